@@ -1,0 +1,3 @@
+"""The alignment methods, behind one interface."""
+
+__all__: list[str] = []

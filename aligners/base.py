@@ -1,0 +1,94 @@
+"""The interface that built-in aligners, installed tools and plug-ins all fit."""
+
+import time
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+
+from pydantic import Field
+
+from aligners.indexes.base import IndexSpec
+from aligners.pairing import align_pairs
+from sequences.alignments import Alignments
+from sequences.digests import source_digest
+from sequences.jit import compilations
+from sequences.parameters import MAX_SEED, Parameters, Whole
+from sequences.reads import ReadBatch
+
+
+class AlignerParams(Parameters):
+    """The parameters that every built-in and plug-in has."""
+
+    alignments: Whole = Field(
+        1, ge=1, description="Report up to this many placements of a read, the best first."
+    )
+    max_fragment: Whole = Field(
+        1000, ge=1, description="For pairs: the longest fragment that counts as concordant."
+    )
+    tie_seed: Whole = Field(
+        1,
+        ge=0,
+        le=MAX_SEED,
+        description="Hashed with a read's bases to break ties. A sweep sets it to its own seed.",
+    )
+
+
+class Cost(NamedTuple):
+    """What aligning a batch took."""
+
+    cpu_seconds: float
+    wall_seconds: float
+    peak_bytes: int | None = None
+    """Known only for an aligner that runs in processes of its own."""
+
+
+Params = TypeVar("Params", bound=Parameters)
+
+
+class Aligner(ABC, Generic[Params]):
+    """An alignment method. It holds no state: the index and the parameters are passed in."""
+
+    name: str
+    summary: str
+    """One line for `list`."""
+    parameters: type[Params]
+    builtin: ClassVar[bool] = False
+
+    @abstractmethod
+    def index(self, params: Params) -> IndexSpec[Any]:
+        """The index that `align` needs."""
+
+    @abstractmethod
+    def align(self, index: Any, reads: ReadBatch, params: Params) -> Alignments:
+        """Align each read. Its result must not depend on the other reads of the batch.
+
+        Several threads may be in this method at once, with the same index.
+        """
+
+    def refusal(self, params: Params, read_length: int, reference_length: int) -> str | None:
+        """Why reads this long cannot be aligned in any useful time, if that is so."""
+        return None
+
+    def label(self) -> str:
+        """The name in results and figures, where a reimplementation must not pass for the tool."""
+        return f"{self.name} ({'built-in' if self.builtin else 'plug-in'})"
+
+    def identity(self) -> Any:
+        """What decides the results besides the parameters, as JSON values."""
+        return [self.name, source_digest(type(self).__module__)]
+
+    def run(self, index: Any, reads: ReadBatch, params: Params, paired: bool) -> Alignments:
+        """Align single reads, or pairs in which read `2 * i + 1` is the mate of read `2 * i`."""
+        if paired:
+            return align_pairs(self.align, index, reads, params)
+        return self.align(index, reads, params)
+
+    def measure(
+        self, index: Any, reads: ReadBatch, params: Params, paired: bool
+    ) -> tuple[Alignments, Cost]:
+        """`run` under the clock. A run during which anything compiled is done again."""
+        while True:
+            compiled, cpu, wall = compilations(), time.process_time(), time.perf_counter()
+            alignments = self.run(index, reads, params, paired)
+            cost = Cost(time.process_time() - cpu, time.perf_counter() - wall)
+            if compilations() == compiled:
+                return alignments, cost

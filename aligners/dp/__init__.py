@@ -1,0 +1,3 @@
+"""Dynamic programming shared by the aligners."""
+
+__all__: list[str] = []

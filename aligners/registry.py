@@ -1,0 +1,19 @@
+"""The built-in aligners. Plug-ins join them through the entry-point group `alignbench.aligners`."""
+
+from typing import Any
+
+from aligners.base import Aligner
+from sequences.registry import Registry
+
+ALIGNERS: Registry[Aligner[Any]] = Registry(
+    "aligner",
+    {
+        "bowtie": "aligners.bowtie:Bowtie",
+        "bwa": "aligners.bwa:Bwa",
+        "bwtsw": "aligners.bwtsw:Bwtsw",
+        "blast": "aligners.blast:Blast",
+        "blasr": "aligners.blasr:Blasr",
+        "wave": "aligners.wave:Wave",
+        "sw": "aligners.sw:SmithWaterman",
+    },
+)

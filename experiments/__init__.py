@@ -1,0 +1,8 @@
+"""Ready experiment files, the regression baseline and the bundled genome."""
+
+from pathlib import Path
+
+__all__: list[str] = []
+
+FOLDER = Path(__file__).parent
+GENOMES = {"ecoli": FOLDER / "genomes" / "ecoli.fasta.gz"}

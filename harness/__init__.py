@@ -1,0 +1,3 @@
+"""The command line, experiments, scoring, the store and the gate."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Result tables in, figures and HTML out."""
+
+__all__: list[str] = []

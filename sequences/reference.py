@@ -1,0 +1,100 @@
+"""A reference genome: named contigs laid end to end in one array."""
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from sequences import alphabet, stored
+from sequences.files import cache_folder
+from sequences.jit import Bytes, Ints, inline
+
+_FORMAT_VERSION = 1
+
+
+class Genome(NamedTuple):
+    """What kernels see of a reference. Contig `c` is `bases[starts[c]:starts[c + 1]]`.
+
+    An index into `bases` is a *global* position. Both arrays are read-only.
+    """
+
+    bases: Bytes
+    starts: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """Contig names and their bases."""
+
+    names: tuple[str, ...]
+    genome: Genome
+
+    @classmethod
+    def from_arrays(cls, names: Sequence[str], bases: Bytes, lengths: Ints) -> "Reference":
+        """From the contigs' bases, end to end, and their lengths."""
+        genome = Genome(bases.view(), np.concatenate([[0], np.cumsum(lengths)]).astype(np.int64))
+        for array in genome:
+            array.flags.writeable = False  # as when mapped, so that kernels compile only once
+        return cls(tuple(names), genome)
+
+    @classmethod
+    def from_strings(cls, contigs: Mapping[str, str]) -> "Reference":
+        """From each contig's name and letters."""
+        lengths = np.array([len(letters) for letters in contigs.values()])
+        return cls.from_arrays(list(contigs), alphabet.encode("".join(contigs.values())), lengths)
+
+    @classmethod
+    def from_cache(cls, folder: Path) -> "Reference":
+        """Map a reference that `to_cache` stored."""
+        names = json.loads((folder / "names.json").read_text())
+        return cls(tuple(names), Genome(**stored.load_arrays(folder)))
+
+    def to_cache(self) -> Path:
+        """Store the reference where other processes can map it, and say where."""
+
+        def save(folder: Path) -> None:
+            stored.save_arrays(folder, self.genome._asdict())
+            (folder / "names.json").write_text(json.dumps(self.names))
+
+        folder = cache_folder() / "references" / f"{self.digest}-v{_FORMAT_VERSION}"
+        return stored.ensure(folder, _FORMAT_VERSION, save).folder
+
+    @property
+    def lengths(self) -> Ints:
+        """The length of each contig."""
+        return np.diff(self.genome.starts)
+
+    @cached_property
+    def digest(self) -> str:
+        """A hash of the names and bases, the same however the file was wrapped or compressed."""
+        content = hashlib.sha256(json.dumps([self.names, self.lengths.tolist()]).encode())
+        content.update(self.genome.bases.data)
+        return content.hexdigest()[:24]
+
+    def contig(self, number: int) -> Bytes:
+        """The bases of one contig."""
+        return self.genome.bases[self.genome.starts[number] : self.genome.starts[number + 1]]
+
+
+@inline
+def count_below(ascending: Ints, value: int) -> int:
+    """How many elements of a sorted array are less than `value`."""
+    low, high = 0, len(ascending)
+    while low < high:
+        middle = (low + high) >> 1
+        if ascending[middle] < value:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@inline
+def contig_at(genome: Genome, position: int) -> int:
+    """The contig that holds a global position."""
+    return count_below(genome.starts, position + 1) - 1

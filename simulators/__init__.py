@@ -1,0 +1,3 @@
+"""Genomes, and reads of known origin."""
+
+__all__: list[str] = []

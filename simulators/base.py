@@ -1,0 +1,81 @@
+"""The interface of everything that supplies reads: our simulators, outside ones, and files."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+
+from sequences.alignments import Alignments
+from sequences.digests import source_digest
+from sequences.parameters import Parameters
+from sequences.reads import Names, ReadBatch
+from sequences.reference import Reference
+from sequences.text import numbered_names
+
+
+class Batch(NamedTuple):
+    """Consecutive reads, and where they came from."""
+
+    reads: ReadBatch
+    truth: Alignments | None
+    """None for real reads. Read numbers count from the batch's first read.
+
+    A read with no row is a contaminant, which should stay unmapped. A read that crosses a
+    rearrangement has its longest piece as the primary row and the others as supplementary rows.
+    A row whose CIGAR is unknown has an empty one, and -1 for each edit count.
+    """
+
+
+class ReadSource(ABC):
+    """A fixed list of reads, any stretch of which can be had at any time, in any process."""
+
+    size: int
+    """The number of reads. Each mate counts as one."""
+    paired: bool = False
+    """Whether read `2 * i + 1` is the mate of read `2 * i`. Batches then hold whole pairs."""
+    remarks: tuple[str, ...] = ()
+    """What the user should know, such as a part of the truth that had to be ignored."""
+
+    @abstractmethod
+    def batch(self, first: int, count: int) -> Batch:
+        """Reads `first` to `first + count`."""
+
+    def names(self, first: int, count: int) -> Names:
+        """The names of those reads, which no aligner is shown. Mates share a name."""
+        return numbered_names(first, count, self.paired)
+
+
+class Shape(NamedTuple):
+    """What a plan must know of the reads before any is made."""
+
+    reads: int
+    mean_length: float
+    longest: int
+    """No read is longer."""
+
+
+Params = TypeVar("Params", bound=Parameters)
+
+
+class Simulator(ABC, Generic[Params]):
+    """A way to make reads. It holds no state."""
+
+    name: str
+    summary: str
+    """One line for `list`."""
+    parameters: type[Params]
+    stores_reads: ClassVar[bool] = False
+    """Whether `open` fills the cache, so that a sweep should call it once before its workers do."""
+
+    @abstractmethod
+    def shape(self, reference: Reference, params: Params) -> Shape:
+        """The reads' number and lengths. Raises InputError if the reference cannot supply them.
+
+        It is called for every point of a grid, so it must take microseconds once warm.
+        """
+
+    @abstractmethod
+    def open(self, reference: Reference, params: Params, seed: int) -> ReadSource:
+        """The reads. They depend on these arguments and `identity` alone."""
+
+    def identity(self) -> Any:
+        """What decides the reads besides the parameters, as JSON values."""
+        return [self.name, source_digest(type(self).__module__)]
