@@ -1,0 +1,125 @@
+"""K-mers as two-bit codes, and what every k-mer index stores and answers.
+
+A *word* is one k-mer of a read. It is looked up by its canonical code, the lesser of its own and
+its reverse complement's, so that one look-up serves both strands:
+
+    count = read_words(bases, index.k, 1, words)
+    look_up(index, words[:count])
+    for word in words[:count]:
+        for nth in range(word.count):
+            position, reverse = occurrence(index, word, nth)
+
+The reference's k bases from `position` then equal `bases[word.start:word.start + k]`, or their
+reverse complement if `reverse`. No k-mer holds an N or spans two contigs.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sequences.alphabet import N
+from sequences.intrinsics import shift_right
+from sequences.jit import Array, Bytes, Ints, Record, helper, inline, wide
+from sequences.reference import Genome
+
+MAX_K = 32
+HASH, SUFFIX_ARRAY, MINIMIZER = range(3)
+
+WORD = np.dtype(
+    [
+        ("code", np.int64),
+        ("first", np.int64),  # the index's first entry for the word
+        ("count", np.int64),  # occurrences on both strands together
+        ("key", np.int64),  # `key` and `bucket` belong to the look-up
+        ("bucket", np.int64),
+        ("start", np.int32),
+        ("flipped", np.bool_),  # whether `code` is that of the reverse complement
+    ],
+    align=True,
+)
+
+
+class KmerIndex(NamedTuple):
+    """The arrays of a k-mer index. All layouts share this type, so a kernel compiles once."""
+
+    genome: Genome
+    directory: Ints
+    """Where each bucket of entries starts."""
+    entries: Ints
+    """One per k-mer of the reference. Its low `place_bits` are `position << 1 | flipped`."""
+    layout: int
+    k: int
+    bucket_bits: int
+    place_bits: int
+
+
+@inline
+def code_mask(k: int) -> int:
+    """The bits that a k-mer's code may use."""
+    return shift_right(-1, 64 - 2 * k)
+
+
+@inline
+def roll(forward: int, backward: int, base: int, k: int) -> tuple[int, int]:
+    """The codes of a k-mer and of its reverse complement, moved on by one base."""
+    bits = wide(base) & 3
+    return (forward << 2 | bits) & code_mask(k), shift_right(backward, 2) | (3 - bits) << 2 * k - 2
+
+
+@inline
+def reverse_code(code: int, k: int) -> int:
+    """The code of a k-mer's reverse complement."""
+    code = (code & 0x3333333333333333) << 2 | code >> 2 & 0x3333333333333333
+    code = (code & 0x0F0F0F0F0F0F0F0F) << 4 | code >> 4 & 0x0F0F0F0F0F0F0F0F
+    code = (code & 0x00FF00FF00FF00FF) << 8 | code >> 8 & 0x00FF00FF00FF00FF
+    code = (code & 0x0000FFFF0000FFFF) << 16 | code >> 16 & 0x0000FFFF0000FFFF
+    return shift_right(~(code << 32 | shift_right(code, 32)), 64 - 2 * k)
+
+
+@inline
+def code_at(bases: Bytes, position: int, k: int) -> int:
+    """The code of the k-mer at a position."""
+    code = 0
+    for base in bases[position : position + k]:
+        code = code << 2 | wide(base)
+    return code
+
+
+@inline
+def set_word(word: Record, start: int, forward: int, backward: int) -> None:
+    """Fill in a word from the codes of its two strands."""
+    word.start, word.code, word.flipped = start, min(forward, backward), backward < forward
+
+
+@helper
+def read_words(bases: Bytes, k: int, step: int, words: Array) -> int:
+    """Write every `step`-th k-mer, from the first after each N, and return their number.
+
+    `words` needs room for `len(bases) // step + 1` of them, or `len(bases)` if `step` exceeds k.
+    """
+    count = forward = backward = 0
+    due = k - 1
+    for i in range(len(bases)):
+        forward, backward = roll(forward, backward, bases[i], k)
+        if bases[i] == N:
+            due = i + k
+        elif i == due:
+            set_word(words[np.uint64(count)], i - k + 1, forward, backward)
+            count, due = count + 1, i + step
+    return count
+
+
+@inline
+def place_of(index: KmerIndex, entry: int) -> tuple[int, int]:
+    """An entry's global position, and 1 if its code is that of the reverse strand there."""
+    return (entry & (1 << index.place_bits) - 1) >> 1, entry & 1
+
+
+@inline
+def occurrence(index: KmerIndex, word: Record, nth: int) -> tuple[int, bool]:
+    """The global position of a word's `nth` occurrence, and whether it is on the reverse strand.
+
+    A word that is its own reverse complement occurs at each of its positions on both strands.
+    """
+    position, flipped = place_of(index, index.entries[np.uint64(word.first + nth)])
+    return position, flipped != word.flipped
