@@ -1,0 +1,104 @@
+"""Synthetic genomes: random bases, with families of repeats planted in them."""
+
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from sequences.alphabet import COMPLEMENTS
+from sequences.jit import Bytes, Ints
+from sequences.parameters import Parameters, Real, Whole
+from sequences.reference import Reference
+from simulators.sampling import Purpose, draws, fill_random, scatter, substream, uniforms
+
+_MAX_COPIES = 10**7
+_BASES_AT_ONCE = 1 << 20
+
+
+class SyntheticGenome(Parameters):
+    """A random genome with a chosen amount of repeats."""
+
+    length: Whole = Field(
+        1_000_000,
+        ge=1,
+        le=10**10,
+        title="Genome length (bases)",
+        description="The bases in all contigs together.",
+    )
+    gc: Real = Field(0.5, ge=0, le=1, title="GC content", description="The share of G and C.")
+    contigs: Whole = Field(
+        1, ge=1, le=10**6, title="Contigs", description="How many contigs, all equally long."
+    )
+    repeat_families: Whole = Field(
+        0, ge=0, le=_MAX_COPIES, title="Repeat families", description="How many different repeats."
+    )
+    repeat_length: Whole = Field(
+        1000, ge=1, le=10**8, title="Repeat length (bases)", description="The length of a copy."
+    )
+    repeat_copies: Whole = Field(
+        10,
+        ge=1,
+        le=_MAX_COPIES,
+        title="Copies of each repeat",
+        description="How often each repeat occurs, on either strand.",
+    )
+    repeat_divergence: Real = Field(
+        0.01,
+        ge=0,
+        le=0.75,
+        title="Repeat divergence (per base)",
+        description="Substitutions per base between a copy and its family's ancestor.",
+    )
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        if self.contigs > self.length:
+            raise ValueError(f"{self.length:,} bases cannot make {self.contigs:,} contigs")
+        copies = self.repeat_families * self.repeat_copies
+        room = min(_MAX_COPIES, int((self.contig_lengths() // self.repeat_length).sum()))
+        if copies > room:
+            raise ValueError(
+                f"the genome has room for {room:,} repeat copies of {self.repeat_length:,} bases, "
+                f"not {copies:,}"
+            )
+        return self
+
+    def contig_lengths(self) -> Ints:
+        """The length of each contig."""
+        shorter, longer_ones = divmod(self.length, self.contigs)
+        return shorter + (np.arange(self.contigs) < longer_ones)
+
+
+def synthesize(params: SyntheticGenome, seed: int) -> Reference:
+    """The genome, whose contigs are named `contig1`, `contig2` and so on."""
+    stream, lengths = substream(seed, Purpose.GENOME), params.contig_lengths()
+    bases = np.empty(params.length, np.uint8)
+    fill_random(bases, substream(stream, 0), params.gc)
+    if params.repeat_families:
+        _plant_repeats(bases, params, substream(stream, 1))
+    names = [f"contig{number + 1}" for number in range(params.contigs)]
+    return Reference.from_arrays(names, bases, lengths)
+
+
+def _plant_repeats(bases: Bytes, params: SyntheticGenome, stream: int) -> None:
+    length, families = params.repeat_length, params.repeat_families
+    ancestors = np.empty((families, length), np.uint8)
+    fill_random(ancestors.reshape(-1), substream(stream, 0), params.gc)
+    lengths = params.contig_lengths()
+    starts = scatter(
+        np.cumsum(lengths) - lengths,
+        lengths,
+        families * params.repeat_copies,
+        length,
+        substream(stream, 1),
+    )
+    along, step = np.arange(length), max(1, _BASES_AT_ONCE // length)
+    for first in range(0, len(starts), step):
+        numbers = np.arange(first, min(first + step, len(starts)))
+        streams = draws(substream(stream, 2), numbers)[:, None]
+        changed = uniforms(draws(streams, 0), along) < params.repeat_divergence
+        copies = (
+            ancestors[numbers % families] + changed * (1 + draws(draws(streams, 1), along) % 3)
+        ) & 3
+        copies = np.where(draws(streams, 2) & 1, COMPLEMENTS[copies[:, ::-1]], copies)
+        bases[starts[numbers, None] + along] = copies

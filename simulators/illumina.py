@@ -1,0 +1,236 @@
+"""Short reads, after ART (Huang, Li, Myers and Marth 2012).
+
+Each cycle's quality is drawn from a profile and shifted, and the base is then wrong as often as
+that quality says. Indels are rare, one base long, and independent of the qualities.
+"""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, get_args
+
+import numpy as np
+from pydantic import (
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
+
+from sequences.alignments import Alignments
+from sequences.errors import InputError
+from sequences.jit import Array, Bytes, Ints, kernel
+from sequences.parameters import InputFile, Parameters, Real, Whole
+from sequences.randomness import draw
+from sequences.reads import MAX_QUALITY, ReadBatch
+from sequences.reference import Reference
+from simulators.base import Shape, Simulator
+from simulators.lengths import MAX_READ_LENGTH, Histogram
+from simulators.origins import Template, template_of
+from simulators.profile_files import open_profile
+from simulators.profiles import BUNDLED_LENGTH, QUALITIES, Profile, bundled_profile
+from simulators.sampling import (
+    Purpose,
+    below,
+    draws,
+    failures_before,
+    pick,
+    truncated_normal,
+    uniforms,
+)
+from simulators.sequencing import (
+    AFTER_DELETION,
+    CHANCE_BITS,
+    ERROR_CHANCES,
+    INSERTED,
+    Calls,
+    sequence,
+    thresholds,
+)
+from simulators.source import Library, ReadCount, SimulatedReads, check_room, fitted
+
+Bundled = Literal["noisy", "clean"]
+
+
+def _one_message(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    try:
+        return validate(value)
+    except ValidationError:
+        raise ValueError(f"'{value}' is not noisy, clean, or a file that exists") from None
+
+
+class ShortReads(Parameters):
+    """What our short reads and ART's have in common."""
+
+    reads: ReadCount = 1000
+    mismatch_shift: Whole = Field(
+        0,
+        ge=-MAX_QUALITY,
+        le=MAX_QUALITY,
+        title="Mismatch shift (Phred)",
+        description="Added to every quality. Each 10 more gives a tenth of the mismatches.",
+    )
+    indel_rate: Real = Field(
+        0.0,
+        ge=0,
+        le=0.5,
+        title="Indel rate (per base)",
+        description="Indels per base of the read: half insertions, half deletions.",
+    )
+    paired: bool = Field(False, description="Read both ends of each fragment, facing inwards.")
+    fragment_length: Whole = Field(
+        500,
+        ge=1,
+        le=MAX_READ_LENGTH,
+        title="Fragment length (bases)",
+        description="For pairs: the mean length of a fragment, from outer end to outer end.",
+    )
+    fragment_sd: Real = Field(
+        50.0,
+        ge=0,
+        le=MAX_READ_LENGTH,
+        title="Fragment length s.d. (bases)",
+        description="For pairs: the standard deviation of the fragment length.",
+    )
+
+    @model_validator(mode="after")
+    def _whole_pairs(self) -> Self:
+        if self.paired and self.reads % 2:
+            raise ValueError(f"reads counts each mate, so it must be even, not {self.reads}")
+        return self
+
+    def check_fragments(self, reference: Reference, length: int) -> None:
+        """Refuse fragments that cannot hold reads of this length, or that fit nowhere."""
+        if not self.paired:
+            return
+        if self.fragment_length < length:
+            raise InputError(
+                f"a fragment_length of {self.fragment_length:,} cannot hold reads of "
+                f"{length:,} bases; it counts both mates and what lies between them"
+            )
+        check_room(template_of(reference), self.fragment_length, "fragments")
+
+
+class IlluminaParameters(Library, ShortReads):
+    """Short reads."""
+
+    length: Whole | None = Field(
+        None,
+        ge=1,
+        le=MAX_READ_LENGTH,
+        title="Read length (bases)",
+        description="The length of every read. Without it, the profile's: 100 if it is bundled.",
+    )
+    profile: Annotated[Bundled | InputFile, WrapValidator(_one_message)] = Field(
+        "noisy",
+        title="Quality profile",
+        description="The qualities: noisy, clean, an ART profile, a learned profile, or a FASTQ.",
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bundled_length(cls, given: Any) -> Any:
+        if isinstance(given, Mapping) and given.get("profile", "noisy") in get_args(Bundled):
+            return {"length": BUNDLED_LENGTH, **given}
+        return given
+
+
+class Illumina(Simulator[IlluminaParameters]):
+    """Short reads with exact truth."""
+
+    name = "illumina"
+    summary = "Short reads whose qualities follow a profile, single or paired"
+    parameters = IlluminaParameters
+
+    def shape(self, reference: Reference, params: IlluminaParameters) -> Shape:
+        lengths = fitted(reference, params, _lengths(params))
+        params.check_fragments(reference, lengths.nominal)
+        return Shape(params.reads, lengths.mean, lengths.longest)
+
+    def open(self, reference: Reference, params: IlluminaParameters, seed: int) -> SimulatedReads:
+        self.shape(reference, params)
+        return _IlluminaReads(reference, params, seed)
+
+
+def _profile(params: IlluminaParameters) -> Profile:
+    choice = params.profile
+    return open_profile(choice) if isinstance(choice, Path) else bundled_profile(choice)
+
+
+def _lengths(params: IlluminaParameters) -> Histogram:
+    profile = _profile(params)  # even if it is not needed, so that a bad file is refused early
+    return Histogram.fixed(params.length) if params.length else profile.lengths
+
+
+class _IlluminaReads(SimulatedReads):
+    def __init__(self, reference: Reference, params: IlluminaParameters, seed: int) -> None:
+        profile, lengths = _profile(params), _lengths(params)
+        super().__init__(reference, params, lengths, seed)
+        self.paired, self._params = params.paired, params
+        self._tables, self._bands = profile.tables, profile.bands(lengths.longest)
+        self._shifted = np.clip(np.arange(QUALITIES) + params.mismatch_shift, 0, MAX_QUALITY)
+        self._thresholds = thresholds(ERROR_CHANCES[self._shifted])
+        if lengths.longest > profile.cycles and not profile.elastic:
+            self.remarks += (
+                f"the profile's {profile.cycles:,} cycles are stretched over "
+                f"{lengths.longest:,} bases",
+            )
+
+    def read(
+        self, template: Template, streams: Ints, lengths: Ints
+    ) -> tuple[ReadBatch, Alignments]:
+        calls, for_qualities = Calls.empty(lengths), draws(streams, Purpose.QUALITIES)
+        _call_bases(
+            for_qualities, self._tables, self._bands, self._shifted, self._thresholds, calls
+        )
+        if self._params.indel_rate:
+            _add_indels(draws(streams, Purpose.INDELS), self._params.indel_rate, calls)
+        fragments = self._fragments(template, streams, lengths) if self.paired else None
+        return sequence(template, streams, calls, fragments)
+
+    def _fragments(self, template: Template, streams: Ints, lengths: Ints) -> Ints:
+        fragments = truncated_normal(
+            uniforms(streams[::2], Purpose.FRAGMENT),
+            self._params.fragment_length,
+            self._params.fragment_sd,
+            np.maximum(lengths[::2], lengths[1::2]),
+            template.longest,
+        )
+        return np.rint(fragments).astype(np.int64)
+
+
+@kernel
+def _call_bases(
+    streams: Ints, tables: Array, bands: Ints, shifted: Ints, limits: Ints, calls: Calls
+) -> None:
+    """One draw a base: its high bits choose the quality, and its low bits whether it is wrong.
+
+    The bits do not depend on the shift, so raising it only ever takes mismatches away.
+    """
+    for read in range(len(streams)):
+        stream, first, end = streams[read], calls.offsets[read], calls.offsets[read + 1]
+        qualities, errors = calls.qualities[first:end], calls.errors[first:end]
+        for cycle in range(len(qualities)):
+            bits = draw(stream, cycle)
+            quality = np.uint64(pick(tables, bands[cycle], bits >> CHANCE_BITS))
+            qualities[cycle] = shifted[quality]
+            errors[cycle] = bits & ((1 << CHANCE_BITS) - 1) < limits[quality]
+
+
+@kernel
+def _add_indels(streams: Ints, rate: float, calls: Calls) -> None:
+    """Give each read a binomial number of indels, at different cycles between its two ends."""
+    for read in range(len(streams)):
+        errors: Bytes = calls.errors[calls.offsets[read] : calls.offsets[read + 1]]
+        inner, counting, placing = errors[1:-1], draw(streams[read], 0), draw(streams[read], 1)
+        indels, trial = 0, failures_before(draw(counting, 0), rate)
+        while trial < len(errors) and indels < len(inner):
+            indels += 1
+            trial += 1 + failures_before(draw(counting, indels), rate)
+        attempt = 0
+        while indels:
+            bits, attempt = draw(placing, attempt), attempt + 1
+            cycle = below(bits, len(inner))
+            if not inner[cycle] & (INSERTED | AFTER_DELETION):
+                inner[cycle] |= INSERTED if bits & 1 else AFTER_DELETION
+                indels -= 1

@@ -1,0 +1,77 @@
+"""Distributions of read lengths."""
+
+import math
+from dataclasses import dataclass, replace
+from statistics import NormalDist
+
+import numpy as np
+
+from sequences.jit import Floats, Ints
+from simulators.sampling import truncated_normal, weighted_choice
+
+MAX_READ_LENGTH = 10_000_000
+
+
+@dataclass(frozen=True)
+class LogNormal:
+    """A log-normal distribution, cut to [shortest, longest]."""
+
+    nominal: int
+    """The mean before the cut, which must lie inside it."""
+    cv: float
+    """The standard deviation over the mean, before the cut."""
+    shortest: int
+    longest: int
+
+    @property
+    def mean(self) -> float:
+        """The mean after the cut."""
+        if (sigma := self._sigma) == 0 or self.shortest == self.longest:
+            return self.nominal
+        low, high = ((math.log(end) - self._mu) / sigma for end in (self.shortest, self.longest))
+        cdf = NormalDist().cdf
+        return self.nominal * (cdf(high - sigma) - cdf(low - sigma)) / (cdf(high) - cdf(low))
+
+    def up_to(self, limit: int) -> "LogNormal":
+        """Without the lengths above `limit`, which must not be below `nominal`."""
+        return replace(self, longest=min(self.longest, limit))
+
+    def quantiles(self, fractions: Floats) -> Ints:
+        """The length below which each fraction of the reads lies."""
+        low, high = math.log(self.shortest), math.log(self.longest)
+        logarithms = truncated_normal(fractions, self._mu, self._sigma, low, high)
+        return np.rint(np.exp(logarithms)).astype(np.int64)
+
+    @property
+    def _sigma(self) -> float:
+        return math.sqrt(math.log(1 + self.cv**2))
+
+    @property
+    def _mu(self) -> float:
+        return math.log(self.nominal) - self._sigma**2 / 2
+
+
+class Histogram:
+    """Ascending lengths, and how often each occurs."""
+
+    def __init__(self, values: Ints, counts: Ints) -> None:
+        self.values, self.counts = values, counts
+        self.mean = float(values @ counts.astype(float) / counts.sum())
+        self.nominal, self.longest = math.ceil(round(self.mean, 6)), int(values[-1])
+
+    @classmethod
+    def fixed(cls, length: int) -> "Histogram":
+        """Always the same length."""
+        return cls(np.array([length]), np.array([1]))
+
+    def up_to(self, limit: int) -> "Histogram":
+        """Without the lengths above `limit`, which must not be below `nominal`."""
+        kept = np.searchsorted(self.values, limit, side="right")
+        return self if limit >= self.longest else Histogram(self.values[:kept], self.counts[:kept])
+
+    def quantiles(self, fractions: Floats) -> Ints:
+        """The length below which each fraction of the reads lies."""
+        return self.values[weighted_choice(self.counts, fractions)]
+
+
+Lengths = LogNormal | Histogram

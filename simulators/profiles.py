@@ -1,0 +1,139 @@
+"""Profiles: the lengths and qualities that an instrument gives, bundled or learned from reads."""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+from pathlib import Path
+
+import numpy as np
+
+from sequences.errors import InputError
+from sequences.fastx import read_records
+from sequences.jit import Array, Floats, Ints, kernel, wide
+from sequences.reads import MAX_QUALITY, ReadBatch, qualities_of
+from simulators.lengths import MAX_READ_LENGTH, Histogram
+from simulators.sampling import alias_tables
+from simulators.sequencing import ERROR_CHANCES
+
+QUALITIES = MAX_QUALITY + 1
+"""How many different qualities there are."""
+
+_SINGLE_CYCLES = 500
+"""Each cycle up to here is learned alone. Later ones are pooled in bands that grow by a tenth."""
+_BAND_STARTS = np.concatenate(
+    [np.arange(_SINGLE_CYCLES), _SINGLE_CYCLES * 1.1 ** np.arange(110)]
+).astype(np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class Grades:
+    """Reads sorted by how good they are. A grade is a read's mean error chance on Phred's scale."""
+
+    reads: Ints
+    """How many reads have each grade."""
+    qualities: Ints
+    """For each grade, how often each quality occurs in those reads."""
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """How often each quality occurs along a read, in bands of one or more cycles."""
+
+    bounds: Ints
+    """Band `b` holds cycles `bounds[b]` to `bounds[b + 1]`."""
+    qualities: Array
+    """For each band, the weight of each quality."""
+    lengths: Histogram
+    grades: Grades | None = None
+    """Known if the profile was learned from reads."""
+    elastic: bool = False
+    """Whether it describes a whole read of any length, and not certain cycles."""
+
+    @property
+    def cycles(self) -> int:
+        """How many cycles it describes."""
+        return int(self.bounds[-1])
+
+    @cached_property
+    def tables(self) -> Array:
+        """An alias table of qualities for each band."""
+        return alias_tables(self.qualities)
+
+    def bands(self, length: int) -> Ints:
+        """Each cycle's band. The profile is stretched over a read that is longer than it."""
+        cycles = np.arange(length)
+        if self.elastic or length > self.cycles:
+            cycles = (2 * cycles + 1) * self.cycles // (2 * length)
+        return np.searchsorted(self.bounds, cycles, side="right") - 1
+
+
+def bell(means: Floats, sds: float | Floats, lowest: int, highest: int) -> Floats:
+    """For each mean, the chance of each quality under a normal curve cut to these limits."""
+    scale = np.arange(QUALITIES)
+    weights = np.exp(-0.5 * ((scale - means[:, None]) / np.reshape(sds, (-1, 1))) ** 2)
+    weights *= (lowest <= scale) & (scale <= highest)
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+BUNDLED_LENGTH = 100
+_BUNDLED = {
+    # The good calls' mean quality at the read's two ends, the poor calls' mean quality, and
+    # their share at the two ends.
+    "noisy": ((36, 30), 7.5, (0.04, 0.34)),
+    "clean": ((38, 34), 13.0, (0.01, 0.105)),
+}
+
+
+@cache
+def bundled_profile(name: str) -> Profile:
+    """Good calls that slowly get worse, mixed with poor ones that get common towards the end."""
+    good_means, poor_mean, poor_shares = _BUNDLED[name]
+    along = (np.arange(BUNDLED_LENGTH) + 0.5) / BUNDLED_LENGTH
+    good = bell(np.interp(along, (0, 1), good_means), 3, 2, 41)
+    poor = bell(np.array([poor_mean]), 3, 2, 41)
+    share = np.interp(along**2, (0, 1), poor_shares)[:, None]
+    return Profile(
+        np.arange(BUNDLED_LENGTH + 1),
+        (1 - share) * good + share * poor,
+        Histogram.fixed(BUNDLED_LENGTH),
+        elastic=True,
+    )
+
+
+def learn_profile(path: Path) -> Profile:
+    """Count the lengths and qualities of a file of reads, a few megabytes at a time."""
+    by_band = np.zeros((len(_BAND_STARTS) - 1, QUALITIES), np.int64)
+    grades = Grades(np.zeros(QUALITIES, np.int64), np.zeros((QUALITIES, QUALITIES), np.int64))
+    lengths = np.zeros(1, np.int64)
+    for records in read_records(path):
+        reads = records.reads
+        if not records.has_qualities:
+            raise InputError(f"{path}: the reads have no qualities to learn from; give FASTQ")
+        if reads.longest > MAX_READ_LENGTH:
+            name = records.names.at(int(reads.lengths.argmax()))
+            raise InputError(f"{path}: read '{name}' is longer than {MAX_READ_LENGTH:,} bases")
+        _count(reads, by_band, grades.reads, grades.qualities)
+        if reads.longest >= len(lengths):
+            lengths = np.pad(lengths, (0, reads.longest + 1 - len(lengths)))
+        np.add.at(lengths, reads.lengths, 1)
+    values = np.flatnonzero(lengths[1:]) + 1
+    if not len(values):
+        raise InputError(f"{path}: the reads have no bases to learn from")
+    bounds = np.append(_BAND_STARTS[values[-1] > _BAND_STARTS], values[-1])
+    return Profile(bounds, by_band[: len(bounds) - 1], Histogram(values, lengths[values]), grades)
+
+
+@kernel
+def _count(reads: ReadBatch, by_band: Ints, graded_reads: Ints, by_grade: Ints) -> None:
+    for read in range(len(reads.offsets) - 1):
+        qualities = qualities_of(reads, read)
+        if len(qualities) == 0:
+            continue
+        band, errors = 0, 0.0
+        for cycle in range(len(qualities)):
+            band += cycle == _BAND_STARTS[band + 1]
+            by_band[band, qualities[cycle]] += 1
+            errors += ERROR_CHANCES[qualities[cycle]]
+        grade = wide(0.5 - 10 * np.log10(errors / len(qualities)))
+        graded_reads[grade] += 1
+        for quality in qualities:
+            by_grade[grade, quality] += 1
