@@ -1,0 +1,45 @@
+"""Anchors, sparse chaining and banded alignment, after BLASR (Chaisson and Tesler 2012).
+
+Each step is slower and more exact than the one before, and looks at less of the reference:
+
+1. `anchors`: exact matches of a minimum length, anywhere.
+2. `chaining`: anchors are clustered, and sparse dynamic programming chains the best clusters.
+3. `refining`: banded dynamic programming along a chain gives the alignment.
+4. `reporting`: alignments are ranked, and each is as sure as its rivals are poor.
+
+`search` runs them in order.
+"""
+
+from aligners.base import Aligner
+from aligners.blasr.refining import table_for
+from aligners.blasr.search import Workspace, align_reads, chaining_for
+from aligners.blasr.settings import BlasrParams
+from aligners.indexes.kmer_hash import KmerHash
+from aligners.indexes.kmers import KmerIndex
+from sequences.alignments import Alignments, Sink, collect
+from sequences.reads import ReadBatch
+
+__all__: list[str] = []
+
+
+class Blasr(Aligner[BlasrParams]):
+    """For reads of any length."""
+
+    name = "blasr"
+    summary = "Anchors, sparse chaining and banded alignment, for short and long reads"
+    parameters = BlasrParams
+    builtin = True
+    seeds = True
+
+    def index(self, params: BlasrParams) -> KmerHash:
+        return KmerHash(params.min_anchor)
+
+    def align(self, index: KmerIndex, reads: ReadBatch, params: BlasrParams) -> Alignments:
+        settings, scoring, longest = params.settings(), params.scoring(), reads.longest
+        chaining, table = chaining_for(longest, index.k, settings), table_for(longest, settings)
+
+        def run(sink: Sink, first: int, room: int) -> int:
+            work = Workspace.for_reads(longest, settings, room)
+            return align_reads(index, reads, settings, scoring, work, chaining, table, sink, first)
+
+        return collect(reads, run)

@@ -1,0 +1,145 @@
+"""Anchors: maximal exact matches of at least k bases between a read and the reference.
+
+Each occurrence of one of the read's words is extended both ways until it meets a difference. The
+rarest words are followed first, up to a budget of occurrences. The others are only sampled: enough
+to place a read that lies wholly in a repeat, and to show that it has rivals.
+"""
+
+import numpy as np
+
+from aligners.indexes.kmers import KmerIndex, occurrence
+from sequences.alphabet import same_base
+from sequences.intrinsics import prefetch
+from sequences.jit import Array, Bytes, helper, inline, wide
+from sequences.randomness import draw
+from sequences.reference import contig_at
+
+NONE = -1
+SAMPLE = 8
+"""How many occurrences of a word over the budget are followed."""
+_AHEAD = 16
+"""How many occurrences ahead the reference is fetched into the cache."""
+
+ANCHOR = np.dtype(
+    [
+        ("position", np.int64),  # global
+        ("start", np.int32),  # on the read as it lies on the forward strand
+        ("length", np.int32),
+        ("contig", np.int32),
+        ("score", np.int32),  # of the best chain that ends here
+        ("previous", np.int32),  # the anchor before it in that chain
+        ("following", np.int32),  # the anchor after it in the chain that took it
+        ("taken", np.bool_),
+        ("reverse", np.bool_),
+    ],
+    align=True,
+)
+
+
+@helper
+def frequency_limit(words: Array, budget: int) -> int:
+    """The highest count such that all words no more frequent fit the budget together."""
+    if _occurrences_up_to(words, 1 << 62) <= budget:
+        return budget
+    low, high = 0, budget
+    while low < high:
+        middle = (low + high + 1) >> 1
+        if _occurrences_up_to(words, middle) <= budget:
+            low = middle
+        else:
+            high = middle - 1
+    return low
+
+
+@inline
+def _occurrences_up_to(words: Array, limit: int) -> int:
+    total = 0
+    for word in words:
+        total += word.count * (word.count <= limit)
+    return total
+
+
+@helper
+def find_anchors(
+    index: KmerIndex,
+    words: Array,
+    limit: int,
+    forward: Bytes,
+    backward: Bytes,
+    tie: int,
+    out: Array,
+) -> int:
+    """Write the anchors through the looked-up words, and return their number.
+
+    `forward` is the read and `backward` its reverse complement. Words more frequent than `limit`
+    are sampled.
+    """
+    hits = out[: _list_hits(index, words, limit, len(forward), tie, out)]
+    genome, k, count = index.genome, index.k, 0
+    for number in range(min(_AHEAD, len(hits))):
+        prefetch(genome.bases, hits[number].position)
+    for number in range(len(hits)):
+        prefetch(genome.bases, hits[min(number + _AHEAD, len(hits) - 1)].position)
+        hit = hits[number]
+        position, start, reverse = hit.position, wide(hit.start), hit.reverse
+        read = backward if reverse else forward
+        contig = contig_at(genome, position)
+        room_before = min(start, position - genome.starts[contig])
+        room_after = min(len(read) - start, genome.starts[contig + 1] - position) - k
+
+        # A match that runs back over the last word followed was already found from that word.
+        back = wide(hit.length)
+        if reverse:
+            after = _run(read, start + k, genome.bases, position + k, 1, min(room_after, back))
+            if after == back:
+                continue
+            before = _run(read, start - 1, genome.bases, position - 1, -1, room_before)
+        else:
+            before = _run(read, start - 1, genome.bases, position - 1, -1, min(room_before, back))
+            if before == back:
+                continue
+            after = _run(read, start + k, genome.bases, position + k, 1, room_after)
+
+        anchor = out[count]
+        anchor.position, anchor.start = position - before, start - before
+        anchor.length, anchor.contig, anchor.reverse = before + k + after, contig, reverse
+        count += 1
+    return count
+
+
+@inline
+def _list_hits(
+    index: KmerIndex, words: Array, limit: int, read_length: int, tie: int, out: Array
+) -> int:
+    """Write the occurrences to follow, with the distance from the last whole word as `length`."""
+    count, k = 0, index.k
+    last_whole = last_sampled = -read_length
+    for word in words:
+        start = wide(word.start)
+        back, first, followed = start - last_whole, 0, word.count
+        if word.count <= limit:
+            last_whole = start
+        elif start - last_sampled >= k:
+            first, followed = draw(tie, start) % word.count, min(SAMPLE, word.count)
+            last_sampled = start
+        else:
+            continue
+        for nth in range(first, first + min(followed, len(out) - count)):
+            hit = out[count]
+            hit.position, hit.reverse = occurrence(
+                index, word, nth - word.count * (nth >= word.count)
+            )
+            hit.start, hit.length = read_length - start - k if hit.reverse else start, back
+            count += 1
+    return count
+
+
+@inline
+def _run(read: Bytes, start: int, bases: Bytes, position: int, step: int, most: int) -> int:
+    """How many bases match from here on in one direction, up to `most`."""
+    length = 0
+    while length < most and same_base(
+        read[np.uint64(start + step * length)], bases[np.uint64(position + step * length)]
+    ):
+        length += 1
+    return length

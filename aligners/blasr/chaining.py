@@ -1,0 +1,168 @@
+"""Clusters of anchors, and sparse dynamic programming within the best of them.
+
+A *cluster* is a run of anchors that lie close together on one strand of one contig. A *chain* is
+a list of one cluster's anchors that advances on both the read and the reference. It scores the
+bases that its anchors cover, less a cost for each link. The table has a cell for each anchor, not
+for each pair of bases, which is what makes it sparse.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from aligners.blasr.anchors import ANCHOR, NONE
+from aligners.blasr.sorting import DIGITS, item_of, key_of, rank_key, sort_keys
+from sequences.jit import Array, Ints, Record, helper, inline, wide
+from sequences.randomness import draw
+
+MAX_SHIFT = 1000
+"""The most diagonals that a link may cross. A longer indel splits the read."""
+LOOK_BACK = 64
+"""How many anchors before it an anchor may link to, which keeps chaining linear."""
+_SHIFT_OPENING = 2
+_DIAGONALS_PER_POINT = 4
+_BASES_PER_POINT = 128
+_POSITION_BITS = 36
+
+CHAIN = np.dtype([("first", np.int32), ("last", np.int32), ("score", np.int64)])
+
+
+class Chaining(NamedTuple):
+    """Scratch for one read at a time."""
+
+    found: Array
+    """The anchors in the order they were found."""
+    anchors: Array
+    """Those of the best clusters. Chains refer to these."""
+    chains: Array
+    places: Ints
+    ranking: Ints
+    """After `chain_anchors`: a key for each chain, the best first."""
+    spare: Ints
+
+    @classmethod
+    def for_anchors(cls, most: int) -> "Chaining":
+        """With room for so many anchors."""
+        return cls(
+            np.empty(most, ANCHOR),
+            np.empty(most, ANCHOR),
+            np.empty(most, CHAIN),
+            np.empty(most, np.int64),
+            np.empty(most, np.int64),
+            np.empty(most + DIGITS, np.int64),
+        )
+
+
+@helper
+def chain_anchors(scratch: Chaining, count: int, max_gap: int, clusters: int, tie: int) -> int:
+    """Chain the heaviest `clusters` of the first `count` found anchors. Returns the chains' number."""
+    found, places, anchors = scratch.found, scratch.places[:count], scratch.anchors
+    for number in range(count):
+        anchor = found[number]
+        places[number] = key_of(wide(anchor.reverse) << _POSITION_BITS | anchor.position, number)
+    sort_keys(places, scratch.spare)
+
+    ranking = scratch.ranking[: _weigh_clusters(found, places, max_gap, tie, scratch.ranking)]
+    sort_keys(ranking, scratch.spare)
+
+    kept = 0
+    for key in ranking[:clusters]:
+        first = kept
+        for place in places[item_of(key) : _cluster_from(found, places, item_of(key), max_gap)[0]]:
+            anchors[kept] = found[item_of(place)]
+            kept += 1
+        _link_cluster(anchors, first, kept, max_gap)
+    return _take_chains(
+        anchors[:kept], scratch.chains, draw(tie, -2), scratch.ranking, scratch.spare
+    )
+
+
+@inline
+def _weigh_clusters(found: Array, places: Ints, max_gap: int, tie: int, ranking: Ints) -> int:
+    """Write a key for each cluster, whose item is its first place, and return their number."""
+    count = first = 0
+    while first < len(places):
+        end, weight = _cluster_from(found, places, first, max_gap)
+        ranking[count] = rank_key(weight, tie, first)
+        count, first = count + 1, end
+    return count
+
+
+@inline
+def _cluster_from(found: Array, places: Ints, first: int, max_gap: int) -> tuple[int, int]:
+    """Where the cluster that starts at a place ends, and how many reference bases it covers."""
+    head = found[item_of(places[first])]
+    end, weight, reach = first, 0, head.position
+    while end < len(places):
+        anchor = found[item_of(places[end])]
+        elsewhere = anchor.reverse != head.reverse or anchor.contig != head.contig
+        if elsewhere or anchor.position - reach > max_gap:
+            break
+        further = max(reach, anchor.position + anchor.length)
+        end, weight, reach = end + 1, weight + further - max(reach, anchor.position), further
+    return end, weight
+
+
+@inline
+def _link_cluster(anchors: Array, first: int, end: int, max_gap: int) -> None:
+    """Give each anchor of a cluster the best chain that ends in it."""
+    longest = 0
+    for number in range(first, end):
+        anchor = anchors[number]
+        best, previous = wide(anchor.length), NONE
+        for before in range(number - 1, max(first, number - LOOK_BACK) - 1, -1):
+            earlier = anchors[np.uint64(before)]
+            if anchor.position - earlier.position > max_gap + longest:
+                break
+            if earlier.score + anchor.length > best:
+                allowed, gain = _link(earlier, anchor, max_gap)
+                if allowed and earlier.score + gain > best:
+                    best, previous = earlier.score + gain, before
+        anchor.score, anchor.previous, anchor.taken = best, previous, False
+        longest = max(longest, wide(anchor.length))
+
+
+@inline
+def gaps_between(earlier: Record, anchor: Record) -> tuple[int, int]:
+    """The bases between two anchors on the read and on the reference. An overlap is negative."""
+    return (
+        wide(anchor.start) - earlier.start - earlier.length,
+        anchor.position - earlier.position - earlier.length,
+    )
+
+
+@inline
+def _link(earlier: Record, anchor: Record, max_gap: int) -> tuple[bool, int]:
+    """Whether an anchor may follow another, and what it then adds to the chain's score."""
+    on_read, on_reference = gaps_between(earlier, anchor)
+    gap, shift = min(on_read, on_reference), abs(on_read - on_reference)
+    advances = -gap < min(earlier.length, anchor.length)
+    allowed = advances & (gap + shift <= max_gap) & (shift <= MAX_SHIFT)
+    cost = _SHIFT_OPENING * (shift > 0) + shift // _DIAGONALS_PER_POINT
+    return allowed, anchor.length + min(gap, 0) - cost - max(gap, 0) // _BASES_PER_POINT
+
+
+@inline
+def _take_chains(anchors: Array, chains: Array, tie: int, ranking: Ints, spare: Ints) -> int:
+    """Trace chains back, the best first, so that each anchor is in one. Then rank them."""
+    for number in range(len(anchors)):
+        ranking[number] = rank_key(wide(anchors[number].score), tie, number)
+    sort_keys(ranking[: len(anchors)], spare)
+
+    count = 0
+    for key in ranking[: len(anchors)]:
+        last = item_of(key)
+        first, before = NONE, last
+        while before != NONE and not anchors[before].taken:
+            anchors[before].taken, anchors[before].following = True, first
+            first, before = before, wide(anchors[before].previous)
+        if first != NONE:
+            chain = chains[count]
+            chain.first, chain.last = first, last
+            chain.score = anchors[last].score - anchors[first].score + anchors[first].length
+            count += 1
+
+    for number in range(count):
+        ranking[number] = rank_key(chains[number].score, draw(tie, -2), number)
+    sort_keys(ranking[:count], spare)
+    return count

@@ -1,0 +1,136 @@
+"""Which of a read's placements are reported, as what, and with how much confidence.
+
+Placements of the same stretch of the read are *rivals*, and the best of them is their *leader*.
+The best leader is primary, other leaders are supplementary, and the primary's rivals secondary.
+"""
+
+import math
+
+from aligners.blasr.settings import Settings
+from aligners.blasr.sorting import item_of, rank_key, sort_keys
+from aligners.dp.scoring import MAX_MAPQ, Scoring
+from sequences.alignments import PRIMARY, SECONDARY, SUPPLEMENTARY, Sink, emit
+from sequences.alphabet import N
+from sequences.cigar import DELETION, INSERTION, MATCH, Cigar, unpack
+from sequences.jit import Array, Bytes, Ints, Record, helper, inline, wide
+from sequences.reference import Genome
+
+
+@inline
+def stretch_of(start: int, end: int, reverse: bool, length: int) -> tuple[int, int]:
+    """A span of the read as it lies on the forward strand, on the read as it was sequenced."""
+    return (length - end, length - start) if reverse else (start, end)
+
+
+@inline
+def covers(placement: Record, start: int, end: int, length: int) -> bool:
+    """Whether a placement takes up at least half of a stretch of the read as it was sequenced."""
+    own = stretch_of(placement.read_start, placement.read_end, placement.reverse, length)
+    return 2 * (min(end, own[1]) - max(start, own[0])) >= end - start
+
+
+@inline
+def coincide(one: Record, other: Record, elements: Cigar) -> bool:
+    """Whether two alignments pair any read base with the same reference base."""
+    if one.reverse != other.reverse or one.end <= other.position or other.end <= one.position:
+        return False
+    at, start, position = one.cigar_start, one.read_start, one.position
+    other_start, other_position = other.read_start, other.position
+    for element in elements[other.cigar_start : other.cigar_end]:
+        other_operation, other_length = unpack(element)
+        while (
+            other_operation == MATCH and at < one.cigar_end and start < other_start + other_length
+        ):
+            operation, length = unpack(elements[at])
+            same_diagonal = position - start == other_position - other_start
+            if operation == MATCH and same_diagonal and start + length > other_start:
+                return True
+            if operation != DELETION and start + length > other_start + other_length:
+                break
+            start += length * (operation != DELETION)
+            at, position = at + 1, position + length * (operation != INSERTION)
+        other_start += other_length * (other_operation != DELETION)
+        other_position += other_length * (other_operation != INSERTION)
+    return False
+
+
+@inline
+def rank(placements: Array, length: int, tie: int, ranking: Ints, spare: Ints) -> None:
+    """Fill `ranking` with the placements' keys, the best first, and give each its leader."""
+    for number in range(len(placements)):
+        ranking[number] = rank_key(placements[number].merit, tie, number)
+    sort_keys(ranking, spare)
+    for place in range(len(ranking)):
+        placement = placements[item_of(ranking[place])]
+        start, end = stretch_of(placement.read_start, placement.read_end, placement.reverse, length)
+        placement.leader = item_of(ranking[place])
+        for key in ranking[:place]:
+            better = placements[item_of(key)]
+            if better.leader == item_of(key) and covers(better, start, end, length):
+                placement.leader = item_of(key)
+                break
+
+
+@inline
+def _mapq(placements: Array, leader: int, sampled: float, chance: int, scoring: Scoring) -> int:
+    """The chance that a leader is wrong, on the Phred scale.
+
+    A rival with one more difference is less likely by the odds of that error, which the leader's
+    own score tells. A match by chance is always among the rivals.
+    """
+    best = placements[leader]
+    span, per_difference = best.read_end - best.read_start, scoring.match - scoring.matrix[N, N]
+    differences = (span * scoring.match - best.score) / per_difference
+    error_rate = min(0.5, (differences + 1) / span)
+    slope = math.log(3 * (1 - error_rate) / error_rate) / per_difference
+    odds = math.exp(-slope * max(0, best.score - chance))
+    for number in range(len(placements)):
+        if number != leader and placements[number].leader == leader:
+            lead = best.merit - placements[number].merit
+            if lead == 0:
+                return 0
+            odds += math.exp(-slope * lead)
+    wrong = max(odds / (1 + odds), 10 ** (-MAX_MAPQ / 10))
+    return round(-10 * math.log10(wrong) * (1 - sampled))
+
+
+@helper
+def report(
+    sink: Sink,
+    genome: Genome,
+    read: int,
+    forward: Bytes,
+    backward: Bytes,
+    placements: Array,
+    ranking: Ints,
+    elements: Cigar,
+    sampled: float,
+    settings: Settings,
+    scoring: Scoring,
+) -> None:
+    """Emit the ranked placements. `sampled` is the share of the read's words that were sampled."""
+    chance = wide(scoring.match * math.log2(2.0 * len(genome.bases) * len(forward)) / 2)
+    primary, secondaries = item_of(ranking[0]), 0
+    for key in ranking:
+        number = item_of(key)
+        placement = placements[number]
+        if placement.leader == number:
+            kind = PRIMARY if number == primary else SUPPLEMENTARY
+            mapq = _mapq(placements, number, sampled, chance, scoring)
+        elif placement.leader == primary and secondaries + 1 < settings.alignments:
+            kind, mapq, secondaries = SECONDARY, 0, secondaries + 1
+        else:
+            continue
+        emit(
+            sink,
+            genome,
+            read,
+            backward if placement.reverse else forward,
+            placement.reverse,
+            placement.position,
+            placement.read_start,
+            elements[placement.cigar_start : placement.cigar_end],
+            placement.score / scoring.scale,
+            mapq,
+            kind,
+        )

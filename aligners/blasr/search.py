@@ -1,0 +1,227 @@
+"""The steps of the method in their order, for each read of a batch."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from aligners.blasr.anchors import NONE, SAMPLE, find_anchors, frequency_limit
+from aligners.blasr.chaining import Chaining, chain_anchors
+from aligners.blasr.refining import PLACEMENT, refine
+from aligners.blasr.reporting import coincide, covers, rank, report, stretch_of
+from aligners.blasr.settings import Settings
+from aligners.blasr.sorting import MAX_ITEMS, item_of
+from aligners.dp.banded import BandTable
+from aligners.dp.scoring import Scoring
+from aligners.indexes.kmer_hash import look_up
+from aligners.indexes.kmers import WORD, KmerIndex, read_words
+from sequences.alignments import SEEDED, Sink, finish_read, out_of_room
+from sequences.alphabet import orient
+from sequences.cigar import Cigar
+from sequences.jit import Array, Bytes, helper, inline, kernel, wide
+from sequences.randomness import draw, tie_breaker
+from sequences.reads import ReadBatch, bases_of
+from sequences.reference import Genome
+
+_HITS_PER_BASE = 4
+_BASES_PER_EXTRA_CHAIN = 100
+_CONVINCING = 0.5
+"""The share of the read that a chain must cover to make looking up every word needless."""
+_CONTENDING = 0.4
+"""The share of a rival's chain score that a chain needs to be aligned too."""
+
+
+class Workspace(NamedTuple):
+    """Scratch for one read at a time."""
+
+    backward: Bytes
+    """The read's reverse complement."""
+    words: Array
+    placements: Array
+    elements: Cigar
+    """The placements' CIGARs."""
+
+    @classmethod
+    def for_reads(cls, longest: int, settings: Settings, room: int) -> "Workspace":
+        """For reads up to this long. Only `elements` can fill up, and it grows with `room`."""
+        return cls(
+            np.empty(longest, np.uint8),
+            np.empty(longest + 1, WORD),
+            np.empty(_chain_budget(longest, settings), PLACEMENT),
+            np.empty(room * (4 * longest + 1024), np.uint32),
+        )
+
+
+def chaining_for(longest: int, k: int, settings: Settings) -> Chaining:
+    """Scratch for the anchors of reads up to this long."""
+    sampled = SAMPLE * (longest // k + 1)
+    anchors = min(_hit_budget(longest, settings) + sampled, MAX_ITEMS)
+    return Chaining.for_anchors(max(anchors, _chain_budget(longest, settings)))
+
+
+@inline
+def _hit_budget(length: int, settings: Settings) -> int:
+    return settings.max_hits + _HITS_PER_BASE * length
+
+
+@inline
+def _chain_budget(length: int, settings: Settings) -> int:
+    """How many clusters are chained and chains aligned. A long read may be in many pieces."""
+    return settings.candidates + length // _BASES_PER_EXTRA_CHAIN
+
+
+@kernel
+def align_reads(
+    index: KmerIndex,
+    reads: ReadBatch,
+    settings: Settings,
+    scoring: Scoring,
+    work: Workspace,
+    chaining: Chaining,
+    table: BandTable,
+    sink: Sink,
+    first: int,
+) -> int:
+    """Align the reads from `first` on, as `collect` asks. A read's work is its anchors."""
+    for read in range(first, len(reads.offsets) - 1):
+        forward = bases_of(reads, read)
+        backward = work.backward[: len(forward)]
+        orient(forward, True, backward)
+        tie = tie_breaker(forward, settings.tie_seed)
+
+        anchors, chains, sampled = _find_chains(
+            index, forward, backward, settings, tie, work.words, chaining
+        )
+        sink.work[read], sink.notes[read] = anchors, SEEDED * (anchors > 0)
+        count = _align_chains(
+            index.genome, forward, chains, settings, scoring, work, chaining, table
+        )
+        if count == NONE:
+            out_of_room(sink)
+        elif count:
+            placements, ranking = work.placements[:count], chaining.ranking[:count]
+            rank(placements, len(forward), tie, ranking, chaining.spare)
+            report(
+                sink,
+                index.genome,
+                read,
+                forward,
+                backward,
+                placements,
+                ranking,
+                work.elements,
+                sampled,
+                settings,
+                scoring,
+            )
+        if not finish_read(sink):
+            return read
+    return len(reads.offsets) - 1
+
+
+@inline
+def _find_chains(
+    index: KmerIndex,
+    forward: Bytes,
+    backward: Bytes,
+    settings: Settings,
+    tie: int,
+    scratch: Array,
+    chaining: Chaining,
+) -> tuple[int, int, float]:
+    """Returns the numbers of anchors and of chains, and the share of words that were only sampled.
+
+    Words laid end to end are enough for an accurate read. Any other gets all its words looked up.
+    """
+    length, step = len(forward), index.k
+    max_gap, clusters = min(settings.max_gap, length), _chain_budget(length, settings)
+    while True:
+        words = scratch[: read_words(forward, index.k, step, scratch)]
+        look_up(index, words)
+        limit = frequency_limit(words, _hit_budget(length, settings))
+        frequent = 0
+        for word in words:
+            frequent += word.count > limit
+        sampled = frequent / max(1, len(words))
+
+        anchors = find_anchors(
+            index, words, limit, forward, backward, draw(tie, -2), chaining.found
+        )
+        chains = chain_anchors(chaining, anchors, max_gap, clusters, draw(tie, -3))
+        covered = chaining.chains[item_of(chaining.ranking[0])].score / length if chains else 0.0
+        if step == 1 or covered - sampled >= _CONVINCING:
+            return anchors, chains, sampled
+        step = 1
+
+
+@inline
+def _align_chains(
+    genome: Genome,
+    forward: Bytes,
+    chains: int,
+    settings: Settings,
+    scoring: Scoring,
+    work: Workspace,
+    chaining: Chaining,
+    table: BandTable,
+) -> int:
+    """Align the chains that may matter. Returns the number of placements, or NONE if out of room."""
+    anchors, placements, length = chaining.anchors, work.placements, len(forward)
+    backward, attempts = work.backward[:length], _chain_budget(length, settings)
+    count, used = wide(0), wide(0)
+    for key in chaining.ranking[:chains]:
+        chain = chaining.chains[item_of(key)]
+        first, last = wide(chain.first), anchors[chain.last]
+        start, end = stretch_of(
+            wide(anchors[first].start), wide(last.start) + last.length, last.reverse, length
+        )
+        if not _contends(chain.score, start, end, length, placements[:count], settings, scoring):
+            continue
+        while first != NONE:
+            if attempts == 0:
+                return count
+            if used + 2 * length > len(work.elements):
+                return NONE
+            placement, attempts = placements[count], attempts - 1
+            placement.cigar_start, placement.chain_score = used, chain.score
+            read, cigar = backward if last.reverse else forward, work.elements[used:]
+            first = refine(anchors, first, read, genome, settings, scoring, table, cigar, placement)
+            if placement.score >= settings.min_score:
+                used = placement.cigar_end
+                count = _keep_distinct(placements[: count + 1], work.elements)
+    return count
+
+
+@inline
+def _contends(
+    score: int,
+    start: int,
+    end: int,
+    length: int,
+    placements: Array,
+    settings: Settings,
+    scoring: Scoring,
+) -> bool:
+    """Whether a chain over a stretch of the read is worth aligning, given the placements so far."""
+    rivals = strongest = 0
+    for placement in placements:
+        if covers(placement, start, end, length):
+            rivals, strongest = rivals + 1, max(strongest, placement.chain_score)
+    if rivals:
+        return rivals < settings.candidates and score >= _CONTENDING * strongest
+    return len(placements) == 0 or score * scoring.match >= settings.min_score
+
+
+@helper
+def _keep_distinct(placements: Array, elements: Cigar) -> int:
+    """Where the last placement coincides with others, keep the best. Returns how many remain."""
+    newest, count = len(placements) - 1, 0
+    for placement in placements[:newest]:
+        if placement.merit >= placements[newest].merit and coincide(
+            placement, placements[newest], elements
+        ):
+            return newest
+    for number in range(newest + 1):
+        if number == newest or not coincide(placements[number], placements[newest], elements):
+            placements[count] = placements[number]
+            count += 1
+    return count
