@@ -10,6 +10,7 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
+from sequences import ragged
 from sequences.alphabet import BLANK, CODES, INVALID, N, decode
 from sequences.errors import InputError
 from sequences.files import text_blocks
@@ -47,10 +48,19 @@ class Records(NamedTuple):
     reads: ReadBatch
     has_qualities: bool
 
+    def part(self, first: int, end: int) -> "Records":
+        """Records `first` to `end`, sharing these records' memory."""
+        names = Names(*ragged.part(*self.names, first, end))
+        return Records(names, self.reads.part(first, end), self.has_qualities)
+
 
 def read_records(path: Path) -> Iterator[Records]:
     """The records of a FASTA or FASTQ file, a few megabytes at a time."""
-    blocks = text_blocks(path)
+    return parse_records(path, text_blocks(path))
+
+
+def parse_records(path: Path, blocks: Iterator[bytes]) -> Iterator[Records]:
+    """The records in a file's `text_blocks`."""
     text, line, mark, finished = b"", 1, 0, False
     while not finished:
         # A record longer than a block doubles the text each round, which keeps the work linear.

@@ -1,16 +1,17 @@
 """Reading text however it was saved, and writing files that are never seen half-written."""
 
 import codecs
+import io
 import lzma
 import os
 import sys
 import uuid
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from itertools import chain
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from platformdirs import user_cache_path
 from xopen import xopen
@@ -21,6 +22,7 @@ BLOCK_BYTES = 1 << 22
 STANDARD_STREAM = Path("-")
 TEMPORARY_SUFFIX = ".partial"
 _COMPRESSIONS = {".gz": "gz", ".bz2": "bz2", ".xz": "xz", ".zst": "zst"}
+_SIGNATURE_BYTES = 8
 
 
 def cache_folder() -> Path:
@@ -34,12 +36,17 @@ def text_blocks(path: Path) -> Iterator[bytes]:
     Compression is recognised by content. A byte-order mark is dropped, UTF-16 becomes UTF-8,
     and CRLF and CR become LF.
     """
+    return as_lines(path, byte_blocks(path))
+
+
+def as_lines(path: Path, blocks: Iterator[bytes]) -> Iterator[bytes]:
+    """What `text_blocks` makes of a file's `byte_blocks`."""
     pending: list[bytes] = []
-    for block in _as_utf8(path, _decompressed(path)):
+    for block in _as_utf8(path, blocks):
         # A CR that ends the block may be half of a CRLF, so it waits for the next block.
-        end = max(block.rfind(b"\n"), block.rfind(b"\r", 0, -1)) + 1
+        end = block.rfind(b"\n") + 1 or block.rfind(b"\r", 0, -1) + 1
         if end:
-            yield _with_line_feeds(b"".join([*pending, block[:end]]))
+            yield _with_line_feeds(b"".join([*pending, memoryview(block)[:end]]))
             pending = []
         pending.append(block[end:])
     if rest := b"".join(pending):
@@ -63,13 +70,34 @@ def _with_line_feeds(text: bytes) -> bytes:
     return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text
 
 
-def _decompressed(path: Path) -> Iterator[bytes]:
+class _Nameless(io.RawIOBase):
+    """A stream whose first bytes can be peeked at even on a slow pipe.
+
+    It has no name because xopen believes a suffix over the content.
+    """
+
+    def __init__(self, file: Any) -> None:
+        self._start, self._file = file.read(_SIGNATURE_BYTES), file
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        if not self._start:
+            return self._file.readinto(buffer)
+        start, self._start = self._start[: len(buffer)], self._start[len(buffer) :]
+        buffer[: len(start)] = start
+        return len(start)
+
+
+def byte_blocks(path: Path) -> Iterator[bytes]:
+    """The file's bytes, decompressed. It is opened and read once, so it may be a pipe."""
     try:
         raw = sys.stdin.buffer if path == STANDARD_STREAM else path.open("rb")
     except OSError as error:
         raise InputError(f"{path}: cannot read: {error.strerror}") from None
     try:
-        with raw, xopen(raw, "rb", threads=0) as file:
+        with raw, xopen(io.BufferedReader(_Nameless(raw)), "rb", threads=0) as file:
             while block := file.read(BLOCK_BYTES):
                 yield block
     except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
@@ -125,15 +153,17 @@ def open_output(path: Path) -> Iterator[IO[bytes]]:
     if path == STANDARD_STREAM:
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
-    elif path.is_dir():
+        return
+    if path.is_dir():
         raise InputError(f"{path}: is a folder; give a file name")
-    elif path.is_symlink() or (path.exists() and not path.is_file()):
-        with path.open("wb") as file:  # a rename would replace the link, pipe or device
-            yield file
-    else:
-        compression = _COMPRESSIONS.get(path.suffix)
-        with (
-            atomic_path(path) as temporary,
-            xopen(temporary, "wb", format=compression, threads=0) as file,
-        ):
-            yield file
+    with ExitStack() as stack:
+        try:
+            # A rename would replace a link, a pipe or a device.
+            in_place = path.is_symlink() or (path.exists() and not path.is_file())
+            target = path if in_place else stack.enter_context(atomic_path(path))
+            file: IO[bytes] = stack.enter_context(target.open("wb"))
+        except OSError as error:
+            raise InputError(f"{path}: cannot write: {error.strerror}") from None
+        if compression := _COMPRESSIONS.get(path.suffix):
+            file = stack.enter_context(xopen(file, "wb", format=compression, threads=0))
+        yield file
