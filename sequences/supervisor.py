@@ -1,0 +1,109 @@
+"""A small process that runs one program, measures its whole tree, and leaves nothing behind.
+
+It is a script of its own for two reasons. A child's peak memory starts from its parent's, so the
+parent must be small. And only a process that outlives a killed alignbench can clean up after it:
+standard input is a pipe from alignbench, whose end means "stop now".
+
+Usage: supervisor.py REPORT_FD TIMEOUT PROGRAM [ARGUMENT]... The report is one line:
+status, whether it timed out, CPU seconds, wall seconds, peak bytes.
+"""
+
+import contextlib
+import ctypes
+import os
+import resource
+import select
+import signal
+import sys
+import time
+
+_SAMPLE_SECONDS = 0.1
+_SET_DEATH_SIGNAL, _SET_SUBREAPER = 1, 36
+_CANNOT_RUN = 127
+_LINUX = sys.platform == "linux"
+_STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
+
+
+def _prctl(option: int, value: int) -> None:
+    if _LINUX:
+        ctypes.CDLL(None).prctl(option, value, 0, 0, 0)
+
+
+def _descendants() -> dict[int, int]:
+    """The resident bytes of every process below this one."""
+    children: dict[int, list[tuple[int, int]]] = {}
+    for name in filter(str.isdigit, os.listdir("/proc") if _LINUX else []):  # noqa: PTH208
+        with contextlib.suppress(OSError, IndexError), open(f"/proc/{name}/stat", "rb") as file:  # noqa: PTH123
+            fields = file.read().rpartition(b")")[2].split()
+            parent, pages = int(fields[1]), int(fields[21])
+            children.setdefault(parent, []).append((int(name), pages * resource.getpagesize()))
+    found, pending = {}, [os.getpid()]
+    while pending:
+        for process, size in children.pop(pending.pop(), []):
+            found[process] = size
+            pending.append(process)
+    return found
+
+
+def _start(command: list[str]) -> int:
+    if child := os.fork():
+        return child
+    try:
+        os.setpgid(0, 0)
+        _prctl(_SET_DEATH_SIGNAL, signal.SIGKILL)
+        for ignored_by_python in (signal.SIGPIPE, signal.SIGXFSZ):
+            signal.signal(ignored_by_python, signal.SIG_DFL)
+        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+        os.execvp(command[0], command)
+    except OSError as error:
+        os.write(2, f"cannot run {command[0]}: {error.strerror}\n".encode(errors="replace"))
+    finally:
+        os._exit(_CANNOT_RUN)
+
+
+def _kill_the_rest(child: int) -> None:
+    """Orphans become this process's children, so having none means that the tree is gone."""
+    with contextlib.suppress(OSError):
+        os.killpg(child, signal.SIGKILL)
+    with contextlib.suppress(ChildProcessError):
+        while True:
+            if os.waitpid(-1, os.WNOHANG)[0] == 0:
+                for process in _descendants():
+                    with contextlib.suppress(OSError):
+                        os.kill(process, signal.SIGKILL)
+                time.sleep(0.001)
+
+
+def _supervise(report: int, timeout: float, command: list[str]) -> None:
+    os.set_inheritable(report, False)
+    _prctl(_SET_SUBREAPER, 1)
+    signals, wake = os.pipe()
+    os.set_blocking(wake, False)
+    signal.set_wakeup_fd(wake)
+    for number in (signal.SIGCHLD, *_STOP_SIGNALS):
+        signal.signal(number, lambda *_: None)
+
+    parent, started = os.getppid(), time.perf_counter()
+    child = _start(command)
+    status, peak, wall, stop = -signal.SIGKILL.value, 0, 0.0, False
+    while not stop and wall < timeout:
+        ready = select.select([0, signals], [], [], min(_SAMPLE_SECONDS, timeout - wall))[0]
+        received = os.read(signals, 256) if signals in ready else b""
+        ended, code = os.waitpid(child, os.WNOHANG)
+        wall = time.perf_counter() - started
+        stop = 0 in ready or os.getppid() != parent or any(n in _STOP_SIGNALS for n in received)
+        if ended:
+            status, stop = os.waitstatus_to_exitcode(code), True
+        elif not ready:
+            peak = max(peak, sum(_descendants().values()))
+    _kill_the_rest(child)
+
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    peak = max(peak, usage.ru_maxrss * (1024 if _LINUX else 1))
+    line = f"{status} {int(not stop)} {usage.ru_utime + usage.ru_stime} {wall} {peak}\n"
+    with contextlib.suppress(BrokenPipeError):
+        os.write(report, line.encode())
+
+
+if __name__ == "__main__":
+    _supervise(int(sys.argv[1]), float(sys.argv[2]), sys.argv[3:])
