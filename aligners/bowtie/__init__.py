@@ -1,0 +1,121 @@
+"""Bowtie (Langmead et al. 2009): end-to-end alignment with mismatches only."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from aligners.bowtie.search import Policy, Scratch, align_reads
+from aligners.indexes.fm import FmIndex
+from aligners.indexes.fm_aligner import FmAligner, FmParams, places_wanted
+from aligners.indexes.fm_hits import UNLIMITED
+from sequences.alignments import Alignments, Sink, collect
+from sequences.jit import Array, Bytes
+from sequences.parameters import Whole
+from sequences.reads import ReadBatch
+
+__all__: list[str] = []
+
+
+class BowtieParams(FmParams):
+    """Which alignments are valid, and which of them to report."""
+
+    policy: Literal["maq", "mismatches"] = Field(
+        "maq",
+        description="maq limits the mismatches in the seed and the qualities of all mismatches; "
+        "mismatches limits their number in the whole read.",
+    )
+    mismatches: Whole = Field(
+        2,
+        ge=0,
+        le=3,
+        title="Mismatches allowed",
+        description="The most mismatches in the seed (maq) or in the whole read (mismatches).",
+    )
+    seed_length: Whole = Field(
+        28,
+        ge=5,
+        le=1000,
+        title="Seed length (bases)",
+        description="For maq: how many of the read's first bases are the seed.",
+    )
+    max_quality_sum: Whole = Field(
+        70,
+        ge=0,
+        le=100_000,
+        title="Quality sum allowed (Phred)",
+        description="For maq: the most that the qualities at all mismatches may add up to.",
+    )
+    round_qualities: bool = Field(
+        False, description="Round qualities to tens and cap them at 30, as the real tool does."
+    )
+    report: Literal["best", "first", "all"] = Field(
+        "best",
+        description="Report the best valid alignments, the first found (both up to `alignments`), "
+        "or all of them.",
+    )
+    max_steps: Whole = Field(
+        1_000_000,
+        ge=1,
+        le=10**9,
+        title="Step limit",
+        description="Give up on a read after this many steps in the index.",
+    )
+
+
+class Bowtie(FmAligner[BowtieParams]):
+    """The method of Bowtie 1."""
+
+    name = "bowtie"
+    summary = "FM-index backtracking with mismatches only (Langmead et al. 2009)"
+    parameters = BowtieParams
+    long_read_trouble = "it allows a few mismatches and no gaps"
+
+    def align(self, index: FmIndex, reads: ReadBatch, params: BowtieParams) -> Alignments:
+        policy = _policy(params)
+        if params.round_qualities:
+            reads = reads._replace(qualities=_rounded(reads.qualities))
+
+        def run(sink: Sink, first: int, room: int) -> int:
+            scratch = Scratch.with_room(reads.longest, policy.wanted, room)
+            return align_reads(index, reads, policy, scratch, sink, first)
+
+        return collect(reads, run)
+
+    def miss_cause(
+        self,
+        params: BowtieParams,
+        qualities: Bytes,
+        mismatch_positions: Sequence[int] | Array,
+        gap_bases: int,
+    ) -> str | None:
+        """The limit that a read's true alignment breaks: "indel", "mismatches" or "quality".
+
+        The qualities and positions are those of the read as sequenced.
+        """
+        policy, positions = _policy(params), np.asarray(mismatch_positions, np.int64)
+        if gap_bases:
+            return "indel"
+        if (positions < policy.seed_length).sum() > policy.mismatches:
+            return "mismatches"
+        counted = np.asarray(qualities, np.uint8)[positions]
+        total = (_rounded(counted) if params.round_qualities else counted).sum()
+        return "quality" if total > policy.max_quality_sum else None
+
+
+def _policy(params: BowtieParams) -> Policy:
+    maq = params.policy == "maq"
+    return Policy(
+        mismatches=params.mismatches,
+        seed_length=params.seed_length if maq else UNLIMITED,
+        max_quality_sum=params.max_quality_sum if maq else UNLIMITED,
+        wanted=places_wanted(params.report, params.alignments),
+        stop_early=params.report == "first",
+        max_steps=params.max_steps,
+        tie_seed=params.tie_seed,
+    )
+
+
+def _rounded(qualities: Bytes) -> Bytes:
+    return (np.minimum(qualities, 30) + 5) // 10 * 10

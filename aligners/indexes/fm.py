@@ -1,0 +1,231 @@
+"""The FM-index (Ferragina and Manzini 2000), over both strands at once (Li 2012).
+
+The *text* is `c1$…cN$rc(cN)$…rc(c1)$`. Its suffixes, sorted with `$ < A < C < G < T < N`, are the
+*rows*, and the symbol before each row's suffix is the Burrows-Wheeler transform (BWT). The
+suffixes that start with a pattern are one half-open interval of rows, and counting symbols in the
+BWT turns that into the interval of the pattern with one more symbol in front.
+
+The text is its own reverse complement. So one search covers both strands, and a pattern grows to
+the right when its reverse complement grows to the left. A *bi-interval* follows the two together:
+`size` rows from `low` hold the pattern, and as many from `mirror` hold its reverse complement.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sequences.alphabet import N, complement
+from sequences.intrinsics import popcount, prefetch, shift_right
+from sequences.jit import Array, Bytes, Ints, helper, inline, kernel, wide
+from sequences.reference import Genome, count_below
+
+A, C, G, T = range(4)
+SEPARATOR = N + 1
+"""The code of `$`. No search steps over one, so no match crosses the end of a contig."""
+
+BLOCK_ROWS = 64
+BLOCK_WORDS = 8
+MASKS = 4
+"""Where a block's masks start."""
+
+BRANCH = np.dtype([("low", np.int64), ("mirror", np.int64), ("size", np.int64)])
+
+
+class Bwt(NamedTuple):
+    """The transform, packed so that a rank costs one cache line and one popcount."""
+
+    blocks: Ints
+    """Eight words per 64 rows: for each base its C entry plus its count in all earlier blocks,
+    then for each base a mask of the rows that hold it."""
+    first_rows: Ints
+    """The C table: the first row that starts with each of A, C, G, T and N."""
+    separator_rows: Ints
+    """The rows that hold `$`, ascending. A row that is neither here nor in a mask holds N."""
+    rows: int
+
+
+class FmIndex(NamedTuple):
+    """The transform, and what turns its rows into places in the genome."""
+
+    bwt: Bwt
+    marks: Ints
+    """Two words per 64 rows: the number of sampled rows before them, and a mask of their own."""
+    samples: Array
+    """The suffix array at the sampled rows."""
+    text: Bytes
+    contig_ends: Ints
+    """Where the text has each forward contig's `$`."""
+    genome: Genome
+    telling_length: int
+    """A match this long is seldom chance: it pays to locate it and go on in the text."""
+
+
+@inline
+def _block_of(row: int) -> int:
+    return shift_right(row, 6) * BLOCK_WORDS
+
+
+@inline
+def _rows_before(row: int) -> int:
+    """A mask of the earlier rows in a row's block."""
+    return (1 << (row & 63)) - 1
+
+
+@inline
+def step(bwt: Bwt, base: int, row: int) -> int:
+    """C[base] + rank(base, row). Applied to both ends of an interval, it prepends the base."""
+    word = _block_of(row) + (base & 3)
+    return bwt.blocks[word] + popcount(bwt.blocks[word + MASKS] & _rows_before(row))
+
+
+@helper
+def step_over_n(bwt: Bwt, row: int) -> int:
+    """`step` for N, whose rank is what the other symbols leave over."""
+    rank = row - count_below(bwt.separator_rows, row)
+    for base in range(N):
+        rank -= step(bwt, base, row) - bwt.first_rows[base]
+    return bwt.first_rows[N] + rank
+
+
+@inline
+def prefetch_rows(bwt: Bwt, low: int, size: int) -> None:
+    """Start loading what a step from this interval will read."""
+    prefetch(bwt.blocks, _block_of(low))
+    prefetch(bwt.blocks, _block_of(low + size))
+
+
+@inline
+def branch_out(bwt: Bwt, low: int, mirror: int, size: int, branches: Array) -> None:
+    """Fill five `BRANCH`es with the bi-interval after prepending each of A, C, G, T and N."""
+    high, others = low + size, size
+    for base in range(N):
+        branches[base].low = step(bwt, base, low)
+        branches[base].size = step(bwt, base, high) - branches[base].low
+        others -= branches[base].size
+    branches[N].size = 0
+    if others:
+        branches[N].low = step_over_n(bwt, low)
+        branches[N].size = step_over_n(bwt, high) - branches[N].low
+    # The mirror's rows are sorted by the complement of the new symbol: $, T, G, C, A, N.
+    end = branches[N].mirror = mirror + size - branches[N].size
+    for base in range(N):
+        end = branches[base].mirror = end - branches[base].size
+
+
+@inline
+def base_at(bwt: Bwt, row: int) -> int:
+    """The BWT's base in a row, or N if it has none."""
+    masks, bit = _block_of(row) + MASKS, row & 63
+    a, c = bwt.blocks[masks + A] >> bit & 1, bwt.blocks[masks + C] >> bit & 1
+    g, t = bwt.blocks[masks + G] >> bit & 1, bwt.blocks[masks + T] >> bit & 1
+    return N - (N - A) * a - (N - C) * c - (N - G) * g - (N - T) * t
+
+
+@inline
+def last_to_first(bwt: Bwt, row: int) -> int:
+    """LF: the row of the suffix that starts one symbol earlier. That symbol must not be `$`."""
+    base = base_at(bwt, row)
+    return step_over_n(bwt, row) if base == N else step(bwt, base, row)
+
+
+@inline
+def symbol_at(bwt: Bwt, row: int) -> int:
+    """The BWT's symbol in a row: a base, N or `SEPARATOR`."""
+    base, separators = base_at(bwt, row), bwt.separator_rows
+    if base == N and count_below(separators, row + 1) > count_below(separators, row):
+        return SEPARATOR
+    return base
+
+
+@helper
+def locate(index: FmIndex, row: int) -> int:
+    """Where a row's suffix starts in the text, in fewer than `sa_sample` steps of LF."""
+    steps = 0
+    while True:
+        word = 2 * shift_right(row, 6)
+        sampled = index.marks[word + 1]
+        if sampled >> (row & 63) & 1:
+            sample = index.marks[word] + popcount(sampled & _rows_before(row))
+            return wide(index.samples[sample]) + steps
+        row, steps = last_to_first(index.bwt, row), steps + 1
+
+
+@inline
+def to_genome(index: FmIndex, start: int, span: int) -> tuple[int, bool]:
+    """The global position of a stretch of the text, and whether it is on the reverse strand."""
+    reverse = start > index.contig_ends[-1]
+    if reverse:
+        start = len(index.text) - 1 - start - span
+    return start - count_below(index.contig_ends, start), reverse
+
+
+@helper
+def count_absent_pieces(index: FmIndex, bases: Bytes, counts: Ints) -> int:
+    """Cut `bases`, from the left, into the shortest pieces that occur nowhere in the reference.
+
+    An alignment has a difference in each piece that it covers. `counts[i]` becomes the number of
+    whole pieces in `bases[:i]`: BWA's D, one place later. Returns the index steps taken.
+    """
+    bwt, text = index.bwt, index.text
+    low, high, piece_start, steps = 0, bwt.rows, 0, 0
+    at = -1  # where the piece's reverse complement starts in the text, once that is known
+    counts[0] = 0
+    for i in range(len(bases)):
+        base = complement(wide(bases[i]))
+        if base == N:
+            occurs = False
+        elif at >= 0:
+            at -= 1
+            occurs = at >= 0 and text[at] == base
+        else:
+            low, high, steps = step(bwt, base, low), step(bwt, base, high), steps + 1
+            occurs = low < high
+            if high - low == 1 and i - piece_start >= index.telling_length:
+                at = locate(index, low)
+        counts[i + 1] = counts[i] + (not occurs)
+        if not occurs:
+            low, high, piece_start, at = 0, bwt.rows, i + 1, -1
+    return steps
+
+
+@kernel
+def backward_search(bwt: Bwt, pattern: Bytes) -> tuple[int, int]:
+    """The interval of rows that start with a pattern. It is empty if the pattern is absent."""
+    low, high = 0, bwt.rows
+    for base in pattern[::-1]:
+        if base == N:
+            return 0, 0
+        low, high = step(bwt, base, low), step(bwt, base, high)
+    return low, high
+
+
+def suffix_positions(index: FmIndex, low: int, high: int) -> Ints:
+    """The suffix array from row `low` to `high`."""
+    if not 0 <= low <= high <= index.bwt.rows:
+        raise IndexError(f"no rows [{low}, {high}) in an index of {index.bwt.rows}")
+    positions = np.empty(high - low, np.int64)
+    _locate_rows(index, low, positions)
+    return positions
+
+
+@kernel
+def _locate_rows(index: FmIndex, low: int, positions: Ints) -> None:
+    for i in range(len(positions)):
+        positions[i] = locate(index, low + i)
+
+
+def inverse_bwt(index: FmIndex) -> Bytes:
+    """The text, read back out of the transform."""
+    text = np.full(index.bwt.rows, SEPARATOR, np.uint8)
+    _unwind(index.bwt, suffix_positions(index, 0, len(index.bwt.separator_rows)), text)
+    return text
+
+
+@kernel
+def _unwind(bwt: Bwt, ends: Ints, text: Bytes) -> None:
+    # The first rows start with `$`, and LF leads from each through the contig before it.
+    for first_row in range(len(ends)):
+        row, position = first_row, ends[first_row]
+        while (symbol := symbol_at(bwt, row)) != SEPARATOR:
+            row, position = last_to_first(bwt, row), position - 1
+            text[position] = symbol

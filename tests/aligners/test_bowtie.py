@@ -1,0 +1,128 @@
+import numpy as np
+import pytest
+
+from aligners.bowtie import Bowtie, BowtieParams
+from sequences.alignments import UNKNOWN_MAPQ
+from sequences.reference import Reference
+from tests.aligners.fm_cases import (
+    awkward_reads,
+    noisy_reads,
+    repetitive_contigs,
+    rows_of,
+    run_in,
+    strands,
+    write_inputs,
+)
+from tests.support import align_strings, need, random_dna, replay_all
+
+SETTINGS = [
+    *({"policy": "mismatches", "mismatches": limit} for limit in range(4)),
+    *({"mismatches": limit, "seed_length": 11 + limit} for limit in range(4)),
+    {"seed_length": 5, "mismatches": 3, "max_quality_sum": 45, "round_qualities": True},
+    {"sa_sample": 1},
+]
+
+
+def brute_force(contigs, read, qualities, params):
+    """The (seed mismatches, quality sum) of each valid (contig, reverse, start)."""
+    maq, valid = params.policy == "maq", {}
+    if params.round_qualities:
+        qualities = [0 if q < 5 else 10 if q < 15 else 20 if q < 25 else 30 for q in qualities]
+    for contig, reverse, letters in strands(contigs):
+        for at in range(len(letters) - len(read) + 1):
+            wrong = [i for i, base in enumerate(read) if base != letters[at + i] or base == "N"]
+            counted = sum(not maq or i < params.seed_length for i in wrong)
+            total = sum(qualities[i] for i in wrong)
+            if counted <= params.mismatches and (not maq or total <= params.max_quality_sum):
+                start = len(letters) - at - len(read) if reverse else at
+                valid[contig, reverse, start] = counted, total
+    return valid
+
+
+def places(alignments, read):
+    return rows_of(alignments, read)[["contig", "reverse", "start"]].tolist()
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("setting", SETTINGS, ids=str)
+def test_every_report_agrees_with_brute_force(setting, seed):
+    rng = np.random.default_rng([seed, SETTINGS.index(setting)])
+    contigs = repetitive_contigs(rng)
+    reads, qualities = awkward_reads(rng, contigs, 40)
+
+    def align(**report):
+        result = align_strings(Bowtie(), contigs, reads, qualities, **setting, **report)
+        replay_all(*result)
+        return result[2]
+
+    every, best, three = align(report="all"), align(), align(alignments=3)
+    first = align(report="first")
+    assert len(best.rows) > 3
+    for number, read in enumerate(reads):
+        valid = brute_force(contigs, read, qualities[number], BowtieParams(**setting))
+        costs = sorted(valid.values())
+        assert sorted(places(every, number)) == sorted(valid)
+        assert [valid[place] for place in places(every, number)] == costs
+        assert places(three, number) == places(every, number)[:3]
+        assert places(best, number) == places(every, number)[:1]
+        assert [place in valid for place in places(first, number)] == [True] * bool(valid)
+        if valid:
+            mapq = rows_of(best, number)[0]["mapq"]
+            assert (mapq == 0) == (costs.count(costs[0]) > 1)
+            assert mapq == rows_of(every, number)[0]["mapq"]
+
+
+def test_mapq_follows_the_runner_up():
+    read = random_dna(np.random.default_rng(1), 40)
+    near = read[:9] + ("A" if read[9] != "A" else "C") + read[10:]
+
+    def mapq(*contigs, **params):
+        named = {str(number): letters for number, letters in enumerate(contigs)}
+        return align_strings(Bowtie(), named, [read], **params)[2].rows["mapq"].tolist()
+
+    assert [mapq(read), mapq(read, near), mapq(read, read)] == [[40], [20], [0]]
+    assert mapq(near, mismatches=1) == [25]
+    assert [mapq(read, report="first"), mapq(read, read, report="first")] == [[UNKNOWN_MAPQ], [0]]
+
+
+@pytest.mark.parametrize(
+    ("setting", "positions", "gap_bases", "cause"),
+    [
+        ({}, [], 1, "indel"),
+        ({}, [0, 1, 27], 0, "mismatches"),
+        ({}, [0, 1, 28], 0, None),
+        ({}, [0, 1, 28, 29], 0, "quality"),
+        ({"max_quality_sum": 65}, [30, 31, 32], 0, "quality"),
+        ({"max_quality_sum": 65, "round_qualities": True}, [30, 31, 32], 0, None),
+        ({"policy": "mismatches"}, [0, 1, 28], 0, "mismatches"),
+        ({"policy": "mismatches", "max_quality_sum": 0}, [0, 1], 0, None),
+    ],
+)
+def test_miss_cause(setting, positions, gap_bases, cause):
+    qualities = np.full(50, 23, np.uint8)
+    assert Bowtie().miss_cause(BowtieParams(**setting), qualities, positions, gap_bases) == cause
+
+
+def test_maps_the_reads_that_real_bowtie_maps(ecoli, tmp_path):
+    need("bowtie", "bowtie-build")
+    reference = Reference.from_arrays(["part"], ecoli.contig(0)[:300_000], np.array([300_000]))
+    reads = noisy_reads(reference, 2000, substitutions=0.025, indels=0.001)
+    write_inputs(tmp_path, reference, reads)
+    run_in(tmp_path, "bowtie-build -q reference.fasta index")
+    index = Bowtie().index(BowtieParams()).in_memory(reference)
+    for options, setting in {
+        "-n 2": {"round_qualities": True},
+        "-n 3 -l 20 -e 90 --nomaqround": {
+            "mismatches": 3,
+            "seed_length": 20,
+            "max_quality_sum": 90,
+        },
+        "-v 2": {"policy": "mismatches"},
+        "-v 3": {"policy": "mismatches", "mismatches": 3},
+    }.items():
+        records = run_in(tmp_path, f"bowtie {options} --best -y -S -x index reads.fastq")
+        theirs = np.array([not int(fields[1]) & 4 for fields in records])
+        mapped = Bowtie().align(index, reads, BowtieParams(**setting)).rows["read"]
+        ours = np.isin(np.arange(reads.size), mapped)
+        assert 0.3 < theirs.mean() < 0.9
+        assert (ours != theirs).mean() <= 0.005, options
