@@ -19,13 +19,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from aligners.indexes.base import ArrayIndexSpec
 from aligners.indexes.kmers import (
     HASH,
-    MAX_K,
     MINIMIZER,
     WORD,
     KmerIndex,
+    KmerIndexSpec,
     code_at,
     code_mask,
     place_of,
@@ -198,16 +197,11 @@ def _precedes(index: KmerIndex, entry: int, other: int) -> bool:
 
 
 @dataclass(frozen=True)
-class KmerHash(ArrayIndexSpec[KmerIndex]):
+class KmerHash(KmerIndexSpec):
     """All k-mers of the reference, in buckets of four to eight by their hash."""
 
     kind = "hash"
     layout: ClassVar[int] = HASH
-    k: int
-
-    def __post_init__(self) -> None:
-        if not 1 <= self.k <= MAX_K:
-            raise ValueError(f"k must be from 1 to {MAX_K}, not {self.k}")
 
     def arrays(self, reference: Reference) -> Mapping[str, Array]:
         genome, words = reference.genome, np.empty(_BLOCK, WORD)

@@ -13,10 +13,12 @@ The reference's k bases from `position` then equal `bases[word.start:word.start 
 reverse complement if `reverse`. No k-mer holds an N or spans two contigs.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from aligners.indexes.base import ArrayIndexSpec
 from sequences.alphabet import N
 from sequences.intrinsics import shift_right
 from sequences.jit import Array, Bytes, Ints, Record, helper, inline, wide
@@ -46,11 +48,22 @@ class KmerIndex(NamedTuple):
     directory: Ints
     """Where each bucket of entries starts."""
     entries: Ints
-    """One per k-mer of the reference. Its low `place_bits` are `position << 1 | flipped`."""
+    """One per k-mer: its position, or a key above `place_bits` of `position << 1 | flipped`."""
     layout: int
     k: int
     bucket_bits: int
     place_bits: int
+
+
+@dataclass(frozen=True)
+class KmerIndexSpec(ArrayIndexSpec[KmerIndex]):
+    """An index of all the reference's k-mers."""
+
+    k: int
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.k <= MAX_K:
+            raise ValueError(f"k must be from 1 to {MAX_K}, not {self.k}")
 
 
 @inline
@@ -106,6 +119,22 @@ def read_words(bases: Bytes, k: int, step: int, words: Array) -> int:
         elif i == due:
             set_word(words[np.uint64(count)], i - k + 1, forward, backward)
             count, due = count + 1, i + step
+    return count
+
+
+@helper
+def read_insertion_words(bases: Bytes, k: int, words: Array) -> int:
+    """Write what is left of each k + 1 bases without the middle one, and return their number."""
+    count = code = 0
+    due, second_half = k, code_mask(k - k // 2)
+    for i in range(len(bases)):
+        earlier, code = code, roll(code, 0, bases[i], k)[0]
+        if bases[i] == N:
+            due = i + k + 1
+        elif i >= due:
+            halves = earlier & ~second_half | code & second_half
+            set_word(words[np.uint64(count)], i - k, halves, reverse_code(halves, k))
+            count += 1
     return count
 
 

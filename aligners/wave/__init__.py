@@ -1,0 +1,87 @@
+"""wave: seed and extend for noisy long reads, with the extension of Myers (2014).
+
+1. `seeds`: look up the read's k-mers, merge those that touch, and rank them.
+2. `growing`: extend each seed both ways by waves, unless the `grid` says it is already covered.
+3. If little of the read aligned, do the same with seeds that allow one inserted base.
+4. `joining`: bridge the gaps between pieces that follow each other, with more tolerance.
+5. `reporting`: choose the primary, supplementary and secondary rows, and their MAPQ.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from aligners.base import Aligner
+from aligners.dp.waves import UNLIMITED
+from aligners.indexes.kmers import KmerIndex, KmerIndexSpec
+from aligners.indexes.seed_indexes import SEED_INDEXES
+from aligners.wave.parameters import Settings, WaveParams
+from aligners.wave.search import SEEDS, Scratch, align_reads
+from sequences.alignments import Alignments, collect
+from sequences.jit import Array
+from sequences.reads import ReadBatch
+
+__all__: list[str] = []
+
+SPAN_COLUMNS = ("contig", "start", "end", "read_start", "read_end", "reverse")
+MAX_READ_LENGTH = 8_000_000
+"""Scores are ranked in 24 bits."""
+
+
+class Inspection(NamedTuple):
+    """One read's way through the steps. Each has `SPAN_COLUMNS`, which mean what a row's do."""
+
+    seeds: dict[str, Array]
+    before_joining: dict[str, Array]
+    after_joining: dict[str, Array]
+
+
+class Wave(Aligner[WaveParams]):
+    """Seeds, furthest-reaching waves and joining."""
+
+    name = "wave"
+    summary = "k-mer seeds extended by furthest-reaching waves, for noisy long reads"
+    parameters = WaveParams
+    builtin = True
+    seeds = True
+
+    def index(self, params: WaveParams) -> KmerIndexSpec:
+        return SEED_INDEXES[params.index](params.k)
+
+    def refusal(self, params: WaveParams, read_length: int, reference_length: int) -> str | None:
+        if read_length > MAX_READ_LENGTH:
+            return f"wave aligns reads of up to {MAX_READ_LENGTH:,} bases, not {read_length:,}"
+        return None
+
+    def align(self, index: KmerIndex, reads: ReadBatch, params: WaveParams) -> Alignments:
+        return _search(index, reads, Settings.of(params))[0]
+
+    def inspect(self, index: KmerIndex, read: ReadBatch, params: WaveParams) -> Inspection:
+        """The seeds and all significant alignments of a batch of one read, for a dot plot."""
+        if read.size != 1:
+            raise ValueError(f"expected one read, not {read.size}")
+        settings = Settings.of(params)._replace(alignments=UNLIMITED)
+        before, _ = _search(index, read, settings._replace(join=False))
+        after, scratch = _search(index, read, settings)
+        return Inspection(
+            _seed_spans(index, scratch.seeding.seeds[: scratch.counts[SEEDS]]),
+            {column: before.rows[column] for column in SPAN_COLUMNS},
+            {column: after.rows[column] for column in SPAN_COLUMNS},
+        )
+
+
+def _search(index: KmerIndex, reads: ReadBatch, settings: Settings) -> tuple[Alignments, Scratch]:
+    scratch = Scratch.for_reads(reads.longest, settings)
+    alignments = collect(
+        reads, lambda sink, first, _: align_reads(index, reads, settings, scratch, sink, first)
+    )
+    return alignments, scratch
+
+
+def _seed_spans(index: KmerIndex, seeds: Array) -> dict[str, Array]:
+    positions = seeds["diagonal"] + seeds["start"]
+    contigs = np.searchsorted(index.genome.starts, positions, side="right") - 1
+    starts = positions - index.genome.starts[contigs]
+    read_ends = seeds["start"] + seeds["length"] + seeds["skipped"]
+    spans = contigs, starts, starts + seeds["length"], seeds["start"], read_ends, seeds["reverse"]
+    return dict(zip(SPAN_COLUMNS, spans, strict=True))

@@ -1,0 +1,96 @@
+"""The covered-seed grid: the diagonals on which finished pieces cross each stretch of the read.
+
+A seed that lies on a piece would only find it again. A seed elsewhere in the same stretch may be
+another copy of a repeat, and is worth extending only if it is nearly as strong as the piece's own.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from aligners.dp.waves import bases_in
+from sequences.cigar import Cigar, unpack
+from sequences.jit import Array, Ints, Record, helper, inline
+
+_MARK = np.dtype(
+    [(name, np.int64) for name in ("low", "high", "next")]
+    + [(name, np.int32) for name in ("band", "weight", "length")]
+    + [("reverse", np.bool_)],
+    align=True,
+)
+_NONE = -1
+_WEAK = 3
+"""A band this many times lighter than another is no rival to it."""
+
+
+@inline
+def max_marks(read_length: int, cell: int) -> int:
+    """The search ends when the grid holds this many."""
+    return min(64 * (read_length // cell) + 1024, 1 << 22)
+
+
+class Grid(NamedTuple):
+    """For each cell of the read as sequenced, a linked list of the pieces that cross it."""
+
+    cell: int
+    heads: Ints
+    marks: Array
+
+    @classmethod
+    def for_reads(cls, longest: int, cell: int) -> "Grid":
+        """Room for a read of this length."""
+        cells = longest // cell + 1
+        marks = np.empty(max_marks(longest, cell) + cells, _MARK)
+        return cls(cell, np.empty(cells, np.int64), marks)
+
+
+@inline
+def clear(grid: Grid, length: int) -> None:
+    """Start on a read."""
+    for cell in range(length // grid.cell + 1):
+        grid.heads[cell] = _NONE
+
+
+@inline
+def _cell_of(grid: Grid, length: int, reverse: bool, at: int) -> int:
+    return (length - 1 - at if reverse else at) // grid.cell
+
+
+@helper
+def cover(grid: Grid, count: int, length: int, piece: Record, script: Cigar, seed: Record) -> int:
+    """Add to the `count` marks those of a piece that grew from `seed`. Returns the new count."""
+    at = piece.read_start
+    low = high = diagonal = piece.start - at
+    cell = _cell_of(grid, length, piece.reverse, at)
+    cell_end = length - cell * grid.cell if piece.reverse else (cell + 1) * grid.cell
+    cell_start = at
+    for element in script:
+        read_bases, reference_bases, _ = bases_in(*unpack(element))
+        at, diagonal = at + read_bases, diagonal + reference_bases - read_bases
+        low, high = min(low, diagonal), max(high, diagonal)
+        while at >= min(cell_end, piece.read_end) > cell_start:
+            mark = grid.marks[count]
+            mark.low, mark.high, mark.reverse = low, high, piece.reverse
+            mark.band, mark.weight, mark.length = seed.band, seed.weight, seed.length
+            mark.next, grid.heads[cell] = grid.heads[cell], count
+            low = high = diagonal
+            cell, count = cell + (-1 if piece.reverse else 1), count + 1
+            cell_start, cell_end = cell_end, cell_end + grid.cell
+    return count
+
+
+@inline
+def is_covered(grid: Grid, length: int, seed: Record, anchor: int) -> bool:
+    """Whether a seed can be skipped."""
+    number = grid.heads[_cell_of(grid, length, seed.reverse, anchor)]
+    while number != _NONE:
+        mark = grid.marks[number]
+        if mark.reverse == seed.reverse and mark.low <= seed.diagonal <= mark.high:
+            return True
+        if mark.band == seed.band:  # a tandem repeat, where a band's weight tells nothing
+            if seed.length < mark.length:
+                return True
+        elif _WEAK * seed.weight < mark.weight:
+            return True
+        number = mark.next
+    return False

@@ -1,0 +1,136 @@
+"""The steps of `wave`, put together for a batch of reads."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from aligners.blasr.sorting import item_of, rank_key, sort_keys
+from aligners.indexes.kmers import KmerIndex
+from aligners.wave import grid as grids
+from aligners.wave.grid import Grid
+from aligners.wave.growing import (
+    ELEMENTS,
+    PIECES,
+    POINT_LIMIT,
+    POINTS,
+    Workspace,
+    begin,
+    grow,
+    load_read,
+    max_pieces,
+    merit,
+    point_budget,
+    points_left,
+    room_ahead,
+    script_of,
+    turn,
+)
+from aligners.wave.joining import join_pieces
+from aligners.wave.parameters import Settings
+from aligners.wave.reporting import report
+from aligners.wave.seeds import Seeding, find_seeds
+from sequences.alignments import GAVE_UP, SEEDED, Sink, finish_read
+from sequences.jit import Array, Ints, helper, inline, kernel
+from sequences.randomness import tie_breaker
+from sequences.reads import ReadBatch, bases_of
+
+SEEDS, _MARKS, _ALIGNED = range(3)
+"""The places in `Scratch.counts`."""
+
+
+class Scratch(NamedTuple):
+    """All that the search writes to. Afterwards it holds the last read's seeds."""
+
+    seeding: Seeding
+    space: Workspace
+    grid: Grid
+    counts: Ints
+
+    @classmethod
+    def for_reads(cls, longest: int, settings: Settings) -> "Scratch":
+        """Room for a read of this length."""
+        return cls(
+            Seeding.for_reads(longest),
+            Workspace.for_reads(longest, settings.max_points),
+            Grid.for_reads(longest, settings.grid),
+            np.zeros(3, np.int64),
+        )
+
+
+@kernel
+def align_reads(
+    index: KmerIndex, reads: ReadBatch, settings: Settings, scratch: Scratch, sink: Sink, first: int
+) -> int:
+    """Align from read `first` on, until the batch is done or the sink is full."""
+    seeding, space, grid, counts = scratch
+    for read in range(first, len(reads.offsets) - 1):
+        bases = bases_of(reads, read)
+        length, tie = len(bases), tie_breaker(bases, settings.tie_seed)
+        load_read(space, bases)
+        grids.clear(grid, length)
+        counts[SEEDS] = counts[_MARKS] = counts[_ALIGNED] = 0
+        space.counts[POINT_LIMIT] = budget = point_budget(length, settings.max_points)
+
+        used_share, finished = 1.0, True
+        for skipped in range(1 - settings.exact_seeds, 1 + settings.insertion_seeds):
+            if 2 * counts[_ALIGNED] > length or not finished:
+                break
+            seeds = seeding.seeds[counts[SEEDS] :]
+            count, share = find_seeds(index, bases, skipped, settings, tie, seeding, seeds)
+            counts[SEEDS] += count
+            used_share = min(used_share, share) if count else used_share
+            finished = _extend_seeds(index, length, seeds, seeding.keys[:count], settings, scratch)
+
+        ranking = seeding.keys[: space.counts[PIECES]]
+        if settings.join:
+            space.counts[POINT_LIMIT] = space.counts[POINTS] + budget
+            _rank(space.pieces, tie, ranking, seeding.spare)
+            join_pieces(space, index.genome, length, ranking, settings)
+        _rank(space.pieces, tie, ranking, seeding.spare)
+        report(sink, space, index.genome, read, length, ranking, used_share, settings)
+
+        gave_up = not finished and len(ranking) == 0
+        sink.notes[read] = SEEDED * (counts[SEEDS] > 0) | GAVE_UP * gave_up
+        sink.work[read] = space.counts[POINTS]
+        if not finish_read(sink):
+            return read
+    return len(reads.offsets) - 1
+
+
+@helper
+def _extend_seeds(
+    index: KmerIndex, length: int, seeds: Array, order: Ints, settings: Settings, scratch: Scratch
+) -> bool:
+    """Keep the significant pieces that the seeds grow into. False if a work limit ends it."""
+    _, space, grid, counts = scratch
+    genome = index.genome
+    for key in order:
+        seed = seeds[item_of(key)]
+        anchor = seed.start + index.k // 4  # exact in both kinds of seed
+        if settings.skip_covered and grids.is_covered(grid, length, seed, anchor):
+            continue
+        if (
+            points_left(space) <= 0
+            or space.counts[PIECES] == max_pieces(length)
+            or counts[_MARKS] >= grids.max_marks(length, grid.cell)
+        ):
+            return False
+        piece = space.pieces[space.counts[PIECES]]
+        begin(space, genome, piece, seed, anchor)
+        grow(space, genome, length, piece, room_ahead(genome, length, piece), settings.seed_rules)
+        turn(space.scripts, piece)
+        grow(space, genome, length, piece, room_ahead(genome, length, piece), settings.seed_rules)
+        if piece.score >= settings.min_score:
+            space.counts[PIECES] += 1
+            space.counts[ELEMENTS] = piece.script_end
+            script = script_of(space.scripts, piece)
+            counts[_MARKS] = grids.cover(grid, counts[_MARKS], length, piece, script, seed)
+            counts[_ALIGNED] += piece.read_end - piece.read_start
+    return True
+
+
+@inline
+def _rank(pieces: Array, tie: int, ranking: Ints, spare: Ints) -> None:
+    for number in range(len(ranking)):
+        ranking[number] = rank_key(merit(pieces[number]), tie, number)
+    sort_keys(ranking, spare)
