@@ -144,7 +144,7 @@ class Illumina(Simulator[IlluminaParameters]):
 
     def shape(self, reference: Reference, params: IlluminaParameters) -> Shape:
         lengths = fitted(reference, params, _lengths(params))
-        params.check_fragments(reference, lengths.nominal)
+        params.check_fragments(reference, lengths.longest)
         return Shape(params.reads, lengths.mean, lengths.longest)
 
     def open(self, reference: Reference, params: IlluminaParameters, seed: int) -> SimulatedReads:

@@ -66,8 +66,14 @@ class Histogram:
 
     def up_to(self, limit: int) -> "Histogram":
         """Without the lengths above `limit`, which must not be below `nominal`."""
-        kept = np.searchsorted(self.values, limit, side="right")
-        return self if limit >= self.longest else Histogram(self.values[:kept], self.counts[:kept])
+        return self.between(1, limit) or self
+
+    def between(self, shortest: int, longest: int) -> "Histogram | None":
+        """The lengths within these limits, if there are any."""
+        if shortest <= self.values[0] and self.longest <= longest:
+            return self
+        kept = slice(*np.searchsorted(self.values, [shortest, longest + 1]))
+        return Histogram(self.values[kept], self.counts[kept]) if len(self.values[kept]) else None
 
     def quantiles(self, fractions: Floats) -> Ints:
         """The length below which each fraction of the reads lies."""

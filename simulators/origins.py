@@ -26,6 +26,11 @@ class Stretches(NamedTuple):
     offsets: Ints
     """Where each stretch would start if they lay end to end, and the total."""
 
+    @property
+    def lengths(self) -> Ints:
+        """The length of each stretch."""
+        return np.diff(self.offsets)
+
 
 class Template(NamedTuple):
     """A genome that is ready to be read."""

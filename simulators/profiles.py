@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from sequences.errors import InputError
-from sequences.fastx import read_records
+from sequences.formats.read_files import read_batches
 from sequences.jit import Array, Floats, Ints, kernel, wide
 from sequences.reads import MAX_QUALITY, ReadBatch, qualities_of
-from simulators.lengths import MAX_READ_LENGTH, Histogram
+from simulators.lengths import Histogram
 from simulators.sampling import alias_tables
 from simulators.sequencing import ERROR_CHANCES
 
@@ -18,7 +18,8 @@ QUALITIES = MAX_QUALITY + 1
 """How many different qualities there are."""
 
 _SINGLE_CYCLES = 500
-"""Each cycle up to here is learned alone. Later ones are pooled in bands that grow by a tenth."""
+"""Each cycle up to here is learned alone. Later ones are pooled in bands that grow by a tenth,
+until past the longest read that a file may hold."""
 _BAND_STARTS = np.concatenate(
     [np.arange(_SINGLE_CYCLES), _SINGLE_CYCLES * 1.1 ** np.arange(110)]
 ).astype(np.int64)
@@ -99,18 +100,15 @@ def bundled_profile(name: str) -> Profile:
     )
 
 
-def learn_profile(path: Path) -> Profile:
+def learn_profile(path: Path, quality_offset: int | None = None) -> Profile:
     """Count the lengths and qualities of a file of reads, a few megabytes at a time."""
     by_band = np.zeros((len(_BAND_STARTS) - 1, QUALITIES), np.int64)
     grades = Grades(np.zeros(QUALITIES, np.int64), np.zeros((QUALITIES, QUALITIES), np.int64))
     lengths = np.zeros(1, np.int64)
-    for records in read_records(path):
+    for records in read_batches(path, quality_offset=quality_offset):
         reads = records.reads
         if not records.has_qualities:
             raise InputError(f"{path}: the reads have no qualities to learn from; give FASTQ")
-        if reads.longest > MAX_READ_LENGTH:
-            name = records.names.at(int(reads.lengths.argmax()))
-            raise InputError(f"{path}: read '{name}' is longer than {MAX_READ_LENGTH:,} bases")
         _count(reads, by_band, grades.reads, grades.qualities)
         if reads.longest >= len(lengths):
             lengths = np.pad(lengths, (0, reads.longest + 1 - len(lengths)))

@@ -20,6 +20,7 @@ from sequences.reference import Reference
 from simulators.base import Batch, ReadSource
 from simulators.lengths import Lengths
 from simulators.origins import Template, prepare, template_of
+from simulators.samples import SampleGenome, check_sample, sample_of
 from simulators.sampling import Purpose, draws, substream, uniforms
 
 ReadCount = Annotated[
@@ -32,6 +33,9 @@ class Library(Parameters):
     """What is put into the sequencer."""
 
     reads: ReadCount = 1000
+    sample: SampleGenome | None = Field(
+        None, description="How the genome that is read differs from the reference, if it does."
+    )
     contaminants: Real = Field(
         0.0,
         ge=0,
@@ -59,6 +63,8 @@ def fitted(reference: Reference, library: Library, lengths: Lengths) -> Lengths:
     """The lengths that the reference has room for. Raises InputError if their mean is too long."""
     template = template_of(reference)
     check_room(template, lengths.nominal, "reads")
+    if library.sample:
+        check_sample(reference, library.sample)
     if foreign := _contaminant_template(library):
         check_room(foreign, lengths.nominal, "reads", str(library.contaminant_genome))
     return lengths.up_to(template.longest)
@@ -71,7 +77,12 @@ class SimulatedReads(ReadSource):
         self.size, self._contaminants = library.reads, library.contaminants
         self._stream = substream(seed, Purpose.READS)
         self._lengths = fitted(reference, library, lengths)
-        self._template = template_of(reference)
+        self._template, self._sample = template_of(reference), None
+        if library.sample:
+            self._sample = sample_of(reference, library.sample, seed)
+            self._template = self._sample.template
+            check_room(self._template, lengths.nominal, "reads", "the sample genome")
+            self._lengths = self._lengths.up_to(self._template.longest)
         self._foreign_template = _contaminant_template(library)
         if abs(self._lengths.mean - lengths.nominal) > max(1, 0.05 * lengths.nominal):
             self.remarks += (
@@ -91,11 +102,11 @@ class SimulatedReads(ReadSource):
             raise ValueError(f"reads {first} to {first + count} are not a batch of this source")
         streams = draws(self._stream, np.arange(first, first + count))
         if not self._contaminants:
-            return Batch(*self._read_from(self._template, streams))
+            return Batch(*self._own_reads(streams))
 
         chosen = uniforms(streams[::mates], Purpose.CONTAMINANT) < self._contaminants
         foreign = np.repeat(chosen, mates)
-        own, truth = self._read_from(self._template, streams[~foreign])
+        own, truth = self._own_reads(streams[~foreign])
         truth.rows["read"] = np.flatnonzero(~foreign)[truth.rows["read"]]
         truth = truth._replace(notes=np.zeros(count, np.uint8), work=np.zeros(count, np.int64))
         return Batch(_interleaved(own, self._contaminant_reads(streams[foreign]), foreign), truth)
@@ -103,6 +114,10 @@ class SimulatedReads(ReadSource):
     def _read_from(self, template: Template, streams: Ints) -> tuple[ReadBatch, Alignments]:
         lengths = self._lengths.quantiles(uniforms(streams, Purpose.LENGTH))
         return self.read(template, streams, np.minimum(lengths, template.longest))
+
+    def _own_reads(self, streams: Ints) -> tuple[ReadBatch, Alignments]:
+        reads, truth = self._read_from(self._template, streams)
+        return reads, self._sample.to_reference(reads, truth) if self._sample else truth
 
     def _contaminant_reads(self, streams: Ints) -> ReadBatch:
         reads, _ = self._read_from(self._foreign_template or self._template, streams)

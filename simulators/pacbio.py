@@ -1,0 +1,317 @@
+"""Long noisy reads, after pbsim (Ono, Asai and Hamada 2013).
+
+Each read draws a length and an accuracy, and then qualities that average to that accuracy. A base
+has an error as often as its quality says, and a fixed ratio decides the error's kind.
+"""
+
+import math
+import re
+from collections.abc import Mapping
+from functools import cache, lru_cache
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from sequences.alignments import Alignments
+from sequences.errors import InputError
+from sequences.jit import Array, Floats, Ints, kernel, wide
+from sequences.parameters import InputFile, Parameters, Real, Whole
+from sequences.randomness import draw
+from sequences.reads import MAX_QUALITY, ReadBatch
+from sequences.reference import Reference
+from simulators.base import Shape, Simulator
+from simulators.lengths import MAX_READ_LENGTH, Lengths, LogNormal
+from simulators.origins import Template
+from simulators.profile_files import open_profile
+from simulators.profiles import QUALITIES, Grades, Profile, bell
+from simulators.sampling import (
+    Purpose,
+    alias_tables,
+    draws,
+    pick,
+    truncated_normal,
+    uniforms,
+    weighted_choice,
+)
+from simulators.sequencing import (
+    AFTER_DELETION,
+    CHANCE_BITS,
+    ERROR_CHANCES,
+    INSERTED,
+    SUBSTITUTED,
+    Calls,
+    sequence,
+    thresholds,
+)
+from simulators.source import Library, ReadCount, SimulatedReads, fitted
+
+_RATIO = re.compile(r"[0-9]{1,9}(\.[0-9]{1,9})?(:[0-9]{1,9}(\.[0-9]{1,9})?){2}")
+_LOWEST_MEAN_ACCURACY, _LOWEST_READ_ACCURACY = 0.5, 0.4
+_KINDS = np.array([0, AFTER_DELETION, INSERTED, SUBSTITUTED], np.uint8)
+_ENDLESS = 1 << 62
+
+
+def _ratio(value: Any) -> str:
+    ratio = "".join(value.split()) if isinstance(value, str) else ""
+    if not _RATIO.fullmatch(ratio) or not any(map(float, ratio.split(":"))):
+        raise ValueError('expected three numbers, not all zero, such as "10:60:30"')
+    return ratio
+
+
+class LongReads(Parameters):
+    """What our long reads and pbsim's have in common."""
+
+    reads: ReadCount = 1000
+    length: Whole | None = Field(
+        3000,
+        ge=1,
+        le=MAX_READ_LENGTH,
+        title="Mean read length (bases)",
+        description="The mean of the log-normal read length, before the limits cut it.",
+    )
+    length_cv: Real = Field(
+        0.7667,
+        ge=0,
+        le=3,
+        title="Read length s.d. / mean",
+        description="The length's standard deviation as a share of its mean. 0 fixes the length.",
+    )
+    min_length: Whole | None = Field(
+        None,
+        ge=1,
+        le=MAX_READ_LENGTH,
+        title="Shortest read (bases)",
+        description="No read is shorter. Without it, the limit is 100 for each 3,000 of length.",
+    )
+    max_length: Whole | None = Field(
+        None,
+        ge=1,
+        le=MAX_READ_LENGTH,
+        title="Longest read (bases)",
+        description="No read is longer. Without it, the limit is 25,000 for each 3,000 of length.",
+    )
+    accuracy: Real | None = Field(
+        0.78,
+        ge=_LOWEST_MEAN_ACCURACY,
+        le=1,
+        title="Read accuracy",
+        description="The reads' mean of one minus the errors per base.",
+    )
+    accuracy_sd: Real = Field(
+        0.02,
+        ge=0,
+        le=0.25,
+        title="Read accuracy s.d.",
+        description="The standard deviation of the accuracy from read to read.",
+    )
+    error_ratio: Annotated[str, BeforeValidator(_ratio)] = Field(
+        "10:60:30",
+        title="Substitutions : insertions : deletions",
+        description="The errors' kinds, as substitutions:insertions:deletions.",
+    )
+
+    @model_validator(mode="after")
+    def _ordered_limits(self) -> Self:
+        limits = {name: getattr(self, name) for name in ("min_length", "length", "max_length")}
+        given = {name: value for name, value in limits.items() if value}
+        if sorted(given.values()) != list(given.values()):
+            found = ", ".join(f"{name} is {value:,}" for name, value in given.items())
+            raise ValueError(f"expected {' <= '.join(given)}, but {found}")
+        return self
+
+    def error_shares(self) -> Floats:
+        """The shares of substitutions, insertions and deletions among the errors."""
+        parts = np.array(self.error_ratio.split(":"), float)
+        return parts / parts.sum()
+
+    def log_normal(self, mean: int) -> LogNormal:
+        """The distribution of lengths around a mean."""
+        # pbsim's upper limit, scaled. A narrow distribution gets nowhere near it, and plans that
+        # go by the longest read should know: five standard deviations of the logarithm will do.
+        reach = min(25_000 / 3000, math.exp(5 * math.sqrt(math.log(1 + self.length_cv**2))))
+        longest = self.max_length or min(round(mean * reach), MAX_READ_LENGTH)
+        return LogNormal(mean, self.length_cv, self.min_length or max(1, mean // 30), longest)
+
+
+class PacBioParameters(Library, LongReads):
+    """Long reads."""
+
+    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
+        "clr": {},
+        "hifi": {
+            "length": 15_000,
+            "length_cv": 0.2,
+            "accuracy": 0.998,
+            "accuracy_sd": 0.001,
+            "error_ratio": "10:45:45",
+        },
+        "nanopore": {
+            "length": 10_000,
+            "length_cv": 0.9,
+            "accuracy": 0.95,
+            "accuracy_sd": 0.02,
+            "error_ratio": "40:25:35",
+        },
+    }
+
+    preset: Literal["clr", "hifi", "nanopore"] = Field(
+        "clr", title="Instrument", description="Defaults for the lengths and the errors."
+    )
+    profile: InputFile | None = Field(
+        None,
+        title="Quality profile",
+        description="A learned profile or a FASTQ. Lengths follow it unless length is given, "
+        "and qualities unless accuracy is.",
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _profile_before_preset(cls, given: Any) -> Any:
+        if isinstance(given, Mapping) and given.get("profile") is not None:
+            return {"length": None, "accuracy": None, **given}
+        return given
+
+    @model_validator(mode="after")
+    def _nothing_left_open(self) -> Self:
+        if self.profile is None and None in (self.length, self.accuracy):
+            raise ValueError("length and accuracy can be null only with a profile")
+        return self
+
+
+class PacBio(Simulator[PacBioParameters]):
+    """Long reads with exact truth."""
+
+    name = "pacbio"
+    summary = "Long reads of a chosen accuracy: PacBio CLR and HiFi, and Nanopore"
+    parameters = PacBioParameters
+
+    def shape(self, reference: Reference, params: PacBioParameters) -> Shape:
+        lengths = fitted(reference, params, _lengths(params))
+        _quality_model(params)
+        return Shape(params.reads, lengths.mean, lengths.longest)
+
+    def open(self, reference: Reference, params: PacBioParameters, seed: int) -> SimulatedReads:
+        return _PacBioReads(reference, params, seed)
+
+
+def _lengths(params: PacBioParameters) -> Lengths:
+    if params.profile is None:
+        assert params.length is not None
+        return params.log_normal(params.length)
+    learned = open_profile(params.profile).lengths
+    if params.length is not None:
+        return params.log_normal(params.length)
+    lengths = learned.between(params.min_length or 1, params.max_length or MAX_READ_LENGTH)
+    if lengths is None:
+        raise InputError(f"{params.profile}: no read lies between min_length and max_length")
+    return lengths
+
+
+class _QualityModel(NamedTuple):
+    """Qualities for reads of several levels of accuracy."""
+
+    tables: Array
+    """An alias table for each level and, within it, for each band of cycles."""
+    band_ends: Ints
+    errors: Floats
+    """Each level's errors per base."""
+    shares: Floats
+    """Each level's share of the reads, if the model has a view on that."""
+
+
+def _quality_model(params: PacBioParameters) -> _QualityModel:
+    if params.profile is None or params.accuracy is not None:
+        return _bell_model()
+    profile = open_profile(params.profile)
+    if profile.grades is None:
+        raise InputError(f"{params.profile}: long reads need a learned profile, not one of ART's")
+    model = _learned_model(profile, profile.grades)
+    if (accuracy := 1 - model.errors @ model.shares) < _LOWEST_MEAN_ACCURACY:
+        raise InputError(
+            f"{params.profile}: the qualities claim an accuracy of {accuracy:.0%}, so they are "
+            "probably placeholders; give accuracy to use the lengths alone"
+        )
+    return model
+
+
+@cache
+def _bell_model() -> _QualityModel:
+    """A fine ladder of levels, best first. In each, qualities scatter around a centre."""
+    centres = np.geomspace(MAX_QUALITY, 1.5, 1000)
+    chances = bell(centres, np.minimum(0.4 * centres, 5), 1, MAX_QUALITY)
+    return _QualityModel(
+        alias_tables(chances), np.array([_ENDLESS]), chances @ ERROR_CHANCES, np.empty(0)
+    )
+
+
+@lru_cache(maxsize=16)
+def _learned_model(profile: Profile, grades: Grades) -> _QualityModel:
+    """A level for each grade of read.
+
+    The profile counts qualities by grade and by cycle, but not by both. Iterative proportional
+    fitting (Deming and Stephan 1940) tilts each grade's qualities, band by band, until the
+    grades together give that band's.
+    """
+    present = grades.reads > 0
+    shares = grades.reads[present] / grades.reads.sum()
+    by_grade = _fractions(grades.qualities[present])
+    by_band = _fractions(profile.qualities)
+    seed, tilt = by_grade + 1e-9, by_band
+    for _ in range(200):
+        tilt = by_band / ((shares / (tilt @ seed.T)) @ seed)
+    tables = alias_tables((seed[:, None] * tilt).reshape(-1, QUALITIES))
+    band_ends = np.append(profile.bounds[1:-1], _ENDLESS)
+    return _QualityModel(tables, band_ends, by_grade @ ERROR_CHANCES, shares)
+
+
+def _fractions(counts: Array) -> Floats:
+    return counts / counts.sum(axis=1, keepdims=True)
+
+
+class _PacBioReads(SimulatedReads):
+    def __init__(self, reference: Reference, params: PacBioParameters, seed: int) -> None:
+        super().__init__(reference, params, _lengths(params), seed)
+        self._params, self._model = params, _quality_model(params)
+        # Even the best quality stands for a chance of error, which an accuracy of 1 rules out.
+        chances = ERROR_CHANCES * (params.accuracy != 1)
+        self._thresholds = thresholds(np.outer(chances, np.cumsum(params.error_shares())))
+
+    def read(
+        self, template: Template, streams: Ints, lengths: Ints
+    ) -> tuple[ReadBatch, Alignments]:
+        calls, model, levels = Calls.empty(lengths), self._model, self._levels(streams)
+        for_qualities = draws(streams, Purpose.QUALITIES)
+        _call_bases(for_qualities, levels, model.tables, model.band_ends, self._thresholds, calls)
+        return sequence(template, streams, calls, stutter=True)
+
+    def _levels(self, streams: Ints) -> Ints:
+        fractions, mean = uniforms(streams, Purpose.ACCURACY), self._params.accuracy
+        if mean is None:
+            return weighted_choice(self._model.shares, fractions)
+        # Cutting both tails alike keeps the mean, however near to 1 it is.
+        reach, sd = min(1 - mean, mean - _LOWEST_READ_ACCURACY), self._params.accuracy_sd
+        errors = 1 - truncated_normal(fractions, mean, sd, mean - reach, mean + reach)
+        # So does rounding to a level at random.
+        between = np.interp(errors, self._model.errors, np.arange(len(self._model.errors)))
+        return between.astype(np.int64) + (uniforms(streams, Purpose.LEVEL) < between % 1)
+
+
+@kernel
+def _call_bases(
+    streams: Ints, levels: Ints, tables: Array, band_ends: Ints, limits: Ints, calls: Calls
+) -> None:
+    """One draw a base: its high bits choose the quality, and its low bits the error, if any."""
+    for read in range(len(streams)):
+        stream, first, end = streams[read], calls.offsets[read], calls.offsets[read + 1]
+        qualities, errors = calls.qualities[first:end], calls.errors[first:end]
+        first_table, band = levels[read] * len(band_ends), wide(0)
+        for cycle in range(len(qualities)):
+            band += cycle == band_ends[band]
+            bits = draw(stream, cycle)
+            quality = np.uint64(pick(tables, first_table + band, bits >> CHANCE_BITS))
+            luck, limit = bits & ((1 << CHANCE_BITS) - 1), limits[quality]
+            qualities[cycle] = quality
+            errors[cycle] = _KINDS[(luck < limit[0]) + (luck < limit[1]) + (luck < limit[2])]
+        errors[0] &= SUBSTITUTED
+        errors[-1] &= SUBSTITUTED
