@@ -30,7 +30,7 @@ MODES = {"local": LOCAL, "global": GLOBAL, "fit": FIT}
 IMPOSSIBLE = -(1 << 60)
 
 # A move's low two bits say where `best` came from: a CIGAR operation, or START.
-START, _SOURCE, _INSERTION_GOES_ON, _DELETION_GOES_ON = 3, 3, 4, 8
+START, _SOURCE, INSERTION_GOES_ON, DELETION_GOES_ON = 3, 3, 4, 8
 
 
 class Band(NamedTuple):
@@ -105,7 +105,7 @@ def step(
     `diagonal` already includes the score of the cell's pair of bases.
     """
     above, left = above - scoring.gap_open, left - scoring.gap_open
-    move = _INSERTION_GOES_ON * (insertion > above) | _DELETION_GOES_ON * (deletion > left)
+    move = INSERTION_GOES_ON * (insertion > above) | DELETION_GOES_ON * (deletion > left)
     insertion = max(insertion, above) - scoring.gap_extend
     deletion = max(deletion, left) - scoring.gap_extend
     best = max(diagonal, insertion)
@@ -133,7 +133,7 @@ def fill(
     for j in range(len(target) + 1):
         best[j] = insertions[j] = IMPOSSIBLE
     if in_insertion:
-        insertions[0] = 0
+        insertions[0] = scoring.gap_extend  # row 0 takes it off again
 
     used = 0
     for i in range(len(query) + 1):
@@ -178,7 +178,7 @@ def trace(table: Table, i: int, j: int, state: int) -> tuple[int, int, int]:
         if operation == MATCH:
             i, j = i - 1, j - 1
         elif operation == INSERTION:
-            i, state = i - 1, INSERTION if move & _INSERTION_GOES_ON else MATCH
+            i, state = i - 1, INSERTION if move & INSERTION_GOES_ON else MATCH
         else:
-            j, state = j - 1, DELETION if move & _DELETION_GOES_ON else MATCH
+            j, state = j - 1, DELETION if move & DELETION_GOES_ON else MATCH
     return i, j, count
