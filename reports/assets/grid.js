@@ -1,0 +1,220 @@
+// Maps over a sweep's grid of points: the winner map, heatmaps and difference maps.
+"use strict";
+
+const TIE_COLOUR = "#d9dde2";
+const DIVERGING = [[0, "#b35806"], [0.25, "#f1b366"], [0.5, "#f7f7f7"], [0.75, "#7db8da"], [1, "#08519c"]];
+
+// The first two axes span a map. Menus choose a value of each further one.
+class Grid {
+  constructor(axes, controls, onChange) {
+    [this.x, this.y, ...this.others] = axes;
+    this.axes = axes;
+    this.menus = this.others.map((axis) => menu(controls, axis.label, axis.values, onChange));
+  }
+
+  // Rows of points, with null where the grid has none.
+  points() {
+    const rows = (this.y?.values ?? [""]).map(() => this.x.values.map(() => null));
+    this.x.codes.forEach((column, point) => {
+      const chosen = this.others.every((axis, i) => axis.codes[point] === this.menus[i].selectedIndex);
+      if (chosen) rows[this.y?.codes[point] ?? 0][column] = point;
+    });
+    return rows;
+  }
+
+  describe(point) {
+    return this.axes.map((axis) => `${axis.label}: ${axis.values[axis.codes[point]]}`).join("\n");
+  }
+
+  layout(width) {
+    const ticks = (axis, most) => {
+      const step = Math.ceil(axis.values.length / most);
+      const tickvals = axis.values.map((_, i) => i).filter((i) => i % step === 0);
+      const ticktext = tickvals.map((i) => wrap(axis.values[i], 20));
+      return { title: axis.label, tickvals, ticktext, showgrid: false, fixedrange: true };
+    };
+    const across = this.x.numeric ? Math.max(6, width / 42) : 40;
+    const layout = { xaxis: ticks(this.x, across), yaxis: this.y ? ticks(this.y, 16) : {} };
+    if (this.y) layout.height = Math.min(width < NARROW_PIXELS ? 330 : 420, 130 + 45 * this.y.values.length);
+    return layout;
+  }
+
+  // A heatmap trace from a function of a point and a row that gives {z, text, hover} or null.
+  trace(points, describe, width) {
+    const cells = points.map((row, y) => row.map((point) => (point === null ? null : describe(point, y))));
+    const field = (name, none) => cells.map((row) => row.map((cell) => cell?.[name] ?? none));
+    return {
+      type: "heatmap",
+      z: field("z", null),
+      text: field("text", ""),
+      hovertext: field("hover", ""),
+      texttemplate: "%{text}",
+      textfont: { size: width / points[0].length < 26 ? 8 : 11 },
+      xgap: 1,
+      ygap: 1,
+    };
+  }
+}
+
+widgets.winners = (parent, { axes, settings, colours, tied, rates, seconds }) => {
+  const controls = parent.appendChild(element("div", { className: "controls" }));
+  const mode = menu(controls, "Colour by", ["most accurate, with ties in grey", "fastest of those tied"], show);
+  const grid = new Grid(axes, controls, show);
+  const plot = new Plot(parent);
+
+  function chosen(point) {
+    if (tied[point].length === 1) return tied[point][0];
+    if (mode.selectedIndex === 0) return -1;
+    const timed = tied[point].filter((setting) => seconds[setting][point] !== null);
+    return timed.sort((a, b) => seconds[a][point] - seconds[b][point])[0] ?? -1;
+  }
+
+  function hover(point) {
+    const line = (s) => `${settings[s]}: ${percent(rates[s][point])}, ${written("time", seconds[s][point])}`;
+    const count = tied[point].length;
+    const lines = tied[point].slice(0, 8).map(line);
+    if (count > 8) lines.push(`and ${count - 8} more`);
+    const rivals = rates.filter((row) => row[point] !== null).length - 1;
+    const verdict = count > 1 ? `A tie of ${count}:` : rivals ? "Clear winner:" : "The only one that finished:";
+    return [grid.describe(point), verdict, ...lines].join("\n");
+  }
+
+  function show() {
+    const points = grid.points();
+    const present = points.flat().filter((point) => point !== null && tied[point].length);
+    const shown = [...new Set(present.map(chosen))].sort((a, b) => a - b);
+    const named = shown.filter((setting) => setting >= 0);
+    const colour = (setting) => (setting < 0 ? TIE_COLOUR : colours[named.indexOf(setting) % colours.length]);
+    const cell = (point) => {
+      const count = tied[point].length;
+      return count ? { z: shown.indexOf(chosen(point)), text: count > 1 ? `${count}` : "", hover: hover(point) } : null;
+    };
+    const bands = shown.flatMap((setting, i) => [i, i + 1].map((edge) => [edge / shown.length, colour(setting)]));
+    const scale = { colorscale: bands, zmin: -0.5, zmax: shown.length - 0.5, showscale: false };
+    const layout = grid.layout(parent.clientWidth);
+    if (!grid.y) Object.assign(layout, { height: 120, yaxis: { visible: false, fixedrange: true } });
+    plot.show({
+      traces: [{ ...grid.trace(points, cell, parent.clientWidth), ...scale }],
+      layout,
+      legend: shown.map((s) => ({ glyph: "■", colour: colour(s), name: s < 0 ? "tie" : settings[s] })),
+    });
+  }
+  show();
+};
+
+function extent(values) {
+  const finite = values.filter(Number.isFinite);
+  return [finite.reduce((a, b) => Math.min(a, b), Infinity), finite.reduce((a, b) => Math.max(a, b), -Infinity)];
+}
+
+// Times are coloured by their logarithm, so their colour bar needs ticks of its own.
+function logTicks(low, high, write) {
+  const decades = Array.from({ length: 18 }, (_, i) => 10 ** (i - 9));
+  const steps = high - low > 2.5 ? [1] : high - low > 0.7 ? [1, 2, 5] : [1, 1.2, 1.5, 2, 3, 4, 5, 6, 8];
+  const values = decades.flatMap((decade) => steps.map((step) => step * decade));
+  return { tickvals: values.map(Math.log10), ticktext: values.map(write) };
+}
+
+widgets.heatmaps = (parent, { axes, settings, metrics, first, second, low, high, rough, states, beats }) => {
+  const controls = parent.appendChild(element("div", { className: "controls" }));
+  const oneAxis = axes.length === 1; // then every setting is a row of one map
+  const metricMenu = menu(controls, "Measure", metrics.map((metric) => metric.label), show);
+  const settingMenu = oneAxis ? null : menu(controls, "Setting", settings, show, first);
+  const grid = new Grid(axes, controls, show);
+  const plot = new Plot(parent);
+  const versus = parent.appendChild(element("div", {}, element("h4", {}, "Difference")));
+  const versusControls = versus.appendChild(element("div", { className: "controls" }));
+  const rivalMenu = menu(versusControls, "Compared with", settings, show, oneAxis ? first : second);
+  const caption = versus.appendChild(element("p", { className: "note" }));
+  const differencePlot = new Plot(versus);
+
+  const bits = bytesOf(beats);
+  function better(point, a, b) {
+    const bit = (point * settings.length + a) * settings.length + b;
+    return Boolean(bits[bit >> 3] & (128 >> (bit & 7)));
+  }
+
+  function reading(metric, setting, point) {
+    const value = metric.values[setting][point];
+    if (value === null) return states[setting][point] || "not measured";
+    let text = written(metric.kind, value);
+    if (metric.column === "hit_rate" && low[setting][point] !== null) {
+      text += ` (95% interval ${percent(low[setting][point])} to ${percent(high[setting][point])})`;
+    }
+    return metric.kind === "time" && rough[setting][point] ? `${text} (too short to time)` : text;
+  }
+
+  function draw(target, cell, scale) {
+    const points = oneAxis ? settings.map(() => grid.points()[0]) : grid.points();
+    const settingOf = (row) => (oneAxis ? row : settingMenu.selectedIndex);
+    const trace = grid.trace(points, (point, row) => cell(settingOf(row), point), parent.clientWidth);
+    const traces = [{ ...trace, ...scale(trace.z.flat()) }];
+    target.show({ traces, layout: grid.layout(parent.clientWidth), rows: oneAxis ? settings : [] });
+  }
+
+  const roomy = () => (parent.clientWidth - (oneAxis ? 150 : 60)) / grid.x.values.length >= 38;
+
+  function showValues(metric) {
+    const timed = metric.kind === "time";
+    const colour = (value) => (value === null || (timed && value <= 0) ? null : timed ? Math.log10(value) : value * metric.scale);
+    let [zmin, zmax] = extent(metric.values.flat().map(colour)); // one scale for every setting
+    if (zmin === zmax) [zmin, zmax] = zmin > 0 || timed ? [zmin - 1, zmax] : [0, 1];
+    const cell = (setting, point) => {
+      const value = metric.values[setting][point];
+      const mark = timed && rough[setting][point] ? "*" : "";
+      const digits = () => (metric.kind === "share" ? brief(value) : timed ? number(value * 1e6) : number(value));
+      return {
+        z: colour(value),
+        text: value === null ? "×" : (roomy() ? digits() : "") + mark,
+        hover: `${settings[setting]}\n${grid.describe(point)}\n${metric.label}: ${reading(metric, setting, point)}`,
+      };
+    };
+    const colorbar = { title: metric.axis_label, ...(timed ? logTicks(zmin, zmax, (v) => number(v * 1e6)) : {}) };
+    draw(plot, cell, () => ({ colorscale: "Viridis", zmin, zmax, colorbar }));
+  }
+
+  // One decimal, rounded so that nothing short of all shows as 100 and nothing above none as 0.
+  function brief(share) {
+    const clamped = share > 0 && share < 1 ? Math.min(Math.max(share, 0.001), 0.999) : share;
+    return share === 1 ? "100" : (100 * clamped).toFixed(1);
+  }
+
+  function showDifference(metric) {
+    const rival = rivalMenu.selectedIndex;
+    const timed = metric.kind === "time";
+    const tested = metric.column === "hit_rate";
+    const cell = (setting, point) => {
+      const [a, b] = [setting, rival].map((side) => metric.values[side][point]);
+      const lines = [setting, rival].map((side) => `${settings[side]}: ${reading(metric, side, point)}`);
+      if (a === null || b === null || (timed && !(a > 0 && b > 0))) {
+        return { text: "×", hover: [grid.describe(point), ...lines].join("\n") };
+      }
+      const z = timed ? Math.log10(a / b) : (a - b) * metric.scale;
+      const clear = tested && (better(point, setting, rival) || better(point, rival, setting));
+      const signed = (z > 0 ? "+" : z < 0 ? "−" : "") + Math.abs(z).toFixed(Math.abs(z) < 0.1 && z ? 2 : 1);
+      const size = timed ? `${number(a / b)}×` : signed;
+      const verdict = tested ? (clear ? ", significant" : ", not significant") : "";
+      const summary = timed ? `Ratio: ${size}` : `Difference: ${size} points${verdict}`;
+      const text = (roomy() ? size : "") + (clear ? "•" : "");
+      return { z, text, hover: [grid.describe(point), ...lines, summary].join("\n") };
+    };
+    draw(differencePlot, cell, (values) => {
+      const reach = Math.max(extent(values.map(Math.abs))[1], timed ? 0.1 : 1);
+      const ticks = timed ? logTicks(-reach, reach, (ratio) => `${number(ratio)}×`) : {};
+      const colorbar = { title: timed ? "Ratio of times" : "Difference (points)", ...ticks };
+      return { colorscale: DIVERGING, reversescale: metric.direction < 0, zmin: -reach, zmax: reach, colorbar };
+    });
+    const subject = oneAxis ? "the row's setting" : settings[settingMenu.selectedIndex];
+    caption.textContent =
+      `Blue where ${subject} does better than ${settings[rival]}, orange where it does worse. ` +
+      (tested ? "A dot marks a significant difference." : "These differences are not tested.");
+  }
+
+  function show() {
+    const metric = metrics[metricMenu.selectedIndex];
+    showValues(metric);
+    versus.hidden = settings.length < 2 || metric.direction === 0;
+    if (!versus.hidden) showDifference(metric);
+  }
+  show();
+};

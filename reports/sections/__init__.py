@@ -1,0 +1,3 @@
+"""The sections of a sweep's report, a module for each group of them."""
+
+__all__: list[str] = []
