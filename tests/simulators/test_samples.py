@@ -1,0 +1,147 @@
+import edlib
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sequences import alphabet
+from sequences.alignments import PRIMARY, edits
+from sequences.errors import InputError
+from sequences.reference import Reference
+from simulators.samples import SampleGenome, sample_of
+from tests.simulators.helpers import error_rates, random_reference, shape, simulate
+from tests.support import random_dna, replay_all, reverse_complement
+
+REFERENCE = random_reference(3000)
+GENOME = alphabet.decode(REFERENCE.genome.bases)
+
+
+def sample_letters(reference=REFERENCE, **params):
+    sample = sample_of(reference, SampleGenome(**params), 1)
+    return alphabet.decode(sample.template.genome.bases), sample.variants
+
+
+def one_variant(kind):
+    return {"structural_variants": 1, "structural_kind": kind, "structural_length": 300}
+
+
+@pytest.mark.parametrize(
+    ("kind", "change"),
+    [
+        ("deletion", lambda part: ""),
+        ("inversion", reverse_complement),
+        ("duplication", lambda part: 2 * part),
+    ],
+)
+def test_rearrangements_in_place(kind, change):
+    letters, [(_, start, end)] = sample_letters(**one_variant(kind))
+    assert end - start == 300
+    assert letters == GENOME[:start] + change(GENOME[start:end]) + GENOME[end:]
+
+
+def test_an_insertion_is_new_sequence():
+    letters, [(_, start, _)] = sample_letters(**one_variant("insertion"))
+    assert letters[:start] + letters[start + 300 :] == GENOME
+    assert letters[start : start + 20] not in GENOME
+
+
+def test_a_transposition_moves_a_stretch():
+    letters, variants = sample_letters(**one_variant("transposition"))
+    places = {kind: start for kind, start, _ in variants}
+    moved = GENOME[places["transposition"] :][:300]
+    at = places["arrival"]
+    assert letters == GENOME[:at].replace(moved, "") + moved + GENOME[at:].replace(moved, "")
+
+
+def test_small_variants_come_at_their_rates():
+    reference = random_reference(400_000)
+    sample = {"snp_rate": 0.02, "indel_rate": 0.004, "indel_length": 3}
+    batch = simulate("illumina", reference, reads=20_000, mismatch_shift=93, sample=sample)
+    assert error_rates(*batch) == pytest.approx([0.02, 0.006, 0.006], rel=0.15)
+
+
+def test_only_the_diverged_stretch_diverges():
+    letters, [(_, start, end)] = sample_letters(diverged_stretches=1, diverged_length=1500)
+    assert letters.startswith(GENOME[:start])
+    assert letters.endswith(GENOME[end:])
+    assert edlib.align(letters, GENOME)["editDistance"] / 1500 == pytest.approx(0.3, abs=0.04)
+
+
+@pytest.mark.parametrize("kind", ["deletion", "inversion", "duplication", "transposition"])
+def test_perfect_reads_split_into_perfect_pieces(kind):
+    params = {"reads": 300, "length": 500, "mismatch_shift": 93, "sample": one_variant(kind)}
+    reads, truth = simulate("illumina", REFERENCE, **params)
+    replay_all(REFERENCE, reads, truth)
+    rows, sizes = truth.rows, truth.rows["read_end"] - truth.rows["read_start"]
+    assert not edits(rows).any()
+    assert len(rows) > 300
+    for read in range(300):
+        covered = np.zeros(500, int)
+        for row in rows[rows["read"] == read]:
+            covered[:: -1 if row["reverse"] else 1][row["read_start"] : row["read_end"]] += 1
+        assert (covered == 1).all()
+        assert sizes[rows["read"] == read].argmax() == 0
+
+
+def test_new_sequence_is_clipped_and_a_read_of_nothing_else_has_no_truth():
+    sample = one_variant("insertion")
+    letters, [(_, start, _)] = sample_letters(**sample)
+    new = letters[start : start + 300]
+    reads, truth = simulate("illumina", REFERENCE, reads=600, mismatch_shift=93, sample=sample)
+    texts = [alphabet.decode(bases) for bases in reads.bases.reshape(-1, 100)]
+    inside = {i for i, text in enumerate(texts) if text in new or reverse_complement(text) in new}
+    assert inside
+    assert set(range(600)) - set(truth.rows["read"].tolist()) == inside
+    clipped = truth.rows[truth.rows["end"] - truth.rows["start"] < 100]
+    assert len(clipped)
+    assert ((clipped["end"] == start) | (clipped["start"] == start)).all()
+
+
+@given(
+    seed=st.integers(0, 1000),
+    variants=st.integers(0, 15),
+    size=st.integers(1, 12),
+    indel_rate=st.floats(0, 0.25),
+    accuracy=st.sampled_from([1, 0.6]),
+)
+def test_truth_replays_whatever_the_sample(seed, variants, size, indel_rate, accuracy):
+    rng = np.random.default_rng(seed)
+    contigs = {
+        "a": random_dna(rng, 400) + "NNNN" + random_dna(rng, 90),
+        "b": "ACGNT" * 20,
+        "c": "A",
+    }
+    reference = Reference.from_strings(contigs)
+    sample = {
+        "snp_rate": 0.05,
+        "indel_rate": indel_rate,
+        "structural_variants": variants,
+        "structural_length": size,
+        "diverged_stretches": variants // 2,
+        "diverged_length": 3 * size,
+    }
+    params = {"reads": 20, "length": 60, "accuracy": accuracy, "sample": sample}
+    reads, truth = simulate("pacbio", reference, seed, **params)
+    replays = replay_all(reference, reads, truth)
+    # A truth that had slipped by one base would still replay, but match only by chance.
+    matches, mismatches = np.sum([replay[:2] for replay in replays], axis=0)
+    assert matches > 2 * mismatches
+    assert (truth.rows["kind"] == PRIMARY).sum() > 15
+
+
+def test_a_sample_without_differences_changes_nothing():
+    plain, same = (simulate("pacbio", REFERENCE, length=200, sample=s) for s in (None, {}))
+    assert (plain.reads.bases == same.reads.bases).all()
+    fields = ["read", "start", "end", "reverse", "mismatches", "insertions", "deletions", "kind"]
+    assert plain.truth.rows[fields].tolist() == same.truth.rows[fields].tolist()
+
+
+def test_runs_of_n_survive():
+    reference = Reference.from_strings({"x": GENOME + "N" * 500 + GENOME})
+    assert "N" * 480 in sample_letters(reference, snp_rate=0.5, indel_rate=0.2)[0]
+
+
+@pytest.mark.parametrize("sample", [{"structural_variants": 2}, {"diverged_stretches": 2}])
+def test_more_variants_than_fit_are_refused(sample):
+    with pytest.raises(InputError, match="need 2 separate places, and the reference has 1"):
+        shape("illumina", REFERENCE, sample=sample)
