@@ -226,6 +226,6 @@ def _unwind(bwt: Bwt, ends: Ints, text: Bytes) -> None:
     # The first rows start with `$`, and LF leads from each through the contig before it.
     for first_row in range(len(ends)):
         row, position = first_row, ends[first_row]
-        while (symbol := symbol_at(bwt, row)) != SEPARATOR:
+        while symbol_at(bwt, row) != SEPARATOR:
+            text[position - 1] = base_at(bwt, row)
             row, position = last_to_first(bwt, row), position - 1
-            text[position] = symbol

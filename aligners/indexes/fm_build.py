@@ -41,6 +41,7 @@ class _Column(NamedTuple):
     symbols: Bytes
     """Per row: its symbol, plus `_SAMPLED` if `samples` has its position."""
     samples: Array
+    separators: int
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,10 @@ class FmIndexSpec(ArrayIndexSpec[FmIndex]):
         strand_rows = len(genome.bases) + len(reference.names)
         strands = (False, True) if self.both_strands else (False,)
         kind = _position_type(len(strands) * strand_rows)
-        columns = [_sort_strand(genome, reverse, self.sa_sample, kind) for reverse in strands]
+        columns = [
+            _sort_strand(genome, reverse, self.sa_sample, reverse * strand_rows, kind)
+            for reverse in strands
+        ]
         column = _merge(*columns) if self.both_strands else columns[0]
         del columns
         bwt, marks = _pack(column)
@@ -105,15 +109,17 @@ def _position_type(rows: int) -> type:
     return np.uint32 if rows <= 2**32 else np.int64
 
 
-def _sort_strand(genome: Genome, reverse: bool, sa_sample: int, kind: type) -> _Column:
+def _sort_strand(genome: Genome, reverse: bool, sa_sample: int, offset: int, kind: type) -> _Column:
+    """The transform of one strand, which starts at `offset` in the text."""
     contigs = len(genome.starts) - 1
     keys = np.empty(len(genome.bases) + contigs, np.uint8)
     _lay_out(genome, reverse, keys)
     keys += 1
     keys[keys == _SYMBOLS] = 0  # `$` sorts first
     suffixes = suffix_array(keys)
-    column = _Column(np.empty_like(keys), np.empty(len(keys) // sa_sample + contigs + 1, kind))
-    count = _transform(keys, suffixes, sa_sample, reverse * len(keys), column)
+    samples: Array = np.empty(len(keys) // sa_sample + contigs + 1, kind)
+    column = _Column(np.empty_like(keys), samples, contigs)
+    count = _transform(keys, suffixes, sa_sample, offset, column)
     return column._replace(samples=column.samples[:count])
 
 
@@ -156,7 +162,7 @@ def _merge(forward: _Column, reverse: _Column) -> _Column:
     symbols = np.zeros(2 * len(forward.symbols), np.uint8)
     _flag_forward_rows(_pack(forward)[0], _pack(reverse)[0], symbols)
     samples = np.empty(len(forward.samples) + len(reverse.samples), forward.samples.dtype)
-    merged = _Column(symbols, samples)
+    merged = _Column(symbols, samples, forward.separators + reverse.separators)
     _interleave(forward, reverse, merged)
     return merged
 
@@ -204,11 +210,11 @@ def _pack(column: _Column) -> tuple[Bwt, Ints]:
     padded = np.empty((block_count + 1) * BLOCK_WORDS, np.int64)
     blocks = padded[-padded.ctypes.data % _CACHE_LINE // 8 :][: block_count * BLOCK_WORDS]
     marks, counts = np.empty(2 * block_count, np.int64), np.zeros(_SYMBOLS, np.int64)
-    separator_rows = np.empty(len(column.samples), np.int64)  # all of them are sampled
+    separator_rows = np.empty(column.separators, np.int64)
     _fill_blocks(column.symbols, blocks, marks, separator_rows, counts)
     first_rows = np.cumsum(np.roll(counts, 1))[:SEPARATOR]
     blocks.reshape(-1, BLOCK_WORDS)[:, :MASKS] += first_rows[:N]
-    return Bwt(blocks, first_rows, separator_rows[: counts[SEPARATOR]].copy(), rows), marks
+    return Bwt(blocks, first_rows, separator_rows, rows), marks
 
 
 @kernel

@@ -1,0 +1,139 @@
+"""BWA's backtracking aligner (Li and Durbin 2009): end to end, with mismatches and gaps."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from aligners.bwa.search import Limits, Scratch, align_reads
+from aligners.indexes.fm import FmIndex
+from aligners.indexes.fm_aligner import FmAligner, FmParams, places_wanted
+from aligners.indexes.fm_hits import UNLIMITED
+from sequences.alignments import Alignments, Sink, collect
+from sequences.jit import Array, Bytes
+from sequences.parameters import Whole
+from sequences.reads import ReadBatch
+
+__all__: list[str] = []
+
+
+class BwaParams(FmParams):
+    """Which alignments are valid, what they cost, and how far to search."""
+
+    differences: Whole = Field(
+        3,
+        ge=0,
+        le=30,
+        title="Differences allowed",
+        description="The most mismatched, inserted and deleted bases in a read, taken together.",
+    )
+    gaps: bool = Field(True, description="Allow insertions and deletions as well as mismatches.")
+    max_quality_sum: Whole | None = Field(
+        70,
+        ge=0,
+        le=100_000,
+        title="Quality sum allowed (Phred)",
+        description="The most that the qualities at all mismatches may add up to; null for any.",
+    )
+    mismatch: Whole = Field(
+        3, ge=1, le=100, title="Mismatch cost", description="The cost of a mismatch or an N."
+    )
+    gap_open: Whole = Field(
+        11,
+        ge=0,
+        le=100,
+        title="Gap opening cost",
+        description="A gap of r bases costs gap_open + r × gap_extend.",
+    )
+    gap_extend: Whole = Field(
+        4, ge=1, le=100, title="Gap cost per base", description="The cost of each base of a gap."
+    )
+    seed_length: Whole = Field(
+        0,
+        ge=0,
+        le=1000,
+        title="Seed length (bases)",
+        description="How many of the read's first bases are held to seed_differences; 0 for none.",
+    )
+    seed_differences: Whole = Field(
+        2,
+        ge=0,
+        le=30,
+        title="Differences allowed in the seed",
+        description="The most differences in the seed.",
+    )
+    lower_bound: bool = Field(
+        True, description="Prune with the lower bound D. It saves steps and changes no placement."
+    )
+    report: Literal["best", "all"] = Field(
+        "best",
+        description="Report the best alignments (up to `alignments`, and within one mismatch's "
+        "cost of the first), or every locus that has a valid one.",
+    )
+    max_steps: Whole = Field(
+        1_000_000,
+        ge=1,
+        le=10**7,
+        title="Step limit",
+        description="Give up on a read after this many steps in the index.",
+    )
+
+
+class Bwa(FmAligner[BwaParams]):
+    """The method of `bwa aln`."""
+
+    name = "bwa"
+    summary = "Best-first FM-index backtracking with mismatches and gaps (Li and Durbin 2009)"
+    parameters = BwaParams
+    long_read_trouble = "its search grows exponentially with the differences in a read"
+
+    def align(self, index: FmIndex, reads: ReadBatch, params: BwaParams) -> Alignments:
+        limits = _limits(params)
+
+        def run(sink: Sink, first: int, room: int) -> int:
+            scratch = Scratch.with_room(reads.longest, limits, room)
+            return align_reads(index, reads, limits, scratch, sink, first)
+
+        return collect(reads, run)
+
+    def miss_cause(
+        self,
+        params: BwaParams,
+        qualities: Bytes,
+        mismatch_positions: Sequence[int] | Array,
+        gap_bases: int,
+    ) -> str | None:
+        """The limit that a read's true alignment breaks: "indel", "mismatches" or "quality".
+
+        The qualities and positions are those of the read as sequenced. Gaps are the cause if they
+        are not allowed, or if the mismatches alone would have been.
+        """
+        positions = np.asarray(mismatch_positions, np.int64)
+        if gap_bases and not params.gaps:
+            return "indel"
+        in_seed = (positions < params.seed_length).sum()
+        if len(positions) > params.differences or in_seed > params.seed_differences:
+            return "mismatches"
+        if len(positions) + gap_bases > params.differences:
+            return "indel"
+        total = np.asarray(qualities, np.uint8)[positions].sum()
+        return "quality" if total > _limits(params).max_quality_sum else None
+
+
+def _limits(params: BwaParams) -> Limits:
+    return Limits(
+        differences=params.differences,
+        gaps=params.gaps,
+        max_quality_sum=UNLIMITED if params.max_quality_sum is None else params.max_quality_sum,
+        mismatch=params.mismatch,
+        gap_open=params.gap_open,
+        gap_extend=params.gap_extend,
+        seed_length=params.seed_length,
+        seed_differences=params.seed_differences,
+        lower_bound=params.lower_bound,
+        window=UNLIMITED if params.report == "all" else params.mismatch,
+        wanted=places_wanted(params.report, params.alignments),
+        max_steps=params.max_steps,
+        tie_seed=params.tie_seed,
+    )

@@ -1,0 +1,80 @@
+"""BWT-SW (Lam et al. 2008): exact Smith-Waterman against the whole reference, through its index."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from aligners.bwtsw.search import Scratch, Settings, align_reads
+from aligners.dp.scoring import ScoringParams
+from aligners.indexes.fm import FmIndex
+from aligners.indexes.fm_aligner import LONGEST_READ, FmAligner, FmParams, places_wanted
+from aligners.indexes.fm_hits import UNLIMITED
+from sequences.alignments import Alignments, Sink, collect
+from sequences.parameters import Real, Whole
+from sequences.reads import ReadBatch
+
+__all__: list[str] = []
+
+
+class BwtswParams(FmParams, ScoringParams):
+    """The scores, and how to search."""
+
+    min_score: Real = Field(
+        20,
+        gt=0,
+        le=10**6,
+        title="Least score reported",
+        description="Leave out alignments that score less than this.",
+    )
+    query: Literal["linear", "dawg"] = Field(
+        "linear",
+        description="Run the rows over the read itself, or over its DAWG. The scores are the same.",
+    )
+    prune: bool = Field(
+        True,
+        description="Drop cells that cannot reach a score worth reporting. It saves steps and "
+        "changes no placement.",
+    )
+    report: Literal["best", "all"] = Field(
+        "best",
+        description="Report the best alignments (up to `alignments`, and less than two mismatches "
+        "behind the first), or every locus that reaches min_score.",
+    )
+    max_steps: Whole = Field(
+        50_000_000,
+        ge=1,
+        le=10**9,
+        title="Step limit",
+        description="Give up on a read after this many cells.",
+    )
+
+
+class Bwtsw(FmAligner[BwtswParams]):
+    """The method of BWT-SW."""
+
+    name = "bwtsw"
+    summary = "Exact local alignment over the reference's prefix trie (Lam et al. 2008)"
+    parameters = BwtswParams
+    long_read_trouble = "its work grows with up to the cube of a read's length"
+
+    def align(self, index: FmIndex, reads: ReadBatch, params: BwtswParams) -> Alignments:
+        scoring = params.scoring()
+        mismatch = -int(scoring.matrix.min())
+        rival_window = 2 * (scoring.match + mismatch) - 1
+        settings = Settings(
+            scoring=scoring,
+            mismatch=mismatch,
+            min_score=max(1, scoring.whole(params.min_score)),
+            dawg=params.query == "dawg",
+            prune=params.prune,
+            window=UNLIMITED if params.report == "all" else rival_window,
+            wanted=places_wanted(params.report, params.alignments),
+            max_steps=params.max_steps,
+            tie_seed=params.tie_seed,
+        )
+
+        def run(sink: Sink, first: int, room: int) -> int:
+            scratch = Scratch.with_room(min(reads.longest, LONGEST_READ), room)
+            return align_reads(index, reads, settings, scratch, sink, first)
+
+        return collect(reads, run)
