@@ -37,10 +37,13 @@ ANCHOR = np.dtype(
 
 
 @helper
-def frequency_limit(words: Array, budget: int) -> int:
-    """The highest count such that all words no more frequent fit the budget together."""
+def frequency_limit(words: Array, budget: int) -> tuple[int, float]:
+    """The highest count such that all words no more frequent fit the budget together.
+
+    With it comes the share of the words that occur which are more frequent.
+    """
     if _occurrences_up_to(words, 1 << 62) <= budget:
-        return budget
+        return budget, 0.0
     low, high = 0, budget
     while low < high:
         middle = (low + high + 1) >> 1
@@ -48,7 +51,10 @@ def frequency_limit(words: Array, budget: int) -> int:
             low = middle
         else:
             high = middle - 1
-    return low
+    frequent = occurring = 0
+    for word in words:
+        frequent, occurring = frequent + (word.count > low), occurring + (word.count > 0)
+    return low, frequent / occurring
 
 
 @inline

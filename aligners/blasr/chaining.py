@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aligners.blasr.anchors import ANCHOR, NONE
-from aligners.blasr.sorting import DIGITS, item_of, key_of, rank_key, sort_keys
+from aligners.blasr.sorting import DIGITS, item_of, key_of, rank_key, score_of, sort_keys
 from sequences.jit import Array, Ints, Record, helper, inline, wide
 from sequences.randomness import draw
 
@@ -54,8 +54,13 @@ class Chaining(NamedTuple):
 
 
 @helper
-def chain_anchors(scratch: Chaining, count: int, max_gap: int, clusters: int, tie: int) -> int:
-    """Chain the heaviest `clusters` of the first `count` found anchors. Returns the chains' number."""
+def chain_anchors(
+    scratch: Chaining, count: int, max_gap: int, clusters: int, tie: int
+) -> tuple[int, int]:
+    """Cluster the first `count` found anchors, and chain the heaviest `clusters`.
+
+    Returns the number of chains, and the most that a chain of any other cluster could score.
+    """
     found, places, anchors = scratch.found, scratch.places[:count], scratch.anchors
     for number in range(count):
         anchor = found[number]
@@ -65,22 +70,23 @@ def chain_anchors(scratch: Chaining, count: int, max_gap: int, clusters: int, ti
     ranking = scratch.ranking[: _weigh_clusters(found, places, max_gap, tie, scratch.ranking)]
     sort_keys(ranking, scratch.spare)
 
-    kept = 0
+    kept, passed_over = wide(0), score_of(ranking[clusters]) if clusters < len(ranking) else 0
     for key in ranking[:clusters]:
         first = kept
         for place in places[item_of(key) : _cluster_from(found, places, item_of(key), max_gap)[0]]:
             anchors[kept] = found[item_of(place)]
             kept += 1
         _link_cluster(anchors, first, kept, max_gap)
-    return _take_chains(
+    chains = _take_chains(
         anchors[:kept], scratch.chains, draw(tie, -2), scratch.ranking, scratch.spare
     )
+    return chains, passed_over
 
 
 @inline
 def _weigh_clusters(found: Array, places: Ints, max_gap: int, tie: int, ranking: Ints) -> int:
     """Write a key for each cluster, whose item is its first place, and return their number."""
-    count = first = 0
+    count = first = wide(0)
     while first < len(places):
         end, weight = _cluster_from(found, places, first, max_gap)
         ranking[count] = rank_key(weight, tie, first)
@@ -142,7 +148,7 @@ def _link(earlier: Record, anchor: Record, max_gap: int) -> tuple[bool, int]:
     return allowed, anchor.length + min(gap, 0) - cost - max(gap, 0) // _BASES_PER_POINT
 
 
-@inline
+@helper
 def _take_chains(anchors: Array, chains: Array, tie: int, ranking: Ints, spare: Ints) -> int:
     """Trace chains back, the best first, so that each anchor is in one. Then rank them."""
     for number in range(len(anchors)):

@@ -5,6 +5,7 @@ The best leader is primary, other leaders are supplementary, and the primary's r
 """
 
 import math
+from typing import NamedTuple
 
 from aligners.blasr.settings import Settings
 from aligners.blasr.sorting import item_of, rank_key, sort_keys
@@ -14,6 +15,15 @@ from sequences.alphabet import N
 from sequences.cigar import DELETION, INSERTION, MATCH, Cigar, unpack
 from sequences.jit import Array, Bytes, Ints, Record, helper, inline, wide
 from sequences.reference import Genome
+
+
+class Unseen(NamedTuple):
+    """Where the search's budgets may have hidden a rival."""
+
+    sampled: float
+    """Of the read's words that occur, the share that was only sampled."""
+    passed_over: int
+    """The most that a chain scores which went unaligned for lack of budget."""
 
 
 @inline
@@ -29,10 +39,13 @@ def covers(placement: Record, start: int, end: int, length: int) -> bool:
     return 2 * (min(end, own[1]) - max(start, own[0])) >= end - start
 
 
-@inline
+@helper
 def coincide(one: Record, other: Record, elements: Cigar) -> bool:
-    """Whether two alignments pair any read base with the same reference base."""
+    """Whether two alignments of mostly the same bases put any of them in the same place."""
     if one.reverse != other.reverse or one.end <= other.position or other.end <= one.position:
+        return False
+    shared = min(one.read_end, other.read_end) - max(one.read_start, other.read_start)
+    if 2 * shared < min(one.read_end - one.read_start, other.read_end - other.read_start):
         return False
     at, start, position = one.cigar_start, one.read_start, one.position
     other_start, other_position = other.read_start, other.position
@@ -54,7 +67,7 @@ def coincide(one: Record, other: Record, elements: Cigar) -> bool:
     return False
 
 
-@inline
+@helper
 def rank(placements: Array, length: int, tie: int, ranking: Ints, spare: Ints) -> None:
     """Fill `ranking` with the placements' keys, the best first, and give each its leader."""
     for number in range(len(placements)):
@@ -72,13 +85,15 @@ def rank(placements: Array, length: int, tie: int, ranking: Ints, spare: Ints) -
 
 
 @inline
-def _mapq(placements: Array, leader: int, sampled: float, chance: int, scoring: Scoring) -> int:
+def _mapq(placements: Array, leader: int, unseen: Unseen, chance: int, scoring: Scoring) -> int:
     """The chance that a leader is wrong, on the Phred scale.
 
     A rival with one more difference is less likely by the odds of that error, which the leader's
     own score tells. A match by chance is always among the rivals.
     """
     best = placements[leader]
+    if best.chain_score <= unseen.passed_over:
+        return 0
     span, per_difference = best.read_end - best.read_start, scoring.match - scoring.matrix[N, N]
     differences = (span * scoring.match - best.score) / per_difference
     error_rate = min(0.5, (differences + 1) / span)
@@ -91,7 +106,7 @@ def _mapq(placements: Array, leader: int, sampled: float, chance: int, scoring: 
                 return 0
             odds += math.exp(-slope * lead)
     wrong = max(odds / (1 + odds), 10 ** (-MAX_MAPQ / 10))
-    return round(-10 * math.log10(wrong) * (1 - sampled))
+    return round(-10 * math.log10(wrong) * (1 - unseen.sampled))
 
 
 @helper
@@ -104,11 +119,11 @@ def report(
     placements: Array,
     ranking: Ints,
     elements: Cigar,
-    sampled: float,
+    unseen: Unseen,
     settings: Settings,
     scoring: Scoring,
 ) -> None:
-    """Emit the ranked placements. `sampled` is the share of the read's words that were sampled."""
+    """Emit the ranked placements."""
     chance = wide(scoring.match * math.log2(2.0 * len(genome.bases) * len(forward)) / 2)
     primary, secondaries = item_of(ranking[0]), 0
     for key in ranking:
@@ -116,7 +131,7 @@ def report(
         placement = placements[number]
         if placement.leader == number:
             kind = PRIMARY if number == primary else SUPPLEMENTARY
-            mapq = _mapq(placements, number, sampled, chance, scoring)
+            mapq = _mapq(placements, number, unseen, chance, scoring)
         elif placement.leader == primary and secondaries + 1 < settings.alignments:
             kind, mapq, secondaries = SECONDARY, 0, secondaries + 1
         else:

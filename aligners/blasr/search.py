@@ -7,9 +7,9 @@ import numpy as np
 from aligners.blasr.anchors import NONE, SAMPLE, find_anchors, frequency_limit
 from aligners.blasr.chaining import Chaining, chain_anchors
 from aligners.blasr.refining import PLACEMENT, refine
-from aligners.blasr.reporting import coincide, covers, rank, report, stretch_of
+from aligners.blasr.reporting import Unseen, coincide, covers, rank, report, stretch_of
 from aligners.blasr.settings import Settings
-from aligners.blasr.sorting import MAX_ITEMS, item_of
+from aligners.blasr.sorting import MAX_ITEMS, item_of, score_of
 from aligners.dp.banded import BandTable
 from aligners.dp.scoring import Scoring
 from aligners.indexes.kmer_hash import look_up
@@ -23,6 +23,8 @@ from sequences.reads import ReadBatch, bases_of
 from sequences.reference import Genome
 
 _HITS_PER_BASE = 4
+_FIRST_PASS_THRIFT = 8
+"""The first pass over a read gets this many times fewer occurrences to follow."""
 _BASES_PER_EXTRA_CHAIN = 100
 _CONVINCING = 0.5
 """The share of the read that a chain must cover to make looking up every word needless."""
@@ -88,11 +90,11 @@ def align_reads(
         orient(forward, True, backward)
         tie = tie_breaker(forward, settings.tie_seed)
 
-        anchors, chains, sampled = _find_chains(
+        anchors, chains, unseen = _find_chains(
             index, forward, backward, settings, tie, work.words, chaining
         )
         sink.work[read], sink.notes[read] = anchors, SEEDED * (anchors > 0)
-        count = _align_chains(
+        count, passed_over = _align_chains(
             index.genome, forward, chains, settings, scoring, work, chaining, table
         )
         if count == NONE:
@@ -109,7 +111,7 @@ def align_reads(
                 placements,
                 ranking,
                 work.elements,
-                sampled,
+                Unseen(unseen.sampled, max(unseen.passed_over, passed_over)),
                 settings,
                 scoring,
             )
@@ -118,7 +120,7 @@ def align_reads(
     return len(reads.offsets) - 1
 
 
-@inline
+@helper
 def _find_chains(
     index: KmerIndex,
     forward: Bytes,
@@ -127,33 +129,29 @@ def _find_chains(
     tie: int,
     scratch: Array,
     chaining: Chaining,
-) -> tuple[int, int, float]:
-    """Returns the numbers of anchors and of chains, and the share of words that were only sampled.
+) -> tuple[int, int, Unseen]:
+    """Returns the numbers of anchors and of chains, and what was left out.
 
     Words laid end to end are enough for an accurate read. Any other gets all its words looked up.
     """
-    length, step = len(forward), index.k
+    length = len(forward)
     max_gap, clusters = min(settings.max_gap, length), _chain_budget(length, settings)
+    step, budget = index.k, _hit_budget(length, settings) // _FIRST_PASS_THRIFT
     while True:
         words = scratch[: read_words(forward, index.k, step, scratch)]
         look_up(index, words)
-        limit = frequency_limit(words, _hit_budget(length, settings))
-        frequent = 0
-        for word in words:
-            frequent += word.count > limit
-        sampled = frequent / max(1, len(words))
-
+        limit, sampled = frequency_limit(words, budget)
         anchors = find_anchors(
             index, words, limit, forward, backward, draw(tie, -2), chaining.found
         )
-        chains = chain_anchors(chaining, anchors, max_gap, clusters, draw(tie, -3))
-        covered = chaining.chains[item_of(chaining.ranking[0])].score / length if chains else 0.0
+        chains, passed_over = chain_anchors(chaining, anchors, max_gap, clusters, draw(tie, -3))
+        covered = score_of(chaining.ranking[0]) / length if chains else 0.0
         if step == 1 or covered - sampled >= _CONVINCING:
-            return anchors, chains, sampled
-        step = 1
+            return anchors, chains, Unseen(sampled, passed_over)
+        step, budget = 1, _hit_budget(length, settings)
 
 
-@inline
+@helper
 def _align_chains(
     genome: Genome,
     forward: Bytes,
@@ -163,24 +161,32 @@ def _align_chains(
     work: Workspace,
     chaining: Chaining,
     table: BandTable,
-) -> int:
-    """Align the chains that may matter. Returns the number of placements, or NONE if out of room."""
+) -> tuple[int, int]:
+    """Align the chains that may matter, the best first.
+
+    Returns the number of placements, or NONE if out of room, and the score of the best chain that
+    the budget did not allow.
+    """
     anchors, placements, length = chaining.anchors, work.placements, len(forward)
     backward, attempts = work.backward[:length], _chain_budget(length, settings)
-    count, used = wide(0), wide(0)
+    count = used = passed_over = wide(0)
     for key in chaining.ranking[:chains]:
         chain = chaining.chains[item_of(key)]
         first, last = wide(chain.first), anchors[chain.last]
         start, end = stretch_of(
             wide(anchors[first].start), wide(last.start) + last.length, last.reverse, length
         )
-        if not _contends(chain.score, start, end, length, placements[:count], settings, scoring):
+        rivals, strongest = _rivals(placements[:count], start, end, length)
+        if rivals and chain.score < _CONTENDING * strongest:
             continue
+        if count and not rivals and chain.score * scoring.match < settings.min_score:
+            continue  # some anchor by chance lies in nearly any stretch that is left over
         while first != NONE:
-            if attempts == 0:
-                return count
+            if attempts == 0 or rivals >= settings.candidates:
+                passed_over = max(passed_over, chain.score * (first == chain.first))
+                break
             if used + 2 * length > len(work.elements):
-                return NONE
+                return NONE, passed_over
             placement, attempts = placements[count], attempts - 1
             placement.cigar_start, placement.chain_score = used, chain.score
             read, cigar = backward if last.reverse else forward, work.elements[used:]
@@ -188,27 +194,17 @@ def _align_chains(
             if placement.score >= settings.min_score:
                 used = placement.cigar_end
                 count = _keep_distinct(placements[: count + 1], work.elements)
-    return count
+    return count, passed_over
 
 
 @inline
-def _contends(
-    score: int,
-    start: int,
-    end: int,
-    length: int,
-    placements: Array,
-    settings: Settings,
-    scoring: Scoring,
-) -> bool:
-    """Whether a chain over a stretch of the read is worth aligning, given the placements so far."""
+def _rivals(placements: Array, start: int, end: int, length: int) -> tuple[int, int]:
+    """How many placements cover a stretch of the read, and the best score of their chains."""
     rivals = strongest = 0
     for placement in placements:
         if covers(placement, start, end, length):
             rivals, strongest = rivals + 1, max(strongest, placement.chain_score)
-    if rivals:
-        return rivals < settings.candidates and score >= _CONTENDING * strongest
-    return len(placements) == 0 or score * scoring.match >= settings.min_score
+    return rivals, strongest
 
 
 @helper

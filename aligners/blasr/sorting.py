@@ -31,6 +31,12 @@ def rank_key(score: int, tie: int, item: int) -> int:
 
 
 @inline
+def score_of(key: int) -> int:
+    """The score in a `rank_key`."""
+    return _MAX_SCORE - (key >> ITEM_BITS + _LOT_BITS)
+
+
+@inline
 def item_of(key: int) -> int:
     """The item that a key belongs to."""
     return key & MAX_ITEMS - 1
