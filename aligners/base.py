@@ -10,7 +10,7 @@ from aligners.indexes.base import IndexSpec
 from aligners.pairing import align_pairs
 from sequences.alignments import Alignments
 from sequences.digests import source_digest
-from sequences.jit import compilations
+from sequences.jit import compile_seconds
 from sequences.parameters import MAX_SEED, Parameters, Whole
 from sequences.reads import ReadBatch
 
@@ -52,6 +52,10 @@ class Aligner(ABC, Generic[Params]):
     """One line for `list`."""
     parameters: type[Params]
     builtin: ClassVar[bool] = False
+    external: ClassVar[bool] = False
+    """Whether it is an installed program, which pays for starting up on every batch."""
+    seeds: ClassVar[bool] = False
+    """Whether it notes which reads were `SEEDED`."""
 
     @abstractmethod
     def index(self, params: Params) -> IndexSpec[Any]:
@@ -86,9 +90,11 @@ class Aligner(ABC, Generic[Params]):
         self, index: Any, reads: ReadBatch, params: Params, paired: bool
     ) -> tuple[Alignments, Cost]:
         """`run` under the clock. A run during which anything compiled is done again."""
+        # A built-in uses one thread, so the other threads of a cluster's worker do not count.
+        cpu_clock = time.thread_time if self.builtin else time.process_time
         while True:
-            compiled, cpu, wall = compilations(), time.process_time(), time.perf_counter()
+            compiled, cpu, wall = compile_seconds(), cpu_clock(), time.perf_counter()
             alignments = self.run(index, reads, params, paired)
-            cost = Cost(time.process_time() - cpu, time.perf_counter() - wall)
-            if compilations() == compiled:
+            cost = Cost(cpu_clock() - cpu, time.perf_counter() - wall)
+            if compile_seconds() == compiled:
                 return alignments, cost

@@ -1,3 +1,6 @@
-"""The command line, experiments, scoring, the store and the gate."""
+"""alignbench: benchmark DNA read aligners on reads of known origin."""
 
-__all__: list[str] = []
+from harness.api import check, evaluate, report, sweep
+from sequences.errors import InputError
+
+__all__ = ["InputError", "check", "evaluate", "report", "sweep"]

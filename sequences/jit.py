@@ -6,6 +6,7 @@ Numba counts no references, which it would do atomically on every call in the in
 """
 
 import pickle
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -31,12 +32,12 @@ Record = Any
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
-_compilations = 0
+_compile_seconds = 0.0
 
 
-def compilations() -> int:
-    """How often this process has compiled or loaded a kernel: a clock must not span one."""
-    return _compilations
+def compile_seconds() -> float:
+    """How long this process has spent compiling or loading kernels, which no clock may count."""
+    return _compile_seconds
 
 
 def kernel(function: _Function) -> _Function:
@@ -79,13 +80,15 @@ def _compile_under_lock(dispatcher: Any, lock: Path) -> None:
     compile_signature = dispatcher.compile
 
     def locked(signature: Any) -> Any:
-        global _compilations
-        _compilations += 1
+        global _compile_seconds
+        before, started = _compile_seconds, time.perf_counter()
         with FileLock(lock):
             try:
                 return compile_signature(signature)
             except (EOFError, pickle.UnpicklingError):  # a cut-off cache file
                 dispatcher._cache.flush()
                 return compile_signature(signature)
+            finally:
+                _compile_seconds = before + time.perf_counter() - started
 
     dispatcher.compile = locked

@@ -52,7 +52,9 @@ class Reference:
     def from_cache(cls, folder: Path) -> "Reference":
         """Map a reference that `to_cache` stored."""
         names = json.loads((folder / "names.json").read_text())
-        return cls(tuple(names), Genome(**stored.load_arrays(folder)))
+        reference = cls(tuple(names), Genome(**stored.load_arrays(folder)))
+        vars(reference)["digest"] = folder.name.partition("-")[0]  # saves hashing it again
+        return reference
 
     def to_cache(self) -> Path:
         """Store the reference where other processes can map it, and say where."""
@@ -61,8 +63,13 @@ class Reference:
             stored.save_arrays(folder, self.genome._asdict())
             (folder / "names.json").write_text(json.dumps(self.names))
 
-        folder = cache_folder() / "references" / f"{self.digest}-v{_FORMAT_VERSION}"
-        return stored.ensure(folder, _FORMAT_VERSION, save).folder
+        return stored.ensure(_folder(self.digest), _FORMAT_VERSION, save).folder
+
+    @staticmethod
+    def cached(digest: str) -> Path | None:
+        """Where the reference with this digest is stored, if it is there and whole."""
+        found = stored.open_intact(_folder(digest), _FORMAT_VERSION)
+        return found.folder if found else None
 
     @property
     def lengths(self) -> Ints:
@@ -79,6 +86,10 @@ class Reference:
     def contig(self, number: int) -> Bytes:
         """The bases of one contig."""
         return self.genome.bases[self.genome.starts[number] : self.genome.starts[number + 1]]
+
+
+def _folder(digest: str) -> Path:
+    return cache_folder() / "references" / f"{digest}-v{_FORMAT_VERSION}"
 
 
 @inline

@@ -13,7 +13,7 @@ import numpy as np
 from filelock import FileLock
 
 from sequences.files import TEMPORARY_SUFFIX, temporary_name
-from sequences.jit import Array
+from sequences.jit import Array, compile_seconds
 
 _MANIFEST = "manifest.json"
 
@@ -28,20 +28,20 @@ class Stored(NamedTuple):
 
 def ensure(folder: Path, version: int, build: Callable[[Path], None]) -> Stored:
     """Open `folder`, first calling `build` to fill it if it is missing or damaged."""
-    if stored := _open(folder, version):
+    if stored := open_intact(folder, version):
         return stored
     folder.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(folder.with_name(f".{folder.name}.lock")):
-        if stored := _open(folder, version):
+        if stored := open_intact(folder, version):
             return stored
         for leftover in [folder, *folder.parent.glob(f".{folder.name}.*{TEMPORARY_SUFFIX}")]:
             shutil.rmtree(leftover, ignore_errors=True)
         temporary = temporary_name(folder)
         temporary.mkdir()
         try:
-            started = time.perf_counter()
+            started = time.perf_counter() - compile_seconds()
             build(temporary)
-            seconds = time.perf_counter() - started
+            seconds = time.perf_counter() - compile_seconds() - started
             files = {path.name: _fingerprint(path) for path in sorted(temporary.iterdir())}
             manifest = {"format_version": version, "build_seconds": seconds, "files": files}
             (temporary / _MANIFEST).write_text(json.dumps(manifest, indent=1))
@@ -68,7 +68,8 @@ def load_arrays(folder: Path) -> dict[str, Array]:
     return arrays
 
 
-def _open(folder: Path, version: int) -> Stored | None:
+def open_intact(folder: Path, version: int) -> Stored | None:
+    """The folder, unless it is missing, damaged or of another format version."""
     try:
         manifest = json.loads((folder / _MANIFEST).read_text())
         files = manifest["files"]

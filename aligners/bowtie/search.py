@@ -132,7 +132,7 @@ def align_reads(
             oriented, cigar = scratch.oriented[: len(bases)], scratch.cigar
             orient(bases, reverse, oriented)
             append(cigar, 0, MATCH, len(bases))
-            score = -(found.hits[place.hit].penalty // MAPQ_PER_MISMATCH)
+            score = float(-found.hits[place.hit].penalty // MAPQ_PER_MISMATCH)
             emit(sink, index.genome, read, oriented, reverse, position, 0, cigar, score, mapq, kind)
         if not close_read(sink, read, count, steps):
             return read

@@ -139,7 +139,7 @@ def align_reads(
             cigar = scratch.cigar[: _write_cigar(scratch, hit.path)]
             if mirrored:
                 flip(cigar)
-            reverse, score = mirrored != flipped, -hit.cost
+            reverse, score = mirrored != flipped, float(-hit.cost)
             orient(bases, reverse, oriented)
             emit(sink, index.genome, read, oriented, reverse, position, 0, cigar, score, mapq, kind)
         if not close_read(sink, read, count, bounding_steps + steps):
@@ -302,7 +302,7 @@ def _write_cigar(scratch: Scratch, number: int) -> int:
         node = scratch.nodes[number]
         count, written = append(cigar, count, MATCH, node.left - written), wide(node.left)
         if node.operation != MATCH:
-            count = append(cigar, count, node.operation, 1)
+            count = append(cigar, count, wide(node.operation), 1)
             written += node.operation == INSERTION
         number = wide(node.parent)
     return count

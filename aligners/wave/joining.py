@@ -72,7 +72,7 @@ def covers(piece: Record, other: Record) -> bool:
     )
 
 
-@inline
+@helper
 def _is_hopeless(piece: Record, pieces: Array, length: int) -> bool:
     for other in pieces:
         better = other.state == FINISHED and merit(other) > _HOPELESS * piece.score
@@ -81,7 +81,7 @@ def _is_hopeless(piece: Record, pieces: Array, length: int) -> bool:
     return False
 
 
-@inline
+@helper
 def _join_ahead(
     space: Workspace, genome: Genome, length: int, piece: Record, settings: Settings
 ) -> None:
@@ -147,7 +147,7 @@ def _nearest_ahead(piece: Record, pieces: Array, tried: int, settings: Settings)
     return least, nearest
 
 
-@inline
+@helper
 def _bridge(
     space: Workspace, genome: Genome, length: int, piece: Record, other: Record, settings: Settings
 ) -> bool:

@@ -58,7 +58,7 @@ def report(
             count += 1
 
 
-@inline
+@helper
 def _choose(pieces: Array, ranking: Ints, length: int, min_score: int) -> None:
     for rank in range(len(ranking)):
         piece = pieces[item_of(ranking[rank])]

@@ -30,7 +30,7 @@ from aligners.wave.parameters import Settings
 from aligners.wave.reporting import report
 from aligners.wave.seeds import Seeding, find_seeds
 from sequences.alignments import GAVE_UP, SEEDED, Sink, finish_read
-from sequences.jit import Array, Ints, helper, inline, kernel
+from sequences.jit import Array, Ints, helper, kernel
 from sequences.randomness import tie_breaker
 from sequences.reads import ReadBatch, bases_of
 
@@ -129,7 +129,7 @@ def _extend_seeds(
     return True
 
 
-@inline
+@helper
 def _rank(pieces: Array, tie: int, ranking: Ints, spare: Ints) -> None:
     for number in range(len(ranking)):
         ranking[number] = rank_key(merit(pieces[number]), tie, number)

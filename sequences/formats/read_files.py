@@ -10,7 +10,7 @@ from sequences import ragged
 from sequences.errors import InputError
 from sequences.fastx import Records, parse_records
 from sequences.files import STANDARD_STREAM
-from sequences.formats.content import open_content
+from sequences.formats.content import Content, open_content
 from sequences.formats.qualities import with_phred_qualities
 from sequences.jit import Bytes, Ints, inline, kernel, wide
 from sequences.reads import Names, name_of
@@ -29,13 +29,20 @@ def read_batches(
     """The reads, a few megabytes at a time. Pairs come interleaved and whole, under one name."""
     if mates is not None and interleaved:
         raise InputError(f"{path}: reads cannot be interleaved and also have a file of mates")
-    if mates is not None and (path == mates or _same_file(path, mates)):
-        raise InputError(f"{path}: given as both the reads and their mates")
-    paired = interleaved or mates is not None
-    batches = _one_file(path, paired, quality_offset)
+    batches = _one_file(path, interleaved or mates is not None, quality_offset)
     if mates is not None:
-        batches = _interleave(path, batches, mates, _one_file(mates, paired, quality_offset))
-    return as_pairs(f"{path} and {mates}" if mates else str(path), batches) if paired else batches
+        return with_mates(path, batches, mates, quality_offset)
+    return as_pairs(str(path), batches) if interleaved else batches
+
+
+def with_mates(
+    path: Path, batches: Iterator[Records], mates: Path, quality_offset: int | None
+) -> Iterator[Records]:
+    """Pair the reads of `path` with those of the file `mates`."""
+    if path == mates or _same_file(path, mates):
+        raise InputError(f"{path}: given as both the reads and their mates")
+    seconds = _one_file(mates, True, quality_offset)
+    return as_pairs(f"{path} and {mates}", _interleave(path, batches, mates, seconds))
 
 
 def as_pairs(where: str, batches: Iterator[Records]) -> Iterator[Records]:
@@ -70,7 +77,12 @@ def _same_file(first: Path, second: Path) -> bool:
 
 def _one_file(path: Path, paired: bool, quality_offset: int | None) -> Iterator[Records]:
     content = open_content(path, lambda _, bam: bam_as_fastq(path, bam, paired))
-    offset = PHRED_ZERO if content.is_bam else quality_offset
+    yield from records_of(content, quality_offset)
+
+
+def records_of(content: Content, quality_offset: int | None) -> Iterator[Records]:
+    """The reads of one open file, with their names as they are."""
+    path, offset = content.path, PHRED_ZERO if content.is_bam else quality_offset
     for records in with_phred_qualities(path, parse_records(path, content.blocks), offset):
         if records.reads.longest > MAX_READ_LENGTH:
             name = records.names.at(int(records.reads.lengths.argmax()))
@@ -81,7 +93,7 @@ def _one_file(path: Path, paired: bool, quality_offset: int | None) -> Iterator[
         yield records
 
 
-def bam_as_fastq(path: Path, bam: Any, paired: bool) -> Iterator[str]:
+def bam_as_fastq(path: Path, bam: Any, paired: bool = True) -> Iterator[str]:
     """Each read of a BAM file as it was sequenced: as FASTQ, or FASTA if there are no qualities."""
     fastq = None
     for record in bam:

@@ -1,0 +1,213 @@
+"""Extension from a seed until the score falls X below its best (Altschul et al. 1997).
+
+The gapped form is Gotoh's recurrence from a corner, in which a cell dies once it is more than X
+below the best score of the rows before. The live cells make a band that follows the alignment,
+and the extension ends when a row has none. Rows are computed in blocks of neighbouring cells, with
+deletions as a running maximum (see `rows`).
+
+Both forms know only a match and a mismatch score, not a whole matrix.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from aligners.dp.scalar import DELETION_GOES_ON, INSERTION_GOES_ON, Table
+from aligners.dp.scoring import Scoring, gap_cost
+from sequences import lanes
+from sequences.alphabet import N, same_base
+from sequences.cigar import DELETION, INSERTION, MATCH
+from sequences.jit import Array, Bytes, helper, inline, wide
+from sequences.lanes import Vector
+
+_BLOCK = 16
+_LAST_LANE = 1 << _BLOCK - 1
+_AHEAD = 2 * _BLOCK
+"""Columns made ready at a time."""
+_USUAL_WIDTH = 128
+_SPARE_COLUMNS = 1024
+_NO_BASE = -1
+
+
+class Strip(NamedTuple):
+    """Scratch for `extend_gapped`. `scalar.trace` reads the table afterwards."""
+
+    table: Table
+    bases: Array
+    """By column, the target's base."""
+    dead: int
+
+    @classmethod
+    def sized(cls, query: int, scoring: Scoring, room: int) -> "Strip":
+        """For queries up to this length, with `room` times the cells of a usual band."""
+        dtype = np.int32 if query * scoring.match < 1 << 29 else np.int64
+        best, insertion, bases = lanes.aligned(3, _most_columns(query) + 2 * _AHEAD, dtype)
+        moves = np.empty(room * _USUAL_WIDTH * (query + _USUAL_WIDTH), np.uint8)
+        cigar = np.empty(2 * query + 2, np.uint32)
+        table = Table(best, insertion, np.empty(query + 1, np.int64), moves, cigar)
+        return cls(table, bases, int(np.iinfo(dtype).min) // 2)
+
+
+class Extension(NamedTuple):
+    """The best place to stop, and what it took to find."""
+
+    score: int
+    query: int
+    target: int
+    """The bases used of each sequence."""
+    cells: int
+
+
+@inline
+def extend_ungapped(
+    query: Bytes, target: Bytes, backward: bool, scoring: Scoring, drop: int
+) -> Extension:
+    """Extend from the start of both sequences, or `backward` from their ends."""
+    mismatch = scoring.matrix[0, 1]
+    score = best = length = used = 0
+    while used < min(len(query), len(target)) and score >= best - drop:
+        same = same_base(_nth(query, used, backward), _nth(target, used, backward))
+        score, used = score + (scoring.match if same else mismatch), used + 1
+        if score > best:
+            best, length = score, used
+    return Extension(best, length, length, used)
+
+
+@inline
+def exact_length(query: Bytes, target: Bytes, backward: bool) -> int:
+    """How many bases match from the start of both sequences, or `backward` from their ends."""
+    length = 0
+    while length < min(len(query), len(target)) and same_base(
+        _nth(query, length, backward), _nth(target, length, backward)
+    ):
+        length += 1
+    return length
+
+
+@helper
+def extend_gapped(
+    query: Bytes,
+    target: Bytes,
+    backward: bool,
+    scoring: Scoring,
+    drop: int,
+    known: int,
+    max_cells: int,
+    strip: Strip,
+) -> Extension:
+    """Extend with gaps, and stop early after `max_cells`.
+
+    `known` is a score that the extension is known to reach: cells that could not reach it even
+    with matches alone die at once. If the strip runs out of room, `cells` is −1.
+    """
+    row, insertions, moves = strip.table.best, strip.table.insertion, strip.table.moves
+    columns = min(len(target), _most_columns(len(query)))
+    like = lanes.load_lanes(row, 0, _BLOCK)
+    dead, zero = lanes.splat(like, strip.dead), lanes.splat(like, 0)
+    match, mismatch = lanes.splat(like, scoring.match), lanes.splat(like, scoring.matrix[0, 1])
+    gap_open, gap_extend = (
+        lanes.splat(like, scoring.gap_open),
+        lanes.splat(like, scoring.gap_extend),
+    )
+    ramp = lanes.lane_numbers(like, scoring.gap_extend)
+    whole_ramp = lanes.splat(like, _BLOCK * scoring.gap_extend)
+
+    floor = max(-drop, known - len(query) * scoring.match)
+    cells, ready = _top_row(target, columns, backward, scoring, floor, strip)
+    first, end = 0, cells + 1
+    best, best_i, best_tops, best_blocks = 0, 0, zero, zero
+    for i in range(1, len(query) + 1):
+        if first >= end or cells > max_cells:
+            break
+        base = lanes.splat(like, _nth(query, i - 1, backward))
+        hopeless = max(known, best) - (len(query) - i) * scoring.match
+        doomed = lanes.splat(like, max(best - drop, hopeless) - 1)
+        strip.table.origins[i] = cells - first
+        at, next_first, next_end = first, columns + 1, 0
+        last_above, carry, last_goes_on, tops, blocks = dead, dead, zero, dead, zero
+        while at < end and at <= columns:
+            if at >= ready:
+                ready = _make_ready(target, columns, backward, ready, strip)
+            if cells + _BLOCK > len(moves):
+                return Extension(best, best, best, wide(-1))
+
+            above, insertion = (
+                lanes.load_lanes(row, at, _BLOCK),
+                lanes.load_lanes(insertions, at, _BLOCK),
+            )
+            same = lanes.equal(lanes.load_lanes(strip.bases, at, _BLOCK), base)
+            diagonal = lanes.shift_up(above, last_above, 1) + lanes.select(same, match, mismatch)
+            move = _where_greater(insertion, above - gap_open, INSERTION_GOES_ON, zero)
+            insertion = lanes.maximum(insertion, above - gap_open) - gap_extend
+            score = lanes.maximum(diagonal, insertion)
+            running = lanes.maximum(lanes.running_maximum(score + ramp), carry)
+            deletion = running - (ramp + gap_open)
+
+            goes_on = _where_greater(running, score + ramp, DELETION_GOES_ON, zero)
+            source = _where_greater(insertion, diagonal, INSERTION, lanes.splat(like, MATCH))
+            move |= _where_greater(deletion, score, DELETION, source)
+            move |= lanes.shift_up(goes_on, last_goes_on, 1)
+            lanes.store(moves, cells, lanes.convert(move, moves))
+
+            score = lanes.maximum(score, deletion)
+            alive = lanes.greater(score, doomed)
+            lanes.store(row, at, lanes.select(alive, score, dead))
+            lanes.store(insertions, at, insertion)
+            blocks = lanes.select(lanes.greater(score, tops), lanes.splat(like, at), blocks)
+            tops = lanes.maximum(tops, score)
+            living = lanes.bitmask(alive)
+            if living:
+                # A live last cell can lead into the next block, in this row and the next.
+                next_first, next_end = min(next_first, at), at + _BLOCK + (living >= _LAST_LANE)
+                end = max(end, next_end)
+            last_above, last_goes_on = above, goes_on
+            carry, at, cells = lanes.splat_last(running) - whole_ramp, at + _BLOCK, cells + _BLOCK
+
+        first, end, top = next_first, next_end, lanes.largest(tops)
+        if top > best and first < end:
+            best, best_i, best_tops, best_blocks = top, i, tops, blocks
+
+    places = best_blocks + lanes.lane_numbers(like, 1)
+    places = lanes.select(lanes.equal(best_tops, lanes.splat(like, best)), zero - places, dead)
+    return Extension(best, best_i, -lanes.largest(places), cells)
+
+
+@inline
+def _top_row(
+    target: Bytes, columns: int, backward: bool, scoring: Scoring, floor: int, strip: Strip
+) -> tuple[int, int]:
+    """Write row 0, which is one deletion. Returns its live cells, and the columns made ready."""
+    table, j, ready = strip.table, wide(0), wide(0)
+    table.origins[0] = 0
+    while j <= columns and (j == 0 or -gap_cost(scoring, j) >= floor):
+        if j >= ready:
+            ready = _make_ready(target, columns, backward, ready, strip)
+        table.best[j], table.moves[j] = -gap_cost(scoring, j), DELETION
+        j += 1
+    return j, ready
+
+
+@helper
+def _make_ready(target: Bytes, columns: int, backward: bool, ready: int, strip: Strip) -> int:
+    """Set up the next few columns. Most extensions end long before the target does."""
+    for j in range(ready, ready + _AHEAD):
+        base = wide(_nth(target, j - 1, backward)) if 0 < j <= columns else N
+        at = np.uint64(j)
+        strip.bases[at] = _NO_BASE if base == N else base
+        strip.table.best[at] = strip.table.insertion[at] = strip.dead
+    return ready + _AHEAD
+
+
+@inline
+def _most_columns(query: int) -> int:
+    return 2 * query + _SPARE_COLUMNS
+
+
+@inline
+def _nth(bases: Bytes, n: int, backward: bool) -> int:
+    return bases[np.uint64(len(bases) - 1 - n if backward else n)]
+
+
+@inline
+def _where_greater(first: Vector, second: Vector, value: int, otherwise: Vector) -> Vector:
+    return lanes.select(lanes.greater(first, second), lanes.splat(first, value), otherwise)

@@ -1,0 +1,98 @@
+"""The public functions. Each does what the command of its name does, and prints nothing."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from harness.experiment.plan import Plan
+    from harness.gate.verdict import Verdict
+
+StrPath = str | PathLike[str]
+
+
+def sweep(
+    experiment: StrPath,
+    output: StrPath | None = None,
+    *,
+    jobs: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    scheduler: str | None = None,
+    report: bool = True,
+) -> "pd.DataFrame":
+    """Run or resume an experiment, and return `results.parquet`: a row per cell.
+
+    `overrides` is `--set`. A failed cell raises nothing: look at the `status` column.
+    """
+    from harness.results.folder import claim
+    from harness.sweeping import Options, build_report, run_plan
+
+    plan = _plan(experiment, overrides)
+    folder = _path(output) or plan.experiment.default_output()
+    with claim(folder):
+        results = run_plan(plan, folder, Options(jobs, scheduler))
+        if report:
+            build_report(folder)
+    return results.to_pandas()
+
+
+def report(folder: StrPath, beside: StrPath | None = None) -> Path:
+    """Rebuild a result folder's figures and page, or set two folders side by side. Returns the page."""
+    from harness.sweeping import build_report, recover_tables
+
+    for one in filter(None, (folder, beside)):
+        recover_tables(Path(one))
+    return build_report(Path(folder), _path(beside))
+
+
+def check(
+    experiment: StrPath,
+    baseline: StrPath | None = None,
+    *,
+    update: bool = False,
+    jobs: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+) -> "Verdict":
+    """Run the accuracy gate. The result has `passed`, and `cells` with what changed."""
+    from harness.gate.checking import check_plan
+    from harness.sweeping import Options
+
+    return check_plan(_plan(experiment, overrides), _path(baseline), update, None, Options(jobs))
+
+
+def evaluate(
+    alignments: StrPath,
+    truth: StrPath | None,
+    reference: StrPath,
+    *,
+    rule: str = "overlap",
+    tolerance: int = 20,
+    reads: StrPath | None = None,
+    mates: StrPath | None = None,
+) -> dict[str, Any]:
+    """Score SAM, BAM or PAF. Without a `truth` file, the truth must be in the reads' names."""
+    from harness.commands.evaluating import evaluate_files
+    from harness.experiment.document import Document
+    from harness.experiment.schema import Scoring
+    from harness.experiment.validation import validate
+    from harness.references import open_reference
+
+    scoring = validate(Scoring, {"rule": rule, "tolerance": tolerance}, Document("scoring"))
+    opened = open_reference(str(reference)).reference
+    return evaluate_files(
+        Path(alignments), _path(truth), opened, scoring, _path(reads), _path(mates)
+    )
+
+
+def _plan(experiment: StrPath, overrides: Mapping[str, Any] | None) -> "Plan":
+    from harness.experiment.plan import make_plan
+    from harness.experiment.source import read_experiment
+
+    return make_plan(read_experiment(Path(experiment), overrides or {}))
+
+
+def _path(path: StrPath | None) -> Path | None:
+    return None if path is None else Path(path)

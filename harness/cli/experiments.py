@@ -1,0 +1,126 @@
+"""The commands that work on experiments and their results."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Exit, Option, Typer
+
+from harness.cli.options import FAILED, ExperimentFile, Jobs, Overrides, ResultFolder, Scheduler
+
+if TYPE_CHECKING:
+    from harness.experiment.source import Experiment
+
+app = Typer()
+
+
+@app.command()
+def sweep(
+    experiment: ExperimentFile,
+    output: ResultFolder = None,
+    jobs: Jobs = None,
+    overrides: Overrides = None,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Count cells and reads; run nothing.")
+    ] = False,
+    scheduler: Scheduler = None,
+    report: Annotated[bool, Option(help="Draw the figures and the page.")] = True,
+) -> None:
+    """Run or resume an experiment, and write its report."""
+    read = _read(experiment, overrides)
+    folder = output or read.default_output()
+
+    from harness.cli import summaries
+    from harness.experiment.plan import make_plan
+    from harness.progress import Progress
+    from harness.results.folder import RESULTS, claim
+    from harness.sweeping import Options, build_report, run_plan
+
+    plan, progress = make_plan(read), Progress()
+    if dry_run:
+        summaries.show_plan(plan, folder)
+        return
+    with claim(folder):
+        results = run_plan(plan, folder, Options(jobs, scheduler, progress))
+        failed = summaries.show_results(results, progress)
+        print(f"Results: {folder / RESULTS}", flush=True)
+        if report:
+            progress.say("Drawing the report")
+            print(f"Report: {build_report(folder)}")
+    raise Exit(FAILED if failed else 0)
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A result folder.")],
+    beside: Annotated[
+        Path | None, Argument(metavar="[OTHER]", help="A second one, to set beside the first.")
+    ] = None,
+) -> None:
+    """Rebuild the figures and the page from stored results."""
+    from harness import api
+
+    print(f"Report: {api.report(folder, beside)}")
+
+
+@app.command()
+def check(
+    experiment: ExperimentFile,
+    baseline: Annotated[
+        Path | None, Option(metavar="FILE", help="[default: NAME.baseline.json beside NAME.yaml]")
+    ] = None,
+    update: Annotated[bool, Option("--update", help="Write the baseline from this run.")] = False,
+    markdown: Annotated[Path | None, Option(metavar="FILE", help="Also write Markdown.")] = None,
+    junit: Annotated[Path | None, Option(metavar="FILE", help="Also write JUnit XML.")] = None,
+    output: Annotated[
+        Path | None, Option("-o", "--output", metavar="DIR", help="Keep the results here.")
+    ] = None,
+    jobs: Jobs = None,
+    overrides: Overrides = None,
+) -> None:
+    """Fail if any cell's hit rate has dropped from a baseline."""
+    read = _read(experiment, overrides)
+
+    from harness.experiment.plan import make_plan
+    from harness.gate import rendering
+    from harness.gate.checking import check_plan
+    from harness.progress import Progress
+    from harness.sweeping import Options
+    from sequences.files import open_output
+
+    verdict = check_plan(make_plan(read), baseline, update, output, Options(jobs, None, Progress()))
+    if not (update and verdict.passed):
+        print(rendering.as_text(verdict), end="", flush=True)
+    for path, render in ((markdown, rendering.as_markdown), (junit, rendering.as_junit)):
+        if path:
+            with open_output(path) as file:
+                file.write(render(verdict).encode())
+    raise Exit(0 if verdict.passed else FAILED)
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, Argument(metavar="[DIR]", help="Where to copy them.")] = Path(
+        "experiments"
+    ),
+) -> None:
+    """Copy the ready experiments into a folder. No file is overwritten."""
+    import sys
+
+    from experiments import FOLDER
+    from sequences.files import write_text
+
+    for source in sorted([*FOLDER.glob("*.yaml"), *FOLDER.glob("*.baseline.json")]):
+        target = folder / source.name
+        if target.exists() or target.is_symlink():
+            print(f"{target} exists, and is left as it is", file=sys.stderr)
+        else:
+            write_text(target, source.read_text(encoding="utf-8"))
+            print(target)
+    print(f"Next: alignbench sweep {folder / 'smoke.yaml'}", file=sys.stderr)
+
+
+def _read(path: Path, assignments: list[str] | None) -> "Experiment":
+    from harness.experiment.document import parse_assignment
+    from harness.experiment.source import read_experiment
+
+    return read_experiment(path, dict(parse_assignment(one, "--set") for one in assignments or []))

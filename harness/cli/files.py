@@ -1,0 +1,165 @@
+"""The commands that work on files of reads and alignments."""
+
+import json
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option, Typer
+
+from harness.cli.options import AlignerName, Assignments, QualityOffset, ReferenceName
+from sequences.errors import InputError
+
+app = Typer()
+
+
+class NameStyle(StrEnum):
+    """What simulated reads are called."""
+
+    plain = "plain"
+    rnf = "rnf"
+    mapeval = "mapeval"
+
+
+@app.command()
+def simulate(
+    simulator: Annotated[str, Argument(metavar="SIMULATOR", help="See list.")],
+    reference: ReferenceName,
+    prefix: Annotated[
+        Path,
+        Option(
+            "-o",
+            "--output",
+            metavar="PREFIX",
+            help="Write PREFIX.fastq (for pairs PREFIX_1.fastq and PREFIX_2.fastq) and PREFIX.truth.sam.",
+        ),
+    ],
+    assignments: Assignments = None,
+    seed: Annotated[int, Option(min=0, max=2**63 - 1, metavar="N", help="Decides the reads.")] = 1,
+    names: Annotated[
+        NameStyle, Option(help="rnf and mapeval put the truth in the names.")
+    ] = NameStyle.plain,
+    interleaved: Annotated[bool, Option("--interleaved", help="Write pairs to one file.")] = False,
+) -> None:
+    """Write reads and their truth."""
+    from harness.commands.simulating import simulate_files
+    from harness.experiment.validation import from_command_line
+    from harness.references import open_reference
+    from simulators.registry import SIMULATORS
+
+    chosen = SIMULATORS.get(simulator)
+    params = from_command_line(chosen.parameters, assignments or [])
+    opened = open_reference(reference).reference
+    paths, remarks = simulate_files(chosen, params, opened, seed, prefix, names.value, interleaved)
+    print(*remarks, f"Wrote {', '.join(map(str, paths))}", sep="\n", file=sys.stderr)
+
+
+@app.command()
+def profile(
+    fastq: Annotated[Path, Argument(metavar="FASTQ", help="Real reads, or - for standard input.")],
+    output: Annotated[Path, Option("-o", "--output", metavar="FILE", help="The profile, as JSON.")],
+    quality_offset: QualityOffset = None,
+) -> None:
+    """Learn lengths and qualities from real reads."""
+    from simulators.profile_files import save_profile
+    from simulators.profiles import learn_profile
+
+    _protect(output, fastq)
+    save_profile(learn_profile(fastq, quality_offset), output)
+    print(f"Wrote {output}; simulate such reads with `profile: {output}`", file=sys.stderr)
+
+
+@app.command()
+def index(aligner: AlignerName, reference: ReferenceName, assignments: Assignments = None) -> None:
+    """Build and cache an index, and print its folder."""
+    from harness.cli.tables import size
+    from harness.commands.aligning import build_index
+    from harness.references import open_reference
+
+    built = build_index(*_setting(aligner, assignments), open_reference(reference).reference)
+    print(f"{size(built.size)}, built in {built.build_seconds:.2f} s", file=sys.stderr)
+    print(built.folder)
+
+
+@app.command()
+def align(
+    aligner: AlignerName,
+    reference: ReferenceName,
+    reads: Annotated[
+        Path, Argument(metavar="READS", help="FASTQ, FASTA or unaligned BAM; - for standard input.")
+    ],
+    mates: Annotated[Path | None, Argument(metavar="[MATES]", help="For pairs.")] = None,
+    assignments: Assignments = None,
+    jobs: Annotated[int, Option("-j", "--jobs", min=1, max=4096, metavar="N", help="Threads.")] = 1,
+    output: Annotated[
+        Path, Option("-o", "--output", metavar="FILE", help="Its suffix decides the format.")
+    ] = Path("-"),
+    format: Annotated[str | None, Option(metavar="sam|bam|paf", help="[default: sam]")] = None,
+    interleaved: Annotated[bool, Option("--interleaved", help="READS holds pairs.")] = False,
+    quality_offset: QualityOffset = None,
+) -> None:
+    """Align reads, and write SAM, BAM or PAF."""
+    from harness.commands.aligning import align_stream
+    from harness.references import open_reference
+    from sequences.formats.read_files import read_batches
+
+    chosen, params = _setting(aligner, assignments)
+    _protect(output, Path(reference), reads, mates)
+    opened = open_reference(reference).reference
+    batches = read_batches(reads, mates, interleaved, quality_offset)
+    paired = interleaved or mates is not None
+    align_stream(chosen, params, opened, batches, str(reads), paired, output, format, jobs)
+
+
+@app.command()
+def evaluate(
+    alignments: Annotated[
+        Path, Argument(metavar="ALIGNMENTS", help="SAM, BAM or PAF, in any order.")
+    ],
+    reference: Annotated[str, Option(metavar="REFERENCE", help="A FASTA file, or ecoli.")],
+    truth: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="SAM, BAM, PAF, MAF, ART's .aln, or reads with the truth in their names.  "
+            "[default: the names in ALIGNMENTS]",
+        ),
+    ] = None,
+    reads: Annotated[
+        Path | None, Option(metavar="FILE", help="The reads, if no other file has their bases.")
+    ] = None,
+    mates: Annotated[Path | None, Option(metavar="FILE", help="Their mates.")] = None,
+    rule: Annotated[str, Option(metavar="overlap|position", help="The scoring rule.")] = "overlap",
+    tolerance: Annotated[int, Option(metavar="BASES", help="For the position rule.")] = 20,
+    as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Score anyone's alignments against a truth."""
+    from harness import api
+
+    result = api.evaluate(
+        alignments, truth, reference, rule=rule, tolerance=tolerance, reads=reads, mates=mates
+    )
+    for remark in result["remarks"]:
+        print(remark, file=sys.stderr)
+    if as_json:
+        print(json.dumps(result))
+        return
+    for name, value in result.items():
+        if isinstance(value, int | float):
+            print(
+                f"{name:<20}{value:>14,}" if isinstance(value, int) else f"{name:<20}{value:>14.4f}"
+            )
+
+
+def _setting(name: str, assignments: list[str] | None) -> tuple[Any, Any]:
+    from aligners.registry import ALIGNERS
+    from harness.experiment.validation import from_command_line
+
+    aligner = ALIGNERS.get(name)
+    return aligner, from_command_line(aligner.parameters, assignments or [])
+
+
+def _protect(output: Path, *inputs: Path | None) -> None:
+    if output.is_file() and any(one and one.is_file() and one.samefile(output) for one in inputs):
+        raise InputError(f"{output}: is an input too, so it is not overwritten")

@@ -1,0 +1,111 @@
+"""The commands that tell what there is: aligners, simulators, tools, and the cache."""
+
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any, Literal, get_args, get_origin
+
+from typer import Argument, Option, Typer
+
+from sequences.errors import InputError, unknown
+
+app = Typer()
+_BOUNDS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
+
+
+@app.command("list")
+def list_all(
+    name: Annotated[str | None, Argument(metavar="[NAME]", help="Show only this one.")] = None,
+) -> None:
+    """Show aligners, simulators and tools, with their parameters."""
+    from aligners.external.tool import Tool, ToolParams, definitions
+
+    from aligners.registry import ALIGNERS
+    from harness.cli.tables import show_table
+    from simulators.genomes import SyntheticGenome
+    from simulators.registry import SIMULATORS
+
+    def show_model(title: str, model: Any) -> None:
+        show_table(title, ["parameter", "default", "values", "meaning"], [], _parameters(model))
+
+    def wanted(names: Any) -> list[str]:
+        return [one for one in names if name in (None, one)]
+
+    every = [*ALIGNERS.names(), *SIMULATORS.names(), "synthetic", *definitions()]
+    if not wanted(every):
+        raise InputError(unknown("name", str(name), dict.fromkeys(every)))
+    for aligner in map(ALIGNERS.get, wanted(ALIGNERS.names())):
+        show_model(f"aligner: {aligner.label()}. {aligner.summary}", aligner.parameters)
+    for simulator in map(SIMULATORS.get, wanted(SIMULATORS.names())):
+        show_model(f"simulator: {simulator.name}. {simulator.summary}", simulator.parameters)
+    if wanted(["synthetic"]):
+        show_model("reference: synthetic. A random genome with repeats", SyntheticGenome)
+    if tools := [Tool(one, definitions()[one], Path()) for one in wanted(definitions())]:
+        show_table("Installed tools", ["tool", "here"], [], ([t.name, _state(t)] for t in tools))
+        show_model("Parameters of every tool", ToolParams)
+
+
+@app.command()
+def cache(
+    kinds: Annotated[
+        list[str] | None,
+        Argument(metavar="[clear] [KIND]...", help="Only these kinds, such as indexes."),
+    ] = None,
+    clear: Annotated[bool, Option("--clear", help="Delete it. Results are never in it.")] = False,
+) -> None:
+    """Show or clear the cache of indexes, references and compiled code."""
+    from harness.cli.tables import show_table, size
+    from harness.commands import caching
+    from sequences.files import cache_folder
+
+    words = kinds or []
+    chosen = [word for word in words if word != "clear"]
+    if clear or "clear" in words:
+        print(f"Freed {size(caching.clear(chosen))} in {cache_folder()}", file=sys.stderr)
+        return
+    entries = [entry for entry in caching.entries(chosen) if entry.path.is_dir()]
+    rows = [[e.kind, e.path.name, size(e.size)] for e in entries if e.kind != "compiled"]
+    if compiled := [entry.size for entry in entries if entry.kind == "compiled"]:
+        rows.append(["compiled", f"{len(compiled)} modules", size(sum(compiled))])
+    total = size(sum(entry.size for entry in entries))
+    show_table(f"{cache_folder()}: {total}", ["kind", "entry"], ["size"], rows)
+
+
+def _state(tool: Any) -> str:
+    try:
+        tool.check()
+        return tool.label()
+    except InputError as error:
+        return str(error)
+
+
+def _parameters(model: Any, prefix: str = "") -> Iterator[list[str]]:
+    from harness.experiment.validation import nested_models, shown
+
+    for name, field in model.model_fields.items():
+        if inner := next(nested_models(field.annotation), None):
+            yield from _parameters(inner, f"{prefix}{name}.")
+            continue
+        default = (
+            "required"
+            if field.is_required()
+            else shown(field.get_default(call_default_factory=True))
+        )
+        bounds = [
+            f"{sign} {getattr(limit, kind):g}"
+            for limit in field.metadata
+            for kind, sign in _BOUNDS.items()
+            if hasattr(limit, kind)
+        ]
+        values = ", ".join([*_choices(field.annotation), *bounds])
+        yield [prefix + name, default, values, field.description or ""]
+
+
+def _choices(annotation: Any) -> list[str]:
+    if get_origin(annotation) is Literal:
+        return [str(choice) for choice in get_args(annotation)]
+    if get_origin(annotation) is dict:
+        return []
+    own = {bool: ["true", "false"], type(None): ["null"], Path: ["a file"]}
+    named = own.get(annotation, []) if isinstance(annotation, type) else []
+    return [*named, *(choice for part in get_args(annotation) for choice in _choices(part))]

@@ -1,0 +1,60 @@
+"""The commands in one application, and what every error becomes: a message and an exit code."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from harness.cli import experiments, files, information
+from sequences.errors import InputError
+
+BAD_INPUT = 2
+
+app = typer.Typer(
+    help="Benchmark DNA read aligners on reads of known origin.",
+    epilog="Exit codes: 0 success, 1 a failed gate or failed cells, 2 bad input.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _group in (experiments, files, information):
+    app.add_typer(_group.app)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from harness.machine import own_version
+
+        print(f"alignbench {own_version()}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    # Nothing here multiplies matrices, and idle BLAS threads would spin on the clock.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def main() -> None:
+    """Run the command line."""
+    try:
+        app(prog_name="alignbench")
+    except InputError as error:
+        _fail(str(error))
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        _fail(f"{place}{error.strerror or error}")
+    except MemoryError as error:
+        _fail(f"out of memory. {error}")
+
+
+def _fail(message: str) -> None:
+    print(f"error: {message}", file=sys.stderr)
+    sys.exit(BAD_INPUT)

@@ -1,0 +1,38 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+FAILED = 1
+
+ExperimentFile = Annotated[Path, Argument(metavar="EXPERIMENT", help="An experiment's YAML file.")]
+ReferenceName = Annotated[str, Argument(metavar="REFERENCE", help="A FASTA file, or ecoli.")]
+AlignerName = Annotated[str, Argument(metavar="ALIGNER", help="A built-in or plug-in; see list.")]
+ResultFolder = Annotated[
+    Path | None,
+    Option("-o", "--output", metavar="DIR", help="The result folder.  [default: results/NAME]"),
+]
+Jobs = Annotated[
+    int | None,
+    Option("-j", "--jobs", min=1, metavar="N", help="Worker processes.  [default: all cores]"),
+]
+Overrides = Annotated[
+    list[str] | None,
+    Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change the experiment, as in seed=2, reads=1000 or aligners.bwa.differences=[2,4].",
+    ),
+]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
+]
+Assignments = Annotated[
+    list[str] | None,
+    Option("-p", "--param", metavar="KEY=VALUE", help="Set a parameter; list shows them all."),
+]
+QualityOffset = Annotated[
+    int | None, Option(metavar="33|64", help="The qualities' encoding, if it cannot be told.")
+]

@@ -1,0 +1,92 @@
+"""`--set KEY=VALUE`: change an experiment without editing its file."""
+
+from collections.abc import Iterator, Mapping
+from copy import deepcopy
+from pathlib import Path
+from typing import Any
+
+from harness.experiment.document import Document, Keys
+from harness.experiment.schema import Header
+from sequences.errors import InputError, unknown
+
+_LISTS = ("datasets", "aligners")
+
+
+def apply_overrides(document: Document, overrides: Mapping[str, Any]) -> None:
+    """Apply each override in turn.
+
+    A key is a path from the top of the file, such as `seed` or `datasets.errors.reads`. Entries of
+    the two lists go by name or by number from 0. A parameter alone, such as `reads`, is set in
+    every entry that has such a parameter.
+    """
+    for key, value in overrides.items():
+        place = f"--set {key}"
+        for keys in list(_targets(document, key.split("."), place)):
+            document.put(keys, _from_working_folder(deepcopy(value), keys), place)
+
+
+def _targets(document: Document, path: list[str], place: str) -> Iterator[Keys]:
+    head, *rest = path
+    if head in _LISTS and rest:
+        yield from _named_entries(document, head, rest, place)
+    elif head in Header.model_fields:
+        yield tuple(path)
+    else:
+        owners = {
+            (kind, number): _parameter_names(entry)
+            for kind in _LISTS
+            for number, entry in enumerate(_entries(document, kind))
+        }
+        valid = {name: None for names in [Header.model_fields, *owners.values()] for name in names}
+        if head not in valid:
+            raise InputError(f"{place}: {unknown('key', head, valid)}")
+        yield from ((*owner, *path) for owner, names in owners.items() if head in names)
+
+
+def _named_entries(document: Document, kind: str, path: list[str], place: str) -> Iterator[Keys]:
+    wanted, *rest = path
+    names = [
+        [str(entry[key]) for key in ("name", "aligner", "tool", "simulator") if key in entry]
+        for entry in _entries(document, kind)
+    ]
+    numbers = [i for i, own in enumerate(names) if wanted in own or wanted == str(i)]
+    if not numbers:
+        valid = dict.fromkeys(own[0] for own in names if own)
+        raise InputError(f"{place}: {unknown(f'entry of {kind}', wanted, valid)}")
+    if not rest:
+        raise InputError(f"{place}: say which parameter, as in {kind}.{wanted}.KEY=VALUE")
+    yield from ((kind, number, *rest) for number in numbers)
+
+
+def _entries(document: Document, kind: str) -> list[dict[str, Any]]:
+    from harness.experiment.entries import spelled_out
+
+    entries = document.data.get(kind)
+    if kind == "aligners" and isinstance(entries, str | list):
+        entries = document.data[kind] = spelled_out(
+            [entries] if isinstance(entries, str) else entries
+        )
+    if not isinstance(entries, list):
+        return []
+    return [entry if isinstance(entry, dict) else {} for entry in entries]
+
+
+def _parameter_names(entry: dict[str, Any]) -> list[str]:
+    from aligners.external.tool import ToolParams
+
+    from aligners.registry import ALIGNERS
+    from simulators.registry import SIMULATORS
+
+    if entry.get("simulator") in SIMULATORS.names():
+        return list(SIMULATORS.get(entry["simulator"]).parameters.model_fields)
+    if entry.get("aligner") in ALIGNERS.names():
+        return list(ALIGNERS.get(entry["aligner"]).parameters.model_fields)
+    return list(ToolParams.model_fields) if "tool" in entry else []
+
+
+def _from_working_folder(value: Any, keys: Keys) -> Any:
+    """A path typed in a shell counts from the shell's folder, not from the experiment's."""
+    if isinstance(value, Path):
+        return str(value.absolute())
+    is_path = isinstance(value, str) and keys[-1] != "name" and ("." in value or "/" in value)
+    return str(Path(value).absolute()) if is_path and Path(value).is_file() else value

@@ -1,0 +1,62 @@
+"""The top level of an experiment file. Data sets and aligners have models of their own."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, field_validator
+
+from sequences.parameters import MAX_SEED, Parameters, Real, Whole
+
+Text = Annotated[
+    str, BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value)
+]
+
+
+class Scoring(Parameters):
+    """When a placement on the true contig and strand counts as being at the origin."""
+
+    rule: Literal["overlap", "position"] = Field(
+        "overlap",
+        description="overlap: intersection over union of the aligned and true spans is above 0.1. "
+        "position: the start, with clipping added back, is within `tolerance` of the true start.",
+    )
+    tolerance: Whole = Field(20, ge=0, le=10**9, description="In bases, for the position rule.")
+
+
+class Gate(Parameters):
+    """When `check` fails."""
+
+    tolerance: Real = Field(
+        0.005, ge=0, lt=1, description="The largest drop in a cell's hit rate that passes."
+    )
+    significance: Real | None = Field(
+        None, gt=0, lt=1, description="If given, a drop must also be significant at this level."
+    )
+
+
+class Header(Parameters):
+    """The keys at the top of an experiment file."""
+
+    name: Text | None = Field(None, description="Names the result folder. Default: the file's.")
+    reference: Any = Field(
+        description="`ecoli`, a FASTA path relative to this file, or `{synthetic: {length: …}}`."
+    )
+    seed: Whole = Field(1, ge=0, le=MAX_SEED, description="Decides the reads and breaks ties.")
+    scoring: Scoring = Scoring()
+    repeats: Whole = Field(
+        1, ge=1, le=100, description="Time every cell this often, the settings taking turns."
+    )
+    datasets: list[dict[str, Any]] = Field(min_length=1, description="The reads.")
+    aligners: list[Any] = Field(min_length=1, description="The aligners and tools, or `all`.")
+    tools: dict[str, dict[str, Any]] = Field({}, description="Your own tools, by name.")
+    check: Gate = Gate()
+    tune: dict[str, Any] | None = Field(None, description="What `tune` searches for.")
+
+    @field_validator("scoring", mode="before")
+    @classmethod
+    def _rule_alone(cls, value: Any) -> Any:
+        return {"rule": value} if isinstance(value, str) else value
+
+    @field_validator("aligners", mode="before")
+    @classmethod
+    def _one_name_alone(cls, value: Any) -> Any:
+        return [value] if isinstance(value, str) else value

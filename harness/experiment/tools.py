@@ -1,0 +1,34 @@
+"""The installed tools that an experiment can name: ours, and those it defines itself."""
+
+from pathlib import Path
+
+from aligners.external.tool import Tool, ToolDefinition, define, definitions
+from pydantic import ValidationError
+
+from harness.experiment.document import Document, Keys
+from harness.experiment.schema import Header
+from harness.experiment.validation import explain
+from sequences.errors import InputError, unknown
+
+
+def tool_of(name: str, header: Header, document: Document, keys: Keys, folder: Path) -> Tool:
+    """The tool of this name, checked to be installed."""
+    known = definitions() | {own: _defined(own, header, document) for own in header.tools}
+    if name not in known:
+        raise document.error(keys, unknown("tool", name, known))
+    tool = Tool(name, known[name], folder)
+    try:
+        tool.check()
+    except InputError as error:
+        raise document.error(keys, str(error)) from None
+    return tool
+
+
+def _defined(name: str, header: Header, document: Document) -> ToolDefinition:
+    fields, keys = header.tools[name], ("tools", name)
+    try:
+        return define(fields)
+    except ValidationError as invalid:
+        raise explain(invalid, ToolDefinition, fields, document, keys, ["like"]) from None
+    except InputError as error:
+        raise document.error(keys, str(error)) from None

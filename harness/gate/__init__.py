@@ -1,0 +1,3 @@
+"""The accuracy gate: a sweep's outcomes against a committed baseline."""
+
+__all__: list[str] = []

@@ -1,0 +1,66 @@
+"""The machine and software that results come from, and how much it can take."""
+
+import os
+import platform
+import re
+from contextlib import suppress
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+
+_LIBRARIES = ("numba", "llvmlite", "numpy", "pandas", "pyarrow")
+_CONTROL_GROUPS = Path("/sys/fs/cgroup")
+
+
+def own_version() -> str:
+    """The installed version of alignbench."""
+    try:
+        return version("alignbench")
+    except PackageNotFoundError:
+        return "unknown"
+
+
+def versions() -> dict[str, str]:
+    """The software that results depend on."""
+    libraries = {name: version(name) for name in _LIBRARIES}
+    return {"alignbench": own_version(), "python": platform.python_version(), **libraries}
+
+
+@cache
+def processor() -> str:
+    """The processor's model."""
+    with suppress(OSError):
+        if model := re.search(r"model name\s*: (.+)", Path("/proc/cpuinfo").read_text()):
+            return model[1]
+    return platform.processor() or platform.machine()
+
+
+def cores() -> int:
+    """The cores that this process may use, within a container's or a batch job's limits."""
+    from loky import cpu_count
+
+    return cpu_count()
+
+
+def memory_bytes() -> int:
+    """The memory that this process may use, within a container's or a batch job's limits."""
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    with suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            group = Path(line.split(":", 2)[2].lstrip("/"))
+            for folder in [group, *group.parents]:
+                for file in (folder / "memory.max", "memory" / folder / "memory.limit_in_bytes"):
+                    with suppress(OSError, ValueError):
+                        limits.append(int((_CONTROL_GROUPS / file).read_text()))
+    return min(limits)
+
+
+def hardware() -> dict[str, str | int]:
+    """This machine, for the record."""
+    return {
+        "host": platform.node(),
+        "processor": processor(),
+        "cores": cores(),
+        "memory_bytes": memory_bytes(),
+        "system": platform.platform(),
+    }

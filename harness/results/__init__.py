@@ -1,0 +1,3 @@
+"""From stored placements to scored tables."""
+
+__all__: list[str] = []

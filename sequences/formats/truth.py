@@ -1,0 +1,118 @@
+"""Reads with their truth, from whichever files hold the two."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from sequences import ragged
+from sequences.alignments import SECONDARY, Alignments
+from sequences.alphabet import N
+from sequences.errors import InputError
+from sequences.formats.assembly import Assembler
+from sequences.formats.contigs import Contigs
+from sequences.formats.entries import NOWHERE, UNKNOWN, Entries
+from sequences.formats.fit import FitCheck
+from sequences.formats.grouping import Group, Side
+from sequences.formats.matching import Matching
+from sequences.formats.name_reader import NameReader
+from sequences.formats.sources import READS, Source
+from sequences.jit import Array
+from sequences.reads import ASSUMED_QUALITY, ReadBatch, offsets_of
+from sequences.reference import Reference
+
+
+class TruthReader:
+    """Turns the leaders of each group into truth: from their records, or from their names."""
+
+    def __init__(
+        self, source: Source, in_names: bool, reference: Reference, contigs: Contigs
+    ) -> None:
+        self._path, self._origins = source.path, 0
+        self._assembler = Assembler(source.path, reference, is_truth=True)
+        self._fit = FitCheck(source.path, reference)
+        first = source.first.stems(np.arange(1)).at(0)
+        self._names = NameReader(source.path, first, reference, contigs) if in_names else None
+
+    def read(self, found: Group, reads: ReadBatch, known: Array) -> Alignments:
+        """The truth of a group's reads, of which only the `known` ones have bases."""
+        if self._names:
+            entries, firsts = found.leaders.entries, found.leaders.firsts(found.size)
+            mates = entries.rows["mate"][firsts]
+            truth = self._names.truth(entries.stems(firsts), mates, reads, known)
+        else:
+            truth = self._assembler.assemble(found.leaders, reads, known)
+        self._fit.add(truth, reads, known)
+        self._origins += len(truth.rows)
+        return truth
+
+    def finish(self) -> list[str]:
+        """Check the file as a whole, and return what the user should know."""
+        if not self._origins:
+            raise InputError(f"{self._path}: not one read has an origin, so this is not truth")
+        return self._assembler.remarks
+
+
+def with_reads(
+    truth: Source, reads: Source, remarks: list[str], only_first: bool = False
+) -> Source:
+    """The truth's entries, each read's preceded by an unmapped secondary one with its bases.
+
+    With `only_first`, the reads are the start of a file, and the truth may go on.
+    """
+
+    def blocks() -> Iterator[Entries]:
+        unlisted = 0
+        for found in Matching(reads, truth, reads.paired, remarks, ignore_strays=only_first):
+            carriers, listed = found.leaders, found.followers.led(found.size)[found.leaders.reads]
+            if truth.format != "PAF" and not listed.all():
+                raise InputError(
+                    f"{reads.path}: read '{carriers.entries.names.at(int(listed.argmin()))}' is "
+                    f"not in {truth.path}. The names do not match, or that file is cut off"
+                )
+            unlisted += int((~listed).sum())
+            carriers.entries.rows["kind"][listed] = SECONDARY
+            mates = carriers.entries.rows["mate"][carriers.firsts(found.size)]
+            found.followers.entries.rows["mate"] = mates[found.followers.reads]
+            both = Entries.concatenate([carriers.entries, found.followers.entries])
+            order = np.concatenate([carriers.reads, found.followers.reads]).argsort(kind="stable")
+            yield both.take(order)
+        if unlisted:
+            remarks.append(
+                f"{unlisted:,} reads have no line in {Path(truth.path).name}, "
+                "and count as contaminants"
+            )
+
+    return Source(truth.path, READS, blocks())
+
+
+def reads_of(found: Group, holders: Sequence[Side]) -> tuple[ReadBatch, Array]:
+    """A group's reads, and which of them have bases in one of the `holders`. The rest are all N."""
+    size, parts = found.size, []
+    chosen, taken = np.full(size, -1), 0
+    for side in holders:
+        firsts = side.firsts(size, side.entries.reads.lengths > 0)
+        if side.entries.size == size and np.array_equal(firsts, np.arange(size)):
+            return side.entries.reads, np.ones(size, bool)
+        chosen = np.where((chosen < 0) & (firsts >= 0), taken + firsts, chosen)
+        parts.append(side.entries.reads)
+        taken += side.entries.size
+    known = chosen >= 0
+    if not known.all():
+        offsets = offsets_of(_lengths(found)[~known])
+        bases = np.full(offsets[-1], N, np.uint8)
+        parts.append(ReadBatch(bases, np.full_like(bases, ASSUMED_QUALITY), offsets))
+        chosen[~known] = taken + np.arange(len(offsets) - 1)
+    reads = parts[0] if len(parts) == 1 else ragged.concatenate_reads(parts)
+    return ragged.take_reads(reads, chosen), known
+
+
+def _lengths(found: Group) -> Array:
+    """Each read's length as the leaders give it, or else the followers, or else 1 if placed."""
+    lengths = np.zeros(found.size, np.int64)
+    for entries, reads in (found.leaders, found.followers):
+        lengths[reads[entries.rows["contig"] != NOWHERE]] = 1
+    for entries, reads in (found.followers, found.leaders):
+        given = entries.rows["read_length"] != UNKNOWN
+        lengths[reads[given]] = entries.rows["read_length"][given]
+    return lengths
