@@ -1,0 +1,25 @@
+# Short reads on E. coli: how each method copes with mismatches, indels and read length.
+name: illumina
+reference: ecoli
+seed: 1
+datasets:
+  - name: errors
+    simulator: illumina
+    reads: 150
+    length: 100
+    mismatch_shift: {from: -14, to: 30, step: 2}  # added to each quality: higher is cleaner
+    indel_rate: {from: 0, to: 0.05, step: 0.005}
+  - name: lengths
+    simulator: illumina
+    reads: 1000
+    length: [50, 80, 100, 150, 200, 250]
+aligners:
+  - aligner: bowtie
+    mismatches: [0, 1, 2, 3]
+  - aligner: bwa
+    differences: 3
+    gaps: [false, true]
+  - aligner: bwtsw
+  - aligner: blast
+  - aligner: blasr
+  - aligner: wave

@@ -1,0 +1,44 @@
+# The accuracy gate: `alignbench check regression.yaml` compares with regression.baseline.json.
+name: regression
+reference:
+  synthetic:
+    length: 200kb
+    contigs: 3
+    repeat_families: 8
+    repeat_length: 600
+    repeat_copies: 4
+    repeat_divergence: 0.01
+seed: 1
+datasets:
+  - name: short
+    simulator: illumina
+    reads: 400
+    length: 100
+    mismatch_shift: [-8, 0, 10]
+    indel_rate: [0, 0.02]
+  - name: pairs
+    simulator: illumina
+    reads: 400
+    length: 100
+    paired: true
+  - name: long
+    simulator: pacbio
+    reads: 200
+    length: 2000
+    accuracy: [0.72, 0.85]
+aligners:
+  - aligner: bowtie
+    policy: [maq, mismatches]
+    datasets: [short, pairs]
+  - aligner: bwa
+    gaps: [false, true]
+    datasets: [short, pairs]
+  - aligner: bwtsw
+    datasets: short
+  - aligner: sw
+    datasets: short
+  - aligner: blast
+  - aligner: blasr
+  - aligner: wave
+check:
+  tolerance: 0.005
