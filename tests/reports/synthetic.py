@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import dataclass, field
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 import pandas as pd
@@ -95,7 +95,7 @@ def write_folder(folder, datasets, settings, seed=1, files=2, **run):
         return results.to_pandas(), pd.DataFrame()
     table = _read_table({key: np.concatenate([r[key] for r in reads]) for key in reads[0]})
     edges = np.linspace(0, len(table), files + 1).astype(int)  # so a cell may span two files
-    for number, (start, end) in enumerate(zip(edges, edges[1:])):
+    for number, (start, end) in enumerate(pairwise(edges)):
         pq.write_table(table[start:end], folder / "reads" / f"part-{number}.parquet")
     return results.to_pandas(), table.to_pandas()
 
