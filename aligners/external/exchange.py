@@ -1,0 +1,129 @@
+"""The files that pass between alignbench and a tool: reads on the way in, alignments back.
+
+A read's name is a hash of its bases. It tells nothing of the read's origin, and a tool that breaks
+ties by name, as Bowtie 2 and minimap2 do, treats the read alike wherever in a file it stands.
+"""
+
+from pathlib import Path
+
+import numpy as np
+
+from aligners.external.definition import ToolDefinition
+from aligners.external.index import ToolIndex
+from sequences import ragged
+from sequences.alignments import PRIMARY, Alignments
+from sequences.errors import InputError
+from sequences.fastx import Records, format_fastq
+from sequences.formats.assembly import Assembler
+from sequences.formats.entries import CANDIDATE, NOWHERE, Entries
+from sequences.formats.fit import FitCheck
+from sequences.formats.grouping import Side, group
+from sequences.formats.matching import check_followers
+from sequences.formats.sources import open_placements, placement_source
+from sequences.jit import Bytes, Ints, kernel
+from sequences.randomness import draw, tie_breaker
+from sequences.reads import Names, ReadBatch, bases_of, name_of
+from sequences.text import NEWLINE, ZERO, ascii_array, put_bases, put_byte, put_text
+
+_DIGITS = ascii_array("0123456789abcdef")
+_NAME_LETTER, _SLASH, _FASTA_MARK = b"r/>"
+_HASH_DIGITS = 16
+
+
+def neutral_names(reads: ReadBatch, paired: bool) -> Names:
+    """Distinct names. Mates share theirs, but for `/1` and `/2`."""
+    mates, width = 1 + paired, 1 + _HASH_DIGITS + 2 * paired
+    hashes = np.zeros(reads.size // mates, np.int64)
+    _hash_fragments(reads, mates, hashes)
+    _tell_copies_apart(hashes, hashes.argsort(kind="stable"))
+    text = np.empty((reads.size, width), np.uint8)
+    _spell(hashes, mates, text)
+    return Names(text.ravel(), np.arange(reads.size + 1) * width)
+
+
+def write_reads(paths: list[Path], names: Names, reads: ReadBatch, format: str) -> None:
+    """Write single reads to one file, or interleaved mates to two."""
+    for mate, path in enumerate(paths):
+        own_names, own = names, reads
+        if len(paths) > 1:
+            chosen = np.arange(mate, reads.size, len(paths))
+            own_names, own = Names(*ragged.take(*names, chosen)), ragged.take_reads(reads, chosen)
+        path.write_bytes((format_fastq if format == "fastq" else _format_fasta)(own_names, own))
+
+
+def read_alignments(
+    path: Path,
+    definition: ToolDefinition,
+    index: ToolIndex,
+    names: Names,
+    reads: ReadBatch,
+    paired: bool,
+) -> Alignments:
+    """A tool's output, in any order. Raises InputError unless it accounts for the reads."""
+    content, format = open_placements(path)
+    if format not in ("", definition.output.upper().replace("BAM", "SAM")):
+        raise InputError(f"{path}: this is {format}, and the tool's output is {definition.output}")
+    blocks = placement_source([(content, format)], index.contigs, False).blocks if format else []
+    records = Entries.concatenate(list(blocks))
+    if not definition.marks_primary:
+        rows = records.rows
+        rows["kind"][(rows["kind"] == PRIMARY) & (rows["contig"] != NOWHERE)] = CANDIDATE
+    found = group(Entries.from_reads(Records(names, reads, True), paired), records)
+    check_followers(found, path, "the tool's input", names.at(0))
+    _check_complete(path, definition, found.followers, reads)
+    known = np.ones(reads.size, bool)
+    assembler = Assembler(path, index.reference, is_truth=False)
+    alignments = assembler.assemble(found.followers, reads, known)
+    FitCheck(path, index.reference).add(alignments, reads, known)
+    return alignments
+
+
+def _check_complete(path: Path, definition: ToolDefinition, side: Side, reads: ReadBatch) -> None:
+    """Reads that a tool lost must not pass for reads that it could not place."""
+    if definition.omits_unmapped or definition.output not in ("sam", "bam"):
+        return
+    if absent := np.count_nonzero(~side.led(reads.size) & (reads.lengths > 0)):
+        raise InputError(
+            f"{path}: no record of {absent:,} of {reads.size:,} reads. If the tool leaves out "
+            "unmapped reads, define it with 'omits_unmapped: true'"
+        )
+
+
+@kernel
+def _hash_fragments(reads: ReadBatch, mates: int, hashes: Ints) -> None:
+    for read in range(len(hashes) * mates):
+        hashes[read // mates] = tie_breaker(bases_of(reads, read), hashes[read // mates])
+
+
+@kernel
+def _tell_copies_apart(hashes: Ints, order: Ints) -> None:
+    previous, copy = -1, 0
+    for fragment in order:
+        copy = copy + 1 if hashes[fragment] == previous else 0
+        previous = hashes[fragment]
+        hashes[fragment] = draw(previous, copy)
+
+
+@kernel
+def _spell(hashes: Ints, mates: int, text: Bytes) -> None:
+    for read in range(len(text)):
+        text[read, 0] = _NAME_LETTER
+        for digit in range(_HASH_DIGITS):
+            text[read, 1 + digit] = _DIGITS[hashes[read // mates] >> 4 * digit & 15]
+        if mates == 2:
+            text[read, -2], text[read, -1] = _SLASH, ZERO + 1 + read % 2
+
+
+def _format_fasta(names: Names, reads: ReadBatch) -> memoryview:
+    out = np.empty(len(names.text) + len(reads.bases) + 3 * reads.size, np.uint8)
+    _put_fasta(names, reads, out)
+    return out.data
+
+
+@kernel
+def _put_fasta(names: Names, reads: ReadBatch, out: Bytes) -> None:
+    at = 0
+    for read in range(len(reads.offsets) - 1):
+        at = put_text(out, put_byte(out, at, _FASTA_MARK), name_of(names, read))
+        at = put_bases(out, put_byte(out, at, NEWLINE), bases_of(reads, read), False)
+        at = put_byte(out, at, NEWLINE)

@@ -1,0 +1,74 @@
+"""A tool's index: built by its own commands, and cached like that of a built-in."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from aligners.external.definition import Command
+from aligners.indexes.base import IndexSpec
+from sequences.fastx import write_fasta
+from sequences.formats.contigs import Contigs
+from sequences.programs import run_program
+from sequences.reference import Reference
+from sequences.stored import Stored
+
+REFERENCE_FILE = "reference.fa"
+
+
+@dataclass(frozen=True)
+class PlainFasta(IndexSpec[Path]):
+    """The reference under plain names, because tools cut, parse or refuse others."""
+
+    kind = "fasta"
+
+    def build(self, reference: Reference, folder: Path) -> None:
+        with (folder / REFERENCE_FILE).open("wb") as file:
+            write_fasta(file, _renamed(reference))
+
+    def load(self, reference: Reference, folder: Path) -> Path:
+        return folder / REFERENCE_FILE
+
+
+def _renamed(reference: Reference) -> Reference:
+    names = tuple(f"contig{number + 1}" for number in range(len(reference.names)))
+    return Reference(names, reference.genome)
+
+
+class ToolIndex(NamedTuple):
+    """The files that a tool aligns against, and the reference as it knows it."""
+
+    files: list[Path]
+    reference: Reference
+    contigs: Contigs
+
+
+@dataclass(frozen=True)
+class ToolIndexSpec(IndexSpec[ToolIndex]):
+    """Tools with the same `key` share one index."""
+
+    kind = "tool"
+    commands: list[Command]
+    key: str
+
+    def identity(self) -> Any:
+        return self.key
+
+    def ensure(self, reference: Reference) -> Stored:
+        PlainFasta().ensure(reference)  # before the clock starts
+        return super().ensure(reference)
+
+    def build(self, reference: Reference, folder: Path) -> None:
+        link = folder / REFERENCE_FILE
+        link.symlink_to(_fasta(reference))
+        for command in self.commands:
+            run_program(command, folder=folder)
+        link.unlink(missing_ok=True)
+
+    def load(self, reference: Reference, folder: Path) -> ToolIndex:
+        renamed = _renamed(reference)
+        files = [_fasta(reference), *folder.absolute().iterdir()]
+        return ToolIndex(files, renamed, Contigs(renamed))
+
+
+def _fasta(reference: Reference) -> Path:
+    return PlainFasta().folder(reference).absolute() / REFERENCE_FILE

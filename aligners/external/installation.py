@@ -1,0 +1,70 @@
+"""Where a tool's programs are on this machine, and which build of them it is."""
+
+import glob
+import os
+from functools import cache
+from pathlib import Path
+from re import Pattern
+
+from aligners.external.definition import Command, ToolDefinition, ToolParams, fill
+from sequences.errors import InputError
+from sequences.programs import ProgramFailure, find_program, program_digest, run_program
+
+_VERSION_SECONDS = 60
+
+
+class Installation:
+    """A definition's programs, all found. Paths count from `folder`."""
+
+    def __init__(self, definition: ToolDefinition, folder: Path) -> None:
+        self._definition, self._folder = definition, folder.absolute()
+        self._program = find_program(definition.program, definition.install, folder)
+        self._values = {"program": str(self._program), "folder": str(self._folder)}
+
+    def commands(self, step: str, params: ToolParams, files: dict[str, str]) -> list[Command]:
+        """A step's commands, each beginning with the full path of its program."""
+        commands = self._definition.commands(step, params, self._values | files)
+        return [[str(self._find(name)), *arguments] for name, *arguments in commands]
+
+    def digests(self, *steps: str) -> list[str]:
+        """Hashes of the programs that these steps run, and of the user's files that they name."""
+        definition = self._definition
+        names = [command[0] for step in steps for command in getattr(definition, step)]
+        files = [self._program, *(self._find(fill(name, self._values)) for name in names)]
+        for word in definition.words(*steps):
+            if "{folder}" in word:
+                files.append(Path(fill(word[word.index("{folder}") :], self._values)))
+        # A wrapper script looks for its binaries beside its real self, not beside a link to it.
+        escaped = {key: glob.escape(os.path.realpath(path)) for key, path in self._values.items()}
+        for pattern in definition.binaries:
+            found = glob.glob(fill(pattern, escaped), root_dir=self._folder)  # noqa: PTH207
+            files += [self._folder / name for name in sorted(found)]
+        return [program_digest(file) for file in dict.fromkeys(files) if file.is_file()]
+
+    def version(self) -> str:
+        """What the tool calls its version, or else the start of its program's hash."""
+        build = program_digest(self._program)
+        for command in self.commands("version", ToolParams(), {}):
+            if version := _ask_version(tuple(command), self._definition.version_pattern, build):
+                return version
+        return build[:8]
+
+    def _find(self, name: str) -> Path:
+        """A companion such as `makeblastdb` is taken from the tool's own build if it is there."""
+        if os.sep not in name:
+            try:
+                return find_program(str(self._program.parent / name))
+            except InputError:
+                pass
+        return find_program(name, self._definition.install, self._folder)
+
+
+@cache
+def _ask_version(command: tuple[str, ...], pattern: Pattern[str], build: str) -> str:
+    """`build` is there to keep the cache from answering for a program that has been replaced."""
+    try:
+        text = run_program(command, timeout=_VERSION_SECONDS, check=False).stderr
+    except ProgramFailure:
+        return ""
+    match = pattern.search(text)
+    return match[match.lastindex or 0] if match else ""

@@ -1,0 +1,138 @@
+"""An installed program as an aligner.
+
+Each run has a scratch folder of its own, with the reads and with links to the reference and the
+index. Only the tool's processes are timed: not the writing of reads, nor the reading of output.
+"""
+
+import os
+import shlex
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from aligners.base import Aligner, Cost
+from aligners.external.definition import ToolDefinition, ToolParams, define, definitions
+from aligners.external.exchange import neutral_names, read_alignments, write_reads
+from aligners.external.index import REFERENCE_FILE, ToolIndex, ToolIndexSpec
+from aligners.external.installation import Installation
+from sequences.alignments import Alignments
+from sequences.digests import digest, source_digest
+from sequences.errors import InputError
+from sequences.programs import Finished, ProgramFailure, run_program
+from sequences.reads import ReadBatch
+
+__all__ = ["Tool", "ToolDefinition", "ToolParams", "define", "definitions"]
+
+_STEPS = ("index", "align", "align_pairs")
+_INDEX_FILES = {"reference": REFERENCE_FILE, "index": "index"}
+
+
+class Tool(Aligner[ToolParams]):
+    """A tool under a name. The paths in its definition count from `folder`."""
+
+    summary = "An installed program."
+    parameters = ToolParams
+    external = True
+
+    def __init__(self, name: str, definition: ToolDefinition, folder: Path) -> None:
+        self.name, self.definition, self._folder = name, definition, folder.absolute()
+
+    @property
+    def _installation(self) -> Installation:
+        """Looked up anew each time, because a worker may be another machine."""
+        return Installation(self.definition, self._folder)
+
+    def check(self) -> None:
+        """Raise InputError, saying how to install it, if one of its programs is missing."""
+        self._installation.digests("version", *_STEPS)
+
+    def label(self) -> str:
+        return f"{self.name} {self._installation.version()}"
+
+    def identity(self) -> Any:
+        installation, fields = self._installation, self.definition.identity()
+        for not_deciding in ("program", "install", "version_pattern"):
+            del fields[not_deciding]
+        build = installation.version(), installation.digests(*_STEPS)
+        return [self.name, fields, build, source_digest(__name__)]
+
+    def index(self, params: ToolParams) -> ToolIndexSpec:
+        installation = self._installation
+        commands = self.definition.commands("index", params, {})
+        files = [
+            value
+            for name, value in params.identity()["options"].items()
+            if isinstance(path := params.options[name], Path) and str(path) in sum(commands, [])
+        ]
+        key = digest(commands, files, installation.version(), installation.digests("index"))
+        return ToolIndexSpec(installation.commands("index", params, _INDEX_FILES), key)
+
+    def command_line(self, params: ToolParams, paired: bool) -> str:
+        """What to type in a shell to build the index and align, as a sweep does."""
+        step = self._step(paired)
+        files = self._files(step)
+        values = files | {"program": self.definition.program, "folder": str(self._folder)}
+        commands = [self.definition.commands(one, params, values) for one in ("index", step)]
+        line = " && ".join(shlex.join(command) for group in commands for command in group)
+        return line if self.definition.uses(step, "output") else f"{line} > {files['output']}"
+
+    def align(self, index: ToolIndex, reads: ReadBatch, params: ToolParams) -> Alignments:
+        return self.run(index, reads, params, False)
+
+    def run(
+        self, index: ToolIndex, reads: ReadBatch, params: ToolParams, paired: bool
+    ) -> Alignments:
+        return self.measure(index, reads, params, paired)[0]
+
+    def measure(
+        self, index: ToolIndex, reads: ReadBatch, params: ToolParams, paired: bool
+    ) -> tuple[Alignments, Cost]:
+        """Raises ProgramFailure. A tool without `align_pairs` takes mates as single reads."""
+        step = self._step(paired)
+        if lost := self.definition.lost_options(step, params):
+            raise InputError(f"{self.name}: '{step}' has no {{options}}, so {lost[0]} is not used")
+        files, paired = self._files(step), step == "align_pairs"
+        names = neutral_names(reads, paired)
+        with tempfile.TemporaryDirectory(prefix="alignbench-") as scratch:
+            folder = Path(scratch)
+            for file in index.files:
+                (folder / file.name).symlink_to(file)
+            inputs = [folder / files[key] for key in ("reads", "mates") if key in files]
+            write_reads(inputs, names, reads, self.definition.input)
+            runs = self._run_step(step, params, folder)
+            try:
+                output = folder / files["output"]
+                found = read_alignments(output, self.definition, index, names, reads, paired)
+            except InputError as error:
+                cause = str(error).replace(scratch + os.sep, "")
+                stderr = "".join(run.stderr for run in runs)
+                raise ProgramFailure(f"{self.name} wrote unusable output: {cause}", stderr) from None
+        cpu, wall, peak, _ = zip(*runs)
+        return found, Cost(sum(cpu), sum(wall), max(peak))
+
+    def _step(self, paired: bool) -> str:
+        return "align_pairs" if paired and self.definition.align_pairs else "align"
+
+    def _files(self, step: str) -> dict[str, str]:
+        """What the placeholders for files stand for."""
+        suffix, paired = self.definition.input, step == "align_pairs"
+        stems = {"reads": "reads_1", "mates": "reads_2"} if paired else {"reads": "reads"}
+        inputs = {key: f"{stem}.{suffix}" for key, stem in stems.items()}
+        return _INDEX_FILES | inputs | {"output": f"alignments.{self.definition.output}"}
+
+    def _run_step(self, step: str, params: ToolParams, folder: Path) -> list[Finished]:
+        """Run the commands in turn. The last one prints the alignments, unless one writes them."""
+        files, runs = self._files(step), list[Finished]()
+        commands = self._installation.commands(step, params, files)
+        for number, command in enumerate(commands, 1):
+            prints = number == len(commands) and not self.definition.uses(step, "output")
+            stdout = folder / files["output"] if prints else None
+            left = params.timeout and max(0, params.timeout - sum(r.wall_seconds for r in runs))
+            try:
+                runs.append(run_program(command, folder=folder, stdout=stdout, timeout=left))
+            except ProgramFailure as failure:
+                stderr = "".join(run.stderr for run in runs) + failure.stderr
+                late = f"{self.name} was stopped after {params.timeout or 0:g} seconds"
+                message = late if failure.timed_out else str(failure)
+                raise ProgramFailure(message, stderr, failure.timed_out) from None
+        return runs

@@ -1,0 +1,106 @@
+# The tools that need no definition in an experiment file. docs/tools.md explains the fields.
+# Options are set here only where a tool's own default would be unrepeatable or unfair.
+
+bwa-mem:
+  program: bwa
+  install: apt-get install bwa, or conda install -c bioconda bwa
+  version: ["{program}"]
+  version_pattern: 'Version: (\S+)'
+  index: ["{program}", index, -p, "{index}", "{reference}"]
+  align: ["{program}", mem, -t, "{threads}", "{options}", "{index}", "{reads}"]
+  align_pairs: ["{program}", mem, -t, "{threads}", "{options}", "{index}", "{reads}", "{mates}"]
+  # Without -K the batch size follows the thread count, and placements follow the batch size.
+  options: {-K: 10000000}
+
+bwa-aln:
+  like: bwa-mem
+  align:
+    - ["{program}", aln, -t, "{threads}", "{options}", -f, 1.sai, "{index}", "{reads}"]
+    - ["{program}", samse, "{index}", 1.sai, "{reads}"]
+  align_pairs:
+    - ["{program}", aln, -t, "{threads}", "{options}", -f, 1.sai, "{index}", "{reads}"]
+    - ["{program}", aln, -t, "{threads}", "{options}", -f, 2.sai, "{index}", "{mates}"]
+    - ["{program}", sampe, "{-a}", "{-s}", "{-A}", "{index}", 1.sai, 2.sai, "{reads}", "{mates}"]
+  options: {-a: 1000}
+
+bwa-sw:
+  like: bwa-mem
+  align: ["{program}", bwasw, -t, "{threads}", "{options}", "{index}", "{reads}"]
+  align_pairs: ["{program}", bwasw, -t, "{threads}", "{options}", "{index}", "{reads}", "{mates}"]
+  # It flags no record as supplementary, so all pieces of a split read look like primaries.
+  marks_primary: false
+  options: {}
+
+bwa-mem2:
+  like: bwa-mem
+  program: bwa-mem2
+  install: conda install -c bioconda bwa-mem2
+  binaries: ["{program}.*"]
+  version: ["{program}", version]
+  version_pattern: '(?m)^(\d\S*)$'
+
+bowtie:
+  program: bowtie
+  install: apt-get install bowtie, or conda install -c bioconda bowtie
+  binaries: ["{program}-align-?", "{program}-build-?"]
+  version: ["{program}", --version]
+  version_pattern: 'version (\S+)'
+  index: ["{program}-build", -q, "{--offrate}", "{--ftabchars}", "{reference}", "{index}"]
+  align: ["{program}", -S, -p, "{threads}", "{options}", -x, "{index}", "{reads}"]
+  align_pairs:
+    ["{program}", -S, -p, "{threads}", "{-X}", "{options}", -x, "{index}",
+     "-1", "{reads}", "-2", "{mates}"]
+  # Its own limit of 250 bases would leave most pairs unmapped.
+  options: {-X: 1000}
+
+bowtie2:
+  like: bowtie
+  program: bowtie2
+  install: apt-get install bowtie2, or conda install -c bioconda bowtie2
+  align: ["{program}", -p, "{threads}", "{options}", -x, "{index}", -U, "{reads}"]
+  align_pairs:
+    ["{program}", -p, "{threads}", "{-X}", "{options}", -x, "{index}",
+     "-1", "{reads}", "-2", "{mates}"]
+
+minimap2:
+  program: minimap2
+  install: apt-get install minimap2, or conda install -c bioconda minimap2
+  version: ["{program}", --version]
+  # A stored index overrides these options, so each choice of them needs its own.
+  index_options: [-x, -k, -w, -H, -I, --idx-no-seq]
+  index: ["{program}", -t, "1", "{options}", -d, "{index}.mmi", "{reference}"]
+  align: ["{program}", -a, -t, "{threads}", "{options}", "{index}.mmi", "{reads}"]
+  align_pairs: ["{program}", -a, -t, "{threads}", "{options}", "{index}.mmi", "{reads}", "{mates}"]
+
+strobealign:
+  program: strobealign
+  install: conda install -c bioconda strobealign
+  version: ["{program}", --version]
+  # It fits its seeds to the length of the reads, and so indexes anew whenever it starts.
+  align: ["{program}", -t, "{threads}", "{options}", "{reference}", "{reads}"]
+  align_pairs: ["{program}", -t, "{threads}", "{options}", "{reference}", "{reads}", "{mates}"]
+
+blasr:
+  program: blasr
+  install: apt-get install blasr, or conda install -c bioconda blasr
+  version: ["{program}", --version]
+  index: [sawriter, "{index}.sa", "{reference}"]
+  align:
+    ["{program}", "{reads}", "{reference}", --sa, "{index}.sa", --nproc, "{threads}", "{options}",
+     -m, "5", --out, "{output}"]
+  input: fasta
+  output: m5
+  # Its own seed is the time of day.
+  options: {--randomSeed: 1}
+
+blastn:
+  program: blastn
+  install: apt-get install ncbi-blast+, or conda install -c bioconda blast
+  version: ["{program}", -version]
+  index: [makeblastdb, -dbtype, nucl, -parse_seqids, -in, "{reference}", -out, "{index}"]
+  align:
+    ["{program}", -db, "{index}", -query, "{reads}", -num_threads, "{threads}", "{options}",
+     -parse_deflines, -outfmt, 17 SR]
+  input: fasta
+  omits_unmapped: true
+  marks_primary: false
