@@ -1,7 +1,9 @@
 """The interface that built-in aligners, installed tools and plug-ins all fit."""
 
+import math
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from pydantic import Field
@@ -10,7 +12,7 @@ from aligners.indexes.base import IndexSpec
 from aligners.pairing import align_pairs
 from sequences.alignments import Alignments
 from sequences.digests import source_digest
-from sequences.jit import compile_seconds
+from sequences.jit import Bytes, compile_seconds
 from sequences.parameters import MAX_SEED, Parameters, Whole
 from sequences.reads import ReadBatch
 
@@ -39,6 +41,24 @@ class Cost(NamedTuple):
     wall_seconds: float
     peak_bytes: int | None = None
     """Known only for an aligner that runs in processes of its own."""
+
+
+class Reach(NamedTuple):
+    """Which alignments a setting can find at all. `explain` holds missed reads against it."""
+
+    gaps: bool = True
+    differences: float = math.inf
+    """The most mismatched, inserted and deleted bases in the whole read."""
+    seed_length: int = 0
+    seed_differences: float = math.inf
+    """The most in the read's first `seed_length` bases."""
+    max_quality_sum: float = math.inf
+    counted_qualities: Callable[[Bytes], Bytes] | None = None
+    """What the qualities at mismatches count as, if not as themselves."""
+    exact_seed: int | None = None
+    """The search starts from this many matches in a row…"""
+    insertion_seed: int | None = None
+    """…or from this many with one inserted base in their middle."""
 
 
 Params = TypeVar("Params", bound=Parameters)
@@ -71,6 +91,10 @@ class Aligner(ABC, Generic[Params]):
     def refusal(self, params: Params, read_length: int, reference_length: int) -> str | None:
         """Why reads this long cannot be aligned in any useful time, if that is so."""
         return None
+
+    def reach(self, params: Params) -> Reach:
+        """The limits that the parameters set on an alignment. By default none is known."""
+        return Reach()
 
     def label(self) -> str:
         """The name in results and figures, where a reimplementation must not pass for the tool."""

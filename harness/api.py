@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 
     from harness.experiment.plan import Plan
     from harness.gate.verdict import Verdict
+    from harness.tuning.running import Tuning
 
 StrPath = str | PathLike[str]
 
@@ -61,6 +62,25 @@ def check(
     from harness.sweeping import Options
 
     return check_plan(_plan(experiment, overrides), _path(baseline), update, None, Options(jobs))
+
+
+def tune(
+    experiment: StrPath,
+    output: StrPath | None = None,
+    *,
+    jobs: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    scheduler: str | None = None,
+    report: bool = True,
+) -> "Tuning":
+    """Search one aligner's parameters. The result has `met`, `parameters`, `command`, `trials`."""
+    from harness.experiment.source import read_experiment
+    from harness.sweeping import Options
+    from harness.tuning import running
+
+    read = read_experiment(Path(experiment), overrides or {})
+    folder = _path(output) or running.default_output(read)
+    return running.tune(read, folder, Options(jobs, scheduler), report)
 
 
 def evaluate(

@@ -99,6 +99,7 @@ class Blast(Aligner[BlastParams]):
     summary = "Exact words, X-drop extension and E-values, for reads and contigs of any length"
     parameters = BlastParams
     builtin = True
+    seeds = True
 
     def index(self, params: BlastParams) -> KmerHash:
         return KmerHash(min(params.shortest_word, _LONGEST_INDEXED))

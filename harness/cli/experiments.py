@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from harness.experiment.source import Experiment
 
 app = Typer()
+Report = Annotated[bool, Option(help="Draw the figures and the page.")]
 
 
 @app.command()
@@ -23,7 +24,7 @@ def sweep(
         bool, Option("--dry-run", help="Count cells and reads; run nothing.")
     ] = False,
     scheduler: Scheduler = None,
-    report: Annotated[bool, Option(help="Draw the figures and the page.")] = True,
+    report: Report = True,
 ) -> None:
     """Run or resume an experiment, and write its report."""
     read = _read(experiment, overrides)
@@ -95,6 +96,31 @@ def check(
             with open_output(path) as file:
                 file.write(render(verdict).encode())
     raise Exit(0 if verdict.passed else FAILED)
+
+
+@app.command()
+def tune(
+    experiment: ExperimentFile,
+    output: Annotated[
+        Path | None,
+        Option("-o", "--output", metavar="DIR", help="[default: results/NAME-tuned]"),
+    ] = None,
+    jobs: Jobs = None,
+    overrides: Overrides = None,
+    scheduler: Scheduler = None,
+    report: Report = True,
+) -> None:
+    """Search one aligner's parameters, where a grid would be too large."""
+    read = _read(experiment, overrides)
+
+    from harness.progress import Progress
+    from harness.sweeping import Options
+    from harness.tuning import running
+
+    folder = output or running.default_output(read)
+    tuning = running.tune(read, folder, Options(jobs, scheduler, Progress()), report)
+    print(f"Results: {folder}\n{tuning.summary}")
+    raise Exit(0 if tuning.met else FAILED)
 
 
 @app.command()

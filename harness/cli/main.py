@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from harness.cli import experiments, files, information
+from harness.cli import experiments, explaining, files, information
 from sequences.errors import InputError
 
 BAD_INPUT = 2
@@ -20,7 +20,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _group in (experiments, files, information):
+for _group in (experiments, explaining, files, information):
     app.add_typer(_group.app)
 
 

@@ -14,6 +14,7 @@ from harness.machine import own_version
 from harness.memory import bytes_to_build
 from sequences.errors import InputError
 from sequences.fastx import Records
+from sequences.formats.read_files import check_lengths
 from sequences.formats.writing import AlignmentWriter
 from sequences.reference import Reference
 from sequences.stored import Stored
@@ -43,11 +44,7 @@ def align_stream(
 ) -> None:
     """Align batches of reads and write them in their order, in memory that does not grow."""
     first = next(reads)  # so that a bad file is told of before an index is built
-    if first.reads.lengths.min() > reference.lengths.max():
-        raise InputError(
-            f"{source}: the reads ({first.reads.lengths.min():,} bases or more) are longer than "
-            f"every contig ({reference.lengths.max():,} at most); are the files in the right order?"
-        )
+    check_lengths(source, first.reads, reference)
     description = f"{aligner.label()} {params.model_dump_json()}"
     writer = AlignmentWriter(
         output, reference, description, own_version(), format, paired, params.max_fragment

@@ -1,8 +1,8 @@
 """The top level of an experiment file. Data sets and aligners have models of their own."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from sequences.parameters import MAX_SEED, Parameters, Real, Whole
 
@@ -33,6 +33,24 @@ class Gate(Parameters):
     )
 
 
+class Goal(Parameters):
+    """What `tune` searches for. With neither limit, it is the best hit rate."""
+
+    max_us_per_read: Real | None = Field(
+        None, gt=0, description="Find the best hit rate within this many CPU microseconds a read."
+    )
+    min_hit_rate: Real | None = Field(
+        None, gt=0, le=1, description="Find the fastest setting with at least this hit rate."
+    )
+    trials: Whole = Field(50, ge=1, le=10_000, description="How many settings to try.")
+
+    @model_validator(mode="after")
+    def _one_objective(self) -> Self:
+        if self.max_us_per_read is not None and self.min_hit_rate is not None:
+            raise ValueError("give max_us_per_read or min_hit_rate, not both")
+        return self
+
+
 class Header(Parameters):
     """The keys at the top of an experiment file."""
 
@@ -49,7 +67,7 @@ class Header(Parameters):
     aligners: list[Any] = Field(min_length=1, description="The aligners and tools, or `all`.")
     tools: dict[str, dict[str, Any]] = Field({}, description="Your own tools, by name.")
     check: Gate = Gate()
-    tune: dict[str, Any] | None = Field(None, description="What `tune` searches for.")
+    tune: Goal | None = None
 
     @field_validator("scoring", mode="before")
     @classmethod

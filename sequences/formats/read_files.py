@@ -1,6 +1,7 @@
 """Reads from FASTA, FASTQ or unaligned BAM: single, in two files, or interleaved."""
 
 from collections.abc import Iterator
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,8 @@ from sequences.files import STANDARD_STREAM
 from sequences.formats.content import Content, open_content
 from sequences.formats.qualities import with_phred_qualities
 from sequences.jit import Bytes, Ints, inline, kernel, wide
-from sequences.reads import Names, name_of
+from sequences.reads import Names, ReadBatch, name_of
+from sequences.reference import Reference
 from sequences.text import PHRED_ZERO
 
 MAX_READ_LENGTH = 10_000_000
@@ -27,22 +29,49 @@ def read_batches(
     quality_offset: int | None = None,
 ) -> Iterator[Records]:
     """The reads, a few megabytes at a time. Pairs come interleaved and whole, under one name."""
-    if mates is not None and interleaved:
-        raise InputError(f"{path}: reads cannot be interleaved and also have a file of mates")
-    batches = _one_file(path, interleaved or mates is not None, quality_offset)
+    paired = interleaved or mates is not None
+    content = open_content(path, lambda _, bam: bam_as_fastq(path, bam, paired))
+    return open_reads(content, mates, interleaved, quality_offset)[0]
+
+
+def open_reads(
+    content: Content, mates: Path | None, interleaved: bool | None, quality_offset: int | None
+) -> tuple[Iterator[Records], bool]:
+    """The batches of `read_batches`, and whether they hold pairs.
+
+    If `interleaved` is None, a file is interleaved if its first two reads are mates by name.
+    """
+    path, batches = content.path, _records_of(content, quality_offset)
     if mates is not None:
-        return with_mates(path, batches, mates, quality_offset)
-    return as_pairs(str(path), batches) if interleaved else batches
+        if interleaved:
+            raise InputError(f"{path}: reads cannot be interleaved and also have a file of mates")
+        if path == mates or _same_file(path, mates):
+            raise InputError(f"{path}: given as both the reads and their mates")
+        seconds = _records_of(open_content(mates, bam_as_fastq), quality_offset)
+        return as_pairs(f"{path} and {mates}", _interleave(path, batches, mates, seconds)), True
+    if interleaved is None:
+        start = list(islice(batches, 2))
+        names = [each.names.at(i) for each in start for i in range(min(2, each.reads.size))]
+        interleaved = len(names) > 1 and names[0].removesuffix("/1") == names[1].removesuffix("/2")
+        batches = chain(start, batches)
+    return (as_pairs(str(path), batches) if interleaved else batches), interleaved
 
 
-def with_mates(
-    path: Path, batches: Iterator[Records], mates: Path, quality_offset: int | None
-) -> Iterator[Records]:
-    """Pair the reads of `path` with those of the file `mates`."""
-    if path == mates or _same_file(path, mates):
-        raise InputError(f"{path}: given as both the reads and their mates")
-    seconds = _one_file(mates, True, quality_offset)
-    return as_pairs(f"{path} and {mates}", _interleave(path, batches, mates, seconds))
+def first_reads(batches: Iterator[Records], count: int) -> Iterator[Records]:
+    """The first `count` reads, or all if there are fewer."""
+    while count and (records := next(batches, None)):
+        size = min(count, records.reads.size)
+        yield records.part(0, size)
+        count -= size
+
+
+def check_lengths(path: Path | str, reads: ReadBatch, reference: Reference) -> None:
+    """Refuse reads that are all longer than every contig."""
+    if reads.lengths.min() > reference.lengths.max():
+        raise InputError(
+            f"{path}: the reads ({reads.lengths.min():,} bases or more) are longer than every "
+            f"contig ({reference.lengths.max():,} at most); are reads and reference swapped?"
+        )
 
 
 def as_pairs(where: str, batches: Iterator[Records]) -> Iterator[Records]:
@@ -75,12 +104,7 @@ def _same_file(first: Path, second: Path) -> bool:
     return named and first.exists() and second.exists() and first.samefile(second)
 
 
-def _one_file(path: Path, paired: bool, quality_offset: int | None) -> Iterator[Records]:
-    content = open_content(path, lambda _, bam: bam_as_fastq(path, bam, paired))
-    yield from records_of(content, quality_offset)
-
-
-def records_of(content: Content, quality_offset: int | None) -> Iterator[Records]:
+def _records_of(content: Content, quality_offset: int | None) -> Iterator[Records]:
     """The reads of one open file, with their names as they are."""
     path, offset = content.path, PHRED_ZERO if content.is_bam else quality_offset
     for records in with_phred_qualities(path, parse_records(path, content.blocks), offset):

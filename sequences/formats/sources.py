@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -102,17 +102,8 @@ def placement_source(
 
 
 def read_source(content: Content, mates: Path | None) -> Source:
-    """Reads whose qualities do not matter. A file is interleaved if its first two names are one."""
-    batches = read_files.records_of(content, PHRED_ZERO)
-    if mates is not None:
-        batches = read_files.with_mates(content.path, batches, mates, PHRED_ZERO)
-        return source_of_reads(content.path, batches, True)
-    start = list(islice(batches, 2))
-    names = [each.names.at(i) for each in start for i in range(min(2, each.reads.size))]
-    interleaved, batches = len(names) > 1 and names[0] == names[1], chain(start, batches)
-    if interleaved:
-        batches = read_files.as_pairs(str(content.path), batches)
-    return source_of_reads(content.path, batches, interleaved)
+    """Single or paired reads whose qualities do not matter."""
+    return source_of_reads(content.path, *read_files.open_reads(content, mates, None, PHRED_ZERO))
 
 
 def source_of_reads(path: Path, batches: Iterator[Records], paired: bool) -> Source:

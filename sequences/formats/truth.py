@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +19,16 @@ from sequences.formats.matching import Matching
 from sequences.formats.name_reader import NameReader
 from sequences.formats.sources import READS, Source
 from sequences.jit import Array
-from sequences.reads import ASSUMED_QUALITY, ReadBatch, offsets_of
+from sequences.reads import ASSUMED_QUALITY, Names, ReadBatch, offsets_of
 from sequences.reference import Reference
+
+
+class Labelled(NamedTuple):
+    """Reads with their names and, unless they are real, their truth. Mates share a name."""
+
+    names: Names
+    reads: ReadBatch
+    truth: Alignments | None
 
 
 class TruthReader:
@@ -51,6 +60,24 @@ class TruthReader:
         if not self._origins:
             raise InputError(f"{self._path}: not one read has an origin, so this is not truth")
         return self._assembler.remarks
+
+
+def labelled_reads(
+    source: Source, paired: bool, in_names: bool, reference: Reference, remarks: list[str]
+) -> Iterator[Labelled]:
+    """The reads of a source that holds both their bases and their truth."""
+    reader = TruthReader(source, in_names, reference, Contigs(reference))
+    for found in Matching(source, None, paired, remarks):
+        reads, known = reads_of(found, [found.leaders])
+        entries, firsts = found.leaders.entries, found.leaders.firsts(found.size)
+        if (lacking := ~known & (reads.lengths > 0)).any():
+            raise InputError(
+                f"{source.path}: read '{entries.names.at(firsts[lacking.argmax()])}' does not "
+                "have all its bases in this file; give the file of reads too"
+            )
+        names = entries.stems(firsts) if paired else Names(*ragged.take(*entries.names, firsts))
+        yield Labelled(names, reads, reader.read(found, reads, known))
+    remarks += reader.finish()
 
 
 def with_reads(

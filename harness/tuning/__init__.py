@@ -1,0 +1,3 @@
+"""`tune`: searching a parameter space that is too large for a grid."""
+
+__all__: list[str] = []
