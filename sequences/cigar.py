@@ -4,6 +4,8 @@ Inside alignbench a CIGAR holds only M, I and D, in the order of the reference's
 Clipping is told by an alignment's span on the read.
 """
 
+import re
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -19,6 +21,12 @@ OPERATIONS = "MID"
 def to_string(cigar: Cigar) -> str:
     """The CIGAR as SAM writes it."""
     return "".join(f"{element >> 4}{OPERATIONS[element & 15]}" for element in cigar.tolist())
+
+
+def from_string(text: str) -> Cigar:
+    """The inverse of `to_string`."""
+    pairs = re.findall(r"(\d+)(\D)", text)
+    return np.array([int(n) << 4 | OPERATIONS.index(letter) for n, letter in pairs], np.uint32)
 
 
 @inline

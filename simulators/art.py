@@ -21,7 +21,9 @@ from simulators.illumina import ShortReads
 from simulators.origins import template_of
 from simulators.source import check_room
 
-System = Literal["GA1", "GA2", "HS10", "HS20", "HS25", "HSXn", "HSXt", "MinS", "MSv1", "MSv3", "NS50"]
+System = Literal[
+    "GA1", "GA2", "HS10", "HS20", "HS25", "HSXn", "HSXt", "MinS", "MSv1", "MSv3", "NS50"
+]
 _LONGEST = {
     "GA1": 44, "GA2": 75, "HS10": 100, "HS20": 100, "HS25": 150, "HSXn": 150, "HSXt": 150,
     "MinS": 50, "MSv1": 250, "MSv3": 250, "NS50": 75,

@@ -117,7 +117,9 @@ class Pbsim(Driver[PbsimParameters]):
     def _model(self, params: PbsimParameters) -> Path:
         installed = self._installed_model()
         if params.model is None and not installed.is_file():
-            raise InputError(f"pbsim's model of qualities is not at {installed}; give it as 'model'")
+            raise InputError(
+                f"pbsim's model of qualities is not at {installed}; give it as 'model'"
+            )
         return params.model or installed
 
 

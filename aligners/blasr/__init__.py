@@ -10,7 +10,7 @@ Each step is slower and more exact than the one before, and looks at less of the
 `search` runs them in order.
 """
 
-from aligners.base import Aligner
+from aligners.base import Aligner, Reach
 from aligners.blasr.refining import table_for
 from aligners.blasr.search import Workspace, align_reads, chaining_for
 from aligners.blasr.settings import BlasrParams
@@ -33,6 +33,9 @@ class Blasr(Aligner[BlasrParams]):
 
     def index(self, params: BlasrParams) -> KmerHash:
         return KmerHash(params.min_anchor)
+
+    def reach(self, params: BlasrParams) -> Reach:
+        return Reach(exact_seed=params.min_anchor)
 
     def align(self, index: KmerIndex, reads: ReadBatch, params: BlasrParams) -> Alignments:
         settings, scoring, longest = params.settings(), params.scoring(), reads.longest

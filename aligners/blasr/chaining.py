@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aligners.blasr.anchors import ANCHOR, NONE
-from aligners.blasr.sorting import DIGITS, item_of, key_of, rank_key, score_of, sort_keys
+from aligners.sorting import DIGITS, item_of, key_of, rank_key, score_of, sort_keys
 from sequences.jit import Array, Ints, Record, helper, inline, wide
 from sequences.randomness import draw
 

@@ -8,8 +8,8 @@ import math
 from typing import NamedTuple
 
 from aligners.blasr.settings import Settings
-from aligners.blasr.sorting import item_of, rank_key, sort_keys
 from aligners.dp.scoring import MAX_MAPQ, Scoring
+from aligners.sorting import item_of, rank_key, sort_keys
 from sequences.alignments import PRIMARY, SECONDARY, SUPPLEMENTARY, Sink, emit
 from sequences.alphabet import N
 from sequences.cigar import DELETION, INSERTION, MATCH, Cigar, unpack

@@ -9,11 +9,11 @@ from aligners.blasr.chaining import Chaining, chain_anchors
 from aligners.blasr.refining import PLACEMENT, refine
 from aligners.blasr.reporting import Unseen, coincide, covers, rank, report, stretch_of
 from aligners.blasr.settings import Settings
-from aligners.blasr.sorting import MAX_ITEMS, item_of, score_of
 from aligners.dp.banded import BandTable
 from aligners.dp.scoring import Scoring
 from aligners.indexes.kmer_hash import look_up
 from aligners.indexes.kmers import WORD, KmerIndex, read_words
+from aligners.sorting import MAX_ITEMS, item_of, score_of
 from sequences.alignments import SEEDED, Sink, finish_read, out_of_room
 from sequences.alphabet import orient
 from sequences.cigar import Cigar

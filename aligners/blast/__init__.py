@@ -7,7 +7,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from aligners.base import Aligner, AlignerParams, Cost
+from aligners.base import Aligner, AlignerParams, Cost, Reach
 from aligners.blast.search import align_reads
 from aligners.blast.state import Scratch, Settings
 from aligners.blast.statistics import Statistics, gapped_statistics, ungapped_statistics
@@ -110,6 +110,9 @@ class Blast(Aligner[BlastParams]):
         except InputError as error:
             return str(error)
         return None
+
+    def reach(self, params: BlastParams) -> Reach:
+        return Reach(exact_seed=params.shortest_word)
 
     def measure(
         self, index: KmerIndex, reads: ReadBatch, params: BlastParams, paired: bool

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from aligners.base import Reach
 from aligners.bowtie.search import Policy, Scratch, align_reads
 from aligners.indexes.fm import FmIndex
 from aligners.indexes.fm_aligner import FmAligner, FmParams, places_wanted
@@ -83,25 +84,16 @@ class Bowtie(FmAligner[BowtieParams]):
 
         return collect(reads, run)
 
-    def miss_cause(
-        self,
-        params: BowtieParams,
-        qualities: Bytes,
-        mismatch_positions: Sequence[int] | Array,
-        gap_bases: int,
-    ) -> str | None:
-        """The limit that a read's true alignment breaks: "indel", "mismatches" or "quality".
-
-        The qualities and positions are those of the read as sequenced.
-        """
-        policy, positions = _policy(params), np.asarray(mismatch_positions, np.int64)
-        if gap_bases:
-            return "indel"
-        if (positions < policy.seed_length).sum() > policy.mismatches:
-            return "mismatches"
-        counted = np.asarray(qualities, np.uint8)[positions]
-        total = (_rounded(counted) if params.round_qualities else counted).sum()
-        return "quality" if total > policy.max_quality_sum else None
+    def reach(self, params: BowtieParams) -> Reach:
+        if params.policy == "mismatches":
+            return Reach(gaps=False, differences=params.mismatches)
+        return Reach(
+            gaps=False,
+            seed_length=params.seed_length,
+            seed_differences=params.mismatches,
+            max_quality_sum=params.max_quality_sum,
+            counted_qualities=_rounded if params.round_qualities else None,
+        )
 
 
 def _policy(params: BowtieParams) -> Policy:

@@ -6,7 +6,9 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from aligners.base import Reach
 from aligners.bwa.search import Limits, Scratch, align_reads
+from aligners.bwa.trace import Trace
 from aligners.indexes.fm import FmIndex
 from aligners.indexes.fm_aligner import FmAligner, FmParams, places_wanted
 from aligners.indexes.fm_hits import UNLIMITED
@@ -97,28 +99,25 @@ class Bwa(FmAligner[BwaParams]):
 
         return collect(reads, run)
 
-    def miss_cause(
-        self,
-        params: BwaParams,
-        qualities: Bytes,
-        mismatch_positions: Sequence[int] | Array,
-        gap_bases: int,
-    ) -> str | None:
-        """The limit that a read's true alignment breaks: "indel", "mismatches" or "quality".
+    def reach(self, params: BwaParams) -> Reach:
+        return Reach(
+            gaps=params.gaps,
+            differences=params.differences,
+            seed_length=params.seed_length,
+            seed_differences=params.seed_differences,
+            max_quality_sum=_limits(params).max_quality_sum,
+        )
 
-        The qualities and positions are those of the read as sequenced. Gaps are the cause if they
-        are not allowed, or if the mismatches alone would have been.
-        """
-        positions = np.asarray(mismatch_positions, np.int64)
-        if gap_bases and not params.gaps:
-            return "indel"
-        in_seed = (positions < params.seed_length).sum()
-        if len(positions) > params.differences or in_seed > params.seed_differences:
-            return "mismatches"
-        if len(positions) + gap_bases > params.differences:
-            return "indel"
-        total = np.asarray(qualities, np.uint8)[positions].sum()
-        return "quality" if total > _limits(params).max_quality_sum else None
+    def trace(self, window: str, read: str, params: BwaParams) -> Trace:
+        """The search for a read in a stretch of the reference, without costs, seed or qualities."""
+        return Trace(
+            window,
+            read,
+            params.differences,
+            gaps=params.gaps,
+            lower_bound=params.lower_bound,
+            unknown="N",
+        )
 
 
 def _limits(params: BwaParams) -> Limits:

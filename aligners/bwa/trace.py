@@ -81,7 +81,8 @@ class Trace:
                 yield step._replace(outcome=PRUNED)
             else:
                 yield step
-                stack.extend(reversed(list(self._children(step))))
+                children = sorted(self._children(step), key=lambda one: -one.differences_left)
+                stack.extend(reversed(children))  # a match is followed first
 
     def positions(self, max_steps: int | None = None) -> list[int]:
         """Where the alignments start that are found in the first `max_steps` steps, or in all."""

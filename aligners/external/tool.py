@@ -106,7 +106,9 @@ class Tool(Aligner[ToolParams]):
             except InputError as error:
                 cause = str(error).replace(scratch + os.sep, "")
                 stderr = "".join(run.stderr for run in runs)
-                raise ProgramFailure(f"{self.name} wrote unusable output: {cause}", stderr) from None
+                raise ProgramFailure(
+                    f"{self.name} wrote unusable output: {cause}", stderr
+                ) from None
         cpu, wall, peak, _ = zip(*runs)
         return found, Cost(sum(cpu), sum(wall), max(peak))
 

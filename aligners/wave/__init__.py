@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aligners.base import Aligner
+from aligners.base import Aligner, Reach
 from aligners.dp.waves import UNLIMITED
 from aligners.indexes.kmers import KmerIndex, KmerIndexSpec
 from aligners.indexes.seed_indexes import SEED_INDEXES
@@ -52,6 +52,12 @@ class Wave(Aligner[WaveParams]):
         if read_length > MAX_READ_LENGTH:
             return f"wave aligns reads of up to {MAX_READ_LENGTH:,} bases, not {read_length:,}"
         return None
+
+    def reach(self, params: WaveParams) -> Reach:
+        return Reach(
+            exact_seed=None if params.seeds == "insertion" else params.k,
+            insertion_seed=None if params.seeds == "exact" else params.k,
+        )
 
     def align(self, index: KmerIndex, reads: ReadBatch, params: WaveParams) -> Alignments:
         return _search(index, reads, Settings.of(params))[0]

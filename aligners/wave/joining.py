@@ -5,8 +5,8 @@ nearest piece that follows on a near diagonal, and the two become one if that sc
 either. Where none is left, the same waves try the loose end, as what lies beyond may hold no seed.
 """
 
-from aligners.blasr.sorting import item_of
 from aligners.dp.waves import bases_in
+from aligners.sorting import item_of
 from aligners.wave.growing import (
     ELEMENTS,
     FINISHED,

@@ -7,8 +7,8 @@ chosen ones are supplementary, and rivals are secondary.
 
 import math
 
-from aligners.blasr.sorting import item_of
 from aligners.dp.waves import DIFFERENCE_COST, to_cigar
+from aligners.sorting import item_of
 from aligners.wave.growing import CHOSEN, REMOVED, RIVAL, Workspace, compete, merit, script_of
 from aligners.wave.joining import covers
 from aligners.wave.parameters import Settings

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aligners.blasr.sorting import item_of, rank_key, sort_keys
 from aligners.indexes.kmers import KmerIndex
+from aligners.sorting import item_of, rank_key, sort_keys
 from aligners.wave import grid as grids
 from aligners.wave.grid import Grid
 from aligners.wave.growing import (

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aligners.blasr.sorting import DIGITS, item_of, key_of, rank_key, sort_keys
 from aligners.indexes.kmers import WORD, KmerIndex, read_insertion_words, read_words
 from aligners.indexes.seed_indexes import look_up, occurrence
+from aligners.sorting import DIGITS, item_of, key_of, rank_key, sort_keys
 from aligners.wave.parameters import Settings
 from sequences.jit import Array, Bytes, Ints, Record, helper, inline, wide
 from sequences.randomness import draw

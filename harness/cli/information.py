@@ -19,7 +19,6 @@ def list_all(
 ) -> None:
     """Show aligners, simulators and tools, with their parameters."""
     from aligners.external.tool import Tool, ToolParams, definitions
-
     from aligners.registry import ALIGNERS
     from harness.cli.tables import show_table
     from simulators.genomes import SyntheticGenome

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from sequences.formats.joining import join
 
 from harness import scoring
 from harness.experiment.schema import Scoring
 from harness.placements import place
+from sequences.formats.joining import join
 from sequences.reference import Reference
 
 _NEED_BASES = ("equivalent", "fair_hit_rate")

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from aligners.external.tool import Tool, ToolDefinition, define, definitions
 from pydantic import ValidationError
 
+from aligners.external.tool import Tool, ToolDefinition, define, definitions
 from harness.experiment.document import Document, Keys
 from harness.experiment.schema import Header
 from harness.experiment.validation import explain
@@ -13,7 +13,7 @@ from sequences.errors import InputError, unknown
 
 def tool_of(name: str, header: Header, document: Document, keys: Keys, folder: Path) -> Tool:
     """The tool of this name, checked to be installed."""
-    known = definitions() | {own: _defined(own, header, document) for own in header.tools}
+    known = definitions() | {own: _defined(own, header, document, folder) for own in header.tools}
     if name not in known:
         raise document.error(keys, unknown("tool", name, known))
     tool = Tool(name, known[name], folder)
@@ -24,10 +24,10 @@ def tool_of(name: str, header: Header, document: Document, keys: Keys, folder: P
     return tool
 
 
-def _defined(name: str, header: Header, document: Document) -> ToolDefinition:
+def _defined(name: str, header: Header, document: Document, folder: Path) -> ToolDefinition:
     fields, keys = header.tools[name], ("tools", name)
     try:
-        return define(fields)
+        return define(fields, folder)
     except ValidationError as invalid:
         raise explain(invalid, ToolDefinition, fields, document, keys, ["like"]) from None
     except InputError as error:

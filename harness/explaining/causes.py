@@ -107,7 +107,8 @@ def count_misses(sweep: Sweep, cells: Sequence[Chosen]) -> Misses:
         for first, batch, rows in sweep.batches(on_point):
             missed = rows[(rows["outcome"] != "correct") & ~rows["contaminant"]]
             errors = {
-                read: errors_of(sweep.reference, batch, read - first) for read in set(missed["read"])
+                read: errors_of(sweep.reference, batch, read - first)
+                for read in set(missed["read"])
             }
             columns = (missed[name] for name in ("cell", "read", "outcome", "gave_up"))
             for number, read, outcome, gave_up in zip(*columns):

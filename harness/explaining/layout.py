@@ -12,7 +12,7 @@ from sequences.jit import Array, Bytes
 from sequences.reference import Reference
 
 _WIDTH = 100
-_EDIT_DISTANCE = Scoring.of(match=1, mismatch=1, gap_open=0, gap_extend=1)
+_EDIT_DISTANCE = Scoring.simple(1, 1, 0, 1)
 
 
 class Layout(NamedTuple):

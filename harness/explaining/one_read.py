@@ -11,13 +11,14 @@ from harness.dot_plots import STAGES, stages_of
 from harness.explaining.causes import CAUSES, cause_of, errors_of
 from harness.explaining.layout import lay_out
 from harness.explaining.revisiting import Chosen, Sweep
-from sequences import cigar
+from sequences import alphabet, cigar
 from sequences.alignments import ROW, Alignments
 from sequences.errors import InputError
 from sequences.jit import Array
 
 _SPAN = ("start", "end", "reverse", "read_start", "read_end")
 _LONGEST_CIGAR = 60
+_MARGIN = 10
 
 
 class OneRead:
@@ -43,13 +44,14 @@ class OneRead:
         yield self._chosen.name
         name = f" ({self._stored['name']})" if pd.notna(self._stored["name"]) else ""
         yield f"read {self._read}{name}: {len(self._alone.bases):,} bases, {self._outcome()}"
-        if (truth := self._batch.truth) and len(origins := self._own(truth)):
-            for origin in origins:
-                yield from self._alignment("True", origin, truth.cigar(origin))
+        truth = self._batch.truth
+        assert truth is not None
+        origins = self._own(truth)
+        for origin in origins:
+            yield from self._alignment("True", origin, truth.cigar(origin))
         yield from self._reported()
-        if steps and hasattr(self._aligner, "trace"):
-            yield "\nSearch:"
-            yield from self._aligner.trace(self._index, self._alone, self._params, steps)
+        if steps and len(origins) and hasattr(self._aligner, "trace"):
+            yield from self._search(origins[0], steps)
 
     def dot_plot(self, path: Path | None) -> Path | None:
         """Draw the read's seeds and alignments, if the aligner can show them. Returns where."""
@@ -60,17 +62,32 @@ class OneRead:
             if path:
                 raise InputError(f"--plot: {self._aligner.label()} has no seeds to show")
             return None
-        path = path or self._folder / "explained" / f"cell-{self._chosen.number}-read-{self._read}.png"
+        path = (
+            path or self._folder / "explained" / f"cell-{self._chosen.number}-read-{self._read}.png"
+        )
         names = np.array(self._reference.names, object)
         seeds, before, after = (
             pd.DataFrame(stages[stage]).assign(contig=names[stages[stage]["contig"]])
             for stage in STAGES
         )
         try:
-            dot_plot(seeds, before, after, path, f"Read {self._read}: {self._chosen.row['setting']}")
+            dot_plot(
+                seeds, before, after, path, f"Read {self._read}: {self._chosen.row['setting']}"
+            )
         except ResultsError as error:
             raise InputError(str(error)) from None
         return path
+
+    def _search(self, origin: Array, steps: int) -> Iterator[str]:
+        start = max(int(origin["start"]) - _MARGIN, 0)
+        window = self._reference.contig(origin["contig"])[start : origin["end"] + _MARGIN]
+        bases = self._alone.bases
+        oriented = alphabet.COMPLEMENTS[bases[::-1]] if origin["reverse"] else bases
+        trace = self._aligner.trace(  # type: ignore[attr-defined]
+            alphabet.decode(window), alphabet.decode(oriented), self._params
+        )
+        yield f"\nThe search, within {_MARGIN} bases of the origin and counting differences alone:"
+        yield from trace.lines(steps, start)
 
     def _own(self, alignments: Alignments) -> Array:
         return alignments.rows[alignments.rows["read"] == self._number]

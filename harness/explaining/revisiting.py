@@ -46,7 +46,9 @@ class Sweep:
         if not run:
             raise InputError(f"{folder}: not a result folder: {RUN} is missing or damaged")
         if (version := run["format_version"]) > FORMAT_VERSION:
-            raise InputError(f"{folder / RUN}: format {version} is from a newer alignbench; upgrade")
+            raise InputError(
+                f"{folder / RUN}: format {version} is from a newer alignbench; upgrade"
+            )
         rows = _read_table(folder / RESULTS).to_pylist()
         document = Document(str(folder / RUN), run.get("experiment"))
         header = validate(Header, document.data, document)

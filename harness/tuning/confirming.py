@@ -33,7 +33,9 @@ def confirm(
     header, reference = experiment.header, experiment.header.reference
     changes = {
         "seed": (header.seed + 1) % (MAX_SEED + 1),
-        "reference": {"seed": header.seed} | reference if isinstance(reference, dict) else reference,
+        "reference": {"seed": header.seed} | reference
+        if isinstance(reference, dict)
+        else reference,
         "aligners": [space.entry(winner), space.entry(None) | {"name": "defaults"}],
         "tune": None,
     }
@@ -44,7 +46,9 @@ def confirm(
     comparison = None
     if not (ours.failure or theirs.failure):
         paired = any(cell.paired for cell in cells)
-        first, second = (scores((c.outcomes == CORRECT for c in cells[i::2]), paired) for i in (0, 1))
+        first, second = (
+            scores((c.outcomes == CORRECT for c in cells[i::2]), paired) for i in (0, 1)
+        )
         reads = sum(int(np.sum(cell.outcomes != CONTAMINANT)) for cell in cells[0::2])
         comparison = compare_scores(first, second, reads, paired=paired)
     return Confirmation(ours, theirs, comparison, rows[0]["command"])

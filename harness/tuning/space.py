@@ -84,7 +84,9 @@ class Space:
             if isinstance(value, list) or is_range(value):
                 values = expand(value, self._experiment.document, (*_ENTRY, *path, key))
                 axis = Axis((*path, key), list({repr(one): one for one in values}.values()))
-                self.axes.append(axis._replace(values=sorted(axis.values)) if axis.ordered else axis)
+                self.axes.append(
+                    axis._replace(values=sorted(axis.values)) if axis.ordered else axis
+                )
             else:
                 fixed[key] = self._split(value, (*path, key)) if isinstance(value, dict) else value
         return fixed

@@ -85,24 +85,6 @@ def test_mapq_follows_the_runner_up():
     assert [mapq(read, report="first"), mapq(read, read, report="first")] == [[UNKNOWN_MAPQ], [0]]
 
 
-@pytest.mark.parametrize(
-    ("setting", "positions", "gap_bases", "cause"),
-    [
-        ({}, [], 1, "indel"),
-        ({}, [0, 1, 27], 0, "mismatches"),
-        ({}, [0, 1, 28], 0, None),
-        ({}, [0, 1, 28, 29], 0, "quality"),
-        ({"max_quality_sum": 65}, [30, 31, 32], 0, "quality"),
-        ({"max_quality_sum": 65, "round_qualities": True}, [30, 31, 32], 0, None),
-        ({"policy": "mismatches"}, [0, 1, 28], 0, "mismatches"),
-        ({"policy": "mismatches", "max_quality_sum": 0}, [0, 1], 0, None),
-    ],
-)
-def test_miss_cause(setting, positions, gap_bases, cause):
-    qualities = np.full(50, 23, np.uint8)
-    assert Bowtie().miss_cause(BowtieParams(**setting), qualities, positions, gap_bases) == cause
-
-
 def test_maps_the_reads_that_real_bowtie_maps(ecoli, tmp_path):
     need("bowtie", "bowtie-build")
     reference = Reference.from_arrays(["part"], ecoli.contig(0)[:300_000], np.array([300_000]))

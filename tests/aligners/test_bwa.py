@@ -135,24 +135,6 @@ def test_the_lower_bound_saves_steps():
     assert 5 * with_bound < without
 
 
-@pytest.mark.parametrize(
-    ("setting", "positions", "gap_bases", "cause"),
-    [
-        ({}, [1, 2], 1, None),
-        ({"gaps": False}, [], 1, "indel"),
-        ({}, [1, 2], 2, "indel"),
-        ({}, [1, 2, 3, 4], 1, "mismatches"),
-        ({"seed_length": 10, "seed_differences": 1}, [1, 9], 0, "mismatches"),
-        ({"seed_length": 10, "seed_differences": 1}, [1, 10], 0, None),
-        ({}, [1, 2, 3], 0, "quality"),
-        ({"max_quality_sum": None}, [1, 2, 3], 0, None),
-    ],
-)
-def test_miss_cause(setting, positions, gap_bases, cause):
-    qualities = np.full(50, 30, np.uint8)
-    assert Bwa().miss_cause(BwaParams(**setting), qualities, positions, gap_bases) == cause
-
-
 def test_agrees_with_bwa_aln(ecoli, tmp_path):
     need("bwa")
     reference = Reference.from_arrays(["part"], ecoli.contig(0)[:300_000], np.array([300_000]))

@@ -111,7 +111,9 @@ def blastn(folder, *options):
     run("makeblastdb", "-in", "genome.fa", "-dbtype", "nucl", cwd=folder)
     fixed = "-db", "genome.fa", "-query", "reads.fa", "-dust", "no", "-evalue", "0.001"
     best = {}
-    for line in run("blastn", *fixed, *options, "-outfmt", "6 qseqid score", cwd=folder).split("\n"):
+    for line in run("blastn", *fixed, *options, "-outfmt", "6 qseqid score", cwd=folder).split(
+        "\n"
+    ):
         if line:
             read, score = map(int, line.split())
             best[read] = max(score, best.get(read, 0))
