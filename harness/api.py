@@ -41,7 +41,7 @@ def sweep(
 
 
 def report(folder: StrPath, beside: StrPath | None = None) -> Path:
-    """Rebuild a result folder's figures and page, or set two folders side by side. Returns the page."""
+    """Rebuild a folder's figures and page, or set two folders side by side. Returns the page."""
     from harness.sweeping import build_report, recover_tables
 
     for one in filter(None, (folder, beside)):

@@ -89,7 +89,7 @@ def stored_reads(
     seed: int | None,
     supply: Callable[[Path], Supply],
 ) -> StoredReads:
-    """The reads for these arguments. If the cache lacks them, `supply` is given a scratch folder."""
+    """The reads for these arguments. If the cache lacks them, `supply` gets a scratch folder."""
 
     def build(folder: Path) -> None:
         with TemporaryDirectory(dir=folder) as scratch:

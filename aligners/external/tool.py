@@ -62,7 +62,8 @@ class Tool(Aligner[ToolParams]):
         files = [
             value
             for name, value in params.identity()["options"].items()
-            if isinstance(path := params.options[name], Path) and str(path) in sum(commands, [])
+            if isinstance(path := params.options[name], Path)
+            and any(str(path) in one for one in commands)
         ]
         key = digest(commands, files, installation.version(), installation.digests("index"))
         return ToolIndexSpec(installation.commands("index", params, _INDEX_FILES), key)

@@ -32,7 +32,7 @@ def simulate(
             "-o",
             "--output",
             metavar="PREFIX",
-            help="Write PREFIX.fastq (for pairs PREFIX_1.fastq and PREFIX_2.fastq) and PREFIX.truth.sam.",
+            help="Write PREFIX.truth.sam and PREFIX.fastq, or PREFIX_1.fastq and PREFIX_2.fastq.",
         ),
     ],
     assignments: Assignments = None,

@@ -43,12 +43,13 @@ def show_plan(plan: Plan, folder: Path) -> None:
     show_table(title, ["data set"], numbers, rows)
     reads, new_reads = sum(c.shape.reads for c in plan.cells), sum(w.piece.reads for w in missing)
     print(
-        f"{len(plan.cells):,} cells, {reads:,} reads; to compute: {len(new):,} cells, {new_reads:,} reads"
+        f"{len(plan.cells):,} cells, {reads:,} reads; "
+        f"to compute: {len(new):,} cells, {new_reads:,} reads"
     )
 
 
 def show_results(results: pa.Table, progress: Progress) -> bool:
-    """Each setting's totals over each data set, then what went wrong. Returns whether any failed."""
+    """Each setting's totals by data set, then what went wrong. Returns whether any failed."""
     frame = results.to_pandas()
     for dataset in json.loads(results.schema.metadata[b"alignbench"])["datasets"]:
         cells = frame[frame["dataset"] == dataset["name"]]

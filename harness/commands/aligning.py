@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from itertools import chain
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -89,4 +89,4 @@ def _smaller(records: Records) -> Iterator[Records]:
     cuts = sorted(
         {*(np.searchsorted(records.reads.offsets, marks) & ~1).tolist(), records.reads.size}
     )
-    return (records.part(first, end) for first, end in zip(cuts, cuts[1:]))
+    return (records.part(first, end) for first, end in pairwise(cuts))

@@ -120,6 +120,6 @@ def _cells(
 
 
 def _chunk(bases: int, shape: Shape) -> int:
-    """Equal chunks of at most about `bases`, each an even number of reads so that pairs stay whole."""
+    """Equal chunks of at most about `bases`, with even numbers of reads to keep pairs whole."""
     chunks = -(-shape.reads * max(round(shape.mean_length), _MIN_COUNTED_LENGTH) // bases)
     return 2 * -(-shape.reads // (2 * chunks))

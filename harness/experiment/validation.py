@@ -77,9 +77,9 @@ def nested_models(annotation: Any) -> Iterator[type[BaseModel]]:
     """The models that a field of this type may hold."""
     for argument in get_args(annotation):
         yield from nested_models(argument)
-    if isinstance(annotation, type) and not get_args(annotation):
-        if issubclass(annotation, BaseModel):
-            yield annotation
+    is_class = isinstance(annotation, type) and not get_args(annotation)
+    if is_class and issubclass(annotation, BaseModel):
+        yield annotation
 
 
 def _model_at(model: type[BaseModel], way: Keys) -> type[BaseModel]:

@@ -21,7 +21,7 @@ CAUSES = {
     "no seed": "no stretch at the origin is free of errors for long enough to be a seed",
     "repeat": "placed in another copy, where the read fits at least as well",
     "work limit": "the search gave up",
-    "other": "no limit known to alignbench: a low score, a heuristic, or an installed tool's choice",
+    "other": "no known limit: a low score, a heuristic, or an installed tool's choice",
 }
 _EXAMPLES = 5
 

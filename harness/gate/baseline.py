@@ -102,7 +102,7 @@ def scored_cells(plan: Plan, results: pa.Table, folder: Path) -> list[Scored]:
 
 
 def write_baseline(path: Path, conditions: dict[str, Any], cells: Sequence[Scored]) -> None:
-    """Each line has the counts, then every read's outcome in runs: `57cw` is 57 correct, 1 wrong."""
+    """A line has the counts, then each read's outcome in runs: `57cw` is 57 correct, 1 wrong."""
     lines = []
     for cell in cells:
         body = {**cell.counts(), "outcomes": _encode(cell.outcomes)}

@@ -19,7 +19,7 @@ class CellChange:
 
     cell: str
     kind: str
-    """`same`, `changed` (other reads, as many hits), `better`, `worse`, `new`, `missing` or `failed`."""
+    """same, changed (other reads, as many hits), better, worse, new, missing or failed."""
     passed: bool
     detail: str
     before: float | None = None

@@ -58,7 +58,8 @@ def _confirmation(fresh: Confirmation) -> Iterator[str]:
         verdict = f"{side} than" if test.significant else "not shown to differ from"
         yield (
             f"  Its hit rate is {verdict} the defaults': {100 * test.difference:+.2f} points "
-            f"(95% interval {100 * test.low:+.2f} to {100 * test.high:+.2f}, p = {test.p_value:.2g})"
+            f"(95% interval {100 * test.low:+.2f} to {100 * test.high:+.2f}, "
+            f"p = {test.p_value:.2g})"
         )
 
 

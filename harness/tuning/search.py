@@ -18,7 +18,7 @@ from harness.tuning.space import Position, Space
 from sequences.errors import InputError
 
 RUNGS = (1, 4, 16)
-"""The reads that a trial gets in turn, in sixteenths. About one trial in four goes on to the next."""
+"""The reads that a trial gets in turn, in sixteenths. About one in four goes on to the next."""
 _AT_ONCE = 4
 """Fixed, since proposals must not depend on the number of workers."""
 
@@ -42,7 +42,7 @@ class Trial:
 
 
 def merit(goal: Goal, measure: Measure, correction: float = 0.0) -> float:
-    """Higher is better. It is negative, the more the further, for a setting that misses the limit."""
+    """Higher is better. A setting that misses the limit is negative by how far it misses."""
     hit_rate, time = (measure.hit_rate or 0) + correction, measure.us_per_read or 0
     if goal.min_hit_rate is not None:
         return hit_rate - goal.min_hit_rate if hit_rate < goal.min_hit_rate else 1 / (1 + time)

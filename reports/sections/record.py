@@ -100,7 +100,8 @@ def unfinished(results: Results) -> Section:
 
 def scoring_rule(results: Results) -> str:
     if results.rule == "position":
-        return f"its start, with clipping added back, was within {results.tolerance} bases of the true start"
+        near = f"within {results.tolerance} bases of the true start"
+        return f"its start, with clipping added back, was {near}"
     return "the intersection of its span and the true span was more than a tenth of their union"
 
 

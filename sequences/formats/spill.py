@@ -65,7 +65,7 @@ class Spill(Generic[Records]):
     def _write(self) -> IO[bytes]:
         if self._file is None:
             # In the cache, because the usual temporary folder is often held in memory.
-            self._file = self._cleanup.enter_context(tempfile.TemporaryFile(dir=cache_folder()))
+            self._file = self._cleanup.enter_context(tempfile.TemporaryFile(dir=cache_folder()))  # noqa: SIM115
         if self._held:
             records, self._held, self._held_bytes = self._concatenate(self._held), [], 0
             buckets = (records.rows["key"] >> _BUCKET_SHIFT).astype(np.uint8)

@@ -1,0 +1,36 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: sweep test lint check bench figures
+
+sweep: .venv/installed  ## Run the Illumina sweep and say where its report is.
+	$(BIN)/python -m harness sweep experiments/illumina.yaml
+
+test: .venv/dev  ## Run the tests.
+	$(BIN)/python -m pytest -q -n auto --dist loadfile
+
+lint: .venv/dev  ## Check style, types and the direction of imports.
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+check: .venv/installed  ## Run the accuracy gate.
+	$(BIN)/python -m harness check experiments/regression.yaml
+
+bench: .venv/dev  ## Time each built-in beside its peer, and rewrite docs/performance.md.
+	$(BIN)/python -m pytest -q tests/benchmarks --table docs/performance.md
+
+figures: .venv/installed  ## Redraw the figures in docs/figures.
+	$(BIN)/python docs/figures/draw.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@ .venv/installed
