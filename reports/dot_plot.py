@@ -103,8 +103,9 @@ def _panel(panel: Axes, seeds: pd.DataFrame, alignments: pd.DataFrame) -> None:
     panel.add_collection(LineCollection(list(lines), colors=COLOURS[1], linewidths=3, alpha=0.55))
     dots = _segments(seeds)
     panel.add_collection(LineCollection(list(dots), colors="#222222", linewidths=0.8))
-    panel.scatter(*dots.mean(axis=1).T, s=2, color="#222222", linewidths=0, zorder=3)
-    panel.scatter(*lines.reshape(-1, 2).T, s=16, color="white", edgecolors=COLOURS[1], zorder=4)
+    middles, ends = dots.mean(axis=1), lines.reshape(-1, 2)
+    panel.scatter(middles[:, 0], middles[:, 1], s=2, color="#222222", linewidths=0, zorder=3)
+    panel.scatter(ends[:, 0], ends[:, 1], s=16, color="white", edgecolors=COLOURS[1], zorder=4)
     panel.xaxis.set_major_locator(MaxNLocator(3, integer=True))
     for axis in (panel.xaxis, panel.yaxis):
         axis.set_major_formatter("{x:,.0f}")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -64,7 +65,7 @@ def _with_legend(title: str, height: float, entries: dict[str, Line2D]) -> Figur
 
 
 def _key(look: Look, line: bool = True) -> Line2D:
-    dash = look.dash[0] if line else "none"
+    dash: Any = look.dash[0] if line else "none"
     return Line2D([], [], color=look.colour, marker=look.marker.matplotlib, linestyle=dash)
 
 
@@ -124,8 +125,8 @@ def _pareto(findings: Findings) -> Figure:
     for standing in timed:
         look, x = findings.looks[standing.label], standing.seconds * TIME.scale
         if standing.interval:
-            ends = (end * lead.scale for end in standing.interval)
-            panel.vlines(x, *ends, color=look.colour, linewidth=0.8)
+            low, high = (end * lead.scale for end in standing.interval)
+            panel.vlines(x, low, high, color=look.colour, linewidth=0.8)
         _marks(panel, x, standing.rate * lead.scale, look, standing.rough_time, 36)
     panel.set(xscale="log", xlabel=TIME.axis_label, ylabel=lead.axis_label)
     drawing.plain_log_ticks(panel.xaxis)
@@ -145,7 +146,9 @@ def _label_x(panel: Axes, axis: Axis) -> None:
     if axis.numbers is None:
         labels = [drawing.wrapped(value, 20, 2) for value in axis.values]
         slanted = sum(len(label) + 2 for label in labels) > 40
-        slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
+        slant: dict[str, Any] = (
+            {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
+        )
         panel.set_xticks(_positions(axis), labels, **slant)
     elif axis.logarithmic and len(axis.values) <= 6:
         steps = np.diff(np.log(axis.numbers))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import seaborn as sns
@@ -135,7 +135,9 @@ def _panel(
     if edges[0]:
         positions, labels = _ticks(x, 20 // columns)
         crowded = sum(len(label) + 1 for label in labels) > 84 // columns
-        slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+        slant: dict[str, Any] = (
+            {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+        )
         panel.set_xticks(positions, labels, size=7, **slant)
     if edges[1]:
         panel.set_yticks(*_ticks(y, 8), size=7)

@@ -81,7 +81,7 @@ def _match_settings(first: Dataset, second: Dataset) -> list[tuple[int, int]]:
     for keys in zip(_setting_keys(first), _setting_keys(second)):
         free = [
             [setting for setting in range(len(side)) if setting not in taken]
-            for side, taken in zip(keys, (matched.keys(), matched.values()))
+            for side, taken in zip(keys, (set(matched), set(matched.values())))
         ]
         ours, theirs = _unique_matches(*([side[i] for i in left] for side, left in zip(keys, free)))
         matched |= {free[0][i]: free[1][j] for i, j in zip(ours, theirs)}

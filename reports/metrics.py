@@ -70,7 +70,9 @@ class Metric(NamedTuple):
     direction: int  # +1 if more is better, -1 if less is, 0 if it describes the reads
 
     def text(self, value: float) -> str:
-        return {"share": percent, "time": duration, "count": number}[self.kind](value)
+        if self.kind == "share":
+            return percent(value)
+        return duration(value) if self.kind == "time" else number(value)
 
     @property
     def scale(self) -> float:

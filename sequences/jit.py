@@ -22,6 +22,8 @@ from sequences.files import cache_folder
 
 wide = cast(Callable[[Any], int], np.int64)
 """Widen to int64. Numba's own `int()` keeps a narrow type, and its sign."""
+flag = cast(Callable[[bool], bool], np.bool_)
+"""A constant argument. For a bare `True`, Numba would compile the function called once more."""
 
 Bytes = NDArray[np.uint8]
 Ints = NDArray[np.int64]

@@ -1,4 +1,4 @@
-"""Long reads from the real pbsim, version 1 (Ono, Asai and Hamada 2013), with truth from its MAF."""
+"""Long reads from the real pbsim, version 1 (Ono, Asai and Hamada 2013)."""
 
 import math
 from collections.abc import Iterator

@@ -11,7 +11,7 @@ from aligners.dp.banded import BandTable, align_between, extend
 from aligners.dp.scoring import Scoring, gap_cost
 from sequences import cigar as cigars
 from sequences.cigar import MATCH, Cigar
-from sequences.jit import Array, Bytes, Record, helper, inline, wide
+from sequences.jit import Array, Bytes, Record, flag, helper, inline, wide
 from sequences.reference import Genome
 
 _STRIDE = 256
@@ -71,7 +71,7 @@ def refine(
 
     before, upstream = read[: anchor.start], bases[contig_start : anchor.position]
     score, used, spanned, count = _extend_far(
-        before, upstream, np.bool_(True), settings, scoring, table, cigar, wide(0)
+        before, upstream, flag(True), settings, scoring, table, cigar, wide(0)
     )
     cigars.flip(cigar[:count])
     out.read_start, out.position = anchor.start - used, anchor.position - spanned
@@ -109,7 +109,7 @@ def refine(
         gain, used, spanned, count = _extend_far(
             read[read_end:],
             bases[end:contig_end],
-            np.bool_(False),
+            flag(False),
             settings,
             scoring,
             table,

@@ -9,7 +9,7 @@ import json
 import math
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -83,7 +83,8 @@ def _solve(pairs: tuple[int, ...], scale: int) -> Statistics:
         low, rate = (middle, rate) if chances @ np.exp(middle * values) < 1 else (low, middle)
 
     # K sums over random walks of each length, whose steps are the scores of random pairs.
-    sums, shares, series = np.zeros(1, np.int64), np.ones(1), 0.0
+    shares: Any = np.ones(1)
+    sums, series = np.zeros(1, np.int64), 0.0
     for length in range(1, _SERIES_TERMS + 1):
         sums, which = np.unique(np.add.outer(sums, values).ravel(), return_inverse=True)
         shares = np.bincount(which, np.outer(shares, chances).ravel())

@@ -1,6 +1,5 @@
 """Bowtie (Langmead et al. 2009): end-to-end alignment with mismatches only."""
 
-from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
@@ -12,7 +11,7 @@ from aligners.indexes.fm import FmIndex
 from aligners.indexes.fm_aligner import FmAligner, FmParams, places_wanted
 from aligners.indexes.fm_hits import UNLIMITED
 from sequences.alignments import Alignments, Sink, collect
-from sequences.jit import Array, Bytes
+from sequences.jit import Bytes
 from sequences.parameters import Whole
 from sequences.reads import ReadBatch
 

@@ -56,7 +56,7 @@ SEED_MISMATCH = 1 << 40
 """What a mismatch in the seed adds to the cost: more than any quality sum."""
 _MOST_RANKED = 256
 
-_NODE = np.dtype([(name, np.int64) for name in (*BRANCH.names, "depth", "cost", "mismatches")])
+_NODE = np.dtype(BRANCH.descr + [(name, np.int64) for name in ("depth", "cost", "mismatches")])
 
 
 class Policy(NamedTuple):

@@ -1,9 +1,7 @@
 """BWA's backtracking aligner (Li and Durbin 2009): end to end, with mismatches and gaps."""
 
-from collections.abc import Sequence
 from typing import Literal
 
-import numpy as np
 from pydantic import Field
 
 from aligners.base import Reach
@@ -13,7 +11,6 @@ from aligners.indexes.fm import FmIndex
 from aligners.indexes.fm_aligner import FmAligner, FmParams, places_wanted
 from aligners.indexes.fm_hits import UNLIMITED
 from sequences.alignments import Alignments, Sink, collect
-from sequences.jit import Array, Bytes
 from sequences.parameters import Whole
 from sequences.reads import ReadBatch
 

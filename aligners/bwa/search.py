@@ -38,7 +38,7 @@ from aligners.indexes.fm_hits import (
 from sequences.alignments import Sink, emit
 from sequences.alphabet import N, orient, same_base
 from sequences.cigar import DELETION, INSERTION, MATCH, Cigar, append, flip
-from sequences.jit import Array, Bytes, Ints, Record, helper, inline, kernel, wide
+from sequences.jit import Array, Bytes, Ints, Record, flag, helper, inline, kernel, wide
 from sequences.randomness import tie_breaker
 from sequences.reads import ReadBatch, bases_of, qualities_of
 
@@ -159,7 +159,7 @@ def _choose_direction(
     """
     length, bounds = len(bases), scratch.bounds
     beyond = max(0, length - index.telling_length)
-    orient(bases, np.bool_(True), scratch.oriented)
+    orient(bases, flag(True), scratch.oriented)
     steps = count_absent_pieces(index, scratch.oriented[:length], bounds[1])
     flipped = True
     if limits.seed_length == 0 and bounds[1, beyond] < bounds[1, length] <= limits.differences:

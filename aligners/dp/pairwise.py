@@ -17,7 +17,7 @@ from aligners.dp.traceback import UNKNOWN_SCORE, Workspace, global_cigar, locate
 from sequences import alphabet
 from sequences import cigar as cigars
 from sequences.errors import InputError, unknown
-from sequences.jit import Bytes, kernel, wide
+from sequences.jit import Bytes, flag, kernel, wide
 from sequences.reads import ReadBatch
 from sequences.reference import Genome
 
@@ -117,9 +117,7 @@ def _best_end(
     query: Bytes, target: Bytes, scoring: Scoring, mode: int, band: Band, rows: Rows
 ) -> tuple[int, int]:
     """The best score, and the first column in which it is reached."""
-    i = sweep(
-        query, target, scoring, Sweep(mode, band, np.bool_(False), wide(NO_GOAL), wide(0)), rows
-    )
+    i = sweep(query, target, scoring, Sweep(mode, band, flag(False), wide(NO_GOAL), wide(0)), rows)
     if mode == LOCAL:
         ends, first, end = column_maxima(rows), 0, len(target) + 1
     else:

@@ -19,7 +19,7 @@ from aligners.dp.scalar import LOCAL, NO_BAND
 from aligners.dp.scoring import Scoring, gap_cost
 from sequences import lanes
 from sequences.alphabet import N
-from sequences.jit import Array, Bytes, Ints, Record, helper, inline, kernel, wide
+from sequences.jit import Array, Bytes, Ints, Record, flag, helper, inline, kernel, wide
 from sequences.lanes import MAX_LANES, Vector
 from sequences.randomness import draw
 
@@ -104,7 +104,7 @@ def scan_in_lanes(job: Job, queries: Array, pieces: Array, tile: Tile, overflowe
 @kernel
 def scan_in_rows(job: Job, queries: Array, pieces: Array, rows: Rows) -> None:
     """Search one piece at a time: for when there are too few to fill the lanes."""
-    how = Sweep(job.mode, NO_BAND, np.bool_(False), wide(NO_GOAL), wide(0))
+    how = Sweep(job.mode, NO_BAND, flag(False), wide(NO_GOAL), wide(0))
     for piece in pieces:
         target = job.target_bases[piece.start : piece.end]
         for query in queries:

@@ -30,7 +30,7 @@ from aligners.dp.scalar import GLOBAL, IMPOSSIBLE, LOCAL, Band, Table
 from aligners.dp.scoring import Scoring
 from sequences import cigar as cigars
 from sequences.cigar import INSERTION, MATCH, Cigar
-from sequences.jit import Array, Bytes, Ints, helper, inline, wide
+from sequences.jit import Array, Bytes, Ints, flag, helper, inline, wide
 
 UNKNOWN_SCORE = -(1 << 50)
 _SMALL = 1 << 13
@@ -93,11 +93,11 @@ def locate(
     target, band = target[offset:], _moved(band, offset)
     if mode == LOCAL:
         near = _turned(_strays(query_end, score, scoring), len(target) - query_end)
-        how = Sweep(wide(ANYWHERE), _within(band, near), np.bool_(False), score, len(target))
+        how = Sweep(wide(ANYWHERE), _within(band, near), flag(False), score, len(target))
         query_end = sweep(query, target, scoring, how, rows)
 
     band = _within(_turned(band, len(target) - query_end), _strays(query_end, score, scoring))
-    how = Sweep(wide(CORNER), band, np.bool_(True), score if mode == LOCAL else NO_GOAL, wide(0))
+    how = Sweep(wide(CORNER), band, flag(True), score if mode == LOCAL else NO_GOAL, wide(0))
     i = sweep(query[:query_end], target, scoring, how, rows)
     first, end = columns_of(band, i, len(target))
     j = first_reaching(best_row(rows, i), first, end, score)
@@ -162,7 +162,7 @@ def _crossing(
         query[:middle],
         target,
         scoring,
-        Sweep(start, band, np.bool_(False), wide(NO_GOAL), length),
+        Sweep(start, band, flag(False), wide(NO_GOAL), length),
         rows,
     )
     best, insertion = best_row(rows, middle), insertion_row(rows)
@@ -174,7 +174,7 @@ def _crossing(
         query[middle:],
         target,
         scoring,
-        Sweep(start, band, np.bool_(True), wide(NO_GOAL), length),
+        Sweep(start, band, flag(True), wide(NO_GOAL), length),
         rows,
     )
     best, first_base = best_row(rows, i), scoring.gap_open + scoring.gap_extend

@@ -1,6 +1,6 @@
 """The parameters of `wave`, and the form in which its kernel takes them."""
 
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from pydantic import Field
 
@@ -143,7 +143,7 @@ class Settings(NamedTuple):
             max_differences = int(round(params.history * (1 - identity), 6))
             return Rules(params.history, max_differences, lag, drop, end_bonus)
 
-        values = params.model_dump(include=set(cls._fields)) | {
+        values: dict[str, Any] = params.model_dump(include=set(cls._fields)) | {
             "exact_seeds": params.seeds != "insertion",
             "insertion_seeds": params.seeds != "exact",
             "alignments": min(params.alignments, UNLIMITED),

@@ -32,7 +32,7 @@ def _targets(document: Document, path: list[str], place: str) -> Iterator[Keys]:
     elif head in Header.model_fields:
         yield tuple(path)
     else:
-        owners = {
+        owners: dict[Keys, Any] = {
             (kind, number): _parameter_names(entry)
             for kind in _LISTS
             for number, entry in enumerate(_entries(document, kind))
@@ -55,7 +55,8 @@ def _named_entries(document: Document, kind: str, path: list[str], place: str) -
         raise InputError(f"{place}: {unknown(f'entry of {kind}', wanted, valid)}")
     if not rest:
         raise InputError(f"{place}: say which parameter, as in {kind}.{wanted}.KEY=VALUE")
-    yield from ((kind, number, *rest) for number in numbers)
+    for number in numbers:
+        yield (kind, number, *rest)
 
 
 def _entries(document: Document, kind: str) -> list[dict[str, Any]]:

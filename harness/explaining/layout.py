@@ -8,7 +8,7 @@ import numpy as np
 from aligners.dp import pairwise
 from aligners.dp.scoring import Scoring
 from sequences import alphabet, cigar
-from sequences.jit import Array, Bytes
+from sequences.jit import Bytes, Record
 from sequences.reference import Reference
 
 _WIDTH = 100
@@ -34,7 +34,7 @@ class Layout(NamedTuple):
             read_start += len(columns) - columns.count("D")
 
 
-def lay_out(reference: Reference, bases: Bytes, row: Array, elements: cigar.Cigar) -> Layout:
+def lay_out(reference: Reference, bases: Bytes, row: Record, elements: cigar.Cigar) -> Layout:
     """A row's alignment. Without CIGAR elements, its two spans are aligned here."""
     oriented = alphabet.COMPLEMENTS[bases[::-1]] if row["reverse"] else bases
     query = oriented[row["read_start"] : row["read_end"]]

@@ -14,7 +14,7 @@ from harness.explaining.revisiting import Chosen, Sweep
 from sequences import alphabet, cigar
 from sequences.alignments import ROW, Alignments
 from sequences.errors import InputError
-from sequences.jit import Array
+from sequences.jit import Array, Record
 
 _SPAN = ("start", "end", "reverse", "read_start", "read_end")
 _LONGEST_CIGAR = 60
@@ -78,7 +78,7 @@ class OneRead:
             raise InputError(str(error)) from None
         return path
 
-    def _search(self, origin: Array, steps: int) -> Iterator[str]:
+    def _search(self, origin: Record, steps: int) -> Iterator[str]:
         start = max(int(origin["start"]) - _MARGIN, 0)
         window = self._reference.contig(origin["contig"])[start : origin["end"] + _MARGIN]
         bases = self._alone.bases
@@ -120,7 +120,7 @@ class OneRead:
         mapq = "" if pd.isna(stored["mapq"]) else f" with MAPQ {stored['mapq']:.0f}"
         yield from self._alignment(f"Reported{mapq}", row, elements)
 
-    def _alignment(self, title: str, row: Array, elements: cigar.Cigar) -> Iterator[str]:
+    def _alignment(self, title: str, row: Record, elements: cigar.Cigar) -> Iterator[str]:
         layout = lay_out(self._reference, self._alone.bases, row, elements)
         place = f"{self._reference.names[row['contig']]} [{row['start']}, {row['end']})"
         counts = (layout.columns.count(kind) for kind in "XID")

@@ -81,7 +81,7 @@ def cell_table(
 
 def _datasets(outline: Outline, facts: Mapping[int, Sequence[Facts]]) -> dict[str, dict[str, Any]]:
     """The data sets, with what only their reads could tell."""
-    datasets = {
+    datasets: dict[str, dict[str, Any]] = {
         one["name"]: {**one, "axes": [dict(axis) for axis in one["axes"]]}
         | {"paired": False, "has_truth": True, "remarks": []}
         for one in outline.datasets

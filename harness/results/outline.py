@@ -123,7 +123,7 @@ def _settings(settings: Sequence[Setting]) -> list[dict[str, Any]]:
     methods: dict[str, list[Setting]] = {}
     for setting in settings:
         methods.setdefault(setting.aligner.label(), []).append(setting)
-    varied = {}
+    varied: dict[Any, Any] = {}
     for group in methods.values():
         named = {key for setting in group for key in setting.given}
         keys = [key for key in varying([values[setting] for setting in group]) if key in named]

@@ -85,7 +85,8 @@ class Search:
             for number, rung in enumerate(RUNGS):
                 alive = [pair for pair in alive if pair[1].setting]
                 settings = [trial.setting for _, trial in alive if trial.setting]
-                for (_, trial), one in zip(alive, settings and measure(settings, rung / RUNGS[-1])):
+                measures = measure(settings, rung / RUNGS[-1]) if settings else []
+                for (_, trial), one in zip(alive, measures):
                     trial.measures.append(one)
                 alive = self._survivors(alive, number)
 

@@ -62,7 +62,7 @@ def _rule(x: float, colour: str, dash: str) -> dict[str, Any]:
 
 def genome_layout(genome: Genome) -> dict[str, Any]:
     """An x axis along the whole reference, in bases, with the contigs' borders if they are few."""
-    borders = genome.offsets[1:-1] if len(genome.contigs) <= _MOST_CONTIGS_MARKED else []
+    borders = list(genome.offsets[1:-1]) if len(genome.contigs) <= _MOST_CONTIGS_MARKED else []
     title = "Position (bases)" if len(genome.contigs) == 1 else "Position, contigs end to end"
     return {
         "xaxis": {"title": title, "range": [0, genome.length], "tickformat": "~s"},
@@ -100,7 +100,7 @@ def _misses(findings: Findings) -> list[Block]:
             trace = bars(outcome, OUTCOME_COLOURS[outcome], part, hover)
             traces.append(trace | upright | {"width": 0.9 * width})
         views.append(View(traces, layout, standing.label))
-    origins = counted(np.count_nonzero(tally.reads), "distinct origin")
+    origins = counted(int(np.count_nonzero(tally.reads)), "distinct origin")
     return [chart(views, "Setting"), Text(f"Stretches of {width:,} bases; {origins}.", "note")]
 
 

@@ -50,8 +50,8 @@ def _charts(findings: Findings) -> list[Block]:
         highest = max(highest, min(x.max(), y.max() + 10))
     if not curves:
         return []
-    diagonal = {"type": "scatter", "mode": "lines", "x": [0, highest], "y": [0, highest]}
-    diagonal |= {"line": {"color": GREY, "width": 1}}
+    ends, line = [0, highest], {"color": GREY, "width": 1}
+    diagonal = {"type": "scatter", "mode": "lines", "x": ends, "y": ends, "line": line}
     curve_axes = {
         "xaxis": {"title": "Misplaced among those kept (%)", "type": "log"},
         "yaxis": {"title": "Reads kept (%)"},

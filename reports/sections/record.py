@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from reports import metrics
@@ -78,7 +77,7 @@ def all_cells(results: Results, content: bytes) -> Section:
         values = cells[name].astype(float).to_numpy()
         columns.append({"label": label, "kind": kind, "values": values})
     if "timing_reliable" in cells and (short := cells["timing_reliable"].eq(False)).any():
-        columns.append(_text_column("Timing", pd.Series(np.where(short, "too short", None))))
+        columns.append(_text_column("Timing", short.map({True: "too short", False: None})))
     blocks = [Widget("pages", {"columns": columns}), Download(f"Download {CSV}", CSV, content)]
     introduction = "A cell is one setting at one point of a data set. The CSV has every column."
     return Section("All cells", blocks if len(cells) else [], introduction)

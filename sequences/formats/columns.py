@@ -63,9 +63,11 @@ def parse_blocks(content: Content, contigs: Contigs, parse: Parser) -> Iterator[
     for block in content.blocks:
         table = _split(block)
         size, most = len(block), len(table.lines)
-        reads = ReadBatch(*np.empty((2, size), np.uint8), np.zeros(most, np.int64))
-        names, elements = np.empty((2, most), np.int64), np.empty(size // 2, np.uint32)
-        out = Parsed(np.zeros(most, ENTRY), *names, elements, np.zeros(most, np.int64), reads)
+        reads = ReadBatch(
+            np.empty(size, np.uint8), np.empty(size, np.uint8), np.zeros(most, np.int64)
+        )
+        (starts, ends), elements = np.empty((2, most), np.int64), np.empty(size // 2, np.uint32)
+        out = Parsed(np.zeros(most, ENTRY), starts, ends, elements, np.zeros(most, np.int64), reads)
         count, problem, at = parse(block, table, out)
         if problem != OK:
             line = lines_done + int(np.searchsorted(table.lines, at, "right"))

@@ -5,7 +5,7 @@ from pathlib import Path
 from sequences.alignments import Alignments
 from sequences.alphabet import COMPLEMENTS
 from sequences.errors import InputError
-from sequences.jit import Array
+from sequences.jit import Array, Record
 from sequences.reads import ReadBatch
 from sequences.reference import Reference
 
@@ -47,7 +47,7 @@ class FitCheck:
                 "them. It was made with another reference, or with other reads of the same names"
             )
 
-    def _sample(self, row: Array, reads: ReadBatch) -> None:
+    def _sample(self, row: Record, reads: ReadBatch) -> None:
         bases = reads.part(row["read"], row["read"] + 1).bases
         bases = COMPLEMENTS[bases[::-1]] if row["reverse"] else bases
         query = bases[row["read_start"] : row["read_end"]][:_READ_BASES].tobytes()
