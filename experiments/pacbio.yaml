@@ -5,7 +5,7 @@ seed: 1
 datasets:
   - name: errors
     simulator: pacbio
-    reads: 100
+    reads: 1000
     accuracy: {from: 0.70, to: 0.95, step: 0.05}
     length: [500, 1000, 2000, 5000, 10000]
   - name: variants

@@ -10,8 +10,8 @@ from sequences.reads import ReadBatch
 STAGES = ("seeds", "before", "after")
 COLUMNS = ("contig", "start", "end", "read_start", "read_end", "reverse")
 _SHORTEST_READ = 1000
-_CANDIDATES = 8
-_MOST_SEEDS = 1000
+_CANDIDATES = 100
+_MOST_SEEDS = 3000
 
 
 def stages_of(
@@ -30,10 +30,15 @@ def example_dot_plot(
     aligner: Aligner[Any], index: Any, reads: ReadBatch, params: Any
 ) -> dict[str, Any] | None:
     """Of the first few long reads, the one for which joining did the most."""
-    examples = []
-    for read in np.flatnonzero(reads.lengths >= _SHORTEST_READ)[:_CANDIDATES].tolist():
-        stages = stages_of(aligner, index, reads.part(read, read + 1), params)
-        if stages and 0 < len(stages["seeds"]["start"]) <= _MOST_SEEDS:
-            joins = len(stages["before"]["start"]) - len(stages["after"]["start"])
-            examples.append({"read": read, "joins": joins, "stages": stages})
-    return max(examples, key=lambda example: example["joins"], default=None)
+    if not hasattr(aligner, "joins"):
+        return None
+    few = reads.part(0, min(reads.size, _CANDIDATES))
+    long = np.flatnonzero(few.lengths >= _SHORTEST_READ)
+    if not len(long):
+        return None
+    joins = aligner.joins(index, few, params)
+    read = int(long[np.argmax(joins[long])])
+    stages = stages_of(aligner, index, few.part(read, read + 1), params)
+    if not stages or not 0 < len(stages["seeds"]["start"]) <= _MOST_SEEDS:
+        return None
+    return {"read": read, "joins": int(joins[read]), "stages": stages}

@@ -62,6 +62,15 @@ class Wave(Aligner[WaveParams]):
     def align(self, index: KmerIndex, reads: ReadBatch, params: WaveParams) -> Alignments:
         return _search(index, reads, Settings.of(params))[0]
 
+    def joins(self, index: KmerIndex, reads: ReadBatch, params: WaveParams) -> Array:
+        """For each read, how many alignments fewer it has for joining."""
+        settings = Settings.of(params)._replace(alignments=UNLIMITED)
+        before, after = (
+            np.bincount(_search(index, reads, one)[0].rows["read"], minlength=reads.size)
+            for one in (settings._replace(join=False), settings)
+        )
+        return before - after
+
     def inspect(self, index: KmerIndex, read: ReadBatch, params: WaveParams) -> Inspection:
         """The seeds and all significant alignments of a batch of one read, for a dot plot."""
         if read.size != 1:

@@ -73,7 +73,8 @@ function asText(value, width, key) {
 function axisLayout(axis = {}) {
   const title = { text: axis.title ?? "", standoff: 8 };
   const common = { automargin: true, gridcolor: "#e9ecef", zeroline: false, exponentformat: "none" };
-  return { ...common, minorloglabels: "complete", ...axis, title };
+  const ticks = axis.type === "log" ? { dtick: "D2", minorloglabels: "complete" } : {};
+  return { ...common, ...ticks, ...axis, title };
 }
 
 // A place for one chart and its legend. `show` takes a view: {traces, layout, rows, legend}.

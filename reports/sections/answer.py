@@ -13,6 +13,8 @@ from reports.sections.common import ROUGH, Findings, by_dataset, interval_text, 
 
 # Timings of the same work differ by about this factor from one run to the next.
 _TIMING_NOISE = 1.1
+# A cell that was too short to time is still not off by more than this factor.
+_ROUGH_NOISE = 2.0
 
 
 def answer(results: Results, found: list[Findings]) -> Section:
@@ -136,7 +138,8 @@ def _timing_doubts(dataset: Dataset, contenders: list[Standing]) -> list[Block]:
     if len(contenders) < 2:
         return []
     doubts = []
-    if rough := [standing.label for standing in contenders if standing.rough_time]:
+    close = [one for one in contenders if one.seconds < _ROUGH_NOISE * contenders[0].seconds]
+    if len(close) > 1 and (rough := [standing.label for standing in close if standing.rough_time]):
         doubts.append(f"Cells of {listed(rough, 3)} were {ROUGH}: use more reads to be sure of it.")
     if len(dataset.hardware) > 1:
         doubts.append("The times come from different processors.")

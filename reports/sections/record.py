@@ -159,6 +159,11 @@ def methods_paragraph(results: Results) -> str:
         f"Times are CPU times of aligning alone{on}; they exclude compilation, start-up, and "
         "building and loading indexes."
     )
+    if ran["builtin"].any() and not ran["builtin"].all():
+        text.append(
+            "An installed tool's time includes reading reads and writing alignments as text; a "
+            "built-in's does not."
+        )
     return " ".join(text)
 
 
