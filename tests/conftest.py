@@ -1,6 +1,7 @@
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -24,3 +25,8 @@ def ecoli():
     from sequences.fastx import read_reference
 
     return read_reference(GENOMES["ecoli"])
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(1)

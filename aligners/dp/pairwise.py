@@ -21,6 +21,8 @@ from sequences.jit import Bytes, flag, kernel, wide
 from sequences.reads import ReadBatch
 from sequences.reference import Genome
 
+__all__ = ["Alignment", "Scoring", "align", "best_score"]
+
 Mode = Literal["local", "global", "fit"]
 
 _SCAN_RATIO, _SCAN_CELLS = 16, 1 << 22

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from aligners.base import Aligner, Cost
-from aligners.external.definition import ToolDefinition, ToolParams, define, definitions
+from aligners.external.definition import ToolDefinition, ToolParams
 from aligners.external.exchange import neutral_names, read_alignments, write_reads
 from aligners.external.index import REFERENCE_FILE, ToolIndex, ToolIndexSpec
 from aligners.external.installation import Installation
@@ -20,8 +20,6 @@ from sequences.digests import digest, source_digest
 from sequences.errors import InputError
 from sequences.programs import Finished, ProgramFailure, run_program
 from sequences.reads import ReadBatch
-
-__all__ = ["Tool", "ToolDefinition", "ToolParams", "define", "definitions"]
 
 _STEPS = ("index", "align", "align_pairs")
 _INDEX_FILES = {"reference": REFERENCE_FILE, "index": "index"}

@@ -18,7 +18,8 @@ def list_all(
     name: Annotated[str | None, Argument(metavar="[NAME]", help="Show only this one.")] = None,
 ) -> None:
     """Show aligners, simulators and tools, with their parameters."""
-    from aligners.external.tool import Tool, ToolParams, definitions
+    from aligners.external.definition import definitions
+    from aligners.external.tool import Tool, ToolParams
     from aligners.registry import ALIGNERS
     from harness.cli.tables import show_table
     from simulators.genomes import SyntheticGenome

@@ -73,7 +73,7 @@ def _entries(document: Document, kind: str) -> list[dict[str, Any]]:
 
 
 def _parameter_names(entry: dict[str, Any]) -> list[str]:
-    from aligners.external.tool import ToolParams
+    from aligners.external.definition import ToolParams
     from aligners.registry import ALIGNERS
     from simulators.registry import SIMULATORS
 

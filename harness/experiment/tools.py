@@ -4,7 +4,8 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from aligners.external.tool import Tool, ToolDefinition, define, definitions
+from aligners.external.definition import ToolDefinition, define, definitions
+from aligners.external.tool import Tool
 from harness.experiment.document import Document, Keys
 from harness.experiment.schema import Header
 from harness.experiment.validation import explain

@@ -1,0 +1,88 @@
+"""Running alignbench as a user does, on small experiments."""
+
+import contextlib
+import io
+import os
+import subprocess
+import sys
+from typing import NamedTuple
+from unittest import mock
+
+import pandas as pd
+import yaml
+
+from harness.cli.main import main
+from tests.support import ROOT
+
+GENOME = {"synthetic": {"length": 60_000, "contigs": 2, "repeat_families": 2, "repeat_copies": 3}}
+COMMAND = [sys.executable, "-m", "harness"]
+
+
+class Run(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+
+def cli(*arguments, code=0):
+    """Run a command in this process, where the kernels are already loaded."""
+    out, err = io.TextIOWrapper(io.BytesIO(), "utf-8"), io.StringIO()
+    with (
+        mock.patch.object(sys, "argv", ["alignbench", *map(str, arguments)]),
+        contextlib.redirect_stdout(out),
+        contextlib.redirect_stderr(err),
+    ):
+        try:
+            main()
+        except SystemExit as stop:
+            out.seek(0)
+            run = Run(stop.code, out.read(), err.getvalue())
+    assert run.code == code, run
+    return run
+
+
+def refused(*arguments):
+    """The one message with which a command refuses its input."""
+    lines = cli(*arguments, code=2).err.strip().splitlines()
+    assert lines[-1].startswith("error: "), lines
+    return lines[-1]
+
+
+def environment(**more):
+    return os.environ | {"PYTHONPATH": str(ROOT)} | {key: str(v) for key, v in more.items()}
+
+
+def process(*arguments, code=0, env=None, **options):
+    """Run a command in a process of its own."""
+    done = subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, env=env or environment(), **options
+    )
+    run = Run(done.returncode, done.stdout.decode(), done.stderr.decode())
+    assert run.code == code, run
+    assert "Traceback" not in run.err
+    return run
+
+
+def illumina(**params):
+    return {"simulator": "illumina", "reads": 100, "length": 60} | params
+
+
+def experiment(folder, datasets=None, aligners=("bowtie",), file="e.yaml", **header):
+    datasets = datasets or illumina()
+    content = {"reference": GENOME, "seed": 1} | header
+    content["datasets"] = datasets if isinstance(datasets, list) else [datasets]
+    content["aligners"] = aligners if isinstance(aligners, str) else list(aligners)
+    (folder / file).write_text(yaml.safe_dump(content, sort_keys=False))
+    return folder / file
+
+
+def sweep(path, output=None, *more, code=0):
+    """Sweep in this process. Returns the cells, the reads, and how many cells were computed."""
+    output = output or path.parent / "out"
+    run = cli("sweep", path, "-o", output, "-j", 1, "--no-report", *more, code=code)
+    computed = int(run.err.split(" to compute")[0].rpartition(" ")[2].replace(",", ""))
+    return pd.read_parquet(output / "results.parquet"), reads_of(output), computed
+
+
+def reads_of(output):
+    return pd.read_parquet(output / "reads") if any((output / "reads").iterdir()) else None
