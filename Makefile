@@ -6,8 +6,8 @@ BIN := .venv/bin
 sweep: .venv/installed  ## Run the Illumina sweep and say where its report is.
 	$(BIN)/python -m harness sweep experiments/illumina.yaml
 
-test: .venv/dev  ## Run the tests.
-	$(BIN)/python -m pytest -q -n auto --dist loadfile
+test: .venv/dev  ## Run the tests, with every array access in compiled code checked.
+	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -q -n auto --dist loadfile
 
 lint: .venv/dev  ## Check style, types and the direction of imports.
 	$(BIN)/ruff check .

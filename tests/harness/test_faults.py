@@ -74,19 +74,19 @@ def finish(undisturbed, folder):
 
 
 def test_sigkill_at_twenty_random_moments(undisturbed, tmp_path, rng):
-    kept, lost = [], []
-    for round_ in range(4):
-        folder = tmp_path / str(round_)
-        for _ in range(5):
-            with sweeping(undisturbed[0], folder, "-j", 1) as child:
-                child.stderr.readline()  # the plan is made, and writing begins
-                time.sleep(rng.uniform(0, 0.7))
-            kept.append(set(parts(folder)))
-        assert all(earlier <= kept[-1] for earlier in kept[-5:])
-        lost.append(finish(undisturbed, folder))
-        assert kept[-1] <= set(parts(folder))
-        assert not list(folder.rglob(".*.tmp"))
-    assert max(lost) > 0
+    kept = [set()]
+    for number in range(20):
+        with sweeping(undisturbed[0], tmp_path, "-j", 1) as child:
+            child.stderr.readline()  # the plan is made, and writing begins
+            if number % 2:
+                wait_for(lambda child=child: set(parts(tmp_path)) > kept[-1] or child.poll() == 0)
+            time.sleep(rng.uniform(0, 0.15))
+        kept.append(set(parts(tmp_path)))
+        assert kept[-2] <= kept[-1]
+    assert len(set(map(len, kept))) > 4
+    assert finish(undisturbed, tmp_path) < CELLS / 2
+    assert kept[-1] <= set(parts(tmp_path))
+    assert not list(tmp_path.rglob("*.partial"))
 
 
 def test_ctrl_c_keeps_what_is_done_and_the_report_says_partial(undisturbed, tmp_path):

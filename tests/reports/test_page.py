@@ -1,0 +1,81 @@
+"""The page in a real browser."""
+
+import pytest
+from selenium.webdriver import ActionChains
+from selenium.webdriver.common.by import By
+from selenium.webdriver.support.wait import WebDriverWait
+
+from reports.build import build_report
+from tests.reports.browser import LAPTOP, PHONE, chromium, console_errors, requests, visit
+from tests.reports.synthetic import Data, Setting, write_dot_plot, write_folder
+
+HOSTILE = '</script><img src=x onerror="document.title=1"><b>bold</b>'
+EVERY_CHOICE = """
+for (const menu of document.querySelectorAll("select"))
+  for (const choice of [menu.length - 1, 0]) {
+    menu.selectedIndex = choice;
+    menu.dispatchEvent(new Event("change"));
+  }
+"""
+
+
+@pytest.fixture(scope="module")
+def page(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("page")
+    datasets = [
+        Data("grid", {"x": [1, 2, 3], "y": [0.1, 0.2]}, paired=True, contaminants=20),
+        Data("long", length=3000),
+        Data("real", has_truth=False),
+    ]
+    settings = [Setting("a (built-in)", 0.01 * k, varied={"k": k}) for k in (1, 9)]
+    write_folder(folder, datasets, [*settings, Setting(HOSTILE, 0.1, shortfall=500)])
+    write_dot_plot(folder, 18)
+    return build_report(folder)
+
+
+@pytest.fixture(scope="module")
+def driver(page):
+    with chromium(page.parent / "downloads") as browser:
+        yield browser
+
+
+@pytest.mark.parametrize("width", [LAPTOP, PHONE])
+def test_it_draws_offline_without_errors_and_fits_the_screen(width, page, driver):
+    visit(driver, page, width)
+    driver.execute_script(EVERY_CHOICE)
+    assert len(driver.find_elements(By.CSS_SELECTOR, ".js-plotly-plot")) > 12
+    assert driver.execute_script("return document.documentElement.scrollWidth") <= width
+    assert console_errors(driver) == []
+    assert requests(driver) == [page.as_uri()]
+    assert HOSTILE in driver.find_element(By.ID, "ranking").text
+    assert not driver.find_elements(By.CSS_SELECTOR, "b, img[src=x], tspan[style*=bold]")
+
+
+def test_pointing_at_a_heatmap_gives_the_numbers(page, driver):
+    visit(driver, page)
+    plot = driver.find_element(By.CSS_SELECTOR, "#heatmaps .nsewdrag")
+    driver.execute_script("arguments[0].scrollIntoView({block: 'center'})", plot)
+    ActionChains(driver).move_to_element_with_offset(plot, 10, 10).perform()
+    label = WebDriverWait(driver, 10).until(
+        lambda _: driver.find_element(By.CLASS_NAME, "hovertext")
+    )
+    assert "95% interval" in label.get_attribute("textContent")
+
+
+def test_the_table_sorts_and_downloads(page, driver):
+    visit(driver, page)
+    table = driver.find_element(By.CSS_SELECTOR, "#ranking table")
+
+    def rates():
+        cells = table.find_elements(By.CSS_SELECTOR, "td:nth-child(2)")
+        return [float(cell.get_attribute("data-order")) for cell in cells]
+
+    orders = []
+    for _ in range(2):
+        table.find_elements(By.CSS_SELECTOR, "th button")[1].click()
+        orders.append(rates())
+    assert sorted(orders) == [sorted(rates()), sorted(rates(), reverse=True)]
+    driver.find_element(By.CSS_SELECTOR, "#all-cells .download").click()
+    saved = page.parent / "downloads/results.csv"
+    WebDriverWait(driver, 20).until(lambda _: saved.exists() and saved.stat().st_size)
+    assert saved.read_bytes() == (page.parent / "results.csv").read_bytes()

@@ -1,0 +1,102 @@
+import csv
+import html
+import json
+import re
+
+import pyarrow.parquet as pq
+import pytest
+
+from reports.build import build_report
+from reports.folder import ResultsError
+from tests.reports.synthetic import Data, Setting, write_folder
+
+RIVALS = [
+    Setting("slow 1.0", 0.0, seconds=1e-2),
+    Setting("quick 1.0", 0.002, seconds=1e-3),
+    Setting("sloppy (built-in)", 0.2, seconds=1e-4),
+]
+
+
+def text_of(page):
+    body = re.sub(r"(?s)<(script|style).*?</\1>", "", page.read_text())
+    return " ".join(html.unescape(re.sub(r"<[^>]+>", "", body)).split())
+
+
+def report(folder, datasets, settings=RIVALS, **options):
+    cells, _ = write_folder(folder, datasets, settings, **options)
+    return text_of(build_report(folder)), cells
+
+
+def test_the_answer_names_the_most_accurate_and_the_fastest_of_its_equals(tmp_path):
+    text, cells = report(tmp_path, [Data("one", reads=1000)])
+    assert f"slow 1.0 has the highest hit rate: it places {cells['hit_rate'][0]:.2%}" in text
+    assert "quick 1.0 is the fastest setting that is not significantly less accurate" in text
+    assert "too few to settle the tie" in text
+    for absent in ("Winner map", "Contaminants", "Head to head", "Unfinished cells"):
+        assert absent not in text
+
+
+def test_enough_reads_settle_the_tie(tmp_path):
+    text, _ = report(tmp_path, [Data("one", reads=40_000)])
+    assert "slow 1.0 is the most accurate" in text
+    assert "Every faster setting is significantly less accurate" in text
+
+
+@pytest.mark.parametrize(
+    ("axes", "figure"),
+    [
+        ({"x": [1, 2, 4]}, "d-by-x"),
+        ({"x": [1, 2], "kind": ["a", "b"]}, "d-hit-rate"),
+        ({"x": [1, 2], "y": [1, 2], "z": [True, False]}, "d-hit-rate"),
+    ],
+)
+def test_figures_follow_the_axes(axes, figure, tmp_path):
+    write_folder(tmp_path, [Data("d", axes, reads=30)], RIVALS[1:])
+    build_report(tmp_path)
+    assert {path.suffix for path in tmp_path.glob(f"figures/{figure}*")} == {".png", ".svg"}
+
+
+def test_unfinished_cells_are_told_and_rank_nowhere(tmp_path):
+    broken = Setting("broken 1.0", 0, statuses={0: "failed", 1: "pending"})
+    text, _ = report(tmp_path, [Data("d", {"x": [1, 2, 3]})], [broken, *RIVALS[1:]])
+    assert all(words in text for words in ["(partial)", "Unfinished cells", "Not ranked: broken"])
+
+
+def test_times_from_different_machines_bring_a_warning(tmp_path):
+    elsewhere = Setting("remote 1.0", 0.1, columns={"hardware": "Another CPU"})
+    assert "different hardware" in report(tmp_path, [Data("d")], [RIVALS[0], elsewhere])[0]
+
+
+def test_names_stay_text_in_the_csv_and_the_figures(tmp_path):
+    name = '=SUM(1) "$x^{2$" <b>'
+    report(tmp_path, [Data("@" + name)], [Setting(name, 0.1), RIVALS[0]])
+    with (tmp_path / "results.csv").open(encoding="utf-8-sig") as file:
+        row = next(csv.DictReader(file))
+    assert (row["setting"], row["dataset"]) == (f"'{name}", f"'@{name}")
+    assert name in html.unescape(next(tmp_path.glob("figures/*ranking.svg")).read_text())
+
+
+def test_two_folders_side_by_side(tmp_path):
+    for name, miss in (("old", 0.2), ("new", 0.01)):
+        write_folder(tmp_path / name, [Data("d", reads=500)], [Setting("tool 1.0", miss)])
+    text = text_of(build_report(tmp_path / "old", tmp_path / "new"))
+    assert all(words in text for words in ["old", "new", "tool 1.0", "p < 0.001"])
+
+
+@pytest.mark.parametrize("name", ["results.parquet", "reads/part-1.parquet"])
+def test_a_damaged_file_is_named(name, tmp_path):
+    write_folder(tmp_path, [Data("d")], RIVALS)
+    (tmp_path / name).write_bytes((tmp_path / name).read_bytes()[:-100])
+    with pytest.raises(ResultsError, match=name):
+        build_report(tmp_path)
+
+
+def test_a_newer_format_is_named(tmp_path):
+    write_folder(tmp_path, [Data("d")], RIVALS)
+    table = pq.read_table(tmp_path / "results.parquet")
+    about = json.dumps({"format_version": 99})
+    pq.write_table(
+        table.replace_schema_metadata({"alignbench": about}), tmp_path / "results.parquet"
+    )
+    with pytest.raises(ResultsError, match=r"results\.parquet.*newer"):
+        build_report(tmp_path)
