@@ -11,10 +11,11 @@ import numpy as np
 from aligners.dp.waves import bases_in
 from sequences.cigar import Cigar, unpack
 from sequences.jit import Array, Ints, Record, helper, inline
+from sequences.reference import Genome
 
 _MARK = np.dtype(
     [(name, np.int64) for name in ("low", "high", "next")]
-    + [(name, np.int32) for name in ("band", "weight", "length")]
+    + [(name, np.int32) for name in ("band", "weight", "length", "contig")]
     + [("reverse", np.bool_)],
     align=True,
 )
@@ -70,7 +71,7 @@ def cover(grid: Grid, count: int, length: int, piece: Record, script: Cigar, see
         low, high = min(low, diagonal), max(high, diagonal)
         while at >= min(cell_end, piece.read_end) > cell_start:
             mark = grid.marks[count]
-            mark.low, mark.high, mark.reverse = low, high, piece.reverse
+            mark.low, mark.high, mark.reverse, mark.contig = low, high, piece.reverse, piece.contig
             mark.band, mark.weight, mark.length = seed.band, seed.weight, seed.length
             mark.next, grid.heads[cell] = grid.heads[cell], count
             low = high = diagonal
@@ -80,14 +81,17 @@ def cover(grid: Grid, count: int, length: int, piece: Record, script: Cigar, see
 
 
 @inline
-def is_covered(grid: Grid, length: int, seed: Record, anchor: int) -> bool:
+def is_covered(grid: Grid, genome: Genome, length: int, seed: Record, anchor: int) -> bool:
     """Whether a seed can be skipped."""
     number = grid.heads[_cell_of(grid, length, seed.reverse, anchor)]
+    position = seed.diagonal + anchor
     while number != _NONE:
         mark = grid.marks[number]
-        if mark.reverse == seed.reverse and mark.low <= seed.diagonal <= mark.high:
+        # Diagonals and bands run on from the end of one contig into the next.
+        near = genome.starts[mark.contig] <= position < genome.starts[mark.contig + 1]
+        if near and mark.reverse == seed.reverse and mark.low <= seed.diagonal <= mark.high:
             return True
-        if mark.band == seed.band:  # a tandem repeat, where a band's weight tells nothing
+        if near and mark.band == seed.band:  # a tandem repeat, where weight tells nothing
             if seed.length < mark.length:
                 return True
         elif _WEAK * seed.weight < mark.weight:

@@ -107,7 +107,7 @@ def _extend_seeds(
     for key in order:
         seed = seeds[item_of(key)]
         anchor = seed.start + index.k // 4  # exact in both kinds of seed
-        if settings.skip_covered and grids.is_covered(grid, length, seed, anchor):
+        if settings.skip_covered and grids.is_covered(grid, genome, length, seed, anchor):
             continue
         if (
             points_left(space) <= 0

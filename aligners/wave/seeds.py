@@ -15,6 +15,7 @@ from aligners.sorting import DIGITS, item_of, key_of, rank_key, sort_keys
 from aligners.wave.parameters import Settings
 from sequences.jit import Array, Bytes, Ints, Record, helper, inline, wide
 from sequences.randomness import draw
+from sequences.reference import Genome, contig_at
 
 SEED = np.dtype(
     [
@@ -97,7 +98,7 @@ def find_seeds(
     count = 0
     for key in keys:
         hit = scratch.hits[item_of(key)]
-        if not (settings.merge_seeds and count and _absorb(seeds[count - 1], hit)):
+        if not (settings.merge_seeds and count and _absorb(index.genome, seeds[count - 1], hit)):
             seeds[count] = hit
             count += 1
 
@@ -151,7 +152,8 @@ def _gather(
             hit.diagonal, hit.length = position - hit.start, index.k
             hit.reverse, hit.skipped = reverse, skipped
             # Merging at once where it can be done spares an accurate read a long sort.
-            count += not (settings.merge_seeds and count and _absorb(hits[count - 1], hit))
+            mergeable = settings.merge_seeds and count > 0
+            count += not (mergeable and _absorb(index.genome, hits[count - 1], hit))
     return count, used / max(found, 1)
 
 
@@ -168,13 +170,17 @@ def _keep_found(words: Array) -> tuple[int, int]:
 
 
 @inline
-def _absorb(seed: Record, other: Record) -> bool:
-    """Widen a seed to include another, if they touch on one diagonal."""
+def _absorb(genome: Genome, seed: Record, other: Record) -> bool:
+    """Widen a seed to include another, if they touch on one diagonal of one contig."""
     start = min(seed.start, other.start)
     length = max(seed.start + seed.length, other.start + other.length) - start
     same_line = seed.diagonal == other.diagonal and seed.reverse == other.reverse
     if not same_line or length > seed.length + other.length:
         return False
+    if length == seed.length + other.length:  # seeds that overlap share their contig anyway
+        first = seed.diagonal + start
+        if contig_at(genome, first) != contig_at(genome, first + length - 1):
+            return False
     seed.start, seed.length = start, length
     return True
 

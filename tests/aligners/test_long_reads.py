@@ -100,9 +100,10 @@ def test_a_chimera_gets_a_supplementary_row(aligner):
 
 
 @BOTH
-def test_no_alignment_crosses_a_contigs_end(aligner):
-    rows = spans(aligner, GENOME[500:1800], {"a": GENOME[:1000], "b": GENOME[1000:3000]})
-    assert rows[["contig", "start", "end"]].tolist() == [(1, 0, 800), (0, 500, 1000)]
+@pytest.mark.parametrize("start", [100, 500])
+def test_no_alignment_crosses_a_contigs_end(aligner, start):
+    rows = spans(aligner, GENOME[start:1800], {"a": GENOME[:1000], "b": GENOME[1000:3000]})
+    assert sorted(rows[["contig", "start", "end"]].tolist()) == [(0, start, 1000), (1, 0, 800)]
 
 
 @BOTH

@@ -28,7 +28,7 @@ def report(folder, datasets, settings=RIVALS, **options):
 
 
 def test_the_answer_names_the_most_accurate_and_the_fastest_of_its_equals(tmp_path):
-    text, cells = report(tmp_path, [Data("one", reads=1000)])
+    text, cells = report(tmp_path, [Data("one", reads=1000, repeats=0)])
     assert f"slow 1.0 has the highest hit rate: it places {cells['hit_rate'][0]:.2%}" in text
     assert "quick 1.0 is the fastest setting that is not significantly less accurate" in text
     assert "too few to settle the tie" in text

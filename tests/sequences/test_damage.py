@@ -79,8 +79,12 @@ def test_simulators_truth(kind, tmp_path):
 )
 def test_truth_in_names(name, tmp_path):
     reference = write_reference(tmp_path)
-    content = f"{name}\t30\t0\t30\t+\tplasmid\t5000\t100\t130\t30\t30\t60\n".encode()
-    check(tmp_path / "found.paf", content, lambda path: harness.evaluate(path, None, reference))
+    content = f"@SQ\tSN:plasmid\tLN:5000\n{name}\t0\tplasmid\t101\t60\t30M\t*\t0\t0\t{BASES}\t*\n"
+    check(
+        tmp_path / "found.sam",
+        content.encode(),
+        lambda path: harness.evaluate(path, None, reference),
+    )
 
 
 def test_experiments_and_baselines(tmp_path):
