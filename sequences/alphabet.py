@@ -28,6 +28,11 @@ def decode(bases: Bytes) -> str:
     return LETTERS[bases].tobytes().decode()
 
 
+def reverse_complement(bases: Bytes) -> Bytes:
+    """A new array with the other strand."""
+    return COMPLEMENTS[bases[::-1]]
+
+
 @inline
 def complement(base: int) -> int:
     """The base on the other strand."""

@@ -1,9 +1,9 @@
 """Reading text however it was saved, and writing files that are never seen half-written."""
 
 import codecs
+import errno
 import io
 import lzma
-import errno
 import os
 import sys
 import uuid

@@ -11,6 +11,7 @@ from sequences import cigar as cigars
 from sequences.alignments import (
     PRIMARY,
     SECONDARY,
+    SUPPLEMENTARY,
     UNKNOWN_MAPQ,
     Alignments,
     Sink,
@@ -20,7 +21,7 @@ from sequences.alignments import (
 )
 from sequences.alphabet import orient
 from sequences.cigar import Cigar
-from sequences.jit import Array, Bytes, kernel, wide
+from sequences.jit import Array, Bytes, Record, kernel, wide
 from sequences.reads import ReadBatch, bases_of
 from sequences.reference import Genome, Reference
 
@@ -42,6 +43,17 @@ class Hit(NamedTuple):
     score: float = math.nan
     read_start: int = 0
     """The bases clipped before the CIGAR, along the forward strand."""
+    supplementary: bool = False
+    """Whether a hit after the read's first is another part of the read, not another place."""
+
+
+def hit_of(alignments: Alignments, row: Record) -> Hit:
+    """One row as plain values."""
+    place = int(row["read"]), int(row["contig"]), int(row["start"]), bool(row["reverse"])
+    rest = int(row["mapq"]), float(row["score"]), int(row["read_start"])
+    return Hit(
+        *place, cigars.to_string(alignments.cigar(row)), *rest, bool(row["kind"] == SUPPLEMENTARY)
+    )
 
 
 def from_hits(reference: Reference, reads: ReadBatch, hits: Iterable[Hit]) -> Alignments:
@@ -52,7 +64,8 @@ def from_hits(reference: Reference, reads: ReadBatch, hits: Iterable[Hit]) -> Al
     end = 0
     for number, hit in enumerate(ordered):
         parts.append(_checked_cigar(hit, read_lengths, contig_lengths))
-        kind = SECONDARY if number and ordered[number - 1].read == hit.read else PRIMARY
+        is_first = number == 0 or ordered[number - 1].read != hit.read
+        kind = PRIMARY if is_first else SUPPLEMENTARY if hit.supplementary else SECONDARY
         position = reference.genome.starts[hit.contig] + hit.start
         first, end = end, end + len(parts[-1])
         whole = hit.read, position, hit.read_start, hit.mapq, kind, first, end

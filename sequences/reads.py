@@ -38,6 +38,13 @@ class ReadBatch(NamedTuple):
             flat = np.array([quality for read in qualities for quality in read], np.uint8)
         return cls(bases, flat, offsets_of([len(read) for read in reads]))
 
+    @classmethod
+    def from_arrays(cls, reads: Sequence[Bytes]) -> "ReadBatch":
+        """From each read's base codes."""
+        bases = np.concatenate([np.zeros(0, np.uint8), *reads])
+        offsets = offsets_of([len(read) for read in reads])
+        return cls(bases, np.full(len(bases), ASSUMED_QUALITY, np.uint8), offsets)
+
     @property
     def size(self) -> int:
         """The number of reads."""

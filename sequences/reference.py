@@ -43,10 +43,15 @@ class Reference:
         return cls(tuple(names), genome)
 
     @classmethod
+    def from_contigs(cls, contigs: Mapping[str, Bytes]) -> "Reference":
+        """From each contig's name and base codes."""
+        bases = np.concatenate([np.zeros(0, np.uint8), *contigs.values()])
+        return cls.from_arrays(list(contigs), bases, np.array([*map(len, contigs.values())]))
+
+    @classmethod
     def from_strings(cls, contigs: Mapping[str, str]) -> "Reference":
         """From each contig's name and letters."""
-        lengths = np.array([len(letters) for letters in contigs.values()])
-        return cls.from_arrays(list(contigs), alphabet.encode("".join(contigs.values())), lengths)
+        return cls.from_contigs({name: alphabet.encode(text) for name, text in contigs.items()})
 
     @classmethod
     def from_cache(cls, folder: Path) -> "Reference":
@@ -86,6 +91,10 @@ class Reference:
     def contig(self, number: int) -> Bytes:
         """The bases of one contig."""
         return self.genome.bases[self.genome.starts[number] : self.genome.starts[number + 1]]
+
+    def contigs(self) -> dict[str, Bytes]:
+        """The bases of every contig, by name."""
+        return {name: self.contig(number) for number, name in enumerate(self.names)}
 
 
 def _folder(digest: str) -> Path:

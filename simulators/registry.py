@@ -10,6 +10,7 @@ SIMULATORS: Registry[Simulator[Any]] = Registry(
     {
         "illumina": "simulators.illumina:Illumina",
         "pacbio": "simulators.pacbio:PacBio",
+        "contigs": "simulators.contigs:Contigs",
         "art": "simulators.art:Art",
         "pbsim": "simulators.pbsim:Pbsim",
         "file": "simulators.existing:ExistingReads",

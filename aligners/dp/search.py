@@ -13,7 +13,7 @@ from aligners.dp.scalar import FIT, LOCAL, MODES
 from aligners.dp.scan import PEAK, PIECE, QUERY, Job, Tile, scan_in_lanes, scan_in_rows
 from aligners.dp.scoring import Scoring, gap_cost
 from aligners.dp.traceback import longest_span
-from sequences.alphabet import COMPLEMENTS, N
+from sequences.alphabet import N, reverse_complement
 from sequences.errors import InputError
 from sequences.jit import Array, Bytes, Floats, Ints
 from sequences.lanes import REGISTER_BYTES
@@ -84,7 +84,7 @@ def _strands(reads: ReadBatch, streams: Ints, both: bool) -> tuple[Bytes, Array]
     queries["start"], queries["end"] = reads.offsets[:-1], reads.offsets[1:]
     queries["owner"], queries["stream"] = np.arange(reads.size), streams
     if both:
-        bases, others = checked(np.concatenate([bases, COMPLEMENTS[bases[::-1]]])), queries.copy()
+        bases, others = checked(np.concatenate([bases, reverse_complement(bases)])), queries.copy()
         others["start"], others["end"] = len(bases) - queries["end"], len(bases) - queries["start"]
         others["reverse"] = True
         queries = np.concatenate([queries, others])

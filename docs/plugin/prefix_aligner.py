@@ -36,7 +36,7 @@ def search(read: int, bases: str, contigs: list[str], params: PrefixParams) -> I
     for reverse, query in enumerate([bases, bases[::-1].translate(COMPLEMENT)]):
         for number, contig in enumerate(contigs):
             at = -1
-            while query and 0 <= (at := contig.find(query[: params.prefix], at + 1)):
+            while query and (at := contig.find(query[: params.prefix], at + 1)) >= 0:
                 same = sum(a == b != "N" for a, b in zip(query, contig[at : at + len(query)]))
                 if at + len(query) <= len(contig) and len(query) - same <= params.mismatches:
                     yield Hit(read, number, at, bool(reverse), f"{len(query)}M", score=same)

@@ -21,6 +21,7 @@ def list_all(
     from aligners.external.definition import definitions
     from aligners.external.tool import Tool, ToolParams
     from aligners.registry import ALIGNERS
+    from contigs.parameters import RunParams
     from harness.cli.tables import show_table
     from simulators.genomes import SyntheticGenome
     from simulators.registry import SIMULATORS
@@ -31,7 +32,7 @@ def list_all(
     def wanted(names: Any) -> list[str]:
         return [one for one in names if name in (None, one)]
 
-    every = [*ALIGNERS.names(), *SIMULATORS.names(), "synthetic", *definitions()]
+    every = [*ALIGNERS.names(), *SIMULATORS.names(), "synthetic", "contigs-run", *definitions()]
     if not wanted(every):
         raise InputError(unknown("name", str(name), dict.fromkeys(every)))
     for aligner in map(ALIGNERS.get, wanted(ALIGNERS.names())):
@@ -40,6 +41,8 @@ def list_all(
         show_model(f"simulator: {simulator.name}. {simulator.summary}", simulator.parameters)
     if wanted(["synthetic"]):
         show_model("reference: synthetic. A random genome with repeats", SyntheticGenome)
+    if wanted(["contigs-run"]):
+        show_model("contigs-run. A step that is run alone drops the first word", RunParams)
     if tools := [Tool(one, definitions()[one], Path()) for one in wanted(definitions())]:
         show_table("Installed tools", ["tool", "here"], [], ([t.name, _state(t)] for t in tools))
         show_model("Parameters of every tool", ToolParams)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from harness.cli import experiments, explaining, files, information
+from harness.cli import contigs, experiments, explaining, files, information
 from sequences.errors import InputError
 
 BAD_INPUT = 2
@@ -22,6 +22,7 @@ app = typer.Typer(
 )
 for _group in (experiments, explaining, files, information):
     app.add_typer(_group.app)
+app.add_typer(contigs.app, name="contigs")
 
 
 def _show_version(wanted: bool) -> None:

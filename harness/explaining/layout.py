@@ -36,7 +36,7 @@ class Layout(NamedTuple):
 
 def lay_out(reference: Reference, bases: Bytes, row: Record, elements: cigar.Cigar) -> Layout:
     """A row's alignment. Without CIGAR elements, its two spans are aligned here."""
-    oriented = alphabet.COMPLEMENTS[bases[::-1]] if row["reverse"] else bases
+    oriented = alphabet.reverse_complement(bases) if row["reverse"] else bases
     query = oriented[row["read_start"] : row["read_end"]]
     target = reference.contig(row["contig"])[row["start"] : row["end"]]
     if not len(elements) and len(query) and len(target):

@@ -82,7 +82,7 @@ class OneRead:
         start = max(int(origin["start"]) - _MARGIN, 0)
         window = self._reference.contig(origin["contig"])[start : origin["end"] + _MARGIN]
         bases = self._alone.bases
-        oriented = alphabet.COMPLEMENTS[bases[::-1]] if origin["reverse"] else bases
+        oriented = alphabet.reverse_complement(bases) if origin["reverse"] else bases
         trace = self._aligner.trace(  # type: ignore[attr-defined]
             alphabet.decode(window), alphabet.decode(oriented), self._params
         )

@@ -14,19 +14,23 @@ from sequences.files import TEMPORARY_SUFFIX, write_text
 
 FORMAT_VERSION = 1
 RESULTS, READS, STORE, RUN, LOGS = "results.parquet", "reads", "store", "run.json", "logs"
+PLAN, STEPS = "plan.json", "steps.json"
+"""What marks the folder of a sweep, and that of `contigs`."""
 _LOCK = ".alignbench.lock"
 _CLUTTER = {".DS_Store", "Thumbs.db", ".gitkeep", ".gitignore"}
 
 
 @contextmanager
-def claim(folder: Path) -> Iterator[None]:
-    """Hold a result folder, which must be new, empty or made by a sweep."""
+def claim(folder: Path, mark: str = PLAN) -> Iterator[None]:
+    """Hold a result folder, which must be new, empty, or have this `mark` in its store."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: is a file, and results need a folder")
     if not _is_ours(folder):
         raise InputError(
-            f"{folder}: holds files that no sweep wrote; choose a new or empty folder with -o"
+            f"{folder}: holds files that alignbench did not write; choose an empty folder with -o"
         )
+    if any((folder / STORE / other).exists() for other in (PLAN, STEPS) if other != mark):
+        raise InputError(f"{folder}: holds the results of another command; choose another with -o")
     if (version := read_run(folder).get("format_version", 0)) > FORMAT_VERSION:
         raise InputError(f"{folder / RUN}: format {version} is from a newer alignbench; upgrade")
     folder.mkdir(parents=True, exist_ok=True)
@@ -62,6 +66,10 @@ def write_json(path: Path, value: Any, indent: int | None = 1) -> None:
 
 def _is_ours(folder: Path) -> bool:
     names = {path.name for path in folder.iterdir()} - _CLUTTER if folder.exists() else set()
-    if _LOCK in names or read_run(folder) or (folder / STORE / "plan.json").exists():
+    if (
+        _LOCK in names
+        or read_run(folder)
+        or any((folder / STORE / m).exists() for m in (PLAN, STEPS))
+    ):
         return True
     return not names or (names == {STORE} and not any((folder / STORE).iterdir()))

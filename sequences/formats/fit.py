@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from sequences.alignments import Alignments
-from sequences.alphabet import COMPLEMENTS
+from sequences.alphabet import reverse_complement
 from sequences.errors import InputError
 from sequences.jit import Array, Record
 from sequences.reads import ReadBatch
@@ -49,7 +49,7 @@ class FitCheck:
 
     def _sample(self, row: Record, reads: ReadBatch) -> None:
         bases = reads.part(row["read"], row["read"] + 1).bases
-        bases = COMPLEMENTS[bases[::-1]] if row["reverse"] else bases
+        bases = reverse_complement(bases) if row["reverse"] else bases
         query = bases[row["read_start"] : row["read_end"]][:_READ_BASES].tobytes()
         target = self._reference.contig(row["contig"])[row["start"] :][:_CONTIG_BASES].tobytes()
         words = [query[at : at + _WORD] for at in range(len(query) - _WORD + 1)]

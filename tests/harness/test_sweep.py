@@ -122,7 +122,7 @@ def test_the_function_returns_the_table_and_writes_the_folder(tmp_path):
 
 
 def test_someone_elses_folder_is_left_alone(tmp_path):
-    assert "no sweep wrote" in refused("sweep", experiment(tmp_path), "-o", tmp_path)
+    assert "did not write" in refused("sweep", experiment(tmp_path), "-o", tmp_path)
     assert [path.name for path in tmp_path.iterdir()] == ["e.yaml"]
 
 

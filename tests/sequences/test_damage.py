@@ -6,12 +6,14 @@ import numpy as np
 import pytest
 
 import harness
+from harness.contig_runs.loading import load_known
 from harness.experiment.plan import make_plan
 from harness.experiment.source import read_experiment
 from harness.gate.baseline import read_baseline
 from sequences.errors import InputError
 from sequences.fastx import read_reference
 from sequences.formats.read_files import read_batches
+from tests.contigs.cases import GENBANK
 from tests.sequences.formats.samples import CONTIGS, sample, write_reference
 from tests.support import ROOT
 
@@ -60,10 +62,18 @@ def test_alignments(suffix, as_truth, tmp_path):
 
 BASES = CONTIGS["plasmid"][100:130]
 OTHER_TRUTHS = {
-    "maf": f"a\ns plasmid 100 30 + 5000 {BASES[:9]}-{BASES[9:]}\ns r 0 31 + 31 {BASES[:9]}A{BASES[9:]}\n\n",
+    "maf": f"a\ns plasmid 100 30 + 5000 {BASES[:9]}-{BASES[9:]}\n"
+    f"s r 0 31 + 31 {BASES[:9]}A{BASES[9:]}\n\n",
     "aln": "##ART_Illumina\tread_length\t31\n@SQ\tplasmid\t5000\n##Header End\n"
     f">plasmid\tr\t100\t+\n{BASES[:9]}-{BASES[9:]}\n{BASES[:9]}A{BASES[9:]}\n",
 }
+
+
+def test_annotations(tmp_path):
+    genome = read_reference(write_reference(tmp_path))
+    gff = b"##gff-version 3\n" + b"plasmid\t.\tCDS\t11\t70\t.\t-\t0\tParent=a\n" * 2
+    for content in (gff, GENBANK.encode()):
+        check(tmp_path / "genes", content, lambda path: load_known(path, genome))
 
 
 @pytest.mark.parametrize("kind", OTHER_TRUTHS)
@@ -79,7 +89,7 @@ def test_simulators_truth(kind, tmp_path):
 )
 def test_truth_in_names(name, tmp_path):
     reference = write_reference(tmp_path)
-    content = f"@SQ\tSN:plasmid\tLN:5000\n{name}\t0\tplasmid\t101\t60\t30M\t*\t0\t0\t{BASES}\t*\n"
+    content = f"{name}\t0\tplasmid\t101\t60\t30M\t*\t0\t0\t{BASES}\t*\n"
     check(
         tmp_path / "found.sam",
         content.encode(),

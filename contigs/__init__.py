@@ -1,0 +1,3 @@
+"""From assembled contigs to chromosomes and genes."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Finding genes as heaviest paths in the graph of open reading frames."""
+
+__all__: list[str] = []

@@ -1,0 +1,52 @@
+"""Predicted genes against an annotation, at the levels of Burset and Guigó (1996)."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Sequence
+
+import pandas as pd
+
+from contigs.genes.annotation import Gene
+
+_FEATURES: dict[str, Callable[[Gene], Iterable[Hashable]]] = {
+    "exon": lambda gene: gene.exons,
+    "gene": lambda gene: [gene.exons],
+    "stop": lambda gene: [gene.start if gene.reverse else gene.end],
+}
+
+
+def accuracy(predicted: Sequence[Gene], annotated: Sequence[Gene]) -> pd.DataFrame:
+    """A row for each level. All of them ask for the right strand, and exons for both ends."""
+    ours, theirs = _coding_bases(predicted), _coding_bases(annotated)
+    counts = {"nucleotide": (ours, theirs, ours + theirs - _coding_bases([*predicted, *annotated]))}
+    for level, features in _FEATURES.items():
+        found, known = (
+            {(gene.sequence, gene.reverse, one) for gene in genes for one in features(gene)}
+            for genes in (predicted, annotated)
+        )
+        counts[level] = len(found), len(known), len(found & known)
+    rows = [
+        (
+            level,
+            found,
+            known,
+            both,
+            both / known if known else math.nan,
+            both / found if found else math.nan,
+        )
+        for level, (found, known, both) in counts.items()
+    ]
+    columns = ["level", "predicted", "annotated", "shared", "sensitivity", "precision"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def _coding_bases(genes: Sequence[Gene]) -> int:
+    exons: dict[tuple[str, bool], list[tuple[int, int]]] = defaultdict(list)
+    for gene in genes:
+        exons[gene.sequence, gene.reverse].extend(gene.exons)
+    total = 0
+    for own in exons.values():
+        reached = 0
+        for start, end in sorted(own):
+            total, reached = total + max(0, end - max(start, reached)), max(reached, end)
+    return total

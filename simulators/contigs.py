@@ -1,0 +1,85 @@
+"""Contigs: pieces of a sample genome that has diverged from the reference, without read errors."""
+
+from pydantic import Field
+
+from sequences.alignments import Alignments
+from sequences.jit import Ints
+from sequences.parameters import Parameters, Real, Whole
+from sequences.reads import ASSUMED_QUALITY, ReadBatch
+from sequences.reference import Reference
+from simulators.base import Shape, Simulator
+from simulators.lengths import MAX_READ_LENGTH, LogNormal
+from simulators.origins import Template
+from simulators.samples import SampleGenome
+from simulators.sequencing import Calls, sequence
+from simulators.source import Library, ReadCount, SimulatedReads, fitted
+
+_SHORTEST = 30
+"""An assembler writes nothing shorter than its k-mers."""
+_LONGEST_IN_MEANS = 50
+
+
+class ContigParameters(Parameters):
+    """How long the contigs are, and how far their genome is from the reference."""
+
+    reads: ReadCount = 1000
+    length: Whole = Field(
+        1000,
+        ge=_SHORTEST,
+        le=MAX_READ_LENGTH,
+        title="Contig length (bases)",
+        description="The mean of the log-normal length.",
+    )
+    length_cv: Real = Field(
+        0.5, ge=0, le=3, description="The length's standard deviation over its mean. 0 fixes it."
+    )
+    divergence: Real = Field(
+        0.02,
+        ge=0,
+        le=0.5,
+        title="Divergence (per base)",
+        description="Substitutions and indels per base of the sample genome.",
+    )
+    indel_share: Real = Field(0.1, ge=0, le=0.5, description="The share of those that are indels.")
+    indel_length: Real = Field(2, ge=1, le=1000, description="An indel's mean length.")
+    contaminants: Real = Field(
+        0, ge=0, le=1, description="The share of contigs that are random and belong nowhere."
+    )
+
+    def library(self) -> Library:
+        """The same, as the other simulators say it."""
+        sample = SampleGenome(
+            snp_rate=self.divergence * (1 - self.indel_share),
+            indel_rate=self.divergence * self.indel_share,
+            indel_length=self.indel_length,
+        )
+        return Library(reads=self.reads, sample=sample, contaminants=self.contaminants)
+
+    def lengths(self) -> LogNormal:
+        """The distribution of lengths."""
+        longest = min(_LONGEST_IN_MEANS * self.length, MAX_READ_LENGTH)
+        return LogNormal(self.length, self.length_cv, _SHORTEST, longest)
+
+
+class Contigs(Simulator[ContigParameters]):
+    """Contigs with exact truth."""
+
+    name = "contigs"
+    summary = "Error-free pieces of a genome that has diverged from the reference"
+    parameters = ContigParameters
+
+    def shape(self, reference: Reference, params: ContigParameters) -> Shape:
+        lengths = fitted(reference, params.library(), params.lengths())
+        return Shape(params.reads, lengths.mean, lengths.longest)
+
+    def open(self, reference: Reference, params: ContigParameters, seed: int) -> SimulatedReads:
+        return _Pieces(reference, params.library(), params.lengths(), seed)
+
+
+class _Pieces(SimulatedReads):
+    def read(
+        self, template: Template, streams: Ints, lengths: Ints
+    ) -> tuple[ReadBatch, Alignments]:
+        calls = Calls.empty(lengths)
+        calls.qualities[:], calls.errors[:] = ASSUMED_QUALITY, 0
+        return sequence(template, streams, calls)
