@@ -19,7 +19,7 @@ check: .venv/installed  ## Run the accuracy gate.
 	$(BIN)/python -m harness check experiments/regression.yaml
 
 bench: .venv/dev  ## Time each built-in beside its peer, and rewrite docs/performance.md.
-	$(BIN)/python -m pytest -q tests/benchmarks --table docs/performance.md
+	$(BIN)/python -m pytest -q tests/benchmarks --benchmark-quiet --table docs/performance.md
 
 figures: .venv/installed  ## Redraw the figures in docs/figures.
 	$(BIN)/python docs/figures/draw.py

@@ -24,7 +24,7 @@ def test_exact_scores_equal_parasails_on_every_chromosome(gaps, rng):
     unit = random_dna(rng, 2000)
     chromosomes = [random_dna(rng, 9000) + unit, mutated(rng, unit, 0.03) + random_dna(rng, 3000)]
     contigs = []
-    for rate in np.repeat([0, 0.02, 0.05, 0.1, 0.15, 0.25], 12):
+    for rate in np.repeat([0, 0.02, 0.05, 0.1, 0.15, 0.25, 0.6], 12):
         start = rng.integers(8000, 11_000)  # some run from one chromosome into the next
         text = mutated(rng, "".join(chromosomes)[start : start + rng.integers(40, 400)], rate)
         contigs.append(reverse_complement(text) if rng.random() < 0.5 else text)

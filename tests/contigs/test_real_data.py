@@ -61,7 +61,7 @@ def test_e_colis_genes_are_prodigals(ecoli, tmp_path):
     need("prodigal")
     with (tmp_path / "genome.fa").open("wb") as file:
         write_fasta(file, ecoli)
-    subprocess.run(["prodigal", "-q", "-i", "genome.fa", "-f", "gff", "-o", "known.gff"], cwd=tmp_path, check=True)
+    subprocess.run("prodigal -q -i genome.fa -f gff -o known.gff".split(), cwd=tmp_path, check=True)
     assert "introns are off" in cli("contigs", "genes", "ecoli", "-o", tmp_path / "out").out
     sensitivity, precision = scores(
         tmp_path / "out/genes.gff3", tmp_path / "known.gff", "ecoli"

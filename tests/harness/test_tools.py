@@ -128,24 +128,7 @@ def test_outside_simulators_give_usable_truth(data, indels, cholera, tmp_path):
 @pytest.mark.parametrize("truth", ["art.sam", "art.aln"])
 def test_arts_own_files_are_truth_even_with_invalid_cigars(truth, cholera, tmp_path):
     need("art_illumina")
-    options = [
-        "-ss",
-        "HS25",
-        "-l",
-        "100",
-        "-c",
-        "100",
-        "-ir",
-        "0.05",
-        "-dr",
-        "0.05",
-        "-sam",
-        "-rs",
-        "1",
-        "-o",
-        "art",
-        "-i",
-    ]
+    options = "-ss HS25 -l 100 -c 100 -ir 0.05 -dr 0.05 -sam -rs 1 -o art -i".split()
     subprocess.run(["art_illumina", *options, cholera], cwd=tmp_path, check=True)
     data = {"simulator": "file", "path": "art.fq", "truth": truth}
     path = experiment(tmp_path, data, ["blasr"], reference=cholera)

@@ -100,25 +100,39 @@ def longest_of(found):
     return longest
 
 
-def test_pbsim_reads_are_covered_to_95_percent(ecoli, tmp_path):
+def test_pbsim_reads_are_covered_to_95_percent(ecoli, bench, tmp_path):
     need("pbsim", PBSIM_MODEL)
     reads, origins = pbsim_reads(ecoli, tmp_path, depth=20, seed=2014)
     found = align(ecoli, reads)
     strict, fair = coverages(ecoli, reads, origins, found)
-    print(f"\n{len(reads)} reads, {found.work.sum() / sum(map(len, reads)):.2f} points a base")
-    for percent in (100, 95, 90, 80, 70, 50, 30, 10):
-        counts = [int((shares >= percent / 100).sum()) for shares in (strict, fair)]
-        print(f"covered to {percent}%: {counts[0]} at the origin, {counts[1]} with repeat copies")
+    origin, anywhere = (strict >= 0.95).mean(), (fair >= 0.95).mean()
+    accuracy = f"{anywhere:.3%} covered to 95%; {origin:.3%} without repeat copies"
+    bench.figure(
+        "wave: pbsim's CLR reads of 1,000 bases or more",
+        f"{len(reads):,} reads",
+        "99.9%",
+        anywhere >= 0.999,
+        accuracy,
+    )
     assert len(reads) > 25_000
     assert (fair >= 0.95).mean() >= 0.999
 
 
-def test_minimap2_seldom_aligns_more_of_a_real_read(ecoli, tmp_path):
+def test_minimap2_seldom_aligns_more_of_a_real_read(ecoli, bench, tmp_path):
     need("minimap2", PACBIO_READS)
     reads = real_reads(DEVELOPMENT_READS, None)
     ours, theirs = longest_of(align(ecoli, reads)), longest_of_minimap2(ecoli, reads, tmp_path)
     lost, won, bases = theirs - ours >= TIE, ours - theirs >= TIE, sum(map(len, reads))
-    print(f"\n{len(reads)} reads: minimap2 longer on {lost.sum()}, wave longer on {won.sum()}")
-    print(f"bases aligned: minimap2 {theirs.sum() / bases:.2%}, wave {ours.sum() / bases:.2%}")
+    accuracy = (
+        f"longer on {won.mean():.2%}, {lost.mean():.2%} of reads; "
+        f"{ours.sum() / bases:.2%}, {theirs.sum() / bases:.2%} of bases aligned"
+    )
+    bench.figure(
+        "wave beside minimap2: real PacBio reads",
+        f"{len(reads):,} reads",
+        "minimap2 longer on under 2%",
+        lost.mean() < 0.02,
+        accuracy,
+    )
     assert len(reads) > 10_000
     assert lost.mean() < 0.02

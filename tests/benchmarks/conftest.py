@@ -1,0 +1,64 @@
+"""The benchmarks' shared inputs, and the table that they fill."""
+
+import os
+import re
+from pathlib import Path
+
+import pytest
+
+from harness import machine
+from tests.benchmarks.racing import Bench, Genome
+from tests.support import CHROMOSOME_X, need
+
+HEADER = ["job", "alignbench", "peer", "speed", "target", "accuracy: ours, peer"]
+ROWS = pytest.StashKey[dict]()
+TABLE = re.compile(r"(?s)(?<=<!-- make bench -->\n).*(?=<!-- end -->)")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--table", type=Path, help="A page whose table to bring up to date.")
+
+
+def pytest_configure(config):
+    os.environ.pop("NUMBA_BOUNDSCHECK", None)
+    config.stash[ROWS] = {}
+
+
+@pytest.fixture
+def bench(benchmark, request):
+    return Bench(benchmark, request.config.stash[ROWS])
+
+
+@pytest.fixture(scope="session")
+def genomes(tmp_path_factory):
+    from experiments import GENOMES
+
+    paths, made = {"E. coli": GENOMES["ecoli"], "chrX": CHROMOSOME_X}, {}
+
+    def genome(name):
+        need(paths[name])
+        if name not in made:
+            made[name] = Genome(name, paths[name], tmp_path_factory.mktemp("genome"))
+        return made[name]
+
+    return genome
+
+
+def pytest_terminal_summary(terminalreporter, config):
+    lines = {job: f"| {job} | {' | '.join(cells)} |" for job, cells in config.stash[ROWS].items()}
+    terminalreporter.write_line("\n".join(lines.values()))
+    if page := config.getoption("--table"):
+        text = page.read_text()
+        about = f"Measured on {machine.processor()}, {machine.cores()} cores."
+        old = TABLE.search(text)[0]
+        # A run of some benchmarks keeps the other rows, if they are from the same hardware.
+        kept = [line for line in old.splitlines()[4:] if line and old.startswith(about)]
+        lines = {line.split(" | ")[0][2:]: line for line in kept} | lines
+        table = [
+            about,
+            "",
+            f"| {' | '.join(HEADER)} |",
+            "|---" * len(HEADER) + "|",
+            *lines.values(),
+        ]
+        page.write_text(TABLE.sub(lambda _: "\n".join([*table, "", ""]), text))
