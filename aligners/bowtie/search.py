@@ -14,12 +14,16 @@ import numpy as np
 
 from aligners.indexes.fm import (
     BRANCH,
+    NO_WORD,
     SEPARATOR,
     FmIndex,
     branch_out,
     locate,
     prefetch_rows,
+    prefetch_word,
     to_genome,
+    word_of,
+    word_rows,
 )
 from aligners.indexes.fm_aligner import close_read, has_bases
 from aligners.indexes.fm_hits import (
@@ -35,6 +39,7 @@ from aligners.indexes.fm_hits import (
     grade,
     set_hit,
 )
+from aligners.indexes.kmers import reverse_code
 from sequences.alignments import UNKNOWN_MAPQ, Sink, emit
 from sequences.alphabet import N, complement, orient, same_base
 from sequences.cigar import MATCH, Cigar, append
@@ -55,8 +60,13 @@ CASES = np.array(
 SEED_MISMATCH = 1 << 40
 """What a mismatch in the seed adds to the cost: more than any quality sum."""
 _MOST_RANKED = 256
+_AT_ONCE = 16
+"""Nodes are taken off the stack in groups, so that memory is fetched for many at a time."""
 
-_NODE = np.dtype(BRANCH.descr + [(name, np.int64) for name in ("depth", "cost", "mismatches")])
+_NODE = np.dtype(
+    BRANCH.descr + [(name, np.int64) for name in ("depth", "cost", "mismatches", "word")]
+)
+"""`word` is what the node's first steps spell if it takes no further mismatch in them."""
 
 
 class Policy(NamedTuple):
@@ -75,6 +85,7 @@ class Scratch(NamedTuple):
     """Memory that serves one read after another."""
 
     stack: Array
+    group: Array
     branches: Array
     lowest: Ints
     """The costs of the best places so far, ascending."""
@@ -86,7 +97,8 @@ class Scratch(NamedTuple):
     def with_room(cls, longest: int, wanted: int, room: int) -> "Scratch":
         """For reads up to the `longest`."""
         return cls(
-            np.empty(N * longest + 1, _NODE),  # each level leaves at most four siblings waiting
+            np.empty(_AT_ONCE * N * (longest + 2), _NODE),  # a node leaves at most four siblings
+            np.empty(_AT_ONCE, _NODE),
             np.empty(N + 1, BRANCH),
             np.empty(max(2, min(wanted, _MOST_RANKED)), np.int64),
             Findings.with_room(room),
@@ -157,10 +169,14 @@ def _search(
         if not _is_possible(case):
             continue
         _set_node(stack[0], 0, 0, index.bwt.rows, 0, 0, 0)
-        top = 1
-        while top:
-            top -= 1
-            node = stack[top]
+        stack[0].word, top, waiting = _first_word(index, bases, case), 1, 0
+        while top or waiting:
+            if not waiting:
+                waiting, top = min(top, _AT_ONCE), max(0, top - _AT_ONCE)
+                for i in range(waiting):
+                    scratch.group[i] = stack[top + i]
+            waiting -= 1
+            node = scratch.group[waiting]
             if max(node.cost, case.fewest * SEED_MISMATCH) > max_cost:
                 continue
             if steps == policy.max_steps:
@@ -172,8 +188,11 @@ def _search(
             if node.depth == len(bases):
                 penalty = MAPQ_PER_MISMATCH * node.mismatches
                 set_hit(hit, node.low, node.size, len(bases), node.cost, penalty)
+            elif node.word != NO_WORD and node.mismatches == case.in_first:
+                top = _jump(index, case, node, stack, top)
+                continue
             elif node.size > 1 or node.depth < index.telling_length:
-                top = _expand(index, bases, qualities, policy, case, max_cost, scratch, top)
+                top = _expand(index, bases, qualities, policy, case, max_cost, node, scratch, top)
                 continue
             elif not _check_text(index, bases, qualities, policy, case, node, hit):
                 continue
@@ -203,11 +222,34 @@ def _is_possible(case: _Case) -> bool:
 
 
 @inline
+def _first_word(index: FmIndex, bases: Bytes, case: _Case) -> int:
+    if case.first_length < index.word_length:
+        return NO_WORD
+    if case.leftwards:
+        return word_of(index, bases, case.seed_length - 1, -1, False)
+    return word_of(index, bases, 0, 1, True)
+
+
+@inline
+def _jump(index: FmIndex, case: _Case, node: Record, stack: Array, top: int) -> int:
+    """A node that has all its half's mismatches goes straight to the end of its word."""
+    low, size = word_rows(index, node.word)
+    if size == 0:
+        return top
+    prefetch_rows(index.bwt, low, size)
+    mirror = word_rows(index, reverse_code(node.word, index.word_length))[0]
+    low, mirror = (low, mirror) if case.leftwards else (mirror, low)
+    _set_node(stack[top], low, mirror, size, index.word_length, node.cost, node.mismatches)
+    return top + 1
+
+
+@inline
 def _set_node(
     node: Record, low: int, mirror: int, size: int, depth: int, cost: int, mismatches: int
 ) -> None:
     node.low, node.mirror, node.size = low, mirror, size
     node.depth, node.cost, node.mismatches = depth, cost, mismatches
+    node.word = NO_WORD
 
 
 @inline
@@ -218,11 +260,12 @@ def _expand(
     policy: Policy,
     case: _Case,
     max_cost: int,
+    node: Record,
     scratch: Scratch,
     top: int,
 ) -> int:
-    """Replace the node at `top` by its children, the matching one last. Returns the new top."""
-    stack, branches, node = scratch.stack, scratch.branches, scratch.stack[top]
+    """Push a node's children, the matching one last. Returns the new top."""
+    stack, branches = scratch.stack, scratch.branches
     depth, cost, mismatches = node.depth, node.cost, node.mismatches
     in_seed = depth < case.seed_length
     leftwards = case.leftwards and in_seed
@@ -241,15 +284,23 @@ def _expand(
         may_match &= mismatches + case.seed_length - 1 - depth >= case.fewest
         may_differ &= mismatches < case.most
 
+    in_word = node.word != NO_WORD and depth + 1 < index.word_length
     if may_differ:
         for symbol in range(N + 1):
             branch = branches[symbol]
             if branch.size and not same_base(symbol, base):
-                prefetch_rows(index.bwt, branch.low, branch.size)
                 _set_child(stack[top], branch, leftwards, depth + 1, dearer, mismatches + 1)
+                if in_word and symbol != N:
+                    stack[top].word = node.word ^ (base ^ symbol) << 2 * depth
+                    prefetch_word(index, stack[top].word)
+                    prefetch_word(index, reverse_code(stack[top].word, index.word_length))
+                else:
+                    prefetch_rows(index.bwt, branch.low, branch.size)
                 top += 1
     if may_match and branches[base].size:
+        prefetch_rows(index.bwt, branches[base].low, branches[base].size)
         _set_child(stack[top], branches[base], leftwards, depth + 1, cost, mismatches)
+        stack[top].word = node.word if in_word else NO_WORD
         top += 1
     return top
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sequences.alphabet import N, complement
+from sequences.alphabet import N, complement, same_base
 from sequences.intrinsics import popcount, prefetch, shift_right
 from sequences.jit import Array, Bytes, Ints, helper, inline, kernel, wide
 from sequences.reference import Genome, count_below
@@ -22,6 +22,8 @@ from sequences.reference import Genome, count_below
 A, C, G, T = range(4)
 SEPARATOR = N + 1
 """The code of `$`. No search steps over one, so no match crosses the end of a contig."""
+
+NO_WORD = -1
 
 BLOCK_ROWS = 64
 BLOCK_WORDS = 8
@@ -58,6 +60,10 @@ class FmIndex(NamedTuple):
     genome: Genome
     telling_length: int
     """A match this long is seldom chance: it pays to locate it and go on in the text."""
+    words: Array
+    """The interval of every pattern of `word_length` bases, as two numbers. A search that has no
+    choice to make in its first steps takes them all at once."""
+    word_length: int
 
 
 @inline
@@ -92,6 +98,35 @@ def prefetch_rows(bwt: Bwt, low: int, size: int) -> None:
     """Start loading what a step from this interval will read."""
     prefetch(bwt.blocks, _block_of(low))
     prefetch(bwt.blocks, _block_of(low + size))
+
+
+@inline
+def word_of(index: FmIndex, bases: Bytes, first: int, direction: int, complemented: bool) -> int:
+    """The pattern made by prepending `word_length` bases from `first` on, or `NO_WORD`.
+
+    Each base has two bits, and the one prepended first has the lowest.
+    """
+    last = first + direction * (index.word_length - 1)
+    if not 0 <= last < len(bases):
+        return NO_WORD
+    word = unknown = 0
+    for depth in range(index.word_length):
+        base = wide(bases[first + direction * depth])
+        word, unknown = word | ((base ^ 3 * complemented) & 3) << 2 * depth, unknown | base & N
+    return NO_WORD if unknown else word
+
+
+@inline
+def word_rows(index: FmIndex, word: int) -> tuple[int, int]:
+    """The first row of a word, and how many it has."""
+    low = wide(index.words[2 * word])
+    return low, wide(index.words[2 * word + 1]) - low
+
+
+@inline
+def prefetch_word(index: FmIndex, word: int) -> None:
+    """Start loading what `word_rows` will read."""
+    prefetch(index.words, 2 * word)
 
 
 @inline
@@ -166,26 +201,68 @@ def count_absent_pieces(index: FmIndex, bases: Bytes, counts: Ints) -> int:
     An alignment has a difference in each piece that it covers. `counts[i]` becomes the number of
     whole pieces in `bases[:i]`: BWA's D, one place later. Returns the index steps taken.
     """
-    bwt, text = index.bwt, index.text
-    low, high, piece_start, steps = 0, bwt.rows, 0, 0
-    at = -1  # where the piece's reverse complement starts in the text, once that is known
-    counts[0] = 0
-    for i in range(len(bases)):
-        base = complement(wide(bases[i]))
-        if base == N:
-            occurs = False
-        elif at >= 0:
-            at -= 1
-            occurs = at >= 0 and text[at] == base
-        else:
-            low, high, steps = step(bwt, base, low), step(bwt, base, high), steps + 1
-            occurs = low < high
-            if high - low == 1 and i - piece_start >= index.telling_length:
-                at = locate(index, low)
-        counts[i + 1] = counts[i] + (not occurs)
-        if not occurs:
-            low, high, piece_start, at = 0, bwt.rows, i + 1, -1
+    start = steps = counts[0] = 0
+    while start < len(bases):
+        length, taken = _longest_match(index, bases[start:])
+        end, pieces = start + length, counts[start]
+        for i in range(start + 1, min(end + 1, len(bases)) + 1):
+            counts[i] = pieces + (i > end)
+        start, steps = end + 1, steps + taken
     return steps
+
+
+@helper
+def count_private_pieces(index: FmIndex, bases: Bytes, start: int, wanted: int) -> tuple[int, int]:
+    """Cut `bases`, which align at `start` in the text, into pieces that occur nowhere else.
+
+    An alignment elsewhere has a difference in each. Returns their number, up to `wanted`, and the
+    index steps taken. The alignment at `start` must have no gap.
+    """
+    pieces = steps = first = 0
+    while pieces < wanted and first < len(bases):
+        low, size, depth = _first_steps(index, bases[first:])
+        here = True  # whether the piece also matches at `start`, which accounts for one row
+        for i in range(first, first + depth):
+            here &= bases[i] == index.text[start + i]
+        while size > here and first + depth < len(bases):
+            low, size = _prepend_complement(index.bwt, bases[first + depth], low, size)
+            here &= same_base(bases[first + depth], index.text[start + first + depth])
+            depth, steps = depth + 1, steps + 1
+        pieces, first, steps = pieces + (size <= here), first + max(depth, 1), steps + 1
+    return pieces, steps
+
+
+@inline
+def _first_steps(index: FmIndex, bases: Bytes) -> tuple[int, int, int]:
+    """The rows of the reverse complement of the first word, if it occurs, and its length."""
+    word = word_of(index, bases, 0, 1, True)
+    if word != NO_WORD:
+        low, size = word_rows(index, word)
+        if size:
+            return low, size, index.word_length
+    return 0, index.bwt.rows, 0
+
+
+@inline
+def _prepend_complement(bwt: Bwt, base: int, low: int, size: int) -> tuple[int, int]:
+    first = step(bwt, 3 - wide(base), low)
+    return first, (step(bwt, 3 - wide(base), low + size) - first) * (base != N)
+
+
+@helper
+def _longest_match(index: FmIndex, bases: Bytes) -> tuple[int, int]:
+    """How many of the first bases occur together in the reference, and the steps taken."""
+    low, size, depth = _first_steps(index, bases)
+    steps = 1
+    while depth < len(bases) and (size > 1 or depth <= index.telling_length):
+        low, size = _prepend_complement(index.bwt, bases[depth], low, size)
+        if size == 0:
+            return depth, steps
+        depth, steps = depth + 1, steps + 1
+    at = locate(index, low) if depth < len(bases) else 0
+    while at and depth < len(bases) and same_base(complement(bases[depth]), index.text[at - 1]):
+        at, depth = at - 1, depth + 1
+    return depth, steps
 
 
 @kernel

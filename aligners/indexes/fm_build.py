@@ -31,6 +31,7 @@ from sequences.reference import Genome, Reference
 _SYMBOLS = SEPARATOR + 1
 _SAMPLED = 8
 _CACHE_LINE = 64
+_LONGEST_WORD = 12
 _CHANCE_MARGIN = 3
 """Bases beyond the length at which a random string occurs once. Each makes that 4 times rarer."""
 
@@ -75,6 +76,7 @@ class FmIndexSpec(ArrayIndexSpec[FmIndex]):
             "marks": marks,
             "samples": column.samples,
             "text": text,
+            "words": _word_table(bwt, kind),
             "contig_ends": genome.starts[1:] + np.arange(len(reference.names)),
         }
 
@@ -88,6 +90,8 @@ class FmIndexSpec(ArrayIndexSpec[FmIndex]):
             arrays["contig_ends"],
             reference.genome,
             telling_length=rows.bit_length() // 2 + _CHANCE_MARGIN,
+            words=arrays["words"],
+            word_length=len(arrays["words"]).bit_length() // 2 - 1,
         )
 
     def peak_bytes(self, bases: int) -> int:
@@ -95,7 +99,7 @@ class FmIndexSpec(ArrayIndexSpec[FmIndex]):
         suffixes = 4 if bases < 2**31 else 8
         sorting = 1 + suffixes + 2 + samples  # a strand, its suffix array and two columns
         merging = 4 + max(2.25 + samples, 2 * samples)
-        return int(bases * max(sorting, merging))
+        return int(bases * max(sorting, merging)) + 16 * 4 ** _word_length(2 * bases)
 
 
 def suffix_array(text: bytes | Bytes) -> Array:
@@ -106,7 +110,30 @@ def suffix_array(text: bytes | Bytes) -> Array:
 
 
 def _position_type(rows: int) -> type:
-    return np.uint32 if rows <= 2**32 else np.int64
+    return np.uint32 if rows < 2**32 else np.int64
+
+
+def _word_length(rows: int) -> int:
+    """The longest at which the average word still occurs."""
+    return min(max((rows.bit_length() - 1) // 2, 1), _LONGEST_WORD)
+
+
+def _word_table(bwt: Bwt, kind: type) -> Array:
+    words: Array = np.empty(2 * 4 ** _word_length(bwt.rows), kind)
+    _fill_words(bwt, words)
+    return words
+
+
+@kernel
+def _fill_words(bwt: Bwt, words: Array) -> None:
+    """From the empty word, make those one base longer again and again, in place."""
+    words[0], words[1], filled = 0, bwt.rows, 2
+    while filled < len(words):
+        for number in range(filled):
+            row = wide(words[number])
+            for base in range(N):
+                words[base * filled + number] = step(bwt, base, row)
+        filled *= N
 
 
 def _sort_strand(genome: Genome, reverse: bool, sa_sample: int, offset: int, kind: type) -> _Column:

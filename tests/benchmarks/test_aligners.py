@@ -120,7 +120,7 @@ def test_race(where, name, genomes, bench):
 
 def test_bwtsw(genomes, bench):
     genome, count = genomes("E. coli"), 1000
-    stem = genome.reads("illumina", count, "length=100", "mismatch_shift=-9", "indel_rate=0.01")
+    stem = genome.reads("illumina", count, "length=100", "mismatch_shift=-12", "indel_rate=0.01")
     command = "alignbench align bwtsw genome.fa {}.fastq"
     genome.once(command.format(f"{stem}.one"))
     (seconds,) = bench.medians(partial(per_read, genome, command, stem, count, "ours.sam"))
