@@ -75,7 +75,7 @@ def parse_records(path: Path, blocks: Iterator[bytes]) -> Iterator[Records]:
         records, used = _parse_block(path, text, line, mark, finished)
         if records.reads.size:
             yield records
-        line, text = line + text.count(b"\n", 0, used), text[used:]
+        line, text = line + _count(text, NEWLINE, used), text[used:]
 
 
 def read_reference(path: Path) -> Reference:
@@ -120,6 +120,11 @@ def format_fastq(names: Names, reads: ReadBatch) -> memoryview:
     return out[: _format_fastq(names, reads, out)].data
 
 
+def _count(text: bytes, byte: int, end: int) -> int:
+    """`bytes.count`, on vector instructions."""
+    return int(np.count_nonzero(np.frombuffer(text, np.uint8, end) == byte))
+
+
 def _first_mark(path: Path, text: bytes, finished: bool) -> int:
     """`>` or `@`, whichever the file begins with, or 0 while it has shown only blank lines."""
     start = len(text) - len(text.lstrip())
@@ -137,7 +142,7 @@ def _parse_block(
     path: Path, text: bytes, line: int, mark: int, finished: bool
 ) -> tuple[Records, int]:
     """The whole records in `text`, and how many bytes they took."""
-    size, most = len(text), text.count(mark) + 1
+    size, most = len(text), _count(text, mark, len(text)) + 1
     names = Names(np.empty(size, np.uint8), np.zeros(most, np.int64))
     reads = ReadBatch(np.empty(size, np.uint8), np.empty(size, np.uint8), np.zeros(most, np.int64))
     count, used, problem, at = _parse(np.frombuffer(text, np.uint8), mark, finished, names, reads)

@@ -5,7 +5,8 @@ from typing import Literal
 from pydantic import Field
 
 from aligners.base import Reach
-from aligners.bwa.search import Limits, Scratch, align_reads
+from aligners.bwa.nodes import Limits, Scratch
+from aligners.bwa.search import align_reads
 from aligners.bwa.trace import Trace
 from aligners.indexes.fm import FmIndex
 from aligners.indexes.fm_aligner import FmAligner, FmParams, places_wanted

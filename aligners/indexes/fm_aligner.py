@@ -19,7 +19,7 @@ class FmParams(AlignerParams):
     """The parameters of the index."""
 
     sa_sample: Whole = Field(
-        8,
+        4,
         ge=1,
         le=1024,
         title="Suffix array sampling (bases)",

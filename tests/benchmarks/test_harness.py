@@ -65,7 +65,8 @@ def test_indexing_chromosome_x(name, genomes, bench, tmp_path):
         sum(f.stat().st_size for f in one.iterdir()) for one in tmp_path.glob("cache/indexes/*-v*")
     )
     bases = 70e6
-    value = f"{duration(done.cpu_seconds)}; bytes a base: {done.peak_bytes / bases:.1f} at the peak, {stored / bases:.1f} stored"
+    value = f"{duration(done.cpu_seconds)}; bytes a base: {done.peak_bytes / bases:.1f} at the peak"
+    value += f", {stored / bases:.1f} stored"
     bench.figure(
         f"index {name}: chrX, one run", value, "12 at the peak", done.peak_bytes < 12 * bases
     )
@@ -129,7 +130,7 @@ def test_streaming(command, genomes, bench):
             genome.once(f"alignbench align bowtie ecoli r{n}.fastq -o r{n}.sam")
         runs.append(run(f"alignbench {command.format(n=n)}", genome.folder))
     _, small, large = runs
-    value = f"{duration(small.cpu_seconds)} and {size(small.peak_bytes)}; {duration(large.cpu_seconds)} and {size(large.peak_bytes)}"
+    value = "; ".join(f"{duration(r.cpu_seconds)} and {size(r.peak_bytes)}" for r in runs[1:])
     met = large.cpu_seconds < 12 * small.cpu_seconds and large.peak_bytes < 1.5 * small.peak_bytes
     bench.figure(
         f"{command.split()[0]}: 1 and 10 million reads, one run",
@@ -191,7 +192,8 @@ def test_the_main_job_and_its_report(bench, tmp_path):
     command = f"alignbench sweep '{FOLDER / 'illumina.yaml'}' -o out"
     with cache_in(tmp_path):
         cold, again = run(command, tmp_path), run(command, tmp_path)
-        value = f"{duration(cold.wall_seconds)} and {size(cold.peak_bytes)} cold, {duration(again.wall_seconds)} unchanged"
+        value = f"{duration(cold.wall_seconds)} and {size(cold.peak_bytes)} cold"
+        value += f", {duration(again.wall_seconds)} unchanged"
         met = cold.wall_seconds < 270 and cold.peak_bytes < 1.5e9
         bench.figure("illumina.yaml: wall time, one run", value, "about 4 min, 1.5 GB", met)
         (seconds,) = bench.medians(
