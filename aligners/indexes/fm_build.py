@@ -99,7 +99,8 @@ class FmIndexSpec(ArrayIndexSpec[FmIndex]):
         suffixes = 4 if bases < 2**31 else 8
         sorting = 1 + suffixes + 2 + samples  # a strand, its suffix array and two columns
         merging = 4 + max(2.25 + samples, 2 * samples)
-        return int(bases * max(sorting, merging)) + 16 * 4 ** _word_length(2 * bases)
+        words = 2 * np.dtype(_position_type(2 * bases)).itemsize * 4 ** _word_length(2 * bases)
+        return int(max(bases * max(sorting, merging), bases * (4.5 + samples) + words))
 
 
 def suffix_array(text: bytes | Bytes) -> Array:

@@ -48,6 +48,8 @@ class Source:
     @property
     def has_bases(self) -> bool:
         """Whether the first records hold the bases of every read that they place."""
+        if self.format == READS:
+            return True
         rows, held = self.first.rows, self.first.reads.lengths > 0
         placed = ((rows["kind"] == PRIMARY) | (rows["kind"] == CANDIDATE)) & (
             rows["contig"] != NOWHERE

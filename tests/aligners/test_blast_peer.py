@@ -50,7 +50,7 @@ def test_fitted_statistics_are_close_to_blastn(costs, tmp_path):
     options = f"-reward {costs[0]} -penalty -{costs[1]}"
     options += f" -task blastn -gapopen {costs[2]} -gapextend {costs[3]}" if costs[2] else ""
     text = run("blastn", "-query", "one.fa", "-subject", "one.fa", *options.split(), cwd=tmp_path)
-    lambda_, k = map(float, text.split("Gapped")[1].split()[3:5])
+    lambda_, k = map(float, text.split("Gapped")[-1].split()[3:5])
     ours = gapped_statistics(Scoring.simple(*costs))
     assert ours.lambda_ == pytest.approx(lambda_, rel=0.03)
     assert ours.k == pytest.approx(k, rel=0.3)

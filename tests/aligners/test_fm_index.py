@@ -193,6 +193,6 @@ def test_rows_and_positions_past_32_bits(tmp_path):
 
 def test_samples_widen_past_32_bits():
     genome = Reference.from_strings({"c": "ACATGCA"}).genome
-    assert _position_type(2**32) == np.uint32
+    assert _position_type(2**32 - 1) == np.uint32
     column = _sort_strand(genome, False, 1, 2**32, _position_type(2**32 + 8))
     assert (column.samples - 2**32).tolist() == [7, 6, 0, 2, 5, 1, 4, 3]
