@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: sweep test lint check bench figures
+.PHONY: sweep test test-install lint check bench figures
 
 sweep: .venv/installed  ## Run the Illumina sweep and say where its report is.
 	$(BIN)/python -m harness sweep experiments/illumina.yaml
 
 test: .venv/dev  ## Run the tests, with every array access in compiled code checked.
 	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -q -n auto --dist loadfile
+
+test-install: .venv/dev  ## Install the wheel in a clean environment, and run the manual's commands.
+	$(BIN)/python -m pytest -q tests/installed
 
 lint: .venv/dev  ## Check style, types and the direction of imports.
 	$(BIN)/ruff check .

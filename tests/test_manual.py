@@ -1,0 +1,60 @@
+"""The manual says what the product does. tests/installed runs its shell commands."""
+
+import doctest
+import re
+
+import pandas as pd
+import pytest
+
+import harness
+from aligners.external.definition import ToolDefinition, definitions
+from experiments import FOLDER
+from harness.experiment.schema import Header
+from tests.harness.lab import experiment, illumina
+from tests.manual import PAGES, blocks
+from tests.support import ROOT
+
+EXAMPLES = [block for page in PAGES for block in blocks(page) if block.language == "pycon"]
+
+
+def undocumented(names, page):
+    text = (ROOT / "docs" / page).read_text()
+    return [name for name in names if not re.search(rf"`(harness\.)?{re.escape(name)}[`( ]", text)]
+
+
+@pytest.mark.parametrize("block", EXAMPLES, ids=range(len(EXAMPLES)))
+def test_examples_print_what_is_shown(block):
+    example = doctest.DocTestParser().get_doctest(block.text, {}, "manual", None, 0)
+    failed, tried = doctest.DocTestRunner().run(example)
+    assert tried
+    assert not failed
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", target.read_text().lower())
+            assert anchor in [one.replace(" ", "-") for one in headings], target
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text()
+    assert [page for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+def test_every_result_column_is_explained(tmp_path):
+    cells = harness.sweep(
+        experiment(tmp_path, illumina(reads=4)), tmp_path / "out", jobs=1, report=False
+    )
+    reads = pd.read_parquet(tmp_path / "out/reads")
+    assert undocumented([*cells.loc[:, "aligner":], *reads], "results.md") == []
+
+
+def test_every_key_tool_experiment_and_function_is_explained():
+    ready = [path.name for path in FOLDER.glob("*.yaml")]
+    assert undocumented([*Header.model_fields, *ready], "experiments.md") == []
+    assert undocumented([*ToolDefinition.model_fields, *definitions()], "tools.md") == []
+    assert undocumented(harness.__all__, "commands.md") == []
