@@ -1,8 +1,7 @@
 """Building the FM-index.
 
 The suffix array is the largest thing a build holds, so the strands are sorted one after the other
-(by Mori's libdivsufsort) and their transforms merged by backward search (Ferragina, Gagie and
-Manzini 2012). That halves the peak.
+(by Mori's libdivsufsort) and their transforms merged (`fm_merge`). That halves the peak.
 """
 
 from collections.abc import Mapping
@@ -12,25 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from aligners.indexes.base import ArrayIndexSpec
-from aligners.indexes.fm import (
-    BLOCK_ROWS,
-    BLOCK_WORDS,
-    MASKS,
-    SEPARATOR,
-    Bwt,
-    FmIndex,
-    step,
-    step_over_n,
-    symbol_at,
-)
+from aligners.indexes.fm import BLOCK_ROWS, BLOCK_WORDS, MASKS, SEPARATOR, Bwt, FmIndex, step
+from aligners.indexes.fm_merge import flag_forward_rows
 from sequences.alphabet import N, complement
-from sequences.intrinsics import popcount
-from sequences.jit import Array, Bytes, Ints, kernel, wide
+from sequences.intrinsics import popcount, prefetch
+from sequences.jit import Array, Bytes, Ints, inline, kernel, wide
 from sequences.reference import Genome, Reference
 
 _SYMBOLS = SEPARATOR + 1
 _SAMPLED = 8
 _CACHE_LINE = 64
+_AHEAD = 32
 _LONGEST_WORD = 12
 _CHANCE_MARGIN = 3
 """Bases beyond the length at which a random string occurs once. Each makes that 4 times rarer."""
@@ -177,58 +168,46 @@ def _transform(keys: Bytes, suffixes: Array, sa_sample: int, offset: int, column
     """
     count = 0
     for row in range(len(suffixes)):
-        column.symbols[row] = (keys[suffixes[row] - 1] + SEPARATOR) % _SYMBOLS
-    for row in range(len(suffixes)):
-        if suffixes[row] % sa_sample == 0 or column.symbols[row] == SEPARATOR:
-            column.symbols[row] |= _SAMPLED
-            column.samples[count] = offset + suffixes[row]
-            count += 1
+        prefetch(keys, suffixes[min(row + _AHEAD, len(suffixes) - 1)])
+        key = wide(keys[suffixes[row] - 1])
+        sampled = (suffixes[row] % sa_sample == 0) | (key == 0)
+        column.symbols[row] = (key - 1 if key else SEPARATOR) | sampled * _SAMPLED
+        column.samples[count] = offset + suffixes[row]  # overwritten unless it is sampled
+        count += sampled
     return count
 
 
 def _merge(forward: _Column, reverse: _Column) -> _Column:
     symbols = np.zeros(2 * len(forward.symbols), np.uint8)
-    _flag_forward_rows(_pack(forward)[0], _pack(reverse)[0], symbols)
-    samples = np.empty(len(forward.samples) + len(reverse.samples), forward.samples.dtype)
+    flag_forward_rows(_pack(forward)[0], _pack(reverse)[0], symbols)
+    samples = np.empty(len(forward.samples) + len(reverse.samples) + 1, forward.samples.dtype)
     merged = _Column(symbols, samples, forward.separators + reverse.separators)
     _interleave(forward, reverse, merged)
-    return merged
-
-
-@kernel
-def _flag_forward_rows(forward: Bwt, reverse: Bwt, flags: Bytes) -> None:
-    """A forward suffix's merged row is its own row plus the number of smaller reverse suffixes.
-
-    The forward strand's `$` counts as the smaller one, which settles ties between the strands.
-    """
-    for contig_end in range(len(forward.separator_rows)):
-        row, smaller = contig_end, 0
-        while True:
-            flags[row + smaller] = 1
-            symbol = symbol_at(forward, row)
-            if symbol == SEPARATOR:
-                break
-            if symbol == N:
-                row, smaller = step_over_n(forward, row), step_over_n(reverse, smaller)
-            else:
-                row, smaller = step(forward, symbol, row), step(reverse, symbol, smaller)
+    return merged._replace(samples=samples[:-1])
 
 
 @kernel
 def _interleave(forward: _Column, reverse: _Column, merged: _Column) -> None:
-    """Replace each flag in `merged.symbols` by the next row of the strand that it names."""
-    forward_rows = forward_samples = samples = 0
+    """Replace each flag in `merged.symbols` by the next row of the strand that it names.
+
+    The flags are as good as random, so both strands are read and no branch depends on them.
+    """
+    rows = samples = taken = 0  # the first two count the forward strand's
     for row in range(len(merged.symbols)):
         flag = wide(merged.symbols[row])
-        symbol = forward.symbols[forward_rows] if flag else reverse.symbols[row - forward_rows]
+        symbol = _either(flag, forward.symbols, rows, reverse.symbols, row - rows)
         merged.symbols[row] = symbol
-        forward_rows += flag
-        if symbol & _SAMPLED:
-            if flag:
-                merged.samples[samples] = forward.samples[forward_samples]
-            else:
-                merged.samples[samples] = reverse.samples[samples - forward_samples]
-            samples, forward_samples = samples + 1, forward_samples + flag
+        merged.samples[taken] = _either(
+            flag, forward.samples, samples, reverse.samples, taken - samples
+        )
+        sampled = symbol // _SAMPLED
+        rows, samples, taken = rows + flag, samples + (flag & sampled), taken + sampled
+
+
+@inline
+def _either(flag: int, first: Array, at: int, second: Array, other: int) -> int:
+    one, two = wide(first[min(at, len(first) - 1)]), wide(second[min(other, len(second) - 1)])
+    return two + flag * (one - two)
 
 
 def _pack(column: _Column) -> tuple[Bwt, Ints]:
