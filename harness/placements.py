@@ -13,7 +13,7 @@ from sequences.alphabet import orient, same_base
 from sequences.cigar import INSERTION, MATCH, Cigar, unpack
 from sequences.jit import Array, Bytes, Ints, Record, helper, inline, kernel, view, wide
 from sequences.reads import ReadBatch, bases_of, offsets_of
-from sequences.reference import Genome
+from sequences.reference import READS_AHEAD, Genome, prefetch_bases
 
 NONE = -1
 """The contig of a read without a placement or without an origin, and any count that is unknown."""
@@ -145,6 +145,8 @@ def _place(
         record.seeded = found.notes[read] & SEEDED != 0
         record.contig = record.true_contig = record.yardstick_score = NONE
         if len(rows):
+            coming = found.rows[min(found_end + READS_AHEAD, len(found.rows) - 1)]
+            prefetch_bases(genome, genome.starts[coming.contig] + coming.start)
             _note_placement(record, rows)
             if has_bases:
                 orient(bases, rows[0].reverse, oriented)

@@ -7,6 +7,7 @@ import numpy as np
 
 from harness.experiment.schema import Scoring
 from harness.placements import NONE
+from reports.intervals import wilson
 from sequences.jit import Array, Floats
 
 Columns = Mapping[str, Array] | Array
@@ -16,7 +17,6 @@ OUTCOMES = ("correct", "equivalent", "wrong", "unmapped")
 CORRECT, EQUIVALENT, WRONG, UNMAPPED = range(4)
 COVERAGE_PERCENTS = (100, 95, 90, 80, 70, 50, 30, 10)
 _UNION_PER_INTERSECTION = 10
-_Z_95 = 1.959963984540054
 
 
 def outcomes(reads: Columns, scoring: Scoring) -> Array:
@@ -81,7 +81,7 @@ def measures(sums: Mapping[str, Floats], has_truth: Any) -> dict[str, Floats]:
     reads, correct = sums["reads"], sums["correct"]
     mapped, contaminants = reads - sums["unmapped"], sums["contaminant_reads"]
     with np.errstate(divide="ignore", invalid="ignore"):
-        low, high = wilson_interval(correct, reads)
+        low, high = wilson(correct / reads, reads)
         judged = {
             **{name: sums[name] for name in ("correct", "equivalent", "wrong")},
             "hit_rate": correct / reads,
@@ -108,12 +108,3 @@ def measures(sums: Mapping[str, Floats], has_truth: Any) -> dict[str, Floats]:
             "identity": 1 - sums["edits"] / sums["columns"],
             "mean_length": sums["bases"] / reads,
         }
-
-
-def wilson_interval(hits: Floats, trials: Floats) -> tuple[Floats, Floats]:
-    """The 95% score interval of a proportion (Wilson 1927)."""
-    centre = hits + _Z_95**2 / 2
-    half = _Z_95 * np.sqrt(hits * (trials - hits) / trials + _Z_95**2 / 4)
-    low, high = (centre - half) / (trials + _Z_95**2), (centre + half) / (trials + _Z_95**2)
-    # Rounding must not leave a rate of 0 or 1 outside its own interval.
-    return np.clip(low, 0, hits / trials), np.clip(high, hits / trials, 1)

@@ -47,7 +47,7 @@ def run_plan(plan: Plan, folder: Path, options: Options) -> pa.Table:
     except KeyboardInterrupt:
         progress.say("Stopping. What is finished is kept: run the same command to go on.")
         with suppress(KeyboardInterrupt):
-            _finish(plan, folder, outline, store, execution)
+            _finish(plan, folder, outline, Store(store.folder), execution)  # as it is on disk
         raise
     return _finish(plan, folder, outline, store, execution)
 

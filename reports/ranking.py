@@ -9,7 +9,8 @@ import numpy as np
 
 from reports import metrics
 from reports.folder import Dataset, value_text
-from reports.statistics import Comparison, compare_scores, pairs_among, rate_interval
+from reports.intervals import rate_interval
+from reports.statistics import Comparison, compare_scores, pairs_among
 from reports.tallies import Tally
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from reports.folder import Genome
-from reports.statistics import LEVEL
+from reports.intervals import LEVEL
 
 WINDOW = 200
 FEWEST_READS = 3

@@ -1,4 +1,4 @@
-"""Paired comparison of hit rates, and intervals, for reads that are not all independent.
+"""Paired comparison of hit rates, for reads that are not all independent.
 
 Within a data set, read number i has one origin at every point of the grid, and two mates share a
 fragment. A read from a repeat is hard in all those cells at once, so the independent unit is the
@@ -16,7 +16,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-LEVEL = 0.05
+from reports.intervals import LEVEL
+
 POWER = 0.8
 # Below this, rounding error swamps the exact calculation, and Hoeffding's bound stands in.
 _SMALLEST_EXACT_P = 1e-12
@@ -173,28 +174,3 @@ def who_beats_whom(scores: np.ndarray, comparisons: int, level: float = LEVEL) -
         for i, j in np.argwhere(unsettled):
             p_values[i, j] = sign_flip_p_value(scores[i].astype(np.int64) - scores[j])
     return (leads > 0) & (p_values * comparisons <= level)
-
-
-def wilson(rate: float, reads: float, level: float = LEVEL) -> tuple[float, float]:
-    """Wilson's score interval for a share of independent reads."""
-    weight = float(special.ndtri(level / 2)) ** 2 / reads
-    centre = rate + weight / 2
-    margin = math.sqrt(weight * rate * (1 - rate) + weight**2 / 4)
-    low, high = (centre - margin) / (1 + weight), (centre + margin) / (1 + weight)
-    return max(0.0, min(low, rate)), min(1.0, max(high, rate))
-
-
-def rate_interval(hits: np.ndarray, reads: np.ndarray, level: float = LEVEL) -> tuple[float, float]:
-    """The interval of a rate pooled over cells, from the hits and the reads of each origin.
-
-    It is Wilson's, for the number of independent reads that would vary as much as these origins do.
-    """
-    total, origins = int(reads.sum(dtype=np.int64)), int(np.count_nonzero(reads))
-    if not total:
-        return 0.0, 1.0
-    rate = int(hits.sum(dtype=np.int64)) / total
-    residuals = hits - rate * reads
-    # An origin that fails everywhere (a repeat) may be missing from a small sample: imagine one.
-    unseen = (max(rate, 1 - rate) * total / origins) ** 2
-    variance = (float(residuals @ residuals) + unseen) / total**2
-    return wilson(rate, min(max(rate * (1 - rate) / variance, origins), total), level)

@@ -51,7 +51,7 @@ def orient(bases: Bytes, reverse: bool, out: Bytes) -> None:
     length = len(bases)
     if reverse:
         for i in range(length):
-            out[i] = complement(bases[length - 1 - i])
+            out[i] = complement(bases[np.uint64(length - 1 - i)])  # unsigned: it vectorises
     else:
         for i in range(length):
             out[i] = bases[i]

@@ -7,6 +7,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+CACHE_LINE = 64
+
 
 @intrinsic
 def popcount(typing_context: Any, word: Any) -> Any:

@@ -24,6 +24,8 @@ from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, overload, register_model
 from numpy.typing import DTypeLike, NDArray
 
+from sequences.intrinsics import CACHE_LINE
+
 Vector = Any
 """For annotations: lanes in compiled code."""
 
@@ -37,14 +39,13 @@ def _register_bytes() -> int:
 REGISTER_BYTES = _register_bytes()
 MAX_LANES = 64
 """No vector has more lanes: pad an array by this much to load or store at any of its elements."""
-_CACHE_LINE = 64
 
 
 def aligned(rows: int, length: int, dtype: DTypeLike) -> NDArray[Any]:
     """Uninitialised rows of at least `length` elements, each starting on a cache line."""
     row_bytes = -(-length // MAX_LANES) * MAX_LANES * np.dtype(dtype).itemsize
-    memory = np.empty(rows * row_bytes + _CACHE_LINE, np.uint8)
-    start = -memory.ctypes.data % _CACHE_LINE
+    memory = np.empty(rows * row_bytes + CACHE_LINE, np.uint8)
+    start = -memory.ctypes.data % CACHE_LINE
     return memory[start : start + rows * row_bytes].view(dtype).reshape(rows, -1)
 
 

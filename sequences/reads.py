@@ -10,6 +10,7 @@ from sequences.files import decode
 from sequences.jit import Bytes, Ints, view
 
 MAX_QUALITY = 93
+MAX_READ_LENGTH = 10_000_000
 ASSUMED_QUALITY = 40
 """The quality of bases that came without one."""
 

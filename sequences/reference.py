@@ -12,9 +12,12 @@ import numpy as np
 
 from sequences import alphabet, stored
 from sequences.files import cache_folder
+from sequences.intrinsics import CACHE_LINE, prefetch
 from sequences.jit import Bytes, Ints, inline
 
 _FORMAT_VERSION = 1
+READS_AHEAD = 4
+"""How many reads before its turn a read's place is worth prefetching."""
 
 
 class Genome(NamedTuple):
@@ -118,3 +121,10 @@ def count_below(ascending: Ints, value: int) -> int:
 def contig_at(genome: Genome, position: int) -> int:
     """The contig that holds a global position."""
     return count_below(genome.starts, position + 1) - 1
+
+
+@inline
+def prefetch_bases(genome: Genome, position: int) -> None:
+    """Start loading a short read's worth of bases from a global position on."""
+    for line in range(3):
+        prefetch(genome.bases, position + line * CACHE_LINE)

@@ -29,20 +29,31 @@ def _prctl(option: int, value: int) -> None:
         ctypes.CDLL(None).prctl(option, value, 0, 0, 0)
 
 
-def _descendants() -> dict[int, int]:
-    """The resident bytes of every process below this one."""
-    children: dict[int, list[tuple[int, int]]] = {}
-    for name in filter(str.isdigit, os.listdir("/proc") if _LINUX else []):  # noqa: PTH208
-        with contextlib.suppress(OSError, IndexError), open(f"/proc/{name}/stat", "rb") as file:  # noqa: PTH123
-            fields = file.read().rpartition(b")")[2].split()
-            parent, pages = int(fields[1]), int(fields[21])
-            children.setdefault(parent, []).append((int(name), pages * resource.getpagesize()))
-    found, pending = {}, [os.getpid()]
-    while pending:
-        for process, size in children.pop(pending.pop(), []):
-            found[process] = size
-            pending.append(process)
+def _read(process: int, file: str) -> bytes:
+    """A file of /proc, which is empty once the process is gone."""
+    with contextlib.suppress(OSError), open(f"/proc/{process}/{file}", "rb") as opened:  # noqa: PTH123
+        return opened.read()
+    return b""
+
+
+def _descendants() -> list[int]:
+    """Every process below this one."""
+    children: dict[int, list[int]] = {}
+    for process in map(int, filter(str.isdigit, os.listdir("/proc") if _LINUX else [])):  # noqa: PTH208
+        if fields := _read(process, "stat").rpartition(b")")[2].split():
+            children.setdefault(int(fields[1]), []).append(process)
+    found = children.pop(os.getpid(), [])
+    for process in found:
+        found += children.pop(process, [])
     return found
+
+
+def _bytes_together(processes: list[int]) -> int:
+    """A page that they share counts once. The kernel itself records a lone process's peak."""
+    rollups = [_read(one, "smaps_rollup") for one in processes] if len(processes) > 1 else []
+    return 1024 * sum(
+        int(one.split(b"\nPss:")[1].split()[0]) for one in rollups if b"\nPss:" in one
+    )
 
 
 def _start(command: list[str]) -> int:
@@ -95,7 +106,7 @@ def _supervise(report: int, timeout: float, command: list[str]) -> None:
         if ended:
             status, stop = os.waitstatus_to_exitcode(code), True
         elif not ready:
-            peak = max(peak, sum(_descendants().values()))
+            peak = max(peak, _bytes_together(_descendants()))
     _kill_the_rest(child)
 
     usage = resource.getrusage(resource.RUSAGE_CHILDREN)

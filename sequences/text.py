@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sequences.alphabet import LETTERS, complement
+from sequences.alphabet import LETTERS, N, complement
 from sequences.jit import Bytes, Ints, inline, kernel, wide
 from sequences.reads import Names
 
@@ -52,11 +52,20 @@ def put_bases(out: Bytes, at: int, bases: Bytes, reverse: bool) -> int:
     target, last = out[at:], len(bases) - 1
     if reverse:
         for i in range(len(bases)):
-            target[i] = LETTERS[complement(bases[last - i])]
+            target[i] = _letter(complement(bases[np.uint64(last - i)]))
     else:
         for i in range(len(bases)):
-            target[i] = LETTERS[bases[i]]
+            target[i] = _letter(bases[i])
     return at + len(bases)
+
+
+@inline
+def _letter(base: int) -> int:
+    """`LETTERS[base]`, as sums. Loops of those and of unsigned indexes compile to vectors."""
+    letter = 0
+    for code in range(N + 1):
+        letter += (np.uint8(base) == code) * LETTERS[code]
+    return letter
 
 
 @inline
@@ -65,7 +74,7 @@ def put_qualities(out: Bytes, at: int, qualities: Bytes, reverse: bool) -> int:
     target, last = out[at:], len(qualities) - 1
     if reverse:
         for i in range(len(qualities)):
-            target[i] = qualities[last - i] + PHRED_ZERO
+            target[i] = qualities[np.uint64(last - i)] + PHRED_ZERO
     else:
         for i in range(len(qualities)):
             target[i] = qualities[i] + PHRED_ZERO

@@ -5,10 +5,10 @@ from pydantic import Field
 from sequences.alignments import Alignments
 from sequences.jit import Ints
 from sequences.parameters import Parameters, Real, Whole
-from sequences.reads import ASSUMED_QUALITY, ReadBatch
+from sequences.reads import ASSUMED_QUALITY, MAX_READ_LENGTH, ReadBatch
 from sequences.reference import Reference
 from simulators.base import Shape, Simulator
-from simulators.lengths import MAX_READ_LENGTH, LogNormal
+from simulators.lengths import LogNormal
 from simulators.origins import Template
 from simulators.samples import SampleGenome
 from simulators.sequencing import Calls, sequence

@@ -22,10 +22,10 @@ from sequences.errors import InputError
 from sequences.jit import Array, Bytes, Ints, kernel
 from sequences.parameters import InputFile, Parameters, Real, Whole
 from sequences.randomness import draw
-from sequences.reads import MAX_QUALITY, ReadBatch
+from sequences.reads import MAX_QUALITY, MAX_READ_LENGTH, ReadBatch
 from sequences.reference import Reference
 from simulators.base import Shape, Simulator
-from simulators.lengths import MAX_READ_LENGTH, Histogram
+from simulators.lengths import Histogram
 from simulators.origins import Template, template_of
 from simulators.profile_files import open_profile
 from simulators.profiles import BUNDLED_LENGTH, QUALITIES, Profile, bundled_profile

@@ -9,8 +9,6 @@ import numpy as np
 from sequences.jit import Floats, Ints
 from simulators.sampling import truncated_normal, weighted_choice
 
-MAX_READ_LENGTH = 10_000_000
-
 
 @dataclass(frozen=True)
 class LogNormal:

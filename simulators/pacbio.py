@@ -18,10 +18,10 @@ from sequences.errors import InputError
 from sequences.jit import Array, Floats, Ints, kernel, wide
 from sequences.parameters import InputFile, Parameters, Real, Whole
 from sequences.randomness import draw
-from sequences.reads import MAX_QUALITY, ReadBatch
+from sequences.reads import MAX_QUALITY, MAX_READ_LENGTH, ReadBatch
 from sequences.reference import Reference
 from simulators.base import Shape, Simulator
-from simulators.lengths import MAX_READ_LENGTH, Lengths, LogNormal
+from simulators.lengths import Lengths, LogNormal
 from simulators.origins import Template
 from simulators.profile_files import open_profile
 from simulators.profiles import QUALITIES, Grades, Profile, bell

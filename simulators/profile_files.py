@@ -15,8 +15,8 @@ from sequences.digests import digest, file_digest, source_digest
 from sequences.errors import InputError
 from sequences.files import cache_folder, open_output, read_text, text_blocks
 from sequences.jit import Ints
-from sequences.reads import MAX_QUALITY
-from simulators.lengths import MAX_READ_LENGTH, Histogram
+from sequences.reads import MAX_QUALITY, MAX_READ_LENGTH
+from simulators.lengths import Histogram
 from simulators.profiles import QUALITIES, Grades, Profile, learn_profile
 
 FORMAT = "alignbench profile"

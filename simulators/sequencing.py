@@ -12,11 +12,10 @@ from sequences import cigar as cigars
 from sequences.alignments import ROW, UNKNOWN_MAPQ, Alignments
 from sequences.alphabet import N
 from sequences.cigar import DELETION, INSERTION, MATCH, Cigar
-from sequences.intrinsics import prefetch
 from sequences.jit import Array, Bytes, Floats, Ints, kernel, wide
 from sequences.randomness import draw
 from sequences.reads import MAX_QUALITY, ReadBatch, offsets_of
-from sequences.reference import Genome, contig_at
+from sequences.reference import READS_AHEAD, Genome, contig_at, prefetch_bases
 from simulators.origins import Template, draw_origins
 from simulators.sampling import Purpose, draws, other_base
 
@@ -27,9 +26,6 @@ ERROR_CHANCES: Floats = 10.0 ** (-np.arange(MAX_QUALITY + 1) / 10)
 """What each quality means."""
 CHANCE_BITS = 32
 """How many random bits decide whether a base is wrong."""
-
-_READS_AHEAD = 4
-_CACHE_LINE = 64
 
 
 class Calls(NamedTuple):
@@ -129,10 +125,7 @@ def _copy(
     """Copy each read from the genome, in the order it is sequenced. Returns the CIGARs' size."""
     used = 0
     for read in range(len(rows)):
-        coming = origins.starts[min(read + _READS_AHEAD, len(rows) - 1)]
-        for line in range(3):
-            prefetch(genome.bases, coming + line * _CACHE_LINE)
-
+        prefetch_bases(genome, origins.starts[min(read + READS_AHEAD, len(rows) - 1)])
         errors = calls.errors[calls.offsets[read] : calls.offsets[read + 1]]
         bases, cigar = all_bases[calls.offsets[read] :], all_cigars[used:]
         start, span, reverse = origins.starts[read], origins.spans[read], origins.reverse[read]

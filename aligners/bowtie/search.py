@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aligners.indexes import fm_scouts
 from aligners.indexes.fm import (
     BRANCH,
     NO_WORD,
@@ -39,6 +40,7 @@ from aligners.indexes.fm_hits import (
     grade,
     set_hit,
 )
+from aligners.indexes.fm_scouts import READS_AT_ONCE, SCOUT
 from aligners.indexes.kmers import reverse_code
 from sequences.alignments import UNKNOWN_MAPQ, Sink, emit
 from sequences.alphabet import N, complement, orient, same_base
@@ -87,6 +89,7 @@ class Scratch(NamedTuple):
     stack: Array
     group: Array
     branches: Array
+    scouts: Array
     lowest: Ints
     """The costs of the best places so far, ascending."""
     found: Findings
@@ -100,6 +103,7 @@ class Scratch(NamedTuple):
             np.empty(_AT_ONCE * N * (longest + 2), _NODE),  # a node leaves at most four siblings
             np.empty(_AT_ONCE, _NODE),
             np.empty(N + 1, BRANCH),
+            np.empty(2 * READS_AT_ONCE, SCOUT),
             np.empty(max(2, min(wanted, _MOST_RANKED)), np.int64),
             Findings.with_room(room),
             np.empty(longest, np.uint8),
@@ -126,6 +130,8 @@ def align_reads(
     """Align the reads from `first` on, as `collect` asks."""
     found = scratch.found
     for read in range(first, len(reads.offsets) - 1):
+        if (read - first) % READS_AT_ONCE == 0:
+            _scout(index, reads, read, policy, scratch)
         bases = bases_of(reads, read)
         count, steps = _search(index, bases, qualities_of(reads, read), policy, scratch)
         if count > 0:
@@ -149,6 +155,19 @@ def align_reads(
         if not close_read(sink, read, count, steps):
             return read
     return len(reads.offsets) - 1
+
+
+@helper
+def _scout(index: FmIndex, reads: ReadBatch, first: int, policy: Policy, scratch: Scratch) -> None:
+    """Go ahead of the first two cases of the next reads."""
+    offsets, scouts = reads.offsets[first : first + READS_AT_ONCE + 1], scratch.scouts
+    cases = 2 if policy.mismatches else 1
+    for i in range(len(offsets) - 1):
+        seed_end = offsets[i] + min(policy.seed_length, offsets[i + 1] - offsets[i])
+        fm_scouts.send(index, reads.bases, seed_end - 1, -1, False, False, scouts[cases * i])
+        if cases == 2:
+            fm_scouts.send(index, reads.bases, offsets[i], 1, True, True, scouts[2 * i + 1])
+    fm_scouts.run(index, reads.bases, scouts[: cases * (len(offsets) - 1)], scratch.branches)
 
 
 @helper
@@ -192,7 +211,11 @@ def _search(
                 top = _jump(index, case, node, stack, top)
                 continue
             elif node.size > 1 or node.depth < index.telling_length:
+                below = top
                 top = _expand(index, bases, qualities, policy, case, max_cost, node, scratch, top)
+                if top > below and stack[top - 1].word != NO_WORD:
+                    # Go straight on, so that all a word's variants are fetched together.
+                    top, scratch.group[waiting], waiting = top - 1, stack[top - 1], waiting + 1
                 continue
             elif not _check_text(index, bases, qualities, policy, case, node, hit):
                 continue

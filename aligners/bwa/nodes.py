@@ -6,6 +6,7 @@ import numpy as np
 
 from aligners.indexes.fm import BRANCH, NO_WORD
 from aligners.indexes.fm_hits import MAPQ_PER_MISMATCH, NONE, Findings, set_hit
+from aligners.indexes.fm_scouts import READS_AT_ONCE, SCOUT
 from sequences.alphabet import N
 from sequences.cigar import DELETION, INSERTION, MATCH, Cigar, append
 from sequences.jit import Array, Bytes, Ints, Record, inline, wide
@@ -58,6 +59,7 @@ class Scratch(NamedTuple):
     queues: Ints
     """The newest node of each queue. There are two for each cost."""
     branches: Array
+    scouts: Array
     found: Findings
     bounds: Ints
     """D of the read, and of its reverse complement."""
@@ -73,6 +75,7 @@ class Scratch(NamedTuple):
             np.empty(room << 17, NODE),
             np.empty(2 * (limits.differences * dearest + 1), np.int64),
             np.empty(N + 1, BRANCH),
+            np.empty(2 * READS_AT_ONCE, SCOUT),
             Findings.with_room(room),
             np.empty((2, longest + 1), np.int64),
             np.zeros(longest + 1, np.int64),

@@ -26,6 +26,7 @@ from aligners.bwa.nodes import (
     spell,
     write_cigar,
 )
+from aligners.indexes import fm_scouts
 from aligners.indexes.fm import (
     NO_WORD,
     SEPARATOR,
@@ -50,6 +51,7 @@ from aligners.indexes.fm_hits import (
     choose,
     grade,
 )
+from aligners.indexes.fm_scouts import READS_AT_ONCE
 from sequences.alignments import Sink, emit
 from sequences.alphabet import N, orient, same_base
 from sequences.cigar import DELETION, INSERTION, MATCH, flip
@@ -73,6 +75,8 @@ def align_reads(
     """Align the reads from `first` on, as `collect` asks."""
     found = scratch.found
     for read in range(first, len(reads.offsets) - 1):
+        if (read - first) % READS_AT_ONCE == 0:
+            _scout(index, reads, read, scratch)
         bases, qualities = bases_of(reads, read), qualities_of(reads, read)
         oriented = scratch.oriented[: len(bases)]
         flipped, bounding_steps = _choose_direction(index, bases, limits, scratch)
@@ -100,6 +104,16 @@ def align_reads(
         if not close_read(sink, read, count, bounding_steps + steps):
             return read
     return len(reads.offsets) - 1
+
+
+@helper
+def _scout(index: FmIndex, reads: ReadBatch, first: int, scratch: Scratch) -> None:
+    """Go in from both ends of the next reads: D starts at one, and the search at the other."""
+    offsets, scouts = reads.offsets[first : first + READS_AT_ONCE + 1], scratch.scouts
+    for i in range(len(offsets) - 1):
+        fm_scouts.send(index, reads.bases, offsets[i + 1] - 1, -1, False, False, scouts[2 * i])
+        fm_scouts.send(index, reads.bases, offsets[i], 1, True, False, scouts[2 * i + 1])
+    fm_scouts.run(index, reads.bases, scouts[: 2 * (len(offsets) - 1)], scratch.branches)
 
 
 @helper

@@ -172,17 +172,30 @@ def symbol_at(bwt: Bwt, row: int) -> int:
     return base
 
 
+@inline
+def sample_at(index: FmIndex, row: int) -> int:
+    """Where `samples` has a row's position, or -1 if it has not."""
+    word = 2 * shift_right(row, 6)
+    sampled = index.marks[word + 1]
+    if sampled >> (row & 63) & 1:
+        return index.marks[word] + popcount(sampled & _rows_before(row))
+    return -1
+
+
+@inline
+def prefetch_sample(index: FmIndex, row: int) -> None:
+    """Start loading what `sample_at` will read."""
+    prefetch(index.marks, 2 * shift_right(row, 6))
+
+
 @helper
 def locate(index: FmIndex, row: int) -> int:
     """Where a row's suffix starts in the text, in fewer than `sa_sample` steps of LF."""
-    steps = 0
-    while True:
-        word = 2 * shift_right(row, 6)
-        sampled = index.marks[word + 1]
-        if sampled >> (row & 63) & 1:
-            sample = index.marks[word] + popcount(sampled & _rows_before(row))
-            return wide(index.samples[sample]) + steps
+    steps, sample = 0, sample_at(index, row)
+    while sample < 0:
         row, steps = last_to_first(index.bwt, row), steps + 1
+        sample = sample_at(index, row)
+    return wide(index.samples[sample]) + steps
 
 
 @inline

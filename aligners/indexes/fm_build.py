@@ -14,13 +14,12 @@ from aligners.indexes.base import ArrayIndexSpec
 from aligners.indexes.fm import BLOCK_ROWS, BLOCK_WORDS, MASKS, SEPARATOR, Bwt, FmIndex, step
 from aligners.indexes.fm_merge import flag_forward_rows
 from sequences.alphabet import N, complement
-from sequences.intrinsics import popcount, prefetch
+from sequences.intrinsics import CACHE_LINE, popcount, prefetch
 from sequences.jit import Array, Bytes, Ints, inline, kernel, wide
 from sequences.reference import Genome, Reference
 
 _SYMBOLS = SEPARATOR + 1
 _SAMPLED = 8
-_CACHE_LINE = 64
 _AHEAD = 32
 _LONGEST_WORD = 12
 _CHANCE_MARGIN = 3
@@ -215,7 +214,7 @@ def _pack(column: _Column) -> tuple[Bwt, Ints]:
     rows = len(column.symbols)
     block_count = rows // BLOCK_ROWS + 1
     padded = np.empty((block_count + 1) * BLOCK_WORDS, np.int64)
-    blocks = padded[-padded.ctypes.data % _CACHE_LINE // 8 :][: block_count * BLOCK_WORDS]
+    blocks = padded[-padded.ctypes.data % CACHE_LINE // 8 :][: block_count * BLOCK_WORDS]
     marks, counts = np.empty(2 * block_count, np.int64), np.zeros(_SYMBOLS, np.int64)
     separator_rows = np.empty(column.separators, np.int64)
     _fill_blocks(column.symbols, blocks, marks, separator_rows, counts)

@@ -7,6 +7,7 @@ chosen ones are supplementary, and rivals are secondary.
 
 import math
 
+from aligners.dp.scoring import MAX_MAPQ
 from aligners.dp.waves import DIFFERENCE_COST, to_cigar
 from aligners.sorting import item_of
 from aligners.wave.growing import CHOSEN, REMOVED, RIVAL, Workspace, compete, merit, script_of
@@ -15,8 +16,6 @@ from aligners.wave.parameters import Settings
 from sequences.alignments import PRIMARY, SECONDARY, SUPPLEMENTARY, Sink, emit
 from sequences.jit import Array, Ints, Record, helper, inline
 from sequences.reference import Genome
-
-MAX_MAPQ = 60
 
 
 @helper

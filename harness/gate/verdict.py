@@ -8,7 +8,8 @@ import numpy as np
 from harness.experiment.schema import Gate
 from harness.gate.baseline import CONTAMINANT, Scored
 from harness.scoring import CORRECT, OUTCOMES
-from reports.statistics import LEVEL, compare_hits
+from reports.intervals import LEVEL
+from reports.statistics import compare_hits
 
 _NAMES = (*OUTCOMES, "contaminant")
 

@@ -69,7 +69,12 @@ def encode_parts(computed: Sequence[Computed]) -> Iterator[bytes]:
             with pq.ParquetWriter(
                 buffer,
                 table.schema,
-                compression="zstd",
+                compression="lz4",  # with differences, as small as zstd and twice as fast
+                column_encoding={
+                    column.name: "DELTA_BINARY_PACKED"
+                    for column in table.schema
+                    if pa.types.is_integer(column.type)
+                },
                 use_dictionary=False,
                 write_statistics=False,
             ) as writer:

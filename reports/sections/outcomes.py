@@ -6,12 +6,12 @@ import numpy as np
 
 from reports import metrics
 from reports.folder import Genome
+from reports.intervals import rate_interval
 from reports.metrics import counted, percent
 from reports.page import Block, Section, Table, Text, Value, View, chart
 from reports.per_read import OUTCOMES
 from reports.ranking import repeat_ceiling
 from reports.sections.common import Findings, bars, by_dataset, count, interval_text, measured
-from reports.statistics import rate_interval
 from reports.style import GREY, OUTCOME_COLOURS
 
 _MOST_CONTIGS_MARKED = 30

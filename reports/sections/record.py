@@ -7,10 +7,10 @@ import pandas as pd
 from reports import metrics
 from reports.drawing import SavedFigure
 from reports.folder import Dataset, Results, distinct, processors, value_text
+from reports.intervals import LEVEL
 from reports.metrics import counted, listed
 from reports.page import Block, Download, Group, Links, Section, Table, Text, Value, Widget
 from reports.sections.common import count
-from reports.statistics import LEVEL
 
 CSV = "results.csv"
 _STATES = {"failed": "failed", "timeout": "timed out", "skipped": "skipped", "pending": "not run"}

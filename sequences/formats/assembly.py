@@ -19,7 +19,7 @@ from sequences.formats.entries import BAD_CIGAR, CANDIDATE, NOWHERE, UNKNOWN
 from sequences.formats.grouping import Side, duplicate
 from sequences.jit import Array, Bytes, Ints, Record, helper, inline, kernel, wide
 from sequences.reads import ReadBatch, bases_of, offsets_of
-from sequences.reference import Genome, Reference
+from sequences.reference import READS_AHEAD, Genome, Reference, prefetch_bases
 
 _OK, _OTHER_LENGTH, _TWICE = range(3)
 
@@ -152,6 +152,8 @@ def _measure(
     """Fill in the rows from their entries and from the bases. Returns the CIGARs ignored."""
     ignored = 0
     for number in range(len(rows)):
+        coming = entries[origins[min(number + READS_AHEAD, len(rows) - 1)]]
+        prefetch_bases(genome, genome.starts[coming.contig] + coming.start)
         row, entry = rows[number], entries[origins[number]]
         bases = bases_of(reads, row.read)
         row.contig, row.reverse, row.mapq = entry.contig, entry.reverse, entry.mapq

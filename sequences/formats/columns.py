@@ -1,6 +1,7 @@
 """What the SAM and PAF parsers share: tab-separated fields, CIGARs, tags and error messages.
 
-NumPy finds all tabs and line ends of a block at once, so a parser never scans for one.
+All tabs and line ends of a block are found first, a vector at a time,
+so a parser never scans for one.
 """
 
 from collections.abc import Callable, Iterator
@@ -9,15 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from sequences import cigar as cigars
-from sequences import ragged
+from sequences import lanes, ragged
 from sequences.cigar import DELETION, INSERTION, MATCH, Cigar
 from sequences.errors import InputError
 from sequences.formats.content import Content
 from sequences.formats.contigs import ANOTHER_REFERENCE, Contigs, shown
 from sequences.formats.entries import ENTRY, UNKNOWN, Entries
-from sequences.formats.read_files import MAX_READ_LENGTH
-from sequences.jit import Array, Bytes, Ints, helper, inline, view, wide
-from sequences.reads import Names, ReadBatch
+from sequences.intrinsics import popcount
+from sequences.jit import Array, Bytes, Ints, helper, inline, kernel, view, wide
+from sequences.reads import MAX_READ_LENGTH, Names, ReadBatch
 from sequences.text import MINUS, NEWLINE, SPACE, ZERO, parse_count
 
 (
@@ -84,9 +85,31 @@ def parse_blocks(content: Content, contigs: Contigs, parse: Parser) -> Iterator[
 
 def _split(block: bytes) -> Table:
     text = np.frombuffer(block, np.uint8)
-    ends = np.flatnonzero(text <= NEWLINE)
-    lines = np.flatnonzero(text[ends] == NEWLINE) + 1
-    return Table(text, np.concatenate([[-1], ends]), np.concatenate([[0], lines]))
+    room = np.count_nonzero(text <= NEWLINE) + 2
+    table = Table(text, np.empty(room, np.int64), np.empty(room, np.int64))
+    lines = _find_edges(table)
+    return Table(text, table.edges[:-1], table.lines[:lines])
+
+
+@kernel
+def _find_edges(table: Table) -> int:
+    """Fill a table's `edges` and `lines`, and return how many `lines` it has."""
+    text, width = table.text, lanes.lane_count(table.text)
+    table.edges[0], table.lines[0] = -1, 0
+    edges = lines = 1
+    for start in range(0, len(text), width):
+        if start + width <= len(text):
+            above = lanes.splat(text, NEWLINE + 1)
+            found = lanes.bitmask(lanes.greater(above, lanes.load(text, start)))
+        else:
+            found = 0
+            for at in range(start, len(text)):
+                found |= wide(text[at] <= NEWLINE) << at - start
+        while found:
+            at = start + popcount(~found & found - 1)
+            table.edges[edges], table.lines[lines] = at, edges
+            edges, lines, found = edges + 1, lines + (text[at] == NEWLINE), found & found - 1
+    return lines
 
 
 def _explain(problem: int, table: Table, at: int, contigs: Contigs) -> str:

@@ -15,9 +15,8 @@ from sequences.errors import InputError
 from sequences.formats.content import Content
 from sequences.formats.contigs import ANOTHER_REFERENCE, Contigs, shown
 from sequences.formats.entries import CANDIDATE, ENTRY, UNKNOWN, Entries
-from sequences.formats.read_files import MAX_READ_LENGTH
 from sequences.jit import Array, Ints, kernel, wide
-from sequences.reads import ASSUMED_QUALITY, Names, ReadBatch, name_of, offsets_of
+from sequences.reads import ASSUMED_QUALITY, MAX_READ_LENGTH, Names, ReadBatch, name_of, offsets_of
 
 M5_COLUMNS = 19
 _GAP = ord("-")

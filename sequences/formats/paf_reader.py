@@ -14,8 +14,8 @@ from sequences.formats.content import Content
 from sequences.formats.contigs import Contigs, ContigTable, find_contig
 from sequences.formats.entries import CANDIDATE, NOWHERE, UNKNOWN, Entries
 from sequences.formats.paf_writer import CIGAR_TAG, SECONDARY_TAG
-from sequences.formats.read_files import MAX_READ_LENGTH
 from sequences.jit import inline, kernel
+from sequences.reads import MAX_READ_LENGTH
 from sequences.sam_writer import SCORE_TAG
 from sequences.text import ascii_array
 

@@ -14,11 +14,10 @@ from sequences.files import STANDARD_STREAM
 from sequences.formats.content import Content, open_content
 from sequences.formats.qualities import with_phred_qualities
 from sequences.jit import Bytes, Ints, inline, kernel, wide
-from sequences.reads import Names, ReadBatch, name_of
+from sequences.reads import MAX_READ_LENGTH, Names, ReadBatch, name_of
 from sequences.reference import Reference
 from sequences.text import PHRED_ZERO
 
-MAX_READ_LENGTH = 10_000_000
 _SLASH, _ONE, _TWO = b"/12"
 
 

@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from sequences.alignments import GAVE_UP, PRIMARY, SECONDARY, SUPPLEMENTARY, UNKNOWN_MAPQ
 from sequences.alphabet import CODES, N, complement
 from sequences.errors import InputError
@@ -26,9 +28,8 @@ from sequences.formats.columns import (
 from sequences.formats.content import Content
 from sequences.formats.contigs import ANOTHER_REFERENCE, Contigs, ContigTable, find_contig
 from sequences.formats.entries import BAD_CIGAR, NOWHERE, UNKNOWN, Entries
-from sequences.formats.read_files import MAX_READ_LENGTH
 from sequences.jit import Bytes, Record, helper, inline, kernel
-from sequences.reads import ASSUMED_QUALITY, MAX_QUALITY
+from sequences.reads import ASSUMED_QUALITY, MAX_QUALITY, MAX_READ_LENGTH
 from sequences.sam_writer import (
     FIRST_FLAG,
     GAVE_UP_TAG,
@@ -211,12 +212,10 @@ def _parse_bases(letters: Bytes, reverse: bool, out: Bytes) -> bool:
     """Write the bases as sequenced. Returns whether all were nucleotide codes."""
     worst, last = 0, len(letters) - 1
     for i in range(len(letters)):
-        out[i] = CODES[letters[i]]
+        out[i] = CODES[letters[np.uint64(last - i if reverse else i)]]
     for i in range(len(letters)):
         worst = max(worst, out[i])
-    if reverse:
-        for i in range((last + 2) // 2):
-            out[i], out[last - i] = complement(out[last - i]), complement(out[i])
+        out[i] = complement(out[i]) if reverse else out[i]
     return worst <= N
 
 
@@ -229,7 +228,7 @@ def _parse_qualities(text: Bytes, reverse: bool, out: Bytes) -> bool:
             out[i] = ASSUMED_QUALITY
     elif reverse:
         for i in range(len(out)):
-            out[i] = text[last - i] - PHRED_ZERO
+            out[i] = text[np.uint64(last - i)] - PHRED_ZERO
     else:
         for i in range(len(out)):
             out[i] = text[i] - PHRED_ZERO

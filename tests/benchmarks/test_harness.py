@@ -29,27 +29,41 @@ def cache_in(folder):
 
 def test_simulator(genomes, bench):
     folder = genomes("E. coli").folder
-    ours = "alignbench simulate illumina genome.fa -p reads=1e6 -p length=100 -o million"
-    theirs = "art_illumina -q -ss HS25 -i genome.fa -l 100 -c 1000000 -sam -na -o art"
-    run(ours, folder)
-    own, peer = bench.medians(partial(cpu_of, ours, folder), partial(cpu_of, theirs, folder))
-    bench.ratio("simulate: a million reads with truth", own, "ART", peer, 10)
-    assert (folder / "million.fastq").stat().st_size > 2e8
+    ours = "alignbench simulate illumina genome.fa -p reads={0} -p length=100 -o ours{0}"
+    theirs = "art_illumina -q -ss HS25 -i genome.fa -l 100 -c {0} -sam -na -o art{0}"
+
+    def seconds(command, reads):
+        for old in [*folder.glob(f"ours{reads}.*"), *folder.glob(f"art{reads}.*")]:
+            old.unlink()
+        return cpu_of(command.format(reads), folder)
+
+    seconds(ours, 1)
+    peer, peer_start, own, own_start = bench.medians(
+        *(partial(seconds, command, reads) for command in (theirs, ours) for reads in (10**6, 1))
+    )
+    job = "simulate: a million reads with truth"
+    bench.ratio(job, own - own_start, "ART", peer - peer_start, 10)
+    bench.ratio(f"{job}, start-up included", own, "ART", peer, 5)
+    assert (folder / "ours1000000.fastq").stat().st_size > 2e8
 
 
 def test_fm_index(genomes, bench, tmp_path):
     folder = genomes("E. coli").folder
+    (folder / "tiny.fa").write_text(">tiny\nACGTTGCA\n")
+
+    def ours(genome):
+        for kind in ("indexes", "references"):
+            shutil.rmtree(tmp_path / "cache" / kind, ignore_errors=True)
+        return cpu_of(f"alignbench index bwa {genome}", folder)
+
     with cache_in(tmp_path):
-
-        def ours():
-            shutil.rmtree(tmp_path / "cache/indexes", ignore_errors=True)
-            return cpu_of("alignbench index bwa genome.fa", folder) - cpu_of(
-                "alignbench index bwa genome.fa", folder
-            )
-
-        ours()
-        own, peer = bench.medians(ours, partial(cpu_of, "bwa index -p other genome.fa", folder))
-    bench.ratio("FM-index: E. coli", own, "bwa index", peer, 2)
+        ours("tiny.fa")
+        own, start, peer = bench.medians(
+            partial(ours, "genome.fa"),
+            partial(ours, "tiny.fa"),
+            partial(cpu_of, "bwa index -p other genome.fa", folder),
+        )
+    bench.ratio("FM-index: E. coli", own - start, "bwa index", peer, 2)
     assert len(list(tmp_path.glob("cache/indexes/fm-*"))) == 1
 
 
@@ -62,7 +76,7 @@ def test_indexing_chromosome_x(name, genomes, bench, tmp_path):
         genome.once(f"alignbench index {name} ecoli")
         done = run(f"alignbench index {name} genome.fa", genome.folder)
     stored = max(
-        sum(f.stat().st_size for f in one.iterdir()) for one in tmp_path.glob("cache/indexes/*-v*")
+        sum(f.stat().st_size for f in one.iterdir()) for one in tmp_path.glob("cache/indexes/*-v?")
     )
     bases = 70e6
     value = f"{duration(done.cpu_seconds)}; bytes a base: {done.peak_bytes / bases:.1f} at the peak"
@@ -144,7 +158,7 @@ def test_streaming(command, genomes, bench):
 def test_two_workers(bench, tmp_path):
     experiment(
         tmp_path,
-        illumina(reads=300, length=100, mismatch_shift={"from": -20, "to": 29}),
+        illumina(reads=1200, length=100, mismatch_shift={"from": -20, "to": 29}),
         ["bwtsw"],
         reference="ecoli",
     )

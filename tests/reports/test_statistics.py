@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from reports import statistics
-from reports.statistics import LEVEL, compare_hits, compare_scores, pairs_among
+from reports import intervals, statistics
+from reports.intervals import LEVEL
+from reports.statistics import compare_hits, compare_scores, pairs_among
 
 
 def allowed(trials, level=LEVEL):
@@ -143,9 +144,9 @@ def test_the_interval_of_a_difference_covers_the_truth(ahead, behind):
 @pytest.mark.parametrize(("hits", "reads"), [(0, 10), (10, 10), (1, 150), (140, 150), (5, 9999)])
 def test_independent_reads_get_scipys_wilson_interval(hits, reads):
     expected = tuple(stats.binomtest(hits, reads).proportion_ci(method="wilson"))
-    assert statistics.wilson(hits / reads, reads) == pytest.approx(expected)
+    assert intervals.wilson(hits / reads, reads) == pytest.approx(expected)
     each = np.arange(reads) < hits
-    assert statistics.rate_interval(each, np.ones(reads, int)) == pytest.approx(expected)
+    assert intervals.rate_interval(each, np.ones(reads, int)) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("repeats", [0.01, 0.03, 0.2])
@@ -154,9 +155,9 @@ def test_a_pooled_interval_covers_the_truth_though_cells_share_origins(repeats):
     ours = read_by_read = 0
     for _ in range(1000):
         hits = rng.binomial(cells, np.where(rng.random(150) < repeats, 0.2, 0.97))
-        low, high = statistics.rate_interval(hits, np.full(150, cells))
+        low, high = intervals.rate_interval(hits, np.full(150, cells))
         ours += not low <= truth <= high
-        low, high = statistics.wilson(hits.sum() / (150 * cells), 150 * cells)
+        low, high = intervals.wilson(hits.sum() / (150 * cells), 150 * cells)
         read_by_read += not low <= truth <= high
     assert ours <= allowed(1000)
     assert read_by_read > 500

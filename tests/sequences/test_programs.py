@@ -79,6 +79,11 @@ def test_peak_memory_is_not_inherited_from_a_large_parent():
     assert run_program(["true"]).peak_bytes < 15 * MEGABYTE < ballast.nbytes
 
 
+def test_memory_that_processes_share_counts_once():
+    code = "import os, time; held = b'x' * (60 << 20); os.fork(); os.fork(); time.sleep(0.4)"
+    assert 60 * MEGABYTE < run_program(python(code)).peak_bytes < 100 * MEGABYTE
+
+
 def test_cost_adds_up_over_processes_that_run_together():
     code = """
 import os, time
