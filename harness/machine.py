@@ -30,9 +30,17 @@ def versions() -> dict[str, str]:
 def processor() -> str:
     """The processor's model."""
     with suppress(OSError):
-        if model := re.search(r"model name\s*: (.+)", Path("/proc/cpuinfo").read_text()):
-            return model[1]
+        if model := model_in(Path("/proc/cpuinfo").read_text()):
+            return model
     return platform.processor() or platform.machine()
+
+
+def model_in(cpuinfo: str) -> str | None:
+    """The name with its numbers, since virtual machines give whole generations one name."""
+    fields = dict(re.findall(r"(?m)^(model name|cpu family|model)\s*: (.+)", cpuinfo))
+    if len(fields) < 3:
+        return fields.get("model name")
+    return f"{fields['model name']} (family {fields['cpu family']}, model {fields['model']})"
 
 
 def cores() -> int:
