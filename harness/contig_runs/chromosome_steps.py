@@ -89,7 +89,8 @@ def assess(
         chance = {"contig": np.repeat(names, params.trials), "score": np.concatenate(scores)}
         lines = [
             f"{row.contig} scores {row.score:g}: p = {row.p_value:.2g} among {params.trials} "
-            f"{params.chance} sequences, and {row.p_gumbel:.2g} by the Gumbel fit."
+            f"{params.chance} sequences, and "
+            f"{f'{row.p_gumbel:.2g}' if row.p_gumbel else 'under 1e-300'} by the Gumbel fit."
             for row in table.itertuples()
         ]
         return {"significance.tsv": table, "chance_scores.tsv": pd.DataFrame(chance)}, "\n".join(
