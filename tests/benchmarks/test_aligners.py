@@ -3,6 +3,7 @@
 Times are CPU time for the whole process, less that of the same command on one read.
 """
 
+import shutil
 from functools import partial
 from typing import NamedTuple
 
@@ -83,6 +84,21 @@ ON_X = [
 ]
 
 
+LEAST_SECONDS = 3  # of aligning: start-up varies by tenths of a second, and would drown less
+
+
+def lengthened(genome, command, stem, count):
+    """The stem and count of as many copies of the reads as keep a command busy for long enough."""
+    reads, copies = (genome.folder / f"{stem}.fastq").read_bytes(), 1
+    shutil.copyfile(genome.folder / f"{stem}.one.fastq", genome.folder / "copies.one.fastq")
+    while True:
+        (genome.folder / "copies.fastq").write_bytes(reads * copies)
+        total = count * copies
+        if per_read(genome, command, "copies", total, "copies.sam") * total > LEAST_SECONDS:
+            return "copies", total
+        copies *= 3
+
+
 def per_read(genome, command, stem, count, output):
     startup = cpu_of(command.format(f"{stem}.one"), genome.folder, "one.out")
     return (cpu_of(command.format(stem), genome.folder, output) - startup) / (count - 1)
@@ -100,9 +116,9 @@ def test_race(where, name, genomes, bench):
         f"alignbench align {aligner} genome.fa {{}}.fastq",
     )
     genome.once(peer.index)
-    genome.once(ours.format(f"{stem}.one"))
+    run(ours.format(stem), genome.folder, "ours.sam")
     times = bench.medians(
-        partial(per_read, genome, ours, stem, count, "ours.sam"),
+        partial(per_read, genome, ours, *lengthened(genome, ours, stem, count), "copies.sam"),
         partial(per_read, genome, peer.align, stem, count, "peer.out"),
     )
     measure, label = (
@@ -135,7 +151,7 @@ def test_sw(ecoli, bench):
     """Best local scores of 100-base reads in 1 Mb, against the fastest of parasail's kernels."""
     bases = ecoli.contig(0)[:1_000_000]
     part = Reference.from_contigs({"part": bases})
-    reads = simulate("illumina", part, reads=40, length=100).reads
+    reads = simulate("illumina", part, reads=200, length=100).reads
     target, matrix, scoring = (
         alphabet.decode(bases),
         parasail.matrix_create("ACGT", 1, -3),

@@ -27,6 +27,12 @@ def cache_in(folder):
     return mock.patch.dict(os.environ, ALIGNBENCH_CACHE=str(folder / "cache"))
 
 
+def tiny_genome(folder):
+    """Indexing tiny.fa costs start-up alone."""
+    (folder / "tiny.fa").write_text(">tiny\nACGTTGCAGGATCGATCGATTAGCTAGCTAGGCAT\n")
+    return folder
+
+
 def test_simulator(genomes, bench):
     folder = genomes("E. coli").folder
     ours = "alignbench simulate illumina genome.fa -p reads={0} -p length=100 -o ours{0}"
@@ -48,8 +54,7 @@ def test_simulator(genomes, bench):
 
 
 def test_fm_index(genomes, bench, tmp_path):
-    folder = genomes("E. coli").folder
-    (folder / "tiny.fa").write_text(">tiny\nACGTTGCA\n")
+    folder = tiny_genome(genomes("E. coli").folder)
 
     def ours(genome):
         for kind in ("indexes", "references"):
@@ -74,16 +79,16 @@ def test_indexing_chromosome_x(name, genomes, bench, tmp_path):
     genome = genomes("chrX")
     with cache_in(tmp_path):
         genome.once(f"alignbench index {name} ecoli")
-        done = run(f"alignbench index {name} genome.fa", genome.folder)
+        idle = run(f"alignbench index {name} tiny.fa", tiny_genome(tmp_path))
+        done = bench.once(partial(run, f"alignbench index {name} genome.fa", genome.folder))
     stored = max(
         sum(f.stat().st_size for f in one.iterdir()) for one in tmp_path.glob("cache/indexes/*-v?")
     )
     bases = 70e6
-    value = f"{duration(done.cpu_seconds)}; bytes a base: {done.peak_bytes / bases:.1f} at the peak"
-    value += f", {stored / bases:.1f} stored"
-    bench.figure(
-        f"index {name}: chrX, one run", value, "12 at the peak", done.peak_bytes < 12 * bases
-    )
+    peak, added = done.peak_bytes / bases, (done.peak_bytes - idle.peak_bytes) / bases
+    value = f"{duration(done.cpu_seconds)}; bytes a base: {stored / bases:.1f} stored, "
+    value += f"{added:.1f} at the peak, {peak:.1f} with start-up"
+    bench.figure(f"index {name}: chrX, one run", value, "12 at the peak", added < 12)
     assert stored > bases
 
 
@@ -136,14 +141,15 @@ def test_overhead_beside_a_tool(genomes, bench, tmp_path):
 def test_streaming(command, genomes, bench):
     genome = genomes("E. coli")
     experiment(genome.folder, illumina(length=50), reference="ecoli")
-    runs = []
-    for n in (1000, 10**6, 10**7):
+
+    def on(n):
         if "r{n}.fastq" in command or "r{n}.sam" in command:
             genome.once(f"alignbench simulate illumina ecoli -p reads={n} -p length=50 -o r{n}")
         if "evaluate" in command and not (genome.folder / f"r{n}.sam").exists():
             genome.once(f"alignbench align bowtie ecoli r{n}.fastq -o r{n}.sam")
-        runs.append(run(f"alignbench {command.format(n=n)}", genome.folder))
-    _, small, large = runs
+        return run(f"alignbench {command.format(n=n)}", genome.folder)
+
+    _, small, large = runs = bench.once(lambda: [on(n) for n in (1000, 10**6, 10**7)])
     value = "; ".join(f"{duration(r.cpu_seconds)} and {size(r.peak_bytes)}" for r in runs[1:])
     met = large.cpu_seconds < 12 * small.cpu_seconds and large.peak_bytes < 1.5 * small.peak_bytes
     bench.figure(
