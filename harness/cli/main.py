@@ -1,5 +1,6 @@
 """The commands in one application, and what every error becomes: a message and an exit code."""
 
+import io
 import os
 import sys
 from typing import Annotated
@@ -45,6 +46,8 @@ def _options(
 
 def main() -> None:
     """Run the command line."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding != "utf-8":
+        sys.stdout.reconfigure(errors="backslashreplace")  # names may not fit the locale
     try:
         app(prog_name="alignbench")
     except InputError as error:
@@ -52,6 +55,8 @@ def main() -> None:
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         _fail(f"{place}{error.strerror or error}")
+    except UnicodeEncodeError as error:
+        _fail(f"cannot write '{error.object}' in {error.encoding}: use a UTF-8 locale")
     except MemoryError as error:
         _fail(f"out of memory. {error}")
 

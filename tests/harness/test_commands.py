@@ -191,3 +191,12 @@ def test_cache_shows_and_clears_only_its_own(files, tmp_path, monkeypatch):
 def test_help_loads_nothing_heavy():
     check = "import sys, harness.cli.main; print({'numpy', 'numba', 'pandas'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", check], env=environment()) == b"set()\n"
+
+
+def test_accents_under_an_ascii_locale(tmp_path):
+    path = experiment(tmp_path, illumina(reads=4, name="Zoë"), name="café")
+    env = environment(LC_ALL="C", PYTHONUTF8="0", PYTHONCOERCECLOCALE="0")
+    process("sweep", path, "-o", tmp_path / "out", "-j", 1, env=env)
+    assert "Zoë" in (tmp_path / "out/results.csv").read_text("utf-8")
+    assert "café" in (tmp_path / "out/report.html").read_text("utf-8")
+    assert "use a UTF-8 locale" in process("sweep", path, code=2, env=env, cwd=tmp_path).err
