@@ -87,8 +87,8 @@ def test_indexing_chromosome_x(name, genomes, bench, tmp_path):
     bases = 70e6
     peak, added = done.peak_bytes / bases, (done.peak_bytes - idle.peak_bytes) / bases
     value = f"{duration(done.cpu_seconds)}; bytes a base: {stored / bases:.1f} stored, "
-    value += f"{added:.1f} at the peak, {peak:.1f} with start-up"
-    bench.figure(f"index {name}: chrX, one run", value, "12 at the peak", added < 12)
+    value += f"{peak:.1f} at the peak, {added:.1f} without start-up"
+    bench.figure(f"index {name}: chrX, one run", value, "12 at the peak", peak < 12)
     assert stored > bases
 
 
