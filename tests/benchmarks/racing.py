@@ -79,10 +79,6 @@ class Bench:
         )
         return [median(own) for own in zip(*rounds)]
 
-    def once(self, function):
-        """For a job whose figure is its memory, or that is too long to repeat."""
-        return self._benchmark.pedantic(function, rounds=1)
-
     def ratio(self, job, ours, peer, theirs, target=None, accuracy="", unit=duration):
         """A row for two times. A target is the least speed, as a multiple of the peer's."""
         speed = theirs / ours

@@ -80,7 +80,7 @@ def test_indexing_chromosome_x(name, genomes, bench, tmp_path):
     with cache_in(tmp_path):
         genome.once(f"alignbench index {name} ecoli")
         idle = run(f"alignbench index {name} tiny.fa", tiny_genome(tmp_path))
-        done = bench.once(partial(run, f"alignbench index {name} genome.fa", genome.folder))
+        done = run(f"alignbench index {name} genome.fa", genome.folder)
     stored = max(
         sum(f.stat().st_size for f in one.iterdir()) for one in tmp_path.glob("cache/indexes/*-v?")
     )
@@ -141,15 +141,14 @@ def test_overhead_beside_a_tool(genomes, bench, tmp_path):
 def test_streaming(command, genomes, bench):
     genome = genomes("E. coli")
     experiment(genome.folder, illumina(length=50), reference="ecoli")
-
-    def on(n):
+    runs = []
+    for n in (1000, 10**6, 10**7):
         if "r{n}.fastq" in command or "r{n}.sam" in command:
             genome.once(f"alignbench simulate illumina ecoli -p reads={n} -p length=50 -o r{n}")
         if "evaluate" in command and not (genome.folder / f"r{n}.sam").exists():
             genome.once(f"alignbench align bowtie ecoli r{n}.fastq -o r{n}.sam")
-        return run(f"alignbench {command.format(n=n)}", genome.folder)
-
-    _, small, large = runs = bench.once(lambda: [on(n) for n in (1000, 10**6, 10**7)])
+        runs.append(run(f"alignbench {command.format(n=n)}", genome.folder))
+    _, small, large = runs
     value = "; ".join(f"{duration(r.cpu_seconds)} and {size(r.peak_bytes)}" for r in runs[1:])
     met = large.cpu_seconds < 12 * small.cpu_seconds and large.peak_bytes < 1.5 * small.peak_bytes
     bench.figure(
