@@ -89,8 +89,7 @@ def assess(
         chance = {"contig": np.repeat(names, params.trials), "score": np.concatenate(scores)}
         lines = [
             f"{row.contig} scores {row.score:g}: p = {row.p_value:.2g} among {params.trials} "
-            f"{params.chance} sequences, and "
-            f"{f'{row.p_gumbel:.2g}' if row.p_gumbel else 'under 1e-300'} by the Gumbel fit."
+            f"{params.chance} sequences, and {_probability(row.p_gumbel)} by the Gumbel fit."
             for row in table.itertuples()
         ]
         return {"significance.tsv": table, "chance_scores.tsv": pd.DataFrame(chance)}, "\n".join(
@@ -180,3 +179,8 @@ def rebuild(
     # What comes through a pipe has no digest, so it is never taken for something seen before.
     version = file_digest(placed) if placed.is_file() else np.random.default_rng().random()
     return space.step("rebuild", [_key(params, contigs, reference), version], compute)
+
+
+def _probability(value: float) -> str:
+    """A far tail underflows to 0, which no p-value is."""
+    return f"{value:.2g}" if value else "under 1e-300"
