@@ -3,18 +3,18 @@
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from pydantic import Field
 
+from alignbench_core.runtime.hashes import source_digest
+from alignbench_core.runtime.jit import Array, Bytes, compile_seconds
+from alignbench_core.runtime.parameters import MAX_SEED, Parameters, Whole
+from alignbench_core.sequences.alignments import Alignments
+from alignbench_core.sequences.reads import ReadBatch
 from aligners.indexes.base import IndexSpec
 from aligners.pairing import align_pairs
-from sequences.alignments import Alignments
-from sequences.digests import source_digest
-from sequences.jit import Bytes, compile_seconds
-from sequences.parameters import MAX_SEED, Parameters, Whole
-from sequences.reads import ReadBatch
 
 
 class AlignerParams(Parameters):
@@ -61,6 +61,14 @@ class Reach(NamedTuple):
     """…or from this many with one inserted base in their middle."""
 
 
+class Inspection(NamedTuple):
+    """One read's way through a seed-and-extend search. Each stage has the `SPAN_COLUMNS`."""
+
+    seeds: dict[str, Array]
+    before_joining: dict[str, Array]
+    after_joining: dict[str, Array]
+
+
 Params = TypeVar("Params", bound=Parameters)
 
 
@@ -95,6 +103,24 @@ class Aligner(ABC, Generic[Params]):
     def reach(self, params: Params) -> Reach:
         """The limits that the parameters set on an alignment. By default none is known."""
         return Reach()
+
+    def search_steps(
+        self, window: str, start: int, read: str, params: Params, most: int
+    ) -> Iterable[str]:
+        """For `explain`: the search for a read in a window of a contig, in up to `most` steps."""
+        return []
+
+    def inspection(self, index: Any, read: ReadBatch, params: Params) -> Inspection | None:
+        """For a dot plot: the seeds and alignments of a batch of one read, if it can show them."""
+        return None
+
+    def joins_made(self, index: Any, reads: ReadBatch, params: Params) -> Array | None:
+        """For each read, how many alignments fewer it has for joining, if it joins any."""
+        return None
+
+    def shell_command(self, params: Params, paired: bool) -> str | None:
+        """What to type to run it, if that is not `alignbench align`."""
+        return None
 
     def label(self) -> str:
         """The name in results and figures, where a reimplementation must not pass for the tool."""

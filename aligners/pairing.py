@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from sequences.alignments import PRIMARY, SECONDARY, SUPPLEMENTARY, Alignments
-from sequences.jit import Array, Bytes, Ints, Record, helper, inline, kernel, wide
-from sequences.randomness import draw, tie_breaker
-from sequences.reads import ReadBatch, bases_of
+from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, helper, inline, kernel, wide
+from alignbench_core.runtime.random_streams import draw, tie_breaker
+from alignbench_core.sequences.alignments import PRIMARY, SECONDARY, SUPPLEMENTARY, Alignments
+from alignbench_core.sequences.reads import ReadBatch, bases_of
 
 CANDIDATES = 32
 DISCORDANCE_COST = 3

@@ -1,12 +1,12 @@
 """All that an aligner plug-in needs. docs/plugins.md has an example."""
 
+from alignbench_core.sequences.alignments import Alignments
+from alignbench_core.sequences.alphabet import decode, encode
+from alignbench_core.sequences.hits import Hit, from_hits
+from alignbench_core.sequences.reads import ReadBatch
+from alignbench_core.sequences.reference import Reference
 from aligners.base import Aligner, AlignerParams
 from aligners.indexes.base import ArrayIndexSpec, NoIndex
-from sequences.alignments import Alignments
-from sequences.alphabet import decode, encode
-from sequences.hits import Hit, from_hits
-from sequences.reads import ReadBatch
-from sequences.reference import Reference
 
 __all__ = [
     "Aligner",

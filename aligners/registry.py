@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from alignbench_core.runtime.registry import Registry
 from aligners.base import Aligner
-from sequences.registry import Registry
 
 ALIGNERS: Registry[Aligner[Any]] = Registry(
     "aligner",

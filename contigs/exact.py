@@ -11,16 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alignbench_core.runtime.jit import Array, Bytes, Ints, kernel
+from alignbench_core.sequences.alphabet import reverse_complement
+from alignbench_core.sequences.hits import Hit
+from alignbench_core.sequences.reads import ReadBatch, offsets_of
+from alignbench_core.sequences.reference import Genome, Reference
 from aligners.dp import pairwise
 from aligners.dp.scoring import Scoring
 from aligners.dp.search import best_scores
 from aligners.indexes.kmer_hash import KmerHash, look_up
 from aligners.indexes.kmers import WORD, KmerIndex, occurrence, read_words
-from sequences.alphabet import reverse_complement
-from sequences.hits import Hit
-from sequences.jit import Array, Bytes, Ints, kernel
-from sequences.reads import ReadBatch, offsets_of
-from sequences.reference import Genome, Reference
 
 K = 11
 """Odd, so that no k-mer is its own reverse complement."""

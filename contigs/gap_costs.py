@@ -9,17 +9,17 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.jit import Array, Bytes, Ints
+from alignbench_core.sequences import cigar
+from alignbench_core.sequences.alphabet import reverse_complement
+from alignbench_core.sequences.reads import ReadBatch
+from alignbench_core.sequences.reference import Reference
 from aligners.blast import Blast
 from aligners.blast.statistics import gapped_statistics, ungapped_statistics
 from aligners.dp import pairwise
 from aligners.dp.scoring import MAX_COST, Scoring
 from contigs.parameters import GapCostParams
-from sequences import cigar
-from sequences.alphabet import reverse_complement
-from sequences.errors import InputError
-from sequences.jit import Array, Bytes, Ints
-from sequences.reads import ReadBatch
-from sequences.reference import Reference
 
 _PIECE, _MARGIN = 1000, 100
 _FEWEST_GAPS = 10

@@ -5,19 +5,19 @@ from pathlib import Path
 
 import numpy as np
 
-from sequences.alignments import Alignments
-from sequences.errors import InputError
-from sequences.fastx import Records, read_records
-from sequences.formats.assembly import Assembler
-from sequences.formats.contigs import Contigs
-from sequences.formats.entries import Entries
-from sequences.formats.fit import FitCheck
-from sequences.formats.grouping import group
-from sequences.formats.matching import check_followers
-from sequences.formats.sources import open_placements, placement_source
-from sequences.jit import Bytes
-from sequences.reads import Names, ReadBatch
-from sequences.reference import Reference
+from alignbench_core.formats.contig_names import Contigs
+from alignbench_core.formats.entries import Entries
+from alignbench_core.formats.fastx import Records, read_records
+from alignbench_core.formats.join.groups import group
+from alignbench_core.formats.join.primaries import Assembler
+from alignbench_core.formats.join.reference_check import FitCheck
+from alignbench_core.formats.join.sources import open_placements, placement_source
+from alignbench_core.formats.join.streams import check_followers
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.jit import Bytes
+from alignbench_core.sequences.alignments import Alignments
+from alignbench_core.sequences.reads import Names, ReadBatch
+from alignbench_core.sequences.reference import Reference
 
 
 def read_sequences(path: Path) -> Reference:

@@ -4,9 +4,9 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from alignbench_core.runtime.parameters import MAX_SEED, Parameters, Real, Whole
 from aligners.blast import BlastParams
 from aligners.dp.scoring import GapExtend, GapOpen, Mismatch, ScoringParams
-from sequences.parameters import MAX_SEED, Parameters, Real, Whole
 
 
 class Costs(ScoringParams):

@@ -8,16 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from alignbench_core.runtime.jit import Array, Bytes
+from alignbench_core.sequences import cigar
+from alignbench_core.sequences.alignments import SECONDARY, Alignments
+from alignbench_core.sequences.hits import Hit, hit_of
+from alignbench_core.sequences.reads import ReadBatch
+from alignbench_core.sequences.reference import Reference
+from alignbench_core.sequences.split_reads import as_sequenced, competes, span_of
 from aligners.blast import Blast
 from aligners.indexes.kmers import KmerIndex
 from contigs import exact
 from contigs.parameters import PlaceParams
-from sequences import cigar
-from sequences.alignments import SECONDARY, Alignments
-from sequences.hits import Hit, hit_of
-from sequences.jit import Array, Bytes
-from sequences.reads import ReadBatch
-from sequences.reference import Reference
 
 _MAX_CELLS = {"blast": 2e9, "exact": 1e12}
 _ALIGNMENTS = 1000
@@ -125,13 +126,12 @@ def spans_of(hit: Hit) -> tuple[int, int]:
 
 def _other_parts(best: Hit, found: Alignments, rows: Array, length: int) -> list[Hit]:
     """Blast's alignments of parts of the contig that lie mostly outside the best one."""
-    start, end = best.read_start, best.read_start + spans_of(best)[0]
-    rows = rows[rows["kind"] != SECONDARY]
-    flipped = rows["reverse"] != best.reverse
-    starts = np.where(flipped, length - rows["read_end"], rows["read_start"])
-    ends = np.where(flipped, length - rows["read_start"], rows["read_end"])
-    outside = 2 * (np.minimum(ends, end) - np.maximum(starts, start)) < ends - starts
-    return [hit_of(found, row)._replace(supplementary=True) for row in rows[outside]]
+    taken = as_sequenced(best.read_start, best.read_start + spans_of(best)[0], best.reverse, length)
+    return [
+        hit_of(found, row)._replace(supplementary=True)
+        for row in rows[rows["kind"] != SECONDARY].view(np.recarray)
+        if not competes(span_of(row, length), taken, by_shorter=False)
+    ]
 
 
 def placement_table(

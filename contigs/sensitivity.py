@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.sequences.reference import Reference
 from contigs.parameters import PlaceParams
 from contigs.placement import Placement, Placer, spans_of
-from sequences.errors import InputError
-from sequences.reference import Reference
 
 GAP_COSTS = ((0, 0.5), (0, 2.5), (2, 1), (5, 2), (10, 1))
 """Pairs of `gap_open` and `gap_extend`. The first is the published d = e = 0.5."""

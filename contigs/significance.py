@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
+from alignbench_core.runtime.jit import Bytes, Floats
+from alignbench_core.sequences.reads import ReadBatch
+from alignbench_core.sequences.reference import Genome, Reference
 from aligners.blast import Blast
 from aligners.dp.search import best_scores
 from contigs.parameters import SignificanceParams
-from sequences.jit import Bytes, Floats
-from sequences.reads import ReadBatch
-from sequences.reference import Genome, Reference
 
 _LONGEST_QUERY = 1000
 _BASES_AT_ONCE = 1 << 24

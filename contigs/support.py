@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from alignbench_core.sequences.reads import ReadBatch
+from alignbench_core.sequences.reference import Reference
 from aligners.blast import Blast
 from contigs.parameters import SupportParams
-from sequences.reads import ReadBatch
-from sequences.reference import Reference
 
 _MOST_HITS = 10_000
 _COLUMNS = ["hits", "gene_hits", "support", "best_gene_score", "mean_gene_score"]

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
     from harness.experiment.plan import Plan
     from harness.gate.verdict import Verdict
-    from harness.tuning.running import Tuning
+    from harness.tune.tuner import Tuning
 
 StrPath = str | PathLike[str]
 
@@ -28,8 +28,8 @@ def sweep(
 
     `overrides` is `--set`. A failed cell raises nothing: look at the `status` column.
     """
-    from harness.results.folder import claim
-    from harness.sweeping import Options, build_report, run_plan
+    from harness.run.sweep import Options, build_report, run_plan
+    from harness.store.folder import claim
 
     plan = _plan(experiment, overrides)
     folder = _path(output) or plan.experiment.default_output()
@@ -42,7 +42,7 @@ def sweep(
 
 def report(folder: StrPath, beside: StrPath | None = None) -> Path:
     """Rebuild a folder's figures and page, or set two folders side by side. Returns the page."""
-    from harness.sweeping import build_report, recover_tables
+    from harness.run.sweep import build_report, recover_tables
 
     for one in filter(None, (folder, beside)):
         recover_tables(Path(one))
@@ -58,8 +58,8 @@ def check(
     overrides: Mapping[str, Any] | None = None,
 ) -> "Verdict":
     """Run the accuracy gate. The result has `passed`, and `cells` with what changed."""
-    from harness.gate.checking import check_plan
-    from harness.sweeping import Options
+    from harness.gate.check import check_plan
+    from harness.run.sweep import Options
 
     return check_plan(_plan(experiment, overrides), _path(baseline), update, None, Options(jobs))
 
@@ -75,12 +75,12 @@ def tune(
 ) -> "Tuning":
     """Search one aligner's parameters. The result has `met`, `parameters`, `command`, `trials`."""
     from harness.experiment.source import read_experiment
-    from harness.sweeping import Options
-    from harness.tuning import running
+    from harness.run.sweep import Options
+    from harness.tune import tuner
 
     read = read_experiment(Path(experiment), overrides or {})
-    folder = _path(output) or running.default_output(read)
-    return running.tune(read, folder, Options(jobs, scheduler), report)
+    folder = _path(output) or tuner.default_output(read)
+    return tuner.tune(read, folder, Options(jobs, scheduler), report)
 
 
 def evaluate(
@@ -94,11 +94,11 @@ def evaluate(
     mates: StrPath | None = None,
 ) -> dict[str, Any]:
     """Score SAM, BAM or PAF. Without a `truth` file, the truth must be in the reads' names."""
-    from harness.commands.evaluating import evaluate_files
+    from alignbench_core.measures.evaluation import evaluate_files
+    from alignbench_core.measures.outcomes import Scoring
     from harness.experiment.document import Document
-    from harness.experiment.schema import Scoring
+    from harness.experiment.references import open_reference
     from harness.experiment.validation import validate
-    from harness.references import open_reference
 
     scoring = validate(Scoring, {"rule": rule, "tolerance": tolerance}, Document("scoring"))
     opened = open_reference(str(reference)).reference

@@ -3,32 +3,19 @@
 import hashlib
 import json
 import re
-import uuid
 from collections.abc import Iterable
 from importlib import metadata
 from pathlib import Path, PurePosixPath
 
 import pandas as pd
 
-from reports.folder import ResultsError, reading
+from alignbench_core.runtime.files import write_bytes
+from reports.analysis.results import reading
 
 MANIFEST = "figures/.manifest.json"
 _DRAWING_LIBRARIES = ("matplotlib", "plotly", "seaborn")
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
-
-
-def write_atomically(path: Path, content: bytes) -> None:
-    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            temporary.write_bytes(content)
-            temporary.replace(path)
-        finally:
-            temporary.unlink(missing_ok=True)
-    except OSError as error:
-        raise ResultsError(f"{path}: cannot write: {error.strerror}") from None
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
@@ -100,7 +87,7 @@ class Output:
         self._written[name] = hashlib.sha256(content).hexdigest()
         # Noted first, so that the next report can clear the file away if this one is killed.
         self._note(None, self._earlier | self._written)
-        write_atomically(self.folder / name, content)
+        write_bytes(self.folder / name, content)
 
     def finish(self) -> None:
         """Remove what the earlier report wrote and this one did not."""
@@ -111,4 +98,4 @@ class Output:
 
     def _note(self, inputs: str | None, files: dict[str, str]) -> None:
         manifest = json.dumps({"inputs": inputs, "files": files}, indent=1)
-        write_atomically(self.folder / MANIFEST, manifest.encode())
+        write_bytes(self.folder / MANIFEST, manifest.encode())

@@ -3,12 +3,12 @@
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
-from sequences.alignments import Alignments
-from sequences.digests import source_digest
-from sequences.parameters import Parameters
-from sequences.reads import Names, ReadBatch
-from sequences.reference import Reference
-from sequences.text import numbered_names
+from alignbench_core.formats.text import numbered_names
+from alignbench_core.runtime.hashes import source_digest
+from alignbench_core.runtime.parameters import Parameters
+from alignbench_core.sequences.alignments import Alignments
+from alignbench_core.sequences.reads import Names, ReadBatch
+from alignbench_core.sequences.reference import Reference
 
 
 class Batch(NamedTuple):

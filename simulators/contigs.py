@@ -2,17 +2,17 @@
 
 from pydantic import Field
 
-from sequences.alignments import Alignments
-from sequences.jit import Ints
-from sequences.parameters import Parameters, Real, Whole
-from sequences.reads import ASSUMED_QUALITY, MAX_READ_LENGTH, ReadBatch
-from sequences.reference import Reference
+from alignbench_core.runtime.jit import Ints
+from alignbench_core.runtime.parameters import Parameters, Real, Whole
+from alignbench_core.sequences.alignments import Alignments
+from alignbench_core.sequences.reads import ASSUMED_QUALITY, MAX_READ_LENGTH, ReadBatch
+from alignbench_core.sequences.reference import Reference
 from simulators.base import Shape, Simulator
 from simulators.lengths import LogNormal
+from simulators.library import Library, ReadCount, SimulatedReads, fitted
 from simulators.origins import Template
 from simulators.samples import SampleGenome
-from simulators.sequencing import Calls, sequence
-from simulators.source import Library, ReadCount, SimulatedReads, fitted
+from simulators.sequencer import Calls, sequence
 
 _SHORTEST = 30
 """An assembler writes nothing shorter than its k-mers."""

@@ -5,11 +5,11 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from sequences.alphabet import COMPLEMENTS
-from sequences.jit import Bytes, Ints
-from sequences.parameters import Parameters, Real, Whole
-from sequences.reference import Reference
-from simulators.sampling import Purpose, draws, fill_random, scatter, substream, uniforms
+from alignbench_core.runtime.jit import Bytes, Ints
+from alignbench_core.runtime.parameters import Parameters, Real, Whole
+from alignbench_core.sequences.alphabet import COMPLEMENTS
+from alignbench_core.sequences.reference import Reference
+from simulators.distributions import Purpose, draws, fill_random, scatter, substream, uniforms
 
 _MAX_COPIES = 10**7
 _BASES_AT_ONCE = 1 << 20

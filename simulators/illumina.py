@@ -17,19 +17,15 @@ from pydantic import (
     model_validator,
 )
 
-from sequences.alignments import Alignments
-from sequences.errors import InputError
-from sequences.jit import Array, Bytes, Ints, kernel
-from sequences.parameters import InputFile, Parameters, Real, Whole
-from sequences.randomness import draw
-from sequences.reads import MAX_QUALITY, MAX_READ_LENGTH, ReadBatch
-from sequences.reference import Reference
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.jit import Array, Bytes, Ints, kernel
+from alignbench_core.runtime.parameters import InputFile, Parameters, Real, Whole
+from alignbench_core.runtime.random_streams import draw
+from alignbench_core.sequences.alignments import Alignments
+from alignbench_core.sequences.reads import MAX_QUALITY, MAX_READ_LENGTH, ReadBatch
+from alignbench_core.sequences.reference import Reference
 from simulators.base import Shape, Simulator
-from simulators.lengths import Histogram
-from simulators.origins import Template, template_of
-from simulators.profile_files import open_profile
-from simulators.profiles import BUNDLED_LENGTH, QUALITIES, Profile, bundled_profile
-from simulators.sampling import (
+from simulators.distributions import (
     Purpose,
     below,
     draws,
@@ -38,7 +34,12 @@ from simulators.sampling import (
     truncated_normal,
     uniforms,
 )
-from simulators.sequencing import (
+from simulators.lengths import Histogram
+from simulators.library import Library, ReadCount, SimulatedReads, check_room, fitted
+from simulators.origins import Template, template_of
+from simulators.profile_files import open_profile
+from simulators.profiles import BUNDLED_LENGTH, QUALITIES, Profile, bundled_profile
+from simulators.sequencer import (
     AFTER_DELETION,
     CHANCE_BITS,
     ERROR_CHANCES,
@@ -47,7 +48,6 @@ from simulators.sequencing import (
     sequence,
     thresholds,
 )
-from simulators.source import Library, ReadCount, SimulatedReads, check_room, fitted
 
 Bundled = Literal["noisy", "clean"]
 

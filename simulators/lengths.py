@@ -6,8 +6,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from sequences.jit import Floats, Ints
-from simulators.sampling import truncated_normal, weighted_choice
+from alignbench_core.runtime.jit import Floats, Ints
+from simulators.distributions import truncated_normal, weighted_choice
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sequences.alphabet import N
-from sequences.jit import Array, Bytes, Ints, inline, kernel
-from sequences.randomness import draw
-from sequences.reads import offsets_of
-from sequences.reference import Genome, Reference
-from simulators.sampling import below
+from alignbench_core.runtime.jit import Array, Bytes, Ints, inline, kernel
+from alignbench_core.runtime.random_streams import draw
+from alignbench_core.sequences.alphabet import N
+from alignbench_core.sequences.reads import offsets_of
+from alignbench_core.sequences.reference import Genome, Reference
+from simulators.distributions import below
 
 _SHARED_TRIES = 32
 

@@ -13,19 +13,15 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from sequences.alignments import Alignments
-from sequences.errors import InputError
-from sequences.jit import Array, Floats, Ints, kernel, wide
-from sequences.parameters import InputFile, Parameters, Real, Whole
-from sequences.randomness import draw
-from sequences.reads import MAX_QUALITY, MAX_READ_LENGTH, ReadBatch
-from sequences.reference import Reference
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.jit import Array, Floats, Ints, kernel, wide
+from alignbench_core.runtime.parameters import InputFile, Parameters, Real, Whole
+from alignbench_core.runtime.random_streams import draw
+from alignbench_core.sequences.alignments import Alignments
+from alignbench_core.sequences.reads import MAX_QUALITY, MAX_READ_LENGTH, ReadBatch
+from alignbench_core.sequences.reference import Reference
 from simulators.base import Shape, Simulator
-from simulators.lengths import Lengths, LogNormal
-from simulators.origins import Template
-from simulators.profile_files import open_profile
-from simulators.profiles import QUALITIES, Grades, Profile, bell
-from simulators.sampling import (
+from simulators.distributions import (
     Purpose,
     alias_tables,
     draws,
@@ -34,7 +30,12 @@ from simulators.sampling import (
     uniforms,
     weighted_choice,
 )
-from simulators.sequencing import (
+from simulators.lengths import Lengths, LogNormal
+from simulators.library import Library, ReadCount, SimulatedReads, fitted
+from simulators.origins import Template
+from simulators.profile_files import open_profile
+from simulators.profiles import QUALITIES, Grades, Profile, bell
+from simulators.sequencer import (
     AFTER_DELETION,
     CHANCE_BITS,
     ERROR_CHANCES,
@@ -44,7 +45,6 @@ from simulators.sequencing import (
     sequence,
     thresholds,
 )
-from simulators.source import Library, ReadCount, SimulatedReads, fitted
 
 _RATIO = re.compile(r"[0-9]{1,9}(\.[0-9]{1,9})?(:[0-9]{1,9}(\.[0-9]{1,9})?){2}")
 _LOWEST_MEAN_ACCURACY, _LOWEST_READ_ACCURACY = 0.5, 0.4

@@ -1,9 +1,9 @@
 """All that a simulator plug-in needs. docs/plugins.md explains it."""
 
-from sequences.hits import Hit, from_hits
-from sequences.parameters import Parameters
-from sequences.reads import ReadBatch
-from sequences.reference import Reference
+from alignbench_core.runtime.parameters import Parameters
+from alignbench_core.sequences.hits import Hit, from_hits
+from alignbench_core.sequences.reads import ReadBatch
+from alignbench_core.sequences.reference import Reference
 from simulators.base import Batch, ReadSource, Shape, Simulator
 
 __all__ = [

@@ -10,12 +10,12 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from sequences import stored
-from sequences.digests import digest, file_digest, source_digest
-from sequences.errors import InputError
-from sequences.files import cache_folder, open_output, read_text, text_blocks
-from sequences.jit import Ints
-from sequences.reads import MAX_QUALITY, MAX_READ_LENGTH
+from alignbench_core.runtime import cache
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.files import cache_folder, open_output, read_text, text_blocks
+from alignbench_core.runtime.hashes import digest, file_digest, source_digest
+from alignbench_core.runtime.jit import Ints
+from alignbench_core.sequences.reads import MAX_QUALITY, MAX_READ_LENGTH
 from simulators.lengths import Histogram
 from simulators.profiles import QUALITIES, Grades, Profile, learn_profile
 
@@ -81,7 +81,7 @@ def _learned_once(path: Path, version: str) -> Profile:
         save_profile(learn_profile(path), folder / "profile.json")
 
     folder = cache_folder() / "profiles" / digest(version, source_digest(__name__))
-    return load_profile(stored.ensure(folder, FORMAT_VERSION, learn).folder / "profile.json")
+    return load_profile(cache.ensure(folder, FORMAT_VERSION, learn).folder / "profile.json")
 
 
 def save_profile(profile: Profile, path: Path) -> None:

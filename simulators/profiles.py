@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from sequences.errors import InputError
-from sequences.formats.read_files import read_batches
-from sequences.jit import Array, Floats, Ints, kernel, wide
-from sequences.reads import MAX_QUALITY, ReadBatch, qualities_of
+from alignbench_core.formats.read_files import read_batches
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.jit import Array, Floats, Ints, kernel, wide
+from alignbench_core.sequences.reads import MAX_QUALITY, ReadBatch, qualities_of
+from simulators.distributions import alias_tables
 from simulators.lengths import Histogram
-from simulators.sampling import alias_tables
-from simulators.sequencing import ERROR_CHANCES
+from simulators.sequencer import ERROR_CHANCES
 
 QUALITIES = MAX_QUALITY + 1
 """How many different qualities there are."""

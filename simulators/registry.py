@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sequences.registry import Registry
+from alignbench_core.runtime.registry import Registry
 from simulators.base import Simulator
 
 SIMULATORS: Registry[Simulator[Any]] = Registry(
@@ -11,8 +11,8 @@ SIMULATORS: Registry[Simulator[Any]] = Registry(
         "illumina": "simulators.illumina:Illumina",
         "pacbio": "simulators.pacbio:PacBio",
         "contigs": "simulators.contigs:Contigs",
-        "art": "simulators.art:Art",
-        "pbsim": "simulators.pbsim:Pbsim",
-        "file": "simulators.existing:ExistingReads",
+        "art": "simulators.external.art:Art",
+        "pbsim": "simulators.external.pbsim:Pbsim",
+        "file": "simulators.from_files:ExistingReads",
     },
 )

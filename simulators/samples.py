@@ -13,17 +13,17 @@ from typing import Literal, NamedTuple, get_args
 import numpy as np
 from pydantic import Field
 
-from sequences.alignments import Alignments
-from sequences.alphabet import N, complement
-from sequences.errors import InputError
-from sequences.jit import Array, Bytes, Ints, Record, inline, kernel, wide
-from sequences.parameters import Parameters, Real, Whole
-from sequences.randomness import draw, uniform
-from sequences.reads import ReadBatch
-from sequences.reference import Genome, Reference
-from simulators.lifting import Blocks, lift
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, inline, kernel, wide
+from alignbench_core.runtime.parameters import Parameters, Real, Whole
+from alignbench_core.runtime.random_streams import draw, uniform
+from alignbench_core.sequences.alignments import Alignments
+from alignbench_core.sequences.alphabet import N, complement
+from alignbench_core.sequences.reads import ReadBatch
+from alignbench_core.sequences.reference import Genome, Reference
+from simulators.distributions import Purpose, failures_before, other_base, scatter, substream
+from simulators.liftover import Blocks, lift
 from simulators.origins import Template, prepare, template_of
-from simulators.sampling import Purpose, failures_before, other_base, scatter, substream
 
 Rearrangement = Literal["deletion", "insertion", "inversion", "duplication", "transposition"]
 

@@ -12,15 +12,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sequences import ragged, stored
-from sequences.alignments import ROW, Alignments
-from sequences.digests import digest
-from sequences.files import cache_folder
-from sequences.formats.truth import Labelled
-from sequences.jit import Array
-from sequences.parameters import Parameters
-from sequences.reads import Names, ReadBatch
-from sequences.reference import Reference
+from alignbench_core.formats.join.truth import Labelled
+from alignbench_core.runtime import cache
+from alignbench_core.runtime.files import cache_folder
+from alignbench_core.runtime.hashes import digest
+from alignbench_core.runtime.jit import Array
+from alignbench_core.runtime.parameters import Parameters
+from alignbench_core.sequences import ragged
+from alignbench_core.sequences.alignments import ROW, Alignments
+from alignbench_core.sequences.reads import Names, ReadBatch
+from alignbench_core.sequences.reference import Reference
 from simulators.base import Batch, ReadSource, Shape, Simulator
 
 _FORMAT_VERSION = 1
@@ -96,7 +97,7 @@ def stored_reads(
             _write(folder, supply(Path(scratch)))
 
     key = digest(simulator.identity(), reference.digest, params.identity(), seed)
-    return StoredReads(stored.ensure(cache_folder() / "reads" / key, _FORMAT_VERSION, build).folder)
+    return StoredReads(cache.ensure(cache_folder() / "reads" / key, _FORMAT_VERSION, build).folder)
 
 
 def _write(folder: Path, supply: Supply) -> None:

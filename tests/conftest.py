@@ -21,8 +21,8 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def ecoli():
+    from alignbench_core.formats.fastx import read_reference
     from experiments import GENOMES
-    from sequences.fastx import read_reference
 
     return read_reference(GENOMES["ecoli"])
 

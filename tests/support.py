@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import pytest
 
-from sequences import alphabet
-from sequences.alignments import PRIMARY
-from sequences.cigar import OPERATIONS
-from sequences.reads import ReadBatch
-from sequences.reference import Reference
+from alignbench_core.sequences import alphabet
+from alignbench_core.sequences.alignments import PRIMARY
+from alignbench_core.sequences.cigar import OPERATIONS
+from alignbench_core.sequences.reads import ReadBatch
+from alignbench_core.sequences.reference import Reference
 
 ROOT = Path(__file__).parent.parent
 ART_PROFILES = Path("/usr/share/art-nextgen-simulation-tools/Illumina_profiles")

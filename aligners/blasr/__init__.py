@@ -4,20 +4,20 @@ Each step is slower and more exact than the one before, and looks at less of the
 
 1. `anchors`: exact matches of a minimum length, anywhere.
 2. `chaining`: anchors are clustered, and sparse dynamic programming chains the best clusters.
-3. `refining`: banded dynamic programming along a chain gives the alignment.
-4. `reporting`: alignments are ranked, and each is as sure as its rivals are poor.
+3. `refinement`: banded dynamic programming along a chain gives the alignment.
+4. `selection`: alignments are ranked, and each is as sure as its rivals are poor.
 
 `search` runs them in order.
 """
 
+from alignbench_core.sequences.alignments import Alignments, Sink, collect
+from alignbench_core.sequences.reads import ReadBatch
 from aligners.base import Aligner, Reach
-from aligners.blasr.refining import table_for
+from aligners.blasr.parameters import BlasrParams
+from aligners.blasr.refinement import table_for
 from aligners.blasr.search import Workspace, align_reads, chaining_for
-from aligners.blasr.settings import BlasrParams
 from aligners.indexes.kmer_hash import KmerHash
 from aligners.indexes.kmers import KmerIndex
-from sequences.alignments import Alignments, Sink, collect
-from sequences.reads import ReadBatch
 
 __all__: list[str] = []
 

@@ -7,12 +7,12 @@ to place a read that lies wholly in a repeat, and to show that it has rivals.
 
 import numpy as np
 
+from alignbench_core.runtime.intrinsics import prefetch
+from alignbench_core.runtime.jit import Array, Bytes, helper, inline, wide
+from alignbench_core.runtime.random_streams import draw
+from alignbench_core.sequences.alphabet import same_base
+from alignbench_core.sequences.reference import contig_at
 from aligners.indexes.kmers import KmerIndex, occurrence
-from sequences.alphabet import same_base
-from sequences.intrinsics import prefetch
-from sequences.jit import Array, Bytes, helper, inline, wide
-from sequences.randomness import draw
-from sequences.reference import contig_at
 
 NONE = -1
 SAMPLE = 8

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alignbench_core.runtime.jit import Array, Ints, Record, helper, inline, wide
+from alignbench_core.runtime.random_streams import draw
+from alignbench_core.runtime.sort import DIGITS, item_of, key_of, rank_key, score_of, sort_keys
 from aligners.blasr.anchors import ANCHOR, NONE
-from aligners.sorting import DIGITS, item_of, key_of, rank_key, score_of, sort_keys
-from sequences.jit import Array, Ints, Record, helper, inline, wide
-from sequences.randomness import draw
 
 MAX_SHIFT = 1000
 """The most diagonals that a link may cross. A longer indel splits the read."""

@@ -4,23 +4,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alignbench_core.runtime.jit import Array, Bytes, helper, inline, kernel, wide
+from alignbench_core.runtime.random_streams import draw, tie_breaker
+from alignbench_core.runtime.sort import MAX_ITEMS, item_of, score_of
+from alignbench_core.sequences.alignments import SEEDED, Sink, finish_read, out_of_room
+from alignbench_core.sequences.alphabet import orient
+from alignbench_core.sequences.cigar import Cigar
+from alignbench_core.sequences.reads import ReadBatch, bases_of
+from alignbench_core.sequences.reference import Genome
+from alignbench_core.sequences.split_reads import Span, as_sequenced, competes, span_of
 from aligners.blasr.anchors import NONE, SAMPLE, find_anchors, frequency_limit
 from aligners.blasr.chaining import Chaining, chain_anchors
-from aligners.blasr.refining import PLACEMENT, refine
-from aligners.blasr.reporting import Unseen, coincide, covers, rank, report, stretch_of
-from aligners.blasr.settings import Settings
+from aligners.blasr.parameters import Settings
+from aligners.blasr.refinement import PLACEMENT, refine
+from aligners.blasr.selection import Unseen, coincide, rank, report
 from aligners.dp.banded import BandTable
 from aligners.dp.scoring import Scoring
 from aligners.indexes.kmer_hash import look_up
 from aligners.indexes.kmers import WORD, KmerIndex, read_words
-from aligners.sorting import MAX_ITEMS, item_of, score_of
-from sequences.alignments import SEEDED, Sink, finish_read, out_of_room
-from sequences.alphabet import orient
-from sequences.cigar import Cigar
-from sequences.jit import Array, Bytes, helper, inline, kernel, wide
-from sequences.randomness import draw, tie_breaker
-from sequences.reads import ReadBatch, bases_of
-from sequences.reference import Genome
 
 _HITS_PER_BASE = 4
 _FIRST_PASS_THRIFT = 8
@@ -173,10 +174,10 @@ def _align_chains(
     for key in chaining.ranking[:chains]:
         chain = chaining.chains[item_of(key)]
         first, last = wide(chain.first), anchors[chain.last]
-        start, end = stretch_of(
+        span = as_sequenced(
             wide(anchors[first].start), wide(last.start) + last.length, last.reverse, length
         )
-        rivals, strongest = _rivals(placements[:count], start, end, length)
+        rivals, strongest = _rivals(placements[:count], span, length)
         if rivals and chain.score < _CONTENDING * strongest:
             continue
         if count and not rivals and chain.score * scoring.match < settings.min_score:
@@ -198,11 +199,11 @@ def _align_chains(
 
 
 @inline
-def _rivals(placements: Array, start: int, end: int, length: int) -> tuple[int, int]:
+def _rivals(placements: Array, span: Span, length: int) -> tuple[int, int]:
     """How many placements cover a stretch of the read, and the best score of their chains."""
     rivals = strongest = 0
     for placement in placements:
-        if covers(placement, start, end, length):
+        if competes(span, span_of(placement, length), False):
             rivals, strongest = rivals + 1, max(strongest, placement.chain_score)
     return rivals, strongest
 

@@ -7,6 +7,10 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.parameters import Real, Whole
+from alignbench_core.sequences.alignments import Alignments, Sink, collect
+from alignbench_core.sequences.reads import ReadBatch
 from aligners.base import Aligner, AlignerParams, Cost, Reach
 from aligners.blast.search import align_reads
 from aligners.blast.state import Scratch, Settings
@@ -14,10 +18,6 @@ from aligners.blast.statistics import Statistics, gapped_statistics, ungapped_st
 from aligners.dp.scoring import GapExtend, GapOpen, Mismatch, ScoringParams
 from aligners.indexes.kmer_hash import KmerHash
 from aligners.indexes.kmers import KmerIndex
-from sequences.alignments import Alignments, Sink, collect
-from sequences.errors import InputError
-from sequences.parameters import Real, Whole
-from sequences.reads import ReadBatch
 
 __all__: list[str] = []
 

@@ -1,13 +1,13 @@
 """From ungapped alignments to gapped ones: the best first, both ways from its seed."""
 
+from alignbench_core.runtime.jit import Array, Record, helper, inline, wide
+from alignbench_core.runtime.random_streams import draw
+from alignbench_core.sequences import cigar as cigars
+from alignbench_core.sequences.cigar import MATCH
+from alignbench_core.sequences.reference import Genome, contig_at
 from aligners.blast.state import NO_ROOM, Query, Scratch, Settings, rank
 from aligners.dp.scalar import trace
 from aligners.dp.xdrop import extend_gapped
-from sequences import cigar as cigars
-from sequences.cigar import MATCH
-from sequences.jit import Array, Record, helper, inline, wide
-from sequences.randomness import draw
-from sequences.reference import Genome, contig_at
 
 
 @helper

@@ -2,12 +2,9 @@
 
 import math
 
-from aligners.blast.extension import extend_segments
-from aligners.blast.seeding import find_segments
-from aligners.blast.state import NO_ROOM, Query, Scratch, Settings, rank
-from aligners.dp.scoring import mapping_quality
-from aligners.indexes.kmers import KmerIndex
-from sequences.alignments import (
+from alignbench_core.runtime.jit import Array, Ints, inline, kernel, wide
+from alignbench_core.runtime.random_streams import tie_breaker
+from alignbench_core.sequences.alignments import (
     GAVE_UP,
     PRIMARY,
     SECONDARY,
@@ -17,10 +14,14 @@ from sequences.alignments import (
     emit,
     finish_read,
 )
-from sequences.alphabet import orient
-from sequences.jit import Array, Ints, Record, inline, kernel, wide
-from sequences.randomness import tie_breaker
-from sequences.reads import ReadBatch, bases_of
+from alignbench_core.sequences.alphabet import orient
+from alignbench_core.sequences.reads import ReadBatch, bases_of
+from alignbench_core.sequences.split_reads import competes, span_of
+from aligners.blast.extension import extend_segments
+from aligners.blast.seeding import find_segments
+from aligners.blast.state import NO_ROOM, Query, Scratch, Settings, rank
+from aligners.indexes.kmers import KmerIndex
+from aligners.mapq import mapping_quality
 
 _UNREPORTED = -1
 
@@ -105,19 +106,10 @@ def _classify(hsps: Array, order: Ints, length: int, chance: int, alignments: in
         hsp.kind, hsp.rival = SUPPLEMENTARY if nth else PRIMARY, chance
         for better in order[:nth]:
             part = hsps[better]
-            if (part.kind == PRIMARY or part.kind == SUPPLEMENTARY) and _is_mostly_on(
-                hsp, part, length
-            ):
+            leads = part.kind == PRIMARY or part.kind == SUPPLEMENTARY
+            if leads and competes(span_of(hsp, length), span_of(part, length), False):
                 part.rival = max(part.rival, hsp.score)
                 secondaries += part.kind == PRIMARY
                 wanted = part.kind == PRIMARY and secondaries < alignments
                 hsp.kind = SECONDARY if wanted else _UNREPORTED
                 break
-
-
-@inline
-def _is_mostly_on(hsp: Record, other: Record, length: int) -> bool:
-    start, end = hsp.read_start, hsp.read_end
-    if hsp.reverse != other.reverse:
-        start, end = length - end, length - start
-    return 2 * (min(end, other.read_end) - max(start, other.read_start)) >= end - start

@@ -7,13 +7,13 @@ word size from k up.
 
 import numpy as np
 
+from alignbench_core.runtime.jit import Array, helper, inline, wide
+from alignbench_core.runtime.random_streams import draw
+from alignbench_core.sequences.reference import contig_at
 from aligners.blast.state import DIAGONAL_BITS, NO_ROOM, Query, Scratch, Settings
 from aligners.dp.xdrop import exact_length, extend_ungapped
 from aligners.indexes.kmer_hash import look_up
 from aligners.indexes.kmers import KmerIndex, occurrence, read_words
-from sequences.jit import Array, helper, inline, wide
-from sequences.randomness import draw
-from sequences.reference import contig_at
 
 _STEPS_PER_HIT = 32
 """What following a hit counts for, beside the bases that it compares."""

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, helper, inline
+from alignbench_core.sequences.cigar import Cigar
 from aligners.dp.scoring import Scoring
 from aligners.dp.xdrop import Strip
 from aligners.indexes.kmers import WORD
-from sequences.cigar import Cigar
-from sequences.jit import Array, Bytes, Ints, Record, helper, inline
 
 HSP = np.dtype(
     [

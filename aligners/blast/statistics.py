@@ -13,17 +13,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from alignbench_core.runtime.cache import ensure
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.files import cache_folder
+from alignbench_core.runtime.hashes import digest, source_digest
+from alignbench_core.runtime.jit import Bytes, Floats, Ints, kernel
+from alignbench_core.runtime.random_streams import draw
+from alignbench_core.sequences.alphabet import N
+from alignbench_core.sequences.reads import ReadBatch
+from alignbench_core.sequences.reference import Genome
 from aligners.dp.scoring import Scoring
 from aligners.dp.search import best_scores
-from sequences import stored
-from sequences.alphabet import N
-from sequences.digests import digest, source_digest
-from sequences.errors import InputError
-from sequences.files import cache_folder
-from sequences.jit import Bytes, Floats, Ints, kernel
-from sequences.randomness import draw
-from sequences.reads import ReadBatch
-from sequences.reference import Genome
 
 _FORMAT_VERSION = 1
 _QUERIES, _TARGETS, _LENGTH = 128, 256, 512
@@ -102,7 +102,7 @@ def _cached_fit(matrix: tuple[tuple[int, ...], ...], *rest: int) -> Statistics |
         (folder / "fit.json").write_text(json.dumps(_fit(Scoring(np.array(matrix), *rest))))
 
     folder = cache_folder() / "statistics" / digest(matrix, rest, source_digest(__name__))
-    stored.ensure(folder, _FORMAT_VERSION, save)
+    ensure(folder, _FORMAT_VERSION, save)
     values = json.loads((folder / "fit.json").read_text())
     return Statistics(*values) if values else None
 

@@ -5,15 +5,15 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from alignbench_core.runtime.jit import Bytes
+from alignbench_core.runtime.parameters import Whole
+from alignbench_core.sequences.alignments import Alignments, Sink, collect
+from alignbench_core.sequences.reads import ReadBatch
 from aligners.base import Reach
 from aligners.bowtie.search import Policy, Scratch, align_reads
+from aligners.fm_search.aligner import FmAligner, FmParams, places_wanted
+from aligners.fm_search.hits import UNLIMITED
 from aligners.indexes.fm import FmIndex
-from aligners.indexes.fm_aligner import FmAligner, FmParams, places_wanted
-from aligners.indexes.fm_hits import UNLIMITED
-from sequences.alignments import Alignments, Sink, collect
-from sequences.jit import Bytes
-from sequences.parameters import Whole
-from sequences.reads import ReadBatch
 
 __all__: list[str] = []
 

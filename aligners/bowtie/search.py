@@ -12,7 +12,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aligners.indexes import fm_scouts
+from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, helper, inline, kernel, wide
+from alignbench_core.runtime.random_streams import tie_breaker
+from alignbench_core.sequences.alignments import UNKNOWN_MAPQ, Sink, emit
+from alignbench_core.sequences.alphabet import N, complement, orient, same_base
+from alignbench_core.sequences.cigar import MATCH, Cigar, append
+from alignbench_core.sequences.reads import ReadBatch, bases_of, qualities_of
+from aligners.fm_search.aligner import close_read, has_bases
+from aligners.fm_search.hits import (
+    MAPQ_PER_MISMATCH,
+    NONE,
+    OUT_OF_ROOM,
+    OUT_OF_STEPS,
+    UNLIMITED,
+    UNRIVALLED_MAPQ,
+    UNTESTED_MAPQ,
+    Findings,
+    choose,
+    grade,
+    set_hit,
+)
+from aligners.fm_search.scouts import READS_AT_ONCE, SCOUT, run_scouts, send_scout
 from aligners.indexes.fm import (
     BRANCH,
     NO_WORD,
@@ -26,28 +46,7 @@ from aligners.indexes.fm import (
     word_of,
     word_rows,
 )
-from aligners.indexes.fm_aligner import close_read, has_bases
-from aligners.indexes.fm_hits import (
-    MAPQ_PER_MISMATCH,
-    NONE,
-    OUT_OF_ROOM,
-    OUT_OF_STEPS,
-    UNLIMITED,
-    UNRIVALLED_MAPQ,
-    UNTESTED_MAPQ,
-    Findings,
-    choose,
-    grade,
-    set_hit,
-)
-from aligners.indexes.fm_scouts import READS_AT_ONCE, SCOUT
 from aligners.indexes.kmers import reverse_code
-from sequences.alignments import UNKNOWN_MAPQ, Sink, emit
-from sequences.alphabet import N, complement, orient, same_base
-from sequences.cigar import MATCH, Cigar, append
-from sequences.jit import Array, Bytes, Ints, Record, helper, inline, kernel, wide
-from sequences.randomness import tie_breaker
-from sequences.reads import ReadBatch, bases_of, qualities_of
 
 CASES = np.array(
     [
@@ -164,10 +163,10 @@ def _scout(index: FmIndex, reads: ReadBatch, first: int, policy: Policy, scratch
     cases = 2 if policy.mismatches else 1
     for i in range(len(offsets) - 1):
         seed_end = offsets[i] + min(policy.seed_length, offsets[i + 1] - offsets[i])
-        fm_scouts.send(index, reads.bases, seed_end - 1, -1, False, False, scouts[cases * i])
+        send_scout(index, reads.bases, seed_end - 1, -1, False, False, scouts[cases * i])
         if cases == 2:
-            fm_scouts.send(index, reads.bases, offsets[i], 1, True, True, scouts[2 * i + 1])
-    fm_scouts.run(index, reads.bases, scouts[: cases * (len(offsets) - 1)], scratch.branches)
+            send_scout(index, reads.bases, offsets[i], 1, True, True, scouts[2 * i + 1])
+    run_scouts(index, reads.bases, scouts[: cases * (len(offsets) - 1)], scratch.branches)
 
 
 @helper

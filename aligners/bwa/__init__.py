@@ -1,19 +1,20 @@
 """BWA's backtracking aligner (Li and Durbin 2009): end to end, with mismatches and gaps."""
 
+from collections.abc import Iterable
 from typing import Literal
 
 from pydantic import Field
 
+from alignbench_core.runtime.parameters import Whole
+from alignbench_core.sequences.alignments import Alignments, Sink, collect
+from alignbench_core.sequences.reads import ReadBatch
 from aligners.base import Reach
 from aligners.bwa.nodes import Limits, Scratch
 from aligners.bwa.search import align_reads
 from aligners.bwa.trace import Trace
+from aligners.fm_search.aligner import FmAligner, FmParams, places_wanted
+from aligners.fm_search.hits import UNLIMITED
 from aligners.indexes.fm import FmIndex
-from aligners.indexes.fm_aligner import FmAligner, FmParams, places_wanted
-from aligners.indexes.fm_hits import UNLIMITED
-from sequences.alignments import Alignments, Sink, collect
-from sequences.parameters import Whole
-from sequences.reads import ReadBatch
 
 __all__: list[str] = []
 
@@ -106,9 +107,11 @@ class Bwa(FmAligner[BwaParams]):
             max_quality_sum=_limits(params).max_quality_sum,
         )
 
-    def trace(self, window: str, read: str, params: BwaParams) -> Trace:
-        """The search for a read in a stretch of the reference, without costs, seed or qualities."""
-        return Trace(
+    def search_steps(
+        self, window: str, start: int, read: str, params: BwaParams, most: int
+    ) -> Iterable[str]:
+        """The search without costs, seed or qualities."""
+        trace = Trace(
             window,
             read,
             params.differences,
@@ -116,6 +119,7 @@ class Bwa(FmAligner[BwaParams]):
             lower_bound=params.lower_bound,
             unknown="N",
         )
+        return trace.lines(most, start)
 
 
 def _limits(params: BwaParams) -> Limits:

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, inline, wide
+from alignbench_core.sequences.alphabet import N
+from alignbench_core.sequences.cigar import DELETION, INSERTION, MATCH, Cigar, append
+from aligners.fm_search.hits import MAPQ_PER_MISMATCH, NONE, Findings, set_hit
+from aligners.fm_search.scouts import READS_AT_ONCE, SCOUT
 from aligners.indexes.fm import BRANCH, NO_WORD
-from aligners.indexes.fm_hits import MAPQ_PER_MISMATCH, NONE, Findings, set_hit
-from aligners.indexes.fm_scouts import READS_AT_ONCE, SCOUT
-from sequences.alphabet import N
-from sequences.cigar import DELETION, INSERTION, MATCH, Cigar, append
-from sequences.jit import Array, Bytes, Ints, Record, inline, wide
 
 NODE = np.dtype(
     [

@@ -15,6 +15,22 @@ from the index's table of words. One that has a single row left goes on in the t
 
 from typing import NamedTuple
 
+from alignbench_core.runtime.jit import (
+    Array,
+    Bytes,
+    Ints,
+    Record,
+    flag,
+    helper,
+    inline,
+    kernel,
+    wide,
+)
+from alignbench_core.runtime.random_streams import tie_breaker
+from alignbench_core.sequences.alignments import Sink, emit
+from alignbench_core.sequences.alphabet import N, orient, same_base
+from alignbench_core.sequences.cigar import DELETION, INSERTION, MATCH, flip
+from alignbench_core.sequences.reads import ReadBatch, bases_of, qualities_of
 from aligners.bwa.nodes import (
     MOST_CHILDREN,
     Limits,
@@ -26,7 +42,17 @@ from aligners.bwa.nodes import (
     spell,
     write_cigar,
 )
-from aligners.indexes import fm_scouts
+from aligners.fm_search.aligner import close_read, has_bases
+from aligners.fm_search.hits import (
+    NONE,
+    OUT_OF_ROOM,
+    OUT_OF_STEPS,
+    UNRIVALLED_MAPQ,
+    UNTESTED_MAPQ,
+    choose,
+    grade,
+)
+from aligners.fm_search.scouts import READS_AT_ONCE, run_scouts, send_scout
 from aligners.indexes.fm import (
     NO_WORD,
     SEPARATOR,
@@ -41,23 +67,6 @@ from aligners.indexes.fm import (
     to_genome,
     word_rows,
 )
-from aligners.indexes.fm_aligner import close_read, has_bases
-from aligners.indexes.fm_hits import (
-    NONE,
-    OUT_OF_ROOM,
-    OUT_OF_STEPS,
-    UNRIVALLED_MAPQ,
-    UNTESTED_MAPQ,
-    choose,
-    grade,
-)
-from aligners.indexes.fm_scouts import READS_AT_ONCE
-from sequences.alignments import Sink, emit
-from sequences.alphabet import N, orient, same_base
-from sequences.cigar import DELETION, INSERTION, MATCH, flip
-from sequences.jit import Array, Bytes, Ints, Record, flag, helper, inline, kernel, wide
-from sequences.randomness import tie_breaker
-from sequences.reads import ReadBatch, bases_of, qualities_of
 
 
 class _Query(NamedTuple):
@@ -111,9 +120,9 @@ def _scout(index: FmIndex, reads: ReadBatch, first: int, scratch: Scratch) -> No
     """Go in from both ends of the next reads: D starts at one, and the search at the other."""
     offsets, scouts = reads.offsets[first : first + READS_AT_ONCE + 1], scratch.scouts
     for i in range(len(offsets) - 1):
-        fm_scouts.send(index, reads.bases, offsets[i + 1] - 1, -1, False, False, scouts[2 * i])
-        fm_scouts.send(index, reads.bases, offsets[i], 1, True, False, scouts[2 * i + 1])
-    fm_scouts.run(index, reads.bases, scouts[: 2 * (len(offsets) - 1)], scratch.branches)
+        send_scout(index, reads.bases, offsets[i + 1] - 1, -1, False, False, scouts[2 * i])
+        send_scout(index, reads.bases, offsets[i], 1, True, False, scouts[2 * i + 1])
+    run_scouts(index, reads.bases, scouts[: 2 * (len(offsets) - 1)], scratch.branches)
 
 
 @helper

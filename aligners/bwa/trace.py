@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alignbench_core.runtime.errors import InputError
 from aligners.indexes.fm_build import suffix_array
-from sequences.errors import InputError
 
 FOUND, PRUNED = "found", "pruned"
 _MAX_SYMBOLS = 255

@@ -4,14 +4,14 @@ from typing import Literal
 
 from pydantic import Field
 
+from alignbench_core.runtime.parameters import Real, Whole
+from alignbench_core.sequences.alignments import Alignments, Sink, collect
+from alignbench_core.sequences.reads import ReadBatch
 from aligners.bwtsw.search import Scratch, Settings, align_reads
 from aligners.dp.scoring import ScoringParams
+from aligners.fm_search.aligner import LONGEST_READ, FmAligner, FmParams, places_wanted
+from aligners.fm_search.hits import UNLIMITED
 from aligners.indexes.fm import FmIndex
-from aligners.indexes.fm_aligner import LONGEST_READ, FmAligner, FmParams, places_wanted
-from aligners.indexes.fm_hits import UNLIMITED
-from sequences.alignments import Alignments, Sink, collect
-from sequences.parameters import Real, Whole
-from sequences.reads import ReadBatch
 
 __all__: list[str] = []
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aligners.indexes.fm_hits import NONE
-from sequences.alphabet import N
-from sequences.jit import Array, Bytes, Ints, helper, inline, wide
+from alignbench_core.runtime.jit import Array, Bytes, Ints, helper, inline, wide
+from alignbench_core.sequences.alphabet import N
+from aligners.fm_search.hits import NONE
 
 ROOT = 0
 

@@ -13,19 +13,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alignbench_core.runtime.intrinsics import popcount, shift_right
+from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, helper, inline, kernel, wide
+from alignbench_core.runtime.random_streams import tie_breaker
+from alignbench_core.sequences.alignments import Sink, emit
+from alignbench_core.sequences.alphabet import N, orient, same_base
+from alignbench_core.sequences.reads import ReadBatch, bases_of
 from aligners.bwtsw.graph import ROOT, Graph, build
 from aligners.dp.scalar import LOCAL, NO_BAND, Table, fits, gotoh
 from aligners.dp.scoring import Scoring
-from aligners.indexes.fm import (
-    BRANCH,
-    FmIndex,
-    branch_out,
-    count_absent_pieces,
-    prefetch_rows,
-    to_genome,
-)
-from aligners.indexes.fm_aligner import LONGEST_READ, close_read
-from aligners.indexes.fm_hits import (
+from aligners.fm_search.aligner import LONGEST_READ, close_read
+from aligners.fm_search.hits import (
     MAPQ_PER_MISMATCH,
     NONE,
     OUT_OF_ROOM,
@@ -36,12 +34,14 @@ from aligners.indexes.fm_hits import (
     grade,
     set_hit,
 )
-from sequences.alignments import Sink, emit
-from sequences.alphabet import N, orient, same_base
-from sequences.intrinsics import popcount, shift_right
-from sequences.jit import Array, Bytes, Ints, Record, helper, inline, kernel, wide
-from sequences.randomness import tie_breaker
-from sequences.reads import ReadBatch, bases_of
+from aligners.indexes.fm import (
+    BRANCH,
+    FmIndex,
+    branch_out,
+    count_absent_pieces,
+    prefetch_rows,
+    to_genome,
+)
 
 _CELL = np.dtype([("node", np.uint32), ("score", np.int32), ("deletion", np.int32)])
 _DRAFT = np.dtype([("match", np.int32), ("insertion", np.int32), ("deletion", np.int32)])

@@ -13,12 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from aligners.dp.scoring import Scoring, gap_cost
-from sequences import cigar as cigars
-from sequences.alphabet import N, same_base
-from sequences.cigar import DELETION, INSERTION, MATCH, Cigar
-from sequences.jit import Bytes, helper, inline, wide
-from sequences.lanes import (
+from alignbench_core.runtime.jit import Bytes, helper, inline, wide
+from alignbench_core.runtime.simd import (
     equal,
     lane_numbers,
     largest,
@@ -31,6 +27,10 @@ from sequences.lanes import (
     splat_last,
     store,
 )
+from alignbench_core.sequences import cigar as cigars
+from alignbench_core.sequences.alphabet import N, same_base
+from alignbench_core.sequences.cigar import DELETION, INSERTION, MATCH, Cigar
+from aligners.dp.scoring import Scoring, gap_cost
 
 MAX_ROWS = 10_000
 """With no more rows than this, the highest costs allowed cannot overflow 32 bits."""

@@ -9,17 +9,17 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from alignbench_core.runtime.errors import InputError, unknown
+from alignbench_core.runtime.jit import Bytes, flag, kernel, wide
+from alignbench_core.sequences import alphabet
+from alignbench_core.sequences import cigar as cigars
+from alignbench_core.sequences.reads import ReadBatch
+from alignbench_core.sequences.reference import Genome
 from aligners.dp import search
 from aligners.dp.rows import NO_GOAL, Rows, Sweep, best_row, column_maxima, columns_of, sweep
 from aligners.dp.scalar import FIT, GLOBAL, LOCAL, MODES, NO_BAND, Band, Path
 from aligners.dp.scoring import Scoring, rescore
 from aligners.dp.traceback import UNKNOWN_SCORE, Workspace, global_cigar, locate
-from sequences import alphabet
-from sequences import cigar as cigars
-from sequences.errors import InputError, unknown
-from sequences.jit import Bytes, flag, kernel, wide
-from sequences.reads import ReadBatch
-from sequences.reference import Genome
 
 __all__ = ["Alignment", "Scoring", "align", "best_score"]
 

@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alignbench_core.runtime import simd
+from alignbench_core.runtime.jit import Array, Bytes, helper, inline, view, wide
+from alignbench_core.runtime.simd import MAX_LANES, Vector
+from alignbench_core.sequences.alphabet import N
 from aligners.dp.scalar import FIT, GLOBAL, LOCAL, Band
 from aligners.dp.scoring import Scoring, gap_cost
-from sequences import lanes
-from sequences.alphabet import N
-from sequences.jit import Array, Bytes, helper, inline, view, wide
-from sequences.lanes import MAX_LANES, Vector
 
 ANYWHERE, CORNER, TOP_ROW = LOCAL, GLOBAL, FIT
 """Where alignments may start. A mode is also its own kind of start."""
@@ -49,7 +49,7 @@ class Rows(NamedTuple):
             half = 1 << 8 * size - 3 + (size < 8)
             if size >= np.dtype(narrowest).itemsize and reach < half:
                 break
-        return cls(lanes.aligned(_PROFILE + N + 1, target + 3 * _MARGIN, f"i{size}"), -half)
+        return cls(simd.aligned(_PROFILE + N + 1, target + 3 * _MARGIN, f"i{size}"), -half)
 
 
 class Sweep(NamedTuple):
@@ -102,14 +102,14 @@ def first_reaching(row: Array, first: int, end: int, score: int) -> int:
 def sweep(query: Bytes, target: Bytes, scoring: Scoring, how: Sweep, rows: Rows) -> int:
     """Compute rows until the goal is reached or the query ends. Returns the last row's number."""
     _prepare(target, scoring, how, rows)
-    cells, count = rows.cells, lanes.lane_count(rows.cells)
-    nothing = lanes.splat(cells, rows.impossible)
+    cells, count = rows.cells, simd.lane_count(rows.cells)
+    nothing = simd.splat(cells, rows.impossible)
     costs = (
-        lanes.splat(cells, scoring.gap_open),
-        lanes.splat(cells, scoring.gap_extend),
-        lanes.lane_numbers(cells, scoring.gap_extend),
-        lanes.splat(cells, count * scoring.gap_extend),
-        lanes.splat(cells, 0) if how.start == ANYWHERE else nothing,
+        simd.splat(cells, scoring.gap_open),
+        simd.splat(cells, scoring.gap_extend),
+        simd.lane_numbers(cells, scoring.gap_extend),
+        simd.splat(cells, count * scoring.gap_extend),
+        simd.splat(cells, 0) if how.start == ANYWHERE else nothing,
     )
     insertions, ends = cells[_INSERTION], cells[_ENDS]
     for i in range(1, len(query) + 1):
@@ -124,10 +124,10 @@ def sweep(query: Bytes, target: Bytes, scoring: Scoring, how: Sweep, rows: Rows)
             top, at = _keep(best, row, ends, at, top), at + count
         # The last vector overhangs the band. The next row must find nothing there.
         best, _ = _cells(above, insertions, profile, at, carry, costs)
-        inside = lanes.greater(lanes.splat(cells, _MARGIN + end - at), lanes.lane_numbers(cells, 1))
-        top = _keep(lanes.select(inside, best, nothing), row, ends, at, top)
+        inside = simd.greater(simd.splat(cells, _MARGIN + end - at), simd.lane_numbers(cells, 1))
+        top = _keep(simd.select(inside, best, nothing), row, ends, at, top)
 
-        if how.goal != NO_GOAL and lanes.largest(top) >= how.goal:
+        if how.goal != NO_GOAL and simd.largest(top) >= how.goal:
             first = max(first, how.goal_column)
             if first_reaching(row, _MARGIN + first, _MARGIN + end, how.goal) >= 0:
                 return i
@@ -140,22 +140,22 @@ def _cells(
 ) -> tuple[Vector, Vector]:
     """One vector of best scores. `carry` brings the running maximum from the cells to its left."""
     gap_open, gap_extend, ramp, whole_ramp, floor = costs
-    insertion = lanes.maximum(lanes.load(insertions, at), lanes.load(above, at) - gap_open)
+    insertion = simd.maximum(simd.load(insertions, at), simd.load(above, at) - gap_open)
     insertion -= gap_extend
-    lanes.store(insertions, at, insertion)
-    best = lanes.load(above, at - 1) + lanes.load(profile, at)
-    best = lanes.maximum(lanes.maximum(best, floor), insertion)
-    running = lanes.running_maximum(best + ramp)
-    deletion = lanes.maximum(running, carry) - (ramp + gap_open)
-    carry = lanes.maximum(lanes.splat_last(running), carry) - whole_ramp
-    return lanes.maximum(best, deletion), carry
+    simd.store(insertions, at, insertion)
+    best = simd.load(above, at - 1) + simd.load(profile, at)
+    best = simd.maximum(simd.maximum(best, floor), insertion)
+    running = simd.running_maximum(best + ramp)
+    deletion = simd.maximum(running, carry) - (ramp + gap_open)
+    carry = simd.maximum(simd.splat_last(running), carry) - whole_ramp
+    return simd.maximum(best, deletion), carry
 
 
 @inline
 def _keep(best: Vector, row: Array, ends: Array, at: int, top: Vector) -> Vector:
-    lanes.store(row, at, best)
-    lanes.store(ends, at, lanes.maximum(lanes.load(ends, at), best))
-    return lanes.maximum(top, best)
+    simd.store(row, at, best)
+    simd.store(ends, at, simd.maximum(simd.load(ends, at), best))
+    return simd.maximum(top, best)
 
 
 @inline

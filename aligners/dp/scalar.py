@@ -18,10 +18,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alignbench_core.runtime.jit import Bytes, Ints, helper, inline, wide
+from alignbench_core.sequences import cigar as cigars
+from alignbench_core.sequences.cigar import DELETION, INSERTION, MATCH, Cigar
 from aligners.dp.scoring import Scoring
-from sequences import cigar as cigars
-from sequences.cigar import DELETION, INSERTION, MATCH, Cigar
-from sequences.jit import Bytes, Ints, helper, inline, wide
 
 LOCAL, GLOBAL, FIT = 0, 1, 2
 """Any part of both sequences; all of both; all of the query in any part of the target."""

@@ -14,14 +14,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alignbench_core.runtime import simd
+from alignbench_core.runtime.jit import (
+    Array,
+    Bytes,
+    Ints,
+    Record,
+    flag,
+    helper,
+    inline,
+    kernel,
+    wide,
+)
+from alignbench_core.runtime.random_streams import draw
+from alignbench_core.runtime.simd import MAX_LANES, Vector
+from alignbench_core.sequences.alphabet import N
 from aligners.dp.rows import NO_GOAL, Rows, Sweep, best_row, column_maxima, sweep
 from aligners.dp.scalar import LOCAL, NO_BAND
 from aligners.dp.scoring import Scoring, gap_cost
-from sequences import lanes
-from sequences.alphabet import N
-from sequences.jit import Array, Bytes, Ints, Record, flag, helper, inline, kernel, wide
-from sequences.lanes import MAX_LANES, Vector
-from sequences.randomness import draw
 
 QUERY = np.dtype(
     [
@@ -76,17 +86,17 @@ class Tile(NamedTuple):
     @classmethod
     def sized(cls, query: int, piece: int, dtype: type) -> "Tile":
         """For queries and pieces up to these lengths."""
-        count = lanes.REGISTER_BYTES // np.dtype(dtype).itemsize
-        bases, ends = lanes.aligned(2, (piece + _BLOCK) * count, dtype)
-        column = lanes.aligned(1, 2 * query * count, dtype)[0]
-        profile = lanes.aligned(1, (N + 1) * _COLUMNS * MAX_LANES, dtype)[0]
+        count = simd.REGISTER_BYTES // np.dtype(dtype).itemsize
+        bases, ends = simd.aligned(2, (piece + _BLOCK) * count, dtype)
+        column = simd.aligned(1, 2 * query * count, dtype)[0]
+        profile = simd.aligned(1, (N + 1) * _COLUMNS * MAX_LANES, dtype)[0]
         return cls(bases, ends, column, profile, int(np.iinfo(dtype).min))
 
 
 @kernel
 def scan_in_lanes(job: Job, queries: Array, pieces: Array, tile: Tile, overflowed: Array) -> None:
     """Search a register's worth of pieces at a time, and set `overflowed[query, piece]`."""
-    count, zero = lanes.lane_count(tile.bases), tile.lowest if job.mode == LOCAL else 0
+    count, zero = simd.lane_count(tile.bases), tile.lowest if job.mode == LOCAL else 0
     for first in range(0, len(pieces), count):
         group = pieces[first : first + count]
         columns = _transpose(job.target_bases, group, tile.bases)
@@ -94,7 +104,7 @@ def scan_in_lanes(job: Job, queries: Array, pieces: Array, tile: Tile, overflowe
             bases = job.query_bases[query.start : query.end]
             tops = _score_tile(bases, columns, job.scoring, zero, tile)
             for k, piece in enumerate(group):
-                top = lanes.lane(tops, k)
+                top = simd.lane(tops, k)
                 if top == ~tile.lowest:
                     overflowed[number, first + k] = True
                 else:
@@ -119,13 +129,13 @@ def scan_in_rows(job: Job, queries: Array, pieces: Array, rows: Rows) -> None:
 @inline
 def _transpose(bases: Bytes, pieces: Array, out: Array) -> int:
     """Put base j of piece k in lane k of vector j. Returns the longest piece's length."""
-    count, columns = lanes.lane_count(out), 0
+    count, columns = simd.lane_count(out), 0
     for piece in pieces:
         columns = max(columns, piece.end - piece.start)
     for first in range(0, columns, _BLOCK):
         block = out[first * count :]
         for j in range(_BLOCK):
-            lanes.store(block, j * count, lanes.splat(out, _PAST_THE_END))
+            simd.store(block, j * count, simd.splat(out, _PAST_THE_END))
         for k, piece in enumerate(pieces):
             part, lane = bases[piece.start + first : piece.end], block[k:]
             for j in range(min(_BLOCK, len(part))):
@@ -136,39 +146,39 @@ def _transpose(bases: Bytes, pieces: Array, out: Array) -> int:
 @helper
 def _score_tile(query: Bytes, columns: int, scoring: Scoring, zero: int, tile: Tile) -> Vector:
     """Fill `tile.ends`, and return each lane's highest score."""
-    column, profile, count = tile.column, tile.profile, lanes.lane_count(tile.bases)
-    lowest, start = lanes.splat(column, tile.lowest), lanes.splat(column, zero)
-    first_base = lanes.splat(column, scoring.gap_open + scoring.gap_extend)
-    costs = (first_base, lanes.splat(column, scoring.gap_extend))
+    column, profile, count = tile.column, tile.profile, simd.lane_count(tile.bases)
+    lowest, start = simd.splat(column, tile.lowest), simd.splat(column, zero)
+    first_base = simd.splat(column, scoring.gap_open + scoring.gap_extend)
+    costs = (first_base, simd.splat(column, scoring.gap_extend))
     for i in range(len(query)):
-        edge = lanes.splat(column, max(tile.lowest, zero - gap_cost(scoring, i + 1)))
-        lanes.store(column, 2 * i * count, edge)
-        lanes.store(column, (2 * i + 1) * count, lanes.subtract_saturating(edge, first_base))
+        edge = simd.splat(column, max(tile.lowest, zero - gap_cost(scoring, i + 1)))
+        simd.store(column, 2 * i * count, edge)
+        simd.store(column, (2 * i + 1) * count, simd.subtract_saturating(edge, first_base))
 
     tops = lowest
     for j in range(0, columns, _COLUMNS):
         for k in range(_COLUMNS):
-            _write_profile(lanes.load(tile.bases, (j + k) * count), scoring, lowest, profile, k)
+            _write_profile(simd.load(tile.bases, (j + k) * count), scoring, lowest, profile, k)
         # Each column carries its last best score, its insertion score, and its highest score.
-        a = b = c = d = (start, lanes.subtract_saturating(start, first_base), lowest)
+        a = b = c = d = (start, simd.subtract_saturating(start, first_base), lowest)
         corner = start
         for i in range(len(query)):
             at, scores = 2 * i * count, query[i] * _COLUMNS * count
-            left, deletion = lanes.load(column, at), lanes.load(column, at + count)
-            new_a, deletion = _cell(corner, lanes.load(profile, scores), deletion, a, costs)
-            new_b, deletion = _cell(a[0], lanes.load(profile, scores + count), deletion, b, costs)
+            left, deletion = simd.load(column, at), simd.load(column, at + count)
+            new_a, deletion = _cell(corner, simd.load(profile, scores), deletion, a, costs)
+            new_b, deletion = _cell(a[0], simd.load(profile, scores + count), deletion, b, costs)
             new_c, deletion = _cell(
-                b[0], lanes.load(profile, scores + 2 * count), deletion, c, costs
+                b[0], simd.load(profile, scores + 2 * count), deletion, c, costs
             )
             new_d, deletion = _cell(
-                c[0], lanes.load(profile, scores + 3 * count), deletion, d, costs
+                c[0], simd.load(profile, scores + 3 * count), deletion, d, costs
             )
             corner, a, b, c, d = left, new_a, new_b, new_c, new_d
-            lanes.store(column, at, d[0])
-            lanes.store(column, at + count, deletion)
+            simd.store(column, at, d[0])
+            simd.store(column, at + count, deletion)
         for k, end in enumerate((a[2], b[2], c[2], d[2]) if zero else (a[0], b[0], c[0], d[0])):
-            lanes.store(tile.ends, (j + k) * count, end)
-            tops = lanes.maximum(tops, end)
+            simd.store(tile.ends, (j + k) * count, end)
+            tops = simd.maximum(tops, end)
     return tops
 
 
@@ -178,14 +188,14 @@ def _cell(
 ) -> tuple[Vector, Vector]:
     """One cell in every lane: what its column carries down, and the next column's deletion."""
     (_, insertion, top), (first_base, next_base) = above, costs
-    best = lanes.maximum(lanes.add_saturating(diagonal, score), deletion)
+    best = simd.maximum(simd.add_saturating(diagonal, score), deletion)
     # No gap need open right after an insertion: the other order scores the same. Leaving that
     # out keeps the chain of instructions from one row to the next short.
-    opened = lanes.subtract_saturating(best, first_base)
-    best = lanes.maximum(best, insertion)
-    insertion = lanes.maximum(lanes.subtract_saturating(insertion, next_base), opened)
-    deletion = lanes.maximum(lanes.subtract_saturating(deletion, next_base), opened)
-    return (best, insertion, lanes.maximum(top, best)), deletion
+    opened = simd.subtract_saturating(best, first_base)
+    best = simd.maximum(best, insertion)
+    insertion = simd.maximum(simd.subtract_saturating(insertion, next_base), opened)
+    deletion = simd.maximum(simd.subtract_saturating(deletion, next_base), opened)
+    return (best, insertion, simd.maximum(top, best)), deletion
 
 
 @inline
@@ -194,9 +204,9 @@ def _write_profile(bases: Vector, scoring: Scoring, lowest: Vector, profile: Arr
     for ours in range(N + 1):
         scores = lowest
         for theirs in range(N + 1):
-            here = lanes.equal(bases, lanes.splat(bases, theirs))
-            scores = lanes.select(here, lanes.splat(bases, scoring.matrix[ours, theirs]), scores)
-        lanes.store(profile, (ours * _COLUMNS + k) * lanes.lane_count(bases), scores)
+            here = simd.equal(bases, simd.splat(bases, theirs))
+            scores = simd.select(here, simd.splat(bases, scoring.matrix[ours, theirs]), scores)
+        simd.store(profile, (ours * _COLUMNS + k) * simd.lane_count(bases), scores)
 
 
 @inline

@@ -14,16 +14,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import AfterValidator, Field
 
-from sequences.alphabet import N
-from sequences.cigar import DELETION, INSERTION, MATCH, Cigar, unpack
-from sequences.errors import InputError
-from sequences.jit import Bytes, Floats, Ints, helper, inline
-from sequences.parameters import Parameters, Real
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.jit import Bytes, Floats, Ints, helper, inline
+from alignbench_core.runtime.parameters import Parameters, Real
+from alignbench_core.sequences.alphabet import N
+from alignbench_core.sequences.cigar import DELETION, INSERTION, MATCH, Cigar, unpack
 
 MAX_COST = 100
-MAX_MAPQ = 60
 _HUNDREDTHS = 100
-_PHRED_PER_MATCH = 6  # a base matches by chance once in four times, and 10·log10(4) is 6
 
 
 def simple_matrix(match: float, mismatch: float) -> Floats:
@@ -134,9 +132,3 @@ def rescore(cigar: Cigar, query: Bytes, target: Bytes, scoring: Scoring) -> int:
             score -= gap_cost(scoring, length)
         i, j = i + length * (operation != DELETION), j + length * (operation != INSERTION)
     return score
-
-
-@inline
-def mapping_quality(best: int, second: int, scoring: Scoring) -> int:
-    """MAPQ from the lead over the second-best placement: 6 for each match's worth of score."""
-    return max(0, min(MAX_MAPQ, _PHRED_PER_MATCH * (best - second) // scoring.match))

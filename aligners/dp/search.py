@@ -8,17 +8,17 @@ from typing import Literal
 
 import numpy as np
 
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.jit import Array, Bytes, Floats, Ints
+from alignbench_core.runtime.simd import REGISTER_BYTES
+from alignbench_core.sequences.alphabet import N, reverse_complement
+from alignbench_core.sequences.reads import ReadBatch
+from alignbench_core.sequences.reference import Genome
 from aligners.dp.rows import Rows
 from aligners.dp.scalar import FIT, LOCAL, MODES
 from aligners.dp.scan import PEAK, PIECE, QUERY, Job, Tile, scan_in_lanes, scan_in_rows
 from aligners.dp.scoring import Scoring, gap_cost
 from aligners.dp.traceback import longest_span
-from sequences.alphabet import N, reverse_complement
-from sequences.errors import InputError
-from sequences.jit import Array, Bytes, Floats, Ints
-from sequences.lanes import REGISTER_BYTES
-from sequences.reads import ReadBatch
-from sequences.reference import Genome
 
 _PIECE_LENGTH = 1 << 14
 _PIECE_PER_OVERLAP = 8

@@ -12,6 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alignbench_core.runtime.jit import Array, Bytes, Ints, flag, helper, inline, wide
+from alignbench_core.sequences import cigar as cigars
+from alignbench_core.sequences.cigar import INSERTION, MATCH, Cigar
 from aligners.dp import scalar
 from aligners.dp.rows import (
     ANYWHERE,
@@ -28,9 +31,6 @@ from aligners.dp.rows import (
 )
 from aligners.dp.scalar import GLOBAL, IMPOSSIBLE, LOCAL, Band, Table
 from aligners.dp.scoring import Scoring
-from sequences import cigar as cigars
-from sequences.cigar import INSERTION, MATCH, Cigar
-from sequences.jit import Array, Bytes, Ints, flag, helper, inline, wide
 
 UNKNOWN_SCORE = -(1 << 50)
 _SMALL = 1 << 13

@@ -15,11 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sequences import cigar as cigars
-from sequences.cigar import DELETION, INSERTION, MATCH, Cigar
-from sequences.intrinsics import popcount
-from sequences.jit import Array, Bytes, Ints, helper, inline, wide
-from sequences.words import load_word, swap_bytes, trailing_zeros
+from alignbench_core.runtime.intrinsics import popcount
+from alignbench_core.runtime.jit import Array, Bytes, Ints, helper, inline, wide
+from alignbench_core.runtime.words import load_word, swap_bytes, trailing_zeros
+from alignbench_core.sequences import cigar as cigars
+from alignbench_core.sequences.cigar import DELETION, INSERTION, MATCH, Cigar
 
 DIFFERENCE_COST = 5
 MISMATCH = 3

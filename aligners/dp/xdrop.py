@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alignbench_core.runtime import simd
+from alignbench_core.runtime.jit import Array, Bytes, helper, inline, wide
+from alignbench_core.runtime.simd import Vector
+from alignbench_core.sequences.alphabet import N, same_base
+from alignbench_core.sequences.cigar import DELETION, INSERTION, MATCH
 from aligners.dp.scalar import DELETION_GOES_ON, INSERTION_GOES_ON, Table
 from aligners.dp.scoring import Scoring, gap_cost
-from sequences import lanes
-from sequences.alphabet import N, same_base
-from sequences.cigar import DELETION, INSERTION, MATCH
-from sequences.jit import Array, Bytes, helper, inline, wide
-from sequences.lanes import Vector
 
 _BLOCK = 16
 _LAST_LANE = 1 << _BLOCK - 1
@@ -41,7 +41,7 @@ class Strip(NamedTuple):
     def sized(cls, query: int, scoring: Scoring, room: int) -> "Strip":
         """For queries up to this length, with `room` times the cells of a usual band."""
         dtype = np.int32 if query * scoring.match < 1 << 29 else np.int64
-        best, insertion, bases = lanes.aligned(3, _most_columns(query) + 2 * _AHEAD, dtype)
+        best, insertion, bases = simd.aligned(3, _most_columns(query) + 2 * _AHEAD, dtype)
         moves = np.empty(room * _USUAL_WIDTH * (query + _USUAL_WIDTH), np.uint8)
         cigar = np.empty(2 * query + 2, np.uint32)
         table = Table(best, insertion, np.empty(query + 1, np.int64), moves, cigar)
@@ -102,15 +102,15 @@ def extend_gapped(
     """
     row, insertions, moves = strip.table.best, strip.table.insertion, strip.table.moves
     columns = min(len(target), _most_columns(len(query)))
-    like = lanes.load_lanes(row, 0, _BLOCK)
-    dead, zero = lanes.splat(like, strip.dead), lanes.splat(like, 0)
-    match, mismatch = lanes.splat(like, scoring.match), lanes.splat(like, scoring.matrix[0, 1])
+    like = simd.load_lanes(row, 0, _BLOCK)
+    dead, zero = simd.splat(like, strip.dead), simd.splat(like, 0)
+    match, mismatch = simd.splat(like, scoring.match), simd.splat(like, scoring.matrix[0, 1])
     gap_open, gap_extend = (
-        lanes.splat(like, scoring.gap_open),
-        lanes.splat(like, scoring.gap_extend),
+        simd.splat(like, scoring.gap_open),
+        simd.splat(like, scoring.gap_extend),
     )
-    ramp = lanes.lane_numbers(like, scoring.gap_extend)
-    whole_ramp = lanes.splat(like, _BLOCK * scoring.gap_extend)
+    ramp = simd.lane_numbers(like, scoring.gap_extend)
+    whole_ramp = simd.splat(like, _BLOCK * scoring.gap_extend)
 
     floor = max(-drop, known - len(query) * scoring.match)
     cells, ready = _top_row(target, columns, backward, scoring, floor, strip)
@@ -119,9 +119,9 @@ def extend_gapped(
     for i in range(1, len(query) + 1):
         if first >= end or cells > max_cells:
             break
-        base = lanes.splat(like, _nth(query, i - 1, backward))
+        base = simd.splat(like, _nth(query, i - 1, backward))
         hopeless = max(known, best) - (len(query) - i) * scoring.match
-        doomed = lanes.splat(like, max(best - drop, hopeless) - 1)
+        doomed = simd.splat(like, max(best - drop, hopeless) - 1)
         strip.table.origins[i] = cells - first
         at, next_first, next_end = first, columns + 1, 0
         last_above, carry, last_goes_on, tops, blocks = dead, dead, zero, dead, zero
@@ -132,44 +132,44 @@ def extend_gapped(
                 return Extension(best, best, best, wide(-1))
 
             above, insertion = (
-                lanes.load_lanes(row, at, _BLOCK),
-                lanes.load_lanes(insertions, at, _BLOCK),
+                simd.load_lanes(row, at, _BLOCK),
+                simd.load_lanes(insertions, at, _BLOCK),
             )
-            same = lanes.equal(lanes.load_lanes(strip.bases, at, _BLOCK), base)
-            diagonal = lanes.shift_up(above, last_above, 1) + lanes.select(same, match, mismatch)
+            same = simd.equal(simd.load_lanes(strip.bases, at, _BLOCK), base)
+            diagonal = simd.shift_up(above, last_above, 1) + simd.select(same, match, mismatch)
             move = _where_greater(insertion, above - gap_open, INSERTION_GOES_ON, zero)
-            insertion = lanes.maximum(insertion, above - gap_open) - gap_extend
-            score = lanes.maximum(diagonal, insertion)
-            running = lanes.maximum(lanes.running_maximum(score + ramp), carry)
+            insertion = simd.maximum(insertion, above - gap_open) - gap_extend
+            score = simd.maximum(diagonal, insertion)
+            running = simd.maximum(simd.running_maximum(score + ramp), carry)
             deletion = running - (ramp + gap_open)
 
             goes_on = _where_greater(running, score + ramp, DELETION_GOES_ON, zero)
-            source = _where_greater(insertion, diagonal, INSERTION, lanes.splat(like, MATCH))
+            source = _where_greater(insertion, diagonal, INSERTION, simd.splat(like, MATCH))
             move |= _where_greater(deletion, score, DELETION, source)
-            move |= lanes.shift_up(goes_on, last_goes_on, 1)
-            lanes.store(moves, cells, lanes.convert(move, moves))
+            move |= simd.shift_up(goes_on, last_goes_on, 1)
+            simd.store(moves, cells, simd.convert(move, moves))
 
-            score = lanes.maximum(score, deletion)
-            alive = lanes.greater(score, doomed)
-            lanes.store(row, at, lanes.select(alive, score, dead))
-            lanes.store(insertions, at, insertion)
-            blocks = lanes.select(lanes.greater(score, tops), lanes.splat(like, at), blocks)
-            tops = lanes.maximum(tops, score)
-            living = lanes.bitmask(alive)
+            score = simd.maximum(score, deletion)
+            alive = simd.greater(score, doomed)
+            simd.store(row, at, simd.select(alive, score, dead))
+            simd.store(insertions, at, insertion)
+            blocks = simd.select(simd.greater(score, tops), simd.splat(like, at), blocks)
+            tops = simd.maximum(tops, score)
+            living = simd.bitmask(alive)
             if living:
                 # A live last cell can lead into the next block, in this row and the next.
                 next_first, next_end = min(next_first, at), at + _BLOCK + (living >= _LAST_LANE)
                 end = max(end, next_end)
             last_above, last_goes_on = above, goes_on
-            carry, at, cells = lanes.splat_last(running) - whole_ramp, at + _BLOCK, cells + _BLOCK
+            carry, at, cells = simd.splat_last(running) - whole_ramp, at + _BLOCK, cells + _BLOCK
 
-        first, end, top = next_first, next_end, lanes.largest(tops)
+        first, end, top = next_first, next_end, simd.largest(tops)
         if top > best and first < end:
             best, best_i, best_tops, best_blocks = top, i, tops, blocks
 
-    places = best_blocks + lanes.lane_numbers(like, 1)
-    places = lanes.select(lanes.equal(best_tops, lanes.splat(like, best)), zero - places, dead)
-    return Extension(best, best_i, -lanes.largest(places), cells)
+    places = best_blocks + simd.lane_numbers(like, 1)
+    places = simd.select(simd.equal(best_tops, simd.splat(like, best)), zero - places, dead)
+    return Extension(best, best_i, -simd.largest(places), cells)
 
 
 @inline
@@ -210,4 +210,4 @@ def _nth(bases: Bytes, n: int, backward: bool) -> int:
 
 @inline
 def _where_greater(first: Vector, second: Vector, value: int, otherwise: Vector) -> Vector:
-    return lanes.select(lanes.greater(first, second), lanes.splat(first, value), otherwise)
+    return simd.select(simd.greater(first, second), simd.splat(first, value), otherwise)

@@ -9,8 +9,8 @@ from typing import Annotated, Any, Literal, Self
 import yaml
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
-from sequences.errors import InputError, unknown
-from sequences.parameters import Parameters, Real, Whole
+from alignbench_core.runtime.errors import InputError, unknown
+from alignbench_core.runtime.parameters import Parameters, Real, Whole
 
 Command = list[str]
 

@@ -8,22 +8,22 @@ from pathlib import Path
 
 import numpy as np
 
+from alignbench_core.formats.entries import CANDIDATE, NOWHERE, Entries
+from alignbench_core.formats.fastx import Records, format_fastq
+from alignbench_core.formats.join.groups import Side, group
+from alignbench_core.formats.join.primaries import Assembler
+from alignbench_core.formats.join.reference_check import FitCheck
+from alignbench_core.formats.join.sources import open_placements, placement_source
+from alignbench_core.formats.join.streams import check_followers
+from alignbench_core.formats.text import NEWLINE, ZERO, ascii_array, put_bases, put_byte, put_text
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.jit import Bytes, Ints, kernel
+from alignbench_core.runtime.random_streams import draw, tie_breaker
+from alignbench_core.sequences import ragged
+from alignbench_core.sequences.alignments import PRIMARY, Alignments
+from alignbench_core.sequences.reads import Names, ReadBatch, bases_of, name_of
 from aligners.external.definition import ToolDefinition
 from aligners.external.index import ToolIndex
-from sequences import ragged
-from sequences.alignments import PRIMARY, Alignments
-from sequences.errors import InputError
-from sequences.fastx import Records, format_fastq
-from sequences.formats.assembly import Assembler
-from sequences.formats.entries import CANDIDATE, NOWHERE, Entries
-from sequences.formats.fit import FitCheck
-from sequences.formats.grouping import Side, group
-from sequences.formats.matching import check_followers
-from sequences.formats.sources import open_placements, placement_source
-from sequences.jit import Bytes, Ints, kernel
-from sequences.randomness import draw, tie_breaker
-from sequences.reads import Names, ReadBatch, bases_of, name_of
-from sequences.text import NEWLINE, ZERO, ascii_array, put_bases, put_byte, put_text
 
 _DIGITS = ascii_array("0123456789abcdef")
 _NAME_LETTER, _SLASH, _FASTA_MARK = b"r/>"

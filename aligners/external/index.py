@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from alignbench_core.formats.contig_names import Contigs
+from alignbench_core.formats.fastx import write_fasta
+from alignbench_core.runtime.cache import Stored
+from alignbench_core.runtime.processes import run_program
+from alignbench_core.sequences.reference import Reference
 from aligners.external.definition import Command
 from aligners.indexes.base import IndexSpec
-from sequences.fastx import write_fasta
-from sequences.formats.contigs import Contigs
-from sequences.programs import run_program
-from sequences.reference import Reference
-from sequences.stored import Stored
 
 REFERENCE_FILE = "reference.fa"
 

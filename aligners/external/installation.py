@@ -6,9 +6,14 @@ from functools import cache
 from pathlib import Path
 from re import Pattern
 
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.processes import (
+    ProgramFailure,
+    find_program,
+    program_digest,
+    run_program,
+)
 from aligners.external.definition import Command, ToolDefinition, ToolParams, fill
-from sequences.errors import InputError
-from sequences.programs import ProgramFailure, find_program, program_digest, run_program
 
 _VERSION_SECONDS = 60
 

@@ -10,16 +10,16 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.hashes import digest, source_digest
+from alignbench_core.runtime.processes import Finished, ProgramFailure, run_program
+from alignbench_core.sequences.alignments import Alignments
+from alignbench_core.sequences.reads import ReadBatch
 from aligners.base import Aligner, Cost
 from aligners.external.definition import ToolDefinition, ToolParams
 from aligners.external.exchange import neutral_names, read_alignments, write_reads
 from aligners.external.index import REFERENCE_FILE, ToolIndex, ToolIndexSpec
 from aligners.external.installation import Installation
-from sequences.alignments import Alignments
-from sequences.digests import digest, source_digest
-from sequences.errors import InputError
-from sequences.programs import Finished, ProgramFailure, run_program
-from sequences.reads import ReadBatch
 
 _STEPS = ("index", "align", "align_pairs")
 _INDEX_FILES = {"reference": REFERENCE_FILE, "index": "index"}
@@ -66,7 +66,7 @@ class Tool(Aligner[ToolParams]):
         key = digest(commands, files, installation.version(), installation.digests("index"))
         return ToolIndexSpec(installation.commands("index", params, _INDEX_FILES), key)
 
-    def command_line(self, params: ToolParams, paired: bool) -> str:
+    def shell_command(self, params: ToolParams, paired: bool) -> str:
         """What to type in a shell to build the index and align, as a sweep does."""
         step = self._step(paired)
         files = self._files(step)

@@ -6,11 +6,11 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
 
-from sequences import stored
-from sequences.digests import digest
-from sequences.files import cache_folder
-from sequences.jit import Array
-from sequences.reference import Reference
+from alignbench_core.runtime import cache
+from alignbench_core.runtime.files import cache_folder
+from alignbench_core.runtime.hashes import digest
+from alignbench_core.runtime.jit import Array
+from alignbench_core.sequences.reference import Reference
 
 Index = TypeVar("Index")
 
@@ -44,9 +44,9 @@ class IndexSpec(ABC, Generic[Index]):
         key = digest(reference.digest, self.identity())
         return cache_folder() / "indexes" / f"{self.kind}-{key}-v{self.format_version}"
 
-    def ensure(self, reference: Reference) -> stored.Stored:
+    def ensure(self, reference: Reference) -> cache.Stored:
         """Build the index unless the cache holds an undamaged copy."""
-        return stored.ensure(
+        return cache.ensure(
             self.folder(reference), self.format_version, lambda to: self.build(reference, to)
         )
 
@@ -68,10 +68,10 @@ class ArrayIndexSpec(IndexSpec[Index]):
         """What the aligner is given: usually a NamedTuple of the read-only arrays."""
 
     def build(self, reference: Reference, folder: Path) -> None:
-        stored.save_arrays(folder, self.arrays(reference))
+        cache.save_arrays(folder, self.arrays(reference))
 
     def load(self, reference: Reference, folder: Path) -> Index:
-        return self.assemble(reference, stored.load_arrays(folder))
+        return self.assemble(reference, cache.load_arrays(folder))
 
     def in_memory(self, reference: Reference) -> Index:
         """The same index without the cache, for a small reference that is used once."""

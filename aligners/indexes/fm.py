@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sequences.alphabet import N, complement, same_base
-from sequences.intrinsics import popcount, prefetch, shift_right
-from sequences.jit import Array, Bytes, Ints, helper, inline, kernel, wide
-from sequences.reference import Genome, count_below
+from alignbench_core.runtime.intrinsics import popcount, prefetch, shift_right
+from alignbench_core.runtime.jit import Array, Bytes, Ints, helper, inline, kernel, wide
+from alignbench_core.sequences.alphabet import N, complement, same_base
+from alignbench_core.sequences.reference import Genome, count_below
 
 A, C, G, T = range(4)
 SEPARATOR = N + 1

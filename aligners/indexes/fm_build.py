@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alignbench_core.runtime.intrinsics import CACHE_LINE, popcount, prefetch
+from alignbench_core.runtime.jit import Array, Bytes, Ints, inline, kernel, wide
+from alignbench_core.sequences.alphabet import N, complement
+from alignbench_core.sequences.reference import Genome, Reference
 from aligners.indexes.base import ArrayIndexSpec
 from aligners.indexes.fm import BLOCK_ROWS, BLOCK_WORDS, MASKS, SEPARATOR, Bwt, FmIndex, step
 from aligners.indexes.fm_merge import flag_forward_rows
-from sequences.alphabet import N, complement
-from sequences.intrinsics import CACHE_LINE, popcount, prefetch
-from sequences.jit import Array, Bytes, Ints, inline, kernel, wide
-from sequences.reference import Genome, Reference
 
 _SYMBOLS = SEPARATOR + 1
 _SAMPLED = 8

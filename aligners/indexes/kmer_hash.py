@@ -19,6 +19,9 @@ from typing import ClassVar
 
 import numpy as np
 
+from alignbench_core.runtime.intrinsics import prefetch, shift_right
+from alignbench_core.runtime.jit import Array, Ints, Record, helper, inline, kernel
+from alignbench_core.sequences.reference import Genome, Reference
 from aligners.indexes.kmers import (
     HASH,
     MINIMIZER,
@@ -31,9 +34,6 @@ from aligners.indexes.kmers import (
     read_words,
     reverse_code,
 )
-from sequences.intrinsics import prefetch, shift_right
-from sequences.jit import Array, Ints, Record, helper, inline, kernel
-from sequences.reference import Genome, Reference
 
 _MULTIPLIER = 0x5851F42D4C957F2D
 _FILTER_BITS = 28

@@ -10,6 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from alignbench_core.runtime.intrinsics import prefetch, shift_right
+from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, helper, inline, kernel, wide
+from alignbench_core.sequences.alphabet import N
+from alignbench_core.sequences.reference import Genome, Reference
 from aligners.indexes.kmers import (
     SUFFIX_ARRAY,
     KmerIndex,
@@ -17,10 +21,6 @@ from aligners.indexes.kmers import (
     code_at,
     reverse_code,
 )
-from sequences.alphabet import N
-from sequences.intrinsics import prefetch, shift_right
-from sequences.jit import Array, Bytes, Ints, Record, helper, inline, kernel, wide
-from sequences.reference import Genome, Reference
 
 _AHEAD = 16
 """How many items before its use a cache line is asked for."""

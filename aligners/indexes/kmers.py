@@ -18,11 +18,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alignbench_core.runtime.intrinsics import shift_right
+from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, helper, inline, wide
+from alignbench_core.sequences.alphabet import N
+from alignbench_core.sequences.reference import Genome
 from aligners.indexes.base import ArrayIndexSpec
-from sequences.alphabet import N
-from sequences.intrinsics import shift_right
-from sequences.jit import Array, Bytes, Ints, Record, helper, inline, wide
-from sequences.reference import Genome
 
 MAX_K = 32
 HASH, SUFFIX_ARRAY, MINIMIZER = range(3)

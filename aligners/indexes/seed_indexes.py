@@ -1,8 +1,8 @@
 """The three k-mer indexes behind one look-up. They find the same occurrences, in other orders."""
 
+from alignbench_core.runtime.jit import Array, Record, inline
 from aligners.indexes import kmer_hash, kmer_suffixes, kmers
 from aligners.indexes.kmers import SUFFIX_ARRAY, KmerIndex, KmerIndexSpec
-from sequences.jit import Array, Record, inline
 
 SEED_INDEXES: dict[str, type[KmerIndexSpec]] = {
     spec.kind: spec

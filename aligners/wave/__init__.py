@@ -1,39 +1,28 @@
 """wave: seed and extend for noisy long reads, with the extension of Myers (2014).
 
 1. `seeds`: look up the read's k-mers, merge those that touch, and rank them.
-2. `growing`: extend each seed both ways by waves, unless the `grid` says it is already covered.
+2. `pieces`: extend each seed both ways by waves, unless the `grid` says it is already covered.
 3. If little of the read aligned, do the same with seeds that allow one inserted base.
-4. `joining`: bridge the gaps between pieces that follow each other, with more tolerance.
-5. `reporting`: choose the primary, supplementary and secondary rows, and their MAPQ.
+4. `bridges`: bridge the gaps between pieces that follow each other, with more tolerance.
+5. `selection`: choose the primary, supplementary and secondary rows, and their MAPQ.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
-from aligners.base import Aligner, Reach
+from alignbench_core.runtime.jit import Array
+from alignbench_core.sequences.alignments import SPAN_COLUMNS, Alignments, collect
+from alignbench_core.sequences.reads import ReadBatch
+from aligners.base import Aligner, Inspection, Reach
 from aligners.dp.waves import UNLIMITED
 from aligners.indexes.kmers import KmerIndex, KmerIndexSpec
 from aligners.indexes.seed_indexes import SEED_INDEXES
 from aligners.wave.parameters import Settings, WaveParams
 from aligners.wave.search import SEEDS, Scratch, align_reads
-from sequences.alignments import Alignments, collect
-from sequences.jit import Array
-from sequences.reads import ReadBatch
 
 __all__: list[str] = []
 
-SPAN_COLUMNS = ("contig", "start", "end", "read_start", "read_end", "reverse")
 MAX_READ_LENGTH = 8_000_000
 """Scores are ranked in 24 bits."""
-
-
-class Inspection(NamedTuple):
-    """One read's way through the steps. Each has `SPAN_COLUMNS`, which mean what a row's do."""
-
-    seeds: dict[str, Array]
-    before_joining: dict[str, Array]
-    after_joining: dict[str, Array]
 
 
 class Wave(Aligner[WaveParams]):
@@ -62,8 +51,7 @@ class Wave(Aligner[WaveParams]):
     def align(self, index: KmerIndex, reads: ReadBatch, params: WaveParams) -> Alignments:
         return _search(index, reads, Settings.of(params))[0]
 
-    def joins(self, index: KmerIndex, reads: ReadBatch, params: WaveParams) -> Array:
-        """For each read, how many alignments fewer it has for joining."""
+    def joins_made(self, index: KmerIndex, reads: ReadBatch, params: WaveParams) -> Array:
         settings = Settings.of(params)._replace(alignments=UNLIMITED)
         before, after = (
             np.bincount(_search(index, reads, one)[0].rows["read"], minlength=reads.size)
@@ -71,7 +59,7 @@ class Wave(Aligner[WaveParams]):
         )
         return before - after
 
-    def inspect(self, index: KmerIndex, read: ReadBatch, params: WaveParams) -> Inspection:
+    def inspection(self, index: KmerIndex, read: ReadBatch, params: WaveParams) -> Inspection:
         """The seeds and all significant alignments of a batch of one read, for a dot plot."""
         if read.size != 1:
             raise ValueError(f"expected one read, not {read.size}")

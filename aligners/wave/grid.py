@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alignbench_core.runtime.jit import Array, Ints, Record, helper, inline
+from alignbench_core.sequences.cigar import Cigar, unpack
+from alignbench_core.sequences.reference import Genome
 from aligners.dp.waves import bases_in
-from sequences.cigar import Cigar, unpack
-from sequences.jit import Array, Ints, Record, helper, inline
-from sequences.reference import Genome
 
 _MARK = np.dtype(
     [(name, np.int64) for name in ("low", "high", "next")]

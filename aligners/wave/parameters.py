@@ -4,10 +4,10 @@ from typing import Any, Literal, NamedTuple
 
 from pydantic import Field
 
+from alignbench_core.runtime.parameters import Real, Whole
 from aligners.base import AlignerParams
 from aligners.dp.waves import MAX_HISTORY, UNLIMITED, Rules
 from aligners.indexes.kmers import MAX_K
-from sequences.parameters import Real, Whole
 
 END_BONUS = 10
 LOOSE_END_DROP = 150

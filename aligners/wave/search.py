@@ -4,11 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alignbench_core.runtime.jit import Array, Ints, helper, kernel
+from alignbench_core.runtime.random_streams import tie_breaker
+from alignbench_core.runtime.sort import item_of, rank_key, sort_keys
+from alignbench_core.sequences.alignments import GAVE_UP, SEEDED, Sink, finish_read
+from alignbench_core.sequences.reads import ReadBatch, bases_of
 from aligners.indexes.kmers import KmerIndex
-from aligners.sorting import item_of, rank_key, sort_keys
 from aligners.wave import grid as grids
+from aligners.wave.bridges import join_pieces
 from aligners.wave.grid import Grid
-from aligners.wave.growing import (
+from aligners.wave.parameters import Settings
+from aligners.wave.pieces import (
     ELEMENTS,
     PIECES,
     POINT_LIMIT,
@@ -25,14 +31,8 @@ from aligners.wave.growing import (
     script_of,
     turn,
 )
-from aligners.wave.joining import join_pieces
-from aligners.wave.parameters import Settings
-from aligners.wave.reporting import report
 from aligners.wave.seeds import Seeding, find_seeds
-from sequences.alignments import GAVE_UP, SEEDED, Sink, finish_read
-from sequences.jit import Array, Ints, helper, kernel
-from sequences.randomness import tie_breaker
-from sequences.reads import ReadBatch, bases_of
+from aligners.wave.selection import report
 
 SEEDS, _MARKS, _ALIGNED = range(3)
 """The places in `Scratch.counts`."""

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, helper, inline, wide
+from alignbench_core.runtime.random_streams import draw
+from alignbench_core.runtime.sort import DIGITS, item_of, key_of, rank_key, sort_keys
+from alignbench_core.sequences.reference import Genome, contig_at
 from aligners.indexes.kmers import WORD, KmerIndex, read_insertion_words, read_words
 from aligners.indexes.seed_indexes import look_up, occurrence
-from aligners.sorting import DIGITS, item_of, key_of, rank_key, sort_keys
 from aligners.wave.parameters import Settings
-from sequences.jit import Array, Bytes, Ints, Record, helper, inline, wide
-from sequences.randomness import draw
-from sequences.reference import Genome, contig_at
 
 SEED = np.dtype(
     [

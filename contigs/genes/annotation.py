@@ -10,11 +10,11 @@ from urllib.parse import quote, unquote
 
 import numpy as np
 
-from sequences import alphabet
-from sequences.errors import InputError
-from sequences.files import decode, text_blocks
-from sequences.jit import Bytes
-from sequences.reference import Reference
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.files import decode, text_blocks
+from alignbench_core.runtime.jit import Bytes
+from alignbench_core.sequences import alphabet
+from alignbench_core.sequences.reference import Reference
 
 _STOPS = ("TAA", "TAG", "TGA")
 _PLAIN_IN_GFF = ":^*$@!+?|"

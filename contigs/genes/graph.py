@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sequences.alphabet import encode
-from sequences.jit import Array, Bytes, Floats, Ints, helper, inline, kernel, wide
+from alignbench_core.runtime.jit import Array, Bytes, Floats, Ints, helper, inline, kernel, wide
+from alignbench_core.sequences.alphabet import encode
 
 A, C, G, T = range(4)
 ACCEPTOR, STOP, DONOR = range(3)

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from alignbench_core.runtime.jit import Array, Bytes, Floats, Ints
+from alignbench_core.sequences.alphabet import N, encode, reverse_complement
+from alignbench_core.sequences.reference import Reference
 from contigs.genes.annotation import Gene
 from contigs.genes.graph import Weights
-from sequences.alphabet import N, encode, reverse_complement
-from sequences.jit import Array, Bytes, Floats, Ints
-from sequences.reference import Reference
 
 CONTEXT = 40
 """No weight depends on bases further away than this."""

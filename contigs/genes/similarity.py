@@ -6,14 +6,14 @@ weighs what its part of the alignment scores.
 
 import numpy as np
 
+from alignbench_core.runtime.jit import Bytes, Floats
+from alignbench_core.sequences import cigar
+from alignbench_core.sequences.alignments import SECONDARY
+from alignbench_core.sequences.alphabet import N, reverse_complement
+from alignbench_core.sequences.reads import ReadBatch
+from alignbench_core.sequences.reference import Reference
 from aligners.blast import Blast
 from contigs.parameters import Costs
-from sequences import cigar
-from sequences.alignments import SECONDARY
-from sequences.alphabet import N, reverse_complement
-from sequences.jit import Bytes, Floats
-from sequences.reads import ReadBatch
-from sequences.reference import Reference
 
 _COSTS = Costs(mismatch=1, gap_open=2, gap_extend=2)
 _UNALIGNED = -0.5

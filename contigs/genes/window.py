@@ -4,11 +4,11 @@ import json
 
 import numpy as np
 
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.jit import Bytes
+from alignbench_core.sequences.alphabet import decode, reverse_complement
 from contigs.genes.graph import DONOR, NONE, STOP, heaviest_path
 from contigs.genes.search import Finder, Strand
-from sequences.alphabet import decode, reverse_complement
-from sequences.errors import InputError
-from sequences.jit import Bytes
 
 _MOST_EXONS = 60
 

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option, Typer
 
+from alignbench_core.runtime.errors import InputError
 from harness.cli.options import Jobs
-from sequences.errors import InputError
 
 if TYPE_CHECKING:
-    from harness.contig_runs.workspace import Workspace
+    from harness.contigs.workspace import Workspace
 
 app = Typer(help="From assembled contigs to chromosomes and genes.", no_args_is_help=True)
 _FIRST_ASSESSED = 3
@@ -49,23 +49,23 @@ def run(
     jobs: Jobs = None,
 ) -> None:
     """Run or resume every step, and write a report."""
-    from harness.contig_runs import loading, whole
+    from harness.contigs import inputs, pipeline
 
     params = _params("RunParams", assignments, method and f"place.method={method}")
     if other and not known:
         raise InputError("--other needs --known")
     pieces, genome = _inputs(contigs, reference)
-    genes = loading.load_known(annotation, genome) if annotation else None
-    database = loading.load_database(known, other) if known else None
+    genes = inputs.load_known(annotation, genome) if annotation else None
+    database = inputs.load_database(known, other) if known else None
     for step in (params.place, params.significance, params.support):
         step.blast().statistics()  # refuses meaningless costs before any work
     with _workspace(output, jobs) as space:
         summaries = []
-        for summary in whole.run_all(space, pieces, genome, params, genes, database):
+        for summary in pipeline.run_all(space, pieces, genome, params, genes, database):
             print(summary, flush=True)
             summaries.append(summary)
 
-        from reports.contig_page import write_report
+        from reports.page.contigs import write_report
 
         space.progress.say("Drawing the report")
         lengths = dict(zip(genome.names, genome.lengths.tolist()))
@@ -77,7 +77,7 @@ def gap_costs(
     contigs: ContigFile, reference: References, output: Folder, assignments: Assignments = None
 ) -> None:
     """Fit gap costs to the contigs' alignments."""
-    from harness.contig_runs.chromosome_steps import fit_costs
+    from harness.contigs.chromosome_steps import fit_costs
 
     params, inputs = _params("GapCostParams", assignments), _inputs(contigs, reference)
     with _workspace(output) as space:
@@ -97,8 +97,8 @@ def significance(
     jobs: Jobs = None,
 ) -> None:
     """Set contigs' scores against those of chance sequences."""
-    from harness.contig_runs.chromosome_steps import assess
-    from reports.contig_figures import write_histograms
+    from harness.contigs.chromosome_steps import assess
+    from reports.figures.contigs import write_histograms
 
     params, (pieces, genome) = (
         _params("SignificanceParams", assignments),
@@ -119,7 +119,7 @@ def place(
     jobs: Jobs = None,
 ) -> None:
     """Give each contig its chromosome."""
-    from harness.contig_runs import chromosome_steps
+    from harness.contigs import chromosome_steps
 
     params = _params("PlaceParams", assignments, method and f"method={method}")
     inputs = _inputs(contigs, reference)
@@ -138,7 +138,7 @@ def rebuild(
     assignments: Assignments = None,
 ) -> None:
     """Lay the contigs on the chromosomes, and fill the rest from the reference."""
-    from harness.contig_runs import chromosome_steps
+    from harness.contigs import chromosome_steps
 
     params, inputs = _params("RebuildParams", assignments), _inputs(contigs, reference)
     with _workspace(output) as space:
@@ -166,14 +166,14 @@ def genes(
     jobs: Jobs = None,
 ) -> None:
     """Find genes on both strands."""
-    from harness.contig_runs import gene_steps, loading
+    from harness.contigs import gene_steps, inputs
 
     params = _params("GeneParams", assignments)
     if (params.weight == "alignment") != (similar is not None):
         raise InputError("--similar and -p weight=alignment go together")
-    genome = loading.load_sequences(sequences)
-    known = loading.load_known(train, genome) if train else None
-    others = loading.load_sequences(similar) if similar else None
+    genome = inputs.load_sequences(sequences)
+    known = inputs.load_known(train, genome) if train else None
+    others = inputs.load_sequences(similar) if similar else None
     with _workspace(output, jobs) as space:
         print(gene_steps.find_genes(space, genome, params, known, others, window))
 
@@ -188,10 +188,10 @@ def score(
 ) -> None:
     """Score predicted genes by nucleotide, exon, gene and stop codon."""
     from contigs.genes.annotation import read_annotation
-    from harness.contig_runs import gene_steps, loading
+    from harness.contigs import gene_steps, inputs
 
     found, truth = read_annotation(predicted, may_be_empty=True), read_annotation(annotation)
-    genome = loading.load_sequences(sequences) if sequences else truth.sequences
+    genome = inputs.load_sequences(sequences) if sequences else truth.sequences
     if genome is None:
         raise InputError(f"{annotation}: holds no sequences, so give them as a third argument")
     print(gene_steps.accuracy_lines(found.on(genome), truth.on(genome)), end="")
@@ -206,10 +206,10 @@ def support(
     assignments: Assignments = None,
 ) -> None:
     """Count how many of each gene's hits in a database are known genes."""
-    from harness.contig_runs import gene_steps, loading
+    from harness.contigs import gene_steps, inputs
 
-    params, found = _params("SupportParams", assignments), loading.load_sequences(predicted)
-    database = loading.load_database(known, other)
+    params, found = _params("SupportParams", assignments), inputs.load_sequences(predicted)
+    database = inputs.load_database(known, other)
     with _workspace(output) as space:
         print(gene_steps.support(space, found, *database, params))
 
@@ -224,19 +224,15 @@ def _params(model: str, assignments: list[str] | None, more: str | None = None) 
 
 
 def _inputs(contigs: Path, reference: list[str]) -> tuple[Any, Any]:
-    from harness.contig_runs.loading import load_reference, load_sequences
+    from harness.contigs.inputs import load_reference, load_sequences
 
     return load_sequences(contigs), load_reference(reference)
 
 
 @contextmanager
 def _workspace(folder: Path, jobs: int | None = None) -> Iterator["Workspace"]:
-    from harness.contig_runs.workspace import open_workspace
-    from harness.progress import Progress
-    from reports.folder import ResultsError
+    from harness.contigs.workspace import open_workspace
+    from harness.run.progress import Progress
 
-    try:
-        with open_workspace(folder, jobs, Progress()) as space:
-            yield space
-    except ResultsError as error:
-        raise InputError(str(error)) from None
+    with open_workspace(folder, jobs, Progress()) as space:
+        yield space

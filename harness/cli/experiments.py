@@ -30,11 +30,12 @@ def sweep(
     read = _read(experiment, overrides)
     folder = output or read.default_output()
 
+    from alignbench_core.measures.schema import RESULTS
     from harness.cli import summaries
     from harness.experiment.plan import make_plan
-    from harness.progress import Progress
-    from harness.results.folder import RESULTS, claim
-    from harness.sweeping import Options, build_report, run_plan
+    from harness.run.progress import Progress
+    from harness.run.sweep import Options, build_report, run_plan
+    from harness.store.folder import claim
 
     plan, progress = make_plan(read), Progress()
     if dry_run:
@@ -81,17 +82,17 @@ def check(
     """Fail if any cell's hit rate has dropped from a baseline."""
     read = _read(experiment, overrides)
 
+    from alignbench_core.runtime.files import open_output
     from harness.experiment.plan import make_plan
-    from harness.gate import rendering
-    from harness.gate.checking import check_plan
-    from harness.progress import Progress
-    from harness.sweeping import Options
-    from sequences.files import open_output
+    from harness.gate import summary
+    from harness.gate.check import check_plan
+    from harness.run.progress import Progress
+    from harness.run.sweep import Options
 
     verdict = check_plan(make_plan(read), baseline, update, output, Options(jobs, None, Progress()))
     if not (update and verdict.passed):
-        print(rendering.as_text(verdict), end="", flush=True)
-    for path, render in ((markdown, rendering.as_markdown), (junit, rendering.as_junit)):
+        print(summary.as_text(verdict), end="", flush=True)
+    for path, render in ((markdown, summary.as_markdown), (junit, summary.as_junit)):
         if path:
             with open_output(path) as file:
                 file.write(render(verdict).encode())
@@ -113,12 +114,12 @@ def tune(
     """Search one aligner's parameters, where a grid would be too large."""
     read = _read(experiment, overrides)
 
-    from harness.progress import Progress
-    from harness.sweeping import Options
-    from harness.tuning import running
+    from harness.run.progress import Progress
+    from harness.run.sweep import Options
+    from harness.tune import tuner
 
-    folder = output or running.default_output(read)
-    tuning = running.tune(read, folder, Options(jobs, scheduler, Progress()), report)
+    folder = output or tuner.default_output(read)
+    tuning = tuner.tune(read, folder, Options(jobs, scheduler, Progress()), report)
     print(f"Results: {folder}\n{tuning.summary}")
     raise Exit(0 if tuning.met else FAILED)
 
@@ -132,8 +133,8 @@ def init(
     """Copy the ready experiments into a folder. No file is overwritten."""
     import sys
 
+    from alignbench_core.runtime.files import write_text
     from experiments import FOLDER
-    from sequences.files import write_text
 
     for source in sorted([*FOLDER.glob("*.yaml"), *FOLDER.glob("*.baseline.json")]):
         target = folder / source.name

@@ -8,8 +8,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option, Typer
 
+from alignbench_core.runtime.errors import InputError
 from harness.cli.options import AlignerName, Assignments, QualityOffset, ReferenceName
-from sequences.errors import InputError
 
 app = Typer()
 
@@ -43,9 +43,9 @@ def simulate(
     interleaved: Annotated[bool, Option("--interleaved", help="Write pairs to one file.")] = False,
 ) -> None:
     """Write reads and their truth."""
-    from harness.commands.simulating import simulate_files
+    from harness.experiment.references import open_reference
     from harness.experiment.validation import from_command_line
-    from harness.references import open_reference
+    from simulators.output import simulate_files
     from simulators.registry import SIMULATORS
 
     chosen = SIMULATORS.get(simulator)
@@ -74,8 +74,8 @@ def profile(
 def index(aligner: AlignerName, reference: ReferenceName, assignments: Assignments = None) -> None:
     """Build and cache an index, and print its folder."""
     from harness.cli.tables import size
-    from harness.commands.aligning import build_index
-    from harness.references import open_reference
+    from harness.experiment.references import open_reference
+    from harness.run.resources import build_index
 
     built = build_index(*_setting(aligner, assignments), open_reference(reference).reference)
     print(f"{size(built.size)}, built in {built.build_seconds:.2f} s", file=sys.stderr)
@@ -100,9 +100,9 @@ def align(
     quality_offset: QualityOffset = None,
 ) -> None:
     """Align reads, and write SAM, BAM or PAF."""
-    from harness.commands.aligning import align_stream
-    from harness.references import open_reference
-    from sequences.formats.read_files import read_batches
+    from alignbench_core.formats.read_files import read_batches
+    from harness.experiment.references import open_reference
+    from harness.run.align_file import align_stream
 
     chosen, params = _setting(aligner, assignments)
     _protect(output, Path(reference), reads, mates)

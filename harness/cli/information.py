@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 
 from typer import Argument, Option, Typer
 
-from sequences.errors import InputError, unknown
+from alignbench_core.runtime.errors import InputError, unknown
 
 app = Typer()
 _BOUNDS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
@@ -57,16 +57,16 @@ def cache(
     clear: Annotated[bool, Option("--clear", help="Delete it. Results are never in it.")] = False,
 ) -> None:
     """Show or clear the cache of indexes, references and compiled code."""
+    from alignbench_core.runtime import cache_contents
+    from alignbench_core.runtime.files import cache_folder
     from harness.cli.tables import show_table, size
-    from harness.commands import caching
-    from sequences.files import cache_folder
 
     words = kinds or []
     chosen = [word for word in words if word != "clear"]
     if clear or "clear" in words:
-        print(f"Freed {size(caching.clear(chosen))} in {cache_folder()}", file=sys.stderr)
+        print(f"Freed {size(cache_contents.clear(chosen))} in {cache_folder()}", file=sys.stderr)
         return
-    entries = [entry for entry in caching.entries(chosen) if entry.path.is_dir()]
+    entries = [entry for entry in cache_contents.entries(chosen) if entry.path.is_dir()]
     rows = [[e.kind, e.path.name, size(e.size)] for e in entries if e.kind != "compiled"]
     if compiled := [entry.size for entry in entries if entry.kind == "compiled"]:
         rows.append(["compiled", f"{len(compiled)} modules", size(sum(compiled))])
@@ -95,10 +95,10 @@ def _parameters(model: Any, prefix: str = "") -> Iterator[list[str]]:
             else shown(field.get_default(call_default_factory=True))
         )
         bounds = [
-            f"{sign} {getattr(limit, kind):g}"
+            f"{sign} {bound:g}"
             for limit in field.metadata
             for kind, sign in _BOUNDS.items()
-            if hasattr(limit, kind)
+            if (bound := getattr(limit, kind, None)) is not None
         ]
         values = ", ".join([*_choices(field.annotation), *bounds])
         yield [prefix + name, default, values, field.description or ""]

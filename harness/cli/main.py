@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from harness.cli import contigs, experiments, explaining, files, information
-from sequences.errors import InputError
+from alignbench_core.runtime.errors import InputError
+from harness.cli import contigs, experiments, explain, files, information
 
 BAD_INPUT = 2
 
@@ -21,14 +21,14 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _group in (experiments, explaining, files, information):
+for _group in (experiments, explain, files, information):
     app.add_typer(_group.app)
 app.add_typer(contigs.app, name="contigs")
 
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from harness.machine import own_version
+        from alignbench_core.runtime.machine import own_version
 
         print(f"alignbench {own_version()}")
         raise typer.Exit

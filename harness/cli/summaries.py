@@ -8,14 +8,14 @@ from pathlib import Path
 import pandas as pd
 import pyarrow as pa
 
+from alignbench_core.measures.outcomes import OUTCOMES
+from alignbench_core.measures.schema import METADATA_KEY, STORE
 from harness.cli.tables import show_table
 from harness.experiment.plan import Plan
-from harness.progress import Progress
-from harness.results.cell_table import SHORTEST_RELIABLE_SECONDS
-from harness.results.folder import STORE
-from harness.results.store import Store
-from harness.running.execution import missing_work
-from harness.scoring import OUTCOMES
+from harness.run.execution import missing_work
+from harness.run.progress import Progress
+from harness.store.cell_table import SHORTEST_RELIABLE_SECONDS
+from harness.store.parts import Store
 
 _MOST_SETTINGS = 40
 _MOST_REASONS = 10
@@ -51,7 +51,7 @@ def show_plan(plan: Plan, folder: Path) -> None:
 def show_results(results: pa.Table, progress: Progress) -> bool:
     """Each setting's totals by data set, then what went wrong. Returns whether any failed."""
     frame = results.to_pandas()
-    for dataset in json.loads(results.schema.metadata[b"alignbench"])["datasets"]:
+    for dataset in json.loads(results.schema.metadata[METADATA_KEY])["datasets"]:
         cells = frame[frame["dataset"] == dataset["name"]]
         _show_dataset(dataset["name"], cells, dataset["has_truth"])
         for remark in dataset["remarks"]:

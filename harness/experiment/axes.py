@@ -6,9 +6,9 @@ from decimal import Decimal
 from itertools import product
 from typing import Any
 
+from alignbench_core.runtime.errors import unknown
+from alignbench_core.runtime.parameters import as_number
 from harness.experiment.document import Document, Keys
-from sequences.errors import unknown
-from sequences.parameters import as_number
 
 MAX_CELLS = 1_000_000
 _RANGE_KEYS = ("from", "to", "step")

@@ -11,8 +11,8 @@ from typing import Any
 
 import yaml
 
-from sequences.errors import InputError
-from sequences.files import decode, text_blocks
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.files import decode, text_blocks
 
 Keys = tuple[str | int, ...]
 """The way to a value: keys of mappings and positions in lists."""

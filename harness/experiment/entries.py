@@ -7,16 +7,16 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
+from alignbench_core.runtime.errors import InputError, unknown
+from alignbench_core.runtime.hashes import digest
+from alignbench_core.runtime.parameters import Parameters
+from alignbench_core.runtime.registry import Registry
 from aligners.base import Aligner
 from aligners.registry import ALIGNERS
 from harness.experiment.axes import expand, flatten, varying
 from harness.experiment.document import Document, Keys
 from harness.experiment.schema import Header
 from harness.experiment.validation import shown, validate
-from sequences.digests import digest
-from sequences.errors import InputError, unknown
-from sequences.parameters import Parameters
-from sequences.registry import Registry
 from simulators.base import Simulator
 from simulators.registry import SIMULATORS
 
@@ -67,8 +67,8 @@ class Setting:
 
     def command(self, paired: bool) -> str:
         """What to type to run this setting on one's own reads."""
-        if self.aligner.external:
-            return self.aligner.command_line(self.params, paired)  # type: ignore[attr-defined]
+        if command := self.aligner.shell_command(self.params, paired):
+            return command
         reads = ["reads_1.fastq", "reads_2.fastq"] if paired else ["reads.fastq"]
         flags = [
             word for key, value in self.given.items() for word in ("-p", f"{key}={shown(value)}")

@@ -5,9 +5,9 @@ from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
+from alignbench_core.runtime.errors import InputError, unknown
 from harness.experiment.document import Document, Keys
 from harness.experiment.schema import Header
-from sequences.errors import InputError, unknown
 
 _LISTS = ("datasets", "aligners")
 

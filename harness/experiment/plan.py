@@ -5,13 +5,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from harness import placements
+from alignbench_core.measures import placements
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.hashes import digest, source_digest
 from harness.experiment.axes import MAX_CELLS
 from harness.experiment.entries import Point, Setting, points_of, settings_of
+from harness.experiment.references import CachedReference, reference_of
 from harness.experiment.source import Experiment
-from harness.references import CachedReference, reference_of
-from sequences.digests import digest, source_digest
-from sequences.errors import InputError
 from simulators.base import Shape
 
 CHUNK_BASES = 2_000_000

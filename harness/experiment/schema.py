@@ -1,25 +1,15 @@
 """The top level of an experiment file. Data sets and aligners have models of their own."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from sequences.parameters import MAX_SEED, Parameters, Real, Whole
+from alignbench_core.measures.outcomes import Scoring
+from alignbench_core.runtime.parameters import MAX_SEED, Parameters, Real, Whole
 
 Text = Annotated[
     str, BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value)
 ]
-
-
-class Scoring(Parameters):
-    """When a placement on the true contig and strand counts as being at the origin."""
-
-    rule: Literal["overlap", "position"] = Field(
-        "overlap",
-        description="overlap: intersection over union of the aligned and true spans is above 0.1. "
-        "position: the start, with clipping added back, is within `tolerance` of the true start.",
-    )
-    tolerance: Whole = Field(20, ge=0, le=10**9, description="In bases, for the position rule.")
 
 
 class Gate(Parameters):

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from alignbench_core.runtime.errors import InputError
 from harness.experiment.document import Document, read_document
 from harness.experiment.overrides import apply_overrides
 from harness.experiment.schema import Header
 from harness.experiment.validation import validate
-from sequences.errors import InputError
 
 
 class Experiment(NamedTuple):

@@ -4,12 +4,12 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
+from alignbench_core.runtime.errors import InputError, unknown
 from aligners.external.definition import ToolDefinition, define, definitions
 from aligners.external.tool import Tool
 from harness.experiment.document import Document, Keys
 from harness.experiment.schema import Header
 from harness.experiment.validation import explain
-from sequences.errors import InputError, unknown
 
 
 def tool_of(name: str, header: Header, document: Document, keys: Keys, folder: Path) -> Tool:

@@ -6,8 +6,8 @@ from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
+from alignbench_core.runtime.errors import InputError, unknown
 from harness.experiment.document import Document, Keys, parse_assignment
-from sequences.errors import InputError, unknown
 
 Model = TypeVar("Model", bound=BaseModel)
 

@@ -12,13 +12,13 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from pydantic import BaseModel, Field, ValidationError
 
+from alignbench_core.measures.outcomes import OUTCOMES
+from alignbench_core.measures.schema import METADATA_KEY, READS
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.files import read_text, write_text
+from alignbench_core.runtime.jit import Array
 from harness.experiment.entries import describe
 from harness.experiment.plan import Plan
-from harness.results.folder import READS
-from harness.scoring import OUTCOMES
-from sequences.errors import InputError
-from sequences.files import read_text, write_text
-from sequences.jit import Array
 
 FORMAT_VERSION = 1
 CONTAMINANT = len(OUTCOMES)
@@ -80,7 +80,7 @@ def conditions_of(plan: Plan) -> dict[str, Any]:
 
 def scored_cells(plan: Plan, results: pa.Table, folder: Path) -> list[Scored]:
     """The outcomes of a sweep that has just run."""
-    datasets = json.loads(results.schema.metadata[b"alignbench"])["datasets"]
+    datasets = json.loads(results.schema.metadata[METADATA_KEY])["datasets"]
     for dataset in datasets:
         if not dataset["has_truth"]:
             message = f"data set '{dataset['name']}' has no truth, so it has no hit rate to check"

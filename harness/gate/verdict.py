@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from alignbench_core.measures.intervals import LEVEL
+from alignbench_core.measures.outcomes import CORRECT, OUTCOMES
+from alignbench_core.measures.statistics import compare_hits
 from harness.experiment.schema import Gate
 from harness.gate.baseline import CONTAMINANT, Scored
-from harness.scoring import CORRECT, OUTCOMES
-from reports.intervals import LEVEL
-from reports.statistics import compare_hits
 
 _NAMES = (*OUTCOMES, "contaminant")
 

@@ -4,10 +4,10 @@ import subprocess
 
 import numpy as np
 
-from sequences import alphabet
-from sequences.fastx import format_fastq, write_fasta
-from sequences.reads import ReadBatch
-from sequences.text import numbered_names
+from alignbench_core.formats.fastx import format_fastq, write_fasta
+from alignbench_core.formats.text import numbered_names
+from alignbench_core.sequences import alphabet
+from alignbench_core.sequences.reads import ReadBatch
 from tests.support import random_dna, reverse_complement
 
 

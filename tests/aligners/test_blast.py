@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
+from alignbench_core.sequences.alignments import GAVE_UP, PRIMARY, SECONDARY, SEEDED, SUPPLEMENTARY
 from aligners.blast import Blast
 from aligners.dp.pairwise import best_score
-from sequences.alignments import GAVE_UP, PRIMARY, SECONDARY, SEEDED, SUPPLEMENTARY
 from tests.aligners.dp.oracles import mutated
 from tests.support import align_strings, random_dna, replay_all, reverse_complement
 

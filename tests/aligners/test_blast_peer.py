@@ -5,10 +5,10 @@ import subprocess
 import numpy as np
 import pytest
 
+from alignbench_core.formats.fastx import write_fasta
 from aligners.blast import Blast
 from aligners.blast.statistics import gapped_statistics
 from aligners.dp.scoring import Scoring
-from sequences.fastx import write_fasta
 from tests.simulators.helpers import letters, simulate
 from tests.support import need
 

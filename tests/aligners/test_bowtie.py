@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from alignbench_core.sequences.alignments import UNKNOWN_MAPQ
+from alignbench_core.sequences.reference import Reference
 from aligners.bowtie import Bowtie, BowtieParams
-from sequences.alignments import UNKNOWN_MAPQ
-from sequences.reference import Reference
 from tests.aligners.fm_cases import (
     awkward_reads,
     noisy_reads,

@@ -4,11 +4,11 @@ from itertools import islice
 import numpy as np
 import pytest
 
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.sequences.alignments import edits
+from alignbench_core.sequences.reference import Reference
 from aligners.bwa import Bwa, BwaParams
 from aligners.bwa.trace import FOUND, Trace
-from sequences.alignments import edits
-from sequences.errors import InputError
-from sequences.reference import Reference
 from tests.aligners.fm_cases import (
     awkward_reads,
     mutate,

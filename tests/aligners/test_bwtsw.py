@@ -2,11 +2,11 @@ import numpy as np
 import parasail
 import pytest
 
+from alignbench_core.runtime.jit import kernel
+from alignbench_core.sequences import alphabet
+from alignbench_core.sequences.reference import Reference
 from aligners.bwtsw import Bwtsw, BwtswParams
 from aligners.bwtsw.graph import ROOT, Graph, build
-from sequences import alphabet
-from sequences.jit import kernel
-from sequences.reference import Reference
 from tests.aligners.fm_cases import (
     awkward_reads,
     mutate,

@@ -5,12 +5,12 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from alignbench_core.sequences.alignments import GAVE_UP
+from alignbench_core.sequences.reads import ReadBatch
+from alignbench_core.sequences.reference import Reference
 from aligners.bowtie import Bowtie
 from aligners.bwa import Bwa
 from aligners.bwtsw import Bwtsw
-from sequences.alignments import GAVE_UP
-from sequences.reads import ReadBatch
-from sequences.reference import Reference
 from tests.aligners.fm_cases import awkward_reads, mutate, repetitive_contigs
 from tests.support import align_strings, random_dna, replay_all, reverse_complement
 

@@ -4,13 +4,13 @@ import edlib
 import numpy as np
 import pytest
 
+from alignbench_core.sequences import alphabet
+from alignbench_core.sequences.alignments import PRIMARY, SEEDED, SUPPLEMENTARY, edits
+from alignbench_core.sequences.reads import ReadBatch
+from alignbench_core.sequences.reference import Reference
 from aligners.blasr import Blasr
 from aligners.blast import Blast
 from aligners.wave import Wave
-from sequences import alphabet
-from sequences.alignments import PRIMARY, SEEDED, SUPPLEMENTARY, edits
-from sequences.reads import ReadBatch
-from sequences.reference import Reference
 from tests.simulators.helpers import letters, random_reference, simulate
 from tests.support import align_strings, random_dna, replay_all, reverse_complement
 
@@ -88,7 +88,7 @@ def test_joining_bridges_a_bad_stretch(rng):
     assert spans(Wave(), read)[["start", "end"]].tolist() == [(1000, 5500)]
     params = Wave.parameters()
     index = Wave().index(params).in_memory(REFERENCE)
-    _, before, after = Wave().inspect(index, ReadBatch.from_strings([read]), params)
+    _, before, after = Wave().inspection(index, ReadBatch.from_strings([read]), params)
     assert (len(before["start"]), len(after["start"])) == (2, 1)
 
 

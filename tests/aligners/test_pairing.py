@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from alignbench_core.sequences.reads import ReadBatch
+from alignbench_core.sequences.reference import Reference
 from aligners.registry import ALIGNERS
-from sequences.reads import ReadBatch
-from sequences.reference import Reference
 from tests.support import random_dna, replay_all, reverse_complement
 
 REPEAT, UNIQUE = (random_dna(np.random.default_rng(seed), n) for seed, n in [(1, 300), (2, 9000)])

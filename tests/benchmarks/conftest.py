@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from harness import machine
+from alignbench_core.runtime import machine
 from tests.benchmarks.racing import Bench, Genome
 from tests.support import CHROMOSOME_X, need
 

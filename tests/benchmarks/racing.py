@@ -6,9 +6,9 @@ import time
 from statistics import median
 
 import harness
-from reports.metrics import duration
-from sequences.fastx import read_reference, write_fasta
-from sequences.programs import run_program
+from alignbench_core.formats.fastx import read_reference, write_fasta
+from alignbench_core.runtime.processes import run_program
+from reports.text import duration
 from tests.support import ROOT, need
 
 ROUNDS = 3

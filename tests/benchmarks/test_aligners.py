@@ -10,11 +10,11 @@ from typing import NamedTuple
 import parasail
 import pytest
 
+from alignbench_core.sequences import alphabet
+from alignbench_core.sequences.reference import Reference
 from aligners.dp.scoring import Scoring
 from aligners.dp.search import best_scores
-from reports.metrics import duration, percent
-from sequences import alphabet
-from sequences.reference import Reference
+from reports.text import duration, percent
 from tests.benchmarks.racing import cpu_in_process, cpu_of, run
 from tests.simulators.helpers import letters, simulate
 

@@ -8,16 +8,16 @@ import pandas as pd
 import pytest
 
 import harness
+from alignbench_core.formats.fastx import read_reference, write_fasta
+from alignbench_core.sequences.reads import ReadBatch
+from alignbench_core.sequences.reference import Reference
 from aligners.dp.search import best_scores
 from contigs.genes.accuracy import accuracy
 from contigs.genes.annotation import read_annotation
 from contigs.genes.search import prepare
 from contigs.inputs import read_sequences
 from contigs.parameters import GeneParams, PlaceParams
-from reports.metrics import duration, percent, size
-from sequences.fastx import read_reference, write_fasta
-from sequences.reads import ReadBatch
-from sequences.reference import Reference
+from reports.text import duration, percent, size
 from tests.benchmarks.racing import cpu_in_process, cpu_of, run
 from tests.contigs.cases import mutated, named, texts
 from tests.support import CHOLERA, CHROMOSOME_X, FLY_GENES, need

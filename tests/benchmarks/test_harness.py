@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from experiments import FOLDER
-from reports.metrics import duration, size
+from reports.text import duration, size
 from tests.benchmarks.racing import cpu_in_process, cpu_of, run
 from tests.benchmarks.test_aligners import SHORT
 from tests.harness.lab import experiment, illumina

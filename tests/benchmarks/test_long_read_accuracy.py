@@ -7,11 +7,11 @@ from itertools import islice
 import edlib
 import numpy as np
 
+from alignbench_core.formats.fastx import write_fasta
+from alignbench_core.sequences import alphabet
+from alignbench_core.sequences.alignments import SECONDARY
+from alignbench_core.sequences.reads import ReadBatch
 from aligners.wave import Wave
-from sequences import alphabet
-from sequences.alignments import SECONDARY
-from sequences.fastx import write_fasta
-from sequences.reads import ReadBatch
 from tests.support import PACBIO_READS, PBSIM_MODEL, need, reverse_complement
 
 DEVELOPMENT_READS = 2000

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sequences import alphabet
-from sequences.reference import Reference
+from alignbench_core.sequences import alphabet
+from alignbench_core.sequences.reference import Reference
 
 GENBANK = """\
 LOCUS       one   30 bp  DNA

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
+from alignbench_core.sequences import alphabet
 from contigs.gap_costs import fit_gap_costs, fit_regression
 from contigs.parameters import GapCostParams, SignificanceParams
 from contigs.significance import assess
-from sequences import alphabet
 from tests.contigs.cases import mutated, named
 from tests.simulators.helpers import letters, random_reference, simulate
 from tests.support import random_dna

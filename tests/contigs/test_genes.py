@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
+from alignbench_core.sequences import alphabet
 from contigs.genes.accuracy import accuracy
 from contigs.genes.annotation import Gene, gff3, read_annotation
 from contigs.genes.graph import Graph, Weights, best_windows, heaviest_path
 from contigs.genes.search import heaviest_set, long_orfs
 from contigs.parameters import SupportParams
 from contigs.support import summary, support
-from sequences import alphabet
 from tests.contigs.cases import GENBANK, mutated, named
 from tests.support import random_dna, reverse_complement
 

@@ -2,12 +2,12 @@ import numpy as np
 import parasail
 import pytest
 
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.sequences.hits import from_hits
+from alignbench_core.sequences.reads import ReadBatch
 from contigs import exact
 from contigs.parameters import PlaceParams
 from contigs.placement import Placer, break_tie, placement_table
-from sequences.errors import InputError
-from sequences.hits import from_hits
-from sequences.reads import ReadBatch
 from tests.contigs.cases import mutated, named
 from tests.support import random_dna, replay_all, reverse_complement
 

@@ -7,8 +7,8 @@ import subprocess
 import numpy as np
 import pandas as pd
 
+from alignbench_core.formats.fastx import write_fasta
 from contigs.inputs import read_sequences
-from sequences.fastx import write_fasta
 from tests.contigs.cases import kmers
 from tests.harness.lab import cli
 from tests.support import CHOLERA, FLY_GENES, need

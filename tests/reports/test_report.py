@@ -6,8 +6,8 @@ import re
 import pyarrow.parquet as pq
 import pytest
 
+from alignbench_core.runtime.errors import InputError
 from reports.build import build_report
-from reports.folder import ResultsError
 from tests.reports.synthetic import Data, Setting, write_folder
 
 RIVALS = [
@@ -87,7 +87,7 @@ def test_two_folders_side_by_side(tmp_path):
 def test_a_damaged_file_is_named(name, tmp_path):
     write_folder(tmp_path, [Data("d")], RIVALS)
     (tmp_path / name).write_bytes((tmp_path / name).read_bytes()[:-100])
-    with pytest.raises(ResultsError, match=name):
+    with pytest.raises(InputError, match=name):
         build_report(tmp_path)
 
 
@@ -98,5 +98,5 @@ def test_a_newer_format_is_named(tmp_path):
     pq.write_table(
         table.replace_schema_metadata({"alignbench": about}), tmp_path / "results.parquet"
     )
-    with pytest.raises(ResultsError, match=r"results\.parquet.*newer"):
+    with pytest.raises(InputError, match=r"results\.parquet.*newer"):
         build_report(tmp_path)

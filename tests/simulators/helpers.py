@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sequences import alphabet
-from sequences.cigar import to_string
-from sequences.fastx import format_fastq
-from sequences.reference import Reference
+from alignbench_core.formats.fastx import format_fastq
+from alignbench_core.sequences import alphabet
+from alignbench_core.sequences.cigar import to_string
+from alignbench_core.sequences.reference import Reference
 from simulators.registry import SIMULATORS
 from tests.support import random_dna
 

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
-from sequences import alphabet
+from alignbench_core.sequences import alphabet
+from simulators.distributions import scatter
 from simulators.genomes import SyntheticGenome, synthesize
-from simulators.sampling import scatter
 from tests.support import reverse_complement
 
 

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sequences.errors import InputError
+from alignbench_core.runtime.errors import InputError
 from simulators.profile_files import load_profile, open_profile, save_profile
 from simulators.profiles import learn_profile
 from tests.simulators.helpers import error_rates, open_source, random_reference, shape, simulate

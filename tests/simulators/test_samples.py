@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sequences import alphabet
-from sequences.alignments import PRIMARY, edits
-from sequences.errors import InputError
-from sequences.reference import Reference
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.sequences import alphabet
+from alignbench_core.sequences.alignments import PRIMARY, edits
+from alignbench_core.sequences.reference import Reference
 from simulators.samples import SampleGenome, sample_of
 from tests.simulators.helpers import error_rates, random_reference, shape, simulate
 from tests.support import random_dna, replay_all, reverse_complement

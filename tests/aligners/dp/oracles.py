@@ -6,8 +6,8 @@ import numpy as np
 from Bio import Align
 from Bio.Align import substitution_matrices
 
+from alignbench_core.sequences import alphabet
 from aligners.dp.scoring import MATRICES, Scoring, simple_matrix
-from sequences import alphabet
 
 
 def random_costs(rng):

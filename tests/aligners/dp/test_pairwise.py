@@ -7,12 +7,12 @@ import pytest
 from Bio.Align import substitution_matrices
 from pytest import approx  # noqa: PT013
 
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.jit import kernel
+from alignbench_core.sequences import alphabet, cigar
 from aligners.dp import pairwise, scalar
 from aligners.dp.pairwise import Alignment, align, best_score
 from aligners.dp.scoring import MATRICES, Scoring, simple_matrix
-from sequences import alphabet, cigar
-from sequences.errors import InputError
-from sequences.jit import kernel
 from tests.aligners.dp.oracles import (
     banded_score,
     biopython_score,

@@ -6,11 +6,11 @@ import sys
 import numpy as np
 import pytest
 
+from alignbench_core.sequences.reads import ReadBatch
+from alignbench_core.sequences.reference import Reference
 from aligners.dp.pairwise import best_score
 from aligners.dp.scoring import simple_matrix
 from aligners.dp.search import best_scores
-from sequences.reads import ReadBatch
-from sequences.reference import Reference
 from tests.aligners.dp.oracles import biopython_score, mutated, random_costs, scoring_of
 from tests.support import ROOT, random_dna, reverse_complement
 
@@ -84,7 +84,7 @@ def test_one_pair_with_a_long_target():
 @pytest.mark.parametrize(("cpu", "features", "size"), [("x86-64", "", 16), ("x86-64", "+avx2", 32)])
 def test_other_processors_with_the_same_cache(cpu, features, size):
     """This process has filled the cache for its own registers, and the other must not load that."""
-    from sequences.lanes import REGISTER_BYTES
+    from alignbench_core.runtime.simd import REGISTER_BYTES
 
     if size > REGISTER_BYTES:
         pytest.skip("this processor cannot run that code")

@@ -1,11 +1,11 @@
 import numpy as np
 
+from alignbench_core.runtime.jit import kernel
+from alignbench_core.sequences import alphabet, cigar
 from aligners.dp.pairwise import Alignment
 from aligners.dp.scalar import trace
 from aligners.dp.scoring import simple_matrix
 from aligners.dp.xdrop import Strip, extend_gapped, extend_ungapped
-from sequences import alphabet, cigar
-from sequences.jit import kernel
 from tests.aligners.dp.oracles import follow, mutated, scoring_of
 from tests.support import random_dna
 

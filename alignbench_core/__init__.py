@@ -1,0 +1,3 @@
+"""What all packages share, in layers: runtime, sequences, formats and measures."""
+
+__all__: list[str] = []

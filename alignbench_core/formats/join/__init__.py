@@ -1,0 +1,3 @@
+"""Reads, truth and alignments from separate files, brought together by read name."""
+
+__all__: list[str] = []

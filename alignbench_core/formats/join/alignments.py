@@ -1,0 +1,181 @@
+"""Anyone's alignments beside the truth, read by read."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from alignbench_core.formats.content import open_content
+from alignbench_core.formats.contig_names import Contigs
+from alignbench_core.formats.entries import NOWHERE
+from alignbench_core.formats.join.groups import Group, Side
+from alignbench_core.formats.join.primaries import Assembler
+from alignbench_core.formats.join.reference_check import FitCheck
+from alignbench_core.formats.join.sources import (
+    READS,
+    Source,
+    open_placements,
+    placement_source,
+    read_source,
+    require_records,
+)
+from alignbench_core.formats.join.streams import Matching
+from alignbench_core.formats.join.truth import TruthReader, reads_of, with_reads
+from alignbench_core.formats.read_files import bam_as_fastq
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.files import STANDARD_STREAM
+from alignbench_core.runtime.jit import Array, Ints
+from alignbench_core.sequences.alignments import Alignments
+from alignbench_core.sequences.reads import ReadBatch
+from alignbench_core.sequences.reference import Reference
+
+_LEAST_CHANCE = 1e-9
+
+
+class Joined(NamedTuple):
+    """Reads as sequenced, with their truth and their alignments under the same read numbers.
+
+    The truth is as `simulators.base.Batch` describes it. In both tables the edit counts are -1
+    wherever the CIGAR or the bases are unknown.
+    """
+
+    reads: ReadBatch
+    truth: Alignments
+    alignments: Alignments
+
+
+class Join:
+    """Iterates once over batches that together hold every read of the truth exactly once.
+
+    Some errors show only at the end, so no result is final before the iteration is.
+    """
+
+    paired: bool
+    """Whether read `2 * i + 1` of each batch is the mate of read `2 * i`."""
+    has_bases: bool
+    """Whether every mapped read has its bases. A read that lacks them is all N."""
+    remarks: list[str]
+    """What the user should know. It is complete when the iteration is."""
+
+    def __init__(
+        self,
+        alignments_path: Path,
+        truth_path: Path | None,
+        reference: Reference,
+        reads_path: Path | None = None,
+        mates_path: Path | None = None,
+    ) -> None:
+        if [alignments_path, truth_path, reads_path, mates_path].count(STANDARD_STREAM) > 1:
+            raise InputError("only one of the files can be standard input")
+        self.remarks, contigs = [], Contigs(reference)
+        truth, in_names, self.paired = self._open_truth(truth_path, reads_path, mates_path, contigs)
+        opened, needs_bases = open_placements(alignments_path), not (truth and truth.has_bases)
+        self._found = require_records(placement_source([opened], contigs, needs_bases, True))
+        self._own_names, self._leaders = truth is None, truth or self._found
+        if truth is None:  # only SAM is sure to list both mates
+            self.paired = self._found.paired and self._found.format == "SAM"
+        self.has_bases = self._leaders.has_bases or self._found.has_bases
+        self._truth = TruthReader(self._leaders, in_names, reference, contigs)
+        self._assembler = Assembler(alignments_path, reference, is_truth=False)
+        self._fit = FitCheck(alignments_path, reference)
+
+    def _open_truth(
+        self, path: Path | None, reads_path: Path | None, mates_path: Path | None, contigs: Contigs
+    ) -> tuple[Source | None, bool, bool]:
+        """The reads that exist, whether their truth is in their names, and whether they pair."""
+        opened = open_placements(path) if path else None
+        if opened and opened[1] == READS:
+            reads, opened = read_source(opened[0], mates_path), None
+        elif reads_path:
+            reads = read_source(open_content(reads_path, bam_as_fastq), mates_path)
+        elif mates_path:
+            raise InputError(f"{mates_path}: mates were given without their reads")
+        elif opened:
+            truth = require_records(placement_source([opened], contigs, with_bases=True))
+            return truth, False, truth.paired
+        else:
+            return None, True, False
+        if opened is None:
+            return reads, True, reads.paired
+        truth = require_records(placement_source([opened], contigs, with_bases=False))
+        return with_reads(truth, reads, self.remarks), False, reads.paired
+
+    def __iter__(self) -> Iterator[Joined]:
+        absences = _Absences(self._found, 1 + self.paired)
+        followers = None if self._own_names else self._found
+        for found in Matching(self._leaders, followers, self.paired, self.remarks):
+            side = found.leaders if self._own_names else found.followers
+            reads, known = reads_of(found, found[:2] if self.has_bases else [])
+            truth = self._truth.read(found, reads, known)
+            alignments = self._assembler.assemble(side, reads, known)
+            self._require_bases(side, alignments, known)
+            self._fit.add(alignments, reads, known)
+            absences.add(found, side, truth)
+            yield Joined(reads, truth, alignments)
+        self.remarks += [*self._truth.finish(), *self._assembler.remarks, *absences.finish()]
+        if self._own_names and not absences.lists_unmapped:
+            self.remarks.append(
+                f"{self._found.path} lists no unmapped read. If it leaves them out, every rate is "
+                "too high: give the file of reads"
+            )
+
+    def _require_bases(self, side: Side, alignments: Alignments, known: Array) -> None:
+        mapped = alignments.rows["read"]
+        if self.has_bases and not known[mapped].all():
+            entry = int((side.reads == mapped[known[mapped].argmin()]).argmax())
+            raise InputError(
+                f"{self._found.path}: no file holds all bases of read "
+                f"'{side.entries.names.at(entry)}', as they do for others; give the file of reads"
+            )
+
+
+def join(
+    alignments_path: Path,
+    truth_path: Path | None,
+    reference: Reference,
+    reads_path: Path | None = None,
+    mates_path: Path | None = None,
+) -> Join:
+    """Open the files. The truth may be reads that carry it in their names, or None if the
+    alignments or `reads_path` do. Bases come from the reads, else the truth, else the alignments.
+    """
+    return Join(alignments_path, truth_path, reference, reads_path, mates_path)
+
+
+class _Absences:
+    """Tells reads that an aligner left out because they are unmapped from those of a lost end."""
+
+    def __init__(self, source: Source, mates: int) -> None:
+        self.lists_unmapped = False
+        self._source, self._mates = source, mates
+        self._reads = self._absent = self._present_fragments = self._last_present = 0
+        self._absent_fragments: list[Ints] = []
+
+    def add(self, found: Group, side: Side, truth: Alignments) -> None:
+        present, has_origin = np.zeros((2, found.size), bool)
+        present[side.reads], has_origin[truth.rows["read"]] = True, True
+        self.lists_unmapped |= bool((side.entries.rows["contig"] == NOWHERE).any())
+        self._reads += found.size
+        self._absent += int((~present).sum())
+        numbers = found.leaders.entries.rows["number"][found.leaders.firsts(found.size)]
+        numbers, has_origin = numbers[:: self._mates], has_origin[:: self._mates]
+        present = present[:: self._mates] | present[self._mates - 1 :: self._mates]
+        self._present_fragments += int(present.sum())
+        self._last_present = max(self._last_present, numbers[present].max(initial=0))
+        self._absent_fragments.append(numbers[has_origin & ~present])
+
+    def finish(self) -> list[str]:
+        if not self._absent:
+            return []
+        lacks = f"{self._source.path} has no record of {self._absent:,} of {self._reads:,} reads"
+        if self.lists_unmapped:
+            raise InputError(f"{lacks}, though it lists unmapped ones; is it cut off or filtered?")
+        numbers = np.concatenate(self._absent_fragments)
+        tail = int((numbers > self._last_present).sum())
+        earlier = len(numbers) - tail
+        share = (earlier + 1) / (earlier + self._present_fragments + 2)
+        if tail * math.log(share) < math.log(_LEAST_CHANCE):
+            raise InputError(f"{lacks}, among them the last {tail * self._mates:,}; is it cut off?")
+        return [] if self._source.format != "SAM" else [f"{lacks}; they count as unmapped"]

@@ -1,0 +1,136 @@
+"""Sorting out which records of two files belong to the same read, in memory.
+
+The *leaders* say which reads exist, and the *followers* add to them: the truth leads and the
+alignments follow. A read is a name's stem and a mate number. Where one side has lost the mate
+number, the stem alone will do, as long as it stands for one read.
+"""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from alignbench_core.formats.entries import CANDIDATE, Entries
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.jit import Array, Ints, inline, kernel
+from alignbench_core.sequences.alignments import PRIMARY
+
+STRAY, AMBIGUOUS = -1, -2
+_EMPTY = -1
+_MATE_NUMBERS = 3
+
+
+class Side(NamedTuple):
+    """One file's entries, and the number of the read that each belongs to."""
+
+    entries: Entries
+    reads: Ints
+
+    def counts(self, kind: int, size: int) -> Ints:
+        """For each of `size` reads, how many of its entries are of this kind."""
+        return np.bincount(self.reads[self.entries.rows["kind"] == kind], minlength=size)
+
+    def led(self, size: int) -> Array:
+        """For each read, whether it has an entry that can be its primary."""
+        return self.counts(PRIMARY, size) + self.counts(CANDIDATE, size) > 0
+
+    def firsts(self, size: int, among: Array | None = None) -> Ints:
+        """Each read's first entry, or its first `among` some, or -1."""
+        chosen = np.arange(len(self.reads)) if among is None else np.flatnonzero(among)
+        firsts = np.full(size, len(self.reads))
+        np.minimum.at(firsts, self.reads[chosen], chosen)
+        return np.where(firsts < len(self.reads), firsts, -1)
+
+    def check(self, path: Path | str, size: int) -> None:
+        """Each read that has entries must have one primary."""
+        primaries = self.counts(PRIMARY, size)
+        if (twice := primaries[self.reads] > 1).any():
+            raise InputError(duplicate(path, self.entries.names.at(int(twice.argmax()))))
+        if (headless := ~self.led(size)[self.reads]).any():
+            raise InputError(
+                f"{path}: read '{self.entries.names.at(int(headless.argmax()))}' has secondary or "
+                "supplementary records but no primary; is the file filtered or cut off?"
+            )
+
+
+class Group(NamedTuple):
+    """Reads are numbered by their stem's first appearance among the leaders, then by mate."""
+
+    leaders: Side
+    followers: Side
+    """A follower's read may be `STRAY` (no leader has its name) or `AMBIGUOUS` (both mates do)."""
+    fragments: Ints
+    """For each read, the number of its stem."""
+
+    @property
+    def size(self) -> int:
+        """The number of reads."""
+        return len(self.fragments)
+
+    def lone_mates(self) -> Array:
+        """For each leader, whether its stem lacks a first or a second mate."""
+        lone = (np.bincount(self.fragments) != 2)[self.fragments]
+        return lone[self.leaders.reads] | (self.leaders.entries.rows["mate"] == 0)
+
+
+def duplicate(path: Path | str, name: str) -> str:
+    """Say that a read occurs twice."""
+    return f"{path}: '{name}' is the name of two reads, or of a read with two primary records"
+
+
+def group(leaders: Entries, followers: Entries) -> Group:
+    """Number the reads."""
+    table = np.full(1 << (2 * leaders.size).bit_length(), _EMPTY)
+    keys, fragments, leader_reads = np.empty((3, leaders.size), np.int64)
+    numbers = np.full((leaders.size, _MATE_NUMBERS), _EMPTY)
+    follower_reads = np.empty(followers.size, np.int64)
+    size = _number_leaders(leaders.rows, table, keys, numbers, leader_reads, fragments)
+    _number_followers(followers.rows, table, keys, numbers, follower_reads)
+    return Group(Side(leaders, leader_reads), Side(followers, follower_reads), fragments[:size])
+
+
+@inline
+def _slot(table: Ints, keys: Ints, key: int) -> int:
+    """Where a key's fragment is, or belongs, in a hash table with linear probing."""
+    slot = key >> 2 & len(table) - 1
+    while table[slot] != _EMPTY and keys[table[slot]] != key:
+        slot = slot + 1 & len(table) - 1
+    return slot
+
+
+@kernel
+def _number_leaders(
+    rows: Array, table: Ints, keys: Ints, numbers: Ints, reads: Ints, fragments: Ints
+) -> int:
+    """Fills `numbers[fragment, mate]` with the read that this is, and returns their count."""
+    stems = size = 0
+    for entry in range(len(rows)):
+        slot = _slot(table, keys, rows[entry].key)
+        if table[slot] == _EMPTY:
+            table[slot], keys[stems] = stems, rows[entry].key
+            stems += 1
+        reads[entry] = table[slot]
+        numbers[table[slot], rows[entry].mate] = 0
+    for fragment in range(stems):
+        for mate in range(_MATE_NUMBERS):
+            if numbers[fragment, mate] != _EMPTY:
+                numbers[fragment, mate], fragments[size] = size, fragment
+                size += 1
+    for entry in range(len(rows)):
+        reads[entry] = numbers[reads[entry], rows[entry].mate]
+    return size
+
+
+@kernel
+def _number_followers(rows: Array, table: Ints, keys: Ints, numbers: Ints, reads: Ints) -> None:
+    for entry in range(len(rows)):
+        fragment, mate = table[_slot(table, keys, rows[entry].key)], rows[entry].mate
+        if fragment == _EMPTY:
+            reads[entry] = STRAY
+        elif numbers[fragment, mate] != _EMPTY:
+            reads[entry] = numbers[fragment, mate]
+        elif mate:
+            reads[entry] = STRAY if numbers[fragment, 0] == _EMPTY else numbers[fragment, 0]
+        else:
+            first, second = numbers[fragment, 1], numbers[fragment, 2]
+            reads[entry] = max(first, second) if min(first, second) == _EMPTY else AMBIGUOUS

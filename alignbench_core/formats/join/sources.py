@@ -1,0 +1,123 @@
+"""Any file of reads, truth or alignments as a stream of entries. Its content tells its format."""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from alignbench_core.formats import gapped, read_files
+from alignbench_core.formats.aln import parse_aln
+from alignbench_core.formats.content import Content, open_content
+from alignbench_core.formats.contig_names import Contigs, shown
+from alignbench_core.formats.entries import CANDIDATE, NOWHERE, Entries
+from alignbench_core.formats.fastx import Records
+from alignbench_core.formats.m5 import parse_m5
+from alignbench_core.formats.maf import parse_maf
+from alignbench_core.formats.paf.reader import read_paf
+from alignbench_core.formats.sam.reader import bam_as_sam, read_sam
+from alignbench_core.formats.text import PHRED_ZERO
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.sequences.alignments import PRIMARY
+
+READS = "FASTA or FASTQ"
+_DIALECTS = {"MAF": parse_maf, "ALN": parse_aln, "M5": parse_m5}
+_FIRST_LINES = {
+    "SAM": rb"@(HD|SQ|RG|PG|CO)\t",
+    "ALN": rb"##ART_|>[^\t]*\t[^\t]*\t\d+\t[-+]\s*$",
+    READS: rb"[>@]",
+    "PAF": rb"[^\t]*\t *\d+ *\t[^\t]*\t[^\t]*\t *[-+*] *\t",
+    "M5": rb"\S+ \d+ \d+ \d+ [-+] +\S+ \d+ ",
+    "MAF": rb"#|track |a(\s+\w+=\S+)*\s*$",
+}
+_HEADERLESS_SAM = rb"[^\t]*\t *\d+ *\t[^\t]*\t"
+
+
+class Source:
+    """An open file whose `first` entries are already parsed. `blocks` begins with them."""
+
+    def __init__(self, path: Path | str, format: str, blocks: Iterator[Entries]) -> None:
+        self.path, self.format = path, format
+        numbered = _numbered(blocks)
+        self.first = next(numbered, Entries.none())
+        self.blocks: Iterator[Entries] = chain([self.first] if self.first.size else [], numbered)
+
+    @property
+    def paired(self) -> bool:
+        """Whether the first records are all mates, of both sides."""
+        return set(self.first.rows["mate"].tolist()) == {1, 2}
+
+    @property
+    def has_bases(self) -> bool:
+        """Whether the first records hold the bases of every read that they place."""
+        if self.format == READS:
+            return True
+        rows, held = self.first.rows, self.first.reads.lengths > 0
+        placed = ((rows["kind"] == PRIMARY) | (rows["kind"] == CANDIDATE)) & (
+            rows["contig"] != NOWHERE
+        )
+        return bool(held.any() and held[placed].all())
+
+
+def _numbered(blocks: Iterator[Entries]) -> Iterator[Entries]:
+    done = 0
+    for entries in blocks:
+        if entries.size:
+            if not entries.rows["number"][0]:
+                entries.rows["number"] = np.arange(done + 1, done + 1 + entries.size)
+            done += entries.size
+            yield entries
+
+
+def open_placements(path: Path) -> tuple[Content, str]:
+    """Open a file of truth or alignments, and name its format. That is "" for a blank file."""
+    content = open_content(path, bam_as_sam)
+    line = content.start.lstrip().partition(b"\n")[0]
+    if content.is_bam or not line:
+        return content, "SAM" if content.is_bam else ""
+    for format, pattern in [*_FIRST_LINES.items(), ("SAM", _HEADERLESS_SAM)]:
+        if re.match(pattern, line):
+            return content, format
+    raise InputError(
+        f"{path}: not SAM, BAM, PAF, MAF, ART .aln, blasr -m 5, FASTA or FASTQ; "
+        f"it begins {shown(line)}"
+    )
+
+
+def placement_source(
+    files: Sequence[tuple[Content, str]],
+    contigs: Contigs,
+    with_bases: bool,
+    whole_reference: bool = False,
+) -> Source:
+    """The entries of open files, one after another. The last two arguments are `read_sam`'s."""
+
+    def entries(content: Content, format: str) -> Iterator[Entries]:
+        if format == READS:
+            raise InputError(f"{content.path}: this is {READS}, which holds no alignments")
+        if format in _DIALECTS:
+            return gapped.read_gapped(content, contigs, _DIALECTS[format])
+        if format == "PAF":
+            return read_paf(content, contigs)
+        return read_sam(content, contigs, with_bases, whole_reference)
+
+    blocks = chain.from_iterable(entries(*file) for file in files)
+    return Source(files[0][0].path, files[0][1], blocks)
+
+
+def read_source(content: Content, mates: Path | None) -> Source:
+    """Single or paired reads whose qualities do not matter."""
+    return source_of_reads(content.path, *read_files.open_reads(content, mates, None, PHRED_ZERO))
+
+
+def source_of_reads(path: Path, batches: Iterator[Records], paired: bool) -> Source:
+    """Batches of reads as entries."""
+    return Source(path, READS, (Entries.from_reads(records, paired) for records in batches))
+
+
+def require_records(source: Source) -> Source:
+    """Refuse a file that holds nothing, or only a header."""
+    if not source.first.size:
+        raise InputError(f"{source.path}: the file holds no records; is it empty or cut off?")
+    return source

@@ -1,0 +1,202 @@
+"""Grouping the records of two files by read, in any order and in about constant memory.
+
+While both files list their reads in the same order they are read side by side, and a read is
+settled as soon as its primary has been seen in both. All else is spilled by name hash and grouped
+at the end: the reads that the followers skip, and everything after the orders first disagree.
+The hashes of settled reads are spilled too, so that a name that comes again is still noticed.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from itertools import chain
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from alignbench_core.formats.entries import CANDIDATE, MATE_BITS, Entries
+from alignbench_core.formats.join.groups import AMBIGUOUS, STRAY, Group, Side, duplicate, group
+from alignbench_core.formats.join.sources import Source
+from alignbench_core.formats.join.spill import Spill, bucket_ranges
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.jit import Array, Ints
+from alignbench_core.sequences.alignments import PRIMARY
+
+_SETTLED = np.dtype([("key", np.int64), ("number", np.int64)])
+
+
+class _Settled(NamedTuple):
+    """For each settled read, its key with its mate number added, and its record's number."""
+
+    rows: Array
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["_Settled"]) -> "_Settled":
+        return cls(np.concatenate([np.empty(0, _SETTLED), *(part.rows for part in parts)]))
+
+    @property
+    def nbytes(self) -> int:
+        return self.rows.nbytes
+
+    def take(self, order: Ints) -> "_Settled":
+        return _Settled(self.rows.take(order))
+
+
+class Matching:
+    """Iterates over groups that together hold each of the leaders' reads once.
+
+    If `paired`, mates are adjacent. A follower whose name no leader has is an error, unless
+    `ignore_strays`. What the user should know is added to `remarks` at the end.
+    """
+
+    def __init__(
+        self,
+        leaders: Source,
+        followers: Source | None,
+        paired: bool,
+        remarks: list[str],
+        ignore_strays: bool = False,
+    ) -> None:
+        self._leaders, self._followers, self._paired = leaders, followers, paired
+        self._remarks, self._ignore_strays = remarks, ignore_strays
+        self._late = 0
+
+    def __iter__(self) -> Iterator[Group]:
+        with ExitStack() as cleanup:
+            self._spilled_leaders = Spill(Entries.concatenate, cleanup)
+            self._spilled_followers = Spill(Entries.concatenate, cleanup)
+            self._settled = Spill(_Settled.concatenate, cleanup)
+            yield from self._side_by_side()
+            spills = self._spilled_leaders, self._spilled_followers, self._settled
+            for buckets in bucket_ranges(sum(spill.nbytes for spill in spills)):
+                rest = self._rest(buckets)
+                if rest.size:
+                    yield rest
+        if self._late:
+            self._remarks.append(
+                f"{self._late:,} secondary or supplementary records were ignored, because they "
+                "lie far from their primaries in a file that is otherwise in read order"
+            )
+
+    def _side_by_side(self) -> Iterator[Group]:
+        leaders = self._leaders.blocks
+        followers = self._followers.blocks if self._followers else iter(())
+        window, waiting = next(leaders, Entries.none()), Entries.none()
+        for block in leaders:
+            # The last name's records may go on in the next block.
+            keys = window.rows["key"]
+            end = len(keys) - int((keys[::-1] != keys[-1]).argmax() or len(keys))
+            window, later = window.part(0, end), [window.part(end, window.size), block]
+            if window.size:
+                while not waiting.size or waiting.rows["key"][-1] in keys[:end]:
+                    if (more := next(followers, None)) is None:
+                        break
+                    waiting = Entries.concatenate([waiting, more])
+                found = group(window, waiting)
+                used = int((found.followers.reads >= 0).sum())
+                if not self._in_order(found, used):
+                    leaders = chain(later, leaders)
+                    break
+                ours = Side(waiting.part(0, used), found.followers.reads[:used])
+                yield from self._settle(found._replace(followers=ours))
+                waiting = waiting.part(used, waiting.size)
+            window = Entries.concatenate(later)
+        for entries in chain([window], leaders):
+            self._spilled_leaders.add(entries)
+        for entries in chain([waiting], followers):
+            self._spilled_followers.add(entries)
+
+    def _in_order(self, found: Group, used: int) -> bool:
+        """Whether the first `used` followers are the window's, and each side keeps reads whole."""
+        followers = found.followers.reads[:used]
+        if (self._followers and not used) or (followers < 0).any():
+            return False
+        if not found.leaders.led(found.size).all() or (self._paired and found.lone_mates().any()):
+            return False
+        orders = found.fragments[found.leaders.reads], found.fragments[followers]
+        return all((np.diff(order) >= 0).all() for order in orders)
+
+    def _settle(self, found: Group) -> Iterator[Group]:
+        """Pass on the reads that the followers have, and keep the others for the end."""
+        if self._followers and not (followed := found.followers.led(found.size)).all():
+            open_ = np.isin(found.fragments, found.fragments[~followed])
+            kept = []
+            for side, spill in zip(found[:2], (self._spilled_leaders, self._spilled_followers)):
+                spill.add(side.entries.take(np.flatnonzero(open_[side.reads])))
+                kept.append(side.entries.take(np.flatnonzero(~open_[side.reads])))
+            found = group(*kept)
+        if found.size:
+            firsts, rows = found.leaders.firsts(found.size), found.leaders.entries.rows
+            settled = np.empty(found.size, _SETTLED)
+            settled["key"], settled["number"] = _identities(rows)[firsts], rows["number"][firsts]
+            self._settled.add(_Settled(settled))
+            yield self._checked(found)
+
+    def _rest(self, buckets: range) -> Group:
+        rows = self._settled.part(buckets).rows
+        settled = np.sort(rows["key"])
+        if len(again := settled[1:][settled[1:] == settled[:-1]]):
+            first, second = rows["number"][rows["key"] == again[0]][:2]
+            raise InputError(
+                f"{self._leaders.path}: records {first:,} and {second:,} are two reads of one name"
+            )
+        leaders = self._spilled_leaders.part(buckets)
+        late = _among(_identities(leaders.rows), settled)
+        if late.any():
+            self._check_late(self._leaders, leaders, late)
+            leaders = leaders.take(np.flatnonzero(~late))
+        found = group(leaders, followers := self._spilled_followers.part(buckets))
+        if self._followers and (stray := found.followers.reads == STRAY).any():
+            keys, mates = followers.rows["key"], followers.rows["mate"]
+            late = _among(keys + mates, settled) | _among(keys, settled)
+            late |= (mates == 0) & _among(keys, settled & ~MATE_BITS)
+            self._check_late(self._followers, followers, late & stray)
+            dropped = stray if self._ignore_strays else late & stray
+            found = group(leaders, followers.take(np.flatnonzero(~dropped)))
+        return self._checked(found)
+
+    def _check_late(self, source: Source, entries: Entries, late: Array) -> None:
+        """Records of reads that are already settled can be dropped if they decide no outcome."""
+        if (again := late & np.isin(entries.rows["kind"], (PRIMARY, CANDIDATE))).any():
+            message = duplicate(source.path, entries.names.at(int(again.argmax())))
+            raise InputError(f"{message}; if they are pieces of one read, sort the file by name")
+        self._late += int(late.sum())
+
+    def _checked(self, found: Group) -> Group:
+        leaders = self._leaders
+        found.leaders.check(leaders.path, found.size)
+        if self._paired and (lone := found.lone_mates()).any():
+            name = found.leaders.entries.names.at(int(lone.argmax()))
+            raise InputError(
+                f"{leaders.path}: the reads are pairs, but '{name}' has no mate; "
+                "is the file filtered or cut off?"
+            )
+        if self._followers:
+            check_followers(found, self._followers.path, leaders.path, leaders.first.names.at(0))
+        return found
+
+
+def check_followers(found: Group, path: Path | str, leaders: Path | str, example: str) -> None:
+    """Each follower must belong to one read, and each read have one primary among them."""
+    entries, reads = found.followers
+    if (reads < 0).any():
+        entry = int((reads < 0).argmax())
+        name, mate = entries.names.at(entry), entries.rows["mate"][entry]
+        if reads[entry] == AMBIGUOUS:
+            raise InputError(
+                f"{path}: nothing tells which mate '{name}' is: it has neither a pair's flags "
+                "nor /1 or /2. Were the mates aligned as single reads?"
+            )
+        raise InputError(
+            f"{path}: read '{name}'{f' (mate {mate})' if mate else ''} is not in {leaders}, whose "
+            f"first read is '{example}'. The names do not match, or that file is cut off"
+        )
+    found.followers.check(path, found.size)
+
+
+def _identities(rows: Array) -> Ints:
+    return rows["key"] + rows["mate"]
+
+
+def _among(values: Ints, ascending: Ints) -> Array:
+    return np.searchsorted(ascending, values, "right") > np.searchsorted(ascending, values)

@@ -1,0 +1,112 @@
+"""PAF, parsed a block at a time in compiled code.
+
+PAF marks secondary lines (`tp:A:S`), but not which piece of a split read is the primary, so all
+other lines are candidates. They are ranked as minimap2 ranks them: by `ms`, or else by `AS`, by
+`s1`, or by matching bases.
+"""
+
+from collections.abc import Iterator
+
+from alignbench_core.formats import columns
+from alignbench_core.formats.columns import OK, Parsed, Table, begins, count_in, field, tag_number
+from alignbench_core.formats.content import Content
+from alignbench_core.formats.contig_names import Contigs, ContigTable, find_contig
+from alignbench_core.formats.entries import CANDIDATE, NOWHERE, UNKNOWN, Entries
+from alignbench_core.formats.paf.writer import CIGAR_TAG, SECONDARY_TAG
+from alignbench_core.formats.sam.writer import SCORE_TAG
+from alignbench_core.formats.text import ascii_array
+from alignbench_core.runtime.jit import inline, kernel
+from alignbench_core.sequences.alignments import PRIMARY, SECONDARY, UNKNOWN_MAPQ
+from alignbench_core.sequences.reads import MAX_READ_LENGTH
+
+(
+    _READ_LENGTH, _READ_START, _READ_END, _STRAND, _CONTIG, _CONTIG_LENGTH, _START, _END, _MATCHES,
+    _COLUMNS, _MAPQ, _TAGS,
+) = range(1, 13)  # fmt: skip
+_NUMBERS = (_READ_START, _READ_END, _CONTIG_LENGTH, _START, _END, _MATCHES, _MAPQ)
+_FORWARD, _REVERSE = b"+-"
+_SCORE_TAGS = ascii_array("s1:i:"), SCORE_TAG, ascii_array("ms:i:")
+_SECONDARY_INVERSION_TAG = ascii_array("tp:A:i")
+
+
+def read_paf(content: Content, contigs: Contigs) -> Iterator[Entries]:
+    """The lines."""
+    return columns.parse_blocks(
+        content, contigs, lambda _, table, out: _parse(table, contigs.table, out)
+    )
+
+
+@kernel
+def _parse(table: Table, contigs: ContigTable, out: Parsed) -> tuple[int, int, int]:
+    count = 0
+    for line in range(len(table.lines) - 1):
+        if not columns.is_blank(table, line):
+            first, end = table.lines[line], table.lines[line + 1]
+            problem, at = _parse_columns(table, first, end, contigs, out, count)
+            if problem == OK and out.rows[count].contig != NOWHERE:
+                problem, at = _parse_tags(table, first + _TAGS, end, out, count)
+            if problem != OK:
+                return count, problem, at
+            count += 1
+    return count, OK, 0
+
+
+@inline
+def _parse_columns(
+    table: Table, first: int, end: int, contigs: ContigTable, out: Parsed, entry: int
+) -> tuple[int, int]:
+    if end - first < _TAGS:
+        return columns.TOO_FEW, end - 1
+    if not columns.begin_entry(table, first, out, entry):
+        return columns.NO_NAME, first
+    row, strand = out.rows[entry], field(table, first + _STRAND)
+    length = count_in(table, first + _READ_LENGTH)
+    if not 0 <= length <= MAX_READ_LENGTH:
+        return columns.NOT_A_NUMBER if length < 0 else columns.TOO_LONG, first + _READ_LENGTH
+    row.contig, row.kind, row.read_length, row.claimed = NOWHERE, PRIMARY, length, UNKNOWN
+    if columns.is_absent(strand):
+        return OK, 0
+    if len(strand) != 1 or strand[0] not in (_FORWARD, _REVERSE):
+        return columns.NOT_A_STRAND, first + _STRAND
+    for column in _NUMBERS:
+        if count_in(table, first + column) < 0:
+            return columns.NOT_A_NUMBER, first + column
+
+    row.contig = find_contig(contigs, field(table, first + _CONTIG))
+    row.start, row.end = count_in(table, first + _START), count_in(table, first + _END)
+    start, stop = count_in(table, first + _READ_START), count_in(table, first + _READ_END)
+    mapq = count_in(table, first + _MAPQ)
+    if row.contig == NOWHERE:
+        return columns.NO_CONTIG, first + _CONTIG
+    if count_in(table, first + _CONTIG_LENGTH) != contigs.lengths[row.contig]:
+        return columns.CONTIG_LENGTH, first + _CONTIG_LENGTH
+    if not row.start < row.end <= contigs.lengths[row.contig]:
+        return columns.OUTSIDE, first + _END
+    if not start < stop <= length:
+        return columns.NOT_A_SPAN, first + _READ_END
+    if mapq > UNKNOWN_MAPQ:
+        return columns.NOT_A_NUMBER, first + _MAPQ
+    row.reverse, row.kind, row.mapq = strand[0] == _REVERSE, CANDIDATE, mapq
+    row.read_start, row.read_end = (length - stop, length - start) if row.reverse else (start, stop)
+    row.score = count_in(table, first + _MATCHES)
+    return OK, 0
+
+
+@inline
+def _parse_tags(table: Table, first: int, end: int, out: Parsed, entry: int) -> tuple[int, int]:
+    row, score_rank = out.rows[entry], -1
+    for number in range(first, end):
+        tag = field(table, number)
+        for rank, prefix in enumerate(_SCORE_TAGS):
+            if rank > score_rank and begins(tag, prefix):
+                row.score, score_rank = tag_number(tag), rank
+        if begins(tag, SECONDARY_TAG) or begins(tag, _SECONDARY_INVERSION_TAG):
+            row.kind = SECONDARY
+        elif begins(tag, CIGAR_TAG):
+            start = out.cigar_offsets[entry]
+            cigar = columns.parse_cigar(tag[len(CIGAR_TAG) :], out.cigars[start:])
+            spans = cigar.span, cigar.read_end - cigar.read_start
+            if cigar.elements < 0 or spans != (row.end - row.start, row.read_end - row.read_start):
+                return columns.NOT_A_CIGAR, number
+            out.cigar_offsets[entry + 1], row.claimed = start + cigar.elements, cigar.claimed
+    return OK, 0

@@ -1,0 +1,3 @@
+"""SAM (Li et al. 2009)."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""What is measured of alignments, how results are laid out, and their statistics."""
+
+__all__: list[str] = []

@@ -1,0 +1,281 @@
+"""What is kept of a batch's alignments: one raw record per read, from which any rule can score.
+
+All that needs the read's bases is settled here, once, because the bases are not stored.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from alignbench_core.runtime.jit import (
+    Array,
+    Bytes,
+    Ints,
+    Record,
+    helper,
+    inline,
+    kernel,
+    view,
+    wide,
+)
+from alignbench_core.sequences.alignments import GAVE_UP, PRIMARY, SECONDARY, SEEDED, Alignments
+from alignbench_core.sequences.alphabet import orient, same_base
+from alignbench_core.sequences.cigar import INSERTION, MATCH, Cigar, unpack
+from alignbench_core.sequences.edit_distance import BitColumns, fit_distance
+from alignbench_core.sequences.reads import ReadBatch, bases_of, offsets_of
+from alignbench_core.sequences.reference import READS_AHEAD, Genome, prefetch_bases
+
+NONE = -1
+"""The contig of a read without a placement or without an origin, and any count that is unknown."""
+BREAK_BASES = 200
+"""An alignment *breaks* where it ends with at least this much of the read left over."""
+YARDSTICK = {"match": 1, "mismatch": 3, "gap_open": 5, "gap_extend": 2}
+"""The scoring under which every aligner's placement is set against the exhaustive optimum."""
+_MATCH, _MISMATCH, _GAP_OPEN, _GAP_EXTEND = YARDSTICK.values()
+
+PLACEMENT = np.dtype(
+    [
+        ("read", np.int64),
+        ("true_start", np.int64),
+        ("true_end", np.int64),
+        ("start", np.int64),
+        ("end", np.int64),
+        ("steps", np.int64),
+        ("score", np.float64),
+        ("coverage", np.float64),
+        ("read_length", np.int32),
+        ("true_contig", np.int32),
+        ("true_read_start", np.int32),
+        ("true_mismatches", np.int32),
+        ("true_insertions", np.int32),
+        ("true_deletions", np.int32),
+        ("contig", np.int32),
+        ("read_start", np.int32),
+        ("read_end", np.int32),
+        ("mismatches", np.int32),
+        ("insertions", np.int32),
+        ("deletions", np.int32),
+        ("longest", np.int32),
+        ("yardstick_score", np.int32),
+        ("mapq", np.uint8),
+        ("true_reverse", np.bool_),
+        ("reverse", np.bool_),
+        ("in_repeat_copy", np.bool_),  # placed elsewhere, where the read fits at least as well
+        ("gave_up", np.bool_),
+        ("seeded", np.bool_),
+    ],
+    align=True,
+)
+
+
+class Placements(NamedTuple):
+    """A `PLACEMENT` per read, and each read's breaks as global positions."""
+
+    records: Array
+    breaks: Ints
+    break_offsets: Ints
+
+
+def place(
+    genome: Genome,
+    reads: ReadBatch,
+    truth: Alignments | None,
+    found: Alignments,
+    first: int = 0,
+    has_bases: bool = True,
+) -> Placements:
+    """Set each read's alignments beside its truth. The batch's reads are numbered from `first`."""
+    _check(genome, reads, found)
+    records = np.zeros(reads.size, PLACEMENT)
+    origins = found.rows[:0] if truth is None else truth.rows
+    scratch = np.empty(reads.longest, np.uint8), BitColumns.for_length(reads.longest)
+    _place(genome, reads, origins, found, first, has_bases, records, *scratch)
+    return Placements(records, *_breaks(genome, found.rows, reads.size))
+
+
+def _check(genome: Genome, reads: ReadBatch, found: Alignments) -> None:
+    """A plug-in's mistake must fail its cell, not skew a rate or read outside an array."""
+    problem = _first_problem(genome, reads, found)
+    if problem != NONE or not len(found.notes) == len(found.work) == reads.size:
+        raise ValueError(
+            "alignments must be in read order, each read's one primary first, and lie within "
+            f"their contig and read; row {problem} is {found.rows[problem : problem + 1]}"
+        )
+
+
+@kernel
+def _first_problem(genome: Genome, reads: ReadBatch, found: Alignments) -> int:
+    previous = NONE
+    for number in range(len(found.rows)):
+        row = found.rows[number]
+        if not (
+            max(previous, 0) <= row.read < len(reads.offsets) - 1
+            and (row.kind == PRIMARY) == (row.read != previous)
+            and 0 <= row.contig < len(genome.starts) - 1
+            and 0 <= row.start <= row.end
+            and 0 <= row.read_start <= row.read_end
+        ):
+            return number
+        previous = row.read
+    return NONE
+
+
+def _breaks(genome: Genome, rows: Array, reads: int) -> tuple[Ints, Ints]:
+    rows = rows[(rows["read_length"] > BREAK_BASES) & (rows["kind"] != SECONDARY)]
+    first, last = genome.starts[rows["contig"]], genome.starts[rows["contig"] + 1]
+    start, end = first + rows["start"], first + rows["end"]
+    # Running off a contig's end says nothing about the sample.
+    left = (rows["read_start"] >= BREAK_BASES) & (start - first >= BREAK_BASES)
+    right = (rows["read_length"] - rows["read_end"] >= BREAK_BASES) & (last - end >= BREAK_BASES)
+    broken = np.column_stack([left, right])
+    counts = np.bincount(np.repeat(rows["read"], broken.sum(axis=1)), minlength=reads)
+    return np.column_stack([start, end])[broken], offsets_of(counts)
+
+
+@kernel
+def _place(
+    genome: Genome,
+    reads: ReadBatch,
+    truth: Array,
+    found: Alignments,
+    first: int,
+    has_bases: bool,
+    records: Array,
+    oriented: Bytes,
+    columns: BitColumns,
+) -> None:
+    truth_end = found_end = 0
+    for read in range(len(records)):
+        truth_start, truth_end = truth_end, _end_of_read(truth, truth_end, read)
+        found_start, found_end = found_end, _end_of_read(found.rows, found_end, read)
+        origins, rows = truth[truth_start:truth_end], found.rows[found_start:found_end]
+        record, bases = records[read], bases_of(reads, read)
+        record.read, record.read_length, record.steps = first + read, len(bases), found.work[read]
+        record.gave_up = len(rows) == 0 and found.notes[read] & GAVE_UP != 0
+        record.seeded = found.notes[read] & SEEDED != 0
+        record.contig = record.true_contig = record.yardstick_score = NONE
+        if len(rows):
+            coming = found.rows[min(found_end + READS_AHEAD, len(found.rows) - 1)]
+            prefetch_bases(genome, genome.starts[coming.contig] + coming.start)
+            _note_placement(record, rows)
+            if has_bases:
+                orient(bases, rows[0].reverse, oriented)
+                query = oriented[: len(bases)]
+                record.yardstick_score = _yardstick_score(genome, query, rows[0], found.cigars)
+        if len(origins):
+            origin = origins[_piece_meant(origins, rows)]
+            _note_origin(record, origin, origins)
+            if len(rows) and has_bases:
+                record.in_repeat_copy = _in_repeat_copy(
+                    genome, bases, origin, rows[0], oriented, columns
+                )
+            record.coverage = _coverage(origin, rows, record.in_repeat_copy)
+
+
+@inline
+def _end_of_read(rows: Array, at: int, read: int) -> int:
+    while at < len(rows) and rows[at].read == read:
+        at += 1
+    return at
+
+
+@inline
+def _note_placement(record: Record, rows: Array) -> None:
+    row = rows[0]
+    record.contig, record.start, record.end = row.contig, row.start, row.end
+    record.reverse, record.read_start, record.read_end = row.reverse, row.read_start, row.read_end
+    record.mapq, record.score, record.mismatches = row.mapq, row.score, row.mismatches
+    record.insertions, record.deletions = row.insertions, row.deletions
+    for other in rows:
+        record.longest = max(record.longest, other.read_end - other.read_start)
+
+
+@inline
+def _note_origin(record: Record, origin: Record, pieces: Array) -> None:
+    record.true_contig, record.true_start, record.true_end = origin.contig, origin.start, origin.end
+    record.true_reverse, record.true_read_start = origin.reverse, origin.read_start
+    for piece in pieces:
+        record.true_mismatches += piece.mismatches
+        record.true_insertions += piece.insertions
+        record.true_deletions += piece.deletions
+
+
+@inline
+def _overlap(first: Record, second: Record) -> int:
+    if first.contig != second.contig or first.reverse != second.reverse:
+        return 0
+    return max(0, min(first.end, second.end) - max(first.start, second.start))
+
+
+@inline
+def _piece_meant(pieces: Array, rows: Array) -> int:
+    """A read across a rearrangement has several origins, and the aligner may choose any."""
+    best = 0
+    for piece in range(1, len(pieces) if len(rows) else 0):
+        if _overlap(pieces[piece], rows[0]) > _overlap(pieces[best], rows[0]):
+            best = piece
+    return best
+
+
+@inline
+def _coverage(origin: Record, rows: Array, in_repeat_copy: bool) -> float:
+    """The share of the true span in one alignment; in a repeat copy, the share of the read."""
+    best = 0.0
+    if in_repeat_copy:
+        best = min(1.0, (rows[0].read_end - rows[0].read_start) / max(1, rows[0].read_length))
+    for row in rows:
+        if row.kind != SECONDARY:
+            best = max(best, _overlap(origin, row) / max(1, origin.end - origin.start))
+    return best
+
+
+@helper
+def _in_repeat_copy(
+    genome: Genome, bases: Bytes, origin: Record, row: Record, oriented: Bytes, columns: BitColumns
+) -> bool:
+    """Whether the placement is away from the origin, and the whole read fits there as well."""
+    shift = abs((row.start - row.read_start) - (origin.start - origin.read_start))
+    if row.contig != origin.contig or row.reverse != origin.reverse:
+        shift = len(genome.bases) + len(bases)
+    if shift <= max(0, origin.insertions + origin.deletions):
+        return False  # the common case, which needs no distances
+    query = oriented[: len(bases)]
+    orient(bases, origin.reverse, query)
+    at_origin = fit_distance(query, _window(genome, origin, len(bases), 0), columns)
+    if shift <= at_origin:
+        return False  # the window around the placement would hold the origin itself
+    orient(bases, row.reverse, query)
+    return fit_distance(query, _window(genome, row, len(bases), at_origin), columns) <= at_origin
+
+
+@view
+def _window(genome: Genome, row: Record, length: int, slack: int) -> Bytes:
+    """Where the whole read lies if this alignment is right, give or take `slack` bases."""
+    contig = genome.bases[genome.starts[row.contig] : genome.starts[row.contig + 1]]
+    start = row.start - row.read_start - slack
+    end = min(row.end, row.start + 2 * length) + max(0, length - row.read_end) + slack
+    return contig[max(0, start) : end]
+
+
+@helper
+def _yardstick_score(genome: Genome, oriented: Bytes, row: Record, cigars: Cigar) -> int:
+    """The score of the best stretch of an alignment, or NONE if its CIGAR is unknown."""
+    query, target = (
+        oriented[row.read_start :],
+        genome.bases[genome.starts[row.contig] + row.start :],
+    )
+    best, running, i, j = NONE, 0, 0, 0
+    for element in cigars[row.cigar_start : row.cigar_end]:
+        operation, length = unpack(element)
+        if operation == MATCH:
+            ours, theirs = query[i : i + length], target[j : j + length]
+            for k in range(min(len(ours), len(theirs))):
+                running = max(
+                    0, running + (_MATCH if same_base(ours[k], theirs[k]) else -_MISMATCH)
+                )
+                best = max(best, running)
+            i, j = i + length, j + length
+        else:
+            running = max(0, running - _GAP_OPEN - _GAP_EXTEND * length)
+            i, j = (i + length, j) if operation == INSERTION else (i, j + length)
+    return wide(best)

@@ -1,0 +1,25 @@
+"""The layout of a result folder, which the harness writes and the reports read."""
+
+from pathlib import Path
+
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.sequences.alignments import SPAN_COLUMNS
+
+FORMAT_VERSION = 1
+METADATA_KEY = b"alignbench"
+"""Under this key, a parquet file of ours describes itself in JSON."""
+
+RESULTS, READS, DOT_PLOTS = "results.parquet", "reads", "dot_plots.parquet"
+STORE, RUN, LOGS = "store", "run.json", "logs"
+
+DOT_PLOT_STAGES = ("seeds", "before", "after")
+DOT_PLOT_COLUMNS = SPAN_COLUMNS
+
+
+def require_known_format(path: Path, version: int) -> None:
+    """Refuse a file that a later release wrote."""
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: has format {version}, newer than the {FORMAT_VERSION} that this alignbench "
+            "reads; upgrade alignbench"
+        )

@@ -1,0 +1,91 @@
+"""Folders in the cache: built once under a lock, checked when opened, and memory-mapped."""
+
+import json
+import mmap
+import shutil
+import time
+import zlib
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from filelock import FileLock
+
+from alignbench_core.runtime.files import TEMPORARY_SUFFIX, temporary_name
+from alignbench_core.runtime.jit import Array, compile_seconds
+
+_MANIFEST = "manifest.json"
+
+
+class Stored(NamedTuple):
+    """A finished folder, and what it cost to build."""
+
+    folder: Path
+    build_seconds: float
+    size: int
+
+
+def ensure(folder: Path, version: int, build: Callable[[Path], None]) -> Stored:
+    """Open `folder`, first calling `build` to fill it if it is missing or damaged."""
+    if stored := open_intact(folder, version):
+        return stored
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    with FileLock(folder.with_name(f".{folder.name}.lock")):
+        if stored := open_intact(folder, version):
+            return stored
+        for leftover in [folder, *folder.parent.glob(f".{folder.name}.*{TEMPORARY_SUFFIX}")]:
+            shutil.rmtree(leftover, ignore_errors=True)
+        temporary = temporary_name(folder)
+        temporary.mkdir()
+        try:
+            started = time.perf_counter() - compile_seconds()
+            build(temporary)
+            seconds = time.perf_counter() - compile_seconds() - started
+            files = {path.name: _fingerprint(path) for path in sorted(temporary.iterdir())}
+            manifest = {"format_version": version, "build_seconds": seconds, "files": files}
+            (temporary / _MANIFEST).write_text(json.dumps(manifest, indent=1))
+            temporary.rename(folder)
+        finally:
+            shutil.rmtree(temporary, ignore_errors=True)
+        return Stored(folder, seconds, sum(size for size, _ in files.values()))
+
+
+def save_arrays(folder: Path, arrays: Mapping[str, Array]) -> None:
+    """Write each array to a file of its name."""
+    for name, array in arrays.items():
+        np.save(folder / f"{name}.npy", array)
+
+
+def load_arrays(folder: Path) -> dict[str, Array]:
+    """Map every saved array, read-only and aligned to a cache line.
+
+    Each page is touched now, so that no clock later runs over the page faults.
+    """
+    arrays = {path.stem: np.asarray(np.load(path, mmap_mode="r")) for path in folder.glob("*.npy")}
+    for array in arrays.values():
+        array.reshape(-1).view(np.uint8)[:: mmap.PAGESIZE].sum()
+    return arrays
+
+
+def open_intact(folder: Path, version: int) -> Stored | None:
+    """The folder, unless it is missing, damaged or of another format version."""
+    try:
+        manifest = json.loads((folder / _MANIFEST).read_text())
+        files = manifest["files"]
+        if manifest["format_version"] != version:
+            return None
+        if any(_fingerprint(folder / name) != expected for name, expected in files.items()):
+            return None
+        return Stored(folder, manifest["build_seconds"], sum(size for size, _ in files.values()))
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+def _fingerprint(path: Path) -> list[int]:
+    """Size and checksum. Kernels trust an index's numbers, so a damaged one must never load."""
+    checksum = 0
+    with path.open("rb") as file:
+        while block := file.read(1 << 20):
+            checksum = zlib.crc32(block, checksum)
+        return [file.tell(), checksum]

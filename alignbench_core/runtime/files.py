@@ -1,0 +1,182 @@
+"""Reading text however it was saved, and writing files that are never seen half-written."""
+
+import codecs
+import errno
+import io
+import lzma
+import os
+import sys
+import uuid
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from itertools import chain
+from pathlib import Path
+from typing import IO, Any
+
+from platformdirs import user_cache_path
+from xopen import xopen
+
+from alignbench_core.runtime.errors import InputError
+
+BLOCK_BYTES = 1 << 22
+STANDARD_STREAM = Path("-")
+TEMPORARY_SUFFIX = ".partial"
+_COMPRESSIONS = {".gz": "gz", ".bz2": "bz2", ".xz": "xz", ".zst": "zst"}
+_SIGNATURE_BYTES = 8
+
+
+def cache_folder() -> Path:
+    """Where indexes, parsed references and compiled code are kept."""
+    return Path(os.environ.get("ALIGNBENCH_CACHE") or user_cache_path("alignbench")).absolute()
+
+
+def text_blocks(path: Path) -> Iterator[bytes]:
+    """The file's text in blocks of whole lines, each line ending in one line feed.
+
+    Compression is recognised by content. A byte-order mark is dropped, UTF-16 becomes UTF-8,
+    and CRLF and CR become LF.
+    """
+    return as_lines(path, byte_blocks(path))
+
+
+def as_lines(path: Path, blocks: Iterator[bytes]) -> Iterator[bytes]:
+    """What `text_blocks` makes of a file's `byte_blocks`."""
+    pending: list[bytes] = []
+    for block in _as_utf8(path, blocks):
+        # A CR that ends the block may be half of a CRLF, so it waits for the next block.
+        end = block.rfind(b"\n") + 1 or block.rfind(b"\r", 0, -1) + 1
+        if end:
+            yield _with_line_feeds(b"".join([*pending, memoryview(block)[:end]]))
+            pending = []
+        pending.append(block[end:])
+    if rest := b"".join(pending):
+        yield _with_line_feeds(rest + b"\n")
+
+
+def read_text(path: Path) -> str:
+    """A whole small text file."""
+    return decode(b"".join(text_blocks(path)))
+
+
+def decode(data: bytes) -> str:
+    """UTF-8 where the bytes allow it, else Latin-1."""
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.decode("latin-1")
+
+
+def _with_line_feeds(text: bytes) -> bytes:
+    return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text
+
+
+class _Nameless(io.RawIOBase):
+    """A stream whose first bytes can be peeked at even on a slow pipe.
+
+    It has no name because xopen believes a suffix over the content.
+    """
+
+    def __init__(self, file: Any) -> None:
+        self._start, self._file = file.read(_SIGNATURE_BYTES), file
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        if not self._start:
+            return self._file.readinto(buffer)
+        start, self._start = self._start[: len(buffer)], self._start[len(buffer) :]
+        buffer[: len(start)] = start
+        return len(start)
+
+
+def byte_blocks(path: Path) -> Iterator[bytes]:
+    """The file's bytes, decompressed. It is opened and read once, so it may be a pipe."""
+    try:
+        raw = sys.stdin.buffer if path == STANDARD_STREAM else path.open("rb")
+    except OSError as error:
+        raise InputError(f"{path}: cannot read: {error.strerror}") from None
+    try:
+        with raw, xopen(io.BufferedReader(_Nameless(raw)), "rb", threads=0) as file:
+            while block := file.read(BLOCK_BYTES):
+                yield block
+    except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
+        raise InputError(f"{path}: the file is cut off or damaged ({error})") from None
+    except Exception as error:
+        # Each optional decompressor behind xopen has an exception class of its own.
+        raise InputError(f"{path}: cannot decompress ({error})") from None
+
+
+def _as_utf8(path: Path, blocks: Iterator[bytes]) -> Iterator[bytes]:
+    first = next(blocks, b"")
+    if first.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in first[:2] and b"\0" in first[2:4]:
+        encoding = "utf-16-be" if first[0] == 0 else "utf-16-le"
+    else:
+        yield first.removeprefix(codecs.BOM_UTF8)
+        yield from blocks
+        return
+    try:
+        for text in codecs.iterdecode(chain([first], blocks), encoding):
+            yield text.encode()
+    except UnicodeError:
+        raise InputError(f"{path}: not a text file, or UTF-16 that is cut off") from None
+
+
+def temporary_name(path: Path) -> Path:
+    """An unused hidden name beside `path`."""
+    return path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}{TEMPORARY_SUFFIX}")
+
+
+@contextmanager
+def atomic_path(path: Path) -> Iterator[Path]:
+    """A temporary path that becomes `path` if the block succeeds, and is removed if not."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    temporary = temporary_name(path)
+    try:
+        yield temporary
+        temporary.replace(path)
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):  # a failed write names no file by itself
+            raise OSError(error.errno, os.strerror(error.errno), str(path)) from None
+        raise
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    """Write a whole file atomically."""
+    try:
+        with atomic_path(path) as temporary:
+            temporary.write_bytes(content)
+    except OSError as error:  # it would name the temporary file, which the user never sees
+        raise OSError(error.errno, error.strerror, str(path)) from None
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write a whole UTF-8 file atomically."""
+    write_bytes(path, text.encode())
+
+
+@contextmanager
+def open_output(path: Path) -> Iterator[IO[bytes]]:
+    """A binary stream to `path`, compressed if its suffix says so; `-` is standard output."""
+    if path == STANDARD_STREAM:
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+        return
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder; give a file name")
+    with ExitStack() as stack:
+        try:
+            # A rename would replace a link, a pipe or a device.
+            in_place = path.is_symlink() or (path.exists() and not path.is_file())
+            target = path if in_place else stack.enter_context(atomic_path(path))
+            file: IO[bytes] = stack.enter_context(target.open("wb"))
+        except OSError as error:
+            raise InputError(f"{path}: cannot write: {error.strerror}") from None
+        if compression := _COMPRESSIONS.get(path.suffix):
+            file = stack.enter_context(xopen(file, "wb", format=compression, threads=0))
+        yield file

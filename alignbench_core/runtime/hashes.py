@@ -1,0 +1,75 @@
+"""Content hashes of values and of source code, for naming cached things."""
+
+import hashlib
+import json
+import re
+import sys
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+
+_IMPORT = re.compile(
+    r"^\s*(?:from\s+(?P<origin>[\w.]+)\s+import\s+(?P<names>\([^)]*\)|.*)|import\s+(?P<whole>[\w.]+))",
+    re.MULTILINE,
+)
+_PACKAGES = {"alignbench_core", "aligners", "contigs", "harness", "reports", "simulators"}
+
+
+def digest(*values: object) -> str:
+    """A 96-bit hash of JSON values."""
+    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:24]
+
+
+def file_digest(path: Path) -> str:
+    """A hash of a file's bytes."""
+    status = path.stat()
+    return _file_digest(path, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+
+
+@cache
+def _file_digest(path: Path, *version: int) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:24]
+
+
+@cache
+def source_digest(module: str) -> str:
+    """A hash of an imported module's source, and of all it imports from alignbench or itself."""
+    packages = _PACKAGES | {module.partition(".")[0]}
+    sources: dict[str, str] = {}
+    pending = [module]
+    while pending:
+        name = pending.pop()
+        if name not in sources and name.partition(".")[0] in packages and (path := _file_of(name)):
+            sources[name] = _source(path)
+            pending.extend(_imports(name, path))
+    return digest(sources)
+
+
+@cache
+def _file_of(module: str) -> Path | None:
+    top, *rest = module.split(".")
+    top_file = getattr(sys.modules.get(top), "__file__", None)
+    if top_file is None:
+        own_file = getattr(sys.modules.get(module), "__file__", None)
+        return Path(own_file) if own_file else None
+    if not rest:
+        return Path(top_file)
+    stem = Path(top_file).parent.joinpath(*rest)
+    return next((p for p in (stem.with_suffix(".py"), stem / "__init__.py") if p.is_file()), None)
+
+
+@cache
+def _source(path: Path) -> str:
+    return path.read_text(encoding="utf-8", errors="replace")
+
+
+def _imports(module: str, path: Path) -> Iterator[str]:
+    """Every name in the file's import lines that may be a module."""
+    for match in _IMPORT.finditer(_source(path)):
+        origin = match["whole"] or match["origin"]
+        if dots := len(origin) - len(origin.lstrip(".")):
+            parts = module.split(".") + [""] * (path.name == "__init__.py")
+            origin = ".".join(filter(None, [*parts[:-dots], origin[dots:]]))
+        yield origin
+        yield from (f"{origin}.{name}" for name in re.findall(r"\w+", match["names"] or ""))

@@ -1,0 +1,3 @@
+"""References, reads and alignments as arrays."""
+
+__all__: list[str] = []

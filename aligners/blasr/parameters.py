@@ -1,0 +1,110 @@
+"""The parameters of `blasr`, as users give them and as its kernel takes them."""
+
+from typing import NamedTuple
+
+from pydantic import Field
+
+from alignbench_core.runtime.parameters import Real, Whole
+from aligners.base import AlignerParams
+from aligners.dp.banded import MAX_ROWS
+from aligners.dp.scoring import GapExtend, GapOpen, Match, Mismatch, ScoringParams
+from aligners.indexes.kmers import MAX_K
+
+_MAX_SCORE = 1_000_000
+
+
+class BlasrParams(ScoringParams, AlignerParams):
+    """One set of defaults serves short accurate reads and long noisy ones."""
+
+    min_anchor: Whole = Field(
+        13,
+        ge=4,
+        le=MAX_K,
+        title="Shortest anchor (bases)",
+        description="The shortest exact match that counts as an anchor.",
+    )
+    max_hits: Whole = Field(
+        1000,
+        ge=0,
+        le=1_000_000,
+        title="Word occurrences per read",
+        description="How many occurrences of a read's words to follow, besides 4 for each of its "
+        "bases. The rarest words go first.",
+    )
+    candidates: Whole = Field(
+        32,
+        ge=1,
+        le=10_000,
+        title="Candidates aligned",
+        description="The most chains to align for one stretch of a read.",
+    )
+    max_gap: Whole = Field(
+        5000,
+        ge=1,
+        le=MAX_ROWS,
+        title="Longest link (bases)",
+        description="The most bases between neighbouring anchors of a chain.",
+    )
+    band: Whole = Field(
+        16,
+        ge=0,
+        le=500,
+        title="Band margin (diagonals)",
+        description="How far an alignment may stray from its chain. A stretch of n bases without "
+        "an anchor gets the square root of n more.",
+    )
+    match: Match = 2
+    mismatch: Mismatch = 3
+    gap_open: GapOpen = 3
+    gap_extend: GapExtend = 2
+    end_bonus: Real = Field(
+        10,
+        ge=0,
+        le=_MAX_SCORE,
+        title="End bonus",
+        description="An end of the read is clipped only if that gains at least this much score.",
+    )
+    max_drop: Real = Field(
+        400,
+        ge=0,
+        le=_MAX_SCORE,
+        title="Largest drop in score",
+        description="Split the read where the stretch between two anchors loses more than this, "
+        "not counting the indel that joins their diagonals.",
+    )
+    min_score: Real = Field(
+        50,
+        gt=0,
+        le=_MAX_SCORE,
+        title="Lowest score reported",
+        description="Alignments that score less are not reported.",
+    )
+
+    def settings(self) -> "Settings":
+        """What the kernel takes."""
+        whole = self.scoring().whole
+        return Settings(
+            self.max_hits,
+            self.candidates,
+            self.max_gap,
+            self.band,
+            whole(self.end_bonus),
+            whole(self.max_drop),
+            max(1, whole(self.min_score)),
+            min(self.alignments, self.candidates),
+            self.tie_seed,
+        )
+
+
+class Settings(NamedTuple):
+    """The parameters of the same names, with scores in the kernel's units."""
+
+    max_hits: int
+    candidates: int
+    max_gap: int
+    band: int
+    end_bonus: int
+    max_drop: int
+    min_score: int
+    alignments: int
+    tie_seed: int

@@ -1,0 +1,158 @@
+"""From a chain to an alignment: banded dynamic programming between its anchors and beyond them."""
+
+import math
+
+import numpy as np
+
+from alignbench_core.runtime.jit import Array, Bytes, Record, flag, helper, inline, wide
+from alignbench_core.sequences import cigar as cigars
+from alignbench_core.sequences.cigar import MATCH, Cigar
+from alignbench_core.sequences.reference import Genome
+from aligners.blasr.anchors import NONE
+from aligners.blasr.chaining import MAX_SHIFT, gaps_between
+from aligners.blasr.parameters import Settings
+from aligners.dp.banded import BandTable, align_between, extend
+from aligners.dp.scoring import Scoring, gap_cost
+
+_STRIDE = 256
+"""Beyond the anchors, the band is centred anew after this many read bases."""
+_LEAST_ADVANCE = 32
+
+PLACEMENT = np.dtype(
+    [
+        ("position", np.int64),  # global, as is `end`
+        ("end", np.int64),
+        ("read_start", np.int64),
+        ("read_end", np.int64),
+        ("cigar_start", np.int64),
+        ("cigar_end", np.int64),
+        ("score", np.int64),
+        ("merit", np.int64),  # the score, with a bonus for each end of the read that is reached
+        ("chain_score", np.int64),
+        ("leader", np.int64),  # the best placement of the same stretch of the read
+        ("reverse", np.bool_),
+    ],
+    align=True,
+)
+
+
+def table_for(longest: int, settings: Settings) -> BandTable:
+    """Scratch that is large enough for any chain of reads up to this long."""
+    rows = min(longest, max(settings.max_gap, _STRIDE))
+    return BandTable.for_size(rows, min(MAX_SHIFT, longest) + 2 * _margin(rows, settings) + 1)
+
+
+@inline
+def _margin(bases: int, settings: Settings) -> int:
+    """Random indels carry a path sideways by about the root of its length."""
+    return settings.band + int(math.sqrt(bases))
+
+
+@helper
+def refine(
+    anchors: Array,
+    first: int,
+    read: Bytes,
+    genome: Genome,
+    settings: Settings,
+    scoring: Scoring,
+    table: BandTable,
+    cigar: Cigar,
+    out: Record,
+) -> int:
+    """Align `read`, as it lies on the forward strand, along the chain from anchor `first` on.
+
+    `cigar` needs room for two elements a base. Where the chain crosses a stretch that does not
+    align, the alignment ends. Returns the first anchor that it left out, or NONE.
+    """
+    anchor = anchors[first]
+    bases = genome.bases
+    contig_start, contig_end = genome.starts[anchor.contig], genome.starts[anchor.contig + 1]
+
+    before, upstream = read[: anchor.start], bases[contig_start : anchor.position]
+    score, used, spanned, count = _extend_far(
+        before, upstream, flag(True), settings, scoring, table, cigar, wide(0)
+    )
+    cigars.flip(cigar[:count])
+    out.read_start, out.position = anchor.start - used, anchor.position - spanned
+    opening_bonus = settings.end_bonus * (out.read_start == 0)
+    score += scoring.match * anchor.length
+    count = cigars.append(cigar, count, MATCH, wide(anchor.length))
+
+    last = peak = first
+    peak_score, peak_count, peak_element = score, count, cigar[count - 1]
+    while anchor.following != NONE:
+        following = anchors[anchor.following]
+        on_read, on_reference = gaps_between(anchor, following)
+        overlap = max(0, -on_read, -on_reference)
+        query = read[anchor.start + anchor.length : following.start + overlap]
+        target = bases[anchor.position + anchor.length : following.position + overlap]
+        margin = _margin(len(query), settings)
+        link, count = align_between(query, target, margin, scoring, table, cigar, count)
+        unexplained = -link - gap_cost(scoring, abs(on_read - on_reference))
+        if unexplained > settings.max_drop or score + link + opening_bonus < 0:
+            last = NONE
+            break
+        score += link + scoring.match * (following.length - overlap)
+        count = cigars.append(cigar, count, MATCH, following.length - overlap)
+        last, anchor = wide(anchor.following), following
+        if score >= peak_score:
+            peak, peak_score, peak_count, peak_element = last, score, count, cigar[count - 1]
+
+    # Anchors past the highest score stay only if, with what lies beyond them, they make up for it.
+    while True:
+        if last == NONE:
+            last, score, count = peak, peak_score, peak_count
+            cigar[count - 1] = peak_element
+        anchor = anchors[last]
+        read_end, end = wide(anchor.start) + anchor.length, anchor.position + anchor.length
+        gain, used, spanned, count = _extend_far(
+            read[read_end:],
+            bases[end:contig_end],
+            flag(False),
+            settings,
+            scoring,
+            table,
+            cigar,
+            count,
+        )
+        closing_bonus = settings.end_bonus * (read_end + used == len(read))
+        if last == peak or score + gain + closing_bonus >= peak_score:
+            break
+        last = NONE
+
+    out.read_end, out.end, out.reverse = read_end + used, end + spanned, anchor.reverse
+    out.score, out.merit = score + gain, score + gain + opening_bonus + closing_bonus
+    out.cigar_end = out.cigar_start + count
+    return wide(anchor.following)
+
+
+@helper
+def _extend_far(
+    query: Bytes,
+    target: Bytes,
+    backwards: bool,
+    settings: Settings,
+    scoring: Scoring,
+    table: BandTable,
+    cigar: Cigar,
+    count: int,
+) -> tuple[int, int, int, int]:
+    """`extend` stride by stride for as long as that makes headway, with the same results."""
+    score = used = spanned = 0
+    while used < len(query):
+        rows = min(_STRIDE, len(query) - used)
+        final = used + rows == len(query)
+        if backwards:
+            piece = query[len(query) - used - rows : len(query) - used]
+            ahead = target[: len(target) - spanned]
+        else:
+            piece, ahead = query[used : used + rows], target[spanned:]
+        margin, bonus = _margin(rows, settings), settings.end_bonus * final
+        gain, advance, span, count = extend(
+            piece, ahead, backwards, margin, bonus, scoring, table, cigar, count
+        )
+        score, used, spanned = score + gain, used + advance, spanned + span
+        if final or advance < _LEAST_ADVANCE:
+            break
+    return score, used, spanned, count

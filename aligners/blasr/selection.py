@@ -1,0 +1,140 @@
+"""Which of a read's placements are reported, as what, and with how much confidence.
+
+Placements of the same stretch of the read are *rivals*, and the best of them is their *leader*.
+The best leader is primary, other leaders are supplementary, and the primary's rivals secondary.
+"""
+
+import math
+from typing import NamedTuple
+
+from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, helper, inline, wide
+from alignbench_core.runtime.sort import item_of, rank_key, sort_keys
+from alignbench_core.sequences.alignments import PRIMARY, SECONDARY, SUPPLEMENTARY, Sink, emit
+from alignbench_core.sequences.alphabet import N
+from alignbench_core.sequences.cigar import DELETION, INSERTION, MATCH, Cigar, unpack
+from alignbench_core.sequences.reference import Genome
+from alignbench_core.sequences.split_reads import competes, span_of
+from aligners.blasr.parameters import Settings
+from aligners.dp.scoring import Scoring
+from aligners.mapq import MAX_MAPQ
+
+
+class Unseen(NamedTuple):
+    """Where the search's budgets may have hidden a rival."""
+
+    sampled: float
+    """Of the read's words that occur, the share that was only sampled."""
+    passed_over: int
+    """The most that a chain scores which went unaligned for lack of budget."""
+
+
+@helper
+def coincide(one: Record, other: Record, elements: Cigar) -> bool:
+    """Whether two alignments of mostly the same bases put any of them in the same place."""
+    if one.reverse != other.reverse or one.end <= other.position or other.end <= one.position:
+        return False
+    shared = min(one.read_end, other.read_end) - max(one.read_start, other.read_start)
+    if 2 * shared < min(one.read_end - one.read_start, other.read_end - other.read_start):
+        return False
+    at, start, position = one.cigar_start, one.read_start, one.position
+    other_start, other_position = other.read_start, other.position
+    for element in elements[other.cigar_start : other.cigar_end]:
+        other_operation, other_length = unpack(element)
+        while (
+            other_operation == MATCH and at < one.cigar_end and start < other_start + other_length
+        ):
+            operation, length = unpack(elements[at])
+            same_diagonal = position - start == other_position - other_start
+            if operation == MATCH and same_diagonal and start + length > other_start:
+                return True
+            if operation != DELETION and start + length > other_start + other_length:
+                break
+            start += length * (operation != DELETION)
+            at, position = at + 1, position + length * (operation != INSERTION)
+        other_start += other_length * (other_operation != DELETION)
+        other_position += other_length * (other_operation != INSERTION)
+    return False
+
+
+@helper
+def rank(placements: Array, length: int, tie: int, ranking: Ints, spare: Ints) -> None:
+    """Fill `ranking` with the placements' keys, the best first, and give each its leader."""
+    for number in range(len(placements)):
+        ranking[number] = rank_key(placements[number].merit, tie, number)
+    sort_keys(ranking, spare)
+    for place in range(len(ranking)):
+        placement = placements[item_of(ranking[place])]
+        span = span_of(placement, length)
+        placement.leader = item_of(ranking[place])
+        for key in ranking[:place]:
+            better = placements[item_of(key)]
+            if better.leader == item_of(key) and competes(span, span_of(better, length), False):
+                placement.leader = item_of(key)
+                break
+
+
+@inline
+def _mapq(placements: Array, leader: int, unseen: Unseen, chance: int, scoring: Scoring) -> int:
+    """The chance that a leader is wrong, on the Phred scale.
+
+    A rival with one more difference is less likely by the odds of that error, which the leader's
+    own score tells. A match by chance is always among the rivals.
+    """
+    best = placements[leader]
+    if best.chain_score <= unseen.passed_over:
+        return 0
+    span, per_difference = best.read_end - best.read_start, scoring.match - scoring.matrix[N, N]
+    differences = (span * scoring.match - best.score) / per_difference
+    error_rate = min(0.5, (differences + 1) / span)
+    slope = math.log(3 * (1 - error_rate) / error_rate) / per_difference
+    odds = math.exp(-slope * max(0, best.score - chance))
+    for number in range(len(placements)):
+        if number != leader and placements[number].leader == leader:
+            lead = best.merit - placements[number].merit
+            if lead == 0:
+                return 0
+            odds += math.exp(-slope * lead)
+    wrong = max(odds / (1 + odds), 10 ** (-MAX_MAPQ / 10))
+    return round(-10 * math.log10(wrong) * (1 - unseen.sampled))
+
+
+@helper
+def report(
+    sink: Sink,
+    genome: Genome,
+    read: int,
+    forward: Bytes,
+    backward: Bytes,
+    placements: Array,
+    ranking: Ints,
+    elements: Cigar,
+    unseen: Unseen,
+    settings: Settings,
+    scoring: Scoring,
+) -> None:
+    """Emit the ranked placements."""
+    chance = wide(scoring.match * math.log2(2.0 * len(genome.bases) * len(forward)) / 2)
+    primary, secondaries = item_of(ranking[0]), 0
+    for key in ranking:
+        number = item_of(key)
+        placement = placements[number]
+        if placement.leader == number:
+            kind = PRIMARY if number == primary else SUPPLEMENTARY
+            mapq = _mapq(placements, number, unseen, chance, scoring)
+        elif placement.leader == primary and secondaries + 1 < settings.alignments:
+            kind, mapq, secondaries = SECONDARY, 0, secondaries + 1
+        else:
+            continue
+        emit(
+            sink,
+            genome,
+            read,
+            backward if placement.reverse else forward,
+            placement.reverse,
+            placement.position,
+            placement.read_start,
+            elements[placement.cigar_start : placement.cigar_end],
+            placement.score / scoring.scale,
+            mapq,
+            kind,
+        )

@@ -1,0 +1,105 @@
+"""The command `explain`."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option, Typer
+
+from alignbench_core.runtime.errors import InputError
+from harness.cli.options import Assignments
+
+if TYPE_CHECKING:
+    from harness.explain.cells import Chosen, Sweep
+
+app = Typer()
+_CELLS_LISTED = 10
+
+
+@app.command()
+def explain(
+    folder: Annotated[str, Argument(metavar="DIR", help="A result folder, or a text to search.")],
+    word: Annotated[
+        str | None, Argument(metavar="[WORD]", help="Trace bwa's search for this in that text.")
+    ] = None,
+    cell: Annotated[int | None, Option(metavar="N", help="Only the cell of this number.")] = None,
+    where: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=VALUE", help="Only cells like this, as in aligner=bwa or length=100."),
+    ] = None,
+    read: Annotated[int | None, Option(metavar="N", help="Show this read of one cell.")] = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Where a read's dot plot goes: PNG, SVG or PDF.")
+    ] = None,
+    steps: Annotated[int, Option(min=0, metavar="N", help="The most steps of a trace.")] = 300,
+    parameters: Assignments = None,
+) -> None:
+    """Show why reads were missed, or trace one search.
+
+    With two texts, as in `explain googol lol`, -p takes differences (1), gaps and lower_bound.
+    """
+    if word is not None:
+        if where or plot or cell is not None or read is not None:
+            raise InputError("--cell, --where, --read and --plot need a result folder alone")
+        _trace(folder, word, parameters or [], steps)
+        return
+    if parameters:
+        raise InputError("-p is for tracing two texts; to choose cells, use --where")
+    if plot and read is None:
+        raise InputError("--plot needs --read")
+
+    from harness.explain.cells import Sweep
+
+    sweep = Sweep(Path(folder))
+    cells = sweep.choose(cell, where or [])
+    if read is None:
+        _show_causes(sweep, cells)
+    elif len(cells) > 1:
+        listed = "".join(f"\n  {one.name}" for one in cells[:_CELLS_LISTED])
+        raise InputError(f"--read needs one cell of these {len(cells):,}; use --cell:{listed}")
+    else:
+        from harness.explain.one_read import OneRead
+
+        one = OneRead(sweep, cells[0], read)
+        drawn = one.dot_plot(plot)
+        print(*one.lines(steps), *([f"\nDot plot: {drawn}"] if drawn else []), sep="\n")
+
+
+def _trace(text: str, word: str, assignments: Sequence[str], steps: int) -> None:
+    from alignbench_core.runtime.parameters import Parameters, Whole
+    from aligners.bwa.trace import Trace
+    from harness.experiment.validation import from_command_line
+
+    class TraceParams(Parameters):
+        differences: Whole = 1
+        gaps: bool = True
+        lower_bound: bool = True
+
+    params = from_command_line(TraceParams, assignments)
+    print(*Trace(text, word, **params.model_dump()).lines(steps), sep="\n")
+
+
+def _show_causes(sweep: "Sweep", cells: Sequence["Chosen"]) -> None:
+    from harness.cli.tables import show_table
+    from harness.explain.causes import CAUSES, count_misses
+
+    misses = count_misses(sweep, cells)
+    if len(cells) == 1:
+        counts, examples = misses.counts[cells[0].number], misses.examples[cells[0].number]
+        print(f"{cells[0].name}\n{counts.total():,} of {cells[0].row['reads']:,} reads missed")
+        for cause, count in counts.most_common():
+            print(f"{count:>10,}  {cause}: {CAUSES[cause]}")
+            print(f"{'':12}such as --read {', '.join(map(str, examples[cause]))}")
+        return
+    totals: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
+    for one in cells:
+        own = misses.counts[one.number]
+        total = totals[one.row["dataset"], one.row["setting"]]
+        total.update(own, cells=1, reads=one.row["reads"], missed=own.total())
+    numbers = ["cells", "reads", "missed", *CAUSES]
+    rows = ([*names, *(f"{total[key]:,}" for key in numbers)] for names, total in totals.items())
+    show_table("Misses by cause", ["data set", "setting"], numbers, rows)
+    if len(cells) <= _CELLS_LISTED:
+        print(*(one.name for one in cells), sep="\n")
+    print("For example reads, choose one cell with --cell N or --where KEY=VALUE.")

@@ -1,3 +1,0 @@
-"""The `contigs` commands: their steps, in a folder that remembers what is done."""
-
-__all__: list[str] = []

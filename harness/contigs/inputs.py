@@ -1,0 +1,39 @@
+"""The files that the `contigs` commands are given."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.sequences.reference import Reference
+from contigs.genes.annotation import is_genbank, read_annotation
+from contigs.inputs import merged, read_sequences
+from experiments import GENOMES
+from harness.contigs.gene_steps import Known, numbered
+from harness.experiment.references import open_reference
+
+
+def load_reference(names: Sequence[str]) -> Reference:
+    """The chromosomes of one or several FASTA files."""
+    return merged([(name, open_reference(name).reference) for name in names])
+
+
+def load_sequences(name: str | Path) -> Reference:
+    """FASTA, GenBank or a bundled genome."""
+    if not is_genbank(path := GENOMES.get(str(name)) or Path(name)):
+        return read_sequences(path)
+    if (sequences := read_annotation(path, may_be_empty=True).sequences) is None:
+        raise InputError(f"{path}: a record has no bases")
+    return sequences
+
+
+def load_known(path: Path, sequences: Reference) -> Known:
+    """An annotation's genes, on its own sequences if it has them, or else on these."""
+    annotation = read_annotation(path)
+    sequences = annotation.sequences or sequences
+    return sequences, annotation.on(sequences)
+
+
+def load_database(known: Path, other: Path | None) -> tuple[Reference, int]:
+    """Known genes, then other sequences; and the number of the former."""
+    parts = [list(read_sequences(path).contigs().values()) for path in (known, other) if path]
+    return numbered([one for part in parts for one in part]), len(parts[0])

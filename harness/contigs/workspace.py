@@ -1,0 +1,104 @@
+"""A folder of `contigs` results. A step whose inputs and files are unchanged is not run again."""
+
+import json
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from alignbench_core.measures.schema import STORE
+from alignbench_core.runtime import machine
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.files import atomic_path
+from alignbench_core.runtime.hashes import digest, file_digest
+from alignbench_core.runtime.threads import in_order
+from harness.run.progress import Progress
+from harness.store.folder import STEPS, claim, write_json
+
+FORMAT_VERSION = 1
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+Files = Mapping[str, pd.DataFrame | bytes]
+"""By name. A table is written as its suffix says: .tsv, .bed or .parquet."""
+
+
+class Workspace:
+    """The folder, the threads, and the progress bars."""
+
+    def __init__(self, folder: Path, jobs: int | None, progress: Progress) -> None:
+        self.folder, self.progress, self._threads = folder, progress, jobs or machine.cores()
+        self._record = folder / STORE / STEPS
+        try:
+            record = json.loads(self._record.read_bytes())
+            version, self._steps = int(record["format_version"]), dict(record["steps"])
+        except (OSError, ValueError, KeyError, TypeError):
+            version, self._steps = FORMAT_VERSION, {}
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{self._record}: format {version} is from a newer alignbench; upgrade"
+            )
+        self._save()
+
+    def step(self, name: str, inputs: Any, compute: Callable[[], tuple[Files, Any]]) -> Any:
+        """Write the files that `compute` gives, unless they are there. Returns its other value."""
+        key, done = digest(inputs), self._steps.get(name, {})
+        if done.get("key") == key and all(self._intact(*file) for file in done["files"].items()):
+            self.progress.say(f"{name}: done before")
+            return done["facts"]
+        files, facts = compute()
+        for file, content in files.items():
+            with atomic_path(self.folder / file) as temporary:
+                _write(temporary, Path(file).suffix, content)
+        for file, known in done.get("files", {}).items():
+            if file not in files and Path(file).name == file and self._intact(file, known):
+                (self.folder / file).unlink()
+        digests = {file: file_digest(self.folder / file) for file in files}
+        self._steps[name] = {"key": key, "files": digests, "facts": facts}
+        self._save()
+        for part in (self.folder / STORE).glob(f"{name}-*.json"):
+            part.unlink()
+        return facts
+
+    def part(self, name: str, inputs: Any, compute: Callable[[], Any]) -> Any:
+        """A JSON value that is kept until the step of this name is finished."""
+        path = self.folder / STORE / f"{name}-{digest(inputs)}.json"
+        try:
+            return json.loads(path.read_bytes())
+        except (OSError, ValueError):
+            write_json(path, value := compute(), None)
+            return value
+
+    def map(
+        self, what: str, function: Callable[[Item], Result], items: Sequence[Item]
+    ) -> list[Result]:
+        """`map` on all threads, under a bar."""
+        results = []
+        with self.progress.bar(what, len(items)) as advance:
+            for result in in_order(function, items, self._threads):
+                results.append(result)
+                advance(1)
+        return results
+
+    def _intact(self, file: str, known: str) -> bool:
+        return (self.folder / file).is_file() and file_digest(self.folder / file) == known
+
+    def _save(self) -> None:
+        write_json(self._record, {"format_version": FORMAT_VERSION, "steps": self._steps})
+
+
+@contextmanager
+def open_workspace(folder: Path, jobs: int | None, progress: Progress) -> Iterator[Workspace]:
+    """Hold a folder for one command."""
+    with claim(folder, STEPS):
+        yield Workspace(folder, jobs, progress)
+
+
+def _write(path: Path, suffix: str, content: pd.DataFrame | bytes) -> None:
+    if isinstance(content, bytes):
+        path.write_bytes(content)
+    elif suffix == ".parquet":
+        content.to_parquet(path, index=False)
+    else:
+        content.to_csv(path, sep="\t", index=False, header=suffix == ".tsv", float_format="%.8g")

@@ -1,0 +1,119 @@
+"""The cause of a miss: the read's true alignment, held against what the setting can find."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from alignbench_core.runtime.jit import Bytes
+from alignbench_core.sequences.reference import Reference
+from aligners.base import Reach
+from harness.explain.cells import Chosen, Sweep
+from harness.explain.layout import lay_out
+from simulators.base import Batch
+
+CAUSES = {
+    "mismatches": "more mismatches than the setting allows",
+    "indel": "an indel, where the setting allows none or has no differences left for one",
+    "quality": "the qualities at the mismatches add up to more than the limit",
+    "no seed": "no stretch at the origin is free of errors for long enough to be a seed",
+    "repeat": "placed in another copy, where the read fits at least as well",
+    "work limit": "the search gave up",
+    "other": "no known limit: a low score, a heuristic, or an installed tool's choice",
+}
+_EXAMPLES = 5
+
+
+class Errors(NamedTuple):
+    """A read's true alignment, in the order in which the read was sequenced."""
+
+    columns: str
+    mismatches: Any
+    """The mismatched bases' positions in the read."""
+    qualities: Bytes
+    """Their qualities."""
+
+
+def errors_of(reference: Reference, batch: Batch, read: int) -> Errors:
+    """For a read that has an origin. Of one across a rearrangement, its longest piece counts."""
+    assert batch.truth is not None
+    origin = batch.truth.rows[np.searchsorted(batch.truth.rows["read"], read)]
+    bases, qualities, _ = batch.reads.part(read, read + 1)
+    columns = lay_out(reference, bases, origin, batch.truth.cigar(origin)).columns
+    start = origin["read_start"]
+    if origin["reverse"]:
+        columns, start = columns[::-1], len(bases) - origin["read_end"]
+    on_read = np.frombuffer(columns.replace("D", "").encode(), np.uint8)
+    positions = start + np.flatnonzero(on_read == ord("X"))
+    return Errors(columns, positions, qualities[positions])
+
+
+def cause_of(outcome: str, gave_up: bool, errors: Errors, reach: Reach) -> str:
+    """The key in `CAUSES` for a read that is not correct. The first that applies is given."""
+    if gave_up:
+        return "work limit"
+    if outcome == "equivalent":
+        return "repeat"
+    columns, mismatches = errors.columns, len(errors.mismatches)
+    gap_bases = columns.count("I") + columns.count("D")
+    if gap_bases and not reach.gaps:
+        return "indel"
+    in_seed = int((errors.mismatches < reach.seed_length).sum())
+    if mismatches > reach.differences or in_seed > reach.seed_differences:
+        return "mismatches"
+    if mismatches + gap_bases > reach.differences:
+        return "indel"
+    if in_seed + _gap_bases_before(columns, reach.seed_length) > reach.seed_differences:
+        return "indel"
+    counted = reach.counted_qualities or np.asarray
+    if counted(errors.qualities).sum() > reach.max_quality_sum:
+        return "quality"
+    return "other" if _has_seed(columns, reach) else "no seed"
+
+
+def _gap_bases_before(columns: str, length: int) -> int:
+    gap_bases = 0
+    for column in columns:
+        if length <= 0:
+            break
+        gap_bases, length = gap_bases + (column in "ID"), length - (column != "D")
+    return gap_bases
+
+
+def _has_seed(columns: str, reach: Reach) -> bool:
+    seeds = ["=" * reach.exact_seed] if reach.exact_seed else []
+    if length := reach.insertion_seed:
+        halves = length // 2, length - length // 2
+        seeds += ["=" * left + "I" + "=" * right for left, right in (halves, halves[::-1])]
+    return not seeds or any(seed in columns for seed in seeds)
+
+
+class Misses(NamedTuple):
+    """By cell number: how many misses had each cause, and the first few reads of each."""
+
+    counts: dict[int, Counter[str]]
+    examples: dict[int, dict[str, list[int]]]
+
+
+def count_misses(sweep: Sweep, cells: Sequence[Chosen]) -> Misses:
+    """Find the cause of every read that is not correct."""
+    misses = Misses(defaultdict(Counter), defaultdict(lambda: defaultdict(list)))
+    for _, group in groupby(cells, key=lambda one: one.cell.point):
+        on_point = list(group)
+        settings = {one.number: one.cell.setting for one in on_point}
+        reaches = {number: one.aligner.reach(one.params) for number, one in settings.items()}
+        for first, batch, rows in sweep.batches(on_point):
+            missed = rows[(rows["outcome"] != "correct") & ~rows["contaminant"]]
+            errors = {
+                read: errors_of(sweep.reference, batch, read - first)
+                for read in set(missed["read"])
+            }
+            columns = (missed[name] for name in ("cell", "read", "outcome", "gave_up"))
+            for number, read, outcome, gave_up in zip(*columns):
+                cause = cause_of(outcome, gave_up, errors[read], reaches[number])
+                misses.counts[number][cause] += 1
+                if misses.counts[number][cause] <= _EXAMPLES:
+                    misses.examples[number][cause].append(read)
+    return misses

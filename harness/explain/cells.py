@@ -1,0 +1,144 @@
+"""A finished sweep opened again: choosing cells, and making their reads anew from the seed."""
+
+import json
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from alignbench_core.measures.schema import (
+    READS,
+    RESULTS,
+    RUN,
+    require_known_format,
+)
+from alignbench_core.runtime.errors import InputError, unknown
+from harness.experiment.axes import flatten
+from harness.experiment.document import Document, parse_assignment
+from harness.experiment.entries import Point, describe
+from harness.experiment.plan import Cell, make_plan
+from harness.experiment.schema import Header
+from harness.experiment.source import Experiment
+from harness.experiment.validation import shown, validate
+from harness.store.folder import read_run
+from simulators.base import Batch, ReadSource
+
+_BATCH_BASES = 5_000_000
+
+
+class Chosen(NamedTuple):
+    """A cell, with its number and its row of `results.parquet`."""
+
+    number: int
+    cell: Cell
+    row: dict[str, Any]
+
+    @property
+    def name(self) -> str:
+        """The cell in words."""
+        reads = f"{self.cell.point.dataset} {describe(self.cell.point.given)}".strip()
+        return f"cell {self.number}: {self.row['setting']} on {reads}"
+
+
+class Sweep:
+    """A result folder, and the plan that made it."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, run = folder, read_run(folder)
+        if not run:
+            raise InputError(f"{folder}: not a result folder: {RUN} is missing or damaged")
+        require_known_format(folder / RUN, run["format_version"])
+        rows = _read_table(folder / RESULTS).to_pylist()
+        document = Document(str(folder / RUN), run.get("experiment"))
+        header = validate(Header, document.data, document)
+        source = (folder.resolve() / run.get("experiment_folder", ".")).resolve() / RUN
+        plan = make_plan(Experiment(source, document, header))
+        self.reference, self._seed = plan.reference.reference, header.seed
+        if self.reference.digest != run.get("reference_digest"):
+            raise InputError(f"{folder}: the reference has changed since this sweep")
+        if len(rows) != len(plan.cells):
+            raise InputError(f"{folder}: {RESULTS} and {RUN} disagree; run the sweep again")
+        self._cells = [Chosen(n, *pair) for n, pair in enumerate(zip(plan.cells, rows))]
+
+    def choose(self, number: int | None, conditions: Sequence[str]) -> list[Chosen]:
+        """The finished cells with this number, if given, and these `KEY=VALUE`s."""
+        chosen = self._cells
+        if number is not None:
+            if not 0 <= number < len(chosen):
+                raise InputError(f"--cell {number}: the cells are 0 to {len(chosen) - 1}")
+            chosen = [chosen[number]]
+        for condition in conditions:
+            chosen = _matching(chosen, condition)
+        if not (finished := [one for one in chosen if one.row["status"] == "ok"]):
+            first = chosen[0]
+            raise InputError(f"{first.name}: {first.row['status']}: {first.row['reason']}")
+        if not (judged := [one for one in finished if one.row["correct"] is not None]):
+            raise InputError(f"{finished[0].name}: the reads have no truth, so none is a miss")
+        return judged
+
+    def stored_reads(self, cells: Sequence[Chosen], first: int, count: int) -> pd.DataFrame:
+        """The cells' rows of `reads/` for a stretch of reads."""
+        numbers = [one.number for one in cells]
+        wanted = [("cell", "in", numbers), ("read", ">=", first), ("read", "<", first + count)]
+        wanted += [("cell", ">=", min(numbers)), ("cell", "<=", max(numbers))]
+        rows = _read_table(self.folder / READS, wanted).drop_columns("breaks").to_pandas()
+        if len(rows) != len(cells) * count:
+            raise InputError(f"{self.folder / READS}: reads are missing; run the sweep again")
+        return rows
+
+    def source(self, point: Point) -> ReadSource:
+        """The reads of a point."""
+        return point.simulator.open(self.reference, point.params, self._seed)
+
+    def batches(self, cells: Sequence[Chosen]) -> Iterator[tuple[int, Batch, pd.DataFrame]]:
+        """For cells on one point: each batch's first read, the batch, and its stored rows."""
+        source, shape = self.source(cells[0].cell.point), cells[0].cell.shape
+        step = 2 * max(1, round(_BATCH_BASES / max(1, shape.mean_length) / len(cells)))
+        for first in range(0, source.size, step):
+            count = min(step, source.size - first)
+            batch, rows = source.batch(first, count), self.stored_reads(cells, first, count)
+            self.check_same_reads(batch, rows, first)
+            yield first, batch, rows
+
+    def check_same_reads(self, batch: Batch, rows: pd.DataFrame, first: int) -> None:
+        """A changed simulator or file must not pass other reads off as the sweep's."""
+        assert batch.truth is not None
+        truth, placed = batch.truth.rows, rows[~rows["contaminant"]]
+        origins = set(zip(truth["read"].tolist(), truth["start"].tolist(), truth["end"].tolist()))
+        stored = zip(placed["read"] - first, placed["true_start"], placed["true_end"])
+        errors = np.bincount(truth["read"], truth["mismatches"], minlength=batch.reads.size)
+        known = placed[placed["true_mismatches"].notna()]
+        if not (
+            origins.issuperset(stored)
+            and np.array_equal(batch.reads.lengths[rows["read"] - first], rows["read_length"])
+            and np.array_equal(errors[known["read"] - first], known["true_mismatches"])
+        ):
+            raise InputError(
+                f"{self.folder}: the simulator or its files now give other reads; "
+                "run the sweep again"
+            )
+
+
+def _read_table(path: Path, filters: Any = None) -> pa.Table:
+    try:
+        return pq.read_table(path, filters=filters)
+    except (OSError, pa.ArrowException):
+        raise InputError(f"{path}: missing or damaged; run the sweep again") from None
+
+
+def _matching(cells: Sequence[Chosen], condition: str) -> list[Chosen]:
+    key, wanted = parse_assignment(condition, "--where")
+    # An aligner's parameter goes before a result column of the same name.
+    described = [one.row | flatten(json.loads(one.row["params"])) for one in cells]
+    if not any(key in values for values in described):
+        valid = dict.fromkeys(name for values in described for name in values)
+        raise InputError(f"--where {condition}: {unknown('key', key, valid)}")
+    found = [shown(values[key]) if key in values else None for values in described]
+    if shown(wanted) not in found:
+        values = list(dict.fromkeys(filter(None, found)))[:30]
+        raise InputError(f"--where {condition}: no such cell; {key} is one of {', '.join(values)}")
+    return [one for one, value in zip(cells, found) if value == shown(wanted)]

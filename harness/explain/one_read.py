@@ -1,0 +1,125 @@
+"""One read of one cell: where it came from, where it was put, and how the search went."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from alignbench_core.measures.schema import DOT_PLOT_STAGES
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.jit import Array, Record
+from alignbench_core.sequences import alphabet, cigar
+from alignbench_core.sequences.alignments import ROW, Alignments
+from harness.explain.causes import CAUSES, cause_of, errors_of
+from harness.explain.cells import Chosen, Sweep
+from harness.explain.layout import lay_out
+from harness.run.dot_plots import stages_of
+
+_SPAN = ("start", "end", "reverse", "read_start", "read_end")
+_LONGEST_CIGAR = 60
+_MARGIN = 10
+
+
+class OneRead:
+    """The read made anew, and aligned again."""
+
+    def __init__(self, sweep: Sweep, chosen: Chosen, read: int) -> None:
+        source = sweep.source(chosen.cell.point)
+        if not 0 <= read < source.size:
+            raise InputError(f"--read {read}: the reads of this cell are 0 to {source.size - 1}")
+        first, count = (read & ~1, 2) if source.paired else (read, 1)
+        self._batch, self._number = source.batch(first, count), read - first
+        rows = sweep.stored_reads([chosen], first, count)
+        sweep.check_same_reads(self._batch, rows, first)
+        self._stored, self._chosen, self._read = rows.iloc[self._number], chosen, read
+        self._reference, self._folder = sweep.reference, sweep.folder
+        self._alone = self._batch.reads.part(self._number, self._number + 1)
+        self._aligner, self._params = chosen.cell.setting.aligner, chosen.cell.setting.params
+        self._index = self._aligner.index(self._params).open(self._reference)
+        self._found = self._aligner.run(self._index, self._batch.reads, self._params, source.paired)
+
+    def lines(self, steps: int) -> Iterator[str]:
+        """The outcome and its cause, both alignments, and up to `steps` steps of the search."""
+        yield self._chosen.name
+        name = f" ({self._stored['name']})" if pd.notna(self._stored["name"]) else ""
+        yield f"read {self._read}{name}: {len(self._alone.bases):,} bases, {self._outcome()}"
+        truth = self._batch.truth
+        assert truth is not None
+        origins = self._own(truth)
+        for origin in origins:
+            yield from self._alignment("True", origin, truth.cigar(origin))
+        yield from self._reported()
+        if steps and len(origins):
+            yield from self._search(origins[0], steps)
+
+    def dot_plot(self, path: Path | None) -> Path | None:
+        """Draw the read's seeds and alignments, if the aligner can show them. Returns where."""
+        from reports.figures.dot_plot import dot_plot
+
+        if not (stages := stages_of(self._aligner, self._index, self._alone, self._params)):
+            if path:
+                raise InputError(f"--plot: {self._aligner.label()} has no seeds to show")
+            return None
+        path = (
+            path or self._folder / "explained" / f"cell-{self._chosen.number}-read-{self._read}.png"
+        )
+        names = np.array(self._reference.names, object)
+        seeds, before, after = (
+            pd.DataFrame(stages[stage]).assign(contig=names[stages[stage]["contig"]])
+            for stage in DOT_PLOT_STAGES
+        )
+        dot_plot(seeds, before, after, path, f"Read {self._read}: {self._chosen.row['setting']}")
+        return path
+
+    def _search(self, origin: Record, steps: int) -> Iterator[str]:
+        start = max(int(origin["start"]) - _MARGIN, 0)
+        window = self._reference.contig(origin["contig"])[start : origin["end"] + _MARGIN]
+        bases = self._alone.bases
+        oriented = alphabet.reverse_complement(bases) if origin["reverse"] else bases
+        window_text, read = alphabet.decode(window), alphabet.decode(oriented)
+        if lines := list(self._aligner.search_steps(window_text, start, read, self._params, steps)):
+            yield f"\nThe search, within {_MARGIN} bases of the origin, by differences alone:"
+            yield from lines
+
+    def _own(self, alignments: Alignments) -> Array:
+        return alignments.rows[alignments.rows["read"] == self._number]
+
+    def _outcome(self) -> str:
+        outcome = self._stored["outcome"]
+        if self._stored["contaminant"]:
+            return f"a contaminant, {'rightly unmapped' if outcome == 'unmapped' else 'mapped'}"
+        if outcome == "correct":
+            return outcome
+        errors = errors_of(self._reference, self._batch, self._number)
+        reach = self._aligner.reach(self._params)
+        cause = cause_of(outcome, self._stored["gave_up"], errors, reach)
+        at = ", ".join(f"{at} (Q{q})" for at, q in zip(errors.mismatches, errors.qualities))
+        detail = f"\nmismatches as sequenced: {at}" if cause in ("mismatches", "quality") else ""
+        return f"{outcome}\ncause: {CAUSES[cause]}{detail}"
+
+    def _reported(self) -> Iterator[str]:
+        """The sweep's placement. It has no CIGAR, so that comes from aligning again."""
+        again, stored = self._own(self._found)[:1], self._stored
+        if stored["outcome"] == "unmapped":
+            yield "\nReported: nothing" + (" (aligned again now, it maps)" if len(again) else "")
+            return
+        row: Any = np.zeros(1, ROW)[0]
+        row["contig"] = self._reference.names.index(stored["contig"])
+        for field in _SPAN:
+            row[field] = stored[field]
+        same = len(again) and all(again[0][field] == row[field] for field in ("contig", *_SPAN))
+        elements = self._found.cigar(again[0]) if same else np.zeros(0, np.uint32)
+        mapq = "" if pd.isna(stored["mapq"]) else f" with MAPQ {stored['mapq']:.0f}"
+        yield from self._alignment(f"Reported{mapq}", row, elements)
+
+    def _alignment(self, title: str, row: Record, elements: cigar.Cigar) -> Iterator[str]:
+        layout = lay_out(self._reference, self._alone.bases, row, elements)
+        place = f"{self._reference.names[row['contig']]} [{row['start']}, {row['end']})"
+        counts = (layout.columns.count(kind) for kind in "XID")
+        text = cigar.to_string(elements) or "no CIGAR known, so the two spans are aligned here"
+        text = text if len(text) <= _LONGEST_CIGAR else text[:_LONGEST_CIGAR] + "…"
+        yield f"\n{title}: {place}, {'reverse' if row['reverse'] else 'forward'} strand, {text}"
+        yield "  {} mismatched, {} inserted and {} deleted bases".format(*counts)
+        yield from layout.lines(int(row["start"]), int(row["read_start"]))

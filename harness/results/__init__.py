@@ -1,3 +1,0 @@
-"""From stored placements to scored tables."""
-
-__all__: list[str] = []

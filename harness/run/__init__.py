@@ -1,0 +1,3 @@
+"""From a plan to stored alignments: tasks, workers and the pools they run in."""
+
+__all__: list[str] = []

@@ -1,0 +1,61 @@
+"""`align`: a built-in aligner as an ordinary command-line tool."""
+
+from collections.abc import Iterator
+from itertools import chain, pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from alignbench_core.formats.alignment_files import AlignmentWriter
+from alignbench_core.formats.fastx import Records
+from alignbench_core.formats.read_files import check_lengths
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.machine import own_version
+from alignbench_core.runtime.threads import in_order
+from alignbench_core.sequences.reference import Reference
+from aligners.base import Aligner
+from harness.run.resources import build_index
+
+_BATCH_BASES = 500_000
+
+
+def align_stream(
+    aligner: Aligner[Any],
+    params: Any,
+    reference: Reference,
+    reads: Iterator[Records],
+    source: str,
+    paired: bool,
+    output: Path,
+    format: str | None,
+    threads: int,
+) -> None:
+    """Align batches of reads and write them in their order, in memory that does not grow."""
+    first = next(reads)  # so that a bad file is told of before an index is built
+    check_lengths(source, first.reads, reference)
+    description = f"{aligner.label()} {params.model_dump_json()}"
+    writer = AlignmentWriter(
+        output, reference, description, own_version(), format, paired, params.max_fragment
+    )
+    index = aligner.index(params).load(reference, build_index(aligner, params, reference).folder)
+
+    def align(records: Records) -> memoryview:
+        if refusal := aligner.refusal(params, records.reads.longest, len(reference.genome.bases)):
+            name = records.names.at(int(records.reads.lengths.argmax()))
+            raise InputError(f"{source}, read '{name}': {refusal}")
+        return writer.render(records, aligner.run(index, records.reads, params, paired))
+
+    batches = (part for records in chain([first], reads) for part in _smaller(records))
+    with writer:
+        for rendered in in_order(align, batches, threads):
+            writer.write(rendered)
+
+
+def _smaller(records: Records) -> Iterator[Records]:
+    """Parts that stay in the processor's cache and share out evenly. Pairs are not split."""
+    marks = np.arange(0, len(records.reads.bases) + 1, _BATCH_BASES)
+    cuts = sorted(
+        {*(np.searchsorted(records.reads.offsets, marks) & ~1).tolist(), records.reads.size}
+    )
+    return (records.part(first, end) for first, end in pairwise(cuts))

@@ -1,0 +1,73 @@
+"""A result folder: claiming it for one sweep at a time, and its record `run.json`."""
+
+import json
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from alignbench_core.measures.schema import RUN, STORE, require_known_format
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.files import TEMPORARY_SUFFIX, write_text
+
+PLAN, STEPS = "plan.json", "steps.json"
+"""What marks the folder of a sweep, and that of `contigs`."""
+_LOCK = ".alignbench.lock"
+_CLUTTER = {".DS_Store", "Thumbs.db", ".gitkeep", ".gitignore"}
+
+
+@contextmanager
+def claim(folder: Path, mark: str = PLAN) -> Iterator[None]:
+    """Hold a result folder, which must be new, empty, or have this `mark` in its store."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: is a file, and results need a folder")
+    if not _is_ours(folder):
+        raise InputError(
+            f"{folder}: holds files that alignbench did not write; choose an empty folder with -o"
+        )
+    if any((folder / STORE / other).exists() for other in (PLAN, STEPS) if other != mark):
+        raise InputError(f"{folder}: holds the results of another command; choose another with -o")
+    require_known_format(folder / RUN, read_run(folder).get("format_version", 0))
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / _LOCK).touch()
+    lock = FileLock(folder / _LOCK)
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        raise InputError(f"{folder}: another sweep is writing here; wait, or use -o") from None
+    try:
+        (folder / STORE).mkdir(exist_ok=True)
+        for place in (folder, folder / STORE):
+            for leftover in place.glob(f".*{TEMPORARY_SUFFIX}"):
+                shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()
+        yield
+    finally:
+        lock.release()
+
+
+def read_run(folder: Path) -> dict[str, Any]:
+    """The folder's `run.json`, or nothing if it has none that a sweep wrote."""
+    try:
+        run = json.loads((folder / RUN).read_bytes())
+        return run if "alignbench" in run["versions"] and run["format_version"] > 0 else {}
+    except (OSError, ValueError, KeyError, TypeError):
+        return {}
+
+
+def write_json(path: Path, value: Any, indent: int | None = 1) -> None:
+    """Write JSON atomically, with paths as text."""
+    write_text(path, json.dumps(value, indent=indent, ensure_ascii=False, default=str) + "\n")
+
+
+def _is_ours(folder: Path) -> bool:
+    names = {path.name for path in folder.iterdir()} - _CLUTTER if folder.exists() else set()
+    if (
+        _LOCK in names
+        or read_run(folder)
+        or any((folder / STORE / m).exists() for m in (PLAN, STEPS))
+    ):
+        return True
+    return not names or (names == {STORE} and not any((folder / STORE).iterdir()))

@@ -1,0 +1,153 @@
+"""A plan as plain values. With the store, it is all that the tables are derived from."""
+
+import json
+from collections.abc import Sequence
+from itertools import groupby
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from alignbench_core.measures.placements import YARDSTICK
+from alignbench_core.measures.schema import FORMAT_VERSION, STORE
+from alignbench_core.runtime import machine
+from alignbench_core.runtime.errors import InputError
+from harness.experiment.axes import flatten, varying
+from harness.experiment.entries import Point, Setting
+from harness.experiment.plan import Piece, Plan, split
+from harness.experiment.validation import nested_models
+from harness.store.folder import write_json
+
+
+class CellOutline(NamedTuple):
+    """A cell, with its point and setting as numbers into the outline's lists."""
+
+    point: int
+    setting: int
+    key: str
+    reads: int
+    chunk: int
+    refusal: str | None
+
+    def pieces(self) -> list[Piece]:
+        """The pieces that make up its result."""
+        return [] if self.refusal else split(self.key, self.reads, self.chunk)
+
+
+class Outline(NamedTuple):
+    """What a result folder is about."""
+
+    about: dict[str, Any]
+    """Name, seed, scoring, reference, versions."""
+    datasets: list[dict[str, Any]]
+    points: list[dict[str, Any]]
+    settings: list[dict[str, Any]]
+    cells: list[CellOutline]
+
+    def save(self, folder: Path) -> None:
+        """Keep it with the store, so that an unfinished sweep can be reported on."""
+        write_json(_path(folder), self._asdict(), indent=None)
+
+    @classmethod
+    def load(cls, folder: Path) -> "Outline | None":
+        """The outline that the last sweep in this folder saved, if there is one."""
+        try:
+            saved = json.loads(_path(folder).read_bytes())
+            return cls(**saved | {"cells": [CellOutline(*cell) for cell in saved["cells"]]})
+        except FileNotFoundError:
+            return None
+        except (ValueError, TypeError, KeyError):
+            raise InputError(f"{_path(folder)}: the file is damaged; run the sweep again") from None
+
+
+def outline_of(plan: Plan) -> Outline:
+    """Describe a plan."""
+    header, (name, reference, _) = plan.experiment.header, plan.reference
+    points = {point: i for i, point in enumerate(dict.fromkeys(c.point for c in plan.cells))}
+    settings = {one: i for i, one in enumerate(dict.fromkeys(c.setting for c in plan.cells))}
+    values = {point: _values(point) for point in points}
+    about = {
+        "format_version": FORMAT_VERSION,
+        "name": plan.experiment.name,
+        "seed": header.seed,
+        "scoring": header.scoring.model_dump(),
+        "reference": {
+            "name": name,
+            "digest": reference.digest,
+            "contigs": list(zip(reference.names, reference.lengths.tolist(), strict=True)),
+        },
+        "versions": machine.versions(),
+    }
+    by_dataset = [list(group) for _, group in groupby(points, key=lambda point: point.dataset)]
+    return Outline(
+        about,
+        [_dataset(group, [values[point] for point in group]) for group in by_dataset],
+        [{"dataset": p.dataset, "given": p.given, "values": values[p]} for p in points],
+        _settings(list(settings)),
+        [
+            CellOutline(
+                points[c.point], settings[c.setting], c.key, c.shape.reads, c.chunk, c.refusal
+            )
+            for c in plan.cells
+        ],
+    )
+
+
+def _path(folder: Path) -> Path:
+    return folder / STORE / "plan.json"
+
+
+def _values(owner: Point | Setting) -> dict[str, Any]:
+    """All parameters, defaults included, with paths as the experiment has them."""
+    return flatten(owner.params.model_dump(mode="json")) | dict(owner.given)
+
+
+def _dataset(points: Sequence[Point], values: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    axes, first = varying([point.given for point in points]), points[0]
+    changing = varying(values)
+    return {
+        "name": first.dataset,
+        "simulator": first.simulator.name,
+        "axes": [{"column": key, "label": _title(type(first.params), key)} for key in axes],
+        "parameters": {key: value for key, value in values[0].items() if key not in changing},
+    }
+
+
+def _title(model: Any, dotted: str) -> str:
+    title = None
+    for key in dotted.split("."):
+        field = model.model_fields.get(key) if model else None
+        title, model = field and field.title, field and next(nested_models(field.annotation), None)
+    return title or dotted.replace(".", " ").replace("_", " ").capitalize()
+
+
+def _settings(settings: Sequence[Setting]) -> list[dict[str, Any]]:
+    values = {setting: _values(setting) for setting in settings}
+    methods: dict[str, list[Setting]] = {}
+    for setting in settings:
+        methods.setdefault(setting.aligner.label(), []).append(setting)
+    varied: dict[Any, Any] = {}
+    for group in methods.values():
+        named = {key for setting in group for key in setting.given}
+        keys = [key for key in varying([values[setting] for setting in group]) if key in named]
+        varied |= {setting: {key: values[setting].get(key) for key in keys} for setting in group}
+    return [
+        {
+            "aligner": setting.aligner.name,
+            "builtin": setting.aligner.builtin,
+            "method": setting.aligner.label(),
+            "setting": setting.label,
+            "params": setting.params.model_dump_json(),
+            "varied": json.dumps(varied[setting]),
+            "given": setting.given,
+            "commands": [setting.command(paired=False), setting.command(paired=True)],
+            "seeds": setting.aligner.seeds,
+            "optimum": _is_optimum(setting, values[setting]),
+        }
+        for setting in settings
+    ]
+
+
+def _is_optimum(setting: Setting, values: dict[str, Any]) -> bool:
+    """Whether the setting is the exhaustive local search under the yardstick's scoring."""
+    exact = {**YARDSTICK, "mode": "local", "matrix": None, "band": None}
+    is_sw = setting.aligner.builtin and setting.aligner.name == "sw"
+    return is_sw and all(values.get(key) == value for key, value in exact.items())

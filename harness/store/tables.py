@@ -1,0 +1,96 @@
+"""Deriving a folder's tables from its outline and its store."""
+
+import shutil
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from alignbench_core.measures.schema import DOT_PLOT_COLUMNS, DOT_PLOTS, LOGS, READS, RESULTS
+from alignbench_core.runtime.files import atomic_path, temporary_name, write_text
+from harness.run.worker import Failure
+from harness.store.cell_table import cell_table
+from harness.store.outline import Outline
+from harness.store.parts import Facts, Store
+from harness.store.read_table import score_reads
+
+
+def tabulate(
+    outline: Outline, store: Store, failures: Mapping[str, Failure], reads: Path | None = None
+) -> pa.Table:
+    """The row of each cell. The rows of the reads go into the folder `reads`, if one is given."""
+    facts = _finished(outline, store)
+    logs = _log_names(outline, failures)
+    statuses: list[tuple[str, str | None]] = []
+    for number, cell in enumerate(outline.cells):
+        if cell.refusal:
+            statuses.append(("skipped", cell.refusal))
+        elif number in facts:
+            statuses.append(("ok", None))
+        elif failure := failures.get(cell.key):
+            see = f" (see {logs[failure.log]})" if failure.log else ""
+            statuses.append((failure.status, failure.reason + see))
+        else:
+            statuses.append(("pending", "the sweep stopped before this cell was finished"))
+    return cell_table(outline, statuses, facts, score_reads(outline, store, list(facts), reads))
+
+
+def publish(
+    folder: Path, outline: Outline, store: Store, failures: Mapping[str, Failure]
+) -> pa.Table:
+    """Write `reads/` and `results.parquet`, and return the latter."""
+    reads = temporary_name(folder / READS)
+    reads.mkdir()
+    try:
+        table = tabulate(outline, store, failures, reads)
+        with atomic_path(folder / RESULTS) as temporary:
+            pq.write_table(table, temporary, compression="zstd")
+            # The files refer to each other by cell number, so old and new must never be mixed.
+            (folder / RESULTS).unlink(missing_ok=True)
+            for old in (READS, LOGS):
+                shutil.rmtree(folder / old, ignore_errors=True)
+            reads.rename(folder / READS)
+            _write_dot_plot(folder / DOT_PLOTS, outline, _finished(outline, store))
+            for text, name in _log_names(outline, failures).items():
+                write_text(folder / name, text)
+    finally:
+        shutil.rmtree(reads, ignore_errors=True)
+    return table
+
+
+def _finished(outline: Outline, store: Store) -> dict[int, list[Facts]]:
+    """The facts of each piece of each cell that is stored whole."""
+    pieces = enumerate(cell.pieces() for cell in outline.cells)
+    return {
+        number: [store.facts(piece) for piece in own]
+        for number, own in pieces
+        if own and all(piece in store for piece in own)
+    }
+
+
+def _log_names(outline: Outline, failures: Mapping[str, Failure]) -> dict[str, str]:
+    """A file for each different log, named after the first cell that wrote it."""
+    names: dict[str, str] = {}
+    for number, cell in enumerate(outline.cells):
+        if cell.key in failures and failures[cell.key].log:
+            names.setdefault(failures[cell.key].log, f"{LOGS}/cell-{number}.txt")
+    return names
+
+
+def _write_dot_plot(path: Path, outline: Outline, facts: Mapping[int, Sequence[Facts]]) -> None:
+    """The one example in which joining did the most."""
+    examples = {number: plot for number, known in facts.items() if (plot := known[0]["dot_plot"])}
+    path.unlink(missing_ok=True)
+    if not examples:
+        return
+    number = max(examples, key=lambda number: examples[number]["joins"])
+    contigs = outline.about["reference"]["contigs"]
+    rows = [
+        dict(zip(DOT_PLOT_COLUMNS, (contigs[contig][0], *rest), strict=True))
+        | {"cell": number, "read": examples[number]["read"], "stage": stage}
+        for stage, spans in examples[number]["stages"].items()
+        for contig, *rest in zip(*(spans[column] for column in DOT_PLOT_COLUMNS), strict=True)
+    ]
+    with atomic_path(path) as temporary:
+        pq.write_table(pa.Table.from_pylist(rows), temporary)

@@ -1,0 +1,154 @@
+"""The search: Optuna's TPE proposes settings, and successive halving drops the poor ones early.
+
+Proposals depend only on the seed and on earlier measures, and the store keeps those. So a search
+resumes by running again from its start, which costs no alignment.
+"""
+
+import random
+import warnings
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from alignbench_core.runtime.errors import InputError
+from harness.experiment.entries import Setting
+from harness.experiment.schema import Goal
+from harness.tune.bench import Measure
+from harness.tune.space import Position, Space
+
+RUNGS = (1, 4, 16)
+"""The reads that a trial gets in turn, in sixteenths. About one in four goes on to the next."""
+_AT_ONCE = 4
+"""Fixed, since proposals must not depend on the number of workers."""
+
+Measurer = Callable[[Sequence[Setting], float], list[Measure]]
+
+
+@dataclass
+class Trial:
+    """One setting, and how it did on each rung that it reached."""
+
+    position: Position
+    setting: Setting | None = None
+    measures: list[Measure] = field(default_factory=list)
+
+    @property
+    def status(self) -> str:
+        """`complete`, `dropped` or `failed`."""
+        if self.measures[-1].failure:
+            return "failed"
+        return "complete" if len(self.measures) == len(RUNGS) else "dropped"
+
+
+def merit(goal: Goal, measure: Measure, correction: float = 0.0) -> float:
+    """Higher is better. A setting that misses the limit is negative by how far it misses."""
+    hit_rate, time = (measure.hit_rate or 0) + correction, measure.us_per_read or 0
+    if goal.min_hit_rate is not None:
+        return hit_rate - goal.min_hit_rate if hit_rate < goal.min_hit_rate else 1 / (1 + time)
+    if goal.max_us_per_read is not None and time > goal.max_us_per_read:
+        return goal.max_us_per_read / time - 1
+    return max(0.0, hit_rate)
+
+
+def within_limit(goal: Goal, measure: Measure) -> bool:
+    """Whether a setting ran, and kept the goal's limit on time or hit rate."""
+    return not measure.failure and merit(goal, measure) >= 0
+
+
+class Search:
+    """The trials so far."""
+
+    def __init__(self, space: Space, goal: Goal, seed: int) -> None:
+        try:
+            import optuna
+        except ImportError:
+            raise InputError("tune needs Optuna: pip install 'alignbench[tune]'") from None
+        optuna.logging.set_verbosity(optuna.logging.ERROR)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
+            sampler = optuna.samplers.TPESampler(seed=seed % 2**32, multivariate=True)
+        pruner = optuna.pruners.SuccessiveHalvingPruner(RUNGS[0], RUNGS[1] // RUNGS[0])
+        self._study = optuna.create_study(direction="maximize", sampler=sampler, pruner=pruner)
+        self._states = optuna.trial.TrialState
+        self.space, self.goal, self._random = space, goal, random.Random(seed)
+        self.budget = min(goal.trials, space.size)
+        self.trials: dict[Position, Trial] = {}
+        self.defaults: list[Measure] = []
+
+    def run(self, measure: Measurer, advance: Callable[[float], None]) -> None:
+        """Spend the budget of trials."""
+        self.defaults = [measure([self.space.defaults], rung / RUNGS[-1])[0] for rung in RUNGS]
+        while (left := self.budget - len(self.trials)) > 0:
+            alive = [self._propose() for _ in range(min(_AT_ONCE, left))]
+            advance(len(alive))
+            for number, rung in enumerate(RUNGS):
+                alive = [pair for pair in alive if pair[1].setting]
+                settings = [trial.setting for _, trial in alive if trial.setting]
+                measures = measure(settings, rung / RUNGS[-1]) if settings else []
+                for (_, trial), one in zip(alive, measures):
+                    trial.measures.append(one)
+                alive = self._survivors(alive, number)
+
+    def best(self) -> Trial | None:
+        """Of the trials that saw all reads, the one of most merit; then the fastest."""
+        return max(
+            (trial for trial in self.trials.values() if trial.status == "complete"),
+            key=lambda t: (merit(self.goal, t.measures[-1]), -(t.measures[-1].us_per_read or 0)),
+            default=None,
+        )
+
+    def _survivors(self, alive: list[tuple[Any, Trial]], rung: int) -> list[tuple[Any, Trial]]:
+        # A few reads are by chance easier or harder than all, and the defaults show by how much.
+        whole, part = self.defaults[-1].hit_rate, self.defaults[rung].hit_rate
+        correction = 0.0 if whole is None or part is None else whole - part
+        measured = [(own, trial) for own, trial in alive if trial.status != "failed"]
+        for own, trial in alive:
+            if trial.status == "failed":
+                self._study.tell(own, state=self._states.PRUNED)  # so that TPE shuns its like
+        merits = [merit(self.goal, trial.measures[-1], correction) for _, trial in measured]
+        survivors = []
+        # The best go first, so that a poor trial never goes on for want of rivals.
+        for value, (own, trial) in sorted(zip(merits, measured), key=lambda pair: -pair[0]):
+            own.report(value, RUNGS[rung])
+            if trial.status == "complete":
+                self._study.tell(own, value)
+            elif own.should_prune():
+                self._study.tell(own, state=self._states.PRUNED)
+            else:
+                survivors.append((own, trial))
+        return survivors
+
+    def _propose(self) -> tuple[Any, Trial]:
+        """Optuna's handle for a trial at a new position, and the trial."""
+        own, position = self._ask()
+        if position in self.trials:
+            self._study.tell(own, state=self._states.FAIL)  # which Optuna disregards
+            names = [axis.name for axis in self.space.axes]
+            self._study.enqueue_trial(dict(zip(names, self._nearest_untried(position))))
+            own, position = self._ask()
+        trial = self.trials[position] = Trial(position)
+        try:
+            trial.setting = self.space.setting(position)
+        except InputError as error:
+            trial.measures.append(Measure(failure=str(error)))
+            self._study.tell(own, state=self._states.PRUNED)
+        return own, trial
+
+    def _ask(self) -> tuple[Any, Position]:
+        own = self._study.ask()
+        return own, tuple(
+            own.suggest_int(axis.name, 0, len(axis.values) - 1)
+            if axis.ordered
+            else own.suggest_categorical(axis.name, range(len(axis.values)))
+            for axis in self.space.axes
+        )
+
+    def _nearest_untried(self, start: Position) -> Position:
+        queue, seen = deque([start]), {start}
+        while (position := queue.popleft()) in self.trials:
+            new = [one for one in self.space.neighbours(position) if one not in seen]
+            self._random.shuffle(new)
+            seen.update(new)
+            queue.extend(new)
+        return position

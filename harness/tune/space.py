@@ -1,0 +1,122 @@
+"""The space to search: the axes of an experiment's one aligner entry, never expanded to a grid."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from copy import deepcopy
+from typing import Any, NamedTuple
+
+from alignbench_core.runtime.errors import InputError
+from harness.experiment.axes import expand, is_range
+from harness.experiment.entries import Setting, aligner_of, parameters_of, setting_of, spelled_out
+from harness.experiment.source import Experiment
+
+Position = tuple[int, ...]
+"""A setting, as the number of its value on each axis."""
+_ENTRY = ("aligners", 0)
+
+
+class Axis(NamedTuple):
+    """One parameter to search."""
+
+    path: tuple[str, ...]
+    values: Sequence[Any]
+
+    @property
+    def name(self) -> str:
+        """The parameter, with dots between nested keys."""
+        return ".".join(self.path)
+
+    @property
+    def ordered(self) -> bool:
+        """Whether neighbouring values can be expected to behave alike."""
+        return all(type(value) in (int, float) for value in self.values)
+
+
+class Space:
+    """Settings by position. Every value of every axis is checked before any work."""
+
+    def __init__(self, experiment: Experiment) -> None:
+        header, document = experiment.header, experiment.document
+        entries = spelled_out(header.aligners)
+        if len(entries) != 1:
+            raise document.error(("aligners",), f"tune takes one aligner entry, not {len(entries)}")
+        self._experiment = experiment
+        self._aligner = aligner_of(entries[0], header, document, _ENTRY, experiment.folder)
+        self._which = {key: entries[0][key] for key in ("aligner", "tool") if key in entries[0]}
+        if "datasets" in entries[0]:
+            raise document.error((*_ENTRY, "datasets"), "tune uses every data set; remove this key")
+        self.axes: list[Axis] = []
+        self._fixed = self._split(parameters_of(entries[0]), ())
+        if not self.axes:
+            raise document.error(_ENTRY, "nothing to tune: give a parameter as a list or a range")
+        self.defaults = self._setting(self._fixed)
+        """The entry with every axis left out, and so at the aligner's own default."""
+        self._check_values()
+
+    @property
+    def size(self) -> int:
+        """The number of settings in the full grid."""
+        return math.prod(len(axis.values) for axis in self.axes)
+
+    def values(self, position: Position) -> dict[str, Any]:
+        """The value of each axis, by name."""
+        return {axis.name: axis.values[at] for axis, at in zip(self.axes, position, strict=True)}
+
+    def setting(self, position: Position) -> Setting:
+        """Raises InputError if the values, each valid alone, do not go together."""
+        return self._setting(self._parameters(dict(enumerate(position))))
+
+    def entry(self, position: Position | None) -> dict[str, Any]:
+        """A setting, or with None the defaults, as an experiment file would give it."""
+        return self._which | self._parameters(dict(enumerate(position or ())))
+
+    def neighbours(self, position: Position) -> Iterator[Position]:
+        """The positions that differ on one axis, and by one step if it is ordered."""
+        for number, (axis, at) in enumerate(zip(self.axes, position, strict=True)):
+            for other in (at - 1, at + 1) if axis.ordered else range(len(axis.values)):
+                if other != at and 0 <= other < len(axis.values):
+                    yield (*position[:number], other, *position[number + 1 :])
+
+    def _split(self, given: Mapping[str, Any], path: tuple[str, ...]) -> dict[str, Any]:
+        """Note the axes among `given`, and return the rest."""
+        fixed = {}
+        for key, value in given.items():
+            if isinstance(value, list) or is_range(value):
+                values = expand(value, self._experiment.document, (*_ENTRY, *path, key))
+                axis = Axis((*path, key), list({repr(one): one for one in values}.values()))
+                self.axes.append(
+                    axis._replace(values=sorted(axis.values)) if axis.ordered else axis
+                )
+            else:
+                fixed[key] = self._split(value, (*path, key)) if isinstance(value, dict) else value
+        return fixed
+
+    def _parameters(self, chosen: Mapping[int, int]) -> dict[str, Any]:
+        parameters = deepcopy(self._fixed)
+        for number, at in chosen.items():
+            (*way, key), values = self.axes[number]
+            inner = parameters
+            for step in way:
+                inner = inner[step]
+            inner[key] = values[at]
+        return parameters
+
+    def _setting(self, parameters: dict[str, Any]) -> Setting:
+        _, document, header = self._experiment
+        folder = self._experiment.folder
+        return setting_of(self._aligner, parameters, header.seed, document, _ENTRY, folder)
+
+    def _check_values(self) -> None:
+        """A value may be valid only beside others, so it gets three chances."""
+        corners = [{}, *(dict.fromkeys(range(len(self.axes)), end) for end in (0, -1))]
+        for number, axis in enumerate(self.axes):
+            for at in range(len(axis.values)):
+                errors = []
+                for others in corners:
+                    try:
+                        self._setting(self._parameters(others | {number: at}))
+                        break
+                    except InputError as error:
+                        errors.append(error)
+                else:
+                    raise errors[0]

@@ -1,0 +1,3 @@
+"""From a result folder to rankings, curves and comparisons."""
+
+__all__: list[str] = []

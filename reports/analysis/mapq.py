@@ -1,0 +1,59 @@
+"""Mapping quality: what a threshold on it buys, and whether it means what it claims.
+
+Both take a setting's counts by MAPQ and outcome. An equivalent placement counts as an error,
+since MAPQ is the chance that a read came from somewhere else.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from alignbench_core.measures.outcomes import CORRECT
+
+_BAND_STARTS = (0, 1, 4, 10, 20, 30, 40, 50, 60)
+
+
+class Curve(NamedTuple):
+    """For each MAPQ that occurs, highest first: the reads with that MAPQ or more."""
+
+    thresholds: np.ndarray
+    mapped: np.ndarray
+    errors: np.ndarray
+
+
+class Calibration(NamedTuple):
+    """For each band of MAPQ that occurs: its reads and errors, and the error rate they claim."""
+
+    bands: list[str]
+    mapped: np.ndarray
+    errors: np.ndarray
+    claimed: np.ndarray
+
+
+def curve(counts: np.ndarray) -> Curve:
+    mapped = counts.sum(axis=1)
+    thresholds = np.flatnonzero(mapped)[::-1]
+    errors = mapped - counts[:, CORRECT]
+    return Curve(thresholds, mapped[thresholds].cumsum(), errors[thresholds].cumsum())
+
+
+def calibration(counts: np.ndarray) -> Calibration:
+    mapped = counts.sum(axis=1)
+    values = np.flatnonzero(mapped)
+    band = np.searchsorted(_BAND_STARTS, values, side="right")
+    bands = [values[band == number] for number in np.unique(band)]
+    return Calibration(
+        [f"{band[0]} to {band[-1]}" if len(band) > 1 else str(band[0]) for band in bands],
+        np.array([mapped[band].sum() for band in bands]),
+        np.array([(mapped - counts[:, CORRECT])[band].sum() for band in bands]),
+        np.array([np.average(10 ** (-band / 10), weights=mapped[band]) for band in bands]),
+    )
+
+
+def plotted_rate(errors: np.ndarray, mapped: np.ndarray) -> np.ndarray:
+    """Error rates for a log scale: where no error was seen, the rate that one would have given."""
+    return np.maximum(errors, 1) / mapped
+
+
+def phred(rate: np.ndarray) -> np.ndarray:
+    return -10 * np.log10(rate)

@@ -1,0 +1,238 @@
+"""A result folder as the report sees it: data sets, each a grid of points × settings."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from alignbench_core.measures.schema import METADATA_KEY, READS, RESULTS, require_known_format
+from alignbench_core.runtime.errors import InputError
+from reports.text import value_text
+
+LONG_READ_BASES = 500
+_REQUIRED = (
+    *("cell", "point", "dataset", "aligner", "builtin", "method", "setting", "params", "varied"),
+    *("command", "status", "reason", "reads", "correct", "hit_rate", "cpu_seconds_per_read"),
+)
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn a failure to read `path` into an InputError."""
+    try:
+        yield
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file; is this the folder of a sweep?") from None
+    except PermissionError as error:
+        raise InputError(f"{path}: cannot read: {error.strerror}") from None
+    except (OSError, pa.ArrowException, UnicodeError) as error:
+        raise damaged(path, str(error).strip().partition("\n")[0]) from None
+
+
+def damaged(path: Path, cause: str) -> InputError:
+    return InputError(f"{path}: cut off or damaged ({cause}); run the sweep again to restore it")
+
+
+def require_columns(path: Path, present: list[str], wanted: tuple[str, ...] | list[str]) -> None:
+    if missing := [column for column in wanted if column not in present]:
+        raise damaged(path, f"no column '{missing[0]}'")
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A data-set parameter that varies."""
+
+    column: str
+    label: str
+    values: list[str]
+    numbers: np.ndarray | None  # the values, if all of them are numbers
+    codes: np.ndarray  # for each point, the index of its value
+
+    @classmethod
+    def of(cls, column: str, label: str, by_point: pd.Series) -> "Axis":
+        texts = [value_text(value) for value in by_point]
+        values = list(dict.fromkeys(texts))
+        numbers = pd.to_numeric(pd.Series(values), errors="coerce").to_numpy(float)
+        numeric = bool(np.isfinite(numbers).all())
+        if numeric:
+            values = [values[i] for i in np.argsort(numbers)]
+        codes = pd.Index(values).get_indexer(texts)
+        return cls(column, label, values, np.sort(numbers) if numeric else None, codes)
+
+    @property
+    def logarithmic(self) -> bool:
+        """Whether the values are positive and spread more evenly on a log scale."""
+        if self.numbers is None or self.numbers[0] <= 0 or self.numbers[-1] < 3 * self.numbers[0]:
+            return False
+        steps, ratios = np.diff(self.numbers), np.diff(np.log(self.numbers))
+        return "length" in self.column or ratios.max() / ratios.min() < steps.max() / steps.min()
+
+
+class Dataset:
+    """One data set's cells. Its matrices have a row a setting and a column a point."""
+
+    def __init__(self, description: dict[str, Any], cells: pd.DataFrame) -> None:
+        self.name = str(description["name"])
+        self.simulator = str(description["simulator"])
+        self.paired = bool(description["paired"])
+        self.has_truth = bool(description["has_truth"])
+        self.parameters = dict(description.get("parameters") or {})
+        self.remarks = list(description.get("remarks") or [])
+        self.cells = cells.reset_index(drop=True)
+        self.point_of_cell, points = pd.factorize(self.cells["point"], sort=True)
+        self.setting_of_cell, settings = pd.factorize(self.cells["setting"])
+        self.settings: list[str] = list(settings)
+        self.points = len(points)
+        self.about = self.cells.drop_duplicates("setting").reset_index(drop=True)
+        self.axes = [
+            Axis.of(
+                axis["column"],
+                axis["label"],
+                self.cells[axis["column"]].groupby(self.point_of_cell).first(),
+            )
+            for axis in description["axes"]
+        ]
+        self.status = np.full((len(settings), self.points), "absent", object)
+        self.status[self.setting_of_cell, self.point_of_cell] = self.cells["status"]
+        self.ok = self.status == "ok"
+        self._matrices: dict[str, np.ndarray] = {}
+
+    def matrix(self, column: str) -> np.ndarray:
+        """A numeric column; NaN where it is null or the cell did not finish."""
+        if column not in self._matrices:
+            values = np.full(self.ok.shape, np.nan)
+            if column in self.cells:
+                numbers = pd.to_numeric(self.cells[column], errors="coerce").astype(float)
+                values[self.setting_of_cell, self.point_of_cell] = numbers
+            self._matrices[column] = np.where(self.ok, values, np.nan)
+        return self._matrices[column]
+
+    def has(self, column: str) -> bool:
+        return bool(np.isfinite(self.matrix(column)).any())
+
+    @cached_property
+    def rows(self) -> np.ndarray:
+        """The reads that each cell aligned, contaminants included."""
+        counts = np.nan_to_num(self.matrix("reads")) + np.nan_to_num(
+            self.matrix("contaminant_reads")
+        )
+        return counts.astype(np.int64)
+
+    @cached_property
+    def common_points(self) -> np.ndarray:
+        """The points over which settings are pooled and ranked.
+
+        They are those of the setting that finished most, less any that the sweep has yet to end.
+        """
+        ended = self.ok & ~(self.status == "pending").any(axis=0)
+        finished = ended if ended.any() else self.ok
+        return finished[finished.sum(axis=1).argmax()]
+
+    @cached_property
+    def ranked(self) -> np.ndarray:
+        """The indices of the settings that finished every common point."""
+        return np.flatnonzero(self.ok[:, self.common_points].all(axis=1) & self.ok.any(axis=1))
+
+    @cached_property
+    def long_reads(self) -> bool:
+        return bool((self.matrix("mean_length") >= LONG_READ_BASES).any())
+
+    @cached_property
+    def hardware(self) -> list[str]:
+        """The processor models that the timings come from."""
+        return processors(self.cells)
+
+    @cached_property
+    def map_axes(self) -> list[Axis]:
+        """The two axes with most values, which span a heatmap (x first), then the others."""
+        return sorted(self.axes, key=lambda axis: -len(axis.values))
+
+    def values_of(self, column: str) -> list[str]:
+        """A parameter's value at each point, whether or not it is an axis."""
+        for axis in self.axes:
+            if axis.column == column:
+                return [axis.values[code] for code in axis.codes]
+        return [value_text(self.parameters.get(column.removeprefix("dataset.")))] * self.points
+
+    def point_label(self, point: int) -> str:
+        return ", ".join(f"{axis.column}={axis.values[axis.codes[point]]}" for axis in self.axes)
+
+
+def processors(cells: pd.DataFrame) -> list[str]:
+    """The models that timed these cells. A cell run on several has them joined by "and"."""
+    entries = distinct(cells[cells["status"] == "ok"], "hardware")
+    return list(dict.fromkeys(model for entry in entries for model in entry.split(" and ")))
+
+
+def distinct(cells: pd.DataFrame, column: str) -> list[str]:
+    return list(cells[column].dropna().unique()) if column in cells else []
+
+
+class Genome:
+    """The reference's contigs, laid end to end."""
+
+    def __init__(self, description: dict[str, Any]) -> None:
+        self.name = str(description["name"])
+        self.contigs = [str(name) for name, _ in description["contigs"]]
+        self.offsets = np.cumsum([0, *(int(length) for _, length in description["contigs"])])
+        self.length = int(self.offsets[-1])
+        self.index = pd.Index(self.contigs)
+        self.identity = description.get("digest"), self.contigs, self.offsets.tolist()
+
+    def contig_at(self, positions: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self.offsets[1:-1], positions, side="right")
+
+    def place(self, position: int) -> str:
+        contig = int(self.contig_at(np.asarray(position)))
+        return f"{self.contigs[contig]}:{position - self.offsets[contig] + 1:,}"
+
+
+class Results:
+    """results.parquet and the description of the run that it carries."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        path = folder / RESULTS
+        with reading(path), path.open("rb") as file:
+            table = pq.ParquetFile(file, page_checksum_verification=True).read()
+        try:
+            self._load(path, table)
+        except (KeyError, TypeError, ValueError) as error:
+            raise damaged(path, f"its description of the run is unreadable: {error!r}") from None
+
+    def _load(self, path: Path, table: pa.Table) -> None:
+        run = json.loads((table.schema.metadata or {})[METADATA_KEY])
+        require_known_format(path, run["format_version"])
+        require_columns(path, table.column_names, _REQUIRED)
+        self.name, self.seed = str(run["name"]), run["seed"]
+        self.rule, self.tolerance = run["scoring"]["rule"], run["scoring"].get("tolerance")
+        self.versions = dict(run["versions"])
+        self.genome = Genome(run["reference"])
+        plain = [
+            field.with_type(field.type.value_type) if pa.types.is_dictionary(field.type) else field
+            for field in table.schema
+        ]
+        self.cells = table.cast(pa.schema(plain)).to_pandas(integer_object_nulls=True)
+        by_name = dict(iter(self.cells.groupby("dataset")))
+        self.datasets = [
+            Dataset(description, by_name[description["name"]])
+            for description in run["datasets"]
+            if description["name"] in by_name
+        ]
+
+    @property
+    def pending(self) -> int:
+        return int((self.cells["status"] == "pending").sum())
+
+
+def read_files(folder: Path) -> list[Path]:
+    """The per-read tables, without any that is still under its temporary name."""
+    return sorted((folder / READS).glob("[!.]*.parquet"))

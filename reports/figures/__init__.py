@@ -1,0 +1,3 @@
+"""PNG and SVG figures, drawn with seaborn."""
+
+__all__: list[str] = []

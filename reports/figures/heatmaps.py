@@ -1,0 +1,158 @@
+"""Seaborn heatmaps over a data set's two largest axes."""
+
+import math
+from collections.abc import Iterator
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from reports.analysis import pooling
+from reports.analysis.pooling import Metric
+from reports.analysis.results import Axis, Dataset
+from reports.figures import canvas
+from reports.output import slug
+from reports.text import listed, number
+
+_MOST_SLICES = 8
+_MOST_PANELS = 24
+_MOST_ANNOTATED = 6, 8  # columns and rows
+
+
+class Slice(NamedTuple):
+    """The points of one heatmap: one value of each further axis, or all of them pooled."""
+
+    name: str
+    caption: str
+    points: np.ndarray
+
+
+def slices(dataset: Dataset) -> list[Slice]:
+    others, everything = dataset.map_axes[2:], np.ones(dataset.points, bool)
+    if not others:
+        return [Slice("", "", everything)]
+    if math.prod(len(axis.values) for axis in others) > _MOST_SLICES:
+        pooled = listed([axis.column for axis in others])
+        return [Slice("", f", pooled over {pooled}", everything)]
+    found = []
+    for codes in product(*(range(len(axis.values)) for axis in others)):
+        points = np.all([axis.codes == code for axis, code in zip(others, codes)], axis=0)
+        caption = "".join(f", {a.column} {a.values[code]}" for a, code in zip(others, codes))
+        if dataset.ok[:, points].any():
+            found.append(Slice(f"-{slug(caption)}", caption, points))
+    return found
+
+
+def grid(dataset: Dataset, metric: Metric, points: np.ndarray) -> np.ndarray:
+    """Settings × y × x, in the unit of the metric's axis label."""
+    x, y = dataset.map_axes[:2]
+    values = np.full((len(dataset.settings), len(y.values), len(x.values)), np.nan)
+    for row, column in set(zip(y.codes[points], x.codes[points])):
+        here = points & (y.codes == row) & (x.codes == column)
+        values[:, row, column] = pooling.pooled(dataset, metric, here)
+    return values * metric.scale
+
+
+def setting_heatmaps(dataset: Dataset, metric: Metric, part: Slice) -> Iterator[Figure]:
+    """A panel a setting. One colour scale serves the whole data set."""
+    values = grid(dataset, metric, part.points)
+    shown = [setting for setting, panel in enumerate(values) if np.isfinite(panel).any()]
+    lowest = min(95, 5 * math.floor(np.nanmin(dataset.matrix(metric.column)) * metric.scale / 5))
+    for first in range(0, len(shown), _MOST_PANELS):
+        page = shown[first : first + _MOST_PANELS]
+        columns = len(page) if len(page) <= 3 else 2 if len(page) == 4 else 3 + (len(page) > 12)
+        rows = math.ceil(len(page) / columns)
+        title = f"{dataset.name}: {metric.label.lower()}{part.caption}"
+        width = canvas.PAGE_INCHES if columns > 1 else 4.6
+        figure = canvas.new_figure(title, 0.9 + rows * (2.3, 2.1, 1.65, 1.4)[columns - 1], width)
+        panels = figure.subplots(rows, columns, squeeze=False).ravel()
+        for nth, (panel, setting) in enumerate(zip(panels, page)):
+            edges = nth + columns >= len(page), nth % columns == 0
+            _panel(panel, dataset, values[setting], edges, columns, (lowest, 100), "viridis")
+            panel.set_title(canvas.wrapped(dataset.settings[setting], 90 // columns), size=7.5)
+        for spare in panels[len(page) :]:
+            spare.remove()
+        used = list(panels[: len(page)])
+        bar = figure.colorbar(
+            used[0].collections[0], ax=used, aspect=14 + 6 * rows, fraction=0.04, pad=0.02
+        )
+        bar.set_label(metric.axis_label)
+        bar.outline.set_visible(False)
+        _label_axes(figure, dataset)
+        yield figure
+
+
+def error_heatmaps(dataset: Dataset, part: Slice) -> Figure:
+    """What the simulator's settings came to: the true errors in the reads."""
+    figure = canvas.new_figure(f"{dataset.name}: measured errors per read{part.caption}", 2.7)
+    for nth, (panel, metric) in enumerate(zip(figure.subplots(1, 3), pooling.ERRORS)):
+        values = pooling.of_the_reads(grid(dataset, metric, part.points))
+        limits = 0, np.nanmax(values, initial=0) or 1
+        _panel(panel, dataset, values, (True, nth == 0), 3, limits, "rocket_r")
+        bar = figure.colorbar(panel.collections[0], ax=panel, location="top", aspect=18)
+        bar.set_label(metric.axis_label)
+        bar.outline.set_visible(False)
+    _label_axes(figure, dataset)
+    return figure
+
+
+def _label_axes(figure: Figure, dataset: Dataset) -> None:
+    x, y = dataset.map_axes[:2]
+    figure.supxlabel(canvas.wrapped(x.label, 80))
+    figure.supylabel(canvas.wrapped(y.label, int(12 * figure.get_figheight())))
+
+
+def _panel(
+    panel: Axes,
+    dataset: Dataset,
+    values: np.ndarray,
+    edges: tuple[bool, bool],
+    columns: int,
+    limits: tuple[float, float],
+    colours: str,
+) -> None:
+    """`edges` says whether the panel is at the bottom and at the left, where ticks belong."""
+    x, y = dataset.map_axes[:2]
+    roomy = len(x.values) * columns <= 3 * _MOST_ANNOTATED[0] and len(values) <= _MOST_ANNOTATED[1]
+    sns.heatmap(
+        values,
+        ax=panel,
+        vmin=limits[0],
+        vmax=limits[1],
+        cmap=colours,
+        cbar=False,
+        xticklabels=False,
+        yticklabels=False,
+        annot=[[_annotation(value) for value in row] for row in values.tolist()] if roomy else None,
+        fmt="",
+        annot_kws={"size": 6, "in_layout": False},
+        rasterized=values.size > 1000,
+    )
+    panel.invert_yaxis()
+    if (missing := np.argwhere(np.isnan(values)) + 0.5).size:
+        panel.scatter(missing[:, 1], missing[:, 0], marker="x", s=8, color="#999", linewidths=0.5)
+    if edges[0]:
+        positions, labels = _ticks(x, 20 // columns)
+        crowded = sum(len(label) + 1 for label in labels) > 84 // columns
+        slant: dict[str, Any] = (
+            {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+        )
+        panel.set_xticks(positions, labels, size=7, **slant)
+    if edges[1]:
+        panel.set_yticks(*_ticks(y, 8), size=7)
+
+
+def _annotation(value: float) -> str:
+    """Three digits, never rounded up to 100."""
+    return "99.9" if 99.9 < value < 100 else number(round(value, 2))
+
+
+def _ticks(axis: Axis, most: int) -> tuple[np.ndarray, list[str]]:
+    """Every so many values, zero among them if it is one; every value if they are names."""
+    step = math.ceil(len(axis.values) / (most if axis.numbers is not None else 30))
+    first = axis.values.index("0") % step if "0" in axis.values else 0
+    chosen = np.arange(first, len(axis.values), step)
+    return chosen + 0.5, [canvas.wrapped(axis.values[i], 20, 2) for i in chosen]

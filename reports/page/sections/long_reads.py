@@ -1,0 +1,124 @@
+"""Long reads: coverage of the true span, head to head, low-correlation regions and dot plots."""
+
+import re
+from itertools import combinations
+
+import numpy as np
+
+from reports.analysis import pooling, regions
+from reports.analysis.agreement import TIE_BASES
+from reports.analysis.pooling import COVERED
+from reports.page.blocks import Block, Download, Image, Section, Table, Text, Value, View, chart
+from reports.page.sections.common import Findings, by_dataset, count, measured, series
+from reports.page.sections.outcomes import genome_layout
+from reports.text import counted, percent
+
+BED = "low_correlation.bed"
+_MOST_REGIONS_DRAWN = 500
+
+
+def coverage(found: list[Findings]) -> Section:
+    introduction = (
+        "The share of long reads whose true span one alignment covers to at least this much."
+    )
+    return by_dataset("Coverage", introduction, found, _coverage)
+
+
+def _coverage(findings: Findings) -> list[Block]:
+    dataset = findings.dataset
+    if not (dataset.long_reads and dataset.has(COVERED[95].column) and findings.standings):
+        return []
+    shares = {metric: pooling.pooled(dataset, metric) for metric in COVERED.values()}
+    rows: list[list[str | Value]] = [
+        [label, *(measured(metric, share[setting]) for metric, share in shares.items())]
+        for setting, label in zip(findings.order, findings.labels)
+    ]
+    return [Table(["Setting", *(f"{step}%" for step in COVERED)], rows)]
+
+
+def head_to_head(found: list[Findings]) -> Section:
+    introduction = (
+        "Which of two settings aligns more of a read in one piece; a difference under "
+        f"{TIE_BASES} bases is a tie. It needs no truth, and a longer alignment need not be right."
+    )
+    return by_dataset("Head to head", introduction, found, _head_to_head)
+
+
+def _head_to_head(findings: Findings) -> list[Block]:
+    dataset, tally = findings.dataset, findings.tally
+    if not dataset.long_reads:
+        return []
+    rows: list[list[str | Value]] = []
+    for first, second in combinations(range(len(dataset.settings)), 2):
+        if reads := int(tally.shared_reads[first, second]):
+            wins, losses = int(tally.longer[first, second]), int(tally.longer[second, first])
+            shares = [
+                Value(percent(n / reads), n / reads, f"{n:,}")
+                for n in (wins, reads - wins - losses, losses)
+            ]
+            rows.append([dataset.settings[first], dataset.settings[second], *shares, count(reads)])
+    headers = ["First", "Second", "First is longer", "Tie", "Second is longer", "Reads"]
+    return [Table(headers, rows)] * bool(rows)
+
+
+def bed(found: list[Findings]) -> bytes:
+    """Every cell's regions, sorted: the name says which cell, and the score counts the reads."""
+    records = []
+    for findings in found:
+        dataset = findings.dataset
+        for (setting, point), cell_regions in findings.tally.regions.items():
+            parts = (dataset.name, dataset.point_label(point), dataset.settings[setting])
+            name = re.sub(r"\s+", "_", "|".join(filter(None, parts)))
+            records += [(*region[:3], name, min(region.reads, 1000)) for region in cell_regions]
+    lines = [
+        "\t".join(map(str, (found[0].tally.genome.contigs[contig], *fields))) + "\n"
+        for contig, *fields in sorted(records)
+    ]
+    return "".join(lines).encode()
+
+
+def low_correlation(found: list[Findings], content: bytes) -> Section:
+    introduction = (
+        "Where many reads' alignments stop short at one place, the sample probably differs from "
+        f"the reference. A region needs at least {regions.FEWEST_READS} reads of one cell to break "
+        f"within {regions.WINDOW} bases, and more where breaks are so common that chance would "
+        "bring that many together."
+    )
+    section = by_dataset("Low-correlation regions", introduction, found, _regions)
+    if content:
+        section.blocks = [*section.blocks, Download(f"Download {BED}", BED, content)]
+    return section
+
+
+def _regions(findings: Findings) -> list[Block]:
+    dataset, tally = findings.dataset, findings.tally
+    if not tally.regions:
+        return []
+    genome, traces, left_out = tally.genome, [], 0
+    for setting, label in enumerate(dataset.settings):
+        own = [
+            (region, point)
+            for (owner, point), cell_regions in tally.regions.items()
+            if owner == setting
+            for region in cell_regions
+        ]
+        own.sort(key=lambda entry: -entry[0].reads)
+        left_out += max(0, len(own) - _MOST_REGIONS_DRAWN)
+        if own := own[:_MOST_REGIONS_DRAWN]:
+            starts = [int(genome.offsets[region.contig]) + region.start for region, _ in own]
+            hover = [
+                f"{label}\n{genome.place(start)}, {counted(region.end - region.start, 'base')}\n"
+                f"{region.reads:,} reads break\n{dataset.point_label(point)}".strip()
+                for start, (region, point) in zip(starts, own)
+            ]
+            reads = np.array([region.reads for region, _ in own])
+            look = findings.looks[label]
+            traces.append(series(label, look, mode="markers", x=starts, y=reads, hovertext=hover))
+    layout = genome_layout(genome) | {"yaxis": {"title": "Reads that break", "rangemode": "tozero"}}
+    note = f"The {counted(left_out, 'region')} with fewest reads are in the BED file only."
+    return [chart([View(traces, layout | {"height": 320})]), *[Text(note, "note")] * bool(left_out)]
+
+
+def dot_plots(images: list[Image]) -> Section:
+    introduction = "One read against the reference, before and after its alignments are joined."
+    return Section("Dot plots", images, introduction)

@@ -1,0 +1,88 @@
+"""Reads without truth: how far the settings agree, and the reads on which they do not."""
+
+import numpy as np
+import pandas as pd
+
+from reports.analysis.tallies import MOST_DISPUTES_LISTED
+from reports.output import csv_bytes
+from reports.page.blocks import Block, Download, Group, Section, Table, Text, View, chart
+from reports.page.sections.common import Findings, by_dataset
+from reports.text import counted, percent
+
+CSV = "disagreements.csv"
+_EXAMPLES = 20
+
+
+def disagreements(found: list[Findings]) -> bytes:
+    """A row for each disputed read, with every setting's placement; empty if there are none."""
+    tables = [
+        table.assign(dataset=findings.dataset.name)
+        for findings in found
+        for table in findings.tally.disputes
+    ]
+    if not tables:
+        return b""
+    table = pd.concat(tables, ignore_index=True)
+    first = [column for column in ("dataset", "point") if column in table]
+    return csv_bytes(table[first + [column for column in table if column not in first]])
+
+
+def agreement(found: list[Findings], content: bytes) -> Section:
+    introduction = (
+        "Of the reads that either of two settings maps, the share that both put in the same "
+        "place: on one contig and strand, with spans that overlap by more than a tenth of their "
+        "union. Reads from repeats lower it even when both settings are right to choose as they do."
+    )
+    section = by_dataset("Agreement", introduction, found, _agreement)
+    if content:
+        section.blocks = [*section.blocks, Download(f"Download {CSV}", CSV, content)]
+    return section
+
+
+def _agreement(findings: Findings) -> list[Block]:
+    dataset, tally = findings.dataset, findings.tally
+    shown = np.flatnonzero(dataset.ok.any(axis=1))
+    if dataset.has_truth or len(shown) < 2:
+        return []
+    labels = [dataset.settings[setting] for setting in shown]
+    alike, either = (m[np.ix_(shown, shown)] for m in (tally.placed_alike, tally.placed_by_either))
+    shares = np.where(either > 0, alike / np.maximum(either, 1), np.nan)
+    np.fill_diagonal(shares, np.nan)
+    numbers = range(len(labels))
+    trace = {
+        "type": "heatmap",
+        "z": 100 * shares,
+        "text": [[percent(share, 1).removesuffix("%") for share in row] for row in shares],
+        "texttemplate": "%{text}",
+        "hovertext": [
+            [
+                f"{labels[i]}\n{labels[j]}\n{alike[i, j]:,} of {either[i, j]:,} alike"
+                for j in numbers
+            ]
+            for i in numbers
+        ],
+        "colorscale": "Viridis",
+        "zmin": np.floor(100 * np.nanmin(shares, initial=0.99)),
+        "zmax": 100,
+        "colorbar": {"title": "Agreement (%)"},
+        "xgap": 1,
+        "ygap": 1,
+    }
+    across = {"tickvals": list(numbers), "ticktext": [str(i + 1) for i in numbers]}
+    layout = {"xaxis": across | {"showgrid": False, "fixedrange": True, "title": "Setting"}}
+    rows = [f"{number}. {label}" for number, label in enumerate(labels, 1)]
+    reads = dataset.rows.max(axis=0).sum()
+    text = (
+        f"The settings do not all agree on {tally.disputed:,} of {counted(reads, 'read')} "
+        f"({percent(tally.disputed / max(reads, 1))})."
+        if tally.disputed
+        else "The settings agree on every read."
+    )
+    if tally.disputed > MOST_DISPUTES_LISTED:
+        text += f" The CSV file lists the first {MOST_DISPUTES_LISTED:,}."
+    blocks: list[Block] = [chart([View([trace], layout, rows=rows)]), Text(text)]
+    if tally.disputes:
+        examples = tally.disputes[0].head(_EXAMPLES).fillna("").astype(str)
+        table = Table(list(examples.columns), examples.to_numpy().tolist())
+        blocks.append(Group([table], "folded", f"The first {counted(len(examples), 'such read')}"))
+    return blocks

@@ -1,0 +1,183 @@
+"""The record of a sweep: every cell, those that did not finish, the methods and the files."""
+
+from typing import Any
+
+import pandas as pd
+
+from alignbench_core.measures.intervals import LEVEL
+from reports.analysis import pooling
+from reports.analysis.results import Dataset, Results, distinct, processors
+from reports.figures.canvas import SavedFigure
+from reports.page.blocks import Block, Download, Group, Links, Section, Table, Text, Value, Widget
+from reports.page.sections.common import count
+from reports.text import counted, listed, value_text
+
+CSV = "results.csv"
+_STATES = {"failed": "failed", "timeout": "timed out", "skipped": "skipped", "pending": "not run"}
+
+
+def subtitle(results: Results) -> str:
+    genome, cells = results.genome, results.cells
+    return (
+        f"{genome.name} ({counted(genome.length, 'base')}) · "
+        f"{counted(cells['setting'].nunique(), 'setting')} · {counted(len(cells), 'cell')} · "
+        f"seed {results.seed}"
+    )
+
+
+def warnings(results: Results) -> list[str]:
+    """What a reader must know before the first number."""
+    found, cells = [], results.cells
+    if results.pending:
+        found.append(
+            f"Partial results: {results.pending:,} of {counted(len(cells), 'cell')} have not run. "
+            "Run the sweep again to finish it."
+        )
+    if failed := int(cells["status"].isin(["failed", "timeout"]).sum()):
+        found.append(
+            f"{failed:,} of {counted(len(cells), 'cell')} failed or timed out. They have no part "
+            "in any rate; “Unfinished cells” gives the reasons."
+        )
+    if len(models := processors(results.cells)) > 1:
+        found.append(hardware_warning(models))
+    return found
+
+
+def hardware_warning(models: list[str]) -> str:
+    return (
+        f"The times were measured on different hardware ({listed(models)}), so a difference in "
+        "speed may be one between machines. Accuracy is not affected."
+    )
+
+
+def _text_column(label: str, values: pd.Series) -> dict[str, Any]:
+    codes, names = pd.factorize(values)
+    return {"label": label, "kind": "text", "values": codes, "names": list(map(value_text, names))}
+
+
+def _axis_column(label: str, values: pd.Series) -> dict[str, Any]:
+    present = values.dropna()
+    if all(isinstance(value, int | float) and not isinstance(value, bool) for value in present):
+        return {"label": label, "kind": "text", "values": values.astype(float).to_numpy()}
+    return _text_column(label, values)
+
+
+def all_cells(results: Results, content: bytes) -> Section:
+    cells = results.cells
+    columns = [_text_column("Data set", cells["dataset"])] * (len(results.datasets) > 1)
+    columns.append(_text_column("Setting", cells["setting"]))
+    axes = dict.fromkeys(axis.column for dataset in results.datasets for axis in dataset.axes)
+    columns += [_axis_column(name, cells[name]) for name in axes if name != "reads"]
+    if (cells["status"] != "ok").any():
+        columns.append(_text_column("Status", cells["status"]))
+    shown = [metric for dataset in results.datasets for metric in pooling.available(dataset)]
+    numbers = {"reads": ("Reads", "count")}
+    numbers |= {metric.column: (metric.label, metric.kind) for metric in shown if metric.direction}
+    for name, (label, kind) in numbers.items():
+        values = cells[name].astype(float).to_numpy()
+        columns.append({"label": label, "kind": kind, "values": values})
+    if "timing_reliable" in cells and (short := cells["timing_reliable"].eq(False)).any():
+        columns.append(_text_column("Timing", short.map({True: "too short", False: None})))
+    blocks = [Widget("pages", {"columns": columns}), Download(f"Download {CSV}", CSV, content)]
+    introduction = "A cell is one setting at one point of a data set. The CSV has every column."
+    return Section("All cells", blocks if len(cells) else [], introduction)
+
+
+def unfinished(results: Results) -> Section:
+    rows: list[list[str | Value]] = []
+    for dataset in results.datasets:
+        cells = dataset.cells[dataset.cells["status"] != "ok"].fillna({"reason": ""})
+        for (setting, status, reason), group in cells.groupby(["setting", "status", "reason"]):
+            labels = [dataset.point_label(point) for point in dataset.point_of_cell[group.index]]
+            where = "; ".join(labels[:2]) + "; …" * (len(labels) > 2)
+            where = "all points" if len(labels) == dataset.points else where
+            place = f"{dataset.name}: {where}" if dataset.axes else dataset.name
+            rows.append([setting, _STATES.get(status, status), reason, count(len(group)), place])
+    table = Table(["Setting", "Status", "Reason", "Cells", "Where"], rows)
+    return Section("Unfinished cells", [table] * bool(rows))
+
+
+def scoring_rule(results: Results) -> str:
+    if results.rule == "position":
+        near = f"within {results.tolerance} bases of the true start"
+        return f"its start, with clipping added back, was {near}"
+    return "the intersection of its span and the true span was more than a tenth of their union"
+
+
+def _dataset_sentence(dataset: Dataset) -> str:
+    fixed = [
+        f"{name} {value_text(value)}"
+        for name, value in dataset.parameters.items()
+        if value is not None
+    ]
+    varied = [
+        f"{axis.column} ({len(axis.values)} values from {axis.values[0]} to {axis.values[-1]})"
+        if axis.numbers is not None and len(axis.values) > 6
+        else f"{axis.column} ({', '.join(axis.values)})"
+        for axis in dataset.axes
+    ]
+    text = f"Data set “{dataset.name}” came from the read source “{dataset.simulator}”"
+    text += f" ({', '.join(fixed)})" * bool(fixed) + f", varying {listed(varied, 99)}" * bool(
+        varied
+    )
+    return text + ("." if dataset.has_truth else "; its reads have no known origin.")
+
+
+def methods_paragraph(results: Results) -> str:
+    cells, genome = results.cells, results.genome
+    versions = dict(results.versions)
+    ran = cells[cells["status"] == "ok"]
+    text = [
+        f"Aligners were benchmarked with alignbench {versions.pop('alignbench', '')}".strip()
+        + f" ({', '.join(f'{name} {version}' for name, version in versions.items())})"
+        * bool(versions)
+        + f" on the reference {genome.name} ({counted(genome.length, 'base')} in "
+        f"{counted(len(genome.contigs), 'contig')}), with random seed {results.seed}.",
+        *map(_dataset_sentence, results.datasets),
+    ]
+    if len(ran):
+        text.append(
+            f"We ran {counted(ran['setting'].nunique(), 'setting')} of "
+            f"{listed(distinct(ran, 'method'), 99)}, each on the same reads."
+        )
+    if ran["builtin"].any():
+        text.append(
+            "An aligner marked built-in is alignbench's own implementation of the method, not the "
+            "original program."
+        )
+    if any(dataset.has_truth for dataset in results.datasets):
+        text.append(
+            "A read counted as correct if its primary alignment was on the true contig and strand "
+            f"and {scoring_rule(results)}. Hit rates have 95% Wilson intervals, widened where "
+            "reads share an origin. Settings were compared by a two-sided paired sign-flip test on "
+            "hits summed by origin (McNemar's exact test when each origin has one read), at the "
+            f"{LEVEL:.0%} level with Bonferroni's correction for all pairs of settings in a data "
+            "set."
+        )
+    on = f", measured on {listed(models, 99)}" if (models := processors(results.cells)) else ""
+    text.append(
+        f"Times are CPU times of aligning alone{on}; they exclude compilation, start-up, and "
+        "building and loading indexes."
+    )
+    if ran["builtin"].any() and not ran["builtin"].all():
+        text.append(
+            "An installed tool's time includes reading reads and writing alignments as text; a "
+            "built-in's does not."
+        )
+    return " ".join(text)
+
+
+def methods(results: Results) -> Section:
+    settings = results.cells.drop_duplicates("setting")[["setting", "command", "params"]]
+    table = Table(["Setting", "Command", "Parameters"], settings.fillna("").to_numpy().tolist())
+    blocks: list[Block] = [Text(methods_paragraph(results))]
+    return Section("Methods", [*blocks, Group([table], "folded", "Every setting in full")])
+
+
+def files(figures: list[SavedFigure]) -> Section:
+    items = [
+        (figure.title, {"PNG": f"{figure.stem}.png", "SVG": f"{figure.stem}.svg"})
+        for figure in figures
+    ]
+    introduction = "For papers and slides. These links need the figures folder beside this page."
+    return Section("Figures", [Links(items)] * bool(items), introduction)

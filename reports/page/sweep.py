@@ -1,0 +1,69 @@
+"""The report of one sweep: its figures, its tables, and the order of its sections."""
+
+from reports.analysis.results import Results
+from reports.figures import canvas, sweep
+from reports.output import Output, csv_bytes
+from reports.page import blocks
+from reports.page.sections import (
+    answer,
+    costs,
+    grids,
+    long_reads,
+    outcomes,
+    quality,
+    real_reads,
+    record,
+)
+from reports.page.sections.common import analyse
+
+
+def sweep_page(results: Results, output: Output) -> bytes:
+    """Write the files that go beside the page, and return the page."""
+    found = analyse(results)
+
+    saved, dot_plots = [], []
+    with canvas.paper_style():
+        for findings in found:
+            for name, figure in sweep.dataset_figures(findings):
+                saved.append(canvas.save(output, name, figure))
+        for name, figure in sweep.dot_plots(results):
+            saved.append(canvas.save(output, name, figure))
+            png = (output.folder / f"{saved[-1].stem}.png").read_bytes()
+            dot_plots.append(blocks.Image(png, saved[-1].title))
+
+    tables = {
+        record.CSV: csv_bytes(results.cells),
+        real_reads.CSV: real_reads.disagreements(found),
+        long_reads.BED: long_reads.bed(found),
+    }
+    for name, content in tables.items():
+        if content:
+            output.write(name, content)
+
+    sections = [
+        answer.answer(results, found),
+        answer.ranking(found),
+        grids.winner_map(found),
+        grids.heatmaps(found),
+        costs.speed(found),
+        costs.memory(found),
+        quality.mapping_quality(found),
+        costs.parameters(found),
+        grids.trends(found),
+        outcomes.outcomes(found),
+        outcomes.misses(found),
+        outcomes.pairs(found),
+        outcomes.contaminants(found),
+        long_reads.coverage(found),
+        long_reads.head_to_head(found),
+        long_reads.low_correlation(found, tables[long_reads.BED]),
+        long_reads.dot_plots(dot_plots),
+        real_reads.agreement(found, tables[real_reads.CSV]),
+        record.all_cells(results, tables[record.CSV]),
+        record.unfinished(results),
+        record.methods(results),
+        record.files(saved),
+    ]
+    title = results.name + " (partial)" * bool(results.pending)
+    warnings = record.warnings(results)
+    return blocks.render(title, record.subtitle(results), sections, warnings, scripts=["grid.js"])

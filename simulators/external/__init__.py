@@ -1,0 +1,3 @@
+"""Installed simulators: ART and pbsim."""
+
+__all__: list[str] = []

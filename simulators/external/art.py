@@ -1,0 +1,91 @@
+"""Short reads from the real ART (Huang, Li, Myers and Marth 2012).
+
+The truth comes from its .aln files, because many CIGARs in its SAM do not fit their reads.
+"""
+
+from collections.abc import Iterator
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from alignbench_core.formats.contig_names import Contigs
+from alignbench_core.formats.join.sources import open_placements, placement_source, source_of_reads
+from alignbench_core.formats.join.truth import Labelled, labelled_reads, with_reads
+from alignbench_core.formats.read_files import read_batches
+from alignbench_core.formats.text import PHRED_ZERO
+from alignbench_core.runtime.parameters import Whole
+from alignbench_core.sequences.reference import Reference
+from simulators.base import Shape
+from simulators.external.driver import GENOME_FILE, Demand, Driver, Run
+from simulators.illumina import ShortReads
+from simulators.library import check_room
+from simulators.origins import template_of
+
+System = Literal[
+    "GA1", "GA2", "HS10", "HS20", "HS25", "HSXn", "HSXt", "MinS", "MSv1", "MSv3", "NS50"
+]
+_LONGEST = {
+    "GA1": 44, "GA2": 75, "HS10": 100, "HS20": 100, "HS25": 150, "HSXn": 150, "HSXt": 150,
+    "MinS": 50, "MSv1": 250, "MSv3": 250, "NS50": 75,
+}  # fmt: skip
+_MATE_PAIR_FRAGMENT = 2000
+
+
+class ArtParameters(ShortReads):
+    """ART's short reads."""
+
+    length: Whole = Field(
+        100, ge=10, title="Read length (bases)", description="The length of every read."
+    )
+    system: System = Field(
+        "HS25", title="Sequencing system", description="Which of ART's built-in profiles (-ss)."
+    )
+
+    @model_validator(mode="after")
+    def _within_arts_limits(self) -> Self:
+        if self.length > (longest := _LONGEST[self.system]):
+            raise ValueError(f"ART's {self.system} reads have at most {longest} bases")
+        if self.paired and self.fragment_length >= _MATE_PAIR_FRAGMENT:
+            raise ValueError(
+                f"from a fragment_length of {_MATE_PAIR_FRAGMENT:,} on, ART's mates face outwards"
+            )
+        if self.paired and not (self.fragment_sd and self.fragment_length > self.length):
+            raise ValueError("ART needs a fragment_sd above 0, and a fragment_length above length")
+        return self
+
+
+class Art(Driver[ArtParameters]):
+    """Runs `art_illumina`."""
+
+    name = "art"
+    summary = "Short reads from the installed ART, single or paired"
+    parameters = ArtParameters
+    program, package = "art_illumina", "art-nextgen-simulation-tools"
+
+    def shape(self, reference: Reference, params: ArtParameters) -> Shape:
+        self.find()
+        params.check_fragments(reference, params.length)
+        check_room(template_of(reference), self.demand(params).span, "reads")
+        return Shape(params.reads, params.length, params.length)
+
+    def demand(self, params: ArtParameters) -> Demand:
+        span = params.fragment_length if params.paired else params.length
+        return Demand(params.reads // (1 + params.paired), span, params.paired)
+
+    def simulate(self, run: Run, params: ArtParameters) -> Iterator[Labelled]:
+        arguments = ["-i", GENOME_FILE, "-o", "reads", "-q", "-nf", 0, "-rs", run.seed]
+        arguments += ["-ss", params.system, "-l", params.length, "-c", run.fragments]
+        for mate in ("", "2"):
+            arguments += [f"-qs{mate}", params.mismatch_shift]
+            arguments += [f"-ir{mate}", params.indel_rate / 2, f"-dr{mate}", params.indel_rate / 2]
+        if params.paired:
+            arguments += ["-p", "-m", params.fragment_length, "-s", params.fragment_sd]
+        self.call(run, arguments)
+
+        stems = [run.folder / f"reads{mate}" for mate in ((1, 2) if params.paired else ("",))]
+        fastq, *mates = (stem.with_suffix(".fq") for stem in stems)
+        batches = read_batches(fastq, next(iter(mates), None), quality_offset=PHRED_ZERO)
+        alignments = [open_placements(stem.with_suffix(".aln")) for stem in stems]
+        truth = placement_source(alignments, Contigs(run.genome), with_bases=False)
+        both = with_reads(truth, source_of_reads(fastq, batches, params.paired), [])
+        return labelled_reads(both, params.paired, False, run.genome, [])

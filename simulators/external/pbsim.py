@@ -1,0 +1,127 @@
+"""Long reads from the real pbsim, version 1 (Ono, Asai and Hamada 2013)."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import Field, model_validator
+
+from alignbench_core.formats.contig_names import Contigs
+from alignbench_core.formats.join.sources import open_placements, placement_source, source_of_reads
+from alignbench_core.formats.join.truth import Labelled, labelled_reads, with_reads
+from alignbench_core.formats.read_files import first_reads, read_batches
+from alignbench_core.formats.text import PHRED_ZERO
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.hashes import file_digest
+from alignbench_core.runtime.parameters import InputFile, Real
+from alignbench_core.sequences.reference import Reference
+from simulators.base import Shape
+from simulators.external.driver import GENOME_FILE, Demand, Driver, Run
+from simulators.lengths import LogNormal
+from simulators.library import check_room
+from simulators.origins import template_of
+from simulators.pacbio import LongReads
+
+_SHORTEST_CONTIG, _LONGEST_READ, _LARGEST_RATIO = 100, 100_000, 1000
+_ACCURACY_CUT = 1.5
+"""In standard deviations below the mean. At the defaults this is pbsim's own 0.75."""
+
+
+class PbsimParameters(LongReads):
+    """pbsim's CLR reads."""
+
+    min_accuracy: Real | None = Field(
+        None,
+        ge=0,
+        le=1,
+        title="Lowest read accuracy",
+        description="No read is drawn below it. Without it, 1.5 s.d. below the mean, as in pbsim.",
+    )
+    model: InputFile | None = Field(
+        None, description="pbsim's model of qualities. Without it, the installed model_qc_clr."
+    )
+
+    @model_validator(mode="after")
+    def _within_pbsims_limits(self) -> Self:
+        if self.length is None or self.accuracy is None:
+            raise ValueError("length and accuracy cannot be null")
+        if max(self.length, self.max_length or 0) > _LONGEST_READ:
+            raise ValueError(f"pbsim's reads have at most {_LONGEST_READ:,} bases")
+        if (self.min_accuracy or 0) > self.accuracy:
+            raise ValueError("min_accuracy is above accuracy")
+        return self
+
+    def lengths(self) -> LogNormal:
+        """The distribution of read lengths."""
+        assert self.length is not None
+        return self.log_normal(self.length).up_to(_LONGEST_READ)
+
+
+class Pbsim(Driver[PbsimParameters]):
+    """Runs `pbsim`."""
+
+    name = "pbsim"
+    summary = "PacBio CLR reads from the installed pbsim"
+    parameters = PbsimParameters
+    program = package = "pbsim"
+
+    def shape(self, reference: Reference, params: PbsimParameters) -> Shape:
+        self._model(params)
+        check_room(template_of(reference), self.demand(params).span, "reads")
+        return Shape(params.reads, params.lengths().mean, params.lengths().longest)
+
+    def identity(self) -> Any:
+        model = self._installed_model()
+        return [*super().identity(), file_digest(model) if model.is_file() else None]
+
+    def demand(self, params: PbsimParameters) -> Demand:
+        return Demand(params.reads, max(_SHORTEST_CONTIG, params.lengths().nominal), False)
+
+    def simulate(self, run: Run, params: PbsimParameters) -> Iterator[Labelled]:
+        stems = [run.folder / f"sd_{number + 1:04}" for number in range(len(run.genome.names))]
+        fastqs = [stem.with_suffix(".fastq") for stem in stems]
+        # pbsim stops at a depth and cuts its last read to fit, so it must give some to spare.
+        spare = 4 * math.sqrt(run.fragments) * params.length_cv + 3
+        depth = (run.fragments + spare) * params.lengths().mean / run.genome.lengths.min()
+        while True:
+            self.call(run, [*self._options(params), "--depth", depth, "--seed", run.seed])
+            if min(map(_count_reads, fastqs)) > run.fragments:
+                break
+            depth *= 2
+        contigs = Contigs(run.genome)
+        for fastq in fastqs:
+            batches = first_reads(read_batches(fastq, quality_offset=PHRED_ZERO), run.fragments)
+            maf = open_placements(fastq.with_suffix(".maf"))
+            truth = placement_source([maf], contigs, with_bases=False)
+            both = with_reads(truth, source_of_reads(fastq, batches, False), [], only_first=True)
+            yield from labelled_reads(both, False, False, run.genome, [])
+
+    def _options(self, params: PbsimParameters) -> list[object]:
+        assert params.accuracy is not None
+        lengths, lowest = params.lengths(), params.min_accuracy
+        if lowest is None:
+            lowest = max(0, round(params.accuracy - _ACCURACY_CUT * params.accuracy_sd, 6))
+        ratio = ":".join(str(round(_LARGEST_RATIO * share)) for share in params.error_shares())
+        return [
+            *("--model_qc", self._model(params), "--difference-ratio", ratio),
+            *("--length-mean", lengths.nominal, "--length-sd", lengths.nominal * lengths.cv),
+            *("--length-min", lengths.shortest, "--length-max", lengths.longest),
+            *("--accuracy-mean", params.accuracy, "--accuracy-sd", params.accuracy_sd),
+            *("--accuracy-min", lowest, GENOME_FILE),
+        ]
+
+    def _installed_model(self) -> Path:
+        return self.find().resolve().parent.parent / "share" / "pbsim" / "models" / "model_qc_clr"
+
+    def _model(self, params: PbsimParameters) -> Path:
+        installed = self._installed_model()
+        if params.model is None and not installed.is_file():
+            raise InputError(
+                f"pbsim's model of qualities is not at {installed}; give it as 'model'"
+            )
+        return params.model or installed
+
+
+def _count_reads(fastq: Path) -> int:
+    return sum(records.reads.size for records in read_batches(fastq, quality_offset=PHRED_ZERO))

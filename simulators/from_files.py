@@ -1,0 +1,128 @@
+"""Reads that already exist: with truth in a file or in their names, or real ones without any."""
+
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from alignbench_core.formats.content import open_content
+from alignbench_core.formats.contig_names import Contigs
+from alignbench_core.formats.fastx import Records
+from alignbench_core.formats.join.sources import (
+    open_placements,
+    placement_source,
+    require_records,
+    source_of_reads,
+)
+from alignbench_core.formats.join.truth import Labelled, labelled_reads, with_reads
+from alignbench_core.formats.read_files import bam_as_fastq, check_lengths, first_reads, open_reads
+from alignbench_core.formats.read_names.reader import style_of
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.parameters import InputFile, Parameters, as_number
+from alignbench_core.sequences.reference import Reference
+from simulators.base import Shape, Simulator
+from simulators.library import ReadCount
+from simulators.stored_reads import StoredReads, Supply, stored_reads
+
+
+class FileParameters(Parameters):
+    """Where the reads and their truth are."""
+
+    path: InputFile | None = Field(
+        None,
+        title="Reads",
+        description="FASTQ, FASTA or BAM. It may be left out if the truth holds the bases.",
+    )
+    mates: InputFile | None = Field(None, description="For pairs in two files: the second.")
+    interleaved: bool | None = Field(
+        None,
+        description="Whether path holds pairs. Without it: whether its first two reads are mates.",
+    )
+    truth: InputFile | None = Field(
+        None, title="Truth", description="SAM, BAM, PAF, MAF or ART's .aln."
+    )
+    mates_truth: InputFile | None = Field(
+        None, description="The truth of the mates, if it is apart, as in ART's second .aln."
+    )
+    truth_in_names: bool = Field(
+        True, description="Without a truth file, take the truth from wgsim, RNF or mapeval names."
+    )
+    reads: ReadCount | None = Field(
+        None, title="Reads", description="Use only the first so many. Each mate counts as one."
+    )
+    quality_offset: Annotated[Literal[33, 64], BeforeValidator(as_number)] | None = Field(
+        None, description="The qualities' encoding, if it cannot be told from their range."
+    )
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.path is None and self.truth is None:
+            raise ValueError("give the reads as 'path', or a 'truth' that holds their bases")
+        if self.path is None and (self.mates or self.interleaved is not None or self.reads):
+            raise ValueError("mates, interleaved and reads need the reads as 'path'")
+        if self.mates_truth and not self.truth:
+            raise ValueError("mates_truth needs the first reads' truth as 'truth'")
+        return self
+
+
+class ExistingReads(Simulator[FileParameters]):
+    """Reads from files. They are checked and copied to the cache when a sweep is planned."""
+
+    name = "file"
+    summary = "Existing reads: with truth in a file or in their names, or real reads without truth"
+    parameters = FileParameters
+
+    def shape(self, reference: Reference, params: FileParameters) -> Shape:
+        return self.open(reference, params, 0).shape
+
+    def open(self, reference: Reference, params: FileParameters, seed: int) -> StoredReads:
+        source = stored_reads(self, reference, params, None, lambda _: _supply(reference, params))
+        if not source.shape.longest:
+            raise InputError(f"{params.path}: the reads have no bases")
+        return source
+
+
+def _supply(reference: Reference, params: FileParameters) -> Supply:
+    remarks: list[str] = []
+    contigs, truth = Contigs(reference), None
+    if params.truth:
+        opened = [open_placements(path) for path in (params.truth, params.mates_truth) if path]
+        truth = require_records(placement_source(opened, contigs, params.path is None))
+    if params.path is None:
+        assert truth is not None
+        paired = truth.paired or params.mates_truth is not None
+        return Supply(labelled_reads(truth, paired, False, reference, remarks), paired, remarks)
+
+    content = open_content(params.path, bam_as_fastq)
+    batches, paired = open_reads(content, params.mates, params.interleaved, params.quality_offset)
+    if params.reads:
+        batches = _first(params.path, batches, params.reads, paired, remarks)
+    start = next(batches)
+    batches, style = chain([start], batches), style_of(start.names.at(0))
+    check_lengths(params.path, start.reads, reference)
+    if truth is None and not (style and params.truth_in_names):
+        return Supply((Labelled(one.names, one.reads, None) for one in batches), paired, remarks)
+    reads = source_of_reads(params.path, batches, paired)
+    if truth is None:
+        remarks.append(f"the truth is taken from the {style} names in {params.path.name}")
+    else:
+        reads = with_reads(truth, reads, remarks, only_first=params.reads is not None)
+    return Supply(labelled_reads(reads, paired, truth is None, reference, remarks), paired, remarks)
+
+
+def _first(
+    path: Path, batches: Iterator[Records], count: int, paired: bool, remarks: list[str]
+) -> Iterator[Records]:
+    if paired and count % 2:
+        raise InputError(f"{path}: reads counts each mate, so it must be even, not {count}")
+    found = 0
+    for records in first_reads(batches, count):
+        found += records.reads.size
+        yield records
+    remarks.append(
+        f"these are the first {count:,} reads of {path.name}, not a random sample"
+        if found == count
+        else f"{path.name} has only {found:,} of the {count:,} reads asked for"
+    )

@@ -1,0 +1,154 @@
+"""Carrying alignments over from a sample genome to the reference that it was made from."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, helper, kernel, wide
+from alignbench_core.sequences import cigar as cigars
+from alignbench_core.sequences.alignments import (
+    PRIMARY,
+    SUPPLEMENTARY,
+    UNKNOWN_MAPQ,
+    Alignments,
+    Sink,
+    collect,
+    emit,
+    finish_read,
+)
+from alignbench_core.sequences.alphabet import orient
+from alignbench_core.sequences.cigar import DELETION, INSERTION, MATCH, Cigar
+from alignbench_core.sequences.reads import ReadBatch, bases_of
+from alignbench_core.sequences.reference import Genome, count_below
+
+
+class Blocks(NamedTuple):
+    """The gapless runs that a sample shares with the reference, in the sample's order.
+
+    Positions are global. Sample base `starts[b] + i` is reference base `origins[b] + i * steps[b]`.
+    What lies between blocks is new in the sample.
+    """
+
+    starts: Ints
+    ends: Ints
+    origins: Ints
+    steps: Ints
+    """1, or -1 where the sample is inverted."""
+    pieces: Ints
+    """Blocks of one piece are parted by small indels only, and so make one alignment."""
+
+
+_RUN = np.dtype([(name, np.int64) for name in ("read_start", "length", "origin", "step", "piece")])
+"""A gapless run that a read shares with the reference."""
+
+
+class _Scratch(NamedTuple):
+    runs: Array
+    cigar: Cigar
+    other_strand: Bytes
+
+
+def lift(
+    reference: Genome, sample: Genome, blocks: Blocks, reads: ReadBatch, on_sample: Alignments
+) -> Alignments:
+    """From each read's one unclipped row on the sample, to a row for each piece on the reference.
+
+    The piece with the most bases of the read is primary. New sequence at a piece's end is
+    clipped, and a read of nothing else has no row.
+    """
+    most = reads.longest
+    scratch = _Scratch(
+        np.empty(most, _RUN), np.empty(3 * most, np.uint32), np.empty(most, np.uint8)
+    )
+    lifted = collect(
+        reads,
+        lambda sink, first, _: _lift(
+            sink, first, reference, sample.starts, blocks, reads, on_sample, scratch
+        ),
+    )
+    rows = lifted.rows
+    rows = rows[np.lexsort((rows["read_start"] - rows["read_end"], rows["read"]))]
+    rows["kind"][np.diff(rows["read"], prepend=-1) > 0] = PRIMARY
+    return lifted._replace(rows=rows)
+
+
+@kernel
+def _lift(
+    sink: Sink,
+    first: int,
+    reference: Genome,
+    contig_starts: Ints,
+    blocks: Blocks,
+    reads: ReadBatch,
+    on_sample: Alignments,
+    scratch: _Scratch,
+) -> int:
+    for read in range(first, len(on_sample.rows)):
+        row, bases = on_sample.rows[read], bases_of(reads, read)
+        orient(bases, True, scratch.other_strand)
+        cigar = on_sample.cigars[row.cigar_start : row.cigar_end]
+        count = _shared_runs(blocks, contig_starts[row.contig] + row.start, cigar, scratch.runs)
+        runs = scratch.runs[:count]
+        while len(runs):
+            size = wide(1)
+            while size < len(runs) and runs[size].piece == runs[0].piece:
+                size += 1
+            _emit_piece(sink, reference, row, bases, runs[:size], scratch)
+            runs = runs[size:]
+        if not finish_read(sink):
+            return read
+    return len(on_sample.rows)
+
+
+@helper
+def _shared_runs(blocks: Blocks, at: int, cigar: Cigar, runs: Array) -> int:
+    """Note where a match of the read to the sample lies in a block. Returns how many there are."""
+    block, count, in_read = count_below(blocks.ends, at + 1), wide(0), wide(0)
+    for element in cigar:
+        operation, length = cigars.unpack(element)
+        while operation == MATCH and block < len(blocks.ends):
+            start, end = max(at, blocks.starts[block]), min(at + length, blocks.ends[block])
+            if start < end:
+                run, count = runs[count], count + 1
+                run.read_start, run.length = in_read + start - at, end - start
+                run.step, run.piece = blocks.steps[block], blocks.pieces[block]
+                run.origin = blocks.origins[block] + (start - blocks.starts[block]) * run.step
+            if blocks.ends[block] > at + length:
+                break
+            block += 1
+        in_read += length * (operation != DELETION)
+        at += length * (operation != INSERTION)
+    return count
+
+
+@helper
+def _emit_piece(
+    sink: Sink, reference: Genome, row: Record, bases: Bytes, runs: Array, scratch: _Scratch
+) -> None:
+    """Join runs into one alignment: whatever they skip is inserted or deleted."""
+    count, step = wide(0), runs[0].step
+    in_read, at = runs[0].read_start, runs[0].origin
+    for run in runs:
+        count = cigars.append(scratch.cigar, count, INSERTION, run.read_start - in_read)
+        count = cigars.append(scratch.cigar, count, DELETION, (run.origin - at) * step)
+        count = cigars.append(scratch.cigar, count, MATCH, run.length)
+        in_read, at = run.read_start + run.length, run.origin + run.length * step
+    cigar, start, read_start = scratch.cigar[:count], runs[0].origin, runs[0].read_start
+    if step < 0:
+        cigars.flip(cigar)
+        start, read_start = at + 1, len(bases) - in_read
+    reverse = row.reverse != (step < 0)
+    oriented = scratch.other_strand[: len(bases)] if reverse else bases
+    emit(
+        sink,
+        reference,
+        row.read,
+        oriented,
+        reverse,
+        start,
+        read_start,
+        cigar,
+        0.0,
+        UNKNOWN_MAPQ,
+        SUPPLEMENTARY,
+    )

@@ -1,0 +1,78 @@
+"""`simulate`: reads and their truth as files, for use with any aligner."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from alignbench_core.formats.alignment_files import AlignmentWriter
+from alignbench_core.formats.fastx import Records, format_fastq
+from alignbench_core.formats.read_names.writer import truth_names
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.files import open_output
+from alignbench_core.runtime.machine import own_version
+from alignbench_core.sequences import ragged
+from alignbench_core.sequences.reads import Names, ReadBatch
+from alignbench_core.sequences.reference import Reference
+from simulators.base import Simulator
+
+_BATCH_BASES = 500_000
+_ANY_FRAGMENT = 1 << 40
+
+
+def simulate_files(
+    simulator: Simulator[Any],
+    params: Any,
+    reference: Reference,
+    seed: int,
+    prefix: Path,
+    names: str = "plain",
+    interleaved: bool = False,
+) -> tuple[list[Path], tuple[str, ...]]:
+    """Write FASTQ and truth SAM. Returns the files, and the simulator's remarks."""
+    shape = simulator.shape(reference, params)
+    source = simulator.open(reference, params, seed)
+    two_files = source.paired and not interleaved
+    suffixes = ["_1.fastq", "_2.fastq"] if two_files else [".fastq"]
+    *fastqs, sam = paths = [Path(f"{prefix}{suffix}") for suffix in (*suffixes, ".truth.sam")]
+    description = f"truth of {simulator.name} with seed {seed} {params.model_dump_json()}"
+    writer = AlignmentWriter(
+        sam, reference, description, own_version(), "sam", source.paired, _ANY_FRAGMENT
+    )
+    step = 2 * max(1, int(_BATCH_BASES / max(shape.mean_length, 1) / 2))
+    with ExitStack() as stack:
+        files = [stack.enter_context(open_output(path)) for path in fastqs]
+        stack.enter_context(writer)
+        for first in range(0, source.size, step):
+            count = min(step, source.size - first)
+            reads, truth = source.batch(first, count)
+            if truth is None:
+                raise InputError(f"{simulator.name}: these reads have no truth to write")
+            if names == "plain":
+                named = source.names(first, count)
+            else:
+                named = truth_names(names, first, reference, truth, count, source.paired)
+            writer.write(writer.render(Records(named, reads, True), truth))
+            named = _with_mate_numbers(named) if source.paired else named
+            for mate, file in enumerate(files):
+                own = _every_other(named, reads, mate) if two_files else (named, reads)
+                file.write(format_fastq(*own))
+    return paths, source.remarks
+
+
+def _with_mate_numbers(names: Names) -> Names:
+    ends = names.offsets[1:]
+    suffixes = np.resize(np.frombuffer(b"/1/2", np.uint8), 2 * len(ends))
+    text = np.insert(names.text, np.repeat(ends, 2), suffixes)
+    return Names(text, names.offsets + 2 * np.arange(len(names.offsets)))
+
+
+def _every_other(names: Names, reads: ReadBatch, first: int) -> tuple[Names, ReadBatch]:
+    def chosen(values: Any, offsets: Any) -> Any:
+        return ragged.spans(values, offsets[first:-1:2].copy(), offsets[first + 1 :: 2].copy())
+
+    bases, offsets = chosen(reads.bases, reads.offsets)
+    return Names(*chosen(*names)), ReadBatch(
+        bases, chosen(reads.qualities, reads.offsets)[0], offsets
+    )

@@ -1,0 +1,167 @@
+"""Reading a genome with errors that were decided beforehand, and writing down the truth.
+
+An instrument's model gives each base of a read a quality and its *errors*, before the read has
+an origin. The errors fix how much of the genome the read spans, and so where it fits.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from alignbench_core.runtime.jit import Array, Bytes, Floats, Ints, kernel, wide
+from alignbench_core.runtime.random_streams import draw
+from alignbench_core.sequences import cigar as cigars
+from alignbench_core.sequences.alignments import ROW, UNKNOWN_MAPQ, Alignments
+from alignbench_core.sequences.alphabet import N
+from alignbench_core.sequences.cigar import DELETION, INSERTION, MATCH, Cigar
+from alignbench_core.sequences.reads import MAX_QUALITY, ReadBatch, offsets_of
+from alignbench_core.sequences.reference import READS_AHEAD, Genome, contig_at, prefetch_bases
+from simulators.distributions import Purpose, draws, other_base
+from simulators.origins import Template, draw_origins
+
+SUBSTITUTED, INSERTED, AFTER_DELETION = 1, 2, 4
+"""A base's errors, as bits. The first and last base of a read can only be `SUBSTITUTED`."""
+
+ERROR_CHANCES: Floats = 10.0 ** (-np.arange(MAX_QUALITY + 1) / 10)
+"""What each quality means."""
+CHANCE_BITS = 32
+"""How many random bits decide whether a base is wrong."""
+
+
+class Calls(NamedTuple):
+    """What an instrument decided for each base of a batch."""
+
+    qualities: Bytes
+    errors: Bytes
+    offsets: Ints
+
+    @classmethod
+    def empty(cls, lengths: Ints) -> "Calls":
+        """Room for reads of these lengths."""
+        offsets = offsets_of(lengths)
+        return cls(np.empty(offsets[-1], np.uint8), np.empty(offsets[-1], np.uint8), offsets)
+
+
+def thresholds(chances: Floats) -> Ints:
+    """For each chance, the number that `CHANCE_BITS` random bits fall below that often."""
+    return np.rint(chances * 2.0**CHANCE_BITS).astype(np.int64)
+
+
+def sequence(
+    template: Template,
+    streams: Ints,
+    calls: Calls,
+    fragments: Ints | None = None,
+    stutter: bool = False,
+) -> tuple[ReadBatch, Alignments]:
+    """The reads, none of which may be longer than `template.longest`, and a row for each.
+
+    With `fragments`, each two reads face each other from the ends of a fragment of that length.
+    With `stutter`, half of the inserted bases repeat the next base and half are random.
+    """
+    spans = np.empty(len(streams), np.int64)
+    elements = _measure_spans(calls, template.longest, spans)
+    if fragments is None:
+        starts, reverse = draw_origins(template, draws(streams, Purpose.ORIGIN), spans)
+    else:
+        starts, reverse = _place_mates(template, streams, spans, fragments)
+
+    reads = ReadBatch(np.empty_like(calls.qualities), calls.qualities, calls.offsets)
+    rows, cigar = np.zeros(reads.size, ROW), np.empty(elements, np.uint32)
+    origins, streams = _Origins(starts, spans, reverse), draws(streams, Purpose.BASES)
+    used = _copy(template.genome, origins, streams, calls, stutter, reads.bases, rows, cigar)
+    notes, work = np.zeros(reads.size, np.uint8), np.zeros(reads.size, np.int64)
+    return reads, Alignments(rows, cigar[:used], notes, work)
+
+
+class _Origins(NamedTuple):
+    starts: Ints
+    spans: Ints
+    reverse: Array
+
+
+def _place_mates(
+    template: Template, streams: Ints, spans: Ints, fragments: Ints
+) -> tuple[Ints, Array]:
+    # Deletions can carry a mate past the end of a fragment that is barely longer than it.
+    fragments = np.maximum(fragments, np.maximum(spans[::2], spans[1::2]))
+    starts, flipped = draw_origins(template, draws(streams[::2], Purpose.ORIGIN), fragments)
+    reverse = np.column_stack([flipped, ~flipped]).ravel()
+    return np.repeat(starts, 2) + reverse * (np.repeat(fragments, 2) - spans), reverse
+
+
+@kernel
+def _measure_spans(calls: Calls, longest: int, spans: Ints) -> int:
+    """Fill `spans`, undoing any deletion that no stretch has room for. Bounds the CIGARs' size."""
+    elements = 0
+    for read in range(len(spans)):
+        errors = calls.errors[calls.offsets[read] : calls.offsets[read + 1]]
+        insertions = deletions = 0
+        for i in range(len(errors)):
+            insertions += errors[i] & INSERTED != 0
+            deletions += errors[i] & AFTER_DELETION != 0
+        span, i = len(errors) - insertions + deletions, 0
+        while span > longest:
+            if errors[i] & AFTER_DELETION:
+                errors[i] ^= AFTER_DELETION
+                span -= 1
+            i += 1
+        spans[read] = span
+        elements += 2 * (insertions + deletions) + 1
+    return elements
+
+
+@kernel
+def _copy(
+    genome: Genome,
+    origins: _Origins,
+    streams: Ints,
+    calls: Calls,
+    stutter: bool,
+    all_bases: Bytes,
+    rows: Array,
+    all_cigars: Cigar,
+) -> int:
+    """Copy each read from the genome, in the order it is sequenced. Returns the CIGARs' size."""
+    used = 0
+    for read in range(len(rows)):
+        prefetch_bases(genome, origins.starts[min(read + READS_AHEAD, len(rows) - 1)])
+        errors = calls.errors[calls.offsets[read] : calls.offsets[read + 1]]
+        bases, cigar = all_bases[calls.offsets[read] :], all_cigars[used:]
+        start, span, reverse = origins.starts[read], origins.spans[read], origins.reverse[read]
+        at, step, strand = (start + span - 1, -1, 3) if reverse else (start, 1, 0)
+        count = run_start = mismatches = insertions = deletions = wide(0)
+        for i in range(len(errors)):
+            base = wide(genome.bases[np.uint64(at)])
+            if errors[i] | (base & N):
+                bits = draw(streams[read], i)
+                if errors[i] & (INSERTED | AFTER_DELETION):
+                    count, run_start = cigars.append(cigar, count, MATCH, i - run_start), i
+                if errors[i] & AFTER_DELETION:
+                    count, deletions = cigars.append(cigar, count, DELETION, 1), deletions + 1
+                    at += step
+                    base = wide(genome.bases[at])
+                if errors[i] & INSERTED:
+                    count, insertions = cigars.append(cigar, count, INSERTION, 1), insertions + 1
+                    base = base if stutter and bits & 4 and base != N else bits & 3
+                    at, run_start = at - step, i + 1
+                elif base == N:
+                    base, mismatches = bits & 3, mismatches + 1
+                elif errors[i] & SUBSTITUTED:
+                    base, mismatches = other_base(bits, base), mismatches + 1
+            bases[i] = base ^ strand
+            at += step
+        count = cigars.append(cigar, count, MATCH, len(errors) - run_start)
+        if reverse:
+            cigars.flip(cigar[:count])
+
+        row = rows[read]
+        row.read, row.reverse, row.mapq = read, reverse, UNKNOWN_MAPQ
+        row.contig = contig_at(genome, start)
+        row.start = start - genome.starts[row.contig]
+        row.end = row.start + span
+        row.read_end = row.read_length = len(errors)
+        row.mismatches, row.insertions, row.deletions = mismatches, insertions, deletions
+        row.cigar_start, row.cigar_end = used, used + count
+        used += count
+    return used

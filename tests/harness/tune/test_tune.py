@@ -1,0 +1,45 @@
+import shlex
+
+import harness
+from harness.run import worker
+from tests.harness.lab import cli, experiment, illumina, reads_of, refused, sweep
+from tests.support import need
+
+SPACE = {"aligner": "bwa", "differences": {"from": 0, "to": 5}, "gaps": [False, True]}
+POOR = illumina(reads=640, mismatch_shift=-2, indel_rate=0.01)
+
+
+def tune(path):
+    return harness.tune(path, path.parent / "tuned", jobs=1, report=False)
+
+
+def test_it_finds_the_grids_best_confirms_it_on_fresh_reads_and_resumes(tmp_path, monkeypatch):
+    path = experiment(tmp_path, POOR, [SPACE], tune={"trials": 12})
+    found, (cells, reads, _) = tune(path), sweep(path)
+    best = cells.loc[cells["hit_rate"].idxmax(), "command"]
+    assert found.met
+    assert found.command == best
+    assert "higher than the defaults" in found.summary
+    fresh = reads_of(tmp_path / "tuned")
+    assert len(set(fresh["true_start"]) & set(reads["true_start"])) < 64
+    monkeypatch.setattr(worker, "compute", None)
+    assert tune(path).parameters == found.parameters == {"differences": 5, "gaps": True}
+
+
+def test_a_goal_that_nothing_meets_exits_1(tmp_path):
+    path = experiment(tmp_path, POOR, [SPACE], tune={"trials": 4, "min_hit_rate": 1})
+    cli("tune", path, "-o", tmp_path / "tuned", "-j", 1, "--no-report", code=1)
+
+
+def test_an_installed_tool(tmp_path):
+    need("minimap2")
+    space = {"tool": "minimap2", "options": {"-x": "sr", "-k": [11, 28]}}
+    found = tune(experiment(tmp_path, POOR | {"length": 100}, [space], tune={"trials": 2}))
+    words = shlex.split(found.command)
+    assert words[words.index("-k") + 1] == "11"
+
+
+def test_it_takes_one_aligner(tmp_path):
+    assert "one" in refused(
+        "tune", experiment(tmp_path, POOR, [SPACE, "bowtie"]), "-o", tmp_path / "t"
+    )
