@@ -8,11 +8,13 @@ from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from pydantic import Field
 
+from alignbench_core.formats.sam.records import MAX_FRAGMENT, Recorded
 from alignbench_core.runtime.hashes import source_digest
 from alignbench_core.runtime.jit import Array, Bytes, compile_seconds
 from alignbench_core.runtime.parameters import MAX_SEED, Parameters, Whole
-from alignbench_core.sequences.alignments import Alignments
+from alignbench_core.sequences.alignments import Alignments, check_alignments
 from alignbench_core.sequences.reads import ReadBatch
+from alignbench_core.sequences.reference import Reference
 from aligners.indexes.base import IndexSpec
 from aligners.pairing import align_pairs
 
@@ -24,7 +26,7 @@ class AlignerParams(Parameters):
         1, ge=1, description="Report up to this many placements of a read, the best first."
     )
     max_fragment: Whole = Field(
-        1000, ge=1, description="For pairs: the longest fragment that counts as concordant."
+        MAX_FRAGMENT, ge=1, description="For pairs: the longest fragment that counts as concordant."
     )
     tie_seed: Whole = Field(
         1,
@@ -148,3 +150,12 @@ class Aligner(ABC, Generic[Params]):
             cost = Cost(cpu_clock() - cpu, time.perf_counter() - wall)
             if compile_seconds() == compiled:
                 return alignments, cost
+
+    def timed_records(
+        self, reference: Reference, index: Any, reads: ReadBatch, params: Params, paired: bool
+    ) -> tuple[Recorded, Cost]:
+        """What a sweep stores: the alignments of `measure`, with a SAM record for each."""
+        alignments, cost = self.measure(index, reads, params, paired)
+        check_alignments(reference.genome, reads, alignments)
+        longest = params.max_fragment if isinstance(params, AlignerParams) else MAX_FRAGMENT
+        return Recorded.of(alignments, paired, longest), cost

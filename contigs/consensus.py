@@ -69,9 +69,13 @@ class _Poll:
                 self._insertions[at][bases.tobytes()] += 1
                 used += length
                 continue
+            if operation == cigar.SKIP:  # the contig says nothing of this stretch
+                self._spans.append((start, at))
+                start = at = at + length
+                continue
             votes = self._votes[:, at : at + length]
             cast = np.arange(N + 1)[:, None] == (_DELETED if operation == cigar.DELETION else bases)
-            if operation == cigar.MATCH:
+            if cigar.is_aligned(operation):
                 cast[_DELETED], used = False, used + length  # an N abstains
             votes += cast & (votes < np.iinfo(np.uint16).max)
             at += length

@@ -6,13 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from alignbench_core.formats.contig_names import Contigs
-from alignbench_core.formats.entries import Entries
 from alignbench_core.formats.fastx import Records, read_records
-from alignbench_core.formats.join.groups import group
-from alignbench_core.formats.join.primaries import Assembler
-from alignbench_core.formats.join.reference_check import FitCheck
-from alignbench_core.formats.join.sources import open_placements, placement_source
-from alignbench_core.formats.join.streams import check_followers
+from alignbench_core.formats.join.whole_file import AlignmentFile
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.jit import Bytes
 from alignbench_core.sequences.alignments import Alignments
@@ -56,18 +51,9 @@ def records_of(sequences: Mapping[str, Bytes]) -> Records:
 
 
 def read_placements(path: Path, contigs: Reference, reference: Reference) -> Alignments:
-    """Any aligner's SAM, BAM or PAF of these contigs. It must have CIGARs."""
-    content, format = open_placements(path)
-    blocks = (
-        placement_source([(content, format)], Contigs(reference), False).blocks if format else []
-    )
-    records = records_of(contigs.contigs())
-    found = group(Entries.from_reads(records, False), Entries.concatenate(list(blocks)))
-    check_followers(found, path, "the contigs", contigs.names[0])
-    known = np.ones(records.reads.size, bool)
-    assembler = Assembler(path, reference, is_truth=False)
-    alignments = assembler.assemble(found.followers, records.reads, known)
-    FitCheck(path, reference).add(alignments, records.reads, known)
+    """Any aligner's SAM, BAM, CRAM or PAF of these contigs. It must have CIGARs."""
+    opened = AlignmentFile(path, Contigs(reference))
+    alignments = opened.load(records_of(contigs.contigs()), "the contigs")[0].alignments
     if (alignments.rows["cigar_start"] == alignments.rows["cigar_end"]).any():
         raise InputError(f"{path}: an alignment has no CIGAR; minimap2 writes them with -c or -a")
     return alignments

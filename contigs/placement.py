@@ -116,12 +116,8 @@ def _in_doubt(rows: Array, scores: Mapping[int, float], length: int) -> bool:
 
 def spans_of(hit: Hit) -> tuple[int, int]:
     """How many bases of the contig, and of the chromosome, an alignment holds."""
-    elements = cigar.from_string(hit.cigar)
-    lengths, operations = elements >> 4, elements & 15
-    on_contig, on_chromosome = (
-        int(lengths[operations != gap].sum()) for gap in (cigar.DELETION, cigar.INSERTION)
-    )
-    return on_contig, on_chromosome
+    summary = cigar.summarize(cigar.from_string(hit.cigar))
+    return int(summary.read_length), int(summary.span)
 
 
 def _other_parts(best: Hit, found: Alignments, rows: Array, length: int) -> list[Hit]:

@@ -17,7 +17,7 @@ from alignbench_core.formats.join.sources import (
     source_of_reads,
 )
 from alignbench_core.formats.join.truth import Labelled, labelled_reads, with_reads
-from alignbench_core.formats.read_files import bam_as_fastq, check_lengths, first_reads, open_reads
+from alignbench_core.formats.read_files import check_lengths, first_reads, open_reads
 from alignbench_core.formats.read_names.reader import style_of
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.parameters import InputFile, Parameters, as_number
@@ -33,7 +33,7 @@ class FileParameters(Parameters):
     path: InputFile | None = Field(
         None,
         title="Reads",
-        description="FASTQ, FASTA or BAM. It may be left out if the truth holds the bases.",
+        description="FASTQ, FASTA, BAM or CRAM. It may be left out if the truth holds the bases.",
     )
     mates: InputFile | None = Field(None, description="For pairs in two files: the second.")
     interleaved: bool | None = Field(
@@ -41,7 +41,7 @@ class FileParameters(Parameters):
         description="Whether path holds pairs. Without it: whether its first two reads are mates.",
     )
     truth: InputFile | None = Field(
-        None, title="Truth", description="SAM, BAM, PAF, MAF or ART's .aln."
+        None, title="Truth", description="SAM, BAM, CRAM, PAF, MAF or ART's .aln."
     )
     mates_truth: InputFile | None = Field(
         None, description="The truth of the mates, if it is apart, as in ART's second .aln."
@@ -88,14 +88,15 @@ def _supply(reference: Reference, params: FileParameters) -> Supply:
     remarks: list[str] = []
     contigs, truth = Contigs(reference), None
     if params.truth:
-        opened = [open_placements(path) for path in (params.truth, params.mates_truth) if path]
+        paths = filter(None, (params.truth, params.mates_truth))
+        opened = [open_placements(path, reference) for path in paths]
         truth = require_records(placement_source(opened, contigs, params.path is None))
     if params.path is None:
         assert truth is not None
         paired = truth.paired or params.mates_truth is not None
         return Supply(labelled_reads(truth, paired, False, reference, remarks), paired, remarks)
 
-    content = open_content(params.path, bam_as_fastq)
+    content = open_content(params.path, reference)
     batches, paired = open_reads(content, params.mates, params.interleaved, params.quality_offset)
     if params.reads:
         batches = _first(params.path, batches, params.reads, paired, remarks)

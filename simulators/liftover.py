@@ -106,7 +106,7 @@ def _shared_runs(blocks: Blocks, at: int, cigar: Cigar, runs: Array) -> int:
     block, count, in_read = count_below(blocks.ends, at + 1), wide(0), wide(0)
     for element in cigar:
         operation, length = cigars.unpack(element)
-        while operation == MATCH and block < len(blocks.ends):
+        while cigars.is_aligned(operation) and block < len(blocks.ends):
             start, end = max(at, blocks.starts[block]), min(at + length, blocks.ends[block])
             if start < end:
                 run, count = runs[count], count + 1
@@ -116,8 +116,8 @@ def _shared_runs(blocks: Blocks, at: int, cigar: Cigar, runs: Array) -> int:
             if blocks.ends[block] > at + length:
                 break
             block += 1
-        in_read += length * (operation != DELETION)
-        at += length * (operation != INSERTION)
+        in_read += length * cigars.on_read(operation)
+        at += length * cigars.on_reference(operation)
     return count
 
 

@@ -4,10 +4,9 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from alignbench_core.formats.alignment_files import AlignmentWriter
 from alignbench_core.formats.fastx import Records, format_fastq
+from alignbench_core.formats.mate_names import with_mate_numbers
 from alignbench_core.formats.read_names.writer import truth_names
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.files import open_output
@@ -54,18 +53,11 @@ def simulate_files(
             else:
                 named = truth_names(names, first, reference, truth, count, source.paired)
             writer.write(writer.render(Records(named, reads, True), truth))
-            named = _with_mate_numbers(named) if source.paired else named
+            named = with_mate_numbers(named) if source.paired else named
             for mate, file in enumerate(files):
                 own = _every_other(named, reads, mate) if two_files else (named, reads)
                 file.write(format_fastq(*own))
     return paths, source.remarks
-
-
-def _with_mate_numbers(names: Names) -> Names:
-    ends = names.offsets[1:]
-    suffixes = np.resize(np.frombuffer(b"/1/2", np.uint8), 2 * len(ends))
-    text = np.insert(names.text, np.repeat(ends, 2), suffixes)
-    return Names(text, names.offsets + 2 * np.arange(len(names.offsets)))
 
 
 def _every_other(names: Names, reads: ReadBatch, first: int) -> tuple[Names, ReadBatch]:

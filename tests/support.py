@@ -33,6 +33,10 @@ def reverse_complement(letters):
     return letters[::-1].translate(str.maketrans("ACGT", "TGCA"))
 
 
+def edits(rows):
+    return rows["mismatches"] + rows["insertions"] + rows["deletions"]
+
+
 def random_dna(rng, length):
     return alphabet.decode(rng.integers(0, 4, length))
 
@@ -76,9 +80,9 @@ def replay(reference, reads, alignments, row):
                 a == b != "N" for a, b in zip(query[i : i + length], target[j : j + length])
             )
             columns += length
-        else:
+        elif operation != "N":
             gaps[operation].append(length)
-        i, j = i + length * (operation != "D"), j + length * (operation != "I")
+        i, j = i + length * (operation in "MI"), j + length * (operation in "MDN")
     assert (i, j) == (len(query), len(target))
     counts = columns - matches, sum(gaps["I"]), sum(gaps["D"])
     assert counts == (row["mismatches"], row["insertions"], row["deletions"])

@@ -1,20 +1,23 @@
 """Writing alignments as SAM, BAM or PAF."""
 
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any, Self
+from typing import IO, Any, Self
 
+from alignbench_core.formats.bam.writer import BamWriter
 from alignbench_core.formats.fastx import Records
 from alignbench_core.formats.paf.writer import PafWriter
+from alignbench_core.formats.sam.header import header_text
+from alignbench_core.formats.sam.records import MAX_FRAGMENT, records_of
 from alignbench_core.formats.sam.writer import SamWriter
 from alignbench_core.runtime.errors import InputError, unknown
-from alignbench_core.runtime.files import decode, open_output
+from alignbench_core.runtime.files import open_output
 from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.reference import Reference
 
 FORMATS = ("sam", "bam", "paf")
 _COMPRESSED = (".gz", ".bz2", ".xz", ".zst")
-_LONGEST_BAM_CONTIG = 2**31 - 1
 
 
 class AlignmentWriter:
@@ -32,55 +35,52 @@ class AlignmentWriter:
         version: str,
         format: str | None = None,
         paired: bool = False,
-        max_fragment: int = 1000,
+        max_fragment: int = MAX_FRAGMENT,
     ) -> None:
-        self._path, self.format = path, _format_of(path, format)
-        if self.format == "bam" and reference.lengths.max() > _LONGEST_BAM_CONTIG:
-            raise InputError(
-                f"{path}: BAM cannot hold contigs over {_LONGEST_BAM_CONTIG:,} bases; "
-                "write SAM or PAF"
-            )
-        self._sam = SamWriter(reference, paired, max_fragment)
-        self._paf = PafWriter(reference, paired)
-        self._header = self._sam.header(description, version)
+        self._path, self._pairing = path, (paired, max_fragment)
+        self._header = header_text(reference, description, version)
+        self._writer: SamWriter | BamWriter | PafWriter
+        if (chosen := format_of(path, format)) == "paf":
+            self._writer = PafWriter(reference, paired)
+        else:
+            self._writer = BamWriter(reference, path) if chosen == "bam" else SamWriter(reference)
 
     def __enter__(self) -> Self:
-        with ExitStack() as stack:
-            self._file: Any = stack.enter_context(open_output(self._path))
-            if self.format == "sam":
-                self._file.write(self._header)
-            elif self.format == "bam":
-                import pysam
-
-                header = pysam.AlignmentHeader.from_text(self._header.decode())
-                self._file = stack.enter_context(
-                    pysam.AlignmentFile(self._file, "wb", header=header)
-                )
-            self._stack = stack.pop_all()
+        self._stack = ExitStack()
+        if isinstance(self._writer, PafWriter):
+            self._file = self._stack.enter_context(open_output(self._path))
+        else:
+            opened = open_records(self._path, self._writer, self._header)
+            self._file = self._stack.enter_context(opened)
         return self
 
     def __exit__(self, *exception: Any) -> None:
         self._stack.__exit__(*exception)
 
-    def render(self, records: Records, alignments: Alignments) -> memoryview:
+    def render(self, records: Records, alignments: Alignments) -> memoryview | bytes:
         """A batch's alignments, ready for `write`."""
-        if self.format == "paf":
-            return self._paf.records(records.names, alignments)
-        return self._sam.records(records.names, records.reads, alignments, records.has_qualities)
+        names, reads, has_qualities = records
+        if isinstance(self._writer, PafWriter):
+            return self._writer.records(names, alignments)
+        lines = records_of(alignments, *self._pairing)
+        return self._writer.records(names, reads, lines, has_qualities)
 
     def write(self, rendered: memoryview | bytes) -> None:
         """Append what `render` returned."""
-        if self.format != "bam":
-            self._file.write(rendered)
-            return
-        import pysam
-
-        header = self._file.header
-        for line in decode(bytes(rendered)).split("\n")[:-1]:
-            self._file.write(pysam.AlignedSegment.fromstring(line, header))
+        self._file.write(rendered)
 
 
-def _format_of(path: Path, given: str | None) -> str:
+@contextmanager
+def open_records(path: Path, writer: SamWriter | BamWriter, header: bytes) -> Iterator[IO[bytes]]:
+    """A file for what the writer's `records` returns. It gets its ending only if all goes well."""
+    with open_output(path) as file:
+        file.write(writer.header(header))
+        yield file
+        file.write(writer.ending)
+
+
+def format_of(path: Path, given: str | None = None) -> str:
+    """The format given, or else the one that the suffix names, or else SAM."""
     compressed = path.suffix in _COMPRESSED
     suffix = (Path(path.stem) if compressed else path).suffix[1:].lower()
     if given is None and suffix == "cram":

@@ -1,26 +1,27 @@
-"""What the SAM and PAF parsers share: tab-separated fields, CIGARs, tags and error messages.
+"""What the SAM and PAF parsers share: tab-separated fields, CIGARs and error messages.
 
 All tabs and line ends of a block are found first, a vector at a time,
 so a parser never scans for one.
 """
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from alignbench_core.formats.content import Content
 from alignbench_core.formats.contig_names import ANOTHER_REFERENCE, Contigs, shown
-from alignbench_core.formats.entries import ENTRY, UNKNOWN, Entries
-from alignbench_core.formats.text import MINUS, NEWLINE, SPACE, ZERO, parse_count
+from alignbench_core.formats.text import NEWLINE, SPACE, ZERO, parse_count
 from alignbench_core.runtime import simd
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.intrinsics import popcount
-from alignbench_core.runtime.jit import Array, Bytes, Ints, helper, inline, kernel, view, wide
-from alignbench_core.sequences import cigar as cigars
-from alignbench_core.sequences import ragged
-from alignbench_core.sequences.cigar import DELETION, INSERTION, MATCH, Cigar
-from alignbench_core.sequences.reads import MAX_READ_LENGTH, Names, ReadBatch
+from alignbench_core.runtime.jit import Bytes, Ints, helper, inline, kernel, view, wide
+from alignbench_core.sequences.cigar import (
+    LONGEST_ELEMENT,
+    OPERATIONS,
+    Cigar,
+)
+from alignbench_core.sequences.reads import MAX_READ_LENGTH
 
 (
     OK, TOO_FEW, NO_NAME, NOT_A_NUMBER, NO_CONTIG, CONTIG_LENGTH, OUTSIDE, NOT_A_CIGAR, NOT_BASES,
@@ -28,12 +29,11 @@ from alignbench_core.sequences.reads import MAX_READ_LENGTH, Names, ReadBatch
 ) = range(13)  # fmt: skip
 ABSENT = ord("*")
 
-_SOFT_CLIP, _HARD_CLIP, _PADDING, _EQUAL, _DIFFERENT, _NO_OPERATION = range(3, 9)
+_NO_OPERATION = 255
 _OPERATIONS = np.full(256, _NO_OPERATION, np.uint8)
-_OPERATIONS[list(b"MIDNSHP=X")] = [
-    MATCH, INSERTION, DELETION, DELETION, _SOFT_CLIP, _HARD_CLIP, _PADDING, _EQUAL, _DIFFERENT
-]  # fmt: skip
-_LONGEST_ELEMENT = (1 << 28) - 1
+_OPERATIONS[list(OPERATIONS.encode())] = range(len(OPERATIONS))
+
+Block = TypeVar("Block")
 
 
 class Table(NamedTuple):
@@ -44,44 +44,21 @@ class Table(NamedTuple):
     lines: Ints
 
 
-class Parsed(NamedTuple):
-    """Room for a block's entries, which a parser fills."""
-
-    rows: Array
-    name_starts: Ints
-    name_ends: Ints
-    cigars: Cigar
-    cigar_offsets: Ints
-    reads: ReadBatch
-
-
-Parser = Callable[[bytes, Table, Parsed], tuple[int, int, int]]
-"""Returns the entries made, the problem met, and the field it lies in."""
-
-
-def parse_blocks(content: Content, contigs: Contigs, parse: Parser) -> Iterator[Entries]:
-    """The entries of each block."""
-    lines_done = records_done = 0
-    for block in content.blocks:
-        table = _split(block)
-        size, most = len(block), len(table.lines)
-        reads = ReadBatch(
-            np.empty(size, np.uint8), np.empty(size, np.uint8), np.zeros(most, np.int64)
-        )
-        (starts, ends), elements = np.empty((2, most), np.int64), np.empty(size // 2, np.uint32)
-        out = Parsed(np.zeros(most, ENTRY), starts, ends, elements, np.zeros(most, np.int64), reads)
-        count, problem, at = parse(block, table, out)
+def parse_blocks(
+    content: Content, contigs: Contigs, parse: Callable[[bytes, Table], tuple[Block, int, int]]
+) -> Iterator[Block]:
+    """What `parse` makes of each block. It also returns the problem met, and its field."""
+    lines_done = 0
+    for text in content.blocks:
+        table = _split(text)
+        parsed, problem, at = parse(text, table)
         if problem != OK:
             line = lines_done + int(np.searchsorted(table.lines, at, "right"))
-            place = f"record {records_done + count + 1}" if content.is_bam else f"line {line}"
-            raise InputError(f"{content.path}, {place}: {_explain(problem, table, at, contigs)}")
-        lines_done, records_done = lines_done + most - 1, records_done + count
-        yield Entries.named(
-            out.rows[:count],
-            Names(*ragged.spans(table.text, out.name_starts[:count], out.name_ends[:count])),
-            ragged.part(out.cigars, out.cigar_offsets, 0, count),
-            reads.part(0, count),
-        )
+            raise InputError(
+                f"{content.path}, line {line}: {_explain(problem, table, at, contigs)}"
+            )
+        lines_done += len(table.lines) - 1
+        yield parsed
 
 
 def _split(block: bytes) -> Table:
@@ -167,15 +144,6 @@ def is_blank(table: Table, line: int) -> bool:
 
 
 @inline
-def begin_entry(table: Table, first: int, out: Parsed, entry: int) -> bool:
-    """Start an entry with no CIGAR and no bases. Returns whether field `first` gave it a name."""
-    out.name_starts[entry], out.name_ends[entry] = _bounds(table.text, table.edges, first)
-    out.cigar_offsets[entry + 1] = out.cigar_offsets[entry]
-    out.reads.offsets[entry + 1] = out.reads.offsets[entry]
-    return out.name_starts[entry] < out.name_ends[entry]
-
-
-@inline
 def is_absent(text: Bytes) -> bool:
     """Whether a field is `*`."""
     return len(text) == 1 and text[0] == ABSENT
@@ -193,48 +161,15 @@ def begins(text: Bytes, prefix: Bytes) -> bool:
 
 
 @helper
-def tag_number(tag: Bytes) -> int:
-    """The value of a tag such as `AS:i:-12`, or 0 if it has none."""
-    negative = len(tag) > 5 and tag[5] == MINUS
-    value = max(0, parse_count(tag, 5 + negative, len(tag)))
-    return -value if negative else value
-
-
-class CigarSummary(NamedTuple):
-    """What a CIGAR says. `elements` is -1 if the text is not a CIGAR."""
-
-    elements: int
-    span: int
-    read_start: int
-    read_end: int
-    read_length: int
-    hard_clipped: int
-    claimed: int
-
-
-@helper
-def parse_cigar(text: Bytes, out: Cigar) -> CigarSummary:
-    """Write a CIGAR with only M, I and D. A skipped stretch (N) counts as a deletion."""
-    count = span = leading = aligned = trailing = hard = claimed = length = digits = 0
-    valid, explicit = len(text) > 0, True
+def parse_cigar(text: Bytes, out: Cigar) -> int:
+    """Write a CIGAR as it stands. Returns its elements, or -1 if the text is not a CIGAR."""
+    count = length = digits = 0
     for character in text:
         if ZERO <= character <= ZERO + 9 and digits < 9:
             length, digits = 10 * length + wide(character) - ZERO, digits + 1
             continue
-        operation = wide(_OPERATIONS[character])
-        valid &= operation != _NO_OPERATION and digits > 0
-        if operation in (_SOFT_CLIP, _HARD_CLIP):
-            hard += length * (operation == _HARD_CLIP)
-            leading, trailing = (leading, trailing + length) if count else (leading + length, 0)
-        elif operation != _PADDING and valid:
-            explicit &= operation != MATCH
-            claimed += length * (operation == _DIFFERENT)
-            operation = MATCH if operation >= _EQUAL else operation
-            span += length * (operation != INSERTION)
-            aligned += length * (operation != DELETION)
-            valid &= trailing == 0 and span <= _LONGEST_ELEMENT
-            count = cigars.append(out, count, operation, length)
+        if _OPERATIONS[character] == _NO_OPERATION or digits == 0 or length > LONGEST_ELEMENT:
+            return -1
+        out[count], count = length << 4 | _OPERATIONS[character], count + 1
         length = digits = 0
-    end = leading + aligned
-    count, claimed = count if valid and digits == 0 else -1, claimed if explicit else UNKNOWN
-    return CigarSummary(count, span, leading, end, end + trailing, hard, claimed)
+    return count if count and digits == 0 else -1

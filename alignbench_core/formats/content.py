@@ -1,19 +1,17 @@
-"""Opening a file whose format only its content can tell. BAM comes out as text, through pysam."""
+"""Opening a file whose format only its content can tell: text, BAM or CRAM."""
 
-import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from alignbench_core.formats import cram
+from alignbench_core.formats.bam import bgzf, layout
 from alignbench_core.runtime import files
 from alignbench_core.runtime.errors import InputError
+from alignbench_core.sequences.reference import Reference
 
-_BAM_SIGNATURE, _CRAM_SIGNATURE = b"BAM\1", b"CRAM"
-
-BamLines = Callable[[Path, Any], Iterator[str]]
-"""Turns an open `pysam.AlignmentFile` into text, a piece for each record."""
+_GZIP = b"\x1f\x8b"
 
 
 class Content(NamedTuple):
@@ -21,48 +19,34 @@ class Content(NamedTuple):
 
     path: Path
     is_bam: bool
+    """CRAM comes as BAM."""
     start: bytes
-    """The first block that is not blank, or nothing if the file is."""
+    """The first block of text that is not blank, or nothing if the file is."""
     blocks: Iterator[bytes]
-    """All the text, in blocks of whole lines."""
+    """All the text in blocks of whole lines, or all of a BAM file's bytes, decompressed."""
+    reference: Reference | None
+    """What a CRAM file is decoded against."""
 
 
-def open_content(path: Path, bam_lines: BamLines) -> Content:
-    """Open a text file or a BAM file. It may be compressed, a pipe, or `-`."""
-    blocks = files.byte_blocks(path)
-    first = next(blocks, b"")
-    if first.startswith(_CRAM_SIGNATURE) and b"\0" in first[:32]:
-        raise InputError(f"{path}: this is CRAM; convert it with 'samtools view -b'")
-    is_bam, blocks = first.startswith(_BAM_SIGNATURE), chain([first], blocks)
-    text = _bam_blocks(path, blocks, bam_lines) if is_bam else files.as_lines(path, blocks)
+def open_content(path: Path, reference: Reference | None = None) -> Content:
+    """Open a file. It may be compressed, a pipe, or `-`."""
+    ends = files.Ends()
+    rest = files.byte_blocks(path, ends)
+    first = next(rest, b"")
+    blocks = chain([first], rest)
+    if cram.is_cram(first):
+        return Content(path, True, b"", cram.as_bam(path, blocks, reference), reference)
+    if first.startswith(layout.SIGNATURE):
+        return Content(path, True, b"", _whole_bam(path, blocks, ends), reference)
+    text = files.as_lines(path, blocks)
     seen = [next(text, b"")]
     while seen[-1].isspace():
         seen.append(next(text, b""))
-    return Content(path, is_bam, seen[-1], chain(filter(None, seen), text))
+    return Content(path, False, seen[-1], chain(filter(None, seen), text), reference)
 
 
-def _bam_blocks(path: Path, blocks: Iterator[bytes], bam_lines: BamLines) -> Iterator[bytes]:
-    import pysam
-
-    pysam.set_verbosity(0)
-    with ExitStack() as stack:
-        name = str(path.absolute())  # htslib would take a name such as `s3:x` for an address
-        if path == files.STANDARD_STREAM or not path.is_file():
-            # A pipe cannot be opened again, and its first bytes are already read.
-            copy = stack.enter_context(tempfile.NamedTemporaryFile(suffix=".bam"))
-            copy.writelines(blocks)
-            copy.flush()
-            name = copy.name
-        try:
-            with pysam.AlignmentFile(name, check_sq=False) as bam:
-                lines, size = [], 0
-                for line in bam_lines(path, bam):
-                    lines.append(line)
-                    size += len(line)
-                    if size >= files.BLOCK_BYTES:
-                        yield "".join(lines).encode()
-                        lines, size = [], 0
-                if lines:
-                    yield "".join(lines).encode()
-        except (OSError, ValueError) as error:
-            raise InputError(f"{path}: the BAM file is cut off or damaged ({error})") from None
+def _whole_bam(path: Path, blocks: Iterator[bytes], ends: files.Ends) -> Iterator[bytes]:
+    """A BAM file that is cut between two blocks is still good gzip."""
+    yield from blocks
+    if ends.first.startswith(_GZIP) and not ends.last.endswith(bgzf.END_MARKER):
+        raise InputError(f"{path}: the BAM file is cut off: it lacks its end marker")

@@ -25,7 +25,7 @@ class Contigs:
     """A reference's contigs by name. What follows a space is a description, and does not count."""
 
     def __init__(self, reference: Reference) -> None:
-        self.names, self.lengths = reference.names, reference.lengths
+        self.reference, self.names, self.lengths = reference, reference.names, reference.lengths
         self.numbers = {
             name.encode(encoding, "replace"): number
             for encoding in ("latin-1", "utf-8")

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from alignbench_core.formats.fastx import Records
-from alignbench_core.formats.read_files import mate_suffix
+from alignbench_core.formats.mate_names import mate_suffix
 from alignbench_core.formats.text import SPACE, ZERO, find
 from alignbench_core.runtime.jit import Array, Bytes, Ints, helper, inline, kernel, wide
 from alignbench_core.runtime.random_streams import draw

@@ -1,24 +1,22 @@
-"""Reads from FASTA, FASTQ or unaligned BAM: single, in two files, or interleaved."""
+"""Reads from FASTA, FASTQ, BAM or CRAM: single, in two files, or interleaved."""
 
 from collections.abc import Iterator
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from alignbench_core.formats.bam.reads import reads_in_bam
 from alignbench_core.formats.content import Content, open_content
 from alignbench_core.formats.fastx import Records, parse_records
+from alignbench_core.formats.mate_names import mate_suffix
 from alignbench_core.formats.phred import with_phred_qualities
-from alignbench_core.formats.text import PHRED_ZERO
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.files import STANDARD_STREAM
-from alignbench_core.runtime.jit import Bytes, Ints, inline, kernel, wide
+from alignbench_core.runtime.jit import Ints, kernel
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.reads import MAX_READ_LENGTH, Names, ReadBatch, name_of
 from alignbench_core.sequences.reference import Reference
-
-_SLASH, _ONE, _TWO = b"/12"
 
 
 def read_batches(
@@ -26,11 +24,13 @@ def read_batches(
     mates: Path | None = None,
     interleaved: bool = False,
     quality_offset: int | None = None,
+    reference: Reference | None = None,
 ) -> Iterator[Records]:
-    """The reads, a few megabytes at a time. Pairs come interleaved and whole, under one name."""
-    paired = interleaved or mates is not None
-    content = open_content(path, lambda _, bam: bam_as_fastq(path, bam, paired))
-    return open_reads(content, mates, interleaved, quality_offset)[0]
+    """The reads, a few megabytes at a time. Pairs come interleaved and whole, under one name.
+
+    Only aligned CRAM needs the `reference`.
+    """
+    return open_reads(open_content(path, reference), mates, interleaved, quality_offset)[0]
 
 
 def open_reads(
@@ -40,13 +40,14 @@ def open_reads(
 
     If `interleaved` is None, a file is interleaved if its first two reads are mates by name.
     """
-    path, batches = content.path, _records_of(content, quality_offset)
+    allow_pairs = mates is not None or interleaved is not False
+    path, batches = content.path, _records_of(content, quality_offset, allow_pairs)
     if mates is not None:
         if interleaved:
             raise InputError(f"{path}: reads cannot be interleaved and also have a file of mates")
         if path == mates or _same_file(path, mates):
             raise InputError(f"{path}: given as both the reads and their mates")
-        seconds = _records_of(open_content(mates, bam_as_fastq), quality_offset)
+        seconds = _records_of(open_content(mates, content.reference), quality_offset, True)
         return as_pairs(f"{path} and {mates}", _interleave(path, batches, mates, seconds)), True
     if interleaved is None:
         start = list(islice(batches, 2))
@@ -103,10 +104,15 @@ def _same_file(first: Path, second: Path) -> bool:
     return named and first.exists() and second.exists() and first.samefile(second)
 
 
-def _records_of(content: Content, quality_offset: int | None) -> Iterator[Records]:
+def _records_of(
+    content: Content, quality_offset: int | None, allow_pairs: bool
+) -> Iterator[Records]:
     """The reads of one open file, with their names as they are."""
-    path, offset = content.path, PHRED_ZERO if content.is_bam else quality_offset
-    for records in with_phred_qualities(path, parse_records(path, content.blocks), offset):
+    if content.is_bam:
+        yield from reads_in_bam(content, allow_pairs)
+        return
+    path = content.path
+    for records in with_phred_qualities(path, parse_records(path, content.blocks), quality_offset):
         if records.reads.longest > MAX_READ_LENGTH:
             name = records.names.at(int(records.reads.lengths.argmax()))
             raise InputError(
@@ -114,27 +120,6 @@ def _records_of(content: Content, quality_offset: int | None) -> Iterator[Record
                 f"and the limit is {MAX_READ_LENGTH:,}"
             )
         yield records
-
-
-def bam_as_fastq(path: Path, bam: Any, paired: bool = True) -> Iterator[str]:
-    """Each read of a BAM file as it was sequenced: as FASTQ, or FASTA if there are no qualities."""
-    fastq = None
-    for record in bam:
-        if record.is_secondary or record.is_supplementary:
-            continue
-        name, qualities = record.query_name, record.query_qualities_str or ""
-        if record.is_paired and not paired:
-            raise InputError(f"{path}: read '{name}' is one of a pair; read it as interleaved")
-        if record.cigarstring and record.infer_read_length() != record.query_length:
-            raise InputError(f"{path}: the record of read '{name}' lacks some of its bases")
-        if record.is_paired:
-            name = name.removesuffix("/1").removesuffix("/2") + ("/2" if record.is_read2 else "/1")
-        bases = record.get_forward_sequence() or ""
-        fastq = len(qualities) == len(bases) if fastq is None else fastq
-        if bases and fastq != bool(qualities):
-            raise InputError(f"{path}: only some reads have qualities; see read '{name}'")
-        qualities = qualities[::-1] if record.is_reverse else qualities
-        yield f"@{name}\n{bases}\n+\n{qualities}\n" if fastq else f">{name}\n{bases}\n"
 
 
 def _interleave(
@@ -168,14 +153,6 @@ def _concatenate(first: Records, second: Records) -> Records:
     names = Names(*ragged.concatenate([first.names, second.names]))
     reads = ragged.concatenate_reads([first.reads, second.reads])
     return Records(names, reads, first.has_qualities)
-
-
-@inline
-def mate_suffix(name: Bytes) -> int:
-    """1 or 2 for a name that ends in /1 or /2, else 0."""
-    if len(name) > 2 and name[-2] == _SLASH and _ONE <= name[-1] <= _TWO:
-        return wide(name[-1]) - _ONE + 1
-    return 0
 
 
 @kernel

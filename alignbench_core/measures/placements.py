@@ -1,6 +1,6 @@
-"""What is kept of a batch's alignments: one raw record per read, from which any rule can score.
+"""Where each read landed, beside where it came from: a record from which any rule can score.
 
-All that needs the read's bases is settled here, once, because the bases are not stored.
+All that needs the read's bases is settled here, once, so that changing the rule needs no read.
 """
 
 from typing import NamedTuple
@@ -18,9 +18,15 @@ from alignbench_core.runtime.jit import (
     view,
     wide,
 )
-from alignbench_core.sequences.alignments import GAVE_UP, PRIMARY, SECONDARY, SEEDED, Alignments
+from alignbench_core.sequences.alignments import GAVE_UP, SECONDARY, SEEDED, Alignments
 from alignbench_core.sequences.alphabet import orient, same_base
-from alignbench_core.sequences.cigar import INSERTION, MATCH, Cigar, unpack
+from alignbench_core.sequences.cigar import (
+    Cigar,
+    is_aligned,
+    on_read,
+    on_reference,
+    unpack,
+)
 from alignbench_core.sequences.edit_distance import BitColumns, fit_distance
 from alignbench_core.sequences.reads import ReadBatch, bases_of, offsets_of
 from alignbench_core.sequences.reference import READS_AHEAD, Genome, prefetch_bases
@@ -85,39 +91,11 @@ def place(
     has_bases: bool = True,
 ) -> Placements:
     """Set each read's alignments beside its truth. The batch's reads are numbered from `first`."""
-    _check(genome, reads, found)
     records = np.zeros(reads.size, PLACEMENT)
     origins = found.rows[:0] if truth is None else truth.rows
     scratch = np.empty(reads.longest, np.uint8), BitColumns.for_length(reads.longest)
     _place(genome, reads, origins, found, first, has_bases, records, *scratch)
     return Placements(records, *_breaks(genome, found.rows, reads.size))
-
-
-def _check(genome: Genome, reads: ReadBatch, found: Alignments) -> None:
-    """A plug-in's mistake must fail its cell, not skew a rate or read outside an array."""
-    problem = _first_problem(genome, reads, found)
-    if problem != NONE or not len(found.notes) == len(found.work) == reads.size:
-        raise ValueError(
-            "alignments must be in read order, each read's one primary first, and lie within "
-            f"their contig and read; row {problem} is {found.rows[problem : problem + 1]}"
-        )
-
-
-@kernel
-def _first_problem(genome: Genome, reads: ReadBatch, found: Alignments) -> int:
-    previous = NONE
-    for number in range(len(found.rows)):
-        row = found.rows[number]
-        if not (
-            max(previous, 0) <= row.read < len(reads.offsets) - 1
-            and (row.kind == PRIMARY) == (row.read != previous)
-            and 0 <= row.contig < len(genome.starts) - 1
-            and 0 <= row.start <= row.end
-            and 0 <= row.read_start <= row.read_end
-        ):
-            return number
-        previous = row.read
-    return NONE
 
 
 def _breaks(genome: Genome, rows: Array, reads: int) -> tuple[Ints, Ints]:
@@ -267,15 +245,14 @@ def _yardstick_score(genome: Genome, oriented: Bytes, row: Record, cigars: Cigar
     best, running, i, j = NONE, 0, 0, 0
     for element in cigars[row.cigar_start : row.cigar_end]:
         operation, length = unpack(element)
-        if operation == MATCH:
+        if is_aligned(operation):
             ours, theirs = query[i : i + length], target[j : j + length]
             for k in range(min(len(ours), len(theirs))):
                 running = max(
                     0, running + (_MATCH if same_base(ours[k], theirs[k]) else -_MISMATCH)
                 )
                 best = max(best, running)
-            i, j = i + length, j + length
-        else:
+        else:  # the exhaustive search knows no introns, so a skip costs what a gap does
             running = max(0, running - _GAP_OPEN - _GAP_EXTEND * length)
-            i, j = (i + length, j) if operation == INSERTION else (i, j + length)
+        i, j = i + length * on_read(operation), j + length * on_reference(operation)
     return wide(best)

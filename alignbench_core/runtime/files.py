@@ -23,7 +23,7 @@ BLOCK_BYTES = 1 << 22
 STANDARD_STREAM = Path("-")
 TEMPORARY_SUFFIX = ".partial"
 _COMPRESSIONS = {".gz": "gz", ".bz2": "bz2", ".xz": "xz", ".zst": "zst"}
-_SIGNATURE_BYTES = 8
+_SIGNATURE_BYTES, _LAST_BYTES = 8, 64
 
 
 def cache_folder() -> Path:
@@ -71,34 +71,44 @@ def _with_line_feeds(text: bytes) -> bytes:
     return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text
 
 
+class Ends:
+    """The first and the last few bytes read of a file, as they were before decompression."""
+
+    first = last = b""
+
+
 class _Nameless(io.RawIOBase):
     """A stream whose first bytes can be peeked at even on a slow pipe.
 
     It has no name because xopen believes a suffix over the content.
     """
 
-    def __init__(self, file: Any) -> None:
-        self._start, self._file = file.read(_SIGNATURE_BYTES), file
+    def __init__(self, file: Any, ends: Ends) -> None:
+        self._start = ends.first = ends.last = file.read(_SIGNATURE_BYTES)
+        self._file, self._ends = file, ends
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
         if not self._start:
-            return self._file.readinto(buffer)
+            size = self._file.readinto(buffer)
+            last = bytes(buffer[max(0, size - _LAST_BYTES) : size])
+            self._ends.last = (self._ends.last + last)[-_LAST_BYTES:]
+            return size
         start, self._start = self._start[: len(buffer)], self._start[len(buffer) :]
         buffer[: len(start)] = start
         return len(start)
 
 
-def byte_blocks(path: Path) -> Iterator[bytes]:
+def byte_blocks(path: Path, ends: Ends | None = None) -> Iterator[bytes]:
     """The file's bytes, decompressed. It is opened and read once, so it may be a pipe."""
     try:
         raw = sys.stdin.buffer if path == STANDARD_STREAM else path.open("rb")
     except OSError as error:
         raise InputError(f"{path}: cannot read: {error.strerror}") from None
     try:
-        with raw, xopen(io.BufferedReader(_Nameless(raw)), "rb", threads=0) as file:
+        with raw, xopen(io.BufferedReader(_Nameless(raw, ends or Ends())), "rb", threads=0) as file:
             while block := file.read(BLOCK_BYTES):
                 yield block
     except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Bytes, Ints, helper, inline
+from alignbench_core.runtime.jit import Array, Bytes, Ints, helper, inline, kernel
 from alignbench_core.sequences import cigar as cigars
 from alignbench_core.sequences.cigar import Cigar
 from alignbench_core.sequences.reads import ReadBatch
@@ -72,9 +72,9 @@ class Alignments(NamedTuple):
         return self.cigars[row["cigar_start"] : row["cigar_end"]]
 
 
-def edits(rows: Array) -> Array:
-    """Mismatched, inserted and deleted bases together: SAM's NM."""
-    return rows["mismatches"] + rows["insertions"] + rows["deletions"]
+def aligned_bases(rows: Array) -> Array:
+    """The bases of the read that stand against a base of the reference."""
+    return rows["read_end"] - rows["read_start"] - rows["insertions"]
 
 
 _ROWS, _ELEMENTS, _KEPT_ROWS, _KEPT_ELEMENTS, _FULL = range(5)
@@ -119,6 +119,35 @@ def _joined(parts: Sequence[tuple[Array, Cigar]]) -> tuple[Array, Cigar]:
         offset += len(elements)
     all_rows, all_elements = zip(*parts, strict=True)
     return np.concatenate(all_rows, dtype=ROW), np.concatenate(all_elements)
+
+
+def check_alignments(genome: Genome, reads: ReadBatch, found: Alignments) -> None:
+    """A plug-in's mistake must fail its cell, not skew a rate or read outside an array."""
+    problem = _first_problem(genome, reads, found)
+    if problem >= 0 or not len(found.notes) == len(found.work) == reads.size:
+        raise ValueError(
+            "alignments must be in read order, each read's one primary first, and lie within "
+            f"their contig and read; row {problem} is {found.rows[problem : problem + 1]}"
+        )
+
+
+@kernel
+def _first_problem(genome: Genome, reads: ReadBatch, found: Alignments) -> int:
+    previous = -1
+    for number in range(len(found.rows)):
+        row = found.rows[number]
+        if not (
+            max(previous, 0) <= row.read < len(reads.offsets) - 1
+            and (row.kind == PRIMARY) == (row.read != previous)
+            and row.kind <= SUPPLEMENTARY
+            and 0 <= row.contig < len(genome.starts) - 1
+            and 0 <= row.start <= row.end
+            and 0 <= row.read_start <= row.read_end
+            and 0 <= row.cigar_start <= row.cigar_end <= len(found.cigars)
+        ):
+            return number
+        previous = row.read
+    return -1
 
 
 @helper

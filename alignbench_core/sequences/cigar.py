@@ -1,10 +1,12 @@
-"""CIGARs as in BAM: each element is `length << 4 | operation`.
+"""CIGARs as in BAM: each element is `length << 4 | operation`, with BAM's nine operations.
 
-Inside alignbench a CIGAR holds only M, I and D, in the order of the reference's forward strand.
-Clipping is told by an alignment's span on the read.
+A record of a file keeps its CIGAR whole. A row of `Alignments` keeps the part between the clips, in
+the order of the reference's forward strand, and tells the clipping by its span on the read.
+`N` is a skip, such as an intron: it is no deletion and no edit.
 """
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,8 +16,41 @@ from alignbench_core.sequences.alphabet import same_base
 
 Cigar = NDArray[np.uint32]
 
-MATCH, INSERTION, DELETION = 0, 1, 2
-OPERATIONS = "MID"
+MATCH, INSERTION, DELETION, SKIP, SOFT_CLIP, HARD_CLIP, PADDING, EQUAL, DIFFERENT = range(9)
+_CONSUMES = {  # bases of the read, and of the reference
+    "M": (1, 1),
+    "I": (1, 0),
+    "D": (0, 1),
+    "N": (0, 1),
+    "S": (1, 0),
+    "H": (0, 0),
+    "P": (0, 0),
+    "=": (1, 1),
+    "X": (1, 1),
+}
+OPERATIONS = "".join(_CONSUMES)
+LONGEST_ELEMENT = (1 << 28) - 1
+_ON_READ, _ON_REFERENCE = (
+    sum(bit << code for code, bit in enumerate(bits)) for bits in zip(*_CONSUMES.values())
+)
+
+
+@inline
+def on_read(operation: int) -> int:
+    """1 if the operation consumes bases of the read, else 0."""
+    return _ON_READ >> operation & 1
+
+
+@inline
+def on_reference(operation: int) -> int:
+    """1 if the operation consumes bases of the reference, else 0."""
+    return _ON_REFERENCE >> operation & 1
+
+
+@inline
+def is_aligned(operation: int) -> int:
+    """1 for M, = and X, which set a base of the read against one of the reference, else 0."""
+    return on_read(operation) & on_reference(operation)
 
 
 def to_string(cigar: Cigar) -> str:
@@ -65,13 +100,62 @@ def measure(cigar: Cigar, query: Bytes, target: Bytes) -> tuple[int, int, int, i
     i = j = mismatches = insertions = deletions = 0
     for element in cigar:
         operation, length = unpack(element)
-        if operation == MATCH:
+        if is_aligned(operation):
             ours, theirs = query[i:], target[j:]
             for k in range(length):
                 mismatches += not same_base(ours[k], theirs[k])
-            i, j = i + length, j + length
-        elif operation == INSERTION:
-            i, insertions = i + length, insertions + length
-        else:
-            j, deletions = j + length, deletions + length
+        insertions += length * (operation == INSERTION)
+        deletions += length * (operation == DELETION)
+        i, j = i + length * on_read(operation), j + length * on_reference(operation)
     return i, j, mismatches, insertions, deletions
+
+
+class Summary(NamedTuple):
+    """What a whole CIGAR says. Places on the read count hard-clipped bases too."""
+
+    valid: bool
+    span: int
+    """The bases of the reference that it covers."""
+    read_start: int
+    read_end: int
+    read_length: int
+    hard_clipped: int
+    claimed: int
+    """The bases under X, or -1 if an M leaves the mismatches open."""
+
+
+@helper
+def summarize(cigar: Cigar) -> Summary:
+    """A CIGAR is valid if its operations are BAM's, and it has clips at its ends only."""
+    span = leading = aligned = trailing = hard = claimed = 0
+    valid = explicit = True
+    for element in cigar:
+        operation, length = unpack(element)
+        if operation in (SOFT_CLIP, HARD_CLIP):
+            hard += length * (operation == HARD_CLIP)
+            if span + aligned:
+                trailing += length
+            else:
+                leading += length
+        elif operation != PADDING:
+            span += length * on_reference(operation)
+            aligned += length * on_read(operation)
+            claimed += length * (operation == DIFFERENT)
+            explicit &= operation != MATCH
+            valid &= operation <= DIFFERENT and trailing == 0 and span <= LONGEST_ELEMENT
+    end = leading + aligned
+    return Summary(valid, span, leading, end, end + trailing, hard, claimed if explicit else -1)
+
+
+@helper
+def aligned_part(cigar: Cigar, out: Cigar) -> int:
+    """Write a CIGAR without clips and padding, and with M for = and X. Returns its elements.
+
+    `out` may be the CIGAR itself.
+    """
+    count = wide(0)
+    for i in range(len(cigar)):
+        operation, length = unpack(cigar[i])
+        if operation not in (SOFT_CLIP, HARD_CLIP, PADDING):
+            count = append(out, count, MATCH if is_aligned(operation) else operation, length)
+    return count

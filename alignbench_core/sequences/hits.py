@@ -25,7 +25,7 @@ from alignbench_core.sequences.cigar import Cigar
 from alignbench_core.sequences.reads import ReadBatch, bases_of
 from alignbench_core.sequences.reference import Genome, Reference
 
-_CIGAR = re.compile(r"([1-9]\d*[MID])+")
+_CIGAR = re.compile(r"([1-9]\d*[MIDN=X])+")
 _WHOLE = ("read", "position", "read_start", "mapq", "kind", "first", "end")
 _HIT = np.dtype([*((name, np.int64) for name in _WHOLE), ("score", float), ("reverse", bool)])
 
@@ -38,7 +38,7 @@ class Hit(NamedTuple):
     start: int
     reverse: bool
     cigar: str
-    """M, I and D only, along the forward strand."""
+    """Along the forward strand, without clips: M, I, D, N, = and X."""
     mapq: int = UNKNOWN_MAPQ
     score: float = math.nan
     read_start: int = 0
@@ -81,18 +81,23 @@ def from_hits(reference: Reference, reads: ReadBatch, hits: Iterable[Hit]) -> Al
 
 def _checked_cigar(hit: Hit, read_lengths: list[int], contig_lengths: list[int]) -> Cigar:
     if not _CIGAR.fullmatch(hit.cigar):
-        raise ValueError(f"a CIGAR is runs of M, I and D: {hit}")
+        raise ValueError(f"a CIGAR is runs of M, I, D, N, = and X: {hit}")
     runs = [(int(length), letter) for length, letter in re.findall(r"(\d+)(\D)", hit.cigar)]
-    on_read, on_contig = (sum(n for n, letter in runs if letter != gap) for gap in "DI")
+    on_read, on_contig = (
+        sum(length * consumes(cigars.OPERATIONS.index(letter)) for length, letter in runs)
+        for consumes in (cigars.on_read, cigars.on_reference)
+    )
     if not (
         0 <= hit.read < len(read_lengths)
         and 0 <= hit.contig < len(contig_lengths)
         and 0 <= hit.read_start <= read_lengths[hit.read] - on_read
         and 0 <= hit.start <= contig_lengths[hit.contig] - max(on_contig, 1)
+        and on_contig <= cigars.LONGEST_ELEMENT
         and 0 <= hit.mapq <= UNKNOWN_MAPQ
     ):
         raise ValueError(f"a hit must lie within its read and contig, with a MAPQ to 255: {hit}")
-    return cigars.from_string(hit.cigar)
+    elements = cigars.from_string(hit.cigar)
+    return elements[: cigars.aligned_part(elements, elements)]
 
 
 @kernel

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Ints, kernel
+from alignbench_core.runtime.jit import Array, Ints, kernel, view
 from alignbench_core.sequences.reads import ReadBatch, offsets_of
 
 Ragged = tuple[Array, Ints]
@@ -44,6 +44,13 @@ def concatenate_reads(parts: Sequence[ReadBatch]) -> ReadBatch:
     """All reads of all batches."""
     bases = np.concatenate([reads.bases for reads in parts])
     return ReadBatch(bases, *concatenate([(reads.qualities, reads.offsets) for reads in parts]))
+
+
+@view
+def item(items: Ragged, number: int) -> Array:
+    """One item."""
+    values, offsets = items
+    return values[offsets[number] : offsets[number + 1]]
 
 
 @kernel

@@ -37,6 +37,8 @@ class Reference:
 
     names: tuple[str, ...]
     genome: Genome
+    source: Path | None = None
+    """The FASTA file that it was read from, if that is known and can be read again."""
 
     @classmethod
     def from_arrays(cls, names: Sequence[str], bases: Bytes, lengths: Ints) -> "Reference":
@@ -58,10 +60,10 @@ class Reference:
         return cls.from_contigs({name: alphabet.encode(text) for name, text in contigs.items()})
 
     @classmethod
-    def from_cache(cls, folder: Path) -> "Reference":
+    def from_cache(cls, folder: Path, source: Path | None = None) -> "Reference":
         """Map a reference that `to_cache` stored."""
         names = json.loads((folder / "names.json").read_text())
-        reference = cls(tuple(names), Genome(**cache.load_arrays(folder)))
+        reference = cls(tuple(names), Genome(**cache.load_arrays(folder)), source)
         vars(reference)["digest"] = folder.name.partition("-")[0]  # saves hashing it again
         return reference
 

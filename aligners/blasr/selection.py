@@ -11,7 +11,13 @@ from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, helper, inli
 from alignbench_core.runtime.sort import item_of, rank_key, sort_keys
 from alignbench_core.sequences.alignments import PRIMARY, SECONDARY, SUPPLEMENTARY, Sink, emit
 from alignbench_core.sequences.alphabet import N
-from alignbench_core.sequences.cigar import DELETION, INSERTION, MATCH, Cigar, unpack
+from alignbench_core.sequences.cigar import (
+    MATCH,
+    Cigar,
+    on_read,
+    on_reference,
+    unpack,
+)
 from alignbench_core.sequences.reference import Genome
 from alignbench_core.sequences.split_reads import competes, span_of
 from aligners.blasr.parameters import Settings
@@ -47,12 +53,12 @@ def coincide(one: Record, other: Record, elements: Cigar) -> bool:
             same_diagonal = position - start == other_position - other_start
             if operation == MATCH and same_diagonal and start + length > other_start:
                 return True
-            if operation != DELETION and start + length > other_start + other_length:
+            if on_read(operation) and start + length > other_start + other_length:
                 break
-            start += length * (operation != DELETION)
-            at, position = at + 1, position + length * (operation != INSERTION)
-        other_start += other_length * (other_operation != DELETION)
-        other_position += other_length * (other_operation != INSERTION)
+            start += length * on_read(operation)
+            at, position = at + 1, position + length * on_reference(operation)
+        other_start += other_length * on_read(other_operation)
+        other_position += other_length * on_reference(other_operation)
     return False
 
 

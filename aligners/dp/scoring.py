@@ -18,7 +18,15 @@ from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.jit import Bytes, Floats, Ints, helper, inline
 from alignbench_core.runtime.parameters import Parameters, Real
 from alignbench_core.sequences.alphabet import N
-from alignbench_core.sequences.cigar import DELETION, INSERTION, MATCH, Cigar, unpack
+from alignbench_core.sequences.cigar import (
+    DELETION,
+    INSERTION,
+    Cigar,
+    is_aligned,
+    on_read,
+    on_reference,
+    unpack,
+)
 
 MAX_COST = 100
 _HUNDREDTHS = 100
@@ -125,10 +133,10 @@ def rescore(cigar: Cigar, query: Bytes, target: Bytes, scoring: Scoring) -> int:
     i = j = score = 0
     for element in cigar:
         operation, length = unpack(element)
-        if operation == MATCH:
+        if is_aligned(operation):
             for k in range(length):
                 score += scoring.matrix[query[i + k], target[j + k]]
-        else:
+        elif operation in (INSERTION, DELETION):
             score -= gap_cost(scoring, length)
-        i, j = i + length * (operation != DELETION), j + length * (operation != INSERTION)
+        i, j = i + length * on_read(operation), j + length * on_reference(operation)
     return score

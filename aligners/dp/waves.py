@@ -9,6 +9,8 @@ part: a point's last columns hold too many differences, or it lags too far behin
 
 A point scores i + j − 5d. That is 2 for a match, −3 for a mismatch and −4 for each base of a gap,
 so the best point of all is the leader of some wave, and only leaders need be scored.
+
+A *script* is a CIGAR with X for its mismatches.
 """
 
 from typing import NamedTuple
@@ -19,11 +21,9 @@ from alignbench_core.runtime.intrinsics import popcount
 from alignbench_core.runtime.jit import Array, Bytes, Ints, helper, inline, wide
 from alignbench_core.runtime.words import load_word, swap_bytes, trailing_zeros
 from alignbench_core.sequences import cigar as cigars
-from alignbench_core.sequences.cigar import DELETION, INSERTION, MATCH, Cigar
+from alignbench_core.sequences.cigar import DELETION, DIFFERENT, INSERTION, MATCH, Cigar
 
 DIFFERENCE_COST = 5
-MISMATCH = 3
-"""A *script* is a CIGAR with this fourth operation, so it can be scored without the bases."""
 MAX_HISTORY = 63
 MAX_POINTS = 1 << 26
 UNLIMITED = 1 << 40
@@ -106,8 +106,8 @@ def score_of(query_bases: int, target_bases: int, differences: int) -> int:
 def bases_in(operation: int, length: int) -> tuple[int, int, int]:
     """The query bases, target bases and differences in one element of a script."""
     return (
-        length * (operation != DELETION),
-        length * (operation != INSERTION),
+        length * cigars.on_read(operation),
+        length * cigars.on_reference(operation),
         length * (operation != MATCH),
     )
 
@@ -241,19 +241,9 @@ def trace(waves: Waves, end: Extension, script: Cigar) -> int:
     for before in range(end.differences - 1, -1, -1):
         snake_start, source = _one_difference_on(waves.reach, waves.origins[before] + diagonal)
         count = cigars.append(script, count, MATCH, i - snake_start)
-        operation = MISMATCH if source == 0 else INSERTION if source > 0 else DELETION
+        operation = DIFFERENT if source == 0 else INSERTION if source > 0 else DELETION
         count = cigars.append(script, count, operation, wide(1))
         i, diagonal = snake_start - (source >= 0), diagonal + source
     count = cigars.append(script, count, MATCH, i)
     cigars.flip(script[:count])
-    return count
-
-
-@helper
-def to_cigar(script: Cigar) -> int:
-    """Turn a script into a CIGAR in place, and return its length."""
-    count = 0
-    for element in script:
-        operation, length = cigars.unpack(element)
-        count = cigars.append(script, count, MATCH if operation == MISMATCH else operation, length)
     return count

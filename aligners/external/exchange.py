@@ -8,22 +8,18 @@ from pathlib import Path
 
 import numpy as np
 
-from alignbench_core.formats.entries import CANDIDATE, NOWHERE, Entries
 from alignbench_core.formats.fastx import Records, format_fastq
-from alignbench_core.formats.join.groups import Side, group
-from alignbench_core.formats.join.primaries import Assembler
-from alignbench_core.formats.join.reference_check import FitCheck
-from alignbench_core.formats.join.sources import open_placements, placement_source
-from alignbench_core.formats.join.streams import check_followers
+from alignbench_core.formats.join.whole_file import AlignmentFile
+from alignbench_core.formats.sam.records import Recorded
 from alignbench_core.formats.text import NEWLINE, ZERO, ascii_array, put_bases, put_byte, put_text
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.jit import Bytes, Ints, kernel
 from alignbench_core.runtime.random_streams import draw, tie_breaker
 from alignbench_core.sequences import ragged
-from alignbench_core.sequences.alignments import PRIMARY, Alignments
 from alignbench_core.sequences.reads import Names, ReadBatch, bases_of, name_of
 from aligners.external.definition import ToolDefinition
 from aligners.external.index import ToolIndex
+from aligners.external.plain_names import with_real_names
 
 _DIGITS = ascii_array("0123456789abcdef")
 _NAME_LETTER, _SLASH, _FASTA_MARK = b"r/>"
@@ -51,42 +47,31 @@ def write_reads(paths: list[Path], names: Names, reads: ReadBatch, format: str) 
         path.write_bytes((format_fastq if format == "fastq" else _format_fasta)(own_names, own))
 
 
-def read_alignments(
+def read_output(
     path: Path,
     definition: ToolDefinition,
     index: ToolIndex,
     names: Names,
     reads: ReadBatch,
     paired: bool,
-) -> Alignments:
+) -> Recorded:
     """A tool's output, in any order. Raises InputError unless it accounts for the reads."""
-    content, format = open_placements(path)
-    if format not in ("", definition.output.upper().replace("BAM", "SAM")):
-        raise InputError(f"{path}: this is {format}, and the tool's output is {definition.output}")
-    blocks = placement_source([(content, format)], index.contigs, False).blocks if format else []
-    records = Entries.concatenate(list(blocks))
-    if not definition.marks_primary:
-        rows = records.rows
-        rows["kind"][(rows["kind"] == PRIMARY) & (rows["contig"] != NOWHERE)] = CANDIDATE
-    found = group(Entries.from_reads(Records(names, reads, True), paired), records)
-    check_followers(found, path, "the tool's input", names.at(0))
-    _check_complete(path, definition, found.followers, reads)
-    known = np.ones(reads.size, bool)
-    assembler = Assembler(path, index.reference, is_truth=False)
-    alignments = assembler.assemble(found.followers, reads, known)
-    FitCheck(path, index.reference).add(alignments, reads, known)
-    return alignments
-
-
-def _check_complete(path: Path, definition: ToolDefinition, side: Side, reads: ReadBatch) -> None:
-    """Reads that a tool lost must not pass for reads that it could not place."""
-    if definition.omits_unmapped or definition.output not in ("sam", "bam"):
-        return
-    if absent := np.count_nonzero(~side.led(reads.size) & (reads.lengths > 0)):
+    output = AlignmentFile(path, index.contigs)
+    if output.format not in ("", definition.output.upper().replace("BAM", "SAM")):
+        raise InputError(
+            f"{path}: this is {output.format}, and the tool's output is {definition.output}"
+        )
+    given = Records(names, reads, True)
+    recorded, listed = output.load(given, "the tool's input", paired, definition.marks_primary)
+    # Reads that a tool lost must not pass for reads that it could not place.
+    lists_all = definition.output in ("sam", "bam") and not definition.omits_unmapped
+    if lists_all and (absent := np.count_nonzero(~listed & (reads.lengths > 0))):
         raise InputError(
             f"{path}: no record of {absent:,} of {reads.size:,} reads. If the tool leaves out "
             "unmapped reads, define it with 'omits_unmapped: true'"
         )
+    tags = with_real_names(recorded.records.tags, index.real_names)
+    return recorded._replace(records=recorded.records._replace(tags=tags))
 
 
 @kernel

@@ -8,8 +8,10 @@ from alignbench_core.formats.contig_names import Contigs
 from alignbench_core.formats.fastx import write_fasta
 from alignbench_core.runtime.cache import Stored
 from alignbench_core.runtime.processes import run_program
+from alignbench_core.sequences.reads import Names
 from alignbench_core.sequences.reference import Reference
 from aligners.external.definition import Command
+from aligners.external.plain_names import with_plain_names
 from aligners.indexes.base import IndexSpec
 
 REFERENCE_FILE = "reference.fa"
@@ -17,29 +19,24 @@ REFERENCE_FILE = "reference.fa"
 
 @dataclass(frozen=True)
 class PlainFasta(IndexSpec[Path]):
-    """The reference under plain names, because tools cut, parse or refuse others."""
+    """The reference under plain names."""
 
     kind = "fasta"
 
     def build(self, reference: Reference, folder: Path) -> None:
         with (folder / REFERENCE_FILE).open("wb") as file:
-            write_fasta(file, _renamed(reference))
+            write_fasta(file, with_plain_names(reference))
 
     def load(self, reference: Reference, folder: Path) -> Path:
         return folder / REFERENCE_FILE
-
-
-def _renamed(reference: Reference) -> Reference:
-    names = tuple(f"contig{number + 1}" for number in range(len(reference.names)))
-    return Reference(names, reference.genome)
 
 
 class ToolIndex(NamedTuple):
     """The files that a tool aligns against, and the reference as it knows it."""
 
     files: list[Path]
-    reference: Reference
     contigs: Contigs
+    real_names: Names
 
 
 @dataclass(frozen=True)
@@ -65,9 +62,10 @@ class ToolIndexSpec(IndexSpec[ToolIndex]):
         link.unlink(missing_ok=True)
 
     def load(self, reference: Reference, folder: Path) -> ToolIndex:
-        renamed = _renamed(reference)
         files = [_fasta(reference), *folder.absolute().iterdir()]
-        return ToolIndex(files, renamed, Contigs(renamed))
+        return ToolIndex(
+            files, Contigs(with_plain_names(reference)), Names.from_strings(reference.names)
+        )
 
 
 def _fasta(reference: Reference) -> Path:

@@ -10,14 +10,16 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+from alignbench_core.formats.sam.records import Recorded
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.hashes import digest, source_digest
 from alignbench_core.runtime.processes import Finished, ProgramFailure, run_program
 from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.reads import ReadBatch
+from alignbench_core.sequences.reference import Reference
 from aligners.base import Aligner, Cost
 from aligners.external.definition import ToolDefinition, ToolParams
-from aligners.external.exchange import neutral_names, read_alignments, write_reads
+from aligners.external.exchange import neutral_names, read_output, write_reads
 from aligners.external.index import REFERENCE_FILE, ToolIndex, ToolIndexSpec
 from aligners.external.installation import Installation
 
@@ -86,6 +88,17 @@ class Tool(Aligner[ToolParams]):
     def measure(
         self, index: ToolIndex, reads: ReadBatch, params: ToolParams, paired: bool
     ) -> tuple[Alignments, Cost]:
+        recorded, cost = self.timed_records(index.contigs.reference, index, reads, params, paired)
+        return recorded.alignments, cost
+
+    def timed_records(
+        self,
+        reference: Reference,
+        index: ToolIndex,
+        reads: ReadBatch,
+        params: ToolParams,
+        paired: bool,
+    ) -> tuple[Recorded, Cost]:
         """Raises ProgramFailure. A tool without `align_pairs` takes mates as single reads."""
         step = self._step(paired)
         if lost := self.definition.lost_options(step, params):
@@ -101,7 +114,7 @@ class Tool(Aligner[ToolParams]):
             runs = self._run_step(step, params, folder)
             try:
                 output = folder / files["output"]
-                found = read_alignments(output, self.definition, index, names, reads, paired)
+                found = read_output(output, self.definition, index, names, reads, paired)
             except InputError as error:
                 cause = str(error).replace(scratch + os.sep, "")
                 stderr = "".join(run.stderr for run in runs)

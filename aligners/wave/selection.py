@@ -10,9 +10,10 @@ import math
 from alignbench_core.runtime.jit import Array, Ints, Record, helper, inline
 from alignbench_core.runtime.sort import item_of
 from alignbench_core.sequences.alignments import PRIMARY, SECONDARY, SUPPLEMENTARY, Sink, emit
+from alignbench_core.sequences.cigar import aligned_part
 from alignbench_core.sequences.reference import Genome
 from alignbench_core.sequences.split_reads import competes, span_of
-from aligners.dp.waves import DIFFERENCE_COST, to_cigar
+from aligners.dp.waves import DIFFERENCE_COST
 from aligners.mapq import MAX_MAPQ
 from aligners.wave.bridges import covers
 from aligners.wave.parameters import Settings
@@ -50,7 +51,7 @@ def report(
                 piece.reverse,
                 piece.start,
                 piece.read_start,
-                script[: to_cigar(script)],
+                script[: aligned_part(script, script)],
                 float(piece.score),
                 mapq,
                 kind,

@@ -87,7 +87,7 @@ def align(
     aligner: AlignerName,
     reference: ReferenceName,
     reads: Annotated[
-        Path, Argument(metavar="READS", help="FASTQ, FASTA or unaligned BAM; - for standard input.")
+        Path, Argument(metavar="READS", help="FASTQ, FASTA, BAM or CRAM; - for standard input.")
     ],
     mates: Annotated[Path | None, Argument(metavar="[MATES]", help="For pairs.")] = None,
     assignments: Assignments = None,
@@ -107,7 +107,7 @@ def align(
     chosen, params = _setting(aligner, assignments)
     _protect(output, Path(reference), reads, mates)
     opened = open_reference(reference).reference
-    batches = read_batches(reads, mates, interleaved, quality_offset)
+    batches = read_batches(reads, mates, interleaved, quality_offset, opened)
     paired = interleaved or mates is not None
     align_stream(chosen, params, opened, batches, str(reads), paired, output, format, jobs)
 
@@ -115,14 +115,14 @@ def align(
 @app.command()
 def evaluate(
     alignments: Annotated[
-        Path, Argument(metavar="ALIGNMENTS", help="SAM, BAM or PAF, in any order.")
+        Path, Argument(metavar="ALIGNMENTS", help="SAM, BAM, CRAM or PAF, in any order.")
     ],
     reference: Annotated[str, Option(metavar="REFERENCE", help="A FASTA file, or ecoli.")],
     truth: Annotated[
         Path | None,
         Option(
             metavar="FILE",
-            help="SAM, BAM, PAF, MAF, ART's .aln, or reads with the truth in their names.  "
+            help="SAM, BAM, CRAM, PAF, MAF, ART's .aln, or reads with the truth in their names.  "
             "[default: the names in ALIGNMENTS]",
         ),
     ] = None,

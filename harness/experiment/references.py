@@ -42,7 +42,7 @@ def open_reference(name: str, folder: Path = Path()) -> CachedReference:
         recipe = [file_digest(path), source_digest(read_reference.__module__)]
     except OSError as error:
         raise InputError(f"{path}: cannot read: {error.strerror}") from None
-    return _remembered(name, recipe, lambda: read_reference(path))
+    return _remembered(name, recipe, lambda: read_reference(path), path.absolute())
 
 
 def reference_of(value: Any, seed: int, document: Document, folder: Path) -> CachedReference:
@@ -60,7 +60,9 @@ def reference_of(value: Any, seed: int, document: Document, folder: Path) -> Cac
     return _remembered("synthetic", recipe, lambda: synthesize(made.synthetic, made.seed))
 
 
-def _remembered(name: str, recipe: Any, make: Callable[[], Reference]) -> CachedReference:
+def _remembered(
+    name: str, recipe: Any, make: Callable[[], Reference], source: Path | None = None
+) -> CachedReference:
     """The reference that `make` gave for this recipe before, if the cache still has it whole."""
     pointer = cache_folder() / "references" / f"{digest(recipe)}.digest"
     folder = Reference.cached(pointer.read_text("ascii", "replace")) if pointer.is_file() else None
@@ -68,4 +70,4 @@ def _remembered(name: str, recipe: Any, make: Callable[[], Reference]) -> Cached
         reference = make()
         folder = reference.to_cache()
         write_text(pointer, reference.digest)
-    return CachedReference(name, Reference.from_cache(folder), folder)
+    return CachedReference(name, Reference.from_cache(folder, source), folder)

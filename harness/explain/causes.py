@@ -45,7 +45,7 @@ def errors_of(reference: Reference, batch: Batch, read: int) -> Errors:
     start = origin["read_start"]
     if origin["reverse"]:
         columns, start = columns[::-1], len(bases) - origin["read_end"]
-    on_read = np.frombuffer(columns.replace("D", "").encode(), np.uint8)
+    on_read = np.frombuffer(columns.replace("D", "").replace("N", "").encode(), np.uint8)
     positions = start + np.flatnonzero(on_read == ord("X"))
     return Errors(columns, positions, qualities[positions])
 
@@ -78,7 +78,7 @@ def _gap_bases_before(columns: str, length: int) -> int:
     for column in columns:
         if length <= 0:
             break
-        gap_bases, length = gap_bases + (column in "ID"), length - (column != "D")
+        gap_bases, length = gap_bases + (column in "ID"), length - (column not in "DN")
     return gap_bases
 
 

@@ -40,7 +40,7 @@ def align_stream(
     )
     index = aligner.index(params).load(reference, build_index(aligner, params, reference).folder)
 
-    def align(records: Records) -> memoryview:
+    def align(records: Records) -> memoryview | bytes:
         if refusal := aligner.refusal(params, records.reads.longest, len(reference.genome.bases)):
             name = records.names.at(int(records.reads.lengths.argmax()))
             raise InputError(f"{source}, read '{name}': {refusal}")

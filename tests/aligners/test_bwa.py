@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 from alignbench_core.runtime.errors import InputError
-from alignbench_core.sequences.alignments import edits
 from alignbench_core.sequences.reference import Reference
 from aligners.bwa import Bwa, BwaParams
 from aligners.bwa.trace import FOUND, Trace
@@ -19,7 +18,7 @@ from tests.aligners.fm_cases import (
     strands,
     write_inputs,
 )
-from tests.support import align_strings, need, random_dna, replay_all
+from tests.support import align_strings, edits, need, random_dna, replay_all
 
 EXAMPLE = "TTGAAGAAGCAGGCTGCCATGTTGCAAGCTGCCTCATGGAGGGGATCAGCTGCGAGGAGCTAAGAGCCCC"
 SETTINGS = [

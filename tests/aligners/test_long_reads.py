@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 
 from alignbench_core.sequences import alphabet
-from alignbench_core.sequences.alignments import PRIMARY, SEEDED, SUPPLEMENTARY, edits
+from alignbench_core.sequences.alignments import PRIMARY, SEEDED, SUPPLEMENTARY
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Reference
 from aligners.blasr import Blasr
 from aligners.blast import Blast
 from aligners.wave import Wave
 from tests.simulators.helpers import letters, random_reference, simulate
-from tests.support import align_strings, random_dna, replay_all, reverse_complement
+from tests.support import align_strings, edits, random_dna, replay_all, reverse_complement
 
 BOTH = pytest.mark.parametrize("aligner", [Wave(), Blasr()], ids=lambda one: one.name)
 REFERENCE = random_reference(60_000, 20_000)

@@ -6,11 +6,11 @@ from hypothesis import strategies as st
 
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.sequences import alphabet
-from alignbench_core.sequences.alignments import PRIMARY, edits
+from alignbench_core.sequences.alignments import PRIMARY
 from alignbench_core.sequences.reference import Reference
 from simulators.samples import SampleGenome, sample_of
 from tests.simulators.helpers import error_rates, random_reference, shape, simulate
-from tests.support import random_dna, replay_all, reverse_complement
+from tests.support import edits, random_dna, replay_all, reverse_complement
 
 REFERENCE = random_reference(3000)
 GENOME = alphabet.decode(REFERENCE.genome.bases)

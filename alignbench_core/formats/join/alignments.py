@@ -23,7 +23,6 @@ from alignbench_core.formats.join.sources import (
 )
 from alignbench_core.formats.join.streams import Matching
 from alignbench_core.formats.join.truth import TruthReader, reads_of, with_reads
-from alignbench_core.formats.read_files import bam_as_fastq
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.files import STANDARD_STREAM
 from alignbench_core.runtime.jit import Array, Ints
@@ -71,7 +70,8 @@ class Join:
             raise InputError("only one of the files can be standard input")
         self.remarks, contigs = [], Contigs(reference)
         truth, in_names, self.paired = self._open_truth(truth_path, reads_path, mates_path, contigs)
-        opened, needs_bases = open_placements(alignments_path), not (truth and truth.has_bases)
+        opened = open_placements(alignments_path, reference)
+        needs_bases = not (truth and truth.has_bases)
         self._found = require_records(placement_source([opened], contigs, needs_bases, True))
         self._own_names, self._leaders = truth is None, truth or self._found
         if truth is None:  # only SAM is sure to list both mates
@@ -85,11 +85,11 @@ class Join:
         self, path: Path | None, reads_path: Path | None, mates_path: Path | None, contigs: Contigs
     ) -> tuple[Source | None, bool, bool]:
         """The reads that exist, whether their truth is in their names, and whether they pair."""
-        opened = open_placements(path) if path else None
+        opened = open_placements(path, contigs.reference) if path else None
         if opened and opened[1] == READS:
             reads, opened = read_source(opened[0], mates_path), None
         elif reads_path:
-            reads = read_source(open_content(reads_path, bam_as_fastq), mates_path)
+            reads = read_source(open_content(reads_path, contigs.reference), mates_path)
         elif mates_path:
             raise InputError(f"{mates_path}: mates were given without their reads")
         elif opened:

@@ -46,6 +46,12 @@ class Assembler:
 
         Edit counts are -1 where the CIGAR or the bases are unknown.
         """
+        return self.assemble_with_origins(side, reads, known)[0]
+
+    def assemble_with_origins(
+        self, side: Side, reads: ReadBatch, known: Array
+    ) -> tuple[Alignments, Ints]:
+        """The same, and for each row the number of the entry that it came from."""
         entries = side.entries
         order = side.reads.argsort(kind="stable")
         firsts = offsets_of(np.bincount(side.reads, minlength=reads.size))
@@ -68,7 +74,8 @@ class Assembler:
         self._bad_cigars += _measure(
             rows, origins, entries.rows, *entries.cigars, reads, known, self._genome, oriented
         )
-        return Alignments(rows, entries.cigars[0], notes, np.zeros(reads.size, np.int64))
+        work = np.zeros(reads.size, np.int64)
+        return Alignments(rows, entries.cigars[0], notes, work), origins[:count]
 
     @property
     def remarks(self) -> list[str]:

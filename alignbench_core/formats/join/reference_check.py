@@ -4,7 +4,7 @@ from pathlib import Path
 
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.jit import Array, Record
-from alignbench_core.sequences.alignments import Alignments
+from alignbench_core.sequences.alignments import Alignments, aligned_bases
 from alignbench_core.sequences.alphabet import reverse_complement
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Reference
@@ -33,7 +33,7 @@ class FitCheck:
         """Raises InputError once there is evidence enough."""
         rows = alignments.rows
         measured = rows["mismatches"] >= 0
-        self._columns += int((rows["end"] - rows["start"] - rows["deletions"])[measured].sum())
+        self._columns += int(aligned_bases(rows)[measured].sum())
         self._mismatches += int(rows["mismatches"][measured].sum())
         for number in (~measured & known[rows["read"]]).nonzero()[0][
             : _SAMPLED_ROWS - self._sampled

@@ -9,6 +9,7 @@ import numpy as np
 
 from alignbench_core.formats import gapped, read_files
 from alignbench_core.formats.aln import parse_aln
+from alignbench_core.formats.bam.reader import read_bam
 from alignbench_core.formats.content import Content, open_content
 from alignbench_core.formats.contig_names import Contigs, shown
 from alignbench_core.formats.entries import CANDIDATE, NOWHERE, Entries
@@ -16,10 +17,13 @@ from alignbench_core.formats.fastx import Records
 from alignbench_core.formats.m5 import parse_m5
 from alignbench_core.formats.maf import parse_maf
 from alignbench_core.formats.paf.reader import read_paf
-from alignbench_core.formats.sam.reader import bam_as_sam, read_sam
+from alignbench_core.formats.sam.block import SamBlock
+from alignbench_core.formats.sam.header import Header
+from alignbench_core.formats.sam.reader import read_sam
 from alignbench_core.formats.text import PHRED_ZERO
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.sequences.alignments import PRIMARY
+from alignbench_core.sequences.reference import Reference
 
 READS = "FASTA or FASTQ"
 _DIALECTS = {"MAF": parse_maf, "ALN": parse_aln, "M5": parse_m5}
@@ -70,9 +74,9 @@ def _numbered(blocks: Iterator[Entries]) -> Iterator[Entries]:
             yield entries
 
 
-def open_placements(path: Path) -> tuple[Content, str]:
+def open_placements(path: Path, reference: Reference | None = None) -> tuple[Content, str]:
     """Open a file of truth or alignments, and name its format. That is "" for a blank file."""
-    content = open_content(path, bam_as_sam)
+    content = open_content(path, reference)
     line = content.start.lstrip().partition(b"\n")[0]
     if content.is_bam or not line:
         return content, "SAM" if content.is_bam else ""
@@ -80,7 +84,7 @@ def open_placements(path: Path) -> tuple[Content, str]:
         if re.match(pattern, line):
             return content, format
     raise InputError(
-        f"{path}: not SAM, BAM, PAF, MAF, ART .aln, blasr -m 5, FASTA or FASTQ; "
+        f"{path}: not SAM, BAM, CRAM, PAF, MAF, ART .aln, blasr -m 5, FASTA or FASTQ; "
         f"it begins {shown(line)}"
     )
 
@@ -91,7 +95,10 @@ def placement_source(
     with_bases: bool,
     whole_reference: bool = False,
 ) -> Source:
-    """The entries of open files, one after another. The last two arguments are `read_sam`'s."""
+    """The entries of open files, one after another.
+
+    With `whole_reference`, a SAM header that lists contigs must list them all.
+    """
 
     def entries(content: Content, format: str) -> Iterator[Entries]:
         if format == READS:
@@ -100,10 +107,20 @@ def placement_source(
             return gapped.read_gapped(content, contigs, _DIALECTS[format])
         if format == "PAF":
             return read_paf(content, contigs)
-        return read_sam(content, contigs, with_bases, whole_reference)
+        blocks = sam_blocks(content, Header(content.path, contigs, whole_reference), with_bases)
+        return (block.entries(contigs.lengths) for block in blocks)
 
     blocks = chain.from_iterable(entries(*file) for file in files)
     return Source(files[0][0].path, files[0][1], blocks)
+
+
+def sam_blocks(
+    content: Content, header: Header, with_bases: bool, all_tags: bool = False
+) -> Iterator[SamBlock]:
+    """The records of SAM, BAM or CRAM."""
+    if content.is_bam:
+        return read_bam(content, header, with_bases)
+    return read_sam(content, header, with_bases, all_tags)
 
 
 def read_source(content: Content, mates: Path | None) -> Source:

@@ -6,18 +6,23 @@ other lines are candidates. They are ranked as minimap2 ranks them: by `ms`, or 
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
 
 from alignbench_core.formats import columns
-from alignbench_core.formats.columns import OK, Parsed, Table, begins, count_in, field, tag_number
+from alignbench_core.formats.columns import OK, Table, begins, count_in, field
 from alignbench_core.formats.content import Content
 from alignbench_core.formats.contig_names import Contigs, ContigTable, find_contig
-from alignbench_core.formats.entries import CANDIDATE, NOWHERE, UNKNOWN, Entries
+from alignbench_core.formats.entries import CANDIDATE, ENTRY, NOWHERE, UNKNOWN, Entries
 from alignbench_core.formats.paf.writer import CIGAR_TAG, SECONDARY_TAG
-from alignbench_core.formats.sam.writer import SCORE_TAG
-from alignbench_core.formats.text import ascii_array
-from alignbench_core.runtime.jit import inline, kernel
+from alignbench_core.formats.sam.tag_text import parse_signed
+from alignbench_core.formats.text import ascii_array, put_text
+from alignbench_core.runtime.jit import Array, Ints, inline, kernel
+from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alignments import PRIMARY, SECONDARY, UNKNOWN_MAPQ
-from alignbench_core.sequences.reads import MAX_READ_LENGTH
+from alignbench_core.sequences.cigar import Cigar, aligned_part, summarize
+from alignbench_core.sequences.reads import MAX_READ_LENGTH, Names
 
 (
     _READ_LENGTH, _READ_START, _READ_END, _STRAND, _CONTIG, _CONTIG_LENGTH, _START, _END, _MATCHES,
@@ -25,19 +30,42 @@ from alignbench_core.sequences.reads import MAX_READ_LENGTH
 ) = range(1, 13)  # fmt: skip
 _NUMBERS = (_READ_START, _READ_END, _CONTIG_LENGTH, _START, _END, _MATCHES, _MAPQ)
 _FORWARD, _REVERSE = b"+-"
-_SCORE_TAGS = ascii_array("s1:i:"), SCORE_TAG, ascii_array("ms:i:")
+_SCORE_TAGS = ascii_array("s1:i:"), ascii_array("AS:i:"), ascii_array("ms:i:")
 _SECONDARY_INVERSION_TAG = ascii_array("tp:A:i")
+
+
+class _Parsed(NamedTuple):
+    """Room for a block's entries."""
+
+    rows: Array
+    names: Names
+    cigars: Cigar
+    cigar_offsets: Ints
 
 
 def read_paf(content: Content, contigs: Contigs) -> Iterator[Entries]:
     """The lines."""
-    return columns.parse_blocks(
-        content, contigs, lambda _, table, out: _parse(table, contigs.table, out)
-    )
+
+    def parse(text: bytes, table: Table) -> tuple[Entries, int, int]:
+        most = len(table.lines)
+        name_offsets, cigar_offsets, no_reads = np.zeros((3, most), np.int64)
+        names = Names(np.empty(len(text), np.uint8), name_offsets)
+        elements = np.empty(len(text) // 2, np.uint32)
+        out = _Parsed(np.zeros(most, ENTRY), names, elements, cigar_offsets)
+        count, problem, at = _parse(table, contigs.table, out)
+        entries = Entries.named(
+            out.rows[:count],
+            Names(*ragged.part(*names, 0, count)),
+            ragged.part(elements, cigar_offsets, 0, count),
+            Entries.none().reads._replace(offsets=no_reads[: count + 1]),
+        )
+        return entries, problem, at
+
+    return columns.parse_blocks(content, contigs, parse)
 
 
 @kernel
-def _parse(table: Table, contigs: ContigTable, out: Parsed) -> tuple[int, int, int]:
+def _parse(table: Table, contigs: ContigTable, out: _Parsed) -> tuple[int, int, int]:
     count = 0
     for line in range(len(table.lines) - 1):
         if not columns.is_blank(table, line):
@@ -53,12 +81,15 @@ def _parse(table: Table, contigs: ContigTable, out: Parsed) -> tuple[int, int, i
 
 @inline
 def _parse_columns(
-    table: Table, first: int, end: int, contigs: ContigTable, out: Parsed, entry: int
+    table: Table, first: int, end: int, contigs: ContigTable, out: _Parsed, entry: int
 ) -> tuple[int, int]:
     if end - first < _TAGS:
         return columns.TOO_FEW, end - 1
-    if not columns.begin_entry(table, first, out, entry):
+    name = field(table, first)
+    if len(name) == 0:
         return columns.NO_NAME, first
+    out.names.offsets[entry + 1] = put_text(out.names.text, out.names.offsets[entry], name)
+    out.cigar_offsets[entry + 1] = out.cigar_offsets[entry]
     row, strand = out.rows[entry], field(table, first + _STRAND)
     length = count_in(table, first + _READ_LENGTH)
     if not 0 <= length <= MAX_READ_LENGTH:
@@ -93,20 +124,22 @@ def _parse_columns(
 
 
 @inline
-def _parse_tags(table: Table, first: int, end: int, out: Parsed, entry: int) -> tuple[int, int]:
+def _parse_tags(table: Table, first: int, end: int, out: _Parsed, entry: int) -> tuple[int, int]:
     row, score_rank = out.rows[entry], -1
     for number in range(first, end):
         tag = field(table, number)
         for rank, prefix in enumerate(_SCORE_TAGS):
             if rank > score_rank and begins(tag, prefix):
-                row.score, score_rank = tag_number(tag), rank
+                row.score, score_rank = parse_signed(tag[len(prefix) :])[1], rank
         if begins(tag, SECONDARY_TAG) or begins(tag, _SECONDARY_INVERSION_TAG):
             row.kind = SECONDARY
         elif begins(tag, CIGAR_TAG):
-            start = out.cigar_offsets[entry]
-            cigar = columns.parse_cigar(tag[len(CIGAR_TAG) :], out.cigars[start:])
-            spans = cigar.span, cigar.read_end - cigar.read_start
-            if cigar.elements < 0 or spans != (row.end - row.start, row.read_end - row.read_start):
+            room = out.cigars[out.cigar_offsets[entry] :]
+            cigar = room[: max(0, columns.parse_cigar(tag[len(CIGAR_TAG) :], room))]
+            summary = summarize(cigar)
+            spans = summary.span, summary.read_end - summary.read_start
+            if not summary.valid or spans != (row.end - row.start, row.read_end - row.read_start):
                 return columns.NOT_A_CIGAR, number
-            out.cigar_offsets[entry + 1], row.claimed = start + cigar.elements, cigar.claimed
+            out.cigar_offsets[entry + 1] = out.cigar_offsets[entry] + aligned_part(cigar, cigar)
+            row.claimed = summary.claimed
     return OK, 0

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from alignbench_core.formats.sam.records import put_row_tags
+from alignbench_core.formats.sam.tag_text import format_tags
 from alignbench_core.formats.sam.writer import (
     ELEMENT_BYTES,
     put_cigar,
     put_field,
     put_number,
-    put_tags,
 )
 from alignbench_core.formats.text import NEWLINE, TAB, ascii_array, put_byte, put_text
 from alignbench_core.runtime.jit import Bytes, Ints, Record, inline, kernel, wide
@@ -34,13 +35,20 @@ class PafWriter:
         text = np.diff(names.offsets)[rows["read"]].sum() + self._name_lengths[rows["contig"]].sum()
         numbers = _FIXED_FIELD_BYTES * len(rows) + ELEMENT_BYTES * len(alignments.cigars)
         out = np.empty(text + numbers, np.uint8)
-        end = _format(self._contigs, self._lengths, names, alignments, self._paired, out)
+        tags = np.empty(_FIXED_FIELD_BYTES, np.uint8)
+        end = _format(self._contigs, self._lengths, names, alignments, self._paired, tags, out)
         return out[:end].data
 
 
 @kernel
 def _format(
-    contigs: Names, lengths: Ints, names: Names, alignments: Alignments, paired: bool, out: Bytes
+    contigs: Names,
+    lengths: Ints,
+    names: Names,
+    alignments: Alignments,
+    paired: bool,
+    tags: Bytes,
+    out: Bytes,
 ) -> int:
     at = 0
     for row in alignments.rows:
@@ -56,7 +64,7 @@ def _format(
         for number in (lengths[row.contig], row.start, row.end, *_size(row), wide(row.mapq)):
             at = put_number(out, at, number)
         at = put_field(out, at, SECONDARY_TAG if row.kind == SECONDARY else PRIMARY_TAG)
-        at = put_tags(out, at, row)
+        at = format_tags(out, at, tags[: put_row_tags(tags, wide(0), row)])
         if row.cigar_start < row.cigar_end:
             at = put_field(out, at, CIGAR_TAG)
             at = put_cigar(out, at, alignments.cigars[row.cigar_start : row.cigar_end])
@@ -70,4 +78,4 @@ def _size(row: Record) -> tuple[int, int]:
     span, read_span = row.end - row.start, wide(row.read_end - row.read_start)
     if row.mismatches < 0:
         return min(span, read_span), max(span, read_span)
-    return span - row.deletions - row.mismatches, span + row.insertions
+    return read_span - row.insertions - row.mismatches, read_span + row.deletions

@@ -1,220 +1,177 @@
-"""SAM, parsed a block at a time in compiled code. BAM arrives here as text.
+"""SAM, parsed a block at a time in compiled code.
 
-Unlike htslib it goes on past a CIGAR that disagrees with its read, as many of ART's do: such a
-record keeps its position and strand, and is noted as `BAD_CIGAR`. NM is never read.
+What decides a placement must be right. Mate fields, the place of an unmapped record and tags are
+kept if they can be read, and are otherwise left out.
 """
 
-import re
 from collections.abc import Iterator
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from alignbench_core.formats import columns
-from alignbench_core.formats.columns import (
-    OK,
-    Parsed,
-    Table,
-    begins,
-    count_in,
-    field,
-    is_absent,
-    parse_cigar,
-)
+from alignbench_core.formats.columns import OK, Table, count_in, field, is_absent, parse_cigar
 from alignbench_core.formats.content import Content
-from alignbench_core.formats.contig_names import (
-    ANOTHER_REFERENCE,
-    Contigs,
-    ContigTable,
-    find_contig,
-)
-from alignbench_core.formats.entries import BAD_CIGAR, NOWHERE, UNKNOWN, Entries
-from alignbench_core.formats.sam.writer import (
-    FIRST_FLAG,
-    GAVE_UP_TAG,
-    LAST_FLAG,
-    NO_CIGAR_TAG,
-    PAIRED_FLAG,
+from alignbench_core.formats.contig_names import ContigTable, find_contig
+from alignbench_core.formats.entries import NOWHERE, UNKNOWN
+from alignbench_core.formats.sam import tags
+from alignbench_core.formats.sam.block import SamBlock, adopt_long_cigar
+from alignbench_core.formats.sam.header import Header
+from alignbench_core.formats.sam.records import (
+    LONG_CIGAR_KEY,
+    NOTE_KEY,
     REVERSE_FLAG,
-    SCORE_TAG,
-    SECONDARY_FLAG,
-    SUPPLEMENTARY_FLAG,
+    SCORE_KEY,
     UNMAPPED_FLAG,
+    kind_of,
 )
-from alignbench_core.formats.text import PHRED_ZERO, find
-from alignbench_core.runtime.errors import InputError
+from alignbench_core.formats.sam.tag_text import parse_signed, parse_tag
+from alignbench_core.formats.text import PHRED_ZERO, find, put_text
 from alignbench_core.runtime.jit import Bytes, Record, helper, inline, kernel
-from alignbench_core.sequences.alignments import (
-    GAVE_UP,
-    PRIMARY,
-    SECONDARY,
-    SUPPLEMENTARY,
-    UNKNOWN_MAPQ,
-)
+from alignbench_core.sequences import ragged
+from alignbench_core.sequences.alignments import PRIMARY, SECONDARY, UNKNOWN_MAPQ
 from alignbench_core.sequences.alphabet import CODES, N, complement
+from alignbench_core.sequences.cigar import summarize
 from alignbench_core.sequences.reads import ASSUMED_QUALITY, MAX_QUALITY, MAX_READ_LENGTH
 
-_FLAG, _CONTIG, _POSITION, _MAPQ, _CIGAR, _BASES, _QUALITIES, _TAGS = 1, 2, 3, 4, 5, 9, 10, 11
-_HEADER_MARK, _AS_REFERENCE = b"@="
+(
+    _FLAG, _CONTIG, _POSITION, _MAPQ, _CIGAR, _NEXT_CONTIG, _NEXT_POSITION, _TEMPLATE_LENGTH,
+    _BASES, _QUALITIES, _TAGS,
+) = range(1, 12)  # fmt: skip
+_HEADER_MARK, _SAME = b"@="
 _LARGEST_FLAG = 0xFFFF
-_CONTIG_LINE = re.compile(rb"^@SQ(?=.*\tSN:([^\t\n]*))(?=.*\tLN:(\d{1,18}))", re.MULTILINE)
-_LISTS_ONLY_HIT_CONTIGS = re.compile(rb"^@PG.*\tPN:blastn", re.MULTILINE)
-
-
-def bam_as_sam(path: Path, bam: Any) -> Iterator[str]:
-    """A BAM file's header and records."""
-    yield str(bam.header)
-    for record in bam:
-        yield record.to_string() + "\n"
+_MEANINGFUL_KEYS = (SCORE_KEY, NOTE_KEY, LONG_CIGAR_KEY)
 
 
 def read_sam(
-    content: Content, contigs: Contigs, with_bases: bool, whole_reference: bool
-) -> Iterator[Entries]:
-    """The records. With `whole_reference`, a header that lists contigs must list them all."""
-    listed: set[int] = set()
+    content: Content, header: Header, with_bases: bool, all_tags: bool
+) -> Iterator[SamBlock]:
+    """The records. Without `all_tags` they keep only the tags that bear on a placement."""
 
-    def parse(block: bytes, table: Table, out: Parsed) -> tuple[int, int, int]:
-        nonlocal whole_reference
-        count, problem, at, header_end = _parse(table, contigs.table, with_bases, out)
-        header = block[:header_end]
-        try:
-            listed.update(contigs.find(name, int(n)) for name, n in _CONTIG_LINE.findall(header))
-        except ValueError as error:
-            raise InputError(f"{content.path}, header: {error}") from None
-        whole_reference &= not _LISTS_ONLY_HIT_CONTIGS.search(header)
-        if count and whole_reference and 0 < len(listed) < len(contigs.names):
-            absent = next(name for i, name in enumerate(contigs.names) if i not in listed)
-            raise InputError(
-                f"{content.path}: the header lacks the reference's contig '{absent}'; "
-                + ANOTHER_REFERENCE
-            )
-        return count, problem, at
+    def parse(text: bytes, table: Table) -> tuple[SamBlock, int, int]:
+        out = SamBlock.room(len(table.lines), len(text))
+        count, problem, at, header_end = _parse(
+            table, header.contigs.table, with_bases, all_tags, out
+        )
+        header.add_text(text[:header_end])
+        if count:
+            header.finish()
+        return out.first(count), problem, at
 
-    return columns.parse_blocks(content, contigs, parse)
+    return columns.parse_blocks(content, header.contigs, parse)
 
 
 @kernel
 def _parse(
-    table: Table, contigs: ContigTable, with_bases: bool, out: Parsed
+    table: Table, contigs: ContigTable, with_bases: bool, all_tags: bool, out: SamBlock
 ) -> tuple[int, int, int, int]:
-    """Returns the entries made, the problem met, its field, and where the last header line ends."""
+    """Returns the records made, the problem met, its field, and where the last header line ends."""
     count = header_end = 0
     for line in range(len(table.lines) - 1):
         first, end = table.lines[line], table.lines[line + 1]
         if table.text[table.edges[first] + 1] == _HEADER_MARK:
             header_end = table.edges[end]
         elif not columns.is_blank(table, line):
-            problem, at = _parse_record(table, first, end, contigs, with_bases, out, count)
+            if end - first < _TAGS:
+                return count, columns.TOO_FEW, end - 1, header_end
+            problem, column = _parse_columns(table, first, contigs, out, count)
+            if problem == OK:
+                _parse_tags(table, first + _TAGS, end, all_tags, out, count)
+                problem, column = _parse_read(table, first, with_bases, out, count)
             if problem != OK:
-                return count, problem, at, header_end
+                return count, problem, first + column, header_end
             count += 1
     return count, OK, 0, header_end
 
 
 @inline
-def _parse_record(
-    table: Table,
-    first: int,
-    end: int,
-    contigs: ContigTable,
-    with_bases: bool,
-    out: Parsed,
-    entry: int,
+def _parse_columns(
+    table: Table, first: int, contigs: ContigTable, out: SamBlock, number: int
 ) -> tuple[int, int]:
-    if end - first < _TAGS:
-        return columns.TOO_FEW, end - 1
-    if not columns.begin_entry(table, first, out, entry):
-        return columns.NO_NAME, first
-    row, flag = out.rows[entry], count_in(table, first + _FLAG)
+    """QNAME to TLEN. Returns the problem met, and its column."""
+    name, record = field(table, first), out.records.rows[number]
+    if len(name) == 0:
+        return columns.NO_NAME, 0
+    out.names.offsets[number + 1] = put_text(out.names.text, out.names.offsets[number], name)
+    flag = count_in(table, first + _FLAG)
     if not 0 <= flag <= _LARGEST_FLAG:
-        return columns.NOT_A_NUMBER, first + _FLAG
-    _apply_flag(row, flag)
-    letters, qualities = field(table, first + _BASES), field(table, first + _QUALITIES)
-    length = UNKNOWN if is_absent(letters) else len(letters)
-    if length > MAX_READ_LENGTH:
-        return columns.TOO_LONG, first + _BASES
-    if not is_absent(qualities) and len(qualities) != length:
-        return columns.NOT_QUALITIES, first + _QUALITIES
-    row.contig, row.read_length, row.claimed = NOWHERE, length, UNKNOWN
-
+        return columns.NOT_A_NUMBER, _FLAG
+    contig = find_contig(contigs, field(table, first + _CONTIG))
+    position, mapq = count_in(table, first + _POSITION), count_in(table, first + _MAPQ)
+    text, (elements, offsets) = field(table, first + _CIGAR), out.records.cigars
+    count = 0 if is_absent(text) else parse_cigar(text, elements[offsets[number] :])
     if not flag & UNMAPPED_FLAG:
-        problem, at = _parse_placement(table, first, contigs, out, entry)
-        if problem != OK:
-            return problem, at
-    for number in range(first + _TAGS, end):
-        tag = field(table, number)
-        if begins(tag, SCORE_TAG):
-            row.score = columns.tag_number(tag)
-        elif begins(tag, GAVE_UP_TAG):
-            row.notes |= GAVE_UP
-        elif begins(tag, NO_CIGAR_TAG):
-            out.cigar_offsets[entry + 1] = out.cigar_offsets[entry]
-
-    if with_bases and length == row.read_length > 0 and row.kind == PRIMARY:
-        start = out.reads.offsets[entry]
-        if _parse_bases(letters, row.reverse, out.reads.bases[start:]):
-            out.reads.offsets[entry + 1] = start + length
-        elif find(letters, 0, length, _AS_REFERENCE) == length:
-            return columns.NOT_BASES, first + _BASES
-        if not _parse_qualities(
-            qualities, row.reverse, out.reads.qualities[start : start + length]
-        ):
-            return columns.NOT_QUALITIES, first + _QUALITIES
+        if contig == NOWHERE:
+            return columns.NO_CONTIG, _CONTIG
+        if position < 0:
+            return columns.NOT_A_NUMBER, _POSITION
+        if not 0 < position <= contigs.lengths[contig]:
+            return columns.OUTSIDE, _POSITION
+        if not 0 <= mapq <= UNKNOWN_MAPQ:
+            return columns.NOT_A_NUMBER, _MAPQ
+        if count < 0:
+            return columns.NOT_A_CIGAR, _CIGAR
+    record.flag, record.contig, record.position = flag, contig, max(position, 0) - 1
+    record.mapq = mapq if 0 <= mapq <= UNKNOWN_MAPQ else 0
+    offsets[number + 1] = offsets[number] + max(count, 0)
+    _parse_mate(table, first, contigs, record)
     return OK, 0
 
 
 @inline
-def _apply_flag(row: Record, flag: int) -> None:
-    row.reverse = flag & REVERSE_FLAG != 0
-    row.kind = SUPPLEMENTARY if flag & SUPPLEMENTARY_FLAG else PRIMARY
-    if flag & SECONDARY_FLAG:
-        row.kind = SECONDARY
-    if flag & PAIRED_FLAG and bool(flag & FIRST_FLAG) != bool(flag & LAST_FLAG):
-        row.mate = 1 if flag & FIRST_FLAG else 2
+def _parse_mate(table: Table, first: int, contigs: ContigTable, record: Record) -> None:
+    name = field(table, first + _NEXT_CONTIG)
+    if len(name) == 1 and name[0] == _SAME:
+        record.next_contig = record.contig
+    else:
+        record.next_contig = NOWHERE if is_absent(name) else find_contig(contigs, name)
+    record.next_position = max(count_in(table, first + _NEXT_POSITION), 0) - 1
+    record.template_length = parse_signed(field(table, first + _TEMPLATE_LENGTH))[1]
 
 
 @inline
-def _parse_placement(
-    table: Table, first: int, contigs: ContigTable, out: Parsed, entry: int
-) -> tuple[int, int]:
-    row = out.rows[entry]
-    row.contig = find_contig(contigs, field(table, first + _CONTIG))
-    if row.contig == NOWHERE:
-        return columns.NO_CONTIG, first + _CONTIG
-    position, mapq = count_in(table, first + _POSITION), count_in(table, first + _MAPQ)
-    if position < 0:
-        return columns.NOT_A_NUMBER, first + _POSITION
-    if not 0 < position <= contigs.lengths[row.contig]:
-        return columns.OUTSIDE, first + _POSITION
-    if not 0 <= mapq <= UNKNOWN_MAPQ:
-        return columns.NOT_A_NUMBER, first + _MAPQ
-    row.start, row.mapq, row.end, row.read_end = position - 1, mapq, UNKNOWN, UNKNOWN
+def _parse_tags(
+    table: Table, first: int, end: int, all_tags: bool, out: SamBlock, number: int
+) -> None:
+    kept, offsets = out.records.tags
+    at = offsets[number]
+    for column in range(first, end):
+        text = field(table, column)
+        if len(text) > 1 and (all_tags or tags.load(text, 0, 2) in _MEANINGFUL_KEYS):
+            start, at = at, parse_tag(text, kept, at)
+            out.held[number].malformed_tags += at == start
+    offsets[number + 1] = at
+    adopt_long_cigar(out.records, number)
 
-    text = field(table, first + _CIGAR)
-    if is_absent(text):
-        return OK, 0
-    cigar = parse_cigar(text, out.cigars[out.cigar_offsets[entry] :])
-    if cigar.elements < 0:
-        return columns.NOT_A_CIGAR, first + _CIGAR
-    if cigar.read_length > MAX_READ_LENGTH:
-        return columns.TOO_LONG, first + _CIGAR
-    if row.read_length not in (UNKNOWN, cigar.read_length - cigar.hard_clipped):
-        row.notes |= BAD_CIGAR
-        if cigar.hard_clipped:
-            row.read_length = UNKNOWN
-        return OK, 0
-    row.read_length = cigar.read_length
-    if (
-        0 < cigar.span <= contigs.lengths[row.contig] - row.start
-        and cigar.read_end > cigar.read_start
-    ):
-        row.end, row.claimed = row.start + cigar.span, cigar.claimed
-        row.read_start, row.read_end = cigar.read_start, cigar.read_end
-        out.cigar_offsets[entry + 1] += cigar.elements
-    else:
-        row.notes |= BAD_CIGAR
+
+@inline
+def _parse_read(
+    table: Table, first: int, with_bases: bool, out: SamBlock, number: int
+) -> tuple[int, int]:
+    """SEQ and QUAL, and the CIGAR that they belong to. Returns a problem and its column."""
+    record, held, reads = out.records.rows[number], out.held[number], out.reads
+    letters, qualities = field(table, first + _BASES), field(table, first + _QUALITIES)
+    length = UNKNOWN if is_absent(letters) else len(letters)
+    if length > MAX_READ_LENGTH:
+        return columns.TOO_LONG, _BASES
+    if not is_absent(qualities) and len(qualities) != length:
+        return columns.NOT_QUALITIES, _QUALITIES
+    held.bases, held.qualities = length, not is_absent(qualities)
+    record.omits_bases = length == UNKNOWN and kind_of(record.flag) == SECONDARY
+    cigar = summarize(ragged.item(out.records.cigars, number))
+    if not record.flag & UNMAPPED_FLAG:
+        if not cigar.valid:
+            return columns.NOT_A_CIGAR, _CIGAR
+        if cigar.read_length > MAX_READ_LENGTH:
+            return columns.TOO_LONG, _CIGAR
+    start = reads.offsets[number + 1] = reads.offsets[number]
+    if with_bases and length > 0 and not cigar.hard_clipped and kind_of(record.flag) == PRIMARY:
+        reverse = record.flag & REVERSE_FLAG != 0
+        if _parse_bases(letters, reverse, reads.bases[start:]):
+            reads.offsets[number + 1] = start + length
+        elif find(letters, 0, length, _SAME) == length:
+            return columns.NOT_BASES, _BASES
+        if not _parse_qualities(qualities, reverse, reads.qualities[start : start + length]):
+            return columns.NOT_QUALITIES, _QUALITIES
     return OK, 0
 
 

@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from alignbench_core.formats.sam.header import SequenceDictionary
+from alignbench_core.formats.sam.records import NONE, REVERSE_FLAG, SamRecords
+from alignbench_core.formats.sam.tag_text import TEXT_BYTES, format_tags
 from alignbench_core.formats.text import (
     NEWLINE,
     TAB,
@@ -13,74 +16,74 @@ from alignbench_core.formats.text import (
     put_text,
 )
 from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, helper, inline, kernel, wide
-from alignbench_core.sequences.alignments import GAVE_UP, PRIMARY, Alignments
-from alignbench_core.sequences.cigar import OPERATIONS, Cigar, unpack
-from alignbench_core.sequences.reads import Names, ReadBatch, bases_of, name_of, qualities_of
-from alignbench_core.sequences.reference import Reference
+from alignbench_core.runtime.jit import Bytes, Record, helper, inline, kernel, wide
+from alignbench_core.sequences import ragged
+from alignbench_core.sequences.cigar import HARD_CLIP, OPERATIONS, Cigar, on_read, unpack
+from alignbench_core.sequences.reads import Names, ReadBatch, name_of
+from alignbench_core.sequences.split_reads import as_sequenced
 
-PAIRED_FLAG, PROPER_FLAG, UNMAPPED_FLAG, MATE_UNMAPPED_FLAG = 0x1, 0x2, 0x4, 0x8
-REVERSE_FLAG, MATE_REVERSE_FLAG, FIRST_FLAG, LAST_FLAG = 0x10, 0x20, 0x40, 0x80
-SECONDARY_FLAG, SUPPLEMENTARY_FLAG = 0x100, 0x800
-GAVE_UP_TAG = ascii_array("XU:Z:gave_up")
-NO_CIGAR_TAG = ascii_array("XU:Z:no_cigar")
-"""SAM demands a CIGAR. Where none is known, this tag marks one that only keeps both spans."""
-EDITS_TAG, SCORE_TAG = ascii_array("NM:i:"), ascii_array("AS:i:")
 ELEMENT_BYTES = 10
 
-_KIND_FLAGS = np.array([0, SECONDARY_FLAG, SUPPLEMENTARY_FLAG])
 _MAX_NAME_LENGTH = 254
-_FIXED_FIELD_BYTES = 200
+_FIXED_FIELD_BYTES = 100
 _OPERATIONS = ascii_array(OPERATIONS)
-_MATCH, _INSERTION, _DELETION, _CLIP, _ABSENT, _SAME, _HEADER_MARK = b"MIDS*=@"
-_NONE = -1
+_ABSENT, _SAME, _HEADER_MARK = b"*=@"
 
 
 class SamWriter:
-    """Formats alignments against one reference.
+    """Formats records against one reference."""
 
-    If `paired`, read `2 * i + 1` is the mate of read `2 * i`. A pair is proper when its mates
-    face each other on one contig within `max_fragment`.
-    """
+    ending = b""
 
-    def __init__(
-        self, reference: Reference, paired: bool = False, max_fragment: int = 1000
-    ) -> None:
-        self._reference, self._paired = reference, paired
-        self._max_fragment = min(max_fragment, len(reference.genome.bases))
-        self._contigs = Names.from_strings(reference.names)
+    def __init__(self, contigs: SequenceDictionary) -> None:
+        self._contigs = Names.from_strings(contigs.names)
         self._longest_contig = int(np.diff(self._contigs.offsets).max())
 
-    def header(self, description: str, version: str) -> bytes:
-        """The header, whose program line says what made the alignments."""
-        contigs = zip(self._reference.names, self._reference.lengths, strict=True)
-        lines = [
-            "@HD\tVN:1.6\tSO:unsorted\tGO:query",
-            *(f"@SQ\tSN:{name}\tLN:{length}" for name, length in contigs),
-            f"@PG\tID:alignbench\tPN:alignbench\tVN:{version}\tDS:{' '.join(description.split())}",
-        ]
-        return "\n".join([*lines, ""]).encode(errors="replace")
+    def header(self, text: bytes) -> bytes:
+        """The start of a file with this header."""
+        return text
 
     def records(
-        self, names: Names, reads: ReadBatch, alignments: Alignments, has_qualities: bool = True
+        self, names: Names, reads: ReadBatch, records: SamRecords, has_qualities: bool
     ) -> memoryview:
-        """A line for each alignment and for each unmapped read, in read order."""
-        if self._paired and reads.size % 2:
-            raise ValueError("a batch of pairs has an odd number of reads")
-        name_lengths = np.diff(names.offsets)
-        unfit = (name_lengths > _MAX_NAME_LENGTH) | (names.text[names.offsets[:-1]] == _HEADER_MARK)
-        if unfit.any():
-            raise InputError(
-                f"read '{names.at(int(unfit.argmax()))[:60]}': a name in SAM may not begin "
-                f"with '@' or be longer than {_MAX_NAME_LENGTH} bytes"
-            )
-        firsts = np.searchsorted(alignments.rows["read"], np.arange(reads.size + 1))
-        lines = np.maximum(1, np.diff(firsts))
-        line_bytes = name_lengths + 2 * (reads.lengths + self._longest_contig) + _FIXED_FIELD_BYTES
-        out = np.empty(lines @ line_bytes + ELEMENT_BYTES * len(alignments.cigars), np.uint8)
-        pairing = self._paired, self._max_fragment
-        end = _format(self._contigs, names, reads, alignments, firsts, has_qualities, *pairing, out)
-        return out[:end].data
+        """A line for each record, with the name, bases and qualities of its read."""
+        read_bytes = checked_name_lengths(names) + 2 * reads.lengths
+        size = read_bytes[records.rows["read"]].sum()
+        size += (2 * self._longest_contig + _FIXED_FIELD_BYTES) * len(records.rows)
+        size += ELEMENT_BYTES * len(records.cigars[0]) + TEXT_BYTES * len(records.tags[0])
+        out = np.empty(size, np.uint8)
+        return out[: _format(self._contigs, names, reads, records, has_qualities, out)].data
+
+
+def checked_name_lengths(names: Names) -> np.ndarray:
+    """The names' lengths. Raises InputError if SAM and BAM cannot hold one."""
+    lengths = np.diff(names.offsets)
+    unfit = (lengths > _MAX_NAME_LENGTH) | (names.text[names.offsets[:-1]] == _HEADER_MARK)
+    if unfit.any():
+        raise InputError(
+            f"read '{names.at(int(unfit.argmax()))[:60]}': a name in SAM may not begin "
+            f"with '@' or be longer than {_MAX_NAME_LENGTH} bytes"
+        )
+    return lengths
+
+
+@helper
+def bases_held(record: Record, cigar: Cigar, reads: ReadBatch) -> tuple[int, int]:
+    """Where in `reads` the record's SEQ begins and ends. It has none if the CIGAR does not fit."""
+    first = reads.offsets[record.read]
+    length = reads.offsets[record.read + 1] - first
+    start, held, total = 0, 0, 0
+    for element in cigar:
+        operation, size = unpack(element)
+        start += size * (operation == HARD_CLIP and held == 0)
+        held += size * on_read(operation)
+        total += size * (operation == HARD_CLIP or on_read(operation))
+    if len(cigar) == 0:
+        held = total = length
+    if record.omits_bases or total != length:
+        return first, first
+    start, end = as_sequenced(start, start + held, record.flag & REVERSE_FLAG != 0, length)
+    return first + start, first + end
 
 
 @kernel
@@ -88,133 +91,45 @@ def _format(
     contigs: Names,
     names: Names,
     reads: ReadBatch,
-    alignments: Alignments,
-    firsts: Ints,
+    records: SamRecords,
     has_qualities: bool,
-    paired: bool,
-    max_fragment: int,
     out: Bytes,
 ) -> int:
-    """`own` and `mate` are the numbers of a line's row and of its mate's primary, or `_NONE`."""
-    rows, at = alignments.rows, 0
-    for read in range(len(firsts) - 1):
-        primary = _primary(firsts, read)
-        mate = _primary(firsts, read ^ 1) if paired else _NONE
-        for own in range(primary, primary + max(1, firsts[read + 1] - firsts[read])):
-            flag = _pair_flags(rows, read, own, mate, max_fragment) if paired else 0
-            reverse = own != _NONE and rows[own].reverse
-            flag |= UNMAPPED_FLAG if own == _NONE else _KIND_FLAGS[rows[own].kind]
-            at = put_text(out, at, name_of(names, read))
-            at = put_number(out, at, flag | REVERSE_FLAG * reverse)
-            at = _put_places(out, at, rows, own, mate, paired, contigs, alignments.cigars)
-            at = _put_read(out, at, reads, read, reverse, has_qualities)
-            if own != _NONE:
-                at = put_tags(out, at, rows[own])
-                if rows[own].cigar_start == rows[own].cigar_end:
-                    at = put_field(out, at, NO_CIGAR_TAG)
-            elif alignments.notes[read] & GAVE_UP:
-                at = put_field(out, at, GAVE_UP_TAG)
-            at = put_byte(out, at, NEWLINE)
+    at = wide(0)
+    for number in range(len(records.rows)):
+        record, cigar = records.rows[number], ragged.item(records.cigars, number)
+        at = put_number(out, put_text(out, at, name_of(names, record.read)), wide(record.flag))
+        at = put_number(out, _put_contig(out, at, contigs, record.contig), record.position + 1)
+        at = put_byte(out, put_number(out, at, wide(record.mapq)), TAB)
+        at = put_cigar(out, at, cigar) if len(cigar) else put_byte(out, at, _ABSENT)
+        if record.next_contig == record.contig != NONE:
+            at = _put_sign(out, at, _SAME)
+        else:
+            at = _put_contig(out, at, contigs, record.next_contig)
+        at = put_number(out, put_number(out, at, record.next_position + 1), record.template_length)
+        (start, end), reverse = bases_held(record, cigar, reads), record.flag & REVERSE_FLAG != 0
+        if start < end:
+            at = put_bases(out, put_byte(out, at, TAB), reads.bases[start:end], reverse)
+        else:
+            at = _put_sign(out, at, _ABSENT)
+        if start < end and has_qualities:
+            at = put_qualities(out, put_byte(out, at, TAB), reads.qualities[start:end], reverse)
+        else:
+            at = _put_sign(out, at, _ABSENT)
+        at = put_byte(out, format_tags(out, at, ragged.item(records.tags, number)), NEWLINE)
     return at
 
 
 @inline
-def _primary(firsts: Ints, read: int) -> int:
-    return firsts[read] if firsts[read] < firsts[read + 1] else _NONE
-
-
-@helper
-def _pair_flags(rows: Array, read: int, own: int, mate: int, max_fragment: int) -> int:
-    flag = PAIRED_FLAG | (LAST_FLAG if read & 1 else FIRST_FLAG)
-    if mate == _NONE:
-        return flag | MATE_UNMAPPED_FLAG
-    flag |= MATE_REVERSE_FLAG * rows[mate].reverse
-    if own != _NONE and rows[own].kind == PRIMARY and rows[own].reverse != rows[mate].reverse:
-        length = _template_length(rows[own], rows[mate])
-        flag |= PROPER_FLAG * (0 < (-length if rows[own].reverse else length) <= max_fragment)
-    return flag
-
-
-@inline
-def _template_length(row: Record, mate: Record) -> int:
-    """From one 5' end to the other, as `samtools fixmate` measures it."""
-    if row.contig != mate.contig:
-        return 0
-    return (mate.end if mate.reverse else mate.start) - (row.end if row.reverse else row.start)
-
-
-@helper
-def _put_places(
-    out: Bytes,
-    at: int,
-    rows: Array,
-    own: int,
-    mate: int,
-    paired: bool,
-    contigs: Names,
-    cigars: Cigar,
-) -> int:
-    """RNAME to TLEN. An unmapped mate borrows the other's place, so that they sort together."""
-    here = mate if own == _NONE else own
-    if here == _NONE:
-        at = put_number(out, _put_sign(out, at, _ABSENT), 0)
-    else:
-        at = put_field(out, at, name_of(contigs, rows[here].contig))
-        at = put_number(out, at, rows[here].start + 1)
-    if own == _NONE:
-        at = _put_sign(out, put_number(out, at, 0), _ABSENT)
-    else:
-        at = put_byte(out, put_number(out, at, wide(rows[own].mapq)), TAB)
-        at = _put_clipped_cigar(out, at, rows[own], cigars)
-
-    there = own if mate == _NONE else mate
-    if not paired or there == _NONE:
-        return put_number(out, put_number(out, _put_sign(out, at, _ABSENT), 0), 0)
-    if rows[there].contig == rows[here].contig:
-        at = _put_sign(out, at, _SAME)
-    else:
-        at = put_field(out, at, name_of(contigs, rows[there].contig))
-    length = 0 if own == _NONE or mate == _NONE else _template_length(rows[own], rows[mate])
-    return put_number(out, put_number(out, at, rows[there].start + 1), length)
-
-
-@inline
-def _put_clipped_cigar(out: Bytes, at: int, row: Record, cigars: Cigar) -> int:
-    at = _put_element(out, at, wide(row.read_start), _CLIP)
-    if row.cigar_start < row.cigar_end:
-        at = put_cigar(out, at, cigars[row.cigar_start : row.cigar_end])
-    else:
-        span, read_span = row.end - row.start, row.read_end - row.read_start
-        matched = min(span, read_span)
-        at = _put_element(out, at, matched // 2, _MATCH)
-        at = _put_element(out, at, read_span - matched, _INSERTION)
-        at = _put_element(out, at, span - matched, _DELETION)
-        at = _put_element(out, at, matched - matched // 2, _MATCH)
-    return _put_element(out, at, row.read_length - row.read_end, _CLIP)
-
-
-@inline
-def _put_read(
-    out: Bytes, at: int, reads: ReadBatch, read: int, reverse: bool, has_qualities: bool
-) -> int:
-    """SEQ and QUAL."""
-    bases = bases_of(reads, read)
-    if len(bases) == 0:
-        return _put_sign(out, _put_sign(out, at, _ABSENT), _ABSENT)
-    at = put_bases(out, put_byte(out, at, TAB), bases, reverse)
-    if has_qualities:
-        return put_qualities(out, put_byte(out, at, TAB), qualities_of(reads, read), reverse)
-    return _put_sign(out, at, _ABSENT)
+def _put_contig(out: Bytes, at: int, contigs: Names, contig: int) -> int:
+    if contig == NONE:
+        return _put_sign(out, at, _ABSENT)
+    return put_field(out, at, name_of(contigs, contig))
 
 
 @inline
 def _put_sign(out: Bytes, at: int, sign: int) -> int:
     return put_byte(out, put_byte(out, at, TAB), sign)
-
-
-@helper
-def _put_element(out: Bytes, at: int, length: int, letter: int) -> int:
-    return put_byte(out, put_int(out, at, length), letter) if length else at
 
 
 @helper
@@ -236,12 +151,3 @@ def put_cigar(out: Bytes, at: int, cigar: Cigar) -> int:
         operation, length = unpack(element)
         at = put_byte(out, put_int(out, at, length), _OPERATIONS[operation])
     return at
-
-
-@helper
-def put_tags(out: Bytes, at: int, row: Record) -> int:
-    """Write NM, if the edits are known, and AS."""
-    if row.mismatches >= 0:
-        edits = row.mismatches + row.insertions + row.deletions
-        at = put_int(out, put_field(out, at, EDITS_TAG), edits)
-    return put_int(out, put_field(out, at, SCORE_TAG), round(row.score))

@@ -1,0 +1,3 @@
+"""BAM (Li et al. 2009), read and written in its binary form."""
+
+__all__: list[str] = []

@@ -1,0 +1,79 @@
+"""A SAM header: checking one against the reference, and writing our own."""
+
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Protocol
+
+from alignbench_core.formats.contig_names import ANOTHER_REFERENCE, Contigs
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.files import decode
+from alignbench_core.runtime.jit import Ints
+
+_CONTIG_LINE = re.compile(rb"^@SQ(?=.*\tSN:([^\t\n]*))(?=.*\tLN:(\d{1,18}))", re.MULTILINE)
+_READ_GROUP = re.compile(rb"^@RG\t.*", re.MULTILINE)
+_LISTS_ONLY_HIT_CONTIGS = re.compile(rb"^@PG.*\tPN:blastn", re.MULTILINE)
+
+
+class SequenceDictionary(Protocol):
+    """The names and lengths of a reference's contigs."""
+
+    @property
+    def names(self) -> Sequence[str]: ...
+
+    @property
+    def lengths(self) -> Ints: ...
+
+
+class Header:
+    """What a file's header has said so far.
+
+    With `whole_reference`, a header that lists contigs must list them all.
+    """
+
+    def __init__(self, path: Path, contigs: Contigs, whole_reference: bool = False) -> None:
+        self.contigs = contigs
+        self.read_groups: list[str] = []
+        self._path, self._whole_reference = path, whole_reference
+        self._listed: set[int] = set()
+
+    def add_text(self, text: bytes) -> None:
+        """Take in some lines."""
+        self.add_contigs((name, int(length)) for name, length in _CONTIG_LINE.findall(text))
+        self.read_groups += map(decode, _READ_GROUP.findall(text))
+        self._whole_reference &= not _LISTS_ONLY_HIT_CONTIGS.search(text)
+
+    def add_contigs(self, listed: Iterable[tuple[bytes, int]]) -> list[int]:
+        """Take in names and lengths, and return each contig's number in the reference."""
+        try:
+            numbers = [self.contigs.find(name, length) for name, length in listed]
+        except ValueError as error:
+            raise InputError(f"{self._path}, header: {error}") from None
+        self._listed.update(numbers)
+        return numbers
+
+    def finish(self) -> None:
+        """Records have begun."""
+        names = self.contigs.names
+        if self._whole_reference and 0 < len(self._listed) < len(names):
+            absent = next(name for i, name in enumerate(names) if i not in self._listed)
+            raise InputError(
+                f"{self._path}: the header lacks the reference's contig '{absent}'; "
+                + ANOTHER_REFERENCE
+            )
+
+
+def header_text(
+    contigs: SequenceDictionary, description: str, version: str, lines: Sequence[str] = ()
+) -> bytes:
+    """A header for records in read order, whose program line says what made them."""
+    every = [
+        "@HD\tVN:1.6\tSO:unsorted\tGO:query",
+        *(
+            f"@SQ\tSN:{n}\tLN:{size}"
+            for n, size in zip(contigs.names, contigs.lengths, strict=True)
+        ),
+        *lines,
+        f"@PG\tID:alignbench\tPN:alignbench\tVN:{version}\tDS:{' '.join(description.split())}",
+    ]
+    return "\n".join([*every, ""]).encode(errors="replace")
