@@ -49,6 +49,16 @@ def report(folder: StrPath, beside: StrPath | None = None) -> Path:
     return build_report(Path(folder), _path(beside))
 
 
+def export(folder: StrPath, cell: int, output: StrPath, *, bases: bool = True) -> Path:
+    """Write a cell's alignments as SAM, or as sorted and indexed BAM. Returns the file."""
+    from harness.run.sweep import recover_tables
+    from harness.store.export import export_cell
+
+    recover_tables(Path(folder))
+    export_cell(Path(folder), cell, Path(output), bases)
+    return Path(output)
+
+
 def check(
     experiment: StrPath,
     baseline: StrPath | None = None,
@@ -93,7 +103,7 @@ def evaluate(
     reads: StrPath | None = None,
     mates: StrPath | None = None,
 ) -> dict[str, Any]:
-    """Score SAM, BAM or PAF. Without a `truth` file, the truth must be in the reads' names."""
+    """Score SAM, BAM, CRAM or PAF. Without a `truth` file, the truth must be in the names."""
     from alignbench_core.measures.evaluation import evaluate_files
     from alignbench_core.measures.outcomes import Scoring
     from harness.experiment.document import Document

@@ -9,7 +9,9 @@ from pathlib import Path, PurePosixPath
 
 import pandas as pd
 
+from alignbench_core.measures.table import MODULES
 from alignbench_core.runtime.files import write_bytes
+from alignbench_core.runtime.hashes import source_digest
 from reports.analysis.results import reading
 
 MANIFEST = "figures/.manifest.json"
@@ -46,9 +48,9 @@ def _digest(path: Path) -> str:
 
 def fingerprint(inputs: Iterable[Path]) -> str:
     """A digest of these files and of the code that turns them into a report."""
-    package = Path(__file__).parent
     parts = [metadata.version(library) for library in _DRAWING_LIBRARIES]
-    for path in [*inputs, *sorted(package.rglob("*.py")), *sorted(package.glob("assets/*"))]:
+    parts += map(source_digest, ["reports.build", *MODULES])
+    for path in [*inputs, *sorted(Path(__file__).parent.glob("page/assets/*"))]:
         with reading(path):
             parts.append(_digest(path))
     return hashlib.sha256(" ".join(parts).encode()).hexdigest()

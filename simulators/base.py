@@ -42,6 +42,11 @@ class ReadSource(ABC):
         """The names of those reads, which no aligner is shown. Mates share a name."""
         return numbered_names(first, count, self.paired)
 
+    @property
+    def has_names(self) -> bool:
+        """Whether the reads have names of their own, which results then keep."""
+        return type(self).names is not ReadSource.names
+
 
 class Shape(NamedTuple):
     """What a plan must know of the reads before any is made."""

@@ -1,19 +1,17 @@
 """`evaluate`: score anyone's alignments against a truth."""
 
 import math
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from alignbench_core.formats.join.alignments import join
-from alignbench_core.measures import outcomes
+from alignbench_core.measures.declarations import Aligned, Need
+from alignbench_core.measures.measurements import measure_batch
 from alignbench_core.measures.outcomes import Scoring
-from alignbench_core.measures.placements import place
+from alignbench_core.measures.totals import Stretch, Totals
 from alignbench_core.sequences.reference import Reference
 
-_NEED_BASES = ("equivalent", "fair_hit_rate")
+_ONLY_IN_SWEEPS = Need.SEEDS | Need.STEPS | Need.OPTIMUM
 
 
 def evaluate_files(
@@ -26,19 +24,20 @@ def evaluate_files(
 ) -> dict[str, Any]:
     """The counts and rates of a sweep's cell, under the same names. None means "does not apply"."""
     joined = join(alignments, truth, reference, reads, mates)
-    sums: Counter[str] = Counter()
+    has = Need.TRUTH
+    has |= Need.BASES if joined.has_bases else Need.NOTHING
+    has |= Need.PAIRS if joined.paired else Need.NOTHING
+    totals = Totals(1, rule)
     for batch in joined:
-        placed = place(reference.genome, *batch, has_bases=joined.has_bases).records
-        tallies = outcomes.tallies(placed, outcomes.outcomes(placed, rule), True, joined.paired)
-        sums.update({name: int(values.sum()) for name, values in tallies.items()})
-    measures = outcomes.measures({name: np.array(float(sum_)) for name, sum_ in sums.items()}, True)
+        measured = measure_batch(Aligned(reference.genome, *batch), has_bases=joined.has_bases)
+        totals.add(measured.columns, [Stretch(0, batch.reads.size, has)])
     result: dict[str, Any] = {
-        name: None if math.isnan(value) else int(value) if name in outcomes.COUNTS else float(value)
-        for name, value in measures.items()
+        name: None if math.isnan(value) else int(value) if whole else float(value)
+        for name, ((value,), whole, needs) in totals.results().items()
+        if not needs & _ONLY_IN_SWEEPS
     }
     remarks = list(joined.remarks)
     if not joined.has_bases:
-        result |= dict.fromkeys(_NEED_BASES)
         remarks.append(
             "no file holds the reads' bases, so a placement in an equally good repeat copy "
             "counts as wrong; give them with --reads"

@@ -1,16 +1,22 @@
 """The layout of a result folder, which the harness writes and the reports read."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.sequences.alignments import SPAN_COLUMNS
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+FIRST_WITH_RECORDS = 2
+"""The store of format 1 holds where each read was placed, and no whole alignment."""
 METADATA_KEY = b"alignbench"
 """Under this key, a parquet file of ours describes itself in JSON."""
 
 RESULTS, READS, DOT_PLOTS = "results.parquet", "reads", "dot_plots.parquet"
 STORE, RUN, LOGS = "store", "run.json", "logs"
+MEASURED = "measured"
+"""The folder of measurements, within the store."""
 
 DOT_PLOT_STAGES = ("seeds", "before", "after")
 DOT_PLOT_COLUMNS = SPAN_COLUMNS
@@ -23,3 +29,8 @@ def require_known_format(path: Path, version: int) -> None:
             f"{path}: has format {version}, newer than the {FORMAT_VERSION} that this alignbench "
             "reads; upgrade alignbench"
         )
+
+
+def references_of(about: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Each reference's name, digest and contigs, from a folder's description of itself."""
+    return about.get("references") or [about["reference"]]

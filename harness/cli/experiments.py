@@ -1,5 +1,6 @@
 """The commands that work on experiments and their results."""
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -60,8 +61,38 @@ def report(
 ) -> None:
     """Rebuild the figures and the page from stored results."""
     from harness import api
+    from reports.analysis.results import remark_on
 
-    print(f"Report: {api.report(folder, beside)}")
+    page = api.report(folder, beside)
+    for one in filter(None, (folder, beside)):
+        if remark := remark_on(one):
+            print(f"{one}: {remark}", file=sys.stderr)
+    print(f"Report: {page}")
+
+
+@app.command()
+def export(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A result folder.")],
+    cell: Annotated[int, Option(metavar="N", help="The cell's number in the results.")],
+    output: Annotated[
+        Path,
+        Option(
+            "-o",
+            "--output",
+            metavar="FILE",
+            help="NAME.sam, NAME.bam, or - for SAM on standard output.",
+        ),
+    ] = Path("-"),
+    bases: Annotated[
+        bool, Option(help="Make the reads again, to write their bases and qualities.")
+    ] = True,
+) -> None:
+    """Write a cell's alignments as SAM, or as sorted and indexed BAM."""
+    from harness import api
+
+    api.export(folder, cell, output, bases=bases)
+    if output != Path("-"):
+        print(f"Wrote {output}", file=sys.stderr)
 
 
 @app.command()
@@ -131,8 +162,6 @@ def init(
     ),
 ) -> None:
     """Copy the ready experiments into a folder. No file is overwritten."""
-    import sys
-
     from alignbench_core.runtime.files import write_text
     from experiments import FOLDER
 

@@ -1,5 +1,6 @@
 """The command `explain`."""
 
+import sys
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from pathlib import Path
@@ -53,6 +54,8 @@ def explain(
 
     sweep = Sweep(Path(folder))
     cells = sweep.choose(cell, where or [])
+    if sweep.finished.remark:
+        print(sweep.finished.remark, file=sys.stderr)
     if read is None:
         _show_causes(sweep, cells)
     elif len(cells) > 1:

@@ -148,7 +148,7 @@ def evaluate(
     for name, value in result.items():
         if isinstance(value, int | float):
             print(
-                f"{name:<20}{value:>14,}" if isinstance(value, int) else f"{name:<20}{value:>14.4f}"
+                f"{name:<24}{value:>14,}" if isinstance(value, int) else f"{name:<24}{value:>14.4f}"
             )
 
 

@@ -17,7 +17,7 @@ _BOUNDS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
 def list_all(
     name: Annotated[str | None, Argument(metavar="[NAME]", help="Show only this one.")] = None,
 ) -> None:
-    """Show aligners, simulators and tools, with their parameters."""
+    """Show aligners, simulators and tools with their parameters, and the measures."""
     from aligners.external.definition import definitions
     from aligners.external.tool import Tool, ToolParams
     from aligners.registry import ALIGNERS
@@ -32,7 +32,14 @@ def list_all(
     def wanted(names: Any) -> list[str]:
         return [one for one in names if name in (None, one)]
 
-    every = [*ALIGNERS.names(), *SIMULATORS.names(), "synthetic", "contigs-run", *definitions()]
+    every = [
+        *ALIGNERS.names(),
+        *SIMULATORS.names(),
+        "synthetic",
+        "contigs-run",
+        "measures",
+        *definitions(),
+    ]
     if not wanted(every):
         raise InputError(unknown("name", str(name), dict.fromkeys(every)))
     for aligner in map(ALIGNERS.get, wanted(ALIGNERS.names())):
@@ -43,6 +50,8 @@ def list_all(
         show_model("reference: synthetic. A random genome with repeats", SyntheticGenome)
     if wanted(["contigs-run"]):
         show_model("contigs-run. A step that is run alone drops the first word", RunParams)
+    if wanted(["measures"]):
+        show_table("Measures", ["measure", "better", "needs", "meaning"], [], _measures())
     if tools := [Tool(one, definitions()[one], Path()) for one in wanted(definitions())]:
         show_table("Installed tools", ["tool", "here"], [], ([t.name, _state(t)] for t in tools))
         show_model("Parameters of every tool", ToolParams)
@@ -72,6 +81,15 @@ def cache(
         rows.append(["compiled", f"{len(compiled)} modules", size(sum(compiled))])
     total = size(sum(entry.size for entry in entries))
     show_table(f"{cache_folder()}: {total}", ["kind", "entry"], ["size"], rows)
+
+
+def _measures() -> Iterator[list[str]]:
+    from alignbench_core.measures.table import measures
+
+    for measure in measures():
+        better = {1: "higher", -1: "lower", 0: ""}[measure.direction]
+        needs = ", ".join(str(need.name).lower() for need in measure.needs)
+        yield [measure.name, better, needs, measure.meaning]
 
 
 def _state(tool: Any) -> str:

@@ -1,6 +1,7 @@
 """What `sweep` prints: the plan for a dry run, and the results at the end."""
 
 import json
+import sys
 from collections import Counter
 from itertools import groupby
 from pathlib import Path
@@ -9,13 +10,14 @@ import pandas as pd
 import pyarrow as pa
 
 from alignbench_core.measures.outcomes import OUTCOMES
-from alignbench_core.measures.schema import METADATA_KEY, STORE
+from alignbench_core.measures.schema import METADATA_KEY
 from harness.cli.tables import show_table
 from harness.experiment.plan import Plan
 from harness.run.execution import missing_work
 from harness.run.progress import Progress
 from harness.store.cell_table import SHORTEST_RELIABLE_SECONDS
-from harness.store.parts import Store
+from harness.store.contents import Store
+from reports.text import listed
 
 _MOST_SETTINGS = 40
 _MOST_REASONS = 10
@@ -23,7 +25,7 @@ _MOST_REASONS = 10
 
 def show_plan(plan: Plan, folder: Path) -> None:
     """The cells and reads of each data set, and how many the folder still lacks."""
-    missing = missing_work(plan, Store(folder / STORE))
+    missing = missing_work(plan, Store(folder, plan.measure_key)).to_align
     new = {work.piece.key for work in missing}
     rows = []
     for dataset, group in groupby(plan.cells, key=lambda cell: cell.point.dataset):
@@ -37,10 +39,12 @@ def show_plan(plan: Plan, folder: Path) -> None:
             sum(cell.shape.reads for cell in cells),
         ]
         rows.append([dataset, *(f"{count:,}" for count in counts)])
-    name, reference, _ = plan.reference
-    title = f"{plan.experiment.name} on {name} ({len(reference.genome.bases):,} bases)"
+    genomes = [f"{name} ({len(one.genome.bases):,} bases)" for name, one, _ in plan.references]
+    title = f"{plan.experiment.name} on {listed(genomes)}"
     numbers = ["points", "settings", "cells", "skipped", "to compute", "reads"]
     show_table(title, ["data set"], numbers, rows)
+    for remark in plan.remarks:
+        print(remark, file=sys.stderr)
     reads, new_reads = sum(c.shape.reads for c in plan.cells), sum(w.piece.reads for w in missing)
     print(
         f"{len(plan.cells):,} cells, {reads:,} reads; "

@@ -15,6 +15,7 @@ from aligners.base import Aligner
 from aligners.registry import ALIGNERS
 from harness.experiment.axes import expand, flatten, varying
 from harness.experiment.document import Document, Keys
+from harness.experiment.references import Recipe, default_recipe, own_recipes
 from harness.experiment.schema import Header
 from harness.experiment.validation import shown, validate
 from simulators.base import Simulator
@@ -32,6 +33,7 @@ class Point:
     dataset: str
     simulator: Simulator[Any]
     params: Parameters
+    reference: Recipe
     given: Mapping[str, Any]
     """The parameters that the file names, flattened, with paths as they were typed."""
     keys: Keys
@@ -99,7 +101,7 @@ def spelled_out(entries: Sequence[Any]) -> list[Any]:
 
 def points_of(header: Header, document: Document, folder: Path) -> Iterator[Point]:
     """Every point of every data set."""
-    names = set()
+    names, default = set(), default_recipe(header, document)
     for number, entry in enumerate(header.datasets):
         keys: Keys = ("datasets", number)
         simulator = _look_up(SIMULATORS, entry, "simulator", document, keys)
@@ -108,13 +110,37 @@ def points_of(header: Header, document: Document, folder: Path) -> Iterator[Poin
             raise document.error((*keys, "name"), f"two data sets are named '{name}'")
         names.add(name)
         grid = {key: value for key, value in entry.items() if key not in _DATASET_KEYS}
-        seen = set()
-        for values in expand(grid, document, keys):
-            params = validate(simulator.parameters, values, document, keys, folder, _DATASET_KEYS)
-            given = _as_understood(values, params)
+        seen, expanded = set(), expand(grid, document, keys)
+        references = _references(expanded, simulator, header, default, document, keys)
+        for values, (recipe, columns) in zip(expanded, references, strict=True):
+            params = validate(
+                simulator.parameters, values, document, keys, folder, (*_DATASET_KEYS, "reference")
+            )
+            given = columns | _as_understood(values, params)
             if (spelling := repr(given)) not in seen:
                 seen.add(spelling)
-                yield Point(name, simulator, params, given, keys)
+                yield Point(name, simulator, params, recipe, given, keys)
+
+
+def _references(
+    points: Sequence[dict[str, Any]],
+    simulator: Simulator[Any],
+    header: Header,
+    default: Recipe | None,
+    document: Document,
+    keys: Keys,
+) -> list[tuple[Recipe, dict[str, Any]]]:
+    """Take `reference` out of each point's values, unless it is a parameter of the simulator."""
+    is_parameter = "reference" in simulator.parameters.model_fields
+    values = [None if is_parameter else point.pop("reference", None) for point in points]
+    if default is None and None in values:
+        raise document.error(
+            keys, "'reference' is missing: give it at the top, or in this data set"
+        )
+    if default and all(value is None for value in values):
+        return [(default, {})] * len(points)
+    values = [header.reference if value is None else value for value in values]
+    return own_recipes(values, header.seed, document, (*keys, "reference"))
 
 
 def settings_of(

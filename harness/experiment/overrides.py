@@ -86,6 +86,8 @@ def _parameter_names(entry: dict[str, Any]) -> list[str]:
 
 def _from_working_folder(value: Any, keys: Keys) -> Any:
     """A path typed in a shell counts from the shell's folder, not from the experiment's."""
+    if isinstance(value, list):
+        return [_from_working_folder(one, keys) for one in value]
     if isinstance(value, Path):
         return str(value.absolute())
     is_path = isinstance(value, str) and keys[-1] != "name" and ("." in value or "/" in value)

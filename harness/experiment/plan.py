@@ -1,16 +1,18 @@
-"""An experiment as a list of cells, each with a key that hashes all that decides its result."""
+"""An experiment as a list of cells, each with a key that hashes all that decides its alignments."""
 
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
-from alignbench_core.measures import placements
+from alignbench_core.measures.measurements import measure_key
+from alignbench_core.measures.schema import FORMAT_VERSION
 from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.hashes import digest, source_digest
+from alignbench_core.runtime.hashes import digest
 from harness.experiment.axes import MAX_CELLS
 from harness.experiment.entries import Point, Setting, points_of, settings_of
-from harness.experiment.references import CachedReference, reference_of
+from harness.experiment.references import CachedReference, Recipe, default_recipe
 from harness.experiment.source import Experiment
 from simulators.base import Shape
 
@@ -34,8 +36,10 @@ class Cell(NamedTuple):
 
     point: Point
     setting: Setting
+    reference: CachedReference
     shape: Shape
     key: str
+    """A hash of all that decides its alignments. No measure has a part in it."""
     chunk: int
     """Reads per piece. It follows from the key, never from the number of workers."""
     refusal: str | None
@@ -55,8 +59,24 @@ class Plan:
     """Everything to compute, in order: by data set, then by point, then by setting."""
 
     experiment: Experiment
-    reference: CachedReference
     cells: Sequence[Cell]
+    measure_key: str
+
+    @cached_property
+    def references(self) -> list[CachedReference]:
+        """Each reference once, in order of first use."""
+        return list(dict.fromkeys(cell.reference for cell in self.cells))
+
+    @property
+    def remarks(self) -> list[str]:
+        """What the experiment says to no effect."""
+        default = default_recipe(self.experiment.header, self.experiment.document)
+        if default is None or any(
+            cell.point.reference.source == default.source for cell in self.cells
+        ):
+            return []
+        message = "this reference is not used, because every data set has its own"
+        return [str(self.experiment.document.error(default.keys, message))]
 
 
 def make_plan(experiment: Experiment) -> Plan:
@@ -71,22 +91,34 @@ def make_plan(experiment: Experiment) -> Plan:
             raise document.error(point.keys, f"no aligner runs on the data set '{point.dataset}'")
     if (size := sum(len(by_dataset[point.dataset]) for point in points)) > MAX_CELLS:
         raise document.error((), f"{size:,} cells; the limit is {MAX_CELLS:,}")
-    reference = reference_of(header.reference, header.seed, document, folder)
-    return plan_cells(experiment, reference, points, by_dataset)
+    return plan_cells(experiment, open_references(experiment, points), points, by_dataset)
+
+
+def open_references(
+    experiment: Experiment, points: Sequence[Point]
+) -> dict[Recipe, CachedReference]:
+    """The reference of each point's recipe. One that several data sets name is opened once."""
+    recipes = dict.fromkeys(point.reference for point in points)
+    firsts = {recipe.source: recipe for recipe in reversed(recipes)}
+    opened = {
+        source: recipe.open(experiment.document, experiment.folder)
+        for source, recipe in reversed(firsts.items())
+    }
+    return {recipe: opened[recipe.source]._replace(name=recipe.name) for recipe in recipes}
 
 
 def plan_cells(
     experiment: Experiment,
-    reference: CachedReference,
+    references: Mapping[Recipe, CachedReference],
     points: Sequence[Point],
     settings: Mapping[str, Sequence[Setting]],
 ) -> Plan:
     """The plan that runs each point through its data set's settings."""
-    cells = list(_cells(experiment, reference, points, settings))
+    cells = list(_cells(experiment, references, points, settings))
     if sum(cell.shape.reads // cell.chunk for cell in cells) > MAX_CHUNKS:
         reads = sum(cell.shape.reads for cell in cells)
         raise experiment.document.error((), f"{reads:,} alignments are too many for one sweep")
-    return Plan(experiment, reference, cells)
+    return Plan(experiment, cells, measure_key())
 
 
 def _settings_for(dataset: str, settings: Sequence[Setting]) -> list[Setting]:
@@ -96,27 +128,27 @@ def _settings_for(dataset: str, settings: Sequence[Setting]) -> list[Setting]:
 
 def _cells(
     experiment: Experiment,
-    cached: CachedReference,
+    references: Mapping[Recipe, CachedReference],
     points: Sequence[Point],
     settings: Mapping[str, Sequence[Setting]],
 ) -> Iterator[Cell]:
-    header, reference = experiment.header, cached.reference
-    common = digest(
-        reference.digest, header.seed, header.repeats, source_digest(placements.__name__)
-    )
-    bases = len(reference.genome.bases)
+    header = experiment.header
     for point in points:
+        cached = references[point.reference]
+        reference, bases = cached.reference, len(cached.reference.genome.bases)
+        common = digest(reference.digest, header.seed, header.repeats, FORMAT_VERSION)
         try:
             shape = point.simulator.shape(reference, point.params)
         except InputError as error:
-            raise experiment.document.error(point.keys, str(error)) from None
+            on = f"on {cached.name}: " if len(references) > 1 else ""
+            raise experiment.document.error(point.keys, f"{on}{error}") from None
         for setting in settings[point.dataset]:
             key = hashlib.sha256(f"{common}{point.key}{setting.key}".encode()).hexdigest()[:24]
             # Settings can take turns under the clock only if they share their chunks.
             large = setting.aligner.external or header.repeats > 1
             chunk = _chunk(TOOL_CHUNK_BASES if large else CHUNK_BASES, shape)
             refusal = setting.aligner.refusal(setting.params, shape.longest, bases)
-            yield Cell(point, setting, shape, key, chunk, refusal)
+            yield Cell(point, setting, cached, shape, key, chunk, refusal)
 
 
 def _chunk(bases: int, shape: Shape) -> int:

@@ -46,7 +46,9 @@ class Header(Parameters):
 
     name: Text | None = Field(None, description="Names the result folder. Default: the file's.")
     reference: Any = Field(
-        description="`ecoli`, a FASTA path relative to this file, or `{synthetic: {length: …}}`."
+        None,
+        description="`ecoli`, a FASTA path relative to this file, or `{synthetic: {length: …}}`. "
+        "It serves the data sets that have none of their own.",
     )
     seed: Whole = Field(1, ge=0, le=MAX_SEED, description="Decides the reads and breaks ties.")
     scoring: Scoring = Scoring()

@@ -102,13 +102,13 @@ def count_misses(sweep: Sweep, cells: Sequence[Chosen]) -> Misses:
     misses = Misses(defaultdict(Counter), defaultdict(lambda: defaultdict(list)))
     for _, group in groupby(cells, key=lambda one: one.cell.point):
         on_point = list(group)
+        reference = on_point[0].cell.reference.reference
         settings = {one.number: one.cell.setting for one in on_point}
         reaches = {number: one.aligner.reach(one.params) for number, one in settings.items()}
         for first, batch, rows in sweep.batches(on_point):
             missed = rows[(rows["outcome"] != "correct") & ~rows["contaminant"]]
             errors = {
-                read: errors_of(sweep.reference, batch, read - first)
-                for read in set(missed["read"])
+                read: errors_of(reference, batch, read - first) for read in set(missed["read"])
             }
             columns = (missed[name] for name in ("cell", "read", "outcome", "gave_up"))
             for number, read, outcome, gave_up in zip(*columns):

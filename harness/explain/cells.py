@@ -7,24 +7,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from alignbench_core.measures.schema import (
-    READS,
     RESULTS,
     RUN,
-    require_known_format,
 )
 from alignbench_core.runtime.errors import InputError, unknown
+from alignbench_core.sequences.alignments import Alignments
 from harness.experiment.axes import flatten
-from harness.experiment.document import Document, parse_assignment
-from harness.experiment.entries import Point, describe
+from harness.experiment.document import parse_assignment
+from harness.experiment.entries import describe
 from harness.experiment.plan import Cell, make_plan
-from harness.experiment.schema import Header
-from harness.experiment.source import Experiment
-from harness.experiment.validation import shown, validate
-from harness.store.folder import read_run
+from harness.experiment.validation import shown
+from harness.store.finished import FinishedSweep
 from simulators.base import Batch, ReadSource
 
 _BATCH_BASES = 5_000_000
@@ -48,29 +43,20 @@ class Sweep:
     """A result folder, and the plan that made it."""
 
     def __init__(self, folder: Path) -> None:
-        self.folder, run = folder, read_run(folder)
-        if not run:
-            raise InputError(f"{folder}: not a result folder: {RUN} is missing or damaged")
-        require_known_format(folder / RUN, run["format_version"])
-        rows = _read_table(folder / RESULTS).to_pylist()
-        document = Document(str(folder / RUN), run.get("experiment"))
-        header = validate(Header, document.data, document)
-        source = (folder.resolve() / run.get("experiment_folder", ".")).resolve() / RUN
-        plan = make_plan(Experiment(source, document, header))
-        self.reference, self._seed = plan.reference.reference, header.seed
-        if self.reference.digest != run.get("reference_digest"):
-            raise InputError(f"{folder}: the reference has changed since this sweep")
+        self.folder, self.finished = folder, FinishedSweep(folder)
+        plan, rows = make_plan(self.finished.experiment), self.finished.rows
+        self._seed = plan.experiment.header.seed
         if len(rows) != len(plan.cells):
             raise InputError(f"{folder}: {RESULTS} and {RUN} disagree; run the sweep again")
+        for number, cell in enumerate(plan.cells):
+            if cell.reference.reference.digest != self.finished.reference_digest(number):
+                name = cell.reference.name
+                raise InputError(f"{folder}: the reference has changed since this sweep: {name}")
         self._cells = [Chosen(n, *pair) for n, pair in enumerate(zip(plan.cells, rows))]
 
     def choose(self, number: int | None, conditions: Sequence[str]) -> list[Chosen]:
         """The finished cells with this number, if given, and these `KEY=VALUE`s."""
-        chosen = self._cells
-        if number is not None:
-            if not 0 <= number < len(chosen):
-                raise InputError(f"--cell {number}: the cells are 0 to {len(chosen) - 1}")
-            chosen = [chosen[number]]
+        chosen = self._cells if number is None else [self._cells[self.finished.row(number)["cell"]]]
         for condition in conditions:
             chosen = _matching(chosen, condition)
         if not (finished := [one for one in chosen if one.row["status"] == "ok"]):
@@ -82,21 +68,24 @@ class Sweep:
 
     def stored_reads(self, cells: Sequence[Chosen], first: int, count: int) -> pd.DataFrame:
         """The cells' rows of `reads/` for a stretch of reads."""
-        numbers = [one.number for one in cells]
-        wanted = [("cell", "in", numbers), ("read", ">=", first), ("read", "<", first + count)]
-        wanted += [("cell", ">=", min(numbers)), ("cell", "<=", max(numbers))]
-        rows = _read_table(self.folder / READS, wanted).drop_columns("breaks").to_pandas()
-        if len(rows) != len(cells) * count:
-            raise InputError(f"{self.folder / READS}: reads are missing; run the sweep again")
-        return rows
+        rows = self.finished.reads([one.number for one in cells], first, count)
+        return rows.drop_columns("breaks").to_pandas()
 
-    def source(self, point: Point) -> ReadSource:
-        """The reads of a point."""
-        return point.simulator.open(self.reference, point.params, self._seed)
+    def source(self, cell: Cell) -> ReadSource:
+        """The reads of a cell."""
+        return cell.point.simulator.open(cell.reference.reference, cell.point.params, self._seed)
+
+    def alignments(self, chosen: Chosen, read: int) -> tuple[Alignments, int] | None:
+        """The stored alignments around a read, and its number among them. Format 1 has none."""
+        if not self.finished.has_records:
+            return None
+        pieces = self.finished.pieces(chosen.number)
+        piece = next(one for one in pieces if read < one.first + one.reads)
+        return self.finished.store.recorded(piece).alignments, read - piece.first
 
     def batches(self, cells: Sequence[Chosen]) -> Iterator[tuple[int, Batch, pd.DataFrame]]:
         """For cells on one point: each batch's first read, the batch, and its stored rows."""
-        source, shape = self.source(cells[0].cell.point), cells[0].cell.shape
+        source, shape = self.source(cells[0].cell), cells[0].cell.shape
         step = 2 * max(1, round(_BATCH_BASES / max(1, shape.mean_length) / len(cells)))
         for first in range(0, source.size, step):
             count = min(step, source.size - first)
@@ -121,13 +110,6 @@ class Sweep:
                 f"{self.folder}: the simulator or its files now give other reads; "
                 "run the sweep again"
             )
-
-
-def _read_table(path: Path, filters: Any = None) -> pa.Table:
-    try:
-        return pq.read_table(path, filters=filters)
-    except (OSError, pa.ArrowException):
-        raise InputError(f"{path}: missing or damaged; run the sweep again") from None
 
 
 def _matching(cells: Sequence[Chosen], condition: str) -> list[Chosen]:

@@ -1,6 +1,7 @@
 """One read of one cell: where it came from, where it was put, and how the search went."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 
 from alignbench_core.measures.schema import DOT_PLOT_STAGES
 from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.jit import Array, Record
+from alignbench_core.runtime.jit import Record
 from alignbench_core.sequences import alphabet, cigar
 from alignbench_core.sequences.alignments import ROW, Alignments
 from harness.explain.causes import CAUSES, cause_of, errors_of
@@ -23,10 +24,10 @@ _MARGIN = 10
 
 
 class OneRead:
-    """The read made anew, and aligned again."""
+    """The read made anew, beside its stored alignments."""
 
     def __init__(self, sweep: Sweep, chosen: Chosen, read: int) -> None:
-        source = sweep.source(chosen.cell.point)
+        source = sweep.source(chosen.cell)
         if not 0 <= read < source.size:
             raise InputError(f"--read {read}: the reads of this cell are 0 to {source.size - 1}")
         first, count = (read & ~1, 2) if source.paired else (read, 1)
@@ -34,11 +35,18 @@ class OneRead:
         rows = sweep.stored_reads([chosen], first, count)
         sweep.check_same_reads(self._batch, rows, first)
         self._stored, self._chosen, self._read = rows.iloc[self._number], chosen, read
-        self._reference, self._folder = sweep.reference, sweep.folder
+        self._reference, self._folder = chosen.cell.reference.reference, sweep.folder
         self._alone = self._batch.reads.part(self._number, self._number + 1)
         self._aligner, self._params = chosen.cell.setting.aligner, chosen.cell.setting.params
-        self._index = self._aligner.index(self._params).open(self._reference)
-        self._found = self._aligner.run(self._index, self._batch.reads, self._params, source.paired)
+        self._found, number = sweep.alignments(chosen, read) or self._aligned_again(source.paired)
+        self._reported_rows = self._found.rows[self._found.rows["read"] == number]
+
+    @cached_property
+    def _index(self) -> Any:
+        return self._aligner.index(self._params).open(self._reference)
+
+    def _aligned_again(self, paired: bool) -> tuple[Alignments, int]:
+        return self._aligner.run(self._index, self._batch.reads, self._params, paired), self._number
 
     def lines(self, steps: int) -> Iterator[str]:
         """The outcome and its cause, both alignments, and up to `steps` steps of the search."""
@@ -47,7 +55,7 @@ class OneRead:
         yield f"read {self._read}{name}: {len(self._alone.bases):,} bases, {self._outcome()}"
         truth = self._batch.truth
         assert truth is not None
-        origins = self._own(truth)
+        origins = truth.rows[truth.rows["read"] == self._number]
         for origin in origins:
             yield from self._alignment("True", origin, truth.cigar(origin))
         yield from self._reported()
@@ -58,7 +66,8 @@ class OneRead:
         """Draw the read's seeds and alignments, if the aligner can show them. Returns where."""
         from reports.figures.dot_plot import dot_plot
 
-        if not (stages := stages_of(self._aligner, self._index, self._alone, self._params)):
+        index = None if self._aligner.external else self._index  # a tool's may take hours to build
+        if not (stages := stages_of(self._aligner, index, self._alone, self._params)):
             if path:
                 raise InputError(f"--plot: {self._aligner.label()} has no seeds to show")
             return None
@@ -83,9 +92,6 @@ class OneRead:
             yield f"\nThe search, within {_MARGIN} bases of the origin, by differences alone:"
             yield from lines
 
-    def _own(self, alignments: Alignments) -> Array:
-        return alignments.rows[alignments.rows["read"] == self._number]
-
     def _outcome(self) -> str:
         outcome = self._stored["outcome"]
         if self._stored["contaminant"]:
@@ -100,8 +106,8 @@ class OneRead:
         return f"{outcome}\ncause: {CAUSES[cause]}{detail}"
 
     def _reported(self) -> Iterator[str]:
-        """The sweep's placement. It has no CIGAR, so that comes from aligning again."""
-        again, stored = self._own(self._found)[:1], self._stored
+        """The sweep's placement. In format 1, its CIGAR comes from aligning again."""
+        again, stored = self._reported_rows[:1], self._stored
         if stored["outcome"] == "unmapped":
             yield "\nReported: nothing" + (" (aligned again now, it maps)" if len(again) else "")
             return

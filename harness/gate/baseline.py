@@ -69,13 +69,34 @@ class _File(BaseModel):
 
 
 def conditions_of(plan: Plan) -> dict[str, Any]:
-    """What all cells share. Under other conditions their hit rates are not comparable."""
+    """What decides the cells besides their names. Under others, hit rates are not comparable."""
     header = plan.experiment.header
-    return {
-        "reference": plan.reference.reference.digest,
+    conditions: dict[str, Any] = {
+        "reference": None,
         "seed": header.seed,
         "scoring": header.scoring.model_dump(),
     }
+    for cell in plan.cells:
+        name, reference, _ = cell.reference
+        if cell.point.reference.keys == ("reference",):
+            conditions["reference"] = reference.digest
+        else:
+            conditions.setdefault("references", {})[name] = reference.digest
+    return conditions
+
+
+def changed_condition(saved: dict[str, Any], now: dict[str, Any]) -> str | None:
+    """The first that differs. A reference that only one side has makes cells new or missing."""
+    for key in ("seed", "scoring"):
+        if saved.get(key) != now[key]:
+            return key
+    if now["reference"] and saved.get("reference", "") not in (None, now["reference"]):
+        return "reference"
+    before = saved.get("references")
+    for name, digest in now.get("references", {}).items():
+        if isinstance(before, dict) and before.get(name, digest) != digest:
+            return f"reference '{name}'"
+    return None
 
 
 def scored_cells(plan: Plan, results: pa.Table, folder: Path) -> list[Scored]:

@@ -6,7 +6,13 @@ from pathlib import Path
 
 from alignbench_core.runtime.errors import InputError
 from harness.experiment.plan import Plan
-from harness.gate.baseline import conditions_of, read_baseline, scored_cells, write_baseline
+from harness.gate.baseline import (
+    changed_condition,
+    conditions_of,
+    read_baseline,
+    scored_cells,
+    write_baseline,
+)
 from harness.gate.verdict import CellChange, Verdict, judge
 from harness.run.sweep import Options, run_plan
 from harness.store.folder import claim
@@ -20,12 +26,11 @@ def check_plan(
     baseline = baseline or experiment.path.with_name(f"{experiment.path.stem}.baseline.json")
     if not update:
         saved_conditions, saved = read_baseline(baseline)
-        for key in conditions:
-            if conditions[key] != saved_conditions.get(key):
-                raise InputError(
-                    f"{baseline}: made with another {key} than {experiment.path} has; "
-                    "restore that, or start a new baseline with --update"
-                )
+        if changed := changed_condition(saved_conditions, conditions):
+            raise InputError(
+                f"{baseline}: made with another {changed} than {experiment.path} has; "
+                "restore that, or start a new baseline with --update"
+            )
     elif baseline.exists() and not _is_replaceable(baseline):
         raise InputError(f"{baseline}: exists and is not a baseline, so it is not overwritten")
 

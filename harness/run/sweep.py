@@ -8,22 +8,22 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from alignbench_core.measures.schema import FORMAT_VERSION, RESULTS, RUN, STORE
+from alignbench_core.measures.schema import FIRST_WITH_RECORDS, FORMAT_VERSION, RESULTS, RUN
 from alignbench_core.runtime import machine
 from harness.experiment.plan import Plan
 from harness.run.execution import Execution
 from harness.run.pools import open_pool
 from harness.run.progress import Progress
-from harness.store.folder import claim, write_json
+from harness.store.contents import Store
+from harness.store.folder import claim, read_run, write_json
 from harness.store.outline import Outline, outline_of
-from harness.store.parts import Store
 from harness.store.tables import publish
 
 QUIET = Progress(quiet=True)
 
 
 class Options(NamedTuple):
-    """How to run a plan. None of it changes a placement."""
+    """How to run a plan. None of it changes an alignment."""
 
     jobs: int | None = None
     scheduler: str | None = None
@@ -32,22 +32,29 @@ class Options(NamedTuple):
 
 def run_plan(plan: Plan, folder: Path, options: Options) -> pa.Table:
     """Run or resume a plan in a folder that the caller has claimed. Returns `results.parquet`."""
-    progress, outline, store = options.progress, outline_of(plan), Store(folder / STORE)
-    for part in store.damaged:
+    progress, outline, store = options.progress, outline_of(plan), Store(folder, plan.measure_key)
+    for remark in plan.remarks:
+        progress.say(remark)
+    if read_run(folder).get("format_version", FORMAT_VERSION) < FIRST_WITH_RECORDS:
+        progress.say(
+            f"{folder} is of a format that keeps no whole alignments, so it is aligned again"
+        )
+    for part in store.tidy():
         progress.say(f"{part} is damaged, so what it held is computed again")
-        part.unlink()
     execution = Execution(plan, store, progress)
-    new = {work.piece.key for work in execution.missing}
-    progress.say(f"{plan.experiment.name}: {len(plan.cells):,} cells, {len(new):,} to compute")
+    progress.say(
+        f"{plan.experiment.name}: {len(plan.cells):,} cells, {execution.missing.summary()}"
+    )
     outline.save(folder)
     try:
-        if new:
+        if any(execution.missing):
             with open_pool(options.jobs, options.scheduler, progress.say) as pool:
                 execution.run(pool)
     except KeyboardInterrupt:
         progress.say("Stopping. What is finished is kept: run the same command to go on.")
         with suppress(KeyboardInterrupt):
-            _finish(plan, folder, outline, Store(store.folder), execution)  # as it is on disk
+            on_disk = Store(folder, plan.measure_key)
+            _finish(plan, folder, outline, on_disk, execution)
         raise
     return _finish(plan, folder, outline, store, execution)
 
@@ -63,7 +70,7 @@ def recover_tables(folder: Path) -> None:
     """If a sweep was killed before it wrote its tables, derive them from what it had stored."""
     if not (folder / RESULTS).exists() and (outline := Outline.load(folder)):
         with claim(folder):
-            publish(folder, outline, Store(folder / STORE), {})
+            publish(folder, outline, Store(folder, outline.measure_key), {})
 
 
 def _finish(plan: Plan, folder: Path, outline: Outline, store: Store, done: Execution) -> pa.Table:
@@ -73,7 +80,7 @@ def _finish(plan: Plan, folder: Path, outline: Outline, store: Store, done: Exec
         "format_version": FORMAT_VERSION,
         "finished": datetime.now(UTC).isoformat(timespec="seconds"),
         "experiment": header | {"name": plan.experiment.name},
-        "reference_digest": plan.reference.reference.digest,
+        "reference_digest": plan.references[0].reference.digest,
         "experiment_folder": os.path.relpath(plan.experiment.folder.resolve(), folder.resolve()),
         "versions": machine.versions(),
         "hardware": machine.hardware(),

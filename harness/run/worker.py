@@ -1,54 +1,55 @@
-"""What a worker does: make reads, align them under the clock, and hand back the placements."""
+"""What a worker does: make reads, align them under the clock, and measure the alignments."""
 
 import errno
 import platform
-import time
 import traceback
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import lru_cache
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
-import numpy as np
-import pyarrow as pa
-
-from alignbench_core.measures.placements import Placements, place
+from alignbench_core.formats.sam.records import Recorded
+from alignbench_core.measures.declarations import Aligned
+from alignbench_core.measures.measurements import measure_batch
 from alignbench_core.runtime import machine
-from alignbench_core.runtime.cache import Stored
 from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.hashes import digest
 from alignbench_core.runtime.processes import ProgramFailure
-from alignbench_core.sequences.reference import Reference
 from aligners.base import Cost
 from harness.experiment.entries import Point, Setting
 from harness.experiment.plan import Piece
+from harness.run.context import Job, OpenIndex, context_of
 from harness.run.dot_plots import example_dot_plot
-from harness.store.parts import Computed, Facts, encode_parts
+from harness.store import alignments, measurements
+from harness.store.contents import Facts, measured_from
+from harness.store.parts import Entry, encode_parts
 from simulators.base import Batch, ReadSource
 
 _STARTUP_TRIALS = 2
 _OUT_OF_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-Kept = TypeVar("Kept")
-
-
-class Job(NamedTuple):
-    """What all tasks of one sweep share."""
-
-    run: str
-    """Unique to the sweep, so that a long-lived worker keeps nothing from an earlier one."""
-    reference: Path
-    seed: int
-    repeats: int
 
 
 class Work(NamedTuple):
     """One piece to compute."""
 
+    reference: Path
+    """Its folder in the cache."""
     point: Point
     setting: Setting
     piece: Piece
     startup: Cost | None = None
+
+
+class StoredWork(NamedTuple):
+    """A piece whose alignments are at hand, and which is only to be measured."""
+
+    work: Work
+    recorded: Recorded
+    facts: Facts
+
+    @property
+    def piece(self) -> Piece:
+        """The reads and their cell."""
+        return self.work.piece
 
 
 class Failure(NamedTuple):
@@ -62,25 +63,21 @@ class Failure(NamedTuple):
 class Outcome(NamedTuple):
     """What became of a task."""
 
-    parts: list[bytes]
+    aligned: list[bytes]
+    """Parts for the store."""
+    measured: list[bytes]
     failures: dict[str, Failure]
     """By cell key."""
 
 
-class _OpenIndex(NamedTuple):
-    index: Any
-    stored: Stored
-    load_seconds: float
-
-
-def fetch_reads(job: Job, point: Point) -> None:
+def fetch_reads(job: Job, work: Work) -> None:
     """Have a simulator that stores its reads do so."""
-    _context(job).source(point)
+    context_of(job, work.reference).source(work.point)
 
 
 def prepare(job: Job, work: Work) -> Cost | Failure | None:
     """Build a setting's index and compile its kernels. For a tool, measure starting up."""
-    context, aligner = _context(job), work.setting.aligner
+    context, aligner = context_of(job, work.reference), work.setting.aligner
     failures: dict[str, Failure] = {}
     source = context.source(work.point)
     reads = source.batch(0, 1 + source.paired).reads
@@ -96,35 +93,69 @@ def prepare(job: Job, work: Work) -> Cost | Failure | None:
     return failures[work.piece.key]
 
 
-def compute(job: Job, task: Sequence[Work]) -> Outcome:
-    """Compute a task's pieces. In each repeat they take turns, so drift touches all alike."""
-    context = _context(job)
-    done: dict[Piece, Computed] = {}
+def align(job: Job, task: Sequence[Work]) -> Outcome:
+    """Align and measure a task's pieces. In each repeat they take turns, so drift touches all."""
+    aligned: dict[Piece, Entry] = {}
+    facts: dict[Piece, Facts] = {}
+    measured: list[Entry] = []
     failures: dict[str, Failure] = {}
+    unmeasured: dict[str, Failure] = {}  # their alignments are kept all the same
     for work in [*task] * job.repeats:
-        if work.piece.key in failures:
+        _, point, setting, piece, startup = work
+        if piece.key in failures:
             continue
-        source = context.source(work.point)
-        reads, truth = context.batch(source, work.piece.first, work.piece.reads)
+        context = context_of(job, work.reference)
+        source = context.source(point)
+        batch = context.batch(source, piece.first, piece.reads)
         with _failing(work, failures):
-            aligner, params = work.setting.aligner, work.setting.params
-            opened = context.index(work.setting)
-            found, cost = aligner.measure(opened.index, reads, params, source.paired)
-            if work.piece not in done:
-                placed = place(context.reference.genome, reads, truth, found, work.piece.first)
-                facts = _facts(work, source, truth is not None, opened, cost)
-                if work.piece.first == 0:
-                    facts["dot_plot"] = example_dot_plot(aligner, opened.index, reads, params)
-                done[work.piece] = Computed(work.piece, _table(placed, source, work.piece), facts)
-            startup, facts = work.startup or Cost(0, 0), done[work.piece].facts
-            facts["cpu_seconds"].append(cost.cpu_seconds - startup.cpu_seconds)
-            facts["wall_seconds"].append(cost.wall_seconds - startup.wall_seconds)
-    computed = [one for piece, one in done.items() if piece.key not in failures]
-    return Outcome(list(encode_parts(computed)), failures)
+            opened = context.index(setting)
+            recorded, cost = setting.aligner.timed_records(
+                context.reference, opened.index, batch.reads, setting.params, source.paired
+            )
+            if piece not in aligned:
+                facts[piece] = _facts(job, work, source, batch, opened, recorded, cost)
+                aligned[piece] = Entry(piece, alignments.to_table(recorded), facts[piece])
+                with _failing(work, unmeasured, "measuring failed: "):
+                    measured.append(_measured(job, StoredWork(work, recorded, facts[piece])))
+            startup = startup or Cost(0, 0)
+            facts[piece]["cpu_seconds"].append(cost.cpu_seconds - startup.cpu_seconds)
+            facts[piece]["wall_seconds"].append(cost.wall_seconds - startup.wall_seconds)
+    parts = (
+        encode_parts([entry for entry in entries if entry.piece.key not in failures])
+        for entries in (aligned.values(), measured)
+    )
+    return Outcome(next(parts), next(parts), unmeasured | failures)
+
+
+def measure(job: Job, task: Sequence[StoredWork]) -> Outcome:
+    """Measure stored alignments, against reads that are made again."""
+    measured: list[Entry] = []
+    failures: dict[str, Failure] = {}
+    for stored in task:
+        work, context = stored.work, context_of(job, stored.work.reference)
+        reads, _ = context.batch(context.source(work.point), work.piece.first, work.piece.reads)
+        with _failing(work, failures, "measuring failed: "):
+            if alignments.checksum(reads) != stored.facts["checksum"]:
+                raise InputError(
+                    f"'{work.point.simulator.name}' now gives other reads than those that were "
+                    "aligned; sweep into an empty folder"
+                )
+            measured.append(_measured(job, stored))
+    return Outcome([], encode_parts(measured), failures)
+
+
+def _measured(job: Job, stored: StoredWork) -> Entry:
+    context, piece = context_of(job, stored.work.reference), stored.piece
+    source = context.source(stored.work.point)
+    reads, truth = context.batch(source, piece.first, piece.reads)
+    batch = Aligned(context.reference.genome, reads, truth, stored.recorded.alignments)
+    names = source.names(piece.first, piece.reads) if source.has_names else None
+    table = measurements.to_table(measure_batch(batch, piece.first), names)
+    return Entry(piece, table, measured_from(stored.facts, job.measure_key))
 
 
 @contextmanager
-def _failing(work: Work, failures: dict[str, Failure]) -> Iterator[None]:
+def _failing(work: Work, failures: dict[str, Failure], stage: str = "") -> Iterator[None]:
     """Whatever an aligner does wrong fails its own cell and no other."""
     try:
         yield
@@ -135,95 +166,26 @@ def _failing(work: Work, failures: dict[str, Failure]) -> Iterator[None]:
         if isinstance(error, OSError) and error.errno in _OUT_OF_SPACE:
             raise  # no fault of the aligner's, and every other cell would meet it too
         reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-        failures[work.piece.key] = Failure("failed", reason, traceback.format_exc())
-
-
-class _Context:
-    """What a process keeps between the tasks of one sweep."""
-
-    def __init__(self, job: Job) -> None:
-        self._job = job
-        if not job.reference.is_dir():
-            raise InputError(
-                f"{platform.node()} cannot see {job.reference}: all workers need the same "
-                "ALIGNBENCH_CACHE, on a shared file system"
-            )
-        self.reference = Reference.from_cache(job.reference)
-        self._sources: dict[str, ReadSource] = {}
-        self._indexes: dict[Path, _OpenIndex] = {}
-        self._folders: dict[str, Path] = {}
-        self._batches: dict[tuple[ReadSource, int, int], Batch] = {}
-
-    def source(self, point: Point) -> ReadSource:
-        def open_source() -> ReadSource:
-            _check_same(point.key, point.simulator, point.params)
-            return point.simulator.open(self.reference, point.params, self._job.seed)
-
-        return _recent(self._sources, point.key, open_source, keep=4)
-
-    def batch(self, source: ReadSource, first: int, count: int) -> Batch:
-        return _recent(self._batches, (source, first, count), lambda: source.batch(first, count), 1)
-
-    def index(self, setting: Setting) -> _OpenIndex:
-        def open_index() -> _OpenIndex:
-            spec = setting.aligner.index(setting.params)
-            stored, started = spec.ensure(self.reference), time.perf_counter()
-            index = spec.load(self.reference, stored.folder)
-            return _OpenIndex(index, stored, time.perf_counter() - started)
-
-        if setting.key not in self._folders:
-            _check_same(setting.key, setting.aligner, setting.params)
-            spec = setting.aligner.index(setting.params)
-            self._folders[setting.key] = spec.folder(self.reference)
-        return _recent(self._indexes, self._folders[setting.key], open_index, keep=16)
-
-
-@lru_cache(maxsize=1)
-def _context(job: Job) -> _Context:
-    return _Context(job)
-
-
-def _recent(kept: dict[Any, Kept], key: Any, make: Callable[[], Kept], keep: int) -> Kept:
-    value = kept.pop(key) if key in kept else make()
-    kept[key] = value
-    if len(kept) > keep:
-        del kept[next(iter(kept))]
-    return value
-
-
-def _check_same(key: str, owner: Any, params: Any) -> None:
-    """A result must never be stored under the key of other code or other input."""
-    if digest(owner.identity(), params.identity()) != key:
-        raise InputError(
-            f"the code, program or input files of '{owner.name}' on {platform.node()} are not "
-            "those that the sweep started with"
-        )
-
-
-def _table(placed: Placements, source: ReadSource, piece: Piece) -> pa.Table:
-    records = placed.records
-    columns = {name: np.ascontiguousarray(records[name]) for name in records.dtype.names or ()}
-    breaks = pa.ListArray.from_arrays(placed.break_offsets.astype(np.int32), placed.breaks)
-    return pa.table({**columns, "breaks": breaks, "name": _names(source, piece)})
-
-
-def _names(source: ReadSource, piece: Piece) -> pa.Array:
-    if type(source).names is ReadSource.names:
-        return pa.nulls(piece.reads, pa.string())
-    names = source.names(piece.first, piece.reads)
-    buffers = [None, pa.py_buffer(names.offsets), pa.py_buffer(names.text)]
-    try:
-        return pa.Array.from_buffers(pa.large_binary(), piece.reads, buffers).cast(pa.string())
-    except pa.ArrowInvalid:  # not UTF-8
-        return pa.array([names.at(number) for number in range(piece.reads)])
+        failures[work.piece.key] = Failure("failed", stage + reason, traceback.format_exc())
 
 
 def _facts(
-    work: Work, source: ReadSource, has_truth: bool, opened: _OpenIndex, cost: Cost
+    job: Job,
+    work: Work,
+    source: ReadSource,
+    batch: Batch,
+    opened: OpenIndex,
+    recorded: Recorded,
+    cost: Cost,
 ) -> Facts:
+    aligner, params, is_first = work.setting.aligner, work.setting.params, work.piece.first == 0
     return Facts(
+        rows=len(recorded.records.rows),
+        run=job.run,
+        checksum=alignments.checksum(batch.reads),
+        header=list(recorded.header),
         paired=source.paired,
-        has_truth=has_truth,
+        has_truth=batch.truth is not None,
         remarks=list(source.remarks),
         cpu_seconds=[],
         wall_seconds=[],
@@ -234,5 +196,5 @@ def _facts(
         index_bytes=opened.stored.size,
         host=platform.node(),
         hardware=machine.processor(),
-        dot_plot=None,
+        dot_plot=example_dot_plot(aligner, opened.index, batch.reads, params) if is_first else None,
     )

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from alignbench_core.measures import outcomes
-from alignbench_core.measures.schema import METADATA_KEY
-from alignbench_core.runtime.jit import Array, Floats
+from alignbench_core.measures.schema import METADATA_KEY, references_of
+from alignbench_core.measures.totals import Result
+from alignbench_core.runtime.jit import Array
 from harness.experiment.validation import shown
+from harness.store.contents import Facts
 from harness.store.outline import Outline
-from harness.store.parts import Facts
 
 SHORTEST_RELIABLE_SECONDS = 0.005
 _SETTING_COLUMNS = ("aligner", "builtin", "method", "setting", "params", "varied")
@@ -34,9 +34,9 @@ def cell_table(
     outline: Outline,
     statuses: Sequence[tuple[str, str | None]],
     facts: Mapping[int, Sequence[Facts]],
-    sums: Mapping[str, Floats],
+    measured: Mapping[str, Result],
 ) -> pa.Table:
-    """The table, from each cell's status and reason, and the finished cells' facts and tallies."""
+    """The table, from each cell's status and reason, and the finished cells' facts and measures."""
     point, setting = np.array([(cell.point, cell.setting) for cell in outline.cells]).T
     datasets = _datasets(outline, facts)
     of_point = [datasets[one["dataset"]] for one in outline.points]
@@ -48,6 +48,7 @@ def cell_table(
         _cost(facts[number], cell.reads) if number in facts else {}
         for number, cell in enumerate(outline.cells)
     ]
+    digests = [reference["digest"] for reference in references_of(outline.about)]
     results = {
         **{
             c: pa.array([one[c] for one in outline.settings]).take(setting)
@@ -55,11 +56,13 @@ def cell_table(
         },
         "status": pa.array([status for status, _ in statuses]),
         "reason": pa.array([reason for _, reason in statuses], pa.string()),
-        **_measures(outline, facts, sums),
+        **_measures(outline, measured),
         **{c: pa.array([cost.get(c) for cost in costs], kind) for c, kind in _COST_COLUMNS.items()},
         "command": pa.array(commands),
         "cell": np.arange(len(point)),
         "point": point,
+        "reference_digest": pa.array([digests[outline.reference_of(n)] for n in range(len(point))]),
+        "alignment_key": pa.array([cell.key for cell in outline.cells]),
     }
     columns = {
         "dataset": pa.array([one["name"] for one in of_point]).take(point),
@@ -95,23 +98,10 @@ def _datasets(outline: Outline, facts: Mapping[int, Sequence[Facts]]) -> dict[st
     return datasets
 
 
-def _measures(
-    outline: Outline, facts: Mapping[int, Sequence[Facts]], sums: Mapping[str, Floats]
-) -> dict[str, pa.Array]:
-    cells, settings = outline.cells, [outline.settings[cell.setting] for cell in outline.cells]
-    finished = np.array([number in facts for number in range(len(cells))])
-    has_truth = np.array([n in facts and facts[n][0]["has_truth"] for n in range(len(cells))])
-    seeds, builtin = (np.array([one[key] for one in settings]) for key in ("seeds", "builtin"))
-    planned = np.array([cell.reads for cell in cells])
-    with np.errstate(divide="ignore", invalid="ignore"):
-        measures = outcomes.measures(sums, has_truth) | {
-            "seeded_rate": np.where(seeds, sums["seeded"] / sums["reads"], np.nan),
-            "optimal_rate": sums["optimal"] / sums["optimum_known"],
-            "mean_steps": np.where(builtin, sums["steps"] / planned, np.nan),
-        }
-    measures = {name: np.where(finished, values, np.nan) for name, values in measures.items()}
-    measures["reads"] = np.where(finished, measures["reads"], planned)
-    return {name: _nullable(values, name in outcomes.COUNTS) for name, values in measures.items()}
+def _measures(outline: Outline, measured: Mapping[str, Result]) -> dict[str, pa.Array]:
+    columns = {name: _nullable(result.values, result.whole) for name, result in measured.items()}
+    planned = pa.array([cell.reads for cell in outline.cells])
+    return columns | {name: columns[name].fill_null(planned) for name in ("reads", "total_reads")}
 
 
 def _nullable(values: Array, whole: bool) -> pa.Array:

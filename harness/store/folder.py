@@ -9,7 +9,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from alignbench_core.measures.schema import RUN, STORE, require_known_format
+from alignbench_core.measures.schema import MEASURED, RUN, STORE, require_known_format
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.files import TEMPORARY_SUFFIX, write_text
 
@@ -40,7 +40,7 @@ def claim(folder: Path, mark: str = PLAN) -> Iterator[None]:
         raise InputError(f"{folder}: another sweep is writing here; wait, or use -o") from None
     try:
         (folder / STORE).mkdir(exist_ok=True)
-        for place in (folder, folder / STORE):
+        for place in (folder, folder / STORE, folder / STORE / MEASURED):
             for leftover in place.glob(f".*{TEMPORARY_SUFFIX}"):
                 shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()
         yield

@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from alignbench_core.measures.placements import YARDSTICK
-from alignbench_core.measures.schema import FORMAT_VERSION, STORE
+from alignbench_core.measures.schema import FORMAT_VERSION, STORE, require_known_format
 from alignbench_core.runtime import machine
 from alignbench_core.runtime.errors import InputError
 from harness.experiment.axes import flatten, varying
 from harness.experiment.entries import Point, Setting
 from harness.experiment.plan import Piece, Plan, split
+from harness.experiment.references import CachedReference, Synthetic
 from harness.experiment.validation import nested_models
 from harness.store.folder import write_json
 
@@ -41,6 +42,12 @@ class Outline(NamedTuple):
     points: list[dict[str, Any]]
     settings: list[dict[str, Any]]
     cells: list[CellOutline]
+    measure_key: str | None = None
+    """None in format 1."""
+
+    def reference_of(self, cell: int) -> int:
+        """The number of a cell's reference, among `references_of(about)`."""
+        return self.points[self.cells[cell].point].get("reference", 0)
 
     def save(self, folder: Path) -> None:
         """Keep it with the store, so that an unfinished sweep can be reported on."""
@@ -51,6 +58,7 @@ class Outline(NamedTuple):
         """The outline that the last sweep in this folder saved, if there is one."""
         try:
             saved = json.loads(_path(folder).read_bytes())
+            require_known_format(_path(folder), saved["about"]["format_version"])
             return cls(**saved | {"cells": [CellOutline(*cell) for cell in saved["cells"]]})
         except FileNotFoundError:
             return None
@@ -60,27 +68,37 @@ class Outline(NamedTuple):
 
 def outline_of(plan: Plan) -> Outline:
     """Describe a plan."""
-    header, (name, reference, _) = plan.experiment.header, plan.reference
-    points = {point: i for i, point in enumerate(dict.fromkeys(c.point for c in plan.cells))}
+    header, of_point = plan.experiment.header, {cell.point: cell.reference for cell in plan.cells}
+    points = {point: i for i, point in enumerate(of_point)}
     settings = {one: i for i, one in enumerate(dict.fromkeys(c.setting for c in plan.cells))}
-    values = {point: _values(point) for point in points}
+    references = {cached: i for i, cached in enumerate(plan.references)}
+    values = {point: {"reference": of_point[point].name} | _values(point) for point in points}
     about = {
         "format_version": FORMAT_VERSION,
         "name": plan.experiment.name,
         "seed": header.seed,
         "scoring": header.scoring.model_dump(),
-        "reference": {
-            "name": name,
-            "digest": reference.digest,
-            "contigs": list(zip(reference.names, reference.lengths.tolist(), strict=True)),
-        },
+        "reference": _reference(plan.references[0]),
         "versions": machine.versions(),
     }
     by_dataset = [list(group) for _, group in groupby(points, key=lambda point: point.dataset)]
+    datasets = [_dataset(group, [values[point] for point in group]) for group in by_dataset]
+    if len(references) > 1:
+        about["references"] = list(map(_reference, references))
+        for dataset, group in zip(datasets, by_dataset, strict=True):
+            dataset["references"] = [references[of_point[point]] for point in group]
     return Outline(
         about,
-        [_dataset(group, [values[point] for point in group]) for group in by_dataset],
-        [{"dataset": p.dataset, "given": p.given, "values": values[p]} for p in points],
+        datasets,
+        [
+            {
+                "dataset": p.dataset,
+                "given": p.given,
+                "values": values[p],
+                "reference": references[of_point[p]],
+            }
+            for p in points
+        ],
         _settings(list(settings)),
         [
             CellOutline(
@@ -88,7 +106,14 @@ def outline_of(plan: Plan) -> Outline:
             )
             for c in plan.cells
         ],
+        plan.measure_key,
     )
+
+
+def _reference(cached: CachedReference) -> dict[str, Any]:
+    name, reference, _ = cached
+    contigs = list(zip(reference.names, reference.lengths.tolist(), strict=True))
+    return {"name": name, "digest": reference.digest, "contigs": contigs}
 
 
 def _path(folder: Path) -> Path:
@@ -102,18 +127,25 @@ def _values(owner: Point | Setting) -> dict[str, Any]:
 
 def _dataset(points: Sequence[Point], values: Sequence[dict[str, Any]]) -> dict[str, Any]:
     axes, first = varying([point.given for point in points]), points[0]
-    changing = varying(values)
+    own = first.simulator.parameters.model_fields
+    fixed = values[0].keys() - varying(values)
     return {
         "name": first.dataset,
         "simulator": first.simulator.name,
         "axes": [{"column": key, "label": _title(type(first.params), key)} for key in axes],
-        "parameters": {key: value for key, value in values[0].items() if key not in changing},
+        "parameters": {
+            key: value
+            for key, value in values[0].items()
+            if key in fixed and key.partition(".")[0] in own
+        },
     }
 
 
 def _title(model: Any, dotted: str) -> str:
-    title = None
-    for key in dotted.split("."):
+    title, keys = None, dotted.split(".")
+    if keys[0] == "reference" and "reference" not in model.model_fields:
+        model, keys = Synthetic, keys[1:]
+    for key in keys:
         field = model.model_fields.get(key) if model else None
         title, model = field and field.title, field and next(nested_models(field.annotation), None)
     return title or dotted.replace(".", " ").replace("_", " ").capitalize()

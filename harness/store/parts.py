@@ -1,15 +1,15 @@
-"""Raw placements on disk, in parquet parts that each hold one or many pieces.
+"""Parquet files that each hold the rows of one or many pieces.
 
 A part is named by the hash of its bytes, so a cut-off or altered one is noticed and its pieces
-are computed again. Its footer lists its pieces and what each cost.
+are computed again. Its footer lists its pieces, and what is known about each.
 """
 
 import hashlib
 import json
 from collections import OrderedDict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, TypedDict
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -21,74 +21,78 @@ from harness.experiment.plan import Piece
 PART_ROWS = 50_000
 _CACHED_ROWS = 500_000
 
-
-class Facts(TypedDict):
-    """What is known of a piece besides its placements."""
-
-    paired: bool
-    has_truth: bool
-    remarks: list[str]
-    cpu_seconds: list[float]
-    """One per repeat, start-up taken off."""
-    wall_seconds: list[float]
-    startup_seconds: float | None
-    peak_bytes: int | None
-    index_seconds: float
-    index_load_seconds: float | None
-    index_bytes: int
-    host: str
-    hardware: str
-    dot_plot: dict[str, Any] | None
+About = Mapping[str, Any]
+"""What a footer says of a piece. `rows` is their number, if that is not one for each read."""
 
 
-class Computed(NamedTuple):
-    """A finished piece: a row per read."""
+class Entry(NamedTuple):
+    """A piece on its way into a part."""
 
     piece: Piece
     table: pa.Table
-    facts: Facts
+    about: About
 
 
 class _Location(NamedTuple):
     part: Path
-    row: int
-    facts: Facts
+    start: int
+    end: int
+    about: About
 
 
-def encode_parts(computed: Sequence[Computed]) -> Iterator[bytes]:
+def encode_parts(entries: Sequence[Entry]) -> list[bytes]:
     """Pieces as the contents of part files."""
-    group: list[Computed] = []
-    for one in computed:
-        group.append(one)
-        if one is computed[-1] or sum(piece.reads for piece, _, _ in group) >= PART_ROWS:
-            pieces = [[piece, facts] for piece, _, facts in group]
-            footer = json.dumps({"format_version": FORMAT_VERSION, "pieces": pieces})
-            table = pa.concat_tables(table for _, table, _ in group)
-            buffer = pa.BufferOutputStream()
-            with pq.ParquetWriter(
-                buffer,
-                table.schema,
-                compression="lz4",  # with differences, as small as zstd and twice as fast
-                column_encoding={
-                    column.name: "DELTA_BINARY_PACKED"
-                    for column in table.schema
-                    if pa.types.is_integer(column.type)
-                },
-                use_dictionary=False,
-                write_statistics=False,
-            ) as writer:
-                writer.write_table(table)
-                writer.add_key_value_metadata({METADATA_KEY: footer})
-            yield buffer.getvalue().to_pybytes()
-            group = []
+    groups: list[list[Entry]] = []
+    rows = PART_ROWS
+    for entry in entries:
+        if rows >= PART_ROWS:
+            groups.append([])
+            rows = 0
+        groups[-1].append(entry)
+        rows += len(entry.table)
+    return [_encode(group) for group in groups]
 
 
-class Store:
-    """The pieces in one folder. Only the process that holds the folder's lock may add to it."""
+def compact_encodings(schema: pa.Schema) -> dict[str, str]:
+    """Encodings under which columns of similar numbers compress well."""
+    encodings = {}
+    for column in schema:
+        if pa.types.is_integer(column.type):
+            # Bytes of equal weight stay together, so those that never change cost nothing.
+            ascending = column.name in ("cell", "read")
+            encodings[column.name] = "DELTA_BINARY_PACKED" if ascending else "BYTE_STREAM_SPLIT"
+        elif pa.types.is_large_binary(column.type):
+            encodings[column.name] = "DELTA_LENGTH_BYTE_ARRAY"
+    return encodings
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+
+def _encode(entries: Sequence[Entry]) -> bytes:
+    pieces = [[entry.piece, entry.about] for entry in entries]
+    footer = json.dumps({"format_version": FORMAT_VERSION, "pieces": pieces})
+    table = pa.concat_tables(entry.table for entry in entries).combine_chunks()
+    buffer = pa.BufferOutputStream()
+    with pq.ParquetWriter(
+        buffer,
+        table.schema,
+        compression="zstd",
+        column_encoding=compact_encodings(table.schema),
+        use_dictionary=False,
+        write_statistics=False,
+    ) as writer:
+        writer.write_table(table)
+        writer.add_key_value_metadata({METADATA_KEY: footer})
+    return buffer.getvalue().to_pybytes()
+
+
+class Parts:
+    """The parts in one folder, of which only the pieces that are `wanted` count."""
+
+    def __init__(
+        self, folder: Path, wanted: Callable[[Piece, About], bool] = lambda piece, about: True
+    ) -> None:
         self.damaged: list[Path] = []
+        self.unwanted: list[Path] = []
+        self._folder, self._wanted = folder, wanted
         self._locations: dict[Piece, _Location] = {}
         self._tables: OrderedDict[Path, pa.Table] = OrderedDict()
         for part in sorted(folder.glob("part-*.parquet")):
@@ -101,37 +105,44 @@ class Store:
     def __contains__(self, piece: Piece) -> bool:
         return piece in self._locations
 
+    def __iter__(self) -> Iterator[Piece]:
+        return iter(self._locations)
+
     def add(self, content: bytes) -> None:
         """Keep a part that `encode_parts` made."""
         part = self._path_for(content)
         write_bytes(part, content)
         self._list_pieces(part, content)
 
-    def facts(self, piece: Piece) -> Facts:
-        """What a stored piece cost."""
-        return self._locations[piece].facts
+    def about(self, piece: Piece) -> Any:
+        """What the footer says of a piece."""
+        return self._locations[piece].about
 
     def tables(self, pieces: Sequence[Piece]) -> Iterator[pa.Table]:
         """The pieces' rows in order, in as few slices as their places allow."""
         runs: list[tuple[Path, int, int]] = []
         for piece in pieces:
-            part, start, _ = self._locations[piece]
-            end = start + piece.reads
+            part, start, end, _ = self._locations[piece]
             if runs and runs[-1][0] == part and runs[-1][2] == start:
                 start = runs.pop()[1]
             runs.append((part, start, end))
         return (self._table(part).slice(start, end - start) for part, start, end in runs)
 
     def _path_for(self, content: bytes) -> Path:
-        return self.folder / f"part-{hashlib.sha256(content).hexdigest()[:24]}.parquet"
+        return self._folder / f"part-{hashlib.sha256(content).hexdigest()[:24]}.parquet"
 
     def _list_pieces(self, part: Path, content: bytes) -> None:
         footer = json.loads(pq.read_metadata(pa.BufferReader(content)).metadata[METADATA_KEY])
-        row = 0
-        for fields, facts in footer["pieces"] if footer["format_version"] == FORMAT_VERSION else []:
+        if footer["format_version"] > FORMAT_VERSION:
+            return
+        end, any_wanted = 0, False
+        for fields, about in footer["pieces"]:
             piece = Piece(*fields)
-            self._locations[piece] = _Location(part, row, facts)
-            row += piece.reads
+            start, end = end, end + about.get("rows", piece.reads)
+            if self._wanted(piece, about):
+                self._locations[piece], any_wanted = _Location(part, start, end, about), True
+        if not any_wanted:
+            self.unwanted.append(part)
 
     def _table(self, part: Path) -> pa.Table:
         if part not in self._tables:

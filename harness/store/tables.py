@@ -7,12 +7,19 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from alignbench_core.measures.schema import DOT_PLOT_COLUMNS, DOT_PLOTS, LOGS, READS, RESULTS
+from alignbench_core.measures.schema import (
+    DOT_PLOT_COLUMNS,
+    DOT_PLOTS,
+    LOGS,
+    READS,
+    RESULTS,
+    references_of,
+)
 from alignbench_core.runtime.files import atomic_path, temporary_name, write_text
 from harness.run.worker import Failure
 from harness.store.cell_table import cell_table
+from harness.store.contents import Facts, Store
 from harness.store.outline import Outline
-from harness.store.parts import Facts, Store
 from harness.store.read_table import score_reads
 
 
@@ -65,7 +72,7 @@ def _finished(outline: Outline, store: Store) -> dict[int, list[Facts]]:
     return {
         number: [store.facts(piece) for piece in own]
         for number, own in pieces
-        if own and all(piece in store for piece in own)
+        if own and all(piece in store.measured for piece in own)
     }
 
 
@@ -85,7 +92,7 @@ def _write_dot_plot(path: Path, outline: Outline, facts: Mapping[int, Sequence[F
     if not examples:
         return
     number = max(examples, key=lambda number: examples[number]["joins"])
-    contigs = outline.about["reference"]["contigs"]
+    contigs = references_of(outline.about)[outline.reference_of(number)]["contigs"]
     rows = [
         dict(zip(DOT_PLOT_COLUMNS, (contigs[contig][0], *rest), strict=True))
         | {"cell": number, "read": examples[number]["read"], "stage": stage}

@@ -1,19 +1,17 @@
 """Measuring settings on a share of an experiment's reads. What the store has is not run again."""
 
-import uuid
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from harness.experiment.entries import Point, Setting, points_of
-from harness.experiment.plan import plan_cells
-from harness.experiment.references import reference_of
+from harness.experiment.plan import open_references, plan_cells
 from harness.experiment.source import Experiment
-from harness.run.execution import Execution
+from harness.run.execution import Execution, new_run
 from harness.run.pools import Pool
 from harness.run.progress import Progress
+from harness.store.contents import Store
 from harness.store.outline import outline_of
-from harness.store.parts import Store
 from harness.store.tables import tabulate
 
 _FEWEST_READS = 50
@@ -58,8 +56,8 @@ class Bench:
             if point.simulator.name == "file" or "reads" not in type(point.params).model_fields:
                 message = "tune needs simulated reads, to confirm its winner on fresh ones"
                 raise document.error(point.keys, message)
-        self._reference = reference_of(header.reference, header.seed, document, experiment.folder)
-        self._run = uuid.uuid4().hex
+        self._references = open_references(experiment, self._points)
+        self._run = new_run()
 
     def measure(
         self, settings: Sequence[Setting], share: float, store: Store, pool: Pool
@@ -67,9 +65,9 @@ class Bench:
         """Each setting's measure on this share of each point's reads."""
         points = [_shrunk(point, share) for point in self._points]
         by_dataset = {point.dataset: settings for point in points}
-        plan = plan_cells(self._experiment, self._reference, points, by_dataset)
+        plan = plan_cells(self._experiment, self._references, points, by_dataset)
         execution = Execution(plan, store, Progress(quiet=True), self._run)
-        if execution.missing:
+        if any(execution.missing):
             execution.run(pool)
         cells = tabulate(outline_of(plan), store, execution.failures).to_pylist()
         return [pooled(cells[first :: len(settings)]) for first in range(len(settings))]

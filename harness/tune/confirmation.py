@@ -9,6 +9,7 @@ from alignbench_core.measures.outcomes import CORRECT
 from alignbench_core.measures.statistics import Comparison, compare_scores, scores
 from alignbench_core.runtime.parameters import MAX_SEED
 from harness.experiment.plan import make_plan
+from harness.experiment.references import with_seed
 from harness.experiment.source import Experiment
 from harness.gate.baseline import CONTAMINANT, scored_cells
 from harness.run.sweep import Options, run_plan
@@ -29,13 +30,18 @@ class Confirmation(NamedTuple):
 def confirm(
     experiment: Experiment, space: Space, winner: Position, folder: Path, options: Options
 ) -> Confirmation:
-    """Run both as an ordinary sweep into `folder`, with the next seed but the same genome."""
-    header, reference = experiment.header, experiment.header.reference
+    """Run both as an ordinary sweep into `folder`, with the next seed but the same genomes."""
+    header = experiment.header
     changes = {
         "seed": (header.seed + 1) % (MAX_SEED + 1),
-        "reference": {"seed": header.seed} | reference
-        if isinstance(reference, dict)
-        else reference,
+        "reference": with_seed(header.reference, header.seed),
+        "datasets": [
+            {
+                key: with_seed(value, header.seed) if key == "reference" else value
+                for key, value in entry.items()
+            }
+            for entry in header.datasets
+        ],
         "aligners": [space.entry(winner), space.entry(None) | {"name": "defaults"}],
         "tune": None,
     }

@@ -8,15 +8,15 @@ from typing import Any
 
 import pandas as pd
 
-from alignbench_core.measures.schema import STORE
+from alignbench_core.measures.measurements import measure_key
 from alignbench_core.runtime.files import atomic_path
 from harness.experiment.schema import Goal
 from harness.experiment.source import Experiment
 from harness.experiment.validation import shown
 from harness.run.pools import open_pool
 from harness.run.sweep import Options, build_report
+from harness.store.contents import Store
 from harness.store.folder import claim
-from harness.store.parts import Store
 from harness.tune.bench import Bench
 from harness.tune.confirmation import confirm
 from harness.tune.search import Search, within_limit
@@ -57,7 +57,9 @@ def tune(experiment: Experiment, folder: Path, options: Options, report: bool) -
             open_pool(options.jobs, options.scheduler, progress.say) as pool,
             progress.bar("Searching", search.budget) as advance,
         ):
-            search.run(partial(bench.measure, store=Store(folder / STORE), pool=pool), advance)
+            search.run(
+                partial(bench.measure, store=Store(folder, measure_key()), pool=pool), advance
+            )
         trials = _trial_table(search, space, goal)
         with atomic_path(folder / TRIALS) as temporary:
             trials.to_parquet(temporary)

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from reports.analysis.genomes import Genome
 from reports.analysis.per_read import NULL, Piece
-from reports.analysis.results import Genome
 
 LEAST_OVERLAP = 0.1
 TIE_BASES = 200

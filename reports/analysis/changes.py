@@ -23,6 +23,10 @@ class Side(NamedTuple):
     def label(self) -> str:
         return self.dataset.settings[self.setting]
 
+    @property
+    def references(self) -> list[object]:
+        return [self.dataset.genome_of[point].identity for point in self.points]
+
     def mean(self, column: str) -> float:
         """Over the shared points, read for read."""
         values = self.dataset.matrix(column)[self.setting, self.points]

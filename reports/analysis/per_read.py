@@ -13,31 +13,41 @@ import pyarrow.parquet as pq
 
 from alignbench_core.measures.outcomes import CORRECT, OUTCOMES
 from alignbench_core.measures.schema import READS, RESULTS
+from reports.analysis.genomes import Genome
 from reports.analysis.results import Dataset, Results, damaged, read_files, reading, require_columns
 
 NULL = -1
 _BATCH_ROWS = 1 << 17
+_OUTCOMES = pd.Index(OUTCOMES)
 
 
 class _Batch:
-    """Rows whose columns become arrays when first asked for: names as indices, null as NULL."""
+    """Rows whose columns become arrays when first asked for, with NULL for null."""
 
-    def __init__(self, rows: pa.RecordBatch, contigs: pd.Index) -> None:
+    def __init__(self, rows: pa.RecordBatch) -> None:
         self.rows = rows
-        self._names = {"outcome": pd.Index(OUTCOMES), "contig": contigs, "true_contig": contigs}
-        self._arrays: dict[str, np.ndarray] = {}
+        self._numbers: dict[str, np.ndarray] = {}
+        self._encoded: dict[str, tuple[list[str], np.ndarray]] = {}
+        self._lookups: dict[tuple[str, int], np.ndarray] = {}
 
     def __getitem__(self, column: str) -> np.ndarray:
-        if column not in self._arrays:
-            self._arrays[column] = self._convert(column, self.rows[column])
-        return self._arrays[column]
+        if column not in self._numbers:
+            self._numbers[column] = _filled(self.rows[column])
+        return self._numbers[column]
 
-    def _convert(self, column: str, values: pa.Array) -> np.ndarray:
-        if column not in self._names:
-            return values.cast(pa.int64()).fill_null(NULL).to_numpy()
-        values = values.dictionary_encode()
-        codes = np.append(self._names[column].get_indexer(values.dictionary.to_pylist()), NULL)
-        return codes[values.indices.cast(pa.int64()).fill_null(NULL).to_numpy()]
+    def indices(self, column: str, rows: slice, names: pd.Index) -> np.ndarray:
+        """Some rows of a column of names, as indices into `names`."""
+        if column not in self._encoded:
+            values = self.rows[column].dictionary_encode()
+            self._encoded[column] = values.dictionary.to_pylist(), _filled(values.indices)
+        dictionary, codes = self._encoded[column]
+        if (key := (column, id(names))) not in self._lookups:
+            self._lookups[key] = np.append(names.get_indexer(dictionary), NULL)
+        return self._lookups[key][codes[rows]]
+
+
+def _filled(values: pa.Array) -> np.ndarray:
+    return values.cast(pa.int64()).fill_null(NULL).to_numpy()
 
 
 @dataclass(frozen=True)
@@ -50,7 +60,16 @@ class Piece:
     _batch: _Batch
     _rows: slice
 
+    @property
+    def genome(self) -> Genome:
+        return self.dataset.genome_of[self.point]
+
     def __getitem__(self, column: str) -> np.ndarray:
+        """A column as numbers: an outcome or a contig as its index."""
+        if column == "outcome":
+            return self._batch.indices(column, self._rows, _OUTCOMES)
+        if column in ("contig", "true_contig"):
+            return self._batch.indices(column, self._rows, self.genome.index)
         return self._batch[column][self._rows]
 
     def names(self) -> pa.Array:
@@ -76,7 +95,7 @@ def pieces(results: Results, columns: list[str]) -> Iterator[Piece]:
     seen, correct = dict.fromkeys(finished, 0), dict.fromkeys(finished, 0)
     for path in read_files(results.folder):
         for rows in _batches(path, columns):
-            batch = _Batch(rows, results.genome.index)
+            batch = _Batch(rows)
             edges = [0, *(np.flatnonzero(np.diff(batch["cell"])) + 1).tolist(), len(rows)]
             for start, end in pairwise(edges):
                 if (cell := int(batch["cell"][start])) not in finished:

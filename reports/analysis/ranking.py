@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from alignbench_core.measures.definitions.speed import TIME
 from alignbench_core.measures.intervals import rate_interval
 from alignbench_core.measures.statistics import Comparison, compare_scores, pairs_among
 from reports.analysis import pooling
@@ -37,7 +38,7 @@ def rank(tally: Tally) -> list[Standing]:
     rates = pooling.pooled(dataset, pooling.headline(dataset))
     if dataset.has_truth and tally.reads.any():  # from whole numbers, so that equals are equal
         rates = tally.hits.sum(axis=1, dtype=np.int64) / tally.reads.sum(dtype=np.int64)
-    seconds, rough = pooling.pooled(dataset, pooling.TIME), pooling.rough_timing(dataset)
+    seconds, rough = pooling.pooled(dataset, TIME), pooling.rough_timing(dataset)
     order = sorted(
         (int(setting) for setting in dataset.ranked if np.isfinite(rates[setting])),
         key=lambda setting: (-rates[setting], _slowness(seconds[setting])),
@@ -95,7 +96,7 @@ def pareto_front(standings: list[Standing]) -> list[Standing]:
 def winners(tally: Tally) -> list[list[int]]:
     """For each point, the setting with most hits, then those not significantly behind it."""
     dataset = tally.dataset
-    rates, seconds = dataset.matrix("hit_rate"), dataset.matrix(pooling.TIME.column)
+    rates, seconds = dataset.matrix("hit_rate"), dataset.matrix(TIME.name)
     tied = []
     for point in range(dataset.points):
         finished = np.flatnonzero(np.isfinite(rates[:, point]))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from alignbench_core.measures.intervals import LEVEL
-from reports.analysis.results import Genome
+from reports.analysis.genomes import Genome
 
 WINDOW = 200
 FEWEST_READS = 3

@@ -13,8 +13,16 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from alignbench_core.measures.schema import METADATA_KEY, READS, RESULTS, require_known_format
+from alignbench_core.measures.schema import (
+    METADATA_KEY,
+    READS,
+    RESULTS,
+    references_of,
+    require_known_format,
+)
+from alignbench_core.measures.table import remark_on_missing
 from alignbench_core.runtime.errors import InputError
+from reports.analysis.genomes import Genome, genomes_of
 from reports.text import value_text
 
 LONG_READ_BASES = 500
@@ -22,6 +30,12 @@ _REQUIRED = (
     *("cell", "point", "dataset", "aligner", "builtin", "method", "setting", "params", "varied"),
     *("command", "status", "reason", "reads", "correct", "hit_rate", "cpu_seconds_per_read"),
 )
+_STAND_INS = {
+    "alignment_columns": "mapped",
+    "reads_with_known_errors": "reads",
+    "reads_with_optimum": "reads",
+}
+"""For the denominators that format 1 did not keep."""
 
 
 @contextmanager
@@ -79,7 +93,9 @@ class Axis:
 class Dataset:
     """One data set's cells. Its matrices have a row a setting and a column a point."""
 
-    def __init__(self, description: dict[str, Any], cells: pd.DataFrame) -> None:
+    def __init__(
+        self, description: dict[str, Any], cells: pd.DataFrame, genomes: list[Genome]
+    ) -> None:
         self.name = str(description["name"])
         self.simulator = str(description["simulator"])
         self.paired = bool(description["paired"])
@@ -92,18 +108,19 @@ class Dataset:
         self.settings: list[str] = list(settings)
         self.points = len(points)
         self.about = self.cells.drop_duplicates("setting").reset_index(drop=True)
-        self.axes = [
-            Axis.of(
-                axis["column"],
-                axis["label"],
-                self.cells[axis["column"]].groupby(self.point_of_cell).first(),
-            )
-            for axis in description["axes"]
-        ]
+        self.genome_of = [genomes[n] for n in description.get("references", [0] * self.points)]
+        self.genomes = list(dict.fromkeys(self.genome_of))
+        self.axes = [self._axis(axis["column"], axis["label"]) for axis in description["axes"]]
         self.status = np.full((len(settings), self.points), "absent", object)
         self.status[self.setting_of_cell, self.point_of_cell] = self.cells["status"]
         self.ok = self.status == "ok"
         self._matrices: dict[str, np.ndarray] = {}
+
+    def _axis(self, column: str, label: str) -> Axis:
+        by_point = self.cells[column].groupby(self.point_of_cell).first()
+        if list(by_point) == [genome.typed_name for genome in self.genome_of]:
+            by_point = pd.Series([genome.name for genome in self.genome_of])
+        return Axis.of(column, label, by_point)
 
     def matrix(self, column: str) -> np.ndarray:
         """A numeric column; NaN where it is null or the cell did not finish."""
@@ -117,6 +134,13 @@ class Dataset:
 
     def has(self, column: str) -> bool:
         return bool(np.isfinite(self.matrix(column)).any())
+
+    def weights(self, denominator: str) -> np.ndarray:
+        """The counts by which a measure with this denominator is pooled."""
+        if denominator == "total_reads":
+            return self.rows
+        absent = denominator not in self.cells
+        return self.matrix(_STAND_INS.get(denominator, denominator) if absent else denominator)
 
     @cached_property
     def rows(self) -> np.ndarray:
@@ -160,6 +184,8 @@ class Dataset:
         for axis in self.axes:
             if axis.column == column:
                 return [axis.values[code] for code in axis.codes]
+        if column == "reference" and column not in self.parameters:
+            return [genome.name for genome in self.genome_of]
         return [value_text(self.parameters.get(column.removeprefix("dataset.")))] * self.points
 
     def point_label(self, point: int) -> str:
@@ -176,25 +202,6 @@ def distinct(cells: pd.DataFrame, column: str) -> list[str]:
     return list(cells[column].dropna().unique()) if column in cells else []
 
 
-class Genome:
-    """The reference's contigs, laid end to end."""
-
-    def __init__(self, description: dict[str, Any]) -> None:
-        self.name = str(description["name"])
-        self.contigs = [str(name) for name, _ in description["contigs"]]
-        self.offsets = np.cumsum([0, *(int(length) for _, length in description["contigs"])])
-        self.length = int(self.offsets[-1])
-        self.index = pd.Index(self.contigs)
-        self.identity = description.get("digest"), self.contigs, self.offsets.tolist()
-
-    def contig_at(self, positions: np.ndarray) -> np.ndarray:
-        return np.searchsorted(self.offsets[1:-1], positions, side="right")
-
-    def place(self, position: int) -> str:
-        contig = int(self.contig_at(np.asarray(position)))
-        return f"{self.contigs[contig]}:{position - self.offsets[contig] + 1:,}"
-
-
 class Results:
     """results.parquet and the description of the run that it carries."""
 
@@ -205,7 +212,7 @@ class Results:
             table = pq.ParquetFile(file, page_checksum_verification=True).read()
         try:
             self._load(path, table)
-        except (KeyError, TypeError, ValueError) as error:
+        except (LookupError, TypeError, ValueError) as error:
             raise damaged(path, f"its description of the run is unreadable: {error!r}") from None
 
     def _load(self, path: Path, table: pa.Table) -> None:
@@ -215,7 +222,8 @@ class Results:
         self.name, self.seed = str(run["name"]), run["seed"]
         self.rule, self.tolerance = run["scoring"]["rule"], run["scoring"].get("tolerance")
         self.versions = dict(run["versions"])
-        self.genome = Genome(run["reference"])
+        self.genomes = genomes_of(references_of(run))
+        self.remark = remark_on_missing(table.column_names, run["format_version"])
         plain = [
             field.with_type(field.type.value_type) if pa.types.is_dictionary(field.type) else field
             for field in table.schema
@@ -223,7 +231,7 @@ class Results:
         self.cells = table.cast(pa.schema(plain)).to_pandas(integer_object_nulls=True)
         by_name = dict(iter(self.cells.groupby("dataset")))
         self.datasets = [
-            Dataset(description, by_name[description["name"]])
+            Dataset(description, by_name[description["name"]], self.genomes)
             for description in run["datasets"]
             if description["name"] in by_name
         ]
@@ -231,6 +239,11 @@ class Results:
     @property
     def pending(self) -> int:
         return int((self.cells["status"] == "pending").sum())
+
+
+def remark_on(folder: Path) -> str | None:
+    """Which measures a folder's results cannot give, if any."""
+    return Results(folder).remark
 
 
 def read_files(folder: Path) -> list[Path]:

@@ -8,9 +8,10 @@ import pandas as pd
 from alignbench_core.measures.outcomes import CORRECT, OUTCOMES, UNMAPPED
 from alignbench_core.measures.statistics import pairs_among, who_beats_whom
 from reports.analysis import agreement
+from reports.analysis.genomes import Genome
 from reports.analysis.per_read import NULL, Piece, pieces
 from reports.analysis.regions import Region, find_regions
-from reports.analysis.results import Dataset, Genome, Results
+from reports.analysis.results import Dataset, Results
 
 MAPQ_VALUES = 255
 MOST_DISPUTES_LISTED = 10_000
@@ -37,8 +38,8 @@ class _Point:
 class Tally:
     """One data set's counts. Those not kept by point cover its common points."""
 
-    def __init__(self, dataset: Dataset, genome: Genome) -> None:
-        self.dataset, self.genome = dataset, genome
+    def __init__(self, dataset: Dataset) -> None:
+        self.dataset = dataset
         settings, most_reads = len(dataset.settings), int(dataset.rows.max())
         self._mates = 2 if dataset.paired else 1
         origins = -(-most_reads // self._mates) if dataset.has_truth else 0
@@ -54,8 +55,11 @@ class Tally:
         self.point_comparisons = max(1, sum(pairs_among(n) for n in dataset.ok.sum(0) if n > 1))
         self.by_mapq = np.zeros((settings, MAPQ_VALUES, len(OUTCOMES)), np.int64)
         bins = int(np.clip(most_reads // _READS_A_BIN, _FEWEST_BINS, _MOST_BINS))
-        self.bin_bases = -(-genome.length // bins)
-        self.by_bin = np.zeros((settings, bins, len(OUTCOMES)), np.int64)
+        self.bin_bases = {genome: -(-genome.length // bins) for genome in dataset.genomes}
+        self.by_bin = {
+            genome: np.zeros((settings, bins, len(OUTCOMES)), np.int64)
+            for genome in dataset.genomes
+        }
 
         # By two settings, over the points that both finished:
         self.shared_reads = np.zeros((settings, settings), np.int64)
@@ -93,9 +97,10 @@ class Tally:
         rated = has_origin & (outcome != UNMAPPED) & (mapq >= 0) & (mapq < MAPQ_VALUES)
         _count(self.by_mapq[piece.setting], mapq[rated], outcome[rated])
         located = has_origin & (piece["true_contig"] != NULL)
-        positions = (self.genome.offsets[piece["true_contig"]] + piece["true_start"])[located]
-        bins = np.clip(positions // self.bin_bases, 0, self.by_bin.shape[1] - 1)
-        _count(self.by_bin[piece.setting], bins, outcome[located])
+        positions = (piece.genome.offsets[piece["true_contig"]] + piece["true_start"])[located]
+        by_bin = self.by_bin[piece.genome][piece.setting]
+        bins = np.clip(positions // self.bin_bases[piece.genome], 0, len(by_bin) - 1)
+        _count(by_bin, bins, outcome[located])
 
     def _close(self, point: int, held: _Point) -> None:
         finished = np.flatnonzero(self.dataset.ok[:, point])
@@ -119,8 +124,13 @@ class Tally:
             self.longer += agreement.head_to_head(held.longest, finished)
             for setting, parts in held.breaks.items():
                 reads, positions = (np.concatenate(column) for column in zip(*parts))
-                if regions := find_regions(reads, positions, self.genome):
+                if regions := find_regions(reads, positions, self.dataset.genome_of[point]):
                     self.regions[setting, point] = regions
+
+    def regions_on(self, genome: Genome) -> dict[tuple[int, int], list[Region]]:
+        """Those of `regions` that lie on one reference."""
+        genome_of = self.dataset.genome_of
+        return {cell: own for cell, own in self.regions.items() if genome_of[cell[1]] is genome}
 
     def _by_origin(self, flags: np.ndarray) -> np.ndarray:
         return flags.reshape(*flags.shape[:-1], -1, self._mates).sum(axis=-1, dtype=np.uint8)
@@ -133,7 +143,7 @@ class Tally:
         self.disputed += len(disputed)
         if len(chosen):
             labels = {int(setting): self.dataset.settings[setting] for setting in finished}
-            table = held.table(chosen, labels, self.genome)
+            table = held.table(chosen, labels, self.dataset.genome_of[point])
             if self.dataset.axes:
                 table.insert(0, "point", self.dataset.point_label(point), allow_duplicates=True)
             self.disputes.append(table)
@@ -147,7 +157,7 @@ def _count(table: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> None:
 def count_reads(results: Results) -> list[Tally]:
     """A tally for each data set that has a finished cell."""
     datasets = [dataset for dataset in results.datasets if dataset.ok.any()]
-    tallies = {dataset.name: Tally(dataset, results.genome) for dataset in datasets}
+    tallies = {dataset.name: Tally(dataset) for dataset in datasets}
     columns = []
     for dataset in datasets:
         with_truth = ["contaminant", "mapq", "true_contig", "true_start"]

@@ -10,8 +10,10 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from alignbench_core.measures.declarations import Measure
+from alignbench_core.measures.definitions.read_errors import ERRORS
+from reports import units
 from reports.analysis import pooling
-from reports.analysis.pooling import Metric
 from reports.analysis.results import Axis, Dataset
 from reports.figures import canvas
 from reports.output import slug
@@ -46,32 +48,40 @@ def slices(dataset: Dataset) -> list[Slice]:
     return found
 
 
-def grid(dataset: Dataset, metric: Metric, points: np.ndarray) -> np.ndarray:
-    """Settings × y × x, in the unit of the metric's axis label."""
+def grid(dataset: Dataset, measure: Measure, points: np.ndarray) -> np.ndarray:
+    """Settings × y × x, in the unit of the measure's axis label."""
     x, y = dataset.map_axes[:2]
     values = np.full((len(dataset.settings), len(y.values), len(x.values)), np.nan)
     for row, column in set(zip(y.codes[points], x.codes[points])):
         here = points & (y.codes == row) & (x.codes == column)
-        values[:, row, column] = pooling.pooled(dataset, metric, here)
-    return values * metric.scale
+        values[:, row, column] = pooling.pooled(dataset, measure, here)
+    return values * units.scale(measure)
 
 
-def setting_heatmaps(dataset: Dataset, metric: Metric, part: Slice) -> Iterator[Figure]:
+def setting_heatmaps(dataset: Dataset, measure: Measure, part: Slice) -> Iterator[Figure]:
     """A panel a setting. One colour scale serves the whole data set."""
-    values = grid(dataset, metric, part.points)
+    values = grid(dataset, measure, part.points)
     shown = [setting for setting, panel in enumerate(values) if np.isfinite(panel).any()]
-    lowest = min(95, 5 * math.floor(np.nanmin(dataset.matrix(metric.column)) * metric.scale / 5))
+    limits = _limits(dataset, measure)
     for first in range(0, len(shown), _MOST_PANELS):
         page = shown[first : first + _MOST_PANELS]
         columns = len(page) if len(page) <= 3 else 2 if len(page) == 4 else 3 + (len(page) > 12)
         rows = math.ceil(len(page) / columns)
-        title = f"{dataset.name}: {metric.label.lower()}{part.caption}"
+        title = f"{dataset.name}: {measure.label.lower()}{part.caption}"
         width = canvas.PAGE_INCHES if columns > 1 else 4.6
         figure = canvas.new_figure(title, 0.9 + rows * (2.3, 2.1, 1.65, 1.4)[columns - 1], width)
         panels = figure.subplots(rows, columns, squeeze=False).ravel()
         for nth, (panel, setting) in enumerate(zip(panels, page)):
             edges = nth + columns >= len(page), nth % columns == 0
-            _panel(panel, dataset, values[setting], edges, columns, (lowest, 100), "viridis")
+            _panel(
+                panel,
+                dataset,
+                values[setting],
+                edges,
+                columns,
+                limits,
+                "viridis_r" if measure.direction < 0 else "viridis",
+            )
             panel.set_title(canvas.wrapped(dataset.settings[setting], 90 // columns), size=7.5)
         for spare in panels[len(page) :]:
             spare.remove()
@@ -79,21 +89,29 @@ def setting_heatmaps(dataset: Dataset, metric: Metric, part: Slice) -> Iterator[
         bar = figure.colorbar(
             used[0].collections[0], ax=used, aspect=14 + 6 * rows, fraction=0.04, pad=0.02
         )
-        bar.set_label(metric.axis_label)
+        bar.set_label(units.axis_label(measure))
         bar.outline.set_visible(False)
         _label_axes(figure, dataset)
         yield figure
 
 
+def _limits(dataset: Dataset, measure: Measure) -> tuple[float, float]:
+    """A share that should be high is drawn up to 100%. Any other measure is drawn from 0."""
+    values = dataset.matrix(measure.name) * units.scale(measure)
+    if measure.unit == "share" and measure.direction > 0:
+        return min(95, 5 * math.floor(np.nanmin(values) / 5)), 100
+    return min(0, np.nanmin(values)), max(0, np.nanmax(values)) or 1
+
+
 def error_heatmaps(dataset: Dataset, part: Slice) -> Figure:
     """What the simulator's settings came to: the true errors in the reads."""
     figure = canvas.new_figure(f"{dataset.name}: measured errors per read{part.caption}", 2.7)
-    for nth, (panel, metric) in enumerate(zip(figure.subplots(1, 3), pooling.ERRORS)):
-        values = pooling.of_the_reads(grid(dataset, metric, part.points))
+    for nth, (panel, measure) in enumerate(zip(figure.subplots(1, 3), ERRORS)):
+        values = pooling.of_the_reads(grid(dataset, measure, part.points))
         limits = 0, np.nanmax(values, initial=0) or 1
         _panel(panel, dataset, values, (True, nth == 0), 3, limits, "rocket_r")
         bar = figure.colorbar(panel.collections[0], ax=panel, location="top", aspect=18)
-        bar.set_label(metric.axis_label)
+        bar.set_label(units.axis_label(measure))
         bar.outline.set_visible(False)
     _label_axes(figure, dataset)
     return figure

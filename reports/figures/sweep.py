@@ -13,9 +13,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, MaxNLocator, NullLocator
 
+from alignbench_core.measures.declarations import Measure, Shown
+from alignbench_core.measures.definitions.read_errors import ERRORS
+from alignbench_core.measures.definitions.speed import TIME
 from alignbench_core.measures.schema import DOT_PLOT_COLUMNS, DOT_PLOT_STAGES, DOT_PLOTS
+from reports import units
 from reports.analysis import pooling
-from reports.analysis.pooling import TIME, Metric
+from reports.analysis.genomes import Genome
 from reports.analysis.ranking import pareto_front
 from reports.analysis.results import Axis, Dataset, Results, reading, require_columns
 from reports.figures import canvas, dot_plot, heatmaps
@@ -32,28 +36,31 @@ def dataset_figures(findings: Findings) -> Iterator[tuple[str, Figure]]:
     """Each figure of a data set, with the name of its file."""
     dataset = findings.dataset
     name, lead = slug(dataset.name), pooling.headline(dataset)
-    rates = [lead, *[pooling.COVERED[95]] * dataset.long_reads]
-    rates = [metric for metric in rates if dataset.has(metric.column)]
-    has_errors = all(dataset.has(metric.column) for metric in pooling.ERRORS)
+    rates = dict.fromkeys(
+        [lead] * dataset.has(lead.name) + pooling.available(dataset, Shown.FIGURES)
+    )
+    has_errors = all(dataset.has(measure.name) for measure in ERRORS)
     if findings.standings:
         yield f"{name}-ranking", _ranking(findings)
     if sum(standing.seconds > 0 for standing in findings.standings) > 1:
         yield f"{name}-pareto", _pareto(findings)
     if len(dataset.axes) > 1:
         for part in heatmaps.slices(dataset):
-            for metric in rates:
-                for figure in heatmaps.setting_heatmaps(dataset, metric, part):
-                    yield f"{name}-{slug(metric.column)}{part.name}", figure
+            for measure in rates:
+                for figure in heatmaps.setting_heatmaps(dataset, measure, part):
+                    yield f"{name}-{slug(measure.name)}{part.name}", figure
             if has_errors:
                 figure = heatmaps.error_heatmaps(dataset, part)
                 yield f"{name}-measured-errors{part.name}", figure
     elif dataset.axes and has_errors:
         yield f"{name}-measured-errors", _errors_along(dataset, dataset.axes[0])
     for axis in dataset.axes:
-        if shown := [metric for metric in (lead, TIME) if dataset.has(metric.column)]:
+        if shown := [measure for measure in (lead, TIME) if dataset.has(measure.name)]:
             yield f"{name}-by-{slug(axis.column)}", _trends(findings, axis, shown)
-    if findings.tally.regions:
-        yield f"{name}-low-correlation", _regions(findings)
+    for genome in dataset.genomes:
+        if findings.tally.regions_on(genome):
+            suffix = f"-{slug(genome.name)}" * (len(dataset.genomes) > 1)
+            yield f"{name}-low-correlation{suffix}", _regions(findings, genome)
 
 
 def _with_legend(title: str, height: float, entries: dict[str, Line2D]) -> Figure:
@@ -96,15 +103,17 @@ def _ranking(findings: Findings) -> Figure:
     for row, standing in enumerate(standings):
         look = findings.looks[standing.label]
         if standing.interval:
-            rate.hlines(row, *(end * lead.scale for end in standing.interval), color=look.colour)
-        _marks(rate, standing.rate * lead.scale, row, look, False, 24)
+            rate.hlines(
+                row, *(end * units.scale(lead) for end in standing.interval), color=look.colour
+            )
+        _marks(rate, standing.rate * units.scale(lead), row, look, False, 24)
         if standing.seconds > 0:
-            _marks(time, standing.seconds * TIME.scale, row, look, standing.rough_time, 24)
+            _marks(time, standing.seconds * units.scale(TIME), row, look, standing.rough_time, 24)
     rate.set_yticks(range(len(labels)), labels)
     rate.set_ylim(len(labels) - 0.5, -0.5)
-    rate.set_xlabel(lead.axis_label + ", with 95% interval" * dataset.has_truth)
+    rate.set_xlabel(units.axis_label(lead) + ", with 95% interval" * dataset.has_truth)
     rough = any(standing.rough_time for standing in standings)
-    time.set_xlabel(TIME.axis_label + f"\nhollow: {ROUGH}" * rough)
+    time.set_xlabel(units.axis_label(TIME) + f"\nhollow: {ROUGH}" * rough)
     if time.collections:
         time.set_xscale("log")
         canvas.plain_log_ticks(time.xaxis, most=5)
@@ -123,15 +132,17 @@ def _pareto(findings: Findings) -> Figure:
     title = f"{findings.dataset.name}: {lead.label.lower()} against speed"
     figure = _with_legend(title, 3.4, entries)
     panel = figure.subplots()
-    front = [(s.seconds * TIME.scale, s.rate * lead.scale) for s in pareto_front(timed)]
+    front = [
+        (s.seconds * units.scale(TIME), s.rate * units.scale(lead)) for s in pareto_front(timed)
+    ]
     panel.step(*zip(*front), where="post", color=GREY, linewidth=0.8)
     for standing in timed:
-        look, x = findings.looks[standing.label], standing.seconds * TIME.scale
+        look, x = findings.looks[standing.label], standing.seconds * units.scale(TIME)
         if standing.interval:
-            low, high = (end * lead.scale for end in standing.interval)
+            low, high = (end * units.scale(lead) for end in standing.interval)
             panel.vlines(x, low, high, color=look.colour, linewidth=0.8)
-        _marks(panel, x, standing.rate * lead.scale, look, standing.rough_time, 36)
-    panel.set(xscale="log", xlabel=TIME.axis_label, ylabel=lead.axis_label)
+        _marks(panel, x, standing.rate * units.scale(lead), look, standing.rough_time, 36)
+    panel.set(xscale="log", xlabel=units.axis_label(TIME), ylabel=units.axis_label(lead))
     canvas.plain_log_ticks(panel.xaxis)
     panel.grid(True)
     return figure
@@ -161,9 +172,9 @@ def _label_x(panel: Axes, axis: Axis) -> None:
     panel.grid(True)
 
 
-def _trends(findings: Findings, axis: Axis, shown: list[Metric]) -> Figure:
+def _trends(findings: Findings, axis: Axis, shown: list[Measure]) -> Figure:
     dataset = findings.dataset
-    means = {metric: pooling.along(dataset, metric, axis) for metric in shown}
+    means = {measure: pooling.along(dataset, measure, axis) for measure in shown}
     rough = pooling.rough_along(dataset, axis)
     drawn = {
         setting: label
@@ -177,18 +188,18 @@ def _trends(findings: Findings, axis: Axis, shown: list[Metric]) -> Figure:
     title += f", pooled over {others}" * bool(others)
     figure = _with_legend(title, 3.2, entries | _rough_key(bool(rough.any())))
     x = _positions(axis)
-    for panel, (metric, values) in zip(
+    for panel, (measure, values) in zip(
         figure.subplots(1, len(shown), squeeze=False)[0], means.items()
     ):
-        timed = metric is TIME
-        values = np.where(timed & (values <= 0), np.nan, values * metric.scale)
+        timed = measure is TIME
+        values = np.where(timed & (values <= 0), np.nan, values * units.scale(measure))
         for setting, label in drawn.items():
             look = findings.looks[label]
             if axis.numbers is not None:
                 panel.plot(x, values[setting], color=look.colour, linestyle=look.dash[0], lw=1)
             size = 10 if len(x) > 10 else 18
             _marks(panel, x, values[setting], look, rough[setting] & timed, size)
-        panel.set_ylabel(metric.axis_label)
+        panel.set_ylabel(units.axis_label(measure))
         if timed and np.isfinite(values).any():
             panel.set_yscale("log")
             canvas.plain_log_ticks(panel.yaxis)
@@ -199,15 +210,15 @@ def _trends(findings: Findings, axis: Axis, shown: list[Metric]) -> Figure:
 def _errors_along(dataset: Dataset, axis: Axis) -> Figure:
     figure = canvas.new_figure(f"{dataset.name}: measured errors per read", 2.9, 4.6)
     panel = figure.subplots()
-    for metric, colour, marker in zip(pooling.ERRORS, COLOURS, "os^"):
+    for measure, colour, marker in zip(ERRORS, COLOURS, "os^"):
         sns.lineplot(
             x=_positions(axis),
-            y=pooling.of_the_reads(pooling.along(dataset, metric, axis)),
+            y=pooling.of_the_reads(pooling.along(dataset, measure, axis)),
             ax=panel,
             color=colour,
             marker=marker,
             linestyle="none" if axis.numbers is None else "-",
-            label=metric.column.removeprefix("mean_"),
+            label=measure.name.removeprefix("mean_"),
             estimator=None,
         )
     panel.set_ylabel("Mean per read")
@@ -215,14 +226,16 @@ def _errors_along(dataset: Dataset, axis: Axis) -> Figure:
     return figure
 
 
-def _regions(findings: Findings) -> Figure:
-    dataset, genome = findings.dataset, findings.tally.genome
+def _regions(findings: Findings, genome: Genome) -> Figure:
+    dataset = findings.dataset
     by_setting: dict[str, list[tuple[int, int]]] = {}
-    for (setting, _), regions in sorted(findings.tally.regions.items()):
+    for (setting, _), regions in sorted(findings.tally.regions_on(genome).items()):
         marks = [(int(genome.offsets[r.contig]) + r.start, r.reads) for r in regions]
         by_setting.setdefault(dataset.settings[setting], []).extend(marks)
     entries = {label: _key(findings.looks[label], False) for label in by_setting}
-    figure = _with_legend(f"{dataset.name}: low-correlation regions", 2.8, entries)
+    figure = _with_legend(
+        f"{dataset.name}: low-correlation regions{findings.on(genome)}", 2.8, entries
+    )
     panel = figure.subplots()
     for label, marks in by_setting.items():
         x, reads = np.transpose(marks)

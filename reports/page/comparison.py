@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from alignbench_core.measures.definitions.speed import TIME
 from reports.analysis import pooling
-from reports.analysis.changes import Change, changes
+from reports.analysis.changes import Change, changes, match
 from reports.analysis.results import Dataset, Results, processors
 from reports.page import blocks
 from reports.page.blocks import (
@@ -73,7 +74,8 @@ def _warnings(here: Results, there: Results, names: tuple[str, str]) -> list[str
         found.append(record.hardware_warning(models))
     if record.scoring_rule(here) != record.scoring_rule(there):
         found.append("The runs were scored by different rules, so their hit rates are not alike.")
-    if here.genome.identity != there.genome.identity:
+    found += [f"{name}: {one.remark}" for name, one in zip(names, (here, there)) if one.remark]
+    if any(ours.references != theirs.references for ours, theirs in match(here, there)):
         found.append("The runs used different references.")
     if here.seed != there.seed:
         found.append(
@@ -163,7 +165,7 @@ def _row(change: Change) -> list[str | Value]:
         row += [Value(verdict, test.p_value, p_text(test.p_value))]
         row += [count(change.gained), count(change.lost)]
     sides = change.here, change.there
-    times = [side.mean(pooling.TIME.column) for side in sides]
+    times = [side.mean(TIME.name) for side in sides]
     row += [Value(duration(t), t, ROUGH * side.rough_time) for t, side in zip(times, sides)]
     ratio = times[0] / times[1] if times[1] > 0 else np.nan
     return [*row, Value(ratio_text(ratio), ratio), count(len(change.here.points))]
@@ -202,7 +204,7 @@ def _facts(here: Results, there: Results, names: tuple[str, str]) -> Table:
     ours, theirs = (
         {
             "Experiment": results.name,
-            "Reference": f"{results.genome.name} ({counted(results.genome.length, 'base')})",
+            "Reference": record.references(results, 99),
             "Seed": results.seed,
             "A read is correct if": record.scoring_rule(results),
             "Aligners": ", ".join(results.cells["method"].unique()),

@@ -31,10 +31,11 @@ def sweep_page(results: Results, output: Output) -> bytes:
             png = (output.folder / f"{saved[-1].stem}.png").read_bytes()
             dot_plots.append(blocks.Image(png, saved[-1].title))
 
+    beds = long_reads.bed_files(found, results.genomes)
     tables = {
         record.CSV: csv_bytes(results.cells),
         real_reads.CSV: real_reads.disagreements(found),
-        long_reads.BED: long_reads.bed(found),
+        **beds,
     }
     for name, content in tables.items():
         if content:
@@ -56,7 +57,7 @@ def sweep_page(results: Results, output: Output) -> bytes:
         outcomes.contaminants(found),
         long_reads.coverage(found),
         long_reads.head_to_head(found),
-        long_reads.low_correlation(found, tables[long_reads.BED]),
+        long_reads.low_correlation(found, beds),
         long_reads.dot_plots(dot_plots),
         real_reads.agreement(found, tables[real_reads.CSV]),
         record.all_cells(results, tables[record.CSV]),

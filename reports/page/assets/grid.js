@@ -115,10 +115,10 @@ function logTicks(low, high, write) {
   return { tickvals: values.map(Math.log10), ticktext: values.map(write) };
 }
 
-widgets.heatmaps = (parent, { axes, settings, metrics, first, second, low, high, rough, states, beats }) => {
+widgets.heatmaps = (parent, { axes, settings, measures, first, second, low, high, rough, states, beats }) => {
   const controls = parent.appendChild(element("div", { className: "controls" }));
   const oneAxis = axes.length === 1; // then every setting is a row of one map
-  const metricMenu = menu(controls, "Measure", metrics.map((metric) => metric.label), show);
+  const measureMenu = menu(controls, "Measure", measures.map((measure) => measure.label), show);
   const settingMenu = oneAxis ? null : menu(controls, "Setting", settings, show, first);
   const grid = new Grid(axes, controls, show);
   const plot = new Plot(parent);
@@ -134,14 +134,14 @@ widgets.heatmaps = (parent, { axes, settings, metrics, first, second, low, high,
     return Boolean(bits[bit >> 3] & (128 >> (bit & 7)));
   }
 
-  function reading(metric, setting, point) {
-    const value = metric.values[setting][point];
+  function reading(measure, setting, point) {
+    const value = measure.values[setting][point];
     if (value === null) return states[setting][point] || "not measured";
-    let text = written(metric.kind, value);
-    if (metric.column === "hit_rate" && low[setting][point] !== null) {
+    let text = written(measure.kind, value);
+    if (measure.column === "hit_rate" && low[setting][point] !== null) {
       text += ` (95% interval ${percent(low[setting][point])} to ${percent(high[setting][point])})`;
     }
-    return metric.kind === "time" && rough[setting][point] ? `${text} (too short to time)` : text;
+    return measure.kind === "time" && rough[setting][point] ? `${text} (too short to time)` : text;
   }
 
   function draw(target, cell, scale) {
@@ -154,22 +154,22 @@ widgets.heatmaps = (parent, { axes, settings, metrics, first, second, low, high,
 
   const roomy = () => (parent.clientWidth - (oneAxis ? 150 : 60)) / grid.x.values.length >= 38;
 
-  function showValues(metric) {
-    const timed = metric.kind === "time";
-    const colour = (value) => (value === null || (timed && value <= 0) ? null : timed ? Math.log10(value) : value * metric.scale);
-    let [zmin, zmax] = extent(metric.values.flat().map(colour)); // one scale for every setting
+  function showValues(measure) {
+    const timed = measure.kind === "time";
+    const colour = (value) => (value === null || (timed && value <= 0) ? null : timed ? Math.log10(value) : value * measure.scale);
+    let [zmin, zmax] = extent(measure.values.flat().map(colour)); // one scale for every setting
     if (zmin === zmax) [zmin, zmax] = zmin > 0 || timed ? [zmin - 1, zmax] : [0, 1];
     const cell = (setting, point) => {
-      const value = metric.values[setting][point];
+      const value = measure.values[setting][point];
       const mark = timed && rough[setting][point] ? "*" : "";
-      const digits = () => (metric.kind === "share" ? brief(value) : timed ? number(value * 1e6) : number(value));
+      const digits = () => (measure.kind === "share" ? brief(value) : timed ? number(value * 1e6) : number(value));
       return {
         z: colour(value),
         text: value === null ? "×" : (roomy() ? digits() : "") + mark,
-        hover: `${settings[setting]}\n${grid.describe(point)}\n${metric.label}: ${reading(metric, setting, point)}`,
+        hover: `${settings[setting]}\n${grid.describe(point)}\n${measure.label}: ${reading(measure, setting, point)}`,
       };
     };
-    const colorbar = { title: metric.axis_label, ...(timed ? logTicks(zmin, zmax, (v) => number(v * 1e6)) : {}) };
+    const colorbar = { title: measure.axis_label, ...(timed ? logTicks(zmin, zmax, (v) => number(v * 1e6)) : {}) };
     draw(plot, cell, () => ({ colorscale: "Viridis", zmin, zmax, colorbar }));
   }
 
@@ -179,30 +179,31 @@ widgets.heatmaps = (parent, { axes, settings, metrics, first, second, low, high,
     return share === 1 ? "100" : (100 * clamped).toFixed(1);
   }
 
-  function showDifference(metric) {
+  function showDifference(measure) {
     const rival = rivalMenu.selectedIndex;
-    const timed = metric.kind === "time";
-    const tested = metric.column === "hit_rate";
+    const timed = measure.kind === "time";
+    const inPoints = measure.kind === "share";
+    const tested = measure.column === "hit_rate";
     const cell = (setting, point) => {
-      const [a, b] = [setting, rival].map((side) => metric.values[side][point]);
-      const lines = [setting, rival].map((side) => `${settings[side]}: ${reading(metric, side, point)}`);
+      const [a, b] = [setting, rival].map((side) => measure.values[side][point]);
+      const lines = [setting, rival].map((side) => `${settings[side]}: ${reading(measure, side, point)}`);
       if (a === null || b === null || (timed && !(a > 0 && b > 0))) {
         return { text: "×", hover: [grid.describe(point), ...lines].join("\n") };
       }
-      const z = timed ? Math.log10(a / b) : (a - b) * metric.scale;
+      const z = timed ? Math.log10(a / b) : (a - b) * measure.scale;
       const clear = tested && (better(point, setting, rival) || better(point, rival, setting));
       const signed = (z > 0 ? "+" : z < 0 ? "−" : "") + Math.abs(z).toFixed(Math.abs(z) < 0.1 && z ? 2 : 1);
       const size = timed ? `${number(a / b)}×` : signed;
       const verdict = tested ? (clear ? ", significant" : ", not significant") : "";
-      const summary = timed ? `Ratio: ${size}` : `Difference: ${size} points${verdict}`;
+      const summary = timed ? `Ratio: ${size}` : `Difference: ${size}${inPoints ? " points" : ""}${verdict}`;
       const text = (roomy() ? size : "") + (clear ? "•" : "");
       return { z, text, hover: [grid.describe(point), ...lines, summary].join("\n") };
     };
     draw(differencePlot, cell, (values) => {
       const reach = Math.max(extent(values.map(Math.abs))[1], timed ? 0.1 : 1);
       const ticks = timed ? logTicks(-reach, reach, (ratio) => `${number(ratio)}×`) : {};
-      const colorbar = { title: timed ? "Ratio of times" : "Difference (points)", ...ticks };
-      return { colorscale: DIVERGING, reversescale: metric.direction < 0, zmin: -reach, zmax: reach, colorbar };
+      const colorbar = { title: timed ? "Ratio of times" : `Difference${inPoints ? " (points)" : ""}`, ...ticks };
+      return { colorscale: DIVERGING, reversescale: measure.direction < 0, zmin: -reach, zmax: reach, colorbar };
     });
     const subject = oneAxis ? "the row's setting" : settings[settingMenu.selectedIndex];
     caption.textContent =
@@ -211,10 +212,10 @@ widgets.heatmaps = (parent, { axes, settings, metrics, first, second, low, high,
   }
 
   function show() {
-    const metric = metrics[metricMenu.selectedIndex];
-    showValues(metric);
-    versus.hidden = settings.length < 2 || metric.direction === 0;
-    if (!versus.hidden) showDifference(metric);
+    const measure = measures[measureMenu.selectedIndex];
+    showValues(measure);
+    versus.hidden = settings.length < 2 || measure.direction === 0;
+    if (!versus.hidden) showDifference(measure);
   }
   show();
 };

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from alignbench_core.measures.declarations import Shown
+from alignbench_core.measures.definitions.speed import TIME
 from reports.analysis import pooling
 from reports.analysis.ranking import Standing, by_speed
 from reports.analysis.results import Dataset, Results
@@ -207,13 +209,13 @@ def _without_truth(findings: Findings) -> list[Block]:
 
 
 def _unranked(dataset: Dataset) -> list[Block]:
-    metric, common = pooling.headline(dataset), dataset.common_points
+    measure, common = pooling.headline(dataset), dataset.common_points
     left_out = []
     for setting in np.setdiff1d(np.arange(len(dataset.settings)), dataset.ranked):
         done = dataset.ok[setting] & common
         states = dataset.status[setting, common & ~done]
         detail = listed(sorted(set(states))).replace("timeout", "timed out")
-        rates = pooling.pooled(dataset, metric, done)
+        rates = pooling.pooled(dataset, measure, done)
         if done.any() and np.isfinite(rates[setting]):
             detail += (
                 f" at {counted(len(states), 'point')}; on the rest, {percent(rates[setting])} "
@@ -237,21 +239,20 @@ def ranking(found: list[Findings]) -> Section:
 def _ranking_table(findings: Findings) -> list[Block]:
     dataset = findings.dataset
     lead = pooling.headline(dataset)
-    elsewhere = (lead, pooling.TIME, pooling.PAIR_HIT_RATE, pooling.FALSE_MAPPING, *pooling.ERRORS)
-    rest = [metric for metric in pooling.available(dataset) if metric not in elsewhere]
-    means = [pooling.pooled(dataset, metric) for metric in rest]
+    rest = [one for one in pooling.available(dataset, Shown.RANKING) if one not in (lead, TIME)]
+    means = [pooling.pooled(dataset, measure) for measure in rest]
     tested = dataset.has_truth and len(findings.standings) > 1
     rows: list[list[str | Value]] = [
         [
             standing.label,
             measured(lead, standing.rate, interval_text(standing.interval)),
-            measured(pooling.TIME, standing.seconds, ROUGH * standing.rough_time),
+            measured(TIME, standing.seconds, ROUGH * standing.rough_time),
             *(_verdict(standing) if tested else []),
-            *(measured(metric, mean[standing.setting]) for metric, mean in zip(rest, means)),
+            *(measured(measure, mean[standing.setting]) for measure, mean in zip(rest, means)),
         ]
         for standing in findings.standings
     ]
-    headers = ["Setting", lead.label, pooling.TIME.label]
+    headers = ["Setting", lead.label, TIME.label]
     headers += ["Against the best (points)", "Verdict"] * tested + [m.label for m in rest]
     return [Table(headers, rows)] * bool(rows)
 

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from reports.analysis.pooling import Metric
+from alignbench_core.measures.declarations import Measure
+from reports import units
+from reports.analysis.genomes import Genome
 from reports.analysis.ranking import Standing, rank
 from reports.analysis.results import Dataset, Results
 from reports.analysis.tallies import Tally, count_reads
@@ -31,6 +33,10 @@ class Findings:
         """The ranked settings, best first."""
         return [standing.setting for standing in self.standings]
 
+    def on(self, genome: Genome) -> str:
+        """Words that name the reference, where the data set has several."""
+        return f" on {genome.name}" * (len(self.dataset.genomes) > 1)
+
     @property
     def labels(self) -> list[str]:
         return [standing.label for standing in self.standings]
@@ -53,8 +59,8 @@ def by_dataset(
     return Section(title, parts, introduction)
 
 
-def measured(metric: Metric, value: float, remark: str = "") -> Value:
-    return Value(metric.text(value), value, remark)
+def measured(measure: Measure, value: float, remark: str = "") -> Value:
+    return Value(units.written(measure, value), value, remark)
 
 
 def count(value: float) -> Value:

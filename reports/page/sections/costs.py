@@ -4,6 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from alignbench_core.measures.definitions.speed import TIME
+from reports import units
 from reports.analysis import pooling
 from reports.analysis.ranking import Effect, Standing, parameter_effects, pareto_front
 from reports.page.blocks import Block, Section, Table, Text, Value, View, chart
@@ -30,7 +32,7 @@ def speed(found: list[Findings]) -> Section:
 
 
 def _pareto(findings: Findings) -> list[Block]:
-    metric = pooling.headline(findings.dataset)
+    measure = pooling.headline(findings.dataset)
     timed = [(n, s) for n, s in enumerate(findings.standings, 1) if s.seconds > 0]
     if len(timed) < 2:
         return []
@@ -38,13 +40,13 @@ def _pareto(findings: Findings) -> list[Block]:
     line = {
         "type": "scatter",
         "mode": "lines",
-        "x": [standing.seconds * pooling.TIME.scale for standing in front],
-        "y": [standing.rate * metric.scale for standing in front],
+        "x": [standing.seconds * units.scale(TIME) for standing in front],
+        "y": [standing.rate * units.scale(measure) for standing in front],
         "line": {"color": GREY, "width": 1.2, "shape": "hv"},
     }
     layout = {
-        "xaxis": {"title": pooling.TIME.axis_label, "type": "log"},
-        "yaxis": {"title": metric.axis_label},
+        "xaxis": {"title": units.axis_label(TIME), "type": "log"},
+        "yaxis": {"title": units.axis_label(measure)},
     }
     marks = [_mark(findings, number, standing) for number, standing in timed]
     names = [standing.label for standing in front]
@@ -55,11 +57,11 @@ def _pareto(findings: Findings) -> list[Block]:
 
 
 def _mark(findings: Findings, number: int, standing: Standing) -> dict[str, object]:
-    look, metric = findings.looks[standing.label], pooling.headline(findings.dataset)
+    look, measure = findings.looks[standing.label], pooling.headline(findings.dataset)
     low, high = standing.interval or (standing.rate, standing.rate)
     interval = f" ({interval_text(standing.interval)})" if standing.interval else ""
     hover = (
-        f"{standing.label}\n{metric.label}: {percent(standing.rate)}{interval}\n"
+        f"{standing.label}\n{measure.label}: {percent(standing.rate)}{interval}\n"
         f"{duration(standing.seconds)} a read{f' ({ROUGH})' * standing.rough_time}"
     )
     return series(
@@ -68,14 +70,14 @@ def _mark(findings: Findings, number: int, standing: Standing) -> dict[str, obje
         [standing.rough_time],
         mode="markers+text",
         size=11,
-        x=[standing.seconds * pooling.TIME.scale],
-        y=[standing.rate * metric.scale],
+        x=[standing.seconds * units.scale(TIME)],
+        y=[standing.rate * units.scale(measure)],
         text=[str(number)],
         textposition="top right",
         hovertext=[hover],
         error_y={
-            "array": [(high - standing.rate) * metric.scale],
-            "arrayminus": [(standing.rate - low) * metric.scale],
+            "array": [(high - standing.rate) * units.scale(measure)],
+            "arrayminus": [(standing.rate - low) * units.scale(measure)],
             "color": look.colour,
             "thickness": 1,
             "width": 0,

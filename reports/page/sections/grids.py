@@ -5,8 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from alignbench_core.measures.declarations import Measure, Shown
+from alignbench_core.measures.definitions.search import OPTIMAL_RATE, SEEDED_RATE
+from alignbench_core.measures.definitions.speed import TIME
+from reports import units
 from reports.analysis import pooling
-from reports.analysis.pooling import Metric
 from reports.analysis.ranking import winners
 from reports.analysis.results import Axis, Dataset
 from reports.page.blocks import Block, Section, Text, View, Widget, chart
@@ -48,7 +51,7 @@ def _winner_map(findings: Findings) -> list[Block]:
         "colours": COLOURS,
         "tied": tied,
         "rates": dataset.matrix("hit_rate"),
-        "seconds": dataset.matrix(pooling.TIME.column),
+        "seconds": dataset.matrix(TIME.name),
     }
     ties = sum(len(settings) > 1 for settings in tied)
     note = f"Ties: {ties:,} of {counted(sum(map(bool, tied)), 'point')}."
@@ -75,12 +78,7 @@ def _heatmaps(findings: Findings) -> list[Block]:
     data = {
         "axes": _axes(dataset),
         "settings": dataset.settings,
-        "metrics": [
-            metric._asdict()
-            | {"scale": metric.scale, "axis_label": metric.axis_label}
-            | {"values": dataset.matrix(metric.column)}
-            for metric in pooling.available(dataset)
-        ],
+        "measures": [_drawn(dataset, one) for one in pooling.available(dataset, Shown.HEATMAPS)],
         "first": first,
         "second": max(second, 0),
         "low": dataset.matrix("hit_rate_low"),
@@ -89,7 +87,19 @@ def _heatmaps(findings: Findings) -> list[Block]:
         "states": np.where(dataset.ok, "", dataset.status),
         "beats": base64.b64encode(np.packbits(findings.tally.beats).tobytes()).decode(),
     }
-    return [Widget("heatmaps", data)] * bool(data["metrics"])
+    return [Widget("heatmaps", data)] * bool(data["measures"])
+
+
+def _drawn(dataset: Dataset, measure: Measure) -> dict[str, Any]:
+    return {
+        "column": measure.name,
+        "label": measure.label,
+        "kind": measure.unit,
+        "direction": measure.direction,
+        "scale": units.scale(measure),
+        "axis_label": units.axis_label(measure),
+        "values": dataset.matrix(measure.name),
+    }
 
 
 def trends(found: list[Findings]) -> Section:
@@ -102,19 +112,19 @@ def trends(found: list[Findings]) -> Section:
 
 def _trends(findings: Findings) -> list[Block]:
     dataset = findings.dataset
-    chosen = (pooling.headline(dataset), pooling.TIME, pooling.SEEDED, pooling.OPTIMAL)
+    chosen = (pooling.headline(dataset), TIME, SEEDED_RATE, OPTIMAL_RATE)
     views = [
-        _trend(findings, metric, axis)
-        for metric in chosen
-        if dataset.has(metric.column)
+        _trend(findings, measure, axis)
+        for measure in chosen
+        if dataset.has(measure.name)
         for axis in dataset.axes
     ]
     return [chart(views)] if views else []
 
 
-def _trend(findings: Findings, metric: Metric, axis: Axis) -> View:
+def _trend(findings: Findings, measure: Measure, axis: Axis) -> View:
     dataset = findings.dataset
-    values, timed = pooling.along(dataset, metric, axis), metric is pooling.TIME
+    values, timed = pooling.along(dataset, measure, axis), measure is TIME
     rough = pooling.rough_along(dataset, axis) & timed
     x = np.arange(len(axis.values)) if axis.numbers is None else axis.numbers
     traces = [
@@ -123,9 +133,9 @@ def _trend(findings: Findings, metric: Metric, axis: Axis) -> View:
             findings.looks[label],
             rough[setting],
             x=x,
-            y=values[setting] * metric.scale,
+            y=values[setting] * units.scale(measure),
             hovertext=[
-                f"{label}\n{axis.label}: {at}\n{metric.label}: {metric.text(value)}"
+                f"{label}\n{axis.label}: {at}\n{measure.label}: {units.written(measure, value)}"
                 for at, value in zip(axis.values, values[setting])
             ],
         )
@@ -135,5 +145,5 @@ def _trend(findings: Findings, metric: Metric, axis: Axis) -> View:
     across: dict[str, Any] = {"title": axis.label, "type": "log" if axis.logarithmic else "linear"}
     if axis.numbers is None or (axis.logarithmic and len(x) <= 8):
         across |= {"tickvals": x, "ticktext": axis.values}
-    up = {"title": metric.axis_label, "type": "log" if timed else "linear"}
-    return View(traces, {"xaxis": across, "yaxis": up}, f"{metric.label} against {axis.column}")
+    up = {"title": units.axis_label(measure), "type": "log" if timed else "linear"}
+    return View(traces, {"xaxis": across, "yaxis": up}, f"{measure.label} against {axis.column}")

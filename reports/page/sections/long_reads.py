@@ -5,15 +5,16 @@ from itertools import combinations
 
 import numpy as np
 
+from alignbench_core.measures.definitions.coverage import COVERED
 from reports.analysis import pooling, regions
 from reports.analysis.agreement import TIE_BASES
-from reports.analysis.pooling import COVERED
+from reports.analysis.genomes import Genome
+from reports.output import slug
 from reports.page.blocks import Block, Download, Image, Section, Table, Text, Value, View, chart
 from reports.page.sections.common import Findings, by_dataset, count, measured, series
 from reports.page.sections.outcomes import genome_layout
 from reports.text import counted, percent
 
-BED = "low_correlation.bed"
 _MOST_REGIONS_DRAWN = 500
 
 
@@ -26,11 +27,11 @@ def coverage(found: list[Findings]) -> Section:
 
 def _coverage(findings: Findings) -> list[Block]:
     dataset = findings.dataset
-    if not (dataset.long_reads and dataset.has(COVERED[95].column) and findings.standings):
+    if not (dataset.long_reads and dataset.has(COVERED[95].name) and findings.standings):
         return []
-    shares = {metric: pooling.pooled(dataset, metric) for metric in COVERED.values()}
+    shares = {measure: pooling.pooled(dataset, measure) for measure in COVERED.values()}
     rows: list[list[str | Value]] = [
-        [label, *(measured(metric, share[setting]) for metric, share in shares.items())]
+        [label, *(measured(measure, share[setting]) for measure, share in shares.items())]
         for setting, label in zip(findings.order, findings.labels)
     ]
     return [Table(["Setting", *(f"{step}%" for step in COVERED)], rows)]
@@ -61,23 +62,33 @@ def _head_to_head(findings: Findings) -> list[Block]:
     return [Table(headers, rows)] * bool(rows)
 
 
-def bed(found: list[Findings]) -> bytes:
+def bed_files(found: list[Findings], genomes: list[Genome]) -> dict[str, bytes]:
+    """By file name, for each reference that has any regions. Coordinates of two must not mix."""
+    files = {}
+    for number, genome in enumerate(genomes, 1):
+        suffix = f"-{number}-{slug(genome.name)}" * (len(genomes) > 1)
+        if content := _bed(found, genome):
+            files[f"low_correlation{suffix}.bed"] = content
+    return files
+
+
+def _bed(found: list[Findings], genome: Genome) -> bytes:
     """Every cell's regions, sorted: the name says which cell, and the score counts the reads."""
     records = []
     for findings in found:
         dataset = findings.dataset
-        for (setting, point), cell_regions in findings.tally.regions.items():
+        for (setting, point), cell_regions in findings.tally.regions_on(genome).items():
             parts = (dataset.name, dataset.point_label(point), dataset.settings[setting])
             name = re.sub(r"\s+", "_", "|".join(filter(None, parts)))
             records += [(*region[:3], name, min(region.reads, 1000)) for region in cell_regions]
     lines = [
-        "\t".join(map(str, (found[0].tally.genome.contigs[contig], *fields))) + "\n"
+        "\t".join(map(str, (genome.contigs[contig], *fields))) + "\n"
         for contig, *fields in sorted(records)
     ]
     return "".join(lines).encode()
 
 
-def low_correlation(found: list[Findings], content: bytes) -> Section:
+def low_correlation(found: list[Findings], beds: dict[str, bytes]) -> Section:
     introduction = (
         "Where many reads' alignments stop short at one place, the sample probably differs from "
         f"the reference. A region needs at least {regions.FEWEST_READS} reads of one cell to break "
@@ -85,20 +96,28 @@ def low_correlation(found: list[Findings], content: bytes) -> Section:
         "bring that many together."
     )
     section = by_dataset("Low-correlation regions", introduction, found, _regions)
-    if content:
-        section.blocks = [*section.blocks, Download(f"Download {BED}", BED, content)]
+    downloads = [Download(f"Download {name}", name, content) for name, content in beds.items()]
+    section.blocks = [*section.blocks, *downloads]
     return section
 
 
 def _regions(findings: Findings) -> list[Block]:
-    dataset, tally = findings.dataset, findings.tally
-    if not tally.regions:
+    genomes = [genome for genome in findings.dataset.genomes if findings.tally.regions_on(genome)]
+    if not genomes:
         return []
-    genome, traces, left_out = tally.genome, [], 0
+    views, counts = zip(*(_regions_on(findings, genome) for genome in genomes))
+    note = f"The {counted(sum(counts), 'region')} with fewest reads are in the BED file only."
+    return [chart(views, "Reference"), *[Text(note, "note")] * any(counts)]
+
+
+def _regions_on(findings: Findings, genome: Genome) -> tuple[View, int]:
+    """The chart, and how many regions it leaves out."""
+    dataset, by_cell = findings.dataset, findings.tally.regions_on(genome)
+    traces, left_out = [], 0
     for setting, label in enumerate(dataset.settings):
         own = [
             (region, point)
-            for (owner, point), cell_regions in tally.regions.items()
+            for (owner, point), cell_regions in by_cell.items()
             if owner == setting
             for region in cell_regions
         ]
@@ -115,8 +134,8 @@ def _regions(findings: Findings) -> list[Block]:
             look = findings.looks[label]
             traces.append(series(label, look, mode="markers", x=starts, y=reads, hovertext=hover))
     layout = genome_layout(genome) | {"yaxis": {"title": "Reads that break", "rangemode": "tozero"}}
-    note = f"The {counted(left_out, 'region')} with fewest reads are in the BED file only."
-    return [chart([View(traces, layout | {"height": 320})]), *[Text(note, "note")] * bool(left_out)]
+    layout["xaxis"]["title"] += findings.on(genome)
+    return View(traces, layout | {"height": 320}, genome.name), left_out
 
 
 def dot_plots(images: list[Image]) -> Section:

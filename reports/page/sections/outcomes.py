@@ -4,15 +4,18 @@ from typing import Any
 
 import numpy as np
 
+from alignbench_core.measures.definitions.contaminants import FALSE_MAPPING_RATE
+from alignbench_core.measures.definitions.pairs import PAIR_HIT_RATE
+from alignbench_core.measures.definitions.placement import HIT_RATE
 from alignbench_core.measures.intervals import rate_interval
 from alignbench_core.measures.outcomes import OUTCOMES
 from reports.analysis import pooling
+from reports.analysis.genomes import Genome
 from reports.analysis.ranking import repeat_ceiling
-from reports.analysis.results import Genome
 from reports.page.blocks import Block, Section, Table, Text, Value, View, chart
 from reports.page.sections.common import Findings, bars, by_dataset, count, interval_text, measured
 from reports.style import GREY, OUTCOME_COLOURS
-from reports.text import counted, percent
+from reports.text import counted, listed, percent
 
 _MOST_CONTIGS_MARKED = 30
 
@@ -80,18 +83,30 @@ def misses(found: list[Findings]) -> Section:
 
 def _misses(findings: Findings) -> list[Block]:
     tally = findings.tally
-    if not tally.by_bin[findings.order, :, 1:].any():
+    missed = [
+        genome for genome, counts in tally.by_bin.items() if counts[findings.order, :, 1:].any()
+    ]
+    if not missed:
         return []
-    genome, width = tally.genome, tally.bin_bases
-    starts = np.arange(tally.by_bin.shape[1]) * width
-    reads = tally.by_bin[findings.order[0]].sum(axis=1)
+    views = [view for genome in missed for view in _miss_views(findings, genome)]
+    widths = [f"{tally.bin_bases[genome]:,} bases{findings.on(genome)}" for genome in missed]
+    origins = counted(int(np.count_nonzero(tally.reads)), "distinct origin")
+    note = f"Stretches of {listed(widths)}; {origins}{' on each' * (len(tally.by_bin) > 1)}."
+    return [chart(views, "Setting"), Text(note, "note")]
+
+
+def _miss_views(findings: Findings, genome: Genome) -> list[View]:
+    by_bin, width = findings.tally.by_bin[genome], findings.tally.bin_bases[genome]
+    starts = np.arange(by_bin.shape[1]) * width
+    reads = by_bin[findings.order[0]].sum(axis=1)
     starts, filled = starts[reads > 0], reads > 0
     places = [f"from {genome.place(start)}" for start in starts.tolist()]
     layout = genome_layout(genome)
+    layout["xaxis"]["title"] += findings.on(genome)
     layout |= {"barmode": "stack", "height": 300, "yaxis": {"title": "Reads missed (%)"}}
     views = []
     for standing in findings.standings:
-        counts, traces = tally.by_bin[standing.setting][filled], []
+        counts, traces = by_bin[standing.setting][filled], []
         for column, outcome in list(enumerate(OUTCOMES))[1:]:
             seen = np.flatnonzero(counts[:, column])
             part, whole = counts[seen, column], counts[seen].sum(axis=1)
@@ -99,9 +114,8 @@ def _misses(findings: Findings) -> list[Block]:
             upright = {"orientation": "v", "x": starts[seen] + width // 2, "y": 100 * part / whole}
             trace = bars(outcome, OUTCOME_COLOURS[outcome], part, hover)
             traces.append(trace | upright | {"width": 0.9 * width})
-        views.append(View(traces, layout, standing.label))
-    origins = counted(int(np.count_nonzero(tally.reads)), "distinct origin")
-    return [chart(views, "Setting"), Text(f"Stretches of {width:,} bases; {origins}.", "note")]
+        views.append(View(traces, layout, standing.label + findings.on(genome)))
+    return views
 
 
 def pairs(found: list[Findings]) -> Section:
@@ -111,7 +125,7 @@ def pairs(found: list[Findings]) -> Section:
 
 def _pairs(findings: Findings) -> list[Block]:
     dataset = findings.dataset
-    if not (dataset.has(pooling.PAIR_HIT_RATE.column) and findings.standings):
+    if not (dataset.has(PAIR_HIT_RATE.name) and findings.standings):
         return []
     total, both = pooling.total(dataset, "pairs"), pooling.total(dataset, "pairs_correct")
     one = pooling.total(dataset, "correct") - 2 * both
@@ -120,8 +134,8 @@ def _pairs(findings: Findings) -> list[Block]:
     rows: list[list[str | Value]] = [
         [
             standing.label,
-            *(measured(pooling.PAIR_HIT_RATE, share) for share in shares[standing.setting]),
-            measured(pooling.HIT_RATE, standing.rate),
+            *(measured(PAIR_HIT_RATE, share) for share in shares[standing.setting]),
+            measured(HIT_RATE, standing.rate),
             count(total[standing.setting]),
         ]
         for standing in findings.standings
@@ -142,7 +156,7 @@ def _contaminants(findings: Findings) -> list[Block]:
     dataset, tally = findings.dataset, findings.tally
     if not (total := int(tally.contaminants.sum(dtype=np.int64))):
         return []
-    rates = pooling.pooled(dataset, pooling.HIT_RATE)
+    rates = pooling.pooled(dataset, HIT_RATE)
     rows: list[list[str | Value]] = []
     for setting in findings.order or dataset.ranked:
         mapped = int(tally.false_mappings[setting].sum(dtype=np.int64))
@@ -150,9 +164,9 @@ def _contaminants(findings: Findings) -> list[Block]:
         rows.append(
             [
                 dataset.settings[setting],
-                measured(pooling.FALSE_MAPPING, mapped / total, interval_text(interval)),
+                measured(FALSE_MAPPING_RATE, mapped / total, interval_text(interval)),
                 Value(f"{mapped:,} of {total:,}", mapped),
-                measured(pooling.HIT_RATE, rates[setting]),
+                measured(HIT_RATE, rates[setting]),
             ]
         )
     return [Table(["Setting", "False-mapping rate", "Mapped", "Hit rate of other reads"], rows)]

@@ -4,6 +4,8 @@ from typing import Any
 
 import pandas as pd
 
+from alignbench_core.measures.declarations import Shown
+from alignbench_core.measures.definitions.read_errors import ERRORS
 from alignbench_core.measures.intervals import LEVEL
 from reports.analysis import pooling
 from reports.analysis.results import Dataset, Results, distinct, processors
@@ -16,10 +18,14 @@ CSV = "results.csv"
 _STATES = {"failed": "failed", "timeout": "timed out", "skipped": "skipped", "pending": "not run"}
 
 
+def references(results: Results, most: int) -> str:
+    return listed([f"{one.name} ({counted(one.length, 'base')})" for one in results.genomes], most)
+
+
 def subtitle(results: Results) -> str:
-    genome, cells = results.genome, results.cells
+    cells = results.cells
     return (
-        f"{genome.name} ({counted(genome.length, 'base')}) · "
+        f"{references(results, 3)} · "
         f"{counted(cells['setting'].nunique(), 'setting')} · {counted(len(cells), 'cell')} · "
         f"seed {results.seed}"
     )
@@ -40,7 +46,7 @@ def warnings(results: Results) -> list[str]:
         )
     if len(models := processors(results.cells)) > 1:
         found.append(hardware_warning(models))
-    return found
+    return [*found, results.remark] if results.remark else found
 
 
 def hardware_warning(models: list[str]) -> str:
@@ -70,9 +76,9 @@ def all_cells(results: Results, content: bytes) -> Section:
     columns += [_axis_column(name, cells[name]) for name in axes if name != "reads"]
     if (cells["status"] != "ok").any():
         columns.append(_text_column("Status", cells["status"]))
-    shown = [metric for dataset in results.datasets for metric in pooling.available(dataset)]
+    shown = [one for dataset in results.datasets for one in pooling.available(dataset, Shown.PAGE)]
     numbers = {"reads": ("Reads", "count")}
-    numbers |= {metric.column: (metric.label, metric.kind) for metric in shown if metric.direction}
+    numbers |= {one.name: (one.label, one.unit) for one in shown if one not in ERRORS}
     for name, (label, kind) in numbers.items():
         values = cells[name].astype(float).to_numpy()
         columns.append({"label": label, "kind": kind, "values": values})
@@ -104,7 +110,7 @@ def scoring_rule(results: Results) -> str:
     return "the intersection of its span and the true span was more than a tenth of their union"
 
 
-def _dataset_sentence(dataset: Dataset) -> str:
+def _dataset_sentence(dataset: Dataset, name_reference: bool) -> str:
     fixed = [
         f"{name} {value_text(value)}"
         for name, value in dataset.parameters.items()
@@ -117,23 +123,27 @@ def _dataset_sentence(dataset: Dataset) -> str:
         for axis in dataset.axes
     ]
     text = f"Data set “{dataset.name}” came from the read source “{dataset.simulator}”"
-    text += f" ({', '.join(fixed)})" * bool(fixed) + f", varying {listed(varied, 99)}" * bool(
-        varied
-    )
+    text += f" ({', '.join(fixed)})" * bool(fixed)
+    text += f" on {dataset.genomes[0].name}" * (name_reference and len(dataset.genomes) == 1)
+    text += f", varying {listed(varied, 99)}" * bool(varied)
     return text + ("." if dataset.has_truth else "; its reads have no known origin.")
 
 
 def methods_paragraph(results: Results) -> str:
-    cells, genome = results.cells, results.genome
+    cells = results.cells
+    genomes = [
+        f"{one.name} ({counted(one.length, 'base')} in {counted(len(one.contigs), 'contig')})"
+        for one in results.genomes
+    ]
     versions = dict(results.versions)
     ran = cells[cells["status"] == "ok"]
     text = [
         f"Aligners were benchmarked with alignbench {versions.pop('alignbench', '')}".strip()
         + f" ({', '.join(f'{name} {version}' for name, version in versions.items())})"
         * bool(versions)
-        + f" on the reference {genome.name} ({counted(genome.length, 'base')} in "
-        f"{counted(len(genome.contigs), 'contig')}), with random seed {results.seed}.",
-        *map(_dataset_sentence, results.datasets),
+        + f" on the reference{'s' * (len(genomes) > 1)} {listed(genomes, 99)}, "
+        f"with random seed {results.seed}.",
+        *(_dataset_sentence(dataset, len(genomes) > 1) for dataset in results.datasets),
     ]
     if len(ran):
         text.append(

@@ -1,0 +1,50 @@
+"""Sorted and indexed BAM. samtools, through pysam, does both in bounded memory."""
+
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from alignbench_core.runtime import machine
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.files import TEMPORARY_SUFFIX, open_output
+
+_LONGEST_FOR_BAI = 1 << 29
+_MEMORY_A_THREAD, _MOST_THREADS = "64M", 4
+
+
+@contextmanager
+def sorted_into(path: Path, longest_contig: int) -> Iterator[Path]:
+    """A path at which to write BAM in any order. It then becomes `path`, with an index beside."""
+    import pysam
+
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder; give a file name")
+    kind = "csi" if longest_contig > _LONGEST_FOR_BAI else "bai"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        # Beside the output, since the usual temporary folder may be too small.
+        scratch = tempfile.TemporaryDirectory(TEMPORARY_SUFFIX, ".sort-", path.parent.absolute())
+    except OSError as error:
+        raise InputError(f"{path}: cannot write: {error.strerror}") from None
+    with scratch as folder:
+        unsorted, ordered = Path(folder, "unsorted.bam"), Path(folder, "sorted.bam")
+        yield unsorted
+        threads = str(min(machine.cores(), _MOST_THREADS))
+        try:
+            options = ["--no-PG", "-@", threads, "-m", _MEMORY_A_THREAD, "-T", f"{folder}/run"]
+            pysam.sort(*options, "-o", str(ordered), str(unsorted))
+            unsorted.unlink()
+            pysam.index("-c" if kind == "csi" else "-b", str(ordered))
+        except pysam.SamtoolsError as error:
+            cause = str(error.value).rpartition("stderr=")[2].strip()
+            raise InputError(f"{path}: cannot sort and index: {cause}") from None
+        for stale in ("bai", "csi"):  # an index of an earlier file would point at wrong places
+            Path(f"{path}.{stale}").unlink(missing_ok=True)
+        for suffix in ("", f".{kind}"):
+            with (
+                open_output(Path(f"{path}{suffix}")) as file,
+                Path(f"{ordered}{suffix}").open("rb") as made,
+            ):
+                shutil.copyfileobj(made, file)

@@ -1,0 +1,147 @@
+"""What a measure is: the ratio of two counts, each of which gives a whole number for every read.
+
+Sums of such numbers pool exactly, over pieces, cells or origins. `definitions/` declares the
+measures, and `table.py` lists them.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from enum import Flag, auto
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+from alignbench_core.measures.outcomes import CORRECT, UNMAPPED
+from alignbench_core.measures.placements import NONE
+from alignbench_core.runtime.jit import Array
+from alignbench_core.sequences.alignments import Alignments
+from alignbench_core.sequences.reads import ReadBatch
+from alignbench_core.sequences.reference import Genome
+
+
+class Need(Flag):
+    """What a cell may lack. A count that needs it is then null, and so are the measures on it."""
+
+    NOTHING = 0
+    TRUTH = auto()
+    BASES = auto()
+    PAIRS = auto()
+    CONTAMINANTS = auto()
+    SEEDS = auto()
+    """The aligner says which reads had a seed."""
+    STEPS = auto()
+    """The aligner counts its own work."""
+    OPTIMUM = auto()
+    """The exhaustive search ran on the same reads."""
+
+
+class Shown(Flag):
+    """Where the report has a measure. `results.parquet` has every one."""
+
+    NOWHERE = 0
+    RANKING = auto()
+    HEATMAPS = auto()
+    FIGURES = auto()
+    """The heatmaps that are saved as PNG and SVG."""
+    FOR_LONG_READS = auto()
+    """Only for data sets of long reads."""
+    PAGE = RANKING | HEATMAPS
+    EVERYWHERE = PAGE | FIGURES
+
+
+class Aligned(NamedTuple):
+    """A batch of reads, their truth if they have one, and an aligner's alignments of them."""
+
+    genome: Genome
+    reads: ReadBatch
+    truth: Alignments | None
+    found: Alignments
+
+
+@dataclass(frozen=True)
+class ScoredReads:
+    """Reads under a scoring rule. Every array has an element for each read, and mates adjoin."""
+
+    columns: Mapping[str, Array]
+    """The fields of `PLACEMENT`, and each `AlignmentCount`."""
+    outcome: Array
+    has_truth: Array
+    paired: Array
+    optimum: Array
+    """The exhaustive search's score, or `NONE`."""
+
+    def __getitem__(self, column: str) -> Array:
+        return self.columns[column]
+
+    @cached_property
+    def mapped(self) -> Array:
+        """Whether the read has an alignment."""
+        return self.outcome != UNMAPPED
+
+    @cached_property
+    def correct(self) -> Array:
+        """Whether its primary alignment is at its origin."""
+        return self.outcome == CORRECT
+
+    @cached_property
+    def contaminant(self) -> Array:
+        """Whether the truth says that it does not come from the reference."""
+        return self.has_truth & (self["true_contig"] == NONE)
+
+
+@dataclass(frozen=True)
+class Count:
+    """A number for each read that follows from its placement and outcome."""
+
+    name: str
+    of: Callable[[ScoredReads], Array]
+    needs: Need = Need.NOTHING
+    with_contaminants: bool = False
+    """Contaminants count as 0 unless this is set."""
+
+
+@dataclass(frozen=True)
+class AlignmentCount:
+    """A number for each read that takes its bases or its whole alignments to work out.
+
+    Workers compute it, and the store keeps it beside the placements.
+    """
+
+    name: str
+    of: Callable[[Aligned], Array]
+    needs: Need = Need.NOTHING
+    with_contaminants: bool = False
+
+    @property
+    def column(self) -> str:
+        """Its name among a read's measurements."""
+        return f"count.{self.name}"
+
+
+AnyCount = Count | AlignmentCount
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A column of `results.parquet`: the numerator's sum over the denominator's."""
+
+    name: str
+    label: str
+    meaning: str
+    """One sentence, for `list measures`."""
+    unit: Literal["share", "count", "time"]
+    direction: Literal[1, -1, 0]
+    """1 if more is better, -1 if less is, and 0 if neither is."""
+    numerator: AnyCount | None
+    """None for a time, which the clock gives for a whole piece and not for each read."""
+    denominator: AnyCount
+    shown: Shown = Shown.EVERYWHERE
+    interval: bool = False
+    """Whether `NAME_low` and `NAME_high` give Wilson's interval. Each read must count 0 or 1."""
+
+    @property
+    def needs(self) -> Need:
+        """All that its two counts need."""
+        return self.denominator.needs | (self.numerator.needs if self.numerator else Need.NOTHING)
+
+
+Column = Count | AlignmentCount | Measure

@@ -1,0 +1,3 @@
+"""The measures, a module for each subject. A module's `COLUMNS` are what it adds to the results."""
+
+__all__: list[str] = []

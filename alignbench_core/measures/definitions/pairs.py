@@ -1,0 +1,24 @@
+"""Pairs. Each is counted at its second mate."""
+
+import numpy as np
+
+from alignbench_core.measures.declarations import Count, Measure, Need, Shown
+
+PAIRS = Count("pairs", lambda reads: reads.paired & (reads["read"] & 1 == 1), Need.PAIRS)
+PAIRS_CORRECT = Count(
+    "pairs_correct",
+    lambda reads: PAIRS.of(reads) & reads.correct & np.roll(reads.correct, 1),
+    Need.PAIRS | Need.TRUTH,
+)
+PAIR_HIT_RATE = Measure(
+    "pair_hit_rate",
+    "Pair hit rate",
+    "The share of pairs with both mates at their origin.",
+    unit="share",
+    direction=1,
+    numerator=PAIRS_CORRECT,
+    denominator=PAIRS,
+    shown=Shown.HEATMAPS,
+)
+
+COLUMNS = [PAIRS, PAIRS_CORRECT, PAIR_HIT_RATE]

@@ -1,0 +1,64 @@
+"""How many reads were placed, and how many at their origin."""
+
+import numpy as np
+
+from alignbench_core.measures import outcomes
+from alignbench_core.measures.declarations import Count, Measure, Need, Shown
+
+READS = Count("reads", lambda reads: ~reads.contaminant)
+TOTAL_READS = Count("total_reads", lambda reads: np.ones_like(reads.mapped), with_contaminants=True)
+MAPPED = Count("mapped", lambda reads: reads.mapped)
+UNMAPPED = Count("unmapped", lambda reads: ~reads.mapped)
+GAVE_UP = Count("gave_up", lambda reads: reads["gave_up"])
+CORRECT = Count("correct", lambda reads: reads.correct, Need.TRUTH)
+EQUIVALENT = Count(
+    "equivalent", lambda reads: reads.outcome == outcomes.EQUIVALENT, Need.TRUTH | Need.BASES
+)
+WRONG = Count("wrong", lambda reads: reads.outcome == outcomes.WRONG, Need.TRUTH)
+_FITTING = Count("fitting", lambda reads: reads.correct | EQUIVALENT.of(reads), EQUIVALENT.needs)
+
+HIT_RATE = Measure(
+    "hit_rate",
+    "Hit rate",
+    "The share of reads placed at their origin.",
+    unit="share",
+    direction=1,
+    numerator=CORRECT,
+    denominator=READS,
+    interval=True,
+)
+FAIR_HIT_RATE = Measure(
+    "fair_hit_rate",
+    "Fair hit rate",
+    "The share of reads placed at their origin or in an equally good copy of a repeat.",
+    unit="share",
+    direction=1,
+    numerator=_FITTING,
+    denominator=READS,
+    shown=Shown.PAGE,
+)
+PRECISION = Measure(
+    "precision",
+    "Precision",
+    "The share of mapped reads that are at their origin.",
+    unit="share",
+    direction=1,
+    numerator=CORRECT,
+    denominator=MAPPED,
+    shown=Shown.PAGE,
+)
+MAPPED_RATE = Measure(
+    "mapped_rate",
+    "Mapped",
+    "The share of reads that have an alignment, right or wrong.",
+    unit="share",
+    direction=1,
+    numerator=MAPPED,
+    denominator=READS,
+    shown=Shown.PAGE,
+)
+
+COLUMNS = [
+    *(READS, TOTAL_READS, MAPPED, UNMAPPED, GAVE_UP, CORRECT, EQUIVALENT, WRONG),
+    *(HIT_RATE, FAIR_HIT_RATE, PRECISION, MAPPED_RATE),
+]

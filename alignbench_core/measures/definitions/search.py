@@ -1,0 +1,50 @@
+"""How a search went: whether it found a seed, reached the optimum, and in how many steps."""
+
+from alignbench_core.measures.declarations import Count, Measure, Need, Shown
+from alignbench_core.measures.definitions.placement import READS, TOTAL_READS
+from alignbench_core.measures.placements import NONE
+
+_SEEDED = Count("seeded", lambda reads: reads["seeded"], Need.SEEDS)
+_STEPS = Count("steps", lambda reads: reads["steps"], Need.STEPS, with_contaminants=True)
+_WITH_OPTIMUM = Count(
+    "reads_with_optimum", lambda reads: reads.optimum != NONE, Need.OPTIMUM, with_contaminants=True
+)
+_OPTIMAL = Count(
+    "optimal",
+    lambda reads: _WITH_OPTIMUM.of(reads) & (reads["yardstick_score"] >= reads.optimum),
+    Need.OPTIMUM,
+    with_contaminants=True,
+)
+
+SEEDED_RATE = Measure(
+    "seeded_rate",
+    "Seeded",
+    "The share of reads with any seed, true or by chance.",
+    unit="share",
+    direction=1,
+    numerator=_SEEDED,
+    denominator=READS,
+    shown=Shown.PAGE,
+)
+OPTIMAL_RATE = Measure(
+    "optimal_rate",
+    "Reaches the optimum",
+    "The share of reads whose alignment scores as high as that of the exhaustive search.",
+    unit="share",
+    direction=1,
+    numerator=_OPTIMAL,
+    denominator=_WITH_OPTIMUM,
+    shown=Shown.PAGE,
+)
+MEAN_STEPS = Measure(
+    "mean_steps",
+    "Steps per read",
+    "A built-in's count of its work, comparable within one method.",
+    unit="count",
+    direction=-1,
+    numerator=_STEPS,
+    denominator=TOTAL_READS,
+    shown=Shown.NOWHERE,
+)
+
+COLUMNS = [SEEDED_RATE, OPTIMAL_RATE, MEAN_STEPS]

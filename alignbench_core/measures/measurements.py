@@ -1,0 +1,45 @@
+"""The measuring stage: from a batch's alignments to the numbers of each read.
+
+What comes out does not depend on the scoring rule, so changing that needs no read and no worker.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from alignbench_core.measures import placements, table
+from alignbench_core.measures.declarations import Aligned, AlignmentCount, Need
+from alignbench_core.runtime.hashes import digest, source_digest
+from alignbench_core.runtime.jit import Array
+from alignbench_core.sequences.ragged import Ragged
+
+
+class Measurements(NamedTuple):
+    """The numbers of a batch's reads."""
+
+    columns: dict[str, Array]
+    """The fields of `PLACEMENT`, and the column of each `AlignmentCount`."""
+    breaks: Ragged
+
+
+def measure_batch(batch: Aligned, first: int = 0, has_bases: bool = True) -> Measurements:
+    """Measure a batch whose reads are numbered from `first`."""
+    placed = placements.place(*batch, first, has_bases)
+    columns = {name: placed.records[name] for name in placements.PLACEMENT.names or ()}
+    columns |= {count.column: _counted(count, batch) for count in table.alignment_counts()}
+    return Measurements(columns, (placed.breaks, placed.break_offsets))
+
+
+def measure_key() -> str:
+    """A hash of all that decides the measurements, besides the reads and their alignments."""
+    code = {count.name: source_digest(count.of.__module__) for count in table.alignment_counts()}
+    return digest(source_digest(placements.__name__), code)
+
+
+def _counted(count: AlignmentCount, batch: Aligned) -> Array:
+    if batch.truth is None and Need.TRUTH in count.needs:
+        return np.zeros(batch.reads.size, np.int64)
+    values = np.asarray(count.of(batch))
+    if values.shape != (batch.reads.size,) or values.dtype.kind not in "biu":
+        raise ValueError(f"the count '{count.name}' must give one whole number for each read")
+    return values.astype(np.int64)

@@ -1,0 +1,70 @@
+"""The table of measures, from which results, `evaluate`, the ranking and the heatmaps all work."""
+
+from collections.abc import Collection, Iterable
+from importlib import import_module
+from typing import TypeVar
+
+from alignbench_core.measures.declarations import AlignmentCount, AnyCount, Column, Measure
+from alignbench_core.measures.schema import FIRST_WITH_RECORDS
+
+MODULES = [
+    "alignbench_core.measures.definitions.placement",
+    "alignbench_core.measures.definitions.pairs",
+    "alignbench_core.measures.definitions.contaminants",
+    "alignbench_core.measures.definitions.coverage",
+    "alignbench_core.measures.definitions.identity",
+    "alignbench_core.measures.definitions.split_reads",
+    "alignbench_core.measures.definitions.search",
+    "alignbench_core.measures.definitions.speed",
+    "alignbench_core.measures.definitions.read_errors",
+]
+"""Each has a list `COLUMNS`. Their order is that of the results and of the report."""
+
+Named = TypeVar("Named", bound=Column)
+
+
+def columns() -> list[Column]:
+    """The columns of the results. A measure's denominator is one, so that cells can be pooled."""
+    found: list[Column] = []
+    for module in MODULES:
+        for column in import_module(module).COLUMNS:
+            found += [column.denominator, column] if isinstance(column, Measure) else [column]
+    return _distinct(found)
+
+
+def measures() -> list[Measure]:
+    """Every measure."""
+    return [column for column in columns() if isinstance(column, Measure)]
+
+
+def counts() -> list[AnyCount]:
+    """Every count that is a column or a numerator."""
+    every = (one.numerator if isinstance(one, Measure) else one for one in columns())
+    return _distinct(filter(None, every))
+
+
+def alignment_counts() -> list[AlignmentCount]:
+    """The counts that workers compute."""
+    return [count for count in counts() if isinstance(count, AlignmentCount)]
+
+
+def remark_on_missing(present: Collection[str], format_version: int) -> str | None:
+    """Which measures a results table with these columns cannot give, if any, and the remedy."""
+    missing = ", ".join(measure.name for measure in measures() if measure.name not in present)
+    if not missing:
+        return None
+    if format_version < FIRST_WITH_RECORDS:
+        return (
+            f"These results are of format {format_version}, which keeps placements but no whole "
+            f"alignments, so they cannot give {missing}, nor be exported. Run the sweep again to "
+            "have those."
+        )
+    return f"These results were measured without {missing}. Run the sweep again to add them."
+
+
+def _distinct(declared: Iterable[Named]) -> list[Named]:
+    by_name: dict[str, Named] = {}
+    for one in declared:
+        if by_name.setdefault(one.name, one) is not one:
+            raise ValueError(f"two measures or counts are named '{one.name}'")
+    return list(by_name.values())

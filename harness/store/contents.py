@@ -1,0 +1,95 @@
+"""The store: each piece's alignments, and beside them the measurements taken of those.
+
+Alignments are found by a cell's key, which hashes all that decides them. Measurements also carry
+the key of the code that measured, so a change there takes them anew and aligns nothing.
+"""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, TypedDict
+
+import pyarrow as pa
+
+from alignbench_core.formats.sam.records import Recorded
+from alignbench_core.measures.schema import MEASURED, STORE
+from harness.experiment.plan import Piece, split
+from harness.store import alignments
+from harness.store.parts import About, Parts
+
+
+class Facts(TypedDict):
+    """What is known of a piece besides its records. Format 1 has those from `paired` on."""
+
+    rows: int
+    run: str
+    """The sweep that aligned it. A tool may answer otherwise in another."""
+    checksum: int
+    """Of the reads."""
+    header: list[str]
+    paired: bool
+    has_truth: bool
+    remarks: list[str]
+    cpu_seconds: list[float]
+    """One per repeat, start-up taken off."""
+    wall_seconds: list[float]
+    startup_seconds: float | None
+    peak_bytes: int | None
+    index_seconds: float
+    index_load_seconds: float | None
+    index_bytes: int
+    host: str
+    hardware: str
+    dot_plot: dict[str, Any] | None
+
+
+def measured_from(facts: Facts, measure_key: str) -> About:
+    """What the footer says of measurements of the alignments with these facts."""
+    return {"measure_key": measure_key, "run": facts["run"]}
+
+
+class Store:
+    """The store of a result folder. Only the process that holds the folder's lock may change it.
+
+    Without a `measure_key`, `measured/` is not opened. That serves to read alignments alone, and
+    to read format 1, whose parts hold measurements where those of later formats hold records.
+    """
+
+    def __init__(self, folder: Path, measure_key: str | None) -> None:
+        def is_current(piece: Piece, about: About) -> bool:
+            return piece in self.aligned and about == measured_from(
+                self.facts(piece), measure_key or ""
+            )
+
+        self.aligned = Parts(folder / STORE)
+        self.measured = (
+            Parts(folder / STORE / MEASURED, is_current) if measure_key else self.aligned
+        )
+
+    def facts(self, piece: Piece) -> Facts:
+        """What a stored piece cost."""
+        return self.aligned.about(piece)
+
+    def recorded(self, piece: Piece) -> Recorded:
+        """A piece's records and alignments."""
+        (table,) = self.aligned.tables([piece])
+        return alignments.from_table(table, self.facts(piece)["header"])
+
+    def measurements(self, pieces: Sequence[Piece]) -> Iterator[pa.Table]:
+        """The rows of the pieces' reads, in order."""
+        return self.measured.tables(pieces)
+
+    def pieces_of(self, key: str, reads: int) -> list[Piece]:
+        """The aligned pieces of a cell, or none unless they are all there."""
+        for first in self.aligned:
+            if (first.key, first.first) == (key, 0):
+                pieces = split(key, reads, first.reads)
+                if all(piece in self.aligned for piece in pieces):
+                    return pieces
+        return []
+
+    def tidy(self) -> list[Path]:
+        """Delete damaged parts, and outdated measurements. Returns the damaged ones."""
+        damaged = [*self.aligned.damaged, *self.measured.damaged]
+        for part in [*damaged, *self.measured.unwanted]:
+            part.unlink(missing_ok=True)
+        return damaged

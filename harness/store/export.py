@@ -1,0 +1,128 @@
+"""`export`: a cell's stored records as SAM, or as sorted and indexed BAM."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from alignbench_core.formats.alignment_files import open_records
+from alignbench_core.formats.bam.sorting import sorted_into
+from alignbench_core.formats.bam.writer import BamWriter
+from alignbench_core.formats.mate_names import with_mate_numbers
+from alignbench_core.formats.sam.header import header_text
+from alignbench_core.formats.sam.records import PAIRED_FLAG
+from alignbench_core.formats.sam.writer import SamWriter
+from alignbench_core.formats.text import numbered_names
+from alignbench_core.measures.schema import references_of
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.jit import Ints
+from alignbench_core.runtime.machine import own_version
+from alignbench_core.sequences.reads import Names, ReadBatch
+from alignbench_core.sequences.reference import Reference
+from harness.experiment.entries import points_of
+from harness.experiment.plan import Piece
+from harness.store.alignments import checksum
+from harness.store.finished import FinishedSweep
+
+_FASTEST_LEVEL = 1
+
+Reads = Callable[[Piece], tuple[Names, ReadBatch]]
+
+
+class _Contigs(NamedTuple):
+    names: list[str]
+    lengths: Ints
+
+
+def export_cell(folder: Path, cell: int, output: Path, bases: bool) -> None:
+    """Write a piece at a time, so that memory does not grow with the cell."""
+    is_bam, sweep = _is_bam(output), FinishedSweep(folder)
+    row = sweep.row(cell)
+    if not sweep.has_records:
+        raise InputError(
+            f"{folder}: is of format {sweep.about['format_version']}, which keeps no whole "
+            "alignments; run the sweep again to have them"
+        )
+    if row["status"] != "ok":
+        raise InputError(f"{folder}, cell {cell}: {row['status']}: {row['reason']}")
+    pieces, contigs = sweep.pieces(cell), _contigs(sweep, cell)
+    reads_of = _made_again(sweep, cell) if bases else _names_alone(sweep, cell)
+    lines = dict.fromkeys(line for piece in pieces for line in sweep.store.facts(piece)["header"])
+    description = f"{sweep.about['name']}, cell {cell}: {row['setting']} on {row['dataset']}"
+    header = header_text(contigs, description, own_version(), list(lines))
+    with ExitStack() as stack:
+        writer = BamWriter(contigs, output, _FASTEST_LEVEL) if is_bam else SamWriter(contigs)
+        if is_bam:
+            output = stack.enter_context(sorted_into(output, int(contigs.lengths.max())))
+        file = stack.enter_context(open_records(output, writer, header))
+        for piece in pieces:
+            (names, reads), records = reads_of(piece), sweep.store.recorded(piece).records
+            if sweep.store.facts(piece)["paired"]:  # a tool may have taken mates as single reads
+                mates = 1 + np.arange(piece.reads) % 2
+                mates[records.rows["read"][records.rows["flag"] & PAIRED_FLAG > 0]] = 0
+                names = with_mate_numbers(names, mates)
+            file.write(writer.records(names, reads, records, True))
+
+
+def _is_bam(output: Path) -> bool:
+    """A name such as `results.parquet` is refused, where `align` would write SAM to it."""
+    suffixes = [suffix.lower() for suffix in output.suffixes[-2:]]
+    if suffixes and ".sam" not in suffixes and suffixes[-1] != ".bam":
+        raise InputError(f"{output}: name the output .sam or .bam, or - for standard output")
+    return suffixes[-1:] == [".bam"]
+
+
+def _contigs(sweep: FinishedSweep, cell: int) -> _Contigs:
+    by_digest = {one["digest"]: one["contigs"] for one in references_of(sweep.about)}
+    names, lengths = zip(*by_digest[sweep.reference_digest(cell)], strict=True)
+    return _Contigs(list(names), np.array(lengths))
+
+
+def _made_again(sweep: FinishedSweep, cell: int) -> Reads:
+    """The cell's reads from its data set. No aligner is needed for that."""
+
+    def lost(cause: object) -> InputError:
+        return InputError(
+            f"{sweep.folder}: cannot make the reads of cell {cell} again: {cause}. "
+            "--no-bases exports the alignments without them"
+        )
+
+    try:
+        _, document, header = experiment = sweep.experiment
+        points = points_of(header, document, experiment.folder)
+        if (point := next(islice(points, sweep.rows[cell]["point"], None), None)) is None:
+            raise InputError("the experiment in run.json lacks it")
+        digest = sweep.reference_digest(cell) or ""
+        if cached := Reference.cached(digest):
+            reference = Reference.from_cache(cached)
+        elif (
+            reference := point.reference.open(document, experiment.folder).reference
+        ).digest != digest:
+            raise InputError(f"{point.reference.name} has changed since the sweep")
+        source = point.simulator.open(reference, point.params, header.seed)
+    except InputError as error:
+        raise lost(error) from None
+
+    def reads_of(piece: Piece) -> tuple[Names, ReadBatch]:
+        if piece.first + piece.reads <= source.size:
+            reads = source.batch(piece.first, piece.reads).reads
+            if checksum(reads) == sweep.store.facts(piece)["checksum"]:
+                return source.names(piece.first, piece.reads), reads
+        raise lost("the simulator or its files now give other reads")
+
+    return reads_of
+
+
+def _names_alone(sweep: FinishedSweep, cell: int) -> Reads:
+    def reads_of(piece: Piece) -> tuple[Names, ReadBatch]:
+        stored = sweep.reads([cell], piece.first, piece.reads, ["name"])["name"]
+        if stored.null_count:
+            names = numbered_names(piece.first, piece.reads, sweep.store.facts(piece)["paired"])
+        else:
+            names = Names.from_strings(stored.to_pylist())
+        return names, ReadBatch.from_strings([""] * piece.reads)
+
+    return reads_of

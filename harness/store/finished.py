@@ -1,0 +1,103 @@
+"""A result folder opened again: its cells, the experiment that made it, and its alignments."""
+
+import json
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from alignbench_core.measures.schema import (
+    FIRST_WITH_RECORDS,
+    METADATA_KEY,
+    READS,
+    RESULTS,
+    RUN,
+    STORE,
+    require_known_format,
+)
+from alignbench_core.measures.table import remark_on_missing
+from alignbench_core.runtime.errors import InputError
+from harness.experiment.document import Document
+from harness.experiment.plan import Piece
+from harness.experiment.schema import Header
+from harness.experiment.source import Experiment
+from harness.experiment.validation import validate
+from harness.store.contents import Store
+from harness.store.folder import read_run
+
+
+class FinishedSweep:
+    """What a sweep left in its folder. Nothing here changes it."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self._run = folder, read_run(folder)
+        if not self._run:
+            raise InputError(f"{folder}: not a result folder: {RUN} is missing or damaged")
+        require_known_format(folder / RUN, self._run["format_version"])
+        table = _read_table(folder / RESULTS)
+        try:
+            self.about = json.loads(table.schema.metadata[METADATA_KEY])
+            version = self.about["format_version"]
+        except (KeyError, TypeError, ValueError):
+            raise _damaged(folder / RESULTS) from None
+        require_known_format(folder / RESULTS, version)
+        self.rows: list[dict[str, Any]] = table.to_pylist()
+        self.has_records = version >= FIRST_WITH_RECORDS
+        self.remark = remark_on_missing(table.column_names, version)
+
+    @cached_property
+    def experiment(self) -> Experiment:
+        """The experiment as it was run, with paths counting from where its file was."""
+        document = Document(str(self.folder / RUN), self._run.get("experiment"))
+        header = validate(Header, document.data, document)
+        source = (self.folder.resolve() / self._run.get("experiment_folder", ".")).resolve() / RUN
+        return Experiment(source, document, header)
+
+    @cached_property
+    def store(self) -> Store:
+        """For the alignments."""
+        return Store(self.folder, None)
+
+    def row(self, cell: int) -> dict[str, Any]:
+        """A cell's row of `results.parquet`, by the number that a user gave."""
+        if not 0 <= cell < len(self.rows):
+            raise InputError(f"--cell {cell}: the cells are 0 to {len(self.rows) - 1}")
+        return self.rows[cell]
+
+    def reference_digest(self, cell: int) -> str | None:
+        """That of the reference on which a cell ran."""
+        return self.rows[cell].get("reference_digest", self._run.get("reference_digest"))
+
+    def pieces(self, cell: int) -> list[Piece]:
+        """The stored pieces of a finished cell."""
+        row = self.rows[cell]
+        if not (pieces := self.store.pieces_of(row["alignment_key"], row["total_reads"])):
+            raise InputError(
+                f"{self.folder / STORE}: the alignments of cell {cell} are missing or damaged; "
+                "run the sweep again"
+            )
+        return pieces
+
+    def reads(
+        self, cells: list[int], first: int, count: int, columns: list[str] | None = None
+    ) -> pa.Table:
+        """The cells' rows of `reads/` for a stretch of reads."""
+        wanted = [("cell", "in", cells), ("read", ">=", first), ("read", "<", first + count)]
+        wanted += [("cell", ">=", min(cells)), ("cell", "<=", max(cells))]
+        rows = _read_table(self.folder / READS, filters=wanted, columns=columns)
+        if len(rows) != len(cells) * count:
+            raise InputError(f"{self.folder / READS}: reads are missing; run the sweep again")
+        return rows
+
+
+def _read_table(path: Path, **options: Any) -> pa.Table:
+    try:
+        return pq.read_table(path, **options)
+    except (OSError, pa.ArrowException):
+        raise _damaged(path) from None
+
+
+def _damaged(path: Path) -> InputError:
+    return InputError(f"{path}: missing or damaged; run the sweep again")
