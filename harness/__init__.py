@@ -1,6 +1,11 @@
 """alignbench: benchmark DNA read aligners on reads of known origin."""
 
-from alignbench_core.runtime.errors import InputError
-from harness.api import check, evaluate, export, report, sweep, tune
+from importlib import import_module as _import_module
+
+# A subpackage's first import binds its name here. That must not replace the function `tune`.
+_import_module("harness.tune")
+
+from alignbench_core.runtime.errors import InputError  # noqa: E402
+from harness.api import check, evaluate, export, report, sweep, tune  # noqa: E402
 
 __all__ = ["InputError", "check", "evaluate", "export", "report", "sweep", "tune"]

@@ -2,6 +2,8 @@
 
 import doctest
 import re
+import subprocess
+import sys
 
 import pandas as pd
 import pytest
@@ -58,3 +60,14 @@ def test_every_key_tool_experiment_and_function_is_explained():
     assert undocumented([*Header.model_fields, *ready], "experiments.md") == []
     assert undocumented([*ToolDefinition.model_fields, *definitions()], "tools.md") == []
     assert undocumented(harness.__all__, "commands.md") == []
+
+
+def test_no_subpackage_replaces_a_public_function():
+    script = """
+import importlib, pkgutil, harness
+for module in pkgutil.iter_modules(harness.__path__):
+    if module.ispkg:
+        importlib.import_module(f"harness.{module.name}")
+assert all(callable(getattr(harness, name)) for name in harness.__all__)
+"""
+    assert subprocess.run([sys.executable, "-c", script], cwd=ROOT).returncode == 0

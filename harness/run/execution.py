@@ -22,6 +22,8 @@ from harness.run.worker import Failure, StoredWork, Work
 from harness.store.contents import Store
 
 _TASKS_PER_WORKER = 16
+_TASKS_WHEN_ALONE = 8
+"""A lone worker waits for no other, so its groups only bound what an interruption loses."""
 _MOST_PIECES_PER_TASK = 256
 _DIED = Failure("failed", "its worker process died twice: a crash, or too little memory")
 
@@ -167,7 +169,8 @@ class Execution:
 
     def _tasks(self, sizes: Mapping[Work, int], workers: int) -> Iterator[list[Work]]:
         """Small pieces in groups, yet enough groups to keep every worker busy to the end."""
-        budget = min(CHUNK_BASES // 4, sum(sizes.values()) / (_TASKS_PER_WORKER * workers))
+        groups = _TASKS_PER_WORKER * workers if workers > 1 else _TASKS_WHEN_ALONE
+        budget = min(CHUNK_BASES // 4, sum(sizes.values()) / groups)
         task: list[Work] = []
         bases = 0
         for work, size in sizes.items():

@@ -50,15 +50,17 @@ def pytest_terminal_summary(terminalreporter, config):
     if page := config.getoption("--table"):
         text = page.read_text()
         about = f"Measured on {machine.processor()}, {machine.cores()} cores."
-        old = TABLE.search(text)[0]
-        # A run of some benchmarks keeps the other rows, if they are from the same hardware.
-        kept = [line for line in old.splitlines()[4:] if line and old.startswith(about)]
-        lines = {line.split(" | ")[0][2:]: line for line in kept} | lines
-        table = [
-            about,
-            "",
-            f"| {' | '.join(HEADER)} |",
-            "|---" * len(HEADER) + "|",
-            *lines.values(),
+        # Rows that were not run stay, in a table for each machine. No job is in two tables.
+        tables = {about: {}}
+        for part in re.split(r"(?m)^(?=Measured on )", TABLE.search(text)[0])[1:]:
+            title, _, _, _, *rows = part.strip().splitlines()
+            by_job = {row.split(" | ")[0][2:]: row for row in rows}
+            kept = (job for job in by_job if title == about or job not in lines)
+            tables[title] = {job: by_job[job] for job in kept}
+        tables[about] |= lines
+        head = [f"| {' | '.join(HEADER)} |", "|---" * len(HEADER) + "|"]
+        largest_first = sorted(tables.items(), key=lambda table: -len(table[1]))
+        parts = [
+            "\n".join([title, "", *head, *rows.values()]) for title, rows in largest_first if rows
         ]
-        page.write_text(TABLE.sub(lambda _: "\n".join([*table, "", ""]), text))
+        page.write_text(TABLE.sub(lambda _: "\n\n".join([*parts, ""]), text))

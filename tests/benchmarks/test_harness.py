@@ -135,6 +135,7 @@ def test_overhead_beside_a_tool(genomes, bench, tmp_path):
         "align bowtie ecoli r{n}.fastq -o r{n}.sam",
         "evaluate r{n}.sam --truth r{n}.truth.sam --reference ecoli",
         "sweep e.yaml --set reads={n} -j 1 -o out{n}",
+        "export out{n} --cell 0 -o cell{n}.bam",
     ],
     ids=lambda command: command.split()[0],
 )
@@ -147,6 +148,8 @@ def test_streaming(command, genomes, bench):
             genome.once(f"alignbench simulate illumina ecoli -p reads={n} -p length=50 -o r{n}")
         if "evaluate" in command and not (genome.folder / f"r{n}.sam").exists():
             genome.once(f"alignbench align bowtie ecoli r{n}.fastq -o r{n}.sam")
+        if "export" in command and not (genome.folder / f"out{n}").exists():
+            genome.once(f"alignbench sweep e.yaml --set reads={n} -o out{n} --no-report")
         runs.append(run(f"alignbench {command.format(n=n)}", genome.folder))
     _, small, large = runs
     value = "; ".join(f"{duration(r.cpu_seconds)} and {size(r.peak_bytes)}" for r in runs[1:])
@@ -250,7 +253,7 @@ def test_a_report_of_ten_times_the_cells(bench, tmp_path):
         f"{duration(seconds)}, {size(page.stat().st_size)}",
         "opens",
     )
-    assert len(list((tmp_path / "out/store").iterdir())) < 500
+    assert len(list((tmp_path / "out/store").rglob("*"))) < 500
 
 
 def test_tune_against_the_full_grid(bench, tmp_path):

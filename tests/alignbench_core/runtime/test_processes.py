@@ -121,7 +121,8 @@ def test_a_timeout_ends_the_whole_tree(tmp_path):
 def test_no_child_outlives_an_interrupted_or_killed_parent(tmp_path, how):
     code = (
         "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-        f"from sequences.programs import run_program; run_program({python(FAMILY, '60')!r})"
+        "from alignbench_core.runtime.processes import run_program; "
+        f"run_program({python(FAMILY, '60')!r})"
     )
     environment = {**os.environ, "PYTHONPATH": str(ROOT)}
     with subprocess.Popen(

@@ -90,11 +90,11 @@ def test_other_processors_with_the_same_cache(cpu, features, size):
         pytest.skip("this processor cannot run that code")
     test_lanes_widen_at_every_edge(1)
     script = f"""
-from sequences import lanes
+from alignbench_core.runtime import simd
 from tests.aligners.dp import test_pairwise, test_search
-from tests.sequences import test_lanes
-assert lanes.REGISTER_BYTES == {size}
-test_lanes.test_every_operation_equals_numpy("int8")
+from tests.alignbench_core.runtime import test_simd
+assert simd.REGISTER_BYTES == {size}
+test_simd.test_every_operation_equals_numpy("int8")
 test_search.test_lanes_widen_at_every_edge(1)
 test_search.test_random_searches_equal_biopython("local")
 test_pairwise.test_scores_beyond_16_bits_equal_parasail("fit")

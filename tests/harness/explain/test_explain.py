@@ -3,10 +3,12 @@ import re
 import numpy as np
 import pytest
 
+from aligners.external.tool import Tool
 from aligners.registry import ALIGNERS
 from harness.explain.causes import Errors, cause_of, count_misses
 from harness.explain.cells import Sweep
 from tests.harness.lab import cli, experiment, illumina, refused, sweep
+from tests.support import need, random_dna
 
 
 def read_with(mismatches=(), insertions=()):
@@ -79,3 +81,19 @@ def test_two_words():
     lines = cli("explain", "googol", "lol").out.splitlines()
     assert (lines[0], lines[-1]) == ("D = 0 1 1", "positions: 3, 4")
     assert cli("explain", "googol", "lol", "-p", "differences=0").out.endswith("none\n")
+
+
+def test_a_tools_stored_alignment_is_shown_with_its_intron(tmp_path, rng, monkeypatch):
+    need("minimap2")
+    left, right = random_dna(rng, 1300), random_dna(rng, 1300)
+    (tmp_path / "g.fa").write_text(f">chr\n{left}GT{random_dna(rng, 496)}AG{right}\n")
+    line = f"r\t0\tchr\t1001\t60\t300M500N300M\t*\t0\t0\t{left[1000:]}{right[:300]}\t*\n"
+    (tmp_path / "truth.sam").write_text(line)
+    entry = {"tool": "minimap2", "options": {"-x": "splice"}}
+    data = {"simulator": "file", "truth": "truth.sam"}
+    cells, _, _ = sweep(experiment(tmp_path, data, [entry], reference="g.fa"))
+    assert (cells["identity"][0], cells["mean_deletions"][0]) == (1, 0)
+    monkeypatch.setattr(Tool, "timed_records", lambda *_: pytest.fail("aligned again"))
+    out = cli("explain", tmp_path / "out", "--read", 0).out
+    assert out.count("300M500N300M") == out.count("500 bases of the reference are skipped") == 2
+    assert out.count("0 mismatched, 0 inserted and 0 deleted") == 2

@@ -15,7 +15,7 @@ import pytest
 
 from alignbench_core.runtime import machine
 from harness.store.folder import claim
-from harness.store.parts import Store
+from harness.store.parts import Parts
 from tests.harness.lab import (
     COMMAND,
     cli,
@@ -125,7 +125,7 @@ def test_a_full_disk_is_one_message(undisturbed, tmp_path, monkeypatch):
         message = refused("sweep", undisturbed[0], "-o", tmp_path, "-j", 1)
     assert "No space left" in message
     assert str(tmp_path) in message
-    assert not Store(tmp_path / "store").damaged
+    assert not any(Parts(tmp_path / one).damaged for one in ("store", "store/measured"))
     assert 0 < finish(undisturbed, tmp_path) < CELLS
 
 

@@ -1,6 +1,7 @@
 """Files that released versions wrote, in tests/stored, must open whole in this one."""
 
 import json
+import re
 import shutil
 
 import numpy as np
@@ -10,7 +11,7 @@ import pytest
 import harness
 from alignbench_core.runtime.cache import load_arrays
 from harness.gate.baseline import read_baseline
-from tests.harness.lab import cli
+from tests.harness.lab import cli, refused, sweep
 from tests.support import ROOT
 
 VERSIONS = sorted((ROOT / "tests/stored").iterdir())
@@ -19,6 +20,12 @@ VERSIONS = sorted((ROOT / "tests/stored").iterdir())
 @pytest.fixture(params=VERSIONS, ids=lambda folder: folder.name)
 def stored(request, tmp_path):
     return shutil.copytree(request.param, tmp_path / "stored")
+
+
+@pytest.fixture
+def first(tmp_path):
+    """Profiles and indexes are still of their first format."""
+    return shutil.copytree(VERSIONS[0], tmp_path / "stored")
 
 
 def test_a_result_folder_gives_its_report(stored):
@@ -38,31 +45,71 @@ def test_its_store_gives_the_same_tables_again(stored):
         pd.testing.assert_frame_equal(pd.read_parquet(stored / "sweep" / name)[list(table)], table)
 
 
+def test_it_is_explained_and_compared_and_says_what_it_lacks(stored):
+    old, new = stored / "sweep", stored / "new"
+    is_first = json.loads((old / "run.json").read_text())["format_version"] == 1
+    sweep(stored / "e.yaml", new)
+    runs = [
+        cli("explain", old),
+        cli("explain", old, "--cell", 0, "--read", 3),
+        cli("report", old),
+        cli("report", old, new),
+    ]
+    assert "Reported" in runs[1].out
+    pages = [(old / name).read_text() for name in ("report.html", "comparison.html")]
+    assert "The same reads are correct in both runs." in pages[1]
+    assert not re.search("different (references|parameters)", pages[1])
+    for text in [*(run.err for run in runs), *pages]:
+        assert ("cannot give split_rate" in text) == is_first
+
+
+def test_format_1_cannot_be_exported_until_it_is_swept_again(first):
+    old, parts = first / "sweep", set((first / "sweep/store").glob("part-*"))
+    assert "format 1" in refused("export", old, "--cell", 0)
+    before = pd.read_parquet(old / "reads")
+    assert "aligned again" in cli("sweep", first / "e.yaml", "-o", old, "-j", 1, "--no-report").err
+    pd.testing.assert_frame_equal(pd.read_parquet(old / "reads"), before)
+    assert all(part.exists() for part in parts)
+    assert "@SQ" in cli("export", old, "--cell", 0).out
+
+
+@pytest.mark.parametrize("version", VERSIONS[1:], ids=lambda folder: folder.name)
+def test_stored_alignments_are_exported_as_they_were(version, tmp_path):
+    stored = shutil.copytree(version, tmp_path / "stored")
+    saved = sorted(stored.glob("cell-*.sam"))
+    assert saved
+    for path in saved:
+        again = cli("export", stored / "sweep", "--cell", path.stem.removeprefix("cell-")).out
+        ours, theirs = (re.sub(r"(?m)^@PG.*\n", "", text) for text in (again, path.read_text()))
+        assert ours == theirs
+
+
 def test_a_baseline_still_gates(stored):
     lines = json.loads((stored / "e.baseline.json").read_text())["cells"]
     cells = read_baseline(stored / "e.baseline.json")[1]
     assert [cell.counts()["correct"] for cell in cells] == [line["correct"] for line in lines]
     verdict = harness.check(stored / "e.yaml", jobs=1)
+    assert verdict.passed
     assert [cell.before for cell in verdict.cells] == [c["correct"] / c["reads"] for c in lines]
 
 
-def test_a_profile_gives_its_reads(stored):
+def test_a_profile_gives_its_reads(first):
     """It was learned from reads of 30 bases, with quality 40 in the first 20 cycles and then 10."""
-    profile = f"profile={stored / 'profile.json'}"
-    cli("simulate", "illumina", stored / "genome.fasta", "-p", profile, "-o", stored / "r")
-    assert set((stored / "r.fastq").read_text().splitlines()[3::4]) == {"I" * 20 + "+" * 10}
+    profile = f"profile={first / 'profile.json'}"
+    cli("simulate", "illumina", first / "genome.fasta", "-p", profile, "-o", first / "r")
+    assert set((first / "r.fastq").read_text().splitlines()[3::4]) == {"I" * 20 + "+" * 10}
 
 
 @pytest.mark.parametrize(
     "aligner", ["bwa", *(f"wave -p index={kind}" for kind in ("hash", "suffix_array", "minimizer"))]
 )
-def test_an_index_is_found_and_equals_a_new_one(aligner, stored, monkeypatch):
+def test_an_index_is_found_and_equals_a_new_one(aligner, first, monkeypatch):
     def index(cache):
         monkeypatch.setenv("ALIGNBENCH_CACHE", str(cache))
-        folder = cli("index", *aligner.split(), stored / "genome.fasta").out.strip()
-        return stored / folder
+        folder = cli("index", *aligner.split(), first / "genome.fasta").out.strip()
+        return first / folder
 
-    manifests = {path.read_text() for path in stored.glob("cache/indexes/*/manifest.json")}
-    old, new = index(stored / "cache"), index(stored / "empty")
+    manifests = {path.read_text() for path in first.glob("cache/indexes/*/manifest.json")}
+    old, new = index(first / "cache"), index(first / "empty")
     assert (old / "manifest.json").read_text() in manifests  # a rebuild would have another time
     np.testing.assert_equal(load_arrays(old), load_arrays(new))

@@ -22,7 +22,7 @@ def test_it_finds_the_grids_best_confirms_it_on_fresh_reads_and_resumes(tmp_path
     assert "higher than the defaults" in found.summary
     fresh = reads_of(tmp_path / "tuned")
     assert len(set(fresh["true_start"]) & set(reads["true_start"])) < 64
-    monkeypatch.setattr(worker, "compute", None)
+    monkeypatch.setattr(worker, "align", None)
     assert tune(path).parameters == found.parameters == {"differences": 5, "gaps": True}
 
 
