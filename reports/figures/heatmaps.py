@@ -173,4 +173,4 @@ def _ticks(axis: Axis, most: int) -> tuple[np.ndarray, list[str]]:
     step = math.ceil(len(axis.values) / (most if axis.numbers is not None else 30))
     first = axis.values.index("0") % step if "0" in axis.values else 0
     chosen = np.arange(first, len(axis.values), step)
-    return chosen + 0.5, [canvas.wrapped(axis.values[i], 20, 2) for i in chosen]
+    return chosen + 0.5, [canvas.wrapped(axis.values[i], 20, 3) for i in chosen]

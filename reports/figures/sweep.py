@@ -158,7 +158,7 @@ def _label_x(panel: Axes, axis: Axis) -> None:
         panel.set_xscale("log")
         canvas.plain_log_ticks(panel.xaxis, most=6)
     if axis.numbers is None:
-        labels = [canvas.wrapped(value, 20, 2) for value in axis.values]
+        labels = [canvas.wrapped(value, 20, 3) for value in axis.values]
         slanted = sum(len(label) + 2 for label in labels) > 40
         slant: dict[str, Any] = (
             {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if slanted else {}

@@ -1,6 +1,7 @@
 """Results over a data set's axes: the winner map, heatmaps, and trends along one axis."""
 
 import base64
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ from reports.page.blocks import Block, Section, Text, View, Widget, chart
 from reports.page.sections.common import ROUGH, Findings, by_dataset, series
 from reports.style import COLOURS
 from reports.text import counted
+
+_TICK_LETTERS = 20
 
 
 def _axes(dataset: Dataset) -> list[dict[str, Any]]:
@@ -132,6 +135,7 @@ def _trend(findings: Findings, measure: Measure, axis: Axis) -> View:
             label,
             findings.looks[label],
             rough[setting],
+            mode="markers" if axis.numbers is None else "lines+markers",
             x=x,
             y=values[setting] * units.scale(measure),
             hovertext=[
@@ -144,6 +148,6 @@ def _trend(findings: Findings, measure: Measure, axis: Axis) -> View:
     ]
     across: dict[str, Any] = {"title": axis.label, "type": "log" if axis.logarithmic else "linear"}
     if axis.numbers is None or (axis.logarithmic and len(x) <= 8):
-        across |= {"tickvals": x, "ticktext": axis.values}
+        across |= {"tickvals": x, "ticktext": [fill(one, _TICK_LETTERS) for one in axis.values]}
     up = {"title": units.axis_label(measure), "type": "log" if timed else "linear"}
     return View(traces, {"xaxis": across, "yaxis": up}, f"{measure.label} against {axis.column}")

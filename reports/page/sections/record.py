@@ -69,7 +69,9 @@ def _axis_column(label: str, values: pd.Series) -> dict[str, Any]:
 
 
 def all_cells(results: Results, content: bytes) -> Section:
-    cells = results.cells
+    cells = results.cells.replace(
+        {"reference": {one.typed_name: one.name for one in results.genomes}}
+    )
     columns = [_text_column("Data set", cells["dataset"])] * (len(results.datasets) > 1)
     columns.append(_text_column("Setting", cells["setting"]))
     axes = dict.fromkeys(axis.column for dataset in results.datasets for axis in dataset.axes)
