@@ -278,17 +278,6 @@ def _longest_match(index: FmIndex, bases: Bytes) -> tuple[int, int]:
     return depth, steps
 
 
-@kernel
-def backward_search(bwt: Bwt, pattern: Bytes) -> tuple[int, int]:
-    """The interval of rows that start with a pattern. It is empty if the pattern is absent."""
-    low, high = 0, bwt.rows
-    for base in pattern[::-1]:
-        if base == N:
-            return 0, 0
-        low, high = step(bwt, base, low), step(bwt, base, high)
-    return low, high
-
-
 def suffix_positions(index: FmIndex, low: int, high: int) -> Ints:
     """The suffix array from row `low` to `high`."""
     if not 0 <= low <= high <= index.bwt.rows:
@@ -302,20 +291,3 @@ def suffix_positions(index: FmIndex, low: int, high: int) -> Ints:
 def _locate_rows(index: FmIndex, low: int, positions: Ints) -> None:
     for i in range(len(positions)):
         positions[i] = locate(index, low + i)
-
-
-def inverse_bwt(index: FmIndex) -> Bytes:
-    """The text, read back out of the transform."""
-    text = np.full(index.bwt.rows, SEPARATOR, np.uint8)
-    _unwind(index.bwt, suffix_positions(index, 0, len(index.bwt.separator_rows)), text)
-    return text
-
-
-@kernel
-def _unwind(bwt: Bwt, ends: Ints, text: Bytes) -> None:
-    # The first rows start with `$`, and LF leads from each through the contig before it.
-    for first_row in range(len(ends)):
-        row, position = first_row, ends[first_row]
-        while symbol_at(bwt, row) != SEPARATOR:
-            text[position - 1] = base_at(bwt, row)
-            row, position = last_to_first(bwt, row), position - 1

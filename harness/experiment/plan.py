@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from alignbench_core.measures.measurements import measure_key
-from alignbench_core.measures.schema import FORMAT_VERSION
+from alignbench_core.measures.schema import FIRST_WITH_RECORDS
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.hashes import digest
 from harness.experiment.axes import MAX_CELLS
@@ -136,7 +136,7 @@ def _cells(
     for point in points:
         cached = references[point.reference]
         reference, bases = cached.reference, len(cached.reference.genome.bases)
-        common = digest(reference.digest, header.seed, header.repeats, FORMAT_VERSION)
+        common = digest(reference.digest, header.seed, header.repeats, FIRST_WITH_RECORDS)
         try:
             shape = point.simulator.shape(reference, point.params)
         except InputError as error:

@@ -5,8 +5,10 @@ import pytest
 
 from alignbench_core.runtime.jit import kernel
 from alignbench_core.sequences import alphabet
+from alignbench_core.sequences.alphabet import N
 from alignbench_core.sequences.reference import Reference
 from aligners.indexes import fm
+from aligners.indexes.fm import SEPARATOR, base_at, last_to_first, step, suffix_positions, symbol_at
 from aligners.indexes.fm_build import FmIndexSpec, _position_type, _sort_strand, suffix_array
 from tests.aligners.fm_cases import awkward_reads, repetitive_contigs
 from tests.support import random_dna, reverse_complement
@@ -22,8 +24,36 @@ def letters(symbols):
     return "".join(SYMBOLS[symbol] for symbol in symbols)
 
 
+@kernel
+def backward_search(bwt, pattern):
+    """The interval of rows that start with a pattern. It is empty if the pattern is absent."""
+    low, high = 0, bwt.rows
+    for base in pattern[::-1]:
+        if base == N:
+            return 0, 0
+        low, high = step(bwt, base, low), step(bwt, base, high)
+    return low, high
+
+
+def inverse_bwt(index):
+    """The text, read back out of the transform."""
+    text = np.full(index.bwt.rows, SEPARATOR, np.uint8)
+    _unwind(index.bwt, suffix_positions(index, 0, len(index.bwt.separator_rows)), text)
+    return text
+
+
+@kernel
+def _unwind(bwt, ends, text):
+    # The first rows start with `$`, and LF leads from each through the contig before it.
+    for first_row in range(len(ends)):
+        row, position = first_row, ends[first_row]
+        while symbol_at(bwt, row) != SEPARATOR:
+            text[position - 1] = base_at(bwt, row)
+            row, position = last_to_first(bwt, row), position - 1
+
+
 def search(index, pattern):
-    return fm.backward_search(index.bwt, alphabet.encode(pattern))
+    return backward_search(index.bwt, alphabet.encode(pattern))
 
 
 def positions(index, low, high):
@@ -65,7 +95,7 @@ def test_worked_example(sa_sample):
     assert positions(index, 4, 6) == [1, 5]
     assert positions(index, *search(index, "GCA")) == [4]
     assert positions(index, *search(index, "CGA")) == []
-    assert letters(fm.inverse_bwt(index)) == "ACATGCA$"
+    assert letters(inverse_bwt(index)) == "ACATGCA$"
     with pytest.raises(IndexError):
         fm.suffix_positions(index, 0, 9)
 
@@ -85,7 +115,7 @@ def test_the_rows_are_the_sorted_suffixes_of_both_strands(seed):
     edge_cases = [{"c": "A"}, {"c": "ACGT" * 7 + "AAA"}, {"c": "N" * 63}]
     contigs = edge_cases[seed] if seed < len(edge_cases) else repetitive_contigs(rng)
     index, text = index_of(contigs, int(rng.integers(1, 40))), text_of(contigs)
-    assert letters(index.text) == letters(fm.inverse_bwt(index)) == text
+    assert letters(index.text) == letters(inverse_bwt(index)) == text
     suffixes = fm.suffix_positions(index, 0, len(text)).tolist()
     assert sorted(suffixes) == list(range(len(text)))
     keys = [text[at:].partition("$")[0].replace("N", "Z") for at in suffixes]
@@ -140,7 +170,7 @@ def test_a_cached_index_is_mapped_and_aligned_to_cache_lines(tmp_path, monkeypat
     index = FmIndexSpec(8).open(Reference.from_strings(contigs))
     assert isinstance(index.bwt.blocks.base, np.memmap)
     assert index.bwt.blocks.ctypes.data % 64 == 0
-    assert letters(fm.inverse_bwt(index)) == text_of(contigs)
+    assert letters(inverse_bwt(index)) == text_of(contigs)
 
 
 @pytest.mark.parametrize("sa_sample", [1, 2, 8, 32])

@@ -26,6 +26,7 @@ OUTPUTS = {
     ("suffix_array", 1): "8d20aca185c4ab75",
     ("minimizer", 1): "082b014498585fb0",
     ("fasta", 1): "e86f92fda5896e07",
+    ("tool", 1): "2de882a2c2050a49",
     ("none", 1): "e3b0c44298fc1c14",
 }
 SPECS = [
