@@ -9,7 +9,15 @@ import pytest
 
 from tests.support import ROOT, need
 
-PACKAGES = ["aligners", "contigs", "experiments", "harness", "reports", "sequences", "simulators"]
+PACKAGES = [
+    "alignbench_core",
+    "aligners",
+    "contigs",
+    "experiments",
+    "harness",
+    "reports",
+    "simulators",
+]
 
 
 class Installation:
@@ -65,5 +73,7 @@ def installed(source, tmp_path_factory):
     installation = Installation(tmp_path_factory.mktemp("environment"))
     installation.shell(f"pip wheel --quiet --no-deps '{source}'", installation.folder)
     (wheel,) = Path(installation.folder).glob("*.whl")
-    installation.install(f"{wheel}[tune]")
+    # Compiling all that the dependencies hold would take longer than the few imports do.
+    installation.shell(f"pip install --quiet --no-compile '{wheel}[tune]'", installation.folder)
+    installation.install(wheel)
     return installation

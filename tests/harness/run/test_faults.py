@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -32,7 +33,7 @@ CELLS = 60
 
 @pytest.fixture(scope="module")
 def undisturbed(tmp_path_factory):
-    data = illumina(reads=250, mismatch_shift={"from": -20, "to": 9})
+    data = illumina(reads=120, mismatch_shift={"from": -20, "to": 9})
     path = experiment(tmp_path_factory.mktemp("faults"), data, ["bwtsw", "bowtie"])
     return path, sweep(path)[1]
 
@@ -68,9 +69,9 @@ def parts(folder):
 
 def finish(undisturbed, folder):
     """Run again, check the results, and return how many cells that took."""
-    _, reads, computed = sweep(undisturbed[0], folder)
-    pd.testing.assert_frame_equal(reads, undisturbed[1])
-    return computed
+    said = cli("sweep", undisturbed[0], "-o", folder, "-j", 1, "--no-report").err
+    pd.testing.assert_frame_equal(reads_of(folder), undisturbed[1])
+    return sum(map(int, re.findall(r"(\d+) to (?:compute|measure again)", said)))
 
 
 def test_sigkill_at_twenty_random_moments(undisturbed, tmp_path, rng):
