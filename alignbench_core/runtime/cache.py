@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from filelock import FileLock
 
 from alignbench_core.runtime.files import TEMPORARY_SUFFIX, temporary_name
 from alignbench_core.runtime.jit import Array, compile_seconds
+from alignbench_core.runtime.locks import locked
 
 _MANIFEST = "manifest.json"
 
@@ -31,7 +31,7 @@ def ensure(folder: Path, version: int, build: Callable[[Path], None]) -> Stored:
     if stored := open_intact(folder, version):
         return stored
     folder.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(folder.with_name(f".{folder.name}.lock")):
+    with locked(folder.with_name(f".{folder.name}.lock")):
         if stored := open_intact(folder, version):
             return stored
         for leftover in [folder, *folder.parent.glob(f".{folder.name}.*{TEMPORARY_SUFFIX}")]:

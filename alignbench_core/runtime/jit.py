@@ -13,12 +13,12 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from filelock import FileLock
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from alignbench_core.runtime.files import cache_folder
 from alignbench_core.runtime.hashes import digest, source_digest
+from alignbench_core.runtime.locks import locked
 
 wide = cast(Callable[[Any], int], np.int64)
 """Widen to int64. Numba's own `int()` keeps a narrow type, and its sign."""
@@ -81,10 +81,10 @@ def _compile_under_lock(dispatcher: Any, lock: Path) -> None:
     """Let one process at a time compile a kernel: Numba's cache does not survive a race."""
     compile_signature = dispatcher.compile
 
-    def locked(signature: Any) -> Any:
+    def compile_alone(signature: Any) -> Any:
         global _compile_seconds
         before, started = _compile_seconds, time.perf_counter()
-        with FileLock(lock):
+        with locked(lock):
             try:
                 return compile_signature(signature)
             except (EOFError, pickle.UnpicklingError):  # a cut-off cache file
@@ -93,4 +93,4 @@ def _compile_under_lock(dispatcher: Any, lock: Path) -> None:
             finally:
                 _compile_seconds = before + time.perf_counter() - started
 
-    dispatcher.compile = locked
+    dispatcher.compile = compile_alone

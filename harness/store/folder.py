@@ -7,11 +7,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
+from filelock import Timeout
 
 from alignbench_core.measures.schema import MEASURED, RUN, STORE, require_known_format
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.files import TEMPORARY_SUFFIX, write_text
+from alignbench_core.runtime.locks import advice_on, lock_at
 
 PLAN, STEPS = "plan.json", "steps.json"
 """What marks the folder of a sweep, and that of `contigs`."""
@@ -32,12 +33,12 @@ def claim(folder: Path, mark: str = PLAN) -> Iterator[None]:
         raise InputError(f"{folder}: holds the results of another command; choose another with -o")
     require_known_format(folder / RUN, read_run(folder).get("format_version", 0))
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / _LOCK).touch()
-    lock = FileLock(folder / _LOCK)
+    lock = lock_at(folder / _LOCK)
     try:
         lock.acquire(blocking=False)
     except Timeout:
-        raise InputError(f"{folder}: another sweep is writing here; wait, or use -o") from None
+        message = f"{folder}: another sweep is writing here; wait, or use -o{advice_on(lock)}"
+        raise InputError(message) from None
     try:
         (folder / STORE).mkdir(exist_ok=True)
         for place in (folder, folder / STORE, folder / STORE / MEASURED):
