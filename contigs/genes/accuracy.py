@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 
 import pandas as pd
 
-from contigs.genes.annotation import Gene
+from contigs.genes.gene import Gene
 
 _FEATURES: dict[str, Callable[[Gene], Iterable[Hashable]]] = {
     "exon": lambda gene: gene.exons,

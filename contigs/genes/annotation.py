@@ -1,12 +1,12 @@
-"""Genes as coordinates: read from GFF3 or GenBank, and written as GFF3."""
+"""Annotations: read from GFF3 or GenBank, and written as GFF3."""
 
 import io
 import warnings
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
-from urllib.parse import quote, unquote
+from urllib.parse import quote
 
 import numpy as np
 
@@ -15,56 +15,44 @@ from alignbench_core.runtime.files import decode, text_blocks
 from alignbench_core.runtime.jit import Bytes
 from alignbench_core.sequences import alphabet
 from alignbench_core.sequences.reference import Reference
+from contigs.genes.gene import STOP_CODONS, Gene
+from contigs.genes.gff import Features, has_introns, read_gff
 
-_STOPS = ("TAA", "TAG", "TGA")
 _PLAIN_IN_GFF = ":^*$@!+?|"
-
-
-class Gene(NamedTuple):
-    """The coding exons of one transcript, ascending on the forward strand, with its stop codon."""
-
-    sequence: str
-    reverse: bool
-    exons: tuple[tuple[int, int], ...]
-    weight: float = 0
-
-    @property
-    def start(self) -> int:
-        """The leftmost position."""
-        return self.exons[0][0]
-
-    @property
-    def end(self) -> int:
-        """One past the rightmost."""
-        return self.exons[-1][1]
-
-    def flipped(self, length: int) -> "Gene":
-        """The same gene on the reverse complement of a sequence of this length."""
-        exons = tuple((length - end, length - start) for start, end in self.exons[::-1])
-        return self._replace(reverse=not self.reverse, exons=exons)
-
-    def spliced(self, bases: Bytes) -> Bytes:
-        """The coding sequence, from the bases of the gene's sequence."""
-        joined = np.concatenate([bases[start:end] for start, end in self.exons])
-        return alphabet.reverse_complement(joined) if self.reverse else joined
 
 
 class Annotation(NamedTuple):
     """A file's genes, and its sequences if it is GenBank with an ORIGIN."""
 
     path: Path
-    genes: list[Gene]
+    features: Features
     sequences: Reference | None
 
-    def on(self, sequences: Reference) -> list[Gene]:
+    @property
+    def genes(self) -> list[Gene]:
+        """The genes as far as the file alone tells."""
+        return self.features.genes
+
+    def on(self, sequences: Reference, say: Callable[[str], None] = lambda _: None) -> list[Gene]:
         """The genes, checked to lie on these sequences, and with stop codons that were left out."""
-        lengths = dict(zip(sequences.names, sequences.lengths))
+        bases, genes, split = sequences.contigs(), [], 0
         for gene in self.genes:
-            if gene.end > lengths.get(gene.sequence, 0):
-                place = "past the end of" if gene.sequence in lengths else "on the unknown sequence"
+            length = len(bases.get(gene.sequence, []))
+            reach = gene.start + length if gene.sequence in self.features.circular else length
+            if gene.start >= length or gene.end > reach:
+                place = "past the end of" if length else "on the unknown sequence"
                 raise InputError(f"{self.path}: a gene lies {place} '{gene.sequence}'")
-        bases = sequences.contigs()
-        return [_with_stop(gene, bases[gene.sequence]) for gene in self.genes]
+            if gene in self.features.operons and not has_introns(gene, bases[gene.sequence]):
+                genes += [gene._replace(exons=(exon,)) for exon in gene.exons]
+                split += 1
+            else:
+                genes.append(gene)
+        if split:
+            say(
+                f"{self.path}: {split:,} parents are read as operons, because their CDS lines have "
+                "different IDs, hold whole codons, and show no introns between them"
+            )
+        return [_with_stop(gene, bases[gene.sequence]) for gene in genes]
 
 
 def _with_stop(gene: Gene, bases: Bytes) -> Gene:
@@ -74,7 +62,7 @@ def _with_stop(gene: Gene, bases: Bytes) -> Gene:
     if longer.start < 0 or longer.end > len(bases):
         return gene
     ending = alphabet.decode(longer.spliced(bases)[-6:])
-    return longer if ending[-3:] in _STOPS and ending[:-3] not in _STOPS else gene
+    return longer if ending[-3:] in STOP_CODONS and ending[:-3] not in STOP_CODONS else gene
 
 
 def is_genbank(path: Path) -> bool:
@@ -88,36 +76,10 @@ def read_annotation(path: Path, may_be_empty: bool = False) -> Annotation:
     if text.lstrip().startswith("LOCUS"):
         found = _read_genbank(path, text.lstrip())
     else:
-        found = Annotation(path, list(dict.fromkeys(_read_gff(path, text))), None)
+        found = Annotation(path, read_gff(path, text), None)
     if not found.genes and not may_be_empty:
         raise InputError(f"{path}: holds no CDS feature")
     return found
-
-
-def _read_gff(path: Path, text: str) -> Iterator[Gene]:
-    parts: dict[tuple[str, bool, str], set[tuple[int, int]]] = defaultdict(set)
-    for number, line in enumerate(text.split("\n"), 1):
-        if line.startswith("##FASTA"):
-            break
-        if not line.strip() or line.startswith("#"):
-            continue
-        if len(fields := line.split("\t")) < 9:
-            raise InputError(
-                f"{path}, line {number}: GFF3 has 9 fields between tabs, not {len(fields)}"
-            )
-        name, _, kind, first, last, _, strand, _, rest = fields[:9]
-        if kind != "CDS":
-            continue
-        whole = all(field.isdecimal() and len(field) < 19 for field in (first, last))
-        if not (whole and 0 < int(first) <= int(last) and strand in ("+", "-")):
-            raise InputError(f"{path}, line {number}: a CDS needs a start, an end and a strand")
-        if "transcript_id " in rest:
-            raise InputError(f"{path}, line {number}: this is GTF; convert it to GFF3")
-        tags = dict(pair.strip().partition("=")[::2] for pair in rest.split(";"))
-        # Parts of one CDS share their parent. Without one, they share their ID.
-        for owner in (tags.get("Parent") or tags.get("ID") or f"line {number}").split(","):
-            parts[unquote(name), strand == "-", owner].add((int(first) - 1, int(last)))
-    return (Gene(name, reverse, tuple(sorted(own))) for (name, reverse, _), own in parts.items())
 
 
 def _read_genbank(path: Path, text: str) -> Annotation:
@@ -125,7 +87,7 @@ def _read_genbank(path: Path, text: str) -> Annotation:
 
     if not text.rstrip().endswith("//"):
         raise InputError(f"{path}: the last record has no closing //; is the file cut off?")
-    genes, sequences = [], dict[str, Bytes]()
+    genes, sequences, circular = [], dict[str, Bytes](), set()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", BiopythonParserWarning)  # many tools write loose headers
         try:
@@ -135,8 +97,13 @@ def _read_genbank(path: Path, text: str) -> Annotation:
                 for feature in (one for one in record.features if one.type == "CDS"):
                     if feature.location is None:
                         raise ValueError("the location of a CDS cannot be read")
-                    exons = sorted((int(p.start), int(p.end)) for p in feature.location.parts)
-                    genes.append(Gene(record.id, feature.location.strand == -1, tuple(exons)))
+                    reverse = feature.location.strand == -1
+                    parts = feature.location.parts[:: -1 if reverse else 1]
+                    exons = [(int(part.start), int(part.end)) for part in parts]
+                    if record.annotations.get("topology") == "circular":
+                        exons = _unwrapped(exons, len(record))
+                        circular.add(record.id)
+                    genes.append(Gene(record.id, reverse, tuple(sorted(exons))))
                 sequences[record.id] = alphabet.encode(
                     str(record.seq) if record.seq.defined else ""
                 )
@@ -147,8 +114,19 @@ def _read_genbank(path: Path, text: str) -> Annotation:
             ) from None
     has_bases = sequences and all(map(len, sequences.values()))
     return Annotation(
-        path, list(dict.fromkeys(genes)), Reference.from_contigs(sequences) if has_bases else None
+        path,
+        Features(list(dict.fromkeys(genes)), set(), circular),
+        Reference.from_contigs(sequences) if has_bases else None,
     )
+
+
+def _unwrapped(exons: list[tuple[int, int]], length: int) -> list[tuple[int, int]]:
+    """Where one part ends the sequence and the next begins it, go on past its length."""
+    for at, (before, after) in enumerate(pairwise(exons)):
+        if before[1] == length and after[0] == 0:
+            later = [(start + length, end + length) for start, end in exons[at + 2 :]]
+            return [*exons[:at], (before[0], after[1] + length), *later]
+    return exons
 
 
 def gene_name(number: int) -> str:

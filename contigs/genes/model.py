@@ -14,7 +14,7 @@ from scipy.ndimage import gaussian_filter1d
 from alignbench_core.runtime.jit import Array, Bytes, Floats, Ints
 from alignbench_core.sequences.alphabet import N, encode, reverse_complement
 from alignbench_core.sequences.reference import Reference
-from contigs.genes.annotation import Gene
+from contigs.genes.gene import Gene
 from contigs.genes.graph import Weights
 
 CONTEXT = 40

@@ -9,7 +9,7 @@ import numpy as np
 from alignbench_core.runtime.jit import Array, Bytes
 from alignbench_core.sequences.alphabet import N, reverse_complement
 from alignbench_core.sequences.reference import Reference
-from contigs.genes.annotation import Gene
+from contigs.genes.gene import Gene
 from contigs.genes.graph import START, STOPS, Graph, Weights, best_windows, codons, heaviest_path
 from contigs.genes.model import CONTEXT, GeneModel, train
 from contigs.genes.similarity import Similarity

@@ -194,7 +194,9 @@ def score(
     genome = inputs.load_sequences(sequences) if sequences else truth.sequences
     if genome is None:
         raise InputError(f"{annotation}: holds no sequences, so give them as a third argument")
-    print(gene_steps.accuracy_lines(found.on(genome), truth.on(genome)), end="")
+    print(
+        gene_steps.accuracy_lines(*(one.on(genome, inputs.tell) for one in (found, truth))), end=""
+    )
 
 
 @app.command()

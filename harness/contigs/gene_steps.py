@@ -13,7 +13,8 @@ from alignbench_core.sequences.reference import Reference
 from contigs import support as supporting
 from contigs.genes import search
 from contigs.genes.accuracy import accuracy
-from contigs.genes.annotation import Gene, gene_name, gff3, protein
+from contigs.genes.annotation import gene_name, gff3, protein
+from contigs.genes.gene import Gene
 from contigs.genes.window import window_graph
 from contigs.parameters import GeneParams, SupportParams
 from harness.contigs.chromosome_steps import fasta

@@ -1,5 +1,6 @@
 """The files that the `contigs` commands are given."""
 
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -30,7 +31,12 @@ def load_known(path: Path, sequences: Reference) -> Known:
     """An annotation's genes, on its own sequences if it has them, or else on these."""
     annotation = read_annotation(path)
     sequences = annotation.sequences or sequences
-    return sequences, annotation.on(sequences)
+    return sequences, annotation.on(sequences, tell)
+
+
+def tell(remark: str) -> None:
+    """Say what had to be guessed about a file."""
+    print(remark, file=sys.stderr)
 
 
 def load_database(known: Path, other: Path | None) -> tuple[Reference, int]:

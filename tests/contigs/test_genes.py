@@ -3,7 +3,8 @@ import pytest
 
 from alignbench_core.sequences import alphabet
 from contigs.genes.accuracy import accuracy
-from contigs.genes.annotation import Gene, gff3, read_annotation
+from contigs.genes.annotation import gff3, read_annotation
+from contigs.genes.gene import Gene
 from contigs.genes.graph import Graph, Weights, best_windows, heaviest_path
 from contigs.genes.search import heaviest_set, long_orfs
 from contigs.parameters import SupportParams
