@@ -3,7 +3,7 @@
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from pydantic import Field
@@ -11,7 +11,7 @@ from pydantic import Field
 from alignbench_core.formats.sam.records import MAX_FRAGMENT, Recorded
 from alignbench_core.runtime.hashes import source_digest
 from alignbench_core.runtime.jit import Array, Bytes, compile_seconds
-from alignbench_core.runtime.parameters import MAX_SEED, Parameters, Whole
+from alignbench_core.runtime.parameters import MAX_SEED, Parameters, Whole, idle_if
 from alignbench_core.sequences.alignments import Alignments, check_alignments
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Reference
@@ -100,6 +100,19 @@ class Aligner(ABC, Generic[Params]):
 
     def refusal(self, params: Params, read_length: int, reference_length: int) -> str | None:
         """Why reads this long cannot be aligned in any useful time, if that is so."""
+        return None
+
+    def understood(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Parameters as an experiment file gives them, in the form that is checked and labelled."""
+        return dict(values)
+
+    def idle(self, params: Params, paired: bool) -> dict[str, str]:
+        """The parameters that can have no effect on such reads, each with the reason."""
+        single = "it applies to pairs, and these reads are single"
+        return idle_if(not paired, "max_fragment", single) | params.all_idle()
+
+    def why_unpaired(self, params: Params) -> str | None:
+        """Why this setting would align mates as single reads, if it would."""
         return None
 
     def reach(self, params: Params) -> Reach:

@@ -13,7 +13,13 @@ import numpy as np
 
 from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, helper, inline, kernel, wide
 from alignbench_core.runtime.random_streams import draw, tie_breaker
-from alignbench_core.sequences.alignments import PRIMARY, SECONDARY, SUPPLEMENTARY, Alignments
+from alignbench_core.sequences.alignments import (
+    PRIMARY,
+    SECONDARY,
+    SUPPLEMENTARY,
+    UNKNOWN_MAPQ,
+    Alignments,
+)
 from alignbench_core.sequences.reads import ReadBatch, bases_of
 
 CANDIDATES = 32
@@ -104,16 +110,22 @@ def _best_pair(
 
 @inline
 def _own_mapq(rows: Array, chosen: int) -> int:
-    return wide(rows[0].mapq) if chosen == 0 else 0
+    return wide(rows[0].mapq) if chosen == 0 or rows[0].mapq == UNKNOWN_MAPQ else 0
 
 
 @inline
 def _paired_mapq(own: int, mates: int, margin: int) -> int:
-    """A mate lends its confidence, as far as no other concordant pair comes close."""
-    return max(own, min(mates, _MAPQ_PER_DIFFERENCE * margin, _MAX_PAIR_MAPQ)) if margin else 0
+    """A mate lends its confidence, as far as no other concordant pair comes close.
+
+    An aligner that gives no MAPQ has none to lend, and is given none.
+    """
+    if own == UNKNOWN_MAPQ:
+        return own
+    lent = 0 if mates == UNKNOWN_MAPQ else mates
+    return max(own, min(lent, _MAPQ_PER_DIFFERENCE * margin, _MAX_PAIR_MAPQ)) if margin else 0
 
 
 @inline
 def _promote(rows: Array, chosen: int, mapq: int) -> None:
-    rows[0].kind, rows[0].mapq = SECONDARY, 0
+    rows[0].kind, rows[0].mapq = SECONDARY, mapq * (mapq == UNKNOWN_MAPQ)
     rows[chosen].kind, rows[chosen].mapq = PRIMARY, mapq

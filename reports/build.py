@@ -14,8 +14,8 @@ COMPARISON = "comparison.html"
 def build_report(folder: Path, beside: Path | None = None) -> Path:
     """Bring the folder's report.html, figures and tables up to date, and return the page.
 
-    With `beside`, write only the folder's comparison.html, which sets the two folders side by
-    side. Raises InputError if a file is missing, damaged or of a newer format.
+    With `beside`, write only the folder's comparison.html, which shows what changed from the folder
+    to that one. Raises InputError if a file is missing, damaged or of a newer format.
     """
     folder = Path(folder)
     # The drawing libraries load slowly, so they are imported only when there is work for them.

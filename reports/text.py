@@ -51,6 +51,11 @@ def _with_unit(value: float, units: tuple[tuple[float, str], ...]) -> str:
     return f"{number(value / scale)}\N{NO-BREAK SPACE}{unit}"
 
 
+def as_sentence(remark: str) -> str:
+    """A remark for the page. Its first word may be a name, so it keeps its case."""
+    return f"Remark: {remark}."
+
+
 def counted(count: float, noun: str) -> str:
     return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
 

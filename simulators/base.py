@@ -9,6 +9,7 @@ from alignbench_core.runtime.parameters import Parameters
 from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.reads import Names, ReadBatch
 from alignbench_core.sequences.reference import Reference
+from simulators.nominal import Nominal
 
 
 class Batch(NamedTuple):
@@ -57,6 +58,13 @@ class Shape(NamedTuple):
     """No read is longer."""
 
 
+class Attained(NamedTuple):
+    """What a simulator gives in place of a value that it cannot deliver, and why."""
+
+    value: float
+    reason: str
+
+
 Params = TypeVar("Params", bound=Parameters)
 
 
@@ -69,6 +77,8 @@ class Simulator(ABC, Generic[Params]):
     parameters: type[Params]
     stores_reads: ClassVar[bool] = False
     """Whether `open` fills the cache, so that a sweep should call it once before its workers do."""
+    exact_truth: ClassVar[bool] = False
+    """Whether each read is made from its truth, which then needs no checking."""
 
     @abstractmethod
     def shape(self, reference: Reference, params: Params) -> Shape:
@@ -80,6 +90,18 @@ class Simulator(ABC, Generic[Params]):
     @abstractmethod
     def open(self, reference: Reference, params: Params, seed: int) -> ReadSource:
         """The reads. They depend on these arguments and `identity` alone."""
+
+    def paired(self, reference: Reference, params: Params, seed: int) -> bool:
+        """Whether the reads are pairs. Override it if `open` is slow."""
+        return self.open(reference, params, seed).paired
+
+    def attainable(self, params: Params) -> dict[str, Attained]:
+        """The parameters whose values it cannot deliver, each with what it gives instead."""
+        return {}
+
+    def nominal(self, params: Params) -> Nominal | None:
+        """The errors that the parameters promise, if they promise any."""
+        return None
 
     def identity(self) -> Any:
         """What decides the reads besides the parameters, as JSON values."""

@@ -3,13 +3,14 @@
 from pydantic import Field
 
 from alignbench_core.runtime.jit import Ints
-from alignbench_core.runtime.parameters import Parameters, Real, Whole
+from alignbench_core.runtime.parameters import Parameters, Real, Whole, idle_if
 from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.reads import ASSUMED_QUALITY, MAX_READ_LENGTH, ReadBatch
 from alignbench_core.sequences.reference import Reference
 from simulators.base import Shape, Simulator
 from simulators.lengths import LogNormal
 from simulators.library import Library, ReadCount, SimulatedReads, fitted
+from simulators.nominal import Nominal
 from simulators.origins import Template
 from simulators.samples import SampleGenome
 from simulators.sequencer import Calls, sequence
@@ -46,6 +47,10 @@ class ContigParameters(Parameters):
         0, ge=0, le=1, description="The share of contigs that are random and belong nowhere."
     )
 
+    def idle(self) -> dict[str, str]:
+        same = idle_if(not self.divergence, "indel_share indel_length", "it needs some divergence")
+        return idle_if(not self.indel_share, "indel_length", "it needs an indel_share") | same
+
     def library(self) -> Library:
         """The same, as the other simulators say it."""
         sample = SampleGenome(
@@ -67,10 +72,17 @@ class Contigs(Simulator[ContigParameters]):
     name = "contigs"
     summary = "Error-free pieces of a genome that has diverged from the reference"
     parameters = ContigParameters
+    exact_truth = True
 
     def shape(self, reference: Reference, params: ContigParameters) -> Shape:
         lengths = fitted(reference, params.library(), params.lengths())
         return Shape(params.reads, lengths.mean, lengths.longest)
+
+    def paired(self, reference: Reference, params: ContigParameters, seed: int) -> bool:
+        return False
+
+    def nominal(self, params: ContigParameters) -> Nominal:
+        return Nominal(0, 0).with_sample(params.library().sample)
 
     def open(self, reference: Reference, params: ContigParameters, seed: int) -> SimulatedReads:
         return _Pieces(reference, params.library(), params.lengths(), seed)

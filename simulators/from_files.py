@@ -7,10 +7,13 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from alignbench_core.formats import badread
 from alignbench_core.formats.content import open_content
 from alignbench_core.formats.contig_names import Contigs
 from alignbench_core.formats.fastx import Records
 from alignbench_core.formats.join.sources import (
+    BADREAD,
+    is_badread,
     open_placements,
     placement_source,
     require_records,
@@ -20,7 +23,7 @@ from alignbench_core.formats.join.truth import Labelled, labelled_reads, with_re
 from alignbench_core.formats.read_files import check_lengths, first_reads, open_reads
 from alignbench_core.formats.read_names.reader import style_of
 from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.parameters import InputFile, Parameters, as_number
+from alignbench_core.runtime.parameters import InputFile, Parameters, as_number, idle_if
 from alignbench_core.sequences.reference import Reference
 from simulators.base import Shape, Simulator
 from simulators.library import ReadCount
@@ -38,7 +41,7 @@ class FileParameters(Parameters):
     mates: InputFile | None = Field(None, description="For pairs in two files: the second.")
     interleaved: bool | None = Field(
         None,
-        description="Whether path holds pairs. Without it: whether its first two reads are mates.",
+        description="Whether path holds pairs. Without it, the first reads' names or flags tell.",
     )
     truth: InputFile | None = Field(
         None, title="Truth", description="SAM, BAM, CRAM, PAF, MAF or ART's .aln."
@@ -47,7 +50,9 @@ class FileParameters(Parameters):
         None, description="The truth of the mates, if it is apart, as in ART's second .aln."
     )
     truth_in_names: bool = Field(
-        True, description="Without a truth file, take the truth from wgsim, RNF or mapeval names."
+        True,
+        description="Without a truth file, take the truth from the names of wgsim, dwgsim, "
+        "Badread, RNF or mapeval.",
     )
     reads: ReadCount | None = Field(
         None, title="Reads", description="Use only the first so many. Each mate counts as one."
@@ -65,6 +70,10 @@ class FileParameters(Parameters):
         if self.mates_truth and not self.truth:
             raise ValueError("mates_truth needs the first reads' truth as 'truth'")
         return self
+
+    def idle(self) -> dict[str, str]:
+        given_truth = idle_if(self.truth is not None, "truth_in_names", "the truth is in a file")
+        return given_truth | idle_if(self.path is None, "quality_offset", "it applies to path")
 
 
 class ExistingReads(Simulator[FileParameters]):
@@ -87,20 +96,28 @@ class ExistingReads(Simulator[FileParameters]):
 def _supply(reference: Reference, params: FileParameters) -> Supply:
     remarks: list[str] = []
     contigs, truth = Contigs(reference), None
-    if params.truth:
-        paths = filter(None, (params.truth, params.mates_truth))
+    paths = [path for path in (params.truth, params.mates_truth) if path]
+    content = open_content(params.path, reference) if params.path else None
+    if content and not paths and params.truth_in_names and is_badread(content):
+        paths = [content.path]
+    if paths:
         opened = [open_placements(path, reference) for path in paths]
         truth = require_records(placement_source(opened, contigs, params.path is None))
-    if params.path is None:
+        remarks += [badread.REMARK] * (truth.format == BADREAD)
+    if params.path is None or content is None:
         assert truth is not None
         paired = truth.paired or params.mates_truth is not None
         return Supply(labelled_reads(truth, paired, False, reference, remarks), paired, remarks)
 
-    content = open_content(params.path, reference)
-    batches, paired = open_reads(content, params.mates, params.interleaved, params.quality_offset)
+    batches, paired = open_reads(
+        content, params.mates, params.interleaved, params.quality_offset, remarks
+    )
+    if paired and not (params.mates or params.interleaved or content.is_bam):
+        remarks.append(f"{params.path.name} is read as interleaved pairs, going by its first names")
     if params.reads:
         batches = _first(params.path, batches, params.reads, paired, remarks)
-    start = next(batches)
+    if (start := next(batches, None)) is None:
+        raise InputError(f"{params.path}: no read has its mate here; give interleaved: false")
     batches, style = chain([start], batches), style_of(start.names.at(0))
     check_lengths(params.path, start.reads, reference)
     if truth is None and not (style and params.truth_in_names):

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from alignbench_core.runtime.jit import Bytes, Ints
-from alignbench_core.runtime.parameters import Parameters, Real, Whole
+from alignbench_core.runtime.parameters import Parameters, Real, Whole, idle_if
 from alignbench_core.sequences.alphabet import COMPLEMENTS
 from alignbench_core.sequences.reference import Reference
 from simulators.distributions import Purpose, draws, fill_random, scatter, substream, uniforms
@@ -62,6 +62,10 @@ class SyntheticGenome(Parameters):
                 f"not {copies:,}"
             )
         return self
+
+    def idle(self) -> dict[str, str]:
+        repeats = "repeat_length repeat_copies repeat_divergence"
+        return idle_if(not self.repeat_families, repeats, "it needs repeat_families")
 
     def contig_lengths(self) -> Ints:
         """The length of each contig."""

@@ -19,7 +19,7 @@ from pydantic import (
 
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.jit import Array, Bytes, Ints, kernel
-from alignbench_core.runtime.parameters import InputFile, Parameters, Real, Whole
+from alignbench_core.runtime.parameters import InputFile, Parameters, Real, Whole, idle_if
 from alignbench_core.runtime.random_streams import draw
 from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.reads import MAX_QUALITY, MAX_READ_LENGTH, ReadBatch
@@ -36,6 +36,7 @@ from simulators.distributions import (
 )
 from simulators.lengths import Histogram
 from simulators.library import Library, ReadCount, SimulatedReads, check_room, fitted
+from simulators.nominal import Nominal
 from simulators.origins import Template, template_of
 from simulators.profile_files import open_profile
 from simulators.profiles import BUNDLED_LENGTH, QUALITIES, Profile, bundled_profile
@@ -99,6 +100,10 @@ class ShortReads(Parameters):
             raise ValueError(f"reads counts each mate, so it must be even, not {self.reads}")
         return self
 
+    def idle(self) -> dict[str, str]:
+        reason = "it needs paired: true. The length of a single read is length"
+        return super().idle() | idle_if(not self.paired, "fragment_length fragment_sd", reason)
+
     def check_fragments(self, reference: Reference, length: int) -> None:
         """Refuse fragments that cannot hold reads of this length, or that fit nowhere."""
         if not self.paired:
@@ -141,11 +146,23 @@ class Illumina(Simulator[IlluminaParameters]):
     name = "illumina"
     summary = "Short reads whose qualities follow a profile, single or paired"
     parameters = IlluminaParameters
+    exact_truth = True
 
     def shape(self, reference: Reference, params: IlluminaParameters) -> Shape:
         lengths = fitted(reference, params, _lengths(params))
         params.check_fragments(reference, lengths.longest)
         return Shape(params.reads, lengths.mean, lengths.longest)
+
+    def paired(self, reference: Reference, params: IlluminaParameters, seed: int) -> bool:
+        return params.paired
+
+    def nominal(self, params: IlluminaParameters) -> Nominal:
+        profile, lengths = _profile(params), _lengths(params)
+        bands = np.bincount(profile.bands(lengths.longest)[: lengths.nominal])
+        counts = profile.qualities[: len(bands)]
+        chances = counts @ ERROR_CHANCES[_shifted(params)] / np.maximum(1, counts.sum(axis=1))
+        instrument = Nominal(float(chances @ bands / bands.sum()), params.indel_rate)
+        return instrument.with_sample(params.sample)
 
     def open(self, reference: Reference, params: IlluminaParameters, seed: int) -> SimulatedReads:
         self.shape(reference, params)
@@ -162,13 +179,18 @@ def _lengths(params: IlluminaParameters) -> Histogram:
     return Histogram.fixed(params.length) if params.length else profile.lengths
 
 
+def _shifted(params: IlluminaParameters) -> Ints:
+    """What each of the profile's qualities becomes."""
+    return np.clip(np.arange(QUALITIES) + params.mismatch_shift, 0, MAX_QUALITY)
+
+
 class _IlluminaReads(SimulatedReads):
     def __init__(self, reference: Reference, params: IlluminaParameters, seed: int) -> None:
         profile, lengths = _profile(params), _lengths(params)
         super().__init__(reference, params, lengths, seed)
         self.paired, self._params = params.paired, params
         self._tables, self._bands = profile.tables, profile.bands(lengths.longest)
-        self._shifted = np.clip(np.arange(QUALITIES) + params.mismatch_shift, 0, MAX_QUALITY)
+        self._shifted = _shifted(params)
         self._thresholds = thresholds(ERROR_CHANCES[self._shifted])
         if lengths.longest > profile.cycles and not profile.elastic:
             self.remarks += (

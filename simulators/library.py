@@ -12,7 +12,7 @@ from alignbench_core.formats.fastx import read_reference
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.hashes import file_digest
 from alignbench_core.runtime.jit import Array, Ints, kernel
-from alignbench_core.runtime.parameters import InputFile, Parameters, Real, Whole
+from alignbench_core.runtime.parameters import InputFile, Parameters, Real, Whole, idle_if
 from alignbench_core.runtime.random_streams import draw
 from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.reads import ReadBatch, bases_of, offsets_of
@@ -46,6 +46,10 @@ class Library(Parameters):
     contaminant_genome: InputFile | None = Field(
         None, description="A FASTA file to draw contaminants from. Without one they are random."
     )
+
+    def idle(self) -> dict[str, str]:
+        reason = "it needs a share of contaminants"
+        return super().idle() | idle_if(not self.contaminants, "contaminant_genome", reason)
 
 
 def check_room(template: Template, length: int, what: str, where: str = "the reference") -> None:

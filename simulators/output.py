@@ -4,6 +4,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from alignbench_core.formats.alignment_files import AlignmentWriter
 from alignbench_core.formats.fastx import Records, format_fastq
 from alignbench_core.formats.mate_names import with_mate_numbers
@@ -12,9 +14,11 @@ from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.files import open_output
 from alignbench_core.runtime.machine import own_version
 from alignbench_core.sequences import ragged
+from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.reads import Names, ReadBatch
 from alignbench_core.sequences.reference import Reference
 from simulators.base import Simulator
+from simulators.nominal import Measured, departures
 
 _BATCH_BASES = 500_000
 _ANY_FRAGMENT = 1 << 40
@@ -28,9 +32,17 @@ def simulate_files(
     prefix: Path,
     names: str = "plain",
     interleaved: bool = False,
-) -> tuple[list[Path], tuple[str, ...]]:
+) -> tuple[list[Path], list[str]]:
     """Write FASTQ and truth SAM. Returns the files, and the simulator's remarks."""
-    shape = simulator.shape(reference, params)
+    attained = simulator.attainable(params)
+    remarks = [
+        f"{name} {getattr(params, name):g} runs as {value:g}: {reason}"
+        for name, (value, reason) in attained.items()
+    ]
+    params = (
+        params.but(**{name: one.value for name, one in attained.items()}) if attained else params
+    )
+    shape, errors = simulator.shape(reference, params), np.zeros(len(Measured._fields), np.int64)
     source = simulator.open(reference, params, seed)
     two_files = source.paired and not interleaved
     suffixes = ["_1.fastq", "_2.fastq"] if two_files else [".fastq"]
@@ -48,6 +60,7 @@ def simulate_files(
             reads, truth = source.batch(first, count)
             if truth is None:
                 raise InputError(f"{simulator.name}: these reads have no truth to write")
+            errors += np.array(_errors_of(reads, truth))
             if names == "plain":
                 named = source.names(first, count)
             else:
@@ -57,7 +70,16 @@ def simulate_files(
             for mate, file in enumerate(files):
                 own = _every_other(named, reads, mate) if two_files else (named, reads)
                 file.write(format_fastq(*own))
-    return paths, source.remarks
+    if nominal := simulator.nominal(params):
+        found = departures(nominal, Measured(*errors.tolist()), len(reference.genome.bases))
+        remarks += [f"{simulator.name} gave {words}" for words in found]
+    return paths, [*remarks, *source.remarks]
+
+
+def _errors_of(reads: ReadBatch, truth: Alignments) -> Measured:
+    rows = truth.rows[truth.rows["mismatches"] >= 0]
+    known, indels = np.unique(rows["read"]), rows["insertions"].sum() + rows["deletions"].sum()
+    return Measured(len(known), reads.lengths[known].sum(), rows["mismatches"].sum(), indels)
 
 
 def _every_other(names: Names, reads: ReadBatch, first: int) -> tuple[Names, ReadBatch]:

@@ -15,7 +15,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.jit import Array, Floats, Ints, kernel, wide
-from alignbench_core.runtime.parameters import InputFile, Parameters, Real, Whole
+from alignbench_core.runtime.parameters import InputFile, Parameters, Real, Whole, idle_if
 from alignbench_core.runtime.random_streams import draw
 from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.reads import MAX_QUALITY, MAX_READ_LENGTH, ReadBatch
@@ -32,6 +32,7 @@ from simulators.distributions import (
 )
 from simulators.lengths import Lengths, LogNormal
 from simulators.library import Library, ReadCount, SimulatedReads, fitted
+from simulators.nominal import Nominal
 from simulators.origins import Template
 from simulators.profile_files import open_profile
 from simulators.profiles import QUALITIES, Grades, Profile, bell
@@ -120,10 +121,25 @@ class LongReads(Parameters):
             raise ValueError(f"expected {' <= '.join(given)}, but {found}")
         return self
 
+    def idle(self) -> dict[str, str]:
+        is_fixed = self.length is not None and not self.length_cv
+        return (
+            super().idle()
+            | idle_if(
+                self.accuracy == 1, "accuracy_sd error_ratio", "an accuracy of 1 has no errors"
+            )
+            | idle_if(is_fixed, "min_length max_length", "a length_cv of 0 fixes the length")
+        )
+
     def error_shares(self) -> Floats:
         """The shares of substitutions, insertions and deletions among the errors."""
         parts = np.array(self.error_ratio.split(":"), float)
         return parts / parts.sum()
+
+    def nominal(self, errors: float) -> Nominal:
+        """So many errors a base, shared out by their kinds."""
+        substituted = float(self.error_shares()[0])
+        return Nominal(errors * substituted, errors * (1 - substituted))
 
     def log_normal(self, mean: int) -> LogNormal:
         """The distribution of lengths around a mean."""
@@ -178,6 +194,19 @@ class PacBioParameters(Library, LongReads):
             raise ValueError("length and accuracy can be null only with a profile")
         return self
 
+    def idle(self) -> dict[str, str]:
+        overruled = None not in (self.length, self.accuracy)
+        return (
+            super().idle()
+            | idle_if(
+                self.length is None, "length_cv", "the profile decides unless length is given"
+            )
+            | idle_if(
+                self.accuracy is None, "accuracy_sd", "the profile decides unless accuracy is given"
+            )
+            | idle_if(overruled, "profile", "length and accuracy both take its place")
+        )
+
 
 class PacBio(Simulator[PacBioParameters]):
     """Long reads with exact truth."""
@@ -185,11 +214,20 @@ class PacBio(Simulator[PacBioParameters]):
     name = "pacbio"
     summary = "Long reads of a chosen accuracy: PacBio CLR and HiFi, and Nanopore"
     parameters = PacBioParameters
+    exact_truth = True
 
     def shape(self, reference: Reference, params: PacBioParameters) -> Shape:
         lengths = fitted(reference, params, _lengths(params))
         _quality_model(params)
         return Shape(params.reads, lengths.mean, lengths.longest)
+
+    def paired(self, reference: Reference, params: PacBioParameters, seed: int) -> bool:
+        return False
+
+    def nominal(self, params: PacBioParameters) -> Nominal:
+        model = _quality_model(params)
+        errors = model.errors @ model.shares if params.accuracy is None else 1 - params.accuracy
+        return params.nominal(float(errors)).with_sample(params.sample)
 
     def open(self, reference: Reference, params: PacBioParameters, seed: int) -> SimulatedReads:
         return _PacBioReads(reference, params, seed)

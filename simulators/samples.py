@@ -15,7 +15,7 @@ from pydantic import Field
 
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, inline, kernel, wide
-from alignbench_core.runtime.parameters import Parameters, Real, Whole
+from alignbench_core.runtime.parameters import Parameters, Real, Whole, idle_if
 from alignbench_core.runtime.random_streams import draw, uniform
 from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.alphabet import N, complement
@@ -93,6 +93,18 @@ class SampleGenome(Parameters):
         title="Divergence (per base)",
         description="Changes per base inside a diverged stretch; a tenth are indels.",
     )
+
+    def idle(self) -> dict[str, str]:
+        no_stretches = "it applies inside diverged_stretches, and there are none"
+        no_indels = not (self.indel_rate or (self.diverged_stretches and self.divergence))
+        whole_genome = f"{no_stretches}. For the whole genome, use snp_rate and indel_rate"
+        structural = "structural_kind structural_length"
+        return (
+            idle_if(not self.diverged_stretches, "divergence", whole_genome)
+            | idle_if(not self.diverged_stretches, "diverged_length", no_stretches)
+            | idle_if(not self.structural_variants, structural, "it needs structural_variants")
+            | idle_if(no_indels, "indel_length", "it needs the sample's indel_rate")
+        )
 
 
 class Variant(NamedTuple):

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.formats.entries import NOWHERE, hash_of
+from alignbench_core.formats.entries import NOWHERE
+from alignbench_core.formats.name_stems import hash_of
 from alignbench_core.formats.text import SPACE, find
 from alignbench_core.runtime.jit import Bytes, Ints, helper, kernel
 from alignbench_core.sequences.reads import Names, name_of, offsets_of

@@ -1,8 +1,4 @@
-"""The records of any file of reads, truth or alignments, in one form that can be joined by name.
-
-Files are joined on a name's *stem*: the name without what tools add to it or take from it. That is
-anything after a space, BLASR's `/0_LENGTH`, and `/1` or `/2`, however often they occur.
-"""
+"""The records of any file of reads, truth or alignments, in one form that can be joined by name."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,44 +6,37 @@ from typing import NamedTuple
 import numpy as np
 
 from alignbench_core.formats.fastx import Records
-from alignbench_core.formats.mate_names import mate_suffix
-from alignbench_core.formats.text import SPACE, ZERO, find
-from alignbench_core.runtime.jit import Array, Bytes, Ints, helper, inline, kernel, wide
-from alignbench_core.runtime.random_streams import draw
+from alignbench_core.formats.name_stems import note_stems, suffixes_of
+from alignbench_core.runtime.jit import Array, Ints
 from alignbench_core.sequences import ragged
-from alignbench_core.sequences.reads import Names, ReadBatch, name_of
+from alignbench_core.sequences.reads import Names, ReadBatch
 
 CANDIDATE = 3
 """An entry's kind where the format marks no primary: a read's best candidate becomes that."""
-BAD_CIGAR = 0x80
-"""An entry's note, beside `GAVE_UP`: the CIGAR in the file could not be true."""
 NOWHERE = UNKNOWN = -1
-MATE_BITS = 3
 
 ENTRY = np.dtype(
     [
-        ("key", np.int64),  # a hash of the stem, with `MATE_BITS` clear
+        ("key", np.int64),  # a hash of its name's stem: see `name_stems`
         ("number", np.int64),  # counts the file's records from 1
         ("start", np.int64),
         ("end", np.int64),  # or UNKNOWN
-        ("score", np.float64),
+        ("score", np.float64),  # or NaN
         ("contig", np.int32),  # or NOWHERE
         ("read_start", np.int32),
         ("read_end", np.int32),  # UNKNOWN if `end` is
         ("read_length", np.int32),  # or UNKNOWN
         ("claimed", np.int32),  # the mismatches in a CIGAR of = and X, or UNKNOWN
+        ("edits", np.int32),  # NM, which only chooses among records without a score
         ("stem", np.int32),  # its length
+        ("notes", np.uint16),  # `GAVE_UP`, and the bits of `oddities`
         ("reverse", np.bool_),
         ("kind", np.uint8),
         ("mapq", np.uint8),
         ("mate", np.uint8),  # 1, 2, or 0 if the file does not say
-        ("notes", np.uint8),
     ],
     align=True,
 )
-
-_SLASH, _BAR = b"/_"
-_FNV_PRIME = np.uint64(0x100000001B3)
 
 
 class Entries(NamedTuple):
@@ -60,12 +49,6 @@ class Entries(NamedTuple):
     """Each whole read as it was sequenced. It is empty where a record holds less than that."""
 
     @classmethod
-    def named(cls, rows: Array, names: Names, cigars: ragged.Ragged, reads: ReadBatch) -> "Entries":
-        """Complete the rows with what their names say."""
-        _name_rows(names, rows)
-        return cls(rows, names, cigars, reads)
-
-    @classmethod
     def from_reads(cls, records: Records, paired: bool) -> "Entries":
         """Reads as unmapped records. If `paired`, they are interleaved mates."""
         size = records.reads.size
@@ -74,7 +57,7 @@ class Entries(NamedTuple):
         if paired:
             rows["mate"] = 1 + np.arange(size) % 2
         no_cigars = np.empty(0, np.uint32), np.zeros(size + 1, np.int64)
-        return cls.named(rows, records.names, no_cigars, records.reads)
+        return cls(rows, records.names, no_cigars, records.reads)
 
     @classmethod
     def concatenate(cls, parts: Sequence["Entries"]) -> "Entries":
@@ -119,42 +102,14 @@ class Entries(NamedTuple):
         names, cigars = Names(*ragged.take(*self.names, order)), ragged.take(*self.cigars, order)
         return Entries(self.rows.take(order), names, cigars, ragged.take_reads(self.reads, order))
 
+    def keyed(self, suffixes: Ints | None = None) -> "Entries":
+        """Complete the rows with what the names say. Without `suffixes`, these are a whole file."""
+        if suffixes is None:
+            suffixes = suffixes_of(self.names, self.rows["mate"])
+        note_stems(self.names, suffixes, self.rows)
+        return self
+
     def stems(self, order: Ints) -> Names:
         """The stems of the chosen records' names."""
         starts = self.names.offsets[order]
         return Names(*ragged.spans(self.names.text, starts, starts + self.rows["stem"][order]))
-
-
-@inline
-def hash_of(text: Bytes) -> int:
-    """63 bits that stand for a name: FNV-1a, then a mixing step."""
-    bits = np.uint64(len(text))
-    for byte in text:
-        bits = (bits ^ np.uint64(byte)) * _FNV_PRIME
-    return draw(wide(bits), 0)
-
-
-@helper
-def _blasr_suffix(name: Bytes) -> int:
-    """The length of a final `/0_LENGTH`, or 0."""
-    at = len(name)
-    while at > 0 and ZERO <= name[at - 1] <= ZERO + 9:
-        at -= 1
-    found = 3 < at < len(name) and name[at - 1] == _BAR
-    return len(name) - at + 3 if found and name[at - 2] == ZERO and name[at - 3] == _SLASH else 0
-
-
-@kernel
-def _name_rows(names: Names, rows: Array) -> None:
-    for number in range(len(rows)):
-        row, name = rows[number], name_of(names, number)
-        length = find(name, 0, len(name), SPACE)
-        while True:
-            mate = mate_suffix(name[:length])
-            suffix = 2 if mate else _blasr_suffix(name[:length])
-            if suffix == 0:
-                break
-            length -= suffix
-            if row.mate == 0:
-                row.mate = mate
-        row.key, row.stem = hash_of(name[:length]) & ~MATE_BITS, length

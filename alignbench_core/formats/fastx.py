@@ -59,8 +59,10 @@ def read_records(path: Path) -> Iterator[Records]:
     return parse_records(path, text_blocks(path))
 
 
-def parse_records(path: Path, blocks: Iterator[bytes]) -> Iterator[Records]:
-    """The records in a file's `text_blocks`."""
+def parse_records(
+    path: Path, blocks: Iterator[bytes], whole_headers: bool = False
+) -> Iterator[Records]:
+    """The records in a file's `text_blocks`. With `whole_headers`, a name goes on past a space."""
     text, line, mark, finished = b"", 1, 0, False
     while not finished:
         # A record longer than a block doubles the text each round, which keeps the work linear.
@@ -72,7 +74,7 @@ def parse_records(path: Path, blocks: Iterator[bytes]) -> Iterator[Records]:
         mark = mark or _first_mark(path, text, finished)
         if not mark:
             continue
-        records, used = _parse_block(path, text, line, mark, finished)
+        records, used = _parse_block(path, text, line, mark, finished, whole_headers)
         if records.reads.size:
             yield records
         line, text = line + _count(text, NEWLINE, used), text[used:]
@@ -139,13 +141,15 @@ def _first_mark(path: Path, text: bytes, finished: bool) -> int:
 
 
 def _parse_block(
-    path: Path, text: bytes, line: int, mark: int, finished: bool
+    path: Path, text: bytes, line: int, mark: int, finished: bool, whole_headers: bool
 ) -> tuple[Records, int]:
     """The whole records in `text`, and how many bytes they took."""
     size, most = len(text), _count(text, mark, len(text)) + 1
     names = Names(np.empty(size, np.uint8), np.zeros(most, np.int64))
     reads = ReadBatch(np.empty(size, np.uint8), np.empty(size, np.uint8), np.zeros(most, np.int64))
-    count, used, problem, at = _parse(np.frombuffer(text, np.uint8), mark, finished, names, reads)
+    count, used, problem, at = _parse(
+        np.frombuffer(text, np.uint8), mark, finished, whole_headers, names, reads
+    )
     if problem != _OK and (finished or problem != _INCOMPLETE):
         line += text.count(b"\n", 0, at)
         raise InputError(f"{path}, line {line}: {_explain(problem, text[at : at + 1], mark)}")
@@ -171,7 +175,7 @@ def _explain(problem: int, character: bytes, mark: int) -> str:
 
 @kernel
 def _parse(
-    text: Bytes, mark: int, finished: bool, names: Names, reads: ReadBatch
+    text: Bytes, mark: int, finished: bool, whole_headers: bool, names: Names, reads: ReadBatch
 ) -> tuple[int, int, int, int]:
     """Fill `names` and `reads`. Returns records, bytes used, the problem met, and its place."""
     count = at = 0
@@ -182,7 +186,7 @@ def _parse(
             return count, at, _OK, at
         if text[at] != mark:
             return count, at, _NO_HEADER, at
-        problem, end = _parse_record(text, at, finished, names, reads, count)
+        problem, end = _parse_record(text, at, finished, whole_headers, names, reads, count)
         if problem != _OK:
             return count, at, problem, end
         count, at = count + 1, end
@@ -190,14 +194,20 @@ def _parse(
 
 @helper
 def _parse_record(
-    text: Bytes, start: int, finished: bool, names: Names, reads: ReadBatch, number: int
+    text: Bytes,
+    start: int,
+    finished: bool,
+    whole_header: bool,
+    names: Names,
+    reads: ReadBatch,
+    number: int,
 ) -> tuple[int, int]:
     """Returns `_OK` and the record's end, or a problem and its place."""
     header_end = find(text, start, len(text), NEWLINE)
     name = start + 1
     while name < header_end and text[name] <= SPACE:
         name += 1
-    name_end = name
+    name_end = header_end if whole_header else name
     while text[name_end] > SPACE:
         name_end += 1
     if name == name_end:

@@ -1,5 +1,6 @@
 """What the formats share that show an alignment as two gapped lines: MAF, .aln and `-m 5`."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -42,8 +43,9 @@ class Gapped(NamedTuple):
     read_length: int
     read_reversed: bool
     query: bytes
-    score: int = 0
+    score: float = math.nan
     mapq: int = UNKNOWN_MAPQ
+    notes: int = 0
 
 
 Dialect = Callable[[Iterator[bytes], Contigs], Iterator[Gapped]]
@@ -122,7 +124,7 @@ def _entries(batch: list[tuple[Gapped, tuple[int, ...]]]) -> Entries:
     column = dict(zip(Gapped._fields, zip(*alignments, strict=True), strict=True))
     rows = np.zeros(len(batch), ENTRY)
     rows["start"], rows["end"], rows["read_start"], rows["read_end"] = np.array(spans).T
-    for name in ("contig", "read_length", "score", "mapq"):
+    for name in ("contig", "read_length", "score", "mapq", "notes"):
         rows[name] = column[name]
     flipped = np.array(column["contig_reversed"])
     rows["reverse"] = flipped != column["read_reversed"]
@@ -135,7 +137,7 @@ def _entries(batch: list[tuple[Gapped, tuple[int, ...]]]) -> Entries:
     reads = ReadBatch(np.empty_like(qualities), qualities, offsets)
     elements, ends = np.empty(len(queries.text), np.uint32), np.zeros(len(rows) + 1, np.int64)
     _convert(rows, flipped, targets, queries, elements, ends, reads)
-    return Entries.named(rows, names, ragged.part(elements, ends, 0, len(rows)), reads)
+    return Entries(rows, names, ragged.part(elements, ends, 0, len(rows)), reads)
 
 
 def _packed(texts: tuple[bytes, ...]) -> Names:

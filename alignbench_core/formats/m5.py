@@ -7,12 +7,15 @@ from alignbench_core.formats.gapped import CUT_OFF, Gapped, is_reverse, whole_nu
 from alignbench_core.sequences.alignments import UNKNOWN_MAPQ
 
 M5_COLUMNS = 19
+HEADER = b"qName qLength "
 
 
 def parse_m5(lines: Iterator[bytes], contigs: Contigs) -> Iterator[Gapped]:
     """BLASR's lines, whose positions count along the forward strand. Its best score is lowest."""
     for line in lines:
         fields = line.split()
+        if line.startswith(HEADER):
+            continue
         if len(fields) != M5_COLUMNS or fields[4] != b"+":
             raise ValueError(f"expected the {M5_COLUMNS} columns of blasr -m 5; {CUT_OFF}")
         read_length, read_start, length, start, end, mapq = (

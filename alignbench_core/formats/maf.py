@@ -1,13 +1,17 @@
 """MAF, the multiple alignment format, with two sequences in each block."""
 
+import math
 import re
 from collections.abc import Iterator
 
-from alignbench_core.formats.contig_names import Contigs
+import numpy as np
+
+from alignbench_core.formats.contig_names import ANOTHER_REFERENCE, Contigs, shown
 from alignbench_core.formats.gapped import CUT_OFF, Gapped, is_reverse, ungapped, whole_number
+from alignbench_core.formats.oddities import CONTIG_BY_LENGTH
 
 _MAF_SCORE = re.compile(rb"\sscore=(-?\d{1,15})")
-_PBSIM_READ = re.compile(rb"S(\d{1,9})[_/]")
+_PBSIM_READ = re.compile(rb"(\d{1,9})(?:_\d+|/\d+/\w+)$")
 
 
 def parse_maf(lines: Iterator[bytes], contigs: Contigs) -> Iterator[Gapped]:
@@ -20,15 +24,35 @@ def parse_maf(lines: Iterator[bytes], contigs: Contigs) -> Iterator[Gapped]:
         contig, start, reverse, length, target = _maf_sequence(lines)
         name, read_start, read_reversed, read_length, query = _maf_sequence(lines)
         if contig == b"ref" and contig not in contigs.numbers:
-            # pbsim3 names no contig, but numbers it in the read's name.
-            numbered = _PBSIM_READ.match(name)
-            if numbered and 0 < int(numbered[1]) <= len(contigs.names):
-                contig = contigs.names[int(numbered[1]) - 1].encode()
-        score = int(found[1]) if (found := _MAF_SCORE.search(line)) else 0
+            number, notes = _pbsim_contig(name, length, contigs)
+        else:
+            number, notes = contigs.find(contig, length), 0
+        score = int(found[1]) if (found := _MAF_SCORE.search(line)) else math.nan
         yield Gapped(
-            name, contigs.find(contig, length), start, reverse, target,
-            read_start, read_length, read_reversed, query, score,
+            name, number, start, reverse, target,
+            read_start, read_length, read_reversed, query, score, notes=notes,
         )  # fmt: skip
+
+
+def _pbsim_contig(read: bytes, length: int, contigs: Contigs) -> tuple[int, int]:
+    """pbsim3 calls every contig `ref`. Returns the one meant, and a note if that is a guess.
+
+    A read's name has the contig's number in the file that pbsim was given, behind a prefix that
+    may itself end in digits.
+    """
+    fitting = np.flatnonzero(contigs.lengths == length).tolist()
+    digits = numbered[1] if (numbered := _PBSIM_READ.search(read)) else b""
+    named = {int(digits[first:]) - 1 for first in range(len(digits))}.intersection(fitting)
+    if len(named) == 1:
+        return named.pop(), 0
+    if len(fitting) == 1:
+        return fitting[0], CONTIG_BY_LENGTH
+    if fitting:
+        raise ValueError(
+            f"pbsim's 'ref' may be any of {len(fitting):,} contigs of {length:,} bases, and the "
+            f"name {shown(read)} does not tell which; put the contig's name in its place"
+        )
+    raise ValueError(f"pbsim's 'ref' has {length:,} bases, and no contig has; {ANOTHER_REFERENCE}")
 
 
 def _maf_sequence(lines: Iterator[bytes]) -> tuple[bytes, int, bool, int, bytes]:

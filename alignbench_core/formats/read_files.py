@@ -9,13 +9,12 @@ import numpy as np
 from alignbench_core.formats.bam.reads import reads_in_bam
 from alignbench_core.formats.content import Content, open_content
 from alignbench_core.formats.fastx import Records, parse_records
-from alignbench_core.formats.mate_names import mate_suffix
+from alignbench_core.formats.mate_names import begin_with_mates, shared_names
 from alignbench_core.formats.phred import with_phred_qualities
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.files import STANDARD_STREAM
-from alignbench_core.runtime.jit import Ints, kernel
 from alignbench_core.sequences import ragged
-from alignbench_core.sequences.reads import MAX_READ_LENGTH, Names, ReadBatch, name_of
+from alignbench_core.sequences.reads import MAX_READ_LENGTH, Names, ReadBatch
 from alignbench_core.sequences.reference import Reference
 
 
@@ -30,31 +29,42 @@ def read_batches(
 
     Only aligned CRAM needs the `reference`.
     """
-    return open_reads(open_content(path, reference), mates, interleaved, quality_offset)[0]
+    return open_reads(open_content(path, reference), mates, interleaved, quality_offset, [])[0]
 
 
 def open_reads(
-    content: Content, mates: Path | None, interleaved: bool | None, quality_offset: int | None
+    content: Content,
+    mates: Path | None,
+    interleaved: bool | None,
+    quality_offset: int | None,
+    remarks: list[str],
 ) -> tuple[Iterator[Records], bool]:
     """The batches of `read_batches`, and whether they hold pairs.
 
-    If `interleaved` is None, a file is interleaved if its first two reads are mates by name.
+    If `interleaved` is None, the flags or names of the first reads decide. `remarks` is complete
+    once the batches are.
     """
-    allow_pairs = mates is not None or interleaved is not False
-    path, batches = content.path, _records_of(content, quality_offset, allow_pairs)
+    path, advice = content.path, ""
     if mates is not None:
         if interleaved:
             raise InputError(f"{path}: reads cannot be interleaved and also have a file of mates")
         if path == mates or _same_file(path, mates):
             raise InputError(f"{path}: given as both the reads and their mates")
-        seconds = _records_of(open_content(mates, content.reference), quality_offset, True)
-        return as_pairs(f"{path} and {mates}", _interleave(path, batches, mates, seconds)), True
+        firsts = _records_of(content, quality_offset)
+        seconds = _records_of(open_content(mates, content.reference), quality_offset)
+        return as_pairs(f"{path} and {mates}", _interleave(path, firsts, mates, seconds)), True
+    if content.is_bam:
+        batches, paired = reads_in_bam(content, interleaved is not False, remarks)
+        if paired:
+            return batches, True
+    else:
+        batches = _records_of(content, quality_offset)
     if interleaved is None:
-        start = list(islice(batches, 2))
-        names = [each.names.at(i) for each in start for i in range(min(2, each.reads.size))]
-        interleaved = len(names) > 1 and names[0].removesuffix("/1") == names[1].removesuffix("/2")
-        batches = chain(start, batches)
-    return (as_pairs(str(path), batches) if interleaved else batches), interleaved
+        start = list(islice(batches, 3))
+        names = [each.names.at(i) for each in start for i in range(min(3, each.reads.size))]
+        batches, interleaved = chain(start, batches), begin_with_mates(names[:3])
+        advice = ". The first two are mates by name; for single reads, give interleaved: false"
+    return (as_pairs(str(path), batches, advice) if interleaved else batches), interleaved
 
 
 def first_reads(batches: Iterator[Records], count: int) -> Iterator[Records]:
@@ -74,29 +84,35 @@ def check_lengths(path: Path | str, reads: ReadBatch, reference: Reference) -> N
         )
 
 
-def as_pairs(where: str, batches: Iterator[Records]) -> Iterator[Records]:
-    """Check that interleaved records are pairs, keep each in one batch, and strip /1 and /2."""
+def as_pairs(where: str, batches: Iterator[Records], advice: str = "") -> Iterator[Records]:
+    """Check that interleaved records are pairs, keep each in one batch, and strip their numbers."""
     done, waiting = 0, None
     for records in batches:
         records = _concatenate(waiting, records) if waiting else records
         size = records.reads.size
         waiting = records.part(size - 1, size) if size % 2 else None
-        pairs = records.part(0, size - size % 2)
-        ends = np.empty(pairs.reads.size, np.int64)
-        odd = _strip_pairs(pairs.names, ends)
+        if not (pairs := records.part(0, size - size % 2)).reads.size:
+            continue
+        names, odd = shared_names(pairs.names)
+        if odd < 0 and not done and _is_one_mate_twice(pairs.names):
+            odd = 0
         if odd >= 0:
             raise InputError(
-                f"{where}: pair {(done + odd) // 2 + 1} is '{pairs.names.at(odd)}' and "
-                f"'{pairs.names.at(odd + 1)}'; mates must share a name, and /1 come before /2"
+                f"{where}: pair {done + odd + 1} is '{pairs.names.at(2 * odd)}' and "
+                f"'{pairs.names.at(2 * odd + 1)}'; mates must share a name, and /1 come before /2"
+                + advice
             )
-        if len(ends):
-            names = ragged.spans(pairs.names.text, pairs.names.offsets[:-1], ends)
-            yield pairs._replace(names=Names(*names))
-        done += len(ends)
+        yield pairs._replace(names=names)
+        done += size // 2
     if waiting:
         raise InputError(
             f"{where}: the last read, '{waiting.names.at(0)}', has no mate; is the file cut off?"
         )
+
+
+def _is_one_mate_twice(names: Names) -> bool:
+    endings = {names.at(read)[-2:] for read in range(min(4, len(names.offsets) - 1))}
+    return endings in ({"/1"}, {"/2"})
 
 
 def _same_file(first: Path, second: Path) -> bool:
@@ -104,12 +120,10 @@ def _same_file(first: Path, second: Path) -> bool:
     return named and first.exists() and second.exists() and first.samefile(second)
 
 
-def _records_of(
-    content: Content, quality_offset: int | None, allow_pairs: bool
-) -> Iterator[Records]:
+def _records_of(content: Content, quality_offset: int | None) -> Iterator[Records]:
     """The reads of one open file, with their names as they are."""
     if content.is_bam:
-        yield from reads_in_bam(content, allow_pairs)
+        yield from reads_in_bam(content, False, [])[0]
         return
     path = content.path
     for records in with_phred_qualities(path, parse_records(path, content.blocks), quality_offset):
@@ -153,20 +167,3 @@ def _concatenate(first: Records, second: Records) -> Records:
     names = Names(*ragged.concatenate([first.names, second.names]))
     reads = ragged.concatenate_reads([first.reads, second.reads])
     return Records(names, reads, first.has_qualities)
-
-
-@kernel
-def _strip_pairs(names: Names, ends: Ints) -> int:
-    """Find where each name ends without its suffix. Returns the first bad pair's read, or -1."""
-    for read in range(0, len(ends), 2):
-        first, second = name_of(names, read), name_of(names, read + 1)
-        if mate_suffix(first) == 2 or mate_suffix(second) == 1:
-            return read
-        length = len(first) - 2 * mate_suffix(first)
-        if length != len(second) - mate_suffix(second):
-            return read
-        for i in range(length):
-            if first[i] != second[i]:
-                return read
-        ends[read], ends[read + 1] = names.offsets[read] + length, names.offsets[read + 1] + length
-    return -1

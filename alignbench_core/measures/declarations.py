@@ -32,6 +32,10 @@ class Need(Flag):
     """The aligner counts its own work."""
     OPTIMUM = auto()
     """The exhaustive search ran on the same reads."""
+    CIGARS = auto()
+    """The aligner says how it aligned the reads that it mapped."""
+    OUTSIDE_TRUTH = auto()
+    """The truth is from a file, another program or a plug-in."""
 
 
 class Shown(Flag):

@@ -4,8 +4,11 @@ import math
 from pathlib import Path
 from typing import Any
 
-from alignbench_core.formats.join.alignments import join
+from alignbench_core.formats.join.alignments import Join
+from alignbench_core.formats.join.streams import SettledTooSoon
 from alignbench_core.measures.declarations import Aligned, Need
+from alignbench_core.measures.definitions.origins import UNLIKE_ORIGIN, remark_on_origins
+from alignbench_core.measures.definitions.read_errors import ERRORS
 from alignbench_core.measures.measurements import measure_batch
 from alignbench_core.measures.outcomes import Scoring
 from alignbench_core.measures.totals import Stretch, Totals
@@ -23,8 +26,17 @@ def evaluate_files(
     mates: Path | None = None,
 ) -> dict[str, Any]:
     """The counts and rates of a sweep's cell, under the same names. None means "does not apply"."""
-    joined = join(alignments, truth, reference, reads, mates)
-    has = Need.TRUTH
+    files = alignments, truth, reference, reads, mates
+    try:
+        return _scored(Join(*files), reference, rule)
+    except SettledTooSoon:
+        if not all(path.is_file() for path in (alignments, truth, reads, mates) if path):
+            raise
+    return _scored(Join(*files, streams=False), reference, rule)
+
+
+def _scored(joined: Join, reference: Reference, rule: Scoring) -> dict[str, Any]:
+    has = Need.TRUTH | Need.OUTSIDE_TRUTH
     has |= Need.BASES if joined.has_bases else Need.NOTHING
     has |= Need.PAIRS if joined.paired else Need.NOTHING
     totals = Totals(1, rule)
@@ -36,10 +48,14 @@ def evaluate_files(
         for name, ((value,), whole, needs) in totals.results().items()
         if not needs & _ONLY_IN_SWEEPS
     }
-    remarks = list(joined.remarks)
+    if joined.differing:
+        result |= {one.name: None for measure in ERRORS for one in (measure, measure.denominator)}
+    remarks = [*joined.remarks, remark_on_origins(result[UNLIKE_ORIGIN.name], result["reads"])]
     if not joined.has_bases:
         remarks.append(
-            "no file holds the reads' bases, so a placement in an equally good repeat copy "
-            "counts as wrong; give them with --reads"
+            "no file holds the reads' bases, so the truth cannot be checked, and a placement in an "
+            "equally good repeat copy counts as wrong; give them with --reads"
         )
-    return result | {"scoring": rule.model_dump(), "remarks": remarks}
+    if rule.idle() and rule.tolerance != Scoring().tolerance:
+        remarks.append("the tolerance has no effect: it applies to the position rule alone")
+    return result | {"scoring": rule.model_dump(), "remarks": list(filter(None, remarks))}

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from alignbench_core.measures.placements import NONE
 from alignbench_core.runtime.jit import Array
-from alignbench_core.runtime.parameters import Parameters, Whole
+from alignbench_core.runtime.parameters import Parameters, Whole, idle_if
 
 Columns = Mapping[str, Array] | Array
 """The fields of `PLACEMENT`, by name."""
@@ -27,6 +27,9 @@ class Scoring(Parameters):
         "position: the start, with clipping added back, is within `tolerance` of the true start.",
     )
     tolerance: Whole = Field(20, ge=0, le=10**9, description="In bases, for the position rule.")
+
+    def idle(self) -> dict[str, str]:
+        return idle_if(self.rule != "position", "tolerance", "it needs rule: position")
 
 
 def outcomes(reads: Columns, scoring: Scoring) -> Array:

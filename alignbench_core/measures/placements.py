@@ -29,7 +29,8 @@ from alignbench_core.sequences.cigar import (
 )
 from alignbench_core.sequences.edit_distance import BitColumns, fit_distance
 from alignbench_core.sequences.reads import ReadBatch, bases_of, offsets_of
-from alignbench_core.sequences.reference import READS_AHEAD, Genome, prefetch_bases
+from alignbench_core.sequences.reference import READS_AHEAD, Genome, contig_of, prefetch_bases
+from alignbench_core.sequences.resemblance import most_edits
 
 NONE = -1
 """The contig of a read without a placement or without an origin, and any count that is unknown."""
@@ -220,6 +221,8 @@ def _in_repeat_copy(
     query = oriented[: len(bases)]
     orient(bases, origin.reverse, query)
     at_origin = fit_distance(query, _window(genome, origin, len(bases), 0), columns)
+    if at_origin > most_edits(query):
+        return False  # a read that does not resemble its origin fits anywhere as well
     if shift <= at_origin:
         return False  # the window around the placement would hold the origin itself
     orient(bases, row.reverse, query)
@@ -229,10 +232,9 @@ def _in_repeat_copy(
 @view
 def _window(genome: Genome, row: Record, length: int, slack: int) -> Bytes:
     """Where the whole read lies if this alignment is right, give or take `slack` bases."""
-    contig = genome.bases[genome.starts[row.contig] : genome.starts[row.contig + 1]]
     start = row.start - row.read_start - slack
     end = min(row.end, row.start + 2 * length) + max(0, length - row.read_end) + slack
-    return contig[max(0, start) : end]
+    return contig_of(genome, row.contig)[max(0, start) : end]
 
 
 @helper

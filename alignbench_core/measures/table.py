@@ -17,6 +17,7 @@ MODULES = [
     "alignbench_core.measures.definitions.search",
     "alignbench_core.measures.definitions.speed",
     "alignbench_core.measures.definitions.read_errors",
+    "alignbench_core.measures.definitions.origins",
 ]
 """Each has a list `COLUMNS`. Their order is that of the results and of the report."""
 

@@ -42,7 +42,8 @@ class Totals:
     def __init__(self, cells: int, rule: Scoring) -> None:
         self._rule, self._counts = rule, table.counts()
         self._sums = {count.name: np.zeros(cells, np.int64) for count in self._counts}
-        self._has, self._seen = np.zeros(cells, np.int64), np.zeros(cells, bool)
+        self._has = np.zeros(cells, np.int64)
+        self._seen, self._maps = np.zeros((2, cells), bool)
 
     def add(
         self,
@@ -60,7 +61,10 @@ class Totals:
         reads = ScoredReads(columns, outcomes(columns, self._rule), has_truth, paired, optimum)
         starts, own = np.cumsum(sizes) - sizes, ~reads.contaminant
         has |= Need.CONTAMINANTS.value * np.logical_or.reduceat(reads.contaminant, starts)
+        with_cigar = reads.mapped & (reads["mismatches"] >= 0)
+        has |= Need.CIGARS.value * np.logical_or.reduceat(with_cigar, starts)
         np.bitwise_or.at(self._has, cells, has)
+        np.logical_or.at(self._maps, cells, np.logical_or.reduceat(reads.mapped, starts))
         self._seen[cells] = True
         for count in self._counts:
             if isinstance(count, AlignmentCount) and count.column not in columns:
@@ -93,5 +97,6 @@ class Totals:
         return results
 
     def _sum(self, count: AnyCount) -> Floats:
-        applies = self._seen & (self._has & count.needs.value == count.needs.value)
+        has = self._has | Need.CIGARS.value * ~self._maps  # nothing mapped, so no CIGAR is lacking
+        applies = self._seen & (has & count.needs.value == count.needs.value)
         return np.where(applies, self._sums[count.name], np.nan)

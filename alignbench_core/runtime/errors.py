@@ -1,7 +1,11 @@
 """The one exception that means "the input is wrong", as opposed to "the program is wrong"."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Self
+
+_MOST_PROBLEMS = 30
 
 
 class InputError(Exception):
@@ -14,3 +18,53 @@ def unknown(what: str, name: str, valid: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(name, valid, n=1)
     advice = f"did you mean '{nearest[0]}'?" if nearest else f"choose from {', '.join(valid)}"
     return f"unknown {what} '{name}'; {advice}"
+
+
+class InputErrors(InputError):
+    """Several things that are wrong with one input."""
+
+    def __init__(self, *messages: str) -> None:
+        super().__init__(*messages)
+        self.messages = messages
+
+    def __str__(self) -> str:
+        return "\n".join(self.messages)
+
+
+class Problems:
+    """Gathers errors, so that one look at a file tells of all. Leaving its block raises them."""
+
+    def __init__(self) -> None:
+        self._messages: dict[str, None] = {}
+
+    def __bool__(self) -> bool:
+        return bool(self._messages)
+
+    def add(self, error: InputError) -> None:
+        """Note an error. Too many end the search for more."""
+        messages = error.messages if isinstance(error, InputErrors) else [str(error)]
+        self._messages |= dict.fromkeys(messages)
+        if len(self._messages) > _MOST_PROBLEMS:
+            raise InputErrors(*list(self._messages)[:_MOST_PROBLEMS])
+
+    @contextmanager
+    def noted(self) -> Iterator[None]:
+        """An InputError ends this block alone."""
+        try:
+            yield
+        except InputError as error:
+            self.add(error)
+
+    def raise_any(self) -> None:
+        """Raise those noted so far."""
+        if self:
+            raise InputErrors(*self._messages) from None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        if isinstance(error, InputError):
+            self.add(error)
+        if error is None or isinstance(error, InputError):
+            self.raise_any()

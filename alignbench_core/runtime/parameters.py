@@ -65,9 +65,28 @@ class Parameters(BaseModel):
         """A validated copy with some values changed."""
         return self.model_validate({**self.model_dump(), **changes})
 
+    def idle(self) -> dict[str, str]:
+        """The fields that can have no effect beside the others' values, each with the reason."""
+        return {}
+
+    def all_idle(self) -> dict[str, str]:
+        """Those, and the idle fields of the models within, under dotted names."""
+        inner = {
+            f"{name}.{key}": reason
+            for name, value in self
+            if isinstance(value, Parameters)
+            for key, reason in value.all_idle().items()
+        }
+        return inner | self.idle()
+
     def identity(self) -> dict[str, Any]:
         """The values as JSON, with each file's content standing in for its path."""
         return _by_content(self.model_dump())
+
+
+def idle_if(condition: bool, names: str, reason: str) -> dict[str, str]:
+    """A part of what `Parameters.idle` returns. Spaces separate the names."""
+    return dict.fromkeys(names.split(), reason) if condition else {}
 
 
 def _by_content(value: Any) -> Any:

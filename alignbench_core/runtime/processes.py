@@ -1,6 +1,7 @@
 """Finding, identifying and running other people's programs. No command passes through a shell."""
 
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -16,6 +17,18 @@ from alignbench_core.runtime.hashes import file_digest
 
 _SUPERVISOR = Path(__file__).with_name("supervisor.py")
 _KEPT_STDERR_BYTES = 1 << 16
+_LONGEST_QUOTE = 200
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
+_COMPLAINTS = [
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (
+        r"\b(unrecogni[sz]ed|unknown|invalid|illegal|ambiguous|bad|not an?( valid)?) "
+        r"(\w+ )?(option|argument|param|preset|read type|value)|requires an argument",
+        r"^\W*(\w+\W+){0,3}(error|fatal)\b|\[E::",
+        r"^[^#].*\b(must|cannot|can't|could not|fail(ed|s)? to|requires)\b",
+    )
+]
+"""The most telling first."""
 
 
 class ProgramFailure(Exception):
@@ -84,9 +97,18 @@ def run_program(
     if timed_out:
         raise ProgramFailure(f"{name} was stopped after {timeout:g} seconds", stderr, True)
     if status and check:
-        last_words = "".join(f": {line[:200]}" for line in stderr.strip().splitlines()[-1:])
-        raise ProgramFailure(f"{name} {_ending(int(status))}{last_words}", stderr)
+        line = complaint(stderr) or stderr.strip().rpartition("\n")[2][:_LONGEST_QUOTE]
+        raise ProgramFailure(f"{name} {_ending(int(status))}" + f": {line}" * bool(line), stderr)
     return Finished(cpu, wall, int(peak), stderr)
+
+
+def complaint(stderr: str) -> str:
+    """The line that says what went wrong, if one does. A page of usage often follows it."""
+    lines = [
+        line.strip() for line in _COLOUR.sub("", stderr).splitlines() if not line.startswith("  ")
+    ]
+    found = (line for pattern in _COMPLAINTS for line in lines if pattern.search(line))
+    return next(found, "")[:_LONGEST_QUOTE]
 
 
 def _supervised(

@@ -13,8 +13,8 @@ import numpy as np
 from alignbench_core.runtime.jit import Array, Bytes, Ints, helper, inline, kernel
 from alignbench_core.sequences import cigar as cigars
 from alignbench_core.sequences.cigar import Cigar
-from alignbench_core.sequences.reads import ReadBatch
-from alignbench_core.sequences.reference import Genome, contig_at
+from alignbench_core.sequences.reads import ReadBatch, bases_of
+from alignbench_core.sequences.reference import Genome, contig_at, contig_of
 
 PRIMARY, SECONDARY, SUPPLEMENTARY = 0, 1, 2
 UNKNOWN_MAPQ = 255
@@ -71,6 +71,12 @@ class Alignments(NamedTuple):
         """One row's CIGAR."""
         return self.cigars[row["cigar_start"] : row["cigar_end"]]
 
+    def of_reads(self, kept: Array) -> "Alignments":
+        """Those of the reads for which `kept` is true, which are numbered anew."""
+        rows = self.rows[kept[self.rows["read"]]]
+        rows["read"] = (np.cumsum(kept) - 1)[rows["read"]]
+        return Alignments(rows, self.cigars, self.notes[kept], self.work[kept])
+
 
 def aligned_bases(rows: Array) -> Array:
     """The bases of the read that stand against a base of the reference."""
@@ -126,8 +132,9 @@ def check_alignments(genome: Genome, reads: ReadBatch, found: Alignments) -> Non
     problem = _first_problem(genome, reads, found)
     if problem >= 0 or not len(found.notes) == len(found.work) == reads.size:
         raise ValueError(
-            "alignments must be in read order, each read's one primary first, and lie within "
-            f"their contig and read; row {problem} is {found.rows[problem : problem + 1]}"
+            "alignments must be in read order, each read's one primary first, lie within their "
+            "contig and read, and agree with their CIGARs; "
+            f"row {problem} is {found.rows[problem : problem + 1]}"
         )
 
 
@@ -141,10 +148,14 @@ def _first_problem(genome: Genome, reads: ReadBatch, found: Alignments) -> int:
             and (row.kind == PRIMARY) == (row.read != previous)
             and row.kind <= SUPPLEMENTARY
             and 0 <= row.contig < len(genome.starts) - 1
-            and 0 <= row.start <= row.end
-            and 0 <= row.read_start <= row.read_end
+            and 0 <= row.start <= row.end <= len(contig_of(genome, row.contig))
+            and 0 <= row.read_start <= row.read_end <= len(bases_of(reads, row.read))
             and 0 <= row.cigar_start <= row.cigar_end <= len(found.cigars)
         ):
+            return number
+        cigar = cigars.summarize(found.cigars[row.cigar_start : row.cigar_end])
+        spans = row.end - row.start, row.read_end - row.read_start
+        if row.cigar_start < row.cigar_end and (cigar.span, cigar.read_length) != spans:
             return number
         previous = row.read
     return -1

@@ -34,6 +34,12 @@ class BitColumns(NamedTuple):
 @helper
 def fit_distance(read: Bytes, window: Bytes, scratch: BitColumns) -> int:
     """The least edit distance between the read and any substring of the window."""
+    return best_fit(read, window, scratch)[0]
+
+
+@helper
+def best_fit(read: Bytes, window: Bytes, scratch: BitColumns) -> tuple[int, int]:
+    """That distance, and where the first substring with it ends."""
     matches, rises, falls = scratch
     words = (len(read) + _WORD - 1) // _WORD
     for word in range(words):
@@ -45,7 +51,8 @@ def fit_distance(read: Bytes, window: Bytes, scratch: BitColumns) -> int:
             matches[read[i], i // _WORD] |= 1 << i % _WORD
 
     best = distance = len(read)
-    for base in window:
+    best_end = 0
+    for at, base in enumerate(window):
         step_up = step_down = 0  # the top row is all zeros: the fit may start anywhere
         for word in range(words):
             rise, fall, match = rises[word], falls[word], matches[base, word]
@@ -59,8 +66,9 @@ def fit_distance(read: Bytes, window: Bytes, scratch: BitColumns) -> int:
             last = _WORD - 1 if word < words - 1 else (len(read) - 1) % _WORD
             step_up, step_down = shift_right(up, last) & 1, shift_right(down, last) & 1
         distance += step_up - step_down
-        best = min(best, distance)
-    return best
+        if distance < best:
+            best, best_end = distance, at + 1
+    return best, best_end
 
 
 @helper

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Ints, kernel, view
+from alignbench_core.runtime.jit import Array, Ints, helper, kernel, view
 from alignbench_core.sequences.reads import ReadBatch, offsets_of
 
 Ragged = tuple[Array, Ints]
@@ -51,6 +51,15 @@ def item(items: Ragged, number: int) -> Array:
     """One item."""
     values, offsets = items
     return values[offsets[number] : offsets[number + 1]]
+
+
+@helper
+def equal(first: Array, second: Array) -> bool:
+    """Whether two items are the same."""
+    same = len(first) == len(second)
+    for i in range(len(first) * same):
+        same &= first[i] == second[i]
+    return same
 
 
 @kernel

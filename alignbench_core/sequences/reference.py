@@ -13,7 +13,7 @@ import numpy as np
 from alignbench_core.runtime import cache
 from alignbench_core.runtime.files import cache_folder
 from alignbench_core.runtime.intrinsics import CACHE_LINE, prefetch
-from alignbench_core.runtime.jit import Bytes, Ints, inline
+from alignbench_core.runtime.jit import Bytes, Ints, inline, view
 from alignbench_core.sequences import alphabet
 
 _FORMAT_VERSION = 1
@@ -124,6 +124,12 @@ def count_below(ascending: Ints, value: int) -> int:
 def contig_at(genome: Genome, position: int) -> int:
     """The contig that holds a global position."""
     return count_below(genome.starts, position + 1) - 1
+
+
+@view
+def contig_of(genome: Genome, contig: int) -> Bytes:
+    """The bases of one contig."""
+    return genome.bases[genome.starts[contig] : genome.starts[contig + 1]]
 
 
 @inline

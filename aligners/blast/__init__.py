@@ -8,7 +8,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.parameters import Real, Whole
+from alignbench_core.runtime.parameters import Real, Whole, idle_if
 from alignbench_core.sequences.alignments import Alignments, Sink, collect
 from alignbench_core.sequences.reads import ReadBatch
 from aligners.base import Aligner, AlignerParams, Cost, Reach
@@ -81,6 +81,13 @@ class BlastParams(ScoringParams, AlignerParams):
         if round(self.match - 3 * self.mismatch, 6) >= 0:
             raise ValueError("match must be below 3 × mismatch, or even random bases score above 0")
         return self
+
+    def idle(self) -> dict[str, str]:
+        no_retry = (self.retry_word_size or 0) >= self.word_size
+        ungapped = "x_drop_gapped gap_open gap_extend"
+        return idle_if(not self.gapped, ungapped, "it needs gapped: true") | idle_if(
+            no_retry, "retry_word_size", "it must be below word_size"
+        )
 
     @property
     def shortest_word(self) -> int:

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from alignbench_core.runtime.jit import Bytes
-from alignbench_core.runtime.parameters import Whole
+from alignbench_core.runtime.parameters import Whole, idle_if
 from alignbench_core.sequences.alignments import Alignments, Sink, collect
 from alignbench_core.sequences.reads import ReadBatch
 from aligners.base import Reach
@@ -62,6 +62,12 @@ class BowtieParams(FmParams):
         title="Step limit",
         description="Give up on a read after this many steps in the index.",
     )
+
+    def idle(self) -> dict[str, str]:
+        maq_only = idle_if(
+            self.policy != "maq", "seed_length max_quality_sum", "it needs policy: maq"
+        )
+        return maq_only | idle_if(self.report == "all", "alignments", "report: all gives every one")
 
 
 class Bowtie(FmAligner[BowtieParams]):

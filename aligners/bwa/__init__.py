@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from alignbench_core.runtime.parameters import Whole
+from alignbench_core.runtime.parameters import Whole, idle_if
 from alignbench_core.sequences.alignments import Alignments, Sink, collect
 from alignbench_core.sequences.reads import ReadBatch
 from aligners.base import Reach
@@ -79,6 +79,16 @@ class BwaParams(FmParams):
         title="Step limit",
         description="Give up on a read after this many steps in the index.",
     )
+
+    def idle(self) -> dict[str, str]:
+        no_seed = "seed_length is 0; differences limits the whole read"
+        is_loose = self.seed_differences >= self.differences
+        return (
+            idle_if(not self.gaps, "gap_open gap_extend", "it needs gaps: true")
+            | idle_if(is_loose, "seed_length", "it needs seed_differences below differences")
+            | idle_if(not self.seed_length, "seed_differences", no_seed)
+            | idle_if(self.report == "all", "alignments", "report: all gives every one")
+        )
 
 
 class Bwa(FmAligner[BwaParams]):

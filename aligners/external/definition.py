@@ -1,16 +1,17 @@
 """What there is to know about an installed aligner, as data, and the commands that follow."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import yaml
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from alignbench_core.runtime.errors import InputError, unknown
 from alignbench_core.runtime.parameters import Parameters, Real, Whole
+from aligners.external.options import Options, arguments, as_word, holds_any
 
 Command = list[str]
 
@@ -35,41 +36,28 @@ def _as_commands(given: Any) -> list[Command]:
     commands = given if all(isinstance(item, list) for item in given) else [given]
     if not all(commands):
         raise ValueError("a command is empty")
-    return [[_as_word(word) for word in command] for command in commands]
+    return [[_checked_word(word) for word in command] for command in commands]
 
 
-def _as_word(word: Any) -> str:
+def _checked_word(word: Any) -> str:
     if isinstance(word, Mapping):
         raise ValueError("put a placeholder in quotes, as in '{reads}'")
     if type(word) not in (str, int, float):
         raise ValueError("an argument is text or a number; put it in quotes")
     if word in _SHELL_WORDS:
         raise ValueError(f"no shell runs a command, so '{word}' has no meaning; list the steps")
-    return str(word)
-
-
-def _checked_options(options: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
-    """A value that names a file becomes its path, so that its content enters the cell's key."""
-    folder, checked = (info.context or {}).get("folder"), dict(options)
-    for name, value in options.items():
-        if name.split() != [name] or not name.startswith("-"):
-            raise ValueError(f"'{name}' is not an option; write them as in {{-k: 15, -H: true}}")
-        if isinstance(value, Mapping | list):
-            raise ValueError(f"the value of {name} must be text, a number, true or false")
-        if folder and isinstance(value, str) and re.search("[./]", value):
-            checked[name] = (folder / value).absolute() if (folder / value).is_file() else value
-    return checked
+    return as_word(word)
 
 
 Commands = Annotated[list[Command], BeforeValidator(_as_commands)]
-Options = Annotated[dict[str, Any], AfterValidator(_checked_options)]
 
 
 class ToolParams(Parameters):
     """The parameters of every installed tool."""
 
     options: Options = Field(
-        {}, description="The tool's own, as in {-k: 15}. true is a bare flag; false leaves it out."
+        {},
+        description="The tool's own, as in '-k 15 -H' or {-k: 15, -H: true}. false leaves one out.",
     )
     threads: Whole = Field(1, ge=1, le=1024, description="How many threads the tool may use.")
     timeout: Real | None = Field(
@@ -92,7 +80,11 @@ class ToolDefinition(Parameters):
     options: Options = Field({})
     input: Literal["fastq", "fasta"] = "fastq"
     output: Literal["sam", "bam", "paf", "maf", "m5"] = "sam"
-    omits_unmapped: bool = False
+    true_or_false: list[str] = Field([])
+    yes_or_no: list[str] = Field([])
+    joined_options: list[str] = Field([])
+    pairing_options: list[str] = Field([])
+    omits_unmapped: bool | list[str] = False
     marks_primary: bool = True
 
     @model_validator(mode="after")
@@ -123,7 +115,7 @@ class ToolDefinition(Parameters):
 
     def commands(self, step: str, params: ToolParams, values: Mapping[str, str]) -> list[Command]:
         """A step's commands. An option's value is one argument, and is never expanded itself."""
-        options = self.options | params.options
+        options = self.spelled_out(self.options | params.options)
         free = self._unplaced(options)
         if step == "index":
             free = [name for name in free if self._changes_index(name)]
@@ -134,9 +126,34 @@ class ToolDefinition(Parameters):
             if not placed and word != _OPTIONS:
                 return [fill(word, values)]
             names = [placed[1]] if placed else free
-            return [part for name in names for part in _arguments(name, options.get(name))]
+            return [
+                part
+                for name in names
+                for part in arguments(name, options.get(name), name in self.joined_options)
+            ]
 
         return [[one for word in words for one in expand(word)] for words in getattr(self, step)]
+
+    def spelled_out(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        """The options, with words for true and false where the tool takes those as values."""
+        words = dict.fromkeys(self.true_or_false, ("false", "true"))
+        words |= dict.fromkeys(self.yes_or_no, ("no", "yes"))
+        return {
+            name: words[name.rstrip("=")][value]
+            if isinstance(value, bool) and name.rstrip("=") in words
+            else value
+            for name, value in options.items()
+        }
+
+    def holds(self, params: ToolParams, wanted: Sequence[str]) -> bool:
+        """Whether a setting runs with one of these options."""
+        return holds_any(self.spelled_out(self.options | params.options), wanted)
+
+    def lists_every_read(self, params: ToolParams) -> bool:
+        """Whether the output must have a record of each read, mapped or not."""
+        omits = self.omits_unmapped
+        omits = self.holds(params, omits) if isinstance(omits, list) else omits
+        return self.output in ("sam", "bam") and not omits
 
     def lost_options(self, step: str, params: ToolParams) -> list[str]:
         """The options given that neither this step nor the index has a place for."""
@@ -149,21 +166,12 @@ class ToolDefinition(Parameters):
 
     def _changes_index(self, option: str) -> bool:
         """`-ax`, `-k15` and `--name=value` count too: a needless index beats a wrong one."""
-        spellings = {option.partition("=")[0]}
-        if letters := re.match("-([A-Za-z]+)", option):
-            spellings |= {f"-{letter}" for letter in letters[1]}
-        return not spellings.isdisjoint(self.index_options)
+        return holds_any({option: True}, self.index_options)
 
 
 def fill(word: str, values: Mapping[str, str]) -> str:
     """A word with its placeholders replaced."""
     return _PLACEHOLDER.sub(lambda match: values.get(match[1], match[0]), word)
-
-
-def _arguments(name: str, value: Any) -> list[str]:
-    if value is None or isinstance(value, bool):
-        return [name] if value else []
-    return [f"{name}{value}"] if name.endswith("=") else [name, str(value)]
 
 
 @cache
@@ -190,5 +198,7 @@ def _define(
         inherited = known[like].model_dump()
         if "align" in own:  # or pairs would silently run the other tool's command
             del inherited["align_pairs"]
+        if "align" in own or "align_pairs" in own:  # the new command may hold such an option itself
+            del inherited["pairing_options"]
         own = inherited | own
     return ToolDefinition.model_validate(own, context={"folder": folder})

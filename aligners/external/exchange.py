@@ -17,7 +17,7 @@ from alignbench_core.runtime.jit import Bytes, Ints, kernel
 from alignbench_core.runtime.random_streams import draw, tie_breaker
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.reads import Names, ReadBatch, bases_of, name_of
-from aligners.external.definition import ToolDefinition
+from aligners.external.definition import ToolDefinition, ToolParams
 from aligners.external.index import ToolIndex
 from aligners.external.plain_names import with_real_names
 
@@ -50,6 +50,7 @@ def write_reads(paths: list[Path], names: Names, reads: ReadBatch, format: str) 
 def read_output(
     path: Path,
     definition: ToolDefinition,
+    params: ToolParams,
     index: ToolIndex,
     names: Names,
     reads: ReadBatch,
@@ -64,8 +65,8 @@ def read_output(
     given = Records(names, reads, True)
     recorded, listed = output.load(given, "the tool's input", paired, definition.marks_primary)
     # Reads that a tool lost must not pass for reads that it could not place.
-    lists_all = definition.output in ("sam", "bam") and not definition.omits_unmapped
-    if lists_all and (absent := np.count_nonzero(~listed & (reads.lengths > 0))):
+    absent = np.count_nonzero(~listed & (reads.lengths > 0))
+    if absent and definition.lists_every_read(params):
         raise InputError(
             f"{path}: no record of {absent:,} of {reads.size:,} reads. If the tool leaves out "
             "unmapped reads, define it with 'omits_unmapped: true'"

@@ -7,13 +7,16 @@ index. Only the tool's processes are timed: not the writing of reads, nor the re
 import os
 import shlex
 import tempfile
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from alignbench_core.formats.sam.records import Recorded
+from alignbench_core.formats.sam.records import PAIRED_FLAG, Recorded
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.hashes import digest, source_digest
-from alignbench_core.runtime.processes import Finished, ProgramFailure, run_program
+from alignbench_core.runtime.parameters import idle_if
+from alignbench_core.runtime.processes import Finished, ProgramFailure, complaint, run_program
 from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Reference
@@ -22,6 +25,7 @@ from aligners.external.definition import ToolDefinition, ToolParams
 from aligners.external.exchange import neutral_names, read_output, write_reads
 from aligners.external.index import REFERENCE_FILE, ToolIndex, ToolIndexSpec
 from aligners.external.installation import Installation
+from aligners.external.options import as_mapping, is_left_out
 
 _STEPS = ("index", "align", "align_pairs")
 _INDEX_FILES = {"reference": REFERENCE_FILE, "index": "index"}
@@ -55,6 +59,34 @@ class Tool(Aligner[ToolParams]):
             del fields[not_deciding]
         build = installation.version(), installation.digests(*_STEPS)
         return [self.name, fields, build, source_digest(__name__)]
+
+    def understood(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        with suppress(ValueError):  # validation says what is wrong with the line
+            if isinstance(options := as_mapping(values.get("options")), Mapping):
+                return {**values, "options": self.definition.spelled_out(options)}
+        return dict(values)
+
+    def idle(self, params: ToolParams, paired: bool) -> dict[str, str]:
+        definition, step = self.definition, self._step(paired)
+        idle = idle_if(not definition.uses(step, "threads"), "threads", "no command has {threads}")
+        for name, value in params.options.items():
+            is_placed = [definition.uses(one, name) for one in ("index", step, "align_pairs")]
+            if is_left_out(value) and name not in definition.options:
+                idle[f"options.{name}"] = (
+                    "false and null leave an option out. Write true for a bare flag, or put a "
+                    "word in quotes to pass it"
+                )
+            elif is_placed == [False, False, True]:
+                idle[f"options.{name}"] = "it applies to pairs, and these reads are single"
+        return idle
+
+    def why_unpaired(self, params: ToolParams) -> str | None:
+        if not self.definition.align_pairs:
+            return "it has no command for pairs (align_pairs)"
+        needed = self.definition.pairing_options
+        if needed and not self.definition.holds(params, needed):
+            return f"it pairs them only with one of the options {', '.join(needed)}"
+        return None
 
     def index(self, params: ToolParams) -> ToolIndexSpec:
         installation = self._installation
@@ -114,13 +146,18 @@ class Tool(Aligner[ToolParams]):
             runs = self._run_step(step, params, folder)
             try:
                 output = folder / files["output"]
-                found = read_output(output, self.definition, index, names, reads, paired)
+                found = read_output(output, self.definition, params, index, names, reads, paired)
             except InputError as error:
                 cause = str(error).replace(scratch + os.sep, "")
                 stderr = "".join(run.stderr for run in runs)
+                said = f" (it said: {line})" if (line := complaint(stderr)) else ""
                 raise ProgramFailure(
-                    f"{self.name} wrote unusable output: {cause}", stderr
+                    f"{self.name} wrote unusable output: {cause}{said}", stderr
                 ) from None
+        if paired and not self.why_unpaired(params) and _shows_no_pairs(found):
+            found = found._replace(
+                oddities={**found.oddities, "unpaired": found.oddities["records"]}
+            )
         cpu, wall, peak, _ = zip(*runs)
         return found, Cost(sum(cpu), sum(wall), max(peak))
 
@@ -150,3 +187,8 @@ class Tool(Aligner[ToolParams]):
                 message = late if failure.timed_out else str(failure)
                 raise ProgramFailure(message, stderr, failure.timed_out) from None
         return runs
+
+
+def _shows_no_pairs(found: Recorded) -> bool:
+    flags = found.records.rows["flag"][found.placing]
+    return len(flags) > 0 and not (flags & PAIRED_FLAG).any()

@@ -16,11 +16,12 @@ bwa-aln:
   like: bwa-mem
   align:
     - ["{program}", aln, -t, "{threads}", "{options}", -f, 1.sai, "{index}", "{reads}"]
-    - ["{program}", samse, "{index}", 1.sai, "{reads}"]
+    - ["{program}", samse, "{-r}", "{index}", 1.sai, "{reads}"]
   align_pairs:
     - ["{program}", aln, -t, "{threads}", "{options}", -f, 1.sai, "{index}", "{reads}"]
     - ["{program}", aln, -t, "{threads}", "{options}", -f, 2.sai, "{index}", "{mates}"]
-    - ["{program}", sampe, "{-a}", "{-s}", "{-A}", "{index}", 1.sai, 2.sai, "{reads}", "{mates}"]
+    - ["{program}", sampe, "{-a}", "{-s}", "{-A}", "{-c}", "{-P}", "{-r}",
+       "{index}", 1.sai, 2.sai, "{reads}", "{mates}"]
   options: {-a: 1000}
 
 bwa-sw:
@@ -52,10 +53,12 @@ bowtie:
      "-1", "{reads}", "-2", "{mates}"]
   # Its own limit of 250 bases would leave most pairs unmapped.
   options: {-X: 1000}
+  omits_unmapped: [--no-unal, -m]
 
 bowtie2:
   like: bowtie
   program: bowtie2
+  omits_unmapped: [--no-unal]
   install: apt-get install bowtie2, or conda install -c bioconda bowtie2
   align: ["{program}", -p, "{threads}", "{options}", -x, "{index}", -U, "{reads}"]
   align_pairs:
@@ -71,6 +74,10 @@ minimap2:
   index: ["{program}", -t, "1", "{options}", -d, "{index}.mmi", "{reference}"]
   align: ["{program}", -a, -t, "{threads}", "{options}", "{index}.mmi", "{reads}"]
   align_pairs: ["{program}", -a, -t, "{threads}", "{options}", "{index}.mmi", "{reads}", "{mates}"]
+  pairing_options: [-x sr, -x short, "-x splice:sr", --frag yes]
+  yes_or_no: [--secondary, --frag, --dual, --heap-sort, --splice-flank, --rmq]
+  joined_options: [--cs, --rmq]
+  omits_unmapped: [--sam-hit-only]
 
 strobealign:
   program: strobealign
@@ -79,6 +86,7 @@ strobealign:
   # It fits its seeds to the length of the reads, and so indexes anew whenever it starts.
   align: ["{program}", -t, "{threads}", "{options}", "{reference}", "{reads}"]
   align_pairs: ["{program}", -t, "{threads}", "{options}", "{reference}", "{reads}", "{mates}"]
+  omits_unmapped: [-U]
 
 blasr:
   program: blasr
@@ -102,5 +110,7 @@ blastn:
     ["{program}", -db, "{index}", -query, "{reads}", -num_threads, "{threads}", "{options}",
      -parse_deflines, -outfmt, 17 SR]
   input: fasta
+  true_or_false: [-soft_masking, -sum_stats, -use_index]
+  yes_or_no: [-dust]
   omits_unmapped: true
   marks_primary: false

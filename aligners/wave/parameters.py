@@ -4,7 +4,7 @@ from typing import Any, Literal, NamedTuple
 
 from pydantic import Field
 
-from alignbench_core.runtime.parameters import Real, Whole
+from alignbench_core.runtime.parameters import Real, Whole, idle_if
 from aligners.base import AlignerParams
 from aligners.dp.waves import MAX_HISTORY, UNLIMITED, Rules
 from aligners.indexes.kmers import MAX_K
@@ -113,6 +113,10 @@ class WaveParams(AlignerParams):
         title="Work limit (wave points per base)",
         description="Wave points per read base, for extending seeds and again for joining.",
     )
+
+    def idle(self) -> dict[str, str]:
+        joining = "join_identity join_lag max_gap max_drift"
+        return idle_if(not self.join, joining, "it needs join: true")
 
 
 class Settings(NamedTuple):

@@ -56,16 +56,16 @@ def sweep(
 def report(
     folder: Annotated[Path, Argument(metavar="DIR", help="A result folder.")],
     beside: Annotated[
-        Path | None, Argument(metavar="[OTHER]", help="A second one, to set beside the first.")
+        Path | None, Argument(metavar="[OTHER]", help="A newer one. Changes are OTHER minus DIR.")
     ] = None,
 ) -> None:
     """Rebuild the figures and the page from stored results."""
     from harness import api
-    from reports.analysis.results import remark_on
+    from reports.analysis.results import remarks_in
 
     page = api.report(folder, beside)
     for one in filter(None, (folder, beside)):
-        if remark := remark_on(one):
+        for remark in remarks_in(one):
             print(f"{one}: {remark}", file=sys.stderr)
     print(f"Report: {page}")
 

@@ -100,16 +100,20 @@ def align(
     quality_offset: QualityOffset = None,
 ) -> None:
     """Align reads, and write SAM, BAM or PAF."""
-    from alignbench_core.formats.read_files import read_batches
+    from alignbench_core.formats.content import open_content
+    from alignbench_core.formats.read_files import open_reads
     from harness.experiment.references import open_reference
     from harness.run.align_file import align_stream
 
     chosen, params = _setting(aligner, assignments)
     _protect(output, Path(reference), reads, mates)
     opened = open_reference(reference).reference
-    batches = read_batches(reads, mates, interleaved, quality_offset, opened)
-    paired = interleaved or mates is not None
+    content, remarks = open_content(reads, opened), list[str]()
+    pairs = None if content.is_bam and not interleaved else interleaved  # BAM's flags tell
+    batches, paired = open_reads(content, mates, pairs, quality_offset, remarks)
     align_stream(chosen, params, opened, batches, str(reads), paired, output, format, jobs)
+    for remark in remarks:
+        print(remark, file=sys.stderr)
 
 
 @app.command()
@@ -153,9 +157,12 @@ def evaluate(
 
 
 def _setting(name: str, assignments: list[str] | None) -> tuple[Any, Any]:
+    from aligners.external.definition import definitions
     from aligners.registry import ALIGNERS
     from harness.experiment.validation import from_command_line
 
+    if name not in ALIGNERS.names() and name in definitions():
+        raise InputError(f"'{name}' is an installed tool: run it by itself, or in a sweep")
     aligner = ALIGNERS.get(name)
     return aligner, from_command_line(aligner.parameters, assignments or [])
 

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.errors import InputError, InputErrors
 from harness.cli import contigs, experiments, explain, files, information
 
 BAD_INPUT = 2
@@ -50,6 +50,8 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # names may not fit the locale
     try:
         app(prog_name="alignbench")
+    except InputErrors as errors:
+        _fail(*errors.messages)
     except InputError as error:
         _fail(str(error))
     except OSError as error:
@@ -61,6 +63,7 @@ def main() -> None:
         _fail(f"out of memory. {error}")
 
 
-def _fail(message: str) -> None:
-    print(f"error: {message}", file=sys.stderr)
+def _fail(*messages: str) -> None:
+    for message in messages:
+        print(f"error: {message}", file=sys.stderr)
     sys.exit(BAD_INPUT)

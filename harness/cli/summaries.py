@@ -13,10 +13,11 @@ from alignbench_core.measures.outcomes import OUTCOMES
 from alignbench_core.measures.schema import METADATA_KEY
 from harness.cli.tables import show_table
 from harness.experiment.plan import Plan
+from harness.experiment.remarks import for_terminal, remarks_on
 from harness.run.execution import missing_work
 from harness.run.progress import Progress
-from harness.store.cell_table import SHORTEST_RELIABLE_SECONDS
 from harness.store.contents import Store
+from harness.store.costs import SHORTEST_RELIABLE_SECONDS
 from reports.text import listed
 
 _MOST_SETTINGS = 40
@@ -43,7 +44,7 @@ def show_plan(plan: Plan, folder: Path) -> None:
     title = f"{plan.experiment.name} on {listed(genomes)}"
     numbers = ["points", "settings", "cells", "skipped", "to compute", "reads"]
     show_table(title, ["data set"], numbers, rows)
-    for remark in plan.remarks:
+    for remark in for_terminal(plan, remarks_on(plan)):
         print(remark, file=sys.stderr)
     reads, new_reads = sum(c.shape.reads for c in plan.cells), sum(w.piece.reads for w in missing)
     print(
@@ -58,8 +59,6 @@ def show_results(results: pa.Table, progress: Progress) -> bool:
     for dataset in json.loads(results.schema.metadata[METADATA_KEY])["datasets"]:
         cells = frame[frame["dataset"] == dataset["name"]]
         _show_dataset(dataset["name"], cells, dataset["has_truth"])
-        for remark in dataset["remarks"]:
-            progress.say(f"{dataset['name']}: {remark}")
     unfinished = frame[frame["status"] != "ok"]
     reasons = Counter(zip(unfinished["status"], unfinished["setting"], unfinished["reason"]))
     ordered = sorted(reasons.items(), key=lambda item: item[0][0] == "skipped")

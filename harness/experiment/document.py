@@ -1,11 +1,12 @@
 """YAML read strictly, remembering the line of every value so that errors can point at it.
 
 PyYAML only parses. The values are made here, by YAML 1.2's rules: `1e-3` is a number, `no` and
-`10:60:30` are text, and a repeated key is an error.
+`10:60:30` are text, and a repeated key is noted as an error.
 """
 
 import re
 from dataclasses import dataclass, field
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -34,12 +35,18 @@ class Document:
     source: str
     data: Any = None
     places: dict[Keys, str] = field(default_factory=dict)
+    repeated: list[InputError] = field(default_factory=list)
+    """An error for each key that is given twice. Whoever checks the values raises them."""
 
-    def error(self, keys: Keys, message: str) -> InputError:
-        """An error at the value that `keys` lead to, or else at the nearest one around it."""
+    def place(self, keys: Keys) -> str:
+        """Where the value is that `keys` lead to, or else the nearest one around it."""
         while keys and keys not in self.places:
             keys = keys[:-1]
-        return InputError(f"{self.places.get(keys, self.source)}: {message}")
+        return self.places.get(keys, self.source)
+
+    def error(self, keys: Keys, message: str) -> InputError:
+        """An error at that place."""
+        return InputError(f"{self.place(keys)}: {message}")
 
     def put(self, keys: Keys, value: Any, place: str) -> None:
         """Set a value, making the mappings on the way."""
@@ -88,7 +95,10 @@ def scalar(text: str) -> Any:
         return _WORDS[text.lower()]
     if _INTEGER.fullmatch(text):
         return int(text)
-    return float(text) if _FLOAT.fullmatch(text) else text
+    if not _FLOAT.fullmatch(text):
+        return text
+    is_whole = "." not in text and "e-" not in text.lower()  # 1e5 must not reach a tool as 100000.0
+    return int(Decimal(text)) if is_whole else float(text)
 
 
 def parse_assignment(text: str, flag: str) -> tuple[str, Any]:
@@ -97,7 +107,10 @@ def parse_assignment(text: str, flag: str) -> tuple[str, Any]:
     if not (key and equals):
         raise InputError(f"{flag} {text}: expected KEY=VALUE")
     if value.startswith(("[", "{", "'", '"')):
-        return key, parse_document(value, f"{flag} {text}", numbered=False).data
+        document = parse_document(value, f"{flag} {text}", numbered=False)
+        if document.repeated:
+            raise document.repeated[0]
+        return key, document.data
     return key, scalar(value)
 
 
@@ -142,8 +155,9 @@ class _Builder:
             if not isinstance(key_node, yaml.ScalarNode):
                 raise InputError(f"{place}: a key must be a plain name")
             if key in own:
-                raise InputError(f"{place}: '{key}' is given twice; use a list for several values")
-            if key == "<<":
+                message = f"{place}: '{key}' is given twice; use a list for several values"
+                self.document.repeated.append(InputError(message))
+            elif key == "<<":
                 for source in item.value if isinstance(item, yaml.SequenceNode) else [item]:
                     if not isinstance(source, yaml.MappingNode):
                         raise InputError(f"{place}: '<<' merges mappings only")
@@ -151,4 +165,6 @@ class _Builder:
             else:
                 self.document.places[(*keys, key)] = place
                 own[key] = self.value(item, (*keys, key), depth)
+                if key.startswith("-") and own[key] is None and not item.value:
+                    own[key] = True  # an option with nothing after it is a bare flag
         return merged | own

@@ -1,20 +1,22 @@
 """The entries of `datasets` and `aligners`, expanded into validated points and settings."""
 
 import shlex
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
-from alignbench_core.runtime.errors import InputError, unknown
+from alignbench_core.runtime.errors import InputError, Problems, unknown
 from alignbench_core.runtime.hashes import digest
 from alignbench_core.runtime.parameters import Parameters
 from alignbench_core.runtime.registry import Registry
 from aligners.base import Aligner
+from aligners.external.definition import definitions
 from aligners.registry import ALIGNERS
-from harness.experiment.axes import expand, flatten, varying
+from harness.experiment.axes import count, expand, flatten, varying
 from harness.experiment.document import Document, Keys
+from harness.experiment.hints import unknown_aligner, unknown_simulator
 from harness.experiment.references import Recipe, default_recipe, own_recipes
 from harness.experiment.schema import Header
 from harness.experiment.validation import shown, validate
@@ -38,6 +40,8 @@ class Point:
     """The parameters that the file names, flattened, with paths as they were typed."""
     keys: Keys
     """Where the file defines it."""
+    asked: Sequence[Mapping[str, Any]] = ()
+    """If its simulator cannot deliver what the file asks for: each `given` that it stands for."""
 
     @cached_property
     def key(self) -> str:
@@ -53,6 +57,7 @@ class Setting:
     params: Any
     given: Mapping[str, Any]
     label: str
+    keys: Keys
     datasets: frozenset[str] | None = None
     """The data sets it runs on; None for all."""
 
@@ -91,35 +96,89 @@ def describe(values: Mapping[str, Any]) -> str:
     return " ".join(words)
 
 
-def spelled_out(entries: Sequence[Any]) -> list[Any]:
-    """Aligner entries with the short forms, `all` and a name alone, written in full."""
-    names = [
+def spelled_out(entries: Sequence[Any], own_tools: Collection[str]) -> list[Any]:
+    """Aligner entries with the short forms, `all` and a name alone, written in full.
+
+    A name that only a tool has stands for that tool.
+    """
+
+    def in_full(entry: Any) -> Any:
+        entry = {"aligner": entry} if isinstance(entry, str) else entry
+        name = entry.get("aligner") if isinstance(entry, dict) and "tool" not in entry else None
+        if not isinstance(name, str) or name in ALIGNERS.names():
+            return entry
+        is_tool = name in own_tools or name in definitions()
+        return {"tool" if is_tool and key == "aligner" else key: one for key, one in entry.items()}
+
+    names = (
         name for entry in entries for name in (ALIGNERS.names() if entry == "all" else [entry])
-    ]
-    return [{"aligner": name} if isinstance(name, str) else name for name in names]
+    )
+    return list(map(in_full, names))
 
 
-def points_of(header: Header, document: Document, folder: Path) -> Iterator[Point]:
-    """Every point of every data set."""
-    names, default = set(), default_recipe(header, document)
+def points_of(header: Header, document: Document, folder: Path, problems: Problems) -> list[Point]:
+    """Every valid point of every data set."""
+    points: list[Point] = []
+    names, default = set(), None
+    with problems.noted():
+        default = default_recipe(header, document)
     for number, entry in enumerate(header.datasets):
         keys: Keys = ("datasets", number)
-        simulator = _look_up(SIMULATORS, entry, "simulator", document, keys)
-        name = _name_of(entry, document, keys) or simulator.name
-        if name in names:
-            raise document.error((*keys, "name"), f"two data sets are named '{name}'")
-        names.add(name)
-        grid = {key: value for key, value in entry.items() if key not in _DATASET_KEYS}
-        seen, expanded = set(), expand(grid, document, keys)
-        references = _references(expanded, simulator, header, default, document, keys)
-        for values, (recipe, columns) in zip(expanded, references, strict=True):
-            params = validate(
-                simulator.parameters, values, document, keys, folder, (*_DATASET_KEYS, "reference")
-            )
-            given = columns | _as_understood(values, params)
-            if (spelling := repr(given)) not in seen:
-                seen.add(spelling)
-                yield Point(name, simulator, params, recipe, given, keys)
+        with problems.noted():
+            simulator = _simulator_of(entry, document, keys)
+            name = _name_of(entry, document, keys) or simulator.name
+            if name in names:
+                message = f"two data sets are named '{name}'; give each a 'name' of its own"
+                problems.add(document.error((*keys, "name"), message))
+            names.add(name)
+            grid = {key: value for key, value in entry.items() if key not in _DATASET_KEYS}
+            expanded = _expanded(grid, document, keys, problems)
+            references: Sequence[tuple[Recipe, dict[str, Any]] | None] = [None] * len(expanded)
+            with problems.noted():
+                references = _references(expanded, simulator, header, default, document, keys)
+            distinct: dict[str, Point] = {}
+            for values, reference in zip(expanded, references, strict=True):
+                with problems.noted():
+                    others = (*_DATASET_KEYS, "reference")
+                    params = validate(simulator.parameters, values, document, keys, folder, others)
+                    if reference:
+                        given = reference[1] | _as_understood(values, params)
+                        _add(Point(name, simulator, params, reference[0], given, keys), distinct)
+            points += distinct.values()
+    return points
+
+
+def _add(point: Point, distinct: dict[str, Point]) -> None:
+    """Give a point the values that its simulator can deliver, and keep it unless it is there."""
+    if attained := point.simulator.attainable(point.params):
+        values = {name: one.value for name, one in attained.items()}
+        given = {key: values.get(key, value) for key, value in point.given.items()}
+        point = replace(point, params=point.params.but(**values), given=given, asked=[point.given])
+    kept = distinct.setdefault(repr(point.given), point)
+    if kept is not point and point.asked:
+        asked = [*(kept.asked or [kept.given]), *point.asked]
+        distinct[repr(point.given)] = replace(kept, asked=asked)
+
+
+def _expanded(
+    grid: Mapping[str, Any], document: Document, keys: Keys, problems: Problems
+) -> list[dict[str, Any]]:
+    """The grid without its faulty axes, so that the other keys are still checked."""
+    sound = {}
+    for key, value in grid.items():
+        with problems.noted():
+            count(value, document, (*keys, key))
+            sound[key] = value
+    return expand(sound, document, keys)
+
+
+def _simulator_of(entry: Mapping[str, Any], document: Document, keys: Keys) -> Simulator[Any]:
+    name, keys = entry.get("simulator"), (*keys, "simulator")
+    if not isinstance(name, str):
+        raise document.error(keys, f"'simulator' must be one of {', '.join(SIMULATORS.names())}")
+    if name not in SIMULATORS.names():
+        raise document.error(keys, unknown_simulator(name, SIMULATORS.names()))
+    return _loaded(SIMULATORS, name, document, keys)
 
 
 def _references(
@@ -129,11 +188,13 @@ def _references(
     default: Recipe | None,
     document: Document,
     keys: Keys,
-) -> list[tuple[Recipe, dict[str, Any]]]:
+) -> Sequence[tuple[Recipe, dict[str, Any]] | None]:
     """Take `reference` out of each point's values, unless it is a parameter of the simulator."""
     is_parameter = "reference" in simulator.parameters.model_fields
     values = [None if is_parameter else point.pop("reference", None) for point in points]
     if default is None and None in values:
+        if header.reference is not None:
+            return [None] * len(points)  # its fault has been told
         raise document.error(
             keys, "'reference' is missing: give it at the top, or in this data set"
         )
@@ -144,23 +205,35 @@ def _references(
 
 
 def settings_of(
-    header: Header, document: Document, folder: Path, datasets: Sequence[str]
-) -> Iterator[Setting]:
-    """Every setting of every aligner and tool."""
-    keys_by_label: dict[str, str] = {}
-    for number, entry in enumerate(spelled_out(header.aligners)):
+    header: Header, document: Document, folder: Path, problems: Problems
+) -> list[Setting]:
+    """Every valid setting of every aligner and tool."""
+    found, keys_by_label = [], dict[str, str]()
+    datasets = [
+        shown(entry.get("simulator") if entry.get("name") in (None, "") else entry["name"])
+        for entry in header.datasets
+    ]
+    for number, listed in enumerate(header.aligners):
         keys: Keys = ("aligners", number)
-        aligner = aligner_of(entry, header, document, keys, folder)
-        name, only = _name_of(entry, document, keys), _datasets_of(entry, datasets, document, keys)
-        grid = expand(parameters_of(entry), document, keys)
-        settings = [setting_of(aligner, one, header.seed, document, keys, folder) for one in grid]
-        axes = varying([setting.given for setting in settings])
-        for setting in settings:
-            named = {key: value for key, value in setting.given.items() if key in axes or not name}
-            label = " ".join(filter(None, [aligner.label(), name, describe(named)]))
-            if keys_by_label.setdefault(label, setting.key) != setting.key:
-                raise document.error(keys, f"two different settings are labelled '{label}'")
-            yield Setting(aligner, setting.params, setting.given, label, only)
+        for entry in spelled_out([listed], header.tools):
+            with problems.noted():
+                aligner = aligner_of(entry, header, document, keys, folder)
+                name, only, settings = _name_of(entry, document, keys), None, []
+                with problems.noted():
+                    only = _datasets_of(entry, datasets, document, keys)
+                for one in _expanded(parameters_of(entry), document, keys, problems):
+                    with problems.noted():
+                        settings.append(
+                            setting_of(aligner, one, header.seed, document, keys, folder)
+                        )
+                axes = varying([setting.given for setting in settings])
+                for setting in settings:
+                    named = {k: v for k, v in setting.given.items() if k in axes or not name}
+                    label = " ".join(filter(None, [aligner.label(), name, describe(named)]))
+                    if keys_by_label.setdefault(label, setting.key) != setting.key:
+                        raise document.error(keys, f"two different settings are labelled '{label}'")
+                    found.append(replace(setting, label=label, datasets=only))
+    return found
 
 
 def parameters_of(entry: Mapping[str, Any]) -> dict[str, Any]:
@@ -178,9 +251,10 @@ def setting_of(
 ) -> Setting:
     """One setting from plain values."""
     implied = {"tie_seed": seed} if "tie_seed" in aligner.parameters.model_fields else {}
+    values = aligner.understood(values)
     params = validate(aligner.parameters, implied | values, document, keys, folder, _ALIGNER_KEYS)
     given = _as_understood(values, params)
-    return Setting(aligner, params, given, f"{aligner.label()} {describe(given)}".strip())
+    return Setting(aligner, params, given, f"{aligner.label()} {describe(given)}".strip(), keys)
 
 
 def aligner_of(
@@ -189,23 +263,22 @@ def aligner_of(
     """The built-in, plug-in or installed tool that an entry names."""
     if not isinstance(entry, dict) or ("aligner" in entry) == ("tool" in entry):
         raise document.error(keys, "give either 'aligner' (built in) or 'tool' (installed)")
-    if "aligner" in entry:
-        return _look_up(ALIGNERS, entry, "aligner", document, keys)
+    key = "aligner" if "aligner" in entry else "tool"
+    name, keys = str(entry[key]), (*keys, key)
+    if key == "aligner" and name in ALIGNERS.names():
+        return _loaded(ALIGNERS, name, document, keys)
+    if name not in (tools := [*definitions(), *header.tools]):
+        raise document.error(keys, unknown_aligner(name, ALIGNERS.names(), tools))
     from harness.experiment.tools import tool_of
 
-    return tool_of(str(entry["tool"]), header, document, (*keys, "tool"), folder)
+    return tool_of(name, header, document, keys, folder)
 
 
-def _look_up(
-    registry: Registry[Item], entry: Mapping[str, Any], key: str, document: Document, keys: Keys
-) -> Item:
-    if not isinstance(entry.get(key), str):
-        message = f"'{key}' must be one of {', '.join(registry.names())}"
-        raise document.error((*keys, key), message)
+def _loaded(registry: Registry[Item], name: str, document: Document, keys: Keys) -> Item:
     try:
-        return registry.get(entry[key])
+        return registry.get(name)
     except InputError as error:
-        raise document.error((*keys, key), str(error)) from None
+        raise document.error(keys, str(error)) from None
 
 
 def _name_of(entry: Mapping[str, Any], document: Document, keys: Keys) -> str:
@@ -222,7 +295,7 @@ def _datasets_of(
         return None
     names = [shown(name) for name in (listed if isinstance(listed, list) and listed else [listed])]
     for name in names:
-        if name not in datasets:
+        if datasets and name not in datasets:
             raise document.error((*keys, "datasets"), unknown("data set", name, datasets))
     return frozenset(names)
 

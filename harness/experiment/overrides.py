@@ -1,28 +1,39 @@
 """`--set KEY=VALUE`: change an experiment without editing its file."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
+from contextlib import suppress
 from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
 from alignbench_core.runtime.errors import InputError, unknown
 from harness.experiment.document import Document, Keys
+from harness.experiment.hints import unknown_key
 from harness.experiment.schema import Header
 
 _LISTS = ("datasets", "aligners")
 
 
-def apply_overrides(document: Document, overrides: Mapping[str, Any]) -> None:
-    """Apply each override in turn.
+def apply_override(document: Document, key: str, value: Any) -> None:
+    """Apply one override.
 
     A key is a path from the top of the file, such as `seed` or `datasets.errors.reads`. Entries of
     the two lists go by name or by number from 0. A parameter alone, such as `reads`, is set in
     every entry that has such a parameter.
     """
-    for key, value in overrides.items():
-        place = f"--set {key}"
-        for keys in list(_targets(document, key.split("."), place)):
-            document.put(keys, _from_working_folder(deepcopy(value), keys), place)
+    place = f"--set {key}"
+    for keys in list(_targets(document, key.split("."), place)):
+        if keys[0] == "aligners" and len(keys) == 4 and keys[2] == "options":
+            _split_options(document.data["aligners"][keys[1]])
+        document.put(keys, _from_working_folder(deepcopy(value), keys), place)
+
+
+def _split_options(entry: dict[str, Any]) -> None:
+    """So that setting one option keeps the others of a line as typed in a shell."""
+    from aligners.external.options import as_mapping
+
+    with suppress(ValueError):
+        entry["options"] = as_mapping(entry.get("options", {}))
 
 
 def _targets(document: Document, path: list[str], place: str) -> Iterator[Keys]:
@@ -39,7 +50,8 @@ def _targets(document: Document, path: list[str], place: str) -> Iterator[Keys]:
         }
         valid = {name: None for names in [Header.model_fields, *owners.values()] for name in names}
         if head not in valid:
-            raise InputError(f"{place}: {unknown('key', head, valid)}")
+            del valid["datasets"]  # a parameter alone is no misplaced key here
+            raise InputError(f"{place}: {unknown_key(head, valid)}")
         yield from ((*owner, *path) for owner, names in owners.items() if head in names)
 
 
@@ -64,8 +76,10 @@ def _entries(document: Document, kind: str) -> list[dict[str, Any]]:
 
     entries = document.data.get(kind)
     if kind == "aligners" and isinstance(entries, str | list):
+        own_tools = document.data.get("tools")
         entries = document.data[kind] = spelled_out(
-            [entries] if isinstance(entries, str) else entries
+            [entries] if isinstance(entries, str) else entries,
+            own_tools if isinstance(own_tools, dict) else {},
         )
     if not isinstance(entries, list):
         return []

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from alignbench_core.measures.measurements import measure_key
 from alignbench_core.measures.schema import FIRST_WITH_RECORDS
-from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.errors import InputError, Problems
 from alignbench_core.runtime.hashes import digest
 from harness.experiment.axes import MAX_CELLS
 from harness.experiment.entries import Point, Setting, points_of, settings_of
@@ -67,44 +67,74 @@ class Plan:
         """Each reference once, in order of first use."""
         return list(dict.fromkeys(cell.reference for cell in self.cells))
 
-    @property
-    def remarks(self) -> list[str]:
-        """What the experiment says to no effect."""
-        default = default_recipe(self.experiment.header, self.experiment.document)
-        if default is None or any(
-            cell.point.reference.source == default.source for cell in self.cells
-        ):
-            return []
-        message = "this reference is not used, because every data set has its own"
-        return [str(self.experiment.document.error(default.keys, message))]
+    @cached_property
+    def paired(self) -> dict[Point, bool]:
+        """Whether each point's reads are pairs."""
+        seed, references = self.experiment.header.seed, {c.point: c.reference for c in self.cells}
+        return {
+            point: point.simulator.paired(cached.reference, point.params, seed)
+            for point, cached in references.items()
+        }
 
 
 def make_plan(experiment: Experiment) -> Plan:
-    """Expand and check a whole experiment. Every error in it is found here, before any work."""
-    header, document, folder = experiment.header, experiment.document, experiment.folder
-    points = list(points_of(header, document, folder))
-    datasets = list(dict.fromkeys(point.dataset for point in points))
-    settings = list(settings_of(header, document, folder, datasets))
+    """Expand and check a whole experiment. All its errors are raised at once, before any work."""
+    with Problems() as problems:
+        references, points, settings = check_entries(experiment, problems)
+    datasets = dict.fromkeys(point.dataset for point in points)
     by_dataset = {name: _settings_for(name, settings) for name in datasets}
-    for point in points:
-        if not by_dataset[point.dataset]:
-            raise document.error(point.keys, f"no aligner runs on the data set '{point.dataset}'")
+    with Problems() as problems:
+        for point in (point for point in points if not by_dataset[point.dataset]):
+            message = f"no aligner runs on the data set '{point.dataset}'"
+            problems.add(experiment.document.error(point.keys, message))
     if (size := sum(len(by_dataset[point.dataset]) for point in points)) > MAX_CELLS:
-        raise document.error((), f"{size:,} cells; the limit is {MAX_CELLS:,}")
-    return plan_cells(experiment, open_references(experiment, points), points, by_dataset)
+        raise experiment.document.error((), f"{size:,} cells; the limit is {MAX_CELLS:,}")
+    return plan_cells(experiment, references, points, by_dataset)
 
 
-def open_references(
-    experiment: Experiment, points: Sequence[Point]
-) -> dict[Recipe, CachedReference]:
-    """The reference of each point's recipe. One that several data sets name is opened once."""
+def check_entries(
+    experiment: Experiment, problems: Problems
+) -> tuple[dict[Recipe, CachedReference], list[Point], list[Setting]]:
+    """The valid references, points and settings. All that is wrong goes to `problems`.
+
+    Once there is a problem, no large genome and no file of reads is opened in search of more.
+    """
+    _, document, header = experiment
+    points = points_of(header, document, experiment.folder, problems)
+    settings = settings_of(header, document, experiment.folder, problems)
     recipes = dict.fromkeys(point.reference for point in points)
-    firsts = {recipe.source: recipe for recipe in reversed(recipes)}
-    opened = {
-        source: recipe.open(experiment.document, experiment.folder)
-        for source, recipe in reversed(firsts.items())
-    }
-    return {recipe: opened[recipe.source]._replace(name=recipe.name) for recipe in recipes}
+    if problems and isinstance(header.reference, str) and not recipes:
+        recipes = dict.fromkeys(filter(None, [default_recipe(header, document)]))
+    references: dict[Recipe, CachedReference] = {}
+    for recipe in recipes:
+        with problems.noted():
+            if not (problems and recipe.is_large(experiment.folder)):
+                references[recipe] = _opened(recipe, experiment, references)
+    for point in points:
+        with problems.noted():
+            if point.reference in references and not (problems and point.simulator.name == "file"):
+                _shape(point, references, experiment)
+    return references, points, settings
+
+
+def _opened(
+    recipe: Recipe, experiment: Experiment, others: Mapping[Recipe, CachedReference]
+) -> CachedReference:
+    """A reference that several data sets name is opened once."""
+    same = (cached for other, cached in others.items() if other.source == recipe.source)
+    cached = next(same, None) or recipe.open(experiment.document, experiment.folder)
+    return cached._replace(name=recipe.name)
+
+
+def _shape(
+    point: Point, references: Mapping[Recipe, CachedReference], experiment: Experiment
+) -> Shape:
+    cached = references[point.reference]
+    try:
+        return point.simulator.shape(cached.reference, point.params)
+    except InputError as error:
+        on = f"on {cached.name}: " if len(references) > 1 else ""
+        raise experiment.document.error(point.keys, f"{on}{error}") from None
 
 
 def plan_cells(
@@ -137,11 +167,7 @@ def _cells(
         cached = references[point.reference]
         reference, bases = cached.reference, len(cached.reference.genome.bases)
         common = digest(reference.digest, header.seed, header.repeats, FIRST_WITH_RECORDS)
-        try:
-            shape = point.simulator.shape(reference, point.params)
-        except InputError as error:
-            on = f"on {cached.name}: " if len(references) > 1 else ""
-            raise experiment.document.error(point.keys, f"{on}{error}") from None
+        shape = _shape(point, references, experiment)
         for setting in settings[point.dataset]:
             key = hashlib.sha256(f"{common}{point.key}{setting.key}".encode()).hexdigest()[:24]
             # Settings can take turns under the clock only if they share their chunks.

@@ -19,6 +19,8 @@ from harness.experiment.schema import Header
 from harness.experiment.validation import shown, validate
 from simulators.genomes import SyntheticGenome, synthesize
 
+_LARGE_BYTES = 50_000_000
+
 
 class Synthetic(Parameters):
     """A genome that is made from a seed."""
@@ -35,6 +37,13 @@ class Recipe(NamedTuple):
     name: str
     keys: Keys
     """Where the file has it."""
+
+    def is_large(self, folder: Path) -> bool:
+        """Whether opening it may take more than a moment."""
+        if isinstance(self.source, Synthetic):
+            return self.source.synthetic.length > _LARGE_BYTES
+        path = folder / Path(self.source).expanduser()
+        return path.is_file() and path.stat().st_size > _LARGE_BYTES
 
     def open(self, document: Document, folder: Path) -> "CachedReference":
         """Parse or make the reference, unless the cache has it."""

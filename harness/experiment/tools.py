@@ -4,7 +4,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from alignbench_core.runtime.errors import InputError, unknown
+from alignbench_core.runtime.errors import InputError
 from aligners.external.definition import ToolDefinition, define, definitions
 from aligners.external.tool import Tool
 from harness.experiment.document import Document, Keys
@@ -15,8 +15,6 @@ from harness.experiment.validation import explain
 def tool_of(name: str, header: Header, document: Document, keys: Keys, folder: Path) -> Tool:
     """The tool of this name, checked to be installed."""
     known = definitions() | {own: _defined(own, header, document, folder) for own in header.tools}
-    if name not in known:
-        raise document.error(keys, unknown("tool", name, known))
     tool = Tool(name, known[name], folder)
     try:
         tool.check()

@@ -1,13 +1,16 @@
 """Checking values against a parameter model, with errors that say where and why."""
 
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from alignbench_core.runtime.errors import InputError, unknown
+from alignbench_core.runtime.errors import InputError, InputErrors
+from alignbench_core.runtime.parameters import Parameters
 from harness.experiment.document import Document, Keys, parse_assignment
+from harness.experiment.hints import key_meant, unknown_key
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -37,25 +40,43 @@ def explain(
     keys: Keys,
     other_keys: Sequence[str],
 ) -> InputError:
-    """The first thing wrong with `values`, as one message."""
-    # A mistyped key is the likely cause of a missing one, so it is told first.
-    problems = sorted(invalid.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-    first = problems[0]
-    way = _way(values, first["loc"])
-    if first["type"] == "extra_forbidden":
-        valid = [*_model_at(model, way[:-1]).model_fields, *(other_keys if len(way) == 1 else ())]
-        return document.error((*keys, *way), unknown("key", str(way[-1]), valid))
-    if first["type"] == "missing":
-        return document.error((*keys, *way), f"'{first['loc'][-1]}' is missing")
-    causes = [_cause(problem) for problem in problems if _way(values, problem["loc"]) == way]
-    message = ", or ".join(dict.fromkeys(causes))
-    if way:
-        message = f"{'.'.join(map(str, way))} is {shown(first['input'])[:60]}: {message}"
-    return document.error((*keys, *way), message)
+    """Everything that is wrong with `values`, as a message for each place."""
+    problems = invalid.errors()
+    errors, meant = [], set()
+    # A mistyped key is the likely cause of a missing one, so it is told in its place.
+    for problem in sorted(problems, key=lambda problem: problem["type"] != "extra_forbidden"):
+        way = _way(values, problem["loc"])
+        if problem["type"] == "extra_forbidden":
+            valid = [*keys_of(_model_at(model, way[:-1])), *(other_keys if len(way) == 1 else ())]
+            meant.add(key_meant(str(way[-1]), valid))
+            message = unknown_key(str(way[-1]), valid)
+        elif problem["type"] == "missing":
+            if problem["loc"][-1] in meant:
+                continue
+            message = f"'{problem['loc'][-1]}' is missing"
+        else:
+            here = (one for one in problems if _way(values, one["loc"]) == way)
+            causes = [_cause(one) for one in here if one["type"] != "missing"]
+            message = ", or ".join(dict.fromkeys(causes))
+            if way:
+                message = f"{'.'.join(map(str, way))} is {shown(problem['input'])[:60]}: {message}"
+        errors.append(str(document.error((*keys, *way), message)))
+    return InputErrors(*dict.fromkeys(errors))
+
+
+def keys_of(model: type[BaseModel]) -> Iterator[str]:
+    """A model's fields, and under dotted names those of the models within."""
+    for name, field in model.model_fields.items():
+        yield name
+        for inner in nested_models(field.annotation):
+            yield from (f"{name}.{key}" for key in inner.model_fields)
 
 
 def from_command_line(model: type[Model], assignments: Sequence[str]) -> Model:
-    """A model from `-p KEY=VALUE` flags. A dotted key reaches into a nested model."""
+    """A model from `-p KEY=VALUE` flags. A dotted key reaches into a nested model.
+
+    A flag that can have no effect is told of on standard error.
+    """
     document = Document("-p", {})
     for assignment in assignments:
         key, value = parse_assignment(assignment, "-p")
@@ -63,13 +84,19 @@ def from_command_line(model: type[Model], assignments: Sequence[str]) -> Model:
         if keys in document.places:
             raise InputError(f"-p {assignment}: '{key}' is given twice")
         document.put(keys, value, f"-p {assignment}")
-    return validate(model, document.data, document)
+    params = validate(model, document.data, document)
+    for key, reason in (params.all_idle() if isinstance(params, Parameters) else {}).items():
+        if (keys := tuple(key.split("."))) in document.places:
+            print(f"{document.place(keys)}: it has no effect: {reason}", file=sys.stderr)
+    return params
 
 
 def shown(value: Any) -> str:
     """A value as it would be typed."""
     if value is None or isinstance(value, bool):
         return {None: "null", True: "true", False: "false"}[value]
+    if isinstance(value, tuple):  # the words after a tool's option
+        return " ".join(value)
     return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 

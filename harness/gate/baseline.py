@@ -99,8 +99,12 @@ def changed_condition(saved: dict[str, Any], now: dict[str, Any]) -> str | None:
     return None
 
 
-def scored_cells(plan: Plan, results: pa.Table, folder: Path) -> list[Scored]:
-    """The outcomes of a sweep that has just run."""
+def scored_cells(plan: Plan, results: pa.Table, folder: Path, every_name: bool) -> list[Scored]:
+    """The outcomes of a sweep that has just run.
+
+    A cell is named as the file asks for it, even if its simulator gives another value. With
+    `every_name`, one that stands for several such values comes once for each.
+    """
     datasets = json.loads(results.schema.metadata[METADATA_KEY])["datasets"]
     for dataset in datasets:
         if not dataset["has_truth"]:
@@ -111,7 +115,7 @@ def scored_cells(plan: Plan, results: pa.Table, folder: Path) -> list[Scored]:
     rows = results.select(["status", "reason"]).to_pylist()
     return [
         Scored(
-            f"{cell.point.dataset} {describe(dict(sorted(cell.point.given.items())))}".strip(),
+            f"{cell.point.dataset} {describe(dict(sorted(asked.items())))}".strip(),
             cell.setting.lasting_name,
             codes,
             row["status"],
@@ -119,6 +123,7 @@ def scored_cells(plan: Plan, results: pa.Table, folder: Path) -> list[Scored]:
             paired[cell.point.dataset],
         )
         for cell, row, codes in zip(plan.cells, rows, outcomes, strict=True)
+        for asked in (cell.point.asked or [cell.point.given])[: None if every_name else 1]
     ]
 
 

@@ -37,7 +37,7 @@ def check_plan(
     with ExitStack() as stack:
         folder = output or Path(stack.enter_context(tempfile.TemporaryDirectory()))
         stack.enter_context(claim(folder))
-        current = scored_cells(plan, run_plan(plan, folder, options), folder)
+        current = scored_cells(plan, run_plan(plan, folder, options), folder, every_name=True)
     if not update:
         return judge(experiment.name, saved, current, experiment.header.check)
 

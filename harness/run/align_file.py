@@ -13,6 +13,7 @@ from alignbench_core.formats.read_files import check_lengths
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.machine import own_version
 from alignbench_core.runtime.threads import in_order
+from alignbench_core.sequences.alignments import check_alignments
 from alignbench_core.sequences.reference import Reference
 from aligners.base import Aligner
 from harness.run.resources import build_index
@@ -32,7 +33,8 @@ def align_stream(
     threads: int,
 ) -> None:
     """Align batches of reads and write them in their order, in memory that does not grow."""
-    first = next(reads)  # so that a bad file is told of before an index is built
+    if (first := next(reads, None)) is None:  # now, so that it is told before an index is built
+        raise InputError(f"{source}: no read has its mate in this file")
     check_lengths(source, first.reads, reference)
     description = f"{aligner.label()} {params.model_dump_json()}"
     writer = AlignmentWriter(
@@ -44,7 +46,12 @@ def align_stream(
         if refusal := aligner.refusal(params, records.reads.longest, len(reference.genome.bases)):
             name = records.names.at(int(records.reads.lengths.argmax()))
             raise InputError(f"{source}, read '{name}': {refusal}")
-        return writer.render(records, aligner.run(index, records.reads, params, paired))
+        found = aligner.run(index, records.reads, params, paired)
+        try:
+            check_alignments(reference.genome, records.reads, found)
+        except ValueError as error:
+            raise InputError(f"{aligner.label()}: {error}") from None
+        return writer.render(records, found)
 
     batches = (part for records in chain([first], reads) for part in _smaller(records))
     with writer:

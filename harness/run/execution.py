@@ -1,10 +1,9 @@
 """Computing the pieces of a plan that the store lacks."""
 
 import uuid
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import groupby
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from alignbench_core.runtime import machine
@@ -66,7 +65,7 @@ class Execution:
         self._job = Job(run or new_run(), header.seed, header.repeats, plan.measure_key)
         self._store, self._progress = store, progress
         self._references = {cached.folder: cached.reference for cached in plan.references}
-        self._startups: dict[tuple[Path, str], Cost] = {}
+        self._paired, self._startups = plan.paired, dict[Hashable, Cost]()
         self.missing = missing_work(plan, store)
         self.failures: dict[str, Failure] = {}
 
@@ -106,7 +105,7 @@ class Execution:
         return StoredWork(work, self._store.recorded(work.piece), self._store.facts(work.piece))
 
     def _with_startup(self, work: Work) -> Work:
-        return work._replace(startup=self._startups.get(_on_reference(work)))
+        return work._replace(startup=self._startups.get(self._start_of(work)))
 
     def _keep(self, first: Piece, outcome: worker.Outcome | WorkerDied) -> None:
         if isinstance(outcome, WorkerDied):
@@ -118,11 +117,18 @@ class Execution:
             self._store.measured.add(part)
         self.failures |= outcome.failures
 
+    def _start_of(self, work: Work) -> Hashable:
+        """Equal for pieces that start alike. A tool starts otherwise for other reads."""
+        reads = (
+            (work.point.dataset, self._paired[work.point]) if work.setting.aligner.external else ()
+        )
+        return work.reference, work.setting.key, reads
+
     def _firsts(self) -> list[Work]:
-        """The first piece to align of each setting on each reference."""
-        firsts: dict[tuple[Path, str], Work] = {}
+        """The first piece to align of each kind of start."""
+        firsts: dict[Hashable, Work] = {}
         for work in self.missing.to_align:
-            firsts.setdefault(_on_reference(work), work)
+            firsts.setdefault(self._start_of(work), work)
         return list(firsts.values())
 
     def _index_of(self, work: Work) -> tuple[IndexSpec[Any], Reference]:
@@ -152,19 +158,19 @@ class Execution:
         for work in self._firsts():
             (spec, reference), aligner = self._index_of(work), work.setting.aligner
             needed[
-                _on_reference(work) if aligner.external else (aligner.name, spec.folder(reference))
+                self._start_of(work) if aligner.external else (aligner.name, spec.folder(reference))
             ] = work
-        failed: dict[tuple[Path, str], Failure] = {}
+        failed: dict[Hashable, Failure] = {}
         with self._progress.bar("Indexing and compiling", len(needed)) as advance:
             prepare = partial(worker.prepare, self._job)
             for work, result in pool.run(prepare, needed.values(), at_once):
                 if isinstance(result, Cost):
-                    self._startups[_on_reference(work)] = result
+                    self._startups[self._start_of(work)] = result
                 elif result and work.setting.aligner.external:
-                    failed[_on_reference(work)] = result if isinstance(result, Failure) else _DIED
+                    failed[self._start_of(work)] = result if isinstance(result, Failure) else _DIED
                 advance(1)
-        for work in [work for work in self.missing.to_align if _on_reference(work) in failed]:
-            self.failures[work.piece.key] = failed[_on_reference(work)]
+        for work in [work for work in self.missing.to_align if self._start_of(work) in failed]:
+            self.failures[work.piece.key] = failed[self._start_of(work)]
             del self.missing.to_align[work]
 
     def _tasks(self, sizes: Mapping[Work, int], workers: int) -> Iterator[list[Work]]:
@@ -194,7 +200,3 @@ class Execution:
 def new_run() -> str:
     """A name for a sweep that no other has."""
     return uuid.uuid4().hex[:12]
-
-
-def _on_reference(work: Work) -> tuple[Path, str]:
-    return work.reference, work.setting.key

@@ -1,5 +1,6 @@
 """A whole sweep: compute what the folder lacks, score it, and report."""
 
+import json
 import os
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -8,9 +9,16 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from alignbench_core.measures.schema import FIRST_WITH_RECORDS, FORMAT_VERSION, RESULTS, RUN
+from alignbench_core.measures.schema import (
+    FIRST_WITH_RECORDS,
+    FORMAT_VERSION,
+    METADATA_KEY,
+    RESULTS,
+    RUN,
+)
 from alignbench_core.runtime import machine
 from harness.experiment.plan import Plan
+from harness.experiment.remarks import for_terminal, remarks_on
 from harness.run.execution import Execution
 from harness.run.pools import open_pool
 from harness.run.progress import Progress
@@ -32,8 +40,9 @@ class Options(NamedTuple):
 
 def run_plan(plan: Plan, folder: Path, options: Options) -> pa.Table:
     """Run or resume a plan in a folder that the caller has claimed. Returns `results.parquet`."""
-    progress, outline, store = options.progress, outline_of(plan), Store(folder, plan.measure_key)
-    for remark in plan.remarks:
+    progress, remarks = options.progress, remarks_on(plan)
+    outline, store = outline_of(plan, remarks), Store(folder, plan.measure_key)
+    for remark in for_terminal(plan, remarks):
         progress.say(remark)
     if read_run(folder).get("format_version", FORMAT_VERSION) < FIRST_WITH_RECORDS:
         progress.say(
@@ -56,7 +65,11 @@ def run_plan(plan: Plan, folder: Path, options: Options) -> pa.Table:
             on_disk = Store(folder, plan.measure_key)
             _finish(plan, folder, outline, on_disk, execution)
         raise
-    return _finish(plan, folder, outline, store, execution)
+    results = _finish(plan, folder, outline, store, execution)
+    for dataset in json.loads(results.schema.metadata[METADATA_KEY])["datasets"]:
+        for remark in dataset["remarks"]:
+            progress.say(f"{dataset['name']}: {remark}")
+    return results
 
 
 def build_report(folder: Path, beside: Path | None = None) -> Path:

@@ -14,6 +14,7 @@ from alignbench_core.measures.measurements import measure_batch
 from alignbench_core.runtime import machine
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.processes import ProgramFailure
+from alignbench_core.sequences.alignments import check_alignments
 from aligners.base import Cost
 from harness.experiment.entries import Point, Setting
 from harness.experiment.plan import Piece
@@ -148,6 +149,8 @@ def _measured(job: Job, stored: StoredWork) -> Entry:
     context, piece = context_of(job, stored.work.reference), stored.piece
     source = context.source(stored.work.point)
     reads, truth = context.batch(source, piece.first, piece.reads)
+    if truth is not None and not stored.work.point.simulator.exact_truth:
+        check_alignments(context.reference.genome, reads, truth)
     batch = Aligned(context.reference.genome, reads, truth, stored.recorded.alignments)
     names = source.names(piece.first, piece.reads) if source.has_names else None
     table = measurements.to_table(measure_batch(batch, piece.first), names)
@@ -184,6 +187,7 @@ def _facts(
         run=job.run,
         checksum=alignments.checksum(batch.reads),
         header=list(recorded.header),
+        oddities=dict(recorded.oddities),
         paired=source.paired,
         has_truth=batch.truth is not None,
         remarks=list(source.remarks),

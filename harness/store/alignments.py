@@ -46,7 +46,7 @@ def checksum(reads: ReadBatch) -> int:
 
 def to_table(recorded: Recorded) -> pa.Table:
     """All that `from_table` needs to give the same records and alignments back."""
-    records, found, placing, _ = recorded
+    records, found, placing = recorded[:3]
     own, rows = records.rows, found.rows
 
     def spread(values: Array) -> Array:

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from statistics import median
 from typing import Any
 
 import numpy as np
@@ -13,21 +12,11 @@ from alignbench_core.measures.totals import Result
 from alignbench_core.runtime.jit import Array
 from harness.experiment.validation import shown
 from harness.store.contents import Facts
+from harness.store.costs import COST_COLUMNS, cost_of
 from harness.store.outline import Outline
+from harness.store.remarks import Remarks
 
-SHORTEST_RELIABLE_SECONDS = 0.005
 _SETTING_COLUMNS = ("aligner", "builtin", "method", "setting", "params", "varied")
-_COST_COLUMNS = {
-    **dict.fromkeys(["cpu_seconds", "wall_seconds", "cpu_seconds_per_read"], pa.float64()),
-    **dict.fromkeys(["cpu_seconds_min", "cpu_seconds_max"], pa.float64()),
-    "repeats": pa.int64(),
-    "timing_reliable": pa.bool_(),
-    "startup_seconds": pa.float64(),
-    "peak_bytes": pa.int64(),
-    **dict.fromkeys(["index_seconds", "index_load_seconds"], pa.float64()),
-    "index_bytes": pa.int64(),
-    **dict.fromkeys(["host", "hardware"], pa.string()),
-}
 
 
 def cell_table(
@@ -38,14 +27,15 @@ def cell_table(
 ) -> pa.Table:
     """The table, from each cell's status and reason, and the finished cells' facts and measures."""
     point, setting = np.array([(cell.point, cell.setting) for cell in outline.cells]).T
-    datasets = _datasets(outline, facts)
+    remarks = Remarks(outline, facts, measured)
+    datasets = _datasets(outline, facts, remarks)
     of_point = [datasets[one["dataset"]] for one in outline.points]
     commands = [
         outline.settings[cell.setting]["commands"][of_point[cell.point]["paired"]]
         for cell in outline.cells
     ]
     costs = [
-        _cost(facts[number], cell.reads) if number in facts else {}
+        cost_of(facts[number], cell.reads) if number in facts else {}
         for number, cell in enumerate(outline.cells)
     ]
     digests = [reference["digest"] for reference in references_of(outline.about)]
@@ -56,8 +46,11 @@ def cell_table(
         },
         "status": pa.array([status for status, _ in statuses]),
         "reason": pa.array([reason for _, reason in statuses], pa.string()),
+        "remarks": pa.array(
+            ["\n".join(remarks.by_cell[n]) or None for n in range(len(point))], pa.string()
+        ),
         **_measures(outline, measured),
-        **{c: pa.array([cost.get(c) for cost in costs], kind) for c, kind in _COST_COLUMNS.items()},
+        **{c: pa.array([cost.get(c) for cost in costs], kind) for c, kind in COST_COLUMNS.items()},
         "command": pa.array(commands),
         "cell": np.arange(len(point)),
         "point": point,
@@ -79,22 +72,24 @@ def cell_table(
         axis["column"] = (
             f"dataset.{axis['column']}" if axis["column"] in results else axis["column"]
         )
-    about = json.dumps({**outline.about, "datasets": list(datasets.values())})
+    early = [text for text, _ in outline.remarks]
+    about = json.dumps({**outline.about, "remarks": early, "datasets": list(datasets.values())})
     return pa.table(columns | results, metadata={METADATA_KEY: about})
 
 
-def _datasets(outline: Outline, facts: Mapping[int, Sequence[Facts]]) -> dict[str, dict[str, Any]]:
+def _datasets(
+    outline: Outline, facts: Mapping[int, Sequence[Facts]], remarks: Remarks
+) -> dict[str, dict[str, Any]]:
     """The data sets, with what only their reads could tell."""
     datasets: dict[str, dict[str, Any]] = {
         one["name"]: {**one, "axes": [dict(axis) for axis in one["axes"]]}
-        | {"paired": False, "has_truth": True, "remarks": []}
+        | {"paired": False, "has_truth": True, "remarks": remarks.by_dataset[one["name"]]}
         for one in outline.datasets
     }
     for number, (first, *_) in facts.items():
         dataset = datasets[outline.points[outline.cells[number].point]["dataset"]]
         dataset["paired"] |= first["paired"]
         dataset["has_truth"] &= first["has_truth"]
-        dataset["remarks"] += [one for one in first["remarks"] if one not in dataset["remarks"]]
     return datasets
 
 
@@ -114,30 +109,3 @@ def _column(values: Sequence[Any]) -> pa.Array:
         return pa.array(values)
     except (pa.ArrowException, OverflowError):  # a mix of kinds, such as numbers and words
         return pa.array([None if value is None else shown(value) for value in values])
-
-
-def _cost(pieces: Sequence[Facts], reads: int) -> dict[str, Any]:
-    """Each repeat's time is summed over the pieces, and the median repeat is reported."""
-    cpu, wall = (
-        [sum(repeat) for repeat in zip(*times, strict=True)]
-        for times in ([p["cpu_seconds"] for p in pieces], [p["wall_seconds"] for p in pieces])
-    )
-    first, seconds = pieces[0], median(cpu)
-    # Start-up is measured once and taken off, so a time below it is mostly that estimate's noise.
-    floor = max(SHORTEST_RELIABLE_SECONDS, (first["startup_seconds"] or 0) * len(pieces))
-    times = {
-        "cpu_seconds": seconds,
-        "wall_seconds": median(wall),
-        "cpu_seconds_per_read": seconds / reads,
-        "cpu_seconds_min": min(cpu),
-        "cpu_seconds_max": max(cpu),
-    }
-    return {
-        **first,
-        **{name: value if value > 0 else None for name, value in times.items()},
-        "repeats": len(cpu),
-        "timing_reliable": seconds >= floor,
-        "peak_bytes": max(piece["peak_bytes"] or 0 for piece in pieces) or None,
-        "host": ", ".join(sorted({piece["host"] for piece in pieces})),
-        "hardware": " and ".join(sorted({piece["hardware"] for piece in pieces})),
-    }

@@ -26,6 +26,8 @@ class Facts(TypedDict):
     checksum: int
     """Of the reads."""
     header: list[str]
+    oddities: dict[str, int]
+    """Those of the aligner's output."""
     paired: bool
     has_truth: bool
     remarks: list[str]

@@ -17,7 +17,7 @@ from alignbench_core.formats.sam.records import PAIRED_FLAG
 from alignbench_core.formats.sam.writer import SamWriter
 from alignbench_core.formats.text import numbered_names
 from alignbench_core.measures.schema import references_of
-from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.errors import InputError, Problems
 from alignbench_core.runtime.jit import Ints
 from alignbench_core.runtime.machine import own_version
 from alignbench_core.sequences.reads import Names, ReadBatch
@@ -92,7 +92,8 @@ def _made_again(sweep: FinishedSweep, cell: int) -> Reads:
 
     try:
         _, document, header = experiment = sweep.experiment
-        points = points_of(header, document, experiment.folder)
+        with Problems() as problems:
+            points = points_of(header, document, experiment.folder, problems)
         if (point := next(islice(points, sweep.rows[cell]["point"], None), None)) is None:
             raise InputError("the experiment in run.json lacks it")
         digest = sweep.reference_digest(cell) or ""

@@ -14,6 +14,7 @@ from harness.experiment.axes import flatten, varying
 from harness.experiment.entries import Point, Setting
 from harness.experiment.plan import Piece, Plan, split
 from harness.experiment.references import CachedReference, Synthetic
+from harness.experiment.remarks import Remark, idle_parameters
 from harness.experiment.validation import nested_models
 from harness.store.folder import write_json
 
@@ -44,6 +45,8 @@ class Outline(NamedTuple):
     cells: list[CellOutline]
     measure_key: str | None = None
     """None in format 1."""
+    remarks: Sequence[tuple[str, Sequence[int]]] = ()
+    """What was said before work began, each with the cells that it affects."""
 
     def reference_of(self, cell: int) -> int:
         """The number of a cell's reference, among `references_of(about)`."""
@@ -66,7 +69,7 @@ class Outline(NamedTuple):
             raise InputError(f"{_path(folder)}: the file is damaged; run the sweep again") from None
 
 
-def outline_of(plan: Plan) -> Outline:
+def outline_of(plan: Plan, remarks: Sequence[Remark] = ()) -> Outline:
     """Describe a plan."""
     header, of_point = plan.experiment.header, {cell.point: cell.reference for cell in plan.cells}
     points = {point: i for i, point in enumerate(of_point)}
@@ -96,6 +99,8 @@ def outline_of(plan: Plan) -> Outline:
                 "given": p.given,
                 "values": values[p],
                 "reference": references[of_point[p]],
+                "nominal": p.simulator.nominal(p.params),
+                "exact_truth": p.simulator.exact_truth,
             }
             for p in points
         ],
@@ -107,6 +112,7 @@ def outline_of(plan: Plan) -> Outline:
             for c in plan.cells
         ],
         plan.measure_key,
+        [(remark.text, list(remark.cells)) for remark in remarks],
     )
 
 
@@ -128,11 +134,13 @@ def _values(owner: Point | Setting) -> dict[str, Any]:
 def _dataset(points: Sequence[Point], values: Sequence[dict[str, Any]]) -> dict[str, Any]:
     axes, first = varying([point.given for point in points]), points[0]
     own = first.simulator.parameters.model_fields
-    fixed = values[0].keys() - varying(values)
+    fixed, idle = values[0].keys() - varying(values), idle_parameters(points)
+    titles = {key: _title(type(first.params), key) + " (no effect)" * (key in idle) for key in axes}
     return {
         "name": first.dataset,
         "simulator": first.simulator.name,
-        "axes": [{"column": key, "label": _title(type(first.params), key)} for key in axes],
+        "axes": [{"column": key, "label": title} for key, title in titles.items()],
+        "idle": list(idle),
         "parameters": {
             key: value
             for key, value in values[0].items()

@@ -60,6 +60,7 @@ def _has(outline: Outline, number: int, facts: Facts) -> Need:
     setting = outline.settings[outline.cells[number].setting]
     known = {
         Need.TRUTH: facts["has_truth"],
+        Need.OUTSIDE_TRUTH: not outline.points[outline.cells[number].point].get("exact_truth"),
         Need.PAIRS: facts["paired"],
         Need.SEEDS: setting["seeds"],
         Need.STEPS: setting["builtin"],

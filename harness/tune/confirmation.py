@@ -47,8 +47,8 @@ def confirm(
     }
     plan = make_plan(experiment._replace(header=header.model_copy(update=changes)))
     results = run_plan(plan, folder, options)
-    rows, cells = results.to_pylist(), scored_cells(plan, results, folder)
-    ours, theirs = pooled(rows[0::2]), pooled(rows[1::2])  # the two settings alternate
+    rows, cells = results.to_pylist(), scored_cells(plan, results, folder, every_name=False)
+    ours, theirs = (pooled(rows[i::2], plan.cells[i::2]) for i in (0, 1))  # the settings alternate
     comparison = None
     if not (ours.failure or theirs.failure):
         paired = any(cell.paired for cell in cells)

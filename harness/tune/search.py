@@ -41,11 +41,17 @@ class Trial:
         return "complete" if len(self.measures) == len(RUNGS) else "dropped"
 
 
-def merit(goal: Goal, measure: Measure, correction: float = 0.0) -> float:
-    """Higher is better. A setting that misses the limit is negative by how far it misses."""
-    hit_rate, time = (measure.hit_rate or 0) + correction, measure.us_per_read or 0
+def merit(goal: Goal, measure: Measure, correction: float = 0.0, final: bool = True) -> float:
+    """Higher is better. A setting that misses the limit is negative by how far it misses.
+
+    A time too short to measure counts as the most that it can be. Only a trial that is to get more
+    reads, and so is not `final`, is not held to the limit by it.
+    """
+    hit_rate, time = (measure.hit_rate or 0) + correction, measure.us_at_most
     if goal.min_hit_rate is not None:
         return hit_rate - goal.min_hit_rate if hit_rate < goal.min_hit_rate else 1 / (1 + time)
+    if not final:
+        time = measure.us_per_read or 0
     if goal.max_us_per_read is not None and time > goal.max_us_per_read:
         return goal.max_us_per_read / time - 1
     return max(0.0, hit_rate)
@@ -94,7 +100,7 @@ class Search:
         """Of the trials that saw all reads, the one of most merit; then the fastest."""
         return max(
             (trial for trial in self.trials.values() if trial.status == "complete"),
-            key=lambda t: (merit(self.goal, t.measures[-1]), -(t.measures[-1].us_per_read or 0)),
+            key=lambda t: (merit(self.goal, t.measures[-1]), -t.measures[-1].us_at_most),
             default=None,
         )
 
@@ -106,7 +112,8 @@ class Search:
         for own, trial in alive:
             if trial.status == "failed":
                 self._study.tell(own, state=self._states.PRUNED)  # so that TPE shuns its like
-        merits = [merit(self.goal, trial.measures[-1], correction) for _, trial in measured]
+        final = rung == len(RUNGS) - 1
+        merits = [merit(self.goal, trial.measures[-1], correction, final) for _, trial in measured]
         survivors = []
         # The best go first, so that a poor trial never goes on for want of rivals.
         for value, (own, trial) in sorted(zip(merits, measured), key=lambda pair: -pair[0]):

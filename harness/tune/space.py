@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from copy import deepcopy
+from itertools import islice, product
 from typing import Any, NamedTuple
 
 from alignbench_core.runtime.errors import InputError
@@ -13,6 +15,7 @@ from harness.experiment.source import Experiment
 Position = tuple[int, ...]
 """A setting, as the number of its value on each axis."""
 _ENTRY = ("aligners", 0)
+_MOST_CORNERS = 1024
 
 
 class Axis(NamedTuple):
@@ -37,7 +40,7 @@ class Space:
 
     def __init__(self, experiment: Experiment) -> None:
         header, document = experiment.header, experiment.document
-        entries = spelled_out(header.aligners)
+        entries = spelled_out(header.aligners, header.tools)
         if len(entries) != 1:
             raise document.error(("aligners",), f"tune takes one aligner entry, not {len(entries)}")
         self._experiment = experiment
@@ -65,6 +68,15 @@ class Space:
     def setting(self, position: Position) -> Setting:
         """Raises InputError if the values, each valid alone, do not go together."""
         return self._setting(self._parameters(dict(enumerate(position))))
+
+    def corners(self) -> list[Setting]:
+        """The valid ones of the settings that have each axis at one of its two ends."""
+        ends = [sorted({0, len(axis.values) - 1}) for axis in self.axes]
+        found = []
+        for position in islice(product(*ends), _MOST_CORNERS):
+            with suppress(InputError):
+                found.append(self.setting(position))
+        return found
 
     def entry(self, position: Position | None) -> dict[str, Any]:
         """A setting, or with None the defaults, as an experiment file would give it."""

@@ -66,5 +66,9 @@ def _confirmation(fresh: Confirmation) -> Iterator[str]:
 def _measured(measure: Measure) -> str:
     if measure.failure:
         return measure.failure
-    rough = "" if measure.timing_reliable else " (too short to time well: use more reads)"
-    return f"{measure.hit_rate:.2%} correct, {measure.us_per_read:,.1f} µs a read{rough}"
+    if measure.timing_reliable:
+        return f"{measure.hit_rate:.2%} correct, {measure.us_per_read:,.1f} µs a read"
+    return (
+        f"{measure.hit_rate:.2%} correct, up to about {measure.us_at_most:,.1f} µs a read "
+        "(too short to time well: use more reads)"
+    )

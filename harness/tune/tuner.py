@@ -9,7 +9,9 @@ from typing import Any
 import pandas as pd
 
 from alignbench_core.measures.measurements import measure_key
+from alignbench_core.runtime.errors import Problems
 from alignbench_core.runtime.files import atomic_path
+from harness.experiment.remarks import for_terminal, remarks_on
 from harness.experiment.schema import Goal
 from harness.experiment.source import Experiment
 from harness.experiment.validation import shown
@@ -49,7 +51,13 @@ def default_output(experiment: Experiment) -> Path:
 def tune(experiment: Experiment, folder: Path, options: Options, report: bool) -> Tuning:
     """Search, confirm, and leave the confirmation in `folder` as an ordinary result."""
     goal, progress = experiment.header.tune or Goal(), options.progress
-    space, bench = Space(experiment), Bench(experiment)
+    with Problems() as problems:
+        with problems.noted():
+            space = Space(experiment)
+        bench = Bench(experiment)
+    plan = bench.plan(space.corners() or [space.defaults])
+    for remark in for_terminal(plan, remarks_on(plan)):
+        progress.say(remark)
     search = Search(space, goal, experiment.header.seed)
     with claim(folder):
         progress.say(f"{experiment.name}: {search.budget:,} trials of {space.size:,} settings")

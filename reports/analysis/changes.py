@@ -41,18 +41,18 @@ class Side(NamedTuple):
 class Change(NamedTuple):
     """One setting on one data set, over the cells that both folders finished."""
 
-    here: Side
-    there: Side
-    rates: tuple[float, float]  # of hits, or of mapping for reads without truth
+    new: Side
+    old: Side
+    rates: tuple[float, float]  # new, then old: of hits, or of mapping for reads without truth
     comparison: Comparison | None
-    gained: int  # reads that are correct here and not there
+    gained: int  # reads that are correct in the new folder alone
     lost: int
 
 
-def match(here: Results, there: Results) -> list[tuple[Side, Side]]:
-    others = {dataset.name: dataset for dataset in there.datasets}
+def match(new: Results, old: Results) -> list[tuple[Side, Side]]:
+    others = {dataset.name: dataset for dataset in old.datasets}
     matches = []
-    for first in here.datasets:
+    for first in new.datasets:
         second = others.get(first.name)
         if second is None or (first.has_truth, first.paired) != (second.has_truth, second.paired):
             continue
@@ -116,11 +116,11 @@ def _outcomes(results: Results) -> dict[tuple[str, int, int], np.ndarray]:
     return cells
 
 
-def changes(here: Results, there: Results) -> list[Change]:
+def changes(new: Results, old: Results) -> list[Change]:
     """Compare reads of equal number, which is a valid pairing even if the seeds differ."""
-    matches = match(here, there)
+    matches = match(new, old)
     comparisons = sum(ours.dataset.has_truth for ours, _ in matches)
-    outcomes = _outcomes(here), _outcomes(there)
+    outcomes = _outcomes(new), _outcomes(old)
     found = []
     for ours, theirs in matches:
         if not ours.dataset.has_truth:

@@ -50,10 +50,5 @@ def calibration(counts: np.ndarray) -> Calibration:
     )
 
 
-def plotted_rate(errors: np.ndarray, mapped: np.ndarray) -> np.ndarray:
-    """Error rates for a log scale: where no error was seen, the rate that one would have given."""
-    return np.maximum(errors, 1) / mapped
-
-
 def phred(rate: np.ndarray) -> np.ndarray:
     return -10 * np.log10(rate)

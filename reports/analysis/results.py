@@ -102,6 +102,7 @@ class Dataset:
         self.has_truth = bool(description["has_truth"])
         self.parameters = dict(description.get("parameters") or {})
         self.remarks = list(description.get("remarks") or [])
+        self.idle = set(description.get("idle") or [])
         self.cells = cells.reset_index(drop=True)
         self.point_of_cell, points = pd.factorize(self.cells["point"], sort=True)
         self.setting_of_cell, settings = pd.factorize(self.cells["setting"])
@@ -224,6 +225,7 @@ class Results:
         self.versions = dict(run["versions"])
         self.genomes = genomes_of(references_of(run))
         self.remark = remark_on_missing(table.column_names, run["format_version"])
+        self.early_remarks = list(run.get("remarks") or [])
         plain = [
             field.with_type(field.type.value_type) if pa.types.is_dictionary(field.type) else field
             for field in table.schema
@@ -237,13 +239,19 @@ class Results:
         ]
 
     @property
+    def remarks(self) -> list[str]:
+        """Those on the experiment, on each data set, and on the measures that are missing."""
+        later = [f"{one.name}: {remark}" for one in self.datasets for remark in one.remarks]
+        return [*self.early_remarks, *later, *filter(None, [self.remark])]
+
+    @property
     def pending(self) -> int:
         return int((self.cells["status"] == "pending").sum())
 
 
-def remark_on(folder: Path) -> str | None:
-    """Which measures a folder's results cannot give, if any."""
-    return Results(folder).remark
+def remarks_in(folder: Path) -> list[str]:
+    """All that a folder's results have to say besides their numbers."""
+    return Results(folder).remarks
 
 
 def read_files(folder: Path) -> list[Path]:

@@ -1,4 +1,4 @@
-"""The page that sets two result folders side by side."""
+"""The page that sets two result folders side by side. A change is new minus old."""
 
 import numpy as np
 
@@ -36,55 +36,55 @@ from reports.text import (
 )
 
 
-def comparison_page(here: Results, there: Results) -> bytes:
-    names = _names(here, there)
-    found = changes(here, there)
+def comparison_page(old: Results, new: Results) -> bytes:
+    names = _names(old, new)
+    found = changes(new, old)
     sections = [
-        Section("What differs", _summary(here, there, found, names)),
+        Section("What differs", _summary(old, new, found, names)),
         Section(
             "Setting by setting",
             _by_setting(found, names),
-            f"Each setting over the cells that both runs finished. Changes are {names[0]} minus "
-            f"{names[1]}, and their intervals and p-values allow for every row on this page.",
+            f"Each setting over the cells that both runs finished. Changes are {names[1]} minus "
+            f"{names[0]}, and their intervals and p-values allow for every row on this page.",
         ),
-        Section("Each run's answer", _answers(here, there, names)),
-        Section("The two runs", [_facts(here, there, names)]),
+        Section("Each run's answer", _answers(old, new, names)),
+        Section("The two runs", [_facts(old, new, names)]),
     ]
-    title = f"{names[0]} beside {names[1]}"
+    title = f"From {names[0]} to {names[1]}"
     subtitle = "Two result folders, compared read by read."
-    return blocks.render(title, subtitle, sections, _warnings(here, there, names))
+    return blocks.render(title, subtitle, sections, _warnings(old, new, names))
 
 
-def _names(here: Results, there: Results) -> tuple[str, str]:
+def _names(old: Results, new: Results) -> tuple[str, str]:
     """The folders' names, with as many parents as it takes to tell them apart."""
-    first, second = here.folder.resolve().parts, there.folder.resolve().parts
+    first, second = new.folder.resolve().parts, old.folder.resolve().parts
     for depth in range(1, max(len(first), len(second))):
         if first[-depth:] != second[-depth:]:
             return "/".join(first[-depth:]), "/".join(second[-depth:])
     return first[-1], f"{second[-1]} (again)"
 
 
-def _warnings(here: Results, there: Results, names: tuple[str, str]) -> list[str]:
+def _warnings(old: Results, new: Results, names: tuple[str, str]) -> list[str]:
     found = [
         f"{name} is partial: {counted(results.pending, 'cell')} did not run."
-        for name, results in zip(names, (here, there))
+        for name, results in zip(names, (old, new))
         if results.pending
     ]
-    if len(models := sorted({*processors(here.cells), *processors(there.cells)})) > 1:
+    if len(models := sorted({*processors(new.cells), *processors(old.cells)})) > 1:
         found.append(record.hardware_warning(models))
-    if record.scoring_rule(here) != record.scoring_rule(there):
+    if record.scoring_rule(new) != record.scoring_rule(old):
         found.append("The runs were scored by different rules, so their hit rates are not alike.")
-    found += [f"{name}: {one.remark}" for name, one in zip(names, (here, there)) if one.remark]
-    if any(ours.references != theirs.references for ours, theirs in match(here, there)):
+    found += [f"{name}: {text}" for name, one in zip(names, (old, new)) for text in one.remarks]
+    if any(ours.references != theirs.references for ours, theirs in match(new, old)):
         found.append("The runs used different references.")
-    if here.seed != there.seed:
+    if new.seed != old.seed:
         found.append(
             "The runs have different seeds, so their simulated reads differ. The tests still hold, "
             "but see less, and the counts of reads gained and lost are mostly chance."
         )
-    others = {dataset.name: dataset for dataset in there.datasets}
-    for dataset in here.datasets:
-        if dataset.name in others and (differing := _differing(dataset, others[dataset.name])):
+    others = {dataset.name: dataset for dataset in old.datasets}
+    for dataset in new.datasets:
+        if dataset.name in others and (differing := _differing(others[dataset.name], dataset)):
             found.append(
                 f"Data set {dataset.name} was made with different parameters: {listed(differing)}."
             )
@@ -95,14 +95,14 @@ def _differing(first: Dataset, second: Dataset) -> list[str]:
     axes = {axis.column for axis in first.axes + second.axes}
     ours, theirs = ({"simulator": one.simulator, **one.parameters} for one in (first, second))
     return [
-        f"{name} ({value_text(ours.get(name))} against {value_text(theirs.get(name))})"
+        f"{name} (from {value_text(ours.get(name))} to {value_text(theirs.get(name))})"
         for name in ours | theirs
         if name not in axes and ours.get(name) != theirs.get(name)
     ]
 
 
 def _summary(
-    here: Results, there: Results, found: list[Change], names: tuple[str, str]
+    old: Results, new: Results, found: list[Change], names: tuple[str, str]
 ) -> list[Block]:
     if not found:
         text = (
@@ -114,13 +114,13 @@ def _summary(
     tested = [(change, change.comparison) for change in found if change.comparison]
     for word, sign in (("more", 1), ("less", -1)):
         moved = [
-            f"{change.here.label} on {change.here.dataset.name} ({points(test.difference)} points)"
+            f"{change.new.label} on {change.new.dataset.name} ({points(test.difference)} points)"
             for change, test in tested
             if test.significant and sign * test.difference > 0
         ]
         if moved:
             template = "<strong>{}</strong> is significantly {} accurate than {} for {}."
-            blocks.append(Text(sentence(template, names[0], word, names[1], listed(moved)), "lead"))
+            blocks.append(Text(sentence(template, names[1], word, names[0], listed(moved)), "lead"))
     if tested and not blocks:
         same = not any(change.gained or change.lost for change in found)
         text = (
@@ -129,27 +129,27 @@ def _summary(
             else "No hit rate differs significantly."
         )
         blocks.append(Text(text, "lead"))
-    shared = sum(len(change.here.points) for change in found)
+    shared = sum(len(change.new.points) for change in found)
     text = f"{counted(shared, 'cell')} finished in both runs."
-    for name, results in zip(names, (here, there)):
+    for name, results in zip(names, (old, new)):
         if alone := int((results.cells["status"] == "ok").sum()) - shared:
             text += f" {alone:,} more finished only in {name}."
     return [*blocks, Text(text)]
 
 
 def _label(change: Change) -> str:
-    first, second = change.here.label, change.there.label
-    return first if first == second else f"{first} against {second}"
+    first, second = change.old.label, change.new.label
+    return first if first == second else f"{first} → {second}"
 
 
 def _by_setting(found: list[Change], names: tuple[str, str]) -> list[Block]:
     blocks: list[Block] = []
-    for dataset in dict.fromkeys(change.here.dataset for change in found):
-        own = [change for change in found if change.here.dataset is dataset]
+    for dataset in dict.fromkeys(change.new.dataset for change in found):
+        own = [change for change in found if change.new.dataset is dataset]
         rate = pooling.headline(dataset).label
         headers = ["Setting", *(f"{rate}, {name}" for name in names), "Change (points)"]
         headers += ["Verdict", "Reads gained", "Reads lost"] * dataset.has_truth
-        headers += [*(f"Time per read, {name}" for name in names), "Ratio of times", "Cells"]
+        headers += [*(f"Time per read, {name}" for name in names), "New time over old", "Cells"]
         blocks += [Heading(dataset.name), Table(headers, [_row(change) for change in own])]
         blocks += [chart([_intervals(own)])] if dataset.has_truth else []
     return blocks
@@ -158,17 +158,17 @@ def _by_setting(found: list[Change], names: tuple[str, str]) -> list[Block]:
 def _row(change: Change) -> list[str | Value]:
     difference, test = change.rates[0] - change.rates[1], change.comparison
     span = f"{points(test.low)} to {points(test.high)}" if test else ""
-    row: list[str | Value] = [_label(change), *(Value(percent(r), r) for r in change.rates)]
+    row: list[str | Value] = [_label(change), *(Value(percent(r), r) for r in change.rates[::-1])]
     row.append(Value(points(difference), difference, span))
     if test:
         verdict = ("better" if difference > 0 else "worse") if test.significant else "tied"
         row += [Value(verdict, test.p_value, p_text(test.p_value))]
         row += [count(change.gained), count(change.lost)]
-    sides = change.here, change.there
+    sides = change.old, change.new
     times = [side.mean(TIME.name) for side in sides]
     row += [Value(duration(t), t, ROUGH * side.rough_time) for t, side in zip(times, sides)]
-    ratio = times[0] / times[1] if times[1] > 0 else np.nan
-    return [*row, Value(ratio_text(ratio), ratio), count(len(change.here.points))]
+    ratio = times[1] / times[0] if times[0] > 0 else np.nan
+    return [*row, Value(ratio_text(ratio), ratio), count(len(change.new.points))]
 
 
 def _intervals(found: list[Change]) -> View:
@@ -191,16 +191,16 @@ def _intervals(found: list[Change]) -> View:
     return View([trace], layout, rows=[_label(change) for change in found])
 
 
-def _answers(here: Results, there: Results, names: tuple[str, str]) -> list[Block]:
+def _answers(old: Results, new: Results, names: tuple[str, str]) -> list[Block]:
     cards: dict[str, list[Block]] = {}
-    for name, results in zip(names, (here, there)):
+    for name, results in zip(names, (old, new)):
         for findings in analyse(results):
             title = f"{findings.dataset.name}, in {name}"
             cards.setdefault(findings.dataset.name, []).append(card(findings, title))
     return [Group(pair, "columns") for pair in cards.values()]
 
 
-def _facts(here: Results, there: Results, names: tuple[str, str]) -> Table:
+def _facts(old: Results, new: Results, names: tuple[str, str]) -> Table:
     ours, theirs = (
         {
             "Experiment": results.name,
@@ -211,7 +211,7 @@ def _facts(here: Results, there: Results, names: tuple[str, str]) -> Table:
             "Hardware": ", ".join(processors(results.cells)) or MISSING,
             **results.versions,
         }
-        for results in (here, there)
+        for results in (old, new)
     )
     rows = [
         [key, *(str(side.get(key, MISSING)) for side in (ours, theirs))] for key in ours | theirs

@@ -1,12 +1,20 @@
 """Short reads from the real ART (Huang, Li, Myers and Marth 2012).
 
 The truth comes from its .aln files, because many CIGARs in its SAM do not fit their reads.
+
+ART 2.5.8 makes too few indels: its table gives n indels the binomial chance of n + 1. So it is
+asked for the rate at which that table yields the one wanted. The table also ends early at high
+rates, so a read has no more than one insertion and one deletion on average.
 """
 
+import math
 from collections.abc import Iterator
 from typing import Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
+from scipy.optimize import brentq
+from scipy.special import bdtrc
 
 from alignbench_core.formats.contig_names import Contigs
 from alignbench_core.formats.join.sources import open_placements, placement_source, source_of_reads
@@ -15,10 +23,11 @@ from alignbench_core.formats.read_files import read_batches
 from alignbench_core.formats.text import PHRED_ZERO
 from alignbench_core.runtime.parameters import Whole
 from alignbench_core.sequences.reference import Reference
-from simulators.base import Shape
+from simulators.base import Attained, Shape
 from simulators.external.driver import GENOME_FILE, Demand, Driver, Run
 from simulators.illumina import ShortReads
 from simulators.library import check_room
+from simulators.nominal import Nominal
 from simulators.origins import template_of
 
 System = Literal[
@@ -29,6 +38,7 @@ _LONGEST = {
     "MinS": 50, "MSv1": 250, "MSv3": 250, "NS50": 75,
 }  # fmt: skip
 _MATE_PAIR_FRAGMENT = 2000
+_TABLE_CUTOFF, _MOST_OF_A_KIND = 0.999999, 0.999
 
 
 class ArtParameters(ShortReads):
@@ -68,6 +78,15 @@ class Art(Driver[ArtParameters]):
         check_room(template_of(reference), self.demand(params).span, "reads")
         return Shape(params.reads, params.length, params.length)
 
+    def attainable(self, params: ArtParameters) -> dict[str, Attained]:
+        if params.indel_rate <= (most := 2 / params.length):
+            return {}
+        reason = f"ART makes at most two indels in a read of {params.length} bases"
+        return {"indel_rate": Attained(math.floor(most * 10**4) / 10**4, reason)}
+
+    def nominal(self, params: ArtParameters) -> Nominal:
+        return Nominal(None, params.indel_rate)
+
     def demand(self, params: ArtParameters) -> Demand:
         span = params.fragment_length if params.paired else params.length
         return Demand(params.reads // (1 + params.paired), span, params.paired)
@@ -75,9 +94,10 @@ class Art(Driver[ArtParameters]):
     def simulate(self, run: Run, params: ArtParameters) -> Iterator[Labelled]:
         arguments = ["-i", GENOME_FILE, "-o", "reads", "-q", "-nf", 0, "-rs", run.seed]
         arguments += ["-ss", params.system, "-l", params.length, "-c", run.fragments]
+        rate = _rate_to_ask(params.indel_rate / 2 * params.length, params.length)
         for mate in ("", "2"):
             arguments += [f"-qs{mate}", params.mismatch_shift]
-            arguments += [f"-ir{mate}", params.indel_rate / 2, f"-dr{mate}", params.indel_rate / 2]
+            arguments += [f"-ir{mate}", rate, f"-dr{mate}", rate]
         if params.paired:
             arguments += ["-p", "-m", params.fragment_length, "-s", params.fragment_sd]
         self.call(run, arguments)
@@ -89,3 +109,24 @@ class Art(Driver[ArtParameters]):
         truth = placement_source(alignments, Contigs(run.genome), with_bases=False)
         both = with_reads(truth, source_of_reads(fastq, batches, params.paired), [])
         return labelled_reads(both, params.paired, False, run.genome, [])
+
+
+def _indels_made(rate: float, length: int) -> float:
+    """The mean number of insertions in a read, or of deletions, when ART is given this rate."""
+    above = bdtrc(np.arange(length), length, rate)
+    chances = above[1 : 2 + np.searchsorted(np.cumsum(above)[1:], _TABLE_CUTOFF)]
+    mean = 0.0
+    for count, chance in enumerate(chances, 1):  # it tries each count in turn, the highest first
+        mean = chance * count + (1 - chance) * mean
+    return mean
+
+
+def _rate_to_ask(wanted: float, length: int) -> float:
+    """The lowest rate at which ART makes so many insertions in a read, or so many deletions."""
+    if not (wanted := min(wanted, _MOST_OF_A_KIND)):
+        return 0.0
+    # The mean falls wherever the table gets shorter, so bisection alone might miss the lowest.
+    low, high = 0.0, wanted / length
+    while _indels_made(high, length) < wanted:
+        low, high = high, min(1.0, 1.01 * high)
+    return brentq(lambda rate: _indels_made(rate, length) - wanted, low, high, xtol=1e-15)

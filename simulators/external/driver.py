@@ -69,9 +69,8 @@ class Driver(Simulator[Params]):
     def simulate(self, run: Run, params: Params) -> Iterator[Labelled]:
         """Exactly the reads of one run, with truth on its genome."""
 
-    def remarks(self, params: Params) -> list[str]:
-        """What the user should know about the program's reads."""
-        return []
+    def paired(self, reference: Reference, params: Params, seed: int) -> bool:
+        return self.demand(params).paired
 
     def find(self) -> Path:
         """The program. Raises InputError if it is not installed."""
@@ -92,7 +91,7 @@ class Driver(Simulator[Params]):
 
         def supply(scratch: Path) -> Supply:
             batches = self._batches(reference, params, seed, scratch)
-            return Supply(batches, self.demand(params).paired, self.remarks(params))
+            return Supply(batches, self.demand(params).paired, [])
 
         return stored_reads(self, reference, params, seed, supply)
 

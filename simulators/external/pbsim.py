@@ -1,4 +1,7 @@
-"""Long reads from the real pbsim, version 1 (Ono, Asai and Hamada 2013)."""
+"""Long reads from the real pbsim, version 1 (Ono, Asai and Hamada 2013).
+
+pbsim knows accuracies in whole percent only, and its model has none above 99%.
+"""
 
 import math
 from collections.abc import Iterator
@@ -14,18 +17,20 @@ from alignbench_core.formats.read_files import first_reads, read_batches
 from alignbench_core.formats.text import PHRED_ZERO
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.hashes import file_digest
-from alignbench_core.runtime.parameters import InputFile, Real
+from alignbench_core.runtime.parameters import InputFile, Real, idle_if
 from alignbench_core.sequences.reference import Reference
-from simulators.base import Shape
+from simulators.base import Attained, Shape
 from simulators.external.driver import GENOME_FILE, Demand, Driver, Run
 from simulators.lengths import LogNormal
 from simulators.library import check_room
+from simulators.nominal import Nominal
 from simulators.origins import template_of
 from simulators.pacbio import LongReads
 
 _SHORTEST_CONTIG, _LONGEST_READ, _LARGEST_RATIO = 100, 100_000, 1000
 _ACCURACY_CUT = 1.5
 """In standard deviations below the mean. At the defaults this is pbsim's own 0.75."""
+_BEST_ACCURACY = 0.99
 
 
 class PbsimParameters(LongReads):
@@ -52,6 +57,16 @@ class PbsimParameters(LongReads):
             raise ValueError("min_accuracy is above accuracy")
         return self
 
+    @property
+    def best_accuracy(self) -> float:
+        """The highest that the model of qualities can give."""
+        return 1.0 if self.model else _BEST_ACCURACY
+
+    def idle(self) -> dict[str, str]:
+        is_best = self.accuracy == self.best_accuracy and self.min_accuracy is None
+        no_spread = idle_if(not self.accuracy_sd, "min_accuracy", "it needs an accuracy_sd")
+        return no_spread | idle_if(is_best, "accuracy_sd", "no read can be better than this mean")
+
     def lengths(self) -> LogNormal:
         """The distribution of read lengths."""
         assert self.length is not None
@@ -70,6 +85,19 @@ class Pbsim(Driver[PbsimParameters]):
         self._model(params)
         check_room(template_of(reference), self.demand(params).span, "reads")
         return Shape(params.reads, params.lengths().mean, params.lengths().longest)
+
+    def attainable(self, params: PbsimParameters) -> dict[str, Attained]:
+        found: dict[str, Attained] = {}
+        reason = f"pbsim takes whole percent only, up to {params.best_accuracy:g}"
+        for name in ("accuracy", "accuracy_sd", "min_accuracy"):
+            if (asked := getattr(params, name)) is not None:
+                given = min(math.floor(round(100 * asked, 9)) / 100, params.best_accuracy)
+                found |= {name: Attained(given, reason)} if given != asked else {}
+        return found
+
+    def nominal(self, params: PbsimParameters) -> Nominal:
+        assert params.accuracy is not None
+        return params.nominal(1 - params.accuracy)
 
     def identity(self) -> Any:
         model = self._installed_model()
@@ -99,16 +127,25 @@ class Pbsim(Driver[PbsimParameters]):
 
     def _options(self, params: PbsimParameters) -> list[object]:
         assert params.accuracy is not None
-        lengths, lowest = params.lengths(), params.min_accuracy
-        if lowest is None:
-            lowest = max(0, round(params.accuracy - _ACCURACY_CUT * params.accuracy_sd, 6))
+        lengths, mean, highest = params.lengths(), params.accuracy, 1.0
+        lowest = max(0, round(mean - _ACCURACY_CUT * params.accuracy_sd, 6))
+        if params.min_accuracy is not None:
+            lowest = _in_percent(params.min_accuracy)
+        elif (room := params.best_accuracy - mean) < mean - lowest - 1e-9:
+            # Cutting both tails alike keeps the mean.
+            lowest, highest = _in_percent(mean - room), _in_percent(mean + room)
         ratio = ":".join(str(round(_LARGEST_RATIO * share)) for share in params.error_shares())
         return [
             *("--model_qc", self._model(params), "--difference-ratio", ratio),
             *("--length-mean", lengths.nominal, "--length-sd", lengths.nominal * lengths.cv),
             *("--length-min", lengths.shortest, "--length-max", lengths.longest),
-            *("--accuracy-mean", params.accuracy, "--accuracy-sd", params.accuracy_sd),
-            *("--accuracy-min", lowest, GENOME_FILE),
+            *(
+                "--accuracy-mean",
+                _in_percent(mean),
+                "--accuracy-sd",
+                _in_percent(params.accuracy_sd),
+            ),
+            *("--accuracy-min", lowest, "--accuracy-max", highest, GENOME_FILE),
         ]
 
     def _installed_model(self) -> Path:
@@ -121,6 +158,11 @@ class Pbsim(Driver[PbsimParameters]):
                 f"pbsim's model of qualities is not at {installed}; give it as 'model'"
             )
         return params.model or installed
+
+
+def _in_percent(share: float) -> float:
+    """pbsim cuts 100 × 0.57 to 56, so a whole percent is given a little more."""
+    return min(1.0, round(share + 0.001, 6))
 
 
 def _count_reads(fastq: Path) -> int:

@@ -8,7 +8,8 @@ from alignbench_core.formats.bam import layout
 from alignbench_core.formats.content import Content
 from alignbench_core.formats.contig_names import ANOTHER_REFERENCE
 from alignbench_core.formats.entries import NOWHERE, UNKNOWN
-from alignbench_core.formats.sam.block import SamBlock, adopt_long_cigar
+from alignbench_core.formats.oddities import BAD_CIGAR, NO_PLACE, Patience
+from alignbench_core.formats.sam.block import SamBlock, adopt_long_cigar, read_past, unmap
 from alignbench_core.formats.sam.header import Header
 from alignbench_core.formats.sam.records import REVERSE_FLAG, UNMAPPED_FLAG, kind_of
 from alignbench_core.formats.sam.tags import load, load_signed, tag_end
@@ -45,11 +46,15 @@ def read_bam(content: Content, header: Header | None, with_bases: bool) -> Itera
         header.add_text(text)
         numbers = np.array(header.add_contigs(listed), np.int64)
     lengths, done = np.array([length for _, length in listed], np.int64), 0
+    patience = Patience()
     while data := stream.whole_records():
         out = SamBlock.room(len(data) // layout.NAME + 1, len(data))
         count, used, problem = _decode(
             np.frombuffer(data, np.uint8), numbers, lengths, with_bases, out
         )
+        problems = out.held["problem"][:count]
+        if header and problem == _OK and (odd := patience.first_too_many(problems)) is not None:
+            count, problem = odd, problems[odd]
         if problem != _OK:
             raise InputError(f"{content.path}, record {done + count + 1}: {_PROBLEMS[problem]}")
         if header:
@@ -104,7 +109,7 @@ def _decode(
         own = data[used:end]
         if len(own) < layout.NAME:
             return count, used, _DAMAGED
-        problem = _decode_places(own, numbers, lengths, out.records.rows[count])
+        problem = _decode_places(own, numbers, lengths, out.records.rows[count], out.held[count])
         problem = problem or _decode_rest(own, with_bases, out, count)
         if problem != _OK:
             return count, used, problem
@@ -113,7 +118,7 @@ def _decode(
 
 
 @inline
-def _decode_places(own: Bytes, numbers: Ints, lengths: Ints, record: Record) -> int:
+def _decode_places(own: Bytes, numbers: Ints, lengths: Ints, record: Record, held: Record) -> int:
     contig = load_signed(own, layout.CONTIG, 4)
     next_contig = load_signed(own, layout.NEXT_CONTIG, 4)
     record.flag, record.mapq = load(own, layout.FLAG, 2), own[layout.MAPQ]
@@ -124,9 +129,12 @@ def _decode_places(own: Bytes, numbers: Ints, lengths: Ints, record: Record) -> 
     record.template_length = load_signed(own, layout.TEMPLATE_LENGTH, 4)
     if record.flag & UNMAPPED_FLAG:
         return _OK
-    if record.contig == NOWHERE:
+    if record.contig == NOWHERE != contig:
         return _NO_CONTIG
-    return _OK if 0 <= record.position < lengths[contig] else _OUTSIDE
+    if contig == NOWHERE or not 0 <= record.position < lengths[contig]:
+        read_past(held, wide(NO_PLACE), wide(_OUTSIDE), wide(0))
+        unmap(record)
+    return _OK
 
 
 @inline
@@ -152,7 +160,8 @@ def _decode_rest(own: Bytes, with_bases: bool, out: SamBlock, number: int) -> in
     adopt_long_cigar(out.records, number)
     cigar = summarize(ragged.item(out.records.cigars, number))
     if not cigar.valid:
-        return _NOT_A_CIGAR
+        read_past(held, wide(BAD_CIGAR), wide(_NOT_A_CIGAR), wide(0))
+        cigar_offsets[number + 1] = cigar_offsets[number]
     if max(length, cigar.read_length) > MAX_READ_LENGTH:
         return _TOO_LONG
     held.bases = length or UNKNOWN

@@ -1,13 +1,17 @@
-"""The reads in a BAM file, each as it was sequenced."""
+"""The reads in a BAM file, each as it was sequenced, in whatever order the file is sorted."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
 from alignbench_core.formats.bam.reader import read_bam
 from alignbench_core.formats.content import Content
+from alignbench_core.formats.entries import ENTRY, Entries
 from alignbench_core.formats.fastx import Records
+from alignbench_core.formats.join.mates import paired_up
 from alignbench_core.formats.mate_names import with_mate_numbers
+from alignbench_core.formats.name_stems import suffixes_of
 from alignbench_core.formats.sam.block import SamBlock
 from alignbench_core.formats.sam.records import (
     LAST_FLAG,
@@ -21,8 +25,33 @@ from alignbench_core.sequences import ragged
 from alignbench_core.sequences.reads import Names
 
 
-def reads_in_bam(content: Content, allow_pairs: bool) -> Iterator[Records]:
-    """The reads of the primary records. Mates get /1 and /2, as they have in FASTQ."""
+def reads_in_bam(
+    content: Content, as_pairs: bool, remarks: list[str]
+) -> tuple[Iterator[Records], bool]:
+    """The reads of the primary records, and whether they come as pairs under shared names.
+
+    They do if that is asked for and the first records are flagged as both mates. Otherwise a mate
+    gets /1 or /2, as it has in FASTQ.
+    """
+    blocks = _primaries(content)
+    first, has_qualities = next(blocks)
+    suffixes = suffixes_of(first.names, first.rows["mate"])
+    is_flagged, every = first.rows["mate"].any(), chain([first], (own for own, _ in blocks))
+    if not is_flagged:
+        return (Records(own.names, own.reads, has_qualities) for own in every), False
+    keyed: Iterator[Entries] = (entries.keyed(suffixes) for entries in every)
+    paired = as_pairs and {1, 2} <= set(first.rows["mate"].tolist())
+
+    def records(entries: Entries) -> Records:
+        stems = entries.stems(np.arange(entries.size))
+        names = stems if paired else with_mate_numbers(stems, entries.rows["mate"])
+        return Records(names, entries.reads, has_qualities)
+
+    return map(records, paired_up(content.path, keyed, remarks) if paired else keyed), paired
+
+
+def _primaries(content: Content) -> Iterator[tuple[Entries, bool]]:
+    """Their names, mate numbers and reads, and whether the file has qualities."""
     has_qualities = None
     for block in read_bam(content, None, with_bases=True):
         flags, held = block.records.rows["flag"], block.held
@@ -32,23 +61,21 @@ def reads_in_bam(content: Content, allow_pairs: bool) -> Iterator[Records]:
         if has_qualities is None:
             rated = held["qualities"][primary & (held["bases"] > 0)]
             has_qualities = bool(rated[:1].all())
-        paired, has_cigar = flags & PAIRED_FLAG != 0, np.diff(block.records.cigars[1]) > 0
-        for unusable, cause in (
-            (paired & (not allow_pairs), "read '{}' is one of a pair; read it as interleaved"),
-            (
-                (block.reads.lengths == 0) & (has_cigar | (held["bases"] > 0)),
-                "the record of read '{}' lacks some of its bases",
-            ),
-            (
-                (held["bases"] > 0) & (held["qualities"] != has_qualities),
-                "only some reads have qualities; see read '{}'",
-            ),
-        ):
-            _refuse(content, block, primary & unusable, cause)
+        has_cigar = np.diff(block.records.cigars[1]) > 0
+        lacking = (block.reads.lengths == 0) & (has_cigar | (held["bases"] > 0))
+        _refuse(
+            content, block, primary & lacking, "the record of read '{}' lacks some of its bases"
+        )
+        differing = (held["bases"] > 0) & (held["qualities"] != has_qualities)
+        _refuse(
+            content, block, primary & differing, "only some reads have qualities; see read '{}'"
+        )
         chosen = np.flatnonzero(primary)
-        mates = paired * (1 + (flags & LAST_FLAG != 0))
-        names = with_mate_numbers(Names(*ragged.take(*block.names, chosen)), mates[chosen])
-        yield Records(names, ragged.take_reads(block.reads, chosen), has_qualities)
+        rows = np.zeros(len(chosen), ENTRY)
+        rows["mate"] = ((flags & PAIRED_FLAG != 0) * (1 + (flags & LAST_FLAG != 0)))[chosen]
+        names, reads = ragged.take(*block.names, chosen), ragged.take_reads(block.reads, chosen)
+        no_cigars = np.empty(0, np.uint32), np.zeros(len(chosen) + 1, np.int64)
+        yield Entries(rows, Names(*names), no_cigars, reads), has_qualities
     if has_qualities is None:
         raise InputError(f"{content.path}: the file is empty")
 

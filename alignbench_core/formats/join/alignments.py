@@ -7,25 +7,30 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alignbench_core.formats import badread
 from alignbench_core.formats.content import open_content
 from alignbench_core.formats.contig_names import Contigs
 from alignbench_core.formats.entries import NOWHERE
+from alignbench_core.formats.join.bases import as_aligned, reads_of
 from alignbench_core.formats.join.groups import Group, Side
 from alignbench_core.formats.join.primaries import Assembler
 from alignbench_core.formats.join.reference_check import FitCheck
 from alignbench_core.formats.join.sources import (
+    BADREAD,
     READS,
     Source,
+    is_badread,
     open_placements,
     placement_source,
     read_source,
     require_records,
 )
 from alignbench_core.formats.join.streams import Matching
-from alignbench_core.formats.join.truth import TruthReader, reads_of, with_reads
+from alignbench_core.formats.join.truth import TruthReader, with_reads
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.files import STANDARD_STREAM
 from alignbench_core.runtime.jit import Array, Ints
+from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Reference
@@ -55,6 +60,8 @@ class Join:
     """Whether read `2 * i + 1` of each batch is the mate of read `2 * i`."""
     has_bases: bool
     """Whether every mapped read has its bases. A read that lacks them is all N."""
+    differing: int
+    """The reads so far whose alignments hold other bases than the truth or the file of reads."""
     remarks: list[str]
     """What the user should know. It is complete when the iteration is."""
 
@@ -65,19 +72,23 @@ class Join:
         reference: Reference,
         reads_path: Path | None = None,
         mates_path: Path | None = None,
+        streams: bool = True,
     ) -> None:
+        """Open the files. The truth may be reads that carry it in their names, or None if the
+        alignments or `reads_path` do. A join that `streams` may raise `SettledTooSoon`.
+        """
         if [alignments_path, truth_path, reads_path, mates_path].count(STANDARD_STREAM) > 1:
             raise InputError("only one of the files can be standard input")
-        self.remarks, contigs = [], Contigs(reference)
+        self.remarks, self.differing, self._streams = [], 0, streams
+        contigs = Contigs(reference)
         truth, in_names, self.paired = self._open_truth(truth_path, reads_path, mates_path, contigs)
         opened = open_placements(alignments_path, reference)
-        needs_bases = not (truth and truth.has_bases)
-        self._found = require_records(placement_source([opened], contigs, needs_bases, True))
+        self._found = require_records(placement_source([opened], contigs, True, True))
         self._own_names, self._leaders = truth is None, truth or self._found
         if truth is None:  # only SAM is sure to list both mates
             self.paired = self._found.paired and self._found.format == "SAM"
         self.has_bases = self._leaders.has_bases or self._found.has_bases
-        self._truth = TruthReader(self._leaders, in_names, reference, contigs)
+        self._truth = TruthReader(self._leaders, self.paired, in_names, reference, contigs)
         self._assembler = Assembler(alignments_path, reference, is_truth=False)
         self._fit = FitCheck(alignments_path, reference)
 
@@ -86,35 +97,53 @@ class Join:
     ) -> tuple[Source | None, bool, bool]:
         """The reads that exist, whether their truth is in their names, and whether they pair."""
         opened = open_placements(path, contigs.reference) if path else None
+        content = open_content(reads_path, contigs.reference) if reads_path else None
         if opened and opened[1] == READS:
-            reads, opened = read_source(opened[0], mates_path), None
-        elif reads_path:
-            reads = read_source(open_content(reads_path, contigs.reference), mates_path)
-        elif mates_path:
+            content, opened = opened[0], None
+        elif content and not opened and is_badread(content):
+            opened = content, BADREAD
+            content = None
+        if mates_path and not content:
             raise InputError(f"{mates_path}: mates were given without their reads")
-        elif opened:
-            truth = require_records(placement_source([opened], contigs, with_bases=True))
-            return truth, False, truth.paired
-        else:
-            return None, True, False
+        reads = read_source(content, mates_path, self.remarks) if content else None
         if opened is None:
-            return reads, True, reads.paired
-        truth = require_records(placement_source([opened], contigs, with_bases=False))
+            return reads, True, reads is not None and reads.paired
+        self.remarks += [badread.REMARK] * (opened[1] == BADREAD)
+        truth = require_records(placement_source([opened], contigs, with_bases=reads is None))
+        if reads is None:
+            return truth, False, truth.paired
         return with_reads(truth, reads, self.remarks), False, reads.paired
 
     def __iter__(self) -> Iterator[Joined]:
         absences = _Absences(self._found, 1 + self.paired)
         followers = None if self._own_names else self._found
-        for found in Matching(self._leaders, followers, self.paired, self.remarks):
+        for found in Matching(
+            self._leaders, followers, self.paired, self.remarks, self._found, self._streams
+        ):
             side = found.leaders if self._own_names else found.followers
             reads, known = reads_of(found, found[:2] if self.has_bases else [])
-            truth = self._truth.read(found, reads, known)
+            if followers and self.has_bases:
+                reads, differing = as_aligned(reads, side)
+                self.differing += differing
+            truth, scorable = self._truth.read(found, reads, known)
             alignments = self._assembler.assemble(side, reads, known)
             self._require_bases(side, alignments, known)
             self._fit.add(alignments, reads, known)
             absences.add(found, side, truth)
-            yield Joined(reads, truth, alignments)
-        self.remarks += [*self._truth.finish(), *self._assembler.remarks, *absences.finish()]
+            if scorable.all():
+                yield Joined(reads, truth, alignments)
+            elif scorable.any():
+                reads = ragged.take_reads(reads, np.flatnonzero(scorable))
+                yield Joined(reads, truth.of_reads(scorable), alignments.of_reads(scorable))
+        was_trimmed = bool(self._assembler.oddities["trimmed"])
+        self.remarks += [*self._truth.finish(), *self._assembler.remarks]
+        self.remarks += absences.finish(was_trimmed)
+        if self.differing:
+            self.remarks.append(
+                f"{self.differing:,} reads have other bases in {Path(self._found.path).name} than "
+                f"in {Path(self._leaders.path).name}, as when the truth holds error-free ones. "
+                "Those of the alignments were used, and the reads' true errors are unknown"
+            )
         if self._own_names and not absences.lists_unmapped:
             self.remarks.append(
                 f"{self._found.path} lists no unmapped read. If it leaves them out, every rate is "
@@ -129,19 +158,6 @@ class Join:
                 f"{self._found.path}: no file holds all bases of read "
                 f"'{side.entries.names.at(entry)}', as they do for others; give the file of reads"
             )
-
-
-def join(
-    alignments_path: Path,
-    truth_path: Path | None,
-    reference: Reference,
-    reads_path: Path | None = None,
-    mates_path: Path | None = None,
-) -> Join:
-    """Open the files. The truth may be reads that carry it in their names, or None if the
-    alignments or `reads_path` do. Bases come from the reads, else the truth, else the alignments.
-    """
-    return Join(alignments_path, truth_path, reference, reads_path, mates_path)
 
 
 class _Absences:
@@ -166,12 +182,17 @@ class _Absences:
         self._last_present = max(self._last_present, numbers[present].max(initial=0))
         self._absent_fragments.append(numbers[has_origin & ~present])
 
-    def finish(self) -> list[str]:
+    def finish(self, was_trimmed: bool) -> list[str]:
+        """A trimmer drops the reads that become too short, and `bowtie -m` those in repeats."""
         if not self._absent:
             return []
         lacks = f"{self._source.path} has no record of {self._absent:,} of {self._reads:,} reads"
-        if self.lists_unmapped:
-            raise InputError(f"{lacks}, though it lists unmapped ones; is it cut off or filtered?")
+        header = self._source.header
+        if self.lists_unmapped and not (was_trimmed or (header and header.omits_repeats)):
+            raise InputError(
+                f"{lacks}, though it lists unmapped ones; is it cut off or filtered? "
+                "If only some reads were aligned, give those as the file of reads"
+            )
         numbers = np.concatenate(self._absent_fragments)
         tail = int((numbers > self._last_present).sum())
         earlier = len(numbers) - tail

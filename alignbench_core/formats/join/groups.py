@@ -2,7 +2,7 @@
 
 The *leaders* say which reads exist, and the *followers* add to them: the truth leads and the
 alignments follow. A read is a name's stem and a mate number. Where one side has lost the mate
-number, the stem alone will do, as long as it stands for one read.
+number, the stem alone will do, as long as it stands for one read or the bases tell which.
 """
 
 from pathlib import Path
@@ -10,10 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.formats.entries import CANDIDATE, Entries
+from alignbench_core.formats.entries import CANDIDATE, NOWHERE, Entries
+from alignbench_core.formats.oddities import NO_MATE_NUMBER
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.jit import Array, Ints, inline, kernel
+from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alignments import PRIMARY
+from alignbench_core.sequences.reads import ReadBatch, bases_of
 
 STRAY, AMBIGUOUS = -1, -2
 _EMPTY = -1
@@ -41,10 +44,9 @@ class Side(NamedTuple):
         np.minimum.at(firsts, self.reads[chosen], chosen)
         return np.where(firsts < len(self.reads), firsts, -1)
 
-    def check(self, path: Path | str, size: int) -> None:
-        """Each read that has entries must have one primary."""
-        primaries = self.counts(PRIMARY, size)
-        if (twice := primaries[self.reads] > 1).any():
+    def check(self, path: Path | str, size: int, is_truth: bool) -> None:
+        """Each read that has entries must have a primary, and in the truth only one."""
+        if is_truth and (twice := self.counts(PRIMARY, size)[self.reads] > 1).any():
             raise InputError(duplicate(path, self.entries.names.at(int(twice.argmax()))))
         if (headless := ~self.led(size)[self.reads]).any():
             raise InputError(
@@ -86,7 +88,15 @@ def group(leaders: Entries, followers: Entries) -> Group:
     follower_reads = np.empty(followers.size, np.int64)
     size = _number_leaders(leaders.rows, table, keys, numbers, leader_reads, fragments)
     _number_followers(followers.rows, table, keys, numbers, follower_reads)
-    return Group(Side(leaders, leader_reads), Side(followers, follower_reads), fragments[:size])
+    found = Group(Side(leaders, leader_reads), Side(followers, follower_reads), fragments[:size])
+    if (follower_reads <= AMBIGUOUS).any():
+        holders = found.leaders.firsts(size, leaders.reads.lengths > 0)
+        told = follower_reads >= 0
+        led = Side(followers.take(np.flatnonzero(told)), follower_reads[told]).led(size)
+        _tell_mates_apart(
+            followers.rows, followers.reads, leaders.reads, holders, led, follower_reads
+        )
+    return found
 
 
 @inline
@@ -133,4 +143,36 @@ def _number_followers(rows: Array, table: Ints, keys: Ints, numbers: Ints, reads
             reads[entry] = STRAY if numbers[fragment, 0] == _EMPTY else numbers[fragment, 0]
         else:
             first, second = numbers[fragment, 1], numbers[fragment, 2]
-            reads[entry] = max(first, second) if min(first, second) == _EMPTY else AMBIGUOUS
+            is_single = min(first, second) == _EMPTY
+            reads[entry] = max(first, second) if is_single else AMBIGUOUS - first
+
+
+@kernel
+def _tell_mates_apart(
+    rows: Array, own: ReadBatch, known: ReadBatch, holders: Ints, led: Array, reads: Ints
+) -> None:
+    """Settle the entries that are `AMBIGUOUS - first`, where `first` is a pair's first read.
+
+    `holders` says where in `known` each read's bases are, and `led` which reads have a primary.
+    """
+    for entry in range(len(rows)):
+        if reads[entry] > AMBIGUOUS:
+            continue
+        row, first, bases = rows[entry], AMBIGUOUS - reads[entry], bases_of(own, entry)
+        fits_first, fits_second = (
+            holders[first] >= 0 and ragged.equal(bases, bases_of(known, holders[first])),
+            holders[first + 1] >= 0 and ragged.equal(bases, bases_of(known, holders[first + 1])),
+        )
+        can_lead = row.kind in (PRIMARY, CANDIDATE)
+        if fits_first != fits_second:
+            reads[entry] = first + fits_second
+        elif not can_lead and entry and first <= reads[entry - 1] <= first + 1:
+            reads[entry] = reads[entry - 1]
+        elif fits_first or row.contig == NOWHERE:  # either will do, but each needs a record
+            reads[entry] = first + led[first]
+        else:
+            reads[entry] = AMBIGUOUS
+            continue
+        led[reads[entry]] |= can_lead
+        row.mate = 1 + reads[entry] - first
+        row.notes |= NO_MATE_NUMBER * (row.contig != NOWHERE)

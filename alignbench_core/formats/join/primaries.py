@@ -1,11 +1,21 @@
 """From a file's entries to `Alignments`: choosing each read's primary and counting its edits."""
 
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
 
-from alignbench_core.formats.entries import BAD_CIGAR, CANDIDATE, NOWHERE, UNKNOWN
+from alignbench_core.formats.entries import CANDIDATE, NOWHERE, UNKNOWN
 from alignbench_core.formats.join.groups import Side, duplicate
+from alignbench_core.formats.join.trimming import allow_for_trimming
+from alignbench_core.formats.oddities import (
+    ANOTHER_PRIMARY,
+    BAD_CIGAR,
+    TRIMMED,
+    Patience,
+    count_oddities,
+    remarks_on,
+)
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.jit import (
     Array,
@@ -18,6 +28,7 @@ from alignbench_core.runtime.jit import (
     wide,
 )
 from alignbench_core.sequences import cigar as cigars
+from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alignments import (
     GAVE_UP,
     PRIMARY,
@@ -28,18 +39,26 @@ from alignbench_core.sequences.alignments import (
 )
 from alignbench_core.sequences.alphabet import N, orient
 from alignbench_core.sequences.reads import ReadBatch, bases_of, offsets_of
-from alignbench_core.sequences.reference import READS_AHEAD, Genome, Reference, prefetch_bases
+from alignbench_core.sequences.reference import (
+    READS_AHEAD,
+    Genome,
+    Reference,
+    contig_of,
+    prefetch_bases,
+)
 from alignbench_core.sequences.split_reads import competes, span_of
 
-_OK, _OTHER_LENGTH, _TWICE = range(3)
+_MATCHES_PER_EDIT = 4
 
 
 class Assembler:
     """Assembles the batches of one file. Truth keeps no secondary rows."""
 
     def __init__(self, path: Path | str, reference: Reference, is_truth: bool) -> None:
+        self.oddities = Counter[str]()
+        """Those of the file so far."""
         self._path, self._genome, self._is_truth = path, reference.genome, is_truth
-        self._bad_cigars = self._rows = 0
+        self._patience = Patience()
 
     def assemble(self, side: Side, reads: ReadBatch, known: Array) -> Alignments:
         """The alignments of `reads`, of which those not `known` have only a length.
@@ -57,39 +76,44 @@ class Assembler:
         firsts = offsets_of(np.bincount(side.reads, minlength=reads.size))
         rows, origins = np.zeros(entries.size, ROW), np.empty(entries.size, np.int64)
         notes = np.zeros(reads.size, np.uint8)
-        count, problem, entry = _arrange(
-            entries.rows, order, firsts, reads.offsets, self._is_truth, rows, origins, notes
-        )
-        if problem == _TWICE:
-            raise InputError(duplicate(self._path, entries.names.at(entry)))
-        if problem == _OTHER_LENGTH:
+        longer = np.zeros(entries.size, bool)
+        count, twice = _arrange(
+            entries.rows, entries.reads, order, firsts, reads.offsets, self._is_truth,
+            rows, origins, notes, longer,
+        )  # fmt: skip
+        if twice >= 0:
+            advice = "; if they are mates, give the files of reads" * (not self._is_truth)
+            raise InputError(duplicate(self._path, entries.names.at(twice)) + advice)
+        if (entry := self._patience.first_too_many(longer)) is not None:
             raise InputError(
-                f"{self._path}: read '{entries.names.at(entry)}' has "
-                f"{entries.rows['read_length'][entry]:,} bases here and "
-                f"{reads.lengths[side.reads[entry]]:,} elsewhere; are these other reads under "
-                "the same names, or were they trimmed?"
+                f"{self._path}: read '{entries.names.at(entry)}' has more bases here than the "
+                f"{reads.lengths[side.reads[entry]]:,} that it has elsewhere; are these other "
+                "reads under the same names?"
             )
-        rows, oriented = rows[:count], np.empty(reads.longest, np.uint8)
-        self._rows += count
-        self._bad_cigars += _measure(
-            rows, origins, entries.rows, *entries.cigars, reads, known, self._genome, oriented
-        )
-        work = np.zeros(reads.size, np.int64)
-        return Alignments(rows, entries.cigars[0], notes, work), origins[:count]
+        rows, origins, elements = rows[:count], origins[:count], entries.cigars[0]
+        oriented = np.empty(reads.longest, np.uint8)
+        _fill(rows, origins, entries.rows, entries.cigars[1], reads.offsets, self._genome)
+        if len(trimmed := np.flatnonzero(entries.rows["notes"][origins] & TRIMMED)):
+            lengths = entries.rows["read_length"][origins]
+            allow_for_trimming(
+                rows, trimmed, lengths, elements, reads, known, self._genome, self._is_truth
+            )
+        _measure(rows, origins, entries.rows, elements, reads, known, self._genome, oriented)
+        is_carrier = (entries.rows["contig"] == NOWHERE) & (entries.rows["kind"] == SECONDARY)
+        self.oddities += count_oddities(entries.rows["notes"][~is_carrier])
+        return Alignments(rows, elements, notes, np.zeros(reads.size, np.int64)), origins
 
     @property
     def remarks(self) -> list[str]:
-        """What had to be ignored so far."""
-        remark = (
-            f"{Path(self._path).name}: {self._bad_cigars:,} of {self._rows:,} CIGARs do not fit "
-            "their read and were ignored; those records give only a position and a strand"
-        )
-        return [remark] if self._bad_cigars else []
+        """What had to be made good so far."""
+        name = Path(self._path).name
+        return [f"{name}: {remark}" for remark in remarks_on(self.oddities, self._is_truth)]
 
 
 @kernel
 def _arrange(
     entries: Array,
+    held: ReadBatch,
     order: Ints,
     firsts: Ints,
     offsets: Ints,
@@ -97,44 +121,61 @@ def _arrange(
     rows: Array,
     origins: Ints,
     notes: Bytes,
-) -> tuple[int, int, int]:
-    """Give each row its read, its kind and its entry. Returns rows, a problem, and its entry."""
+    longer: Array,
+) -> tuple[int, int]:
+    """Give each row its read, its kind and its entry, and note those `longer` than their read.
+
+    Returns the number of rows, and an entry that is another read of the same name, or -1.
+    """
     count = 0
     for read in range(len(notes)):
-        own = order[firsts[read] : firsts[read + 1]]
+        own, length = order[firsts[read] : firsts[read + 1]], offsets[read + 1] - offsets[read]
         primary = _primary(entries, own)
         if primary < 0:
             continue
         notes[read] = entries[primary].notes & GAVE_UP
-        if entries[primary].contig == NOWHERE:
-            continue
         for turn in range(-1, len(own)):
-            entry = primary if turn < 0 else own[turn]
-            if entries[entry].contig == NOWHERE or (turn >= 0 and entry == primary):
+            number = primary if turn < 0 else own[turn]
+            if turn >= 0 and number == primary:
                 continue
-            if entries[entry].read_length not in (UNKNOWN, offsets[read + 1] - offsets[read]):
-                return count, _OTHER_LENGTH, entry
-            kind = PRIMARY if turn < 0 else wide(entries[entry].kind)
+            entry = entries[number]
+            kind = PRIMARY if turn < 0 else wide(entry.kind)
+            if turn >= 0 and kind == PRIMARY:
+                if _are_two_reads(entries, held, number, primary):
+                    return count, number
+                kind, entry.notes = CANDIDATE, entry.notes | ANOTHER_PRIMARY
+            if entry.contig == NOWHERE or entries[primary].contig == NOWHERE:
+                continue
+            if entry.read_length > length and not is_truth:  # blastn -ungapped writes some such
+                longer[number], entry.notes = True, entry.notes | BAD_CIGAR
+                entry.read_start, entry.end = 0, UNKNOWN
+            elif entry.read_length not in (UNKNOWN, length):
+                entry.notes |= TRIMMED
             if kind == CANDIDATE:
-                length = entries[entry].read_length
-                spans = span_of(entries[entry], length), span_of(entries[primary], length)
-                kind = SECONDARY if competes(spans[0], spans[1], True) else SUPPLEMENTARY
-                if is_truth and kind == SECONDARY:
-                    return count, _TWICE, entry
-            if kind != SECONDARY or not is_truth:
-                rows[count].read, rows[count].kind, origins[count] = read, kind, entry
+                own_length = entry.read_length
+                spans = span_of(entry, own_length), span_of(entries[primary], own_length)
+                is_rival = UNKNOWN in (entry.end, entries[primary].end) or competes(
+                    spans[0], spans[1], True
+                )
+                kind = SECONDARY if is_rival else SUPPLEMENTARY
+                if is_truth and is_rival:
+                    return count, number
+            if (
+                not is_truth
+                or kind == PRIMARY
+                or (kind == SUPPLEMENTARY and not entry.notes & TRIMMED)
+            ):
+                rows[count].read, rows[count].kind, origins[count] = read, kind, number
                 count += 1
-    return count, _OK, 0
+    return count, -1
 
 
 @inline
 def _primary(entries: Array, own: Ints) -> int:
-    """The marked primary, or else the candidate with the best score and then the most bases."""
+    """Of the entries that can be a read's primary, the first of those with the most merit."""
     best = -1
     for entry in own:
-        if entries[entry].kind == PRIMARY:
-            return entry
-        if entries[entry].kind == CANDIDATE and (
+        if entries[entry].kind in (PRIMARY, CANDIDATE) and (
             best < 0 or _merit(entries[entry]) > _merit(entries[best])
         ):
             best = entry
@@ -142,8 +183,40 @@ def _primary(entries: Array, own: Ints) -> int:
 
 
 @inline
-def _merit(entry: Record) -> tuple[float, int]:
-    return entry.score, entry.read_end - entry.read_start
+def _merit(entry: Record) -> tuple[bool, float, int]:
+    score = -np.inf if np.isnan(entry.score) else entry.score
+    aligned = entry.read_end - entry.read_start
+    return entry.contig != NOWHERE, score, aligned - _MATCHES_PER_EDIT * entry.edits
+
+
+@inline
+def _are_two_reads(entries: Array, held: ReadBatch, one: int, other: int) -> bool:
+    """Whether two primary records of one name show that they are not of the same read."""
+    first, second = bases_of(held, one), bases_of(held, other)
+    if len(first) and len(second) and not ragged.equal(first, second):
+        return True
+    return 0 != entries[one].mate != entries[other].mate != 0
+
+
+@kernel
+def _fill(
+    rows: Array, origins: Ints, entries: Array, cigar_offsets: Ints, offsets: Ints, genome: Genome
+) -> None:
+    """Copy what the entries say. One without a CIGAR is taken to span as much as its read."""
+    for number in range(len(rows)):
+        row, entry = rows[number], entries[origins[number]]
+        row.contig, row.reverse, row.mapq = entry.contig, entry.reverse, entry.mapq
+        row.start, row.end, row.score = entry.start, entry.end, entry.score
+        row.read_start, row.read_end = entry.read_start, entry.read_end
+        row.read_length = offsets[row.read + 1] - offsets[row.read]
+        row.cigar_start = cigar_offsets[origins[number]]
+        row.cigar_end = cigar_offsets[origins[number] + 1]
+        row.mismatches = row.insertions = row.deletions = UNKNOWN
+        if row.end == UNKNOWN:
+            row.cigar_end = row.cigar_start
+            row.read_end = entry.read_length if entry.notes & TRIMMED else row.read_length
+            room = len(contig_of(genome, row.contig)) - row.start
+            row.end = row.start + max(1, min(row.read_end, room))
 
 
 @kernel
@@ -152,47 +225,31 @@ def _measure(
     origins: Ints,
     entries: Array,
     elements: Array,
-    cigar_offsets: Ints,
     reads: ReadBatch,
     known: Array,
     genome: Genome,
     oriented: Bytes,
-) -> int:
-    """Fill in the rows from their entries and from the bases. Returns the CIGARs ignored."""
-    ignored = 0
+) -> None:
+    """Count the edits of each row whose CIGAR and bases are known."""
     for number in range(len(rows)):
-        coming = entries[origins[min(number + READS_AHEAD, len(rows) - 1)]]
+        coming = rows[min(number + READS_AHEAD, len(rows) - 1)]
         prefetch_bases(genome, genome.starts[coming.contig] + coming.start)
         row, entry = rows[number], entries[origins[number]]
-        bases = bases_of(reads, row.read)
-        row.contig, row.reverse, row.mapq = entry.contig, entry.reverse, entry.mapq
-        row.start, row.end, row.score = entry.start, entry.end, entry.score
-        row.read_start, row.read_end, row.read_length = entry.read_start, entry.read_end, len(bases)
-        row.cigar_start = cigar_offsets[origins[number]]
-        row.cigar_end = cigar_offsets[origins[number] + 1]
-        row.mismatches = row.insertions = row.deletions = UNKNOWN
-        position, bad = genome.starts[row.contig] + row.start, entry.notes & BAD_CIGAR != 0
-
-        if row.end == UNKNOWN:
-            room = genome.starts[row.contig + 1] - position
-            row.end, row.read_end = row.start + max(1, min(len(bases), room)), len(bases)
-        elif known[row.read] and row.cigar_start < row.cigar_end:
-            orient(bases, row.reverse, oriented)
-            _, _, mismatches, insertions, deletions = cigars.measure(
-                elements[row.cigar_start : row.cigar_end],
-                oriented[row.read_start :],
-                genome.bases[position:],
-            )
-            target = genome.bases[position : position + row.end - row.start]
-            # ART also writes CIGARs of the right length whose = columns are not equal.
-            excess = mismatches - entry.claimed if entry.claimed != UNKNOWN else 0
-            bad = excess > 0 and excess > _count_n(bases) + _count_n(target)
-            if bad:
-                row.cigar_end = row.cigar_start
-            else:
-                row.mismatches, row.insertions, row.deletions = mismatches, insertions, deletions
-        ignored += bad
-    return ignored
+        if not known[row.read] or row.cigar_start == row.cigar_end:
+            continue
+        bases, target = (
+            bases_of(reads, row.read),
+            contig_of(genome, row.contig)[row.start : row.end],
+        )
+        orient(bases, row.reverse, oriented)
+        cigar, query = elements[row.cigar_start : row.cigar_end], oriented[row.read_start :]
+        _, _, mismatches, insertions, deletions = cigars.measure(cigar, query, target)
+        # ART also writes CIGARs of the right length whose = columns are not equal.
+        excess = mismatches - entry.claimed if entry.claimed != UNKNOWN else 0
+        if excess > 0 and excess > _count_n(bases) + _count_n(target):
+            row.cigar_end, entry.notes = row.cigar_start, entry.notes | BAD_CIGAR
+        else:
+            row.mismatches, row.insertions, row.deletions = mismatches, insertions, deletions
 
 
 @helper

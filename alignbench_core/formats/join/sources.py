@@ -7,15 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from alignbench_core.formats import gapped, read_files
+from alignbench_core.formats import badread, gapped, m5, read_files
 from alignbench_core.formats.aln import parse_aln
 from alignbench_core.formats.bam.reader import read_bam
 from alignbench_core.formats.content import Content, open_content
 from alignbench_core.formats.contig_names import Contigs, shown
 from alignbench_core.formats.entries import CANDIDATE, NOWHERE, Entries
 from alignbench_core.formats.fastx import Records
-from alignbench_core.formats.m5 import parse_m5
 from alignbench_core.formats.maf import parse_maf
+from alignbench_core.formats.name_stems import suffixes_of
 from alignbench_core.formats.paf.reader import read_paf
 from alignbench_core.formats.sam.block import SamBlock
 from alignbench_core.formats.sam.header import Header
@@ -25,14 +25,15 @@ from alignbench_core.runtime.errors import InputError
 from alignbench_core.sequences.alignments import PRIMARY
 from alignbench_core.sequences.reference import Reference
 
-READS = "FASTA or FASTQ"
-_DIALECTS = {"MAF": parse_maf, "ALN": parse_aln, "M5": parse_m5}
+READS, BADREAD = "FASTA or FASTQ", "Badread's FASTQ"
+_DIALECTS = {"MAF": parse_maf, "ALN": parse_aln, "M5": m5.parse_m5}
 _FIRST_LINES = {
     "SAM": rb"@(HD|SQ|RG|PG|CO)\t",
     "ALN": rb"##ART_|>[^\t]*\t[^\t]*\t\d+\t[-+]\s*$",
+    BADREAD: badread.FIRST_LINE,
     READS: rb"[>@]",
     "PAF": rb"[^\t]*\t *\d+ *\t[^\t]*\t[^\t]*\t *[-+*] *\t",
-    "M5": rb"\S+ \d+ \d+ \d+ [-+] +\S+ \d+ ",
+    "M5": rb"\S+ \d+ \d+ \d+ [-+] +\S+ \d+ |" + m5.HEADER,
     "MAF": rb"#|track |a(\s+\w+=\S+)*\s*$",
 }
 _HEADERLESS_SAM = rb"[^\t]*\t *\d+ *\t[^\t]*\t"
@@ -41,8 +42,10 @@ _HEADERLESS_SAM = rb"[^\t]*\t *\d+ *\t[^\t]*\t"
 class Source:
     """An open file whose `first` entries are already parsed. `blocks` begins with them."""
 
-    def __init__(self, path: Path | str, format: str, blocks: Iterator[Entries]) -> None:
-        self.path, self.format = path, format
+    def __init__(
+        self, path: Path | str, format: str, blocks: Iterator[Entries], header: Header | None = None
+    ) -> None:
+        self.path, self.format, self.header = path, format, header
         numbered = _numbered(blocks)
         self.first = next(numbered, Entries.none())
         self.blocks: Iterator[Entries] = chain([self.first] if self.first.size else [], numbered)
@@ -65,10 +68,14 @@ class Source:
 
 
 def _numbered(blocks: Iterator[Entries]) -> Iterator[Entries]:
-    done = 0
+    """Number and key the entries, unless they come from a source that has done so."""
+    done, suffixes = 0, None
     for entries in blocks:
         if entries.size:
             if not entries.rows["number"][0]:
+                if suffixes is None:
+                    suffixes = suffixes_of(entries.names, entries.rows["mate"])
+                entries.keyed(suffixes)
                 entries.rows["number"] = np.arange(done + 1, done + 1 + entries.size)
             done += entries.size
             yield entries
@@ -77,7 +84,7 @@ def _numbered(blocks: Iterator[Entries]) -> Iterator[Entries]:
 def open_placements(path: Path, reference: Reference | None = None) -> tuple[Content, str]:
     """Open a file of truth or alignments, and name its format. That is "" for a blank file."""
     content = open_content(path, reference)
-    line = content.start.lstrip().partition(b"\n")[0]
+    line = _first_line(content)
     if content.is_bam or not line:
         return content, "SAM" if content.is_bam else ""
     for format, pattern in [*_FIRST_LINES.items(), ("SAM", _HEADERLESS_SAM)]:
@@ -89,6 +96,15 @@ def open_placements(path: Path, reference: Reference | None = None) -> tuple[Con
     )
 
 
+def is_badread(content: Content) -> bool:
+    """Whether a file of reads has Badread's truth in its headers."""
+    return bool(re.match(badread.FIRST_LINE, _first_line(content)))
+
+
+def _first_line(content: Content) -> bytes:
+    return content.start.lstrip().partition(b"\n")[0]
+
+
 def placement_source(
     files: Sequence[tuple[Content, str]],
     contigs: Contigs,
@@ -97,21 +113,25 @@ def placement_source(
 ) -> Source:
     """The entries of open files, one after another.
 
-    With `whole_reference`, a SAM header that lists contigs must list them all.
+    With `whole_reference` they are an aligner's, and a header that lists contigs must list all.
     """
 
-    def entries(content: Content, format: str) -> Iterator[Entries]:
-        if format == READS:
+    headers = [Header(content.path, contigs, whole_reference) for content, _ in files]
+
+    def entries(content: Content, format: str, header: Header) -> Iterator[Entries]:
+        if format == READS or (format == BADREAD and whole_reference):
             raise InputError(f"{content.path}: this is {READS}, which holds no alignments")
         if format in _DIALECTS:
             return gapped.read_gapped(content, contigs, _DIALECTS[format])
+        if format == BADREAD:
+            return badread.read_badread(content, contigs)
         if format == "PAF":
             return read_paf(content, contigs)
-        blocks = sam_blocks(content, Header(content.path, contigs, whole_reference), with_bases)
+        blocks = sam_blocks(content, header, with_bases)
         return (block.entries(contigs.lengths) for block in blocks)
 
-    blocks = chain.from_iterable(entries(*file) for file in files)
-    return Source(files[0][0].path, files[0][1], blocks)
+    blocks = chain.from_iterable(entries(*file, own) for file, own in zip(files, headers))
+    return Source(files[0][0].path, files[0][1], blocks, headers[0])
 
 
 def sam_blocks(
@@ -123,9 +143,10 @@ def sam_blocks(
     return read_sam(content, header, with_bases, all_tags)
 
 
-def read_source(content: Content, mates: Path | None) -> Source:
+def read_source(content: Content, mates: Path | None, remarks: list[str]) -> Source:
     """Single or paired reads whose qualities do not matter."""
-    return source_of_reads(content.path, *read_files.open_reads(content, mates, None, PHRED_ZERO))
+    opened = read_files.open_reads(content, mates, None, PHRED_ZERO, remarks)
+    return source_of_reads(content.path, *opened)
 
 
 def source_of_reads(path: Path, batches: Iterator[Records], paired: bool) -> Source:

@@ -14,13 +14,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.formats.entries import CANDIDATE, MATE_BITS, Entries
+from alignbench_core.formats.entries import CANDIDATE, Entries
 from alignbench_core.formats.join.groups import AMBIGUOUS, STRAY, Group, Side, duplicate, group
 from alignbench_core.formats.join.sources import Source
 from alignbench_core.formats.join.spill import Spill, bucket_ranges
+from alignbench_core.formats.name_stems import MATE_BITS
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.jit import Array, Ints
-from alignbench_core.sequences.alignments import PRIMARY
+from alignbench_core.sequences.alignments import PRIMARY, SUPPLEMENTARY
 
 _SETTLED = np.dtype([("key", np.int64), ("number", np.int64)])
 
@@ -42,11 +43,16 @@ class _Settled(NamedTuple):
         return _Settled(self.rows.take(order))
 
 
+class SettledTooSoon(InputError):
+    """A read has another primary record far from its first. A join that does not stream copes."""
+
+
 class Matching:
     """Iterates over groups that together hold each of the leaders' reads once.
 
-    If `paired`, mates are adjacent. A follower whose name no leader has is an error, unless
-    `ignore_strays`. What the user should know is added to `remarks` at the end.
+    If `paired`, mates are adjacent. `aligned` is the source, if either is, that an aligner wrote:
+    its reads may have several primaries, and all must be among the leaders. Other followers whose
+    name no leader has are only counted. What the user should know is added to `remarks` at the end.
     """
 
     def __init__(
@@ -55,11 +61,12 @@ class Matching:
         followers: Source | None,
         paired: bool,
         remarks: list[str],
-        ignore_strays: bool = False,
+        aligned: Source | None = None,
+        streams: bool = True,
     ) -> None:
         self._leaders, self._followers, self._paired = leaders, followers, paired
-        self._remarks, self._ignore_strays = remarks, ignore_strays
-        self._late = 0
+        self._remarks, self._aligned, self._streams = remarks, aligned, streams
+        self.strays = self._late = 0
 
     def __iter__(self) -> Iterator[Group]:
         with ExitStack() as cleanup:
@@ -82,7 +89,7 @@ class Matching:
         leaders = self._leaders.blocks
         followers = self._followers.blocks if self._followers else iter(())
         window, waiting = next(leaders, Entries.none()), Entries.none()
-        for block in leaders:
+        for block in leaders if self._streams else ():
             # The last name's records may go on in the next block.
             keys = window.rows["key"]
             end = len(keys) - int((keys[::-1] != keys[-1]).argmax() or len(keys))
@@ -137,7 +144,7 @@ class Matching:
         settled = np.sort(rows["key"])
         if len(again := settled[1:][settled[1:] == settled[:-1]]):
             first, second = rows["number"][rows["key"] == again[0]][:2]
-            raise InputError(
+            raise (SettledTooSoon if self._leaders is self._aligned else InputError)(
                 f"{self._leaders.path}: records {first:,} and {second:,} are two reads of one name"
             )
         leaders = self._spilled_leaders.part(buckets)
@@ -151,7 +158,8 @@ class Matching:
             late = _among(keys + mates, settled) | _among(keys, settled)
             late |= (mates == 0) & _among(keys, settled & ~MATE_BITS)
             self._check_late(self._followers, followers, late & stray)
-            dropped = stray if self._ignore_strays else late & stray
+            dropped = late & stray if self._followers is self._aligned else stray
+            self.strays += int((stray & ~late & (followers.rows["kind"] != SUPPLEMENTARY)).sum())
             found = group(leaders, followers.take(np.flatnonzero(~dropped)))
         return self._checked(found)
 
@@ -159,12 +167,13 @@ class Matching:
         """Records of reads that are already settled can be dropped if they decide no outcome."""
         if (again := late & np.isin(entries.rows["kind"], (PRIMARY, CANDIDATE))).any():
             message = duplicate(source.path, entries.names.at(int(again.argmax())))
-            raise InputError(f"{message}; if they are pieces of one read, sort the file by name")
+            error = SettledTooSoon if source is self._aligned else InputError
+            raise error(f"{message}; if they are pieces of one read, sort the file by name")
         self._late += int(late.sum())
 
     def _checked(self, found: Group) -> Group:
         leaders = self._leaders
-        found.leaders.check(leaders.path, found.size)
+        found.leaders.check(leaders.path, found.size, leaders is not self._aligned)
         if self._paired and (lone := found.lone_mates()).any():
             name = found.leaders.entries.names.at(int(lone.argmax()))
             raise InputError(
@@ -173,11 +182,14 @@ class Matching:
             )
         if self._followers:
             check_followers(found, self._followers.path, leaders.path, leaders.first.names.at(0))
+            found.followers.check(
+                self._followers.path, found.size, self._followers is not self._aligned
+            )
         return found
 
 
 def check_followers(found: Group, path: Path | str, leaders: Path | str, example: str) -> None:
-    """Each follower must belong to one read, and each read have one primary among them."""
+    """Each follower must belong to one read."""
     entries, reads = found.followers
     if (reads < 0).any():
         entry = int((reads < 0).argmax())
@@ -185,13 +197,12 @@ def check_followers(found: Group, path: Path | str, leaders: Path | str, example
         if reads[entry] == AMBIGUOUS:
             raise InputError(
                 f"{path}: nothing tells which mate '{name}' is: it has neither a pair's flags "
-                "nor /1 or /2. Were the mates aligned as single reads?"
+                "nor /1 or /2, and its bases do not tell. Were they aligned as single reads?"
             )
         raise InputError(
             f"{path}: read '{name}'{f' (mate {mate})' if mate else ''} is not in {leaders}, whose "
             f"first read is '{example}'. The names do not match, or that file is cut off"
         )
-    found.followers.check(path, found.size)
 
 
 def _identities(rows: Array) -> Ints:

@@ -15,6 +15,7 @@ from alignbench_core.formats.columns import OK, Table, begins, count_in, field
 from alignbench_core.formats.content import Content
 from alignbench_core.formats.contig_names import Contigs, ContigTable, find_contig
 from alignbench_core.formats.entries import CANDIDATE, ENTRY, NOWHERE, UNKNOWN, Entries
+from alignbench_core.formats.oddities import BAD_MAPQ
 from alignbench_core.formats.paf.writer import CIGAR_TAG, SECONDARY_TAG
 from alignbench_core.formats.sam.tag_text import parse_signed
 from alignbench_core.formats.text import ascii_array, put_text
@@ -28,7 +29,7 @@ from alignbench_core.sequences.reads import MAX_READ_LENGTH, Names
     _READ_LENGTH, _READ_START, _READ_END, _STRAND, _CONTIG, _CONTIG_LENGTH, _START, _END, _MATCHES,
     _COLUMNS, _MAPQ, _TAGS,
 ) = range(1, 13)  # fmt: skip
-_NUMBERS = (_READ_START, _READ_END, _CONTIG_LENGTH, _START, _END, _MATCHES, _MAPQ)
+_NUMBERS = (_READ_START, _READ_END, _CONTIG_LENGTH, _START, _END, _MATCHES)
 _FORWARD, _REVERSE = b"+-"
 _SCORE_TAGS = ascii_array("s1:i:"), ascii_array("AS:i:"), ascii_array("ms:i:")
 _SECONDARY_INVERSION_TAG = ascii_array("tp:A:i")
@@ -53,7 +54,7 @@ def read_paf(content: Content, contigs: Contigs) -> Iterator[Entries]:
         elements = np.empty(len(text) // 2, np.uint32)
         out = _Parsed(np.zeros(most, ENTRY), names, elements, cigar_offsets)
         count, problem, at = _parse(table, contigs.table, out)
-        entries = Entries.named(
+        entries = Entries(
             out.rows[:count],
             Names(*ragged.part(*names, 0, count)),
             ragged.part(elements, cigar_offsets, 0, count),
@@ -115,8 +116,10 @@ def _parse_columns(
         return columns.OUTSIDE, first + _END
     if not start < stop <= length:
         return columns.NOT_A_SPAN, first + _READ_END
-    if mapq > UNKNOWN_MAPQ:
-        return columns.NOT_A_NUMBER, first + _MAPQ
+    if not 0 <= mapq <= UNKNOWN_MAPQ:
+        if not parse_signed(field(table, first + _MAPQ))[0]:
+            return columns.NOT_A_NUMBER, first + _MAPQ
+        mapq, row.notes = UNKNOWN_MAPQ, BAD_MAPQ
     row.reverse, row.kind, row.mapq = strand[0] == _REVERSE, CANDIDATE, mapq
     row.read_start, row.read_end = (length - stop, length - start) if row.reverse else (start, stop)
     row.score = count_in(table, first + _MATCHES)

@@ -1,8 +1,9 @@
-"""Truth from read names in the styles of RNF, mapeval (see `truth_names`) and wgsim.
+"""Truth from read names in the styles of RNF, mapeval (see `truth_names`), wgsim and dwgsim.
 
 wgsim's `contig_left_right_0:0:0_0:0:0_id` gives a fragment, 1-based and inclusive, but not which of
-its ends a read is. RNF does not promise to list mates in order. So a name yields up to two
-*places*, and where it leaves the choice open, the read's bases decide.
+its ends a read is. dwgsim's `contig_start1_start2_strand1_strand2_random1_random2_0:0:0_0:0:0_id`
+gives each mate's leftmost base, also 1-based. RNF does not promise to list mates in order. So a
+name yields up to two *places*, among which `places.py` chooses.
 """
 
 import re
@@ -18,33 +19,42 @@ from alignbench_core.formats.contig_names import (
     find_contig,
 )
 from alignbench_core.formats.entries import NOWHERE, UNKNOWN
-from alignbench_core.formats.read_names.writer import ORDERED
+from alignbench_core.formats.read_names.places import (
+    OK,
+    OUTSIDE,
+    PLACE,
+    UNDECIDED,
+    UNUSED,
+    choose_origins,
+)
+from alignbench_core.formats.read_names.writer import FORMERLY_ORDERED, ORDERED
 from alignbench_core.formats.text import find, parse_count
 from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.jit import Array, Bytes, Record, helper, inline, kernel
+from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, helper, inline, kernel, wide
 from alignbench_core.sequences.alignments import ROW, UNKNOWN_MAPQ, Alignments
-from alignbench_core.sequences.alphabet import orient, same_base
-from alignbench_core.sequences.reads import Names, ReadBatch, bases_of, name_of
-from alignbench_core.sequences.reference import Genome, Reference
+from alignbench_core.sequences.edit_distance import BitColumns
+from alignbench_core.sequences.reads import Names, ReadBatch, name_of
+from alignbench_core.sequences.reference import Reference
+from alignbench_core.sequences.resemblance import PROBE
 
-_RNF, _MAPEVAL, _WGSIM = range(3)
+_RNF, _MAPEVAL, _DWGSIM, _WGSIM = range(4)
+_ERRORS_AND_ID = r"_\d+:\d+:\d+_\d+:\d+:\d+_[\da-f]+$"
 _STYLES = {
     "RNF": re.compile(r".*__.*__\(\d+,\d+,[FRN],\d+,\d+\)"),
     "mapeval": re.compile(r".*!.*![\d_]+![\d_]+![-+]{1,2}$"),
-    "wgsim": re.compile(r".+_\d+_\d+_\d+:\d+:\d+_\d+:\d+:\d+_[\da-f]+$"),
+    "dwgsim": re.compile(r".+_\d+_\d+(_[01]){4}" + _ERRORS_AND_ID),
+    "wgsim": re.compile(r".+_\d+_\d+" + _ERRORS_AND_ID),
 }
-_OK, _MALFORMED, _NO_CONTIG, _OUTSIDE, _UNDECIDED = range(5)
-_PLACE = np.dtype([("start", np.int64), ("end", np.int64), ("contig", np.int64), ("reverse", "?")])
-_NO_PLACE = -2
+_MALFORMED, _NO_CONTIG, _UNSCORABLE, _OTHER_GENOME = range(UNDECIDED + 1, UNDECIDED + 5)
 _OPEN, _CLOSE, _COMMA, _BANG, _BAR = b"(),!_"
 _RNF_FORWARD, _RNF_REVERSE, _RNF_UNKNOWN, _PLUS, _MINUS = b"FRN+-"
 _LONGEST_STYLED = 1000
-_PIECE, _MOST_PIECES, _DRIFT = 16, 12, 8
 
 
 def style_of(name: str) -> str | None:
-    """The style in which a name's stem carries the truth, if any."""
-    styles = (style for style, pattern in _STYLES.items() if pattern.match(name))
+    """The style in which a name carries the truth, if any."""
+    stem = name.removesuffix("/1").removesuffix("/2")
+    styles = (style for style, pattern in _STYLES.items() if pattern.match(stem))
     return next(styles, None) if len(name) <= _LONGEST_STYLED else None
 
 
@@ -57,65 +67,90 @@ class NameReader:
         style = style_of(first)
         if style is None:
             raise InputError(
-                f"{path}: no truth was given, and the name '{first[:80]}' holds none in the "
-                f"style of {', '.join(_STYLES)}"
+                f"{path}: no truth is known for these reads: the name '{first[:80]}' holds none in "
+                f"the style of {', '.join(_STYLES)} or Badread"
             )
-        self._path, self._style, self._genome, self._contigs = (
-            path,
-            style,
-            reference.genome,
-            contigs,
-        )
+        self._path, self._style = path, style
+        self._genome, self._contigs = reference.genome, contigs
+        self._unscorable = self._of_other_genomes = 0
 
-    def truth(self, names: Names, mates: Bytes, reads: ReadBatch, known: Array) -> Alignments:
-        """A row without a CIGAR for each read that has an origin. `known` reads have bases."""
-        places = np.zeros((reads.size, 2), _PLACE)
-        places["contig"] = _NO_PLACE
-        style, rows = list(_STYLES).index(self._style), np.zeros(reads.size, ROW)
-        problem, read = _parse(style, names, mates, self._contigs.table, places)
-        if problem == _OK:
-            oriented = np.empty(reads.longest, np.uint8)
-            problem, read = _place(places, reads, known, self._genome, oriented, rows)
-        if problem != _OK:
+    def truth(
+        self, names: Names, mates: Bytes, reads: ReadBatch, known: Array
+    ) -> tuple[Alignments, Array]:
+        """A row without a CIGAR for each read that has an origin, and which reads can be scored.
+
+        `known` reads have bases.
+        """
+        places, rows = np.zeros((reads.size, 2), PLACE), np.zeros(reads.size, ROW)
+        places["contig"] = UNUSED
+        style, findings = list(_STYLES).index(self._style), np.zeros(reads.size, np.int64)
+        problem, read = _parse(style, names, mates, self._contigs.table, places, findings)
+        if problem == OK:
+            scratch = np.empty(reads.longest, np.uint8), BitColumns.for_length(PROBE)
+            problem, read = choose_origins(places, reads, known, self._genome, *scratch, rows)
+        if problem != OK:
             cause = {
-                _MALFORMED: f"is not a name of one or two places in the style of {self._style}",
+                _MALFORMED: f"is not a name in the style of {self._style}, as the first one is",
                 _NO_CONTIG: f"names a contig that is not in the reference; {ANOTHER_REFERENCE}",
-                _OUTSIDE: f"names a place outside its contig; {ANOTHER_REFERENCE}",
-                _UNDECIDED: "fits either end of a fragment, and only its bases can tell which; "
+                OUTSIDE: f"names a place outside its contig; {ANOTHER_REFERENCE}",
+                UNDECIDED: "fits either end of a fragment, and only its bases can tell which; "
                 "give the file of reads",
             }[problem]
             raise InputError(f"{self._path}: '{names.at(read)[:200]}' {cause}")
+        self._unscorable += int((findings == _UNSCORABLE).sum())
+        self._of_other_genomes += int((findings == _OTHER_GENOME).sum())
         rows["read"], rows["mapq"] = np.arange(reads.size), UNKNOWN_MAPQ
         rows["read_end"] = rows["read_length"] = reads.lengths
         rows["mismatches"] = rows["insertions"] = rows["deletions"] = UNKNOWN
         notes, work = np.zeros(reads.size, np.uint8), np.zeros(reads.size, np.int64)
         placed = rows.take(np.flatnonzero(rows["contig"] != NOWHERE))
-        return Alignments(placed, np.empty(0, np.uint32), notes, work)
+        return Alignments(placed, np.empty(0, np.uint32), notes, work), findings != _UNSCORABLE
+
+    @property
+    def remarks(self) -> list[str]:
+        """What had to be assumed so far."""
+        counted = [
+            (
+                self._of_other_genomes,
+                "are of RNF genomes other than 1. Genome 1 alone is taken to be the reference, so "
+                "they count as contaminants",
+            ),
+            (self._unscorable, "have RNF names with over two places or none, and are left out"),
+        ]
+        return [f"{Path(self._path).name}: {n:,} reads {words}" for n, words in counted if n]
 
 
 @kernel
 def _parse(
-    style: int, names: Names, mates: Bytes, contigs: ContigTable, places: Array
+    style: int, names: Names, mates: Bytes, contigs: ContigTable, places: Array, findings: Ints
 ) -> tuple[int, int]:
     for read in range(len(places)):
-        name, own = name_of(names, read), places[read]
+        name, own, mate = name_of(names, read), places[read], wide(mates[read])
         if style == _RNF:
-            problem = _parse_rnf(name, len(contigs.lengths), own)
-            ordered = begins(name[max(0, len(name) - len(ORDERED)) :], ORDERED)
+            finding = _parse_rnf(name, len(contigs.lengths), own)
+            ending = name[max(0, len(name) - len(ORDERED)) :]
+            ordered = begins(ending, ORDERED) or begins(ending, FORMERLY_ORDERED)
         elif style == _MAPEVAL:
-            problem, ordered = _parse_mapeval(name, contigs, own), True
+            finding, ordered = _parse_mapeval(name, contigs, own), True
+        elif style == _DWGSIM:
+            finding, ordered = _parse_dwgsim(name, contigs, own), True
+            mate = mate or wide(own[1].start == 0)  # a single read's name puts its mate at base 1
         else:
-            problem, ordered = _parse_wgsim(name, contigs, own), False
-        if problem != _OK:
-            return problem, read
-        if ordered and mates[read] and own[1].contig != _NO_PLACE:
-            own[2 - mates[read]].contig = _NO_PLACE
-    return _OK, 0
+            finding, ordered = _parse_wgsim(name, contigs, own), False
+        if finding in (_MALFORMED, _NO_CONTIG):
+            return finding, read
+        findings[read] = finding
+        if finding == _UNSCORABLE:
+            own[0].contig = own[1].contig = UNUSED
+        elif ordered and mate and own[1].contig != UNUSED:
+            own[2 - mate].contig = UNUSED
+    return OK, 0
 
 
 @helper
 def _set(place: Record, contig: int, start: int, end: int, reverse: bool) -> None:
     place.contig, place.start, place.end, place.reverse = contig, start, end, reverse
+    place.room = UNKNOWN if UNKNOWN in (start, end) else end - start
 
 
 @helper
@@ -135,7 +170,7 @@ def _number_until(name: Bytes, at: int, end: int, byte: int) -> tuple[int, int]:
 
 @inline
 def _parse_rnf(name: Bytes, contig_count: int, places: Array) -> int:
-    at, size, count = 2, len(name), 0
+    at, size, count, finding = 2, len(name), 0, OK
     while at < size and not (name[at] == _OPEN and name[at - 1] == name[at - 2] == _BAR):
         at += 1
     while at < size and name[at] == _OPEN:
@@ -145,12 +180,15 @@ def _parse_rnf(name: Bytes, contig_count: int, places: Array) -> int:
         left, at = _number_until(name, at + 2, size, _COMMA)
         right, at = _number_until(name, at, size, _CLOSE)
         strands = 2 if direction == _RNF_UNKNOWN and genome == 1 and contig else 1
-        if min(genome, contig, left, right) < 0 or at > size or count + strands > 2:
+        if min(genome, contig, left, right) < 0 or at > size:
             return _MALFORMED
         if direction not in (_RNF_FORWARD, _RNF_REVERSE, _RNF_UNKNOWN):
             return _MALFORMED
         if genome == 1 and contig > contig_count:
             return _NO_CONTIG
+        if count + strands > 2 or (genome == 1 and contig and not (left or right)):
+            return _UNSCORABLE
+        finding = _OTHER_GENOME if genome > 1 else finding
         for strand in range(strands):
             # 0 means unknown, and only genome 1 is the reference.
             reverse = direction == _RNF_REVERSE or strand == 1
@@ -158,7 +196,7 @@ def _parse_rnf(name: Bytes, contig_count: int, places: Array) -> int:
             _set(places[count], number, left - 1, right if right else UNKNOWN, reverse)
             count += 1
         at += at < size and name[at] == _COMMA
-    return _OK if count else _MALFORMED
+    return finding if count else _MALFORMED
 
 
 @inline
@@ -180,14 +218,21 @@ def _parse_mapeval(name: Bytes, contigs: ContigTable, places: Array) -> int:
         if min(start, end) < 0 or strand not in (_PLUS, _MINUS):
             return _MALFORMED
         _set(places[mate], contig, start, end, strand == _MINUS)
-    return _OK if start_at > ends and end_at > strands else _MALFORMED
+    return OK if start_at > ends and end_at > strands else _MALFORMED
+
+
+@helper
+def _before_fields(name: Bytes, fields: int) -> int:
+    """Where the `_` before a name's last so many fields is, or -1."""
+    at = len(name)
+    for _ in range(fields):
+        at = _find_last(name, at, _BAR)
+    return at
 
 
 @inline
 def _parse_wgsim(name: Bytes, contigs: ContigTable, places: Array) -> int:
-    at = len(name)
-    for _ in range(5):
-        at = _find_last(name, at, _BAR)
+    at = _before_fields(name, wide(5))
     left, after = _number_until(name, at + 1, len(name), _BAR)
     right, _ = _number_until(name, after, len(name), _BAR)
     if min(at, left, right) <= 0:
@@ -196,54 +241,27 @@ def _parse_wgsim(name: Bytes, contigs: ContigTable, places: Array) -> int:
     for end in range(2):
         start, stop = (UNKNOWN, right) if end else (left - 1, UNKNOWN)
         _set(places[end], contig, start, stop, end == 1)
-    return _NO_CONTIG if contig == NOWHERE else _OK
+        places[end].room = right - left + 1
+    return _NO_CONTIG if contig == NOWHERE else OK
 
 
-@kernel
-def _place(
-    places: Array, reads: ReadBatch, known: Array, genome: Genome, oriented: Bytes, rows: Array
-) -> tuple[int, int]:
-    """Complete each read's places by its length, and copy the one that fits best to its row."""
-    for read in range(len(rows)):
-        row, bases, best = rows[read], bases_of(reads, read), -1
-        row.contig = NOWHERE
-        both = places[read, 0].contig >= 0 and places[read, 1].contig >= 0
-        if both and not known[read]:
-            return _UNDECIDED, read
-        for place in places[read]:
-            if place.contig < 0:
-                continue
-            contig = genome.bases[genome.starts[place.contig] : genome.starts[place.contig + 1]]
-            length = max(1, len(bases))
-            start = max(0, place.end - length) if place.start == UNKNOWN else place.start
-            end = min(len(contig), start + length) if place.end == UNKNOWN else place.end
-            if not start < end <= len(contig) or place.start == place.end:
-                return _OUTSIDE, read
-            matches = 0
-            if both:
-                orient(bases, place.reverse, oriented)
-                matches = _matches(oriented[: len(bases)], contig, start)
-            if matches > best:
-                row.contig, row.start, row.end, row.reverse = (
-                    place.contig,
-                    start,
-                    end,
-                    place.reverse,
-                )
-                best = matches
-    return _OK, 0
-
-
-@helper
-def _matches(read: Bytes, contig: Bytes, start: int) -> int:
-    """The matches of the read's first pieces, each on the nearby diagonal that suits it best."""
-    total = 0
-    for first in range(0, min(len(read), _PIECE * _MOST_PIECES), _PIECE):
-        piece, best = read[first : first + _PIECE], 0
-        for at in range(max(0, start + first - _DRIFT), start + first + _DRIFT + 1):
-            target, matches = contig[at : at + len(piece)], 0
-            for i in range(len(target)):
-                matches += same_base(piece[i], target[i])
-            best = max(best, matches)
-        total += best
-    return total
+@inline
+def _parse_dwgsim(name: Bytes, contigs: ContigTable, places: Array) -> int:
+    contig_end = _before_fields(name, wide(9))
+    if contig_end <= 0:
+        return _MALFORMED
+    contig, prefix = NOWHERE, 0
+    while contig == NOWHERE and prefix < contig_end:  # `-P` puts a prefix and `_` before the contig
+        contig = find_contig(contigs, name[prefix:contig_end])
+        prefix = find(name, prefix, contig_end, _BAR) + 1
+    first_start, at = _number_until(name, contig_end + 1, len(name), _BAR)
+    second_start, at = _number_until(name, at, len(name), _BAR)
+    for mate, start in enumerate((first_start, second_start)):
+        reverse, _ = _number_until(name, at + 2 * mate, len(name), _BAR)
+        is_random, _ = _number_until(name, at + 4 + 2 * mate, len(name), _BAR)
+        if start < 1 - is_random or not (0 <= reverse <= 1 and 0 <= is_random <= 1):
+            return _MALFORMED
+        if contig == NOWHERE and not is_random:
+            return _NO_CONTIG
+        _set(places[mate], NOWHERE if is_random else contig, start - 1, wide(UNKNOWN), reverse == 1)
+    return OK

@@ -1,7 +1,7 @@
 """What the SAM and BAM parsers both give, and what its records mean as entries.
 
 Unlike htslib, this goes on past a CIGAR that disagrees with its read, as many of ART's do: such a
-record keeps its position and strand, and is noted as `BAD_CIGAR`. NM is never read.
+record keeps its position and strand, and is noted as `BAD_CIGAR`. NM is never believed.
 """
 
 from typing import NamedTuple
@@ -9,13 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from alignbench_core.formats.columns import begins
-from alignbench_core.formats.entries import BAD_CIGAR, ENTRY, NOWHERE, UNKNOWN, Entries
+from alignbench_core.formats.entries import ENTRY, NOWHERE, UNKNOWN, Entries
+from alignbench_core.formats.oddities import AT_BREAKPOINT, BAD_CIGAR, IN_INSERTION
 from alignbench_core.formats.sam import tags
 from alignbench_core.formats.sam.records import (
+    EDITS_KEY,
     FIRST_FLAG,
     GAVE_UP_NOTE,
     LAST_FLAG,
     LONG_CIGAR_KEY,
+    MASON_REASON_KEY,
     NO_CIGAR_NOTE,
     NOTE_KEY,
     PAIRED_FLAG,
@@ -25,17 +28,21 @@ from alignbench_core.formats.sam.records import (
     SamRecords,
     kind_of,
 )
-from alignbench_core.runtime.jit import Array, Ints, Record, helper, inline, kernel, wide
+from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, helper, inline, kernel, wide
 from alignbench_core.sequences import cigar as cigars
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alignments import GAVE_UP
 from alignbench_core.sequences.cigar import SKIP, SOFT_CLIP, Cigar
 from alignbench_core.sequences.reads import Names, ReadBatch
 
+_MASON_INSERTION = ord("I")
 _HELD = np.dtype(
     [
         ("bases", np.int32),  # the length of SEQ, or UNKNOWN for `*`
         ("malformed_tags", np.int32),  # which were left out
+        ("field", np.int32),  # where in a block of SAM the `problem` is
+        ("notes", np.uint16),  # bits of `oddities`
+        ("problem", np.uint8),  # the parser's code for what it read past, or 0
         ("qualities", np.bool_),
     ],
     align=True,
@@ -76,7 +83,7 @@ class SamBlock(NamedTuple):
         rows, offsets = np.zeros(size, ENTRY), np.zeros(size + 1, np.int64)
         elements = np.empty(len(self.records.cigars[0]), np.uint32)
         _interpret(self.records, self.held, contig_lengths, rows, elements, offsets)
-        return Entries.named(rows, self.names, (elements[: offsets[-1]], offsets), self.reads)
+        return Entries(rows, self.names, (elements[: offsets[-1]], offsets), self.reads)
 
 
 @helper
@@ -103,6 +110,18 @@ def adopt_long_cigar(records: SamRecords, number: int) -> None:
 
 
 @inline
+def read_past(held: Record, note: int, problem: int, field: int) -> None:
+    """Note what is malformed in a record that can be used all the same."""
+    held.notes, held.problem, held.field = held.notes | note, problem, field
+
+
+@inline
+def unmap(record: Record) -> None:
+    """For a record whose place does not exist."""
+    record.flag, record.contig, record.position = record.flag | UNMAPPED_FLAG, NOWHERE, NOWHERE
+
+
+@inline
 def mate_of(flag: int) -> int:
     """1 or 2, or 0 if the flag does not say."""
     if flag & PAIRED_FLAG and bool(flag & FIRST_FLAG) != bool(flag & LAST_FLAG):
@@ -118,21 +137,33 @@ def _interpret(
         record, row, count = records.rows[number], rows[number], 0
         row.reverse, row.kind = record.flag & REVERSE_FLAG != 0, kind_of(record.flag)
         row.mate, row.read_length = mate_of(record.flag), held[number].bases
-        row.contig, row.claimed = NOWHERE, UNKNOWN
+        row.contig, row.claimed, row.notes = NOWHERE, UNKNOWN, held[number].notes
         if not record.flag & UNMAPPED_FLAG:
             row.contig, row.start, row.mapq = record.contig, record.position, record.mapq
             cigar = ragged.item(records.cigars, number)
             if _note_spans(row, cigar, lengths[row.contig] - row.start):
                 count = cigars.aligned_part(cigar, elements[offsets[number] :])
-        own = ragged.item(records.tags, number)
-        at = tags.find_tag(own, wide(SCORE_KEY))
-        if at >= 0 and tags.is_integer(own[at + 2]):
-            row.score = tags.load_integer(own, at + tags.VALUE, own[at + 2])
-        at = tags.find_tag(own, wide(NOTE_KEY))
-        if at >= 0 and own[at + 2] == tags.TEXT:
-            row.notes |= GAVE_UP * begins(own[at + tags.VALUE :], GAVE_UP_NOTE)
-            count *= not begins(own[at + tags.VALUE :], NO_CIGAR_NOTE)
-        offsets[number + 1] = offsets[number] + count
+        has_cigar = _note_tags(row, ragged.item(records.tags, number))
+        offsets[number + 1] = offsets[number] + count * has_cigar
+
+
+@inline
+def _note_tags(row: Record, own: Bytes) -> bool:
+    """Returns False if a tag says that the CIGAR is only a stand-in."""
+    row.score, has_cigar, at = np.nan, True, wide(0)
+    while 0 <= at < len(own):
+        key, kind, value = tags.load(own, at, 2), own[at + 2], at + tags.VALUE
+        if key == SCORE_KEY and tags.is_integer(kind):
+            row.score = tags.load_integer(own, value, kind)
+        elif key == EDITS_KEY and tags.is_integer(kind):
+            row.edits = tags.load_integer(own, value, kind)
+        elif key == NOTE_KEY and kind == tags.TEXT:
+            row.notes |= GAVE_UP * begins(own[value:], GAVE_UP_NOTE)
+            has_cigar = not begins(own[value:], NO_CIGAR_NOTE)
+        elif key == MASON_REASON_KEY and kind == tags.CHARACTER and row.contig == NOWHERE:
+            row.notes |= IN_INSERTION if own[value] == _MASON_INSERTION else AT_BREAKPOINT
+        at = tags.tag_end(own, at)
+    return has_cigar
 
 
 @inline

@@ -1,7 +1,8 @@
 """SAM, parsed a block at a time in compiled code.
 
-What decides a placement must be right. Mate fields, the place of an unmapped record and tags are
-kept if they can be read, and are otherwise left out.
+A record whose MAPQ, CIGAR, position or qualities are malformed is noted and read past, as long as
+such records are few. Mate fields, the place of an unmapped record and tags are kept if they can be
+read, and are otherwise left out.
 """
 
 from collections.abc import Iterator
@@ -13,11 +14,14 @@ from alignbench_core.formats.columns import OK, Table, count_in, field, is_absen
 from alignbench_core.formats.content import Content
 from alignbench_core.formats.contig_names import ContigTable, find_contig
 from alignbench_core.formats.entries import NOWHERE, UNKNOWN
+from alignbench_core.formats.oddities import BAD_CIGAR, BAD_MAPQ, BAD_QUALITIES, NO_PLACE, Patience
 from alignbench_core.formats.sam import tags
-from alignbench_core.formats.sam.block import SamBlock, adopt_long_cigar
+from alignbench_core.formats.sam.block import SamBlock, adopt_long_cigar, read_past, unmap
 from alignbench_core.formats.sam.header import Header
 from alignbench_core.formats.sam.records import (
+    EDITS_KEY,
     LONG_CIGAR_KEY,
+    MASON_REASON_KEY,
     NOTE_KEY,
     REVERSE_FLAG,
     SCORE_KEY,
@@ -26,7 +30,7 @@ from alignbench_core.formats.sam.records import (
 )
 from alignbench_core.formats.sam.tag_text import parse_signed, parse_tag
 from alignbench_core.formats.text import PHRED_ZERO, find, put_text
-from alignbench_core.runtime.jit import Bytes, Record, helper, inline, kernel
+from alignbench_core.runtime.jit import Bytes, Record, helper, inline, kernel, wide
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alignments import PRIMARY, SECONDARY, UNKNOWN_MAPQ
 from alignbench_core.sequences.alphabet import CODES, N, complement
@@ -39,13 +43,14 @@ from alignbench_core.sequences.reads import ASSUMED_QUALITY, MAX_QUALITY, MAX_RE
 ) = range(1, 12)  # fmt: skip
 _HEADER_MARK, _SAME = b"@="
 _LARGEST_FLAG = 0xFFFF
-_MEANINGFUL_KEYS = (SCORE_KEY, NOTE_KEY, LONG_CIGAR_KEY)
+_MEANINGFUL_KEYS = (SCORE_KEY, EDITS_KEY, NOTE_KEY, LONG_CIGAR_KEY, MASON_REASON_KEY)
 
 
 def read_sam(
     content: Content, header: Header, with_bases: bool, all_tags: bool
 ) -> Iterator[SamBlock]:
     """The records. Without `all_tags` they keep only the tags that bear on a placement."""
+    patience = Patience()
 
     def parse(text: bytes, table: Table) -> tuple[SamBlock, int, int]:
         out = SamBlock.room(len(table.lines), len(text))
@@ -55,6 +60,9 @@ def read_sam(
         header.add_text(text[:header_end])
         if count:
             header.finish()
+        held = out.held[:count]
+        if problem == OK and (odd := patience.first_too_many(held["problem"])) is not None:
+            problem, at = held["problem"][odd], held["field"][odd]
         return out.first(count), problem, at
 
     return columns.parse_blocks(content, header.contigs, parse)
@@ -76,7 +84,7 @@ def _parse(
             problem, column = _parse_columns(table, first, contigs, out, count)
             if problem == OK:
                 _parse_tags(table, first + _TAGS, end, all_tags, out, count)
-                problem, column = _parse_read(table, first, with_bases, out, count)
+                problem, column = _parse_read(table, first, end, with_bases, out, count)
             if problem != OK:
                 return count, problem, first + column, header_end
             count += 1
@@ -88,30 +96,33 @@ def _parse_columns(
     table: Table, first: int, contigs: ContigTable, out: SamBlock, number: int
 ) -> tuple[int, int]:
     """QNAME to TLEN. Returns the problem met, and its column."""
-    name, record = field(table, first), out.records.rows[number]
+    name, record, held = field(table, first), out.records.rows[number], out.held[number]
     if len(name) == 0:
         return columns.NO_NAME, 0
     out.names.offsets[number + 1] = put_text(out.names.text, out.names.offsets[number], name)
     flag = count_in(table, first + _FLAG)
     if not 0 <= flag <= _LARGEST_FLAG:
         return columns.NOT_A_NUMBER, _FLAG
-    contig = find_contig(contigs, field(table, first + _CONTIG))
-    position, mapq = count_in(table, first + _POSITION), count_in(table, first + _MAPQ)
+    contig_name = field(table, first + _CONTIG)
+    contig, mapq = find_contig(contigs, contig_name), count_in(table, first + _MAPQ)
+    is_number, position = parse_signed(field(table, first + _POSITION))
     text, (elements, offsets) = field(table, first + _CIGAR), out.records.cigars
     count = 0 if is_absent(text) else parse_cigar(text, elements[offsets[number] :])
-    if not flag & UNMAPPED_FLAG:
-        if contig == NOWHERE:
-            return columns.NO_CONTIG, _CONTIG
-        if position < 0:
-            return columns.NOT_A_NUMBER, _POSITION
-        if not 0 < position <= contigs.lengths[contig]:
-            return columns.OUTSIDE, _POSITION
-        if not 0 <= mapq <= UNKNOWN_MAPQ:
-            return columns.NOT_A_NUMBER, _MAPQ
-        if count < 0:
-            return columns.NOT_A_CIGAR, _CIGAR
     record.flag, record.contig, record.position = flag, contig, max(position, 0) - 1
     record.mapq = mapq if 0 <= mapq <= UNKNOWN_MAPQ else 0
+    if not flag & UNMAPPED_FLAG:
+        if contig == NOWHERE and not is_absent(contig_name):
+            return columns.NO_CONTIG, _CONTIG
+        if not is_number:
+            return columns.NOT_A_NUMBER, _POSITION
+        if record.mapq != mapq:
+            read_past(held, wide(BAD_MAPQ), wide(columns.NOT_A_NUMBER), first + _MAPQ)
+            record.mapq = UNKNOWN_MAPQ
+        if count < 0:
+            read_past(held, wide(BAD_CIGAR), wide(columns.NOT_A_CIGAR), first + _CIGAR)
+        if contig == NOWHERE or not 0 < position <= contigs.lengths[contig]:
+            read_past(held, wide(NO_PLACE), wide(columns.OUTSIDE), first + _POSITION)
+            unmap(record)
     offsets[number + 1] = offsets[number] + max(count, 0)
     _parse_mate(table, first, contigs, record)
     return OK, 0
@@ -145,7 +156,7 @@ def _parse_tags(
 
 @inline
 def _parse_read(
-    table: Table, first: int, with_bases: bool, out: SamBlock, number: int
+    table: Table, first: int, end: int, with_bases: bool, out: SamBlock, number: int
 ) -> tuple[int, int]:
     """SEQ and QUAL, and the CIGAR that they belong to. Returns a problem and its column."""
     record, held, reads = out.records.rows[number], out.held[number], out.reads
@@ -154,14 +165,18 @@ def _parse_read(
     if length > MAX_READ_LENGTH:
         return columns.TOO_LONG, _BASES
     if not is_absent(qualities) and len(qualities) != length:
-        return columns.NOT_QUALITIES, _QUALITIES
-    held.bases, held.qualities = length, not is_absent(qualities)
+        if end - first == _TAGS:  # no tag follows, so the line may be cut off
+            return columns.NOT_QUALITIES, _QUALITIES
+        read_past(held, wide(BAD_QUALITIES), wide(columns.NOT_QUALITIES), first + _QUALITIES)
+        qualities = qualities[:0]
+    held.bases, held.qualities = length, len(qualities) > 0 and not is_absent(qualities)
     record.omits_bases = length == UNKNOWN and kind_of(record.flag) == SECONDARY
     cigar = summarize(ragged.item(out.records.cigars, number))
     if not record.flag & UNMAPPED_FLAG:
         if not cigar.valid:
-            return columns.NOT_A_CIGAR, _CIGAR
-        if cigar.read_length > MAX_READ_LENGTH:
+            read_past(held, wide(BAD_CIGAR), wide(columns.NOT_A_CIGAR), first + _CIGAR)
+            out.records.cigars[1][number + 1] = out.records.cigars[1][number]
+        elif cigar.read_length > MAX_READ_LENGTH:
             return columns.TOO_LONG, _CIGAR
     start = reads.offsets[number + 1] = reads.offsets[number]
     if with_bases and length > 0 and not cigar.hard_clipped and kind_of(record.flag) == PRIMARY:
@@ -191,7 +206,7 @@ def _parse_bases(letters: Bytes, reverse: bool, out: Bytes) -> bool:
 def _parse_qualities(text: Bytes, reverse: bool, out: Bytes) -> bool:
     """Write the qualities as sequenced. Returns whether all were in range."""
     worst, last = 0, len(out) - 1
-    if is_absent(text):
+    if len(text) == 0 or is_absent(text):
         for i in range(len(out)):
             out[i] = ASSUMED_QUALITY
     elif reverse:

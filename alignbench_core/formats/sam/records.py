@@ -3,7 +3,7 @@
 This is the form in which a sweep stores alignments, and from which SAM and BAM are written.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,16 @@ from alignbench_core.sequences.alignments import (
     SUPPLEMENTARY,
     Alignments,
 )
-from alignbench_core.sequences.cigar import DELETION, INSERTION, MATCH, SOFT_CLIP, Cigar, append
+from alignbench_core.sequences.cigar import (
+    DELETION,
+    HARD_CLIP,
+    INSERTION,
+    MATCH,
+    SOFT_CLIP,
+    Cigar,
+    append,
+    unpack,
+)
 
 PAIRED_FLAG, PROPER_FLAG, UNMAPPED_FLAG, MATE_UNMAPPED_FLAG = 0x1, 0x2, 0x4, 0x8
 REVERSE_FLAG, MATE_REVERSE_FLAG, FIRST_FLAG, LAST_FLAG = 0x10, 0x20, 0x40, 0x80
@@ -27,6 +36,8 @@ SECONDARY_FLAG, SUPPLEMENTARY_FLAG = 0x100, 0x800
 KIND_FLAGS = np.array([0, SECONDARY_FLAG, SUPPLEMENTARY_FLAG], np.uint16)
 
 EDITS_KEY, SCORE_KEY, NOTE_KEY, LONG_CIGAR_KEY = map(key_of, ["NM", "AS", "XU", "CG"])
+MASON_REASON_KEY = key_of("uR")
+"""Why mason's truth leaves a read unmapped. Its `oP` then counts along the sample's haplotype."""
 GAVE_UP_NOTE = ascii_array("gave_up")
 NO_CIGAR_NOTE = ascii_array("no_cigar")
 """SAM demands a CIGAR. Where none is known, this note marks one that only keeps both spans."""
@@ -86,6 +97,13 @@ class SamRecords(NamedTuple):
         cigars, tags = (ragged.take(*column, order) for column in (self.cigars, self.tags))
         return SamRecords(self.rows.take(order), cigars, tags)
 
+    def hard_clipped(self, before: Ints, after: Ints) -> "SamRecords":
+        """With so many more bases hard-clipped at each end of each CIGAR."""
+        elements, offsets = self.cigars
+        out = np.empty(len(elements) + 2 * len(self.rows), np.uint32), np.zeros_like(offsets)
+        _clip(self.cigars, before, after, *out)
+        return self._replace(cigars=ragged.part(*out, 0, len(self.rows)))
+
 
 class Recorded(NamedTuple):
     """All that an aligner said of a batch, and what that means."""
@@ -97,6 +115,8 @@ class Recorded(NamedTuple):
     """For each record, whether it is the next row of `alignments`."""
     header: Sequence[str] = ()
     """The lines of the aligner's header that its records need, such as read groups."""
+    oddities: Mapping[str, int] = {}
+    """What had to be made good in the aligner's output, as `count_oddities` counts it."""
 
     @classmethod
     def of(
@@ -105,6 +125,18 @@ class Recorded(NamedTuple):
         """For an aligner that writes no SAM of its own."""
         records = records_of(alignments, paired, max_fragment)
         return cls(records, alignments, records.rows["flag"] & UNMAPPED_FLAG == 0)
+
+
+@kernel
+def _clip(cigars: ragged.Ragged, before: Ints, after: Ints, out: Cigar, offsets: Ints) -> None:
+    for number in range(len(before)):
+        old, new = ragged.item(cigars, number), out[offsets[number] :]
+        count = append(new, wide(0), wide(HARD_CLIP), before[number])
+        for element in old:
+            operation, length = unpack(element)
+            count = append(new, count, operation, length)
+        count = append(new, count, wide(HARD_CLIP), after[number])
+        offsets[number + 1] = offsets[number] + count * (len(old) > 0)
 
 
 @inline

@@ -7,12 +7,15 @@ from alignbench_core.measures.placements import NONE
 _SEEDED = Count("seeded", lambda reads: reads["seeded"], Need.SEEDS)
 _STEPS = Count("steps", lambda reads: reads["steps"], Need.STEPS, with_contaminants=True)
 _WITH_OPTIMUM = Count(
-    "reads_with_optimum", lambda reads: reads.optimum != NONE, Need.OPTIMUM, with_contaminants=True
+    "reads_with_optimum",
+    lambda reads: (reads.optimum != NONE) & (~reads.mapped | (reads["mismatches"] >= 0)),
+    Need.OPTIMUM | Need.CIGARS,
+    with_contaminants=True,
 )
 _OPTIMAL = Count(
     "optimal",
     lambda reads: _WITH_OPTIMUM.of(reads) & (reads["yardstick_score"] >= reads.optimum),
-    Need.OPTIMUM,
+    _WITH_OPTIMUM.needs,
     with_contaminants=True,
 )
 

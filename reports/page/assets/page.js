@@ -104,8 +104,8 @@ class Plot {
   switchFor(trace) {
     const button = element("button", { type: "button", title: "Show or hide" }, ...this.key(trace.meta, trace.name));
     button.addEventListener("click", () => {
-      if (!this.hidden.delete(trace)) this.hidden.add(trace);
-      button.setAttribute("aria-pressed", !this.hidden.has(trace));
+      if (!this.hidden.delete(trace.name)) this.hidden.add(trace.name);
+      button.setAttribute("aria-pressed", !this.hidden.has(trace.name));
       this.draw();
     });
     return button;
@@ -130,7 +130,7 @@ class Plot {
     };
     if (this.view.rows?.length) this.labelRows(layout, narrow);
     const traces = this.view.traces
-      .filter((trace) => !this.hidden.has(trace))
+      .filter((trace) => !this.hidden.has(trace.name))
       .map((trace) => ({ hoverinfo: trace.hovertext ? "text" : "skip", ...trace, meta: undefined }));
     for (const trace of traces.filter((trace) => trace.colorbar)) {
       const above = { orientation: "h", y: 1.01, yanchor: "bottom", x: 1, xanchor: "right" };

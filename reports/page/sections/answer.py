@@ -11,7 +11,17 @@ from reports.analysis.ranking import Standing, by_speed
 from reports.analysis.results import Dataset, Results
 from reports.page.blocks import Block, Command, Group, Section, Table, Text, Value, sentence
 from reports.page.sections.common import ROUGH, Findings, by_dataset, interval_text, measured
-from reports.text import MISSING, counted, duration, listed, number, p_text, percent, points
+from reports.text import (
+    MISSING,
+    as_sentence,
+    counted,
+    duration,
+    listed,
+    number,
+    p_text,
+    percent,
+    points,
+)
 
 # Timings of the same work differ by about this factor from one run to the next.
 _TIMING_NOISE = 1.1
@@ -40,7 +50,7 @@ def card(findings: Findings, title: str | None = None) -> Group:
     else:
         blocks += _without_truth(findings)
     blocks += _unranked(dataset)
-    blocks += [Text(remark, "note") for remark in dataset.remarks]
+    blocks += [Text(as_sentence(remark), "warning") for remark in dataset.remarks]
     return Group(blocks, "card", title or dataset.name)
 
 

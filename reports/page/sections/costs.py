@@ -20,6 +20,7 @@ _COSTS: dict[str, tuple[str, Callable[[float], str]]] = {
     "startup_seconds": ("Start-up", duration),
     "peak_bytes": ("Peak memory", size),
 }
+_OF_INDEX = np.array([name.startswith("index_") for name in _COSTS])
 
 
 def speed(found: list[Findings]) -> Section:
@@ -91,6 +92,8 @@ def memory(found: list[Findings]) -> Section:
     for findings in found:
         dataset = findings.dataset
         costs = np.stack([np.fmax.reduce(dataset.matrix(name), axis=1) for name in _COSTS], axis=1)
+        has_index = (dataset.matrix("index_bytes") > 0).any(axis=1)  # format 1 says 0 for none
+        costs[np.ix_(~has_index, _OF_INDEX)] = np.nan
         for label, row in zip(dataset.settings, costs):
             largest[label] = np.fmax(largest.get(label, row), row)
     largest = {label: row for label, row in largest.items() if np.isfinite(row).any()}

@@ -1,61 +1,100 @@
 """Mapping quality: curves of reads mapped against error rate, and calibration."""
 
+import math
+
 import numpy as np
 
 from reports.analysis import mapq, pooling
+from reports.analysis.ranking import Standing
 from reports.page.blocks import Block, Group, Section, View, chart
 from reports.page.sections.common import Findings, by_dataset, series
 from reports.style import GREY
-from reports.text import percent
+from reports.text import number, percent
+
+_TICK = 10
 
 
 def mapping_quality(found: list[Findings]) -> Section:
     introduction = (
         "The first chart lowers a threshold on MAPQ step by step: up and to the left is better. "
         "The second sets the MAPQ claimed against the one observed: below the diagonal, an aligner "
-        "is overconfident. An equivalent placement counts as an error here. A hollow mark had no "
-        "error at all, and stands where one error would have put it."
+        "is overconfident. An equivalent placement counts as an error here. Reads among which no "
+        "error was seen have no place on these scales, so their hollow marks stand apart, at the "
+        "best end."
     )
     return by_dataset("Mapping quality", introduction, found, _charts)
 
 
 def _charts(findings: Findings) -> list[Block]:
+    rated = {
+        standing: findings.tally.by_mapq[standing.setting]
+        for standing in findings.standings
+        if findings.tally.by_mapq[standing.setting].any()
+    }
+    if not rated:
+        return []
+    views = _curves(findings, rated), _calibrations(findings, rated)
+    return [Group([chart([view]) for view in views], "columns")]
+
+
+def _curves(findings: Findings, rated: dict[Standing, np.ndarray]) -> View:
     reads = pooling.total(findings.dataset, "reads")
-    curves, calibrations, highest = [], [], 10.0
-    for standing in findings.standings:
-        counts = findings.tally.by_mapq[standing.setting]
-        if not counts.any():
-            continue
-        label, look = standing.label, findings.looks[standing.label]
-        curve = mapq.curve(counts)
+    # Powers of ten, in percent, down to the least error rate that so many reads can show.
+    lowest = math.floor(math.log10(100 / max(counts.sum() for counts in rated.values())))
+    decades = [10.0**power for power in range(lowest, 3)]
+    none, traces = decades[0] / 10, []
+    for standing, counts in rated.items():
+        label, curve = standing.label, mapq.curve(counts)
         # Thresholds that add no error trace one steep line; its top alone says as much.
         top = np.append(np.diff(curve.errors) > 0, True)
         thresholds, mapped, errors = (column[top] for column in curve)
+        kept = mapped / reads[standing.setting]
         hover = [
-            f"{label}\nMAPQ {threshold} or more: {percent(n / reads[standing.setting])} of reads\n"
+            f"{label}\nMAPQ {threshold} or more: {percent(share)} of reads\n"
             f"{wrong:,} of {n:,} misplaced ({percent(wrong / n)})"
-            for threshold, n, wrong in zip(thresholds, mapped, errors)
+            for threshold, share, n, wrong in zip(thresholds, kept, mapped, errors)
         ]
-        x, y = 100 * mapq.plotted_rate(errors, mapped), 100 * mapped / reads[standing.setting]
-        curves.append(series(label, look, errors == 0, x=x, y=y, hovertext=hover, size=6))
+        x = np.where(errors > 0, 100 * errors / mapped, none)
+        look = findings.looks[label]
+        traces.append(series(label, look, errors == 0, x=x, y=100 * kept, hovertext=hover, size=6))
+    ticks = {"tickvals": [none, *decades], "ticktext": ["none", *map(number, decades)]}
+    across = {"title": "Misplaced among those kept (%)", "type": "log", **ticks}
+    return View(traces, {"xaxis": across, "yaxis": {"title": "Reads kept (%)"}})
 
-        bands = mapq.calibration(counts)
+
+def _calibrations(findings: Findings, rated: dict[Standing, np.ndarray]) -> View:
+    bands = {standing.label: mapq.calibration(counts) for standing, counts in rated.items()}
+    claimed = max(mapq.phred(own.claimed).max() for own in bands.values())
+    most_shown = mapq.phred(1 / max(own.mapped.max() for own in bands.values()))
+    highest = _TICK * math.ceil(max(claimed, most_shown, _TICK) / _TICK - 0.01)
+    none, ends = highest + _TICK, [0, highest]
+    traces = [
+        {
+            "type": "scatter",
+            "mode": "lines",
+            "x": ends,
+            "y": ends,
+            "line": {"color": GREY, "width": 1},
+        }
+    ]
+    for label, own in bands.items():
         hover = [
-            f"{label}\nMAPQ {band} claims {percent(claimed)} misplaced\n"
+            f"{label}\nMAPQ {band} claims {percent(share)} misplaced\n"
             f"observed: {wrong:,} of {n:,} ({percent(wrong / n)})"
-            for band, n, wrong, claimed in zip(*bands)
+            for band, n, wrong, share in zip(*own)
         ]
-        x, y = mapq.phred(bands.claimed), mapq.phred(mapq.plotted_rate(bands.errors, bands.mapped))
-        calibrations.append(series(label, look, bands.errors == 0, x=x, y=y, hovertext=hover))
-        highest = max(highest, min(x.max(), y.max() + 10))
-    if not curves:
-        return []
-    ends, line = [0, highest], {"color": GREY, "width": 1}
-    diagonal = {"type": "scatter", "mode": "lines", "x": ends, "y": ends, "line": line}
-    curve_axes = {
-        "xaxis": {"title": "Misplaced among those kept (%)", "type": "log"},
-        "yaxis": {"title": "Reads kept (%)"},
+        clean = own.errors == 0
+        y = np.where(clean, none, mapq.phred(np.maximum(own.errors, 1) / own.mapped))
+        x, look = mapq.phred(own.claimed), findings.looks[label]
+        joined = np.where(clean, np.nan, y)
+        traces += [
+            series(label, look, clean, x=x, y=y, hovertext=hover, mode="markers"),
+            series(label, look, x=x, y=joined, mode="lines", meta=None),
+        ]
+    steps = list(range(0, highest + 1, _TICK))
+    up = {
+        "title": "MAPQ observed",
+        "tickvals": [*steps, none],
+        "ticktext": [*map(str, steps), "no error"],
     }
-    calibration_axes = {"xaxis": {"title": "MAPQ claimed"}, "yaxis": {"title": "MAPQ observed"}}
-    views = [View(curves, curve_axes), View([diagonal, *calibrations], calibration_axes)]
-    return [Group([chart([view]) for view in views], "columns")]
+    return View(traces, {"xaxis": {"title": "MAPQ claimed"}, "yaxis": up})

@@ -12,7 +12,7 @@ from reports.analysis.results import Dataset, Results, distinct, processors
 from reports.figures.canvas import SavedFigure
 from reports.page.blocks import Block, Download, Group, Links, Section, Table, Text, Value, Widget
 from reports.page.sections.common import count
-from reports.text import counted, listed, value_text
+from reports.text import as_sentence, counted, listed, value_text
 
 CSV = "results.csv"
 _STATES = {"failed": "failed", "timeout": "timed out", "skipped": "skipped", "pending": "not run"}
@@ -46,7 +46,7 @@ def warnings(results: Results) -> list[str]:
         )
     if len(models := processors(results.cells)) > 1:
         found.append(hardware_warning(models))
-    return [*found, results.remark] if results.remark else found
+    return [*found, *map(as_sentence, results.early_remarks), *filter(None, [results.remark])]
 
 
 def hardware_warning(models: list[str]) -> str:
@@ -116,13 +116,14 @@ def _dataset_sentence(dataset: Dataset, name_reference: bool) -> str:
     fixed = [
         f"{name} {value_text(value)}"
         for name, value in dataset.parameters.items()
-        if value is not None
+        if value is not None and name not in dataset.idle
     ]
     varied = [
         f"{axis.column} ({len(axis.values)} values from {axis.values[0]} to {axis.values[-1]})"
         if axis.numbers is not None and len(axis.values) > 6
         else f"{axis.column} ({', '.join(axis.values)})"
         for axis in dataset.axes
+        if axis.column not in dataset.idle
     ]
     text = f"Data set “{dataset.name}” came from the read source “{dataset.simulator}”"
     text += f" ({', '.join(fixed)})" * bool(fixed)

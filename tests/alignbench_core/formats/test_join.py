@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from alignbench_core.formats.join import spill
-from alignbench_core.formats.join.alignments import join
+from alignbench_core.formats.join.alignments import Join
 from alignbench_core.formats.read_names.writer import truth_names
 from alignbench_core.runtime import files
 from alignbench_core.runtime.errors import InputError
@@ -66,7 +66,7 @@ def expected(made, **options):
 
 
 def drained(*arguments, reference=REFERENCE, **options):
-    joined = join(*arguments, reference, **options)
+    joined = Join(*arguments, reference, **options)
     return joined, list(joined)
 
 
@@ -100,10 +100,10 @@ def test_agreeing_orders_are_streamed_with_their_qualities(tmp_path, monkeypatch
     monkeypatch.setattr(files, "BLOCK_BYTES", 3000)
     made = sample(200)
     path = made.write(tmp_path / "truth.sam")
-    qualities = np.concatenate([batch.reads.qualities for batch in join(path, path, REFERENCE)])
+    qualities = np.concatenate([batch.reads.qualities for batch in Join(path, path, REFERENCE)])
     assert np.array_equal(qualities, made.records.reads.qualities)
     found = edit(made.write(tmp_path / "found.sam"), lambda records: [*records, ["damaged"]])
-    assert next(iter(join(found, path, REFERENCE))).reads.size < 20
+    assert next(iter(Join(found, path, REFERENCE))).reads.size < 20
 
 
 def test_bases_come_from_the_alignments_or_edits_are_unknown(folder, monkeypatch):
@@ -226,8 +226,8 @@ def column(number, value):
     ("damaged", "change", "message"),
     [
         ("found.sam", column(0, lambda name: "x" + name), r"'xr\d+' is not in .*truth.* 'r0'"),
-        ("found.sam", lambda rs: [*rs, rs[0]], "'r0' is the name of two reads, or of a read with"),
-        ("found.sam", lambda rs: [rs[0], *rs], "two primary records"),
+        ("found.sam", lambda rs: [*rs, ["r0", *rs[1][1:]]], "'r0' is the name of two reads"),
+        ("found.sam", lambda rs: [["r0", *rs[1][1:]], *rs], "'r0' is the name of two reads"),
         ("truth.sam", lambda rs: [*rs, rs[0]], "'r0' is the name of two reads"),
         ("truth.sam", lambda rs: [*rs[:90], rs[0], *rs[90:]], "two reads"),
         ("truth.paf", lambda rs: [rs[0], *rs], "two reads"),

@@ -118,11 +118,10 @@ def test_bam_gives_reads_as_sequenced_from_a_file_or_standard_input(tmp_path, mo
         listed(path)
 
 
-def test_paired_bam_must_be_read_as_pairs(tmp_path):
+def test_paired_bam_gives_pairs_or_numbered_single_reads(tmp_path):
     path = bam(tmp_path / "reads", "a 77 * 0 0 * * 0 0 A *", "a 141 * 0 0 * * 0 0 C *")
     assert listed(path, interleaved=True) == [("a", "A", [40]), ("a", "C", [40])]
-    with pytest.raises(InputError, match="interleaved"):
-        listed(path)
+    assert listed(path) == [("a/1", "A", [40]), ("a/2", "C", [40])]
 
 
 def test_read_length_is_limited(tmp_path):

@@ -1,0 +1,127 @@
+"""What an experiment asks for to no effect, or cannot get. It is said before any work starts."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from functools import reduce
+from typing import Any, NamedTuple
+
+from harness.experiment.document import Keys
+from harness.experiment.entries import Point
+from harness.experiment.plan import Cell, Plan
+from harness.experiment.references import Synthetic, default_recipe
+from harness.experiment.validation import shown
+from reports.text import listed
+
+
+class Remark(NamedTuple):
+    """A sentence, the place in the file that it is about, and the numbers of the cells affected."""
+
+    text: str
+    keys: Keys
+    cells: Sequence[int]
+
+
+def remarks_on(plan: Plan) -> list[Remark]:
+    """All of them, in the order of the file's parts."""
+    return [*_on_header(plan), *_on_datasets(plan), *_on_aligners(plan)]
+
+
+def idle_parameters(points: Iterable[Point]) -> dict[str, str]:
+    """Those that have no effect at any of a data set's points, each with the reason."""
+    return _common(map(_idle, points))
+
+
+def _idle(point: Point) -> dict[str, str]:
+    genome = point.reference.source
+    of_genome = genome.all_idle() if isinstance(genome, Synthetic) else {}
+    return {f"reference.{key}": why for key, why in of_genome.items()} | point.params.all_idle()
+
+
+def _common(each: Iterable[Mapping[str, str]]) -> dict[str, str]:
+    return dict(reduce(lambda one, other: {k: one[k] for k in one if k in other}, each))
+
+
+def _grouped(plan: Plan, by: Callable[[Cell], Hashable]) -> Iterator[tuple[list[int], list[Cell]]]:
+    numbers = defaultdict(list)
+    for number, cell in enumerate(plan.cells):
+        numbers[by(cell)].append(number)
+    return ((own, [plan.cells[number] for number in own]) for own in numbers.values())
+
+
+def _on_header(plan: Plan) -> Iterator[Remark]:
+    _, document, header = plan.experiment
+    every = range(len(plan.cells))
+    typed: dict[Keys, Any] = {("scoring",): header.scoring}
+    if default := default_recipe(header, document):
+        if not any(cell.point.reference.source == default.source for cell in plan.cells):
+            text = "the experiment's reference is not used, because every data set has its own"
+            yield Remark(text, default.keys, every)
+        elif isinstance(default.source, Synthetic):
+            typed["reference", "synthetic"] = default.source.synthetic
+    for keys, params in typed.items():
+        for key, reason in params.idle().items():
+            if getattr(params, key) != type(params).model_fields[key].default:
+                name = ".".join(map(str, (*keys, key)))
+                yield Remark(f"{name} has no effect: {reason}", (*keys, key), every)
+
+
+def _on_datasets(plan: Plan) -> Iterator[Remark]:
+    for numbers, cells in _grouped(plan, lambda cell: cell.point.dataset):
+        points = list(dict.fromkeys(cell.point for cell in cells))
+        name, keys = points[0].dataset, points[0].keys
+        for key, reason in idle_parameters(points).items():
+            if any(point.given.get(key) is not None for point in points):
+                text = f"{key} has no effect in the data set '{name}': {reason}"
+                yield Remark(text, (*keys, *key.split(".")), numbers)
+        for key in dict.fromkeys(key for point in points if point.asked for key in point.given):
+            yield from _on_values(key, points, numbers, cells)
+
+
+def _on_values(
+    key: str, points: Sequence[Point], numbers: Sequence[int], cells: Sequence[Cell]
+) -> Iterator[Remark]:
+    """Where a simulator gives another value of this parameter than the one asked for."""
+    changes = [
+        (point, asked[key])
+        for point in points
+        for asked in point.asked
+        if asked.get(key) != point.given.get(key)
+    ]
+    if not changes:
+        return
+    (first, asked), changed = changes[0], {point for point, _ in changes}
+    reason = first.simulator.attainable(first.params.but(**{key: asked}))[key].reason
+    steps = dict.fromkeys(f"{shown(old)} as {shown(point.given[key])}" for point, old in changes)
+    text = f"the data set '{first.dataset}' runs and labels {key} {listed(list(steps))}: {reason}"
+    affected = [number for number, cell in zip(numbers, cells) if cell.point in changed]
+    yield Remark(text, (*first.keys, key), affected)
+
+
+def _on_aligners(plan: Plan) -> Iterator[Remark]:
+    for numbers, cells in _grouped(
+        plan, lambda cell: (cell.setting.keys, cell.setting.aligner.name)
+    ):
+        aligner, keys = cells[0].setting.aligner, cells[0].setting.keys
+        uses = dict.fromkeys((cell.setting, plan.paired[cell.point]) for cell in cells)
+        idle = _common(aligner.idle(setting.params, paired) for setting, paired in uses)
+        for key, reason in idle.items():
+            if any(key in setting.given for setting, _ in uses):
+                text = (
+                    f"{key.removeprefix('options.')} has no effect on {aligner.label()}: {reason}"
+                )
+                yield Remark(text, (*keys, *key.split(".", 1)), numbers)
+        reasons = {one: aligner.why_unpaired(one.params) for one, paired in uses if paired}
+        for why in dict.fromkeys(filter(None, reasons.values())):
+            those = [one.label for one, own in reasons.items() if own == why]
+            labels = aligner.label() if len(those) == len(reasons) else listed(those, 3)
+            affected = [
+                number
+                for number, cell in zip(numbers, cells)
+                if plan.paired[cell.point] and reasons[cell.setting] == why
+            ]
+            yield Remark(f"mates are aligned as single reads by {labels}: {why}", keys, affected)
+
+
+def for_terminal(plan: Plan, remarks: Iterable[Remark]) -> list[str]:
+    """Each remark behind its place in the file."""
+    return [f"{plan.experiment.document.place(one.keys)}: {one.text}" for one in remarks]

@@ -1,0 +1,54 @@
+"""A cell's times and sizes, from those of its pieces."""
+
+from collections.abc import Sequence
+from statistics import median
+from typing import Any
+
+import pyarrow as pa
+
+from harness.store.contents import Facts
+
+SHORTEST_RELIABLE_SECONDS = 0.005
+COST_COLUMNS = {
+    **dict.fromkeys(["cpu_seconds", "wall_seconds", "cpu_seconds_per_read"], pa.float64()),
+    **dict.fromkeys(["cpu_seconds_min", "cpu_seconds_max"], pa.float64()),
+    "repeats": pa.int64(),
+    "timing_reliable": pa.bool_(),
+    "startup_seconds": pa.float64(),
+    "peak_bytes": pa.int64(),
+    **dict.fromkeys(["index_seconds", "index_load_seconds"], pa.float64()),
+    "index_bytes": pa.int64(),
+    **dict.fromkeys(["host", "hardware"], pa.string()),
+}
+
+
+def cost_of(pieces: Sequence[Facts], reads: int) -> dict[str, Any]:
+    """The `COST_COLUMNS`. Each repeat's time is summed over the pieces, and the median is reported.
+
+    A time that start-up leaves nothing of is unknown, not zero.
+    """
+    cpu, wall = (
+        [sum(repeat) for repeat in zip(*times, strict=True)]
+        for times in ([p["cpu_seconds"] for p in pieces], [p["wall_seconds"] for p in pieces])
+    )
+    first, seconds = pieces[0], median(cpu)
+    # Start-up is measured apart and taken off, so a time below it is mostly that estimate's noise.
+    starting = sum(piece["startup_seconds"] or 0 for piece in pieces)
+    times = {
+        "cpu_seconds": seconds,
+        "wall_seconds": median(wall),
+        "cpu_seconds_per_read": seconds / reads,
+        "cpu_seconds_min": min(cpu),
+        "cpu_seconds_max": max(cpu),
+    }
+    index = ("index_seconds", "index_load_seconds", "index_bytes")
+    return {
+        **first,
+        **({} if first["index_bytes"] else dict.fromkeys(index)),
+        **{name: value if value > 0 else None for name, value in times.items()},
+        "repeats": len(cpu),
+        "timing_reliable": seconds >= max(SHORTEST_RELIABLE_SECONDS, starting),
+        "peak_bytes": max(piece["peak_bytes"] or 0 for piece in pieces) or None,
+        "host": ", ".join(sorted({piece["host"] for piece in pieces})),
+        "hardware": " and ".join(sorted({piece["hardware"] for piece in pieces})),
+    }

@@ -1,0 +1,94 @@
+"""What must be said of finished cells: of their reads, their truth and the aligners' output."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+
+from alignbench_core.formats.oddities import remarks_on
+from alignbench_core.measures.definitions.origins import UNLIKE_ORIGIN, remark_on_origins
+from alignbench_core.measures.schema import references_of
+from alignbench_core.measures.totals import Result
+from harness.experiment.entries import describe
+from harness.store.contents import Facts
+from harness.store.outline import Outline
+from simulators.nominal import Measured, Nominal, departures
+
+_MOST_POINTS = 3
+
+
+class Remarks:
+    """The remarks on each cell, and those that sum them up for each data set."""
+
+    def __init__(
+        self, outline: Outline, facts: Mapping[int, Sequence[Facts]], measured: Mapping[str, Result]
+    ) -> None:
+        self._outline, self._facts, self._measured = outline, facts, measured
+        self.by_cell: dict[int, list[str]] = defaultdict(list)
+        self.by_dataset: dict[str, list[str]] = {}
+        for text, cells in outline.remarks:
+            for number in cells:
+                self.by_cell[number].append(text)
+        grouped: dict[str, list[int]] = {dataset["name"]: [] for dataset in outline.datasets}
+        for number in facts:
+            grouped[outline.points[outline.cells[number].point]["dataset"]].append(number)
+        for name, cells in grouped.items():
+            found = [*self._of_sources(cells), *self._of_points(cells), *self._of_settings(cells)]
+            self.by_dataset[name] = list(dict.fromkeys(found))
+
+    def _of_sources(self, cells: Sequence[int]) -> Iterator[str]:
+        for number in cells:
+            self.by_cell[number] += self._facts[number][0]["remarks"]
+            yield from self._facts[number][0]["remarks"]
+
+    def _of_points(self, cells: Sequence[int]) -> Iterator[str]:
+        """The reads of a point are the same in all its cells, so the first one tells."""
+        by_point: dict[int, list[str]] = {}
+        for number in cells:
+            point = self._outline.cells[number].point
+            if point not in by_point:
+                by_point[point] = list(self._of_reads(number))
+            self.by_cell[number] += by_point[point]
+        remarked = [point for point, texts in by_point.items() if texts]
+        for point in remarked[:_MOST_POINTS]:
+            at = f"at {self._where(point)}: " if len(by_point) > 1 else ""
+            yield from (at + text for text in by_point[point])
+        if (more := len(remarked) - _MOST_POINTS) > 0:
+            yield f"{more:,} more points have such remarks, in the results' column remarks"
+
+    def _where(self, number: int) -> str:
+        point = self._outline.points[number]
+        (dataset,) = (one for one in self._outline.datasets if one["name"] == point["dataset"])
+        return describe(
+            {axis["column"]: point["values"].get(axis["column"]) for axis in dataset["axes"]}
+        )
+
+    def _of_reads(self, number: int) -> Iterator[str]:
+        def value(name: str) -> float:
+            found = self._measured[name].values[number] if name in self._measured else math.nan
+            return 0.0 if math.isnan(found) else float(found)
+
+        outline = self._outline
+        if remark := remark_on_origins(int(value(UNLIKE_ORIGIN.name)), int(value("reads"))):
+            yield remark
+        if nominal := outline.points[outline.cells[number].point].get("nominal"):
+            reads, indels = (
+                value("reads_with_known_errors"),
+                value("mean_insertions") + value("mean_deletions"),
+            )
+            means = value("mean_length"), value("mean_mismatches"), indels
+            measured = Measured(int(reads), *(reads * mean for mean in means))
+            contigs = references_of(outline.about)[outline.reference_of(number)]["contigs"]
+            for words in departures(Nominal(*nominal), measured, sum(size for _, size in contigs)):
+                yield f"the simulator gave {words}"
+
+    def _of_settings(self, cells: Sequence[int]) -> Iterator[str]:
+        by_setting: dict[int, Counter[str]] = defaultdict(Counter)
+        for number in cells:
+            own = Counter[str]()
+            for piece in self._facts[number]:
+                own.update(piece.get("oddities", {}))
+            self.by_cell[number] += remarks_on(own)
+            by_setting[self._outline.cells[number].setting].update(own)
+        for setting, counts in by_setting.items():
+            label = self._outline.settings[setting]["setting"]
+            yield from (f"{label}: {text}" for text in remarks_on(counts))
