@@ -135,7 +135,8 @@ def points_of(header: Header, document: Document, folder: Path, problems: Proble
             expanded = _expanded(grid, document, keys, problems)
             references: Sequence[tuple[Recipe, dict[str, Any]] | None] = [None] * len(expanded)
             with problems.noted():
-                references = _references(expanded, simulator, header, default, document, keys)
+                if "reference" in expanded[0] or "reference" not in grid:  # else it is faulty
+                    references = _references(expanded, simulator, header, default, document, keys)
             distinct: dict[str, Point] = {}
             for values, reference in zip(expanded, references, strict=True):
                 with problems.noted():

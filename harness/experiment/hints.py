@@ -84,12 +84,13 @@ def unknown_aligner(name: str, builtins: Collection[str], tools: Collection[str]
 
     def near(names: Collection[str]) -> list[str]:
         return [one for one in names if one.startswith(word)] or difflib.get_close_matches(
-            word, names
+            word, names, cutoff=0.7
         )
 
     kinds = {"built-in": near(builtins), "tool": near(tools)}
-    if word in tools and word not in builtins:
-        kinds = {"tool": [word]}
+    spelled_alike = [one for one in tools if one.replace("-", "") == word.replace("-", "")]
+    if spelled_alike and word not in builtins:
+        kinds = {"tool": spelled_alike}
     offers = [f"the {kind} '{one}'" for kind, names in kinds.items() for one in names]
     if offers:
         return f"unknown aligner or tool '{name}'; did you mean {' or '.join(offers)}?"

@@ -130,4 +130,5 @@ def _way(values: Any, location: Keys) -> Keys:
 def _cause(problem: Mapping[str, Any]) -> str:
     if problem["type"] in ("model_type", "dict_type", "model_attributes_type"):
         return "expected keys and values"
-    return problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    cause = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    return cause.partition(", unable to parse")[0]

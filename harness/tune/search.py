@@ -41,17 +41,16 @@ class Trial:
         return "complete" if len(self.measures) == len(RUNGS) else "dropped"
 
 
-def merit(goal: Goal, measure: Measure, correction: float = 0.0, final: bool = True) -> float:
+def merit(goal: Goal, measure: Measure, correction: float = 0.0, share: float = 1) -> float:
     """Higher is better. A setting that misses the limit is negative by how far it misses.
 
-    A time too short to measure counts as the most that it can be. Only a trial that is to get more
-    reads, and so is not `final`, is not held to the limit by it.
+    A time too short to measure counts as the most that it can be. A trial on a `share` of the reads
+    is held to the limit by what would remain of that once all the reads divide its start-up.
     """
     hit_rate, time = (measure.hit_rate or 0) + correction, measure.us_at_most
     if goal.min_hit_rate is not None:
         return hit_rate - goal.min_hit_rate if hit_rate < goal.min_hit_rate else 1 / (1 + time)
-    if not final:
-        time = measure.us_per_read or 0
+    time = max(measure.us_per_read or 0, share * time)
     if goal.max_us_per_read is not None and time > goal.max_us_per_read:
         return goal.max_us_per_read / time - 1
     return max(0.0, hit_rate)
@@ -112,8 +111,8 @@ class Search:
         for own, trial in alive:
             if trial.status == "failed":
                 self._study.tell(own, state=self._states.PRUNED)  # so that TPE shuns its like
-        final = rung == len(RUNGS) - 1
-        merits = [merit(self.goal, trial.measures[-1], correction, final) for _, trial in measured]
+        share = RUNGS[rung] / RUNGS[-1]
+        merits = [merit(self.goal, trial.measures[-1], correction, share) for _, trial in measured]
         survivors = []
         # The best go first, so that a poor trial never goes on for want of rivals.
         for value, (own, trial) in sorted(zip(merits, measured), key=lambda pair: -pair[0]):

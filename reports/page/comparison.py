@@ -4,7 +4,7 @@ import numpy as np
 
 from alignbench_core.measures.definitions.speed import TIME
 from reports.analysis import pooling
-from reports.analysis.changes import Change, changes, match
+from reports.analysis.changes import Change, Side, changes, match
 from reports.analysis.results import Dataset, Results, processors
 from reports.page import blocks
 from reports.page.blocks import (
@@ -57,7 +57,7 @@ def comparison_page(old: Results, new: Results) -> bytes:
 
 def _names(old: Results, new: Results) -> tuple[str, str]:
     """The folders' names, with as many parents as it takes to tell them apart."""
-    first, second = new.folder.resolve().parts, old.folder.resolve().parts
+    first, second = old.folder.resolve().parts, new.folder.resolve().parts
     for depth in range(1, max(len(first), len(second))):
         if first[-depth:] != second[-depth:]:
             return "/".join(first[-depth:]), "/".join(second[-depth:])
@@ -74,7 +74,9 @@ def _warnings(old: Results, new: Results, names: tuple[str, str]) -> list[str]:
         found.append(record.hardware_warning(models))
     if record.scoring_rule(new) != record.scoring_rule(old):
         found.append("The runs were scored by different rules, so their hit rates are not alike.")
-    found += [f"{name}: {text}" for name, one in zip(names, (old, new)) for text in one.remarks]
+    for text in dict.fromkeys([*old.remarks, *new.remarks]):
+        where = [name for name, one in zip(names, (old, new)) if text in one.remarks]
+        found.append(f"{listed(where)}: {text}")
     if any(ours.references != theirs.references for ours, theirs in match(new, old)):
         found.append("The runs used different references.")
     if new.seed != old.seed:
@@ -121,20 +123,29 @@ def _summary(
         if moved:
             template = "<strong>{}</strong> is significantly {} accurate than {} for {}."
             blocks.append(Text(sentence(template, names[1], word, names[0], listed(moved)), "lead"))
+    shared = sum(len(change.new.points) for change in found)
+    sides = [change.old for change in found], [change.new for change in found]
+    left_out = "".join(map(_left_out, names, (old, new), sides))
     if tested and not blocks:
         same = not any(change.gained or change.lost for change in found)
         text = (
-            "The same reads are correct in both runs."
+            "The same reads are correct in both runs"
             if same
-            else "No hit rate differs significantly."
+            else "No hit rate differs significantly"
         )
-        blocks.append(Text(text, "lead"))
-    shared = sum(len(change.new.points) for change in found)
-    text = f"{counted(shared, 'cell')} finished in both runs."
-    for name, results in zip(names, (old, new)):
-        if alone := int((results.cells["status"] == "ok").sum()) - shared:
-            text += f" {alone:,} more finished only in {name}."
-    return [*blocks, Text(text)]
+        blocks.append(Text(text + ", in the cells that they share" * bool(left_out) + ".", "lead"))
+    return [*blocks, Text(f"{counted(shared, 'cell')} finished in both runs.{left_out}")]
+
+
+def _left_out(name: str, results: Results, compared: list[Side]) -> str:
+    """A sentence on the cells that the other run lacks, if there are any."""
+    finished = results.cells[results.cells["status"] == "ok"]
+    if not (alone := len(finished) - sum(len(side.points) for side in compared)):
+        return ""
+    known = {side.label for side in compared}
+    settings = [label for label in finished["setting"].unique() if label not in known]
+    among = f", so {listed(settings, 3)} could not be compared" if settings else ""
+    return f" {alone:,} more finished only in {name}{among}."
 
 
 def _label(change: Change) -> str:

@@ -37,3 +37,20 @@ def test_a_pair_inside_a_repeat_stays_together_and_unsure():
 def test_mates_too_far_apart_lend_each_other_nothing():
     assert pair("bwa", 100, 500, max_fragment=400)["mapq"].tolist()[0] == 0
     assert pair("bwa", 400, 8000)["start"].tolist() == [400, 8000]
+
+
+def test_an_unknown_mapq_is_no_confidence(monkeypatch):
+    aligner = type(ALIGNERS.get("bwa"))
+    align = aligner.align
+
+    def unknown_for(reads):
+        def changed(*arguments):
+            found = align(*arguments)
+            found.rows["mapq"][np.isin(found.rows["read"], reads)] = 255
+            return found
+
+        monkeypatch.setattr(aligner, "align", changed)
+        return pair("bwa", 100, 500)["mapq"].tolist()
+
+    assert unknown_for([1]) == [0, 255]
+    assert unknown_for([0, 1]) == [255, 255]

@@ -42,10 +42,10 @@ def cli(*arguments, code=0):
 
 
 def refused(*arguments):
-    """The one message with which a command refuses its input."""
+    """The messages with which a command refuses its input, a line for each."""
     lines = cli(*arguments, code=2).err.strip().splitlines()
     assert lines[-1].startswith("error: "), lines
-    return lines[-1]
+    return "\n".join(line for line in lines if line.startswith("error: "))
 
 
 def environment(**more):

@@ -7,7 +7,10 @@ import pyarrow.parquet as pq
 import pytest
 
 from alignbench_core.runtime.errors import InputError
+from reports.analysis.results import Results
 from reports.build import build_report
+from reports.page.sections import quality
+from reports.page.sections.common import analyse
 from tests.reports.synthetic import Data, Setting, write_folder
 
 RIVALS = [
@@ -76,11 +79,39 @@ def test_names_stay_text_in_the_csv_and_the_figures(tmp_path):
     assert name in html.unescape(next(tmp_path.glob("figures/*ranking.svg")).read_text())
 
 
-def test_two_folders_side_by_side(tmp_path):
-    for name, miss in (("old", 0.2), ("new", 0.01)):
-        write_folder(tmp_path / name, [Data("d", reads=500)], [Setting("tool 1.0", miss)])
+def test_a_change_is_new_minus_old(tmp_path):
+    (old, before), (new, after) = (
+        write_folder(tmp_path / name, [Data("d", reads=500)], [Setting("tool 1.0", *own)])
+        for name, own in (("old", (0.01, 1e-4)), ("new", (0.2, 3e-4)))
+    )
+    was, now = (reads["outcome"] == "correct" for reads in (before, after))
     text = text_of(build_report(tmp_path / "old", tmp_path / "new"))
-    assert all(words in text for words in ["old", "new", "tool 1.0", "p < 0.001"])
+    drop = f"−{100 * (was.mean() - now.mean()):.2f}"
+    assert "From old to new" in text
+    assert f"new is significantly less accurate than old for tool 1.0 on d ({drop} points)" in text
+    rates = f"{old['hit_rate'][0]:.2%} {new['hit_rate'][0]:.2%}"
+    assert re.search(f"Hit rate, old ?Hit rate, new.* {rates} {drop}", text)
+    assert re.search(f"worse ?p < 0.001 {(now & ~was).sum()} {(was & ~now).sum()} 100 µs 300", text)
+
+
+def test_a_setting_that_only_one_run_has_is_named(tmp_path):
+    write_folder(tmp_path / "old", [Data("d")], RIVALS[:2])
+    write_folder(tmp_path / "new", [Data("d")], RIVALS[:1])
+    text = text_of(build_report(tmp_path / "old", tmp_path / "new"))
+    assert "only in old, so quick 1.0 could not be compared" in text
+
+
+def test_mapq_bands_without_an_error_are_drawn_as_the_best(tmp_path):
+    write_folder(tmp_path, [Data("d", repeats=0)], [Setting("right", 0), Setting("sloppy", 0.9)])
+    (group,) = quality.mapping_quality(analyse(Results(tmp_path))).blocks
+    curves, calibration = (chart.data["views"][0] for chart in group.blocks)
+    marks = {one["name"]: one for one in calibration["traces"] if one["mode"] == "markers"}
+    up, across = calibration["layout"]["yaxis"], curves["layout"]["xaxis"]
+    assert set(marks["right"]["y"]) == {up["tickvals"][-1]}
+    assert (up["ticktext"][-1], across["ticktext"][0]) == ("no error", "none")
+    wrong, seen = re.search(r"observed: (\d+) of (\d+)", marks["sloppy"]["hovertext"][0]).groups()
+    assert 10 ** (-marks["sloppy"]["y"][0] / 10) == pytest.approx(int(wrong) / int(seen))
+    assert list(curves["traces"][0]["x"]) == across["tickvals"][:1]
 
 
 @pytest.mark.parametrize("name", ["results.parquet", "reads/part-1.parquet"])

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from tests.harness.lab import experiment, refused, sweep
+from tests.harness.lab import cli, experiment, refused, sweep
 
 SCRIPT = """\
 import json, pathlib, sys, time
@@ -18,6 +18,7 @@ if mood == "crash": sys.exit(3)
 if mood == "hang": time.sleep(60)
 if mood == "babble": print("not an alignment")
 if mood == "forget": names = names[:1]
+if mood == "misfit": print(names.pop(), 0, "contig1", 1, 9, "5M", *"*00A*", sep="\\t")
 for name in names: print(name, 4, "*", 0, 0, "*", "*", 0, 0, "*", "*", sep="\\t")
 """
 
@@ -74,3 +75,11 @@ def test_a_missing_program_is_named_before_work_starts(tmp_path):
 def test_a_bad_definition_is_named(align, words, tmp_path):
     tools = {"mine": {"program": "cat", "align": align}}
     assert words in refused("sweep", experiment(tmp_path, None, [{"tool": "mine"}], tools=tools))
+
+
+def test_a_tools_ignored_cigars_are_told_of(tmp_path):
+    path = with_script(tmp_path, "misfit")
+    words = "1 of 100 records have CIGARs that do not fit"
+    assert words in cli("sweep", path, "-o", tmp_path / "out", "-j", 1).err
+    assert words in (tmp_path / "out/report.html").read_text()
+    assert [words in str(remarks) for remarks in sweep(path)[0]["remarks"]] == [True, False]

@@ -2,7 +2,8 @@ import pytest
 
 from harness.experiment.plan import make_plan
 from harness.experiment.source import read_experiment
-from tests.harness.lab import refused
+from tests.harness.lab import experiment, refused
+from tests.support import need
 
 CLEAN = """\
 # café
@@ -100,3 +101,49 @@ def test_a_bad_reference_is_named(fasta, word, tmp_path):
 def test_a_bad_override_is_named(assignment, tmp_path):
     (tmp_path / "e.yaml").write_text(CLEAN)
     assert "--set" in refused("sweep", tmp_path / "e.yaml", "--dry-run", "--set", assignment)
+
+
+FIRST_TRY = """\
+reference: {synthetic: {length: 20000}}
+sed: 3
+datasets:
+  - simulator: illumina
+    read_length: 100
+    insert_size: 400
+    divergence: 0.01
+    reads: many
+    indel_rate: []
+  - simulator: nanopore
+aligners:
+  - bwamem
+  - {aligner: bowtie, missmatches: 2, policy: best}
+  - {aligner: bwa, gaps: true, gaps: false}
+"""
+
+
+def test_all_mistakes_are_told_at_once_each_with_what_was_meant(tmp_path):
+    (tmp_path / "e.yaml").write_text(FIRST_TRY)
+    expected = [
+        (2, "did you mean 'seed'?"),
+        (5, "did you mean 'length'?"),
+        (6, "did you mean 'fragment_length'?"),
+        (7, "sample: {snp_rate: …}"),
+        (8, "integer"),
+        (9, "empty list"),
+        (10, "pacbio with preset: nanopore"),
+        (12, "did you mean the tool 'bwa-mem'?"),
+        (13, "did you mean 'mismatches'?"),
+        (13, "'maq'"),
+        (14, "twice"),
+    ]
+    lines = refused("sweep", tmp_path / "e.yaml", "--dry-run").splitlines()
+    assert len(lines) == len(expected), lines
+    for number, words in expected:
+        assert any(f"line {number}: " in line and words in line for line in lines), (words, lines)
+
+
+def test_a_tools_name_is_enough_and_a_built_ins_stays_its_own(tmp_path):
+    need("bwa")
+    path = experiment(tmp_path, None, ["bwa-mem", {"aligner": "bwa-aln"}, "bwa"])
+    cells = make_plan(read_experiment(path, {})).cells
+    assert [cell.setting.aligner.external for cell in cells] == [True, True, False]

@@ -79,7 +79,7 @@ def test_a_synthetic_genomes_parameters_are_axes(tmp_path):
     }
     path = experiment(tmp_path, illumina(reference=genome))
     run = cli("sweep", path, "-o", tmp_path / "out", "-j", 1)
-    assert "line 1: this reference is not used" in run.err
+    assert "line 1: the experiment's reference is not used" in run.err
     cells = pd.read_parquet(tmp_path / "out/results.parquet")
     assert list(cells["reference.synthetic.length"]) == [20_000, 20_000, 40_000, 40_000]
     assert cells["reference_digest"].nunique() == cells["reference"].nunique() == 4
@@ -124,4 +124,5 @@ def test_a_tuning_is_confirmed_on_the_same_genomes(tmp_path):
 )
 def test_mistakes(top, own, message, genomes, tmp_path):
     path = experiment(tmp_path, illumina(reference=own), reference=top)
-    assert message in refused("sweep", path, "--dry-run")
+    (only,) = refused("sweep", path, "--dry-run").splitlines()
+    assert message in only

@@ -4,6 +4,7 @@ import tomllib
 import pandas as pd
 import pytest
 
+from alignbench_core.sequences.alignments import check_alignments
 from aligners.plugin import Hit, ReadBatch, Reference, from_hits
 from tests.harness.lab import environment, experiment, illumina, process
 from tests.support import ROOT, replay_all
@@ -75,3 +76,14 @@ def test_hits_become_rows_with_measured_edits():
 def test_an_impossible_hit_is_refused(change):
     with pytest.raises(ValueError, match="Hit"):
         from_hits(REFERENCE, READS, [Hit(0, 0, 0, False, "5M")._replace(**change)])
+
+
+@pytest.mark.parametrize("past", ["contig", "read", "CIGAR"])
+def test_rows_that_a_plug_in_makes_itself_are_checked(past):
+    found = from_hits(REFERENCE, READS, [Hit(0, 0, 5, False, "5M")])
+    check_alignments(REFERENCE.genome, READS, found)
+    fields = {"contig": ["start", "end"], "read": ["read_start", "read_end"], "CIGAR": ["start"]}
+    for field in fields[past]:
+        found.rows[field] += 1
+    with pytest.raises(ValueError, match="row 0"):
+        check_alignments(REFERENCE.genome, READS, found)

@@ -130,6 +130,7 @@ def test_a_built_in_gives_what_align_writes(kind, tmp_path, monkeypatch):
     )
     bam = harness.export(tmp_path / "out", 0, tmp_path / "cell.bam")
     scored = harness.evaluate(bam, tmp_path / "r.truth.sam", genome)
+    assert (scored.pop("remarks"), scored.pop("reads_unlike_origin")) == ([], 0)
     shared = [name for name in scored if name in cells]
     assert {"identity", "split_rate", "hit_rate"} < set(shared)
     np.testing.assert_allclose(
@@ -143,8 +144,7 @@ def test_any_tools_records_are_measured_alike_from_the_store(entry, tmp_path):
     need("blastn", "bwa", "minimap2")
     paf = {"program": "minimap2", "version": ["{program}", "--version"], "output": "paf"}
     paf["align"] = ["{program}", "{reference}", "{reads}"]
-    data = illumina(reads=200, length=250, paired=True, fragment_length=700)
-    data["contaminants"] = 0 if entry["tool"] == "bwa-sw" else 0.1  # it flags no unmapped mate
+    data = illumina(reads=200, length=250, paired=True, fragment_length=700, contaminants=0.1)
     path = experiment(tmp_path, data, [entry], tools={"paf": paf})
     cells, reads, _ = sweep(path)
     shutil.rmtree(tmp_path / "out/store/measured")

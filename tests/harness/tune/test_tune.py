@@ -1,6 +1,10 @@
 import shlex
 
+import pytest
+
 import harness
+from aligners.base import Cost
+from aligners.external.tool import Tool
 from harness.run import worker
 from tests.harness.lab import cli, experiment, illumina, reads_of, refused, sweep
 from tests.support import need
@@ -43,3 +47,20 @@ def test_it_takes_one_aligner(tmp_path):
     assert "one" in refused(
         "tune", experiment(tmp_path, POOR, [SPACE, "bowtie"]), "-o", tmp_path / "t"
     )
+
+
+@pytest.mark.parametrize("goal", [{"min_hit_rate": 0.5}, {"max_us_per_read": 500}])
+def test_a_time_too_short_to_measure_is_not_the_best(goal, tmp_path, monkeypatch):
+    """With -k 11 the tool starts in 10 s, give or take, and the reads' own 1 s is lost in that."""
+    need("minimap2")
+    timed = Tool.timed_records
+
+    def clocked(self, reference, index, reads, params, paired):
+        seconds = 10 if params.options.get("-k") == 11 else 0.001 + 1e-4 * reads.size
+        return timed(self, reference, index, reads, params, paired)[0], Cost(seconds, seconds, 9)
+
+    monkeypatch.setattr(Tool, "timed_records", clocked)
+    space = {"tool": "minimap2", "options": {"-x": "sr", "-k": [11, 21]}}
+    data = illumina(reads=640, length=100)
+    found = tune(experiment(tmp_path, data, [space], tune={"trials": 2} | goal))
+    assert found.parameters["options.-k"] == 21
