@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := tests/installed/test_lowest_versions.py
 
-.PHONY: sweep test test-install lint check bench figures
+.PHONY: sweep test test-install test-lowest lint check bench figures
 
 sweep: .venv/installed  ## Run the Illumina sweep and say where its report is.
 	$(BIN)/python -m harness sweep experiments/illumina.yaml
@@ -10,7 +11,10 @@ test: .venv/dev  ## Run the tests, with every array access in compiled code chec
 	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -q -n auto --dist loadfile
 
 test-install: .venv/dev  ## Install the wheel in a clean environment, and run the manual's commands.
-	$(BIN)/python -m pytest -q tests/installed
+	$(BIN)/python -m pytest -q tests/installed --ignore $(LOWEST)
+
+test-lowest: .venv/dev  ## Run the smoke sweep and quick tests on the lowest declared versions.
+	$(BIN)/python -m pytest -q $(LOWEST)
 
 lint: .venv/dev  ## Check style, types and the direction of imports.
 	$(BIN)/ruff check .

@@ -91,7 +91,7 @@ class Simulator(ABC, Generic[Params]):
     def open(self, reference: Reference, params: Params, seed: int) -> ReadSource:
         """The reads. They depend on these arguments and `identity` alone."""
 
-    def paired(self, reference: Reference, params: Params, seed: int) -> bool:
+    def gives_pairs(self, reference: Reference, params: Params, seed: int) -> bool:
         """Whether the reads are pairs. Override it if `open` is slow."""
         return self.open(reference, params, seed).paired
 

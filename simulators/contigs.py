@@ -78,7 +78,7 @@ class Contigs(Simulator[ContigParameters]):
         lengths = fitted(reference, params.library(), params.lengths())
         return Shape(params.reads, lengths.mean, lengths.longest)
 
-    def paired(self, reference: Reference, params: ContigParameters, seed: int) -> bool:
+    def gives_pairs(self, reference: Reference, params: ContigParameters, seed: int) -> bool:
         return False
 
     def nominal(self, params: ContigParameters) -> Nominal:

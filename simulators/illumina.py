@@ -153,7 +153,7 @@ class Illumina(Simulator[IlluminaParameters]):
         params.check_fragments(reference, lengths.longest)
         return Shape(params.reads, lengths.mean, lengths.longest)
 
-    def paired(self, reference: Reference, params: IlluminaParameters, seed: int) -> bool:
+    def gives_pairs(self, reference: Reference, params: IlluminaParameters, seed: int) -> bool:
         return params.paired
 
     def nominal(self, params: IlluminaParameters) -> Nominal:

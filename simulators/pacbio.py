@@ -221,7 +221,7 @@ class PacBio(Simulator[PacBioParameters]):
         _quality_model(params)
         return Shape(params.reads, lengths.mean, lengths.longest)
 
-    def paired(self, reference: Reference, params: PacBioParameters, seed: int) -> bool:
+    def gives_pairs(self, reference: Reference, params: PacBioParameters, seed: int) -> bool:
         return False
 
     def nominal(self, params: PacBioParameters) -> Nominal:

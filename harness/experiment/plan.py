@@ -72,7 +72,7 @@ class Plan:
         """Whether each point's reads are pairs."""
         seed, references = self.experiment.header.seed, {c.point: c.reference for c in self.cells}
         return {
-            point: point.simulator.paired(cached.reference, point.params, seed)
+            point: point.simulator.gives_pairs(cached.reference, point.params, seed)
             for point, cached in references.items()
         }
 

@@ -35,7 +35,7 @@ def claim(folder: Path, mark: str = PLAN) -> Iterator[None]:
     folder.mkdir(parents=True, exist_ok=True)
     lock = lock_at(folder / _LOCK)
     try:
-        lock.acquire(blocking=False)
+        lock.acquire(timeout=0.2)  # one try may only clear the marker of a killed sweep
     except Timeout:
         message = f"{folder}: another sweep is writing here; wait, or use -o{advice_on(lock)}"
         raise InputError(message) from None

@@ -69,7 +69,7 @@ class Driver(Simulator[Params]):
     def simulate(self, run: Run, params: Params) -> Iterator[Labelled]:
         """Exactly the reads of one run, with truth on its genome."""
 
-    def paired(self, reference: Reference, params: Params, seed: int) -> bool:
+    def gives_pairs(self, reference: Reference, params: Params, seed: int) -> bool:
         return self.demand(params).paired
 
     def find(self) -> Path:

@@ -1,56 +1,10 @@
-"""A clean environment outside the checkout, with the built wheel installed and read-only."""
-
-import os
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 
+from tests.installed.installation import Installation
 from tests.support import ROOT, need
-
-PACKAGES = [
-    "alignbench_core",
-    "aligners",
-    "contigs",
-    "experiments",
-    "harness",
-    "reports",
-    "simulators",
-]
-
-
-class Installation:
-    def __init__(self, folder):
-        self.folder = folder
-        subprocess.run([sys.executable, "-m", "venv", folder], check=True)
-        self.env = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
-        self.env["PATH"] = f"{folder / 'bin'}{os.pathsep}{self.env['PATH']}"
-
-    def shell(self, script, folder):
-        command = ["bash", "-euo", "pipefail", "-c", script]
-        done = subprocess.run(command, cwd=folder, env=self.env, capture_output=True, text=True)
-        assert done.returncode == 0, f"{script}\n{done.stdout}\n{done.stderr}"
-        return done.stdout + done.stderr
-
-    def install(self, requirement):
-        self._allow("u+w")
-        self.shell("pip uninstall --quiet --yes alignbench", self.folder)
-        self.shell(f"pip install --quiet '{requirement}'", self.folder)
-        self._allow("a-w")
-
-    def files(self):
-        """When each of the package's files was written. Root could write in spite of chmod."""
-        return {
-            path: path.stat().st_mtime_ns for one in self._packages() for path in one.rglob("*")
-        }
-
-    def _packages(self):
-        return [path for name in PACKAGES for path in self.folder.glob(f"lib/*/site-*/{name}")]
-
-    def _allow(self, mode):
-        for package in self._packages():
-            subprocess.run(["chmod", "-R", mode, package], check=True)
 
 
 @pytest.fixture(scope="session")

@@ -7,7 +7,6 @@ import sys
 
 import pytest
 
-from alignbench_core.runtime.locks import lock_at
 from harness.store.folder import claim
 from tests.harness.lab import environment, experiment, refused, sweep
 
@@ -36,13 +35,13 @@ def test_a_sweep_runs_and_a_second_is_kept_out(tmp_path):
 def test_the_marker_of_a_killed_process_is_cleared(tmp_path):
     script = (
         "import fcntl, os, pathlib\n"
-        "from alignbench_core.runtime.locks import locked\n"
+        "from harness.store.folder import claim\n"
         f"def flock(*_): raise OSError({errno.ENOLCK}, '')\n"
         "fcntl.flock = flock\n"
-        "with locked(pathlib.Path('lock')): os._exit(0)"
+        "with claim(pathlib.Path.cwd()): os._exit(0)"
     )
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment(), check=True)
-    assert (tmp_path / "lock.held").exists()
-    with lock_at(tmp_path / "lock").acquire(blocking=False):
+    (marker,) = tmp_path.glob("*.held")
+    with claim(tmp_path):
         pass
-    assert not (tmp_path / "lock.held").exists()
+    assert not marker.exists()
