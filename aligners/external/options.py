@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, ValidationInfo
 
+_DASHES = ("\N{EN DASH}", "\N{EM DASH}", "\N{MINUS SIGN}")
 _NEGATIVE = re.compile(r"-\.?\d")
 _DIGIT_OPTION = re.compile(r"-\d")
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d{0,10}[1-9])?")
@@ -20,12 +21,14 @@ def parse_typed(line: str) -> dict[str, Any]:
     its name.
     """
     try:
-        words = shlex.split(line)
+        words = shlex.split(line.replace("\N{NO-BREAK SPACE}", " "))
     except ValueError as error:
         raise ValueError(f"not a line that a shell could read: {str(error).lower()}") from None
     following: dict[str, list[str]] = {}
     values: list[str] | None = None
     for word, after in zip(words, [*words[1:], "-"]):
+        if word.startswith(_DASHES):
+            raise ValueError(f"'{word}' begins with a dash from typeset text; type - or --")
         # bowtie's `-5 10` is an option, and the -3 of blastn's `-penalty -3` is a value.
         takes_value = _DIGIT_OPTION.fullmatch(word) and not after.startswith("-")
         is_value = values == [] and _NEGATIVE.match(word) and not takes_value

@@ -95,6 +95,12 @@ def test_a_typed_line_gives_the_words_that_a_shell_would(line):
     assert words == shlex.split(line)
 
 
+def test_a_line_pasted_from_a_paper_never_passes_an_option_as_a_value():
+    assert parse_typed("-L 18\xa0-N 1") == {"-L": 18, "-N": 1}
+    with pytest.raises(ValueError, match="dash"):
+        parse_typed("-L 18 –local")
+
+
 def test_a_typed_line_is_the_setting_of_its_mapping_and_can_be_overridden(tmp_path):
     need("minimap2")
     path = experiment(tmp_path, SINGLE, [{"tool": "minimap2", "options": {"-x": "sr", "-k": 13}}])
