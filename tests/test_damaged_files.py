@@ -73,7 +73,7 @@ def test_annotations(tmp_path):
     genome = read_reference(write_reference(tmp_path))
     gff = b"##gff-version 3\n" + b"plasmid\t.\tCDS\t11\t70\t.\t-\t0\tParent=a\n" * 2
     for content in (gff, GENBANK.encode()):
-        check(tmp_path / "genes", content, lambda path: load_known(path, genome))
+        check(tmp_path / "genes", content, lambda path: load_known(path, genome, print))
 
 
 @pytest.mark.parametrize("kind", OTHER_TRUTHS)

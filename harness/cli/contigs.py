@@ -55,7 +55,10 @@ def run(
     if other and not known:
         raise InputError("--other needs --known")
     pieces, genome = _inputs(contigs, reference)
-    genes = inputs.load_known(annotation, genome) if annotation else None
+    remarks: list[str] = []
+    genes = inputs.load_known(annotation, genome, remarks.append) if annotation else None
+    for remark in remarks:
+        inputs.tell(remark)
     database = inputs.load_database(known, other) if known else None
     for step in (params.place, params.significance, params.support):
         step.blast().statistics()  # refuses meaningless costs before any work
@@ -69,7 +72,7 @@ def run(
 
         space.progress.say("Drawing the report")
         lengths = dict(zip(genome.names, genome.lengths.tolist()))
-        print(f"Report: {write_report(output, contigs.name, lengths, summaries)}")
+        print(f"Report: {write_report(output, contigs.name, lengths, summaries, remarks)}")
 
 
 @app.command("gap-costs")
@@ -172,7 +175,7 @@ def genes(
     if (params.weight == "alignment") != (similar is not None):
         raise InputError("--similar and -p weight=alignment go together")
     genome = inputs.load_sequences(sequences)
-    known = inputs.load_known(train, genome) if train else None
+    known = inputs.load_known(train, genome, inputs.tell) if train else None
     others = inputs.load_sequences(similar) if similar else None
     with _workspace(output, jobs) as space:
         print(gene_steps.find_genes(space, genome, params, known, others, window))

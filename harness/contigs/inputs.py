@@ -1,7 +1,7 @@
 """The files that the `contigs` commands are given."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from alignbench_core.runtime.errors import InputError
@@ -27,11 +27,11 @@ def load_sequences(name: str | Path) -> Reference:
     return sequences
 
 
-def load_known(path: Path, sequences: Reference) -> Known:
+def load_known(path: Path, sequences: Reference, say: Callable[[str], None]) -> Known:
     """An annotation's genes, on its own sequences if it has them, or else on these."""
     annotation = read_annotation(path)
     sequences = annotation.sequences or sequences
-    return sequences, annotation.on(sequences, tell)
+    return sequences, annotation.on(sequences, say)
 
 
 def tell(remark: str) -> None:

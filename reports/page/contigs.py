@@ -23,7 +23,11 @@ _FILES = (
 
 
 def write_report(
-    folder: Path, title: str, lengths: Mapping[str, int], summaries: Sequence[str]
+    folder: Path,
+    title: str,
+    lengths: Mapping[str, int],
+    summaries: Sequence[str],
+    remarks: Sequence[str],
 ) -> Path:
     """Draw the figures and the page of a finished folder, and return the page."""
     placed = pd.read_parquet(folder / "placements.parquet")
@@ -42,7 +46,7 @@ def write_report(
             Section("Files", [Links([("", {name: name}) for name in _FILES])]),
         ]
     subtitle = f"{counted(len(placed), 'contig')} on {counted(len(lengths), 'chromosome')}"
-    write_bytes(folder / "report.html", blocks.render(title, subtitle, sections))
+    write_bytes(folder / "report.html", blocks.render(title, subtitle, sections, remarks))
     return folder / "report.html"
 
 
