@@ -16,8 +16,7 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from alignbench_core.runtime.files import cache_folder
-from alignbench_core.runtime.hashes import digest, source_digest
+from alignbench_core.runtime.kernel_cache import KernelCache
 from alignbench_core.runtime.locks import locked
 
 wide = cast(Callable[[Any], int], np.int64)
@@ -44,15 +43,10 @@ def compile_seconds() -> float:
 
 def kernel(function: _Function) -> _Function:
     """Compile on first use, cache on disk, and release the GIL."""
-    folder = _folder_for(function.__module__)
-    default, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        dispatcher = numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
-    finally:
-        numba.config.CACHE_DIR = default
+    dispatcher: Any = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
     if not numba.config.DISABLE_JIT:
-        _compile_under_lock(dispatcher, folder / f"{function.__name__}.lock")
+        dispatcher._cache = cache = KernelCache(function)
+        _compile_under_lock(dispatcher, Path(cache.cache_path) / f"{function.__name__}.lock")
     return cast(_Function, dispatcher)
 
 
@@ -69,12 +63,6 @@ def inline(function: _Function) -> _Function:
 def view(function: _Function) -> _Function:
     """A tiny helper that returns a slice. Numba allows that only if it inlines the source."""
     return cast(_Function, numba.njit(inline="always")(function))
-
-
-def _folder_for(module: str) -> Path:
-    # Numba's own check sees only the kernel's file: not its helpers' files, nor the flags.
-    version = digest(source_digest(module), numba.__version__, numba.config.BOUNDSCHECK)
-    return cache_folder() / "compiled" / f"{module}-{version}"
 
 
 def _compile_under_lock(dispatcher: Any, lock: Path) -> None:

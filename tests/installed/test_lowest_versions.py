@@ -11,7 +11,7 @@ from tests.installed.installation import Installation
 from tests.support import ROOT
 
 QUICK = [
-    "tests/alignbench_core/formats/test_bam_and_cram.py",
+    "tests/alignbench_core/formats/test_bam_and_cram.py::test_unaligned_reads",
     "tests/alignbench_core/formats/test_read_files.py",
     "tests/alignbench_core/measures/test_statistics.py",
     "tests/alignbench_core/runtime/test_files.py",
