@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := tests/installed/test_lowest_versions.py
 
+# Many containers set this, and each process that a test starts would then parse every module anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: sweep test test-install test-lowest lint check bench figures
 
 sweep: .venv/installed  ## Run the Illumina sweep and say where its report is.
