@@ -188,6 +188,7 @@ def _intervals(found: list[Change]) -> View:
     trace = {
         "type": "scatter",
         "mode": "markers",
+        "cliponaxis": False,  # zero may be the very edge
         "x": change,
         "y": list(range(len(tests))),
         "error_x": {"array": high - change, "arrayminus": change - low, "color": GREY, "width": 0},

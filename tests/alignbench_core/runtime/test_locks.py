@@ -17,11 +17,11 @@ def lockless(request, monkeypatch):
         raise OSError(request.param, "no locks here")
 
     monkeypatch.setattr(fcntl, "flock", flock)
+    return request.param
 
 
-@pytest.mark.usefixtures("lockless")
-def test_a_sweep_runs_and_a_second_is_kept_out(tmp_path):
-    genome = {"synthetic": {"length": 5000 + tmp_path.stat().st_ino % 5000}}  # not yet indexed
+def test_a_sweep_runs_and_a_second_is_kept_out(lockless, tmp_path):
+    genome = {"synthetic": {"length": 5000 + lockless}}  # so that it builds an index of its own
     path = experiment(tmp_path, reference=genome)
     assert list(sweep(path)[0]["status"]) == ["ok"]
     with claim(tmp_path / "out"):
