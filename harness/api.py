@@ -47,6 +47,10 @@ def compare(
     truth: StrPath | None = None,
     reads: StrPath | None = None,
     mates: StrPath | None = None,
+    vcf: StrPath | None = None,
+    sample: str | None = None,
+    regions: StrPath | None = None,
+    caller: str | None = None,
     objective: str | None = None,
     rule: str = "overlap",
     tolerance: int = 20,
@@ -61,6 +65,8 @@ def compare(
 
     paths = [alignments] if isinstance(alignments, str | PathLike) else alignments
     files = Files([*map(Path, paths)], str(reference), _path(truth), _path(reads), _path(mates))
+    where = None if regions is None else str(regions)
+    files = files._replace(vcf=_path(vcf), sample=sample, regions=where, caller=caller)
     scoring = {"rule": rule, "tolerance": tolerance, "min_mapq": min_mapq}
     keys = {"objective": objective, "scoring": scoring}
     return compare_files(files, keys, Path(output), Options(jobs), report)[0].to_pandas()

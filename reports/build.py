@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from alignbench_core.measures.schema import ANSWER, DOT_PLOTS, RESULTS, TRIALS
+from alignbench_core.measures.schema import ANSWER, BIAS, DOT_PLOTS, JUDGED_CALLS, RESULTS, TRIALS
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.files import write_bytes
 from reports.analysis.answer import answer_json
@@ -33,7 +33,9 @@ def build_report(
             raise InputError("--no-titles is for one folder's figures, and a comparison saves none")
         return _build_comparison(folder, beside, between)
 
-    optional = [*folder.glob(DOT_PLOTS), *folder.glob(TRIALS)]
+    optional = [
+        path for name in (DOT_PLOTS, TRIALS, JUDGED_CALLS, BIAS) for path in folder.glob(name)
+    ]
     output = Output(folder, fingerprint([folder / RESULTS, *read_files(folder), *optional], titles))
     if not output.up_to_date():
         results = Results(folder)

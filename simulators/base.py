@@ -9,6 +9,7 @@ from alignbench_core.runtime.parameters import Parameters
 from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.reads import Names, ReadBatch
 from alignbench_core.sequences.reference import Reference
+from alignbench_core.sequences.variants import TrueVariants
 from simulators.nominal import Nominal
 
 
@@ -19,8 +20,9 @@ class Batch(NamedTuple):
     truth: Alignments | None
     """None for real reads. Read numbers count from the batch's first read.
 
-    A read with no row is a contaminant, which should stay unmapped. A read that crosses a
-    rearrangement has its longest piece as the primary row and the others as supplementary rows.
+    A read with no row is a contaminant, which should stay unmapped, unless its note is `NO_ORIGIN`.
+    A read that crosses a rearrangement has its longest piece as the primary row and the others as
+    supplementary rows.
     A row whose CIGAR is unknown has an empty one, and -1 for each edit count.
     """
 
@@ -43,6 +45,10 @@ class ReadSource(ABC):
         """The names of those reads, which no aligner is shown. Mates share a name."""
         return numbered_names(first, count, self.paired)
 
+    def variants(self) -> TrueVariants:
+        """Those of the sample. It is asked for only where the simulator has a `sampling`."""
+        raise NotImplementedError
+
     @property
     def has_names(self) -> bool:
         """Whether the reads have names of their own, which results then keep."""
@@ -56,6 +62,14 @@ class Shape(NamedTuple):
     mean_length: float
     longest: int
     """No read is longer."""
+
+
+class Sampling(NamedTuple):
+    """What a plan must know of a sample whose variants are known."""
+
+    ploidy: int
+    depth: float
+    """How often a base is read, on average and over all haplotypes."""
 
 
 class Attained(NamedTuple):
@@ -94,6 +108,10 @@ class Simulator(ABC, Generic[Params]):
     def gives_pairs(self, reference: Reference, params: Params, seed: int) -> bool:
         """Whether the reads are pairs. Override it if `open` is slow."""
         return self.open(reference, params, seed).paired
+
+    def sampling(self, reference: Reference, params: Params) -> Sampling | None:
+        """None unless the reads are of a sample with known variants. It is as quick as `shape`."""
+        return None
 
     def attainable(self, params: Params) -> dict[str, Attained]:
         """The parameters whose values it cannot deliver, each with what it gives instead."""

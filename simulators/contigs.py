@@ -9,10 +9,10 @@ from alignbench_core.sequences.reads import ASSUMED_QUALITY, MAX_READ_LENGTH, Re
 from alignbench_core.sequences.reference import Reference
 from simulators.base import Shape, Simulator
 from simulators.lengths import LogNormal
-from simulators.library import Library, ReadCount, SimulatedReads, fitted
+from simulators.library import Library, ReadCount, SimulatedReads, load
 from simulators.nominal import Nominal
 from simulators.origins import Template
-from simulators.samples import SampleGenome
+from simulators.samples.parameters import SampleGenome
 from simulators.sequencer import Calls, sequence
 
 _SHORTEST = 30
@@ -75,8 +75,7 @@ class Contigs(Simulator[ContigParameters]):
     exact_truth = True
 
     def shape(self, reference: Reference, params: ContigParameters) -> Shape:
-        lengths = fitted(reference, params.library(), params.lengths())
-        return Shape(params.reads, lengths.mean, lengths.longest)
+        return load(reference, params.library(), params.lengths()).shape
 
     def gives_pairs(self, reference: Reference, params: ContigParameters, seed: int) -> bool:
         return False
@@ -85,7 +84,8 @@ class Contigs(Simulator[ContigParameters]):
         return Nominal(0, 0).with_sample(params.library().sample)
 
     def open(self, reference: Reference, params: ContigParameters, seed: int) -> SimulatedReads:
-        return _Pieces(reference, params.library(), params.lengths(), seed)
+        library, lengths = params.library(), params.lengths()
+        return _Pieces(load(reference, library, lengths), library, lengths.nominal, seed)
 
 
 class _Pieces(SimulatedReads):

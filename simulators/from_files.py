@@ -1,6 +1,7 @@
 """Reads that already exist: with truth in a file or in their names, or real ones without any."""
 
 from collections.abc import Iterator
+from functools import cache, partial
 from itertools import chain
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -26,9 +27,12 @@ from alignbench_core.formats.read_names.reader import style_of
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.parameters import InputFile, Parameters, as_number, idle_if
 from alignbench_core.sequences.reference import Reference
-from simulators.base import Shape, Simulator
+from simulators.base import Sampling, Shape, Simulator
 from simulators.library import ReadCount
+from simulators.samples.parameters import KnownSample
+from simulators.samples.person import known_truth, person_of
 from simulators.stored_reads import StoredReads, Supply, stored_reads
+from simulators.territory import RegionsGiven, territory_of
 
 
 class FileParameters(Parameters):
@@ -61,9 +65,19 @@ class FileParameters(Parameters):
     quality_offset: Annotated[Literal[33, 64], BeforeValidator(as_number)] | None = Field(
         None, description="The qualities' encoding, if it cannot be told from their range."
     )
+    sample: KnownSample | None = Field(
+        None, description="The true variants of the sample that the reads are of."
+    )
+    regions: RegionsGiven | None = Field(
+        None, title="Regions", description="Where those hold: BED, or as in chr20:1000001-2000000."
+    )
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
+        if self.sample and not self.sample.vcf:
+            raise ValueError("the sample of existing reads needs a 'vcf'")
+        if self.regions and not self.sample:
+            raise ValueError("regions say where the variants of 'sample' hold, and it is missing")
         if self.path is None and self.truth is None:
             raise ValueError("give the reads as 'path', or a 'truth' that holds their bases")
         if self.path is None and (self.mates or self.interleaved is not None or self.reads):
@@ -88,10 +102,26 @@ class ExistingReads(Simulator[FileParameters]):
         return self.open(reference, params, 0).shape
 
     def open(self, reference: Reference, params: FileParameters, seed: int) -> StoredReads:
-        source = stored_reads(self, reference, params, None, lambda _: _supply(reference, params))
+        remarks: tuple[str, ...] = ()
+        if params.sample:
+            territory = territory_of(reference, params.regions, 0)
+            remarks = territory.remarks + person_of(reference, params.sample).remarks
+        files = params.model_copy(update={"sample": None, "regions": None})
+        source = stored_reads(self, reference, files, None, lambda _: _supply(reference, params))
         if not source.shape.longest:
             raise InputError(f"{params.path}: the reads have no bases")
+        if params.sample:
+            source.find_variants = cache(partial(known_truth, territory, params.sample))
+        source.remarks += remarks
         return source
+
+    def sampling(self, reference: Reference, params: FileParameters) -> Sampling | None:
+        """The depth is as if all reads came from the regions."""
+        if not params.sample:
+            return None
+        reads, length, _ = self.shape(reference, params)
+        bases = territory_of(reference, params.regions, 0).bases
+        return Sampling(person_of(reference, params.sample).ploidy, reads * length / bases)
 
 
 def _supply(reference: Reference, params: FileParameters) -> Supply:

@@ -24,7 +24,6 @@ from alignbench_core.runtime.random_streams import draw
 from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.reads import MAX_QUALITY, MAX_READ_LENGTH, ReadBatch
 from alignbench_core.sequences.reference import Reference
-from simulators.base import Shape, Simulator
 from simulators.distributions import (
     Purpose,
     below,
@@ -35,9 +34,9 @@ from simulators.distributions import (
     uniforms,
 )
 from simulators.lengths import Histogram
-from simulators.library import Library, ReadCount, SimulatedReads, check_room, fitted
+from simulators.library import Library, LibrarySimulator, Loading, ReadCount, SimulatedReads, load
 from simulators.nominal import Nominal
-from simulators.origins import Template, template_of
+from simulators.origins import Template
 from simulators.profile_files import open_profile
 from simulators.profiles import BUNDLED_LENGTH, QUALITIES, Profile, bundled_profile
 from simulators.sequencer import (
@@ -96,7 +95,7 @@ class ShortReads(Parameters):
 
     @model_validator(mode="after")
     def _whole_pairs(self) -> Self:
-        if self.paired and self.reads % 2:
+        if self.paired and (self.reads or 0) % 2:
             raise ValueError(f"reads counts each mate, so it must be even, not {self.reads}")
         return self
 
@@ -104,16 +103,14 @@ class ShortReads(Parameters):
         reason = "it needs paired: true. The length of a single read is length"
         return super().idle() | idle_if(not self.paired, "fragment_length fragment_sd", reason)
 
-    def check_fragments(self, reference: Reference, length: int) -> None:
-        """Refuse fragments that cannot hold reads of this length, or that fit nowhere."""
-        if not self.paired:
-            return
-        if self.fragment_length < length:
+    def fragment_for(self, length: int) -> int | None:
+        """The fragment length of pairs. One that cannot hold reads of this length is refused."""
+        if self.paired and self.fragment_length < length:
             raise InputError(
                 f"a fragment_length of {self.fragment_length:,} cannot hold reads of "
                 f"{length:,} bases; it counts both mates and what lies between them"
             )
-        check_room(template_of(reference), self.fragment_length, "fragments")
+        return self.fragment_length if self.paired else None
 
 
 class IlluminaParameters(Library, ShortReads):
@@ -140,18 +137,16 @@ class IlluminaParameters(Library, ShortReads):
         return given
 
 
-class Illumina(Simulator[IlluminaParameters]):
+class Illumina(LibrarySimulator[IlluminaParameters]):
     """Short reads with exact truth."""
 
     name = "illumina"
     summary = "Short reads whose qualities follow a profile, single or paired"
     parameters = IlluminaParameters
-    exact_truth = True
 
-    def shape(self, reference: Reference, params: IlluminaParameters) -> Shape:
-        lengths = fitted(reference, params, _lengths(params))
-        params.check_fragments(reference, lengths.longest)
-        return Shape(params.reads, lengths.mean, lengths.longest)
+    def load(self, reference: Reference, params: IlluminaParameters) -> Loading:
+        lengths = _lengths(params)
+        return load(reference, params, lengths, params.fragment_for(lengths.longest))
 
     def gives_pairs(self, reference: Reference, params: IlluminaParameters, seed: int) -> bool:
         return params.paired
@@ -162,11 +157,10 @@ class Illumina(Simulator[IlluminaParameters]):
         counts = profile.qualities[: len(bands)]
         chances = counts @ ERROR_CHANCES[_shifted(params)] / np.maximum(1, counts.sum(axis=1))
         instrument = Nominal(float(chances @ bands / bands.sum()), params.indel_rate)
-        return instrument.with_sample(params.sample)
+        return instrument.with_sample(params.sample, params.regions is None)
 
     def open(self, reference: Reference, params: IlluminaParameters, seed: int) -> SimulatedReads:
-        self.shape(reference, params)
-        return _IlluminaReads(reference, params, seed)
+        return _IlluminaReads(self.load(reference, params), params, seed)
 
 
 def _profile(params: IlluminaParameters) -> Profile:
@@ -185,9 +179,9 @@ def _shifted(params: IlluminaParameters) -> Ints:
 
 
 class _IlluminaReads(SimulatedReads):
-    def __init__(self, reference: Reference, params: IlluminaParameters, seed: int) -> None:
+    def __init__(self, loading: Loading, params: IlluminaParameters, seed: int) -> None:
         profile, lengths = _profile(params), _lengths(params)
-        super().__init__(reference, params, lengths, seed)
+        super().__init__(loading, params, lengths.nominal, seed)
         self.paired, self._params = params.paired, params
         self._tables, self._bands = profile.tables, profile.bands(lengths.longest)
         self._shifted = _shifted(params)

@@ -1,12 +1,13 @@
 """What our simulators share: the genome that is read, contaminants, and random streams."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from alignbench_core.formats.fastx import read_reference
 from alignbench_core.runtime.errors import InputError
@@ -17,11 +18,14 @@ from alignbench_core.runtime.random_streams import draw
 from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.reads import ReadBatch, bases_of, offsets_of
 from alignbench_core.sequences.reference import Reference
-from simulators.base import Batch, ReadSource
+from alignbench_core.sequences.variants import TrueVariants
+from simulators.base import Batch, Params, ReadSource, Sampling, Shape, Simulator
 from simulators.distributions import Purpose, draws, substream, uniforms
 from simulators.lengths import Lengths
-from simulators.origins import Template, prepare, template_of
-from simulators.samples import SampleGenome, check_sample, sample_of
+from simulators.origins import Template, prepare
+from simulators.samples import ploidy_of, sample_of
+from simulators.samples.parameters import SampleGenome
+from simulators.territory import RegionsGiven, Territory, territory_of
 
 ReadCount = Annotated[
     Whole,
@@ -32,7 +36,22 @@ ReadCount = Annotated[
 class Library(Parameters):
     """What is put into the sequencer."""
 
-    reads: ReadCount = 1000
+    reads: ReadCount | None = Field(
+        1000, title="Reads", description="How many reads. Each mate counts as one."
+    )
+    coverage: Real | None = Field(
+        None,
+        gt=0,
+        le=10**6,
+        title="Coverage (×)",
+        description="In place of reads: how often a base is read, over all haplotypes.",
+    )
+    regions: RegionsGiven | None = Field(
+        None,
+        title="Regions",
+        description="A BED file, or regions such as chr20:1000001-2000000. Reads come from there, "
+        "and are aligned to the whole reference.",
+    )
     sample: SampleGenome | None = Field(
         None, description="How the genome that is read differs from the reference, if it does."
     )
@@ -47,9 +66,38 @@ class Library(Parameters):
         None, description="A FASTA file to draw contaminants from. Without one they are random."
     )
 
+    @model_validator(mode="before")
+    @classmethod
+    def _coverage_for_reads(cls, given: Any) -> Any:
+        has_coverage = isinstance(given, Mapping) and given.get("coverage") is not None
+        return {"reads": None, **given} if has_coverage else given
+
+    @model_validator(mode="after")
+    def _one_amount(self) -> Self:
+        if (self.reads is None) == (self.coverage is None):
+            raise ValueError("give reads or coverage" + ", not both" * (self.reads is not None))
+        if self.coverage and self.contaminants == 1:
+            raise ValueError("contaminants alone give no coverage; give reads")
+        return self
+
     def idle(self) -> dict[str, str]:
         reason = "it needs a share of contaminants"
         return super().idle() | idle_if(not self.contaminants, "contaminant_genome", reason)
+
+
+class Loading(NamedTuple):
+    """A library on its reference: all that is known before a read is made."""
+
+    territory: Territory
+    lengths: Lengths
+    """Those that there is room for."""
+    reads: int
+    sampling: Sampling | None
+
+    @property
+    def shape(self) -> Shape:
+        """For the plan."""
+        return Shape(self.reads, self.lengths.mean, self.lengths.longest)
 
 
 def check_room(template: Template, length: int, what: str, where: str = "the reference") -> None:
@@ -63,36 +111,69 @@ def check_room(template: Template, length: int, what: str, where: str = "the ref
         )
 
 
-def fitted(reference: Reference, library: Library, lengths: Lengths) -> Lengths:
-    """The lengths that the reference has room for. Raises InputError if their mean is too long."""
-    template = template_of(reference)
-    check_room(template, lengths.nominal, "reads")
-    if library.sample:
-        check_sample(reference, library.sample)
+def load(
+    reference: Reference, library: Library, lengths: Lengths, fragment: int | None = None
+) -> Loading:
+    """Raises InputError if the reads, or the `fragment` of a pair, fit nowhere."""
+    territory = territory_of(reference, library.regions, fragment or lengths.nominal)
+    template, sample, bases = territory.template, library.sample, territory.bases
+    where = "the reference" if territory.is_whole else "the regions"
+    check_room(template, lengths.nominal, "reads", where)
+    check_room(template, fragment or 0, "fragments", where)
+    ploidy = sample and ploidy_of(territory, sample)
     if foreign := _contaminant_template(library):
         check_room(foreign, lengths.nominal, "reads", str(library.contaminant_genome))
-    return lengths.up_to(template.longest)
+    if sample and sample.genome:
+        template = sample_of(territory, sample, 0).template
+        check_room(template, fragment or lengths.nominal, "reads", str(sample.genome))
+        bases = max(1, int(template.stretches.offsets[-1]) - territory.margins)
+    lengths, mates = lengths.up_to(template.longest), 1 + bool(fragment)
+    depth_a_read = lengths.mean * (1 - library.contaminants) / bases
+    reads = library.reads or mates * max(1, round((library.coverage or 0) / depth_a_read / mates))
+    sampling = Sampling(ploidy, reads * depth_a_read) if ploidy else None
+    return Loading(territory, lengths, reads, sampling)
+
+
+class LibrarySimulator(Simulator[Params]):
+    """One of ours that reads a `Library`."""
+
+    exact_truth = True
+
+    @abstractmethod
+    def load(self, reference: Reference, params: Params) -> Loading:
+        """Raises InputError if the parameters do not fit the reference."""
+
+    def shape(self, reference: Reference, params: Params) -> Shape:
+        return self.load(reference, params).shape
+
+    def sampling(self, reference: Reference, params: Params) -> Sampling | None:
+        return self.load(reference, params).sampling
 
 
 class SimulatedReads(ReadSource):
     """Reads of which each has its own random stream, so that any of them can be made alone."""
 
-    def __init__(self, reference: Reference, library: Library, lengths: Lengths, seed: int) -> None:
-        self.size, self._contaminants = library.reads, library.contaminants
-        self._stream = substream(seed, Purpose.READS)
-        self._lengths = fitted(reference, library, lengths)
-        self._template, self._sample = template_of(reference), None
-        if library.sample:
-            self._sample = sample_of(reference, library.sample, seed)
+    def __init__(self, loading: Loading, library: Library, nominal: int, seed: int) -> None:
+        """`nominal` is the mean length that was asked for."""
+        territory, self._lengths, self.size, _ = loading
+        self._contaminants, self._stream = library.contaminants, substream(seed, Purpose.READS)
+        self._template, self._sample, self.remarks = territory.template, None, territory.remarks
+        if library.sample or not territory.is_whole:
+            self._sample = sample_of(territory, library.sample or SampleGenome(), seed)
             self._template = self._sample.template
-            check_room(self._template, lengths.nominal, "reads", "the sample genome")
+            check_room(self._template, nominal, "reads", "the sample genome")
             self._lengths = self._lengths.up_to(self._template.longest)
+            self.remarks += self._sample.remarks
         self._foreign_template = _contaminant_template(library)
-        if abs(self._lengths.mean - lengths.nominal) > max(1, 0.05 * lengths.nominal):
+        if abs(self._lengths.mean - nominal) > max(1, 0.05 * nominal):
             self.remarks += (
                 f"the limits on length and the contigs' own lengths move the mean read length "
-                f"from {lengths.nominal:,} to {self._lengths.mean:,.0f}",
+                f"from {nominal:,} to {self._lengths.mean:,.0f}",
             )
+
+    def variants(self) -> TrueVariants:
+        assert self._sample is not None
+        return self._sample.truth
 
     @abstractmethod
     def read(
@@ -112,7 +193,9 @@ class SimulatedReads(ReadSource):
         foreign = np.repeat(chosen, mates)
         own, truth = self._own_reads(streams[~foreign])
         truth.rows["read"] = np.flatnonzero(~foreign)[truth.rows["read"]]
-        truth = truth._replace(notes=np.zeros(count, np.uint8), work=np.zeros(count, np.int64))
+        notes = np.zeros(count, np.uint8)
+        notes[~foreign] = truth.notes
+        truth = truth._replace(notes=notes, work=np.zeros(count, np.int64))
         return Batch(_interleaved(own, self._contaminant_reads(streams[foreign]), foreign), truth)
 
     def _read_from(self, template: Template, streams: Ints) -> tuple[ReadBatch, Alignments]:

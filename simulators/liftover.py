@@ -37,6 +37,16 @@ class Blocks(NamedTuple):
     pieces: Ints
     """Blocks of one piece are parted by small indels only, and so make one alignment."""
 
+    def take(self, chosen: Array) -> "Blocks":
+        """A copy of the chosen blocks."""
+        return Blocks(*(column[chosen] for column in self))
+
+    def on_reference(self) -> tuple[Ints, Ints]:
+        """Where each starts and ends there."""
+        lengths = self.ends - self.starts
+        starts = np.where(self.steps > 0, self.origins, self.origins + 1 - lengths)
+        return starts, starts + lengths
+
 
 _RUN = np.dtype([(name, np.int64) for name in ("read_start", "length", "origin", "step", "piece")])
 """A gapless run that a read shares with the reference."""

@@ -7,16 +7,19 @@ from typing import Any
 import numpy as np
 
 from alignbench_core.formats.alignment_files import AlignmentWriter
+from alignbench_core.formats.bed import bed_text
 from alignbench_core.formats.fastx import Records, format_fastq
 from alignbench_core.formats.mate_names import with_mate_numbers
 from alignbench_core.formats.read_names.writer import truth_names
+from alignbench_core.formats.vcf.writer import positions_of, spelled, vcf_text
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.files import open_output
 from alignbench_core.runtime.machine import own_version
 from alignbench_core.sequences import ragged
-from alignbench_core.sequences.alignments import Alignments
+from alignbench_core.sequences.alignments import NO_ORIGIN, Alignments
 from alignbench_core.sequences.reads import Names, ReadBatch
 from alignbench_core.sequences.reference import Reference
+from alignbench_core.sequences.variants import TrueVariants, left_aligned
 from simulators.base import Simulator
 from simulators.nominal import Measured, departures
 
@@ -33,7 +36,7 @@ def simulate_files(
     names: str = "plain",
     interleaved: bool = False,
 ) -> tuple[list[Path], list[str]]:
-    """Write FASTQ and truth SAM. Returns the files, and the simulator's remarks."""
+    """Write FASTQ, truth SAM and a sample's VCF. Returns the files, and the remarks."""
     attained = simulator.attainable(params)
     remarks = [
         f"{name} {getattr(params, name):g} runs as {value:g}: {reason}"
@@ -52,6 +55,7 @@ def simulate_files(
         sam, reference, description, own_version(), "sam", source.paired, _ANY_FRAGMENT
     )
     step = 2 * max(1, int(_BATCH_BASES / max(shape.mean_length, 1) / 2))
+    lost = 0
     with ExitStack() as stack:
         files = [stack.enter_context(open_output(path)) for path in fastqs]
         stack.enter_context(writer)
@@ -60,6 +64,7 @@ def simulate_files(
             reads, truth = source.batch(first, count)
             if truth is None:
                 raise InputError(f"{simulator.name}: these reads have no truth to write")
+            lost += int(np.count_nonzero(truth.notes & NO_ORIGIN))
             errors += np.array(_errors_of(reads, truth))
             if names == "plain":
                 named = source.names(first, count)
@@ -70,10 +75,32 @@ def simulate_files(
             for mate, file in enumerate(files):
                 own = _every_other(named, reads, mate) if two_files else (named, reads)
                 file.write(format_fastq(*own))
+    if simulator.sampling(reference, params):
+        paths += _write_variants(source.variants(), reference, prefix)
+    if lost and names != "plain":
+        remarks.append(
+            f"{lost:,} reads have no origin, which {names} names cannot tell from being "
+            f"contaminants; score against {sam.name}"
+        )
     if nominal := simulator.nominal(params):
         found = departures(nominal, Measured(*errors.tolist()), len(reference.genome.bases))
         remarks += [f"{simulator.name} gave {words}" for words in found]
     return paths, [*remarks, *source.remarks]
+
+
+def _write_variants(truth: TrueVariants, reference: Reference, prefix: Path) -> list[Path]:
+    """The VCF, and a BED file of where it holds unless that is everywhere."""
+    vcf, bed = Path(f"{prefix}.truth.vcf"), Path(f"{prefix}.truth.bed")
+    variants = left_aligned(reference.genome, truth.variants, past_others=False)
+    records = spelled(reference, variants, truth.ploidy, phased=True)
+    records = records.take(np.argsort(positions_of(reference, variants), kind="stable"))
+    with open_output(vcf) as file:
+        file.writelines(vcf_text(zip(reference.names, reference.lengths), records, "sample"))
+    if truth.assessed.bases == len(reference.genome.bases):
+        return [vcf]
+    with open_output(bed) as file:
+        file.write(bed_text(reference, truth.assessed))
+    return [vcf, bed]
 
 
 def _errors_of(reads: ReadBatch, truth: Alignments) -> Measured:

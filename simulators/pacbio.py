@@ -20,7 +20,6 @@ from alignbench_core.runtime.random_streams import draw
 from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.reads import MAX_QUALITY, MAX_READ_LENGTH, ReadBatch
 from alignbench_core.sequences.reference import Reference
-from simulators.base import Shape, Simulator
 from simulators.distributions import (
     Purpose,
     alias_tables,
@@ -31,7 +30,7 @@ from simulators.distributions import (
     weighted_choice,
 )
 from simulators.lengths import Lengths, LogNormal
-from simulators.library import Library, ReadCount, SimulatedReads, fitted
+from simulators.library import Library, LibrarySimulator, Loading, ReadCount, SimulatedReads, load
 from simulators.nominal import Nominal
 from simulators.origins import Template
 from simulators.profile_files import open_profile
@@ -208,18 +207,17 @@ class PacBioParameters(Library, LongReads):
         )
 
 
-class PacBio(Simulator[PacBioParameters]):
+class PacBio(LibrarySimulator[PacBioParameters]):
     """Long reads with exact truth."""
 
     name = "pacbio"
     summary = "Long reads of a chosen accuracy: PacBio CLR and HiFi, and Nanopore"
     parameters = PacBioParameters
-    exact_truth = True
 
-    def shape(self, reference: Reference, params: PacBioParameters) -> Shape:
-        lengths = fitted(reference, params, _lengths(params))
+    def load(self, reference: Reference, params: PacBioParameters) -> Loading:
+        loading = load(reference, params, _lengths(params))
         _quality_model(params)
-        return Shape(params.reads, lengths.mean, lengths.longest)
+        return loading
 
     def gives_pairs(self, reference: Reference, params: PacBioParameters, seed: int) -> bool:
         return False
@@ -227,10 +225,10 @@ class PacBio(Simulator[PacBioParameters]):
     def nominal(self, params: PacBioParameters) -> Nominal:
         model = _quality_model(params)
         errors = model.errors @ model.shares if params.accuracy is None else 1 - params.accuracy
-        return params.nominal(float(errors)).with_sample(params.sample)
+        return params.nominal(float(errors)).with_sample(params.sample, params.regions is None)
 
     def open(self, reference: Reference, params: PacBioParameters, seed: int) -> SimulatedReads:
-        return _PacBioReads(reference, params, seed)
+        return _PacBioReads(self.load(reference, params), params, seed)
 
 
 def _lengths(params: PacBioParameters) -> Lengths:
@@ -308,8 +306,8 @@ def _fractions(counts: Array) -> Floats:
 
 
 class _PacBioReads(SimulatedReads):
-    def __init__(self, reference: Reference, params: PacBioParameters, seed: int) -> None:
-        super().__init__(reference, params, _lengths(params), seed)
+    def __init__(self, loading: Loading, params: PacBioParameters, seed: int) -> None:
+        super().__init__(loading, params, _lengths(params).nominal, seed)
         self._params, self._model = params, _quality_model(params)
         # Even the best quality stands for a chance of error, which an accuracy of 1 rules out.
         chances = ERROR_CHANCES * (params.accuracy != 1)

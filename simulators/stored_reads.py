@@ -22,15 +22,17 @@ from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alignments import ROW, Alignments
 from alignbench_core.sequences.reads import Names, ReadBatch
 from alignbench_core.sequences.reference import Reference
+from alignbench_core.sequences.variants import TrueVariants
 from simulators.base import Batch, ReadSource, Shape, Simulator
 
-_FORMAT_VERSION = 1
+_FORMAT_VERSION = 2
 _COLUMNS: dict[str, Any] = {
     "bases": np.uint8,
     "qualities": np.uint8,
     "names": np.uint8,
     "rows": ROW,
     "cigars": np.uint32,
+    "notes": np.uint8,
 }
 _INDEX = np.dtype([(column, np.int64) for column in _COLUMNS])
 
@@ -47,6 +49,8 @@ class Supply(NamedTuple):
 class StoredReads(ReadSource):
     """The reads in one folder of the cache."""
 
+    find_variants: Callable[[], TrueVariants] | None = None
+
     def __init__(self, folder: Path) -> None:
         facts = json.loads((folder / "facts.json").read_text())
         self._folder, self._has_truth = folder, facts["has_truth"]
@@ -59,15 +63,18 @@ class StoredReads(ReadSource):
         reads = ReadBatch(bases, self._column("qualities", index)[0], offsets)
         if not self._has_truth:
             return Batch(reads, None)
-        rows, cigars = (self._column(name, index)[0] for name in ("rows", "cigars"))
+        rows, cigars, notes = (self._column(one, index)[0] for one in ("rows", "cigars", "notes"))
         rows["read"] -= first
         for edge in ("cigar_start", "cigar_end"):
             rows[edge] -= index["cigars"][0]
-        notes, work = np.zeros(count, np.uint8), np.zeros(count, np.int64)
-        return Batch(reads, Alignments(rows, cigars, notes, work))
+        return Batch(reads, Alignments(rows, cigars, notes, np.zeros(count, np.int64)))
 
     def names(self, first: int, count: int) -> Names:
         return Names(*self._column("names", self._index(first, count)))
+
+    def variants(self) -> TrueVariants:
+        assert self.find_variants is not None
+        return self.find_variants()
 
     def _index(self, first: int, count: int) -> Array:
         mates = 1 + self.paired
@@ -137,4 +144,5 @@ def _truth_columns(truth: Alignments, reads: int, elements: int) -> dict[str, ra
     cigars, offsets = ragged.spans(truth.cigars, rows["cigar_start"], rows["cigar_end"])
     rows["read"] += reads
     rows["cigar_start"], rows["cigar_end"] = elements + offsets[:-1], elements + offsets[1:]
-    return {"rows": (rows, firsts), "cigars": (cigars, offsets[firsts])}
+    notes = truth.notes, np.arange(len(firsts))
+    return {"rows": (rows, firsts), "cigars": (cigars, offsets[firsts]), "notes": notes}

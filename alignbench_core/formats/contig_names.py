@@ -51,8 +51,20 @@ class Contigs:
             )
         return number
 
+    def other_spelling(self, name: bytes) -> str | None:
+        """The contig that has this name but for a `chr` in front, if there is one."""
+        spellings = (b"chr" + name, name[3:] if name[:3].lower() == b"chr" else name)
+        return next(
+            (self.names[self.numbers[one]] for one in spellings if one in self.numbers), None
+        )
+
     def absent(self, name: bytes) -> str:
         """Say that the reference lacks a contig."""
+        if other := self.other_spelling(name):
+            return (
+                f"contig {shown(name)} is not in the reference, which calls it '{other}'; "
+                "rename the contigs in one of the two"
+            )
         known = ", ".join(f"'{name}'" for name in self.names[:3]) + ", …" * (len(self.names) > 3)
         return f"contig {shown(name)} is not in the reference ({known}); {ANOTHER_REFERENCE}"
 

@@ -13,14 +13,11 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
-from alignbench_core.formats.fastx import write_fasta
-from alignbench_core.runtime import cache, files
+from alignbench_core.formats.indexed_fasta import indexed_fasta
+from alignbench_core.runtime import files
 from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.hashes import digest, file_digest
 from alignbench_core.sequences.reference import Reference
 
-_FORMAT_VERSION = 1
-_FASTA = "reference.fa"
 _VIEW = """
 import sys, pysam
 try:
@@ -47,7 +44,7 @@ def as_bam(path: Path, blocks: Iterator[bytes], reference: Reference | None) -> 
         else:  # a pipe cannot be opened again, and its first bytes are already read
             with own.open("wb") as copy:
                 copy.writelines(blocks)
-        against = ["-T", str(_plain_fasta(reference))] if reference else []
+        against = ["-T", str(indexed_fasta(reference))] if reference else []
         errors = stack.enter_context(tempfile.TemporaryFile())
         view = subprocess.Popen(
             [sys.executable, "-P", "-c", _VIEW, *against, str(own)],
@@ -81,36 +78,3 @@ def _cause(said: str, reference: Reference | None) -> str:
             )
         return "this CRAM file cannot be read without its reference; use 'samtools fastq' first"
     return "the CRAM file is cut off or damaged"
-
-
-def _plain_fasta(reference: Reference) -> Path:
-    """The reference as an indexed FASTA file in the cache, so that none appears beside its own."""
-    source = reference.source
-
-    def build(folder: Path) -> None:
-        import pysam
-
-        with (folder / _FASTA).open("wb") as file:
-            if source:
-                file.writelines(_unwrapped(source, reference))
-            else:
-                write_fasta(file, reference)
-        pysam.faidx(str(folder / _FASTA))
-
-    key = digest(reference.digest, source and file_digest(source))
-    folder = files.cache_folder() / "references" / f"{key}-fasta"
-    return cache.ensure(folder, _FORMAT_VERSION, build).folder / _FASTA
-
-
-def _unwrapped(source: Path, reference: Reference) -> Iterator[bytes]:
-    """A FASTA file, however it was saved, with each contig's letters on one line."""
-    headers = (f"\n>{name}\n".encode() for name in reference.names)
-    started = False
-    for block in files.text_blocks(source):
-        letters, *contigs = (b"\n" + block).split(b"\n>")
-        yield letters.translate(None, b" \t\n")
-        for contig in contigs:
-            yield next(headers)[not started :]
-            yield contig.partition(b"\n")[2].translate(None, b" \t\n")
-            started = True
-    yield b"\n"

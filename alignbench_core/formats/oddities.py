@@ -13,7 +13,7 @@ from alignbench_core.runtime.jit import Array
 (
     BAD_CIGAR, BAD_MAPQ, BAD_QUALITIES, NO_PLACE, ANOTHER_PRIMARY, NO_MATE_NUMBER, TRIMMED,
     AT_BREAKPOINT, IN_INSERTION, CONTIG_BY_LENGTH,
-) = (1 << bit for bit in range(2, 12))  # fmt: skip
+) = (1 << bit for bit in range(3, 13))  # fmt: skip
 UNSCORABLE = NO_PLACE | AT_BREAKPOINT
 """A read whose truth has one of these is from the genome, but nobody can say from where."""
 

@@ -34,7 +34,7 @@ _ALIGNED, _HAS_TRUE_POSITION, _CORRECT = range(3)
 
 def count_bases(batch: Aligned) -> Array:
     """A record of `_COUNTS` for each read."""
-    genome, reads, truth, found = batch
+    genome, reads, truth, found = batch[:4]
     truth = found._replace(rows=found.rows[:0]) if truth is None else truth
     counts, (oriented, marks) = (
         np.zeros(reads.size, _COUNTS),

@@ -1,4 +1,5 @@
 """What a measure is: the ratio of two counts, each of which gives a whole number for every read.
+The counts of variant calls give one for every window of the genome instead.
 
 Sums of such numbers pool exactly, over pieces, cells or origins. `definitions/` declares the
 measures, and `table.py` lists them.
@@ -10,6 +11,8 @@ from enum import Flag, auto
 from functools import cached_property
 from typing import Literal, NamedTuple
 
+from alignbench_core.measures.calls.windows import Windows
+from alignbench_core.measures.heterozygous_sites import Sites
 from alignbench_core.measures.outcomes import CORRECT, UNMAPPED
 from alignbench_core.measures.placements import NONE
 from alignbench_core.runtime.jit import Array
@@ -38,6 +41,10 @@ class Need(Flag):
     """The truth is from a file, another program or a plug-in."""
     MAPQ = auto()
     """The aligner gives one for most reads that it maps."""
+    DIPLOID = auto()
+    """The reads are of a diploid sample whose variants are known."""
+    CALLS = auto()
+    """A variant caller ran on the alignments."""
 
 
 class Shown(Flag):
@@ -61,6 +68,8 @@ class Aligned(NamedTuple):
     reads: ReadBatch
     truth: Alignments | None
     found: Alignments
+    sites: Sites | None = None
+    """The sample's heterozygous ones."""
 
 
 @dataclass(frozen=True)
@@ -113,16 +122,20 @@ class ScoredReads:
         """Whether the truth says that it does not come from the reference."""
         return self.has_truth & (self["true_contig"] == NONE)
 
+    @cached_property
+    def apart(self) -> Array:
+        """Whether it is a contaminant or has no origin. Most counts leave such a read out."""
+        return self.has_truth & (self["true_contig"] < 0)
+
     def count(self, count: "AnyCount") -> Array:
         """What each read adds to a count."""
+        assert not isinstance(count, WindowCount)
         values = self[count.column] if isinstance(count, AlignmentCount) else count.of(self)
-        if count.with_contaminants or not self._has_contaminants:
-            return values
-        return values * ~self.contaminant
+        return values * ~self.apart if self._has_apart and not count.with_contaminants else values
 
     @cached_property
-    def _has_contaminants(self) -> bool:
-        return bool(self.contaminant.any())
+    def _has_apart(self) -> bool:
+        return bool(self.apart.any())
 
 
 @dataclass(frozen=True)
@@ -133,7 +146,7 @@ class Count:
     of: Callable[[ScoredReads], Array]
     needs: Need = Need.NOTHING
     with_contaminants: bool = False
-    """Contaminants count as 0 unless this is set."""
+    """Contaminants and reads without an origin count as 0 unless this is set."""
 
 
 @dataclass(frozen=True)
@@ -155,7 +168,16 @@ class AlignmentCount:
         return f"count.{self.name}"
 
 
-AnyCount = Count | AlignmentCount
+@dataclass(frozen=True)
+class WindowCount:
+    """A number for each window of the genome, from the variant calls that were judged there."""
+
+    name: str
+    of: Callable[[Windows], Array]
+    needs: Need = Need.CALLS
+
+
+AnyCount = Count | AlignmentCount | WindowCount
 
 
 @dataclass(frozen=True)
@@ -186,6 +208,21 @@ class Measure:
         return self.unit == "share"
 
     @property
+    def of_calls(self) -> bool:
+        """Whether it is counted by windows of the genome, and not by reads."""
+        return isinstance(self.denominator, WindowCount)
+
+    def in_windows(self, windows: Windows) -> tuple[Array, Array]:
+        """The two counts of a measure of calls."""
+        numerator, denominator = (one for one in self.counts if isinstance(one, WindowCount))
+        return numerator.of(windows), denominator.of(windows)
+
+    @property
+    def words(self) -> str:
+        """The label within a sentence. An abbreviation keeps its capitals."""
+        return self.label if self.label[:2].isupper() else self.label[0].lower() + self.label[1:]
+
+    @property
     def counts(self) -> tuple[AnyCount, AnyCount]:
         """The numerator and the denominator. A time has no such pair."""
         assert self.numerator is not None
@@ -197,4 +234,4 @@ class Measure:
         return self.denominator.needs | (self.numerator.needs if self.numerator else Need.NOTHING)
 
 
-Column = Count | AlignmentCount | Measure
+Column = AnyCount | Measure

@@ -16,7 +16,7 @@ from alignbench_core.measures.outcomes import Scoring
 from alignbench_core.measures.totals import Stretch, Totals, score
 from alignbench_core.sequences.reference import Reference
 
-_ONLY_IN_SWEEPS = Need.SEEDS | Need.STEPS | Need.OPTIMUM
+_ONLY_IN_SWEEPS = Need.SEEDS | Need.STEPS | Need.OPTIMUM | Need.DIPLOID | Need.CALLS
 
 
 def evaluate_files(

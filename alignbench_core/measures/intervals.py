@@ -6,6 +6,9 @@ from typing import Any
 import numpy as np
 
 LEVEL = 0.05
+ONE_VARIANT = 2
+"""The most that a variant adds to a count. Every window is assessed, so no cluster is missing from
+the calls, and this is all that their interval imagines."""
 
 
 def wilson(rate: Any, reads: Any, level: float = LEVEL) -> tuple[Any, Any]:
@@ -34,12 +37,18 @@ def share_interval(
     return wilson(share, np.clip(trials, total / typical, total), level)
 
 
-def rate_interval(hits: np.ndarray, reads: np.ndarray, clusters: int = 1) -> tuple[float, float]:
-    """The same, from the successes and trials of units that each hold so many `clusters`."""
+def rate_interval(
+    hits: np.ndarray, reads: np.ndarray, clusters: int | None = 1
+) -> tuple[float, float]:
+    """The same, from the successes and trials of units that each hold so many `clusters`.
+
+    None is for windows of variant calls.
+    """
     hits, reads = hits.astype(float), reads.astype(float)
     if not (total := reads.sum()):
         return 0.0, 1.0
     rate = hits.sum() / total
     residuals = hits - rate * reads
-    low, high = share_interval(rate, total, reads @ reads / clusters, residuals @ residuals)
+    squares = reads @ reads / clusters if clusters else ONE_VARIANT * total
+    low, high = share_interval(rate, total, squares, residuals @ residuals)
     return float(low), float(high)

@@ -24,7 +24,7 @@ class Measurements(NamedTuple):
 
 def measure_batch(batch: Aligned, first: int = 0, has_bases: bool = True) -> Measurements:
     """Measure a batch whose reads are numbered from `first`."""
-    placed = placements.place(*batch, first, has_bases)
+    placed = placements.place(batch.genome, batch.reads, batch.truth, batch.found, first, has_bases)
     columns = {name: placed.records[name] for name in placements.PLACEMENT.names or ()}
     computed: dict[object, Array] = {}
     for count in table.alignment_counts():

@@ -18,7 +18,7 @@ from alignbench_core.runtime.jit import (
     view,
     wide,
 )
-from alignbench_core.sequences.alignments import GAVE_UP, SECONDARY, SEEDED, Alignments
+from alignbench_core.sequences.alignments import GAVE_UP, NO_ORIGIN, SECONDARY, SEEDED, Alignments
 from alignbench_core.sequences.alphabet import orient, same_base
 from alignbench_core.sequences.cigar import (
     Cigar,
@@ -33,7 +33,9 @@ from alignbench_core.sequences.reference import READS_AHEAD, Genome, contig_of, 
 from alignbench_core.sequences.resemblance import most_edits
 
 NONE = -1
-"""The contig of a read without a placement or without an origin, and any count that is unknown."""
+"""The contig of a read without a placement or of a contaminant, and any count that is unknown."""
+UNPLACEABLE = -2
+"""The true contig of a read that has no origin, and yet is no contaminant."""
 BREAK_BASES = 200
 """An alignment *breaks* where it ends with at least this much of the read left over."""
 YARDSTICK = {"match": 1, "mismatch": 3, "gap_open": 5, "gap_extend": 2}
@@ -97,6 +99,8 @@ def place(
     origins = found.rows[:0] if truth is None else truth.rows
     scratch = np.empty(reads.longest, np.uint8), BitColumns.for_length(reads.longest)
     _place(genome, reads, origins, found, first, has_bases, records, *scratch)
+    if truth is not None:
+        records["true_contig"][truth.notes & NO_ORIGIN > 0] = UNPLACEABLE
     return Placements(records, *_breaks(genome, found.rows, reads.size))
 
 

@@ -16,8 +16,9 @@ METADATA_KEY = b"alignbench"
 RESULTS, READS, DOT_PLOTS = "results.parquet", "reads", "dot_plots.parquet"
 STORE, RUN, LOGS = "store", "run.json", "logs"
 ANSWER, TRIALS = "answer.json", "trials.parquet"
-MEASURED = "measured"
-"""The folder of measurements, within the store."""
+CALLS, JUDGED_CALLS, BIAS = "calls", "calls.parquet", "reference_bias.parquet"
+MEASURED, CALLED, JUDGED = "measured", "called", "judged"
+"""The folders within the store: of measurements, of a caller's files, and of those scored."""
 
 DOT_PLOT_STAGES = ("seeds", "before", "after")
 DOT_PLOT_COLUMNS = SPAN_COLUMNS

@@ -4,14 +4,16 @@ from collections.abc import Callable, Collection, Iterable
 from importlib import import_module
 from typing import TypeVar
 
-from alignbench_core.measures.declarations import AlignmentCount, AnyCount, Column, Measure
+from alignbench_core.measures.declarations import AlignmentCount, AnyCount, Column, Measure, Need
 from alignbench_core.measures.schema import FIRST_WITH_RECORDS
 
 MODULES = [
     "alignbench_core.measures.definitions.placement",
+    "alignbench_core.measures.definitions.calls",
     "alignbench_core.measures.definitions.mapq",
     "alignbench_core.measures.definitions.bases",
     "alignbench_core.measures.definitions.split_reads",
+    "alignbench_core.measures.definitions.reference_bias",
     "alignbench_core.measures.definitions.pairs",
     "alignbench_core.measures.definitions.contaminants",
     "alignbench_core.measures.definitions.coverage",
@@ -25,6 +27,7 @@ MODULES = [
 
 HEADLINE = (
     "hit_rate",
+    "call_f1",
     "confident_error_rate",
     "confident_hit_rate",
     "base_accuracy",
@@ -85,7 +88,8 @@ def alignment_counts() -> list[AlignmentCount]:
 
 def remark_on_missing(present: Collection[str], format_version: int) -> str | None:
     """Which measures a results table with these columns cannot give, if any, and the remedy."""
-    counted = (measure.name for measure in measures() if measure.numerator)
+    optional = Need.CALLS | Need.DIPLOID  # an earlier release could not have been asked for these
+    counted = (one.name for one in measures() if one.numerator and not one.needs & optional)
     missing = ", ".join(name for name in counted if name not in present)
     if not missing:
         return None

@@ -7,14 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from alignbench_core.measures import table
+from alignbench_core.measures.calls.windows import Windows
 from alignbench_core.measures.declarations import (
     AlignmentCount,
     AnyCount,
     Measure,
     Need,
     ScoredReads,
+    WindowCount,
 )
-from alignbench_core.measures.intervals import share_interval
+from alignbench_core.measures.intervals import ONE_VARIANT, share_interval
 from alignbench_core.measures.outcomes import Scoring, outcomes
 from alignbench_core.measures.placements import NONE
 from alignbench_core.runtime.jit import Array, Floats
@@ -85,6 +87,8 @@ class Totals:
         self._seen[cells] = True
         values = {}
         for count in self._counts:
+            if isinstance(count, WindowCount):
+                continue
             if isinstance(count, AlignmentCount) and count.column not in reads.columns:
                 self._sums.pop(count.name, None)  # these reads were measured before it existed
             elif count.name in self._sums:
@@ -101,6 +105,17 @@ class Totals:
                 a, d = (by_fragment(count.name) for count in measure.counts)
                 for totals, product in zip(moments, (a * a, a * d, d * d)):
                     add_to(totals, product)
+
+    def add_calls(self, cell: int, windows: Windows) -> None:
+        """Count a cell's variant calls."""
+        self._has[cell] |= Need.CALLS.value
+        values = {one.name: one.of(windows) for one in self._counts if isinstance(one, WindowCount)}
+        for name, own in values.items():
+            self._sums[name][cell] = own.sum()
+        for measure, moments in self._moments.items():
+            if measure.of_calls:
+                a, d = (values[count.name].astype(float) for count in measure.counts)
+                moments[:, cell] = a @ a, a @ d, d @ d
 
     def results(self) -> dict[str, Result]:
         """Every column that the counts can give. A cell without reads has NaN in all of them."""
@@ -122,7 +137,8 @@ class Totals:
         if not measure.interval:
             return {"": ratio}
         aa, ad, dd = self._moments[measure]
-        low, high = share_interval(ratio, denominator, dd, aa - 2 * ratio * ad + ratio**2 * dd)
+        squares = ONE_VARIANT * denominator if measure.of_calls else dd
+        low, high = share_interval(ratio, denominator, squares, aa - 2 * ratio * ad + ratio**2 * dd)
         return {"": ratio, "_low": low, "_high": high}
 
     def _sum(self, count: AnyCount) -> Floats:

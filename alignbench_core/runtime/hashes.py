@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 _IMPORT = re.compile(
     r"^\s*(?:from\s+(?P<origin>[\w.]+)\s+import\s+(?P<names>\([^)]*\)|.*)|import\s+(?P<whole>[\w.]+))",
@@ -18,6 +19,11 @@ _PACKAGES = {"alignbench_core", "aligners", "contigs", "harness", "reports", "si
 def digest(*values: object) -> str:
     """A 96-bit hash of JSON values."""
     return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:24]
+
+
+def array_digest(*arrays: Any) -> str:
+    """A hash of the values of NumPy arrays."""
+    return digest([hashlib.sha256(array.tobytes()).hexdigest() for array in arrays])
 
 
 def file_digest(path: Path) -> str:

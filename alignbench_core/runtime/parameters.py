@@ -31,7 +31,7 @@ def as_number(value: Any) -> Any:
     return value
 
 
-def _existing_file(path: Path, info: ValidationInfo) -> Path:
+def existing_file(path: Path, info: ValidationInfo) -> Path:
     """Paths in an experiment file count from its folder, which comes as the context."""
     path = (info.context or {}).get("folder", Path()) / path.expanduser()
     if not path.is_file():
@@ -39,9 +39,12 @@ def _existing_file(path: Path, info: ValidationInfo) -> Path:
     return path.absolute()
 
 
-InputFile = Annotated[Path, AfterValidator(_existing_file)]
+InputFile = Annotated[Path, AfterValidator(existing_file)]
 Whole = Annotated[int, BeforeValidator(as_number)]
 Real = Annotated[float, BeforeValidator(as_number)]
+Text = Annotated[
+    str, BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value)
+]
 MAX_SEED = 2**63 - 1
 
 

@@ -9,6 +9,7 @@ import sys
 import tempfile
 from collections.abc import Sequence
 from contextlib import ExitStack
+from itertools import chain
 from pathlib import Path
 from typing import IO, NamedTuple
 
@@ -73,7 +74,7 @@ def program_digest(program: Path) -> str:
 
 def run_program(
     command: Sequence[str | Path],
-    *,
+    *piped_into: Sequence[str | Path],
     folder: Path | None = None,
     stdout: Path | None = None,
     timeout: float | None = None,
@@ -82,15 +83,17 @@ def run_program(
     """Run `command` in `folder`, and wait until it and all that it started are gone.
 
     Standard output goes to the file `stdout`, or else joins standard error. A timeout raises
-    ProgramFailure, as does an exit status other than 0 if `check` is set.
+    ProgramFailure, as does an exit status other than 0 if `check` is set. Further commands make a
+    pipeline, which fails if any of them does.
     """
+    commands = [command, *piped_into]
     with ExitStack() as stack:
         errors = stack.enter_context(tempfile.TemporaryFile())
         output = stack.enter_context(stdout.open("wb")) if stdout else errors
-        report = _supervised(command, folder, output, errors, timeout)
+        report = _supervised(commands, folder, output, errors, timeout)
         errors.seek(max(0, errors.seek(0, os.SEEK_END) - _KEPT_STDERR_BYTES))
         stderr = errors.read().decode(errors="replace")
-    name = Path(command[0]).name
+    name = " | ".join(dict.fromkeys(Path(one[0]).name for one in commands))
     if not report:
         raise ProgramFailure(f"{name} was killed", stderr)
     status, timed_out, cpu, wall, peak = map(float, report.split())
@@ -112,7 +115,7 @@ def complaint(stderr: str) -> str:
 
 
 def _supervised(
-    command: Sequence[str | Path],
+    commands: Sequence[Sequence[str | Path]],
     folder: Path | None,
     stdout: IO[bytes],
     stderr: IO[bytes],
@@ -121,8 +124,9 @@ def _supervised(
     """The supervisor's report. Leaving `Popen`'s block, however it happens, tells it to stop."""
     with tempfile.TemporaryFile() as report:
         limit = "inf" if timeout is None else str(timeout)
+        words = [",".join(str(len(one)) for one in commands), *chain(*commands)]
         with subprocess.Popen(
-            [sys.executable, "-I", "-S", _SUPERVISOR, str(report.fileno()), limit, *command],
+            [sys.executable, "-I", "-S", _SUPERVISOR, str(report.fileno()), limit, *words],
             cwd=folder,
             stdin=subprocess.PIPE,
             stdout=stdout,

@@ -4,8 +4,9 @@ It is a script of its own for two reasons. A child's peak memory starts from its
 parent must be small. And only a process that outlives a killed alignbench can clean up after it:
 standard input is a pipe from alignbench, whose end means "stop now".
 
-Usage: supervisor.py REPORT_FD TIMEOUT PROGRAM [ARGUMENT]... The report is one line:
-status, whether it timed out, CPU seconds, wall seconds, peak bytes.
+Usage: supervisor.py REPORT_FD TIMEOUT SIZES WORD... The words are those of one command, or of
+several that make a pipeline, and SIZES gives the number of words in each, with commas between.
+The report is one line: status, whether it timed out, CPU seconds, wall seconds, peak bytes.
 """
 
 import contextlib
@@ -56,7 +57,18 @@ def _bytes_together(processes: list[int]) -> int:
     )
 
 
-def _start(command: list[str]) -> int:
+def _start_all(commands: list[list[str]]) -> list[int]:
+    children, source = [], os.open(os.devnull, os.O_RDONLY)
+    for command in commands:
+        following, sink = (-1, os.dup(1)) if command is commands[-1] else os.pipe()
+        children.append(_start(command, source, sink))
+        os.close(source)
+        os.close(sink)
+        source = following
+    return children
+
+
+def _start(command: list[str], source: int, sink: int) -> int:
     if child := os.fork():
         return child
     try:
@@ -64,7 +76,8 @@ def _start(command: list[str]) -> int:
         _prctl(_SET_DEATH_SIGNAL, signal.SIGKILL)
         for ignored_by_python in (signal.SIGPIPE, signal.SIGXFSZ):
             signal.signal(ignored_by_python, signal.SIG_DFL)
-        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+        os.dup2(source, 0)
+        os.dup2(sink, 1)
         os.execvp(command[0], command)
     except OSError as error:
         os.write(2, f"cannot run {command[0]}: {error.strerror}\n".encode(errors="replace"))
@@ -72,10 +85,11 @@ def _start(command: list[str]) -> int:
         os._exit(_CANNOT_RUN)
 
 
-def _kill_the_rest(child: int) -> None:
+def _kill_the_rest(children: list[int]) -> None:
     """Orphans become this process's children, so having none means that the tree is gone."""
-    with contextlib.suppress(OSError):
-        os.killpg(child, signal.SIGKILL)
+    for child in children:
+        with contextlib.suppress(OSError):
+            os.killpg(child, signal.SIGKILL)
     with contextlib.suppress(ChildProcessError):
         while True:
             if os.waitpid(-1, os.WNOHANG)[0] == 0:
@@ -85,7 +99,7 @@ def _kill_the_rest(child: int) -> None:
                 time.sleep(0.001)
 
 
-def _supervise(report: int, timeout: float, command: list[str]) -> None:
+def _supervise(report: int, timeout: float, commands: list[list[str]]) -> None:
     os.set_inheritable(report, False)
     _prctl(_SET_SUBREAPER, 1)
     signals, wake = os.pipe()
@@ -95,19 +109,23 @@ def _supervise(report: int, timeout: float, command: list[str]) -> None:
         signal.signal(number, lambda *_: None)
 
     parent, started = os.getppid(), time.perf_counter()
-    child = _start(command)
-    status, peak, wall, stop = -signal.SIGKILL.value, 0, 0.0, False
+    children, statuses = _start_all(commands), dict[int, int]()
+    peak, wall, stop = 0, 0.0, False
     while not stop and wall < timeout:
         ready = select.select([0, signals], [], [], min(_SAMPLE_SECONDS, timeout - wall))[0]
         received = os.read(signals, 256) if signals in ready else b""
-        ended, code = os.waitpid(child, os.WNOHANG)
+        for child in set(children) - statuses.keys():
+            ended, code = os.waitpid(child, os.WNOHANG)
+            statuses |= {child: os.waitstatus_to_exitcode(code)} if ended else {}
         wall = time.perf_counter() - started
         stop = 0 in ready or os.getppid() != parent or any(n in _STOP_SIGNALS for n in received)
-        if ended:
-            status, stop = os.waitstatus_to_exitcode(code), True
-        elif not ready:
+        stop |= len(statuses) == len(children)
+        if not ready and not stop:
             peak = max(peak, _bytes_together(_descendants()))
-    _kill_the_rest(child)
+    _kill_the_rest(children)
+    # A broken pipe only follows from the failure of a later command.
+    failures = filter(None, (statuses.get(child, -signal.SIGKILL.value) for child in children))
+    status = min(failures, key=lambda status: status == -signal.SIGPIPE, default=0)
 
     usage = resource.getrusage(resource.RUSAGE_CHILDREN)
     peak = max(peak, usage.ru_maxrss * (1024 if _LINUX else 1))
@@ -117,4 +135,6 @@ def _supervise(report: int, timeout: float, command: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    _supervise(int(sys.argv[1]), float(sys.argv[2]), sys.argv[3:])
+    words = iter(sys.argv[4:])
+    pipeline = [[next(words) for _ in range(int(size))] for size in sys.argv[3].split(",")]
+    _supervise(int(sys.argv[1]), float(sys.argv[2]), pipeline)

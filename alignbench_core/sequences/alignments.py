@@ -23,6 +23,8 @@ GAVE_UP = 1
 """A read's note: the search reached its work limit."""
 SEEDED = 2
 """A read's note: a seed-and-extend aligner found a seed for it."""
+NO_ORIGIN = 4
+"""A read's note in the truth: it is the sample's own, but the reference has no one place for it."""
 
 ROW = np.dtype(
     [

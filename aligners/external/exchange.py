@@ -17,9 +17,10 @@ from alignbench_core.runtime.jit import Bytes, Ints, kernel
 from alignbench_core.runtime.random_streams import draw, tie_breaker
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.reads import Names, ReadBatch, bases_of, name_of
-from aligners.external.definition import ToolDefinition, ToolParams
+from aligners.external.definition import ToolDefinition
 from aligners.external.index import ToolIndex
 from aligners.external.plain_names import with_real_names
+from aligners.external.program import ToolParams
 
 _DIGITS = ascii_array("0123456789abcdef")
 _NAME_LETTER, _SLASH, _FASTA_MARK = b"r/>"

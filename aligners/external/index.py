@@ -10,8 +10,8 @@ from alignbench_core.runtime.cache import Stored
 from alignbench_core.runtime.processes import run_program
 from alignbench_core.sequences.reads import Names
 from alignbench_core.sequences.reference import Reference
-from aligners.external.definition import Command
 from aligners.external.plain_names import with_plain_names
+from aligners.external.program import Command
 from aligners.indexes.base import IndexSpec
 
 REFERENCE_FILE = "reference.fa"

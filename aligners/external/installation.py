@@ -1,4 +1,4 @@
-"""Where a tool's programs are on this machine, and which build of them it is."""
+"""A definition's programs on this machine: where they are, which build, and running them."""
 
 import glob
 import os
@@ -8,12 +8,13 @@ from re import Pattern
 
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.processes import (
+    Finished,
     ProgramFailure,
     find_program,
     program_digest,
     run_program,
 )
-from aligners.external.definition import Command, ToolDefinition, ToolParams, fill
+from aligners.external.program import Command, ProgramDefinition, ToolParams, fill, stages
 
 _VERSION_SECONDS = 60
 
@@ -21,20 +22,47 @@ _VERSION_SECONDS = 60
 class Installation:
     """A definition's programs, all found. Paths count from `folder`."""
 
-    def __init__(self, definition: ToolDefinition, folder: Path) -> None:
+    def __init__(self, definition: ProgramDefinition, folder: Path) -> None:
         self._definition, self._folder = definition, folder.absolute()
         self._program = find_program(definition.program, definition.install, folder)
         self._values = {"program": str(self._program), "folder": str(self._folder)}
 
     def commands(self, step: str, params: ToolParams, files: dict[str, str]) -> list[Command]:
+        """Those of a step that has no pipes."""
+        return [command for (command,) in self.pipelines(step, params, files)]
+
+    def pipelines(
+        self, step: str, params: ToolParams, files: dict[str, str]
+    ) -> list[list[Command]]:
         """A step's commands, each beginning with the full path of its program."""
-        commands = self._definition.commands(step, params, self._values | files)
-        return [[str(self._find(name)), *arguments] for name, *arguments in commands]
+        return [
+            [[str(self._find(name)), *arguments] for name, *arguments in commands]
+            for commands in self._definition.pipelines(step, params, self._values | files)
+        ]
+
+    def run(
+        self, name: str, step: str, params: ToolParams, files: dict[str, str], folder: Path
+    ) -> list[Finished]:
+        """Run the commands in turn. The last one prints the output, unless one writes it."""
+        pipelines, runs = self.pipelines(step, params, files), list[Finished]()
+        for number, commands in enumerate(pipelines, 1):
+            prints = number == len(pipelines) and not self._definition.uses(step, "output")
+            stdout = folder / files["output"] if prints else None
+            left = params.timeout and max(0, params.timeout - sum(r.wall_seconds for r in runs))
+            try:
+                runs.append(run_program(*commands, folder=folder, stdout=stdout, timeout=left))
+            except ProgramFailure as failure:
+                stderr = "".join(run.stderr for run in runs) + failure.stderr
+                late = f"{name} was stopped after {params.timeout or 0:g} seconds"
+                message = late if failure.timed_out else str(failure)
+                raise ProgramFailure(message, stderr, failure.timed_out) from None
+        return runs
 
     def digests(self, *steps: str) -> list[str]:
         """Hashes of the programs that these steps run, and of the user's files that they name."""
         definition = self._definition
-        names = [command[0] for step in steps for command in getattr(definition, step)]
+        commands = (command for step in steps for command in getattr(definition, step))
+        names = [stage[0] for command in commands for stage in stages(command)]
         files = [self._program, *(self._find(fill(name, self._values)) for name in names)]
         for word in definition.words(*steps):
             if "{folder}" in word:

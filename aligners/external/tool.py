@@ -16,16 +16,17 @@ from alignbench_core.formats.sam.records import PAIRED_FLAG, Recorded
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.hashes import digest, source_digest
 from alignbench_core.runtime.parameters import idle_if
-from alignbench_core.runtime.processes import Finished, ProgramFailure, complaint, run_program
+from alignbench_core.runtime.processes import ProgramFailure, complaint
 from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Reference
 from aligners.base import Aligner, Cost
-from aligners.external.definition import ToolDefinition, ToolParams
+from aligners.external.definition import ToolDefinition
 from aligners.external.exchange import neutral_names, read_output, write_reads
 from aligners.external.index import REFERENCE_FILE, ToolIndex, ToolIndexSpec
 from aligners.external.installation import Installation
 from aligners.external.options import as_mapping, is_left_out
+from aligners.external.program import ToolParams
 
 _STEPS = ("index", "align", "align_pairs")
 _INDEX_FILES = {"reference": REFERENCE_FILE, "index": "index"}
@@ -54,9 +55,7 @@ class Tool(Aligner[ToolParams]):
         return f"{self.name} {self._installation.version()}"
 
     def identity(self) -> Any:
-        installation, fields = self._installation, self.definition.identity()
-        for not_deciding in ("program", "install", "version_pattern"):
-            del fields[not_deciding]
+        installation, fields = self._installation, self.definition.deciding()
         build = installation.version(), installation.digests(*_STEPS)
         return [self.name, fields, build, source_digest(__name__)]
 
@@ -143,7 +142,7 @@ class Tool(Aligner[ToolParams]):
                 (folder / file.name).symlink_to(file)
             inputs = [folder / files[key] for key in ("reads", "mates") if key in files]
             write_reads(inputs, names, reads, self.definition.input)
-            runs = self._run_step(step, params, folder)
+            runs = self._installation.run(self.name, step, params, files, folder)
             try:
                 output = folder / files["output"]
                 found = read_output(output, self.definition, params, index, names, reads, paired)
@@ -170,23 +169,6 @@ class Tool(Aligner[ToolParams]):
         stems = {"reads": "reads_1", "mates": "reads_2"} if paired else {"reads": "reads"}
         inputs = {key: f"{stem}.{suffix}" for key, stem in stems.items()}
         return _INDEX_FILES | inputs | {"output": f"alignments.{self.definition.output}"}
-
-    def _run_step(self, step: str, params: ToolParams, folder: Path) -> list[Finished]:
-        """Run the commands in turn. The last one prints the alignments, unless one writes them."""
-        files, runs = self._files(step), list[Finished]()
-        commands = self._installation.commands(step, params, files)
-        for number, command in enumerate(commands, 1):
-            prints = number == len(commands) and not self.definition.uses(step, "output")
-            stdout = folder / files["output"] if prints else None
-            left = params.timeout and max(0, params.timeout - sum(r.wall_seconds for r in runs))
-            try:
-                runs.append(run_program(command, folder=folder, stdout=stdout, timeout=left))
-            except ProgramFailure as failure:
-                stderr = "".join(run.stderr for run in runs) + failure.stderr
-                late = f"{self.name} was stopped after {params.timeout or 0:g} seconds"
-                message = late if failure.timed_out else str(failure)
-                raise ProgramFailure(message, stderr, failure.timed_out) from None
-        return runs
 
 
 def _shows_no_pairs(found: Recorded) -> bool:

@@ -18,9 +18,11 @@ def show_evaluation(result: Mapping[str, Any]) -> None:
     reads = counted(result["reads"], "read")
     reads += f" in {counted(result['pairs'], 'pair')}" if result["pairs"] else ""
     outcomes = [f"{result[name]:,} {name}" for name in OUTCOMES if result[name] is not None]
-    contaminants = result["contaminant_reads"]
+    contaminants, lost = result["contaminant_reads"], result["reads_without_origin"]
+    apart = [counted(contaminants, "contaminant")] if contaminants else []
+    apart += [f"{lost:,} without an origin"] if lost else []
     print(f"{reads}: {listed(outcomes)}.", end="")
-    print(f" Besides those, {counted(contaminants, 'contaminant')}." if contaminants else "", "\n")
+    print(f" Besides those, {listed(apart)}." if apart else "", "\n")
     is_long, rows = (result["mean_length"] or 0) >= LONG_READ_BASES, []
     for name, measure in table.shares().items():
         belongs = measure.shown and (is_long or Shown.FOR_LONG_READS not in measure.shown)
@@ -31,6 +33,6 @@ def show_evaluation(result: Mapping[str, Any]) -> None:
     if result["confident_hit_rate"] is not None:
         print(f"Confident means a MAPQ of {result['scoring']['min_mapq']} or more.")
     shares = table.shares()
-    if lacking := [shares[name].label.lower() for name in table.HEADLINE if result[name] is None]:
+    if lacking := [shares[name].words for name in table.HEADLINE if result.get(name, 0) is None]:
         names = listed(lacking, last="or")
         print(f"These files cannot give {names}: `list measures` says what each needs.")

@@ -83,6 +83,20 @@ def compare(
     ] = None,
     reads: Reads = None,
     mates: Mates = None,
+    vcf: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="The sample's true variants: call each file, and score that."),
+    ] = None,
+    sample: Annotated[
+        str | None, Option(metavar="NAME", help="Which sample of that file, if it has several.")
+    ] = None,
+    regions: Annotated[
+        str | None,
+        Option(metavar="BED", help="Assess calls only here: a file, or as in chr20:1-2000000."),
+    ] = None,
+    caller: Annotated[
+        str | None, Option(metavar="bcftools|freebayes", help="With --vcf.  [default: bcftools]")
+    ] = None,
     objective: Annotated[
         str | None, Option(metavar="MEASURE", help="The measure to rank by; see list measures.")
     ] = None,
@@ -99,7 +113,8 @@ def compare(
     from harness.run.progress import Progress
     from harness.run.sweep import Options
 
-    files, progress = Files(alignments, reference, truth, reads, mates), Progress()
+    files = Files(alignments, reference, truth, reads, mates, vcf, sample, regions, caller)
+    progress = Progress()
     scoring = {"rule": rule, "tolerance": tolerance, "min_mapq": min_mapq}
     keys = {"objective": objective, "scoring": scoring}
     results, page = compare_files(files, keys, output, Options(jobs, None, progress), report)

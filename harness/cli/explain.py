@@ -30,37 +30,58 @@ def explain(
         Option(metavar="KEY=VALUE", help="Only cells like this, as in aligner=bwa or length=100."),
     ] = None,
     read: Annotated[int | None, Option(metavar="N", help="Show this read of one cell.")] = None,
+    call: Annotated[
+        str | None,
+        Option(metavar="CONTIG:POSITION", help="Show one cell's calls here, with the reads."),
+    ] = None,
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Where a read's dot plot goes: PNG, SVG or PDF.")
     ] = None,
     steps: Annotated[int, Option(min=0, metavar="N", help="The most steps of a trace.")] = 300,
     parameters: Assignments = None,
 ) -> None:
-    """Show why reads were missed, or trace one search.
+    """Show why reads or variants were missed, or trace one search.
 
     With two texts, as in `explain googol lol`, -p takes differences (1), gaps and lower_bound.
     """
     if word is not None:
-        if where or plot or cell is not None or read is not None:
-            raise InputError("--cell, --where, --read and --plot need a result folder alone")
+        if where or plot or call or cell is not None or read is not None:
+            raise InputError(
+                "--cell, --where, --read, --call and --plot need a result folder alone"
+            )
         _trace(folder, word, parameters or [], steps)
         return
     if parameters:
         raise InputError("-p is for tracing two texts; to choose cells, use --where")
     if plot and read is None:
         raise InputError("--plot needs --read")
+    if call and read is not None:
+        raise InputError("give --read or --call, not both")
 
+    from harness.explain import calls
     from harness.explain.cells import Sweep
 
     sweep = Sweep(Path(folder))
     cells = sweep.choose(cell, where or [])
     if sweep.finished.remark:
         print(sweep.finished.remark, file=sys.stderr)
-    if read is None:
-        _show_causes(sweep, cells)
+    if read is None and not call:
+        if with_truth := [one for one in cells if one.has_truth]:
+            _show_causes(sweep, with_truth)
+        else:
+            print(*(one.name for one in cells), sep="\n")
+        if cells[1:] and any(one.has_calls for one in cells):
+            print("For false and missed calls, choose one cell with --cell N.")
+        elif cells[0].has_calls:
+            print(*calls.summary(sweep, cells[0]), sep="\n")
     elif len(cells) > 1:
         listed = "".join(f"\n  {one.name}" for one in cells[:_CELLS_LISTED])
-        raise InputError(f"--read needs one cell of these {len(cells):,}; use --cell:{listed}")
+        flag = "--call" if call else "--read"
+        raise InputError(f"{flag} needs one cell of these {len(cells):,}; use --cell:{listed}")
+    elif read is None:
+        print(*calls.one_call(sweep, cells[0], str(call)), sep="\n")
+    elif not cells[0].has_truth:
+        raise InputError(f"{cells[0].name}: the reads have no truth, so none is a miss")
     else:
         from harness.explain.one_read import OneRead
 

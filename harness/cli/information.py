@@ -17,11 +17,13 @@ _BOUNDS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
 def list_all(
     name: Annotated[str | None, Argument(metavar="[NAME]", help="Show only this one.")] = None,
 ) -> None:
-    """Show aligners, simulators and tools with their parameters, and the measures."""
+    """Show aligners, simulators, tools and callers with their parameters, and the measures."""
     from aligners.external.definition import definitions
-    from aligners.external.tool import Tool, ToolParams
+    from aligners.external.program import ToolParams
+    from aligners.external.tool import Tool
     from aligners.registry import ALIGNERS
     from contigs.parameters import RunParams
+    from harness.calling import caller
     from harness.cli.tables import show_table
     from simulators.genomes import SyntheticGenome
     from simulators.registry import SIMULATORS
@@ -39,6 +41,8 @@ def list_all(
         "contigs-run",
         "measures",
         *definitions(),
+        "calling",
+        *caller.definitions(),
     ]
     if not wanted(every):
         raise InputError(unknown("name", str(name), dict.fromkeys(every)))
@@ -55,6 +59,15 @@ def list_all(
     if tools := [Tool(one, definitions()[one], Path()) for one in wanted(definitions())]:
         show_table("Installed tools", ["tool", "here"], [], ([t.name, _state(t)] for t in tools))
         show_model("Parameters of every tool", ToolParams)
+    if names := [one for one in caller.definitions() if name in (None, "calling", one)]:
+        callers = [
+            caller.Caller(caller.definitions()[one], caller.Calling(caller=one), Path())
+            for one in names
+        ]
+        show_table(
+            "Variant callers", ["caller", "here"], [], ([c.name, _state(c)] for c in callers)
+        )
+        show_model("Parameters of calling", caller.Calling)
 
 
 @app.command()

@@ -12,6 +12,7 @@ import pyarrow as pa
 from alignbench_core.measures import table
 from alignbench_core.measures.definitions.speed import TIME
 from alignbench_core.measures.schema import ANSWER, RESULTS
+from harness.calling.stage import cells_to_call
 from harness.cli.tables import show_table
 from harness.experiment.plan import Plan
 from harness.experiment.remarks import for_terminal, remarks_on
@@ -29,7 +30,8 @@ _MOST_REASONS = 10
 
 def show_plan(plan: Plan, folder: Path) -> None:
     """The cells and reads of each data set, and how many the folder still lacks."""
-    missing = missing_work(plan, Store(folder, plan.measure_key)).to_align
+    store = Store(folder, plan.measure_key)
+    missing, to_call = missing_work(plan, store).to_align, len(cells_to_call(plan, store))
     new = {work.piece.key for work in missing}
     rows = []
     for dataset, group in groupby(plan.cells, key=lambda cell: cell.point.dataset):
@@ -53,6 +55,8 @@ def show_plan(plan: Plan, folder: Path) -> None:
     print(
         f"{len(plan.cells):,} cells, {reads:,} reads; "
         f"to compute: {len(new):,} cells, {new_reads:,} reads"
+        + f"; to call: {to_call:,} cells"
+        * bool(to_call)
     )
 
 
@@ -76,7 +80,7 @@ def show_answer(folder: Path, page: Path | None) -> None:
     for answer in json.loads((folder / ANSWER).read_bytes()):
         best, fastest = answer["best"], answer["fastest"]
         if best:
-            label = table.shares()[answer["objective"]].label.lower()
+            label = table.shares()[answer["objective"]].words
             faster = f"; faster and no worse: {fastest}" if fastest not in (None, best) else ""
             print(f"{answer['dataset']}, ranked by {label}: the best is {best}{faster}")
             for caveat in answer["caveats"]:
@@ -93,7 +97,7 @@ def _show_dataset(dataset: Dataset) -> None:
     if len(settings) > _MOST_SETTINGS and measures:
         title += f": the best {_MOST_SETTINGS} of {len(settings):,} settings"
         settings = np.argsort(-measures[0].direction * values[0], kind="stable")[:_MOST_SETTINGS]
-    headers = ["cells", *(measure.label.lower() for measure in measures)]
+    headers = ["cells", *(measure.words for measure in measures)]
     rows = [
         [
             dataset.settings[setting],

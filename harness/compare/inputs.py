@@ -19,6 +19,7 @@ from alignbench_core.formats.join.sources import (
 )
 from alignbench_core.runtime.errors import InputError, Problems
 from alignbench_core.sequences.alignments import PRIMARY
+from harness.experiment.calling import caller_of
 from harness.experiment.compared import COMPARED
 from harness.experiment.document import Document, Keys
 from harness.experiment.references import open_reference
@@ -38,6 +39,10 @@ class Files(NamedTuple):
     truth: Path | None = None
     reads: Path | None = None
     mates: Path | None = None
+    vcf: Path | None = None
+    sample: str | None = None
+    regions: str | None = None
+    caller: str | None = None
 
 
 class ReadOrigin(NamedTuple):
@@ -61,20 +66,25 @@ class _Survey(NamedTuple):
 def experiment_of(files: Files, keys: Mapping[str, Any]) -> tuple[Experiment, ReadOrigin]:
     """`keys` are further ones for its top level. Every file's header is checked here."""
     places: dict[Keys, str] = {("objective",): "--objective", ("scoring",): "scoring"}
+    places |= {("calling",): "--caller" if files.caller else "--vcf"}
+    calling = {"calling": files.caller or "bcftools"} if files.vcf else {}
     document = Document(
-        "compare", {"name": "compare", "reference": files.reference, **keys}, places
+        "compare", {"name": "compare", "reference": files.reference, **calling, **keys}, places
     )
-    validate(Header, document.data | {"datasets": [{}], "aligners": [{}]}, document)
+    header = validate(Header, document.data | {"datasets": [{}], "aligners": [{}]}, document)
     _require_files(files)
+    caller_of(Experiment(Path("compare"), document, header))
     contigs = Contigs(open_reference(files.reference).reference)
+    sample = {"sample": {"vcf": str(files.vcf), "name": files.sample}} if files.vcf else {}
+    known = {**sample, **({"regions": files.regions} if files.regions else {})}
     with Problems() as problems:
         commands = []
         for path in files.alignments:
             with problems.noted():
-                header = _open(path, contigs, is_truth=False).header
-                commands.append(_aligners_command(header.commands if header else []))
+                own = _open(path, contigs, is_truth=False).header
+                commands.append(_aligners_command(own.commands if own else []))
     origin = _read_origin(files, contigs)
-    document.data["datasets"] = [{"name": "reads", "simulator": "file", **origin.keys}]
+    document.data["datasets"] = [{"name": "reads", "simulator": "file", **origin.keys, **known}]
     document.data["aligners"] = [
         {COMPARED: str(path), "label": label, "command": command}
         for path, label, command in zip(files.alignments, _labels(files.alignments), commands)
@@ -87,8 +97,12 @@ def _require_files(files: Files) -> None:
         raise InputError("give the files of alignments to compare")
     if files.mates and not files.reads:
         raise InputError(f"{files.mates}: mates were given without their reads")
+    if not files.vcf and (files.sample or files.regions or files.caller):
+        raise InputError("--sample, --regions and --caller need the true variants, as --vcf")
     with Problems() as problems:
-        for path in filter(None, [*files.alignments, files.truth, files.reads, files.mates]):
+        for path in filter(
+            None, [*files.alignments, files.truth, files.reads, files.mates, files.vcf]
+        ):
             if not path.is_file():
                 is_stream = str(path) == "-" or (path.exists() and not path.is_dir())
                 cause = (

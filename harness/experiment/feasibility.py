@@ -27,6 +27,11 @@ def why_lacking(
         return "no aligner says which reads had a seed"
     if Need.OPTIMUM in measure.needs and not any(map(is_optimum, settings)):
         return "the exhaustive search, sw at its defaults, is not among the aligners"
+    if measure.needs & (Need.CALLS | Need.DIPLOID):
+        if measure.of_calls and header.calling is None:
+            return "no variants are called; add calling: bcftools"
+        has_sample = any(one.simulator.sampling(on, one.params) for one, on in points.items())
+        return None if has_sample else "the reads are of no sample with known variants"
     if not measure.needs & (Need.TRUTH | Need.PAIRS):
         return None
     if any(point.simulator.stores_reads for point in points):

@@ -9,7 +9,7 @@ from typing import Any
 from alignbench_core.runtime.errors import InputError, unknown
 from harness.experiment.document import Document, Keys
 from harness.experiment.hints import unknown_key
-from harness.experiment.schema import Header
+from harness.experiment.schema import SHORT_FORMS, Header
 
 _LISTS = ("datasets", "aligners")
 
@@ -25,6 +25,12 @@ def apply_override(document: Document, key: str, value: Any) -> None:
     for keys in list(_targets(document, key.split("."), place)):
         if keys[0] == "aligners" and len(keys) == 4 and keys[2] == "options":
             _split_options(document.data["aligners"][keys[1]])
+        if (
+            keys[1:]
+            and keys[0] in SHORT_FORMS
+            and isinstance(word := document.data.get(keys[0]), str)
+        ):
+            document.data[keys[0]] = {SHORT_FORMS[str(keys[0])]: word}
         document.put(keys, _from_working_folder(deepcopy(value), keys), place)
 
 
@@ -87,7 +93,7 @@ def _entries(document: Document, kind: str) -> list[dict[str, Any]]:
 
 
 def _parameter_names(entry: dict[str, Any]) -> list[str]:
-    from aligners.external.definition import ToolParams
+    from aligners.external.program import ToolParams
     from aligners.registry import ALIGNERS
     from harness.experiment.entries import MAX_READS
     from simulators.registry import SIMULATORS

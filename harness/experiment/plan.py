@@ -10,13 +10,15 @@ from typing import NamedTuple
 from alignbench_core.measures.measurements import measure_key
 from alignbench_core.measures.schema import FIRST_WITH_RECORDS
 from alignbench_core.runtime.errors import InputError, Problems
-from alignbench_core.runtime.hashes import digest
+from alignbench_core.runtime.hashes import digest, source_digest
+from harness.calling.caller import Caller
 from harness.experiment.axes import MAX_CELLS
+from harness.experiment.calling import caller_of
 from harness.experiment.entries import Point, Setting, points_of, settings_of
 from harness.experiment.feasibility import why_lacking
 from harness.experiment.references import CachedReference, Recipe, default_recipe
 from harness.experiment.source import Experiment
-from simulators.base import Shape
+from simulators.base import Sampling, Shape
 
 CHUNK_BASES = 2_000_000
 TOOL_CHUNK_BASES = 25_000_000
@@ -25,6 +27,7 @@ MAX_CHUNKS = 10_000_000
 TIMED_IO = "+io"
 """It ends the key of measurements that also hold what reading and writing would cost a built-in."""
 _MIN_COUNTED_LENGTH = 50
+_JUDGING = "harness.calling.scores"
 
 
 class Piece(NamedTuple):
@@ -33,6 +36,13 @@ class Piece(NamedTuple):
     key: str
     first: int
     reads: int
+
+
+class CallKeys(NamedTuple):
+    """Hashes of all that decides a cell's calls, and of all that decides how they are judged."""
+
+    called: str
+    judged: str
 
 
 class Cell(NamedTuple):
@@ -48,6 +58,10 @@ class Cell(NamedTuple):
     chunk: int
     """Reads per piece. It follows from the key, never from the number of workers."""
     refusal: str | None
+    sampling: Sampling | None = None
+    """If its reads are of a sample with known variants."""
+    is_limited: bool = False
+    """Whether `max_reads` cuts it short."""
 
     def pieces(self) -> list[Piece]:
         """The pieces to compute."""
@@ -66,6 +80,16 @@ class Plan:
     experiment: Experiment
     cells: Sequence[Cell]
     measure_key: str
+    caller: Caller | None = None
+
+    def call_keys(self, cell: Cell) -> CallKeys | None:
+        """Those of a cell whose variants are called. One that `max_reads` cuts lacks coverage."""
+        if not (self.caller and cell.sampling) or cell.refusal or cell.is_limited:
+            return None
+        called = digest(cell.key, self.caller.key)
+        return CallKeys(
+            called, digest(called, self.caller.params.min_quality, source_digest(_JUDGING))
+        )
 
     @cached_property
     def references(self) -> list[CachedReference]:
@@ -95,7 +119,13 @@ class Plan:
         return {name: cause for name, cause in causes.items() if cause}
 
     def require_objective(self) -> None:
-        """Refuse an objective that no data set can give."""
+        """Refuse an objective that no data set can give, and a caller with nothing to call."""
+        if self.caller and not any(cell.sampling for cell in self.cells):
+            message = (
+                "calls are scored against a sample's variants, and no data set has any; give one "
+                "a sample, as in sample: {snp_rate: 0.001}"
+            )
+            raise self.experiment.document.error(("calling",), message)
         causes = self.without_objective
         if all(cell.point.dataset in causes for cell in self.cells):
             said = "; ".join(f"in the data set '{name}', {cause}" for name, cause in causes.items())
@@ -130,6 +160,8 @@ def check_entries(
     _, document, header = experiment
     points = points_of(header, document, experiment.folder, problems)
     settings = settings_of(header, document, experiment.folder, problems)
+    with problems.noted():
+        caller_of(experiment)
     recipes = dict.fromkeys(point.reference for point in points)
     if problems and isinstance(header.reference, str) and not recipes:
         recipes = dict.fromkeys(filter(None, [default_recipe(header, document)]))
@@ -177,7 +209,7 @@ def plan_cells(
         reads = sum(cell.shape.reads for cell in cells)
         raise experiment.document.error((), f"{reads:,} alignments are too many for one sweep")
     has_both_kinds = len({cell.setting.aligner.external for cell in cells}) > 1
-    return Plan(experiment, cells, measure_key() + TIMED_IO * has_both_kinds)
+    return Plan(experiment, cells, measure_key() + TIMED_IO * has_both_kinds, caller_of(experiment))
 
 
 def _settings_for(dataset: str, settings: Sequence[Setting]) -> list[Setting]:
@@ -197,6 +229,7 @@ def _cells(
         reference, bases = cached.reference, len(cached.reference.genome.bases)
         common = digest(reference.digest, header.seed, header.repeats, FIRST_WITH_RECORDS)
         whole = _shape(point, references, experiment)
+        sampling = point.simulator.sampling(reference, point.params)
         for setting in settings[point.dataset]:
             shape, named = whole, f"{common}{point.key}{setting.key}"
             if (most := setting.max_reads) and most < whole.reads:
@@ -209,7 +242,8 @@ def _cells(
             large = setting.aligner.external or header.repeats > 1
             chunk = _chunk(TOOL_CHUNK_BASES if large else CHUNK_BASES, shape)
             refusal = setting.aligner.refusal(setting.params, shape.longest, bases)
-            yield Cell(point, setting, cached, shape, key, chunk, refusal)
+            is_limited = shape.reads < whole.reads
+            yield Cell(point, setting, cached, shape, key, chunk, refusal, sampling, is_limited)
 
 
 def _chunk(bases: int, shape: Shape) -> int:

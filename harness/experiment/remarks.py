@@ -1,5 +1,6 @@
 """What an experiment asks for to no effect, or cannot get. It is said before any work starts."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from functools import reduce
@@ -11,6 +12,10 @@ from harness.experiment.plan import Cell, Plan
 from harness.experiment.references import Synthetic, default_recipe
 from harness.experiment.validation import shown
 from reports.text import listed
+from simulators.base import Sampling
+
+_LEAST_DEPTH = 5
+"""Of each haplotype, for calling variants."""
 
 
 class Remark(NamedTuple):
@@ -23,7 +28,7 @@ class Remark(NamedTuple):
 
 def remarks_on(plan: Plan) -> list[Remark]:
     """All of them, in the order of the file's parts."""
-    return [*_on_header(plan), *_on_datasets(plan), *_on_aligners(plan)]
+    return [*_on_header(plan), *_on_datasets(plan), *_on_aligners(plan), *_on_calling(plan)]
 
 
 def idle_parameters(points: Iterable[Point]) -> dict[str, str]:
@@ -123,6 +128,47 @@ def _on_aligners(plan: Plan) -> Iterator[Remark]:
                 if plan.paired[cell.point] and reasons[cell.setting] == why
             ]
             yield Remark(f"mates are aligned as single reads by {labels}: {why}", keys, affected)
+
+
+def _on_calling(plan: Plan) -> Iterator[Remark]:
+    if not plan.caller:
+        return
+    if plan.caller.params.threads > 1 and not plan.caller.definition.uses("call", "threads"):
+        text = f"threads has no effect on {plan.caller.name}: no command has {{threads}}"
+        yield Remark(text, ("calling", "threads"), range(len(plan.cells)))
+    for numbers, cells in _grouped(plan, lambda cell: cell.point.dataset):
+        name, keys = cells[0].point.dataset, cells[0].point.keys
+        if lacking := [number for number, cell in zip(numbers, cells) if not cell.sampling]:
+            where = " where it has none" * (len(lacking) < len(cells))
+            text = f"no variants are called in the data set '{name}'{where}: that needs a sample"
+            yield Remark(text, keys, lacking)
+        if low := {n: c.sampling for n, c in zip(numbers, cells) if _is_too_low(c.sampling)}:
+            yield Remark(_on_coverage(name, list(filter(None, low.values()))), keys, list(low))
+    for numbers, cells in _grouped(plan, lambda cell: cell.setting):
+        if cut := [n for n, cell in zip(numbers, cells) if cell.is_limited and cell.sampling]:
+            text = (
+                f"no variants are called for {cells[0].setting.label}: max_reads cuts its coverage"
+            )
+            yield Remark(text, cells[0].setting.keys, cut)
+
+
+def _is_too_low(sampling: Sampling | None) -> bool:
+    return bool(sampling and round(sampling.depth, 1) < _LEAST_DEPTH * sampling.ploidy)
+
+
+def _on_coverage(name: str, low: Sequence[Sampling]) -> str:
+    depths = listed(
+        [f"{depth:.2g}×" for depth in sorted({float(f"{one.depth:.2g}") for one in low})]
+    )
+    ploidy, depth = min(low, key=lambda one: one.depth / one.ploidy)
+    mean = depth / ploidy
+    few = math.exp(-mean) * (1 + mean + mean**2 / 2)  # Poisson's
+    kind = "heterozygous variants" if ploidy > 1 else "variants"
+    return (
+        f"a coverage of {depths} in the data set '{name}' is too low to call variants. At "
+        f"{depth:.2g}×, {few:.0%} of {kind} are in fewer than three reads, so a low recall and F1 "
+        "there show the coverage and not a bad aligner"
+    )
 
 
 def for_terminal(plan: Plan, remarks: Iterable[Remark]) -> list[str]:

@@ -2,16 +2,12 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from alignbench_core.measures import table
 from alignbench_core.measures.outcomes import Scoring
 from alignbench_core.runtime.errors import unknown
-from alignbench_core.runtime.parameters import MAX_SEED, Parameters, Real, Whole
-
-Text = Annotated[
-    str, BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value)
-]
+from alignbench_core.runtime.parameters import MAX_SEED, Parameters, Real, Text, Whole
 
 
 def _share(name: str) -> str:
@@ -19,8 +15,8 @@ def _share(name: str) -> str:
         return name
     if any(name == measure.name for measure in table.measures()):
         raise ValueError(
-            "it is not a share of reads, bases or indels, so it has no paired test. The answer "
-            "names the fastest setting in any case"
+            "it is not a share of reads, bases, indels or calls, so it has no paired test. The "
+            "answer names the fastest setting in any case"
         )
     raise ValueError(unknown("measure", name, table.shares()))
 
@@ -34,6 +30,8 @@ def _objective(name: str) -> str:
 MeasureName = Annotated[str, AfterValidator(_share)]
 Tolerance = Annotated[Real, Field(ge=0, lt=1)]
 _TOLERANCE = 0.005
+SHORT_FORMS = {"scoring": "rule", "calling": "caller"}
+"""The keys that may be one word, each with the key within it that the word stands for."""
 
 
 class Gate(Parameters):
@@ -101,13 +99,19 @@ class Header(Parameters):
     datasets: list[dict[str, Any]] = Field(min_length=1, description="The reads.")
     aligners: list[Any] = Field(min_length=1, description="The aligners and tools, or `all`.")
     tools: dict[str, dict[str, Any]] = Field({}, description="Your own tools, by name.")
+    calling: dict[str, Any] | None = Field(
+        None, description="The variant caller that each cell's alignments go through."
+    )
+    callers: dict[str, dict[str, Any]] = Field({}, description="Your own callers, by name.")
     check: Gate = Gate()
     tune: Goal | None = None
 
-    @field_validator("scoring", mode="before")
+    @field_validator(*SHORT_FORMS, mode="before")
     @classmethod
-    def _rule_alone(cls, value: Any) -> Any:
-        return {"rule": value} if isinstance(value, str) else value
+    def _word_alone(cls, value: Any, info: ValidationInfo) -> Any:
+        if info.field_name == "calling" and isinstance(value, list):
+            raise ValueError("an experiment has one caller; sweep again with --set for another")
+        return {SHORT_FORMS[str(info.field_name)]: value} if isinstance(value, str) else value
 
     @field_validator("aligners", mode="before")
     @classmethod

@@ -106,7 +106,7 @@ def count_misses(sweep: Sweep, cells: Sequence[Chosen]) -> Misses:
         settings = {one.number: one.cell.setting for one in on_point}
         reaches = {number: one.aligner.reach(one.params) for number, one in settings.items()}
         for first, batch, rows in sweep.batches(on_point):
-            missed = rows[(rows["outcome"] != "correct") & ~rows["contaminant"]]
+            missed = rows[(rows["outcome"] != "correct") & rows["true_contig"].notna()]
             errors = {
                 read: errors_of(reference, batch, read - first) for read in set(missed["read"])
             }

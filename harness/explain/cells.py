@@ -34,6 +34,16 @@ class Chosen(NamedTuple):
     row: dict[str, Any]
 
     @property
+    def has_truth(self) -> bool:
+        """Whether its reads' origins are known."""
+        return self.row["correct"] is not None
+
+    @property
+    def has_calls(self) -> bool:
+        """Whether its variants were called."""
+        return self.row.get("call_tp") is not None
+
+    @property
     def name(self) -> str:
         """The cell in words."""
         reads = f"{self.cell.point.dataset} {describe(self.cell.point.given)}".strip()
@@ -63,7 +73,7 @@ class Sweep:
         if not (finished := [one for one in chosen if one.row["status"] == "ok"]):
             first = chosen[0]
             raise InputError(f"{first.name}: {first.row['status']}: {first.row['reason']}")
-        if not (judged := [one for one in finished if one.row["correct"] is not None]):
+        if not (judged := [one for one in finished if one.has_truth or one.has_calls]):
             raise InputError(f"{finished[0].name}: the reads have no truth, so none is a miss")
         return judged
 
@@ -101,7 +111,7 @@ class Sweep:
     def check_same_reads(self, batch: Batch, rows: pd.DataFrame, first: int) -> None:
         """A changed simulator or file must not pass other reads off as the sweep's."""
         assert batch.truth is not None
-        truth, placed = batch.truth.rows, rows[~rows["contaminant"]]
+        truth, placed = batch.truth.rows, rows[rows["true_contig"].notna()]
         origins = set(zip(truth["read"].tolist(), truth["start"].tolist(), truth["end"].tolist()))
         stored = zip(placed["read"] - first, placed["true_start"], placed["true_end"])
         errors = np.bincount(truth["read"], truth["mismatches"], minlength=batch.reads.size)

@@ -96,6 +96,8 @@ class OneRead:
         outcome = self._stored["outcome"]
         if self._stored["contaminant"]:
             return f"a contaminant, {'rightly unmapped' if outcome == 'unmapped' else 'mapped'}"
+        if pd.isna(outcome):
+            return "from a part of the sample that has no single counterpart, so it has no origin"
         if outcome == "correct":
             return outcome
         errors = errors_of(self._reference, self._batch, self._number)
@@ -108,7 +110,7 @@ class OneRead:
     def _reported(self) -> Iterator[str]:
         """The sweep's placement. In format 1, its CIGAR comes from aligning again."""
         again, stored = self._reported_rows[:1], self._stored
-        if stored["outcome"] == "unmapped":
+        if pd.isna(stored["contig"]):
             yield "\nReported: nothing" + (" (aligned again now, it maps)" if len(again) else "")
             return
         row: Any = np.zeros(1, ROW)[0]

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import AliasChoices, BaseModel, Field, ValidationError
 
 from alignbench_core.measures.outcomes import OUTCOMES
 from alignbench_core.measures.statistics import Ratio
@@ -30,7 +30,13 @@ _COUNT_TYPE = np.dtype("<i4")
 _Count = Annotated[int, Field(ge=0)]
 
 
-class _Cell(BaseModel):
+class _Packed(BaseModel):
+    measures: dict[str, tuple[_Count, _Count]] = {}
+    size: Annotated[int, Field(ge=0, le=_MOST_READS)] = 0
+    by_read: str = Field("", validation_alias=AliasChoices("by_read", "by_window"))
+
+
+class _Cell(_Packed):
     data: str
     setting: str
     status: str = "ok"
@@ -40,9 +46,7 @@ class _Cell(BaseModel):
     wrong: _Count = 0
     unmapped: _Count = 0
     outcomes: str = Field("", pattern=f"^(?:[0-9]{{0,10}}[{_LETTERS}])*$")
-    measures: dict[str, tuple[_Count, _Count]] = {}
-    size: Annotated[int, Field(ge=0, le=_MOST_READS)] = 0
-    by_read: str = ""
+    calls: _Packed = _Packed()
 
 
 class _File(BaseModel):
@@ -58,6 +62,8 @@ def conditions_of(plan: Plan) -> dict[str, Any]:
         "seed": header.seed,
         "scoring": header.scoring.model_dump(),
     }
+    if plan.caller:
+        conditions["calling"] = plan.caller.params.identity() | {"timeout": None}
     for cell in plan.cells:
         name, reference, _ = cell.reference
         if cell.point.reference.keys == ("reference",):
@@ -74,6 +80,8 @@ def changed_condition(saved: dict[str, Any], now: dict[str, Any]) -> str | None:
     scoring = saved.get("scoring")  # format 1 has no min_mapq, and no measure that needs one
     if not isinstance(scoring, dict) or now["scoring"] | scoring != now["scoring"]:
         return "scoring"
+    if "calling" in now and saved.get("calling", now["calling"]) != now["calling"]:
+        return "calling"
     if now["reference"] and saved.get("reference", "") not in (None, now["reference"]):
         return "reference"
     before = saved.get("references")
@@ -95,7 +103,9 @@ def write_baseline(path: Path, conditions: dict[str, Any], cells: Sequence[Score
             "measures": _totals(cell.ratios),
             "outcomes": _encode(cell.outcomes),
         }
-        body |= _pack(cell.ratios)
+        body |= _pack(cell.ratios, "by_read")
+        if cell.calls:
+            body["calls"] = {"measures": _totals(cell.calls), **_pack(cell.calls, "by_window")}
         fields: dict[str, Any] = {"data": cell.reads_name, "setting": cell.setting_name}
         fields |= body if cell.status == "ok" else {"status": cell.status}
         lines.append(json.dumps(fields, ensure_ascii=False))
@@ -135,11 +145,12 @@ def _decode(path: Path, cell: _Cell) -> Scored:
     runs = [(_LETTERS.index(letter), int(n or 1)) for n, letter in _RUN.findall(cell.outcomes)]
     counts = {name: sum(n for code, n in runs if code == i) for i, name in enumerate(OUTCOMES)}
     counts["reads"] = sum(counts.values())
-    ratios = _unpack(cell)
+    ratios, calls = _unpack(cell), _unpack(cell.calls)
     if (
         counts != cell.model_dump(include=set(counts))
         or sum(n for _, n in runs) > _MOST_READS
         or _totals(ratios) != cell.measures
+        or _totals(calls) != cell.calls.measures
     ):
         raise InputError(
             f"{path}: the counts of {cell.setting} on {cell.data} do not agree with its outcomes; "
@@ -147,23 +158,23 @@ def _decode(path: Path, cell: _Cell) -> Scored:
         )
     codes, lengths = np.array(runs, np.int64).reshape(-1, 2).T
     outcomes = np.repeat(codes.astype(np.int8), lengths)
-    return Scored(cell.data, cell.setting, outcomes, ratios, cell.status)
+    return Scored(cell.data, cell.setting, outcomes, ratios, cell.status, calls=calls)
 
 
 def _totals(ratios: Mapping[str, Ratio]) -> dict[str, tuple[int, int]]:
     return {name: (int(a.sum()), int(d.sum())) for name, (a, d) in ratios.items()}
 
 
-def _pack(ratios: Mapping[str, Ratio]) -> dict[str, Any]:
+def _pack(ratios: Mapping[str, Ratio], key: str) -> dict[str, Any]:
     """Each measure's numerators, then its denominators less those, in bzip2 and base64."""
     if not ratios:
         return {}
     counts = np.array([(a, d - a) for a, d in ratios.values()], _COUNT_TYPE)
     packed = base64.b64encode(bz2.compress(counts.tobytes())).decode()
-    return {"size": counts.shape[-1], "by_read": packed}
+    return {"size": counts.shape[-1], key: packed}
 
 
-def _unpack(cell: _Cell) -> dict[str, Ratio]:
+def _unpack(cell: _Packed) -> dict[str, Ratio]:
     """The inverse of `_pack`, or nothing if it is damaged."""
     shape = len(cell.measures), 2, cell.size
     try:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
+from alignbench_core.measures.table import shares
 from alignbench_core.runtime.errors import InputError
 from harness.experiment.plan import Plan
 from harness.gate.baseline import (
@@ -71,9 +72,8 @@ def _require_measures(path: Path, saved: Sequence[Scored], plan: Plan, options: 
         raise InputError(
             f"{path}: holds no {lacking[0]}, which check.measures names; add it with --update"
         )
-    if not plan.experiment.header.check.measures and (
-        lacking := _lacking(gated_measures(plan), saved)
-    ):
+    expected = (one for one in gated_measures(plan) if plan.caller or not shares()[one].of_calls)
+    if not plan.experiment.header.check.measures and (lacking := _lacking([*expected], saved)):
         options.progress.say(
             f"{path} holds no {listed(lacking, last='or')}, so the gate leaves that out. "
             "--update adds all that these reads and aligners can give"

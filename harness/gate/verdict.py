@@ -96,8 +96,9 @@ def _compare(
     if old.status != "ok":
         return _new(new)
     were, are = old.measures(), new.measures()
-    sizes = {len(ratio.numerator) for ratio in (*were.values(), *are.values())}
-    if len(sizes) > 1 or not np.array_equal(
+    of_calls = {*old.calls, *new.calls}
+    sizes = {(name in of_calls, len(one.numerator)) for name, one in (*were.items(), *are.items())}
+    if len(sizes) > len(dict(sizes)) or not np.array_equal(
         old.outcomes == CONTAMINANT, new.outcomes == CONTAMINANT
     ):
         return CellChange(old.name, "missing", False, "the baseline's reads are other reads")
@@ -137,10 +138,9 @@ def _change(
         )
     if (after := new.value) == before:
         return MeasureChange(name, before, after, 0, True, f"{name} {percent(after)}")
-    origins = np.arange(0, len(old.numerator), 1 + paired)
+    units = np.arange(0, len(old.numerator), 1 + (paired and not measure.of_calls))
     sides = (
-        Ratio(*(np.add.reduceat(one, origins, dtype=np.int64) for one in side))
-        for side in (new, old)
+        Ratio(*(np.add.reduceat(one, units, dtype=np.int64) for one in side)) for side in (new, old)
     )
     test = compare_ratios(*sides, comparisons=comparisons, level=gate.significance or LEVEL)
     # Where neither direction is better, any change counts against the build.

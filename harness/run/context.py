@@ -7,6 +7,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
+from alignbench_core.measures.heterozygous_sites import Sites
 from alignbench_core.measures.measurements import measure_key
 from alignbench_core.runtime.cache import Stored
 from alignbench_core.runtime.errors import InputError
@@ -52,6 +53,7 @@ class Context:
             )
         self.reference, self._seed = Reference.from_cache(reference), job.seed
         self._sources: dict[str, ReadSource] = {}
+        self._sites: dict[str, Sites | None] = {}
         self._indexes: dict[Path, OpenIndex] = {}
         self._folders: dict[str, Path] = {}
         self._batches: dict[tuple[ReadSource, int, int], Batch] = {}
@@ -64,6 +66,17 @@ class Context:
             return point.simulator.open(self.reference, point.params, self._seed)
 
         return _recent(self._sources, point.key, open_source, keep=4)
+
+    def sites(self, point: Point) -> Sites | None:
+        """The heterozygous sites of a point's sample, if that is diploid."""
+
+        def find() -> Sites | None:
+            sampling = point.simulator.sampling(self.reference, point.params)
+            if not sampling or sampling.ploidy < 2:
+                return None
+            return Sites.of(self.reference.genome, self.source(point).variants())
+
+        return _recent(self._sites, point.key, find, keep=4)
 
     def batch(self, source: ReadSource, first: int, count: int) -> Batch:
         """A stretch of those reads."""

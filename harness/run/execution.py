@@ -11,20 +11,20 @@ from alignbench_core.runtime.errors import InputError
 from alignbench_core.sequences.reference import Reference
 from aligners.base import Cost
 from aligners.indexes.base import IndexSpec
+from harness.calling.stage import call_cells, cells_to_call
 from harness.experiment.plan import CHUNK_BASES, Piece, Plan
 from harness.run import worker
 from harness.run.context import Job
 from harness.run.pools import Pool, WorkerDied
 from harness.run.progress import Progress
 from harness.run.resources import bytes_to_build
-from harness.run.worker import Failure, StoredWork, Work
+from harness.run.worker import DIED, Failure, StoredWork, Work
 from harness.store.contents import Store
 
 _TASKS_PER_WORKER = 16
 _TASKS_WHEN_ALONE = 8
 """A lone worker waits for no other, so its groups only bound what an interruption loses."""
 _MOST_PIECES_PER_TASK = 256
-_DIED = Failure("failed", "its worker process died twice: a crash, or too little memory")
 
 
 class Missing(NamedTuple):
@@ -67,7 +67,17 @@ class Execution:
         self._references = {cached.folder: cached.reference for cached in plan.references}
         self._paired, self._startups = plan.paired, dict[Hashable, Cost]()
         self.missing = missing_work(plan, store)
+        self._plan, self._to_call = plan, len(cells_to_call(plan, store))
         self.failures: dict[str, Failure] = {}
+
+    @property
+    def has_work(self) -> bool:
+        """Whether anything is missing."""
+        return any(self.missing) or self._to_call > 0
+
+    def summary(self) -> str:
+        """How many cells each stage has to do."""
+        return self.missing.summary() + f", {self._to_call:,} to call" * bool(self._to_call)
 
     def run(self, pool: Pool) -> None:
         """Compute and store all that is missing."""
@@ -76,6 +86,7 @@ class Execution:
         self._stage("Measuring", pool, worker.measure, self.missing.to_measure, self._stored)
         self._prepare(pool, indexes_at_once)
         self._stage("Aligning", pool, worker.align, self.missing.to_align, self._with_startup)
+        call_cells(self._job, self._plan, self._store, pool, self._progress, self.failures)
 
     def _stage(
         self,
@@ -109,7 +120,7 @@ class Execution:
 
     def _keep(self, first: Piece, outcome: worker.Outcome | WorkerDied) -> None:
         if isinstance(outcome, WorkerDied):
-            self.failures[first.key] = _DIED
+            self.failures[first.key] = DIED
             return
         for part in outcome.aligned:
             self._store.aligned.add(part)
@@ -149,7 +160,7 @@ class Execution:
         with self._progress.bar("Reading and simulating", len(needed)) as advance:
             for work, result in pool.run(partial(worker.fetch_reads, self._job), needed.values()):
                 if isinstance(result, WorkerDied):
-                    raise InputError(f"data set '{work.point.dataset}': {_DIED.reason}")
+                    raise InputError(f"data set '{work.point.dataset}': {DIED.reason}")
                 advance(1)
 
     def _prepare(self, pool: Pool, at_once: int | None) -> None:
@@ -167,7 +178,7 @@ class Execution:
                 if isinstance(result, Cost):
                     self._startups[self._start_of(work)] = result
                 elif result and work.setting.aligner.external:
-                    failed[self._start_of(work)] = result if isinstance(result, Failure) else _DIED
+                    failed[self._start_of(work)] = result if isinstance(result, Failure) else DIED
                 advance(1)
         for work in [work for work in self.missing.to_align if self._start_of(work) in failed]:
             self.failures[work.piece.key] = failed[self._start_of(work)]

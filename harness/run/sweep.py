@@ -53,10 +53,10 @@ def run_plan(plan: Plan, folder: Path, options: Options, announce: bool = True) 
     execution = Execution(plan, store, progress)
     if announce:
         cells = f"{len(plan.cells):,} cells"
-        progress.say(f"{plan.experiment.name}: {cells}, {execution.missing.summary()}")
+        progress.say(f"{plan.experiment.name}: {cells}, {execution.summary()}")
     outline.save(folder)
     try:
-        if any(execution.missing):
+        if execution.has_work:
             with open_pool(options.jobs, options.scheduler, progress.say) as pool:
                 execution.run(pool)
     except KeyboardInterrupt:

@@ -10,11 +10,13 @@ from typing import NamedTuple
 
 from alignbench_core.formats.sam.records import Recorded
 from alignbench_core.measures.declarations import Aligned
+from alignbench_core.measures.definitions import reference_bias
 from alignbench_core.measures.measurements import measure_batch
 from alignbench_core.runtime import machine
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.processes import ProgramFailure
 from alignbench_core.sequences.alignments import check_alignments
+from alignbench_core.sequences.reads import ReadBatch
 from aligners.base import Cost
 from harness.experiment.entries import Point, Setting
 from harness.experiment.plan import TIMED_IO, Piece
@@ -62,6 +64,9 @@ class Failure(NamedTuple):
     log: str = ""
 
 
+DIED = Failure("failed", "its worker process died twice: a crash, or too little memory")
+
+
 class Outcome(NamedTuple):
     """What became of a task."""
 
@@ -83,7 +88,7 @@ def prepare(job: Job, work: Work) -> Cost | Failure | None:
     failures: dict[str, Failure] = {}
     source = context.source(work.point)
     reads = source.batch(0, 1 + source.paired).reads
-    with _failing(work, failures):
+    with failing(work, failures):
         index = context.index(work.setting).index
         if not aligner.external:
             aligner.run(index, reads, work.setting.params, source.paired)
@@ -109,7 +114,7 @@ def align(job: Job, task: Sequence[Work]) -> Outcome:
         context = context_of(job, work.reference)
         source = context.source(point)
         batch = context.batch(source, piece.first, piece.reads)
-        with _failing(work, failures):
+        with failing(work, failures):
             opened = context.index(setting)
             recorded, cost = setting.aligner.timed_records(
                 context.reference, opened.index, batch.reads, setting.params, source.paired
@@ -117,7 +122,7 @@ def align(job: Job, task: Sequence[Work]) -> Outcome:
             if piece not in aligned:
                 facts[piece] = _facts(job, work, source, batch, opened, recorded, cost)
                 aligned[piece] = Entry(piece, alignments.to_table(recorded), facts[piece])
-                with _failing(work, unmeasured, "measuring failed: "):
+                with failing(work, unmeasured, "measuring failed: "):
                     measured.append(_measured(job, StoredWork(work, recorded, facts[piece])))
             startup = startup or Cost(0, 0)
             facts[piece]["cpu_seconds"].append(cost.cpu_seconds - startup.cpu_seconds)
@@ -136,14 +141,19 @@ def measure(job: Job, task: Sequence[StoredWork]) -> Outcome:
     for stored in task:
         work, context = stored.work, context_of(job, stored.work.reference)
         reads, _ = context.batch(context.source(work.point), work.piece.first, work.piece.reads)
-        with _failing(work, failures, "measuring failed: "):
-            if alignments.checksum(reads) != stored.facts["checksum"]:
-                raise InputError(
-                    f"'{work.point.simulator.name}' now gives other reads than those that were "
-                    "aligned; sweep into an empty folder"
-                )
+        with failing(work, failures, "measuring failed: "):
+            require_same_reads(work.point, reads, stored.facts["checksum"])
             measured.append(_measured(job, stored))
     return Outcome([], encode_parts(measured), failures)
+
+
+def require_same_reads(point: Point, reads: ReadBatch, checksum: int) -> None:
+    """Stored alignments must never be set beside other reads than their own."""
+    if alignments.checksum(reads) != checksum:
+        raise InputError(
+            f"'{point.simulator.name}' now gives other reads than those that were aligned; "
+            "sweep into an empty folder"
+        )
 
 
 def _measured(job: Job, stored: StoredWork) -> Entry:
@@ -152,23 +162,26 @@ def _measured(job: Job, stored: StoredWork) -> Entry:
     reads, truth = context.batch(source, piece.first, piece.reads)
     if truth is not None and not stored.work.point.simulator.exact_truth:
         check_alignments(context.reference.genome, reads, truth)
-    batch = Aligned(context.reference.genome, reads, truth, stored.recorded.alignments)
+    sites = context.sites(stored.work.point)
+    batch = Aligned(context.reference.genome, reads, truth, stored.recorded.alignments, sites)
     names = source.names(piece.first, piece.reads) if source.has_names else None
     table = measurements.to_table(measure_batch(batch, piece.first), names)
     about = dict(measured_from(stored.facts, job.measure_key))
+    if sites is not None:
+        about["alleles"] = reference_bias.by_length(batch)
     if job.measure_key.endswith(TIMED_IO) and not stored.work.setting.aligner.external:
         about["io_seconds"] = io_seconds(context.reference, reads, batch.found, source.paired)
     return Entry(piece, table, about)
 
 
 @contextmanager
-def _failing(work: Work, failures: dict[str, Failure], stage: str = "") -> Iterator[None]:
-    """Whatever an aligner does wrong fails its own cell and no other."""
+def failing(work: Work, failures: dict[str, Failure], stage: str = "") -> Iterator[None]:
+    """Whatever an aligner or a caller does wrong fails its own cell and no other."""
     try:
         yield
     except ProgramFailure as error:
         status = "timeout" if error.timed_out else "failed"
-        failures[work.piece.key] = Failure(status, str(error), error.stderr)
+        failures[work.piece.key] = Failure(status, stage + str(error), error.stderr)
     except Exception as error:
         if isinstance(error, OSError) and error.errno in _OUT_OF_SPACE:
             raise  # no fault of the aligner's, and every other cell would meet it too

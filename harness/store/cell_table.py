@@ -11,7 +11,7 @@ from alignbench_core.measures.schema import METADATA_KEY, references_of
 from alignbench_core.measures.totals import Result
 from alignbench_core.runtime.jit import Array
 from harness.experiment.validation import shown
-from harness.store.contents import Facts
+from harness.store.contents import CallFacts, Facts
 from harness.store.costs import COST_COLUMNS, cost_of
 from harness.store.outline import Outline
 from harness.store.remarks import Remarks
@@ -24,10 +24,11 @@ def cell_table(
     statuses: Sequence[tuple[str, str | None]],
     facts: Mapping[int, Sequence[Facts]],
     measured: Mapping[str, Result],
+    calls: Mapping[int, CallFacts],
 ) -> pa.Table:
     """The table, from each cell's status and reason, and the finished cells' facts and measures."""
     point, setting = np.array([(cell.point, cell.setting) for cell in outline.cells]).T
-    remarks = Remarks(outline, facts, measured)
+    remarks = Remarks(outline, facts, measured, calls)
     datasets = _datasets(outline, facts, remarks)
     of_point = [datasets[one["dataset"]] for one in outline.points]
     commands = [
@@ -51,6 +52,7 @@ def cell_table(
         ),
         **_measures(outline, measured),
         **{c: pa.array([cost.get(c) for cost in costs], kind) for c, kind in COST_COLUMNS.items()},
+        **_of_calling(outline, calls),
         "command": pa.array(commands),
         "cell": np.arange(len(point)),
         "point": point,
@@ -97,6 +99,17 @@ def _measures(outline: Outline, measured: Mapping[str, Result]) -> dict[str, pa.
     columns = {name: _nullable(result.values, result.whole) for name, result in measured.items()}
     planned = pa.array([cell.reads for cell in outline.cells])
     return columns | {name: columns[name].fill_null(planned) for name in ("reads", "total_reads")}
+
+
+def _of_calling(outline: Outline, calls: Mapping[int, CallFacts]) -> dict[str, pa.Array]:
+    every = [calls.get(number) for number in range(len(outline.cells))]
+    seconds = [own and own["cpu_seconds"] for own in every]
+    label = outline.about.get("calling", {}).get("caller")
+    return {
+        "caller": pa.array([None if one is None else label for one in seconds], pa.string()),
+        "caller_seconds": pa.array(seconds, pa.float64()),
+        "calls_unassessed": pa.array([own and own["unassessed"] for own in every], pa.int64()),
+    }
 
 
 def _nullable(values: Array, whole: bool) -> pa.Array:

@@ -2,16 +2,18 @@
 
 Alignments are found by a cell's key, which hashes all that decides them. Measurements also carry
 the key of the code that measured, so a change there takes them anew and aligns nothing.
+A cell's variant calls are kept in the same way, as the caller wrote them and as they were judged.
 """
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NotRequired, TypedDict
 
 import pyarrow as pa
 
 from alignbench_core.formats.sam.records import Recorded
-from alignbench_core.measures.schema import MEASURED, STORE
+from alignbench_core.measures.schema import CALLED, JUDGED, MEASURED, STORE
 from harness.experiment.plan import Piece, split
 from harness.store import alignments
 from harness.store.parts import About, Parts
@@ -45,6 +47,23 @@ class Facts(TypedDict):
     dot_plot: dict[str, Any] | None
     io_seconds: NotRequired[float]
     """What reading and writing would cost a built-in. It is kept with the measurements."""
+
+
+class CallFacts(TypedDict):
+    """What is known of a cell's calls besides their rows."""
+
+    rows: int
+    made_from: list[tuple[Piece, str]]
+    """Each piece of alignments, with the sweep that aligned it."""
+    cpu_seconds: float | None
+    """The caller's. None if the alignments were not fit to be given to it."""
+    remarks: list[str]
+    unassessed: int | None
+
+
+def whole(key: str) -> Piece:
+    """What stands for a cell's calls in a store."""
+    return Piece(key, 0, 0)
 
 
 def untimed_facts(recorded: Recorded, source: ReadSource, batch: Batch, run: str) -> Facts:
@@ -89,10 +108,28 @@ class Store:
                 return False
             return measured_from(self.facts(piece), measure_key or "").items() <= about.items()
 
-        self.aligned = Parts(folder / STORE)
+        self._folder, self.aligned = folder, Parts(folder / STORE)
         self.measured = (
             Parts(folder / STORE / MEASURED, is_current) if measure_key else self.aligned
         )
+
+    @cached_property
+    def called(self) -> Parts:
+        """Each caller's file, as the one value of a table."""
+        return Parts(self._folder / STORE / CALLED, self._is_of_these_alignments)
+
+    @cached_property
+    def judged(self) -> Parts:
+        """The judged variants of each cell."""
+        return Parts(self._folder / STORE / JUDGED, self._is_of_these_alignments)
+
+    def _is_of_these_alignments(self, _: Piece, about: About) -> bool:
+        runs = {Piece(*fields): run for fields, run in about["made_from"]}
+        return all(one in self.aligned and self.facts(one)["run"] == runs[one] for one in runs)
+
+    def vcf(self, called: Piece) -> bytes:
+        """A caller's file, compressed with bgzip."""
+        return self.called.location(called).rows()["vcf"][0].as_py()
 
     def facts(self, piece: Piece) -> Facts:
         """What a stored piece cost."""
@@ -122,8 +159,9 @@ class Store:
         return []
 
     def tidy(self) -> list[Path]:
-        """Delete damaged parts, and outdated measurements. Returns the damaged ones."""
-        damaged = [*self.aligned.damaged, *self.measured.damaged]
-        for part in [*damaged, *self.measured.unwanted]:
+        """Delete damaged parts, and outdated measurements and calls. Returns the damaged ones."""
+        derived = self.measured, self.called, self.judged
+        damaged = [part for parts in (self.aligned, *derived) for part in parts.damaged]
+        for part in [*damaged, *(part for parts in derived for part in parts.unwanted)]:
             part.unlink(missing_ok=True)
         return damaged

@@ -1,20 +1,13 @@
 """`export`: a cell's stored records as SAM, or as sorted and indexed BAM."""
 
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.formats.alignment_files import open_records
-from alignbench_core.formats.bam.sorting import sorted_into
-from alignbench_core.formats.bam.writer import BamWriter
-from alignbench_core.formats.mate_names import with_mate_numbers
 from alignbench_core.formats.sam.header import header_text
-from alignbench_core.formats.sam.records import PAIRED_FLAG
-from alignbench_core.formats.sam.writer import SamWriter
 from alignbench_core.formats.text import numbered_names
 from alignbench_core.measures.schema import references_of
 from alignbench_core.runtime.errors import InputError, Problems
@@ -25,9 +18,8 @@ from alignbench_core.sequences.reference import Reference
 from harness.experiment.entries import points_of
 from harness.experiment.plan import Piece
 from harness.store.alignments import checksum
+from harness.store.cell_files import Batch, write_cell
 from harness.store.finished import FinishedSweep
-
-_FASTEST_LEVEL = 1
 
 Reads = Callable[[Piece], tuple[Names, ReadBatch]]
 
@@ -53,18 +45,13 @@ def export_cell(folder: Path, cell: int, output: Path, bases: bool) -> None:
     lines = dict.fromkeys(line for piece in pieces for line in sweep.store.facts(piece)["header"])
     description = f"{sweep.about['name']}, cell {cell}: {row['setting']} on {row['dataset']}"
     header = header_text(contigs, description, own_version(), list(lines))
-    with ExitStack() as stack:
-        writer = BamWriter(contigs, output, _FASTEST_LEVEL) if is_bam else SamWriter(contigs)
-        if is_bam:
-            output = stack.enter_context(sorted_into(output, int(contigs.lengths.max())))
-        file = stack.enter_context(open_records(output, writer, header))
+
+    def batches() -> Iterator[Batch]:
         for piece in pieces:
-            (names, reads), records = reads_of(piece), sweep.store.recorded(piece).records
-            if sweep.store.facts(piece)["paired"]:  # a tool may have taken mates as single reads
-                mates = 1 + np.arange(piece.reads) % 2
-                mates[records.rows["read"][records.rows["flag"] & PAIRED_FLAG > 0]] = 0
-                names = with_mate_numbers(names, mates)
-            file.write(writer.records(names, reads, records, True))
+            records, facts = sweep.store.recorded(piece).records, sweep.store.facts(piece)
+            yield Batch(*reads_of(piece), records, facts["paired"])
+
+    write_cell(output, contigs, header, batches(), is_bam)
 
 
 def _is_bam(output: Path) -> bool:

@@ -9,7 +9,14 @@ from typing import Any
 
 from filelock import Timeout
 
-from alignbench_core.measures.schema import MEASURED, RUN, STORE, require_known_format
+from alignbench_core.measures.schema import (
+    CALLED,
+    JUDGED,
+    MEASURED,
+    RUN,
+    STORE,
+    require_known_format,
+)
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.files import TEMPORARY_SUFFIX, write_text
 from alignbench_core.runtime.locks import advice_on, lock_at
@@ -46,7 +53,7 @@ def claim(folder: Path, mark: str = PLAN) -> Iterator[None]:
         raise InputError(message) from None
     try:
         (folder / STORE).mkdir(exist_ok=True)
-        for place in (folder, folder / STORE, folder / STORE / MEASURED):
+        for place in (folder, *(folder / STORE / one for one in ("", MEASURED, CALLED, JUDGED))):
             for leftover in place.glob(f".*{TEMPORARY_SUFFIX}"):
                 shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()
         yield

@@ -28,6 +28,9 @@ class CellOutline(NamedTuple):
     reads: int
     chunk: int
     refusal: str | None
+    called: str | None = None
+    judged: str | None = None
+    """The two `CallKeys`, if its variants are called."""
 
     def pieces(self) -> list[Piece]:
         """The pieces that make up its result."""
@@ -85,6 +88,15 @@ def outline_of(plan: Plan, remarks: Sequence[Remark] = ()) -> Outline:
         "reference": _reference(plan.references[0]),
         "versions": machine.versions(),
     }
+    samplings = {cell.point: cell.sampling for cell in plan.cells if cell.sampling}
+    if caller := plan.caller:
+        ploidies = sorted({sampling.ploidy for sampling in samplings.values()})
+        about["calling"] = {
+            "caller": caller.label(),
+            "min_quality": caller.params.min_quality,
+            "min_mapq": caller.params.min_mapq,
+            "commands": list(dict.fromkeys(map(caller.shell_command, ploidies))),
+        }
     by_dataset = [list(group) for _, group in groupby(points, key=lambda point: point.dataset)]
     datasets = [_dataset(group, [values[point] for point in group]) for group in by_dataset]
     if len(references) > 1:
@@ -102,6 +114,7 @@ def outline_of(plan: Plan, remarks: Sequence[Remark] = ()) -> Outline:
                 "reference": references[of_point[p]],
                 "nominal": p.simulator.nominal(p.params),
                 "exact_truth": p.simulator.exact_truth,
+                "ploidy": samplings[p].ploidy if p in samplings else None,
             }
             for p in points
         ],
@@ -109,7 +122,7 @@ def outline_of(plan: Plan, remarks: Sequence[Remark] = ()) -> Outline:
         [
             CellOutline(
                 points[c.point], settings[c.setting], c.key, c.shape.reads, c.chunk, c.refusal
-            )
+            )._replace(**keys._asdict() if (keys := plan.call_keys(c)) else {})
             for c in plan.cells
         ],
         plan.measure_key,

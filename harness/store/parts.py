@@ -33,11 +33,18 @@ class Entry(NamedTuple):
     about: About
 
 
-class _Location(NamedTuple):
+class Location(NamedTuple):
+    """Where a piece's rows are."""
+
     part: Path
     start: int
     end: int
     about: About
+
+    def rows(self) -> pa.Table:
+        """For another process, which has no `Parts`."""
+        whole = pq.ParquetFile(self.part).read(use_threads=False)
+        return whole.slice(self.start, self.end - self.start)
 
 
 def encode_parts(entries: Sequence[Entry]) -> list[bytes]:
@@ -93,7 +100,7 @@ class Parts:
         self.damaged: list[Path] = []
         self.unwanted: list[Path] = []
         self._folder, self._wanted = folder, wanted
-        self._locations: dict[Piece, _Location] = {}
+        self._locations: dict[Piece, Location] = {}
         self._tables: OrderedDict[Path, pa.Table] = OrderedDict()
         for part in sorted(folder.glob("part-*.parquet")):
             content = part.read_bytes()
@@ -118,6 +125,10 @@ class Parts:
         """What the footer says of a piece."""
         return self._locations[piece].about
 
+    def location(self, piece: Piece) -> Location:
+        """Where a piece is."""
+        return self._locations[piece]
+
     def tables(self, pieces: Sequence[Piece]) -> Iterator[pa.Table]:
         """The pieces' rows in order, in as few slices as their places allow."""
         runs: list[tuple[Path, int, int]] = []
@@ -140,7 +151,7 @@ class Parts:
             piece = Piece(*fields)
             start, end = end, end + about.get("rows", piece.reads)
             if self._wanted(piece, about):
-                self._locations[piece], any_wanted = _Location(part, start, end, about), True
+                self._locations[piece], any_wanted = Location(part, start, end, about), True
         if not any_wanted:
             self.unwanted.append(part)
 

@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from alignbench_core.measures import table
+from alignbench_core.measures.calls.windows import Windows
 from alignbench_core.measures.declarations import AlignmentCount, Need, ScoredReads
 from alignbench_core.measures.outcomes import OUTCOMES
 from alignbench_core.measures.placements import NONE
@@ -17,6 +19,7 @@ from alignbench_core.measures.totals import Result, Totals
 from alignbench_core.runtime.jit import Array
 from alignbench_core.sequences.alignments import UNKNOWN_MAPQ
 from alignbench_core.sequences.reads import offsets_of
+from harness.store.call_table import judged_cells
 from harness.store.contents import Store
 from harness.store.outline import Outline
 from harness.store.scoring import scored_batches
@@ -39,10 +42,14 @@ def score_reads(
             if files:
                 numbers, sizes, _ = zip(*stretches, strict=True)
                 cell = np.repeat(np.array(numbers, np.int32), sizes)
-                files.write(_public(stored, reads, cell, contigs))
+                haploid = np.repeat([Need.DIPLOID not in one.has for one in stretches], sizes)
+                columns = _public(stored, reads, cell, contigs) | _counts(reads, haploid)
+                files.write(pa.table(columns))
     finally:
         if files:
             files.close()
+    for number, judged in judged_cells(outline, store, finished):
+        totals.add_calls(number, Windows.of(judged))
     return totals.results()
 
 
@@ -58,13 +65,13 @@ class _Contigs:
         self._starts = starts[[outline.reference_of(cell) for cell in range(len(outline.cells))]]
 
     def codes(self, cell: Array, contig: Array) -> Array:
-        """Each contig of a cell's reference as an index into `names`. `NONE` gives any index."""
-        return self._codes[self._starts[cell] + contig]
+        """Each contig of a cell's reference as an index into `names`, or any for no contig."""
+        return self._codes[self._starts[cell] + np.maximum(contig, 0)]
 
 
-def _public(raw: pa.Table, reads: ScoredReads, cell: Array, contigs: _Contigs) -> pa.Table:
+def _public(raw: pa.Table, reads: ScoredReads, cell: Array, contigs: _Contigs) -> dict[str, Any]:
     """The stored rows with names for numbers, and nulls for what is unknown."""
-    unmapped, no_origin = ~reads.mapped, reads["true_contig"] == NONE
+    unmapped, no_origin = ~reads.mapped, reads["true_contig"] < 0
 
     def masked(names: Sequence[str], mask: Array) -> dict[str, pa.Array]:
         return {name: pa.array(reads[name], mask=mask) for name in names}
@@ -72,40 +79,36 @@ def _public(raw: pa.Table, reads: ScoredReads, cell: Array, contigs: _Contigs) -
     def named(codes: Array, mask: Array, names: pa.Array) -> pa.Array:
         return pa.DictionaryArray.from_arrays(pa.array(codes, mask=mask), names)
 
+    unjudged = ~reads.has_truth | (reads.apart & ~reads.contaminant)
     true_errors = [f"true_{kind}" for kind in _ERRORS]
-    return pa.table(
-        {
-            "cell": cell,
-            **{name: raw[name] for name in ("read", "name", "read_length")},
-            "contaminant": reads.contaminant,
-            "true_contig": named(
-                contigs.codes(cell, reads["true_contig"]), no_origin, contigs.names
-            ),
-            **masked(["true_start", "true_end", "true_reverse"], no_origin),
-            **masked(true_errors, no_origin | (reads["true_mismatches"] < 0)),
-            "contig": named(contigs.codes(cell, reads["contig"]), unmapped, contigs.names),
-            **masked(["start", "end", "reverse", "read_start", "read_end"], unmapped),
-            **masked(["mapq"], unmapped | (reads["mapq"] == UNKNOWN_MAPQ)),
-            **masked(["score"], unmapped | np.isnan(reads["score"])),
-            **masked(_ERRORS, unmapped | (reads["mismatches"] < 0)),
-            "longest": raw["longest"],
-            **masked(["coverage"], no_origin),
-            "breaks": raw["breaks"],
-            "outcome": named(reads.outcome, ~reads.has_truth, pa.array(OUTCOMES)),
-            **{name: raw[name] for name in ("gave_up", "seeded", "steps")},
-            **masked(["yardstick_score"], reads["yardstick_score"] == NONE),
-            "optimum": pa.array(reads.optimum.astype(np.int32), mask=reads.optimum == NONE),
-            **_counts(reads),
-        }
-    )
+    return {
+        "cell": cell,
+        **{name: raw[name] for name in ("read", "name", "read_length")},
+        "contaminant": reads.contaminant,
+        "true_contig": named(contigs.codes(cell, reads["true_contig"]), no_origin, contigs.names),
+        **masked(["true_start", "true_end", "true_reverse"], no_origin),
+        **masked(true_errors, no_origin | (reads["true_mismatches"] < 0)),
+        "contig": named(contigs.codes(cell, reads["contig"]), unmapped, contigs.names),
+        **masked(["start", "end", "reverse", "read_start", "read_end"], unmapped),
+        **masked(["mapq"], unmapped | (reads["mapq"] == UNKNOWN_MAPQ)),
+        **masked(["score"], unmapped | np.isnan(reads["score"])),
+        **masked(_ERRORS, unmapped | (reads["mismatches"] < 0)),
+        "longest": raw["longest"],
+        **masked(["coverage"], no_origin),
+        "breaks": raw["breaks"],
+        "outcome": named(reads.outcome, unjudged, pa.array(OUTCOMES)),
+        **{name: raw[name] for name in ("gave_up", "seeded", "steps")},
+        **masked(["yardstick_score"], reads["yardstick_score"] == NONE),
+        "optimum": pa.array(reads.optimum.astype(np.int32), mask=reads.optimum == NONE),
+    }
 
 
-def _counts(reads: ScoredReads) -> dict[str, pa.Array]:
+def _counts(reads: ScoredReads, haploid: Array) -> dict[str, pa.Array]:
     """Those that a measure is made of, and that no other column tells."""
     columns = {}
     for count in table.counts_of(table.shares().values()):
         if isinstance(count, AlignmentCount) and count.column in reads.columns:
-            unknown = np.zeros(len(reads.outcome), bool)
+            unknown = haploid & (Need.DIPLOID in count.needs)
             if Need.TRUTH in count.needs:
                 unknown |= ~reads.has_truth
             if Need.CIGARS in count.needs:

@@ -9,7 +9,7 @@ from alignbench_core.measures.definitions.origins import UNLIKE_ORIGIN, remark_o
 from alignbench_core.measures.schema import references_of
 from alignbench_core.measures.totals import Result
 from harness.experiment.entries import describe
-from harness.store.contents import Facts
+from harness.store.contents import CallFacts, Facts
 from harness.store.outline import Outline
 from simulators.nominal import Measured, Nominal, departures
 
@@ -20,7 +20,11 @@ class Remarks:
     """The remarks on each cell, and those that sum them up for each data set."""
 
     def __init__(
-        self, outline: Outline, facts: Mapping[int, Sequence[Facts]], measured: Mapping[str, Result]
+        self,
+        outline: Outline,
+        facts: Mapping[int, Sequence[Facts]],
+        measured: Mapping[str, Result],
+        calls: Mapping[int, CallFacts],
     ) -> None:
         self._outline, self._facts, self._measured = outline, facts, measured
         self.by_cell: dict[int, list[str]] = defaultdict(list)
@@ -33,6 +37,10 @@ class Remarks:
             grouped[outline.points[outline.cells[number].point]["dataset"]].append(number)
         for name, cells in grouped.items():
             found = [*self._of_sources(cells), *self._of_points(cells), *self._of_settings(cells)]
+            for number in (number for number in cells if number in calls):
+                label = outline.settings[outline.cells[number].setting]["setting"]
+                self.by_cell[number] += calls[number]["remarks"]
+                found += [f"{label}: {text}" for text in calls[number]["remarks"]]
             self.by_dataset[name] = list(dict.fromkeys(found))
 
     def _of_sources(self, cells: Sequence[int]) -> Iterator[str]:

@@ -55,9 +55,11 @@ def scored_pieces(
 
 def _has(outline: Outline, number: int, facts: Facts) -> Need:
     setting = outline.settings[outline.cells[number].setting]
+    point = outline.points[outline.cells[number].point]
     known = {
         Need.TRUTH: facts["has_truth"],
-        Need.OUTSIDE_TRUTH: not outline.points[outline.cells[number].point].get("exact_truth"),
+        Need.OUTSIDE_TRUTH: not point.get("exact_truth"),
+        Need.DIPLOID: point.get("ploidy") == 2,
         Need.PAIRS: facts["paired"],
         Need.SEEDS: setting["seeds"],
         Need.STEPS: setting["builtin"],

@@ -10,6 +10,7 @@ import pyarrow.parquet as pq
 
 from alignbench_core.measures.schema import (
     ANSWER,
+    CALLS,
     DOT_PLOT_COLUMNS,
     DOT_PLOTS,
     LOGS,
@@ -19,8 +20,9 @@ from alignbench_core.measures.schema import (
 )
 from alignbench_core.runtime.files import atomic_path, temporary_name, write_text
 from harness.run.worker import Failure
+from harness.store.call_table import VARIANT_FILES, call_facts, write_variant_files
 from harness.store.cell_table import cell_table
-from harness.store.contents import Facts, Store
+from harness.store.contents import Facts, Store, whole
 from harness.store.outline import Outline
 from harness.store.read_table import score_reads
 
@@ -42,17 +44,20 @@ def tabulate(
             statuses.append((failure.status, failure.reason + see))
         else:
             statuses.append(("pending", "the sweep stopped before this cell was finished"))
-    return cell_table(outline, statuses, facts, score_reads(outline, store, list(facts), reads))
+    measured = score_reads(outline, store, list(facts), reads)
+    return cell_table(outline, statuses, facts, measured, call_facts(outline, store, list(facts)))
 
 
 def publish(
     folder: Path, outline: Outline, store: Store, failures: Mapping[str, Failure]
 ) -> pa.Table:
-    """Write `reads/` and `results.parquet`, and return the latter."""
-    reads = temporary_name(folder / READS)
+    """Write `results.parquet` and the tables beside it, and return the former."""
+    reads, variants = temporary_name(folder / READS), temporary_name(folder / CALLS)
     reads.mkdir()
+    variants.mkdir()
     try:
-        table = tabulate(outline, store, failures, reads)
+        table, finished = tabulate(outline, store, failures, reads), _finished(outline, store)
+        write_variant_files(variants, outline, store, list(finished))
         with atomic_path(folder / RESULTS) as temporary:
             pq.write_table(table, temporary, compression="zstd")
             # The files refer to each other by cell number, so old and new must never be mixed.
@@ -61,24 +66,28 @@ def publish(
             ):
                 (folder / ANSWER).unlink(missing_ok=True)
             (folder / RESULTS).unlink(missing_ok=True)
-            for old in (READS, LOGS):
-                shutil.rmtree(folder / old, ignore_errors=True)
+            for old in (folder / name for name in (READS, LOGS, *VARIANT_FILES)):
+                shutil.rmtree(old, ignore_errors=True) if old.is_dir() else old.unlink(True)
+            for new in variants.iterdir():
+                new.rename(folder / new.name)
             reads.rename(folder / READS)
-            _write_dot_plot(folder / DOT_PLOTS, outline, _finished(outline, store))
+            _write_dot_plot(folder / DOT_PLOTS, outline, finished)
             for text, name in _log_names(outline, failures).items():
                 write_text(folder / name, text)
     finally:
         shutil.rmtree(reads, ignore_errors=True)
+        shutil.rmtree(variants, ignore_errors=True)
     return table
 
 
 def _finished(outline: Outline, store: Store) -> dict[int, list[Facts]]:
-    """The facts of each piece of each cell that is stored whole."""
+    """The facts of each piece of each cell that is stored whole, with its calls if it has any."""
     pieces = enumerate(cell.pieces() for cell in outline.cells)
     return {
         number: [store.all_facts(piece) for piece in own]
         for number, own in pieces
         if own and all(piece in store.measured for piece in own)
+        if not (judged := outline.cells[number].judged) or whole(judged) in store.judged
     }
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from alignbench_core.measures import table
+from alignbench_core.measures.calls.windows import Windows
 from alignbench_core.measures.contest import Contest
 from alignbench_core.measures.declarations import Measure
 from alignbench_core.measures.timing import is_reliable
@@ -19,12 +20,12 @@ from harness.experiment.source import Experiment
 from harness.run.execution import Execution, new_run
 from harness.run.pools import Pool
 from harness.run.progress import Progress
+from harness.store.call_table import judged_cells
 from harness.store.contents import Store
 from harness.store.outline import outline_of
 from harness.store.scoring import scored_pieces
 from harness.store.tables import tabulate
-
-_FEWEST_READS = 50
+from harness.tune.shares import shrunk
 
 
 class Performance(NamedTuple):
@@ -82,8 +83,11 @@ def contest_of(plan: Plan, store: Store, performances: Sequence[Performance]) ->
     deciding = table.deciding(plan.experiment.header.objective, lambda one: bool(has[one].any()))
     reads = np.array([cell.shape.reads for cell in plan.cells]).reshape(-1, settings).T
     sums = UnitSums(deciding, reads, any(plan.paired.values()))
-    for cell, scored in scored_pieces(outline_of(plan), store, range(len(plan.cells))):
+    outline, cells = outline_of(plan), range(len(plan.cells))
+    for cell, scored in scored_pieces(outline, store, cells):
         sums.add(cell % settings, scored)
+    for cell, judged in judged_cells(outline, store, cells):
+        sums.add_calls(cell % settings, Windows.of(judged))
     return Contest(sums, range(settings), deciding, {one: has[one] for one in deciding})
 
 
@@ -107,7 +111,7 @@ class Bench:
         """Each setting's performance on this share of each point's reads."""
         plan = self.plan(settings, share)
         execution = Execution(plan, store, Progress(quiet=True), self._run)
-        if any(execution.missing):
+        if execution.has_work:
             execution.run(pool)
         rows, step = (
             tabulate(outline_of(plan), store, execution.failures).to_pylist(),
@@ -124,12 +128,11 @@ class Bench:
 
     def plan(self, settings: Sequence[Setting], share: float = 1) -> Plan:
         """The cells of these settings on this share of each point's reads."""
-        points = [_shrunk(point, share) for point in self._points]
+        points = [self._shrunk(point, share) for point in self._points]
         by_dataset = {point.dataset: settings for point in points}
         return plan_cells(self._experiment, self._references, points, by_dataset)
 
-
-def _shrunk(point: Point, share: float) -> Point:
-    reads = point.params.reads  # type: ignore[attr-defined]
-    fewer = max(_FEWEST_READS, 2 * round(reads * share / 2))  # an even number keeps pairs whole
-    return replace(point, params=point.params.but(reads=fewer)) if fewer < reads else point
+    def _shrunk(self, point: Point, share: float) -> Point:
+        reference = self._references[point.reference].reference
+        is_called = self._experiment.header.calling is not None
+        return replace(point, params=shrunk(point, reference, share, is_called))

@@ -45,7 +45,7 @@ def _lines(search: Search, best: Trial | None, fresh: Confirmation | None) -> It
         side = "higher" if test.difference > 0 else "lower"
         verdict = f"{side} than" if test.significant else "not shown to differ from"
         yield (
-            f"  Its {measure.label.lower()} is {verdict} the defaults': {points(test.difference)} "
+            f"  Its {measure.words} is {verdict} the defaults': {points(test.difference)} "
             f"points (95% interval {points(test.low)} to {points(test.high)}, "
             f"p = {test.p_value:.2g})"
         )
@@ -58,7 +58,7 @@ def sought(aim: Aim) -> str:
     goal, measure = aim.goal, aim.objective
     if goal.min_hit_rate is not None:
         return f"the fastest setting with a hit rate of at least {goal.min_hit_rate:.2%}"
-    text = f"the best {measure.label.lower()}"
+    text = f"the best {measure.words}"
     if goal.max_us_per_read is not None:
         text += f" within {goal.max_us_per_read:g} µs of CPU time a read"
     return text
@@ -82,7 +82,7 @@ def _measured(aim: Aim, result: Performance) -> str:
     if result.failure:
         return result.failure
     value = percent(result.values.get(aim.measure.name, math.nan))
-    text = f"{aim.measure.label.lower()} {value}"
+    text = f"{aim.measure.words} {value}"
     if result.timing_reliable:
         return f"{text}, {result.us_per_read:,.1f} µs a read"
     return (

@@ -85,7 +85,7 @@ def answer_json(results: Results, found: list[Findings]) -> bytes:
 
 def named(measures: list[Measure] | tuple[Measure, ...]) -> str:
     """Measures in a sentence."""
-    return listed([measure.label.lower() for measure in measures], len(measures))
+    return listed([measure.words for measure in measures], len(measures))
 
 
 def _unfinished(dataset: Dataset) -> Iterator[str]:
@@ -106,7 +106,7 @@ def _on_measures(findings: Findings) -> Iterator[str]:
     if not (dataset.matrix("correct" if dataset.has_truth else "mapped") > 0).any():
         how = " correctly" * dataset.has_truth
         yield f"No setting placed any read{how}, so none can be recommended."
-    if not dataset.has_truth:
+    if not dataset.has_truth and "call_f1" not in used:
         yield (
             "The origin of these reads is unknown, so accuracy cannot be measured: what is aligned "
             "need not be aligned correctly."
@@ -116,8 +116,9 @@ def _on_measures(findings: Findings) -> Iterator[str]:
                 "Aligned bases were not measured, which takes CIGARs. The share of reads mapped "
                 "flatters a setting that aligns only a part of each."
             )
-    elif not findings.results.remark:
+    elif dataset.has_truth and not findings.results.remark:
         lacked = [table.shares()[name] for name in table.HEADLINE if name not in used]
+        lacked = [measure for measure in lacked if not measure.of_calls]  # those are asked for
         if "base_accuracy" in used:  # then the reads have no indel, which is no shortcoming
             lacked = [measure for measure in lacked if measure.name != "indel_recall"]
         if lacked:
@@ -125,16 +126,18 @@ def _on_measures(findings: Findings) -> Iterator[str]:
                 f"The answer leaves out {named(lacked)}: the truth or the alignments lack the "
                 "CIGARs or MAPQs for that."
             )
-    lacking: dict[str, list[str]] = {}
+    lacking: dict[tuple[str, str], list[str]] = {}
     for standing in findings.standings:
         own = [one for one in contest.deciding if math.isnan(contest.value(one, standing.setting))]
         if own:
-            lacking.setdefault(named(own), []).append(standing.label)
-    for measures, labels in lacking.items():
+            cause = "whose output lacks the CIGARs or MAPQs for that"
+            if dataset.limits[standing.setting] and all(one.of_calls for one in own):
+                cause = "whose coverage max_reads cuts"
+            lacking.setdefault((named(own), cause), []).append(standing.label)
+    for (measures, cause), labels in lacking.items():
         yield (
-            f"{measures.capitalize()} cannot be measured for {listed(labels, 3)}, whose output "
-            "lacks the CIGARs or MAPQs for that. "
-            "A setting that lacks a deciding measure ranks after its equals that have it."
+            f"{measures[0].upper()}{measures[1:]} cannot be measured for {listed(labels, 3)}, "
+            f"{cause}. A setting that lacks a deciding measure ranks after its equals that have it."
         )
 
 

@@ -14,6 +14,7 @@ from alignbench_core.measures.statistics import Comparison
 from alignbench_core.measures.units import UnitSums
 from alignbench_core.runtime.errors import InputError
 from reports.analysis import pooling
+from reports.analysis.calls import cell_calls
 from reports.analysis.differences import OUTCOME_BITS, Differing, detail_columns, signatures
 from reports.analysis.per_read import Piece, columns_for, countable, pieces, stored_columns
 from reports.analysis.results import Dataset, Results
@@ -196,6 +197,10 @@ def changes(
             for own in counters
             for number, point in enumerate(own.sides[side].points.tolist())
         }
+        for dataset in results.datasets:
+            for own in cell_calls(results, dataset):
+                if owner := owners.get((dataset, own.setting, own.point)):
+                    owner[0].sums.add_calls(side, own.windows)
         for piece in pieces(results, columns):
             if owner := owners.get((piece.dataset, piece.setting, piece.point)):
                 min_mapq = results.min_mapq if old.min_mapq and new.min_mapq else None

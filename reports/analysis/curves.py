@@ -44,11 +44,13 @@ class Curves(NamedTuple):
 
 
 def along(findings: Findings, measure: Measure, axis: Axis) -> Curves:
-    """Pooled over the other axes. Only a deciding measure has intervals."""
+    """Pooled over the other axes. Only a deciding measure or an F1 has intervals."""
     dataset, tally = findings.dataset, findings.tally
     values = pooling.along(dataset, measure, axis)
     sums = [tally.along[axis.column, code] for code in range(len(axis.values))]
-    ends = _intervals(measure, values, sums if measure in tally.deciding else [])
+    ends = _intervals(
+        measure, values, sums if measure in [*tally.deciding, *tally.call_f1s] else []
+    )
     rough = pooling.rough_along(dataset, axis) & (measure.unit == "time")
     return Curves(axis, measure, values, *ends, rough)
 

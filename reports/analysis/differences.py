@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from alignbench_core.measures.declarations import ScoredReads
+from alignbench_core.measures.outcomes import UNMAPPED
 from alignbench_core.measures.schema import READS
 from reports.analysis.per_read import Piece, stored_columns
 from reports.analysis.results import Dataset, Results, read_files, reading
@@ -43,7 +44,8 @@ def signatures(piece: Piece, reads: ScoredReads, details: Sequence[str]) -> np.n
     for column in details:
         hashed = (hashed + piece[column].astype(np.uint32)) * _MULTIPLIER
     low = reads.outcome + _CONFIDENT * (reads.confident & (reads.min_mapq > 0))
-    return hashed.view(np.int32) & -_DETAIL | low.astype(np.int32)
+    own = hashed.view(np.int32) & -_DETAIL | low.astype(np.int32)
+    return np.where(reads.apart & ~reads.contaminant, UNMAPPED, own)  # nothing can be said of those
 
 
 class Differing:

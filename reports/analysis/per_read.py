@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 
 from alignbench_core.measures.declarations import Measure, Need, ScoredReads
 from alignbench_core.measures.outcomes import CORRECT, OUTCOMES, UNMAPPED, WRONG
+from alignbench_core.measures.placements import UNPLACEABLE
 from alignbench_core.measures.schema import READS, RESULTS
 from reports.analysis.genomes import Genome
 from reports.analysis.results import Dataset, Results, damaged, read_files, reading, require_columns
@@ -44,7 +45,8 @@ class _Batch:
         if column not in self._measured:
             values = self.rows[_stored_name(column)]
             if column in ("contig", "true_contig"):
-                values = pc.if_else(values.is_valid(), 0, NULL)
+                apart = pc.if_else(self.rows["contaminant"], NULL, UNPLACEABLE)
+                values = pc.if_else(values.is_valid(), 0, NULL if column == "contig" else apart)
             blank = 0 if column.startswith(_COUNT) else _BLANKS.get(column, NULL)
             blank = False if pa.types.is_boolean(values.type) else blank
             if pa.types.is_integer(values.type) and values.null_count:
@@ -83,6 +85,8 @@ class _Columns(dict[str, np.ndarray]):
 
 def columns_for(measure: Measure) -> set[str]:
     """Those of the per-read tables that a measure is counted from, found by counting no reads."""
+    if measure.of_calls:
+        return set()
     columns = _Columns(lambda _: np.zeros(0, np.int64))
     none, flags = np.zeros(0, np.int64), np.zeros(0, bool)
     for count in measure.counts:
@@ -158,7 +162,8 @@ class Piece:
 
 def pieces(results: Results, columns: Iterable[str]) -> Iterator[Piece]:
     """Every read of every finished cell, checked against the counts in results.parquet."""
-    columns = list(dict.fromkeys(["cell", "read", "outcome", "contig", "true_contig", *columns]))
+    always = ["cell", "read", "outcome", "contig", "true_contig", "contaminant"]
+    columns = list(dict.fromkeys([*always, *columns]))
     finished = {
         int(cell): (dataset, int(setting), int(point))
         for dataset in results.datasets

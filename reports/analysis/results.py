@@ -161,11 +161,9 @@ class Dataset:
 
     @cached_property
     def rows(self) -> np.ndarray:
-        """The reads that each cell aligned, contaminants included."""
-        counts = np.nan_to_num(self.matrix("reads")) + np.nan_to_num(
-            self.matrix("contaminant_reads")
-        )
-        return counts.astype(np.int64)
+        """The reads that each cell aligned, with contaminants and those without an origin."""
+        kinds = ("reads", "contaminant_reads", "reads_without_origin")
+        return np.nansum([self.matrix(kind) for kind in kinds], axis=0).astype(np.int64)
 
     @cached_property
     def limits(self) -> np.ndarray:
@@ -271,6 +269,7 @@ class Results:
         self.rule, self.tolerance = run["scoring"]["rule"], run["scoring"].get("tolerance")
         default = Scoring().min_mapq if "confident_hit_rate" in table.column_names else None
         self.min_mapq: int | None = run["scoring"].get("min_mapq", default)
+        self.calling: dict[str, Any] = dict(run.get("calling") or {})
         self.versions = dict(run["versions"])
         self.genomes = genomes_of(references_of(run))
         self.remark = remark_on_missing(table.column_names, run["format_version"])

@@ -6,15 +6,18 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from alignbench_core.measures.calls.windows import KINDS, Windows
+from alignbench_core.measures.calls.windows import OUTCOMES as CALL_OUTCOMES
 from alignbench_core.measures.declarations import Measure, ScoredReads, Shown
 from alignbench_core.measures.definitions.bases import (
     ALIGNED_BASE_RATE,
     BASE_ACCURACY,
     CLIPPED_RATE,
 )
+from alignbench_core.measures.definitions.calls import F1_SCORES
 from alignbench_core.measures.outcomes import OUTCOMES, UNMAPPED
 from alignbench_core.measures.units import UnitSums
-from reports.analysis import agreement, pooling
+from reports.analysis import agreement, calls, pooling
 from reports.analysis.differences import Differing, detail_columns, signatures
 from reports.analysis.genomes import Genome
 from reports.analysis.per_read import NULL, Piece, columns_for, countable, pieces, stored_columns
@@ -61,6 +64,7 @@ class Tally:
         self.dataset, self._min_mapq = dataset, min_mapq
         settings, most_reads = len(dataset.settings), int(dataset.rows.max())
         self.deciding = countable(pooling.deciding(dataset), stored)
+        self.call_f1s = [one for one in F1_SCORES if dataset.has(one.name)]
         self.measures = countable([*self.deciding, *pooling.available(dataset, Shown.PAGE)], stored)
         self.sums = UnitSums(self.measures, dataset.rows, dataset.paired)
         self.point_tests = (
@@ -71,12 +75,14 @@ class Tally:
             return UnitSums(measures, dataset.rows, dataset.paired, coarse=True)
 
         self.along: dict[tuple[str, int], UnitSums] = defaultdict(
-            lambda: coarse_sums(self.deciding)
+            lambda: coarse_sums([*self.deciding, *self.call_f1s])
         )
         """By an axis's column and the index of a value."""
         wanted = [*self.deciding[:1], BASE_ACCURACY, ALIGNED_BASE_RATE, CLIPPED_RATE]
         is_wanted = dataset.long_reads and "read_length" in stored
-        self.by_length_measures = [one for one in self.measures if is_wanted and one in wanted]
+        self.by_length_measures = [
+            one for one in self.measures if is_wanted and one in wanted and not one.of_calls
+        ]
         self.by_length: dict[int, UnitSums] = defaultdict(
             lambda: coarse_sums(self.by_length_measures)
         )
@@ -101,6 +107,12 @@ class Tally:
         self.placed_alike = np.zeros((settings, settings), np.int64)
         self.placed_by_either = np.zeros((settings, settings), np.int64)
 
+        self.calls_by_length = np.zeros(
+            (settings, len(calls.LENGTHS), len(CALL_OUTCOMES)), np.int64
+        )
+        self.calls_by_repeat = np.zeros((settings, len(KINDS), 2, len(CALL_OUTCOMES)), np.int64)
+        self._windows: dict[int, dict[int, Windows]] = defaultdict(dict)  # by point and setting
+
         self.disputed = 0
         self.disputes: list[pd.DataFrame] = []
         self.regions: dict[tuple[int, int], list[Region]] = {}  # by setting and point
@@ -115,6 +127,15 @@ class Tally:
         columns += ["read_length"] if self.by_length_measures else []
         return columns + (["longest", "breaks"] if dataset.long_reads else [])
 
+    def add_calls(self, own: calls.CellCalls) -> None:
+        """All calls come before the first read."""
+        self._windows[own.point][own.setting] = own.windows
+        for axis in self.dataset.axes:
+            self.along[axis.column, axis.codes[own.point]].add_calls(own.setting, own.windows)
+        if self.dataset.common_points[own.point]:
+            self.calls_by_length[own.setting] += own.by_length
+            self.calls_by_repeat[own.setting] += own.by_repeat
+
     def add(self, piece: Piece) -> None:
         if piece.point not in self._open:
             self._open[piece.point] = _Point(self, piece.point)
@@ -124,7 +145,7 @@ class Tally:
             self.along[axis.column, axis.codes[piece.point]].add(piece.setting, scored)
         if self.dataset.common_points[piece.point]:
             if self.dataset.has_truth:
-                self._add_outcomes(piece, ~scored.contaminant & (scored.outcome != NULL))
+                self._add_outcomes(piece, ~scored.apart & (scored.outcome != NULL))
             if self.by_length_measures:
                 self._add_lengths(piece, scored)
             if self.differing:
@@ -139,7 +160,7 @@ class Tally:
             self._close(piece.point, self._open.pop(piece.point))
 
     def _add_lengths(self, piece: Piece, scored: ScoredReads) -> None:
-        lengths, own = piece["read_length"], ~scored.contaminant
+        lengths, own = piece["read_length"], ~scored.apart
         bins = np.searchsorted(LENGTH_EDGES, lengths, "right") - 1
         self.reads_by_length[piece.setting] += np.bincount(bins[own], minlength=len(LENGTH_EDGES))
         self.bases_by_length[piece.setting] += np.bincount(bins, lengths * own, len(LENGTH_EDGES))
@@ -160,11 +181,13 @@ class Tally:
         finished = np.flatnonzero(self.dataset.ok[:, point])
         sizes = self.dataset.rows[:, point]
         self.shared_reads += np.minimum.outer(sizes, sizes)
+        for setting, windows in self._windows.pop(point, {}).items():
+            held.sums.add_calls(setting, windows)
         if self.point_tests:
             self.point_tests.add(point, held.sums)
         if self.dataset.common_points[point]:
             if held.sums is not self.sums:
-                self.sums.sums += held.sums.sums
+                self.sums.include(held.sums)
             for pair, differing in self.differing.items():
                 differing.add(point, *held.signatures[list(pair), : sizes[list(pair)].min()])
         if not self.dataset.has_truth:
@@ -206,6 +229,9 @@ def count_reads(results: Results) -> list[Tally]:
     datasets = [dataset for dataset in results.datasets if dataset.ok.any()]
     stored = stored_columns(results)
     tallies = {dataset.name: Tally(dataset, stored, results.min_mapq) for dataset in datasets}
+    for tally in tallies.values():
+        for own in calls.cell_calls(results, tally.dataset):
+            tally.add_calls(own)
     for piece in pieces(results, (name for one in tallies.values() for name in one.columns)):
         tallies[piece.dataset.name].add(piece)
     return list(tallies.values())

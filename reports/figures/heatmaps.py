@@ -83,7 +83,7 @@ def setting_heatmaps(
         page = shown[first : first + _MOST_PANELS]
         columns = len(page) if len(page) <= 3 else 2 if len(page) == 4 else 3 + (len(page) > 12)
         rows = math.ceil(len(page) / columns)
-        title = f"{dataset.name}: {measure.label.lower()}{part.caption}"
+        title = f"{dataset.name}: {measure.words}{part.caption}"
         width = canvas.PAGE_INCHES if columns > 1 else 4.6
         figure = canvas.new_figure(title, 0.9 + rows * (2.3, 2.1, 1.65, 1.4)[columns - 1], width)
         panels = figure.subplots(rows, columns, squeeze=False).ravel()

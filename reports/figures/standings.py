@@ -39,7 +39,7 @@ def ranking(findings: Findings) -> Figure:
     """The objective of each setting beside its time."""
     dataset, standings, lead = findings.dataset, findings.standings, findings.objective
     timed = [(row, standing) for row, standing in enumerate(standings) if standing.seconds > 0]
-    title = f"{dataset.name}: {lead.label.lower()}{' and time' * bool(timed)} of each setting"
+    title = f"{dataset.name}: {lead.words}{' and time' * bool(timed)} of each setting"
     figure = canvas.new_figure(title + _over(findings), 1.2 + marks.rows_height(findings.labels))
     first, *others = figure.subplots(1, 1 + bool(timed), sharey=True, squeeze=False)[0]
     _estimates(first, findings, lead)
@@ -107,9 +107,7 @@ def pareto(findings: Findings) -> Figure:
     }
     entries["Pareto front"] = Line2D([], [], color=GREY, linewidth=0.8)
     entries |= marks.hollow_key(any(standing.rough_time for standing in timed))
-    figure = marks.with_legend(
-        f"{findings.dataset.name}: {lead.label.lower()} against speed", 3.4, entries
-    )
+    figure = marks.with_legend(f"{findings.dataset.name}: {lead.words} against speed", 3.4, entries)
     panel, across, up = figure.subplots(), units.scale(clock), units.scale(lead)
     front = [(one.seconds * across, one.rate * up) for one in pareto_front(timed, lead)]
     panel.step(*zip(*front), where="post", color=GREY, linewidth=0.8)

@@ -18,7 +18,17 @@ from reports.analysis.mapq import counts_by_setting
 from reports.analysis.parameters import thread_scaling
 from reports.analysis.ranking import Findings
 from reports.analysis.results import Results, read_table, require_columns
-from reports.figures import canvas, dot_plot, heatmaps, mapq, marks, resources, standings, trends
+from reports.figures import (
+    canvas,
+    dot_plot,
+    heatmaps,
+    mapq,
+    marks,
+    resources,
+    standings,
+    trends,
+    variants,
+)
 from reports.figures.canvas import Drawing
 from reports.output import slug
 from reports.style import GREY
@@ -30,7 +40,9 @@ _MOST_DOT_PLOTS = 6
 def figures(found: list[Findings]) -> Iterator[Drawing]:
     """All but the dot plots."""
     for findings in found:
-        for drawing in chain(_of_settings(findings), _of_axes(findings)):
+        for drawing in chain(
+            _of_settings(findings), variants.figures(findings), _of_axes(findings)
+        ):
             yield drawing._replace(name=f"{slug(findings.dataset.name)}-{drawing.name}")
     sizes = footprints(found).filter(list(resources.SIZES)).dropna(how="all")
     if sizes.size:

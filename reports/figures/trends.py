@@ -1,6 +1,7 @@
 """Figures along one property of the reads: a line for each setting."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
 from alignbench_core.measures.definitions.read_errors import ERRORS
@@ -24,14 +26,16 @@ _DODGE = 0.6
 """The share of the space between two names over which their settings' marks are spread."""
 
 
-def trends(findings: Findings, title: str, shown: list[Curves]) -> tuple[Figure, pd.DataFrame]:
-    """A panel for each measure, with 95% intervals as bands or bars."""
+def trends(
+    findings: Findings, title: str, shown: list[Curves], more: Mapping[str, Line2D] = {}
+) -> tuple[Figure, pd.DataFrame]:
+    """A panel for each measure, with 95% intervals as bands or bars. The legend may have `more`."""
     dataset = findings.dataset
     drawn = np.flatnonzero(np.isfinite([curves.values for curves in shown]).any(axis=(0, 2)))
     entries = {
         dataset.full_label(one): marks.key(findings.looks[dataset.settings[one]]) for one in drawn
     }
-    entries |= marks.hollow_key(any(curves.rough.any() for curves in shown))
+    entries |= {**marks.hollow_key(any(curves.rough.any() for curves in shown)), **more}
     columns = 3 if len(shown) in (3, 5, 6) else min(2, len(shown))
     rows = math.ceil(len(shown) / columns)
     figure = marks.with_legend(title, 0.6 + rows * (2.6 if rows == 1 else 2.1), entries)

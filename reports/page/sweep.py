@@ -17,6 +17,7 @@ from reports.page.sections import (
     record,
     trials,
     two_settings,
+    variants,
 )
 
 
@@ -44,6 +45,8 @@ def sweep_page(results: Results, found: list[Findings], output: Output, titles: 
         trials.trials(results),
         answer.answer(results, found),
         ranking.ranking(found),
+        variants.variant_calls(found),
+        variants.reference_bias(found),
         two_settings.two_settings(found),
         grids.winner_map(found),
         grids.heatmaps(found),

@@ -74,7 +74,7 @@ class Art(Driver[ArtParameters]):
 
     def shape(self, reference: Reference, params: ArtParameters) -> Shape:
         self.find()
-        params.check_fragments(reference, params.length)
+        check_room(template_of(reference), params.fragment_for(params.length) or 0, "fragments")
         check_room(template_of(reference), self.demand(params).span, "reads")
         return Shape(params.reads, params.length, params.length)
 

@@ -15,8 +15,11 @@ _MEMORY_A_THREAD, _MOST_THREADS = "64M", 4
 
 
 @contextmanager
-def sorted_into(path: Path, longest_contig: int) -> Iterator[Path]:
-    """A path at which to write BAM in any order. It then becomes `path`, with an index beside."""
+def sorted_into(path: Path, longest_contig: int, is_scratch: bool = False) -> Iterator[Path]:
+    """A path at which to write BAM in any order. It then becomes `path`, with an index beside.
+
+    A file that `is_scratch` is made on one thread, and hardly compressed.
+    """
     import pysam
 
     if path.is_dir():
@@ -31,9 +34,9 @@ def sorted_into(path: Path, longest_contig: int) -> Iterator[Path]:
     with scratch as folder:
         unsorted, ordered = Path(folder, "unsorted.bam"), Path(folder, "sorted.bam")
         yield unsorted
-        threads = str(min(machine.cores(), _MOST_THREADS))
+        pace = ["-l", "1"] if is_scratch else ["-@", str(min(machine.cores(), _MOST_THREADS))]
         try:
-            options = ["--no-PG", "-@", threads, "-m", _MEMORY_A_THREAD, "-T", f"{folder}/run"]
+            options = ["--no-PG", *pace, "-m", _MEMORY_A_THREAD, "-T", f"{folder}/run"]
             pysam.sort(*options, "-o", str(ordered), str(unsorted))
             unsorted.unlink()
             pysam.index("-c" if kind == "csi" else "-b", str(ordered))

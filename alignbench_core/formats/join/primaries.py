@@ -31,6 +31,7 @@ from alignbench_core.sequences import cigar as cigars
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alignments import (
     GAVE_UP,
+    NO_ORIGIN,
     PRIMARY,
     ROW,
     SECONDARY,
@@ -133,7 +134,7 @@ def _arrange(
         primary = _primary(entries, own)
         if primary < 0:
             continue
-        notes[read] = entries[primary].notes & GAVE_UP
+        notes[read] = entries[primary].notes & (NO_ORIGIN if is_truth else GAVE_UP)
         for turn in range(-1, len(own)):
             number = primary if turn < 0 else own[turn]
             if turn >= 0 and number == primary:

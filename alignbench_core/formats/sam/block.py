@@ -20,6 +20,7 @@ from alignbench_core.formats.sam.records import (
     LONG_CIGAR_KEY,
     MASON_REASON_KEY,
     NO_CIGAR_NOTE,
+    NO_ORIGIN_NOTE,
     NOTE_KEY,
     PAIRED_FLAG,
     REVERSE_FLAG,
@@ -31,7 +32,7 @@ from alignbench_core.formats.sam.records import (
 from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, helper, inline, kernel, wide
 from alignbench_core.sequences import cigar as cigars
 from alignbench_core.sequences import ragged
-from alignbench_core.sequences.alignments import GAVE_UP
+from alignbench_core.sequences.alignments import GAVE_UP, NO_ORIGIN
 from alignbench_core.sequences.cigar import SKIP, SOFT_CLIP, Cigar
 from alignbench_core.sequences.reads import Names, ReadBatch
 
@@ -159,6 +160,7 @@ def _note_tags(row: Record, own: Bytes) -> bool:
             row.edits = tags.load_integer(own, value, kind)
         elif key == NOTE_KEY and kind == tags.TEXT:
             row.notes |= GAVE_UP * begins(own[value:], GAVE_UP_NOTE)
+            row.notes |= NO_ORIGIN * begins(own[value:], NO_ORIGIN_NOTE)
             has_cigar = not begins(own[value:], NO_CIGAR_NOTE)
         elif key == MASON_REASON_KEY and kind == tags.CHARACTER and row.contig == NOWHERE:
             row.notes |= IN_INSERTION if own[value] == _MASON_INSERTION else AT_BREAKPOINT

@@ -14,6 +14,7 @@ from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, helper, inli
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alignments import (
     GAVE_UP,
+    NO_ORIGIN,
     PRIMARY,
     SECONDARY,
     SUPPLEMENTARY,
@@ -38,7 +39,7 @@ KIND_FLAGS = np.array([0, SECONDARY_FLAG, SUPPLEMENTARY_FLAG], np.uint16)
 EDITS_KEY, SCORE_KEY, NOTE_KEY, LONG_CIGAR_KEY = map(key_of, ["NM", "AS", "XU", "CG"])
 MASON_REASON_KEY = key_of("uR")
 """Why mason's truth leaves a read unmapped. Its `oP` then counts along the sample's haplotype."""
-GAVE_UP_NOTE = ascii_array("gave_up")
+GAVE_UP_NOTE, NO_ORIGIN_NOTE = ascii_array("gave_up"), ascii_array("no_origin")
 NO_CIGAR_NOTE = ascii_array("no_cigar")
 """SAM demands a CIGAR. Where none is known, this note marks one that only keeps both spans."""
 
@@ -194,6 +195,8 @@ def _fill(
                     at = put_text_tag(tags, at, wide(NOTE_KEY), NO_CIGAR_NOTE)
             elif notes[read] & GAVE_UP:
                 at = put_text_tag(tags, at, wide(NOTE_KEY), GAVE_UP_NOTE)
+            elif notes[read] & NO_ORIGIN:
+                at = put_text_tag(tags, at, wide(NOTE_KEY), NO_ORIGIN_NOTE)
             if paired:
                 _note_mate(record, rows, own, mate, max_fragment)
             number += 1

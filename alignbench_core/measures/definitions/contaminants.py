@@ -1,9 +1,15 @@
-"""Reads that do not come from the reference, and should stay unmapped."""
+"""Reads that do not come from the reference and should stay unmapped, and those with no origin."""
 
 from alignbench_core.measures.declarations import Count, Measure, Need, Shown
 
 CONTAMINANT_READS = Count(
     "contaminant_reads", lambda reads: reads.contaminant, Need.TRUTH, with_contaminants=True
+)
+WITHOUT_ORIGIN = Count(
+    "reads_without_origin",
+    lambda reads: reads.apart & ~reads.contaminant,
+    Need.TRUTH,
+    with_contaminants=True,
 )
 FALSE_MAPPED = Count(
     "false_mapped",
@@ -22,4 +28,4 @@ FALSE_MAPPING_RATE = Measure(
     shown=Shown.HEATMAPS,
 )
 
-COLUMNS = [CONTAMINANT_READS, FALSE_MAPPED, FALSE_MAPPING_RATE]
+COLUMNS = [CONTAMINANT_READS, FALSE_MAPPED, FALSE_MAPPING_RATE, WITHOUT_ORIGIN]

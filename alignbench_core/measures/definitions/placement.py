@@ -5,7 +5,7 @@ import numpy as np
 from alignbench_core.measures import outcomes
 from alignbench_core.measures.declarations import Count, Measure, Need, Shown
 
-READS = Count("reads", lambda reads: ~reads.contaminant)
+READS = Count("reads", lambda reads: ~reads.apart)
 TOTAL_READS = Count("total_reads", lambda reads: np.ones_like(reads.mapped), with_contaminants=True)
 MAPPED = Count("mapped", lambda reads: reads.mapped)
 UNMAPPED = Count("unmapped", lambda reads: ~reads.mapped)

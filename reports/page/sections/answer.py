@@ -5,6 +5,7 @@ import math
 import numpy as np
 from markupsafe import Markup
 
+from alignbench_core.measures.calls.windows import WINDOWS
 from alignbench_core.measures.definitions.placement import HIT_RATE
 from reports import units
 from reports.analysis import pooling
@@ -25,7 +26,7 @@ from reports.text import (
 )
 
 _LEADING = 5
-_NOUNS = ("rate", "accuracy", "recall", "precision", "identity")
+_NOUNS = ("rate", "accuracy", "recall", "precision", "identity", "F1")
 
 
 def answer(results: Results, found: list[Findings]) -> Section:
@@ -205,6 +206,18 @@ def _rounded_up(reads: int) -> int:
     return -(-reads // unit) * unit
 
 
+def _on_tied_calls(gaps: list[tuple[int, str, float]], best: Standing) -> str:
+    text = "Calls are compared by windows of the genome, and these are too few to settle the tie."
+    if not gaps:
+        return text
+    needed, label, difference = min(gaps)
+    return (
+        f"{text} If the difference seen is real, it would take about "
+        f"{rough_number(needed / WINDOWS)} times as much genome to tell {label} "
+        f"({points(difference, signed=False)} points apart) from {best.label}."
+    )
+
+
 def _uncertainty(findings: Findings) -> list[Block]:
     """How many reads would settle the ties."""
     others = findings.standings[1:]
@@ -217,6 +230,8 @@ def _uncertainty(findings: Findings) -> list[Block]:
         for other, test in tied
         if test.reads_needed
     ]
+    if objective.of_calls:
+        return [Text(_on_tied_calls(gaps, best), "note")]
     now = counted(findings.dataset.rows.max(), "read")
     if not gaps:
         text = (

@@ -13,7 +13,7 @@ from reports.page.blocks import View
 from reports.style import Look, emphasis
 from reports.text import interval_text, percent
 
-_TICK_LETTERS = 20
+_TICK_LETTERS, _DODGE = 20, 0.5
 
 
 def matrix_view(
@@ -85,7 +85,7 @@ def curves_view(findings: Findings, curves: Curves) -> View:
         units.scale(measure),
     )
     drawn, traces = np.flatnonzero(np.isfinite(curves.values).any(axis=1)), []
-    for setting, weight in zip(drawn, emphasis(curves.lines(drawn))):
+    for number, (setting, weight) in enumerate(zip(drawn, emphasis(curves.lines(drawn)))):
         label, look = dataset.full_label(setting), findings.looks[dataset.settings[setting]]
         values, low, high = (own[setting] for own in (curves.values, curves.low, curves.high))
         hover = [
@@ -93,15 +93,17 @@ def curves_view(findings: Findings, curves: Curves) -> View:
             + f" ({interval_text(ends)})" * bool(np.isfinite(ends[0]))
             for at, value, ends in zip(axis.values, values, zip(low, high))
         ]
+        # Marks at a name would hide each other.
+        spread = _DODGE * ((number + 0.5) / len(drawn) - 0.5) * (axis.numbers is None)
         lengths = {"array": scale * (high - values), "arrayminus": scale * (values - low)}
         traces.append(
             series(
                 label,
                 look,
                 curves.rough[setting],
-                weight,
+                1 if axis.numbers is None else weight,
                 mode="markers" if axis.numbers is None else "lines+markers",
-                x=x,
+                x=x + spread,
                 y=values * scale,
                 hovertext=hover,
                 error_y=lengths | {"color": look.colour, "thickness": 1, "width": 0},

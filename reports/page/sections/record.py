@@ -184,7 +184,21 @@ def methods_paragraph(results: Results) -> str:
         f"exact test when each origin has one read), at the {LEVEL:.0%} level with Bonferroni's "
         "correction for all pairs of settings and all headline measures of a data set."
     )
-    return " ".join([*text, *_clocks(results)])
+    return " ".join([*text, *_calling(results), *_clocks(results)])
+
+
+def _calling(results: Results) -> Iterator[str]:
+    if not (calling := results.calling):
+        return
+    least = calling["min_mapq"]
+    yield (
+        f"Variants were called with {calling['caller']} ({'; '.join(calling['commands'])})"
+        + f" from alignments with a MAPQ of {least} or more" * bool(least)
+        + f", and calls with a QUAL of {calling['min_quality']:g} or more were kept. Calls and "
+        "true variants of under 50 bases were normalised and matched with their genotypes, by "
+        "record or else by the haplotypes that they spell. Their intervals and tests took windows "
+        "of the genome as the units."
+    )
 
 
 def _limits(results: Results) -> list[str]:

@@ -1,0 +1,3 @@
+"""VCF and BCF."""
+
+__all__: list[str] = []

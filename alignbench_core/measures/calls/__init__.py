@@ -1,0 +1,3 @@
+"""Scoring variant calls against a sample's true variants."""
+
+__all__: list[str] = []

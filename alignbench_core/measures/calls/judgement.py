@@ -1,0 +1,57 @@
+"""A table with a row for each true variant and for each false call."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from alignbench_core.formats.vcf.writer import positions_of, spelled
+from alignbench_core.measures.calls.matching import BY_HAPLOTYPE, BY_RECORD, OTHER_GENOTYPE, match
+from alignbench_core.measures.calls.repeats import in_repeats
+from alignbench_core.measures.calls.windows import KINDS, OUTCOMES, window_bases
+from alignbench_core.sequences.reference import Reference
+from alignbench_core.sequences.variants import BOTH, TrueVariants, Variants, distinct
+
+_TP, _FP, _FN = map(OUTCOMES.index, ("tp", "fp", "fn"))
+
+
+class Judgement(NamedTuple):
+    """The table, and the calls that have no part in it."""
+
+    table: pa.Table
+    unassessed: int
+    """Calls that are structural, or lie where the truth is not known."""
+
+
+def judge(
+    reference: Reference, truth: TrueVariants, calls: Variants, min_quality: float
+) -> Judgement:
+    """A call without a quality is kept. A wrong genotype gives two rows: missed, and false."""
+    calls = calls.take(~(calls.rows["quality"] < np.float32(min_quality)))
+    small = calls.take(~calls.structural)
+    true = truth.variants.take(~truth.variants.structural)
+    variants, is_call, status, partner = match(
+        reference.genome, true, distinct(reference.genome, small)
+    )
+    positions = positions_of(reference, variants)
+    rank, right = truth.assessed.rank(positions), status >= BY_RECORD
+    called = ~is_call & (partner >= 0)
+    variants.rows["quality"][~is_call] = np.nan
+    variants.rows["quality"][called] = variants.rows["quality"][partner[called]]
+    kept = np.flatnonzero((rank >= 0) & ~(is_call & right))
+    kept = kept[np.argsort(positions[kept], kind="stable")]
+    own, outcomes = variants.take(kept), np.select([is_call, right], [_FP, _TP], _FN)[kept]
+    ploidy = 2 if (own.rows["haplotypes"] != BOTH).any() else truth.ploidy
+    table = spelled(reference, own, ploidy, phased=False)
+    for name, values in {
+        "outcome": pa.array(OUTCOMES).take(outcomes),
+        "kind": pa.array(KINDS).take((own.growth != 0).astype(np.int8)),
+        "length": own.growth.astype(np.int8),
+        "in_repeat": in_repeats(reference, truth.assessed, own),
+        "genotype_error": status[kept] == OTHER_GENOTYPE,
+        "by_haplotype": status[kept] == BY_HAPLOTYPE,
+        "window": (rank[kept] // window_bases(truth.assessed.bases)).astype(np.int16),
+    }.items():
+        table = table.append_column(name, pa.array(values))
+    outside = np.count_nonzero(is_call & (rank < 0) & ~right)
+    return Judgement(table, int(outside) + len(calls.rows) - len(small.rows))

@@ -1,0 +1,25 @@
+# Which aligner leads to the best variant calls? A diploid sample on part of E. coli, called by bcftools.
+# On Debian or Ubuntu: apt-get install bcftools
+name: variants
+reference: ecoli
+seed: 1
+objective: call_f1
+calling: bcftools
+datasets:
+  - name: diploid
+    simulator: illumina
+    profile: clean
+    length: 150
+    paired: true
+    regions: "U00096.2:1-300000"
+    coverage: [10, 20, 30]
+    sample: {snp_rate: 0.005, indel_rate: 0.001, indel_length: 4, ploidy: 2}
+aligners:
+  - bowtie
+  - blasr
+  - wave
+  - blast
+  # Add the tools that you have:
+  # - bwa-mem
+  # - {tool: minimap2, options: -x sr}
+  # - {tool: bowtie2, options: --local}

@@ -1,0 +1,15 @@
+# The callers that need no definition in an experiment file. docs/variants.md explains the fields.
+
+bcftools:
+  program: bcftools
+  install: apt-get install bcftools, or conda install -c bioconda bcftools
+  version: ["{program}", --version]
+  call:
+    ["{program}", mpileup, -Ou, "{options}", -f, "{reference}", "{alignments}", "|",
+     "{program}", call, -mv, --ploidy, "{ploidy}", "{--prior}"]
+
+freebayes:
+  program: freebayes
+  install: apt-get install freebayes, or conda install -c bioconda freebayes
+  version: ["{program}", --version]
+  call: ["{program}", -p, "{ploidy}", "{options}", -f, "{reference}", "{alignments}"]

@@ -1,0 +1,82 @@
+"""Calling and judging the cells that a store lacks calls for."""
+
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from itertools import starmap
+from pathlib import Path
+
+from alignbench_core.runtime.files import cache_folder
+from harness.experiment.plan import CallKeys, Cell, Piece, Plan
+from harness.run.context import Job
+from harness.run.pools import Pool, WorkerDied
+from harness.run.progress import Progress
+from harness.run.worker import DIED, Failure, Work
+from harness.store.contents import Store, whole
+from harness.store.parts import Location
+
+
+def cells_to_call(plan: Plan, store: Store) -> dict[CallKeys, Cell]:
+    """Each once, however many data sets share it. Those on one reference are adjacent."""
+    order = {cached: number for number, cached in enumerate(plan.references)}
+    cells = sorted(plan.cells, key=lambda cell: order[cell.reference]) if plan.caller else []
+    keyed = ((plan.call_keys(cell), cell) for cell in cells)
+    return {keys: cell for keys, cell in keyed if keys and whole(keys.judged) not in store.judged}
+
+
+def call_cells(
+    job: Job, plan: Plan, store: Store, pool: Pool, progress: Progress, failures: dict[str, Failure]
+) -> None:
+    """Call those that have all their alignments. What fails is added to `failures`."""
+    if not (caller := plan.caller):
+        return
+    from harness.calling.worker import CallWork, call
+
+    cells = {
+        keys: cell
+        for keys, cell in cells_to_call(plan, store).items()
+        if all(piece in store.measured for piece in cell.pieces())
+    }
+    with (
+        _visible_to(pool) as visible,
+        progress.bar("Calling variants", sum(c.shape.reads for c in cells.values())) as advance,
+    ):
+
+        def task_for(keys: CallKeys, cell: Cell) -> CallWork:
+            every, called = Piece(cell.key, 0, cell.shape.reads), whole(keys.called)
+            return CallWork(
+                Work(cell.reference.folder, cell.point, cell.setting, every),
+                caller,
+                keys,
+                {piece: visible(store.aligned.location(piece)) for piece in cell.pieces()},
+                visible(store.called.location(called)) if called in store.called else None,
+            )
+
+        tasks = starmap(task_for, cells.items())
+        for task, done in pool.run(partial(call, job), tasks):
+            advance(task.work.piece.reads)
+            if isinstance(done, WorkerDied):
+                failures[task.work.piece.key] = DIED
+                continue
+            for parts, contents in ((store.called, done.called), (store.judged, done.judged)):
+                for content in contents:
+                    parts.add(content)
+            failures |= done.failures
+
+
+@contextmanager
+def _visible_to(pool: Pool) -> Iterator[Callable[[Location], Location]]:
+    """A cluster's workers are sure to see only the cache, so the parts are copied there."""
+    if pool.local:
+        yield lambda location: location
+        return
+    with tempfile.TemporaryDirectory(dir=cache_folder()) as scratch:
+
+        def copied(location: Location) -> Location:
+            if not (copy := Path(scratch, location.part.name)).exists():
+                shutil.copyfile(location.part, copy)
+            return location._replace(part=copy)
+
+        yield copied

@@ -1,0 +1,93 @@
+"""A cell's false and missed calls, and one of them with the reads over it."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+import pyarrow.parquet as pq
+
+from alignbench_core.formats.contig_names import Contigs
+from alignbench_core.measures.schema import CALLS, JUDGED_CALLS
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.files import decode, text_blocks
+from harness.explain.cells import Chosen, Sweep
+from harness.explain.pileup import Pileup
+from reports.analysis.results import reading
+
+_WORDS = {"fn": "missed", "fp": "false", "tp": "found"}
+_EXAMPLES, _NEAR = 3, 20
+
+
+def summary(sweep: Sweep, chosen: Chosen) -> Iterator[str]:
+    """How many calls were missed and false, with a few of each kind to look at."""
+    rows = _judged(sweep, chosen)
+    counts = Counter(rows["outcome"])
+    true = counts["fn"] + counts["tp"]
+    yield f"\n{counts['fn']:,} of {true:,} variants missed, and {counts['fp']:,} false calls"
+    wrong = rows[rows["outcome"] != "tp"]
+    wrong = wrong[~(wrong["genotype_error"] & (wrong["outcome"] == "fp"))]
+    kinds = wrong.groupby([_kind(row) for row in wrong.itertuples()])
+    for kind, own in sorted(kinds, key=lambda group: -len(group[1])):
+        places = (f"{row.contig}:{row.position}" for row in own[:_EXAMPLES].itertuples())
+        yield f"{len(own):>10,}  {kind}\n{'':12}such as --call {', '.join(places)}"
+
+
+def one_call(sweep: Sweep, chosen: Chosen, place: str) -> Iterator[str]:
+    """The truth and the calls at a place, the likely cause, and the reads."""
+    if not chosen.has_calls:
+        raise InputError(f"{chosen.name}: no variants were called; add calling to the experiment")
+    name, position = _parsed(place, chosen)
+    rows = _judged(sweep, chosen)
+    rows = rows[(rows["contig"] == name) & ((rows["position"] - position).abs() <= _NEAR)]
+    yield chosen.name
+    for row in rows.itertuples():
+        quality = "" if pd.isna(row.quality) else f", QUAL {row.quality:g}"
+        yield f"{name}:{row.position} {row.ref} → {row.alt}, {row.genotype}{quality}: {_kind(row)}"
+    if rows.empty:
+        yield f"No true variant and no false call is assessed within {_NEAR} bases of {place}."
+    records = list(_records(sweep, chosen, name, position))
+    yield "\nThe caller wrote" + (":" if records else " nothing here.")
+    yield from (f"  {record}" for record in records)
+    distance = (rows["position"] - position).abs() + 0.5 * (rows["outcome"] == "tp")
+    meant = rows.loc[distance.idxmin()] if len(rows) else None
+    alleles = ("", "") if meant is None else (meant["ref"], meant["alt"])
+    start = (position if meant is None else int(meant["position"])) - 1
+    yield from Pileup(sweep, chosen, name, start, *alleles).lines()
+
+
+def _kind(row: Any) -> str:
+    noun = "SNV" if row.kind == "snv" else "indel"
+    if row.genotype_error:
+        return f"{noun} called with {'a' if row.outcome == 'fn' else 'this'} wrong genotype"
+    where = " in a repeat" * row.in_repeat + ", spelled otherwise" * row.by_haplotype
+    return f"{_WORDS[row.outcome]} {noun}{where}"
+
+
+def _judged(sweep: Sweep, chosen: Chosen) -> pd.DataFrame:
+    with reading(path := sweep.folder / JUDGED_CALLS):
+        return pq.read_table(path, filters=[("cell", "==", chosen.number)]).to_pandas()
+
+
+def _parsed(place: str, chosen: Chosen) -> tuple[str, int]:
+    """A reference with one contig needs no name."""
+    reference, (name, _, number) = chosen.cell.reference.reference, place.rpartition(":")
+    name = name or (reference.names[0] if len(reference.names) == 1 else "")
+    if not (name and (number := number.replace(",", "")).isdecimal() and len(number) < 19):
+        raise InputError(f"--call {place}: write a place as in {reference.names[0]}:12345")
+    try:
+        contig = Contigs(reference).find(name.encode())
+    except ValueError as error:
+        raise InputError(f"--call {place}: {str(error).partition('; ')[0]}") from None
+    if not 1 <= int(number) <= reference.lengths[contig]:
+        raise InputError(f"--call {place}: the contig has {reference.lengths[contig]:,} bases")
+    return name, int(number)
+
+
+def _records(sweep: Sweep, chosen: Chosen, name: str, position: int) -> Iterator[str]:
+    """Those of the caller's own file, whatever their quality, without their INFO."""
+    with reading(path := sweep.folder / CALLS / f"cell-{chosen.number}.vcf.gz"):
+        for line in (line for block in text_blocks(path) for line in block.splitlines()):
+            fields = decode(line).split("\t") if line.startswith(f"{name}\t".encode()) else []
+            if fields and abs(int(fields[1]) - position) <= _NEAR:
+                yield "  ".join([*fields[:2], *fields[3:7], *fields[8:]])

@@ -1,0 +1,52 @@
+"""A cell's stored records as a file, for `export` and for a variant caller."""
+
+from collections.abc import Iterable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from alignbench_core.formats.alignment_files import open_records
+from alignbench_core.formats.bam.sorting import sorted_into
+from alignbench_core.formats.bam.writer import BamWriter
+from alignbench_core.formats.mate_names import with_mate_numbers
+from alignbench_core.formats.sam.header import SequenceDictionary
+from alignbench_core.formats.sam.records import PAIRED_FLAG, SamRecords
+from alignbench_core.formats.sam.writer import SamWriter
+from alignbench_core.sequences.reads import Names, ReadBatch
+
+_FASTEST_LEVEL = 1
+
+
+class Batch(NamedTuple):
+    """A piece's reads, and its records."""
+
+    names: Names
+    reads: ReadBatch
+    records: SamRecords
+    paired: bool
+
+
+def write_cell(
+    output: Path,
+    contigs: SequenceDictionary,
+    header: bytes,
+    batches: Iterable[Batch],
+    is_bam: bool,
+    is_scratch: bool = False,
+) -> None:
+    """SAM in read order, or sorted and indexed BAM. Memory does not grow with the cell."""
+    with ExitStack() as stack:
+        writer = BamWriter(contigs, output, _FASTEST_LEVEL) if is_bam else SamWriter(contigs)
+        if is_bam:
+            output = stack.enter_context(
+                sorted_into(output, int(contigs.lengths.max()), is_scratch)
+            )
+        file = stack.enter_context(open_records(output, writer, header))
+        for names, reads, records, paired in batches:
+            if paired:  # a tool may have taken mates as single reads
+                mates = 1 + np.arange(reads.size) % 2
+                mates[records.rows["read"][records.rows["flag"] & PAIRED_FLAG > 0]] = 0
+                names = with_mate_numbers(names, mates)
+            file.write(writer.records(names, reads, records, True))

@@ -1,0 +1,44 @@
+"""A share of a point's reads, for the first rungs of a search."""
+
+from contextlib import suppress
+from typing import Any
+
+from alignbench_core.formats.bed import bed_text
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.files import cache_folder, write_bytes
+from alignbench_core.runtime.hashes import digest
+from alignbench_core.runtime.parameters import Parameters
+from alignbench_core.sequences.reference import Reference
+from harness.experiment.entries import Point
+from simulators.library import Library
+from simulators.territory import territory_of
+
+_FEWEST_READS, _FEWEST_BASES = 50, 20_000
+
+
+def shrunk(point: Point, reference: Reference, share: float, is_called: bool) -> Parameters:
+    """A sample that is called keeps its coverage, on less of the genome."""
+    params: Any = point.params
+    if share == 1:
+        return params
+    if not (is_called and isinstance(params, Library) and params.sample):
+        return _fewer(params, point.simulator.shape(reference, params).reads, share)
+    readable = territory_of(reference, params.regions, 0).readable
+    part = readable.first(max(_FEWEST_BASES, round(share * readable.bases)))
+    if (share := part.bases / readable.bases) < 1:
+        text, sample = bed_text(reference, part), params.sample
+        write_bytes(bed := cache_folder() / "samples" / f"{digest(text.decode())}.bed", text)
+        counts = ("structural_variants", "diverged_stretches")
+        sample = sample.but(**{name: int(share * getattr(sample, name)) for name in counts})
+        smaller: Parameters = params.but(regions=bed, sample=sample)
+        smaller = _fewer(smaller, params.reads, share) if params.reads else smaller
+        with suppress(InputError):  # the part may have no room for the reads or the sample
+            point.simulator.shape(reference, smaller)
+            return smaller
+    return params
+
+
+def _fewer(params: Parameters, reads: int, share: float) -> Parameters:
+    fewer = max(_FEWEST_READS, 2 * round(reads * share / 2))  # an even number keeps pairs whole
+    amount = {"reads": fewer} | ({"coverage": None} if isinstance(params, Library) else {})
+    return params.but(**amount) if fewer < reads else params

@@ -1,0 +1,171 @@
+"""Copying a rearranged reference with random SNPs and small indels."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, inline, kernel, wide
+from alignbench_core.runtime.random_streams import draw, uniform
+from alignbench_core.sequences.alphabet import N, complement
+from alignbench_core.sequences.reference import Genome, Reference
+from simulators.distributions import failures_before, other_base
+from simulators.liftover import Blocks
+from simulators.samples.parameters import SampleGenome
+
+_INDEL_SHARE_OF_DIVERGENCE = 0.1
+_NEW = 0
+"""In place of a step: the bases come from nowhere on the reference."""
+
+
+class Site(NamedTuple):
+    """A large difference, in global positions on the reference."""
+
+    kind: str
+    """A `Rearrangement`, `diverged`, or `arrival`: where a transposed stretch went."""
+    start: int
+    end: int
+    """The same as `start` for an insertion and an arrival."""
+
+
+class Piece(NamedTuple):
+    """A stretch of the reference that goes into a contig of the sample."""
+
+    contig: int
+    start: int
+    end: int
+    step: int
+    moved: bool = False
+
+
+def mutated_copy(
+    reference: Reference, sites: list[Site], params: SampleGenome, stream: int
+) -> tuple[Genome, Blocks, list[Piece]]:
+    """A haploid genome, its blocks, and the pieces that those belong to."""
+    bounds = np.array([site[1:] for site in sites if site.kind == "diverged"], np.int64).ravel()
+    structural = [site for site in sites if site.kind != "diverged"]
+    pieces = list(_rearranged(reference.genome.starts, structural, params.structural_length))
+    parts = np.array(list(_parts(pieces, bounds, params)), _PART)
+    return *_assemble(reference, parts, params.indel_length, stream), pieces
+
+
+def _rearranged(contig_starts: Ints, sites: list[Site], size: int) -> Iterator[Piece]:
+    """The pieces of the reference that make the sample, in its order."""
+    pending = sorted(range(len(sites)), key=lambda number: -sites[number].start)
+    for contig, (at, contig_end) in enumerate(pairwise(contig_starts.tolist())):
+        while pending and sites[pending[-1]].start < contig_end:
+            number = pending.pop()
+            kind, start, end = sites[number]
+            yield Piece(contig, at, end if kind == "duplication" else start, 1)
+            if kind == "insertion":
+                yield Piece(contig, 0, size, _NEW)
+            elif kind == "inversion":
+                yield Piece(contig, start, end, -1)
+            elif kind == "arrival":
+                yield Piece(contig, *sites[number - 1][1:], 1, moved=True)
+            at = start if kind == "duplication" else end
+        yield Piece(contig, at, contig_end, 1)
+
+
+_PART = np.dtype(
+    [(name, np.int64) for name in ("contig", "piece", "origin", "length", "step")]
+    + [("snp_rate", np.float64), ("indel_rate", np.float64)]
+)
+"""A part of a piece that changes at one rate."""
+
+
+def _parts(
+    pieces: list[Piece], diverged_bounds: Ints, params: SampleGenome
+) -> Iterator[tuple[float, ...]]:
+    indels = params.divergence * _INDEL_SHARE_OF_DIVERGENCE
+    rates = [(params.snp_rate, params.indel_rate), (params.divergence - indels, indels)]
+    for number, (contig, start, end, step, _) in enumerate(pieces):
+        if step == _NEW:
+            yield contig, number, 0, end - start, step, 0, 0
+            continue
+        first, last = np.searchsorted(diverged_bounds, [start, end], side="right").tolist()
+        cuts = enumerate(pairwise([start, *diverged_bounds[first:last].tolist(), end]), first)
+        for passed, (left, right) in list(cuts)[::step]:
+            origin = left if step > 0 else right - 1
+            yield contig, number, origin, right - left, step, *rates[passed % 2]
+
+
+def _assemble(
+    reference: Reference, parts: Array, indel_length: float, stream: int
+) -> tuple[Genome, Blocks]:
+    """Copy twice with the same random numbers: to learn the sizes, then to fill them."""
+    starts, size, count = np.zeros_like(reference.genome.starts), 0, 0
+    for _ in range(2):
+        genome = Genome(np.empty(size, np.uint8), starts)
+        blocks = Blocks(*np.empty((len(Blocks._fields), count), np.int64))
+        size, count = _copy_parts(
+            reference.genome.bases, parts, indel_length, stream, genome, blocks
+        )
+    for array in genome:
+        array.flags.writeable = False  # like a reference's, so that kernels compile only once
+    return genome, blocks
+
+
+@kernel
+def _copy_parts(
+    source: Bytes, parts: Array, indel_length: float, stream: int, sample: Genome, blocks: Blocks
+) -> tuple[int, int]:
+    """Returns the number of bases and of blocks. Empty arrays are left alone."""
+    size = count = wide(0)
+    for number in range(len(parts)):
+        part, choices = parts[number], draw(stream, number)
+        if part.step == _NEW:
+            size = _put_random(sample.bases, size, part.length, choices)
+            continue
+        rate, done, turn = part.snp_rate + part.indel_rate, wide(0), wide(0)
+        block_start, block_origin = size, part.origin
+        while done < part.length:
+            # Copy up to and including the next base that changes, if the part has one.
+            event, turn = draw(choices, turn), turn + 1
+            quiet = failures_before(draw(event, 0), rate)
+            length = min(quiet + 1, part.length - done)
+            origin = part.origin + done * part.step
+            size = _put_copy(sample.bases, size, source, origin, part.step, length)
+            done += length
+            changes = quiet < length and source[origin + quiet * part.step] != N
+            snp = changes and uniform(draw(event, 1)) * rate < part.snp_rate
+            if snp and len(sample.bases):
+                sample.bases[size - 1] = other_base(draw(event, 2), sample.bases[size - 1])
+            indel = changes and not snp
+            if indel or done == part.length:
+                count = _put_block(blocks, count, block_start, size, block_origin, part)
+            if indel:
+                length = 1 + failures_before(draw(event, 2), 1 / indel_length)
+                if draw(event, 3) & 1:
+                    size = _put_random(sample.bases, size, length, draw(event, 4))
+                else:
+                    done += length
+                block_start, block_origin = size, part.origin + done * part.step
+        sample.starts[part.contig + 1] = size
+    return size, count
+
+
+@inline
+def _put_copy(bases: Bytes, size: int, source: Bytes, origin: int, step: int, length: int) -> int:
+    out = bases[size : size + length]
+    for i in range(len(out)):
+        base = source[origin + i * step]
+        out[i] = base if step > 0 else complement(base)
+    return size + length
+
+
+@inline
+def _put_random(bases: Bytes, size: int, length: int, stream: int) -> int:
+    out = bases[size : size + length]
+    for i in range(len(out)):
+        out[i] = draw(stream, i) & 3
+    return size + length
+
+
+@inline
+def _put_block(blocks: Blocks, count: int, start: int, end: int, origin: int, part: Record) -> int:
+    if count < len(blocks.starts):
+        blocks.starts[count], blocks.ends[count], blocks.origins[count] = start, end, origin
+        blocks.steps[count], blocks.pieces[count] = part.step, part.piece
+    return count + 1

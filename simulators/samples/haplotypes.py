@@ -1,0 +1,263 @@
+"""From variants to the haplotypes that they spell."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from alignbench_core.runtime.jit import Array, Bytes, Ints, inline, kernel, wide
+from alignbench_core.sequences.alphabet import reverse_complement
+from alignbench_core.sequences.reference import Genome, Reference
+from alignbench_core.sequences.regions import Regions
+from alignbench_core.sequences.variants import (
+    BOTH,
+    FIRST,
+    SECOND,
+    STRUCTURAL_BASES,
+    TrueVariants,
+    Variants,
+    allele_of,
+)
+from simulators.liftover import Blocks
+from simulators.origins import prepare
+from simulators.samples.sample import Sample
+from simulators.territory import Territory
+
+_NEW, _INVERTED = -1, -2
+"""In place of the position that an allele is a copy of."""
+
+
+def compatible(genome: Genome, variants: Variants) -> tuple[Variants, int]:
+    """Variants in order, each on the haplotypes where no earlier one is in its way.
+
+    One that is not phased moves to the other haplotype if it must. Small variants may lie inside
+    an inversion. Also returns how many variants lost a haplotype.
+    """
+    rows = variants.rows.copy()
+    lost = _clear_overlaps(
+        rows, _sources(genome, variants) == _INVERTED, np.zeros((3, 2), np.int64)
+    )
+    return Variants(rows, variants.bases).take(rows["haplotypes"] > 0), lost
+
+
+def truth_of(
+    territory: Territory, variants: Variants, ploidy: int, copied: Regions | None = None
+) -> TrueVariants:
+    """What structural variants delete or have `copied` has another ploidy, and is left out."""
+    rows, sources = variants.rows, _sources(territory.reference.genome, variants)
+    gone, copies = variants.structural & (sources != _INVERTED), sources >= 0
+    changed = Regions.covered(
+        np.append(rows["start"][gone], sources[copies]),
+        np.append(rows["end"][gone], (sources + variants.sizes)[copies]),
+    )
+    assessed = territory.readable.without(changed)
+    return TrueVariants(variants, ploidy, assessed.without(copied) if copied else assessed)
+
+
+def within(territory: Territory, variants: Variants) -> Variants:
+    """Those that lie where reads come from, and the large deletions that reach there."""
+    sources, rows = territory.sources, variants.rows
+    reaching = np.searchsorted(sources.starts, rows["end"]) > np.searchsorted(
+        sources.ends, rows["start"], "right"
+    )
+    inside = _interval_of(territory, variants) >= 0
+    return variants.take(inside | (reaching & variants.structural & (variants.sizes == 0)))
+
+
+def sample_with(
+    territory: Territory,
+    truth: TrueVariants,
+    moved: Mapping[int, int] = {},
+    is_real: bool = False,
+    remarks: tuple[str, ...] = (),
+) -> Sample:
+    """The sample of variants that are `compatible`, and `within` the territory.
+
+    `moved` tells, by its position, where the bases of an insertion come from.
+    """
+    variants = _clipped(territory, truth.variants)
+    genomes, parts, size, pieces = [], [], 0, 0
+    for haplotype in (FIRST, SECOND)[: truth.ploidy]:
+        own = variants.take(variants.rows["haplotypes"] & haplotype > 0)
+        genome, blocks = _haplotype(territory, own, moved)
+        genomes.append(genome)
+        starts, ends = blocks.starts + size, blocks.ends + size
+        parts.append(blocks._replace(starts=starts, ends=ends, pieces=blocks.pieces + pieces))
+        size, pieces = size + len(genome.bases), int(parts[-1].pieces.max(initial=pieces)) + 1
+    both = Reference.from_arrays(
+        (),
+        np.concatenate([genome.bases for genome in genomes]) if genomes[1:] else genomes[0].bases,
+        np.concatenate([np.diff(genome.starts) for genome in genomes]),
+    )
+    blocks = Blocks(*map(np.concatenate, zip(*parts)))
+    return Sample(
+        territory.reference, prepare(both.genome), blocks, lambda: truth, is_real, remarks
+    )
+
+
+def _sources(genome: Genome, variants: Variants) -> Ints:
+    """Of the structural variants, tell inversions and tandem duplications by their bases."""
+    sources = np.full(len(variants.rows), _NEW)
+    for number in np.flatnonzero(variants.sizes >= STRUCTURAL_BASES).tolist():
+        allele, row = variants.allele(number), variants.rows[number]
+        start, end, contig = row["start"], row["end"], row["contig"]
+        if end - start == len(allele):
+            if np.array_equal(reverse_complement(allele), genome.bases[start:end]):
+                sources[number] = _INVERTED
+        elif start == end:
+            for source in (start - len(allele), start):
+                fits = genome.starts[contig] <= source <= genome.starts[contig + 1] - len(allele)
+                if fits and np.array_equal(allele, genome.bases[source : source + len(allele)]):
+                    sources[number] = source
+    return sources
+
+
+def _interval_of(territory: Territory, variants: Variants) -> Ints:
+    """The number of the source that holds each variant whole, or -1."""
+    rows, (starts, ends) = variants.rows, territory.sources
+    last = territory.reference.genome.starts[rows["contig"] + 1] - 1  # an insertion may follow it
+    interval = np.searchsorted(starts, np.minimum(rows["start"], last), "right") - 1
+    return np.where(rows["end"] <= ends[interval], interval, -1)
+
+
+def _clipped(territory: Territory, variants: Variants) -> Variants:
+    """With each deletion cut to the sources that it reaches."""
+    outside = _interval_of(territory, variants) < 0
+    parts, edges = [variants.take(~outside)], territory.reference.genome.starts
+    for number in np.flatnonzero(outside):
+        own = variants.take(np.array([number]))
+        cut = Regions(own.rows["start"], own.rows["end"]).within(territory.sources).cut_at(edges)
+        parts.append(own.take(np.zeros(len(cut.starts), np.int64)))
+        parts[-1].rows["start"], parts[-1].rows["end"] = cut
+    rows = np.concatenate([part.rows for part in parts], dtype=variants.rows.dtype)
+    return Variants(rows, variants.bases).in_order()
+
+
+def _haplotype(
+    territory: Territory, variants: Variants, moved: Mapping[int, int]
+) -> tuple[Genome, Blocks]:
+    """An inversion is copied forwards between two cuts, and turned round afterwards."""
+    reference = territory.reference.genome
+    sources, breaks = _sources(reference, variants), variants.structural
+    for number in np.flatnonzero(breaks & (variants.spans == 0)):
+        sources[number] = moved.get(int(variants.rows["start"][number]), sources[number])
+    intervals, inverted = _interval_of(territory, variants), np.flatnonzero(sources == _INVERTED)
+    numbers = np.append(np.arange(len(sources)), inverted)
+    rows = variants.rows.take(numbers)
+    opening, closing = inverted, np.arange(len(sources), len(numbers))
+    rows["end"][opening], rows["start"][closing] = rows["start"][opening], rows["end"][closing]
+    rows["allele_end"][sources[numbers] == _INVERTED] = 0
+    rows["allele_start"][sources[numbers] == _INVERTED] = 0
+    # At one position an inversion closes first, and any insertion goes before the rest.
+    turn = np.append(variants.spans > 0, np.full(len(inverted), -1))
+    order = np.lexsort((turn, rows["start"], intervals[numbers]))
+    edits, numbers = Variants(rows.take(order), variants.bases), numbers[order]
+
+    starts = np.zeros(len(territory.sources.starts) + 1, np.int64)
+    out = Genome(np.empty(territory.sources.bases + edits.sizes.sum(), np.uint8), starts)
+    blocks = Blocks(*np.empty((len(Blocks._fields), 2 * len(rows) + len(starts)), np.int64))
+    firsts = np.searchsorted(intervals[numbers], np.arange(len(starts)))
+    marks = np.empty((len(rows), 2), np.int64)
+    count = _spell(
+        reference.bases,
+        territory.sources,
+        edits,
+        firsts,
+        sources[numbers],
+        breaks[numbers],
+        out,
+        blocks,
+        marks,
+    )
+    places = np.argsort(order)
+    for (start, first), (end, last) in zip(marks[places[opening]], marks[places[closing]]):
+        _invert(out.bases, start, end, Blocks(*(column[first:last] for column in blocks)))
+    return Genome(out.bases[: starts[-1]], starts), Blocks(*(own[:count] for own in blocks))
+
+
+def _invert(bases: Bytes, start: int, end: int, blocks: Blocks) -> None:
+    bases[start:end] = reverse_complement(bases[start:end])
+    last = blocks.origins + blocks.ends - blocks.starts - 1
+    turned = start + end - blocks.ends, start + end - blocks.starts, last, -blocks.steps
+    for column, values in zip(blocks, turned):
+        column[:] = values[::-1]
+
+
+@kernel
+def _clear_overlaps(rows: Array, inverted: Array, state: Ints) -> int:
+    """`state` has, for each haplotype, where its last variant, inversion and insertion end."""
+    ends, inversion_ends, insertion_ends, lost = state[0], state[1], state[2], 0
+    for number in range(len(rows)):
+        row, free = rows[number], 0
+        size = max(row.end - row.start, row.allele_end - row.allele_start)
+        # Two contigs share the position between them, so this keeps their variants apart.
+        start, end = row.start + row.contig + 1, row.end + row.contig + 1
+        for haplotype in range(2):
+            in_inversion = start < inversion_ends[haplotype]
+            fits = not in_inversion or (
+                size < STRUCTURAL_BASES and end <= inversion_ends[haplotype]
+            )
+            fits &= start >= ends[haplotype] and not start == end == insertion_ends[haplotype]
+            free |= fits << haplotype
+        if not row.phased and free and not free & row.haplotypes:
+            row.haplotypes ^= BOTH
+        lost += free & row.haplotypes != row.haplotypes
+        row.haplotypes &= free
+        for haplotype in range(2):
+            if row.haplotypes >> haplotype & 1:
+                if inverted[number]:
+                    inversion_ends[haplotype] = end
+                else:
+                    ends[haplotype], insertion_ends[haplotype] = end, end * (start == end)
+    return lost
+
+
+@kernel
+def _spell(
+    reference: Bytes,
+    intervals: Regions,
+    edits: Variants,
+    firsts: Ints,
+    sources: Ints,
+    breaks: Array,
+    out: Genome,
+    blocks: Blocks,
+    marks: Ints,
+) -> int:
+    """Returns the number of blocks. `marks` gets the bases and blocks so far at each break."""
+    size = count = piece = wide(0)
+    for interval in range(len(intervals.starts)):
+        at = origin = intervals.starts[interval]
+        opened = size
+        for number in range(firsts[interval], firsts[interval + 1]):
+            row = edits.rows[number]
+            allele = allele_of(edits, row)
+            before = _put(out.bases, size, reference[at : row.start])
+            size, at = _put(out.bases, before, allele), row.end
+            if breaks[number]:
+                count = _put_block(blocks, count, opened, before, origin, piece)
+                marks[number, 0], marks[number, 1] = before, count
+                if sources[number] >= 0:
+                    count = _put_block(blocks, count, before, size, sources[number], piece + 1)
+                opened, origin, piece = size, at, piece + 2
+            elif len(allele) != row.end - row.start:
+                shared = min(len(allele), row.end - row.start)
+                count = _put_block(blocks, count, opened, before + shared, origin, piece)
+                opened, origin = size, at
+        size = _put(out.bases, size, reference[at : intervals.ends[interval]])
+        count, piece = _put_block(blocks, count, opened, size, origin, piece), piece + 1
+        out.starts[interval + 1] = size
+    return count
+
+
+@inline
+def _put(bases: Bytes, size: int, more: Bytes) -> int:
+    for i in range(len(more)):
+        bases[size + i] = more[i]
+    return size + len(more)
+
+
+@inline
+def _put_block(blocks: Blocks, count: int, start: int, end: int, origin: int, piece: int) -> int:
+    blocks.starts[count], blocks.ends[count], blocks.origins[count] = start, end, origin
+    blocks.steps[count], blocks.pieces[count] = 1, piece
+    return count + (start < end)

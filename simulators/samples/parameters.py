@@ -1,0 +1,141 @@
+"""What an experiment says of its sample."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from alignbench_core.runtime.parameters import (
+    InputFile,
+    Parameters,
+    Real,
+    Text,
+    Whole,
+    as_number,
+    idle_if,
+)
+
+Rearrangement = Literal["deletion", "insertion", "inversion", "duplication", "transposition"]
+
+_MAX_VARIANTS = 10**6
+_RANDOM = "snp_rate indel_rate structural_variants diverged_stretches"
+_RANDOM_DETAILS = "indel_length structural_kind structural_length diverged_length divergence"
+
+
+class KnownSample(Parameters):
+    """A sample whose variants are in a file."""
+
+    vcf: InputFile | None = Field(
+        None, title="Variants of the sample", description="VCF or BCF with the sample's variants."
+    )
+    name: Text | None = Field(
+        None, title="Sample", description="Which of its samples, if the file has several."
+    )
+    ploidy: Annotated[Literal[1, 2], BeforeValidator(as_number)] | None = Field(
+        None,
+        title="Ploidy",
+        description="The copies of the genome. Without it, that of the file's genotypes, or 1.",
+    )
+
+    @model_validator(mode="after")
+    def _named_in_a_file(self) -> Self:
+        if self.name is not None and self.vcf is None:
+            raise ValueError("'name' chooses one of the samples of 'vcf', which is missing")
+        return self
+
+
+class SampleGenome(KnownSample):
+    """How a sample differs from the reference."""
+
+    genome: InputFile | None = Field(
+        None,
+        title="Genome of the sample",
+        description="FASTA of another strain, to be read itself.",
+    )
+    snp_rate: Real = Field(
+        0.0, ge=0, le=0.75, title="SNP rate (per base)", description="Substitutions per base."
+    )
+    indel_rate: Real = Field(
+        0.0,
+        ge=0,
+        le=0.25,
+        title="Sample indel rate (per base)",
+        description="Small indels per base: half insertions, half deletions.",
+    )
+    indel_length: Real = Field(
+        2.0,
+        ge=1,
+        le=1000,
+        title="Mean indel length (bases)",
+        description="The mean of a small indel's geometric length.",
+    )
+    structural_variants: Whole = Field(
+        0,
+        ge=0,
+        le=_MAX_VARIANTS,
+        title="Structural variants",
+        description="How many large rearrangements there are.",
+    )
+    structural_kind: Literal["mixed", Rearrangement] = Field(
+        "mixed",
+        title="Kind of structural variant",
+        description="What the rearrangements are; mixed takes each kind in turn.",
+    )
+    structural_length: Whole = Field(
+        2000,
+        ge=1,
+        le=10**9,
+        title="Structural variant length (bases)",
+        description="The length of each rearrangement.",
+    )
+    diverged_stretches: Whole = Field(
+        0,
+        ge=0,
+        le=_MAX_VARIANTS,
+        title="Diverged stretches",
+        description="How many stretches differ far more than the rest.",
+    )
+    diverged_length: Whole = Field(
+        2000,
+        ge=1,
+        le=10**9,
+        title="Diverged stretch length (bases)",
+        description="The length of each diverged stretch.",
+    )
+    divergence: Real = Field(
+        0.3,
+        ge=0,
+        le=0.8,
+        title="Divergence (per base)",
+        description="Changes per base inside a diverged stretch; a tenth are indels.",
+    )
+
+    @model_validator(mode="after")
+    def _of_one_kind(self) -> Self:
+        files = [name for name in ("vcf", "genome") if getattr(self, name)]
+        given = [*files, *(name for name in _RANDOM.split() if getattr(self, name))]
+        if files and len(given) > 1:
+            raise ValueError(
+                f"give {given[0]} or {given[1]}, not both: a sample is a VCF, a genome, or random"
+            )
+        if self.genome and self.ploidy == 2:
+            raise ValueError("a sample's genome is haploid; for a diploid sample, give its vcf")
+        return self
+
+    @property
+    def is_real(self) -> bool:
+        """Whether it comes from a file."""
+        return bool(self.vcf or self.genome)
+
+    def idle(self) -> dict[str, str]:
+        if self.is_real:
+            return idle_if(True, f"{_RANDOM} {_RANDOM_DETAILS}", "it applies to a random sample")
+        no_stretches = "it applies inside diverged_stretches, and there are none"
+        no_indels = not (self.indel_rate or (self.diverged_stretches and self.divergence))
+        whole_genome = f"{no_stretches}. For the whole genome, use snp_rate and indel_rate"
+        structural = "structural_kind structural_length"
+        return (
+            idle_if(not self.diverged_stretches, "divergence", whole_genome)
+            | idle_if(not self.diverged_stretches, "diverged_length", no_stretches)
+            | idle_if(not self.structural_variants, structural, "it needs structural_variants")
+            | idle_if(no_indels, "indel_length", "it needs the sample's indel_rate")
+        )

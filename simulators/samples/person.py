@@ -1,0 +1,78 @@
+"""A sample from a VCF. The file is read once, and its person's variants are kept in the cache."""
+
+import json
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from alignbench_core.formats.vcf.reader import read_vcf
+from alignbench_core.runtime import cache
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.files import cache_folder
+from alignbench_core.runtime.hashes import digest, file_digest, source_digest
+from alignbench_core.sequences.reference import Reference
+from alignbench_core.sequences.variants import BOTH, TrueVariants, Variants, distinct
+from simulators.samples.haplotypes import compatible, sample_with, truth_of, within
+from simulators.samples.parameters import KnownSample
+from simulators.samples.sample import Sample
+from simulators.territory import Territory
+
+_FORMAT_VERSION = 1
+
+
+class Person(NamedTuple):
+    """Distinct variants in order, and what had to be left out or guessed."""
+
+    variants: Variants
+    ploidy: int
+    remarks: tuple[str, ...]
+
+
+def person_of(reference: Reference, params: KnownSample) -> Person:
+    """Raises InputError if the file does not fit the reference or the parameters."""
+    assert params.vcf is not None
+    return _person(reference, params.vcf, file_digest(params.vcf), params.name, params.ploidy)
+
+
+def known_truth(territory: Territory, params: KnownSample) -> TrueVariants:
+    """For reads that exist already. No haplotype is spelled, so overlapping variants all count."""
+    variants, ploidy, _ = person_of(territory.reference, params)
+    return truth_of(territory, within(territory, variants), ploidy)
+
+
+def person_sample(territory: Territory, params: KnownSample) -> Sample:
+    """The person's haplotypes."""
+    assert params.vcf is not None
+    variants, ploidy, remarks = person_of(territory.reference, params)
+    variants, lost = compatible(territory.reference.genome, within(territory, variants))
+    counts = {
+        "overlap an earlier one on a haplotype, and are left out there": lost,
+        "are not phased, and are put on a haplotype at random": (~variants.rows["phased"]).sum(),
+    }
+    remarks += tuple(f"{params.vcf.name}: {n:,} variants {what}" for what, n in counts.items() if n)
+    if not len(variants.rows):
+        remarks += (f"{params.vcf.name}: the sample has no variant where the reads come from",)
+    return sample_with(territory, truth_of(territory, variants, ploidy), {}, True, remarks)
+
+
+@lru_cache(maxsize=4)
+def _person(
+    reference: Reference, path: Path, version: str, name: str | None, asked: int | None
+) -> Person:
+    def build(folder: Path) -> None:
+        written, ploidy, counts = read_vcf(path, reference, name)
+        variants = distinct(reference.genome, written).in_order()
+        counts["repeat an earlier variant, and count once"] = len(written.rows) - len(variants.rows)
+        cache.save_arrays(folder, variants._asdict())
+        (folder / "facts.json").write_text(json.dumps([ploidy, +counts]))
+
+    key = digest(reference.digest, version, name, source_digest(__name__))
+    folder = cache.ensure(cache_folder() / "samples" / key, _FORMAT_VERSION, build).folder
+    variants = Variants(**{name: np.array(own) for name, own in cache.load_arrays(folder).items()})
+    ploidy, counts = json.loads((folder / "facts.json").read_text())
+    if asked == 1 and (heterozygous := np.count_nonzero(variants.rows["haplotypes"] != BOTH)):
+        raise InputError(f"{path}: has {heterozygous:,} heterozygous variants, so ploidy is not 1")
+    remarks = tuple(f"{path.name}: {count:,} records {what}" for what, count in counts.items())
+    return Person(variants, asked or ploidy, remarks)

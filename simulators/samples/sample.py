@@ -1,0 +1,47 @@
+"""A sample: the genome that is read, the way back to the reference, and its true variants."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from alignbench_core.sequences.alignments import NO_ORIGIN, Alignments
+from alignbench_core.sequences.reads import ReadBatch
+from alignbench_core.sequences.reference import Reference
+from alignbench_core.sequences.variants import TrueVariants
+from simulators.liftover import Blocks, lift
+from simulators.origins import Template
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The template of a diploid sample has both haplotypes, one after the other."""
+
+    reference: Reference
+    template: Template
+    blocks: Blocks
+    find_truth: Callable[[], TrueVariants]
+    is_real: bool = False
+    """A random sample's new sequence is random too, and its reads belong nowhere at all."""
+    remarks: tuple[str, ...] = ()
+
+    @cached_property
+    def truth(self) -> TrueVariants:
+        """Found only for those who ask."""
+        return self.find_truth()
+
+    def to_reference(self, reads: ReadBatch, on_sample: Alignments) -> Alignments:
+        """The truth in reference coordinates, from each read's one row on the sample.
+
+        A real sample's read has an origin only if at least half of it has a counterpart.
+        """
+        truth = lift(self.reference.genome, self.template.genome, self.blocks, reads, on_sample)
+        if not self.is_real:
+            return truth
+        rows = truth.rows
+        placed = np.bincount(rows["read"], rows["read_end"] - rows["read_start"], reads.size)
+        lost = 2 * placed < reads.lengths
+        return truth._replace(
+            rows=rows[~lost[rows["read"]]], notes=(NO_ORIGIN * lost).astype(np.uint8)
+        )

@@ -1,0 +1,121 @@
+"""A second strain as the sample. Its truth is its alignment to the reference, which is cached."""
+
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from alignbench_core.formats.fastx import read_reference
+from alignbench_core.runtime import cache
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.files import cache_folder
+from alignbench_core.runtime.hashes import digest, file_digest, source_digest
+from alignbench_core.runtime.jit import Ints
+from alignbench_core.sequences import ragged
+from alignbench_core.sequences.reference import Genome, Reference
+from alignbench_core.sequences.regions import Regions
+from alignbench_core.sequences.variants import TrueVariants
+from simulators.liftover import Blocks
+from simulators.origins import prepare, template_of
+from simulators.samples.differences import differences
+from simulators.samples.genome_alignment import align_genomes
+from simulators.samples.sample import Sample
+from simulators.territory import Territory
+
+_FORMAT_VERSION = 1
+_LEAST_SHARED = 0.25
+"""Of the smaller genome. Strains of one species share over half."""
+_LONGEST_ISLAND = 200_000
+"""Two parts of a region that lie further apart in the strain have foreign sequence between them."""
+
+
+class _Strain(NamedTuple):
+    genome: Genome
+    blocks: Blocks
+
+
+def strain_sample(territory: Territory, path: Path) -> Sample:
+    """Raises InputError if the genome is unrelated to the reference."""
+    return _sample(territory, path, file_digest(path))
+
+
+@lru_cache(maxsize=8)
+def _sample(territory: Territory, path: Path, version: str) -> Sample:
+    reference, strain = territory.reference, _strain(territory.reference, path, version)
+    genome, blocks = strain if territory.is_whole else _part(strain, territory.sources)
+    if not len(blocks.starts):
+        raise InputError(f"{path}: nothing in it is a counterpart of the regions")
+    template, shared = prepare(genome), int((blocks.ends - blocks.starts).sum())
+
+    def find_truth() -> TrueVariants:
+        spans = _piece_spans(blocks)
+        once = Regions.covered(*spans).without(Regions.covered(*spans, times=2))
+        variants = differences(reference.genome, genome.bases, blocks)
+        inside = once.rank(np.maximum(variants.rows["start"] - (variants.spans == 0), 0)) >= 0
+        return TrueVariants(variants.take(inside), 1, once.within(territory.readable))
+
+    lacking = 1 - shared / template.stretches.offsets[-1]
+    remark = (
+        f"{lacking:.1%} of the bases read from {path.name} have no single counterpart in the "
+        "reference; reads from there have no origin, and are in no rate"
+    )
+    return Sample(reference, template, blocks, find_truth, True, (remark,) * bool(lacking))
+
+
+@lru_cache(maxsize=4)
+def _strain(reference: Reference, path: Path, version: str) -> _Strain:
+    def build(folder: Path) -> None:
+        sample = read_reference(path)
+        blocks = align_genomes(reference.genome, sample.genome)
+        smaller = min(template_of(one).stretches.offsets[-1] for one in (reference, sample))
+        if (share := (blocks.ends - blocks.starts).sum() / max(1, smaller)) < _LEAST_SHARED:
+            raise InputError(
+                f"{path}: this genome is unrelated to the reference, or too distant to give a "
+                f"truth: only {share:.1%} of the smaller of the two aligns to the other. For reads "
+                "that should stay unmapped, use contaminant_genome"
+            )
+        cache.save_arrays(folder, {**sample.genome._asdict(), "blocks": np.array(blocks)})
+
+    key = digest(reference.digest, version, source_digest(__name__))
+    arrays = cache.load_arrays(
+        cache.ensure(cache_folder() / "samples" / key, _FORMAT_VERSION, build).folder
+    )
+    return _Strain(Genome(arrays["bases"], arrays["starts"]), Blocks(*np.array(arrays["blocks"])))
+
+
+def _piece_spans(blocks: Blocks) -> tuple[Ints, Ints]:
+    firsts, (starts, ends) = (
+        np.flatnonzero(np.diff(blocks.pieces, prepend=-1)),
+        blocks.on_reference(),
+    )
+    return np.minimum.reduceat(starts, firsts), np.maximum.reduceat(ends, firsts)
+
+
+def _part(strain: _Strain, sources: Regions) -> _Strain:
+    """The stretches of the strain that stand for some regions, with what it has within them."""
+    low, high = strain.blocks.on_reference()
+    firsts = np.searchsorted(sources.ends, low, "right")
+    counts = np.maximum(0, np.searchsorted(sources.starts, high) - firsts)
+    numbers = np.repeat(np.arange(len(low)), counts)
+    regions = firsts[numbers] + np.arange(len(numbers)) - (np.cumsum(counts) - counts)[numbers]
+    whole = strain.blocks.take(numbers)
+    low = np.maximum(low[numbers], sources.starts[regions])
+    high = np.minimum(high[numbers], sources.ends[regions])
+    origins = np.where(whole.steps > 0, low, high - 1)
+    starts = whole.starts + (origins - whole.origins) * whole.steps
+    order = np.argsort(starts)
+    blocks = Blocks(starts, starts + high - low, origins, whole.steps, whole.pieces).take(order)
+
+    contigs = np.searchsorted(strain.genome.starts, blocks.starts, "right")
+    goes_on = (np.diff(regions[order]) == 0) & (np.diff(numbers[order]) == 1)
+    goes_on &= (np.diff(contigs) == 0) & (blocks.starts[1:] - blocks.ends[:-1] <= _LONGEST_ISLAND)
+    is_first = np.append(True, ~goes_on)[: len(order)]
+    edges = blocks.starts[is_first], blocks.ends[np.roll(is_first, -1)]
+    bases, offsets = ragged.spans(strain.genome.bases, *edges)
+    stretch = np.cumsum(is_first) - 1
+    shift = (offsets[:-1] - edges[0])[stretch]
+    blocks = blocks._replace(
+        starts=blocks.starts + shift, ends=blocks.ends + shift, pieces=blocks.pieces + stretch
+    )
+    return _Strain(Reference.from_arrays((), bases, np.diff(offsets)).genome, blocks)

@@ -1,0 +1,120 @@
+"""The part of the reference that reads come from: all of it, or a data set's `regions`.
+
+The regions become the contigs of a small genome, so that all work on a sample follows their size.
+"""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import PlainValidator, ValidationInfo
+
+from alignbench_core.formats.bed import read_regions
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.hashes import file_digest
+from alignbench_core.runtime.jit import Ints
+from alignbench_core.runtime.parameters import existing_file
+from alignbench_core.sequences import ragged
+from alignbench_core.sequences.reference import Reference
+from alignbench_core.sequences.regions import Regions
+from simulators.origins import Template, template_of
+
+_FILE_NAME = re.compile(r"[^:]*(/[^:]*|\.(bed|txt|tsv|gz|bz2|xz|zst))", re.IGNORECASE)
+
+
+def _file_or_text(value: Any, info: ValidationInfo) -> Path | str:
+    if type(value) is not int and not (isinstance(value, str | Path) and str(value).strip()):
+        raise ValueError("expected a BED file, or a region such as chr20:1000001-2000000")
+    try:
+        return existing_file(Path(str(value)), info)
+    except (ValueError, OSError):
+        if isinstance(value, Path) or _FILE_NAME.fullmatch(str(value)):
+            raise
+    return str(value)
+
+
+RegionsGiven = Annotated[Any, PlainValidator(_file_or_text)]
+
+
+@dataclass(frozen=True, eq=False)
+class Territory:
+    """Where reads come from. No interval crosses from one contig to the next."""
+
+    reference: Reference
+    targets: Regions
+    """What was asked for."""
+    sources: Regions
+    """The targets, with those that are too short for a read widened."""
+    part: Reference
+    """A contig for each source."""
+    margins: int = 0
+    """The bases that widening added, and that are covered less than the targets."""
+    remarks: tuple[str, ...] = ()
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether no regions were given."""
+        return self.part is self.reference
+
+    @cached_property
+    def template(self) -> Template:
+        """That of `part`."""
+        return template_of(self.part)
+
+    @cached_property
+    def bases(self) -> int:
+        """Those over which reads are spread, for their coverage."""
+        return max(1, int(self.template.stretches.offsets[-1]) - self.margins)
+
+    @cached_property
+    def readable(self) -> Regions:
+        """The targets without their runs of N."""
+        stretches = self.template.stretches
+        starts = self.on_reference(stretches.starts)
+        return Regions.covered(starts, starts + stretches.lengths).within(self.targets)
+
+    def on_reference(self, positions: Ints) -> Ints:
+        """From global positions of bases of `part` to those of the reference."""
+        starts = self.part.genome.starts
+        source = np.searchsorted(starts, positions, "right") - 1
+        return positions - starts[source] + self.sources.starts[source]
+
+
+def territory_of(reference: Reference, regions: Path | str | None, span: int) -> Territory:
+    """`span` is the length of a read or of a pair's fragment, or 0 for reads that exist."""
+    if regions is None:
+        return _whole(reference)
+    return _of_regions(reference, regions, isinstance(regions, Path) and file_digest(regions), span)
+
+
+@lru_cache(maxsize=4)
+def _whole(reference: Reference) -> Territory:
+    contigs = Regions(reference.genome.starts[:-1].copy(), reference.genome.starts[1:].copy())
+    return Territory(reference, contigs, contigs, reference)
+
+
+@lru_cache(maxsize=8)
+def _of_regions(reference: Reference, given: Path | str, version: object, span: int) -> Territory:
+    (targets, remarks), edges = read_regions(given, reference), reference.genome.starts
+    targets = targets.cut_at(edges)
+    contigs, short = np.searchsorted(edges, targets.starts, "right") - 1, targets.lengths < 2 * span
+    sources = Regions.covered(
+        np.maximum(targets.starts - span * short, edges[contigs]),
+        np.minimum(targets.ends + span * short, edges[contigs + 1]),
+    ).cut_at(edges)
+    if sources.bases > targets.bases:
+        remarks.append(
+            f"{short.sum():,} of the regions are shorter than two reads or fragments, so reads "
+            f"also come from {span:,} bases on either side of those"
+        )
+    bases, _ = ragged.spans(reference.genome.bases, *sources)
+    part = Reference.from_arrays(list(map(str, sources.starts.tolist())), bases, sources.lengths)
+    # A fragment can start at `span` fewer places than its source has bases.
+    margins = min(span * len(sources.starts), (sources.bases - targets.bases) // 2)
+    territory = Territory(reference, targets, sources, part, margins, tuple(remarks))
+    if not territory.readable.bases:
+        raise InputError(f"{given}: the reference has only N in these regions")
+    return territory
