@@ -18,6 +18,9 @@ ART_PROFILES = Path("/usr/share/art-nextgen-simulation-tools/Illumina_profiles")
 CHOLERA = Path("/usr/share/doc/ragout/examples/V.Cholerae")
 CHROMOSOME_X = Path("/usr/share/doc/smalt/test/data/hs37chrXtrunc.fa.gz")
 FLY_GENES = Path("/usr/share/doc/augustus/tutorial/results/genes.gb.train")
+VT_EXAMPLES = Path("/usr/share/doc/vt/examples")
+CHROMOSOME_20 = VT_EXAMPLES / "ref/20.fa.gz"
+THOUSAND_GENOMES = Path("/usr/share/doc/shapeit4/examples/test/reference.vcf.gz")
 PACBIO_READS = Path("/usr/share/doc/wtdbg2-examples/selfSampleData.tar.gz")
 PBSIM_MODEL = Path("/usr/share/pbsim/models/model_qc_clr")
 

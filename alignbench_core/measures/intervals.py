@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 LEVEL = 0.05
-ONE_VARIANT = 2
-"""The most that a variant adds to a count. Every window is assessed, so no cluster is missing from
-the calls, and this is all that their interval imagines."""
+_ONE_VARIANT = 2
+"""The most that a variant adds to a count."""
 
 
 def wilson(rate: Any, reads: Any, level: float = LEVEL) -> tuple[Any, Any]:
@@ -37,18 +36,26 @@ def share_interval(
     return wilson(share, np.clip(trials, total / typical, total), level)
 
 
-def rate_interval(
-    hits: np.ndarray, reads: np.ndarray, clusters: int | None = 1
-) -> tuple[float, float]:
-    """The same, from the successes and trials of units that each hold so many `clusters`.
+def call_interval(
+    share: Any, total: Any, squared_totals: Any, squared_residuals: Any
+) -> tuple[Any, Any]:
+    """The same for variant calls, whose clusters are windows of the genome.
 
-    None is for windows of variant calls.
+    All windows are assessed, so none can be missing, and one more error is all that is imagined.
     """
+    variance = np.maximum(share * (1 - share), _ONE_VARIANT / total)
+    trials = variance * total**2 / (np.maximum(squared_residuals, 0) + _ONE_VARIANT**2)
+    return wilson(share, np.clip(trials, total**2 / squared_totals, total))
+
+
+def rate_interval(
+    hits: np.ndarray, reads: np.ndarray, clusters: int = 1, of_calls: bool = False
+) -> tuple[float, float]:
+    """Either one, from the successes and trials of units that each hold so many `clusters`."""
     hits, reads = hits.astype(float), reads.astype(float)
     if not (total := reads.sum()):
         return 0.0, 1.0
     rate = hits.sum() / total
-    residuals = hits - rate * reads
-    squares = reads @ reads / clusters if clusters else ONE_VARIANT * total
-    low, high = share_interval(rate, total, squares, residuals @ residuals)
+    residuals, interval = hits - rate * reads, call_interval if of_calls else share_interval
+    low, high = interval(rate, total, reads @ reads / clusters, residuals @ residuals)
     return float(low), float(high)

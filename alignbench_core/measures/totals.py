@@ -16,7 +16,7 @@ from alignbench_core.measures.declarations import (
     ScoredReads,
     WindowCount,
 )
-from alignbench_core.measures.intervals import ONE_VARIANT, share_interval
+from alignbench_core.measures.intervals import call_interval, share_interval
 from alignbench_core.measures.outcomes import Scoring, outcomes
 from alignbench_core.measures.placements import NONE
 from alignbench_core.runtime.jit import Array, Floats
@@ -137,8 +137,8 @@ class Totals:
         if not measure.interval:
             return {"": ratio}
         aa, ad, dd = self._moments[measure]
-        squares = ONE_VARIANT * denominator if measure.of_calls else dd
-        low, high = share_interval(ratio, denominator, squares, aa - 2 * ratio * ad + ratio**2 * dd)
+        interval = call_interval if measure.of_calls else share_interval
+        low, high = interval(ratio, denominator, dd, aa - 2 * ratio * ad + ratio**2 * dd)
         return {"": ratio, "_low": low, "_high": high}
 
     def _sum(self, count: AnyCount) -> Floats:

@@ -90,8 +90,8 @@ class UnitSums:
 
     def interval(self, measure: Measure, setting: int) -> tuple[float, float]:
         """That of one setting's measure."""
-        clusters = None if measure.of_calls else self._origins_a_unit
-        return rate_interval(*self.ratio(measure, [setting]), clusters)
+        clusters = 1 if measure.of_calls else self._origins_a_unit
+        return rate_interval(*self.ratio(measure, [setting]), clusters, measure.of_calls)
 
     def shared(
         self, measure: Measure, first: Sequence[int], second: Sequence[int]

@@ -140,13 +140,18 @@ def allele_keys(variants: Variants) -> Ints:
 
 
 def distinct(genome: Genome, variants: Variants) -> Variants:
-    """Each of some trimmed variants once, however often and wherever in a repeat it is written."""
+    """Each of some trimmed variants once, however often and wherever in a repeat it is written.
+
+    Only phased records can say that it is on both haplotypes, by each having one of them.
+    """
     keys = allele_keys(left_aligned(genome, variants))
     _, firsts, group = np.unique(keys, return_index=True, return_inverse=True)
     if len(firsts) == len(keys):
         return variants
     out = variants.take(firsts)
-    np.bitwise_or.at(out.rows["haplotypes"], group, variants.rows["haplotypes"])
+    phased = np.zeros(len(firsts), np.uint8)
+    np.bitwise_or.at(phased, group, variants.rows["haplotypes"] * variants.rows["phased"])
+    out.rows["haplotypes"][phased > 0], out.rows["phased"] = phased[phased > 0], phased > 0
     np.fmax.at(out.rows["quality"], group, variants.rows["quality"])
     return out.take(np.argsort(firsts))
 

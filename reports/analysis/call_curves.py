@@ -68,7 +68,7 @@ def bias(findings: Findings) -> tuple[list[Curves], np.ndarray]:
 
 def _axis(classes: np.ndarray) -> Axis:
     names = [calls.LENGTHS[number] for number in classes]
-    return Axis("variant", _LABEL, names, None, classes)
+    return Axis("length", _LABEL, names, None, classes)
 
 
 def _shares(
@@ -76,4 +76,6 @@ def _shares(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     is_ranked = np.isin(np.arange(len(whole)), findings.order)[:, None]
     trials = np.where(is_ranked & (whole > 0), whole, np.nan)
-    return part / trials, *wilson(part / trials, trials), np.zeros(trials.shape, bool)
+    # The points of a data set may all have the same variants, so they count as one.
+    ends = wilson(part / trials, trials / findings.dataset.common_points.sum())
+    return part / trials, *ends, np.zeros(trials.shape, bool)

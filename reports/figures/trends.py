@@ -36,7 +36,7 @@ def trends(
         dataset.full_label(one): marks.key(findings.looks[dataset.settings[one]]) for one in drawn
     }
     entries |= {**marks.hollow_key(any(curves.rough.any() for curves in shown)), **more}
-    columns = 3 if len(shown) in (3, 5, 6) else min(2, len(shown))
+    columns = 3 if len(shown) == 3 or len(shown) > 4 else min(2, len(shown))
     rows = math.ceil(len(shown) / columns)
     figure = marks.with_legend(title, 0.6 + rows * (2.6 if rows == 1 else 2.1), entries)
     panels = figure.subplots(rows, columns, squeeze=False).ravel()

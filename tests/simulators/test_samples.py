@@ -8,17 +8,22 @@ from alignbench_core.runtime.errors import InputError
 from alignbench_core.sequences import alphabet
 from alignbench_core.sequences.alignments import PRIMARY
 from alignbench_core.sequences.reference import Reference
-from simulators.samples import SampleGenome, sample_of
-from tests.simulators.helpers import error_rates, random_reference, shape, simulate
+from simulators.samples import sample_of
+from simulators.samples.mutations import sites_of
+from simulators.samples.parameters import SampleGenome
+from simulators.territory import territory_of
+from tests.simulators.helpers import error_rates, open_source, random_reference, shape, simulate
 from tests.support import edits, random_dna, replay_all, reverse_complement
+from tests.variants import applied, edits_of
 
 REFERENCE = random_reference(3000)
 GENOME = alphabet.decode(REFERENCE.genome.bases)
 
 
 def sample_letters(reference=REFERENCE, **params):
-    sample = sample_of(reference, SampleGenome(**params), 1)
-    return alphabet.decode(sample.template.genome.bases), sample.variants
+    params = SampleGenome(**params)
+    sample = sample_of(territory_of(reference, None, 0), params, 1)
+    return alphabet.decode(sample.template.genome.bases), sites_of(reference, params, 1)
 
 
 def one_variant(kind):
@@ -103,8 +108,9 @@ def test_new_sequence_is_clipped_and_a_read_of_nothing_else_has_no_truth():
     size=st.integers(1, 12),
     indel_rate=st.floats(0, 0.25),
     accuracy=st.sampled_from([1, 0.6]),
+    ploidy=st.sampled_from([1, 2]),
 )
-def test_truth_replays_whatever_the_sample(seed, variants, size, indel_rate, accuracy):
+def test_truth_replays_whatever_the_sample(seed, variants, size, indel_rate, accuracy, ploidy):
     rng = np.random.default_rng(seed)
     contigs = {
         "a": random_dna(rng, 400) + "NNNN" + random_dna(rng, 90),
@@ -119,6 +125,7 @@ def test_truth_replays_whatever_the_sample(seed, variants, size, indel_rate, acc
         "structural_length": size,
         "diverged_stretches": variants // 2,
         "diverged_length": 3 * size,
+        "ploidy": ploidy,
     }
     params = {"reads": 20, "length": 60, "accuracy": accuracy, "sample": sample}
     reads, truth = simulate("pacbio", reference, seed, **params)
@@ -145,3 +152,87 @@ def test_runs_of_n_survive():
 def test_more_variants_than_fit_are_refused(sample):
     with pytest.raises(InputError, match="need 2 separate places, and the reference has 1"):
         shape("illumina", REFERENCE, sample=sample)
+
+
+@given(
+    seed=st.integers(0, 1000),
+    kind=st.sampled_from(["deletion", "insertion", "duplication", "transposition", "inversion"]),
+    size=st.sampled_from([7, 60]),
+    rate=st.sampled_from([0, 0.02, 0.2]),
+    ploidy=st.sampled_from([1, 2]),
+)
+def test_the_true_variants_spell_the_sample(seed, kind, size, rate, ploidy):
+    reference = random_reference(900, 400)
+    rate *= (kind, size) != ("inversion", 60)  # which would hold other variants
+    structural = {"structural_variants": 3, "structural_kind": kind, "structural_length": size}
+    params = SampleGenome(snp_rate=rate, indel_rate=rate / 2, ploidy=ploidy, **structural)
+    sample = sample_of(territory_of(reference, None, 0), params, seed)
+    letters, variants = alphabet.decode(reference.genome.bases), sample.truth.variants
+    spelled = [applied(letters, edits_of(variants, haplotype)) for haplotype in (1, 2)[:ploidy]]
+    assert "".join(spelled) == alphabet.decode(sample.template.genome.bases)
+
+
+@pytest.mark.parametrize("ploidy", [1, 2])
+def test_variants_within_an_inversion_are_those_that_its_reads_have(ploidy):
+    sample = one_variant("inversion") | {"structural_length": 2000, "snp_rate": 0.02}
+    params = {"coverage": 60, "mismatch_shift": 93, "sample": sample | {"ploidy": ploidy}}
+    source = open_source("illumina", REFERENCE, **params)
+    (reads, truth), seen = source.batch(0, source.size), set()
+    for row in truth.rows:
+        read = alphabet.decode(reads.part(row["read"], row["read"] + 1).bases)
+        read = (reverse_complement(read) if row["reverse"] else read)[row["read_start"] :]
+        places = range(row["start"], row["end"])
+        seen |= {(at, at + 1, own) for at, own in zip(places, read) if own != GENOME[at]}
+    variants = source.variants().variants
+    assert len(seen) > 40
+    true = set(edits_of(variants.take(~variants.structural)))
+    assert {one for one in true if 20 < one[0] < 2980} <= seen <= true  # the ends get few reads
+
+
+def test_a_diploid_sample_has_a_third_of_its_variants_on_both_haplotypes():
+    params = {"coverage": 5, "mismatch_shift": 93, "sample": {"snp_rate": 0.03, "ploidy": 2}}
+    source = open_source("illumina", random_reference(200_000), **params)
+    carried = np.bincount(source.variants().variants.rows["haplotypes"])
+    assert carried[1:] == pytest.approx([2000] * 3, rel=0.08)
+    assert error_rates(*source.batch(0, source.size))[0] == pytest.approx(0.02, rel=0.05)
+
+
+@pytest.mark.parametrize(("simulator", "more"), [("illumina", {"paired": True}), ("pacbio", {})])
+def test_regions_get_their_coverage_and_nothing_else_gets_any(simulator, more):
+    reference = random_reference(100_000, 100_000)
+    params = {"regions": "c0:80001-100000 c1:1-30000", "coverage": 12, "contaminants": 0.2}
+    source = open_source(
+        simulator, reference, length=200, sample={"snp_rate": 0.01}, **params, **more
+    )
+    reads, truth = source.batch(0, source.size)
+    replay_all(reference, reads, truth)
+    starts, ends = (truth.rows[edge] + 100_000 * truth.rows["contig"] for edge in ("start", "end"))
+    assert (starts.min() >= 80_000, ends.max() <= 130_000) == (True, True)
+    assert reads.lengths[truth.primary["read"]].sum() / 50_000 == pytest.approx(12, rel=0.05)
+    assert np.array(source.variants().assessed).tolist() == [[80_000], [130_000]]
+
+
+def test_targets_shorter_than_a_fragment_are_covered_all_the_same():
+    regions = " ".join(f"c0:{start + 1}-{start + 120}" for start in range(2000, 99_000, 2000))
+    params = {"regions": regions, "coverage": 40, "paired": True, "fragment_length": 300}
+    source = open_source("illumina", random_reference(100_000), **params)
+    rows = source.batch(0, source.size).truth.rows
+    middles = np.arange(2060, 99_000, 2000)[:, None]
+    depth = ((rows["start"] <= middles) & (middles < rows["end"])).sum(axis=1)
+    assert depth.mean() == pytest.approx(40, rel=0.08)
+    assert "49 of the regions are shorter" in source.remarks[0]
+
+
+@pytest.mark.parametrize(
+    ("params", "cause"),
+    [
+        ({"reads": 10, "coverage": 3}, "reads or coverage, not both"),
+        ({"sample": {"vcf": __file__, "snp_rate": 0.1}}, "give vcf or snp_rate, not both"),
+        ({"sample": {"genome": __file__, "ploidy": 2}}, "genome is haploid"),
+        ({"sample": {"name": "HG00096"}}, "'vcf', which is missing"),
+        ({"regions": "targets.bed"}, "no such file"),
+    ],
+)
+def test_parameters_that_contradict_each_other(params, cause):
+    with pytest.raises(ValueError, match=cause):
+        shape("illumina", REFERENCE, **params)

@@ -15,7 +15,7 @@ from reports.analysis.ranking import Findings
 from reports.page.blocks import Block, Command, Group, Section, Table, Text, Value, View, chart
 from reports.page.sections.charts import curves_view, series
 from reports.page.sections.common import by_dataset, count, estimate_cell, measured
-from reports.style import GREY
+from reports.style import GREY, emphasis
 from reports.text import interval_text, percent, points
 
 _NOUNS = ("SNVs", "Indels")
@@ -71,8 +71,13 @@ def _totals(findings: Findings, settings: list[int]) -> Table:
 def _against(findings: Findings, settings: list[int], other: Measure) -> View:
     dataset, scale, traces = findings.dataset, units.scale(CALL_F1), []
     values, rough = pooling.pooled(dataset, other), pooling.rough_timing(dataset)
-    for setting in settings:
-        label, (f1, ends) = dataset.settings[setting], findings.estimate(CALL_F1, setting)
+    estimates = [findings.estimate(CALL_F1, setting) for setting in settings]
+    drawn = np.log(values) if other.unit == "time" else values
+    weights = emphasis(
+        [(drawn[[one]], np.array([f1])) for one, (f1, _) in zip(settings, estimates)]
+    )
+    for setting, (f1, ends), weight in zip(settings, estimates, weights):
+        label = dataset.settings[setting]
         low, high = ends or (f1, f1)
         bars = {"array": [scale * (high - f1)], "arrayminus": [scale * (f1 - low)]}
         hover = (
@@ -84,6 +89,7 @@ def _against(findings: Findings, settings: list[int], other: Measure) -> View:
                 label,
                 look := findings.looks[label],
                 [other.unit == "time" and rough[setting]],
+                weight,
                 mode="markers",
                 size=11,
                 x=[values[setting] * units.scale(other)],

@@ -132,3 +132,13 @@ def test_no_child_outlives_an_interrupted_or_killed_parent(tmp_path, how):
         assert len(survivors(tmp_path)) == 2
         parent.send_signal(how)
     assert eventually(lambda: survivors(tmp_path) == [])
+
+
+def test_a_pipeline_fails_with_the_command_that_is_at_fault(tmp_path):
+    run_program(["echo", "a|b"], ["tr", "a", "c"], ["rev"], stdout=tmp_path / "out")
+    assert (tmp_path / "out").read_text() == "b|c\n"
+    for commands in ([["sh", "-c", "exit 3"], ["cat"]], [["yes"], ["sh", "-c", "exit 3"]]):
+        with pytest.raises(ProgramFailure, match="exited with status 3"):
+            run_program(*commands)
+    with pytest.raises(ProgramFailure, match="stopped after"):
+        run_program(["sleep", "60"], ["true"], timeout=0.2)
