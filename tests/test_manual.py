@@ -12,6 +12,7 @@ import harness
 from alignbench_core.measures import table
 from aligners.external.definition import ToolDefinition, definitions
 from experiments import FOLDER
+from harness.calling.caller import CallerDefinition, Calling
 from harness.experiment.schema import Header
 from tests.harness.lab import experiment, illumina
 from tests.manual import PAGES, blocks
@@ -61,6 +62,8 @@ def test_every_key_tool_experiment_and_function_is_explained():
     ready = [path.name for path in FOLDER.glob("*.yaml")]
     assert undocumented([*Header.model_fields, *ready], "experiments.md") == []
     assert undocumented([*ToolDefinition.model_fields, *definitions()], "tools.md") == []
+    of_calling = [*CallerDefinition.model_fields, *Calling.model_fields]
+    assert undocumented(of_calling, "variants.md") == []
     assert undocumented(harness.__all__, "commands.md") == []
 
 

@@ -1,4 +1,4 @@
-"""Which allele a read shows at each heterozygous site, after biastools (Lin et al. 2024).
+"""Which allele a read shows at each heterozygous site, after biastools.
 
 At an SNV that is the base aligned there. At an indel, an alignment must cover all places where the
 indel could be written and a base on either side, and the number of bases between those two tells

@@ -10,9 +10,9 @@ from tests.support import CHOLERA, ROOT, need
 
 @pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/ci.md"])
 def test_the_commands_run(page, installed, tmp_path):
-    need(CHOLERA, "bwa", "minimap2")
+    need(CHOLERA, "bwa", "minimap2", "bcftools")
     genome = gzip.decompress((CHOLERA / "references/O395.fasta.gz").read_bytes())
-    (tmp_path / "my_genome.fasta").write_bytes(genome)
+    (tmp_path / "my_genome.fasta").write_bytes(genome[:200_000])
     in_ci = (ROOT / ".ci/run").read_text().splitlines()
     for block in blocks(ROOT / page):
         if block.file:
@@ -28,7 +28,7 @@ def test_the_commands_run(page, installed, tmp_path):
 
 
 def test_the_experiments_are_valid(installed, tmp_path):
-    need("minimap2", "bowtie2", "bwa")
+    need("minimap2", "bowtie2", "bwa", "bcftools")
     named = [block for page in PAGES for block in blocks(page) if block.file]
     for block in [one for one in named if "my_genome" not in one.text]:
         (tmp_path / block.file).write_text(block.text)

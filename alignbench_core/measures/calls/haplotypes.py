@@ -1,4 +1,4 @@
-"""The most true variants and calls that spell the same haplotypes, after vcfeval (Cleary 2015).
+"""The most true variants and calls that spell the same haplotypes, after RTG's vcfeval.
 
 The variants of both sides are taken from left to right. Each is left out or put on its haplotypes,
 and a path ends as soon as the two sides spell different bases. Paths that have reached the same
