@@ -48,6 +48,7 @@ def call_cells(
             every, called = Piece(cell.key, 0, cell.shape.reads), whole(keys.called)
             return CallWork(
                 Work(cell.reference.folder, cell.point, cell.setting, every),
+                cell.shape.reads * cell.shape.mean_length,
                 caller,
                 keys,
                 {piece: visible(store.aligned.location(piece)) for piece in cell.pieces()},

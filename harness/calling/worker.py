@@ -32,6 +32,9 @@ from harness.store.parts import Entry, Location, encode_parts
 from simulators.base import ReadSource
 
 _FASTEST_LEVEL = 1
+# Compressing the caller's BAM file costs a sixth of aligning and calling, and halves its size.
+# So a file is compressed only where it would take over a gigabyte.
+_MOST_UNCOMPRESSED_BASES = 500_000_000
 _NO_CIGARS = "no variants are called, because the alignments have no CIGARs"
 
 
@@ -40,6 +43,8 @@ class CallWork(NamedTuple):
 
     work: Work
     """Its piece is the whole cell."""
+    bases: float
+    """About how many its reads have."""
     caller: Caller
     keys: CallKeys
     pieces: dict[Piece, Location]
@@ -118,7 +123,8 @@ def _write_inputs(task: CallWork, source: ReadSource, reference: Reference, fold
 
     lines = dict.fromkeys(line for place in task.pieces.values() for line in place.about["header"])
     header = header_text(reference, task.work.setting.label, own_version(), list(lines))
-    write_cell(folder / FILES["alignments"], reference, header, batches(), True, is_scratch=True)
+    level = _FASTEST_LEVEL * (task.bases > _MOST_UNCOMPRESSED_BASES)
+    write_cell(folder / FILES["alignments"], reference, header, batches(), True, level)
     fasta = indexed_fasta(reference)
     for suffix in ("", ".fai"):
         (folder / (FILES["reference"] + suffix)).symlink_to(f"{fasta}{suffix}")

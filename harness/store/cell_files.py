@@ -34,14 +34,15 @@ def write_cell(
     header: bytes,
     batches: Iterable[Batch],
     is_bam: bool,
-    is_scratch: bool = False,
+    scratch_level: int | None = None,
 ) -> None:
     """SAM in read order, or sorted and indexed BAM. Memory does not grow with the cell."""
     with ExitStack() as stack:
-        writer = BamWriter(contigs, output, _FASTEST_LEVEL) if is_bam else SamWriter(contigs)
+        level = _FASTEST_LEVEL if scratch_level is None else scratch_level
+        writer = BamWriter(contigs, output, level) if is_bam else SamWriter(contigs)
         if is_bam:
             output = stack.enter_context(
-                sorted_into(output, int(contigs.lengths.max()), is_scratch)
+                sorted_into(output, int(contigs.lengths.max()), scratch_level)
             )
         file = stack.enter_context(open_records(output, writer, header))
         for names, reads, records, paired in batches:

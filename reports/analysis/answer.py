@@ -12,7 +12,7 @@ from alignbench_core.measures.declarations import Measure
 from reports.analysis import pooling
 from reports.analysis.ranking import Findings, Standing, by_speed
 from reports.analysis.results import Dataset, Results
-from reports.text import ROUGH, as_sentence, counted, duration, listed, percent
+from reports.text import ROUGH, as_sentence, counted, duration, listed, p_text, percent
 from reports.units import written
 
 NO_RESULT = "No cell of this data set finished."
@@ -43,7 +43,7 @@ def answer_of(findings: Findings) -> Answer:
     best, equals = standings[0], [standing for standing in standings if standing.tied]
     untimed = [standing.label for standing in equals if math.isnan(standing.seconds)]
     fastest = None if untimed else by_speed(equals)[0]
-    caveats = [*_on_measures(findings), *_where_behind(findings)]
+    caveats = [*_on_measures(findings), *_unproven_lead(findings), *_where_behind(findings)]
     for standing in dict.fromkeys(filter(None, [best, fastest])):
         if limit := dataset.limit_text(standing.setting):
             caveats.append(
@@ -138,6 +138,28 @@ def _on_measures(findings: Findings) -> Iterator[str]:
         yield (
             f"{measures[0].upper()}{measures[1:]} cannot be measured for {listed(labels, 3)}, "
             f"{cause}. A setting that lacks a deciding measure ranks after its equals that have it."
+        )
+
+
+def _unproven_lead(findings: Findings) -> Iterator[str]:
+    """A setting that is well ahead on the objective, and lost on a later measure."""
+    objective, (best, *others) = findings.objective, findings.standings
+    leads = [
+        (objective.direction * test.difference, test.p_value, one)
+        for one in others
+        if (test := one.against_best) and not test.significant and not one.tied
+    ]
+    if not leads:
+        return
+    lead, p_value, rival = max(leads, key=lambda found: found[0])
+    if lead > objective.margin:
+        ours, theirs = findings.contest.sums.shared(objective, [best.setting], [rival.setting])
+        more = "More of the genome" if objective.of_calls else "More reads"
+        yield (
+            f"{rival.label} is ahead of {best.label} on the objective, {named([objective])}: "
+            f"{written(objective, theirs.value)} against {written(objective, ours.value)}. That "
+            f"is not significant ({p_text(p_value)}), so {named(rival.shortcomings)} decided. "
+            f"{more} may reverse the answer."
         )
 
 

@@ -186,6 +186,18 @@ def test_reads_without_an_origin_are_counted_apart_in_a_sweep_and_from_files(str
         assert [result[name] for name in names] == cell[names].tolist()
 
 
+def test_a_pair_counts_only_if_both_mates_have_an_origin(strains, tmp_path):
+    reference, _, path, _ = strains
+    save_fasta(tmp_path / "g.fa", reference)
+    data = illumina(reads=4000, length=100, paired=True, sample={"genome": str(path)})
+    cells, reads, _ = sweep(experiment(tmp_path, data, ["bowtie"], reference="g.fa"))
+    mates = reads["outcome"].to_numpy(object, na_value="none").reshape(-1, 2)
+    assert (mates == "none")[:, 0].sum() > (mates == "none").all(axis=1).sum()
+    hits = (mates[(mates != "none").all(axis=1)] == "correct").sum(axis=1)
+    counts = cells[["pairs", "pairs_correct", "pairs_half_correct"]].iloc[0].tolist()
+    assert counts == [len(hits), (hits == 2).sum(), (hits == 1).sum()]
+
+
 def test_an_unrelated_genome_is_refused(strains):
     with pytest.raises(InputError, match=r"strain.fa: this genome is unrelated .* only 0.0%"):
         shape("illumina", REFERENCE, sample={"genome": strains[2]})

@@ -11,14 +11,14 @@ from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.files import TEMPORARY_SUFFIX, open_output
 
 _LONGEST_FOR_BAI = 1 << 29
-_MEMORY_A_THREAD, _MOST_THREADS = "64M", 4
+_MEGABYTES, _MOST_THREADS = 256, 4
 
 
 @contextmanager
-def sorted_into(path: Path, longest_contig: int, is_scratch: bool = False) -> Iterator[Path]:
+def sorted_into(path: Path, longest_contig: int, level: int | None = None) -> Iterator[Path]:
     """A path at which to write BAM in any order. It then becomes `path`, with an index beside.
 
-    A file that `is_scratch` is made on one thread, and hardly compressed.
+    With zlib's `level`, it is a worker's scratch file, and is made on one thread.
     """
     import pysam
 
@@ -34,9 +34,12 @@ def sorted_into(path: Path, longest_contig: int, is_scratch: bool = False) -> It
     with scratch as folder:
         unsorted, ordered = Path(folder, "unsorted.bam"), Path(folder, "sorted.bam")
         yield unsorted
-        pace = ["-l", "1"] if is_scratch else ["-@", str(min(machine.cores(), _MOST_THREADS))]
+        threads = min(machine.cores(), _MOST_THREADS)
+        pace = ["-@", str(threads), "-m", f"{_MEGABYTES // _MOST_THREADS}M"]
+        if level is not None:
+            pace = ["-l", str(level), "-m", f"{_MEGABYTES}M"]
         try:
-            options = ["--no-PG", *pace, "-m", _MEMORY_A_THREAD, "-T", f"{folder}/run"]
+            options = ["--no-PG", *pace, "-T", f"{folder}/run"]
             pysam.sort(*options, "-o", str(ordered), str(unsorted))
             unsorted.unlink()
             pysam.index("-c" if kind == "csi" else "-b", str(ordered))
@@ -46,6 +49,9 @@ def sorted_into(path: Path, longest_contig: int, is_scratch: bool = False) -> It
         for stale in ("bai", "csi"):  # an index of an earlier file would point at wrong places
             Path(f"{path}.{stale}").unlink(missing_ok=True)
         for suffix in ("", f".{kind}"):
+            if level is not None:
+                Path(f"{ordered}{suffix}").replace(f"{path}{suffix}")
+                continue
             with (
                 open_output(Path(f"{path}{suffix}")) as file,
                 Path(f"{ordered}{suffix}").open("rb") as made,

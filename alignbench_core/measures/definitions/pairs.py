@@ -1,13 +1,22 @@
-"""Pairs. Each is counted at its second mate."""
+"""Pairs. Each is counted at its second mate, unless one of the two has no origin."""
 
 import numpy as np
 
 from alignbench_core.measures.declarations import Count, Measure, Need, Shown
 
-PAIRS = Count("pairs", lambda reads: reads.paired & (reads["read"] & 1 == 1), Need.PAIRS)
+PAIRS = Count(
+    "pairs",
+    lambda reads: reads.paired & (reads["read"] & 1 == 1) & ~np.roll(reads.apart, 1),
+    Need.PAIRS,
+)
 PAIRS_CORRECT = Count(
     "pairs_correct",
     lambda reads: PAIRS.of(reads) & reads.correct & np.roll(reads.correct, 1),
+    Need.PAIRS | Need.TRUTH,
+)
+PAIRS_HALF_CORRECT = Count(
+    "pairs_half_correct",
+    lambda reads: PAIRS.of(reads) & (reads.correct != np.roll(reads.correct, 1)),
     Need.PAIRS | Need.TRUTH,
 )
 PAIR_HIT_RATE = Measure(
@@ -21,4 +30,4 @@ PAIR_HIT_RATE = Measure(
     shown=Shown.HEATMAPS,
 )
 
-COLUMNS = [PAIRS, PAIRS_CORRECT, PAIR_HIT_RATE]
+COLUMNS = [PAIRS, PAIRS_CORRECT, PAIRS_HALF_CORRECT, PAIR_HIT_RATE]

@@ -57,15 +57,15 @@ def card(findings: Findings, title: str | None = None) -> Group:
 def _scope(dataset: Dataset) -> str:
     common = dataset.common_points
     reads, pairs, lost = (
-        np.nansum(pooling.of_the_reads(dataset, dataset.matrix(name))[common])
+        pooling.of_the_reads(dataset, dataset.matrix(name))[common]
         for name in ("reads", "pairs", "reads_without_origin")
     )
-    text = counted(reads, "read")
-    if pairs:
-        text = (
-            f"{counted(pairs, 'pair')} ({text})" if 2 * pairs == reads else f"{text}, some paired,"
-        )
-    text += f" and {lost:,.0f} without an origin" * bool(lost)
+    text = counted(np.nansum(reads), "read")
+    if 2 * np.nansum(pairs) == np.nansum(reads) > 0:
+        text = f"{counted(np.nansum(pairs), 'pair')} ({text})"
+    elif np.nansum(pairs):
+        text += " in pairs" if (pairs > 0).all() else ", some paired,"
+    text += f" and {np.nansum(lost):,.0f} without an origin" * bool(np.nansum(lost))
     text += " for each setting" + " without a limit" * bool(dataset.limits.any())
     if not dataset.axes:
         return text + "."

@@ -131,7 +131,10 @@ def _pairs(findings: Findings) -> list[Block]:
     if not (dataset.has(PAIR_HIT_RATE.name) and findings.standings):
         return []
     total, both = pooling.total(dataset, "pairs"), pooling.total(dataset, "pairs_correct")
-    one = pooling.total(dataset, "correct") - 2 * both
+    if dataset.has("pairs_half_correct"):
+        one = pooling.total(dataset, "pairs_half_correct")
+    else:  # in older results, every read of a pair has a mate that counts
+        one = pooling.total(dataset, "correct") - 2 * both
     with np.errstate(invalid="ignore", divide="ignore"):
         shares = np.stack([both, one, total - both - one], axis=1) / total[:, None]
     rows: list[list[str | Value]] = [

@@ -70,6 +70,18 @@ def test_the_objective_decides_and_a_winner_that_is_behind_elsewhere_is_told(tmp
     assert f"{bowtie} is clearly behind on hit rate" in answer["caveats"][0]
 
 
+def test_a_lead_on_the_objective_that_is_too_uncertain_to_win_is_told(tmp_path):
+    reads = illumina(reads=30, length=100, indel_rate=0.01)
+    cells = sweep(experiment(tmp_path, reads, ["bowtie", "blasr"], objective="identity"))[0]
+    (bowtie, blasr), (higher, lower) = cells["setting"], cells["identity"]
+    (answer,) = answers(tmp_path)
+    assert (answer["best"], higher > lower) == (blasr, True)
+    told = (
+        f"{bowtie} is ahead of {blasr} on the objective, identity: {higher:.2%} against {lower:.2%}"
+    )
+    assert told in answer["caveats"][0]
+
+
 @pytest.mark.parametrize(
     ("objective", "words"),
     [
