@@ -78,6 +78,7 @@ def compare_ratios(
     squares, differing = float(differences @ differences), np.count_nonzero(differences)
     # One imagined disagreement each way keeps the interval honest when few or none were seen.
     typical = math.sqrt(squares / differing) if differing else scale / np.count_nonzero(d + e)
+    typical = max(typical, 1)  # where only denominators differ, those seen are mere fractions
     z = -special.ndtri(level / comparisons / 2)
     margin = z * math.sqrt(residuals @ residuals + 2 * typical**2) / scale
 

@@ -1,5 +1,6 @@
 """A cell's false and missed calls, and one of them with the reads over it."""
 
+import shlex
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
@@ -29,7 +30,8 @@ def summary(sweep: Sweep, chosen: Chosen) -> Iterator[str]:
     wrong = wrong[~(wrong["genotype_error"] & (wrong["outcome"] == "fp"))]
     kinds = wrong.groupby([_kind(row) for row in wrong.itertuples()])
     for kind, own in sorted(kinds, key=lambda group: -len(group[1])):
-        places = (f"{row.contig}:{row.position}" for row in own[:_EXAMPLES].itertuples())
+        examples = own[:_EXAMPLES].itertuples()
+        places = (shlex.quote(f"{row.contig}:{row.position}") for row in examples)
         yield f"{len(own):>10,}  {kind}\n{'':12}such as --call {', '.join(places)}"
 
 

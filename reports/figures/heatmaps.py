@@ -192,7 +192,7 @@ def _annotation(value: float) -> str:
     """Three digits, never rounded up to 100 nor down to 0."""
     if 0 < value < 0.01:
         return number(float(f"{value:.1g}"))
-    return "99.9" if 99.9 < value < 100 else number(round(value, 2))
+    return "99.9" if 99.9 < value < 100 else number(round(value, 2) if abs(value) < 1 else value)
 
 
 def _ticks(axis: Axis, most: int) -> tuple[np.ndarray, list[str]]:

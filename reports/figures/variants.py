@@ -64,6 +64,8 @@ def _against(findings: Findings, settings: list[int]) -> tuple[Figure, pd.DataFr
         if is_time and np.isfinite(x).any():
             panel.set_xscale("log")
             canvas.plain_log_ticks(panel.xaxis, most=6)
+        else:
+            panel.locator_params("x", nbins=5)
         panel.set_xlabel(canvas.wrapped(units.axis_label(other), 44))
         panel.grid(True)
     panels[0].set_ylabel(f"{units.axis_label(CALL_F1)}, with 95% interval")

@@ -225,3 +225,10 @@ def test_a_pooled_interval_covers_the_truth_though_cells_share_origins(repeats):
         read_by_read += not low <= truth <= high
     assert ours <= allowed(1000)
     assert read_by_read > 500
+
+
+def test_the_interval_of_two_precisions_with_the_same_errors_allows_for_one_more():
+    right, wrong = np.full(200, 10), np.arange(200) % 5 == 0
+    other = right + np.resize([1, -1], 200)
+    found = compare_ratios(Ratio(right, right + wrong), Ratio(other, other + wrong))
+    assert (found.difference, found.high > 1 / 2040) == (0, True)
