@@ -9,7 +9,7 @@ from typing import Annotated, Any, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from alignbench_core.formats.fastx import read_reference
+from alignbench_core.formats.cached_reference import cached_fasta
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.hashes import file_digest
 from alignbench_core.runtime.jit import Array, Ints, kernel
@@ -22,7 +22,7 @@ from alignbench_core.sequences.variants import TrueVariants
 from simulators.base import Batch, Params, ReadSource, Sampling, Shape, Simulator
 from simulators.distributions import Purpose, draws, substream, uniforms
 from simulators.lengths import Lengths
-from simulators.origins import Template, prepare
+from simulators.origins import Template, template_of
 from simulators.samples import ploidy_of, sample_of
 from simulators.samples.parameters import SampleGenome
 from simulators.territory import RegionsGiven, Territory, territory_of
@@ -103,7 +103,7 @@ class Loading(NamedTuple):
 def check_room(template: Template, length: int, what: str, where: str = "the reference") -> None:
     """Refuse reads or fragments of a length that fits nowhere."""
     if length > template.longest:
-        whole = template.longest == np.diff(template.genome.starts).max()
+        whole = template.longest == np.diff(template.starts).max()
         part = "contig" if whole else "stretch without a run of N"
         raise InputError(
             f"{what} of {length:,} bases do not fit in {where}: "
@@ -221,7 +221,7 @@ def _contaminant_template(library: Library) -> Template | None:
 
 @lru_cache(maxsize=4)
 def _load_template(path: Path, version: str) -> Template:
-    return prepare(read_reference(path).genome)
+    return template_of(Reference.from_cache(cached_fasta(path)))
 
 
 @kernel

@@ -59,12 +59,12 @@ class _Scratch(NamedTuple):
 
 
 def lift(
-    reference: Genome, sample: Genome, blocks: Blocks, reads: ReadBatch, on_sample: Alignments
+    reference: Genome, starts: Ints, blocks: Blocks, reads: ReadBatch, on_sample: Alignments
 ) -> Alignments:
     """From each read's one unclipped row on the sample, to a row for each piece on the reference.
 
-    The piece with the most bases of the read is primary. New sequence at a piece's end is
-    clipped, and a read of nothing else has no row.
+    `starts` are those of the sample's contigs. The piece with the most bases of the read is
+    primary. New sequence at a piece's end is clipped, and a read of nothing else has no row.
     """
     most = reads.longest
     scratch = _Scratch(
@@ -73,7 +73,7 @@ def lift(
     lifted = collect(
         reads,
         lambda sink, first, _: _lift(
-            sink, first, reference, sample.starts, blocks, reads, on_sample, scratch
+            sink, first, reference, starts, blocks, reads, on_sample, scratch
         ),
     )
     rows = lifted.rows

@@ -8,14 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Bytes, Ints, inline, kernel
+from alignbench_core.runtime.jit import Array, Ints, inline, kernel
 from alignbench_core.runtime.random_streams import draw
 from alignbench_core.sequences.alphabet import N
 from alignbench_core.sequences.reads import offsets_of
-from alignbench_core.sequences.reference import Genome, Reference
+from alignbench_core.sequences.reference import Reference
+from alignbench_core.sequences.regions import Regions
 from simulators.distributions import below
+from simulators.mosaic import Mosaic
 
 _SHARED_TRIES = 32
+_BASES_AT_ONCE = 1 << 20
 
 
 class Stretches(NamedTuple):
@@ -35,7 +38,9 @@ class Stretches(NamedTuple):
 class Template(NamedTuple):
     """A genome that is ready to be read."""
 
-    genome: Genome
+    bases: Mosaic
+    starts: Ints
+    """Those of its contigs, and the end of the last."""
     stretches: Stretches
     longest: int
     """The length of the longest stretch."""
@@ -44,18 +49,23 @@ class Template(NamedTuple):
 @lru_cache(maxsize=4)
 def template_of(reference: Reference) -> Template:
     """`prepare`, done once for each reference."""
-    return prepare(reference.genome)
+    return prepare(Mosaic.of(reference.genome.bases), reference.genome.starts)
 
 
-def prepare(genome: Genome) -> Template:
-    """Find a genome's stretches."""
-    bounds = np.empty((len(genome.starts) + 1000, 2), np.int64)
-    while (count := _find_stretches(genome, bounds)) > len(bounds):
-        bounds = np.empty((count, 2), np.int64)
-    starts, lengths = bounds[:count, 0], bounds[:count, 1] - bounds[:count, 0]
-    order = np.argsort(-lengths, kind="stable")
-    stretches = Stretches(starts[order], offsets_of(lengths[order]))
-    return Template(genome, stretches, int(lengths.max(initial=0)))
+def prepare(bases: Mosaic, starts: Ints) -> Template:
+    """Find the stretches of a genome whose contigs have these starts."""
+    starts, runs = np.array(starts), [np.zeros((0, 2), np.int64)]
+    for first in range(0, bases.size, _BASES_AT_ONCE):
+        part = bases.spelled(first, min(first + _BASES_AT_ONCE, bases.size))
+        if part.max() == N:
+            edges = np.flatnonzero(np.diff(part == N, prepend=False, append=False))
+            runs.append(first + edges.reshape(-1, 2))
+    of_n = Regions.covered(*np.concatenate(runs).T).cut_at(starts)
+    gaps = Regions(*(edges[of_n.lengths > 1] for edges in of_n))
+    found = Regions.covered(starts[:1], starts[-1:]).without(gaps).cut_at(starts)
+    order = np.argsort(-found.lengths, kind="stable")
+    stretches = Stretches(found.starts[order], offsets_of(found.lengths[order]))
+    return Template(bases, starts, stretches, int(found.lengths.max(initial=0)))
 
 
 def draw_origins(template: Template, streams: Ints, spans: Ints) -> tuple[Ints, Array]:
@@ -67,31 +77,6 @@ def draw_origins(template: Template, streams: Ints, spans: Ints) -> tuple[Ints, 
     starts, reverse = np.empty(len(spans), np.int64), np.empty(len(spans), np.bool_)
     _draw_origins(template.stretches, streams, spans, starts, reverse)
     return starts, reverse
-
-
-@kernel
-def _find_stretches(genome: Genome, bounds: Array) -> int:
-    """Note as many starts and ends as there is room for. Returns how many there are."""
-    count = 0
-    for contig in range(len(genome.starts) - 1):
-        first = genome.starts[contig]
-        bases, at = genome.bases[first : genome.starts[contig + 1]], 0
-        while at < len(bases):
-            start = at
-            while at < len(bases) and not _starts_run(bases, at):
-                at += 1
-            if at > start:
-                if count < len(bounds):
-                    bounds[count, 0], bounds[count, 1] = first + start, first + at
-                count += 1
-            while at < len(bases) and bases[at] == N:
-                at += 1
-    return count
-
-
-@inline
-def _starts_run(bases: Bytes, at: int) -> bool:
-    return bases[at] == N and at + 1 < len(bases) and bases[at + 1] == N
 
 
 @kernel

@@ -15,8 +15,12 @@ from alignbench_core.sequences.alignments import ROW, UNKNOWN_MAPQ, Alignments
 from alignbench_core.sequences.alphabet import N
 from alignbench_core.sequences.cigar import DELETION, INSERTION, MATCH, Cigar
 from alignbench_core.sequences.reads import MAX_QUALITY, ReadBatch, offsets_of
-from alignbench_core.sequences.reference import READS_AHEAD, Genome, contig_at, prefetch_bases
+from alignbench_core.sequences.reference import (
+    READS_AHEAD,
+    count_below,
+)
 from simulators.distributions import Purpose, draws, other_base
+from simulators.mosaic import prefetch_tile, spell
 from simulators.origins import Template, draw_origins
 
 SUBSTITUTED, INSERTED, AFTER_DELETION = 1, 2, 4
@@ -68,16 +72,21 @@ def sequence(
 
     reads = ReadBatch(np.empty_like(calls.qualities), calls.qualities, calls.offsets)
     rows, cigar = np.zeros(reads.size, ROW), np.empty(elements, np.uint32)
-    origins, streams = _Origins(starts, spans, reverse), draws(streams, Purpose.BASES)
-    used = _copy(template.genome, origins, streams, calls, stutter, reads.bases, rows, cigar)
+    tiles = np.searchsorted(template.bases.starts, starts, "right") - 1
+    origins = _Origins(starts, tiles, spans, reverse, np.empty(spans.max(initial=0), np.uint8))
+    streams = draws(streams, Purpose.BASES)
+    used = _copy(template, origins, streams, calls, stutter, reads.bases, rows, cigar)
     notes, work = np.zeros(reads.size, np.uint8), np.zeros(reads.size, np.int64)
     return reads, Alignments(rows, cigar[:used], notes, work)
 
 
 class _Origins(NamedTuple):
     starts: Ints
+    tiles: Ints
     spans: Ints
     reverse: Array
+    bases: Bytes
+    """Scratch for those of one span."""
 
 
 def _place_mates(
@@ -113,7 +122,7 @@ def _measure_spans(calls: Calls, longest: int, spans: Ints) -> int:
 
 @kernel
 def _copy(
-    genome: Genome,
+    template: Template,
     origins: _Origins,
     streams: Ints,
     calls: Calls,
@@ -125,14 +134,17 @@ def _copy(
     """Copy each read from the genome, in the order it is sequenced. Returns the CIGARs' size."""
     used = 0
     for read in range(len(rows)):
-        prefetch_bases(genome, origins.starts[min(read + READS_AHEAD, len(rows) - 1)])
+        ahead = min(read + READS_AHEAD, len(rows) - 1)
+        prefetch_tile(template.bases, origins.tiles[ahead], origins.starts[ahead])
         errors = calls.errors[calls.offsets[read] : calls.offsets[read + 1]]
         bases, cigar = all_bases[calls.offsets[read] :], all_cigars[used:]
         start, span, reverse = origins.starts[read], origins.spans[read], origins.reverse[read]
-        at, step, strand = (start + span - 1, -1, 3) if reverse else (start, 1, 0)
+        source = origins.bases[:span]
+        spell(template.bases, origins.tiles[read], start, source)
+        at, step, strand = (span - 1, -1, 3) if reverse else (0, 1, 0)
         count = run_start = mismatches = insertions = deletions = wide(0)
         for i in range(len(errors)):
-            base = wide(genome.bases[np.uint64(at)])
+            base = wide(source[np.uint64(at)])
             if errors[i] | (base & N):
                 bits = draw(streams[read], i)
                 if errors[i] & (INSERTED | AFTER_DELETION):
@@ -140,7 +152,7 @@ def _copy(
                 if errors[i] & AFTER_DELETION:
                     count, deletions = cigars.append(cigar, count, DELETION, 1), deletions + 1
                     at += step
-                    base = wide(genome.bases[at])
+                    base = wide(source[at])
                 if errors[i] & INSERTED:
                     count, insertions = cigars.append(cigar, count, INSERTION, 1), insertions + 1
                     base = base if stutter and bits & 4 and base != N else bits & 3
@@ -157,8 +169,8 @@ def _copy(
 
         row = rows[read]
         row.read, row.reverse, row.mapq = read, reverse, UNKNOWN_MAPQ
-        row.contig = contig_at(genome, start)
-        row.start = start - genome.starts[row.contig]
+        row.contig = count_below(template.starts, start + 1) - 1
+        row.start = start - template.starts[row.contig]
         row.end = row.start + span
         row.read_end = row.read_length = len(errors)
         row.mismatches, row.insertions, row.deletions = mismatches, insertions, deletions

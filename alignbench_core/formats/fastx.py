@@ -21,10 +21,10 @@ from alignbench_core.formats.text import (
     put_text,
 )
 from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.files import text_blocks
+from alignbench_core.runtime.files import text_blocks, text_parts
 from alignbench_core.runtime.jit import Bytes, helper, inline, kernel
 from alignbench_core.sequences import ragged
-from alignbench_core.sequences.alphabet import BLANK, CODES, INVALID, N, decode
+from alignbench_core.sequences.alphabet import BLANK, CODES, INVALID, N
 from alignbench_core.sequences.reads import (
     ASSUMED_QUALITY,
     MAX_QUALITY,
@@ -81,21 +81,21 @@ def parse_records(
 
 
 def read_reference(path: Path) -> Reference:
-    """A whole FASTA file as a reference."""
-    names: list[str] = []
-    bases, lengths = [], []
-    for records in read_records(path):
-        if records.has_qualities:
-            raise InputError(f"{path}: this is FASTQ, and a reference must be FASTA")
-        names += [records.names.at(number) for number in range(records.reads.size)]
-        bases.append(records.reads.bases)
-        lengths.append(records.reads.lengths)
+    """A whole FASTA file as a reference, in hardly more memory than a byte for each base."""
+    names, lengths, bases = list[str](), list[int](), bytearray()
+    for records, goes_on in _contig_parts(path):
+        own = records.reads.lengths.tolist()
+        if goes_on:
+            lengths[-1] += own.pop(0)
+        names += map(records.names.at, range(goes_on, records.reads.size))
+        lengths += own
+        bases += records.reads.bases.data  # it grows in place
     name, count = Counter(names).most_common(1)[0]
     if count > 1:
         raise InputError(
             f"{path}: {count} contigs are named '{name}' (a name ends at the first space)"
         )
-    reference = Reference.from_arrays(names, np.concatenate(bases), np.concatenate(lengths))
+    reference = Reference.from_arrays(names, np.frombuffer(bases, np.uint8), np.array(lengths))
     if not reference.lengths.all():
         empty = names[int(reference.lengths.argmin())]
         raise InputError(f"{path}: contig '{empty}' has no bases; is the file cut off?")
@@ -104,16 +104,36 @@ def read_reference(path: Path) -> Reference:
     return reference
 
 
+def _contig_parts(path: Path) -> Iterator[tuple[Records, bool]]:
+    """A FASTA file a block at a time, each with whether its first record goes on from the last."""
+    held, line, goes_on = b"", 1, False
+    for part in text_parts(path):
+        text = held + part
+        last_line = text[text.rfind(b"\n") + 1 :]
+        if last_line.startswith(b">") or not (goes_on or text[: -len(last_line) or None].strip()):
+            text, held = text.removesuffix(last_line), last_line  # a header is parsed whole
+        else:
+            held = b" " * bool(last_line)  # so the rest of that line cannot pass for a header
+        if not goes_on and (mark := _first_mark(path, text + held, False, line)) == _FASTQ_MARK:
+            raise InputError(f"{path}: this is FASTQ, and a reference must be FASTA")
+        if goes_on or text.strip():
+            whole = b"".join([b">-\n" * goes_on, text, b"\n"])
+            yield _parse_block(path, whole, line - goes_on, mark, True, False)[0], goes_on
+            goes_on = True
+        line += _count(text, NEWLINE, len(text))
+    if not goes_on:
+        raise InputError(f"{path}: the file is empty")
+
+
 def write_fasta(file: IO[bytes], reference: Reference, width: int = 80) -> None:
     """Write every contig, wrapped."""
     step = width << 14
+    out = np.empty(step + step // width, np.uint8)
     for number, name in enumerate(reference.names):
         file.write(f">{name}\n".encode())
         contig = reference.contig(number)
         for start in range(0, len(contig), step):
-            text = decode(contig[start : start + step])
-            lines = [text[at : at + width] for at in range(0, len(text), width)]
-            file.write("\n".join([*lines, ""]).encode())
+            file.write(out[: _put_lines(contig[start : start + step], width, out)].data)
 
 
 def format_fastq(names: Names, reads: ReadBatch) -> memoryview:
@@ -127,7 +147,7 @@ def _count(text: bytes, byte: int, end: int) -> int:
     return int(np.count_nonzero(np.frombuffer(text, np.uint8, end) == byte))
 
 
-def _first_mark(path: Path, text: bytes, finished: bool) -> int:
+def _first_mark(path: Path, text: bytes, finished: bool, line: int = 1) -> int:
     """`>` or `@`, whichever the file begins with, or 0 while it has shown only blank lines."""
     start = len(text) - len(text.lstrip())
     if start == len(text):
@@ -135,7 +155,7 @@ def _first_mark(path: Path, text: bytes, finished: bool) -> int:
             raise InputError(f"{path}: the file is empty")
         return 0
     if text[start] not in (_FASTA_MARK, _FASTQ_MARK):
-        line = text.count(b"\n", 0, start) + 1
+        line += text.count(b"\n", 0, start)
         raise InputError(f"{path}, line {line}: not FASTA or FASTQ, which begin with '>' or '@'")
     return text[start]
 
@@ -263,4 +283,12 @@ def _format_fastq(names: Names, reads: ReadBatch, out: Bytes) -> int:
         at = put_byte(out, put_byte(out, at, NEWLINE), _QUALITY_MARK)
         at = put_qualities(out, put_byte(out, at, NEWLINE), qualities_of(reads, read), False)
         at = put_byte(out, at, NEWLINE)
+    return at
+
+
+@kernel
+def _put_lines(bases: Bytes, width: int, out: Bytes) -> int:
+    at = 0
+    for start in range(0, len(bases), width):
+        at = put_byte(out, put_bases(out, at, bases[start : start + width], False), NEWLINE)
     return at

@@ -4,14 +4,16 @@ import json
 import mmap
 import shutil
 import time
-import zlib
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from zlib_ng import zlib_ng
 
+from alignbench_core.runtime.disk import OUT_OF_SPACE, require_room
 from alignbench_core.runtime.files import TEMPORARY_SUFFIX, temporary_name
+from alignbench_core.runtime.hashes import remembered
 from alignbench_core.runtime.jit import Array, compile_seconds
 from alignbench_core.runtime.locks import locked
 
@@ -46,6 +48,11 @@ def ensure(folder: Path, version: int, build: Callable[[Path], None]) -> Stored:
             manifest = {"format_version": version, "build_seconds": seconds, "files": files}
             (temporary / _MANIFEST).write_text(json.dumps(manifest, indent=1))
             temporary.rename(folder)
+        except OSError as error:  # a failed write names no file, and NumPy's not even the cause
+            if error.errno in OUT_OF_SPACE:
+                raise OSError(error.errno, error.strerror, str(folder.parent)) from None
+            require_room(folder.parent)
+            raise
         finally:
             shutil.rmtree(temporary, ignore_errors=True)
         return Stored(folder, seconds, sum(size for size, _ in files.values()))
@@ -63,9 +70,27 @@ def load_arrays(folder: Path) -> dict[str, Array]:
     Each page is touched now, so that no clock later runs over the page faults.
     """
     arrays = {path.stem: np.asarray(np.load(path, mmap_mode="r")) for path in folder.glob("*.npy")}
-    for array in arrays.values():
-        array.reshape(-1).view(np.uint8)[:: mmap.PAGESIZE].sum()
+    touch(tuple(arrays.values()))
     return arrays
+
+
+def touch(mapped: object) -> None:
+    """Bring an array into memory, or all the arrays in a tuple."""
+    if isinstance(mapped, tuple):
+        for part in mapped:
+            touch(part)
+    elif isinstance(mapped, np.ndarray):
+        mapped.reshape(-1).view(np.uint8)[:: mmap.PAGESIZE].sum()
+
+
+def stored_bytes(folder: Path) -> int | None:
+    """The size of a finished folder, which is not checked for damage."""
+    try:
+        return sum(
+            size for size, _ in json.loads((folder / _MANIFEST).read_text())["files"].values()
+        )
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
 
 
 def open_intact(folder: Path, version: int) -> Stored | None:
@@ -84,8 +109,12 @@ def open_intact(folder: Path, version: int) -> Stored | None:
 
 def _fingerprint(path: Path) -> list[int]:
     """Size and checksum. Kernels trust an index's numbers, so a damaged one must never load."""
+    return remembered(_size_and_crc, path)
+
+
+def _size_and_crc(path: Path) -> list[int]:
     checksum = 0
     with path.open("rb") as file:
         while block := file.read(1 << 20):
-            checksum = zlib.crc32(block, checksum)
+            checksum = zlib_ng.crc32(block, checksum)
         return [file.tell(), checksum]

@@ -9,7 +9,10 @@ from typing import NamedTuple
 from alignbench_core.runtime.errors import InputError, unknown
 from alignbench_core.runtime.files import cache_folder
 
-KINDS = ("compiled", "indexes", "profiles", "reads", "references", "samples", "statistics")
+KINDS = (
+    *("checksums", "compiled", "indexes", "peaks", "profiles"),
+    *("reads", "references", "samples", "statistics"),
+)
 """The folders that are ours. `ALIGNBENCH_CACHE` may name one that holds other things too."""
 
 

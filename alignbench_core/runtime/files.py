@@ -54,6 +54,15 @@ def as_lines(path: Path, blocks: Iterator[bytes]) -> Iterator[bytes]:
         yield _with_line_feeds(rest + b"\n")
 
 
+def text_parts(path: Path) -> Iterator[bytes]:
+    """The same text as `text_blocks`, but cut anywhere, so that no line is too long for memory."""
+    held = b""
+    for block in _as_utf8(path, byte_blocks(path)):
+        text, held = held + block, b"\r" * block.endswith(b"\r")
+        yield _with_line_feeds(text.removesuffix(held))
+    yield b"\n"
+
+
 def read_text(path: Path) -> str:
     """A whole small text file."""
     return decode(b"".join(text_blocks(path)))

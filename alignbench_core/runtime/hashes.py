@@ -4,10 +4,15 @@ import hashlib
 import json
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
+
+from alignbench_core.runtime.files import cache_folder, write_text
+
+LARGE_BYTES = 1 << 28
 
 _IMPORT = re.compile(
     r"^\s*(?:from\s+(?P<origin>[\w.]+)\s+import\s+(?P<names>\([^)]*\)|.*)|import\s+(?P<whole>[\w.]+))",
@@ -34,8 +39,31 @@ def file_digest(path: Path) -> str:
 
 @cache
 def _file_digest(path: Path, *version: int) -> str:
+    return remembered(_sha256, path)
+
+
+def _sha256(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()[:24]
+
+
+def remembered(checksum: Callable[[Path], Any], path: Path) -> Any:
+    """A file's checksum. A large file is read only once, until anything writes to it or moves it.
+
+    Reading a human genome's index in every worker of every sweep would take minutes.
+    """
+    before = path.stat()
+    if before.st_size < LARGE_BYTES:
+        return checksum(path)
+    state = before.st_ino, before.st_size, before.st_mtime_ns, before.st_ctime_ns
+    note = cache_folder() / "checksums" / digest(checksum.__name__, path.resolve().name, state)
+    with suppress(OSError, ValueError):
+        return json.loads(note.read_bytes())
+    value = checksum(path)
+    with suppress(OSError):
+        if path.stat().st_ctime_ns == before.st_ctime_ns:
+            write_text(note, json.dumps(value))
+    return value
 
 
 @cache

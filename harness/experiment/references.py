@@ -1,15 +1,15 @@
 """References by name, by path or by recipe, parsed once and then mapped from the cache."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from pydantic import Field
 
+from alignbench_core.formats.cached_reference import cached_fasta, cached_recipe
 from alignbench_core.formats.fastx import read_reference
 from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.files import cache_folder, write_text
-from alignbench_core.runtime.hashes import digest, file_digest, source_digest
+from alignbench_core.runtime.hashes import source_digest
 from alignbench_core.runtime.parameters import MAX_SEED, Parameters, Whole
 from alignbench_core.sequences.reference import Reference
 from experiments import GENOMES
@@ -49,7 +49,8 @@ class Recipe(NamedTuple):
         """Parse or make the reference, unless the cache has it."""
         if isinstance(made := self.source, Synthetic):
             key = [made.identity(), source_digest(synthesize.__module__)]
-            return _remembered(self.name, key, lambda: synthesize(made.synthetic, made.seed))
+            cached = cached_recipe(key, lambda: synthesize(made.synthetic, made.seed))
+            return CachedReference(self.name, Reference.from_cache(cached), cached)
         try:
             return open_reference(made, folder)._replace(name=self.name)
         except InputError as error:
@@ -69,13 +70,10 @@ def open_reference(name: str, folder: Path = Path()) -> CachedReference:
     path = GENOMES.get(name) or folder / Path(name).expanduser()
     name = name if name in GENOMES else path.name
     if not path.is_file():  # a pipe can be read only once, so it has no digest
-        reference = read_reference(path)
-        return CachedReference(name, reference, reference.to_cache())
-    try:
-        recipe = [file_digest(path), source_digest(read_reference.__module__)]
-    except OSError as error:
-        raise InputError(f"{path}: cannot read: {error.strerror}") from None
-    return _remembered(name, recipe, lambda: read_reference(path), path.absolute())
+        cached = read_reference(path).to_cache()
+        return CachedReference(name, Reference.from_cache(cached), cached)
+    cached = cached_fasta(path)
+    return CachedReference(name, Reference.from_cache(cached, path.absolute()), cached)
 
 
 def default_recipe(header: Header, document: Document) -> Recipe | None:
@@ -129,16 +127,3 @@ def _source(value: Any, seed: int, document: Document, keys: Keys) -> str | Synt
     if not isinstance(value, dict):
         raise document.error(keys, "a reference is `ecoli`, one FASTA path or {synthetic: {…}}")
     return validate(Synthetic, {"seed": seed} | value, document, keys)
-
-
-def _remembered(
-    name: str, recipe: Any, make: Callable[[], Reference], source: Path | None = None
-) -> CachedReference:
-    """The reference that `make` gave for this recipe before, if the cache still has it whole."""
-    pointer = cache_folder() / "references" / f"{digest(recipe)}.digest"
-    folder = Reference.cached(pointer.read_text("ascii", "replace")) if pointer.is_file() else None
-    if folder is None:
-        reference = make()
-        folder = reference.to_cache()
-        write_text(pointer, reference.digest)
-    return CachedReference(name, Reference.from_cache(folder, source), folder)

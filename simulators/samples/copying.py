@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, inline, kernel, wide
+from alignbench_core.runtime.jit import Array, Ints, Record, inline, kernel, wide
 from alignbench_core.runtime.random_streams import draw, uniform
 from alignbench_core.sequences.alphabet import N, complement
-from alignbench_core.sequences.reference import Genome, Reference
+from alignbench_core.sequences.reference import Reference
 from simulators.distributions import failures_before, other_base
 from simulators.liftover import Blocks
+from simulators.mosaic import OWN, Mosaic, put_tile
 from simulators.samples.parameters import SampleGenome
+from simulators.samples.sample import Spelled
 
 _INDEL_SHARE_OF_DIVERGENCE = 0.1
 _NEW = 0
@@ -41,13 +43,13 @@ class Piece(NamedTuple):
 
 def mutated_copy(
     reference: Reference, sites: list[Site], params: SampleGenome, stream: int
-) -> tuple[Genome, Blocks, list[Piece]]:
-    """A haploid genome, its blocks, and the pieces that those belong to."""
+) -> tuple[Spelled, list[Piece]]:
+    """A haploid genome, and the pieces that its blocks belong to."""
     bounds = np.array([site[1:] for site in sites if site.kind == "diverged"], np.int64).ravel()
     structural = [site for site in sites if site.kind != "diverged"]
     pieces = list(_rearranged(reference.genome.starts, structural, params.structural_length))
     parts = np.array(list(_parts(pieces, bounds, params)), _PART)
-    return *_assemble(reference, parts, params.indel_length, stream), pieces
+    return _assemble(reference, parts, params.indel_length, stream), pieces
 
 
 def _rearranged(contig_starts: Ints, sites: list[Site], size: int) -> Iterator[Piece]:
@@ -91,32 +93,27 @@ def _parts(
             yield contig, number, origin, right - left, step, *rates[passed % 2]
 
 
-def _assemble(
-    reference: Reference, parts: Array, indel_length: float, stream: int
-) -> tuple[Genome, Blocks]:
+def _assemble(reference: Reference, parts: Array, indel_length: float, stream: int) -> Spelled:
     """Copy twice with the same random numbers: to learn the sizes, then to fill them."""
-    starts, size, count = np.zeros_like(reference.genome.starts), 0, 0
+    starts, (tiles, own, count) = np.zeros_like(reference.genome.starts), (0, 0, 0)
     for _ in range(2):
-        genome = Genome(np.empty(size, np.uint8), starts)
+        bases = Mosaic.with_room(reference.genome.bases, tiles, own)
         blocks = Blocks(*np.empty((len(Blocks._fields), count), np.int64))
-        size, count = _copy_parts(
-            reference.genome.bases, parts, indel_length, stream, genome, blocks
-        )
-    for array in genome:
-        array.flags.writeable = False  # like a reference's, so that kernels compile only once
-    return genome, blocks
+        tiles, own, count = _copy_parts(parts, indel_length, stream, bases, starts, blocks)
+    return Spelled(bases.finished(), starts, blocks)
 
 
 @kernel
 def _copy_parts(
-    source: Bytes, parts: Array, indel_length: float, stream: int, sample: Genome, blocks: Blocks
-) -> tuple[int, int]:
-    """Returns the number of bases and of blocks. Empty arrays are left alone."""
-    size = count = wide(0)
+    parts: Array, indel_length: float, stream: int, sample: Mosaic, starts: Ints, blocks: Blocks
+) -> tuple[int, int, int]:
+    """Returns the numbers of tiles, of new bases and of blocks. Empty arrays are left alone."""
+    size = tiles = own = count = wide(0)
     for number in range(len(parts)):
         part, choices = parts[number], draw(stream, number)
         if part.step == _NEW:
-            size = _put_random(sample.bases, size, part.length, choices)
+            size += part.length
+            tiles, own = _put_random(sample, tiles, size, own, part.length, choices)
             continue
         rate, done, turn = part.snp_rate + part.indel_rate, wide(0), wide(0)
         block_start, block_origin = size, part.origin
@@ -126,41 +123,40 @@ def _copy_parts(
             quiet = failures_before(draw(event, 0), rate)
             length = min(quiet + 1, part.length - done)
             origin = part.origin + done * part.step
-            size = _put_copy(sample.bases, size, source, origin, part.step, length)
-            done += length
-            changes = quiet < length and source[origin + quiet * part.step] != N
+            size, done = size + length, done + length
+            base = sample.reference[origin + (length - 1) * part.step]
+            changes = quiet < length and base != N
             snp = changes and uniform(draw(event, 1)) * rate < part.snp_rate
-            if snp and len(sample.bases):
-                sample.bases[size - 1] = other_base(draw(event, 2), sample.bases[size - 1])
+            tiles = put_tile(sample, tiles, size - snp, origin, part.step)
+            if snp:
+                if len(sample.own):
+                    as_copied = base if part.step > 0 else complement(base)
+                    sample.own[own] = other_base(draw(event, 2), as_copied)
+                tiles, own = put_tile(sample, tiles, size, own, OWN), own + 1
             indel = changes and not snp
             if indel or done == part.length:
                 count = _put_block(blocks, count, block_start, size, block_origin, part)
             if indel:
                 length = 1 + failures_before(draw(event, 2), 1 / indel_length)
                 if draw(event, 3) & 1:
-                    size = _put_random(sample.bases, size, length, draw(event, 4))
+                    size += length
+                    tiles, own = _put_random(sample, tiles, size, own, length, draw(event, 4))
                 else:
                     done += length
                 block_start, block_origin = size, part.origin + done * part.step
-        sample.starts[part.contig + 1] = size
-    return size, count
+        starts[part.contig + 1] = size
+    return tiles, own, count
 
 
 @inline
-def _put_copy(bases: Bytes, size: int, source: Bytes, origin: int, step: int, length: int) -> int:
-    out = bases[size : size + length]
-    for i in range(len(out)):
-        base = source[origin + i * step]
-        out[i] = base if step > 0 else complement(base)
-    return size + length
-
-
-@inline
-def _put_random(bases: Bytes, size: int, length: int, stream: int) -> int:
-    out = bases[size : size + length]
+def _put_random(
+    sample: Mosaic, tiles: int, end: int, own: int, length: int, stream: int
+) -> tuple[int, int]:
+    """Add a tile of new bases. Returns the new numbers of tiles and of such bases."""
+    out = sample.own[own : own + length]
     for i in range(len(out)):
         out[i] = draw(stream, i) & 3
-    return size + length
+    return put_tile(sample, tiles, end, own, OWN), own + length
 
 
 @inline

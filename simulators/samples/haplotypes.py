@@ -1,12 +1,14 @@
 """From variants to the haplotypes that they spell."""
 
 from collections.abc import Mapping
+from functools import reduce
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Bytes, Ints, inline, kernel, wide
+from alignbench_core.runtime.jit import Array, Ints, inline, kernel, wide
+from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alphabet import reverse_complement
-from alignbench_core.sequences.reference import Genome, Reference
+from alignbench_core.sequences.reference import Genome
 from alignbench_core.sequences.regions import Regions
 from alignbench_core.sequences.variants import (
     BOTH,
@@ -18,8 +20,9 @@ from alignbench_core.sequences.variants import (
     allele_of,
 )
 from simulators.liftover import Blocks
+from simulators.mosaic import OWN, Mosaic, put_tile
 from simulators.origins import prepare
-from simulators.samples.sample import Sample
+from simulators.samples.sample import Sample, Spelled
 from simulators.territory import Territory
 
 _NEW, _INVERTED = -1, -2
@@ -75,22 +78,26 @@ def sample_with(
     `moved` tells, by its position, where the bases of an insertion come from.
     """
     variants = _clipped(territory, truth.variants)
-    genomes, parts, size, pieces = [], [], 0, 0
-    for haplotype in (FIRST, SECOND)[: truth.ploidy]:
-        own = variants.take(variants.rows["haplotypes"] & haplotype > 0)
-        genome, blocks = _haplotype(territory, own, moved)
-        genomes.append(genome)
-        starts, ends = blocks.starts + size, blocks.ends + size
-        parts.append(blocks._replace(starts=starts, ends=ends, pieces=blocks.pieces + pieces))
-        size, pieces = size + len(genome.bases), int(parts[-1].pieces.max(initial=pieces)) + 1
-    both = Reference.from_arrays(
-        (),
-        np.concatenate([genome.bases for genome in genomes]) if genomes[1:] else genomes[0].bases,
-        np.concatenate([np.diff(genome.starts) for genome in genomes]),
+    first, *others = (
+        _haplotype(territory, variants.take(variants.rows["haplotypes"] & one > 0), moved)
+        for one in (FIRST, SECOND)[: truth.ploidy]
     )
-    blocks = Blocks(*map(np.concatenate, zip(*parts)))
-    return Sample(
-        territory.reference, prepare(both.genome), blocks, lambda: truth, is_real, remarks
+    bases, starts, blocks = reduce(_end_to_end, others, first)
+    template = prepare(bases, starts)
+    return Sample(territory.reference, template, blocks, lambda: truth, is_real, remarks)
+
+
+def _end_to_end(first: Spelled, second: Spelled) -> Spelled:
+    size, blocks = first.bases.size, second.blocks
+    blocks = blocks._replace(
+        starts=blocks.starts + size,
+        ends=blocks.ends + size,
+        pieces=blocks.pieces + first.blocks.pieces.max(initial=0) + 1,
+    )
+    return Spelled(
+        Mosaic.concatenate(first.bases, second.bases),
+        np.append(first.starts[:-1], second.starts + size),
+        Blocks(*map(np.concatenate, zip(first.blocks, blocks))),
     )
 
 
@@ -132,9 +139,7 @@ def _clipped(territory: Territory, variants: Variants) -> Variants:
     return Variants(rows, variants.bases).in_order()
 
 
-def _haplotype(
-    territory: Territory, variants: Variants, moved: Mapping[int, int]
-) -> tuple[Genome, Blocks]:
+def _haplotype(territory: Territory, variants: Variants, moved: Mapping[int, int]) -> Spelled:
     """An inversion is copied forwards between two cuts, and turned round afterwards."""
     reference = territory.reference.genome
     sources, breaks = _sources(reference, variants), variants.structural
@@ -153,29 +158,38 @@ def _haplotype(
     edits, numbers = Variants(rows.take(order), variants.bases), numbers[order]
 
     starts = np.zeros(len(territory.sources.starts) + 1, np.int64)
-    out = Genome(np.empty(territory.sources.bases + edits.sizes.sum(), np.uint8), starts)
+    tiles = 2 * len(rows) + len(starts) - 1
+    bases = Mosaic.with_room(reference.bases, tiles, 0)._replace(own=edits.bases)
     blocks = Blocks(*np.empty((len(Blocks._fields), 2 * len(rows) + len(starts)), np.int64))
     firsts = np.searchsorted(intervals[numbers], np.arange(len(starts)))
-    marks = np.empty((len(rows), 2), np.int64)
-    count = _spell(
-        reference.bases,
-        territory.sources,
-        edits,
-        firsts,
-        sources[numbers],
-        breaks[numbers],
-        out,
-        blocks,
-        marks,
-    )
+    marks = np.empty((len(rows), 3), np.int64)
+    out = Spelled(bases, starts, blocks)
+    count = _spell(territory.sources, edits, firsts, sources[numbers], breaks[numbers], out, marks)
     places = np.argsort(order)
-    for (start, first), (end, last) in zip(marks[places[opening]], marks[places[closing]]):
-        _invert(out.bases, start, end, Blocks(*(column[first:last] for column in blocks)))
-    return Genome(out.bases[: starts[-1]], starts), Blocks(*(own[:count] for own in blocks))
+    for (start, tile, first), (end, later, last) in zip(
+        marks[places[opening]], marks[places[closing]]
+    ):
+        bases = _inverted(bases, tile, later)
+        _invert(start, end, Blocks(*(column[first:last] for column in blocks)))
+    return Spelled(bases.finished(), starts, Blocks(*(own[:count] for own in blocks)))
 
 
-def _invert(bases: Bytes, start: int, end: int, blocks: Blocks) -> None:
-    bases[start:end] = reverse_complement(bases[start:end])
+def _inverted(bases: Mosaic, first: int, end: int) -> Mosaic:
+    """Turn some tiles round in place. The other strand of their own bases is added to `own`."""
+    starts, origins, steps = bases.starts[first : end + 1], *(one[first:end] for one in bases[3:])
+    lengths, is_own = np.diff(starts), steps == OWN
+    own, offsets = ragged.spans(bases.own, origins[is_own], (origins + lengths)[is_own])
+    origins += lengths - 1
+    origins[is_own] = len(bases.own) + len(own) - offsets[1:]
+    starts[:], origins[:], steps[:] = (
+        starts[0] + starts[-1] - starts[::-1],
+        origins[::-1],
+        -steps[::-1],
+    )
+    return bases._replace(own=np.append(bases.own, reverse_complement(own))) if len(own) else bases
+
+
+def _invert(start: int, end: int, blocks: Blocks) -> None:
     last = blocks.origins + blocks.ends - blocks.starts - 1
     turned = start + end - blocks.ends, start + end - blocks.starts, last, -blocks.steps
     for column, values in zip(blocks, turned):
@@ -213,29 +227,29 @@ def _clear_overlaps(rows: Array, inverted: Array, state: Ints) -> int:
 
 @kernel
 def _spell(
-    reference: Bytes,
     intervals: Regions,
     edits: Variants,
     firsts: Ints,
     sources: Ints,
     breaks: Array,
-    out: Genome,
-    blocks: Blocks,
+    out: Spelled,
     marks: Ints,
 ) -> int:
-    """Returns the number of blocks. `marks` gets the bases and blocks so far at each break."""
-    size = count = piece = wide(0)
+    """Returns the number of blocks. `marks` gets the bases, tiles and blocks at each break."""
+    size = tiles = count = piece = wide(0)
+    blocks = out.blocks
     for interval in range(len(intervals.starts)):
         at = origin = intervals.starts[interval]
         opened = size
         for number in range(firsts[interval], firsts[interval + 1]):
             row = edits.rows[number]
-            allele = allele_of(edits, row)
-            before = _put(out.bases, size, reference[at : row.start])
-            size, at = _put(out.bases, before, allele), row.end
+            allele, before = allele_of(edits, row), size + max(0, row.start - at)
+            tiles = put_tile(out.bases, tiles, before, at, 1)
+            size, at = before + len(allele), row.end
+            tiles = put_tile(out.bases, tiles, size, row.allele_start, OWN)
             if breaks[number]:
                 count = _put_block(blocks, count, opened, before, origin, piece)
-                marks[number, 0], marks[number, 1] = before, count
+                marks[number, 0], marks[number, 1], marks[number, 2] = before, tiles - 1, count
                 if sources[number] >= 0:
                     count = _put_block(blocks, count, before, size, sources[number], piece + 1)
                 opened, origin, piece = size, at, piece + 2
@@ -243,17 +257,11 @@ def _spell(
                 shared = min(len(allele), row.end - row.start)
                 count = _put_block(blocks, count, opened, before + shared, origin, piece)
                 opened, origin = size, at
-        size = _put(out.bases, size, reference[at : intervals.ends[interval]])
+        size += max(0, intervals.ends[interval] - at)
+        tiles = put_tile(out.bases, tiles, size, at, 1)
         count, piece = _put_block(blocks, count, opened, size, origin, piece), piece + 1
         out.starts[interval + 1] = size
     return count
-
-
-@inline
-def _put(bases: Bytes, size: int, more: Bytes) -> int:
-    for i in range(len(more)):
-        bases[size + i] = more[i]
-    return size + len(more)
 
 
 @inline

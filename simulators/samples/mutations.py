@@ -14,7 +14,7 @@ from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.jit import Ints
 from alignbench_core.sequences.alphabet import reverse_complement
 from alignbench_core.sequences.reads import ReadBatch
-from alignbench_core.sequences.reference import Genome, Reference
+from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.regions import Regions
 from alignbench_core.sequences.variants import (
     BOTH,
@@ -30,12 +30,13 @@ from simulators.distributions import (
     substream,
 )
 from simulators.liftover import Blocks
+from simulators.mosaic import OWN
 from simulators.origins import prepare, template_of
 from simulators.samples.copying import Piece, Site, mutated_copy
 from simulators.samples.differences import differences
 from simulators.samples.haplotypes import compatible, sample_with, truth_of
 from simulators.samples.parameters import Rearrangement, SampleGenome
-from simulators.samples.sample import Sample
+from simulators.samples.sample import Sample, Spelled
 from simulators.territory import Territory
 
 _FLANK = 1
@@ -69,9 +70,9 @@ def random_sample(territory: Territory, params: SampleGenome, seed: int) -> Samp
     sites, stream = sites_of(territory.part, params, seed), substream(seed, Purpose.SAMPLE)
     if params.ploidy == 2:
         return _diploid(territory, sites, params, stream)
-    genome, blocks, pieces = _haploid(territory, sites, params, stream)
-    truth = partial(_haploid_truth, territory, sites, genome, blocks, pieces)
-    return Sample(territory.reference, prepare(genome), blocks, truth)
+    genome, pieces = _haploid(territory, sites, params, stream)
+    truth = partial(_haploid_truth, territory, sites, genome, pieces)
+    return Sample(territory.reference, prepare(genome.bases, genome.starts), genome.blocks, truth)
 
 
 def sites_of(reference: Reference, params: SampleGenome, seed: int) -> list[Site]:
@@ -93,17 +94,22 @@ def sites_of(reference: Reference, params: SampleGenome, seed: int) -> list[Site
 
 def _haploid(
     territory: Territory, sites: list[Site], params: SampleGenome, stream: int
-) -> tuple[Genome, Blocks, list[Piece]]:
-    genome, blocks, pieces = mutated_copy(
+) -> tuple[Spelled, list[Piece]]:
+    """A copy of the territory, whose origins are on the whole reference."""
+    (bases, starts, blocks), pieces = mutated_copy(
         territory.part, sites, params, substream(stream, _COPYING)
     )
-    return genome, blocks._replace(origins=territory.on_reference(blocks.origins)), pieces
+    origins = np.where(bases.steps == OWN, bases.origins, territory.on_reference(bases.origins))
+    bases = bases._replace(reference=territory.reference.genome.bases, origins=origins)
+    blocks = blocks._replace(origins=territory.on_reference(blocks.origins))
+    return Spelled(bases, starts, blocks), pieces
 
 
 def _haploid_truth(
-    territory: Territory, sites: list[Site], genome: Genome, blocks: Blocks, pieces: list[Piece]
+    territory: Territory, sites: list[Site], genome: Spelled, pieces: list[Piece]
 ) -> TrueVariants:
     """The blocks that run along the reference are a backbone, and all else differs from it."""
+    blocks = genome.blocks
     contigs, starts, ends, steps, moved = np.array(pieces, np.int64).T
     is_inverted = (steps < 0) & (ends - starts >= STRUCTURAL_BASES)
     is_cut = is_inverted | np.roll(is_inverted, 1) | (np.diff(contigs, prepend=-1) > 0)

@@ -3,15 +3,26 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from alignbench_core.runtime.jit import Ints
 from alignbench_core.sequences.alignments import NO_ORIGIN, Alignments
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.variants import TrueVariants
 from simulators.liftover import Blocks, lift
+from simulators.mosaic import Mosaic
 from simulators.origins import Template
+
+
+class Spelled(NamedTuple):
+    """A haplotype: its bases, the starts of its contigs, and what it shares with the reference."""
+
+    bases: Mosaic
+    starts: Ints
+    blocks: Blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +47,7 @@ class Sample:
 
         A real sample's read has an origin only if at least half of it has a counterpart.
         """
-        truth = lift(self.reference.genome, self.template.genome, self.blocks, reads, on_sample)
+        truth = lift(self.reference.genome, self.template.starts, self.blocks, reads, on_sample)
         if not self.is_real:
             return truth
         rows = truth.rows

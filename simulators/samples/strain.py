@@ -17,6 +17,7 @@ from alignbench_core.sequences.reference import Genome, Reference
 from alignbench_core.sequences.regions import Regions
 from alignbench_core.sequences.variants import TrueVariants
 from simulators.liftover import Blocks
+from simulators.mosaic import Mosaic
 from simulators.origins import prepare, template_of
 from simulators.samples.differences import differences
 from simulators.samples.genome_alignment import align_genomes
@@ -46,12 +47,15 @@ def _sample(territory: Territory, path: Path, version: str) -> Sample:
     genome, blocks = strain if territory.is_whole else _part(strain, territory.sources)
     if not len(blocks.starts):
         raise InputError(f"{path}: nothing in it is a counterpart of the regions")
-    template, shared = prepare(genome), int((blocks.ends - blocks.starts).sum())
+    template, shared = (
+        prepare(Mosaic.of(genome.bases), genome.starts),
+        int((blocks.ends - blocks.starts).sum()),
+    )
 
     def find_truth() -> TrueVariants:
         spans = _piece_spans(blocks)
         once = Regions.covered(*spans).without(Regions.covered(*spans, times=2))
-        variants = differences(reference.genome, genome.bases, blocks)
+        variants = differences(reference.genome, template.bases, blocks)
         inside = once.rank(np.maximum(variants.rows["start"] - (variants.spans == 0), 0)) >= 0
         return TrueVariants(variants.take(inside), 1, once.within(territory.readable))
 

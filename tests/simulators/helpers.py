@@ -57,3 +57,7 @@ def error_rates(reads, truth):
     """Mismatches, insertions and deletions per base of the reads."""
     kinds = ("mismatches", "insertions", "deletions")
     return np.array([truth.rows[kind].sum() for kind in kinds]) / len(reads.bases)
+
+
+def letters_of(sample):
+    return alphabet.decode(sample.template.bases.spelled(0, sample.template.bases.size))

@@ -1,5 +1,7 @@
 """Samples from a VCF and from a second genome."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
@@ -13,7 +15,14 @@ from simulators.samples import sample_of
 from simulators.samples.parameters import SampleGenome
 from simulators.territory import territory_of
 from tests.harness.lab import cli, experiment, illumina, sweep
-from tests.simulators.helpers import letters, open_source, random_reference, shape, simulate
+from tests.simulators.helpers import (
+    letters,
+    letters_of,
+    open_source,
+    random_reference,
+    shape,
+    simulate,
+)
 from tests.support import (
     CHOLERA,
     THOUSAND_GENOMES,
@@ -31,8 +40,8 @@ GENOME = alphabet.decode(REFERENCE.genome.bases)
 
 def haplotypes(reference, regions=None, **params):
     sample = sample_of(territory_of(reference, regions, 0), SampleGenome(**params), 1)
-    bases, starts = sample.template.genome
-    return [alphabet.decode(own) for own in np.split(bases, starts[1:-1])], sample
+    bases, starts = letters_of(sample), sample.template.starts
+    return [bases[start:end] for start, end in pairwise(starts)], sample
 
 
 def at(position, length=1):

@@ -1,3 +1,5 @@
+import tracemalloc
+
 import edlib
 import numpy as np
 import pytest
@@ -12,7 +14,14 @@ from simulators.samples import sample_of
 from simulators.samples.mutations import sites_of
 from simulators.samples.parameters import SampleGenome
 from simulators.territory import territory_of
-from tests.simulators.helpers import error_rates, open_source, random_reference, shape, simulate
+from tests.simulators.helpers import (
+    error_rates,
+    letters_of,
+    open_source,
+    random_reference,
+    shape,
+    simulate,
+)
 from tests.support import edits, random_dna, replay_all, reverse_complement
 from tests.variants import applied, edits_of
 
@@ -23,7 +32,7 @@ GENOME = alphabet.decode(REFERENCE.genome.bases)
 def sample_letters(reference=REFERENCE, **params):
     params = SampleGenome(**params)
     sample = sample_of(territory_of(reference, None, 0), params, 1)
-    return alphabet.decode(sample.template.genome.bases), sites_of(reference, params, 1)
+    return letters_of(sample), sites_of(reference, params, 1)
 
 
 def one_variant(kind):
@@ -169,7 +178,7 @@ def test_the_true_variants_spell_the_sample(seed, kind, size, rate, ploidy):
     sample = sample_of(territory_of(reference, None, 0), params, seed)
     letters, variants = alphabet.decode(reference.genome.bases), sample.truth.variants
     spelled = [applied(letters, edits_of(variants, haplotype)) for haplotype in (1, 2)[:ploidy]]
-    assert "".join(spelled) == alphabet.decode(sample.template.genome.bases)
+    assert "".join(spelled) == letters_of(sample)
 
 
 @pytest.mark.parametrize("ploidy", [1, 2])
@@ -236,3 +245,16 @@ def test_targets_shorter_than_a_fragment_are_covered_all_the_same():
 def test_parameters_that_contradict_each_other(params, cause):
     with pytest.raises(ValueError, match=cause):
         shape("illumina", REFERENCE, **params)
+
+
+@pytest.mark.parametrize("ploidy", [1, 2])
+def test_a_sample_takes_memory_by_its_variants(ploidy):
+    params = SampleGenome(snp_rate=1e-4, indel_rate=1e-5, structural_variants=6, ploidy=ploidy)
+    _ = sample_of(territory_of(random_reference(90_000), None, 0), params, 1).truth  # compiles
+    territory = territory_of(random_reference(40_000_000), None, 0)
+    tracemalloc.start()
+    variants = sample_of(territory, params, 1).truth.variants
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert len(variants.rows) == pytest.approx(4400, rel=0.1)
+    assert peak < 6_000_000

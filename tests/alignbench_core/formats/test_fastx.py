@@ -1,4 +1,5 @@
 import io
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -74,5 +75,35 @@ def test_a_messy_reference_equals_the_clean_one(tmp_path):
 )
 def test_bad_input_is_named_with_its_line(tmp_path, text, message):
     (tmp_path / "bad").write_text(text)
+    is_of_reads = text.lstrip().startswith("@") and "FASTA" not in message
+    read = (lambda path: list(read_records(path))) if is_of_reads else read_reference
     with pytest.raises(InputError, match=message):
-        read_reference(tmp_path / "bad")
+        read(tmp_path / "bad")
+
+
+@pytest.mark.parametrize("block", [1, 2, 3, 7, 50])
+def test_a_reference_is_the_same_wherever_its_blocks_end(block, tmp_path, monkeypatch):
+    monkeypatch.setattr(files, "BLOCK_BYTES", block)
+    text = b"\r\n \r\n>HLA-A*01:01 a>b\r\nACGTAC\r\n\r\nnn gt\r\n>two\rGG\r>three\nTTTTTTTTTTTTT"
+    (tmp_path / "g").write_bytes(text)
+    expected = {"HLA-A*01:01": "ACGTACNNGT", "two": "GG", "three": "T" * 13}
+    assert read_reference(tmp_path / "g").digest == Reference.from_strings(expected).digest
+    for damage, words in [(b"AC>x\nAC", "line 10: '>' is not"), (b"\n>\nAC", "line 11: the header")]:
+        (tmp_path / "g").write_bytes(text + damage)
+        with pytest.raises(InputError, match=words):
+            read_reference(tmp_path / "g")
+
+
+@pytest.mark.parametrize("width", [60, 10**9])
+def test_loading_a_genome_takes_about_a_byte_a_base(width, tmp_path, monkeypatch):
+    monkeypatch.setattr(files, "BLOCK_BYTES", 1 << 16)
+    letters = (b"GATTACAGGC" * 2_000_000, b"CCTGA")
+    lines = [[one[at : at + width] for at in range(0, len(one), width)] for one in letters]
+    (tmp_path / "g").write_bytes(b"\n".join([b">a", *lines[0], b">b", *lines[1]]))
+    read_reference(tmp_path / "g")  # compiles
+    tracemalloc.start()
+    lengths = read_reference(tmp_path / "g").lengths
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert list(lengths) == [20_000_000, 5]
+    assert peak < 1.2 * 20_000_000
