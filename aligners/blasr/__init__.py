@@ -32,7 +32,7 @@ class Blasr(Aligner[BlasrParams]):
     seeds = True
 
     def index(self, params: BlasrParams) -> KmerHash:
-        return KmerHash(params.min_anchor)
+        return KmerHash(params.min_anchor, params.minimizer_window)
 
     def reach(self, params: BlasrParams) -> Reach:
         return Reach(exact_seed=params.min_anchor)

@@ -3,12 +3,16 @@
 Each occurrence of one of the read's words is extended both ways until it meets a difference. The
 rarest words are followed first, up to a budget of occurrences. The others are only sampled: enough
 to place a read that lies wholly in a repeat, and to show that it has rivals.
+
+A match holds many words, and is extended from the first only. In an index of minimizers the word
+before may be indexed in one copy of a repeat and not in the next, so there each diagonal's latest
+anchor is remembered instead.
 """
 
 import numpy as np
 
 from alignbench_core.runtime.intrinsics import prefetch
-from alignbench_core.runtime.jit import Array, Bytes, helper, inline, wide
+from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, helper, inline, wide
 from alignbench_core.runtime.random_streams import draw
 from alignbench_core.sequences.alphabet import same_base
 from alignbench_core.sequences.reference import contig_at
@@ -19,6 +23,8 @@ SAMPLE = 8
 """How many occurrences of a word over the budget are followed."""
 _AHEAD = 16
 """How many occurrences ahead the reference is fetched into the cache."""
+DIAGONALS = 1 << 14
+"""How many are remembered. Two that share a slot may give one anchor twice, which does no harm."""
 
 ANCHOR = np.dtype(
     [
@@ -73,12 +79,13 @@ def find_anchors(
     forward: Bytes,
     backward: Bytes,
     tie: int,
+    latest: Ints,
     out: Array,
 ) -> int:
     """Write the anchors through the looked-up words, and return their number.
 
     `forward` is the read and `backward` its reverse complement. Words more frequent than `limit`
-    are sampled.
+    are sampled. `latest` is scratch for `DIAGONALS` numbers of anchors.
     """
     hits = out[: _list_hits(index, words, limit, len(forward), tie, out)]
     genome, k, count = index.genome, index.k, 0
@@ -88,6 +95,9 @@ def find_anchors(
         prefetch(genome.bases, hits[min(number + _AHEAD, len(hits) - 1)].position)
         hit = hits[number]
         position, start, reverse = hit.position, wide(hit.start), hit.reverse
+        slot = (2 * (position - start) + reverse) & DIAGONALS - 1
+        if index.window > 1 and latest[slot] < count and _holds(out[latest[slot]], hit):
+            continue
         read = backward if reverse else forward
         contig = contig_at(genome, position)
         room_before = min(start, position - genome.starts[contig])
@@ -109,8 +119,17 @@ def find_anchors(
         anchor = out[count]
         anchor.position, anchor.start = position - before, start - before
         anchor.length, anchor.contig, anchor.reverse = before + k + after, contig, reverse
+        if index.window > 1:
+            latest[slot] = count
         count += 1
     return count
+
+
+@inline
+def _holds(anchor: Record, hit: Record) -> bool:
+    along = hit.position - anchor.position
+    on_its_line = hit.reverse == anchor.reverse and hit.start - anchor.start == along
+    return on_its_line and 0 <= along < anchor.length
 
 
 @inline
@@ -124,7 +143,7 @@ def _list_hits(
         start = wide(word.start)
         back, first, followed = start - last_whole, 0, word.count
         if word.count <= limit:
-            last_whole = start
+            last_whole = start if index.window == 1 else last_whole
         elif start - last_sampled >= k:
             first, followed = draw(tie, start) % word.count, min(SAMPLE, word.count)
             last_sampled = start

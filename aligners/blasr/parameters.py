@@ -8,7 +8,7 @@ from alignbench_core.runtime.parameters import Real, Whole
 from aligners.base import AlignerParams
 from aligners.dp.banded import MAX_ROWS
 from aligners.dp.scoring import GapExtend, GapOpen, Match, Mismatch, ScoringParams
-from aligners.indexes.kmers import MAX_K
+from aligners.indexes.kmers import MAX_K, MinimizerWindow
 
 _MAX_SCORE = 1_000_000
 
@@ -23,6 +23,7 @@ class BlasrParams(ScoringParams, AlignerParams):
         title="Shortest anchor (bases)",
         description="The shortest exact match that counts as an anchor.",
     )
+    minimizer_window: MinimizerWindow = 1
     max_hits: Whole = Field(
         1000,
         ge=0,

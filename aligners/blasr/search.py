@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Bytes, helper, inline, kernel, wide
+from alignbench_core.runtime.jit import Array, Bytes, Ints, helper, inline, kernel, wide
 from alignbench_core.runtime.random_streams import draw, tie_breaker
 from alignbench_core.runtime.sort import MAX_ITEMS, item_of, score_of
 from alignbench_core.sequences.alignments import SEEDED, Sink, finish_read, out_of_room
@@ -13,7 +13,7 @@ from alignbench_core.sequences.cigar import Cigar
 from alignbench_core.sequences.reads import ReadBatch, bases_of
 from alignbench_core.sequences.reference import Genome
 from alignbench_core.sequences.split_reads import Span, as_sequenced, competes, span_of
-from aligners.blasr.anchors import NONE, SAMPLE, find_anchors, frequency_limit
+from aligners.blasr.anchors import DIAGONALS, NONE, SAMPLE, find_anchors, frequency_limit
 from aligners.blasr.chaining import Chaining, chain_anchors
 from aligners.blasr.parameters import Settings
 from aligners.blasr.refinement import PLACEMENT, refine
@@ -21,7 +21,7 @@ from aligners.blasr.selection import Unseen, coincide, rank, report
 from aligners.dp.banded import BandTable
 from aligners.dp.scoring import Scoring
 from aligners.indexes.kmer_hash import look_up
-from aligners.indexes.kmers import WORD, KmerIndex, read_words
+from aligners.indexes.kmers import WORD, KmerIndex, keep_minimizers, read_words
 
 _HITS_PER_BASE = 4
 _FIRST_PASS_THRIFT = 8
@@ -39,6 +39,7 @@ class Workspace(NamedTuple):
     backward: Bytes
     """The read's reverse complement."""
     words: Array
+    latest_anchors: Ints
     placements: Array
     elements: Cigar
     """The placements' CIGARs."""
@@ -49,6 +50,7 @@ class Workspace(NamedTuple):
         return cls(
             np.empty(longest, np.uint8),
             np.empty(longest + 1, WORD),
+            np.zeros(DIAGONALS, np.int64),
             np.empty(_chain_budget(longest, settings), PLACEMENT),
             np.empty(room * (4 * longest + 1024), np.uint32),
         )
@@ -92,7 +94,7 @@ def align_reads(
         tie = tie_breaker(forward, settings.tie_seed)
 
         anchors, chains, unseen = _find_chains(
-            index, forward, backward, settings, tie, work.words, chaining
+            index, forward, backward, settings, tie, work, chaining
         )
         sink.work[read], sink.notes[read] = anchors, SEEDED * (anchors > 0)
         count, passed_over = _align_chains(
@@ -128,28 +130,39 @@ def _find_chains(
     backward: Bytes,
     settings: Settings,
     tie: int,
-    scratch: Array,
+    work: Workspace,
     chaining: Chaining,
 ) -> tuple[int, int, Unseen]:
     """Returns the numbers of anchors and of chains, and what was left out.
 
-    Words laid end to end are enough for an accurate read. Any other gets all its words looked up.
+    Words laid end to end, or its minimizers, are enough for an accurate read. Any other gets all
+    its words looked up.
     """
     length = len(forward)
     max_gap, clusters = min(settings.max_gap, length), _chain_budget(length, settings)
-    step, budget = index.k, _hit_budget(length, settings) // _FIRST_PASS_THRIFT
+    thorough, budget = False, _hit_budget(length, settings) // _FIRST_PASS_THRIFT
     while True:
-        words = scratch[: read_words(forward, index.k, step, scratch)]
+        step = 1 if thorough or index.window > 1 else index.k
+        words = work.words[: read_words(forward, index.k, step, work.words)]
+        if index.window > 1 and not thorough:
+            words = words[: keep_minimizers(words, index.window)]
         look_up(index, words)
         limit, sampled = frequency_limit(words, budget)
         anchors = find_anchors(
-            index, words, limit, forward, backward, draw(tie, -2), chaining.found
+            index,
+            words,
+            limit,
+            forward,
+            backward,
+            draw(tie, -2),
+            work.latest_anchors,
+            chaining.found,
         )
         chains, passed_over = chain_anchors(chaining, anchors, max_gap, clusters, draw(tie, -3))
         covered = score_of(chaining.ranking[0]) / length if chains else 0.0
-        if step == 1 or covered - sampled >= _CONVINCING:
+        if thorough or covered - sampled >= _CONVINCING:
             return anchors, chains, Unseen(sampled, passed_over)
-        step, budget = 1, _hit_budget(length, settings)
+        thorough, budget = True, _hit_budget(length, settings)
 
 
 @helper

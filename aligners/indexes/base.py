@@ -32,7 +32,11 @@ class IndexSpec(ABC, Generic[Index]):
         """Open what `build` wrote."""
 
     def peak_bytes(self, bases: int) -> int:
-        """About how much memory `build` needs for a reference of this many bases."""
+        """About how much memory `build` needs for a reference of this many bases, with it."""
+        return 0
+
+    def stored_bytes(self, bases: int) -> int:
+        """About how much disk the index takes, and how much memory when it is in use."""
         return 0
 
     def identity(self) -> Any:

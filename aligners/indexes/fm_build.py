@@ -89,8 +89,12 @@ class FmIndexSpec(ArrayIndexSpec[FmIndex]):
         suffixes = 4 if bases < 2**31 else 8
         sorting = 1 + suffixes + 2 + samples  # a strand, its suffix array and two columns
         merging = 4 + max(2.25 + samples, 2 * samples)
-        words = 2 * np.dtype(_position_type(2 * bases)).itemsize * 4 ** _word_length(2 * bases)
-        return int(max(bases * max(sorting, merging), bases * (4.5 + samples) + words))
+        return int(bases + max(bases * max(sorting, merging), self.stored_bytes(bases)))
+
+    def stored_bytes(self, bases: int) -> int:
+        position = np.dtype(_position_type(2 * bases)).itemsize
+        words = 2 * position * 4 ** _word_length(2 * bases)
+        return int(bases * (4.5 + 2 * position / self.sa_sample) + words)
 
 
 def suffix_array(text: bytes | Bytes) -> Array:

@@ -1,6 +1,6 @@
 """The k-mer hash index, and its variant that takes a k-mer's bucket from its minimizer.
 
-Every k-mer of the reference is one 64-bit entry: a key above its position. Entries are sorted by
+Every indexed k-mer is one 64-bit entry: a key above its position. Entries are sorted by
 bucket, then by key. A bucket's word in the directory holds its first entry's number above a small
 Bloom filter of its keys. So an absent k-mer usually costs one cache miss, and a present one two.
 
@@ -31,7 +31,7 @@ from aligners.indexes.kmers import (
     code_at,
     code_mask,
     place_of,
-    read_words,
+    read_indexed_words,
     reverse_code,
 )
 
@@ -150,13 +150,14 @@ def _code_of(index: KmerIndex, entry: int) -> int:
 @kernel
 def _scatter(index: KmerIndex, words: Array, placing: bool) -> None:
     """A pass of counting sort: count each bucket's k-mers, or place them from its end down."""
-    genome, k, directory = index.genome, index.k, index.directory
+    genome, k, directory, last = index.genome, index.k, index.directory, -1
     for contig in range(len(genome.starts) - 1):
         end = genome.starts[contig + 1]
-        for start in range(genome.starts[contig], end, len(words)):
-            piece = genome.bases[start : min(start + len(words) + k - 1, end)]
-            block = words[: read_words(piece, k, 1, words)]
+        for start in range(genome.starts[contig], end, len(words) - index.window + 1):
+            first, count = read_indexed_words(index, start, end, last, words)
+            block = words[first:count]
             for word in block:
+                last = start + word.start
                 _address(index, word)
                 prefetch(directory, word.bucket)
             for word in block:
@@ -198,13 +199,13 @@ def _precedes(index: KmerIndex, entry: int, other: int) -> bool:
 
 @dataclass(frozen=True)
 class KmerHash(KmerIndexSpec):
-    """All k-mers of the reference, in buckets of four to eight by their hash."""
+    """The k-mers in buckets of four to eight by their hash."""
 
     kind = "hash"
     layout: ClassVar[int] = HASH
 
     def arrays(self, reference: Reference) -> Mapping[str, Array]:
-        genome, words = reference.genome, np.empty(_BLOCK, WORD)
+        genome, words = reference.genome, np.empty(_BLOCK * self.window, WORD)
         directory = np.zeros((1 << self._bucket_bits(len(genome.bases))) + 1, np.int64)
         _scatter(self._index(genome, directory, np.empty(0, np.int64)), words, False)
         np.cumsum(directory, out=directory)
@@ -217,20 +218,25 @@ class KmerHash(KmerIndexSpec):
         return self._index(reference.genome, arrays["directory"], arrays["entries"])
 
     def peak_bytes(self, bases: int) -> int:
-        return 9 * bases + (8 << self._bucket_bits(bases))
+        return bases + self.stored_bytes(bases)
+
+    def stored_bytes(self, bases: int) -> int:
+        return 8 * self.kmers_of(bases) + (8 << self._bucket_bits(bases))
 
     def _bucket_bits(self, bases: int) -> int:
-        return min(max(bases.bit_length() - 3, 1), 2 * self.k)
+        return min(max(self.kmers_of(bases).bit_length() - 3, 1), 2 * self.k)
 
     def _index(self, genome: Genome, directory: Ints, entries: Ints) -> KmerIndex:
         bucket_bits = (len(directory) - 1).bit_length() - 1
         place_bits = len(genome.bases).bit_length() + 1
-        return KmerIndex(genome, directory, entries, self.layout, self.k, bucket_bits, place_bits)
+        return KmerIndex(
+            genome, directory, entries, self.layout, self.k, bucket_bits, place_bits, self.window
+        )
 
 
 @dataclass(frozen=True)
 class MinimizerBuckets(KmerHash):
-    """All k-mers of the reference, in buckets by their minimizer."""
+    """The k-mers in buckets by their minimizer."""
 
     kind = "minimizer"
     layout = MINIMIZER

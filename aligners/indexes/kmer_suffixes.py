@@ -12,18 +12,20 @@ import numpy as np
 
 from alignbench_core.runtime.intrinsics import prefetch, shift_right
 from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, helper, inline, kernel, wide
-from alignbench_core.sequences.alphabet import N
 from alignbench_core.sequences.reference import Genome, Reference
 from aligners.indexes.kmers import (
     SUFFIX_ARRAY,
+    WORD,
     KmerIndex,
     KmerIndexSpec,
     code_at,
+    read_indexed_words,
     reverse_code,
 )
 
 _AHEAD = 16
 """How many items before its use a cache line is asked for."""
+_WORDS_AT_ONCE = 4096
 
 
 @helper
@@ -86,16 +88,17 @@ def _compare(index: KmerIndex, suffix: int, code: int) -> int:
 
 
 @kernel
-def _keep_kmers(index: KmerIndex, starts_kmer: Bytes) -> int:
-    """Move the suffixes that start with a k-mer to the front, and count them by bucket."""
-    genome, suffixes, prefix = index.genome, index.entries, index.bucket_bits // 2
+def _keep_kmers(index: KmerIndex, words: Array, starts_kmer: Bytes) -> int:
+    """Move the suffixes that start with an indexed k-mer to the front, and count them by bucket."""
+    genome, suffixes, last = index.genome, index.entries, -1
     for contig in range(len(genome.starts) - 1):
-        run = 0
-        for position in range(genome.starts[contig + 1] - 1, genome.starts[contig] - 1, -1):
-            run = 0 if genome.bases[position] == N else run + 1
-            if run >= index.k:
-                starts_kmer[position >> 3] |= 1 << (position & 7)
-                index.directory[code_at(genome.bases, position, prefix) + 1] += 1
+        end = genome.starts[contig + 1]
+        for start in range(genome.starts[contig], end, len(words) - index.window + 1):
+            first, count = read_indexed_words(index, start, end, last, words)
+            for word in words[first:count]:
+                last = start + word.start
+                starts_kmer[last >> 3] |= 1 << (last & 7)
+                index.directory[code_at(genome.bases, last, index.bucket_bits // 2) + 1] += 1
     kept = 0
     for position in suffixes:
         suffixes[kept] = position
@@ -105,7 +108,7 @@ def _keep_kmers(index: KmerIndex, starts_kmer: Bytes) -> int:
 
 @dataclass(frozen=True)
 class KmerSuffixArray(KmerIndexSpec):
-    """The positions of all k-mers, in the order of the suffixes that start there."""
+    """The positions of the k-mers, in the order of the suffixes that start there."""
 
     kind = "suffix_array"
 
@@ -117,7 +120,8 @@ class KmerSuffixArray(KmerIndexSpec):
         suffixes = divsufsort(genome.bases.copy(), force64=True)
         directory = np.zeros((1 << self._bucket_bits(len(genome.bases))) + 1, np.int64)
         starts_kmer = np.zeros(len(genome.bases) // 8 + 1, np.uint8)
-        kept = _keep_kmers(self._index(genome, directory, suffixes), starts_kmer)
+        words = np.empty(_WORDS_AT_ONCE, WORD)
+        kept = _keep_kmers(self._index(genome, directory, suffixes), words, starts_kmer)
         return {"directory": np.cumsum(directory, out=directory), "entries": suffixes[:kept]}
 
     def assemble(self, reference: Reference, arrays: Mapping[str, Array]) -> KmerIndex:
@@ -126,9 +130,14 @@ class KmerSuffixArray(KmerIndexSpec):
     def peak_bytes(self, bases: int) -> int:
         return 9 * bases + max(bases, bases // 8 + (8 << self._bucket_bits(bases)))
 
+    def stored_bytes(self, bases: int) -> int:
+        return 8 * self.kmers_of(bases) + (8 << self._bucket_bits(bases))
+
     def _bucket_bits(self, bases: int) -> int:
-        return 2 * min(max((bases.bit_length() - 3) // 2, 1), self.k)
+        return 2 * min(max((self.kmers_of(bases).bit_length() - 3) // 2, 1), self.k)
 
     def _index(self, genome: Genome, directory: Ints, entries: Ints) -> KmerIndex:
         bucket_bits = (len(directory) - 1).bit_length() - 1
-        return KmerIndex(genome, directory, entries, SUFFIX_ARRAY, self.k, bucket_bits, 0)
+        return KmerIndex(
+            genome, directory, entries, SUFFIX_ARRAY, self.k, bucket_bits, 0, self.window
+        )

@@ -11,21 +11,42 @@ its reverse complement's, so that one look-up serves both strands:
 
 The reference's k bases from `position` then equal `bases[word.start:word.start + k]`, or their
 reverse complement if `reverse`. No k-mer holds an N or spans two contigs.
+
+With a `window` above 1 the index is sparse: of each so many consecutive k-mers it holds only the
+*minimizer*, the one with the least hash (Roberts et al. 2004). That is 2 / (window + 1) of them.
+An exact match of k + window - 1 bases still holds an indexed k-mer, and a shorter one may.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
+from pydantic import Field
 
 from alignbench_core.runtime.intrinsics import shift_right
 from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, helper, inline, wide
+from alignbench_core.runtime.parameters import Whole
 from alignbench_core.sequences.alphabet import N
 from alignbench_core.sequences.reference import Genome
 from aligners.indexes.base import ArrayIndexSpec
 
 MAX_K = 32
+MAX_WINDOW = 255
 HASH, SUFFIX_ARRAY, MINIMIZER = range(3)
+_SCRAMBLERS = 0x2545F4914F6CDD1D, 0x61C8864680B583EB
+_OFFSET = 0x3C6EF372FE94F82B
+"""Without it a run of As would have the least hash of all."""
+
+MinimizerWindow = Annotated[
+    Whole,
+    Field(
+        ge=1,
+        le=MAX_WINDOW,
+        title="Minimizer window (k-mers)",
+        description="Index only the k-mer with the least hash of each so many in a row. 1 indexes "
+        "them all, and 10 fits a human genome into 9 GB.",
+    ),
+]
 
 WORD = np.dtype(
     [
@@ -53,17 +74,27 @@ class KmerIndex(NamedTuple):
     k: int
     bucket_bits: int
     place_bits: int
+    window: int
 
 
 @dataclass(frozen=True)
 class KmerIndexSpec(ArrayIndexSpec[KmerIndex]):
-    """An index of all the reference's k-mers."""
+    """An index of the reference's k-mers, or of its minimizers alone."""
 
     k: int
+    window: int = 1
 
     def __post_init__(self) -> None:
         if not 1 <= self.k <= MAX_K:
             raise ValueError(f"k must be from 1 to {MAX_K}, not {self.k}")
+
+    def identity(self) -> Any:
+        """An index of all k-mers is found under the key that it has in format 1."""
+        return super().identity() if self.window > 1 else {"k": self.k}
+
+    def kmers_of(self, bases: int) -> int:
+        """About how many it holds of a reference."""
+        return 2 * bases // (self.window + 1)
 
 
 @inline
@@ -120,6 +151,53 @@ def read_words(bases: Bytes, k: int, step: int, words: Array) -> int:
             set_word(words[np.uint64(count)], i - k + 1, forward, backward)
             count, due = count + 1, i + step
     return count
+
+
+@helper
+def keep_minimizers(words: Array, window: int) -> int:
+    """Of words at every position, move the minimizers to the front, and return their number.
+
+    Of equals in a window the last is taken. A word is rescanned only when a minimizer leaves.
+    """
+    count = run = least = 0
+    expected = kept = -1
+    for number in range(len(words)):
+        word = words[number]
+        word.key = _minimizer_order(word.code)
+        run, expected = run + 1 if word.start == expected else 1, word.start + 1
+        if run == 1 or word.key <= words[least].key:
+            least = number
+        elif least <= number - window:
+            least = number - window + 1
+            for other in range(least + 1, number + 1):
+                least = other if words[other].key <= words[least].key else least
+        if run >= window and least != kept:
+            words[count], kept = words[least], least
+            count += 1
+    return count
+
+
+@inline
+def _minimizer_order(code: int) -> int:
+    """It permutes the codes, in a way that has nothing to do with their buckets."""
+    mixed = (code ^ _OFFSET) * _SCRAMBLERS[0]
+    return (mixed ^ shift_right(mixed, 32)) * _SCRAMBLERS[1]
+
+
+@helper
+def read_indexed_words(
+    index: KmerIndex, start: int, end: int, after: int, words: Array
+) -> tuple[int, int]:
+    """The words that the index holds from the windows that begin at `start` and on.
+
+    `end` is that of the contig, and `after` the position of the last word that it already has.
+    `words` has room for `window - 1` more than there are windows. Returns their range in it.
+    """
+    piece = index.genome.bases[start : min(start + len(words) + index.k - 1, end)]
+    count = read_words(piece, index.k, 1, words)
+    if index.window > 1:
+        count = keep_minimizers(words[:count], index.window)
+    return wide(count > 0 and start + words[0].start <= after), count
 
 
 @helper

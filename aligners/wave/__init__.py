@@ -35,7 +35,7 @@ class Wave(Aligner[WaveParams]):
     seeds = True
 
     def index(self, params: WaveParams) -> KmerIndexSpec:
-        return SEED_INDEXES[params.index](params.k)
+        return SEED_INDEXES[params.index](params.k, params.minimizer_window)
 
     def refusal(self, params: WaveParams, read_length: int, reference_length: int) -> str | None:
         if read_length > MAX_READ_LENGTH:

@@ -7,7 +7,7 @@ from pydantic import Field
 from alignbench_core.runtime.parameters import Real, Whole, idle_if
 from aligners.base import AlignerParams
 from aligners.dp.waves import MAX_HISTORY, UNLIMITED, Rules
-from aligners.indexes.kmers import MAX_K
+from aligners.indexes.kmers import MAX_K, MinimizerWindow
 
 END_BONUS = 10
 LOOSE_END_DROP = 150
@@ -23,6 +23,7 @@ class WaveParams(AlignerParams):
     k: Whole = Field(
         15, ge=4, le=MAX_K, title="Seed length k (bases)", description="The length of a seed."
     )
+    minimizer_window: MinimizerWindow = 1
     seeds: Literal["exact", "insertion", "both"] = Field(
         "both",
         title="Seeds",

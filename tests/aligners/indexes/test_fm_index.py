@@ -179,10 +179,11 @@ def test_peak_bytes_is_close_to_what_a_build_allocates(sa_sample):
     spec = FmIndexSpec(sa_sample)
     index_of({"warm": "ACGT"})
     tracemalloc.start()
-    spec.arrays(reference)
+    stored = sum(array.nbytes for array in spec.arrays(reference).values())
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak == pytest.approx(spec.peak_bytes(500_000), rel=0.1)
+    assert peak + 500_000 == pytest.approx(spec.peak_bytes(500_000), rel=0.1)
+    assert stored == pytest.approx(spec.stored_bytes(500_000), rel=0.02)
 
 
 def test_rows_and_positions_past_32_bits(tmp_path):
