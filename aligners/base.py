@@ -43,6 +43,8 @@ class Cost(NamedTuple):
     wall_seconds: float
     peak_bytes: int | None = None
     """Known only for an aligner that runs in processes of its own."""
+    watched_startup: tuple[float, float] | None = None
+    """How much of the CPU and wall seconds was seen to be a tool's starting and ending."""
 
 
 class Reach(NamedTuple):
@@ -83,7 +85,7 @@ class Aligner(ABC, Generic[Params]):
     parameters: type[Params]
     builtin: ClassVar[bool] = False
     external: ClassVar[bool] = False
-    """Whether it is an installed program, which pays for starting up on every batch."""
+    """Whether it is an installed program, which is started once for a whole cell."""
     seeds: ClassVar[bool] = False
     """Whether it notes which reads were `SEEDED`."""
 
@@ -110,6 +112,26 @@ class Aligner(ABC, Generic[Params]):
         """The parameters that can have no effect on such reads, each with the reason."""
         single = "it applies to pairs, and these reads are single"
         return idle_if(not paired, "max_fragment", single) | params.all_idle()
+
+    def threads(self, params: Params, paired: bool) -> int:
+        """How many cores this setting keeps busy."""
+        return 1
+
+    def indexing_threads(self, params: Params) -> int:
+        """The same while its index is built."""
+        return 1
+
+    def memory_estimate(self, params: Params, bases: int) -> int:
+        """What a tool is said to need for a reference of so many bases, or 0."""
+        return 0
+
+    def streams(self, params: Params) -> bool:
+        """Whether a tool is given a large cell through pipes."""
+        return False
+
+    def doubts(self, params: Params) -> list[str]:
+        """What a user should know about this setting before it runs."""
+        return []
 
     def why_unpaired(self, params: Params) -> str | None:
         """Why this setting would align mates as single reads, if it would."""

@@ -20,13 +20,15 @@ def sweep(
     output: StrPath | None = None,
     *,
     jobs: int | None = None,
+    memory: str | int | None = None,
     overrides: Mapping[str, Any] | None = None,
     scheduler: str | None = None,
     report: bool = True,
 ) -> "pd.DataFrame":
     """Run or resume an experiment, and return `results.parquet`: a row per cell.
 
-    `overrides` is `--set`. A failed cell raises nothing: look at the `status` column.
+    `overrides` is `--set`, and `memory` is in bytes or as in "16G". A failed cell raises nothing:
+    look at the `status` column.
     """
     from harness.run.sweep import Options, conclude, run_plan
     from harness.store.folder import claim
@@ -34,7 +36,7 @@ def sweep(
     plan = _plan(experiment, overrides)
     folder = _path(output) or plan.experiment.default_output()
     with claim(folder):
-        results = run_plan(plan, folder, Options(jobs, scheduler))
+        results = run_plan(plan, folder, Options(jobs, scheduler, memory=memory))
         conclude(folder, report)
     return results.to_pandas()
 
@@ -56,6 +58,7 @@ def compare(
     tolerance: int = 20,
     min_mapq: int = 20,
     jobs: int | None = None,
+    memory: str | int | None = None,
     report: bool = True,
 ) -> "pd.DataFrame":
     """Make a result folder from files of alignments, and return `results.parquet`: a row a file."""
@@ -69,7 +72,9 @@ def compare(
     files = files._replace(vcf=_path(vcf), sample=sample, regions=where, caller=caller)
     scoring = {"rule": rule, "tolerance": tolerance, "min_mapq": min_mapq}
     keys = {"objective": objective, "scoring": scoring}
-    return compare_files(files, keys, Path(output), Options(jobs), report)[0].to_pandas()
+    return compare_files(files, keys, Path(output), Options(jobs, memory=memory), report)[
+        0
+    ].to_pandas()
 
 
 def report(
@@ -107,13 +112,16 @@ def check(
     *,
     update: bool = False,
     jobs: int | None = None,
+    memory: str | int | None = None,
     overrides: Mapping[str, Any] | None = None,
 ) -> "Verdict":
     """Run the accuracy gate. The result has `passed`, and `cells` with what changed."""
     from harness.gate.check import check_plan
     from harness.run.sweep import Options
 
-    return check_plan(_plan(experiment, overrides), _path(baseline), update, None, Options(jobs))
+    return check_plan(
+        _plan(experiment, overrides), _path(baseline), update, None, Options(jobs, memory=memory)
+    )
 
 
 def tune(
@@ -121,6 +129,7 @@ def tune(
     output: StrPath | None = None,
     *,
     jobs: int | None = None,
+    memory: str | int | None = None,
     overrides: Mapping[str, Any] | None = None,
     scheduler: str | None = None,
     report: bool = True,
@@ -132,7 +141,7 @@ def tune(
 
     read = read_experiment(Path(experiment), overrides or {})
     folder = _path(output) or tuner.default_output(read)
-    return tuner.tune(read, folder, Options(jobs, scheduler), report)
+    return tuner.tune(read, folder, Options(jobs, scheduler, memory=memory), report)
 
 
 def evaluate(

@@ -35,10 +35,12 @@ class Content(NamedTuple):
         return self.is_bam or self.is_sam
 
 
-def open_content(path: Path, reference: Reference | None = None) -> Content:
-    """Open a file. It may be compressed, a pipe, or `-`."""
+def open_content(
+    path: Path, reference: Reference | None = None, stream: Iterator[bytes] | None = None
+) -> Content:
+    """Open a file, or a `stream` in its name. It may be compressed, a pipe, or `-`."""
     ends = files.Ends()
-    rest = files.byte_blocks(path, ends)
+    rest = files.byte_blocks(path, ends, stream)
     first = next(rest, b"")
     blocks = chain([first], rest)
     if cram.is_cram(first):

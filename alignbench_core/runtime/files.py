@@ -110,10 +110,35 @@ class _Nameless(io.RawIOBase):
         return len(start)
 
 
-def byte_blocks(path: Path, ends: Ends | None = None) -> Iterator[bytes]:
-    """The file's bytes, decompressed. It is opened and read once, so it may be a pipe."""
+class _Stream(io.RawIOBase):
+    """Blocks of bytes as a file."""
+
+    def __init__(self, blocks: Iterator[bytes]) -> None:
+        self._blocks, self._block = blocks, memoryview(b"")
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        block = self._block or memoryview(next(self._blocks, b""))
+        size = min(len(buffer), len(block))
+        buffer[:size], self._block = block[:size], block[size:]
+        return size
+
+
+def byte_blocks(
+    path: Path, ends: Ends | None = None, stream: Iterator[bytes] | None = None
+) -> Iterator[bytes]:
+    """The file's bytes, decompressed. It is opened and read once, so it may be a pipe.
+
+    A `stream` of blocks, of which none is empty, takes the place of the file.
+    """
+    raw: IO[bytes]
     try:
-        raw = sys.stdin.buffer if path == STANDARD_STREAM else path.open("rb")
+        if stream:
+            raw = io.BufferedReader(_Stream(stream))
+        else:
+            raw = sys.stdin.buffer if path == STANDARD_STREAM else path.open("rb")
     except OSError as error:
         raise InputError(f"{path}: cannot read: {error.strerror}") from None
     try:

@@ -52,15 +52,37 @@ def cores() -> int:
 
 def memory_bytes() -> int:
     """The memory that this process may use, within a container's or a batch job's limits."""
-    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    return memory_limit()[0]
+
+
+def memory_limit() -> tuple[int, str]:
+    """The same, with the control group that sets it and whose processes share it, if one does."""
+    limits = [(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), "")]
     with suppress(OSError):
         for line in Path("/proc/self/cgroup").read_text().splitlines():
             group = Path(line.split(":", 2)[2].lstrip("/"))
             for folder in [group, *group.parents]:
                 for file in (folder / "memory.max", "memory" / folder / "memory.limit_in_bytes"):
                     with suppress(OSError, ValueError):
-                        limits.append(int((_CONTROL_GROUPS / file).read_text()))
+                        limits.append((int((_CONTROL_GROUPS / file).read_text()), str(folder)))
     return min(limits)
+
+
+def available_bytes() -> int | None:
+    """The memory that other programs leave free just now, if the system tells."""
+    return _kilobytes("/proc/meminfo", "MemAvailable")
+
+
+def own_bytes() -> int:
+    """The memory of this process that no file holds a copy of, or 0 if the system does not tell."""
+    return _kilobytes("/proc/self/status", "RssAnon") or 0
+
+
+def _kilobytes(file: str, field: str) -> int | None:
+    with suppress(OSError):
+        if match := re.search(rf"(?m)^{field}:\s*(\d+) kB", Path(file).read_text()):
+            return 1024 * int(match[1])
+    return None
 
 
 def hardware() -> dict[str, str | int]:

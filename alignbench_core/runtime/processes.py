@@ -1,5 +1,6 @@
 """Finding, identifying and running other people's programs. No command passes through a shell."""
 
+import math
 import os
 import re
 import shutil
@@ -7,18 +8,22 @@ import signal
 import subprocess
 import sys
 import tempfile
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple, Self
 
+from alignbench_core.runtime import machine, supervisor
+from alignbench_core.runtime.disk import require_room
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.hashes import file_digest
+from alignbench_core.runtime.sizes import in_words
 
-_SUPERVISOR = Path(__file__).with_name("supervisor.py")
 _KEPT_STDERR_BYTES = 1 << 16
-_LONGEST_QUOTE = 200
+_LONGEST_QUOTE, _LAST_WORDS = 200, 400
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _COMPLAINTS = [
     re.compile(pattern, re.IGNORECASE)
@@ -30,14 +35,34 @@ _COMPLAINTS = [
     )
 ]
 """The most telling first."""
+_SHORT_OF_MEMORY = re.compile(
+    r"bad_alloc|out of memory|MemoryError|insufficient memory|signal 9\b|\bKilled\s*$|"
+    r"(cannot|could not|fail(ed)? to|unable to) allocate",
+    re.IGNORECASE | re.MULTILINE,
+)
+_KILLED = (-signal.SIGKILL, 128 + signal.SIGKILL)
+"""The second is what a wrapper script passes on."""
 
 
 class ProgramFailure(Exception):
-    """A program crashed, ran out of time, or wrote something unusable."""
+    """A program crashed, ran out of time or memory, or wrote something unusable.
 
-    def __init__(self, message: str, stderr: str = "", timed_out: bool = False) -> None:
+    `starved_at` is the memory that it held when it could get no more.
+    """
+
+    def __init__(
+        self, message: str, stderr: str = "", timed_out: bool = False, starved_at: int = 0
+    ) -> None:
         super().__init__(message)
-        self.stderr, self.timed_out = stderr, timed_out
+        self.stderr, self.timed_out, self.starved_at = stderr, timed_out, starved_at
+
+
+class Moment(NamedTuple):
+    """What a program had used by some time, and the memory that it then held."""
+
+    cpu_seconds: float
+    wall_seconds: float
+    held_bytes: int
 
 
 class Finished(NamedTuple):
@@ -47,6 +72,34 @@ class Finished(NamedTuple):
     wall_seconds: float
     peak_bytes: int
     stderr: str
+    marks: Sequence[Moment] = ()
+    """When it first read one of its inputs, and each time that `mark` was called."""
+    idle: Moment | None = None
+    """From then on it only gave its memory back."""
+
+
+@dataclass
+class Allowance:
+    """What each program may use while this is `granted`, and what they are seen to need."""
+
+    memory_bytes: float = math.inf
+    cores: float = math.inf
+    on_steady: Callable[[int], None] = lambda peak: None
+    """Called with a program's peak so far, once that has ceased to grow."""
+    peak_bytes: int = 0
+
+
+_ALLOWANCE = ContextVar[Allowance | None]("allowance", default=None)
+
+
+@contextmanager
+def granted(allowance: Allowance) -> Iterator[Allowance]:
+    """Hold every program that this block runs to an allowance."""
+    token = _ALLOWANCE.set(allowance)
+    try:
+        yield allowance
+    finally:
+        _ALLOWANCE.reset(token)
 
 
 def find_program(name: str, install: str = "", folder: Path = Path()) -> Path:
@@ -86,23 +139,126 @@ def run_program(
     ProgramFailure, as does an exit status other than 0 if `check` is set. Further commands make a
     pipeline, which fails if any of them does.
     """
-    commands = [command, *piped_into]
     with ExitStack() as stack:
-        errors = stack.enter_context(tempfile.TemporaryFile())
-        output = stack.enter_context(stdout.open("wb")) if stdout else errors
-        report = _supervised(commands, folder, output, errors, timeout)
-        errors.seek(max(0, errors.seek(0, os.SEEK_END) - _KEPT_STDERR_BYTES))
-        stderr = errors.read().decode(errors="replace")
-    name = " | ".join(dict.fromkeys(Path(one[0]).name for one in commands))
-    if not report:
-        raise ProgramFailure(f"{name} was killed", stderr)
-    status, timed_out, cpu, wall, peak = map(float, report.split())
-    if timed_out:
-        raise ProgramFailure(f"{name} was stopped after {timeout:g} seconds", stderr, True)
-    if status and check:
+        output = stack.enter_context(stdout.open("wb")) if stdout else None
+        running = stack.enter_context(Running([command, *piped_into], folder, output, timeout))
+        return running.finish(check)
+
+
+class Running:
+    """A pipeline whose supervisor watches it read `inputs`. Leaving the block ends it."""
+
+    def __init__(
+        self,
+        commands: Sequence[Sequence[str | Path]],
+        folder: Path | None,
+        stdout: IO[bytes] | None,
+        timeout: float | None,
+        inputs: Sequence[Path] = (),
+    ) -> None:
+        self._name = " | ".join(dict.fromkeys(Path(one[0]).name for one in commands))
+        self._folder, self._timeout = folder, math.inf if timeout is None else timeout
+        self._allowance, self._report = _ALLOWANCE.get() or Allowance(), b""
+        limits = self._timeout, self._allowance.memory_bytes, self._allowance.cores
+        sizes = ",".join(str(len(one)) for one in (inputs, *commands))
+        with ExitStack() as stack:
+            self._errors = stack.enter_context(tempfile.TemporaryFile())
+            self._reports, theirs = os.pipe()
+            stack.callback(os.close, self._reports)
+            words = [*map(str, (theirs, *limits)), sizes, *inputs, *chain(*commands)]
+            try:
+                self._supervisor = subprocess.Popen(
+                    [sys.executable, "-I", "-S", supervisor.__file__, *words],
+                    bufsize=0,
+                    cwd=folder,
+                    stdin=subprocess.PIPE,
+                    stdout=stdout or self._errors,
+                    stderr=self._errors,
+                    pass_fds=[theirs],
+                    start_new_session=True,
+                )
+            finally:
+                os.close(theirs)
+            stack.enter_context(self._supervisor)
+            self._cleanup = stack.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: Any) -> None:
+        self._cleanup.__exit__(*exception)
+
+    def fileno(self) -> int:
+        """It turns readable when there is something to `hear`."""
+        return self._reports
+
+    def hear(self) -> bool:
+        """Wait for the supervisor's next words. Returns False once all have ended."""
+        words = os.read(self._reports, 1 << 16)
+        self._report += words
+        for peak in re.findall(rb"(?m)^steady .* (\d+)$", words):
+            self._allowance.on_steady(int(peak))
+        return bool(words)
+
+    def mark(self) -> None:
+        """Note what it has used so far."""
+        self._order(supervisor.MARK)
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """It stands still, and so does its clock."""
+        self._order(supervisor.PAUSE)
+        yield
+        self._order(supervisor.RESUME)
+
+    def _order(self, order: bytes) -> None:
+        assert self._supervisor.stdin is not None
+        with suppress(BrokenPipeError):
+            self._supervisor.stdin.write(order)
+
+    def stderr(self) -> str:
+        """The end of it, so far."""
+        size = os.fstat(self._errors.fileno()).st_size
+        start = max(0, size - _KEPT_STDERR_BYTES)
+        return os.pread(self._errors.fileno(), size - start, start).decode(errors="replace")
+
+    def finish(self, check: bool = True) -> Finished:
+        """Wait for its end. Raises ProgramFailure, or OSError if its folder's disk is full."""
+        while self.hear():
+            pass
+        stderr, lines = self.stderr(), [line.split() for line in self._report.decode().splitlines()]
+        if not lines or len(lines[-1]) < 5:
+            raise ProgramFailure(f"{self._name} was killed", stderr)
+        moments = [(w, Moment(float(cpu), float(t), int(size))) for w, cpu, t, size, *_ in lines]
+        (why, end), status = moments[-1], int(lines[-1][-1])
+        self._allowance.peak_bytes = max(self._allowance.peak_bytes, end.held_bytes)
+        if self._folder:
+            require_room(self._folder, stderr * bool(status))
+        if why != "done" or (status and check):
+            raise self._failure(why, status, end.held_bytes, stderr)
+        marks, idle = ([one for word, one in moments if word == w] for w in ("mark", "idle"))
+        return Finished(*end, stderr, marks, idle[0] if idle else None)
+
+    def _failure(self, why: str, status: int, peak: int, stderr: str) -> ProgramFailure:
+        name, held = self._name, in_words(peak)
+        if why == "timeout":
+            return ProgramFailure(
+                f"{name} was stopped after {self._timeout:g} seconds", stderr, True
+            )
+        if why == "memory":
+            allowed = f"--memory allows {in_words(self._allowance.memory_bytes)}"
+            message = f"{name} was stopped when it held {held} of memory, and {allowed}"
+            return ProgramFailure(message, stderr, starved_at=peak)
         line = complaint(stderr) or stderr.strip().rpartition("\n")[2][:_LONGEST_QUOTE]
-        raise ProgramFailure(f"{name} {_ending(int(status))}" + f": {line}" * bool(line), stderr)
-    return Finished(cpu, wall, int(peak), stderr)
+        limit = f"held {held} of the {in_words(machine.memory_bytes())} that this job may use"
+        if status in _KILLED:
+            message = f"{name} was killed (signal 9), as happens when memory runs out: it {limit}"
+            return ProgramFailure(message, stderr, starved_at=peak)
+        message = f"{name} {_ending(status)}" + f": {line}" * bool(line)
+        if _SHORT_OF_MEMORY.search(stderr[-_LAST_WORDS:]):
+            message = f"{name} ran out of memory when it {limit}: {line}"
+            return ProgramFailure(message, stderr, starved_at=peak)
+        return ProgramFailure(message, stderr)
 
 
 def complaint(stderr: str) -> str:
@@ -112,31 +268,6 @@ def complaint(stderr: str) -> str:
     ]
     found = (line for pattern in _COMPLAINTS for line in lines if pattern.search(line))
     return next(found, "")[:_LONGEST_QUOTE]
-
-
-def _supervised(
-    commands: Sequence[Sequence[str | Path]],
-    folder: Path | None,
-    stdout: IO[bytes],
-    stderr: IO[bytes],
-    timeout: float | None,
-) -> bytes:
-    """The supervisor's report. Leaving `Popen`'s block, however it happens, tells it to stop."""
-    with tempfile.TemporaryFile() as report:
-        limit = "inf" if timeout is None else str(timeout)
-        words = [",".join(str(len(one)) for one in commands), *chain(*commands)]
-        with subprocess.Popen(
-            [sys.executable, "-I", "-S", _SUPERVISOR, str(report.fileno()), limit, *words],
-            cwd=folder,
-            stdin=subprocess.PIPE,
-            stdout=stdout,
-            stderr=stderr,
-            pass_fds=[report.fileno()],
-            start_new_session=True,
-        ) as supervisor:
-            supervisor.wait()
-        report.seek(0)
-        return report.read()
 
 
 def _ending(status: int) -> str:

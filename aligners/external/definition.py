@@ -1,18 +1,41 @@
 """What there is to know about an installed aligner, as data."""
 
+import re
 from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import yaml
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from alignbench_core.runtime.errors import InputError, unknown
+from alignbench_core.runtime.parameters import Parameters, Real
+from aligners.external.index_files import content_of, existing_index
 from aligners.external.options import holds_any
 from aligners.external.program import ANYWHERE, OPTIONS, Commands, ProgramDefinition, ToolParams
 
 _INDEXING = (*ANYWHERE, "reference", "index", "threads", "options")
+
+
+class ToolSetting(ToolParams):
+    """The parameters of every installed aligner."""
+
+    index: Annotated[Path, AfterValidator(existing_index)] | None = Field(
+        None, description="An index that you already have, as you would name it to the tool."
+    )
+
+    def identity(self) -> dict[str, Any]:
+        others = self.model_copy(update={"index": None})
+        return Parameters.identity(others) | {"index": self.index and content_of(self.index)}
+
+
+class Footprint(Parameters):
+    """Bytes for each base of the reference, which stand in until the real figures are known."""
+
+    disk: Real = Field(0, ge=0)
+    indexing: Real = Field(0, ge=0)
+    aligning: Real = Field(0, ge=0)
 
 
 class ToolDefinition(ProgramDefinition):
@@ -34,6 +57,9 @@ class ToolDefinition(ProgramDefinition):
     pairing_options: list[str] = Field([])
     omits_unmapped: bool | list[str] = False
     marks_primary: bool = True
+    pipes: bool | None = None
+    footprint: Footprint = Footprint()
+    index_conflict: re.Pattern[str] | None = None
 
     @model_validator(mode="after")
     def _check_placeholders(self) -> Self:
@@ -46,7 +72,7 @@ class ToolDefinition(ProgramDefinition):
 
     def free_options(self, step: str, options: Mapping[str, Any]) -> list[str]:
         free = super().free_options(step, options)
-        return list(filter(self._changes_index, free)) if step == "index" else free
+        return list(filter(self.changes_index, free)) if step == "index" else free
 
     def holds(self, params: ToolParams, wanted: Sequence[str]) -> bool:
         """Whether a setting runs with one of these options."""
@@ -58,12 +84,20 @@ class ToolDefinition(ProgramDefinition):
         omits = self.holds(params, omits) if isinstance(omits, list) else omits
         return self.output in ("sam", "bam") and not omits
 
+    def takes_pipes(self, params: ToolParams) -> bool:
+        """Where the definition does not say, they are tried only if a lost read would show."""
+        return self.lists_every_read(params) if self.pipes is None else self.pipes
+
+    def deciding(self) -> dict[str, Any]:
+        others = ("pipes", "footprint", "index_conflict")
+        return {name: value for name, value in super().deciding().items() if name not in others}
+
     def lost_options(self, step: str, params: ToolParams) -> list[str]:
         """The options given that neither this step nor the index has a place for."""
         free = [] if self.uses(step, "options") else self.free_options(step, params.options)
-        return [name for name in free if not self._changes_index(name)]
+        return [name for name in free if not self.changes_index(name)]
 
-    def _changes_index(self, option: str) -> bool:
+    def changes_index(self, option: str) -> bool:
         """`-ax`, `-k15` and `--name=value` count too: a needless index beats a wrong one."""
         return holds_any({option: True}, self.index_options)
 
@@ -93,6 +127,6 @@ def _define(
         if "align" in own:  # or pairs would silently run the other tool's command
             del inherited["align_pairs"]
         if "align" in own or "align_pairs" in own:  # the new command may hold such an option itself
-            del inherited["pairing_options"]
+            del inherited["pairing_options"], inherited["pipes"]
         own = inherited | own
     return ToolDefinition.model_validate(own, context={"folder": folder})

@@ -1,79 +1,74 @@
-"""The files that pass between alignbench and a tool: reads on the way in, alignments back.
+"""The reads as a tool gets them.
 
 A read's name is a hash of its bases. It tells nothing of the read's origin, and a tool that breaks
-ties by name, as Bowtie 2 and minimap2 do, treats the read alike wherever in a file it stands.
+ties by name, as Bowtie 2 and minimap2 do, treats the read alike wherever in a file it stands. From
+a cell's second piece on, a name ends in that piece's number, by which its records find their way.
 """
-
-from pathlib import Path
 
 import numpy as np
 
-from alignbench_core.formats.fastx import Records, format_fastq
-from alignbench_core.formats.join.whole_file import AlignmentFile
-from alignbench_core.formats.sam.records import Recorded
-from alignbench_core.formats.text import NEWLINE, ZERO, ascii_array, put_bases, put_byte, put_text
-from alignbench_core.runtime.errors import InputError
+from alignbench_core.formats.fastx import format_fastq
+from alignbench_core.formats.text import (
+    NEWLINE,
+    ZERO,
+    ascii_array,
+    parse_count,
+    put_bases,
+    put_byte,
+    put_text,
+)
 from alignbench_core.runtime.jit import Bytes, Ints, kernel
 from alignbench_core.runtime.random_streams import draw, tie_breaker
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.reads import Names, ReadBatch, bases_of, name_of
-from aligners.external.definition import ToolDefinition
-from aligners.external.index import ToolIndex
-from aligners.external.plain_names import with_real_names
-from aligners.external.program import ToolParams
 
 _DIGITS = ascii_array("0123456789abcdef")
-_NAME_LETTER, _SLASH, _FASTA_MARK = b"r/>"
+_NAME_LETTER, _PIECE_LETTER, _SLASH, _FASTA_MARK = b"rp/>"
 _HASH_DIGITS = 16
+_HASH_END = 1 + _HASH_DIGITS
 
 
-def neutral_names(reads: ReadBatch, paired: bool) -> Names:
+def neutral_names(reads: ReadBatch, paired: bool, piece: int = 0) -> Names:
     """Distinct names. Mates share theirs, but for `/1` and `/2`."""
-    mates, width = 1 + paired, 1 + _HASH_DIGITS + 2 * paired
+    ending = list(b"%c%d" % (_PIECE_LETTER, piece) if piece else b"")
+    mates, width = 1 + paired, _HASH_END + len(ending) + 2 * paired
     hashes = np.zeros(reads.size // mates, np.int64)
     _hash_fragments(reads, mates, hashes)
     _tell_copies_apart(hashes, hashes.argsort(kind="stable"))
     text = np.empty((reads.size, width), np.uint8)
+    text[:, _HASH_END : _HASH_END + len(ending)] = ending
     _spell(hashes, mates, text)
     return Names(text.ravel(), np.arange(reads.size + 1) * width)
 
 
-def write_reads(paths: list[Path], names: Names, reads: ReadBatch, format: str) -> None:
-    """Write single reads to one file, or interleaved mates to two."""
-    for mate, path in enumerate(paths):
+def pieces_named(names: Names, count: int) -> Ints:
+    """The piece of each name, of so many. A name that is none of ours goes to the first."""
+    pieces = np.zeros(len(names.offsets) - 1, np.int64)
+    _read_pieces(names, count, pieces)
+    return pieces
+
+
+def reads_text(names: Names, reads: ReadBatch, format: str, files: int) -> list[memoryview]:
+    """Single reads for one file, or interleaved mates for two."""
+    texts = []
+    for mate in range(files):
         own_names, own = names, reads
-        if len(paths) > 1:
-            chosen = np.arange(mate, reads.size, len(paths))
+        if files > 1:
+            chosen = np.arange(mate, reads.size, files)
             own_names, own = Names(*ragged.take(*names, chosen)), ragged.take_reads(reads, chosen)
-        path.write_bytes((format_fastq if format == "fastq" else _format_fasta)(own_names, own))
+        texts.append((format_fastq if format == "fastq" else _format_fasta)(own_names, own))
+    return texts
 
 
-def read_output(
-    path: Path,
-    definition: ToolDefinition,
-    params: ToolParams,
-    index: ToolIndex,
-    names: Names,
-    reads: ReadBatch,
-    paired: bool,
-) -> Recorded:
-    """A tool's output, in any order. Raises InputError unless it accounts for the reads."""
-    output = AlignmentFile(path, index.contigs)
-    if output.format not in ("", definition.output.upper().replace("BAM", "SAM")):
-        raise InputError(
-            f"{path}: this is {output.format}, and the tool's output is {definition.output}"
-        )
-    given = Records(names, reads, True)
-    recorded, listed = output.load(given, "the tool's input", paired, definition.marks_primary)
-    # Reads that a tool lost must not pass for reads that it could not place.
-    absent = np.count_nonzero(~listed & (reads.lengths > 0))
-    if absent and definition.lists_every_read(params):
-        raise InputError(
-            f"{path}: no record of {absent:,} of {reads.size:,} reads. If the tool leaves out "
-            "unmapped reads, define it with 'omits_unmapped: true'"
-        )
-    tags = with_real_names(recorded.records.tags, index.real_names)
-    return recorded._replace(records=recorded.records._replace(tags=tags))
+@kernel
+def _read_pieces(names: Names, count: int, pieces: Ints) -> None:
+    for number in range(len(pieces)):
+        name, end = name_of(names, number), _HASH_END + 1
+        while end < len(name) and ZERO <= name[end] <= ZERO + 9:
+            end += 1
+        if end > _HASH_END + 1 and name[_HASH_END] == _PIECE_LETTER:
+            piece = parse_count(name, _HASH_END + 1, end)
+            pieces[number] = piece if 0 <= piece < count else 0
 
 
 @kernel

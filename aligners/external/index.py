@@ -1,20 +1,24 @@
 """A tool's index: built by its own commands, and cached like that of a built-in."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from alignbench_core.formats.aligner_indexes import check_index
 from alignbench_core.formats.contig_names import Contigs
 from alignbench_core.formats.fastx import write_fasta
 from alignbench_core.runtime.cache import Stored
+from alignbench_core.runtime.hashes import source_digest
 from alignbench_core.runtime.processes import run_program
 from alignbench_core.sequences.reads import Names
 from alignbench_core.sequences.reference import Reference
+from aligners.external.definition import Footprint
+from aligners.external.index_files import all_files_of, content_of, files_of
 from aligners.external.plain_names import with_plain_names
 from aligners.external.program import Command
 from aligners.indexes.base import IndexSpec
 
-REFERENCE_FILE = "reference.fa"
+REFERENCE_FILE, INDEX_PREFIX = "reference.fa", "index"
 
 
 @dataclass(frozen=True)
@@ -30,13 +34,28 @@ class PlainFasta(IndexSpec[Path]):
     def load(self, reference: Reference, folder: Path) -> Path:
         return folder / REFERENCE_FILE
 
+    def stored_bytes(self, bases: int) -> int:
+        return bases + bases // 80
+
+
+@dataclass(frozen=True)
+class NamedFasta(PlainFasta):
+    """The reference under its own names, as an index that the user built knows it."""
+
+    kind = "named-fasta"
+
+    def build(self, reference: Reference, folder: Path) -> None:
+        with (folder / REFERENCE_FILE).open("wb") as file:
+            write_fasta(file, reference)
+
 
 class ToolIndex(NamedTuple):
-    """The files that a tool aligns against, and the reference as it knows it."""
+    """The files that a tool aligns against, by their names for it, and the reference it knows."""
 
-    files: list[Path]
+    files: dict[str, Path]
     contigs: Contigs
-    real_names: Names
+    real_names: Names | None
+    """If it knows the contigs under others."""
 
 
 @dataclass(frozen=True)
@@ -46,27 +65,76 @@ class ToolIndexSpec(IndexSpec[ToolIndex]):
     kind = "tool"
     commands: list[Command]
     key: str
+    footprint: Footprint = field(default_factory=Footprint)
 
     def identity(self) -> Any:
         return self.key
 
-    def ensure(self, reference: Reference) -> Stored:
-        PlainFasta().ensure(reference)  # before the clock starts
-        return super().ensure(reference)
+    def peak_bytes(self, bases: int) -> int:
+        return round(self.footprint.indexing * bases)
+
+    def stored_bytes(self, bases: int) -> int:
+        return round(self.footprint.disk * bases)
+
+    def parts(self) -> list[IndexSpec[Any]]:
+        return [PlainFasta()]
 
     def build(self, reference: Reference, folder: Path) -> None:
         link = folder / REFERENCE_FILE
-        link.symlink_to(_fasta(reference))
+        link.symlink_to(_fasta(PlainFasta(), reference))
         for command in self.commands:
             run_program(command, folder=folder)
         link.unlink(missing_ok=True)
 
     def load(self, reference: Reference, folder: Path) -> ToolIndex:
-        files = [_fasta(reference), *folder.absolute().iterdir()]
+        files = [_fasta(PlainFasta(), reference), *folder.absolute().iterdir()]
         return ToolIndex(
-            files, Contigs(with_plain_names(reference)), Names.from_strings(reference.names)
+            {file.name: file for file in files},
+            Contigs(with_plain_names(reference)),
+            Names.from_strings(reference.names),
         )
 
 
-def _fasta(reference: Reference) -> Path:
-    return PlainFasta().folder(reference).absolute() / REFERENCE_FILE
+@dataclass(frozen=True)
+class UsersIndex(IndexSpec[ToolIndex]):
+    """One that exists already. All that is cached is that it was found to fit the reference.
+
+    `suffixes` are those that the tool's commands put after `{index}`.
+    """
+
+    kind = "checked"
+    prefix: Path
+    suffixes: tuple[str, ...]
+    needs_fasta: bool
+
+    def identity(self) -> Any:
+        return content_of(self.prefix), source_digest(check_index.__module__)
+
+    def links(self) -> dict[str, Path]:
+        """Its files by their suffixes. A tool with a single file may be given that by any name."""
+        own = files_of(self.prefix)
+        if "" in own and len(self.suffixes) == 1:
+            return {self.suffixes[0]: own[""]} | own
+        return own
+
+    def parts(self) -> list[IndexSpec[Any]]:
+        return [NamedFasta()] * self.needs_fasta
+
+    def size(self, reference: Reference) -> int:
+        return sum(file.stat().st_size for file in all_files_of(self.prefix).values())
+
+    def ensure(self, reference: Reference) -> Stored:
+        return Stored(super().ensure(reference).folder, 0, self.size(reference))
+
+    def build(self, reference: Reference, folder: Path) -> None:
+        check_index(self.prefix, files_of(self.prefix), reference)
+
+    def load(self, reference: Reference, folder: Path) -> ToolIndex:
+        files = {INDEX_PREFIX + suffix: path for suffix, path in self.links().items()}
+        if self.needs_fasta:
+            files[REFERENCE_FILE] = _fasta(NamedFasta(), reference)
+        return ToolIndex(files, Contigs(reference), None)
+
+
+def _fasta(spec: PlainFasta, reference: Reference) -> Path:
+    return spec.folder(reference).absolute() / REFERENCE_FILE

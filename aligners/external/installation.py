@@ -15,6 +15,7 @@ from alignbench_core.runtime.processes import (
     run_program,
 )
 from aligners.external.program import Command, ProgramDefinition, ToolParams, fill, stages
+from aligners.external.step import Step
 
 _VERSION_SECONDS = 60
 
@@ -44,19 +45,15 @@ class Installation:
         self, name: str, step: str, params: ToolParams, files: dict[str, str], folder: Path
     ) -> list[Finished]:
         """Run the commands in turn. The last one prints the output, unless one writes it."""
-        pipelines, runs = self.pipelines(step, params, files), list[Finished]()
-        for number, commands in enumerate(pipelines, 1):
-            prints = number == len(pipelines) and not self._definition.uses(step, "output")
-            stdout = folder / files["output"] if prints else None
-            left = params.timeout and max(0, params.timeout - sum(r.wall_seconds for r in runs))
-            try:
-                runs.append(run_program(*commands, folder=folder, stdout=stdout, timeout=left))
-            except ProgramFailure as failure:
-                stderr = "".join(run.stderr for run in runs) + failure.stderr
-                late = f"{name} was stopped after {params.timeout or 0:g} seconds"
-                message = late if failure.timed_out else str(failure)
-                raise ProgramFailure(message, stderr, failure.timed_out) from None
-        return runs
+        return self.step(name, step, params, files, folder).on_files([])
+
+    def step(
+        self, name: str, step: str, params: ToolParams, files: dict[str, str], folder: Path
+    ) -> Step:
+        """The same commands, yet to be run."""
+        prints = not self._definition.uses(step, "output")
+        stdout = folder / files["output"] if prints else None
+        return Step(name, self.pipelines(step, params, files), folder, stdout, params.timeout)
 
     def digests(self, *steps: str) -> list[str]:
         """Hashes of the programs that these steps run, and of the user's files that they name."""

@@ -48,7 +48,7 @@ Commands = Annotated[list[Command], BeforeValidator(_as_commands)]
 
 
 class ToolParams(Parameters):
-    """The parameters of every installed tool."""
+    """The parameters of every installed program."""
 
     options: Options = Field(
         {},
@@ -56,7 +56,7 @@ class ToolParams(Parameters):
     )
     threads: Whole = Field(1, ge=1, le=1024, description="How many threads the tool may use.")
     timeout: Real | None = Field(
-        None, gt=0, description="Stop the tool after this many seconds on one chunk of reads."
+        None, gt=0, description="Stop the tool after this many seconds for each 25 Mb of reads."
     )
 
 

@@ -1,42 +1,45 @@
-"""An installed program as an aligner.
+"""An installed program as an aligner."""
 
-Each run has a scratch folder of its own, with the reads and with links to the reference and the
-index. Only the tool's processes are timed: not the writing of reads, nor the reading of output.
-"""
-
-import os
 import shlex
-import tempfile
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from alignbench_core.formats.aligner_indexes import can_check
 from alignbench_core.formats.sam.records import PAIRED_FLAG, Recorded
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.hashes import digest, source_digest
 from alignbench_core.runtime.parameters import idle_if
-from alignbench_core.runtime.processes import ProgramFailure, complaint
+from alignbench_core.runtime.pipes import NeedsFiles
+from alignbench_core.runtime.processes import ProgramFailure
 from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Reference
 from aligners.base import Aligner, Cost
-from aligners.external.definition import ToolDefinition
-from aligners.external.exchange import neutral_names, read_output, write_reads
-from aligners.external.index import REFERENCE_FILE, ToolIndex, ToolIndexSpec
+from aligners.external.definition import ToolDefinition, ToolSetting
+from aligners.external.index import (
+    INDEX_PREFIX,
+    REFERENCE_FILE,
+    ToolIndex,
+    ToolIndexSpec,
+    UsersIndex,
+)
+from aligners.external.index_files import files_of
 from aligners.external.installation import Installation
 from aligners.external.options import as_mapping, is_left_out
-from aligners.external.program import ToolParams
+from aligners.external.session import Pieces, Session
+from aligners.indexes.base import IndexSpec
 
 _STEPS = ("index", "align", "align_pairs")
-_INDEX_FILES = {"reference": REFERENCE_FILE, "index": "index"}
+_INDEX_FILES = {"reference": REFERENCE_FILE, "index": INDEX_PREFIX}
 
 
-class Tool(Aligner[ToolParams]):
+class Tool(Aligner[ToolSetting]):
     """A tool under a name. The paths in its definition count from `folder`."""
 
     summary = "An installed program."
-    parameters = ToolParams
+    parameters = ToolSetting
     external = True
 
     def __init__(self, name: str, definition: ToolDefinition, folder: Path) -> None:
@@ -65,7 +68,7 @@ class Tool(Aligner[ToolParams]):
                 return {**values, "options": self.definition.spelled_out(options)}
         return dict(values)
 
-    def idle(self, params: ToolParams, paired: bool) -> dict[str, str]:
+    def idle(self, params: ToolSetting, paired: bool) -> dict[str, str]:
         definition, step = self.definition, self._step(paired)
         idle = idle_if(not definition.uses(step, "threads"), "threads", "no command has {threads}")
         for name, value in params.options.items():
@@ -77,9 +80,45 @@ class Tool(Aligner[ToolParams]):
                 )
             elif is_placed == [False, False, True]:
                 idle[f"options.{name}"] = "it applies to pairs, and these reads are single"
-        return idle
+            elif params.index and is_placed == [True, False, False]:
+                idle[f"options.{name}"] = "it applies to building an index, and one is named"
+        is_used = definition.uses(step, "index")
+        return idle | idle_if(not is_used, "index", "no command has {index}")
 
-    def why_unpaired(self, params: ToolParams) -> str | None:
+    def threads(self, params: ToolSetting, paired: bool) -> int:
+        return params.threads if self.definition.uses(self._step(paired), "threads") else 1
+
+    def indexing_threads(self, params: ToolSetting) -> int:
+        return params.threads if self.definition.uses("index", "threads") else 1
+
+    def memory_estimate(self, params: ToolSetting, bases: int) -> int:
+        return round(self.definition.footprint.aligning * bases)
+
+    def streams(self, params: ToolSetting) -> bool:
+        return self.definition.takes_pipes(params)
+
+    def doubts(self, params: ToolSetting) -> list[str]:
+        if not (prefix := self._named_index(params)):
+            return []
+        doubts = []
+        if not can_check(files_of(prefix)):
+            doubts.append(
+                f"the index {prefix.name} is of a format whose bases cannot be compared with the "
+                "reference. Only the contigs and alignments in the tool's output are checked, "
+                "which would not show a masked or patched genome"
+            )
+        shaping = list(filter(self.definition.changes_index, params.options))
+        if shaping and not self.definition.index_conflict:
+            doubts.append(
+                f"the index {prefix.name} is used as it is: whether it was built with "
+                f"{', '.join(shaping)} as this setting has them is not checked"
+            )
+        return doubts
+
+    def _named_index(self, params: ToolSetting) -> Path | None:
+        return params.index if self.definition.uses("align", "index") else None
+
+    def why_unpaired(self, params: ToolSetting) -> str | None:
         if not self.definition.align_pairs:
             return "it has no command for pairs (align_pairs)"
         needed = self.definition.pairing_options
@@ -87,7 +126,15 @@ class Tool(Aligner[ToolParams]):
             return f"it pairs them only with one of the options {', '.join(needed)}"
         return None
 
-    def index(self, params: ToolParams) -> ToolIndexSpec:
+    def _users(self, prefix: Path) -> UsersIndex:
+        words = self.definition.words(*_STEPS[1:])
+        suffixes = {word.partition("{index}")[2] for word in words if "{index}" in word}
+        needs_fasta = any(self.definition.uses(one, "reference") for one in _STEPS[1:])
+        return UsersIndex(prefix, tuple(suffixes), needs_fasta)
+
+    def index(self, params: ToolSetting) -> IndexSpec[ToolIndex]:
+        if prefix := self._named_index(params):
+            return self._users(prefix)
         installation = self._installation
         commands = self.definition.commands("index", params, {})
         files = [
@@ -97,27 +144,35 @@ class Tool(Aligner[ToolParams]):
             and any(str(path) in one for one in commands)
         ]
         key = digest(commands, files, installation.version(), installation.digests("index"))
-        return ToolIndexSpec(installation.commands("index", params, _INDEX_FILES), key)
+        return ToolIndexSpec(
+            installation.commands("index", params, _INDEX_FILES), key, self.definition.footprint
+        )
 
-    def shell_command(self, params: ToolParams, paired: bool) -> str:
+    def shell_command(self, params: ToolSetting, paired: bool) -> str:
         """What to type in a shell to build the index and align, as a sweep does."""
         step = self._step(paired)
         files = self._files(step)
         values = files | {"program": self.definition.program, "folder": str(self._folder)}
-        commands = [self.definition.commands(one, params, values) for one in ("index", step)]
-        line = " && ".join(shlex.join(command) for group in commands for command in group)
+        steps, links = ["index", step], {}
+        if prefix := self._named_index(params):
+            steps, values["index"] = [step], str(prefix)
+            links = {
+                f"{prefix}{one}": str(path) for one, path in self._users(prefix).links().items()
+            }
+        commands = [c for one in steps for c in self.definition.commands(one, params, values)]
+        line = " && ".join(shlex.join(links.get(word, word) for word in one) for one in commands)
         return line if self.definition.uses(step, "output") else f"{line} > {files['output']}"
 
-    def align(self, index: ToolIndex, reads: ReadBatch, params: ToolParams) -> Alignments:
+    def align(self, index: ToolIndex, reads: ReadBatch, params: ToolSetting) -> Alignments:
         return self.run(index, reads, params, False)
 
     def run(
-        self, index: ToolIndex, reads: ReadBatch, params: ToolParams, paired: bool
+        self, index: ToolIndex, reads: ReadBatch, params: ToolSetting, paired: bool
     ) -> Alignments:
         return self.measure(index, reads, params, paired)[0]
 
     def measure(
-        self, index: ToolIndex, reads: ReadBatch, params: ToolParams, paired: bool
+        self, index: ToolIndex, reads: ReadBatch, params: ToolSetting, paired: bool
     ) -> tuple[Alignments, Cost]:
         recorded, cost = self.timed_records(index.contigs.reference, index, reads, params, paired)
         return recorded.alignments, cost
@@ -127,38 +182,39 @@ class Tool(Aligner[ToolParams]):
         reference: Reference,
         index: ToolIndex,
         reads: ReadBatch,
-        params: ToolParams,
+        params: ToolSetting,
         paired: bool,
     ) -> tuple[Recorded, Cost]:
-        """Raises ProgramFailure. A tool without `align_pairs` takes mates as single reads."""
+        found: list[Recorded] = []
+        pieces = Pieces(1, lambda _: reads, lambda _, recorded: found.append(recorded))
+        cost = self.timed_pieces(index, pieces, params, paired, on_pipes=False)
+        return found[0], cost
+
+    def timed_pieces(
+        self, index: ToolIndex, pieces: Pieces, params: ToolSetting, paired: bool, on_pipes: bool
+    ) -> Cost:
+        """Start it once for all the pieces. Without `align_pairs` it takes mates as single reads.
+
+        Raises ProgramFailure, or NeedsFiles if it may have been the pipes' fault.
+        """
         step = self._step(paired)
         if lost := self.definition.lost_options(step, params):
             raise InputError(f"{self.name}: '{step}' has no {{options}}, so {lost[0]} is not used")
-        files, paired = self._files(step), step == "align_pairs"
-        names = neutral_names(reads, paired)
-        with tempfile.TemporaryDirectory(prefix="alignbench-") as scratch:
-            folder = Path(scratch)
-            for file in index.files:
-                (folder / file.name).symlink_to(file)
-            inputs = [folder / files[key] for key in ("reads", "mates") if key in files]
-            write_reads(inputs, names, reads, self.definition.input)
-            runs = self._installation.run(self.name, step, params, files, folder)
-            try:
-                output = folder / files["output"]
-                found = read_output(output, self.definition, params, index, names, reads, paired)
-            except InputError as error:
-                cause = str(error).replace(scratch + os.sep, "")
-                stderr = "".join(run.stderr for run in runs)
-                said = f" (it said: {line})" if (line := complaint(stderr)) else ""
-                raise ProgramFailure(
-                    f"{self.name} wrote unusable output: {cause}{said}", stderr
-                ) from None
-        if paired and not self.why_unpaired(params) and _shows_no_pairs(found):
-            found = found._replace(
-                oddities={**found.oddities, "unpaired": found.oddities["records"]}
-            )
-        cpu, wall, peak, _ = zip(*runs)
-        return found, Cost(sum(cpu), sum(wall), max(peak))
+
+        def keep(piece: int, found: Recorded) -> None:
+            if step == "align_pairs" and not self.why_unpaired(params) and _shows_no_pairs(found):
+                oddities = {**found.oddities, "unpaired": found.oddities["records"]}
+                found = found._replace(oddities=oddities)
+            pieces.keep(piece, found)
+
+        files, own = self._files(step), pieces._replace(keep=keep)
+        session = Session(self.name, self.definition, params, index, files, own)
+        try:
+            return session.run(self._installation, on_pipes)
+        except ProgramFailure as failure:
+            if not on_pipes or self.definition.pipes or failure.timed_out or failure.starved_at:
+                raise
+            raise NeedsFiles(f"on them, {failure}") from None
 
     def _step(self, paired: bool) -> str:
         return "align_pairs" if paired and self.definition.align_pairs else "align"

@@ -1,5 +1,6 @@
 # The tools that need no definition in an experiment file. docs/tools.md explains the fields.
 # Options are set here only where a tool's own default would be unrepeatable or unfair.
+# A footprint was measured on synthetic genomes, unless it is said to come from the tool's manual.
 
 bwa-mem:
   program: bwa
@@ -11,6 +12,7 @@ bwa-mem:
   align_pairs: ["{program}", mem, -t, "{threads}", "{options}", "{index}", "{reads}", "{mates}"]
   # Without -K the batch size follows the thread count, and placements follow the batch size.
   options: {-K: 10000000}
+  pipes: true
 
 bwa-aln:
   like: bwa-mem
@@ -23,6 +25,7 @@ bwa-aln:
     - ["{program}", sampe, "{-a}", "{-s}", "{-A}", "{-c}", "{-P}", "{-r}",
        "{index}", 1.sai, 2.sai, "{reads}", "{mates}"]
   options: {-a: 1000}
+  pipes: true
 
 bwa-sw:
   like: bwa-mem
@@ -31,6 +34,7 @@ bwa-sw:
   # It flags no record as supplementary, so all pieces of a split read look like primaries.
   marks_primary: false
   options: {}
+  pipes: true
 
 bwa-mem2:
   like: bwa-mem
@@ -54,6 +58,7 @@ bowtie:
   # Its own limit of 250 bases would leave most pairs unmapped.
   options: {-X: 1000}
   omits_unmapped: [--no-unal, -m]
+  pipes: true
 
 bowtie2:
   like: bowtie
@@ -64,6 +69,7 @@ bowtie2:
   align_pairs:
     ["{program}", -p, "{threads}", "{-X}", "{options}", -x, "{index}",
      "-1", "{reads}", "-2", "{mates}"]
+  pipes: true
 
 minimap2:
   program: minimap2
@@ -78,6 +84,8 @@ minimap2:
   yes_or_no: [--secondary, --frag, --dual, --heap-sort, --splice-flank, --rmq]
   joined_options: [--cs, --rmq]
   omits_unmapped: [--sam-hit-only]
+  pipes: true
+  index_conflict: 'Indexing parameters .* overridden.*index'
 
 strobealign:
   program: strobealign
@@ -100,6 +108,7 @@ blasr:
   output: m5
   # Its own seed is the time of day.
   options: {--randomSeed: 1}
+  pipes: false
 
 blastn:
   program: blastn
@@ -113,4 +122,5 @@ blastn:
   true_or_false: [-soft_masking, -sum_stats, -use_index]
   yes_or_no: [-dust]
   omits_unmapped: true
+  pipes: true
   marks_primary: false

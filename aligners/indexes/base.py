@@ -39,6 +39,14 @@ class IndexSpec(ABC, Generic[Index]):
         """About how much disk the index takes, and how much memory when it is in use."""
         return 0
 
+    def parts(self) -> list["IndexSpec[Any]"]:
+        """What must be in the cache before this one is built."""
+        return []
+
+    def size(self, reference: Reference) -> int | None:
+        """The size of its files, if they exist."""
+        return cache.stored_bytes(self.folder(reference))
+
     def identity(self) -> Any:
         """All that decides the files besides the reference, as JSON values."""
         return asdict(self)
@@ -50,6 +58,8 @@ class IndexSpec(ABC, Generic[Index]):
 
     def ensure(self, reference: Reference) -> cache.Stored:
         """Build the index unless the cache holds an undamaged copy."""
+        for part in self.parts():
+            part.ensure(reference)
         return cache.ensure(
             self.folder(reference), self.format_version, lambda to: self.build(reference, to)
         )

@@ -91,6 +91,11 @@ class Caller:
         return self.params.caller
 
     @property
+    def threads(self) -> int:
+        """How many cores it keeps busy."""
+        return self.params.threads if self.definition.uses("call", "threads") else 1
+
+    @property
     def _installation(self) -> Installation:
         """Looked up anew each time, because a worker may be another machine."""
         return Installation(self.definition, self.folder)

@@ -11,11 +11,16 @@ from pathlib import Path
 from alignbench_core.runtime.files import cache_folder
 from harness.experiment.plan import CallKeys, Cell, Piece, Plan
 from harness.run.context import Job
-from harness.run.pools import Pool, WorkerDied
+from harness.run.pools import Pool
 from harness.run.progress import Progress
-from harness.run.worker import DIED, Failure, Work
+from harness.run.scheduler import Need, WorkerDied, run_tasks
+from harness.run.work import Work
+from harness.run.worker import Failure
 from harness.store.contents import Store, whole
 from harness.store.parts import Location
+
+_CALLER_BYTES = 800_000_000
+"""For sorting a BAM file, and for a caller that holds a human chromosome."""
 
 
 def cells_to_call(plan: Plan, store: Store) -> dict[CallKeys, Cell]:
@@ -55,11 +60,18 @@ def call_cells(
                 visible(store.called.location(called)) if called in store.called else None,
             )
 
+        def need_of(task: CallWork) -> Need:
+            reference = task.work.reference
+            return Need(caller.threads, _CALLER_BYTES, {reference: sizes[reference]})
+
+        sizes = {one.folder: len(one.reference.genome.bases) for one in plan.references}
         tasks = starmap(task_for, cells.items())
-        for task, done in pool.run(partial(call, job), tasks):
+        for task, done, _ in run_tasks(
+            pool, tasks, lambda *given: partial(call, job, *given), need_of
+        ):
             advance(task.work.piece.reads)
             if isinstance(done, WorkerDied):
-                failures[task.work.piece.key] = DIED
+                failures[task.work.piece.key] = Failure("failed", done.reason)
                 continue
             for parts, contents in ((store.called, done.called), (store.judged, done.judged)):
                 for content in contents:

@@ -18,13 +18,15 @@ from alignbench_core.formats.sam.records import UNMAPPED_FLAG
 from alignbench_core.formats.vcf.bcf import vcf_blocks
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.machine import own_version
-from alignbench_core.runtime.processes import ProgramFailure, complaint
+from alignbench_core.runtime.processes import ProgramFailure, complaint, granted
 from alignbench_core.sequences.reference import Reference
 from harness.calling.caller import FILES, Caller
 from harness.calling.scores import score_file
 from harness.experiment.plan import CallKeys, Piece
 from harness.run.context import Job, context_of
-from harness.run.worker import Failure, Work, failing, require_same_reads
+from harness.run.scheduler import Grant
+from harness.run.work import Work
+from harness.run.worker import Failure, allowance_of, failing, require_same_reads
 from harness.store import alignments
 from harness.store.cell_files import Batch, write_cell
 from harness.store.contents import CallFacts, whole
@@ -60,12 +62,13 @@ class Called(NamedTuple):
     failures: dict[str, Failure]
 
 
-def call(job: Job, task: CallWork) -> Called:
+def call(job: Job, task: CallWork, grant: Grant) -> Called:
     """Whatever goes wrong fails this cell alone."""
     context, done = context_of(job, task.work.reference), Called([], [], {})
     source, reference = context.source(task.work.point), context.reference
     with (
         failing(task.work, done.failures, "calling failed: "),
+        granted(allowance_of(grant, task.caller.threads)),
         tempfile.TemporaryDirectory(prefix="alignbench-") as scratch,
     ):
         folder, stderr = Path(scratch), ""

@@ -11,6 +11,7 @@ from harness.cli.options import (
     ExperimentFile,
     Jobs,
     Mates,
+    Memory,
     MinMapq,
     Overrides,
     Reads,
@@ -33,9 +34,10 @@ def sweep(
     experiment: ExperimentFile,
     output: ResultFolder = None,
     jobs: Jobs = None,
+    memory: Memory = None,
     overrides: Overrides = None,
     dry_run: Annotated[
-        bool, Option("--dry-run", help="Count cells and reads; run nothing.")
+        bool, Option("--dry-run", help="Give the cells, reads, memory and disk; run nothing.")
     ] = False,
     scheduler: Scheduler = None,
     report: Report = True,
@@ -51,11 +53,14 @@ def sweep(
     from harness.store.folder import claim
 
     plan, progress = make_plan(read), Progress()
+    options = Options(jobs, scheduler, progress, memory)
     if dry_run:
-        summaries.show_plan(plan, folder)
+        from harness.cli.dry_run import show_plan
+
+        show_plan(plan, folder, options)
         return
     with claim(folder):
-        results = run_plan(plan, folder, Options(jobs, scheduler, progress))
+        results = run_plan(plan, folder, options)
         failed = summaries.show_results(results, progress)
         if report:
             progress.say("Drawing the report")
@@ -104,6 +109,7 @@ def compare(
     tolerance: Tolerance = 20,
     min_mapq: MinMapq = 20,
     jobs: Jobs = None,
+    memory: Memory = None,
     report: Report = True,
 ) -> None:
     """Rank alignments that you already have, with or without a truth."""
@@ -117,7 +123,9 @@ def compare(
     progress = Progress()
     scoring = {"rule": rule, "tolerance": tolerance, "min_mapq": min_mapq}
     keys = {"objective": objective, "scoring": scoring}
-    results, page = compare_files(files, keys, output, Options(jobs, None, progress), report)
+    results, page = compare_files(
+        files, keys, output, Options(jobs, None, progress, memory), report
+    )
     failed = summaries.show_results(results, progress)
     summaries.show_answer(output, page)
     raise Exit(FAILED if failed else 0)
@@ -187,6 +195,7 @@ def check(
         Path | None, Option("-o", "--output", metavar="DIR", help="Keep the results here.")
     ] = None,
     jobs: Jobs = None,
+    memory: Memory = None,
     overrides: Overrides = None,
 ) -> None:
     """Fail if any cell has become less accurate than in a baseline."""
@@ -199,7 +208,9 @@ def check(
     from harness.run.progress import Progress
     from harness.run.sweep import Options
 
-    verdict = check_plan(make_plan(read), baseline, update, output, Options(jobs, None, Progress()))
+    verdict = check_plan(
+        make_plan(read), baseline, update, output, Options(jobs, None, Progress(), memory)
+    )
     if not (update and verdict.passed):
         print(summary.as_text(verdict), end="", flush=True)
     for path, render in ((markdown, summary.as_markdown), (junit, summary.as_junit)):
@@ -217,6 +228,7 @@ def tune(
         Option("-o", "--output", metavar="DIR", help="[default: results/NAME-tuned]"),
     ] = None,
     jobs: Jobs = None,
+    memory: Memory = None,
     overrides: Overrides = None,
     scheduler: Scheduler = None,
     report: Report = True,
@@ -229,7 +241,7 @@ def tune(
     from harness.tune import tuner
 
     folder = output or tuner.default_output(read)
-    tuning = tuner.tune(read, folder, Options(jobs, scheduler, Progress()), report)
+    tuning = tuner.tune(read, folder, Options(jobs, scheduler, Progress(), memory), report)
     page = [f"Report: {tuning.report}"] if tuning.report else []
     print(f"Results: {folder}", *page, tuning.summary, sep="\n")
     raise Exit(0 if tuning.met else FAILED)

@@ -18,8 +18,7 @@ def list_all(
     name: Annotated[str | None, Argument(metavar="[NAME]", help="Show only this one.")] = None,
 ) -> None:
     """Show aligners, simulators, tools and callers with their parameters, and the measures."""
-    from aligners.external.definition import definitions
-    from aligners.external.program import ToolParams
+    from aligners.external.definition import ToolSetting, definitions
     from aligners.external.tool import Tool
     from aligners.registry import ALIGNERS
     from contigs.parameters import RunParams
@@ -58,7 +57,7 @@ def list_all(
         show_table("Measures", ["measure", "better", "margin", "needs", "meaning"], [], _measures())
     if tools := [Tool(one, definitions()[one], Path()) for one in wanted(definitions())]:
         show_table("Installed tools", ["tool", "here"], [], ([t.name, _state(t)] for t in tools))
-        show_model("Parameters of every tool", ToolParams)
+        show_model("Parameters of every tool", ToolSetting)
     if names := [one for one in caller.definitions() if name in (None, "calling", one)]:
         callers = [
             caller.Caller(caller.definitions()[one], caller.Calling(caller=one), Path())

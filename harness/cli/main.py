@@ -3,6 +3,7 @@
 import io
 import os
 import sys
+from errno import EDQUOT, ENOSPC
 from typing import Annotated
 
 import typer
@@ -56,7 +57,8 @@ def main() -> None:
         _fail(str(error))
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
-        _fail(f"{place}{error.strerror or error}")
+        advice = ". Make room and run the same command: all that is finished is kept"
+        _fail(f"{place}{error.strerror or error}{advice * (error.errno in (ENOSPC, EDQUOT))}")
     except UnicodeEncodeError as error:
         _fail(f"cannot write '{error.object}' in {error.encoding}: use a UTF-8 locale")
     except MemoryError as error:

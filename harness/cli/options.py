@@ -5,6 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from alignbench_core.runtime.sizes import parse_size
+
 FAILED = 1
 
 ExperimentFile = Annotated[Path, Argument(metavar="EXPERIMENT", help="An experiment's YAML file.")]
@@ -16,7 +18,25 @@ ResultFolder = Annotated[
 ]
 Jobs = Annotated[
     int | None,
-    Option("-j", "--jobs", min=1, metavar="N", help="Worker processes.  [default: all cores]"),
+    Option(
+        "-j", "--jobs", min=1, metavar="N", help="Threads at work at once.  [default: all cores]"
+    ),
+]
+
+
+def _size(given: str | None) -> str | None:
+    if given is not None:
+        parse_size(given, "--memory")
+    return given
+
+
+Memory = Annotated[
+    str | None,
+    Option(
+        metavar="SIZE",
+        callback=_size,
+        help="The memory that the whole run may use, as in 16G.  [default: all that it can have]",
+    ),
 ]
 Overrides = Annotated[
     list[str] | None,

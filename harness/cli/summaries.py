@@ -1,9 +1,7 @@
-"""What `sweep` prints: the plan for a dry run, and the results at the end."""
+"""What `sweep` prints at the end."""
 
 import json
-import sys
 from collections import Counter
-from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -12,52 +10,15 @@ import pyarrow as pa
 from alignbench_core.measures import table
 from alignbench_core.measures.definitions.speed import TIME
 from alignbench_core.measures.schema import ANSWER, RESULTS
-from harness.calling.stage import cells_to_call
 from harness.cli.tables import show_table
-from harness.experiment.plan import Plan
-from harness.experiment.remarks import for_terminal, remarks_on
-from harness.run.execution import missing_work
 from harness.run.progress import Progress
-from harness.store.contents import Store
 from reports.analysis import pooling
 from reports.analysis.results import Dataset, Results
-from reports.text import MISSING, REMARK, listed
+from reports.text import MISSING, REMARK
 from reports.units import written
 
 _MOST_SETTINGS = 40
 _MOST_REASONS = 10
-
-
-def show_plan(plan: Plan, folder: Path) -> None:
-    """The cells and reads of each data set, and how many the folder still lacks."""
-    store = Store(folder, plan.measure_key)
-    missing, to_call = missing_work(plan, store).to_align, len(cells_to_call(plan, store))
-    new = {work.piece.key for work in missing}
-    rows = []
-    for dataset, group in groupby(plan.cells, key=lambda cell: cell.point.dataset):
-        cells = list(group)
-        counts = [
-            len({cell.point for cell in cells}),
-            len({cell.setting for cell in cells}),
-            len(cells),
-            sum(cell.refusal is not None for cell in cells),
-            sum(cell.key in new for cell in cells),
-            sum(cell.shape.reads for cell in cells),
-        ]
-        rows.append([dataset, *(f"{count:,}" for count in counts)])
-    genomes = [f"{name} ({len(one.genome.bases):,} bases)" for name, one, _ in plan.references]
-    title = f"{plan.experiment.name} on {listed(genomes)}"
-    numbers = ["points", "settings", "cells", "skipped", "to compute", "reads"]
-    show_table(title, ["data set"], numbers, rows)
-    for remark in for_terminal(plan, remarks_on(plan)):
-        print(remark, file=sys.stderr)
-    reads, new_reads = sum(c.shape.reads for c in plan.cells), sum(w.piece.reads for w in missing)
-    print(
-        f"{len(plan.cells):,} cells, {reads:,} reads; "
-        f"to compute: {len(new):,} cells, {new_reads:,} reads"
-        + f"; to call: {to_call:,} cells"
-        * bool(to_call)
-    )
 
 
 def show_results(results: pa.Table, progress: Progress) -> bool:

@@ -68,7 +68,7 @@ def unknown_key(key: str, valid: Collection[str]) -> str:
 
 
 def _owner(key: str, top: Collection[str]) -> str | None:
-    if key in ("threads", "timeout", "options"):
+    if key in ("threads", "timeout", "options", "index"):
         return "aligners"
     of_reads = [own for own in _OTHER_WORDS if own not in top and own != "options"]
     is_of_reads = key in of_reads or any(key in _OTHER_WORDS[own].split() for own in of_reads)

@@ -93,7 +93,7 @@ def _entries(document: Document, kind: str) -> list[dict[str, Any]]:
 
 
 def _parameter_names(entry: dict[str, Any]) -> list[str]:
-    from aligners.external.program import ToolParams
+    from aligners.external.definition import ToolSetting
     from aligners.registry import ALIGNERS
     from harness.experiment.entries import MAX_READS
     from simulators.registry import SIMULATORS
@@ -102,7 +102,7 @@ def _parameter_names(entry: dict[str, Any]) -> list[str]:
         return list(SIMULATORS.get(entry["simulator"]).parameters.model_fields)
     if entry.get("aligner") in ALIGNERS.names():
         return [*ALIGNERS.get(entry["aligner"]).parameters.model_fields, MAX_READS]
-    return [*ToolParams.model_fields, MAX_READS] if "tool" in entry else []
+    return [*ToolSetting.model_fields, MAX_READS] if "tool" in entry else []
 
 
 def _from_working_folder(value: Any, keys: Keys) -> Any:

@@ -118,6 +118,10 @@ def _on_aligners(plan: Plan) -> Iterator[Remark]:
                     f"{key.removeprefix('options.')} has no effect on {aligner.label()}: {reason}"
                 )
                 yield Remark(text, (*keys, *key.split(".", 1)), numbers)
+        doubts = {one: aligner.doubts(one.params) for one, _ in uses}
+        for text in dict.fromkeys(text for own in doubts.values() for text in own):
+            affected = [n for n, cell in zip(numbers, cells) if text in doubts[cell.setting]]
+            yield Remark(f"{aligner.label()}: {text}", keys, affected)
         reasons = {one: aligner.why_unpaired(one.params) for one, paired in uses if paired}
         for why in dict.fromkeys(filter(None, reasons.values())):
             those = [one.label for one, own in reasons.items() if own == why]

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple, TypeVar
 
 from alignbench_core.measures.heterozygous_sites import Sites
 from alignbench_core.measures.measurements import measure_key
-from alignbench_core.runtime.cache import Stored
+from alignbench_core.runtime.cache import Stored, touch
 from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.hashes import digest
+from alignbench_core.runtime.hashes import LARGE_BYTES, digest
 from alignbench_core.sequences.reference import Reference
 from harness.experiment.entries import Point, Setting
 from harness.experiment.plan import TIMED_IO
@@ -83,7 +83,7 @@ class Context:
         return _recent(self._batches, (source, first, count), lambda: source.batch(first, count), 1)
 
     def index(self, setting: Setting) -> OpenIndex:
-        """A setting's index, built first if need be."""
+        """A setting's index, built first if need be. Only one that is large stays open."""
 
         def open_index() -> OpenIndex:
             spec = setting.aligner.index(setting.params)
@@ -95,7 +95,13 @@ class Context:
             _check_same(setting.key, setting.aligner, setting.params)
             spec = setting.aligner.index(setting.params)
             self._folders[setting.key] = spec.folder(self.reference)
-        return _recent(self._indexes, self._folders[setting.key], open_index, keep=16)
+        folder = self._folders[setting.key]
+        for other in [key for key, one in self._indexes.items() if one.stored.size > LARGE_BYTES]:
+            if other != folder:
+                del self._indexes[other]
+            else:  # others may have pushed it out of memory, and no clock may run over its return
+                touch(self._indexes[other].index)
+        return _recent(self._indexes, folder, open_index, keep=16)
 
 
 @lru_cache(maxsize=1)

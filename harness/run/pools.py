@@ -1,49 +1,91 @@
 """Where tasks run: in this process, in local worker processes, or on a Dask cluster."""
 
 import os
+import resource
 import signal
 import threading
 import time
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from itertools import islice
-from typing import Any, Self, TypeVar
+from collections.abc import Callable, Hashable
+from concurrent.futures import BrokenExecutor, Future
+from contextlib import suppress
+from typing import Any, NamedTuple, Self, TypeVar
 
 from alignbench_core.runtime import machine
 from alignbench_core.runtime.errors import InputError
 
-Task = TypeVar("Task")
 Result = TypeVar("Result")
 
-_TASKS_PER_WORKER = 2
-_CONNECT_SECONDS = 10
-_WAIT_FOR_WORKERS_SECONDS = 3600
+WORKER_BYTES = 300_000_000
+"""A worker with its compiled code and a piece of reads, until one is seen to take more."""
+_FILES_FOR_A_WORKER = 16
 
 
-class WorkerDied:
-    """Stands for the result of a task that takes its worker down even when it runs alone."""
+class Node(NamedTuple):
+    """A machine, or a batch job's share of one."""
+
+    name: str
+    jobs: int
+    """How many threads may be at work."""
+    cores: int
+    memory: int
+    """What cannot fit in this is refused."""
+    room: int
+    """What tasks may take together, beside all else that runs there."""
 
 
 class Pool:
-    """Runs each task at once, in this process. The base of the pools that have workers."""
+    """Runs each task at once, in this process. The base of the pools that have workers.
+
+    A *slot* is a worker, which is given one task at a time.
+    """
 
     deaths: tuple[type[BaseException], ...] = ()
     """What a future raises when its worker has died."""
+    tries = 2
     local = True
+    cause_of_death = "a crash, or too little memory"
+
+    def __init__(self, memory: int | None = None, jobs: int = 1) -> None:
+        self.memory = memory
+        """As `--memory` gives it."""
+        self.worker_bytes = WORKER_BYTES
+        limit, own = (
+            min(memory or machine.memory_bytes(), machine.memory_bytes()),
+            machine.own_bytes(),
+        )
+        room = min(limit - own, machine.available_bytes() or limit)
+        self._node = Node("", jobs, machine.cores(), limit, room)
+
+    def slots(self) -> dict[Hashable, Node]:
+        """Those that are there now, each with its node."""
+        return dict.fromkeys(range(self._node.jobs), self._node)
 
     def workers(self) -> int:
         """How many tasks can run at once."""
-        return 1
+        return max(1, len(self.slots()))
 
-    def submit(self, function: Callable[[Task], Result], task: Task) -> Future[Result]:
+    def largest_memory(self) -> int:
+        """What needs more than this cannot run."""
+        return max(node.memory for node in self.slots().values())
+
+    def submit(self, slot: Hashable, function: Callable[[], Result]) -> Future[Result]:
         """Start a task."""
         future: Future[Result] = Future()
-        future.set_result(function(task))
+        future.set_result(function())
         return future
 
+    def is_up(self, slot: Hashable) -> bool:
+        """Whether a worker holds memory even when it has no task."""
+        return False
+
+    def retire(self, slot: Hashable) -> None:
+        """End a worker, if that is up to us. Its next task starts another."""
+
+    def require_room(self, needed: int, what: str) -> None:
+        """Raise InputError if a worker would not be allowed to hold this much more."""
+
     def close(self) -> None:
-        """Stop all work. The next `submit` may start workers anew."""
+        """Stop all work."""
 
     def __enter__(self) -> Self:
         return self
@@ -51,129 +93,58 @@ class Pool:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def run(
-        self, function: Callable[[Task], Result], tasks: Iterable[Task], at_once: int | None = None
-    ) -> Iterator[tuple[Task, Result | WorkerDied]]:
-        """Each task with its result, as they finish. Few are in flight, however many there are.
-
-        A worker's death takes other tasks with it, so each of them is tried again on its own.
-        """
-        waiting, running = iter(tasks), dict[Future[Result], Task]()
-        suspects: deque[Task] = deque()
-        while True:
-            if not suspects:
-                room = (at_once or self._window()) - len(running)
-                running |= {
-                    self.submit(function, one): one for one in islice(waiting, max(0, room))
-                }
-            if not running and not suspects:
-                return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                task = running.pop(future)
-                if isinstance(future.exception(), self.deaths):
-                    suspects.append(task)
-                else:
-                    yield task, future.result()
-            while suspects and not running:
-                task = suspects.popleft()
-                future = self.submit(function, task)
-                died = isinstance(future.exception(), self.deaths)
-                yield task, WorkerDied() if died else future.result()
-
-    def _window(self) -> int:
-        return 1
-
 
 class LocalPool(Pool):
-    """Worker processes on this machine."""
+    """Worker processes on this machine. Each starts with its first task, and dies alone."""
 
     deaths = (BrokenExecutor,)
 
-    def __init__(self, workers: int) -> None:
-        self._workers = workers
-        self._executor: Any = None
+    def __init__(self, memory: int | None, jobs: int) -> None:
+        super().__init__(memory, jobs)
+        self._executors: dict[Hashable, Any] = {}
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        if 0 < soft < (wanted := 256 + _FILES_FOR_A_WORKER * jobs):
+            with suppress(ValueError, OSError):
+                resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
-    def workers(self) -> int:
-        return self._workers
-
-    def submit(self, function: Callable[[Task], Result], task: Task) -> Future[Result]:
+    def submit(self, slot: Hashable, function: Callable[[], Result]) -> Future[Result]:
         # Unlike the standard pool, loky's needs no `if __name__ == "__main__"` in users' scripts.
         from loky import ProcessPoolExecutor
 
-        if self._executor is not None:
+        if slot in self._executors:
             try:
-                return self._executor.submit(function, task)
+                return self._executors[slot].submit(function)
             except BrokenExecutor:
-                self.close()
-        self._executor = ProcessPoolExecutor(
-            self._workers,
-            initializer=_start_worker,
-            initargs=(os.getpid(),),
-            env={"OPENBLAS_NUM_THREADS": "1"},
+                self.retire(slot)
+        self._executors[slot] = ProcessPoolExecutor(
+            1, initializer=_start_worker, initargs=(os.getpid(),), env={"OPENBLAS_NUM_THREADS": "1"}
         )
-        return self._executor.submit(function, task)
+        return self._executors[slot].submit(function)
+
+    def is_up(self, slot: Hashable) -> bool:
+        return slot in self._executors
+
+    def retire(self, slot: Hashable) -> None:
+        if executor := self._executors.pop(slot, None):
+            executor.shutdown(kill_workers=True)
 
     def close(self) -> None:
-        if self._executor is not None:
-            self._executor.shutdown(kill_workers=True)
-            self._executor = None
-
-    def _window(self) -> int:
-        return _TASKS_PER_WORKER * self._workers
+        for slot in list(self._executors):
+            self.retire(slot)
 
 
-class ClusterPool(Pool):
-    """The workers of a running Dask scheduler."""
-
-    local = False
-
-    def __init__(self, address: str, say: Callable[[str], None]) -> None:
-        try:
-            from distributed import Client, KilledWorker
-        except ImportError:
-            raise InputError("--scheduler needs Dask: pip install 'alignbench[cluster]'") from None
-        try:
-            self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise InputError(f"--scheduler {address}: cannot connect: {error}") from None
-        self.deaths = (KilledWorker,)
-        self._executor = self._client.get_executor(pure=False)
-        try:
-            if not self._client.nthreads():
-                say(f"Waiting for a worker to join {address}")
-                self._client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS_SECONDS)
-            if max(self._client.nthreads().values(), default=1) > 1:
-                raise InputError(
-                    f"--scheduler {address}: start workers with one thread each "
-                    "(dask worker --nworkers N --nthreads 1), or their timings would mix"
-                )
-        except BaseException:
-            self.close()
-            raise
-
-    def workers(self) -> int:
-        return max(1, len(self._client.nthreads()))
-
-    def submit(self, function: Callable[[Task], Result], task: Task) -> Future[Result]:
-        # In a closure, Dask passes the task on whole; it would rebuild the tuples in an argument.
-        return self._executor.submit(lambda: function(task))
-
-    def close(self) -> None:
-        self._executor.shutdown(wait=False)
-        self._client.close()
-
-    def _window(self) -> int:
-        return _TASKS_PER_WORKER * self.workers()
-
-
-def open_pool(jobs: int | None, scheduler: str | None, say: Callable[[str], None]) -> Pool:
-    """The pool that `-j` and `--scheduler` ask for. By default it has all cores."""
+def open_pool(
+    jobs: int | None, scheduler: str | None, memory: int | None, say: Callable[[str], None]
+) -> Pool:
+    """The pool that `-j`, `--scheduler` and `--memory` ask for. By default it has all cores."""
     if scheduler:
-        return ClusterPool(scheduler, say)
+        from harness.run.cluster import ClusterPool
+
+        return ClusterPool(scheduler, memory, say)
     if jobs is not None and jobs < 1:
         raise InputError(f"the number of jobs is {jobs}: it should be at least 1")
     workers = jobs or machine.cores()
-    return LocalPool(workers) if workers > 1 else Pool()
+    return LocalPool(memory, workers) if workers > 1 else Pool(memory)
 
 
 def _start_worker(parent: int) -> None:

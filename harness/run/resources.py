@@ -1,31 +1,56 @@
-"""The memory that an index needs: a job that cannot fit is refused before it starts."""
+"""Refusing, before it starts, what cannot fit in memory or on the disk."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from alignbench_core.runtime import machine
 from alignbench_core.runtime.cache import Stored
+from alignbench_core.runtime.disk import free_bytes
 from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.files import cache_folder
+from alignbench_core.runtime.sizes import in_words
 from alignbench_core.sequences.reference import Reference
 from aligners.base import Aligner
-from aligners.indexes.base import IndexSpec
+from harness.run.needs import Index
 
 
-def bytes_to_build(spec: IndexSpec[Any], reference: Reference) -> int:
-    """The memory that building this index needs: 0 if it is cached. Too much is an InputError."""
-    if spec.folder(reference).exists():
-        return 0
-    bases = len(reference.genome.bases)
-    needed, limit = spec.peak_bytes(bases), machine.memory_bytes()
-    if needed > limit:
+def why_too_large(index: Index, memory: int) -> str | None:
+    """Why a built-in's index cannot be built or used in so much memory, if that is so."""
+    building, using = index.bytes_to_build, index.size and index.size + index.bases
+    if max(building, using) <= memory:
+        return None
+    verb = "building" if building > using else "using" if not building else "building and using"
+    return (
+        f"{verb} the {index.spec.kind} index of {index.bases:,} bases needs about "
+        f"{in_words(max(building, using))} of memory, and this job may use {in_words(memory)}"
+    )
+
+
+def advice_for(params: Any) -> str:
+    """What to add to such a message."""
+    if (
+        getattr(params, "minimizer_window", 0) == 1
+        and getattr(params, "index", "") != "suffix_array"
+    ):
+        return "; minimizer_window: 10 makes this index a fifth of the size"
+    return ""
+
+
+def require_disk(indexes: Iterable[Index]) -> None:
+    """Raise InputError if these built-ins' indexes would fill the cache's disk."""
+    needed = sum({key: size for one in indexes for key, size in one.unbuilt().items()}.values())
+    if needed and (free := free_bytes(cache_folder())) is not None and needed > free:
         raise InputError(
-            f"building the {spec.kind} index of {bases:,} bases needs about {needed / 1e9:.3g} GB "
-            f"of memory, and this job may use {limit / 1e9:.3g} GB"
+            f"{cache_folder()}: the indexes need about {in_words(needed)}, and this disk has "
+            f"{in_words(free)} free; set ALIGNBENCH_CACHE to a folder on a larger one"
         )
-    return needed
 
 
 def build_index(aligner: Aligner[Any], params: Any, reference: Reference) -> Stored:
     """Build the index that these parameters need, unless it is cached."""
     spec = aligner.index(params)
-    bytes_to_build(spec, reference)
+    index = Index(spec, reference, spec.folder(reference))
+    if why := why_too_large(index, machine.memory_bytes()):
+        raise InputError(why + advice_for(params))
+    require_disk([index])
     return spec.ensure(reference)

@@ -17,10 +17,11 @@ from alignbench_core.measures.schema import (
     RUN,
 )
 from alignbench_core.runtime import machine
+from alignbench_core.runtime.sizes import parse_size
 from harness.experiment.plan import Plan
 from harness.experiment.remarks import for_terminal, remarks_on
 from harness.run.execution import Execution
-from harness.run.pools import open_pool
+from harness.run.pools import Pool, open_pool
 from harness.run.progress import Progress
 from harness.store.contents import Store
 from harness.store.folder import claim, read_run, write_json
@@ -36,6 +37,17 @@ class Options(NamedTuple):
     jobs: int | None = None
     scheduler: str | None = None
     progress: Progress = QUIET
+    memory: str | float | None = None
+    """What the whole run may use, or on a cluster each node: bytes, or text such as 16G."""
+
+    @property
+    def memory_bytes(self) -> int | None:
+        """Raises InputError if that is no size."""
+        return None if self.memory is None else parse_size(self.memory, "--memory")
+
+    def pool(self) -> Pool:
+        """The workers."""
+        return open_pool(self.jobs, self.scheduler, self.memory_bytes, self.progress.say)
 
 
 def run_plan(plan: Plan, folder: Path, options: Options, announce: bool = True) -> pa.Table:
@@ -57,7 +69,7 @@ def run_plan(plan: Plan, folder: Path, options: Options, announce: bool = True) 
     outline.save(folder)
     try:
         if execution.has_work:
-            with open_pool(options.jobs, options.scheduler, progress.say) as pool:
+            with options.pool() as pool:
                 execution.run(pool)
     except KeyboardInterrupt:
         progress.say("Stopping. What is finished is kept: run the same command to go on.")

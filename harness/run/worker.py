@@ -1,7 +1,6 @@
-"""What a worker does: make reads, align them under the clock, and measure the alignments."""
+"""What a worker does besides aligning: make reads, build indexes, and measure alignments."""
 
-import errno
-import platform
+import math
 import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -12,35 +11,21 @@ from alignbench_core.formats.sam.records import Recorded
 from alignbench_core.measures.declarations import Aligned
 from alignbench_core.measures.definitions import reference_bias
 from alignbench_core.measures.measurements import measure_batch
-from alignbench_core.runtime import machine
+from alignbench_core.runtime.disk import OUT_OF_SPACE
 from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.processes import ProgramFailure
+from alignbench_core.runtime.processes import Allowance, ProgramFailure, granted
 from alignbench_core.sequences.alignments import check_alignments
 from alignbench_core.sequences.reads import ReadBatch
-from aligners.base import Cost
-from harness.experiment.entries import Point, Setting
+from harness.experiment.entries import Point
 from harness.experiment.plan import TIMED_IO, Piece
-from harness.run.context import Job, OpenIndex, context_of
-from harness.run.dot_plots import example_dot_plot
+from harness.run.context import Job, context_of
 from harness.run.io_clock import io_seconds
+from harness.run.pools import Pool
+from harness.run.scheduler import Grant
+from harness.run.work import Work
 from harness.store import alignments, measurements
-from harness.store.contents import Facts, measured_from, untimed_facts
+from harness.store.contents import Facts, measured_from
 from harness.store.parts import Entry, encode_parts
-from simulators.base import Batch, ReadSource
-
-_STARTUP_TRIALS = 2
-_OUT_OF_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-
-
-class Work(NamedTuple):
-    """One piece to compute."""
-
-    reference: Path
-    """Its folder in the cache."""
-    point: Point
-    setting: Setting
-    piece: Piece
-    startup: Cost | None = None
 
 
 class StoredWork(NamedTuple):
@@ -62,17 +47,20 @@ class Failure(NamedTuple):
     status: str
     reason: str
     log: str = ""
+    starved_at: int = 0
+    """The memory that a program held when it could get no more."""
 
-
-DIED = Failure("failed", "its worker process died twice: a crash, or too little memory")
+    def may_fit_alone(self, was_alone: bool, pool: Pool) -> bool:
+        """Whether it may only have been other tasks that left it no memory."""
+        return not was_alone and 0 < self.starved_at <= pool.largest_memory()
 
 
 class Outcome(NamedTuple):
     """What became of a task."""
 
-    aligned: list[bytes]
-    """Parts for the store."""
-    measured: list[bytes]
+    aligned: Sequence[bytes | Path]
+    """Parts for the store, or where they wait in the mailbox."""
+    measured: Sequence[bytes | Path]
     failures: dict[str, Failure]
     """By cell key."""
 
@@ -82,56 +70,24 @@ def fetch_reads(job: Job, work: Work) -> None:
     context_of(job, work.reference).source(work.point)
 
 
-def prepare(job: Job, work: Work) -> Cost | Failure | None:
-    """Build a setting's index and compile its kernels. For a tool, measure starting up."""
+def prepare(job: Job, work: Work, grant: Grant) -> int | Failure:
+    """Build a setting's index, and compile its kernels. Returns the peak of a tool's commands."""
     context, aligner = context_of(job, work.reference), work.setting.aligner
     failures: dict[str, Failure] = {}
-    source = context.source(work.point)
-    reads = source.batch(0, 1 + source.paired).reads
-    with failing(work, failures):
+    threads = aligner.indexing_threads(work.setting.params)
+    with failing(work, failures), granted(allowance_of(grant, threads)) as allowance:
         index = context.index(work.setting).index
         if not aligner.external:
+            source = context.source(work.point)
+            reads = source.batch(0, 1 + source.paired).reads
             aligner.run(index, reads, work.setting.params, source.paired)
-            return None
-        trials = range(_STARTUP_TRIALS)
-        return min(
-            aligner.measure(index, reads, work.setting.params, source.paired)[1] for _ in trials
-        )
+        return allowance.peak_bytes
     return failures[work.piece.key]
 
 
-def align(job: Job, task: Sequence[Work]) -> Outcome:
-    """Align and measure a task's pieces. In each repeat they take turns, so drift touches all."""
-    aligned: dict[Piece, Entry] = {}
-    facts: dict[Piece, Facts] = {}
-    measured: list[Entry] = []
-    failures: dict[str, Failure] = {}
-    unmeasured: dict[str, Failure] = {}  # their alignments are kept all the same
-    for work in [*task] * job.repeats:
-        _, point, setting, piece, startup = work
-        if piece.key in failures:
-            continue
-        context = context_of(job, work.reference)
-        source = context.source(point)
-        batch = context.batch(source, piece.first, piece.reads)
-        with failing(work, failures):
-            opened = context.index(setting)
-            recorded, cost = setting.aligner.timed_records(
-                context.reference, opened.index, batch.reads, setting.params, source.paired
-            )
-            if piece not in aligned:
-                facts[piece] = _facts(job, work, source, batch, opened, recorded, cost)
-                aligned[piece] = Entry(piece, alignments.to_table(recorded), facts[piece])
-                with failing(work, unmeasured, "measuring failed: "):
-                    measured.append(_measured(job, StoredWork(work, recorded, facts[piece])))
-            startup = startup or Cost(0, 0)
-            facts[piece]["cpu_seconds"].append(cost.cpu_seconds - startup.cpu_seconds)
-            facts[piece]["wall_seconds"].append(cost.wall_seconds - startup.wall_seconds)
-    parts = (
-        encode_parts([entry for entry in entries if entry.piece.key not in failures])
-        for entries in (aligned.values(), measured)
-    )
-    return Outcome(next(parts), next(parts), unmeasured | failures)
+def allowance_of(grant: Grant, threads: int = 1) -> Allowance:
+    """A program with more threads than it is granted cores is confined to as many."""
+    return Allowance(grant.memory or math.inf, grant.cores if threads > grant.cores else math.inf)
 
 
 def measure(job: Job, task: Sequence[StoredWork]) -> Outcome:
@@ -143,7 +99,7 @@ def measure(job: Job, task: Sequence[StoredWork]) -> Outcome:
         reads, _ = context.batch(context.source(work.point), work.piece.first, work.piece.reads)
         with failing(work, failures, "measuring failed: "):
             require_same_reads(work.point, reads, stored.facts["checksum"])
-            measured.append(_measured(job, stored))
+            measured.append(measured_entry(job, stored))
     return Outcome([], encode_parts(measured), failures)
 
 
@@ -156,7 +112,8 @@ def require_same_reads(point: Point, reads: ReadBatch, checksum: int) -> None:
         )
 
 
-def _measured(job: Job, stored: StoredWork) -> Entry:
+def measured_entry(job: Job, stored: StoredWork) -> Entry:
+    """The measurements of a piece."""
     context, piece = context_of(job, stored.work.reference), stored.piece
     source = context.source(stored.work.point)
     reads, truth = context.batch(source, piece.first, piece.reads)
@@ -181,33 +138,13 @@ def failing(work: Work, failures: dict[str, Failure], stage: str = "") -> Iterat
         yield
     except ProgramFailure as error:
         status = "timeout" if error.timed_out else "failed"
-        failures[work.piece.key] = Failure(status, stage + str(error), error.stderr)
+        failures[work.piece.key] = Failure(
+            status, stage + str(error), error.stderr, error.starved_at
+        )
+    except MemoryError as error:
+        failures[work.piece.key] = Failure("failed", f"{stage}out of memory. {error}".strip())
     except Exception as error:
-        if isinstance(error, OSError) and error.errno in _OUT_OF_SPACE:
+        if isinstance(error, OSError) and error.errno in OUT_OF_SPACE:
             raise  # no fault of the aligner's, and every other cell would meet it too
         reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
         failures[work.piece.key] = Failure("failed", stage + reason, traceback.format_exc())
-
-
-def _facts(
-    job: Job,
-    work: Work,
-    source: ReadSource,
-    batch: Batch,
-    opened: OpenIndex,
-    recorded: Recorded,
-    cost: Cost,
-) -> Facts:
-    aligner, params, is_first = work.setting.aligner, work.setting.params, work.piece.first == 0
-    return untimed_facts(recorded, source, batch, job.run) | {
-        "startup_seconds": work.startup.cpu_seconds if work.startup else None,
-        "peak_bytes": cost.peak_bytes,
-        "index_seconds": opened.stored.build_seconds,
-        "index_load_seconds": None if work.startup else opened.load_seconds,
-        "index_bytes": opened.stored.size,
-        "host": platform.node(),
-        "hardware": machine.processor(),
-        "dot_plot": example_dot_plot(aligner, opened.index, batch.reads, params)
-        if is_first
-        else None,
-    }

@@ -35,7 +35,8 @@ class Facts(TypedDict):
     has_truth: bool
     remarks: list[str]
     cpu_seconds: list[float]
-    """One per repeat, start-up taken off. A file given to `compare` has none."""
+    """One per repeat, start-up taken off. A file given to `compare` has none. A tool's first piece
+    has the time of the whole cell."""
     wall_seconds: list[float]
     startup_seconds: float | None
     peak_bytes: int | None
@@ -45,6 +46,10 @@ class Facts(TypedDict):
     host: str
     hardware: str
     dot_plot: dict[str, Any] | None
+    startup_watched: NotRequired[bool]
+    threads: NotRequired[int]
+    cores: NotRequired[int]
+    """Those that it had to itself."""
     io_seconds: NotRequired[float]
     """What reading and writing would cost a built-in. It is kept with the measurements."""
 
@@ -112,6 +117,11 @@ class Store:
         self.measured = (
             Parts(folder / STORE / MEASURED, is_current) if measure_key else self.aligned
         )
+
+    @property
+    def folder(self) -> Path:
+        """Where the parts are."""
+        return self._folder / STORE
 
     @cached_property
     def called(self) -> Parts:

@@ -6,7 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from alignbench_core.measures.timing import is_reliable
+from alignbench_core.measures.timing import doubtful_seconds, is_reliable
 from harness.store.contents import Facts
 
 COST_COLUMNS = {
@@ -16,7 +16,8 @@ COST_COLUMNS = {
     "repeats": pa.int64(),
     "timing_reliable": pa.bool_(),
     "startup_seconds": pa.float64(),
-    "starts": pa.int64(),
+    "startup_watched": pa.bool_(),
+    **dict.fromkeys(["starts", "threads", "cores"], pa.int64()),
     "peak_bytes": pa.int64(),
     **dict.fromkeys(["index_seconds", "index_load_seconds"], pa.float64()),
     "index_bytes": pa.int64(),
@@ -37,7 +38,10 @@ def cost_of(pieces: Sequence[Facts], reads: int) -> dict[str, Any]:
         for times in ([p["cpu_seconds"] for p in pieces], [p["wall_seconds"] for p in pieces])
     )
     first, seconds = pieces[0], median(cpu)
-    starting = sum(piece["startup_seconds"] or 0 for piece in pieces)
+    starts = sum(bool(piece["startup_seconds"]) for piece in pieces)
+    doubtful = doubtful_seconds(
+        first["startup_seconds"] or 0, starts, bool(first.get("startup_watched"))
+    )
     times = {
         "cpu_seconds": seconds,
         "wall_seconds": median(wall),
@@ -47,14 +51,15 @@ def cost_of(pieces: Sequence[Facts], reads: int) -> dict[str, Any]:
         "cpu_seconds_min": min(cpu),
         "cpu_seconds_max": max(cpu),
     }
-    index = ("index_seconds", "index_load_seconds", "index_bytes")
+    index = ("index_load_seconds", "index_bytes")
     return {
         **first,
         **({} if first["index_bytes"] else dict.fromkeys(index)),
         **{name: value if value > 0 else None for name, value in times.items()},
+        "index_seconds": (first["index_seconds"] or None) if first["index_bytes"] else None,
         "repeats": len(cpu),
-        "timing_reliable": is_reliable(seconds, starting),
-        "starts": len(pieces) if first["startup_seconds"] else None,
+        "timing_reliable": is_reliable(seconds, doubtful),
+        "starts": starts or None,
         "peak_bytes": max(piece["peak_bytes"] or 0 for piece in pieces) or None,
         "host": ", ".join(sorted({piece["host"] for piece in pieces})),
         "hardware": " and ".join(sorted({piece["hardware"] for piece in pieces})),

@@ -36,7 +36,12 @@ class Remarks:
         for number in facts:
             grouped[outline.points[outline.cells[number].point]["dataset"]].append(number)
         for name, cells in grouped.items():
-            found = [*self._of_sources(cells), *self._of_points(cells), *self._of_settings(cells)]
+            found = [
+                *self._of_sources(cells),
+                *self._of_points(cells),
+                *self._of_settings(cells),
+                *self._of_cores(cells),
+            ]
             for number in (number for number in cells if number in calls):
                 label = outline.settings[outline.cells[number].setting]["setting"]
                 self.by_cell[number] += calls[number]["remarks"]
@@ -101,3 +106,16 @@ class Remarks:
         for setting, counts in by_setting.items():
             label = self._outline.settings[setting]["setting"]
             yield from (f"{label}: {text}" for text in remarks_on(counts))
+
+    def _of_cores(self, cells: Sequence[int]) -> Iterator[str]:
+        for number in cells:
+            threads, cores = (self._facts[number][0].get(key) for key in ("threads", "cores"))
+            if isinstance(threads, int) and isinstance(cores, int) and cores < threads:
+                text = (
+                    f"its {threads} threads were timed on {cores} core{'s' * (cores > 1)}, so its "
+                    f"wall time is too long. Sweep into an empty folder with -j {threads} or more, "
+                    "on a machine that has so many cores"
+                )
+                self.by_cell[number].append(text)
+                label = self._outline.settings[self._outline.cells[number].setting]["setting"]
+                yield f"{label}: {text}"

@@ -11,7 +11,7 @@ from alignbench_core.measures import table
 from alignbench_core.measures.calls.windows import Windows
 from alignbench_core.measures.contest import Contest
 from alignbench_core.measures.declarations import Measure
-from alignbench_core.measures.timing import is_reliable
+from alignbench_core.measures.timing import doubtful_seconds, is_reliable
 from alignbench_core.measures.units import UnitSums
 from alignbench_core.runtime.errors import Problems
 from harness.experiment.entries import Point, Setting
@@ -61,15 +61,19 @@ def pooled(rows: Sequence[dict]) -> Performance:
         if known:
             values[name] = sum(round(v * n) for v, n in known) / sum(n for _, n in known)
     aligned, seconds = (sum(row[c] or 0 for row in rows) for c in ("total_reads", "cpu_seconds"))
-    starting = sum((row["startup_seconds"] or 0) * (row["starts"] or 0) for row in rows)
-    reliable = is_reliable(seconds, starting)
+    doubtful = sum(
+        doubtful_seconds(row["startup_seconds"], row["starts"], bool(row["startup_watched"]))
+        for row in rows
+        if row["starts"]
+    )
+    reliable = is_reliable(seconds, doubtful)
     return Performance(
         values,
         us_per_read=1e6 * seconds / aligned or None,
         timing_reliable=reliable,
         reads=aligned,
         cpu_seconds=seconds,
-        us_at_most=1e6 * (seconds + starting * (not reliable)) / aligned or math.inf,
+        us_at_most=1e6 * (seconds + doubtful * (not reliable)) / aligned or math.inf,
     )
 
 

@@ -15,7 +15,6 @@ from alignbench_core.runtime.errors import Problems
 from harness.experiment.remarks import for_terminal, remarks_on
 from harness.experiment.schema import Goal
 from harness.experiment.source import Experiment
-from harness.run.pools import open_pool
 from harness.run.sweep import Options, conclude
 from harness.store.contents import Store
 from harness.store.folder import claim
@@ -68,7 +67,7 @@ def tune(experiment: Experiment, folder: Path, options: Options, report: bool) -
         progress.say(f"{experiment.name}: {search.budget:,} trials of {space.size:,} settings")
         store = Store(folder, measure_key())
         with (
-            open_pool(options.jobs, options.scheduler, progress.say) as pool,
+            options.pool() as pool,
             progress.bar("Searching", search.budget) as advance,
         ):
             search.run(partial(bench.measure, store=store, pool=pool), advance)

@@ -6,6 +6,10 @@ import pandas as pd
 from reports.analysis.ranking import Findings
 
 COLUMNS = ("index_seconds", "index_bytes", "index_load_seconds", "startup_seconds", "peak_bytes")
+STARTUP_WAYS = {
+    True: "by watching when the tool began to read its input",
+    False: "by a separate run on one read or pair",
+}
 
 
 def footprints(found: list[Findings]) -> pd.DataFrame:
@@ -21,3 +25,12 @@ def footprints(found: list[Findings]) -> pd.DataFrame:
             largest[label] = np.fmax(largest.get(label, row), row)
     table = pd.DataFrame.from_dict(largest, "index", float, list(COLUMNS)).dropna(how="all")
     return table.loc[:, (table > 0).any()]
+
+
+def timed_by(cells: pd.DataFrame, is_watched: bool) -> list[str]:
+    """The tools whose start-up was found in this way, in any cell."""
+    if "startup_seconds" not in cells:
+        return []
+    watched = cells.get("startup_watched", pd.Series(False, cells.index)).eq(True)
+    chosen = cells["startup_seconds"].gt(0) & (watched == is_watched)
+    return list(cells.loc[chosen, "method"].unique())

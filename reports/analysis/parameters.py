@@ -90,14 +90,24 @@ class Scaling(NamedTuple):
     wall_seconds: float
     speed_up: float  # over the fewest threads
     cpu_seconds: float
+    cores: float
+    """The fewest that any of its cells had to itself. Earlier releases did not record them."""
 
 
 def thread_scaling(findings: Findings) -> list[list[Scaling]]:
     """A list for each group of settings with `threads` as its axis, by rising threads."""
     wall, cpu = (pooling.pooled(findings.dataset, time) for time in (WALL_TIME, TIME))
+    cores = np.fmin.reduce(findings.dataset.matrix("cores"), axis=1)
     return [
         [
-            Scaling(one, threads, wall[one.setting], fewest / wall[one.setting], cpu[one.setting])
+            Scaling(
+                one,
+                threads,
+                wall[one.setting],
+                fewest / wall[one.setting],
+                cpu[one.setting],
+                cores[one.setting],
+            )
             for threads, one in members
         ]
         for (_, parameter, _), members in _series(findings).items()

@@ -10,7 +10,7 @@ from alignbench_core.measures.definitions.bases import ALIGNED_BASE_RATE, CLIPPE
 from alignbench_core.measures.definitions.placement import HIT_RATE, MAPPED_RATE
 from alignbench_core.measures.definitions.speed import TIME
 from alignbench_core.measures.definitions.split_reads import SPLIT_RATE
-from alignbench_core.measures.timing import is_reliable
+from alignbench_core.measures.timing import doubtful_seconds, is_reliable
 from reports.analysis.results import Axis, Dataset
 
 
@@ -104,15 +104,16 @@ def rough_timing(dataset: Dataset, chosen: np.ndarray | None = None) -> np.ndarr
     """For each setting, whether its total time over these points is too short to measure."""
     chosen = dataset.common_points if chosen is None else chosen
     starts = np.nan_to_num(dataset.matrix("starts"), nan=1)
-    seconds, starting = (
+    is_watched = dataset.matrix("startup_watched") == 1
+    seconds, doubtful = (
         np.nansum(amount[:, chosen], axis=1)
         for amount in (
             dataset.matrix(TIME.name) * dataset.rows,
-            dataset.matrix("startup_seconds") * starts,
+            doubtful_seconds(dataset.matrix("startup_seconds"), starts, is_watched),
         )
     )
     has_short_cells = (dataset.matrix("timing_reliable")[:, chosen] == 0).any(axis=1)
-    return has_short_cells & ~is_reliable(seconds, starting)
+    return has_short_cells & ~is_reliable(seconds, doubtful)
 
 
 def rough_along(dataset: Dataset, axis: Axis) -> np.ndarray:

@@ -8,7 +8,7 @@ from reports.analysis.parameters import Scaling
 from reports.analysis.ranking import Findings
 from reports.figures import canvas, marks
 from reports.style import GREY, Look
-from reports.text import size
+from reports.text import counted, size
 
 SIZES = {"peak_bytes": "Peak memory (MB), measured for tools", "index_bytes": "Index size (MB)"}
 
@@ -49,6 +49,10 @@ def threads(findings: Findings, groups: list[list[Scaling]]) -> tuple[Figure, pd
             for one, value in zip(group, values):
                 look = findings.looks[one.standing.label]
                 marks.marks(panel, one.threads, value, look, one.standing.rough_time, 30)
+                if one.cores < one.threads:
+                    words = f"on {counted(int(one.cores), 'core')}"
+                    beside = {"xytext": (-4, 6), "textcoords": "offset points", "ha": "right"}
+                    panel.annotate(words, (one.threads, value), fontsize="small", **beside)
     for panel, label in (
         (gain, "Speed-up over the fewest threads"),
         (wall, "Wall time per read (µs)"),
@@ -57,4 +61,5 @@ def threads(findings: Findings, groups: list[list[Scaling]]) -> tuple[Figure, pd
         panel.set_xticks(sorted({one.threads for one in every}))
         panel.grid(True)
     columns = ["setting", "threads", "wall_seconds_per_read", "speed_up", "cpu_seconds_per_read"]
+    columns.append("cores")
     return figure, pd.DataFrame([(one.standing.label, *one[1:]) for one in every], columns=columns)

@@ -82,9 +82,11 @@ def _numbered(blocks: Iterator[Entries]) -> Iterator[Entries]:
             yield entries
 
 
-def open_placements(path: Path, reference: Reference | None = None) -> tuple[Content, str]:
+def open_placements(
+    path: Path, reference: Reference | None = None, stream: Iterator[bytes] | None = None
+) -> tuple[Content, str]:
     """Open a file of truth or alignments, and name its format. That is "" for a blank file."""
-    content = open_content(path, reference)
+    content = open_content(path, reference, stream)
     line = _first_line(content)
     if content.is_bam or not line:
         return content, "SAM" if content.is_bam else ""

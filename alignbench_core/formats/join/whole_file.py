@@ -1,4 +1,4 @@
-"""One file of alignments, loaded whole, for reads that are in memory."""
+"""One file of alignments, whose records are kept whole, for reads that are in memory."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -47,26 +47,37 @@ class Parsed(NamedTuple):
 
 
 class AlignmentFile:
-    """An open file in any format and any order.
+    """An open file in any format and any order, or a `stream` of its bytes.
 
     With `whole_reference`, a header that lists contigs must list them all.
     """
 
-    def __init__(self, path: Path, contigs: Contigs, whole_reference: bool = False) -> None:
+    def __init__(
+        self,
+        path: Path,
+        contigs: Contigs,
+        whole_reference: bool = False,
+        stream: Iterator[bytes] | None = None,
+    ) -> None:
         self.path, self._contigs = path, contigs
-        self._content, self.format = open_placements(path, contigs.reference)
+        self._content, self.format = open_placements(path, contigs.reference, stream)
         self.header = Header(path, contigs, whole_reference)
         self._fit = FitCheck(path, contigs.reference)
 
     def load(
-        self, reads: Records, whose: str, paired: bool = False, marks_primary: bool = True
+        self,
+        reads: Records,
+        whose: str,
+        paired: bool = False,
+        marks_primary: bool = True,
+        parsed: Parsed | None = None,
     ) -> tuple[Recorded, Array]:
-        """The reads' records, and for each read whether the file has one.
+        """The reads' records, from the whole file or from `parsed`, and whether each read has one.
 
         `whose` names the reads in messages. Of a read's several primaries the best remains one, and
         the flags of the others say so. That is an oddity only if the file `marks_primary`.
         """
-        parsed = Parsed.concatenate(list(self.blocks(with_bases=False)))
+        parsed = parsed or Parsed.concatenate(list(self.blocks(with_bases=False)))
         parsed.entries.keyed()
         found = group(Entries.from_reads(reads, paired).keyed(), parsed.entries)
         check_followers(found, self.path, whose, reads.names.at(0))

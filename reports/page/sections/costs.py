@@ -1,12 +1,13 @@
 """What accuracy costs: time, threads, memory and the index, and what each parameter buys."""
 
+import math
 from collections.abc import Callable
 
 from alignbench_core.measures.definitions.speed import TIME, WALL_TIME
 from reports import units
 from reports.analysis import pooling
 from reports.analysis.footprints import footprints
-from reports.analysis.parameters import parameter_effects, thread_scaling
+from reports.analysis.parameters import Scaling, parameter_effects, thread_scaling
 from reports.analysis.ranking import Findings, Standing, pareto_front
 from reports.page.blocks import Block, Section, Table, Text, Value, View, chart
 from reports.page.sections.charts import series
@@ -127,8 +128,8 @@ def _effects(findings: Findings) -> list[Block]:
 
 def threads(found: list[Findings]) -> Section:
     introduction = (
-        "What more threads buy, from the settings that differ in threads alone. Cells that run "
-        "side by side compete for cores, so these times hold only for a sweep that ran with -j 1."
+        "What more threads buy, from the settings that differ in threads alone. A setting has as "
+        "many cores to itself as it has threads, unless -j or the machine allows fewer."
     )
     return by_dataset("Threads", introduction, found, _threads)
 
@@ -138,6 +139,7 @@ def _threads(findings: Findings) -> list[Block]:
         [
             one.standing.label,
             count(one.threads),
+            _cores(one),
             measured(WALL_TIME, one.wall_seconds, ROUGH * one.standing.rough_time),
             Value(ratio_text(one.speed_up), one.speed_up),
             measured(TIME, one.cpu_seconds),
@@ -145,6 +147,14 @@ def _threads(findings: Findings) -> list[Block]:
         for group in thread_scaling(findings)
         for one in group
     ]
-    return [Table(["Setting", "Threads", WALL_TIME.label, "Speed-up", TIME.label], rows)] * bool(
-        rows
+    return [
+        Table(["Setting", "Threads", "Cores", WALL_TIME.label, "Speed-up", TIME.label], rows)
+    ] * bool(rows)
+
+
+def _cores(one: Scaling) -> Value:
+    if not math.isfinite(one.cores):
+        return Value("not recorded", one.cores, "it may have shared them with other cells")
+    return Value(
+        f"{one.cores:.0f}", one.cores, "fewer than its threads" * bool(one.cores < one.threads)
     )

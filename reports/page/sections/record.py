@@ -10,6 +10,7 @@ from alignbench_core.measures.declarations import Shown
 from alignbench_core.measures.definitions.read_errors import ERRORS
 from alignbench_core.measures.intervals import LEVEL
 from reports.analysis import pooling
+from reports.analysis.footprints import STARTUP_WAYS, timed_by
 from reports.analysis.results import Dataset, Results, distinct, processors
 from reports.figures import canvas
 from reports.figures.canvas import SavedFigure
@@ -218,6 +219,9 @@ def _clocks(results: Results) -> Iterator[str]:
         f"Times are of aligning alone{on}; they exclude compilation, start-up, and building and "
         "loading indexes."
     )
+    for is_watched, way in STARTUP_WAYS.items():
+        if those := timed_by(results.cells, is_watched):
+            yield f"The start-up of {listed(those, 99)} was found {way}, and taken off."
     if any(dataset.has("io_seconds") for dataset in results.datasets):
         yield "For built-ins as for installed tools, they include reading FASTQ and writing SAM."
     elif any(dataset.uneven_clocks for dataset in results.datasets):

@@ -88,7 +88,10 @@ def test_a_reference_is_the_same_wherever_its_blocks_end(block, tmp_path, monkey
     (tmp_path / "g").write_bytes(text)
     expected = {"HLA-A*01:01": "ACGTACNNGT", "two": "GG", "three": "T" * 13}
     assert read_reference(tmp_path / "g").digest == Reference.from_strings(expected).digest
-    for damage, words in [(b"AC>x\nAC", "line 10: '>' is not"), (b"\n>\nAC", "line 11: the header")]:
+    for damage, words in [
+        (b"AC>x\nAC", "line 10: '>' is not"),
+        (b"\n>\nAC", "line 11: the header"),
+    ]:
         (tmp_path / "g").write_bytes(text + damage)
         with pytest.raises(InputError, match=words):
             read_reference(tmp_path / "g")

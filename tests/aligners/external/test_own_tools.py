@@ -11,7 +11,7 @@ SCRIPT = """\
 import json, pathlib, sys, time
 here = pathlib.Path(__file__).parent
 names = [line[1:].strip() for line in open(sys.argv[1])][::4]
-(here / "seen.json").write_text(json.dumps([sys.argv[2:], names]))
+if names[1:]: (here / "seen.json").write_text(json.dumps([sys.argv[2:], names]))
 mood = (here / "mood").read_text()
 print("a last word", file=sys.stderr, flush=True)
 if mood == "crash": sys.exit(3)

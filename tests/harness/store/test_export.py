@@ -12,7 +12,7 @@ import harness
 from alignbench_core.formats.fastx import write_fasta
 from alignbench_core.formats.read_files import read_batches
 from alignbench_core.sequences.reference import Reference
-from aligners.external.exchange import neutral_names, write_reads
+from aligners.external.exchange import neutral_names, reads_text
 from harness.experiment import plan
 from simulators.genomes import SyntheticGenome, synthesize
 from tests.harness.lab import cli, experiment, illumina, refused, sweep
@@ -81,7 +81,8 @@ def test_records_equal_those_of_the_tool_run_by_hand(tool, kind, tmp_path):
     files = simulate(tmp_path, simulator, params)
     (given,) = read_batches(files[0], files[1] if kind == "pairs" else None, False, 33)
     names = neutral_names(given.reads, kind == "pairs")
-    write_reads(files, names, given.reads, "fastq")
+    for file, text in zip(files, reads_text(names, given.reads, "fastq", len(files))):
+        file.write_bytes(text)
     real = {names.at(n).partition("/")[0]: given.names.at(n) for n in range(given.reads.size)}
     expected = [[real[name], *rest] for name, *rest in by_hand(tmp_path, tool, files, preset)]
 

@@ -1,0 +1,43 @@
+"""How much of a tool's run was starting and ending, as seen by watching it read its input.
+
+A tool reads on only once its index is loaded. But some look at their reads first, or take them all
+in. So a reading counts as the end of loading only if the tool then holds most of the memory that it
+ever will. A quick start is not judged in this way, because it costs little to time it on one read.
+"""
+
+from collections.abc import Sequence
+
+from alignbench_core.runtime.processes import Finished, Moment
+from aligners.base import Cost
+
+SLOW_SECONDS = 0.5
+_MEMORY_FOR_READS = 200_000_000
+"""A tool may take this much more after loading, or as much again as it then holds."""
+
+
+def cost_of(runs: Sequence[Finished]) -> Cost:
+    """That of a step's commands together. One that reads no input does nothing but align."""
+    cpu, wall = sum(run.cpu_seconds for run in runs), sum(run.wall_seconds for run in runs)
+    whole = Cost(cpu, wall, max(run.peak_bytes for run in runs))
+    overheads = [_overhead(run) for run in runs if run.marks]
+    if not overheads or None in overheads:
+        return whole
+    cpu, wall = map(sum, zip(*filter(None, overheads)))
+    return whole._replace(watched_startup=(cpu, wall))
+
+
+def _overhead(run: Finished) -> tuple[float, float] | None:
+    """The CPU and wall seconds of loading, and of giving the index's memory back at the end."""
+    loaded = next((mark for mark in run.marks if _is_loaded(mark, run.peak_bytes)), None)
+    if loaded is None:
+        return None
+    cpu, wall, _ = loaded
+    if run.idle and 0 < run.wall_seconds - run.idle.wall_seconds < wall / 2:  # or it is real work
+        cpu += run.cpu_seconds - run.idle.cpu_seconds
+        wall += run.wall_seconds - run.idle.wall_seconds
+    return cpu, wall
+
+
+def _is_loaded(mark: Moment, peak_bytes: int) -> bool:
+    growth = peak_bytes - mark.held_bytes
+    return mark.wall_seconds >= SLOW_SECONDS and growth <= max(mark.held_bytes, _MEMORY_FOR_READS)

@@ -1,0 +1,188 @@
+"""What each piece of work takes of a machine: estimated at first, and then as it is seen.
+
+A built-in's needs follow from its arrays. A tool's peak is learned, and is kept in the cache for
+later sweeps. Until then its definition's `footprint` and the building of its index give a guess.
+"""
+
+import json
+from collections.abc import Hashable, Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from alignbench_core.runtime.files import cache_folder, write_text
+from alignbench_core.runtime.hashes import digest
+from alignbench_core.runtime.sizes import in_words
+from alignbench_core.sequences.reference import Reference
+from aligners.indexes.base import IndexSpec
+from harness.experiment.plan import Plan
+from harness.run.pools import Pool
+from harness.run.scheduler import Need
+from harness.run.work import Work
+
+_MARGIN = 1.1
+_BATCH_BASES, _BYTES_A_BATCHED_BASE = 500_000_000, 4
+"""A tool holds a batch of reads with their alignments. minimap2's is the largest that we know."""
+_SIBLING_MARGIN = 4
+"""Another setting of a tool is taken to need at most this many times as much."""
+
+
+class Peak(NamedTuple):
+    """The memory that a tool has held, on a cell of so many bases."""
+
+    held: int
+    bases: int
+
+    def on(self, bases: int) -> int:
+        """What to expect on a cell of another size."""
+        more = min(bases, _BATCH_BASES) - min(self.bases, _BATCH_BASES)
+        return max(self.held // 2, self.held + _BYTES_A_BATCHED_BASE * more)
+
+
+class Index(NamedTuple):
+    """An index of a reference."""
+
+    spec: IndexSpec[Any]
+    reference: Reference
+    folder: Path
+
+    @property
+    def bases(self) -> int:
+        """Those of the reference."""
+        return len(self.reference.genome.bases)
+
+    @property
+    def size(self) -> int:
+        """On disk, or as estimated if it is yet to be built."""
+        found = self.spec.size(self.reference)
+        return self.spec.stored_bytes(self.bases) if found is None else found
+
+    @property
+    def bytes_to_build(self) -> int:
+        """The memory for that, or 0 if it is built."""
+        return 0 if self.folder.exists() else self.spec.peak_bytes(self.bases)
+
+    def unbuilt(self) -> dict[Path, int]:
+        """The folders that it would add to the cache, with their estimated sizes."""
+        specs = [self.spec, *self.spec.parts()]
+        sizes = {one.folder(self.reference): one.stored_bytes(self.bases) for one in specs}
+        return {folder: size for folder, size in sizes.items() if not folder.exists()}
+
+
+class Needs:
+    """Those of a plan's work. A tool is light if, on all cores, it takes half a node's memory."""
+
+    def __init__(self, plan: Plan, pool: Pool) -> None:
+        self._plan = plan
+        self._light_bytes = min(node.room // (2 * node.jobs) for node in pool.slots().values())
+        self._references = {cached.folder: cached.reference for cached in plan.references}
+        self._indexes, self._sizes = dict[Hashable, Index](), dict[Path, int]()
+        self._peaks, self._seen_now = dict[Hashable, Peak | None](), set[Hashable]()
+        self._loaded, self._indexing = dict[Hashable, int](), dict[Path, int]()
+        self._siblings: dict[Hashable, Peak] = {}
+
+    def index(self, work: Work) -> Index:
+        """The one that it aligns against."""
+        if work.kind not in self._indexes:
+            spec = work.setting.aligner.index(work.setting.params)
+            reference = self._references[work.reference]
+            self._indexes[work.kind] = Index(spec, reference, spec.folder(reference))
+        return self._indexes[work.kind]
+
+    def of_reads(self, work: Work) -> Need:
+        """To make its reads, or to measure their alignments."""
+        return Need(shared={work.reference: len(self._references[work.reference].genome.bases)})
+
+    def of_indexing(self, work: Work, alone: bool = False) -> Need:
+        """To build its index, or else to open that."""
+        if alone:
+            return self.of_indexing(work)._replace(alone=True)
+        index, is_tool = self.index(work), work.setting.aligner.external
+        if index.folder.exists():
+            return self.of_reads(work) if is_tool else self.of_aligning(work)
+        if not is_tool:
+            return self.of_reads(work)._replace(own=max(0, index.bytes_to_build - index.bases))
+        threads = work.setting.aligner.indexing_threads(work.setting.params)
+        own = index.bytes_to_build
+        return self.of_reads(work)._replace(threads=threads, own=own, is_guess=not own)
+
+    def of_aligning(self, work: Work) -> Need:
+        """To align it."""
+        aligner, index = work.setting.aligner, self.index(work)
+        threads = aligner.threads(work.setting.params, self._plan.paired[work.point])
+        need = self.of_reads(work)._replace(threads=threads)
+        if not aligner.external:
+            return need._replace(shared={**need.shared, index.folder: self._size(index)})
+        if peak := self.peak(work):
+            return need._replace(own=round(_MARGIN * max(peak.held, peak.on(work.bases))))
+        sibling = self._siblings.get((work.reference, aligner.name))
+        bound = _SIBLING_MARGIN * sibling.on(work.bases) if sibling else 0
+        if 0 < bound <= self._light_bytes:
+            return need._replace(own=max(bound, self.guess(work)))
+        held = max(self.guess(work), self._loaded.get(work.kind, 0))
+        own = round(_MARGIN * Peak(held, 0).on(work.bases))
+        return need._replace(own=own, is_guess=work.kind not in self._loaded)
+
+    def why_too_large(self, work: Work, memory: int) -> str | None:
+        """If a tool has been seen to need more memory than there is."""
+        peak = work.setting.aligner.external and self.peak(work)
+        if not peak or (needed := min(peak.held, peak.on(work.bases))) <= memory:
+            return None
+        return (
+            f"{work.setting.aligner.name} was not started: it has needed {in_words(needed)} of "
+            f"memory on this reference, and this job may use {in_words(memory)}"
+        )
+
+    def is_light(self, work: Work) -> bool:
+        """Whether it may share a task with other work, at no cost in cores or in memory."""
+        if not work.setting.aligner.external:
+            return True
+        need = self.of_aligning(work)
+        return not need.is_guess and need.threads == 1 and need.own <= self._light_bytes
+
+    def guess(self, work: Work) -> int:
+        """A tool's memory before it has run, or 0 if nothing hints at that."""
+        index = self.index(work)
+        stated = work.setting.aligner.memory_estimate(work.setting.params, index.bases)
+        return max(stated, self._size(index), 0 if stated else self._indexing.get(index.folder, 0))
+
+    def peak(self, work: Work) -> Peak | None:
+        """The largest in this sweep, or else the one that the cache remembers."""
+        if work.kind not in self._peaks:
+            self._peaks[work.kind] = None
+            with suppress(OSError, ValueError, TypeError):
+                self._peaks[work.kind] = Peak(*map(int, json.loads(_note(work).read_bytes())))
+        return self._peaks[work.kind]
+
+    def saw_indexing(self, work: Work, held: int) -> None:
+        """Its index is built, which took a tool this much."""
+        self._indexing[self.index(work).folder] = held
+        self._sizes.clear()
+
+    def saw_loading(self, work: Work, held: int) -> None:
+        """A tool that is still running holds this much, and has ceased to grow."""
+        self._loaded[work.kind] = max(held, self._loaded.get(work.kind, 0))
+
+    def saw_peak(self, work: Work, held: int) -> None:
+        """A tool has ended, or could get no more memory."""
+        new, old = Peak(held, work.bases), self.peak(work)
+        if not old or work.kind not in self._seen_now or held > old.held:
+            self._peaks[work.kind] = new
+            with suppress(OSError):
+                write_text(_note(work), json.dumps(new))
+        self._seen_now.add(work.kind)
+        tool = work.reference, work.setting.aligner.name
+        self._siblings[tool] = max(new, self._siblings.get(tool, new))
+
+    def mapped_bytes(self, works: Iterable[Work]) -> int:
+        """The size of all the indexes that these use."""
+        return sum({self.index(one).folder: self._size(self.index(one)) for one in works}.values())
+
+    def _size(self, index: Index) -> int:
+        if index.folder not in self._sizes:
+            self._sizes[index.folder] = index.size
+        return self._sizes[index.folder]
+
+
+def _note(work: Work) -> Path:
+    return cache_folder() / "peaks" / digest(work.reference.name, work.setting.key)
