@@ -8,7 +8,7 @@ import fcntl
 import os
 import selectors
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -27,65 +27,66 @@ class NeedsFiles(Exception):
     """A program does not work on pipes. The message says how that showed."""
 
 
-class Feed:
-    """A named pipe, and the bytes that are to go through it."""
+class _Reading:
+    """One opening of a named pipe, and what is still to go through it."""
 
-    def __init__(self, path: Path, blocks: Iterator[memoryview]) -> None:
-        self.path, self.pipe, self.sent = path, -1, 0
-        self.block: memoryview | None = next(blocks)
-        """None once all is sent."""
-        self._blocks, self._was_opened = blocks, False
+    def __init__(self, pipe: int, blocks: Iterator[memoryview]) -> None:
+        self.pipe, self.sent, self.block, self._blocks = pipe, 0, memoryview(b""), blocks
+        self.is_heard, self.is_over, self.is_whole = True, False, False
+
+    def send(self) -> None:
+        """As much of the block as the pipe takes."""
+        try:
+            sent = os.write(self.pipe, self.block[:_PIPE_BYTES])
+        except BlockingIOError:
+            self.is_heard = True
+        except BrokenPipeError:
+            self.is_heard = False  # its next opening may yet arrive at this pipe
+            if self.sent:
+                self.close()
+        else:
+            self.block, self.sent, self.is_heard = self.block[sent:], self.sent + sent, True
+
+    def refill(self) -> None:
+        """Make the next block, or end the input."""
+        self.block = next(self._blocks, self.block)
+        if not self.block:
+            self.is_whole = True
+            self.close()
+
+    def close(self) -> None:
+        if not self.is_over:
+            os.close(self.pipe)
+        self.is_over, self.block = True, memoryview(b"")
+
+
+class Feed:
+    """A named pipe that, like a file, gives all its bytes to each who opens it."""
+
+    def __init__(self, path: Path, blocks: Callable[[], Iterator[memoryview]]) -> None:
+        self._path, self._blocks, self.readings = path, blocks, list[_Reading]()
         self._make_pipe()
 
     def _make_pipe(self) -> None:
         try:
-            os.mkfifo(fresh := temporary_name(self.path))
+            os.mkfifo(fresh := temporary_name(self._path))
         except OSError as error:
-            raise NeedsFiles(
-                f"no pipe can be made in the scratch folder: {error.strerror}"
-            ) from None
-        fresh.replace(self.path)
+            raise NeedsFiles(f"none can be made in the scratch folder: {error.strerror}") from None
+        fresh.replace(self._path)
 
     def knock(self) -> None:
-        """Open the pipe if the program has just done so."""
+        """Open the pipe if the program has just done so, and put another in its place."""
         try:
-            pipe = os.open(self.path, os.O_WRONLY | os.O_NONBLOCK)
+            pipe = os.open(self._path, os.O_WRONLY | os.O_NONBLOCK)
         except OSError:
             return
-        if self._was_opened:
-            os.close(pipe)
-            raise NeedsFiles("it opens its reads twice")
-        self.pipe, self._was_opened = pipe, True
-        self._make_pipe()  # another under the same name, at which a second opening shows
-
-    def send(self) -> None:
-        """As much of the block as the pipe takes."""
-        assert self.block is not None
-        try:
-            sent = os.write(self.pipe, self.block[:_PIPE_BYTES])
-        except BrokenPipeError:
-            self.close()
-        except BlockingIOError:
-            pass
-        else:
-            self.block, self.sent = self.block[sent:], self.sent + sent
-
-    def refill(self) -> None:
-        """Make the next block, or end the input."""
-        self.block = next(self._blocks, None)
-        if self.block is None:
-            self.close()
+        self.readings.append(_Reading(pipe, self._blocks()))
+        self._make_pipe()
 
     @property
     def is_cut_short(self) -> bool:
-        """Whether the program began to read, and did not take all."""
-        return self._was_opened and self.block is not None
-
-    def close(self) -> None:
-        """The program then finds the end of its input."""
-        if self.pipe >= 0:
-            os.close(self.pipe)
-        self.pipe = -1
+        """Whether the program opened it, and never took all."""
+        return bool(self.readings) and not any(one.is_whole for one in self.readings)
 
 
 def widen(pipe: int) -> None:
@@ -102,31 +103,33 @@ def converse(running: Running, feeds: Sequence[Feed], stdout: int | None) -> Ite
         while is_alive or stdout is not None:
             for feed in feeds if is_alive else ():
                 feed.knock()
+            readings = [one for feed in feeds for one in feed.readings if not one.is_over]
             sources = [running.fileno()] * is_alive + ([] if stdout is None else [stdout])
-            ready = _ready(sources, [feed.pipe for feed in feeds if feed.pipe >= 0])
-            for feed in (feed for feed in feeds if feed.pipe in ready):
-                feed.send()
-            if not is_marked and any(feed.sent > _PEEK_BYTES for feed in feeds):
-                is_marked = True
-                running.mark()
-            for feed in (feed for feed in feeds if is_marked and feed.pipe in ready):
-                widen(feed.pipe)
+            ready = _ready(sources, [one.pipe for one in readings if one.is_heard])
+            for one in readings:
+                if one.block and (one.pipe in ready or not one.is_heard):
+                    one.send()
+                if one.sent > _PEEK_BYTES and not one.is_over:
+                    widen(one.pipe)
+                    if not is_marked:
+                        running.mark()
+                    is_marked = True
             if stdout is not None and stdout in ready:
                 output.append(os.read(stdout, _PIPE_BYTES))
                 size, stdout = size + len(output[-1]), stdout if output[-1] else None
             if running.fileno() in ready:
                 is_alive = running.hear()
-            spent = [feed for feed in feeds if feed.pipe >= 0 and not feed.block]
+            spent = [one for one in readings if not one.block and not one.is_over]
             if spent or size > OUTPUT_BYTES:
                 with running.paused():
                     yield from filter(None, output)
                     output, size = [], 0
-                    for feed in spent:
-                        feed.refill()
+                    for one in spent:
+                        one.refill()
         yield from filter(None, output)
     finally:
-        for feed in feeds:
-            feed.close()
+        for one in (one for feed in feeds for one in feed.readings):
+            one.close()
 
 
 def _ready(sources: Sequence[int], sinks: Sequence[int]) -> set[int]:

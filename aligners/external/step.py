@@ -43,7 +43,7 @@ class Step:
         Raises ProgramFailure, and NeedsFiles.
         """
         for commands in self._pipelines:
-            feeds = [Feed(path, blocks()) for path, blocks in inputs.items()]
+            feeds = [Feed(path, blocks) for path, blocks in inputs.items()]
             with ExitStack() as stack:
                 ours, theirs = None, None
                 if self.stdout and commands is self._pipelines[-1]:

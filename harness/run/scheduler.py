@@ -171,7 +171,8 @@ def _place(pool: Pool, need: Need, busy: Mapping[_Turn, Need], held_up: set[str]
         free[node] += [slot] * (slot not in taken)
     short_of_cores = None
     nodes = [node for node in free if node.memory >= need.total] or list(free)
-    nodes = [node for node in nodes if node.jobs >= need.threads] or nodes
+    threads = min(need.threads, max(node.jobs for node in nodes))
+    nodes = [node for node in nodes if node.jobs >= threads]
     for node in sorted(nodes, key=lambda node: -len(free[node])):
         if node.name in held_up or not free[node]:
             continue

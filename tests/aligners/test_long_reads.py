@@ -124,3 +124,26 @@ def test_hopeless_reads_are_unmapped_and_simple_ones_take_bounded_work(aligner, 
     found = aligner.align(index, reads, params)
     replay_all(simple, reads, found)
     assert found.work.max() < 10_000 * 10_000
+
+
+@BOTH
+def test_minimizers_alone_place_noisy_reads_alike_in_any_batch(aligner):
+    sparse = {"minimizer_window": 6} | ({"k": 13} if aligner.name == "wave" else {})
+    dense, found = align(aligner, NOISY.reads), align(aligner, NOISY.reads, **sparse)
+    replay_all(REFERENCE, NOISY.reads, found)
+    fields = ["read", "contig", "reverse"]
+    assert found.primary[fields].tolist() == NOISY.truth.rows[fields].tolist()
+    assert found.primary["score"].sum() == pytest.approx(dense.primary["score"].sum(), rel=0.02)
+    alone = align(aligner, NOISY.reads.part(59, 60), **sparse)
+    assert (alone.work[0], alone.primary["score"][0]) == (
+        found.work[59],
+        found.primary["score"][59],
+    )
+
+
+def test_blasr_finds_each_copy_of_a_repeat_whichever_minimizers_it_has(rng):
+    """The flanks decide which k-mers near a copy's ends are indexed."""
+    unit = random_dna(rng, 40)
+    contigs = {"g": "".join(random_dna(rng, 50) + unit for _ in range(12)) + "ACGT" * 9}
+    rows = spans(Blasr(), unit, contigs, minimizer_window=20, min_anchor=15, alignments=32)
+    assert sorted(rows["start"]) == list(range(50, 12 * 90, 90))

@@ -20,7 +20,7 @@ from tests.benchmarks.racing import run
 
 pytestmark = pytest.mark.skipif(machine.memory_bytes() < 24e9, reason="needs 24 GB of memory")
 
-BASES, SMALL_CONTIGS, SMALL_LENGTH = 3_100_000_000, 3000, 20_000
+BASES, SMALL_CONTIGS, SMALL_LENGTH = 3_100_000_000, 3200, 20_000
 SHORT = {"simulator": "illumina", "reads": 1_000_000, "length": 100}
 SHIFTS = [0, 5]
 MINIMAP2 = {"tool": "minimap2", "options": "-x sr"}
@@ -98,7 +98,7 @@ class TestHumanSized:
         done, cells, reads = swept(folder, "both", "genome.fa", [data], [MINIMAP2, BLASR])
         value = f"{duration(done.wall_seconds)}, {size(done.peak_bytes)}"
         bench.figure(
-            "3.1 Gb: minimap2 and blasr, two cells of a million reads each, indexing included, one run",
+            "3.1 Gb: a sweep of minimap2 and blasr, a million reads a cell, indexing too, one run",
             value,
             "24 GB",
         )

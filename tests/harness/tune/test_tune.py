@@ -6,7 +6,7 @@ import pytest
 import harness
 from aligners.base import Cost
 from aligners.external.tool import Tool
-from harness.run import worker
+from harness.run import aligning
 from tests.harness.lab import cli, experiment, illumina, reads_of, refused, sweep
 from tests.reports.test_report import text_of
 from tests.support import need
@@ -28,7 +28,7 @@ def test_it_finds_the_grids_best_confirms_it_on_fresh_reads_and_resumes(tmp_path
     assert "higher than the defaults" in found.summary
     fresh = reads_of(tmp_path / "tuned")
     assert len(set(fresh["true_start"]) & set(reads["true_start"])) < 64
-    monkeypatch.setattr(worker, "align", None)
+    monkeypatch.setattr(aligning, "align", None)
     assert tune(path).parameters == found.parameters == {"differences": 5, "gaps": True}
 
 
