@@ -56,6 +56,7 @@ class ToolIndex(NamedTuple):
     contigs: Contigs
     real_names: Names | None
     """If it knows the contigs under others."""
+    prefix: str = INDEX_PREFIX
 
 
 @dataclass(frozen=True)
@@ -130,10 +131,11 @@ class UsersIndex(IndexSpec[ToolIndex]):
         check_index(self.prefix, files_of(self.prefix), reference)
 
     def load(self, reference: Reference, folder: Path) -> ToolIndex:
-        files = {INDEX_PREFIX + suffix: path for suffix, path in self.links().items()}
+        prefix = f"{INDEX_PREFIX}/{self.prefix.name}"  # BLAST's files refer to each other by name
+        files = {prefix + suffix: path for suffix, path in self.links().items()}
         if self.needs_fasta:
             files[REFERENCE_FILE] = _fasta(NamedFasta(), reference)
-        return ToolIndex(files, Contigs(reference), None)
+        return ToolIndex(files, Contigs(reference), None, prefix)
 
 
 def _fasta(spec: PlainFasta, reference: Reference) -> Path:

@@ -20,6 +20,7 @@ from alignbench_core.formats.join.whole_file import AlignmentFile, Parsed
 from alignbench_core.formats.sam.records import Recorded
 from alignbench_core.runtime.disk import OUT_OF_SPACE
 from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.pipes import NeedsFiles
 from alignbench_core.runtime.processes import ProgramFailure, complaint
 from alignbench_core.sequences.reads import ReadBatch
 from aligners.base import Cost
@@ -27,7 +28,7 @@ from aligners.external.definition import ToolDefinition, ToolSetting
 from aligners.external.exchange import neutral_names, reads_text
 from aligners.external.index import ToolIndex
 from aligners.external.installation import Installation
-from aligners.external.output import by_piece
+from aligners.external.output import OUT_OF_ORDER, by_piece
 from aligners.external.plain_names import with_real_names
 from aligners.external.startup import cost_of
 from aligners.external.step import Step
@@ -62,6 +63,7 @@ class Session:
         with tempfile.TemporaryDirectory(prefix="alignbench-") as scratch:
             folder, kind = Path(scratch), "align_pairs" if self._paired else "align"
             for name, file in self.index.files.items():
+                (folder / name).parent.mkdir(exist_ok=True)
                 (folder / name).symlink_to(file)
             step = installation.step(self.name, kind, params, self.files, folder)
             inputs = [folder / self.files[key] for key in ("reads", "mates") if key in self.files]
@@ -134,12 +136,14 @@ class Session:
         if output.format not in ("", wanted.upper().replace("BAM", "SAM")):
             raise InputError(f"{path}: this is {output.format}, and the tool's output is {wanted}")
         pieces = by_piece(output, self.pieces.size, folder, settles_early=stream is not None)
-        for piece, parsed in enumerate(pieces):
+        for piece, (parsed, has_ended) in enumerate(pieces):
             if failures:
                 return
-            self.pieces.keep(piece, self._recorded(output, parsed, self._records(piece)))
+            self.pieces.keep(piece, self._recorded(output, parsed, self._records(piece), has_ended))
 
-    def _recorded(self, output: AlignmentFile, parsed: Parsed, given: Records) -> Recorded:
+    def _recorded(
+        self, output: AlignmentFile, parsed: Parsed, given: Records, has_ended: bool
+    ) -> Recorded:
         """Raises InputError unless the records account for the reads."""
         recorded, listed = output.load(
             given, "the tool's input", self._paired, self.definition.marks_primary, parsed
@@ -147,6 +151,8 @@ class Session:
         # Reads that a tool lost must not pass for reads that it could not place.
         absent = np.count_nonzero(~listed & (given.reads.lengths > 0))
         if absent and self.definition.lists_every_read(self.params):
+            if not has_ended:
+                raise NeedsFiles(OUT_OF_ORDER)
             raise InputError(
                 f"{output.path}: no record of {absent:,} of {given.reads.size:,} reads. If the "
                 "tool leaves out unmapped reads, define it with 'omits_unmapped: true'"

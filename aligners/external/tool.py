@@ -207,7 +207,7 @@ class Tool(Aligner[ToolSetting]):
                 found = found._replace(oddities=oddities)
             pieces.keep(piece, found)
 
-        files, own = self._files(step), pieces._replace(keep=keep)
+        files, own = self._files(step) | {"index": index.prefix}, pieces._replace(keep=keep)
         session = Session(self.name, self.definition, params, index, files, own)
         try:
             return session.run(self._installation, on_pipes)

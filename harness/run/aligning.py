@@ -128,7 +128,7 @@ class _Run:
         self._opened = self._context.index(self.work.setting)
         self._started, threads = _elapsed(), aligner.threads(params, paired)
         allowance = allowance_of(self._grant, threads)
-        allowance.on_steady = lambda held: self._tell(held_bytes=held)
+        allowance.on_steady, self._loading = self._on_steady, 0.0
         with granted(allowance):
             cost, habits = self._timed(habits)
             startup, seconds = cost.watched_startup, _elapsed() - self._started
@@ -218,7 +218,12 @@ class _Run:
         if number + 1 < len(self._pieces):
             share = (self._repeat + (number + 1) / len(self._pieces)) / self._job.repeats
             starting, going = self.seen.spent
-            self._tell(share=share, spent=Spent(starting, going + _elapsed() - self._started))
+            going += _elapsed() - self._started - self._loading
+            self._tell(share=share, spent=Spent(starting + self._loading, going))
+
+    def _on_steady(self, held: int) -> None:
+        self._loading = self._loading or _elapsed() - self._started
+        self._tell(held_bytes=held)
 
     def _tell(self, **news: Any) -> None:
         self._news = self._news._replace(**news)

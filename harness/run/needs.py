@@ -23,6 +23,8 @@ from harness.run.work import Work
 _MARGIN = 1.1
 _BATCH_BASES, _BYTES_A_BATCHED_BASE = 500_000_000, 4
 """A tool holds a batch of reads with their alignments. minimap2's is the largest that we know."""
+_UNKNOWN_BYTES_A_BASE = 8
+"""For a tool of which nothing is known. Few take more."""
 _SIBLING_MARGIN = 4
 """Another setting of a tool is taken to need at most this many times as much."""
 
@@ -103,8 +105,9 @@ class Needs:
         if not is_tool:
             return self.of_reads(work)._replace(own=max(0, index.bytes_to_build - index.bases))
         threads = work.setting.aligner.indexing_threads(work.setting.params)
-        own = index.bytes_to_build
-        return self.of_reads(work)._replace(threads=threads, own=own, is_guess=not own)
+        stated = index.bytes_to_build
+        own = stated or _UNKNOWN_BYTES_A_BASE * index.bases
+        return self.of_reads(work)._replace(threads=threads, own=own, is_guess=not stated)
 
     def of_aligning(self, work: Work) -> Need:
         """To align it."""
@@ -120,6 +123,7 @@ class Needs:
         if 0 < bound <= self._light_bytes:
             return need._replace(own=max(bound, self.guess(work)))
         held = max(self.guess(work), self._loaded.get(work.kind, 0))
+        held = held or _UNKNOWN_BYTES_A_BASE * index.bases
         own = round(_MARGIN * Peak(held, 0).on(work.bases))
         return need._replace(own=own, is_guess=work.kind not in self._loaded)
 

@@ -23,12 +23,16 @@ class _Tally:
     starting: float = 0
     going: float = 0
 
-    def seconds_for(self, left: "_Tally") -> float:
-        return left.starts * self.starting / self.starts + left.bases * self.going / self.bases
+    def seconds_for(self, left: "_Tally", with_starts: bool) -> float:
+        starting = left.starts * self.starting / self.starts
+        return with_starts * starting + left.bases * self.going / self.bases
 
 
 class Pace:
-    """Work is judged by its setting on its data set, or else by its setting, or else by all."""
+    """Work is judged by its setting on its data set, or else by its setting, or else by all.
+
+    Only a tool is charged for starting.
+    """
 
     def __init__(self, works: Iterable[Work], at_once: Callable[[Work], int]) -> None:
         self._at_once, self._examples = at_once, dict[Hashable, Work]()
@@ -69,7 +73,8 @@ class Pace:
         for key, own in left.items():
             if own.bases > 0:
                 work = self._examples[key]
-                seconds = next(seen[one] for one in _keys(work) if one in seen).seconds_for(own)
+                known = next(seen[one] for one in _keys(work) if one in seen)
+                seconds = known.seconds_for(own, work.setting.aligner.external)
                 shared += seconds / self._at_once(work)
                 longest = max(longest, seconds / max(1, self._left[key].starts))
         return max(shared, longest)

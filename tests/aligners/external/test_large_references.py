@@ -63,7 +63,7 @@ def test_an_index_in_several_parts_gets_all_reads_for_each(tmp_path, monkeypatch
     options = "-x sr -I 20k"
     path = experiment(tmp_path, CLEAN | {"reads": 400}, [tool("minimap2", options=options)])
     run = cli("sweep", path, "-o", tmp_path / "out", "-j", 1, "--no-report")
-    assert "far from the order" in run.err
+    assert "of 800 records" in run.err
     assert (reads_of(tmp_path / "out")["outcome"] != "unmapped").all()
 
 

@@ -99,7 +99,8 @@ def test_a_large_cell_streams_through_one_start_and_resumes_alike(tmp_path, smal
         ("sorts", {}, None),
         ("seeks", {}, "cannot seek"),
         ("reopens", {}, None),
-        ("dawdles", {}, "far from the order"),
+        ("dawdles", {"pipes": True}, "far from the order"),
+        ("dawdles", {"pipes": True, "omits_unmapped": True}, "far from the order"),
         ("seeks", {"omits_unmapped": True}, None),
     ],
 )

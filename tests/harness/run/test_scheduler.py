@@ -4,6 +4,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from types import SimpleNamespace
 
 import pytest
 
@@ -86,14 +87,16 @@ def test_the_time_left_follows_each_settings_own_pace():
     point = type("Point", (), {"dataset": "reads"})()
 
     def works(name, sizes):
-        setting = type("Setting", (), {"key": name})()
+        aligner = SimpleNamespace(external=name == "slow")
+        setting = type("Setting", (), {"key": name, "aligner": aligner})()
         return [Work(None, point, setting, Piece(name, n, 1), size) for n, size in enumerate(sizes)]
 
     quick, slow = works("quick", [100] * 9), works("slow", [100, 100, 400])
     pace = Pace(quick + slow, lambda work: 4 if work in quick else 1)
     assert pace.seconds_left() is None
-    pace.done(quick[0], Spent(0, 1))
     pace.done(slow[0], Spent(60, 10))
+    assert pace.seconds_left() == pytest.approx(9 * 10 / 4 + 2 * 60 + 50)
+    pace.done(quick[0], Spent(0, 1))
     assert pace.seconds_left() == pytest.approx(8 / 4 + 2 * 60 + 50)
     pace.under_way(slow[2], 0.5, Spent(0, 80))
     assert (pace.seconds_left(), pace.bases_left) == pytest.approx((2 + 60 + 30, 1100))
