@@ -70,6 +70,8 @@ class Sampling(NamedTuple):
     ploidy: int
     depth: float
     """How often a base is read, on average and over all haplotypes."""
+    variants: int = 0
+    """About how many a worker holds while it makes the reads."""
 
 
 class Attained(NamedTuple):

@@ -23,7 +23,7 @@ from simulators.base import Batch, Params, ReadSource, Sampling, Shape, Simulato
 from simulators.distributions import Purpose, draws, substream, uniforms
 from simulators.lengths import Lengths
 from simulators.origins import Template, template_of
-from simulators.samples import ploidy_of, sample_of
+from simulators.samples import ploidy_of, sample_of, variants_expected
 from simulators.samples.parameters import SampleGenome
 from simulators.territory import RegionsGiven, Territory, territory_of
 
@@ -130,7 +130,9 @@ def load(
     lengths, mates = lengths.up_to(template.longest), 1 + bool(fragment)
     depth_a_read = lengths.mean * (1 - library.contaminants) / bases
     reads = library.reads or mates * max(1, round((library.coverage or 0) / depth_a_read / mates))
-    sampling = Sampling(ploidy, reads * depth_a_read) if ploidy else None
+    sampling = None
+    if sample and ploidy:
+        sampling = Sampling(ploidy, reads * depth_a_read, variants_expected(territory, sample))
     return Loading(territory, lengths, reads, sampling)
 
 

@@ -1,6 +1,6 @@
 # The tools that need no definition in an experiment file. docs/tools.md explains the fields.
 # Options are set here only where a tool's own default would be unrepeatable or unfair.
-# A footprint was measured on synthetic genomes, unless it is said to come from the tool's manual.
+# Footprints were measured on synthetic genomes: minimap2's with -x sr on 3.1 Gb, the rest on 80 Mb.
 
 bwa-mem:
   program: bwa
@@ -12,6 +12,7 @@ bwa-mem:
   align_pairs: ["{program}", mem, -t, "{threads}", "{options}", "{index}", "{reads}", "{mates}"]
   # Without -K the batch size follows the thread count, and placements follow the batch size.
   options: {-K: 10000000}
+  footprint: {disk: 1.75, indexing: 1.5, aligning: 1.8}
   pipes: true
 
 bwa-aln:
@@ -43,6 +44,8 @@ bwa-mem2:
   binaries: ["{program}.*"]
   version: ["{program}", version]
   version_pattern: '(?m)^(\d\S*)$'
+  # Not measured. Its manual gives the figure for indexing.
+  footprint: {indexing: 28}
 
 bowtie:
   program: bowtie
@@ -58,12 +61,14 @@ bowtie:
   # Its own limit of 250 bases would leave most pairs unmapped.
   options: {-X: 1000}
   omits_unmapped: [--no-unal, -m]
+  footprint: {disk: 1.2, indexing: 2.7, aligning: 1}
   pipes: true
 
 bowtie2:
   like: bowtie
   program: bowtie2
   omits_unmapped: [--no-unal]
+  footprint: {disk: 1.5, indexing: 2.8, aligning: 1.4}
   install: apt-get install bowtie2, or conda install -c bioconda bowtie2
   align: ["{program}", -p, "{threads}", "{options}", -x, "{index}", -U, "{reads}"]
   align_pairs:
@@ -84,6 +89,7 @@ minimap2:
   yes_or_no: [--secondary, --frag, --dual, --heap-sort, --splice-flank, --rmq]
   joined_options: [--cs, --rmq]
   omits_unmapped: [--sam-hit-only]
+  footprint: {disk: 3.1, indexing: 6.5, aligning: 6.4}
   pipes: true
   index_conflict: 'Indexing parameters .* overridden.*index'
 
@@ -108,6 +114,7 @@ blasr:
   output: m5
   # Its own seed is the time of day.
   options: {--randomSeed: 1}
+  footprint: {disk: 4, indexing: 10, aligning: 5.3}
   pipes: false
 
 blastn:
@@ -122,5 +129,6 @@ blastn:
   true_or_false: [-soft_masking, -sum_stats, -use_index]
   yes_or_no: [-dust]
   omits_unmapped: true
+  footprint: {disk: 0.25, indexing: 0.9, aligning: 1}
   pipes: true
   marks_primary: false

@@ -164,7 +164,7 @@ def _on_coverage(name: str, low: Sequence[Sampling]) -> str:
     depths = listed(
         [f"{depth:.2g}×" for depth in sorted({float(f"{one.depth:.2g}") for one in low})]
     )
-    ploidy, depth = min(low, key=lambda one: one.depth / one.ploidy)
+    ploidy, depth, _ = min(low, key=lambda one: one.depth / one.ploidy)
     mean = depth / ploidy
     few = math.exp(-mean) * (1 + mean + mean**2 / 2)  # Poisson's
     kind = "heterozygous variants" if ploidy > 1 else "variants"

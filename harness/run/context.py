@@ -96,12 +96,15 @@ class Context:
             spec = setting.aligner.index(setting.params)
             self._folders[setting.key] = spec.folder(self.reference)
         folder = self._folders[setting.key]
-        for other in [key for key, one in self._indexes.items() if one.stored.size > LARGE_BYTES]:
-            if other != folder:
-                del self._indexes[other]
-            else:  # others may have pushed it out of memory, and no clock may run over its return
-                touch(self._indexes[other].index)
-        return _recent(self._indexes, folder, open_index, keep=16)
+        self._indexes = {
+            key: one
+            for key, one in self._indexes.items()
+            if key == folder or one.stored.size < LARGE_BYTES
+        }
+        opened = _recent(self._indexes, folder, open_index, keep=16)
+        if opened.stored.size >= LARGE_BYTES:
+            touch(opened.index)  # others may have pushed it out, and no clock may see its return
+        return opened
 
 
 @lru_cache(maxsize=1)

@@ -12,7 +12,7 @@ from harness.run.resources import advice_for, why_too_large
 from harness.run.scheduler import how_many_fit
 from harness.run.work import Work
 
-_RESULT_BYTES_A_READ, _RESULT_BYTES_A_BASE = 40, 0.15
+_RESULT_BYTES_A_READ, _RESULT_BYTES_A_BASE = 35, 0.1
 """In `store/` and `reads/` together. What grows with the bases is the CIGAR and the tags."""
 _TEXT_BYTES_A_READ, _TEXT_BYTES_A_BASE = 200, 4.5
 """A tool's input and its output together."""
@@ -59,12 +59,10 @@ def forecast(plan: Plan, works: Sequence[Work], pool: Pool) -> Forecast:
         settings.append(
             _of_setting(work, needs, at_once, pool.largest_memory(), len(plan.references) > 1)
         )
-        alone = max(need.total, needs.of_indexing(work).total) + pool.worker_bytes
+        alone = pool.worker_bytes + needs.of_reads(work).own
+        alone += max(settings[-1].aligning_bytes or 0, settings[-1].indexing_bytes or 0)
         others = min(how_many_fit(need, pool), len(works)) - 1
-        least = max(least, alone)
-        most = max(
-            most, alone, need.total + pool.worker_bytes + others * (need.own + pool.worker_bytes)
-        )
+        least, most = max(least, alone), max(most, alone + others * (need.own + pool.worker_bytes))
         scratch = max(scratch, (others + 1) * _scratch(work))
     unbuilt: dict[Path, int] = {}
     for work in largest.values():
@@ -78,14 +76,20 @@ def forecast(plan: Plan, works: Sequence[Work], pool: Pool) -> Forecast:
 def _of_setting(
     work: Work, needs: Needs, at_once: int, memory: int, names_reference: bool
 ) -> SettingForecast:
-    index, need = needs.index(work), needs.of_aligning(work)
+    index = needs.index(work)
     label = work.setting.label + f" on {work.point.reference.name}" * names_reference
     is_built = index.spec.size(index.reference) is not None
     if not work.setting.aligner.external:
         why = why_too_large(index, memory)
         refusal = why and why + advice_for(work.setting.params)
         return SettingForecast(
-            label, index.size, index.bytes_to_build, need.total, is_built, at_once, refusal
+            label,
+            index.size,
+            index.bytes_to_build,
+            index.bases + index.size,
+            is_built,
+            at_once,
+            refusal,
         )
     peak = needs.peak(work)
     return SettingForecast(

@@ -23,6 +23,8 @@ from harness.run.work import Work
 _MARGIN = 1.1
 _BATCH_BASES, _BYTES_A_BATCHED_BASE = 500_000_000, 4
 """A tool holds a batch of reads with their alignments. minimap2's is the largest that we know."""
+_BYTES_A_VARIANT = 400
+"""While a sample is made."""
 _UNKNOWN_BYTES_A_BASE = 8
 """For a tool of which nothing is known. Few take more."""
 _SIBLING_MARGIN = 4
@@ -78,6 +80,9 @@ class Needs:
         self._plan = plan
         self._light_bytes = min(node.room // (2 * node.jobs) for node in pool.slots().values())
         self._references = {cached.folder: cached.reference for cached in plan.references}
+        self._variants = {
+            cell.point: cell.sampling.variants for cell in plan.cells if cell.sampling
+        }
         self._indexes, self._sizes = dict[Hashable, Index](), dict[Path, int]()
         self._peaks, self._seen_now = dict[Hashable, Peak | None](), set[Hashable]()
         self._loaded, self._indexing = dict[Hashable, int](), dict[Path, int]()
@@ -93,7 +98,9 @@ class Needs:
 
     def of_reads(self, work: Work) -> Need:
         """To make its reads, or to measure their alignments."""
-        return Need(shared={work.reference: len(self._references[work.reference].genome.bases)})
+        bases = len(self._references[work.reference].genome.bases)
+        own = _BYTES_A_VARIANT * self._variants.get(work.point, 0)
+        return Need(own=own, shared={work.reference: bases})
 
     def of_indexing(self, work: Work, alone: bool = False) -> Need:
         """To build its index, or else to open that."""
@@ -116,16 +123,20 @@ class Needs:
         need = self.of_reads(work)._replace(threads=threads)
         if not aligner.external:
             return need._replace(shared={**need.shared, index.folder: self._size(index)})
+        held, is_guess = self._of_tool(work)
+        return need._replace(own=need.own + held, is_guess=is_guess)
+
+    def _of_tool(self, work: Work) -> tuple[int, bool]:
+        """The memory to keep for it, and whether that is a guess."""
         if peak := self.peak(work):
-            return need._replace(own=round(_MARGIN * max(peak.held, peak.on(work.bases))))
-        sibling = self._siblings.get((work.reference, aligner.name))
+            return round(_MARGIN * max(peak.held, peak.on(work.bases))), False
+        sibling = self._siblings.get((work.reference, work.setting.aligner.name))
         bound = _SIBLING_MARGIN * sibling.on(work.bases) if sibling else 0
         if 0 < bound <= self._light_bytes:
-            return need._replace(own=max(bound, self.guess(work)))
+            return max(bound, self.guess(work)), False
         held = max(self.guess(work), self._loaded.get(work.kind, 0))
-        held = held or _UNKNOWN_BYTES_A_BASE * index.bases
-        own = round(_MARGIN * Peak(held, 0).on(work.bases))
-        return need._replace(own=own, is_guess=work.kind not in self._loaded)
+        held = held or _UNKNOWN_BYTES_A_BASE * self.index(work).bases
+        return round(_MARGIN * Peak(held, 0).on(work.bases)), work.kind not in self._loaded
 
     def why_too_large(self, work: Work, memory: int) -> str | None:
         """If a tool has been seen to need more memory than there is."""

@@ -31,6 +31,13 @@ def ploidy_of(territory: Territory, params: SampleGenome) -> int:
     return params.ploidy or 1
 
 
+def variants_expected(territory: Territory, params: SampleGenome) -> int:
+    """About how many a worker must hold. A strain's are found only when they are asked for."""
+    if params.vcf:
+        return len(person_of(territory.reference, params).variants.rows)
+    return 0 if params.genome else round((params.snp_rate + params.indel_rate) * territory.bases)
+
+
 @lru_cache(maxsize=2)
 def _sample(territory: Territory, params: SampleGenome, seed: int, version: object) -> Sample:
     return (
