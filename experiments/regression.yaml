@@ -40,5 +40,10 @@ aligners:
   - aligner: blast
   - aligner: blasr
   - aligner: wave
+  - aligner: blasr
+    minimizer_window: 5
+  - aligner: wave
+    minimizer_window: 5
+    datasets: long
 check:
   tolerance: 0.005

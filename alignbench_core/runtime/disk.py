@@ -3,6 +3,7 @@
 import errno
 import os
 import shutil
+import tempfile
 from pathlib import Path
 
 OUT_OF_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -29,3 +30,13 @@ def require_room(folder: Path, complaints: str = "") -> None:
     for number in (errno.ENOSPC, errno.EDQUOT):
         if os.strerror(number) in complaints or (free is not None and free < _NEARLY_NOTHING):
             raise OSError(number, os.strerror(number), str(folder))
+
+
+def with_place(error: OSError) -> OSError:
+    """A full disk's error. One that names no file, or a scratch file, is of the scratch folder."""
+    scratch = tempfile.gettempdir()
+    if error.filename and not str(error.filename).startswith(f"{scratch}{os.sep}alignbench-"):
+        return error
+    return OSError(
+        error.errno, f"{error.strerror} for scratch files, which TMPDIR can move", scratch
+    )

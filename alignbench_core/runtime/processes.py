@@ -58,7 +58,7 @@ class ProgramFailure(Exception):
 
 
 class Moment(NamedTuple):
-    """What a program had used by some time, and the memory that it then held."""
+    """What a program had used by some time, and the most memory that it had held."""
 
     cpu_seconds: float
     wall_seconds: float

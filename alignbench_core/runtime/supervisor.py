@@ -9,12 +9,12 @@ inputs to watch, and then the commands of a pipeline. SIZES gives the number of 
 these, with commas between. A limit that is not wanted is `inf`.
 
 A byte on standard input is an order: `p` pauses the program and its clock, `r` resumes them, and
-`m` makes a mark. Each line of the report is a word, CPU seconds, wall seconds and bytes of memory:
+`m` makes a mark. A line of the report is a word, and the CPU, wall time and peak so far:
 
 - `mark`: it has first read an input, or a mark was ordered;
 - `steady`: it is reading, and its memory has ceased to grow;
 - `idle`: from then to its end it only gave back the memory that it had at the last mark;
-- `done`, `timeout` or `memory`: why it ended, with its peak, and then its exit status.
+- `done`, `timeout` or `memory`: why it ended, followed by its exit status.
 """
 
 import contextlib
@@ -99,9 +99,9 @@ class _Meter:
             is_shared = max(sizes) < 0.95 * held
             shares = (1024 * _counter(one, "smaps_rollup", b"Pss:") for one in tree)
             self.peak = max(self.peak, sum(shares) if is_shared else held)
-        if is_mark:
+        if is_mark and self.peak:
             self._loaded, self._earlier = held, (wall, self.peak)
-            self.tell("mark", cpu, wall, min(held, self.peak))
+            self.tell("mark", cpu, wall, self.peak)
         if self._loaded:
             self._notice_idling(cpu, wall, held, list(tree))
             self._notice_steadiness(cpu, wall)
@@ -241,16 +241,16 @@ def _supervise(
             ended, code = os.waitpid(child, os.WNOHANG)
             statuses |= {child: os.waitstatus_to_exitcode(code)} if ended else {}
         wall = meter.wall
-        is_abandoned = (0 in ready and not orders) or os.getppid() != parent
-        if is_abandoned or len(statuses) == len(children) or set(received) & set(_STOP_SIGNALS):
-            why = "done"
-            continue
-        if is_read := any(watcher in ready for watcher in watchers):
+        if is_read := bool(watchers and select.select(watchers, [], [], 0)[0]):
             watchers = []
         if is_read or not ready:
             meter.sample(is_read)
-        _obey(orders, meter, children)
-        why = "timeout" if wall >= timeout else "memory" if meter.peak > memory else ""
+        is_abandoned = (0 in ready and not orders) or os.getppid() != parent
+        if is_abandoned or len(statuses) == len(children) or set(received) & set(_STOP_SIGNALS):
+            why = "done"
+        else:
+            _obey(orders, meter, children)
+            why = "timeout" if wall >= timeout else "memory" if meter.peak > memory else ""
     _kill_the_rest(children)
     # A broken pipe only follows from the failure of a later command.
     failures = filter(None, (statuses.get(child, -signal.SIGKILL.value) for child in children))

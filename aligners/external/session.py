@@ -18,7 +18,6 @@ import numpy as np
 from alignbench_core.formats.fastx import Records
 from alignbench_core.formats.join.whole_file import AlignmentFile, Parsed
 from alignbench_core.formats.sam.records import Recorded
-from alignbench_core.runtime.disk import OUT_OF_SPACE
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.pipes import NeedsFiles
 from alignbench_core.runtime.processes import ProgramFailure, complaint
@@ -75,11 +74,6 @@ class Session:
                 raise ProgramFailure(
                     f"{self.name} wrote unusable output: {cause}{said}", step.stderr
                 ) from None
-            except OSError as error:
-                if error.errno in OUT_OF_SPACE and (error.filename or scratch).startswith(scratch):
-                    cause = f"{error.strerror} for {self.name}'s scratch files; TMPDIR moves them"
-                    raise OSError(error.errno, cause, str(folder.parent)) from None
-                raise
         self._require_options_to_hold(step.stderr)
         return cost_of(step.finished)
 

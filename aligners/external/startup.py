@@ -13,6 +13,8 @@ from aligners.base import Cost
 SLOW_SECONDS = 0.5
 _MEMORY_FOR_READS = 200_000_000
 """A tool may take this much more after loading, or as much again as it then holds."""
+_PEEK_SHARE = 0.05
+"""A stream has a second mark in its first 2%. A tool that takes longer to get there was loading."""
 
 
 def cost_of(runs: Sequence[Finished]) -> Cost:
@@ -28,10 +30,13 @@ def cost_of(runs: Sequence[Finished]) -> Cost:
 
 def _overhead(run: Finished) -> tuple[float, float] | None:
     """The CPU and wall seconds of loading, and of giving the index's memory back at the end."""
-    loaded = next((mark for mark in run.marks if _is_loaded(mark, run.peak_bytes)), None)
-    if loaded is None:
+    if not (marks := [mark for mark in run.marks if _is_loaded(mark, run.peak_bytes)]):
         return None
-    cpu, wall, _ = loaded
+    first, last = marks[0], marks[-1]
+    has_lingered = last.wall_seconds - first.wall_seconds > _PEEK_SHARE * (
+        run.wall_seconds - last.wall_seconds
+    )
+    cpu, wall, _ = last if has_lingered else first
     if run.idle and 0 < run.wall_seconds - run.idle.wall_seconds < wall / 2:  # or it is real work
         cpu += run.cpu_seconds - run.idle.cpu_seconds
         wall += run.wall_seconds - run.idle.wall_seconds

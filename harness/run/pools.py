@@ -3,6 +3,7 @@
 import os
 import resource
 import signal
+import tempfile
 import threading
 import time
 from collections.abc import Callable, Hashable
@@ -102,6 +103,10 @@ class LocalPool(Pool):
     def __init__(self, memory: int | None, jobs: int) -> None:
         super().__init__(memory, jobs)
         self._executors: dict[Hashable, Any] = {}
+        # A worker that is stopped cannot remove its own scratch files.
+        self._scratch = tempfile.TemporaryDirectory(
+            prefix="alignbench-", ignore_cleanup_errors=True
+        )
         soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
         if 0 < soft < (wanted := 256 + _FILES_FOR_A_WORKER * jobs):
             with suppress(ValueError, OSError):
@@ -117,7 +122,10 @@ class LocalPool(Pool):
             except BrokenExecutor:
                 self.retire(slot)
         self._executors[slot] = ProcessPoolExecutor(
-            1, initializer=_start_worker, initargs=(os.getpid(),), env={"OPENBLAS_NUM_THREADS": "1"}
+            1,
+            initializer=_start_worker,
+            initargs=(os.getpid(), self._scratch.name),
+            env={"OPENBLAS_NUM_THREADS": "1"},
         )
         return self._executors[slot].submit(function)
 
@@ -131,6 +139,7 @@ class LocalPool(Pool):
     def close(self) -> None:
         for slot in list(self._executors):
             self.retire(slot)
+        self._scratch.cleanup()
 
 
 def open_pool(
@@ -147,9 +156,10 @@ def open_pool(
     return LocalPool(memory, workers) if workers > 1 else Pool(memory)
 
 
-def _start_worker(parent: int) -> None:
+def _start_worker(parent: int, scratch: str) -> None:
     from loky import process_executor
 
+    tempfile.tempdir = scratch
     # loky would take a mapped index for a leak, and replace the worker.
     process_executor._MAX_MEMORY_LEAK_SIZE = float("inf")
     # Ctrl-C is the parent's to handle. A handler, unlike SIG_IGN, is not inherited by tools.

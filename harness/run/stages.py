@@ -1,8 +1,11 @@
 """The stages that work through pieces of cells: grouping them into tasks, and keeping results."""
 
+import signal
+import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -117,9 +120,10 @@ class _Stage(ABC):
         self._pace.done(work, None)
 
     def _keep(self, outcome: Outcome) -> None:
-        for parts, contents in zip((self._store.aligned, self._store.measured), outcome[:2]):
-            for content in contents:
-                parts.add(Mailbox.collect(content))
+        with _uninterrupted():
+            for parts, contents in zip((self._store.aligned, self._store.measured), outcome[:2]):
+                for content in contents:
+                    parts.add(Mailbox.collect(content))
 
     def _tick(self, advance: Advance) -> None:
         if time.monotonic() > self._reported + _REPORT_SECONDS:
@@ -262,3 +266,19 @@ class AlignStage(_Stage):
                 if news.share:
                     self._pace.under_way(work, news.share, news.spent)
         super()._tick(advance)
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Ctrl-C waits for the end of the block. A tool's cell that is stored in part is lost whole."""
+    handler, caught = signal.getsignal(signal.SIGINT), list[Any]()
+    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *arguments: caught.append(arguments))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if caught:
+            handler(*caught[0])

@@ -11,7 +11,7 @@ from alignbench_core.formats.sam.records import Recorded
 from alignbench_core.measures.declarations import Aligned
 from alignbench_core.measures.definitions import reference_bias
 from alignbench_core.measures.measurements import measure_batch
-from alignbench_core.runtime.disk import OUT_OF_SPACE
+from alignbench_core.runtime.disk import OUT_OF_SPACE, with_place
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.processes import Allowance, ProgramFailure, granted
 from alignbench_core.sequences.alignments import check_alignments
@@ -145,6 +145,7 @@ def failing(work: Work, failures: dict[str, Failure], stage: str = "") -> Iterat
         failures[work.piece.key] = Failure("failed", f"{stage}out of memory. {error}".strip())
     except Exception as error:
         if isinstance(error, OSError) and error.errno in OUT_OF_SPACE:
-            raise  # no fault of the aligner's, and every other cell would meet it too
+            # No fault of the aligner's, and every other cell would meet it too.
+            raise with_place(error) from None
         reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
         failures[work.piece.key] = Failure("failed", stage + reason, traceback.format_exc())

@@ -113,7 +113,8 @@ class TestHumanSized:
             )
 
     @pytest.mark.parametrize(
-        "aligner", [BLASR, {"aligner": "wave", "k": 19, "minimizer_window": 10}]
+        "aligner",
+        [BLASR | {"min_anchor": 17}, {"aligner": "wave", "k": 17, "minimizer_window": 10}],
     )
     def test_long_reads_within_16_gb(self, bench, folder, aligner):
         flags = " ".join(f"-p {key}={value}" for key, value in aligner.items() if key != "aligner")

@@ -219,9 +219,6 @@ def _clocks(results: Results) -> Iterator[str]:
         f"Times are of aligning alone{on}; they exclude compilation, start-up, and building and "
         "loading indexes."
     )
-    for is_watched, way in STARTUP_WAYS.items():
-        if those := timed_by(results.cells, is_watched):
-            yield f"The start-up of {listed(those, 99)} was found {way}, and taken off."
     if any(dataset.has("io_seconds") for dataset in results.datasets):
         yield "For built-ins as for installed tools, they include reading FASTQ and writing SAM."
     elif any(dataset.uneven_clocks for dataset in results.datasets):
@@ -229,6 +226,9 @@ def _clocks(results: Results) -> Iterator[str]:
             "An installed tool's time includes reading reads and writing alignments as text; a "
             "built-in's does not."
         )
+    for is_watched, way in STARTUP_WAYS.items():
+        if those := timed_by(results.cells, is_watched):
+            yield f"The start-up of {listed(those, 99)} was found {way}, and taken off."
 
 
 def methods(results: Results) -> Section:

@@ -6,13 +6,14 @@ So a builder whose output changes must raise its version, or users keep their ol
 import hashlib
 import pkgutil
 from importlib import import_module
+from pathlib import Path
 
 import pytest
 
 import aligners
 from alignbench_core.runtime.cache import load_arrays
 from alignbench_core.sequences.reference import Reference
-from aligners.external.index import PlainFasta, ToolIndexSpec
+from aligners.external.index import NamedFasta, PlainFasta, ToolIndexSpec, UsersIndex
 from aligners.indexes.base import IndexSpec, NoIndex
 from aligners.indexes.fm_build import FmIndexSpec
 from aligners.indexes.kmer_hash import KmerHash, MinimizerBuckets
@@ -28,11 +29,19 @@ OUTPUTS = {
     ("fasta", 1): "e86f92fda5896e07",
     ("tool", 1): "2de882a2c2050a49",
     ("none", 1): "e3b0c44298fc1c14",
+    ("checked", 1): "e3b0c44298fc1c14",
+    ("named-fasta", 1): "fd8e498fc8788ef8",
+    ("sparse hash", 1): "7c205882fc0dadb0",
+    ("sparse minimizer", 1): "15abff86d0a578a9",
+    ("sparse suffix_array", 1): "8e345c5cce06c3a5",
 }
 SPECS = [
     [FmIndexSpec(1), FmIndexSpec(4), FmIndexSpec(32, both_strands=False)],
     *([kind(k) for k in (5, 12, 21)] for kind in (KmerHash, KmerSuffixArray, MinimizerBuckets)),
+    *([kind(k, 10) for k in (12, 21)] for kind in (KmerHash, KmerSuffixArray, MinimizerBuckets)),
     [PlainFasta()],
+    [NamedFasta()],
+    [UsersIndex(Path(__file__), (), False)],
     [ToolIndexSpec([["cp", "reference.fa", "index.fa"]], "copy")],
     [NoIndex()],
 ]
@@ -70,8 +79,12 @@ def output_of(specs):
     return content.hexdigest()[:16]
 
 
+def name_of(specs):
+    return "sparse " * (getattr(specs[0], "window", 1) > 1) + specs[0].kind
+
+
 def problem(specs):
-    kind, version, output = specs[0].kind, specs[0].format_version, output_of(specs)
+    kind, version, output = name_of(specs), specs[0].format_version, output_of(specs)
     if (kind, version) not in OUTPUTS:
         return f"add ({kind!r}, {version}): {output!r} to OUTPUTS"
     if OUTPUTS[kind, version] != output:
@@ -79,7 +92,7 @@ def problem(specs):
     return None
 
 
-@pytest.mark.parametrize("specs", SPECS, ids=lambda specs: specs[0].kind)
+@pytest.mark.parametrize("specs", SPECS, ids=name_of)
 def test_a_builder_gives_what_its_version_gave(specs):
     assert problem(specs) is None
 

@@ -180,5 +180,5 @@ def test_a_full_scratch_disk_stops_the_sweep_and_loses_nothing(complains, tmp_pa
         if not complains:
             patch.setattr(disk, "free_bytes", lambda folder: 0)
         message = refused("sweep", path, "-o", tmp_path / "out", "-j", 1)
-    assert "No space left on device for mine's scratch files; TMPDIR" in message
+    assert "No space left on device for scratch files, which TMPDIR" in message
     assert sweep(with_stand_in(tmp_path, TWO_CELLS))[2] == 1
