@@ -61,8 +61,9 @@ def _readers(files: Mapping[str, Path]) -> list[Callable[[], Iterator[_Contig]]]
         if path.is_file():
             with path.open("rb") as file:
                 readers += [partial(_of_minimap2, path)] * (file.read(4) == _MINIMAP2_SIGNATURE)
-    if {".ann", ".amb", ".pac"} <= files.keys():
-        readers.append(partial(_of_bwa, files[".ann"], files[".amb"], files[".pac"]))
+    for stem in ("", ".64"):
+        if all(found := [files.get(f"{stem}.{suffix}") for suffix in ("ann", "amb", "pac")]):
+            readers.append(partial(_of_bwa, *filter(None, found)))
     for suffix in _BOWTIE_SUFFIXES:
         if {f".3.{suffix}", f".4.{suffix}"} <= files.keys():
             readers.append(partial(_of_bowtie, files[f".3.{suffix}"], files[f".4.{suffix}"]))

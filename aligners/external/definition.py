@@ -59,6 +59,7 @@ class ToolDefinition(ProgramDefinition):
     marks_primary: bool = True
     pipes: bool | None = None
     footprint: Footprint = Footprint()
+    index_files: list[str] = Field(["*"], min_length=1)
     index_conflict: re.Pattern[str] | None = None
 
     @model_validator(mode="after")
@@ -89,7 +90,7 @@ class ToolDefinition(ProgramDefinition):
         return self.lists_every_read(params) if self.pipes is None else self.pipes
 
     def deciding(self) -> dict[str, Any]:
-        others = ("pipes", "footprint", "index_conflict")
+        others = ("pipes", "footprint", "index_files", "index_conflict")
         return {name: value for name, value in super().deciding().items() if name not in others}
 
     def lost_options(self, step: str, params: ToolParams) -> list[str]:

@@ -1,6 +1,7 @@
 """A tool's index: built by its own commands, and cached like that of a built-in."""
 
 from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -8,12 +9,13 @@ from alignbench_core.formats.aligner_indexes import check_index
 from alignbench_core.formats.contig_names import Contigs
 from alignbench_core.formats.fastx import write_fasta
 from alignbench_core.runtime.cache import Stored
+from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.hashes import source_digest
 from alignbench_core.runtime.processes import run_program
 from alignbench_core.sequences.reads import Names
 from alignbench_core.sequences.reference import Reference
 from aligners.external.definition import Footprint
-from aligners.external.index_files import all_files_of, content_of, files_of
+from aligners.external.index_files import all_files_in, content_of, files_of
 from aligners.external.plain_names import with_plain_names
 from aligners.external.program import Command
 from aligners.indexes.base import IndexSpec
@@ -100,35 +102,45 @@ class ToolIndexSpec(IndexSpec[ToolIndex]):
 class UsersIndex(IndexSpec[ToolIndex]):
     """One that exists already. All that is cached is that it was found to fit the reference.
 
-    `suffixes` are those that the tool's commands put after `{index}`.
+    `suffixes` are those that the tool's commands put after `{index}`, and `patterns` tell its
+    files from others with their prefix.
     """
 
     kind = "checked"
     prefix: Path
     suffixes: tuple[str, ...]
     needs_fasta: bool
+    patterns: tuple[str, ...] = ("*",)
 
     def identity(self) -> Any:
-        return content_of(self.prefix), source_digest(check_index.__module__)
+        return content_of(self.prefix), list(self.links()), source_digest(check_index.__module__)
 
     def links(self) -> dict[str, Path]:
         """Its files by their suffixes. A tool with a single file may be given that by any name."""
         own = files_of(self.prefix)
-        if "" in own and len(self.suffixes) == 1:
-            return {self.suffixes[0]: own[""]} | own
-        return own
+        if len(self.suffixes) == 1 and (suffix := self.suffixes[0]) and {suffix, ""} & own.keys():
+            return {suffix: own.get(suffix) or own[""]}
+        return {
+            suffix: path
+            for suffix, path in own.items()
+            if any(fnmatchcase(suffix, pattern) for pattern in self.patterns)
+        }
 
     def parts(self) -> list[IndexSpec[Any]]:
         return [NamedFasta()] * self.needs_fasta
 
     def size(self, reference: Reference) -> int:
-        return sum(file.stat().st_size for file in all_files_of(self.prefix).values())
+        return sum(file.stat().st_size for file in all_files_in(self.links()).values())
 
     def ensure(self, reference: Reference) -> Stored:
         return Stored(super().ensure(reference).folder, 0, self.size(reference))
 
     def build(self, reference: Reference, folder: Path) -> None:
-        check_index(self.prefix, files_of(self.prefix), reference)
+        if not (files := self.links()):
+            raise InputError(
+                f"the index {self.prefix} has no file ending in {' or '.join(self.patterns)}"
+            )
+        check_index(self.prefix, files, reference)
 
     def load(self, reference: Reference, folder: Path) -> ToolIndex:
         prefix = f"{INDEX_PREFIX}/{self.prefix.name}"  # BLAST's files refer to each other by name

@@ -31,11 +31,11 @@ def files_of(prefix: Path) -> dict[str, Path]:
     }
 
 
-def all_files_of(prefix: Path) -> dict[str, Path]:
-    """The same, with the files in a folder in place of that."""
+def all_files_in(files: dict[str, Path]) -> dict[str, Path]:
+    """The same, with a folder's files in place of that."""
     return {
         suffix + str(file.relative_to(path)): file
-        for suffix, path in files_of(prefix).items()
+        for suffix, path in files.items()
         for file in (sorted(path.rglob("*")) if path.is_dir() else [path])
         if file.is_file()
     }
@@ -43,4 +43,4 @@ def all_files_of(prefix: Path) -> dict[str, Path]:
 
 def content_of(prefix: Path) -> dict[str, str]:
     """A hash of each file."""
-    return {name: file_digest(file) for name, file in all_files_of(prefix).items()}
+    return {name: file_digest(file) for name, file in all_files_in(files_of(prefix)).items()}

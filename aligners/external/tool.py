@@ -25,7 +25,6 @@ from aligners.external.index import (
     ToolIndexSpec,
     UsersIndex,
 )
-from aligners.external.index_files import files_of
 from aligners.external.installation import Installation
 from aligners.external.options import as_mapping, is_left_out
 from aligners.external.session import Pieces, Session
@@ -101,7 +100,7 @@ class Tool(Aligner[ToolSetting]):
         if not (prefix := self._named_index(params)):
             return []
         doubts = []
-        if not can_check(files_of(prefix)):
+        if not can_check(self._users(prefix).links()):
             doubts.append(
                 f"the index {prefix.name} is of a format whose bases cannot be compared with the "
                 "reference. Only the contigs and alignments in the tool's output are checked, "
@@ -130,7 +129,7 @@ class Tool(Aligner[ToolSetting]):
         words = self.definition.words(*_STEPS[1:])
         suffixes = {word.partition("{index}")[2] for word in words if "{index}" in word}
         needs_fasta = any(self.definition.uses(one, "reference") for one in _STEPS[1:])
-        return UsersIndex(prefix, tuple(suffixes), needs_fasta)
+        return UsersIndex(prefix, tuple(suffixes), needs_fasta, tuple(self.definition.index_files))
 
     def index(self, params: ToolSetting) -> IndexSpec[ToolIndex]:
         if prefix := self._named_index(params):

@@ -12,6 +12,7 @@ bwa-mem:
   align_pairs: ["{program}", mem, -t, "{threads}", "{options}", "{index}", "{reads}", "{mates}"]
   # Without -K the batch size follows the thread count, and placements follow the batch size.
   options: {-K: 10000000}
+  index_files: ["*.amb", "*.ann", "*.bwt", "*.pac", "*.sa", "*.alt"]
   footprint: {disk: 1.75, indexing: 1.5, aligning: 1.8}
   pipes: true
 
@@ -44,6 +45,7 @@ bwa-mem2:
   binaries: ["{program}.*"]
   version: ["{program}", version]
   version_pattern: '(?m)^(\d\S*)$'
+  index_files: [".0123", .amb, .ann, ".bwt.*", .pac, .alt]
   # Not measured. Its manual gives the figure for indexing.
   footprint: {indexing: 28}
 
@@ -61,6 +63,7 @@ bowtie:
   # Its own limit of 250 bases would leave most pairs unmapped.
   options: {-X: 1000}
   omits_unmapped: [--no-unal, -m]
+  index_files: ["*.ebwt", "*.ebwtl", "*.bt2", "*.bt2l"]
   footprint: {disk: 1.2, indexing: 2.7, aligning: 1}
   pipes: true
 
@@ -68,6 +71,7 @@ bowtie2:
   like: bowtie
   program: bowtie2
   omits_unmapped: [--no-unal]
+  index_files: ["*.bt2", "*.bt2l"]
   footprint: {disk: 1.5, indexing: 2.8, aligning: 1.4}
   install: apt-get install bowtie2, or conda install -c bioconda bowtie2
   align: ["{program}", -p, "{threads}", "{options}", -x, "{index}", -U, "{reads}"]
@@ -129,6 +133,7 @@ blastn:
   true_or_false: [-soft_masking, -sum_stats, -use_index]
   yes_or_no: [-dust]
   omits_unmapped: true
+  index_files: ["*.n??"]
   footprint: {disk: 0.25, indexing: 0.9, aligning: 1}
   pipes: true
   marks_primary: false

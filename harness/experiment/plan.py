@@ -22,7 +22,7 @@ from simulators.base import Sampling, Shape
 
 CHUNK_BASES = 2_000_000
 TOOL_CHUNK_BASES = 25_000_000
-"""A tool gets a cell of one chunk in a file, and a larger one as a stream."""
+"""A tool's cell is made, read back and stored in pieces of this size."""
 MAX_CHUNKS = 10_000_000
 TIMED_IO = "+io"
 """It ends the key of measurements that also hold what reading and writing would cost a built-in."""

@@ -83,6 +83,7 @@ def align(
     for run in runs * job.repeats:
         if run.work.piece.key not in failures:
             start = start_of(run.work, run.source.paired)
+            run.batch(0)  # a simulator's error is no cell's failure
             with failing(run.work, failures):
                 habits[start] = run.again(habits.get(start, Habits()))
     done = [run for run in runs if run.work.piece.key not in failures]
@@ -120,11 +121,8 @@ class _Run:
 
     def again(self, habits: Habits) -> Habits:
         """One repeat. The first keeps the records."""
-        aligner, params, paired = (
-            self.work.setting.aligner,
-            self.work.setting.params,
-            self.source.paired,
-        )
+        aligner, params = self.work.setting.aligner, self.work.setting.params
+        paired = self.source.paired
         self._opened = self._context.index(self.work.setting)
         self._started, threads = _elapsed(), aligner.threads(params, paired)
         allowance = allowance_of(self._grant, threads)
@@ -141,9 +139,8 @@ class _Run:
         facts["wall_seconds"].append(cost.wall_seconds - wall)
         if aligner.external:
             facts["startup_seconds"] = facts["startup_seconds"] or max(cpu, _LEAST_SECONDS)
-            facts["startup_watched"] = facts.get("startup_watched", True) and bool(
-                cost.watched_startup
-            )
+            is_watched = cost.watched_startup is not None
+            facts["startup_watched"] = facts.get("startup_watched", True) and is_watched
             facts["peak_bytes"] = max(facts["peak_bytes"] or 0, cost.peak_bytes or 0)
         facts["threads"], facts["cores"] = threads, min(threads, self._grant.cores)
         starting, going = self.seen.spent
@@ -160,11 +157,8 @@ class _Run:
             posted.clear()
 
     def _timed(self, habits: Habits) -> tuple[Cost, Habits]:
-        aligner, params, paired = (
-            self.work.setting.aligner,
-            self.work.setting.params,
-            self.source.paired,
-        )
+        aligner, params = self.work.setting.aligner, self.work.setting.params
+        paired = self.source.paired
         index, pieces = self._opened.index, Pieces(len(self._pieces), self._reads, self._keep)
         if pieces.size == 1:
             reference = self._context.reference
@@ -172,7 +166,7 @@ class _Run:
             self._keep(0, recorded)
             return cost, habits
         assert isinstance(aligner, Tool)
-        if aligner.streams(params) and not habits.needs_files:
+        if self.work.streams(len(self._context.reference.genome.bases)) and not habits.needs_files:
             try:
                 return aligner.timed_pieces(index, pieces, params, paired, True), habits
             except NeedsFiles as why:
@@ -190,15 +184,16 @@ class _Run:
             return setting.aligner.measure(self._opened.index, reads, setting.params, paired)[1]
 
         first = timed()
-        return (
-            first if first.wall_seconds > SLOW_SECONDS else min(first, timed(), key=lambda c: c[:2])
-        )
+        if first.wall_seconds > SLOW_SECONDS:
+            return first
+        return min(first, timed(), key=lambda cost: cost.cpu_seconds)
 
-    def _batch(self, number: int) -> Batch:
+    def batch(self, number: int) -> Batch:
+        """The reads of one of its pieces, with their truth."""
         return self._context.batch(self.source, *self._pieces[number][1:])
 
     def _reads(self, number: int) -> ReadBatch:
-        return self._batch(number).reads
+        return self.batch(number).reads
 
     def _keep(self, number: int, recorded: Recorded) -> None:
         piece = self._pieces[number]
@@ -230,7 +225,7 @@ class _Run:
         self._mailbox.tell(self.work.piece.key, self._news)
 
     def _facts_of(self, number: int, recorded: Recorded) -> Facts:
-        setting, opened, batch = self.work.setting, self._opened, self._batch(number)
+        setting, opened, batch = self.work.setting, self._opened, self.batch(number)
         aligner, is_first = setting.aligner, self._pieces[number].first == 0
         return untimed_facts(recorded, self.source, batch, self._job.run) | {
             "cpu_seconds": [0.0] * self._job.repeats * bool(number),

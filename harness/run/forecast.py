@@ -63,11 +63,13 @@ def forecast(plan: Plan, works: Sequence[Work], pool: Pool) -> Forecast:
         alone += max(settings[-1].aligning_bytes or 0, settings[-1].indexing_bytes or 0)
         others = min(how_many_fit(need, pool), len(works)) - 1
         least, most = max(least, alone), max(most, alone + others * (need.own + pool.worker_bytes))
-        scratch = max(scratch, (others + 1) * _scratch(work))
+        scratch = max(scratch, (others + 1) * _scratch(work, needs.index(work).bases))
     unbuilt: dict[Path, int] = {}
     for work in largest.values():
         unbuilt |= needs.index(work).unbuilt()
-    results = sum(_bytes_of(one, _RESULT_BYTES_A_READ, _RESULT_BYTES_A_BASE) for one in works)
+    results = round(
+        sum(_RESULT_BYTES_A_READ * w.piece.reads + _RESULT_BYTES_A_BASE * w.bases for w in works)
+    )
     own = pool.worker_bytes * (pool.workers() > 1)  # the process that hands out the work
     scratch = max(scratch, min(pool.workers(), len(plan.cells)) * _of_calling(plan))
     return Forecast(settings, least + own, most + own, sum(unbuilt.values()), results, scratch)
@@ -103,12 +105,11 @@ def _of_setting(
     )
 
 
-def _scratch(work: Work) -> int:
+def _scratch(work: Work, reference_bases: int) -> int:
     """A tool that streams leaves only a few pieces' records there, which are smaller than text."""
     if not work.setting.aligner.external:
         return 0
-    whole = _bytes_of(work, _TEXT_BYTES_A_READ, _TEXT_BYTES_A_BASE)
-    return whole // len(work.pieces) if work.setting.aligner.streams(work.setting.params) else whole
+    return work.text_bytes // (len(work.pieces) if work.streams(reference_bases) else 1)
 
 
 def _of_calling(plan: Plan) -> int:
@@ -116,7 +117,3 @@ def _of_calling(plan: Plan) -> int:
     return round(
         _BAM_BYTES_A_BASE * max((one.reads * one.mean_length for one in called), default=0)
     )
-
-
-def _bytes_of(work: Work, a_read: float, a_base: float) -> int:
-    return round(a_read * work.piece.reads + a_base * work.bases)

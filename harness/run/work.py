@@ -9,6 +9,8 @@ from harness.experiment.entries import Point, Setting
 from harness.experiment.plan import Cell, Piece, Plan, split
 from harness.store.contents import Store
 
+_TEXT_BYTES_A_READ, _TEXT_BYTES_A_BASE = 200, 4.5
+
 
 class Work(NamedTuple):
     """Reads to align at one go: a piece for a built-in, and a whole cell for a tool."""
@@ -29,6 +31,20 @@ class Work(NamedTuple):
     def pieces(self) -> list[Piece]:
         """Those that are stored for it."""
         return split(self.piece.key, self.piece.reads, self.chunk) if self.chunk else [self.piece]
+
+    @property
+    def text_bytes(self) -> int:
+        """About the size of a tool's input and output together."""
+        return round(_TEXT_BYTES_A_READ * self.piece.reads + _TEXT_BYTES_A_BASE * self.bases)
+
+    def streams(self, reference_bases: int) -> bool:
+        """Whether a tool gets it through pipes. Files serve while they are small beside the genome.
+
+        A tool on files has the memory to itself. In a stream's turns we need the reference there
+        too, and a human one would be read from the disk again and again if both do not fit.
+        """
+        is_large = self.piece.reads > self.chunk > 0 and self.text_bytes > reference_bases
+        return is_large and self.setting.aligner.streams(self.setting.params)
 
     @property
     def kind(self) -> Hashable:

@@ -14,6 +14,8 @@ from harness.store.outline import Outline
 from simulators.nominal import Measured, Nominal, departures
 
 _MOST_POINTS = 3
+_TELLING_SECONDS, _BUSIEST = 1, 1.4
+"""A tool may have a thread for input and output besides those that it is told to use."""
 
 
 class Remarks:
@@ -109,13 +111,26 @@ class Remarks:
 
     def _of_cores(self, cells: Sequence[int]) -> Iterator[str]:
         for number in cells:
-            threads, cores = (self._facts[number][0].get(key) for key in ("threads", "cores"))
-            if isinstance(threads, int) and isinstance(cores, int) and cores < threads:
-                text = (
-                    f"its {threads} threads were timed on {cores} core{'s' * (cores > 1)}, so its "
-                    f"wall time is too long. Sweep into an empty folder with -j {threads} or more, "
-                    "on a machine that has so many cores"
-                )
+            if text := _on_cores(self._facts[number][0]):
                 self.by_cell[number].append(text)
                 label = self._outline.settings[self._outline.cells[number].setting]["setting"]
                 yield f"{label}: {text}"
+
+
+def _on_cores(facts: Facts) -> str | None:
+    if "threads" not in facts:
+        return None
+    threads, cores = facts["threads"], facts["cores"]
+    if cores < threads:
+        return (
+            f"its {threads} threads were timed on {cores} core{'s' * (cores > 1)}, so its wall "
+            f"time is too long. Sweep into an empty folder with -j {threads} or more, on a machine "
+            "that has so many cores"
+        )
+    wall = sum(facts["wall_seconds"])
+    if wall > _TELLING_SECONDS and sum(facts["cpu_seconds"]) > _BUSIEST * threads * wall:
+        return (
+            f"it kept more cores busy than the {threads} that it was given, so wall times in this "
+            "sweep may mislead. Give a tool its threads through 'threads', and not as an option"
+        )
+    return None

@@ -68,18 +68,19 @@ def past_2_to_the_31(reads):
     return (reads["outcome"][far] == "correct").mean()
 
 
-class TestHumanSized:
-    @pytest.fixture(scope="class")
-    def folder(self, tmp_path_factory):
-        folder = tmp_path_factory.mktemp("human")
-        write_human_sized(folder / "genome.fa")
-        with pytest.MonkeyPatch.context() as patch:
-            patch.setenv("ALIGNBENCH_CACHE", str(folder / "cache"))
-            small = [SHORT | {"reads": 300_000}, {"simulator": "pacbio", "reads": 10}]
-            swept(folder, "compile", "ecoli", small, [MINIMAP2, BLASR, "wave"])
-            yield folder
-        shutil.rmtree(folder)
+@pytest.fixture(scope="class")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("human")
+    write_human_sized(folder / "genome.fa")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("ALIGNBENCH_CACHE", str(folder / "cache"))
+        small = [SHORT | {"reads": 300_000}, {"simulator": "pacbio", "reads": 10}]
+        swept(folder, "compile", "ecoli", small, [MINIMAP2, BLASR, "wave"])
+        yield folder
+    shutil.rmtree(folder)
 
+
+class TestHumanSized:
     def test_loading_it_and_a_sample_of_it(self, bench, folder):
         made = run("alignbench simulate illumina genome.fa -p reads=1000 -o few", folder)
         value = f"{duration(made.wall_seconds)}, {made.peak_bytes / BASES:.2f} bytes a base"
@@ -146,6 +147,7 @@ class TestHumanSized:
         def sweep():
             done, cells, _ = swept(folder, "alone", "genome.fa", [data], [MINIMAP2])
             assert cells["startup_watched"].all()
+            print(done.wall_seconds, cells[["cpu_seconds", "wall_seconds", "startup_seconds"]])
             ours.append(cells["cpu_seconds"].sum())
             return done.wall_seconds
 
@@ -154,6 +156,7 @@ class TestHumanSized:
                 run(f"minimap2 -ax sr -t 1 {index} {one}.fastq", folder, "o.sam") for one in SHIFTS
             ]
             logged.append(sum(aligning_seconds(one.stderr) for one in runs))
+            print([one.wall_seconds for one in runs], logged[-1])
             return sum(one.wall_seconds for one in runs)
 
         swept_in, theirs = bench.medians(sweep, by_hand)

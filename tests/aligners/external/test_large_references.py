@@ -73,10 +73,12 @@ def test_a_named_index_is_used_and_must_have_every_base(name, contigs, tmp_path)
     settings = [entry(name, index=index), entry(name)]
     save(tmp_path / "g.fa", dict(reversed(contigs.items())))
     subprocess.run(shlex.split(command), cwd=tmp_path, check=True, capture_output=True)
+    built = [file.read_bytes() for file in tmp_path.iterdir() if file.name != "g.fa"]
     save(tmp_path / "reference.fa", contigs)
     cells, reads, _ = sweep(experiment(tmp_path, CLEAN, settings, reference="reference.fa"))
     assert list(cells["hit_rate"] > 0.97) == [True, True]
     assert list(cells["index_seconds"].isna()) == [True, False]
+    assert cells["index_bytes"][0] == sum(map(len, built))
     assert set(reads["contig"].dropna()) == set(contigs)
     assert (str(tmp_path) in cells["command"][0], "&&" in cells["command"][0]) == (True, False)
 

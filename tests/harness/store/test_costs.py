@@ -74,3 +74,17 @@ def test_no_index_has_no_size_and_no_cigar_has_no_optimal_rate(tmp_path):
     assert with_cigars.optimal_rate > 0.8
     assert math.isnan(without.index_bytes)
     assert " 0 B" not in text_of(tmp_path / "out/report.html")
+
+
+def test_threads_that_were_not_asked_for_are_remarked_on(tmp_path, monkeypatch):
+    need("minimap2")
+    timed = Tool.timed_records
+
+    def clocked(self, reference, index, reads, params, paired):
+        cost = Cost(9 * params.options["-t"], 9, 9, watched_startup=(1, 1))
+        return timed(self, reference, index, reads, params, paired)[0], cost
+
+    monkeypatch.setattr(Tool, "timed_records", clocked)
+    cells = sweep(experiment(tmp_path, None, [{"tool": "minimap2", "options": {"-t": [1, 4]}}]))[0]
+    assert ["more cores busy" in str(remarks) for remarks in cells["remarks"]] == [False, True]
+    assert list(cells["cpu_seconds"]) == [8, 35]
