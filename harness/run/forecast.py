@@ -14,8 +14,6 @@ from harness.run.work import Work
 
 _RESULT_BYTES_A_READ, _RESULT_BYTES_A_BASE = 35, 0.1
 """In `store/` and `reads/` together. What grows with the bases is the CIGAR and the tags."""
-_TEXT_BYTES_A_READ, _TEXT_BYTES_A_BASE = 200, 4.5
-"""A tool's input and its output together."""
 _BAM_BYTES_A_BASE = 3.5
 """Unsorted and sorted, for a caller."""
 

@@ -147,7 +147,6 @@ class TestHumanSized:
         def sweep():
             done, cells, _ = swept(folder, "alone", "genome.fa", [data], [MINIMAP2])
             assert cells["startup_watched"].all()
-            print(done.wall_seconds, cells[["cpu_seconds", "wall_seconds", "startup_seconds"]])
             ours.append(cells["cpu_seconds"].sum())
             return done.wall_seconds
 
@@ -156,7 +155,6 @@ class TestHumanSized:
                 run(f"minimap2 -ax sr -t 1 {index} {one}.fastq", folder, "o.sam") for one in SHIFTS
             ]
             logged.append(sum(aligning_seconds(one.stderr) for one in runs))
-            print([one.wall_seconds for one in runs], logged[-1])
             return sum(one.wall_seconds for one in runs)
 
         swept_in, theirs = bench.medians(sweep, by_hand)

@@ -93,6 +93,13 @@ def test_a_large_cell_streams_through_one_start_and_resumes_alike(tmp_path, smal
     assert (computed, cells["cpu_seconds"][0], len(logged(tmp_path, "start"))) == (1, seconds, 2)
 
 
+def test_files_serve_while_they_are_smaller_than_the_reference(tmp_path, small_pieces):
+    path = with_stand_in(tmp_path, CLEAN | {"reads": [1002, 1600]})
+    cells, _, _ = sweep(path, None, "--set", "reference={synthetic: {length: 700000}}")
+    assert (cells["hit_rate"] > 0.9).all()
+    assert [start["pipe"] for start in logged(tmp_path, "start")].count(True) == 1
+
+
 @pytest.mark.parametrize(
     ("habit", "definition", "cause"),
     [
