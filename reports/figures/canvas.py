@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib import ticker
-from matplotlib.axis import Axis
+from matplotlib.axis import Axis, XAxis
 from matplotlib.figure import Figure
 
 from reports.output import Output, csv_bytes
@@ -21,6 +21,8 @@ from reports.text import number
 
 PAGE_INCHES = 7.2  # the width of a journal's page
 _CHARACTERS_AN_INCH = 13
+_CHARACTER_WIDTH = 0.6
+"""That of a digit, as a share of the font's size."""
 _DPI = 200
 KINDS = ("png", "svg", "pdf")
 _LOG_STEPS = ((1,), (1, 3), (1, 2, 5), (1, 1.5, 2, 3, 5, 7))
@@ -102,10 +104,26 @@ def plain_log_ticks(axis: Axis, most: int = 8) -> None:
     axis.set_minor_formatter(ticker.NullFormatter())
 
 
+def _space_out(axis: XAxis) -> None:
+    """Matplotlib chooses ticks as if no label had over five characters."""
+    if type(locator := axis.get_major_locator()) is not ticker.AutoLocator:
+        return
+    # `get_tick_space` counts in widths of three times the font's size.
+    characters = 3 * axis.get_tick_space() / _CHARACTER_WIDTH
+    for bins in range(min(9, axis.get_tick_space()), 0, -1):
+        locator.set_params(nbins=bins)
+        labels = axis.get_major_formatter().format_ticks(ticks := list(locator()))
+        room = characters * (ticks[1] - ticks[0]) / np.ptp(axis.get_view_interval())
+        if max(map(len, labels)) + 1 <= room:
+            return
+
+
 def render(figure: Figure, kind: str) -> bytes:
     """The figure as a file of this kind, the same bytes each time."""
     if (layout := figure.get_layout_engine()) is not None:
         layout.execute(figure)
+        for panel in figure.axes:
+            _space_out(panel.xaxis)
         figure.set_layout_engine("none")
         figure.set_layout_engine(None)  # with no engine left, saving skips a trial drawing
     content = io.BytesIO()

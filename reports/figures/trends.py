@@ -68,6 +68,7 @@ def _panel(panel: Axes, findings: Findings, curves: Curves, drawn: np.ndarray) -
             marks.line(panel, x, values[setting], look, weight)
         size = (6 if len(x) > 10 else 14) * weight**1.2
         marks.marks(panel, at, values[setting], look, curves.rough[setting], size)
+    panel.update_datalim(np.column_stack([x, x]), updatey=False)  # also where it has no value
     panel.set_ylabel(canvas.wrapped(units.axis_label(measure), 36))
     if timed and np.isfinite(values).any():
         panel.set_yscale("log")

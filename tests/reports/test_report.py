@@ -2,11 +2,13 @@ import csv
 import html
 import json
 import re
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from alignbench_core.runtime.errors import InputError
 from reports import style
@@ -113,6 +115,20 @@ def test_a_log_axis_has_enough_ticks(ends):
     panel.set(xscale="log", xlim=ends)
     canvas.plain_log_ticks(panel.xaxis)
     assert 4 <= sum(ends[0] <= tick <= ends[1] for tick in panel.get_xticks()) <= 8
+
+
+@pytest.mark.parametrize("end", [0.001, 0.01, 150, 200_000])
+@pytest.mark.parametrize("inches", [1.9, 2.3, 2.6, 4])
+def test_tick_labels_do_not_touch(end, inches):
+    with canvas.paper_style():
+        panel = canvas.new_figure("", 2, inches).subplots()
+        panel.plot([0, end], [99, 99.5])
+        canvas.render(panel.figure, "png")
+        renderer = FigureCanvasAgg(panel.figure).get_renderer()
+        shown = [one for one in panel.get_xticklabels() if 0 <= one.get_position()[0] <= end]
+        boxes = [one.get_window_extent(renderer) for one in shown]
+    assert len(boxes) >= 3
+    assert all(left.x1 + 3 < right.x0 for left, right in pairwise(boxes))
 
 
 def test_unfinished_cells_are_told_and_rank_nowhere(tmp_path):
