@@ -3,6 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from statistics import median
 
 from alignbench_core.formats.oddities import remarks_on
 from alignbench_core.measures.definitions.origins import UNLIKE_ORIGIN, remark_on_origins
@@ -16,6 +17,8 @@ from simulators.nominal import Measured, Nominal, departures
 _MOST_POINTS = 3
 _TELLING_SECONDS, _BUSIEST = 1, 1.4
 """A tool may have a thread for input and output besides those that it is told to use."""
+_TELLING_WAIT_SECONDS, _LONGEST_WAIT = 2, 0.25
+"""The second is a share of the CPU time."""
 
 
 class Remarks:
@@ -111,26 +114,32 @@ class Remarks:
 
     def _of_cores(self, cells: Sequence[int]) -> Iterator[str]:
         for number in cells:
-            if text := _on_cores(self._facts[number][0]):
+            if text := _on_cores(self._facts[number]):
                 self.by_cell[number].append(text)
                 label = self._outline.settings[self._outline.cells[number].setting]["setting"]
                 yield f"{label}: {text}"
 
 
-def _on_cores(facts: Facts) -> str | None:
-    if "threads" not in facts:
+def _on_cores(pieces: Sequence[Facts]) -> str | None:
+    if "threads" not in pieces[0]:
         return None
-    threads, cores = facts["threads"], facts["cores"]
+    threads, cores = pieces[0]["threads"], pieces[0]["cores"]
     if cores < threads:
         return (
             f"its {threads} threads were timed on {cores} core{'s' * (cores > 1)}, so its wall "
             f"time is too long. Sweep into an empty folder with -j {threads} or more, on a machine "
             "that has so many cores"
         )
-    wall = sum(facts["wall_seconds"])
-    if wall > _TELLING_SECONDS and sum(facts["cpu_seconds"]) > _BUSIEST * threads * wall:
+    cpu = median(map(sum, zip(*(piece["cpu_seconds"] for piece in pieces))))
+    wall = median(map(sum, zip(*(piece["wall_seconds"] for piece in pieces))))
+    if wall > _TELLING_SECONDS and cpu > _BUSIEST * threads * wall:
         return (
             f"it kept more cores busy than the {threads} that it was given, so wall times in this "
             "sweep may mislead. Give a tool its threads through 'threads', and not as an option"
+        )
+    if wall - cpu > max(_TELLING_WAIT_SECONDS, _LONGEST_WAIT * cpu):
+        return (
+            f"its wall time is over {_LONGEST_WAIT:.0%} above its CPU time, so it waited for a "
+            "core, for memory or for a disk. Time it again on a quiet machine before you quote that"
         )
     return None

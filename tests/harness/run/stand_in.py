@@ -72,6 +72,7 @@ def main(given, mood):
             if number % 1000 == 0:
                 scratch = max(scratch, sum(one.lstat().st_size for one in Path().iterdir()))
         burn(given.work)
+        time.sleep(given.stall)
         sys.stdout.writelines(sorted(lines))
         sys.stdout.flush()
     log("end", aligning=time.process_time() - started, scratch=scratch, held=len(held))
@@ -87,6 +88,7 @@ if __name__ == "__main__":
     for positional in ("reference", "reads"):
         parser.add_argument(positional)
     defaults = {"hold": 0, "threads": 1, "load": 0.0, "wait": 0.0, "work": 0.0, "habit": ""}
+    defaults["stall"] = 0.0
     for option, default in defaults.items():
         parser.add_argument(f"--{option}", type=type(default), default=default)
     main(parser.parse_args(), (HERE / "mood").read_text())

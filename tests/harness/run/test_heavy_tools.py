@@ -164,6 +164,11 @@ def test_threads_stay_within_the_jobs_or_the_report_says_so(tmp_path):
     assert all(words in page for words in ("3 threads were timed on", "by watching when the tool"))
 
 
+def test_waiting_under_the_clock_is_said_and_waiting_while_loading_is_not(tmp_path):
+    cells, _ = on_workers(with_stand_in(tmp_path, wait=2.5, stall=[0, 2.5]), "-j", 2)
+    assert ["above its CPU time" in str(one) for one in cells["remarks"]] == [False, True]
+
+
 def test_a_tool_killed_for_memory_says_so_and_the_next_run_goes_on(tmp_path):
     cells, _, _ = sweep(with_stand_in(tmp_path, mood="killed", hold=100), code=1)
     assert "when memory runs out: it held 1" in cells["reason"][0]
