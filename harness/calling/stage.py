@@ -9,17 +9,19 @@ from itertools import starmap
 from pathlib import Path
 
 from alignbench_core.runtime.files import cache_folder
+from alignbench_core.runtime.hashes import LARGE_BYTES
 from harness.experiment.plan import CallKeys, Cell, Piece, Plan
 from harness.run.context import Job
+from harness.run.needs import MARGIN
 from harness.run.pools import Pool
 from harness.run.progress import Progress
 from harness.run.scheduler import Need, WorkerDied, run_tasks
 from harness.run.work import Work
-from harness.run.worker import Failure
+from harness.run.worker import AGAIN_ALONE, Failure
 from harness.store.contents import Store, whole
 from harness.store.parts import Location
 
-_CALLER_BYTES = 800_000_000
+_LEAST_BYTES = 800_000_000
 """For sorting a BAM file, and for a caller that holds a human chromosome."""
 
 
@@ -37,7 +39,7 @@ def call_cells(
     """Call those that have all their alignments. What fails is added to `failures`."""
     if not (caller := plan.caller):
         return
-    from harness.calling.worker import CallWork, call
+    from harness.calling.worker import Called, CallWork, call
 
     cells = {
         keys: cell
@@ -60,23 +62,36 @@ def call_cells(
                 visible(store.called.location(called)) if called in store.called else None,
             )
 
-        def need_of(task: CallWork) -> Need:
+        def need_of(task: CallWork, alone: bool) -> Need:
+            """On a large genome, the first call shows the caller's memory before others start."""
             reference = task.work.reference
-            return Need(caller.threads, _CALLER_BYTES, {reference: sizes[reference]})
+            size, peak = sizes[reference], peaks[reference]
+            own = max(_LEAST_BYTES, round(MARGIN * peak))
+            is_guess = size >= LARGE_BYTES and not peak
+            return Need(caller.threads, own, {reference: size}, is_guess, alone)
 
         sizes = {one.folder: len(one.reference.genome.bases) for one in plan.references}
-        tasks = starmap(task_for, cells.items())
-        for task, done, _ in run_tasks(
-            pool, tasks, lambda *given: partial(call, job, *given), need_of
-        ):
-            advance(task.work.piece.reads)
-            if isinstance(done, WorkerDied):
-                failures[task.work.piece.key] = Failure("failed", done.reason)
-                continue
-            for parts, contents in ((store.called, done.called), (store.judged, done.judged)):
-                for content in contents:
-                    parts.add(content)
-            failures |= done.failures
+        peaks, again = dict.fromkeys(sizes, 0), list[CallWork]()
+        for tasks, alone in (starmap(task_for, cells.items()), False), (again, True):
+            for task, done, was_alone in run_tasks(
+                pool,
+                tasks,
+                lambda *given: partial(call, job, *given),
+                partial(need_of, alone=alone),
+            ):
+                key, reference = task.work.piece.key, task.work.reference
+                if isinstance(done, WorkerDied):
+                    done = Called([], [], {key: Failure("failed", done.reason)})
+                peaks[reference] = max(peaks[reference], done.peak_bytes)
+                if (failure := done.failures.get(key)) and failure.may_fit_alone(was_alone, pool):
+                    progress.say(f"{task.work.setting.label}: {failure.reason}. {AGAIN_ALONE}")
+                    again.append(task)
+                    continue
+                advance(task.work.piece.reads)
+                for parts, contents in ((store.called, done.called), (store.judged, done.judged)):
+                    for content in contents:
+                        parts.add(content)
+                failures |= done.failures
 
 
 @contextmanager

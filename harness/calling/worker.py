@@ -60,15 +60,21 @@ class Called(NamedTuple):
     called: list[bytes]
     judged: list[bytes]
     failures: dict[str, Failure]
+    peak_bytes: int = 0
+    """The caller's, if it ran."""
 
 
 def call(job: Job, task: CallWork, grant: Grant) -> Called:
     """Whatever goes wrong fails this cell alone."""
+    with granted(allowance_of(grant, task.caller.threads)) as allowance:
+        return _call(job, task)._replace(peak_bytes=allowance.peak_bytes)
+
+
+def _call(job: Job, task: CallWork) -> Called:
     context, done = context_of(job, task.work.reference), Called([], [], {})
     source, reference = context.source(task.work.point), context.reference
     with (
         failing(task.work, done.failures, "calling failed: "),
-        granted(allowance_of(grant, task.caller.threads)),
         tempfile.TemporaryDirectory(prefix="alignbench-") as scratch,
     ):
         folder, stderr = Path(scratch), ""

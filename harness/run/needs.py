@@ -20,7 +20,8 @@ from harness.run.pools import Pool
 from harness.run.scheduler import Need
 from harness.run.work import Work
 
-_MARGIN = 1.1
+MARGIN = 1.1
+"""A program is kept this many times the memory that it was seen to hold."""
 _BATCH_BASES, _BYTES_A_BATCHED_BASE = 500_000_000, 4
 """A tool holds a batch of reads with their alignments. minimap2's is the largest that we know."""
 _BYTES_A_VARIANT = 400
@@ -129,14 +130,14 @@ class Needs:
     def _of_tool(self, work: Work) -> tuple[int, bool]:
         """The memory to keep for it, and whether that is a guess."""
         if peak := self.peak(work):
-            return round(_MARGIN * max(peak.held, peak.on(work.bases))), False
+            return round(MARGIN * max(peak.held, peak.on(work.bases))), False
         sibling = self._siblings.get((work.reference, work.setting.aligner.name))
         bound = _SIBLING_MARGIN * sibling.on(work.bases) if sibling else 0
         if 0 < bound <= self._light_bytes:
             return max(bound, self.guess(work)), False
         held = max(self.guess(work), self._loaded.get(work.kind, 0))
         held = held or _UNKNOWN_BYTES_A_BASE * self.index(work).bases
-        return round(_MARGIN * Peak(held, 0).on(work.bases)), work.kind not in self._loaded
+        return round(MARGIN * Peak(held, 0).on(work.bases)), work.kind not in self._loaded
 
     def why_too_large(self, work: Work, memory: int) -> str | None:
         """If a tool has been seen to need more memory than there is."""

@@ -21,7 +21,7 @@ from harness.run.pools import Pool
 from harness.run.progress import Advance, Progress
 from harness.run.scheduler import Grant, Need, WorkerDied, how_many_fit, run_tasks
 from harness.run.work import Work
-from harness.run.worker import Failure, Outcome, StoredWork
+from harness.run.worker import AGAIN_ALONE, Failure, Outcome, StoredWork
 from harness.store.contents import Store
 
 _TASKS_PER_WORKER = 16
@@ -239,7 +239,7 @@ class AlignStage(_Stage):
 
     def _learn_from(self, failure: Failure, work: Work, was_alone: bool) -> None:
         if failure.may_fit_alone(was_alone, self._pool):
-            self._progress.say(f"{work.setting.label}: {failure.reason}. It is tried again, alone")
+            self._progress.say(f"{work.setting.label}: {failure.reason}. {AGAIN_ALONE}")
             self._again.append(_Task([work], alone=True))
             return
         self._fail(work, failure)

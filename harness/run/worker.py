@@ -27,6 +27,8 @@ from harness.store import alignments, measurements
 from harness.store.contents import Facts, measured_from
 from harness.store.parts import Entry, encode_parts
 
+AGAIN_ALONE = "It is tried again, alone"
+
 
 class StoredWork(NamedTuple):
     """A piece whose alignments are at hand, and which is only to be measured."""

@@ -275,6 +275,41 @@ def test_a_caller_that_fails_loses_no_alignment(fault, status, reason, stand_in)
     assert (aligned, cells["call_f1"][0]) == (0, 1)
 
 
+HOLDING = """
+import os
+mine = pathlib.Path(folder, f"running-{os.getpid()}")
+mine.touch()
+held = b"x" * %d
+for _ in range(300):  # the first waits for the second
+    time.sleep(0.1 * (len(pathlib.Path(folder, "runs").read_text().split()) < 2))
+time.sleep(1.5)
+company = len(list(pathlib.Path(folder).glob("running-*"))) - 1
+with open(pathlib.Path(folder, "company"), "a") as log:
+    print(company, file=log)
+mine.unlink()
+"""
+
+
+def calls_beside_others(path, fault, cells, *more):
+    """For each call, how many others were under way at its end."""
+    (path.parent / "fault").write_text(fault)
+    settings = f"aligners=[{{aligner: blasr, min_anchor: {list(range(12, 12 + cells))}}}]"
+    run = cli("sweep", path, "-o", path.parent / "out", "--no-report", "--set", settings, *more)
+    assert (pd.read_parquet(path.parent / "out/results.parquet")["call_f1"] == 1).all()
+    return list(map(int, (path.parent / "company").read_text().split())), run
+
+
+def test_a_caller_s_memory_is_learned(stand_in):
+    company, _ = calls_beside_others(stand_in, HOLDING % 17e8, 4, "-j", 2, "--memory", "4G")
+    assert (company[0], company[2:]) == (1, [0, 0])
+
+
+def test_a_caller_that_others_left_no_memory_is_tried_alone(stand_in):
+    fault = HOLDING % 0 + "if company: sys.exit('error: out of memory')"
+    company, run = calls_beside_others(stand_in, fault, 2, "-j", 2)
+    assert (company[0], company[-1], "tried again, alone" in run.err) == (1, 0, True)
+
+
 def test_calling_on_dask(stand_in):
     distributed = pytest.importorskip("distributed")
     local = {"host": "127.0.0.1", "dashboard_address": None, "processes": False}
