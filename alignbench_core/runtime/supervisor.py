@@ -28,6 +28,8 @@ import time
 
 PAUSE, RESUME, MARK = b"p", b"r", b"m"
 _SAMPLE_SECONDS = 0.1
+_SHARE_FOR_SHARED_PAGES = 0.02
+"""Of the time."""
 _STEADY_SECONDS, _STEADY_GROWTH = 1, 1.05
 _LAST_FLUSH_BYTES = 1 << 14
 """What a program may still write as it exits."""
@@ -68,11 +70,40 @@ def _counter(process: int, file: str, name: bytes) -> int:
     return int([*_read(process, file).partition(b"\n" + name)[2].split(), b"0"][0])
 
 
+class _Memory:
+    """What several processes hold together. A page that they share counts once.
+
+    Finding those pages takes about 15 ms a gigabyte, and a process that asks for memory meanwhile
+    has to wait. So it is done seldom, and in between only what each has allocated since is added.
+    """
+
+    def __init__(self) -> None:
+        self._due, self._known = 0.0, dict[int, tuple[int, int, int]]()
+
+    def at_least(self, sizes: dict[int, int]) -> int:
+        """From the resident size of each process."""
+        if max(sizes.values()) >= 0.95 * sum(sizes.values()):
+            return sum(sizes.values())
+        allocated = {one: 1024 * _counter(one, "status", b"RssAnon:") for one in sizes}
+        if (started := time.perf_counter()) >= self._due:
+            self._known = {
+                one: (1024 * _counter(one, "smaps_rollup", b"Pss:"), size, allocated[one])
+                for one, size in sizes.items()
+            }
+            self._due = started + (time.perf_counter() - started) / _SHARE_FOR_SHARED_PAGES
+        shares = (
+            max(0, share + min(sizes[one] - size, allocated[one] - own))
+            for one, (share, size, own) in self._known.items()
+            if one in sizes
+        )
+        return max(sum(shares), *sizes.values())
+
+
 class _Meter:
     """Samples what the tree has used, and tells alignbench of the moments that matter."""
 
     def __init__(self, report: int) -> None:
-        self.peak, self._report = 0, report
+        self.peak, self._report, self._memory = 0, report, _Memory()
         self._started, self._paused = time.perf_counter(), 0.0
         self._loaded = self._written = self._told = 0
         self._earlier = 0.0, 0
@@ -93,12 +124,9 @@ class _Meter:
         wall, tree = self.wall, _descendants()
         ticks = sum(int(field) for fields in tree.values() for field in fields[11:15])
         cpu = ticks / os.sysconf("SC_CLK_TCK") + _cpu_of_the_ended()
-        sizes = [int(fields[21]) * resource.getpagesize() for fields in tree.values()]
-        if (held := sum(sizes)) > self.peak:
-            # A page that they share counts once. Finding those takes long, so not beside a giant.
-            is_shared = max(sizes) < 0.95 * held
-            shares = (1024 * _counter(one, "smaps_rollup", b"Pss:") for one in tree)
-            self.peak = max(self.peak, sum(shares) if is_shared else held)
+        sizes = {one: int(fields[21]) * resource.getpagesize() for one, fields in tree.items()}
+        if (held := sum(sizes.values())) > self.peak:
+            self.peak = max(self.peak, self._memory.at_least(sizes))
         if is_mark and self.peak:
             self._loaded, self._earlier = held, (wall, self.peak)
             self.tell("mark", cpu, wall, self.peak)

@@ -1,3 +1,4 @@
+import mmap
 import os
 import pickle
 import signal
@@ -9,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from alignbench_core.runtime import supervisor
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.processes import (
     ProgramFailure,
@@ -87,6 +89,37 @@ def test_peak_memory_is_not_inherited_from_a_large_parent():
 def test_memory_that_processes_share_counts_once():
     code = "import os, time; held = b'x' * (60 << 20); os.fork(); os.fork(); time.sleep(0.4)"
     assert 60 * MEGABYTE < run_program(python(code)).peak_bytes < 100 * MEGABYTE
+
+
+def test_shared_pages_are_seldom_looked_for_and_growth_is_still_followed(monkeypatch):
+    """Looking stalls the program, which would lengthen its wall time."""
+    code = "import os; held = b'x' * (60 << 20); os.fork(); os.write(1, b'.'); os.read(0, 1)\n"
+    code += "more = b'x' * (40 << 20); os.write(1, b'.'); import time; time.sleep(60)"
+    looks, read = [], supervisor._read
+
+    def as_of_a_giant(process, file):
+        if file == "smaps_rollup":
+            looks.append(process)
+            time.sleep(0.3)
+        return read(process, file)
+
+    monkeypatch.setattr(supervisor, "_read", as_of_a_giant)
+    memory, held = supervisor._Memory(), []
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen(python(code), start_new_session=True, **pipes) as pair:
+        for _ in range(2):
+            pair.stdout.read(2)
+            sizes = {
+                one: int(fields[21]) * mmap.PAGESIZE
+                for one, fields in supervisor._descendants().items()
+                if pair.pid in (one, int(fields[1]))
+            }
+            held.append(memory.at_least(sizes) / MEGABYTE)
+            pair.stdin.close()
+        os.killpg(pair.pid, signal.SIGKILL)
+    assert len(looks) == 2
+    assert 60 < held[0] < 80
+    assert 140 < held[1] < 160
 
 
 def test_cost_adds_up_over_processes_that_run_together():
