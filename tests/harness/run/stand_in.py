@@ -29,6 +29,14 @@ def burn(seconds):
         pass
 
 
+def size_of(path):
+    """The sweep deletes scratch files while the tool runs."""
+    try:
+        return path.lstat().st_size
+    except FileNotFoundError:
+        return 0
+
+
 def records(file):
     for name, bases, _, _ in zip(file, file, file, file):
         yield name[1:].strip(), bases.strip()
@@ -70,7 +78,7 @@ def main(given, mood):
             if given.habit != "sorts" and not (given.habit == "dawdles" and number == 0):
                 sys.stdout.write(lines.pop())
             if number % 1000 == 0:
-                scratch = max(scratch, sum(one.lstat().st_size for one in Path().iterdir()))
+                scratch = max(scratch, sum(map(size_of, Path().iterdir())))
         burn(given.work)
         time.sleep(given.stall)
         sys.stdout.writelines(sorted(lines))
