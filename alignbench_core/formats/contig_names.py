@@ -1,5 +1,6 @@
 """Finding a reference's contigs by the names that other files use for them."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from alignbench_core.formats.entries import NOWHERE
 from alignbench_core.formats.name_stems import hash_of
 from alignbench_core.formats.text import SPACE, find
+from alignbench_core.runtime.files import decode
 from alignbench_core.runtime.jit import Bytes, Ints, helper, kernel
 from alignbench_core.sequences.reads import Names, name_of, offsets_of
 from alignbench_core.sequences.reference import Reference, count_below
@@ -58,9 +60,15 @@ class Contigs:
             (self.names[self.numbers[one]] for one in spellings if one in self.numbers), None
         )
 
+    def _holding(self, name: bytes) -> str | None:
+        """The one contig that has this name between colons or bars, as `gi|49175990|ref|` does."""
+        word = decode(name)
+        found = [one for one in self.names if word in one and word in re.split("[:|]", one)]
+        return found[0] if len(found) == 1 else None
+
     def absent(self, name: bytes) -> str:
         """Say that the reference lacks a contig."""
-        if other := self.other_spelling(name):
+        if other := self.other_spelling(name) or self._holding(name):
             return (
                 f"contig {shown(name)} is not in the reference, which calls it '{other}'; "
                 "rename the contigs in one of the two"

@@ -44,7 +44,11 @@ def ensure(folder: Path, version: int, build: Callable[[Path], None]) -> Stored:
             started = time.perf_counter() - compile_seconds()
             build(temporary)
             seconds = time.perf_counter() - compile_seconds() - started
-            files = {path.name: _fingerprint(path) for path in sorted(temporary.iterdir())}
+            files = {
+                str(path.relative_to(temporary)): _fingerprint(path)
+                for path in sorted(temporary.rglob("*"))
+                if not path.is_dir()
+            }
             manifest = {"format_version": version, "build_seconds": seconds, "files": files}
             (temporary / _MANIFEST).write_text(json.dumps(manifest, indent=1))
             temporary.rename(folder)

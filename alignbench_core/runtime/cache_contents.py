@@ -10,7 +10,7 @@ from alignbench_core.runtime.errors import InputError, unknown
 from alignbench_core.runtime.files import cache_folder
 
 KINDS = (
-    *("checksums", "compiled", "indexes", "peaks", "profiles"),
+    *("annotations", "checksums", "compiled", "indexes", "peaks", "profiles"),
     *("reads", "references", "samples", "statistics"),
 )
 """The folders that are ours. `ALIGNBENCH_CACHE` may name one that holds other things too."""

@@ -23,6 +23,12 @@ def spans(values: Array, starts: Ints, ends: Ints) -> Ragged:
     return out, offsets
 
 
+def indices(starts: Ints, ends: Ints) -> Ints:
+    """The numbers from each start up to its end, all in one array."""
+    offsets = offsets_of(ends - starts)
+    return np.arange(offsets[-1]) + np.repeat(starts - offsets[:-1], ends - starts)
+
+
 def take(values: Array, offsets: Ints, order: Ints) -> Ragged:
     """A copy of the chosen items."""
     return spans(values, offsets[order], offsets[order + 1])

@@ -1,6 +1,7 @@
 """Batches of reads. Names travel apart from them, so an aligner can learn nothing from a name."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -96,6 +97,11 @@ class Names(NamedTuple):
     def at(self, number: int) -> str:
         """One name as a string."""
         return decode(self.text[self.offsets[number] : self.offsets[number + 1]].tobytes())
+
+    def strings(self) -> list[str]:
+        """All of them."""
+        text, edges = self.text.tobytes(), self.offsets.tolist()
+        return [decode(text[start:end]) for start, end in pairwise(edges)]
 
 
 @view

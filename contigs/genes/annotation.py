@@ -1,22 +1,23 @@
-"""Annotations: read from GFF3 or GenBank, and written as GFF3."""
+"""Annotations: read from GFF3, GTF or GenBank, and written as GFF3."""
 
 import io
 import warnings
 from collections.abc import Callable, Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote
 
 import numpy as np
 
+from alignbench_core.formats.gff.coding import OPERONS, STOP_CODONS, coding_sequences, has_introns
+from alignbench_core.formats.gff.features import CDS, NONE, Features, read_features
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.files import decode, text_blocks
 from alignbench_core.runtime.jit import Bytes
 from alignbench_core.sequences import alphabet
 from alignbench_core.sequences.reference import Reference
-from contigs.genes.gene import STOP_CODONS, Gene
-from contigs.genes.gff import Features, has_introns, read_gff
+from contigs.genes.gene import Gene
 
 _PLAIN_IN_GFF = ":^*$@!+?|"
 
@@ -25,33 +26,30 @@ class Annotation(NamedTuple):
     """A file's genes, and its sequences if it is GenBank with an ORIGIN."""
 
     path: Path
-    features: Features
+    genes: list[Gene]
+    """As far as the file alone tells."""
+    operons: set[Gene]
+    """Those whose exons are genes of their own, unless the sequence shows introns."""
+    circular: set[str]
     sequences: Reference | None
-
-    @property
-    def genes(self) -> list[Gene]:
-        """The genes as far as the file alone tells."""
-        return self.features.genes
 
     def on(self, sequences: Reference, say: Callable[[str], None] = lambda _: None) -> list[Gene]:
         """The genes, checked to lie on these sequences, and with stop codons that were left out."""
         bases, genes, split = sequences.contigs(), [], 0
         for gene in self.genes:
             length = len(bases.get(gene.sequence, []))
-            reach = gene.start + length if gene.sequence in self.features.circular else length
+            reach = gene.start + length if gene.sequence in self.circular else length
             if gene.start >= length or gene.end > reach:
                 place = "past the end of" if length else "on the unknown sequence"
                 raise InputError(f"{self.path}: a gene lies {place} '{gene.sequence}'")
-            if gene in self.features.operons and not has_introns(gene, bases[gene.sequence]):
+            contig = bases[gene.sequence]
+            if gene in self.operons and not has_introns(gene.exons, gene.reverse, contig):
                 genes += [gene._replace(exons=(exon,)) for exon in gene.exons]
                 split += 1
             else:
                 genes.append(gene)
         if split:
-            say(
-                f"{self.path}: {split:,} parents are read as operons, because their CDS lines have "
-                "different IDs, hold whole codons, and show no introns between them"
-            )
+            say(f"{self.path}: {OPERONS.format(split)}")
         return [_with_stop(gene, bases[gene.sequence]) for gene in genes]
 
 
@@ -71,15 +69,29 @@ def is_genbank(path: Path) -> bool:
 
 
 def read_annotation(path: Path, may_be_empty: bool = False) -> Annotation:
-    """The CDS features of a GFF3 or GenBank file."""
-    text = decode(b"".join(text_blocks(path)))
-    if text.lstrip().startswith("LOCUS"):
-        found = _read_genbank(path, text.lstrip())
+    """The CDS features of a GFF3, GTF or GenBank file."""
+    blocks = text_blocks(path)
+    first = next(blocks, b"")
+    if first.lstrip().startswith(b"LOCUS"):
+        found = _read_genbank(path, decode(b"".join([first, *blocks])).lstrip())
     else:
-        found = Annotation(path, read_gff(path, text), None)
+        found = _of_features(read_features(path, chain([first], blocks)))
     if not found.genes and not may_be_empty:
         raise InputError(f"{path}: holds no CDS feature")
     return found
+
+
+def _of_features(features: Features) -> Annotation:
+    is_placed = (features.start != NONE) & (features.strand != 0)
+    for row in np.flatnonzero((features.kind == CDS) & ~is_placed)[:1].tolist():
+        raise InputError(f"{features.place(row)}: a CDS needs a start, an end and a strand")
+    genes, operons = [], set()
+    for (row, *_), spans, may_be_operon in coding_sequences(features, np.flatnonzero(is_placed)):
+        genes.append(
+            Gene(features.contigs[features.contig[row]], bool(features.strand[row] < 0), spans)
+        )
+        operons.update([genes[-1]] * may_be_operon)
+    return Annotation(features.path, list(dict.fromkeys(genes)), operons, features.circular, None)
 
 
 def _read_genbank(path: Path, text: str) -> Annotation:
@@ -113,11 +125,8 @@ def _read_genbank(path: Path, text: str) -> Annotation:
                 f"{path}, record {len(sequences) + 1}: not valid GenBank: {cause}"
             ) from None
     has_bases = sequences and all(map(len, sequences.values()))
-    return Annotation(
-        path,
-        Features(list(dict.fromkeys(genes)), set(), circular),
-        Reference.from_contigs(sequences) if has_bases else None,
-    )
+    reference = Reference.from_contigs(sequences) if has_bases else None
+    return Annotation(path, list(dict.fromkeys(genes)), set(), circular, reference)
 
 
 def _unwrapped(exons: list[tuple[int, int]], length: int) -> list[tuple[int, int]]:

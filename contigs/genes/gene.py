@@ -7,8 +7,6 @@ import numpy as np
 from alignbench_core.runtime.jit import Bytes
 from alignbench_core.sequences import alphabet
 
-STOP_CODONS = ("TAA", "TAG", "TGA")
-
 
 class Gene(NamedTuple):
     """The coding exons of one transcript, ascending on the forward strand, with its stop codon.

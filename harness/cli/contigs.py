@@ -42,7 +42,7 @@ def run(
     assignments: Assignments = None,
     method: Method = None,
     annotation: Annotated[
-        Path | None, Option(metavar="FILE", help="The reference's genes, as GFF3 or GenBank.")
+        Path | None, Option(metavar="FILE", help="The reference's genes, as GFF3, GTF or GenBank.")
     ] = None,
     known: KnownFile = None,
     other: OtherFile = None,
@@ -157,7 +157,8 @@ def genes(
     sequences: Annotated[str, Argument(metavar="SEQUENCES", help="FASTA, GenBank, or ecoli.")],
     output: Folder,
     train: Annotated[
-        Path | None, Option(metavar="FILE", help="Known genes: GenBank, or GFF3 on SEQUENCES.")
+        Path | None,
+        Option(metavar="FILE", help="Known genes: GenBank, or GFF3 or GTF on SEQUENCES."),
     ] = None,
     similar: Annotated[
         Path | None, Option(metavar="FASTA", help="For weight=alignment: what to align to.")
@@ -183,8 +184,8 @@ def genes(
 
 @app.command()
 def score(
-    predicted: Annotated[Path, Argument(metavar="PREDICTED", help="GFF3 or GenBank.")],
-    annotation: Annotated[Path, Argument(metavar="ANNOTATION", help="GFF3 or GenBank.")],
+    predicted: Annotated[Path, Argument(metavar="PREDICTED", help="GFF3, GTF or GenBank.")],
+    annotation: Annotated[Path, Argument(metavar="ANNOTATION", help="GFF3, GTF or GenBank.")],
     sequences: Annotated[
         str | None, Argument(metavar="[SEQUENCES]", help="Unless ANNOTATION holds them.")
     ] = None,

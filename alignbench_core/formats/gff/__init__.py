@@ -1,0 +1,3 @@
+"""Annotations in GFF3 and GTF: their lines, and the transcripts and coding sequences in those."""
+
+__all__: list[str] = []
