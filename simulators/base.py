@@ -9,6 +9,7 @@ from alignbench_core.runtime.parameters import Parameters
 from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.reads import Names, ReadBatch
 from alignbench_core.sequences.reference import Reference
+from alignbench_core.sequences.transcripts import Annotation
 from alignbench_core.sequences.variants import TrueVariants
 from simulators.nominal import Nominal
 
@@ -113,6 +114,10 @@ class Simulator(ABC, Generic[Params]):
 
     def sampling(self, reference: Reference, params: Params) -> Sampling | None:
         """None unless the reads are of a sample with known variants. It is as quick as `shape`."""
+        return None
+
+    def annotation(self, reference: Reference, params: Params, seed: int) -> Annotation | None:
+        """For reads of RNA: the transcripts that aligners may know. It is quick once warm."""
         return None
 
     def attainable(self, params: Params) -> dict[str, Attained]:

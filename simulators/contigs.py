@@ -4,16 +4,14 @@ from pydantic import Field
 
 from alignbench_core.runtime.jit import Ints
 from alignbench_core.runtime.parameters import Parameters, Real, Whole, idle_if
-from alignbench_core.sequences.alignments import Alignments
-from alignbench_core.sequences.reads import ASSUMED_QUALITY, MAX_READ_LENGTH, ReadBatch
+from alignbench_core.sequences.reads import ASSUMED_QUALITY, MAX_READ_LENGTH
 from alignbench_core.sequences.reference import Reference
 from simulators.base import Shape, Simulator
-from simulators.lengths import LogNormal
-from simulators.library import Library, ReadCount, SimulatedReads, load
+from simulators.lengths import Lengths, LogNormal
+from simulators.library import GenomicReads, Library, ReadCount, load
 from simulators.nominal import Nominal
-from simulators.origins import Template
 from simulators.samples.parameters import SampleGenome
-from simulators.sequencer import Calls, sequence
+from simulators.sequencer import Calls, Instrument
 
 _SHORTEST = 30
 """An assembler writes nothing shorter than its k-mers."""
@@ -83,15 +81,16 @@ class Contigs(Simulator[ContigParameters]):
     def nominal(self, params: ContigParameters) -> Nominal:
         return Nominal(0, 0).with_sample(params.library().sample)
 
-    def open(self, reference: Reference, params: ContigParameters, seed: int) -> SimulatedReads:
+    def open(self, reference: Reference, params: ContigParameters, seed: int) -> GenomicReads:
         library, lengths = params.library(), params.lengths()
-        return _Pieces(load(reference, library, lengths), library, lengths.nominal, seed)
+        return GenomicReads(load(reference, library, lengths), library, _Flawless(lengths), seed)
 
 
-class _Pieces(SimulatedReads):
-    def read(
-        self, template: Template, streams: Ints, lengths: Ints
-    ) -> tuple[ReadBatch, Alignments]:
+class _Flawless(Instrument):
+    def __init__(self, lengths: Lengths) -> None:
+        self.lengths = lengths
+
+    def call(self, streams: Ints, lengths: Ints) -> Calls:
         calls = Calls.empty(lengths)
         calls.qualities[:], calls.errors[:] = ASSUMED_QUALITY, 0
-        return sequence(template, streams, calls)
+        return calls

@@ -24,6 +24,9 @@ class Purpose(IntEnum):
     CONTAMINANT = 9
     SAMPLE = 10
     GENOME = 11
+    EXPRESSION = 12
+    MOLECULE = 13
+    HIDDEN = 14
 
 
 def draws(streams: int | Ints, numbers: int | Ints) -> Ints:
@@ -63,7 +66,7 @@ def other_base(bits: int, base: int) -> int:
 
 
 def truncated_normal(
-    fractions: Floats, mean: float, sd: float, low: float | Array, high: float
+    fractions: Floats, mean: float, sd: float, low: float | Array, high: float | Array
 ) -> Floats:
     """The quantiles of a normal distribution cut to [low, high]."""
     from scipy.special import ndtr, ndtri  # slow to import, and single short reads never need it
@@ -72,6 +75,12 @@ def truncated_normal(
         return np.clip(np.full(len(fractions), float(mean)), low, high)
     first, last = ndtr((low - mean) / sd), ndtr((high - mean) / sd)
     return np.clip(mean + sd * ndtri(first + fractions * (last - first)), low, high)
+
+
+def normals(streams: Ints) -> Floats:
+    """A standard normal value from each stream (Box and Muller 1958)."""
+    radius = np.sqrt(-2 * np.log1p(-uniforms(streams, 0)))
+    return radius * np.cos(2 * np.pi * uniforms(streams, 1))
 
 
 def weighted_choice(weights: Array, fractions: Floats) -> Ints:

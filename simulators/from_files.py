@@ -12,6 +12,7 @@ from alignbench_core.formats import badread
 from alignbench_core.formats.content import open_content
 from alignbench_core.formats.contig_names import Contigs
 from alignbench_core.formats.fastx import Records
+from alignbench_core.formats.gff.transcripts import open_annotation
 from alignbench_core.formats.join.sources import (
     BADREAD,
     is_badread,
@@ -27,6 +28,7 @@ from alignbench_core.formats.read_names.reader import style_of
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.parameters import InputFile, Parameters, as_number, idle_if
 from alignbench_core.sequences.reference import Reference
+from alignbench_core.sequences.transcripts import Annotation
 from simulators.base import Sampling, Shape, Simulator
 from simulators.library import ReadCount
 from simulators.samples.parameters import KnownSample
@@ -72,6 +74,10 @@ class FileParameters(Parameters):
         None, title="Regions", description="Where those hold: BED, or as in chr20:1000001-2000000."
     )
 
+    annotation: InputFile | None = Field(
+        None, title="Annotation", description="For reads of RNA: the known genes, as GTF or GFF3."
+    )
+
     @model_validator(mode="after")
     def _complete(self) -> Self:
         if self.sample and not self.sample.vcf:
@@ -106,7 +112,9 @@ class ExistingReads(Simulator[FileParameters]):
         if params.sample:
             territory = territory_of(reference, params.regions, 0)
             remarks = territory.remarks + person_of(reference, params.sample).remarks
-        files = params.model_copy(update={"sample": None, "regions": None})
+        if annotation := self.annotation(reference, params, seed):
+            remarks += annotation.remarks
+        files = params.model_copy(update=dict.fromkeys(("sample", "regions", "annotation")))
         source = stored_reads(self, reference, files, None, lambda _: _supply(reference, params))
         if not source.shape.longest:
             raise InputError(f"{params.path}: the reads have no bases")
@@ -114,6 +122,11 @@ class ExistingReads(Simulator[FileParameters]):
             source.find_variants = cache(partial(known_truth, territory, params.sample))
         source.remarks += remarks
         return source
+
+    def annotation(
+        self, reference: Reference, params: FileParameters, seed: int
+    ) -> Annotation | None:
+        return open_annotation(params.annotation, reference) if params.annotation else None
 
     def sampling(self, reference: Reference, params: FileParameters) -> Sampling | None:
         """The depth is as if all reads came from the regions."""

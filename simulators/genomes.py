@@ -1,22 +1,30 @@
-"""Synthetic genomes: random bases, with families of repeats planted in them."""
+"""Synthetic genomes: random bases, with families of repeats and with genes planted in them."""
 
+from pathlib import Path
 from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from alignbench_core.formats.gff.writer import gtf_lines
+from alignbench_core.runtime import cache
+from alignbench_core.runtime.files import cache_folder
+from alignbench_core.runtime.hashes import digest, source_digest
 from alignbench_core.runtime.jit import Bytes, Ints
 from alignbench_core.runtime.parameters import Parameters, Real, Whole, idle_if
 from alignbench_core.sequences.alphabet import COMPLEMENTS
+from alignbench_core.sequences.reads import offsets_of
 from alignbench_core.sequences.reference import Reference
 from simulators.distributions import Purpose, draws, fill_random, scatter, substream, uniforms
+from simulators.genes import GeneParameters, Layout, lay_out, plant
 
+_FORMAT_VERSION, _GTF = 1, "synthetic.gtf"
 _MAX_COPIES = 10**7
 _BASES_AT_ONCE = 1 << 20
 
 
-class SyntheticGenome(Parameters):
-    """A random genome with a chosen amount of repeats."""
+class _Background(Parameters):
+    """Random bases with a chosen amount of repeats."""
 
     length: Whole = Field(
         1_000_000,
@@ -65,7 +73,9 @@ class SyntheticGenome(Parameters):
 
     def idle(self) -> dict[str, str]:
         repeats = "repeat_length repeat_copies repeat_divergence"
-        return idle_if(not self.repeat_families, repeats, "it needs repeat_families")
+        return super().idle() | idle_if(
+            not self.repeat_families, repeats, "it needs repeat_families"
+        )
 
     def contig_lengths(self) -> Ints:
         """The length of each contig."""
@@ -73,15 +83,45 @@ class SyntheticGenome(Parameters):
         return shorter + (np.arange(self.contigs) < longer_ones)
 
 
+class SyntheticGenome(GeneParameters, _Background):
+    """A random genome with repeats and genes."""
+
+
+def gene_layout(params: SyntheticGenome, seed: int) -> Layout:
+    """Where the genome's genes are, which is known without making its bases."""
+    return lay_out(params, params.contig_lengths(), substream(substream(seed, Purpose.GENOME), 2))
+
+
+def contig_names(params: SyntheticGenome) -> list[str]:
+    """`contig1`, `contig2` and so on."""
+    return [f"contig{number + 1}" for number in range(params.contigs)]
+
+
+def annotation_file(params: SyntheticGenome, seed: int) -> Path:
+    """A GTF file of the genome's genes, in the cache."""
+
+    def write(folder: Path) -> None:
+        annotation, edges = (
+            gene_layout(params, seed).annotation,
+            offsets_of(params.contig_lengths()),
+        )
+        with (folder / _GTF).open("w") as file:
+            file.writelines(gtf_lines(annotation, contig_names(params), edges))
+
+    key = digest(params.identity(), seed, source_digest(__name__))
+    return cache.ensure(cache_folder() / "annotations" / key, _FORMAT_VERSION, write).folder / _GTF
+
+
 def synthesize(params: SyntheticGenome, seed: int) -> Reference:
-    """The genome, whose contigs are named `contig1`, `contig2` and so on."""
+    """The genome."""
     stream, lengths = substream(seed, Purpose.GENOME), params.contig_lengths()
     bases = np.empty(params.length, np.uint8)
     fill_random(bases, substream(stream, 0), params.gc)
     if params.repeat_families:
         _plant_repeats(bases, params, substream(stream, 1))
-    names = [f"contig{number + 1}" for number in range(params.contigs)]
-    return Reference.from_arrays(names, bases, lengths)
+    if params.genes:
+        plant(bases, gene_layout(params, seed), params, params.gc, substream(stream, 3))
+    return Reference.from_arrays(contig_names(params), bases, lengths)
 
 
 def _plant_repeats(bases: Bytes, params: SyntheticGenome, stream: int) -> None:

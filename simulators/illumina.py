@@ -18,11 +18,10 @@ from pydantic import (
 )
 
 from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.jit import Array, Bytes, Ints, kernel
+from alignbench_core.runtime.jit import Array, Bytes, Floats, Ints, kernel
 from alignbench_core.runtime.parameters import InputFile, Parameters, Real, Whole, idle_if
 from alignbench_core.runtime.random_streams import draw
-from alignbench_core.sequences.alignments import Alignments
-from alignbench_core.sequences.reads import MAX_QUALITY, MAX_READ_LENGTH, ReadBatch
+from alignbench_core.sequences.reads import MAX_QUALITY, MAX_READ_LENGTH
 from alignbench_core.sequences.reference import Reference
 from simulators.distributions import (
     Purpose,
@@ -31,12 +30,10 @@ from simulators.distributions import (
     failures_before,
     pick,
     truncated_normal,
-    uniforms,
 )
 from simulators.lengths import Histogram
-from simulators.library import Library, LibrarySimulator, Loading, ReadCount, SimulatedReads, load
+from simulators.library import GenomicReads, Library, LibrarySimulator, Loading, ReadCount, load
 from simulators.nominal import Nominal
-from simulators.origins import Template
 from simulators.profile_files import open_profile
 from simulators.profiles import BUNDLED_LENGTH, QUALITIES, Profile, bundled_profile
 from simulators.sequencer import (
@@ -45,7 +42,7 @@ from simulators.sequencer import (
     ERROR_CHANCES,
     INSERTED,
     Calls,
-    sequence,
+    Instrument,
     thresholds,
 )
 
@@ -57,6 +54,9 @@ def _one_message(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
         return validate(value)
     except ValidationError:
         raise ValueError(f"'{value}' is not noisy, clean, or a file that exists") from None
+
+
+ProfileGiven = Annotated[Bundled | InputFile, WrapValidator(_one_message)]
 
 
 class ShortReads(Parameters):
@@ -123,7 +123,7 @@ class IlluminaParameters(Library, ShortReads):
         title="Read length (bases)",
         description="The length of every read. Without it, the profile's: 100 if it is bundled.",
     )
-    profile: Annotated[Bundled | InputFile, WrapValidator(_one_message)] = Field(
+    profile: ProfileGiven = Field(
         "noisy",
         title="Quality profile",
         description="The qualities: noisy, clean, an ART profile, a learned profile, or a FASTQ.",
@@ -159,8 +159,8 @@ class Illumina(LibrarySimulator[IlluminaParameters]):
         instrument = Nominal(float(chances @ bands / bands.sum()), params.indel_rate)
         return instrument.with_sample(params.sample, params.regions is None)
 
-    def open(self, reference: Reference, params: IlluminaParameters, seed: int) -> SimulatedReads:
-        return _IlluminaReads(self.load(reference, params), params, seed)
+    def open(self, reference: Reference, params: IlluminaParameters, seed: int) -> GenomicReads:
+        return GenomicReads(self.load(reference, params), params, ShortReadInstrument(params), seed)
 
 
 def _profile(params: IlluminaParameters) -> Profile:
@@ -178,41 +178,33 @@ def _shifted(params: IlluminaParameters) -> Ints:
     return np.clip(np.arange(QUALITIES) + params.mismatch_shift, 0, MAX_QUALITY)
 
 
-class _IlluminaReads(SimulatedReads):
-    def __init__(self, loading: Loading, params: IlluminaParameters, seed: int) -> None:
-        profile, lengths = _profile(params), _lengths(params)
-        super().__init__(loading, params, lengths.nominal, seed)
+class ShortReadInstrument(Instrument):
+    """Qualities by cycle, and indels that take no notice of them."""
+
+    def __init__(self, params: IlluminaParameters) -> None:
+        profile, self.lengths = _profile(params), _lengths(params)
         self.paired, self._params = params.paired, params
-        self._tables, self._bands = profile.tables, profile.bands(lengths.longest)
+        self._tables, self._bands = profile.tables, profile.bands(self.lengths.longest)
         self._shifted = _shifted(params)
         self._thresholds = thresholds(ERROR_CHANCES[self._shifted])
-        if lengths.longest > profile.cycles and not profile.elastic:
-            self.remarks += (
+        if self.lengths.longest > profile.cycles and not profile.elastic:
+            self.remarks = (
                 f"the profile's {profile.cycles:,} cycles are stretched over "
-                f"{lengths.longest:,} bases",
+                f"{self.lengths.longest:,} bases",
             )
 
-    def read(
-        self, template: Template, streams: Ints, lengths: Ints
-    ) -> tuple[ReadBatch, Alignments]:
+    def call(self, streams: Ints, lengths: Ints) -> Calls:
         calls, for_qualities = Calls.empty(lengths), draws(streams, Purpose.QUALITIES)
         _call_bases(
             for_qualities, self._tables, self._bands, self._shifted, self._thresholds, calls
         )
         if self._params.indel_rate:
             _add_indels(draws(streams, Purpose.INDELS), self._params.indel_rate, calls)
-        fragments = self._fragments(template, streams, lengths) if self.paired else None
-        return sequence(template, streams, calls, fragments)
+        return calls
 
-    def _fragments(self, template: Template, streams: Ints, lengths: Ints) -> Ints:
-        fragments = truncated_normal(
-            uniforms(streams[::2], Purpose.FRAGMENT),
-            self._params.fragment_length,
-            self._params.fragment_sd,
-            np.maximum(lengths[::2], lengths[1::2]),
-            template.longest,
-        )
-        return np.rint(fragments).astype(np.int64)
+    def fragments(self, fractions: Floats, shortest: Ints | int, longest: Ints | int) -> Ints:
+        mean, sd = self._params.fragment_length, self._params.fragment_sd
+        return np.rint(truncated_normal(fractions, mean, sd, shortest, longest)).astype(np.int64)
 
 
 @kernel

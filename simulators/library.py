@@ -25,6 +25,7 @@ from simulators.lengths import Lengths
 from simulators.origins import Template, template_of
 from simulators.samples import ploidy_of, sample_of, variants_expected
 from simulators.samples.parameters import SampleGenome
+from simulators.sequencer import Instrument
 from simulators.territory import RegionsGiven, Territory, territory_of
 
 ReadCount = Annotated[
@@ -121,7 +122,7 @@ def load(
     check_room(template, lengths.nominal, "reads", where)
     check_room(template, fragment or 0, "fragments", where)
     ploidy = sample and ploidy_of(territory, sample)
-    if foreign := _contaminant_template(library):
+    if foreign := contaminant_template(library):
         check_room(foreign, lengths.nominal, "reads", str(library.contaminant_genome))
     if sample and sample.genome:
         template = sample_of(territory, sample, 0).template
@@ -155,33 +156,18 @@ class LibrarySimulator(Simulator[Params]):
 class SimulatedReads(ReadSource):
     """Reads of which each has its own random stream, so that any of them can be made alone."""
 
-    def __init__(self, loading: Loading, library: Library, nominal: int, seed: int) -> None:
-        """`nominal` is the mean length that was asked for."""
-        territory, self._lengths, self.size, _ = loading
+    def __init__(self, size: int, library: Library, instrument: Instrument, seed: int) -> None:
+        self.size, self.paired, self._instrument = size, instrument.paired, instrument
         self._contaminants, self._stream = library.contaminants, substream(seed, Purpose.READS)
-        self._template, self._sample, self.remarks = territory.template, None, territory.remarks
-        if library.sample or not territory.is_whole:
-            self._sample = sample_of(territory, library.sample or SampleGenome(), seed)
-            self._template = self._sample.template
-            check_room(self._template, nominal, "reads", "the sample genome")
-            self._lengths = self._lengths.up_to(self._template.longest)
-            self.remarks += self._sample.remarks
-        self._foreign_template = _contaminant_template(library)
-        if abs(self._lengths.mean - nominal) > max(1, 0.05 * nominal):
-            self.remarks += (
-                f"the limits on length and the contigs' own lengths move the mean read length "
-                f"from {nominal:,} to {self._lengths.mean:,.0f}",
-            )
-
-    def variants(self) -> TrueVariants:
-        assert self._sample is not None
-        return self._sample.truth
+        self._foreign_template = contaminant_template(library)
 
     @abstractmethod
-    def read(
-        self, template: Template, streams: Ints, lengths: Ints
-    ) -> tuple[ReadBatch, Alignments]:
-        """A read of each length from a template, and where on it each one lies."""
+    def _own_reads(self, streams: Ints) -> tuple[ReadBatch, Alignments]:
+        """Those of the sample, and their truth on the reference."""
+
+    @abstractmethod
+    def _reads_like_own(self, streams: Ints, foreign: Template | None) -> ReadBatch:
+        """Reads of the same lengths and qualities: from another genome, or else with any bases."""
 
     def batch(self, first: int, count: int) -> Batch:
         mates = 1 + self.paired
@@ -200,22 +186,54 @@ class SimulatedReads(ReadSource):
         truth = truth._replace(notes=notes, work=np.zeros(count, np.int64))
         return Batch(_interleaved(own, self._contaminant_reads(streams[foreign]), foreign), truth)
 
-    def _read_from(self, template: Template, streams: Ints) -> tuple[ReadBatch, Alignments]:
-        lengths = self._lengths.quantiles(uniforms(streams, Purpose.LENGTH))
-        return self.read(template, streams, np.minimum(lengths, template.longest))
-
-    def _own_reads(self, streams: Ints) -> tuple[ReadBatch, Alignments]:
-        reads, truth = self._read_from(self._template, streams)
-        return reads, self._sample.to_reference(reads, truth) if self._sample else truth
-
     def _contaminant_reads(self, streams: Ints) -> ReadBatch:
-        reads, _ = self._read_from(self._foreign_template or self._template, streams)
+        reads = self._reads_like_own(streams, self._foreign_template)
         if self._foreign_template is None:
             _scramble(reads, draws(streams, Purpose.GENOME))
         return reads
 
 
-def _contaminant_template(library: Library) -> Template | None:
+class GenomicReads(SimulatedReads):
+    """Reads of DNA, from anywhere in the territory."""
+
+    def __init__(
+        self, loading: Loading, library: Library, instrument: Instrument, seed: int
+    ) -> None:
+        territory, self._lengths, size, _ = loading
+        super().__init__(size, library, instrument, seed)
+        nominal = instrument.lengths.nominal
+        self._template, self._sample, self.remarks = territory.template, None, territory.remarks
+        if library.sample or not territory.is_whole:
+            self._sample = sample_of(territory, library.sample or SampleGenome(), seed)
+            self._template = self._sample.template
+            check_room(self._template, nominal, "reads", "the sample genome")
+            self._lengths = self._lengths.up_to(self._template.longest)
+            self.remarks += self._sample.remarks
+        if abs(self._lengths.mean - nominal) > max(1, 0.05 * nominal):
+            self.remarks += (
+                f"the limits on length and the contigs' own lengths move the mean read length "
+                f"from {nominal:,} to {self._lengths.mean:,.0f}",
+            )
+        self.remarks += instrument.remarks
+
+    def variants(self) -> TrueVariants:
+        assert self._sample is not None
+        return self._sample.truth
+
+    def _read_from(self, template: Template, streams: Ints) -> tuple[ReadBatch, Alignments]:
+        lengths = self._lengths.quantiles(uniforms(streams, Purpose.LENGTH))
+        return self._instrument.read(template, streams, np.minimum(lengths, template.longest))
+
+    def _own_reads(self, streams: Ints) -> tuple[ReadBatch, Alignments]:
+        reads, truth = self._read_from(self._template, streams)
+        return reads, self._sample.to_reference(reads, truth) if self._sample else truth
+
+    def _reads_like_own(self, streams: Ints, foreign: Template | None) -> ReadBatch:
+        return self._read_from(foreign or self._template, streams)[0]
+
+
+def contaminant_template(library: Library) -> Template | None:
+    """The genome that contaminants come from, unless they are random."""
     if library.contaminant_genome is None:
         return None
     return _load_template(library.contaminant_genome, file_digest(library.contaminant_genome))

@@ -7,6 +7,7 @@ import numpy as np
 from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, helper, kernel, wide
 from alignbench_core.sequences import cigar as cigars
 from alignbench_core.sequences.alignments import (
+    NO_ORIGIN,
     PRIMARY,
     SUPPLEMENTARY,
     UNKNOWN_MAPQ,
@@ -80,6 +81,15 @@ def lift(
     rows = rows[np.lexsort((rows["read_start"] - rows["read_end"], rows["read"]))]
     rows["kind"][np.diff(rows["read"], prepend=-1) > 0] = PRIMARY
     return lifted._replace(rows=rows)
+
+
+def without_doubtful_origins(reads: ReadBatch, truth: Alignments) -> Alignments:
+    """A read has an origin only if at least half of it has a counterpart in the reference."""
+    rows = truth.rows
+    placed = np.bincount(rows["read"], rows["read_end"] - rows["read_start"], reads.size)
+    if not (lost := 2 * placed < reads.lengths).any():
+        return truth
+    return truth._replace(rows=rows[~lost[rows["read"]]], notes=(NO_ORIGIN * lost).astype(np.uint8))
 
 
 @kernel

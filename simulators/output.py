@@ -82,6 +82,10 @@ def simulate_files(
             f"{lost:,} reads have no origin, which {names} names cannot tell from being "
             f"contaminants; score against {sam.name}"
         )
+    if names != "plain" and simulator.annotation(reference, params, seed):
+        remarks.append(
+            f"{names} names hold no introns; to score junctions, give {sam.name} as truth"
+        )
     if nominal := simulator.nominal(params):
         found = departures(nominal, Measured(*errors.tolist()), len(reference.genome.bases))
         remarks += [f"{simulator.name} gave {words}" for words in found]

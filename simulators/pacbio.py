@@ -17,8 +17,7 @@ from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.jit import Array, Floats, Ints, kernel, wide
 from alignbench_core.runtime.parameters import InputFile, Parameters, Real, Whole, idle_if
 from alignbench_core.runtime.random_streams import draw
-from alignbench_core.sequences.alignments import Alignments
-from alignbench_core.sequences.reads import MAX_QUALITY, MAX_READ_LENGTH, ReadBatch
+from alignbench_core.sequences.reads import MAX_QUALITY, MAX_READ_LENGTH
 from alignbench_core.sequences.reference import Reference
 from simulators.distributions import (
     Purpose,
@@ -30,9 +29,8 @@ from simulators.distributions import (
     weighted_choice,
 )
 from simulators.lengths import Lengths, LogNormal
-from simulators.library import Library, LibrarySimulator, Loading, ReadCount, SimulatedReads, load
+from simulators.library import GenomicReads, Library, LibrarySimulator, Loading, ReadCount, load
 from simulators.nominal import Nominal
-from simulators.origins import Template
 from simulators.profile_files import open_profile
 from simulators.profiles import QUALITIES, Grades, Profile, bell
 from simulators.sequencer import (
@@ -42,7 +40,7 @@ from simulators.sequencer import (
     INSERTED,
     SUBSTITUTED,
     Calls,
-    sequence,
+    Instrument,
     thresholds,
 )
 
@@ -227,8 +225,8 @@ class PacBio(LibrarySimulator[PacBioParameters]):
         errors = model.errors @ model.shares if params.accuracy is None else 1 - params.accuracy
         return params.nominal(float(errors)).with_sample(params.sample, params.regions is None)
 
-    def open(self, reference: Reference, params: PacBioParameters, seed: int) -> SimulatedReads:
-        return _PacBioReads(self.load(reference, params), params, seed)
+    def open(self, reference: Reference, params: PacBioParameters, seed: int) -> GenomicReads:
+        return GenomicReads(self.load(reference, params), params, LongReadInstrument(params), seed)
 
 
 def _lengths(params: PacBioParameters) -> Lengths:
@@ -305,21 +303,22 @@ def _fractions(counts: Array) -> Floats:
     return counts / counts.sum(axis=1, keepdims=True)
 
 
-class _PacBioReads(SimulatedReads):
-    def __init__(self, loading: Loading, params: PacBioParameters, seed: int) -> None:
-        super().__init__(loading, params, _lengths(params).nominal, seed)
-        self._params, self._model = params, _quality_model(params)
+class LongReadInstrument(Instrument):
+    """An accuracy for each read, qualities that average to it, and errors that follow those."""
+
+    stutters = True
+
+    def __init__(self, params: PacBioParameters) -> None:
+        self.lengths, self._params, self._model = _lengths(params), params, _quality_model(params)
         # Even the best quality stands for a chance of error, which an accuracy of 1 rules out.
         chances = ERROR_CHANCES * (params.accuracy != 1)
         self._thresholds = thresholds(np.outer(chances, np.cumsum(params.error_shares())))
 
-    def read(
-        self, template: Template, streams: Ints, lengths: Ints
-    ) -> tuple[ReadBatch, Alignments]:
+    def call(self, streams: Ints, lengths: Ints) -> Calls:
         calls, model, levels = Calls.empty(lengths), self._model, self._levels(streams)
         for_qualities = draws(streams, Purpose.QUALITIES)
         _call_bases(for_qualities, levels, model.tables, model.band_ends, self._thresholds, calls)
-        return sequence(template, streams, calls, stutter=True)
+        return calls
 
     def _levels(self, streams: Ints) -> Ints:
         fractions, mean = uniforms(streams, Purpose.ACCURACY), self._params.accuracy

@@ -10,6 +10,7 @@ SIMULATORS: Registry[Simulator[Any]] = Registry(
     {
         "illumina": "simulators.illumina:Illumina",
         "pacbio": "simulators.pacbio:PacBio",
+        "rna": "simulators.rna:Rna",
         "contigs": "simulators.contigs:Contigs",
         "art": "simulators.external.art:Art",
         "pbsim": "simulators.external.pbsim:Pbsim",

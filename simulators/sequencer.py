@@ -4,6 +4,7 @@ An instrument's model gives each base of a read a quality and its *errors*, befo
 an origin. The errors fix how much of the genome the read spans, and so where it fits.
 """
 
+from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +20,9 @@ from alignbench_core.sequences.reference import (
     READS_AHEAD,
     count_below,
 )
-from simulators.distributions import Purpose, draws, other_base
-from simulators.mosaic import prefetch_tile, spell
+from simulators.distributions import Purpose, draws, other_base, uniforms
+from simulators.lengths import Lengths
+from simulators.mosaic import Mosaic, prefetch_tile, spell
 from simulators.origins import Template, draw_origins
 
 SUBSTITUTED, INSERTED, AFTER_DELETION = 1, 2, 4
@@ -51,33 +53,86 @@ def thresholds(chances: Floats) -> Ints:
     return np.rint(chances * 2.0**CHANCE_BITS).astype(np.int64)
 
 
-def sequence(
-    template: Template,
-    streams: Ints,
-    calls: Calls,
-    fragments: Ints | None = None,
-    stutter: bool = False,
-) -> tuple[ReadBatch, Alignments]:
-    """The reads, none of which may be longer than `template.longest`, and a row for each.
+class Instrument(ABC):
+    """A model of qualities and errors, which knows nothing of what it reads."""
 
-    With `fragments`, each two reads face each other from the ends of a fragment of that length.
-    With `stutter`, half of the inserted bases repeat the next base and half are random.
-    """
-    spans = np.empty(len(streams), np.int64)
-    elements = _measure_spans(calls, template.longest, spans)
-    if fragments is None:
-        starts, reverse = draw_origins(template, draws(streams, Purpose.ORIGIN), spans)
-    else:
-        starts, reverse = _place_mates(template, streams, spans, fragments)
+    lengths: Lengths
+    """Those that were asked for."""
+    paired = False
+    stutters = False
+    """Whether half of the inserted bases repeat the next base. The others are random."""
+    remarks: tuple[str, ...] = ()
 
-    reads = ReadBatch(np.empty_like(calls.qualities), calls.qualities, calls.offsets)
-    rows, cigar = np.zeros(reads.size, ROW), np.empty(elements, np.uint32)
-    tiles = np.searchsorted(template.bases.starts, starts, "right") - 1
-    origins = _Origins(starts, tiles, spans, reverse, np.empty(spans.max(initial=0), np.uint8))
-    streams = draws(streams, Purpose.BASES)
-    used = _copy(template, origins, streams, calls, stutter, reads.bases, rows, cigar)
-    notes, work = np.zeros(reads.size, np.uint8), np.zeros(reads.size, np.int64)
-    return reads, Alignments(rows, cigar[:used], notes, work)
+    @abstractmethod
+    def call(self, streams: Ints, lengths: Ints) -> Calls:
+        """Those of a read of each length."""
+
+    def fragments(self, fractions: Floats, shortest: Ints | int, longest: Ints | int) -> Ints:
+        """For pairs: the quantiles of the fragment length between two limits."""
+        raise NotImplementedError
+
+    def fragments_of(self, streams: Ints, lengths: Ints, longest: Ints | int) -> Ints:
+        """The length of the fragment of each two reads."""
+        shortest = np.maximum(lengths[::2], lengths[1::2])
+        return self.fragments(uniforms(streams[::2], Purpose.FRAGMENT), shortest, longest)
+
+    def read(
+        self, template: Template, streams: Ints, lengths: Ints
+    ) -> tuple[ReadBatch, Alignments]:
+        """Reads of up to `template.longest` bases from anywhere, and a row for each."""
+        calls = self.call(streams, lengths)
+        spans = spans_of(calls, np.full(len(streams), template.longest))
+        if not self.paired:
+            starts, reverse = draw_origins(template, draws(streams, Purpose.ORIGIN), spans.bases)
+        else:
+            fragments = spans.held_by(self.fragments_of(streams, lengths, template.longest))
+            origins = draw_origins(template, draws(streams[::2], Purpose.ORIGIN), fragments)
+            starts, reverse = spans.at_both_ends(fragments, *origins)
+        return self.copy(template.bases, template.starts, streams, calls, spans, starts, reverse)
+
+    def copy(
+        self,
+        genome: Mosaic,
+        contig_starts: Ints,
+        streams: Ints,
+        calls: Calls,
+        spans: "Spans",
+        starts: Ints,
+        reverse: Array,
+    ) -> tuple[ReadBatch, Alignments]:
+        """The reads from these origins, and a row for each."""
+        reads = ReadBatch(np.empty_like(calls.qualities), calls.qualities, calls.offsets)
+        rows, cigar = np.zeros(reads.size, ROW), np.empty(spans.elements, np.uint32)
+        tiles = np.searchsorted(genome.starts, starts, "right") - 1
+        scratch = np.empty(spans.bases.max(initial=0), np.uint8)
+        origins = _Origins(starts, tiles, spans.bases, reverse, scratch)
+        streams, out = draws(streams, Purpose.BASES), (reads.bases, rows, cigar)
+        used = _copy(genome, contig_starts, origins, streams, calls, self.stutters, *out)
+        notes, work = np.zeros(reads.size, np.uint8), np.zeros(reads.size, np.int64)
+        return reads, Alignments(rows, cigar[:used], notes, work)
+
+
+class Spans(NamedTuple):
+    """How much of the genome each read takes."""
+
+    bases: Ints
+    elements: int
+    """A bound on the size of all their CIGARs."""
+
+    def held_by(self, fragments: Ints) -> Ints:
+        """Deletions can carry a mate past the end of a fragment that is barely longer than it."""
+        return np.maximum(fragments, np.maximum(self.bases[::2], self.bases[1::2]))
+
+    def at_both_ends(self, fragments: Ints, starts: Ints, flipped: Array) -> tuple[Ints, Array]:
+        """The starts and strands of mates that face each other from the ends of fragments."""
+        reverse = np.column_stack([flipped, ~flipped]).ravel()
+        return np.repeat(starts, 2) + reverse * (np.repeat(fragments, 2) - self.bases), reverse
+
+
+def spans_of(calls: Calls, longest: Ints) -> Spans:
+    """Any deletion that would take a read past its `longest` span is undone."""
+    spans = np.empty(len(longest), np.int64)
+    return Spans(spans, _measure_spans(calls, longest, spans))
 
 
 class _Origins(NamedTuple):
@@ -89,19 +144,8 @@ class _Origins(NamedTuple):
     """Scratch for those of one span."""
 
 
-def _place_mates(
-    template: Template, streams: Ints, spans: Ints, fragments: Ints
-) -> tuple[Ints, Array]:
-    # Deletions can carry a mate past the end of a fragment that is barely longer than it.
-    fragments = np.maximum(fragments, np.maximum(spans[::2], spans[1::2]))
-    starts, flipped = draw_origins(template, draws(streams[::2], Purpose.ORIGIN), fragments)
-    reverse = np.column_stack([flipped, ~flipped]).ravel()
-    return np.repeat(starts, 2) + reverse * (np.repeat(fragments, 2) - spans), reverse
-
-
 @kernel
-def _measure_spans(calls: Calls, longest: int, spans: Ints) -> int:
-    """Fill `spans`, undoing any deletion that no stretch has room for. Bounds the CIGARs' size."""
+def _measure_spans(calls: Calls, longest: Ints, spans: Ints) -> int:
     elements = 0
     for read in range(len(spans)):
         errors = calls.errors[calls.offsets[read] : calls.offsets[read + 1]]
@@ -110,7 +154,7 @@ def _measure_spans(calls: Calls, longest: int, spans: Ints) -> int:
             insertions += errors[i] & INSERTED != 0
             deletions += errors[i] & AFTER_DELETION != 0
         span, i = len(errors) - insertions + deletions, 0
-        while span > longest:
+        while span > longest[read]:
             if errors[i] & AFTER_DELETION:
                 errors[i] ^= AFTER_DELETION
                 span -= 1
@@ -122,7 +166,8 @@ def _measure_spans(calls: Calls, longest: int, spans: Ints) -> int:
 
 @kernel
 def _copy(
-    template: Template,
+    genome: Mosaic,
+    contig_starts: Ints,
     origins: _Origins,
     streams: Ints,
     calls: Calls,
@@ -135,12 +180,12 @@ def _copy(
     used = 0
     for read in range(len(rows)):
         ahead = min(read + READS_AHEAD, len(rows) - 1)
-        prefetch_tile(template.bases, origins.tiles[ahead], origins.starts[ahead])
+        prefetch_tile(genome, origins.tiles[ahead], origins.starts[ahead])
         errors = calls.errors[calls.offsets[read] : calls.offsets[read + 1]]
         bases, cigar = all_bases[calls.offsets[read] :], all_cigars[used:]
         start, span, reverse = origins.starts[read], origins.spans[read], origins.reverse[read]
         source = origins.bases[:span]
-        spell(template.bases, origins.tiles[read], start, source)
+        spell(genome, origins.tiles[read], start, source)
         at, step, strand = (span - 1, -1, 3) if reverse else (0, 1, 0)
         count = run_start = mismatches = insertions = deletions = wide(0)
         for i in range(len(errors)):
@@ -169,8 +214,8 @@ def _copy(
 
         row = rows[read]
         row.read, row.reverse, row.mapq = read, reverse, UNKNOWN_MAPQ
-        row.contig = count_below(template.starts, start + 1) - 1
-        row.start = start - template.starts[row.contig]
+        row.contig = count_below(contig_starts, start + 1) - 1
+        row.start = start - contig_starts[row.contig]
         row.end = row.start + span
         row.read_end = row.read_length = len(errors)
         row.mismatches, row.insertions, row.deletions = mismatches, insertions, deletions

@@ -5,14 +5,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
-
 from alignbench_core.runtime.jit import Ints
-from alignbench_core.sequences.alignments import NO_ORIGIN, Alignments
+from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.variants import TrueVariants
-from simulators.liftover import Blocks, lift
+from simulators.liftover import Blocks, lift, without_doubtful_origins
 from simulators.mosaic import Mosaic
 from simulators.origins import Template
 
@@ -43,16 +41,6 @@ class Sample:
         return self.find_truth()
 
     def to_reference(self, reads: ReadBatch, on_sample: Alignments) -> Alignments:
-        """The truth in reference coordinates, from each read's one row on the sample.
-
-        A real sample's read has an origin only if at least half of it has a counterpart.
-        """
+        """The truth in reference coordinates, from each read's one row on the sample."""
         truth = lift(self.reference.genome, self.template.starts, self.blocks, reads, on_sample)
-        if not self.is_real:
-            return truth
-        rows = truth.rows
-        placed = np.bincount(rows["read"], rows["read_end"] - rows["read_start"], reads.size)
-        lost = 2 * placed < reads.lengths
-        return truth._replace(
-            rows=rows[~lost[rows["read"]]], notes=(NO_ORIGIN * lost).astype(np.uint8)
-        )
+        return without_doubtful_origins(reads, truth) if self.is_real else truth

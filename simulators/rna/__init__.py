@@ -1,0 +1,115 @@
+"""Reads of spliced RNA, with their truth on the genome.
+
+A read or pair draws a molecule by its abundance, and is then read by the instrument of `illumina`
+or of `pacbio`. Its true CIGAR has an `N` for each intron that it crosses.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from alignbench_core.formats.gff.transcripts import open_annotation
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.sequences.reference import Reference
+from alignbench_core.sequences.transcripts import Annotation
+from simulators.base import Sampling, Shape, Simulator
+from simulators.library import check_room, contaminant_template
+from simulators.nominal import Nominal
+from simulators.rna.expression import Expressed, expressed
+from simulators.rna.hiding import with_junctions_hidden
+from simulators.rna.parameters import RnaParameters
+from simulators.rna.reads import QUANTILES, Protocol, RnaReads
+from simulators.samples import ploidy_of, variants_expected
+from simulators.territory import Territory, territory_of
+
+__all__: list[str] = []
+
+_ROOM_FOR_VARIANTS = 1.25
+
+
+class _Loading(NamedTuple):
+    territory: Territory
+    expressed: Expressed
+    shape: Shape
+    longest_span: int
+    sampling: Sampling | None
+
+
+class Rna(Simulator[RnaParameters]):
+    """Spliced reads with exact truth."""
+
+    name = "rna"
+    summary = "RNA-seq reads from an annotation's transcripts: short, paired, or long cDNA"
+    parameters = RnaParameters
+    exact_truth = True
+
+    def shape(self, reference: Reference, params: RnaParameters) -> Shape:
+        return _load(reference, params).shape
+
+    def sampling(self, reference: Reference, params: RnaParameters) -> Sampling | None:
+        return _load(reference, params).sampling
+
+    def gives_pairs(self, reference: Reference, params: RnaParameters, seed: int) -> bool:
+        return params.paired and not params.is_long
+
+    def annotation(self, reference: Reference, params: RnaParameters, seed: int) -> Annotation:
+        return with_junctions_hidden(_annotation(reference, params), params.hidden_junctions, seed)
+
+    def nominal(self, params: RnaParameters) -> Nominal:
+        """A few transcripts give most reads, so a sample's rates promise nothing."""
+        nominal = Protocol.of(params.model_copy(update={"sample": None})).nominal
+        return nominal.with_sample(params.sample, is_whole=False)
+
+    def open(self, reference: Reference, params: RnaParameters, seed: int) -> RnaReads:
+        territory, own, shape, longest, _ = _load(reference, params)
+        return RnaReads(territory, own, params, shape.reads, longest, seed)
+
+
+def _annotation(reference: Reference, params: RnaParameters) -> Annotation:
+    if params.annotation is None:
+        raise InputError(
+            "'annotation' is missing: give the genes as GTF or GFF3, or a synthetic genome that "
+            "has genes"
+        )
+    return open_annotation(params.annotation, reference)
+
+
+def _load(reference: Reference, params: RnaParameters) -> _Loading:
+    return _loading(_annotation(reference, params), reference, params, str(params.identity()))
+
+
+@lru_cache(maxsize=4)
+def _loading(
+    annotation: Annotation, reference: Reference, params: RnaParameters, version: str
+) -> _Loading:
+    """The mean length of long reads is that of even expression, unless a table is given."""
+    territory, protocol = territory_of(reference, params.regions, 0), Protocol.of(params)
+    own, limits = expressed(annotation, territory, params.abundances), protocol.instrument.lengths
+    lengths, (starts, ends) = own.transcripts.lengths + params.poly_a, own.transcripts.spans
+    if params.unspliced < 1 and not protocol.yields(lengths).any():
+        what = "fragments" if protocol.instrument.paired else "reads"
+        raise InputError(
+            f"no transcript is long enough for these {what}: "
+            f"the longest has {lengths.max():,} bases"
+        )
+    if (foreign := contaminant_template(params)) and not protocol.is_long:
+        check_room(foreign, limits.longest, "reads", str(params.contaminant_genome))
+    mean, longest, span = limits.mean, limits.longest, limits.longest
+    if protocol.is_long:
+        drawn, weights = limits.quantiles(QUANTILES), own.abundances(0, 0)
+        spliced, unspliced = (
+            np.average(np.minimum.outer(sizes, drawn).mean(axis=1), weights=weights)
+            for sizes in (lengths, ends - starts)
+        )
+        mean = float(spliced + params.unspliced * (unspliced - spliced))
+        span = span if params.unspliced else min(span, round(_ROOM_FOR_VARIANTS * lengths.max()))
+        longest = int(protocol.room_for(np.array([span]))[0])
+    mates = 1 + protocol.instrument.paired
+    depth_a_read = mean * (1 - params.contaminants) / own.exons.bases
+    reads = params.reads or mates * max(1, round((params.coverage or 0) / depth_a_read / mates))
+    sampling = None
+    if sample := params.sample:
+        ploidy, variants = ploidy_of(territory, sample), variants_expected(territory, sample)
+        sampling = Sampling(ploidy, reads * depth_a_read, variants)
+    return _Loading(territory, own, Shape(reads, mean, longest), span, sampling)

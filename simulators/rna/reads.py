@@ -1,0 +1,213 @@
+"""Reading molecules: short reads from fragments of them, and long reads from their 3′ ends."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.jit import Array, Floats, Ints, kernel
+from alignbench_core.sequences.alignments import Alignments
+from alignbench_core.sequences.reads import MAX_READ_LENGTH, ReadBatch
+from alignbench_core.sequences.variants import TrueVariants
+from simulators.distributions import Purpose, draws, uniforms
+from simulators.illumina import Illumina, IlluminaParameters, ShortReadInstrument
+from simulators.library import SimulatedReads
+from simulators.nominal import Nominal
+from simulators.origins import Template
+from simulators.pacbio import LongReadInstrument, PacBio
+from simulators.rna.expression import Expressed, with_pre_mrna
+from simulators.rna.molecules import molecules_of
+from simulators.rna.parameters import RnaParameters
+from simulators.samples import ploidy_of, sample_of
+from simulators.samples.parameters import SampleGenome
+from simulators.sequencer import AFTER_DELETION, INSERTED, SUBSTITUTED, Calls, Instrument, spans_of
+from simulators.territory import Territory
+
+QUANTILES = (np.arange(32) + 0.5) / 32
+_SHORTEST_CDNA = 100
+_FEW_TRANSCRIPTS = 10
+
+
+class Protocol(NamedTuple):
+    """How molecules become reads."""
+
+    instrument: Instrument
+    nominal: Nominal
+    shortest: int
+    """A molecule that is shorter gives no read."""
+    is_long: bool
+
+    @classmethod
+    def of(cls, params: RnaParameters) -> "Protocol":
+        """Raises InputError if the instrument cannot be had."""
+        if isinstance(own := params.sequencing, IlluminaParameters):
+            instrument = ShortReadInstrument(own)
+            own.fragment_for(instrument.lengths.longest)
+            return cls(instrument, Illumina().nominal(own), instrument.lengths.longest, False)
+        shortest = own.min_length or _SHORTEST_CDNA
+        return cls(LongReadInstrument(own), PacBio().nominal(own), shortest, True)
+
+    def yields(self, lengths: Ints) -> Floats:
+        """How many reads a molecule of each length gives, but for a constant factor.
+
+        For fragments that is the effective length: the mean number of places where one fits.
+        """
+        if self.is_long:
+            return (lengths >= self.shortest).astype(float)
+        fragments = np.array([self.shortest])
+        if self.instrument.paired:
+            fragments = self.instrument.fragments(QUANTILES, self.shortest, MAX_READ_LENGTH)
+        fitting = np.searchsorted(fragments, lengths, "right")
+        return (fitting * (lengths + 1) - np.append(0, fragments.cumsum())[fitting]) / len(
+            fragments
+        )
+
+    def room_for(self, spans: Ints) -> Ints:
+        """The most bases that long reads may have, which insertions make more than their spans."""
+        return np.minimum(
+            spans + (2 * (self.nominal.indels or 0) * spans).astype(int) + 10, MAX_READ_LENGTH
+        )
+
+
+class RnaReads(SimulatedReads):
+    """`longest` is the most of a molecule that one read takes."""
+
+    def __init__(
+        self,
+        territory: Territory,
+        expressed: Expressed,
+        params: RnaParameters,
+        size: int,
+        longest: int,
+        seed: int,
+    ) -> None:
+        self._protocol = protocol = Protocol.of(params)
+        super().__init__(size, params, protocol.instrument, seed)
+        self._params, self._expressed, self._longest = params, expressed, longest
+        self._sample = sample = sample_of(territory, params.sample or SampleGenome(), seed)
+        chains, spliced = expressed.transcripts, expressed.transcripts.size
+        abundances = expressed.abundances(params.expression_skew, seed)
+        if expressed.table and expressed.table.of_reads:
+            yields = protocol.yields(chains.lengths + params.poly_a)
+            abundances = abundances / np.where(yields > 0, yields, np.inf)
+        if params.unspliced:
+            chains, abundances = with_pre_mrna(chains, abundances)
+        tails = params.poly_a * (np.arange(chains.size) < spliced)
+        ploidy = ploidy_of(territory, params.sample) if params.sample else 1
+        self._molecules = molecules_of(chains, tails, sample.template, sample.blocks, ploidy)
+        chain, self._lengths = self._molecules.chain, np.diff(self._molecules.starts)
+        self._is_spliced, yields = chain < spliced, protocol.yields(self._lengths)
+        if protocol.is_long:  # a long gene takes longer to transcribe, so more of it is under way
+            yields *= np.where(self._is_spliced, 1, self._lengths)
+        weights = self._shared_out(abundances[chain] * yields)
+        self._cumulative = weights.cumsum()
+        own = self._remarks(np.bincount(chain, weights, chains.size)[:spliced], ploidy)
+        self.remarks = (*expressed.remarks, *sample.remarks, *protocol.instrument.remarks, *own)
+
+    def _shared_out(self, weights: Floats) -> Floats:
+        """Each molecule's share of the reads."""
+        shares = np.zeros(len(weights))
+        unspliced = self._params.unspliced
+        for kind, share in ((self._is_spliced, 1 - unspliced), (~self._is_spliced, unspliced)):
+            if share and not weights[kind].any():
+                raise InputError(
+                    "no transcript can be read: each is too short for these reads, lies in a run "
+                    "of N, or is broken by a rearrangement of the sample"
+                )
+            shares[kind] = weights[kind] * (share and share / weights[kind].sum())
+        return shares
+
+    def _remarks(self, shares: Array, ploidy: int) -> Iterator[str]:
+        if self._params.unspliced == 1:
+            return
+        chain, total = self._molecules.chain[self._is_spliced], len(shares)
+        copies = np.bincount(chain, minlength=total)
+        if broken := np.count_nonzero(copies < ploidy):
+            yield (
+                f"{broken:,} of {total:,} transcripts have an exon in a run of N or at a "
+                "rearrangement of the sample, and are not read where that is so"
+            )
+        if short := np.count_nonzero((copies > 0) & (shares == 0)):
+            yield f"{short:,} of {total:,} transcripts are too short for these reads, and give none"
+        leading = 1 + int(np.searchsorted(np.sort(shares)[::-1].cumsum(), shares.sum() / 2))
+        if leading < _FEW_TRANSCRIPTS:
+            yield (
+                f"half of the reads come from {leading} of the {total:,} transcripts, so the "
+                "results hold for those few, however narrow their intervals are"
+            )
+
+    def variants(self) -> TrueVariants:
+        """Only those in exons are assessed."""
+        truth = self._sample.truth
+        return truth._replace(assessed=truth.assessed.within(self._expressed.exons))
+
+    def _own_reads(self, streams: Ints) -> tuple[ReadBatch, Alignments]:
+        reads, truth = self._from_molecules(streams)
+        return reads, self._molecules.to_reference(self._sample.reference.genome, reads, truth)
+
+    def _reads_like_own(self, streams: Ints, foreign: Template | None) -> ReadBatch:
+        reads, _ = self._from_molecules(streams)
+        if foreign is None:
+            return reads
+        return self._instrument.read(foreign, streams, np.minimum(reads.lengths, foreign.longest))[
+            0
+        ]
+
+    def _from_molecules(self, streams: Ints) -> tuple[ReadBatch, Alignments]:
+        """The reads, and where on its molecule each one lies."""
+        instrument, molecules, mates = self._instrument, self._molecules, 1 + self.paired
+        fractions = uniforms(streams[::mates], Purpose.MOLECULE) * self._cumulative[-1]
+        molecule = np.searchsorted(self._cumulative, fractions, "right")
+        room, origins = self._lengths[molecule], draws(streams[::mates], Purpose.ORIGIN)
+        lengths = instrument.lengths.quantiles(uniforms(streams, Purpose.LENGTH))
+        if self._protocol.is_long:
+            calls = self._called_across(streams, np.minimum(lengths, room).clip(max=self._longest))
+        else:
+            calls = instrument.call(streams, lengths)
+        spans = spans_of(calls, np.repeat(room, mates))
+        taken = spans.bases
+        if self.paired:
+            taken = spans.held_by(instrument.fragments_of(streams, lengths, room))
+        offsets = (uniforms(origins, 1) * (room - taken + 1)).astype(np.int64)
+        antisense = molecules.antisense[molecule]
+        if self._protocol.is_long:
+            offsets = np.where(self._is_spliced[molecule], (room - taken) * ~antisense, offsets)
+        starts, reverse = molecules.starts[molecule] + offsets, self._strands(origins, antisense)
+        if self.paired:
+            starts, reverse = spans.at_both_ends(taken, starts, reverse)
+        return instrument.copy(
+            molecules.bases, molecules.starts, streams, calls, spans, starts, reverse
+        )
+
+    def _strands(self, streams: Ints, antisense: Array) -> Array:
+        if self._params.stranded == "no":
+            return draws(streams, 0) & 1 == 1
+        return antisense != (self._params.stranded == "reverse")
+
+    def _called_across(self, streams: Ints, spans: Ints) -> Calls:
+        """Calls that take so many bases of a molecule, whatever their indels."""
+        calls = self._instrument.call(streams, self._protocol.room_for(spans))
+        offsets = np.zeros_like(calls.offsets)
+        _cut(calls, spans, offsets)
+        return Calls(calls.qualities[: offsets[-1]], calls.errors[: offsets[-1]], offsets)
+
+
+@kernel
+def _cut(calls: Calls, spans: Ints, offsets: Ints) -> None:
+    """End each read where it has taken its span, and close the gaps between the reads."""
+    for read in range(len(spans)):
+        first, end = calls.offsets[read], calls.offsets[read + 1]
+        errors, qualities = calls.errors[first:end], calls.qualities[first:end]
+        taken, length = 0, 0
+        while length < len(errors) and taken < spans[read]:
+            taken += (errors[length] & INSERTED == 0) + (errors[length] & AFTER_DELETION != 0)
+            length += 1
+        if taken > spans[read]:
+            errors[length - 1] &= SUBSTITUTED
+        new_errors, new_qualities = calls.errors[offsets[read] :], calls.qualities[offsets[read] :]
+        for i in range(length):
+            new_errors[i] = errors[i]
+        for i in range(length):
+            new_qualities[i] = qualities[i]
+        offsets[read + 1] = offsets[read] + length
