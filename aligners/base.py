@@ -15,6 +15,7 @@ from alignbench_core.runtime.parameters import MAX_SEED, Parameters, Whole, idle
 from alignbench_core.sequences.alignments import Alignments, check_alignments
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Reference
+from alignbench_core.sequences.transcripts import Annotation
 from aligners.indexes.base import IndexSpec
 from aligners.pairing import align_pairs
 
@@ -63,6 +64,7 @@ class Reach(NamedTuple):
     """The search starts from this many matches in a row…"""
     insertion_seed: int | None = None
     """…or from this many with one inserted base in their middle."""
+    introns: bool = True
 
 
 class Inspection(NamedTuple):
@@ -103,6 +105,16 @@ class Aligner(ABC, Generic[Params]):
     def refusal(self, params: Params, read_length: int, reference_length: int) -> str | None:
         """Why reads this long cannot be aligned in any useful time, if that is so."""
         return None
+
+    def fitted(
+        self, params: Params, reference: Reference, annotation: Annotation | None
+    ) -> "Aligner[Params]":
+        """The aligner for one genome, and for reads with this annotation. Most are the same."""
+        return self
+
+    def has_annotation(self, params: Params) -> bool | None:
+        """Whether, once `fitted`, it knows the annotation. None if that cannot be told."""
+        return False
 
     def understood(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """Parameters as an experiment file gives them, in the form that is checked and labelled."""

@@ -49,6 +49,7 @@ def compare(
     truth: StrPath | None = None,
     reads: StrPath | None = None,
     mates: StrPath | None = None,
+    annotation: StrPath | None = None,
     vcf: StrPath | None = None,
     sample: str | None = None,
     regions: StrPath | None = None,
@@ -70,6 +71,7 @@ def compare(
     files = Files([*map(Path, paths)], str(reference), _path(truth), _path(reads), _path(mates))
     where = None if regions is None else str(regions)
     files = files._replace(vcf=_path(vcf), sample=sample, regions=where, caller=caller)
+    files = files._replace(annotation=_path(annotation))
     scoring = {"rule": rule, "tolerance": tolerance, "min_mapq": min_mapq}
     keys = {"objective": objective, "scoring": scoring}
     return compare_files(files, keys, Path(output), Options(jobs, memory=memory), report)[
@@ -154,8 +156,13 @@ def evaluate(
     reads: StrPath | None = None,
     mates: StrPath | None = None,
     min_mapq: int = 20,
+    annotation: StrPath | None = None,
 ) -> dict[str, Any]:
-    """Score SAM, BAM, CRAM or PAF. Without a `truth` file, the truth must be in the names."""
+    """Score SAM, BAM, CRAM or PAF. Without a `truth` file, the truth must be in the names.
+
+    With an `annotation`, reads without any truth give the measures that need none.
+    """
+    from alignbench_core.formats.gff.transcripts import open_annotation
     from alignbench_core.measures.evaluation import evaluate_files
     from alignbench_core.measures.outcomes import Scoring
     from harness.experiment.document import Document
@@ -165,8 +172,9 @@ def evaluate(
     given = {"rule": rule, "tolerance": tolerance, "min_mapq": min_mapq}
     scoring = validate(Scoring, given, Document("scoring"))
     opened = open_reference(str(reference)).reference
+    genes = None if annotation is None else open_annotation(Path(annotation), opened)
     return evaluate_files(
-        Path(alignments), _path(truth), opened, scoring, _path(reads), _path(mates)
+        Path(alignments), _path(truth), opened, scoring, _path(reads), _path(mates), genes
     )
 
 

@@ -2,7 +2,15 @@
 
 from pathlib import Path
 
-from alignbench_core.measures.schema import ANSWER, BIAS, DOT_PLOTS, JUDGED_CALLS, RESULTS, TRIALS
+from alignbench_core.measures.schema import (
+    ANSWER,
+    BIAS,
+    DOT_PLOTS,
+    JUDGED_CALLS,
+    JUNCTIONS,
+    RESULTS,
+    TRIALS,
+)
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.files import write_bytes
 from reports.analysis.answer import answer_json
@@ -34,7 +42,9 @@ def build_report(
         return _build_comparison(folder, beside, between)
 
     optional = [
-        path for name in (DOT_PLOTS, TRIALS, JUDGED_CALLS, BIAS) for path in folder.glob(name)
+        path
+        for name in (DOT_PLOTS, TRIALS, JUDGED_CALLS, BIAS, JUNCTIONS)
+        for path in folder.glob(name)
     ]
     output = Output(folder, fingerprint([folder / RESULTS, *read_files(folder), *optional], titles))
     if not output.up_to_date():

@@ -12,8 +12,9 @@ from alignbench_core.runtime.jit import Array
 
 (
     BAD_CIGAR, BAD_MAPQ, BAD_QUALITIES, NO_PLACE, ANOTHER_PRIMARY, NO_MATE_NUMBER, TRIMMED,
-    AT_BREAKPOINT, IN_INSERTION, CONTIG_BY_LENGTH,
-) = (1 << bit for bit in range(3, 13))  # fmt: skip
+    AT_BREAKPOINT, IN_INSERTION, CONTIG_BY_LENGTH, UNIQUE_BY_STAR,
+) = (1 << bit for bit in range(3, 14))  # fmt: skip
+STARS_UNIQUE_MAPQ = 60
 UNSCORABLE = NO_PLACE | AT_BREAKPOINT
 """A read whose truth has one of these is from the genome, but nobody can say from where."""
 
@@ -28,6 +29,7 @@ _NAMES = {
     AT_BREAKPOINT: "at_breakpoint",
     IN_INSERTION: "in_insertion",
     CONTIG_BY_LENGTH: "contig_by_length",
+    UNIQUE_BY_STAR: "unique_by_star",
 }
 _IN_ALIGNMENTS = {
     "bad_cigar": "{} have CIGARs that do not fit their read and were ignored; they give only a "
@@ -41,6 +43,8 @@ _IN_ALIGNMENTS = {
     "the other mate's record",
     "trimmed": "{} are of trimmed reads; the bases cut off count as clipped",
     "contig_by_length": "{} name no contig, so the only one of their length was taken",
+    "unique_by_star": "{} have STAR's MAPQ of 255 for a unique placement, which counts as "
+    f"{STARS_UNIQUE_MAPQ}",
     "malformed_tags": "{} have malformed tags, which were left out",
     "unpaired": "{} are not flagged as of pairs, so the mates were aligned as single reads",
 }

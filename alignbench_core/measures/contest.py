@@ -3,6 +3,9 @@
 One setting is *worse* than another on a measure if the difference is significant and larger than
 the measure's margin. The deciding measures are taken in turn, and each sets aside the settings that
 are worse than the leader among those still left.
+
+An aligner that cannot splice places spliced reads very well, by clipping them. So unless the user
+names the objective, settings that find no intron are *baselines*, and come after all that do.
 """
 
 import math
@@ -10,6 +13,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 from alignbench_core.measures.declarations import Measure
+from alignbench_core.measures.definitions.junctions import ANNOTATED_JUNCTION_RATE, JUNCTION_RECALL
 from alignbench_core.measures.statistics import Comparison, pairs_among
 from alignbench_core.measures.units import UnitSums
 from alignbench_core.runtime.jit import Array
@@ -43,10 +47,26 @@ class Contest:
         settings: Sequence[int],
         deciding: Sequence[Measure],
         has: Mapping[Measure, Array],
+        has_objective: bool = False,
     ) -> None:
         self.sums, self.settings, self.deciding, self._has = sums, settings, deciding, has
         self._values: dict[tuple[str, int], float] = {}
         self._tests: dict[tuple[str, int, int], Comparison] = {}
+        self.baselines = [] if has_objective else self._without_introns()
+
+    def _without_introns(self) -> list[int]:
+        """The settings that find no intron in reads where another setting finds many."""
+        if JUNCTION_RECALL in self.deciding:
+            return [
+                one
+                for one in self.settings
+                if self.value(JUNCTION_RECALL, one) == 0
+                and any(self.is_worse(JUNCTION_RECALL, one, other) for other in self.settings)
+            ]
+        rate = ANNOTATED_JUNCTION_RATE
+        if rate in self.deciding and any(self.value(rate, one) > 0 for one in self.settings):
+            return [one for one in self.settings if not self.has(rate, one)]
+        return []
 
     def value(self, measure: Measure, setting: int) -> float:
         """Over all of a setting's reads, or NaN if it lacks the measure."""
@@ -100,7 +120,9 @@ class Contest:
             keys = [-self.sums.reach[setting], *losses, seconds[setting]]
             return [math.inf if math.isnan(key) else key for key in keys]
 
-        return self._ordered(sorted(self.settings, key=as_measured), self.deciding)
+        settings = sorted(self.settings, key=as_measured)
+        groups = ([s for s in settings if (s in self.baselines) == last] for last in (False, True))
+        return [setting for group in groups for setting in self._ordered(group, self.deciding)]
 
     def _ordered(self, settings: list[int], measures: Sequence[Measure]) -> list[int]:
         if not measures:

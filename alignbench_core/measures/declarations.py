@@ -15,7 +15,7 @@ from alignbench_core.measures.calls.windows import Windows
 from alignbench_core.measures.heterozygous_sites import Sites
 from alignbench_core.measures.outcomes import CORRECT, UNMAPPED
 from alignbench_core.measures.placements import NONE
-from alignbench_core.runtime.jit import Array
+from alignbench_core.runtime.jit import Array, Ints
 from alignbench_core.sequences.alignments import UNKNOWN_MAPQ, Alignments
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Genome
@@ -45,6 +45,9 @@ class Need(Flag):
     """The reads are of a diploid sample whose variants are known."""
     CALLS = auto()
     """A variant caller ran on the alignments."""
+    INTRONS = auto()
+    """The reads are of RNA: they have an annotation, or their truth has an intron."""
+    ANNOTATION = auto()
 
 
 class Shown(Flag):
@@ -70,6 +73,8 @@ class Aligned(NamedTuple):
     found: Alignments
     sites: Sites | None = None
     """The sample's heterozygous ones."""
+    known_introns: Ints | None = None
+    """The `introns` of the reads' annotation."""
 
 
 @dataclass(frozen=True)
@@ -206,6 +211,11 @@ class Measure:
     def is_tested(self) -> bool:
         """Whether it has an interval and a paired test, as every share has."""
         return self.unit == "share"
+
+    @property
+    def of_junctions(self) -> bool:
+        """Whether only reads of RNA have it."""
+        return bool(self.needs & (Need.INTRONS | Need.ANNOTATION))
 
     @property
     def of_calls(self) -> bool:

@@ -7,6 +7,7 @@ from typing import Any
 
 from alignbench_core.formats.join.alignments import Join
 from alignbench_core.formats.join.streams import SettledTooSoon
+from alignbench_core.measures import junctions
 from alignbench_core.measures.declarations import Aligned, Need
 from alignbench_core.measures.definitions.bases import AGAINST_TRUTH
 from alignbench_core.measures.definitions.origins import UNLIKE_ORIGIN, remark_on_origins
@@ -15,6 +16,7 @@ from alignbench_core.measures.measurements import measure_batch
 from alignbench_core.measures.outcomes import Scoring
 from alignbench_core.measures.totals import Stretch, Totals, score
 from alignbench_core.sequences.reference import Reference
+from alignbench_core.sequences.transcripts import Annotation
 
 _ONLY_IN_SWEEPS = Need.SEEDS | Need.STEPS | Need.OPTIMUM | Need.DIPLOID | Need.CALLS
 
@@ -26,26 +28,35 @@ def evaluate_files(
     rule: Scoring,
     reads: Path | None = None,
     mates: Path | None = None,
+    annotation: Annotation | None = None,
 ) -> dict[str, Any]:
-    """The counts and rates of a sweep's cell, under the same names. None means "does not apply"."""
+    """The counts and rates of a sweep's cell, under the same names. None means "does not apply".
+
+    With an annotation, the reads need no truth.
+    """
     files = alignments, truth, reference, reads, mates
     try:
-        return _scored(Join(*files), reference, rule)
+        return _scored(Join(*files, True, not annotation), reference, rule, annotation)
     except SettledTooSoon:
         if not all(path.is_file() for path in (alignments, truth, reads, mates) if path):
             raise
-    return _scored(Join(*files, streams=False), reference, rule)
+    return _scored(Join(*files, False, not annotation), reference, rule, annotation)
 
 
-def _scored(joined: Join, reference: Reference, rule: Scoring) -> dict[str, Any]:
-    has = Need.TRUTH | Need.OUTSIDE_TRUTH
-    has |= Need.BASES if joined.has_bases else Need.NOTHING
+def _scored(
+    joined: Join, reference: Reference, rule: Scoring, annotation: Annotation | None
+) -> dict[str, Any]:
+    has = Need.BASES if joined.has_bases else Need.NOTHING
     has |= Need.PAIRS if joined.paired else Need.NOTHING
-    totals = Totals(1)
-    for batch in joined:
-        measured = measure_batch(Aligned(reference.genome, *batch), has_bases=joined.has_bases)
+    has |= Need.ANNOTATION if annotation else Need.NOTHING
+    totals, breakdowns, known = Totals(1), [], annotation.introns if annotation else None
+    for own in joined:
+        has |= Need.TRUTH | Need.OUTSIDE_TRUTH if own.truth else Need.NOTHING
+        batch = Aligned(reference.genome, *own, known_introns=known)
+        measured = measure_batch(batch, has_bases=joined.has_bases)
         stretches = [Stretch(0, batch.reads.size, has)]
         totals.add(score(measured.columns, stretches, rule), stretches)
+        breakdowns.append(junctions.breakdown(batch))
     result: dict[str, Any] = {
         name: None if math.isnan(value) else int(value) if whole else float(value)
         for name, ((value,), whole, needs) in totals.results().items()
@@ -56,11 +67,18 @@ def _scored(joined: Join, reference: Reference, rule: Scoring) -> dict[str, Any]
         names = {one.name for measure in unknown for one in (measure, measure.denominator)}
         result |= {key: None for key in result if re.sub("_(low|high)$", "", key) in names}
     remarks = [*joined.remarks, remark_on_origins(result[UNLIKE_ORIGIN.name], result["reads"])]
-    if not joined.has_bases:
+    remarks += annotation.remarks if annotation else ()
+    if Need.TRUTH not in has:
+        remarks.append(
+            "the reads have no truth, so nothing here shows whether they are placed rightly"
+        )
+    elif not joined.has_bases:
         remarks.append(
             "no file holds the reads' bases, so the truth cannot be checked, and a placement in an "
             "equally good repeat copy counts as wrong; give them with --reads"
         )
     if rule.idle() and rule.tolerance != Scoring().tolerance:
         remarks.append("the tolerance has no effect: it applies to the position rule alone")
+    is_spliced = any(result[column] is not None for column in junctions.COUNTS.values())
+    result["junctions"] = junctions.summed(breakdowns, result) if is_spliced else None
     return result | {"scoring": rule.model_dump(), "remarks": list(filter(None, remarks))}

@@ -23,8 +23,9 @@ class Scoring(Parameters):
 
     rule: Literal["overlap", "position"] = Field(
         "overlap",
-        description="overlap: intersection over union of the aligned and true spans is above 0.1. "
-        "position: the start, with clipping added back, is within `tolerance` of the true start.",
+        description="overlap: intersection over union of the aligned and true spans, without "
+        "introns, is above 0.1. position: the start, with clipping added back, is within "
+        "`tolerance` of the true start.",
     )
     tolerance: Whole = Field(20, ge=0, le=10**9, description="In bases, for the position rule.")
     min_mapq: Whole = Field(
@@ -47,9 +48,16 @@ def outcomes(reads: Columns, scoring: Scoring) -> Array:
     if scoring.rule == "overlap":
         intersection = np.minimum(end, true_end) - np.maximum(start, true_start)
         union = np.maximum(end, true_end) - np.minimum(start, true_start)
+        intersection -= _for_introns(reads, "skipped_intersection")
+        union -= _for_introns(reads, "skipped_union")
         at_origin = _UNION_PER_INTERSECTION * intersection > union
     else:
         shift = (start - reads["read_start"]) - (true_start - reads["true_read_start"])
-        at_origin = np.abs(shift) <= scoring.tolerance
+        at_origin = np.abs(shift + _for_introns(reads, "splice_shift")) <= scoring.tolerance
     cases = [~mapped, same_strand & at_origin, reads["in_repeat_copy"]]
     return np.select(cases, [UNMAPPED, CORRECT, EQUIVALENT], WRONG).astype(np.int8)
+
+
+def _for_introns(reads: Columns, field: str) -> Array | int:
+    """A correction to what the outer spans give. Measurements of earlier releases have none."""
+    return reads.get(field, 0) if isinstance(reads, Mapping) else reads[field]

@@ -28,6 +28,15 @@ from alignbench_core.sequences.cigar import (
     unpack,
 )
 from alignbench_core.sequences.edit_distance import BitColumns, fit_distance
+from alignbench_core.sequences.exons import (
+    exonic_bases,
+    find_exons,
+    has_skips,
+    room_for_exons,
+    shared_bases,
+    shift_between,
+    splice,
+)
 from alignbench_core.sequences.reads import ReadBatch, bases_of, offsets_of
 from alignbench_core.sequences.reference import READS_AHEAD, Genome, contig_of, prefetch_bases
 from alignbench_core.sequences.resemblance import most_edits
@@ -41,6 +50,8 @@ BREAK_BASES = 200
 YARDSTICK = {"match": 1, "mismatch": 3, "gap_open": 5, "gap_extend": 2}
 """The scoring under which every aligner's placement is set against the exhaustive optimum."""
 _MATCH, _MISMATCH, _GAP_OPEN, _GAP_EXTEND = YARDSTICK.values()
+_WINDOW_LENGTHS = 4
+"""The most bases that a read is fitted to, as a multiple of its length."""
 
 PLACEMENT = np.dtype(
     [
@@ -66,6 +77,11 @@ PLACEMENT = np.dtype(
         ("deletions", np.int32),
         ("longest", np.int32),
         ("yardstick_score", np.int32),
+        ("skipped", np.int32),  # the bases in the placement's introns
+        # If both CIGARs are known, what introns take from the outer spans or add to their shift:
+        ("skipped_intersection", np.int32),
+        ("skipped_union", np.int32),
+        ("splice_shift", np.int32),
         ("mapq", np.uint8),
         ("true_reverse", np.bool_),
         ("reverse", np.bool_),
@@ -86,6 +102,14 @@ class Placements(NamedTuple):
     break_offsets: Ints
 
 
+class _Scratch(NamedTuple):
+    oriented: Bytes
+    columns: BitColumns
+    window: Bytes
+    true_exons: Array
+    exons: Array
+
+
 def place(
     genome: Genome,
     reads: ReadBatch,
@@ -96,9 +120,16 @@ def place(
 ) -> Placements:
     """Set each read's alignments beside its truth. The batch's reads are numbered from `first`."""
     records = np.zeros(reads.size, PLACEMENT)
-    origins = found.rows[:0] if truth is None else truth.rows
-    scratch = np.empty(reads.longest, np.uint8), BitColumns.for_length(reads.longest)
-    _place(genome, reads, origins, found, first, has_bases, records, *scratch)
+    origins = found._replace(rows=found.rows[:0]) if truth is None else truth
+    scratch = _Scratch(
+        np.empty(reads.longest, np.uint8),
+        BitColumns.for_length(reads.longest),
+        np.empty(_WINDOW_LENGTHS * reads.longest, np.uint8),
+        room_for_exons(origins.rows),
+        room_for_exons(found.rows),
+    )
+    is_spliced = has_skips(origins) or has_skips(found)
+    _place(genome, reads, origins, found, first, has_bases, is_spliced, records, scratch)
     if truth is not None:
         records["true_contig"][truth.notes & NO_ORIGIN > 0] = UNPLACEABLE
     return Placements(records, *_breaks(genome, found.rows, reads.size))
@@ -120,19 +151,19 @@ def _breaks(genome: Genome, rows: Array, reads: int) -> tuple[Ints, Ints]:
 def _place(
     genome: Genome,
     reads: ReadBatch,
-    truth: Array,
+    truth: Alignments,
     found: Alignments,
     first: int,
     has_bases: bool,
+    is_spliced: bool,
     records: Array,
-    oriented: Bytes,
-    columns: BitColumns,
+    scratch: _Scratch,
 ) -> None:
     truth_end = found_end = 0
     for read in range(len(records)):
-        truth_start, truth_end = truth_end, end_of_read(truth, truth_end, read)
+        truth_start, truth_end = truth_end, end_of_read(truth.rows, truth_end, read)
         found_start, found_end = found_end, end_of_read(found.rows, found_end, read)
-        origins, rows = truth[truth_start:truth_end], found.rows[found_start:found_end]
+        origins, rows = truth.rows[truth_start:truth_end], found.rows[found_start:found_end]
         record, bases = records[read], bases_of(reads, read)
         record.read, record.read_length, record.steps = first + read, len(bases), found.work[read]
         record.gave_up = len(rows) == 0 and found.notes[read] & GAVE_UP != 0
@@ -142,18 +173,27 @@ def _place(
             coming = found.rows[min(found_end + READS_AHEAD, len(found.rows) - 1)]
             prefetch_bases(genome, genome.starts[coming.contig] + coming.start)
             _note_placement(record, rows)
+            exons = _exons(rows[0], found.cigars, is_spliced, scratch.exons)
+            record.skipped = rows[0].end - rows[0].start - exonic_bases(exons)
             if has_bases:
-                orient(bases, rows[0].reverse, oriented)
-                query = oriented[: len(bases)]
+                orient(bases, rows[0].reverse, scratch.oriented)
+                query = scratch.oriented[: len(bases)]
                 record.yardstick_score = _yardstick_score(genome, query, rows[0], found.cigars)
         if len(origins):
             origin = origins[piece_meant(origins, rows)]
             _note_origin(record, origin, origins)
-            if len(rows) and has_bases:
+            if not len(rows):
+                continue
+            true_exons = _exons(origin, truth.cigars, is_spliced, scratch.true_exons)
+            if is_spliced and _have_cigars(origin, rows[0]):
+                _note_introns(record, origin, rows[0], true_exons, exons)
+            if has_bases and _is_away(record, origin, rows[0], wide(0)):
                 record.in_repeat_copy = _in_repeat_copy(
-                    genome, bases, origin, rows[0], oriented, columns
+                    genome, bases, record, origin, rows[0], true_exons, exons, scratch
                 )
-            record.coverage = _coverage(origin, rows, record.in_repeat_copy)
+            _note_coverage(
+                record, origin, true_exons, rows, found.cigars, is_spliced, scratch.exons
+            )
 
 
 @inline
@@ -203,45 +243,106 @@ def piece_meant(pieces: Array, rows: Array) -> int:
     return best
 
 
+@view
+def _exons(row: Record, cigars: Cigar, is_spliced: bool, out: Array) -> Array:
+    """Unless the batch `is_spliced`, no CIGAR needs to be read."""
+    if is_spliced:
+        return out[: find_exons(row, cigars, out)]
+    out[0].start, out[0].end = row.start, row.end
+    out[0].read_start, out[0].read_end = row.read_start, row.read_end
+    return out[:1]
+
+
 @inline
-def _coverage(origin: Record, rows: Array, in_repeat_copy: bool) -> float:
-    """The share of the true span in one alignment; in a repeat copy, the share of the read."""
-    best = 0.0
-    if in_repeat_copy:
-        best = min(1.0, (rows[0].read_end - rows[0].read_start) / max(1, rows[0].read_length))
+def _have_cigars(origin: Record, row: Record) -> bool:
+    """A span without a CIGAR may hold introns, so it can be compared only with another span."""
+    return origin.cigar_start < origin.cigar_end and row.cigar_start < row.cigar_end
+
+
+@inline
+def _outer_shift(origin: Record, row: Record) -> int:
+    return (row.start - row.read_start) - (origin.start - origin.read_start)
+
+
+@helper
+def _note_introns(
+    record: Record, origin: Record, row: Record, true_exons: Array, exons: Array
+) -> None:
+    record.splice_shift = shift_between(exons, true_exons) - _outer_shift(origin, row)
+    outer = _overlap(origin, row)
+    if outer:
+        shared = shared_bases(exons, true_exons)
+        union = exonic_bases(exons) + exonic_bases(true_exons) - shared
+        record.skipped_intersection = outer - shared
+        record.skipped_union = max(origin.end, row.end) - min(origin.start, row.start) - union
+
+
+@helper
+def _note_coverage(
+    record: Record,
+    origin: Record,
+    true_exons: Array,
+    rows: Array,
+    cigars: Cigar,
+    is_spliced: bool,
+    scratch: Array,
+) -> None:
+    """The share of the true exons in one alignment; in a repeat copy, the share of the read."""
+    if record.in_repeat_copy:
+        aligned = rows[0].read_end - rows[0].read_start
+        record.coverage = min(1.0, aligned / max(1, rows[0].read_length))
     for row in rows:
-        if row.kind != SECONDARY:
-            best = max(best, _overlap(origin, row) / max(1, origin.end - origin.start))
-    return best
+        if row.kind == SECONDARY:
+            continue
+        shared, whole = _overlap(origin, row), origin.end - origin.start
+        if shared and is_spliced and _have_cigars(origin, row):
+            shared = shared_bases(scratch[: find_exons(row, cigars, scratch)], true_exons)
+            whole = exonic_bases(true_exons)
+        record.coverage = max(record.coverage, shared / max(1, whole))
+
+
+@inline
+def _is_away(record: Record, origin: Record, row: Record, slack: int) -> bool:
+    """Whether the placement is further from the origin than `slack` and the read's own indels."""
+    if row.contig != origin.contig or row.reverse != origin.reverse:
+        return True
+    shift = abs(_outer_shift(origin, row) + record.splice_shift)
+    return shift > max(slack, origin.insertions + origin.deletions)
 
 
 @helper
 def _in_repeat_copy(
-    genome: Genome, bases: Bytes, origin: Record, row: Record, oriented: Bytes, columns: BitColumns
+    genome: Genome,
+    bases: Bytes,
+    record: Record,
+    origin: Record,
+    row: Record,
+    true_exons: Array,
+    exons: Array,
+    scratch: _Scratch,
 ) -> bool:
-    """Whether the placement is away from the origin, and the whole read fits there as well."""
-    shift = abs((row.start - row.read_start) - (origin.start - origin.read_start))
-    if row.contig != origin.contig or row.reverse != origin.reverse:
-        shift = len(genome.bases) + len(bases)
-    if shift <= max(0, origin.insertions + origin.deletions):
-        return False  # the common case, which needs no distances
-    query = oriented[: len(bases)]
+    """Whether the whole read fits a placement elsewhere as well, with the introns of each place."""
+    query = scratch.oriented[: len(bases)]
     orient(bases, origin.reverse, query)
-    at_origin = fit_distance(query, _window(genome, origin, len(bases), 0), columns)
+    window = _window(genome, origin, true_exons, len(bases), wide(0), scratch.window)
+    at_origin = fit_distance(query, window, scratch.columns)
     if at_origin > most_edits(query):
         return False  # a read that does not resemble its origin fits anywhere as well
-    if shift <= at_origin:
+    if not _is_away(record, origin, row, at_origin):
         return False  # the window around the placement would hold the origin itself
     orient(bases, row.reverse, query)
-    return fit_distance(query, _window(genome, row, len(bases), at_origin), columns) <= at_origin
+    window = _window(genome, row, exons, len(bases), at_origin, scratch.window)
+    return fit_distance(query, window, scratch.columns) <= at_origin
 
 
 @view
-def _window(genome: Genome, row: Record, length: int, slack: int) -> Bytes:
+def _window(
+    genome: Genome, row: Record, exons: Array, length: int, slack: int, out: Bytes
+) -> Bytes:
     """Where the whole read lies if this alignment is right, give or take `slack` bases."""
-    start = row.start - row.read_start - slack
-    end = min(row.end, row.start + 2 * length) + max(0, length - row.read_end) + slack
-    return contig_of(genome, row.contig)[max(0, start) : end]
+    before, after = row.read_start + slack, max(0, length - row.read_end) + slack
+    after -= max(0, exonic_bases(exons) - 2 * length)
+    return out[: splice(contig_of(genome, row.contig), exons, before, after, out)]
 
 
 @helper

@@ -17,6 +17,7 @@ RESULTS, READS, DOT_PLOTS = "results.parquet", "reads", "dot_plots.parquet"
 STORE, RUN, LOGS = "store", "run.json", "logs"
 ANSWER, TRIALS = "answer.json", "trials.parquet"
 CALLS, JUDGED_CALLS, BIAS = "calls", "calls.parquet", "reference_bias.parquet"
+JUNCTIONS = "junctions.parquet"
 MEASURED, CALLED, JUDGED = "measured", "called", "judged"
 """The folders within the store: of measurements, of a caller's files, and of those scored."""
 

@@ -11,6 +11,7 @@ MODULES = [
     "alignbench_core.measures.definitions.placement",
     "alignbench_core.measures.definitions.calls",
     "alignbench_core.measures.definitions.mapq",
+    "alignbench_core.measures.definitions.junctions",
     "alignbench_core.measures.definitions.bases",
     "alignbench_core.measures.definitions.split_reads",
     "alignbench_core.measures.definitions.reference_bias",
@@ -30,12 +31,16 @@ HEADLINE = (
     "call_f1",
     "confident_error_rate",
     "confident_hit_rate",
+    "junction_recall",
+    "junction_precision",
     "base_accuracy",
     "indel_recall",
 )
 """The measures that decide the answer and the gate, in the order in which they settle ties."""
 HEADLINE_WITHOUT_TRUTH = ("aligned_base_rate", "mapped_rate")
-"""Of these, the first that a data set has is its only headline measure."""
+"""Of these, the first that a data set has is its headline measure."""
+SPLICING_WITHOUT_TRUTH = "annotated_junction_rate"
+"""It follows that one, for reads of RNA."""
 
 Named = TypeVar("Named", bound=Column)
 
@@ -66,7 +71,8 @@ def deciding(objective: str | None, has: Callable[[Measure], bool]) -> list[Meas
     def present(names: Iterable[str | None]) -> list[Measure]:
         return [by_name[name] for name in names if name in by_name and has(by_name[name])]
 
-    headline = present(HEADLINE) or present(HEADLINE_WITHOUT_TRUTH)[:1]
+    without_truth = present(HEADLINE_WITHOUT_TRUTH)[:1] + present([SPLICING_WITHOUT_TRUTH])
+    headline = present(HEADLINE) or without_truth
     return list(dict.fromkeys([*present([objective]), *headline]))
 
 
@@ -88,7 +94,8 @@ def alignment_counts() -> list[AlignmentCount]:
 
 def remark_on_missing(present: Collection[str], format_version: int) -> str | None:
     """Which measures a results table with these columns cannot give, if any, and the remedy."""
-    optional = Need.CALLS | Need.DIPLOID  # an earlier release could not have been asked for these
+    # An earlier release could not have been asked for these.
+    optional = Need.CALLS | Need.DIPLOID | Need.INTRONS | Need.ANNOTATION
     counted = (one.name for one in measures() if one.numerator and not one.needs & optional)
     missing = ", ".join(name for name in counted if name not in present)
     if not missing:

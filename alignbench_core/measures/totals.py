@@ -16,6 +16,7 @@ from alignbench_core.measures.declarations import (
     ScoredReads,
     WindowCount,
 )
+from alignbench_core.measures.definitions.junctions import TRUE_JUNCTIONS
 from alignbench_core.measures.intervals import call_interval, share_interval
 from alignbench_core.measures.outcomes import Scoring, outcomes
 from alignbench_core.measures.placements import NONE
@@ -81,6 +82,9 @@ class Totals:
         # Measurements of earlier releases tell of a CIGAR only by its mismatches.
         with_cigar = reads.columns.get("has_cigar", reads.mapped & (reads["mismatches"] >= 0))
         has |= Need.CIGARS.value * np.logical_or.reduceat(with_cigar, starts)
+        if TRUE_JUNCTIONS.column in reads.columns:
+            has |= Need.INTRONS.value * np.logical_or.reduceat(reads[TRUE_JUNCTIONS.column], starts)
+        has |= Need.INTRONS.value * (has & Need.ANNOTATION.value > 0)
         np.bitwise_or.at(self._has, cells, has)
         add_to(self._mapped, reads.mapped)
         add_to(self._rated, reads.rated)

@@ -1,5 +1,6 @@
 """What there is to know about an installed aligner, as data."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from functools import cache
@@ -11,11 +12,26 @@ from pydantic import AfterValidator, Field, model_validator
 
 from alignbench_core.runtime.errors import InputError, unknown
 from alignbench_core.runtime.parameters import Parameters, Real
+from alignbench_core.sequences.reference import Reference
+from aligners.external.annotation import FORMS, passing_options, without_annotation
 from aligners.external.index_files import content_of, existing_index
 from aligners.external.options import holds_any
-from aligners.external.program import ANYWHERE, OPTIONS, Commands, ProgramDefinition, ToolParams
+from aligners.external.program import (
+    ANYWHERE,
+    OPTIONS,
+    Command,
+    Commands,
+    ProgramDefinition,
+    ToolParams,
+)
 
-_INDEXING = (*ANYWHERE, "reference", "index", "threads", "options")
+_INDEXING = (*ANYWHERE, "reference", "index", "threads", "options", *FORMS)
+ALIGNING_STEPS = ("align", "align_pairs")
+STEPS = ("index", *ALIGNING_STEPS)
+_FITS = {  # by the formulas of STAR's manual, from a genome's bases and contigs
+    "lookup_bases": lambda bases, _: max(1, min(14, int(math.log2(bases) / 2 - 1))),
+    "bin_bits": lambda bases, contigs: max(8, min(18, int(math.log2(bases / contigs)))),
+}
 
 
 class ToolSetting(ToolParams):
@@ -23,6 +39,9 @@ class ToolSetting(ToolParams):
 
     index: Annotated[Path, AfterValidator(existing_index)] | None = Field(
         None, description="An index that you already have, as you would name it to the tool."
+    )
+    annotation: bool = Field(
+        True, description="Give the tool the annotation of the reads, if they have one."
     )
 
     def identity(self) -> dict[str, Any]:
@@ -61,6 +80,9 @@ class ToolDefinition(ProgramDefinition):
     footprint: Footprint = Footprint()
     index_files: list[str] = Field(["*"], min_length=1)
     index_conflict: re.Pattern[str] | None = None
+    annotation_options: dict[str, list[str]] = Field({})
+    fitted_options: dict[str, Literal["lookup_bases", "bin_bits"]] = Field({})
+    since: dict[str, str] = Field({})
 
     @model_validator(mode="after")
     def _check_placeholders(self) -> Self:
@@ -70,6 +92,45 @@ class ToolDefinition(ProgramDefinition):
         if self.index_options and not self.uses("index", "options"):
             raise ValueError(f"index: no argument is {OPTIONS}, so index_options would be lost")
         return self
+
+    def annotation_forms(self, *steps: str) -> list[str]:
+        """The placeholders through which these steps take the annotation."""
+        return [name for name in FORMS if any(self.uses(step, name) for step in steps)]
+
+    def own_annotation(self, params: ToolParams) -> list[str]:
+        """The options with which a setting passes an annotation itself."""
+        commands = (command for step in STEPS for command in getattr(self, step))
+        options = dict.fromkeys(option for one in commands for option, _ in passing_options(one))
+        return [option for option in options if option and self.holds(params, [option])]
+
+    def with_annotation_for(self, params: ToolParams | None) -> Self:
+        """Its commands as they are for a setting that gets the annotation, or else for none."""
+
+        def is_kept(option: str) -> bool:
+            if params is None or self.own_annotation(params):
+                return False
+            needed = self.annotation_options.get(option)
+            return not needed or self.holds(params, needed)
+
+        dropped = {f"{{{option}}}" for option in self.annotation_options if not is_kept(option)}
+
+        def kept(command: Command) -> Command:
+            return [word for word in without_annotation(command, is_kept) if word not in dropped]
+
+        return self.model_copy(update={s: list(map(kept, getattr(self, s))) for s in STEPS})
+
+    def fitted_to(self, reference: Reference) -> Self:
+        """With the `fitted_options` among its own."""
+        size = len(reference.genome.bases), len(reference.names)
+        fitted = {name: _FITS[rule](*size) for name, rule in self.fitted_options.items()}
+        return self.model_copy(update={"options": fitted | self.options})
+
+    def too_new(self, params: ToolParams, version: str) -> str | None:
+        """Why this version would not do as a setting asks, where it would not say so itself."""
+        for option, first in self.since.items():
+            if self.holds(params, [option]) and _numbers(version or first) < _numbers(first):
+                return f"{option} needs version {first} or later, and this is {version}"
+        return None
 
     def free_options(self, step: str, options: Mapping[str, Any]) -> list[str]:
         free = super().free_options(step, options)
@@ -90,7 +151,7 @@ class ToolDefinition(ProgramDefinition):
         return self.lists_every_read(params) if self.pipes is None else self.pipes
 
     def deciding(self) -> dict[str, Any]:
-        others = ("pipes", "footprint", "index_files", "index_conflict")
+        others = ("pipes", "footprint", "index_files", "index_conflict", "since")
         return {name: value for name, value in super().deciding().items() if name not in others}
 
     def lost_options(self, step: str, params: ToolParams) -> list[str]:
@@ -101,6 +162,10 @@ class ToolDefinition(ProgramDefinition):
     def changes_index(self, option: str) -> bool:
         """`-ax`, `-k15` and `--name=value` count too: a needless index beats a wrong one."""
         return holds_any({option: True}, self.index_options)
+
+
+def _numbers(version: str) -> list[int]:
+    return [int(digits) for digits in re.findall(r"\d+", version)]
 
 
 @cache

@@ -14,6 +14,7 @@ from alignbench_core.runtime.hashes import source_digest
 from alignbench_core.runtime.processes import run_program
 from alignbench_core.sequences.reads import Names
 from alignbench_core.sequences.reference import Reference
+from aligners.external.annotation import AnnotationFile
 from aligners.external.definition import Footprint
 from aligners.external.index_files import all_files_in, content_of, files_of
 from aligners.external.plain_names import with_plain_names
@@ -55,6 +56,7 @@ class ToolIndex(NamedTuple):
     """The files that a tool aligns against, by their names for it, and the reference it knows."""
 
     files: dict[str, Path]
+    reference: Reference
     contigs: Contigs
     real_names: Names | None
     """If it knows the contigs under others."""
@@ -69,6 +71,7 @@ class ToolIndexSpec(IndexSpec[ToolIndex]):
     commands: list[Command]
     key: str
     footprint: Footprint = field(default_factory=Footprint)
+    annotations: tuple[AnnotationFile, ...] = ()
 
     def identity(self) -> Any:
         return self.key
@@ -80,19 +83,25 @@ class ToolIndexSpec(IndexSpec[ToolIndex]):
         return round(self.footprint.disk * bases)
 
     def parts(self) -> list[IndexSpec[Any]]:
-        return [PlainFasta()]
+        return [PlainFasta(), *self.annotations]
 
     def build(self, reference: Reference, folder: Path) -> None:
-        link = folder / REFERENCE_FILE
-        link.symlink_to(_fasta(PlainFasta(), reference))
+        inputs = [
+            _fasta(PlainFasta(), reference),
+            *(one.open(reference) for one in self.annotations),
+        ]
+        for file in inputs:
+            (folder / file.name).symlink_to(file)
         for command in self.commands:
             run_program(command, folder=folder)
-        link.unlink(missing_ok=True)
+        for file in inputs:
+            (folder / file.name).unlink(missing_ok=True)
 
     def load(self, reference: Reference, folder: Path) -> ToolIndex:
         files = [_fasta(PlainFasta(), reference), *folder.absolute().iterdir()]
         return ToolIndex(
             {file.name: file for file in files},
+            reference,
             Contigs(with_plain_names(reference)),
             Names.from_strings(reference.names),
         )
@@ -147,7 +156,7 @@ class UsersIndex(IndexSpec[ToolIndex]):
         files = {prefix + suffix: path for suffix, path in self.links().items()}
         if self.needs_fasta:
             files[REFERENCE_FILE] = _fasta(NamedFasta(), reference)
-        return ToolIndex(files, Contigs(reference), None, prefix)
+        return ToolIndex(files, reference, Contigs(reference), None, prefix)
 
 
 def _fasta(spec: PlainFasta, reference: Reference) -> Path:

@@ -3,6 +3,7 @@
 import shlex
 from collections.abc import Mapping
 from contextlib import suppress
+from copy import copy
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +17,10 @@ from alignbench_core.runtime.processes import ProgramFailure
 from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Reference
+from alignbench_core.sequences.transcripts import Annotation
 from aligners.base import Aligner, Cost
-from aligners.external.definition import ToolDefinition, ToolSetting
+from aligners.external.annotation import FORMS, AnnotationFile
+from aligners.external.definition import ALIGNING_STEPS, STEPS, ToolDefinition, ToolSetting
 from aligners.external.index import (
     INDEX_PREFIX,
     REFERENCE_FILE,
@@ -30,8 +33,8 @@ from aligners.external.options import as_mapping, is_left_out
 from aligners.external.session import Pieces, Session
 from aligners.indexes.base import IndexSpec
 
-_STEPS = ("index", "align", "align_pairs")
 _INDEX_FILES = {"reference": REFERENCE_FILE, "index": INDEX_PREFIX}
+_INDEX_FILES |= {placeholder: form.file for placeholder, form in FORMS.items()}
 
 
 class Tool(Aligner[ToolSetting]):
@@ -42,7 +45,45 @@ class Tool(Aligner[ToolSetting]):
     external = True
 
     def __init__(self, name: str, definition: ToolDefinition, folder: Path) -> None:
-        self.name, self.definition, self._folder = name, definition, folder.absolute()
+        self.name, self._as_defined, self._folder = name, definition, folder.absolute()
+        self.definition = definition.with_annotation_for(None)
+        self._annotation: Path | None = None
+        """The folder of the one that it gets."""
+
+    def fitted(
+        self, params: ToolSetting, reference: Reference, annotation: Annotation | None
+    ) -> "Tool":
+        given = annotation if params.annotation else None
+        definition = self._as_defined.with_annotation_for(params if given else None)
+        if (definition := definition.fitted_to(reference)) == self.definition:
+            return self
+        tool = copy(self)
+        tool.definition = definition
+        if given and definition.annotation_forms(*STEPS):
+            tool._annotation = given.folder
+        return tool
+
+    def has_annotation(self, params: ToolSetting) -> bool | None:
+        if self._as_defined.own_annotation(params) or self._index_may_hold_annotation(params):
+            return None
+        return self._annotation is not None
+
+    def _index_may_hold_annotation(self, params: ToolSetting) -> bool:
+        defined = self._as_defined
+        is_indexed = defined.annotation_forms("index") and not defined.annotation_forms("align")
+        return bool(is_indexed and self._named_index(params))
+
+    def _annotation_files(self, *steps: str, plain: bool = True) -> tuple[AnnotationFile, ...]:
+        if not (source := self._annotation):
+            return ()
+        return tuple(
+            AnnotationFile(source, form, plain) for form in self.definition.annotation_forms(*steps)
+        )
+
+    def refusal(self, params: ToolSetting, read_length: int, reference_length: int) -> str | None:
+        if not self.definition.since:
+            return None
+        return self.definition.too_new(params, self._installation.version())
 
     @property
     def _installation(self) -> Installation:
@@ -51,15 +92,16 @@ class Tool(Aligner[ToolSetting]):
 
     def check(self) -> None:
         """Raise InputError, saying how to install it, if one of its programs is missing."""
-        self._installation.digests("version", *_STEPS)
+        self._installation.digests("version", *STEPS)
 
     def label(self) -> str:
         return f"{self.name} {self._installation.version()}"
 
     def identity(self) -> Any:
         installation, fields = self._installation, self.definition.deciding()
-        build = installation.version(), installation.digests(*_STEPS)
-        return [self.name, fields, build, source_digest(__name__)]
+        build = installation.version(), installation.digests(*STEPS)
+        annotation = self._annotation and self._annotation.name
+        return [self.name, fields, build, annotation, source_digest(__name__)]
 
     def understood(self, values: Mapping[str, Any]) -> dict[str, Any]:
         with suppress(ValueError):  # validation says what is wrong with the line
@@ -81,6 +123,15 @@ class Tool(Aligner[ToolSetting]):
                 idle[f"options.{name}"] = "it applies to pairs, and these reads are single"
             elif params.index and is_placed == [True, False, False]:
                 idle[f"options.{name}"] = "it applies to building an index, and one is named"
+        if self._index_may_hold_annotation(params):
+            idle["annotation"] = "it goes into the index, and one is named"
+        elif not self._as_defined.with_annotation_for(params).annotation_forms("index", step):
+            needed = [one for own in definition.annotation_options.values() for one in own]
+            idle["annotation"] = (
+                f"it takes one only with one of the options {', '.join(needed)}"
+                if needed
+                else "no command takes one"
+            )
         is_used = definition.uses(step, "index")
         return idle | idle_if(not is_used, "index", "no command has {index}")
 
@@ -98,8 +149,17 @@ class Tool(Aligner[ToolSetting]):
 
     def doubts(self, params: ToolSetting) -> list[str]:
         if not (prefix := self._named_index(params)):
-            return []
+            return [
+                f"the file of {option} will match no contig, because the tool knows them as "
+                "contig1, contig2 and so on. Make it the data set's annotation instead"
+                for option in self._as_defined.own_annotation(params)
+            ]
         doubts = []
+        if self._index_may_hold_annotation(params):
+            doubts.append(
+                f"the index {prefix.name} is used as it is, so the tool knows the junctions that "
+                "it was built with, whether they are hidden or not"
+            )
         if not can_check(self._users(prefix).links()):
             doubts.append(
                 f"the index {prefix.name} is of a format whose bases cannot be compared with the "
@@ -126,26 +186,28 @@ class Tool(Aligner[ToolSetting]):
         return None
 
     def _users(self, prefix: Path) -> UsersIndex:
-        words = self.definition.words(*_STEPS[1:])
+        words = self.definition.words(*ALIGNING_STEPS)
         suffixes = {word.partition("{index}")[2] for word in words if "{index}" in word}
-        needs_fasta = any(self.definition.uses(one, "reference") for one in _STEPS[1:])
+        needs_fasta = any(self.definition.uses(one, "reference") for one in ALIGNING_STEPS)
         return UsersIndex(prefix, tuple(suffixes), needs_fasta, tuple(self.definition.index_files))
 
     def index(self, params: ToolSetting) -> IndexSpec[ToolIndex]:
         if prefix := self._named_index(params):
             return self._users(prefix)
         installation = self._installation
-        commands = self.definition.commands("index", params, {})
+        # Threads change no index, so settings that differ in them share one.
+        commands = self.definition.commands("index", params.model_copy(update={"threads": 1}), {})
+        annotations = self._annotation_files("index")
         files = [
             value
             for name, value in params.identity()["options"].items()
             if isinstance(path := params.options[name], Path)
             and any(str(path) in one for one in commands)
         ]
+        files += [annotation.identity() for annotation in annotations]
         key = digest(commands, files, installation.version(), installation.digests("index"))
-        return ToolIndexSpec(
-            installation.commands("index", params, _INDEX_FILES), key, self.definition.footprint
-        )
+        commands = installation.commands("index", params, _INDEX_FILES)
+        return ToolIndexSpec(commands, key, self.definition.footprint, annotations)
 
     def shell_command(self, params: ToolSetting, paired: bool) -> str:
         """What to type in a shell to build the index and align, as a sweep does."""
@@ -207,6 +269,9 @@ class Tool(Aligner[ToolSetting]):
             pieces.keep(piece, found)
 
         files, own = self._files(step) | {"index": index.prefix}, pieces._replace(keep=keep)
+        annotations = self._annotation_files(step, plain=index.real_names is not None)
+        links = {one.name: one.open(index.reference) for one in annotations}
+        index = index._replace(files=index.files | links)
         session = Session(self.name, self.definition, params, index, files, own)
         try:
             return session.run(self._installation, on_pipes)

@@ -49,6 +49,16 @@ bwa-mem2:
   # Not measured. Its manual gives the figure for indexing.
   footprint: {indexing: 28}
 
+minibwa:
+  program: minibwa
+  install: build it from https://github.com/lh3/minibwa
+  version: ["{program}", version]
+  index: ["{program}", index, -t, "{threads}", "{reference}", "{index}"]
+  align: ["{program}", map, -t, "{threads}", "{options}", "{index}", "{reads}"]
+  align_pairs: ["{program}", map, -t, "{threads}", "{options}", "{index}", "{reads}", "{mates}"]
+  omits_unmapped: [-u]
+  index_files: [.l2b, .mbw]
+
 bowtie:
   program: bowtie
   install: apt-get install bowtie, or conda install -c bioconda bowtie
@@ -80,6 +90,48 @@ bowtie2:
      "-1", "{reads}", "-2", "{mates}"]
   pipes: true
 
+hisat2:
+  program: hisat2
+  install: apt-get install hisat2, or conda install -c bioconda hisat2
+  binaries: ["{program}-align-?", "{program}-build-?"]
+  version: ["{program}", --version]
+  version_pattern: 'version (\S+)'
+  index: ["{program}-build", -q, -p, "{threads}", "{--offrate}", "{reference}", "{index}"]
+  align:
+    ["{program}", -p, "{threads}", --known-splicesite-infile, "{splice_sites}", "{options}",
+     -x, "{index}", -U, "{reads}"]
+  align_pairs:
+    ["{program}", -p, "{threads}", --known-splicesite-infile, "{splice_sites}", "{options}",
+     -x, "{index}", "-1", "{reads}", "-2", "{mates}"]
+  omits_unmapped: [--no-unal]
+  index_files: ["*.ht2", "*.ht2l"]
+
+star:
+  program: STAR
+  install: apt-get install rna-star, or conda install -c bioconda star
+  binaries: ["{program}-*"]
+  version: ["{program}", --version]
+  version_pattern: '\d+\.\d+\S*'
+  index:
+    ["{program}", --runMode, genomeGenerate, --runThreadN, "{threads}", --genomeDir, "{index}",
+     --genomeFastaFiles, "{reference}", --sjdbGTFfile, "{annotation}", "{--sjdbOverhang}",
+     "{--genomeSAindexNbases}", "{--genomeChrBinNbits}", "{--genomeSAsparseD}",
+     "{--limitGenomeGenerateRAM}"]
+  align:
+    ["{program}", --runThreadN, "{threads}", --genomeDir, "{index}", "{options}", --outStd, SAM,
+     --readFilesIn, "{reads}"]
+  align_pairs:
+    ["{program}", --runThreadN, "{threads}", --genomeDir, "{index}", "{options}", --outStd, SAM,
+     --readFilesIn, "{reads}", "{mates}"]
+  # Its own MAPQ for a unique placement is 255, which in SAM means that there is none.
+  options: {--outSAMunmapped: Within, --outSAMmapqUnique: 60}
+  # Its defaults suit a human genome. On a small one it crashes, or takes gigabytes.
+  fitted_options: {--genomeSAindexNbases: lookup_bases, --genomeChrBinNbits: bin_bits}
+  annotation_options: {--sjdbOverhang: []}
+  omits_unmapped: [--outSAMunmapped None]
+  # A second pass reads the files again.
+  pipes: false
+
 minimap2:
   program: minimap2
   install: apt-get install minimap2, or conda install -c bioconda minimap2
@@ -87,8 +139,17 @@ minimap2:
   # A stored index overrides these options, so each choice of them needs its own.
   index_options: [-x, -k, -w, -H, -I, --idx-no-seq]
   index: ["{program}", -t, "1", "{options}", -d, "{index}.mmi", "{reference}"]
-  align: ["{program}", -a, -t, "{threads}", "{options}", "{index}.mmi", "{reads}"]
-  align_pairs: ["{program}", -a, -t, "{threads}", "{options}", "{index}.mmi", "{reads}", "{mates}"]
+  align:
+    ["{program}", -a, -t, "{threads}", "{options}", --junc-bed, "{annotation_bed}",
+     -j, "{annotation_bed}", "{index}.mmi", "{reads}"]
+  align_pairs:
+    ["{program}", -a, -t, "{threads}", "{options}", --junc-bed, "{annotation_bed}",
+     -j, "{annotation_bed}", "{index}.mmi", "{reads}", "{mates}"]
+  annotation_options:
+    --junc-bed: [-x splice, "-x splice:hq", -x cdna, --splice]
+    -j: ["-x splice:sr"]
+  # Earlier versions take it for -x splice, and do not say so.
+  since: {"-x splice:sr": "2.29"}
   pairing_options: [-x sr, -x short, "-x splice:sr", --frag yes]
   yes_or_no: [--secondary, --frag, --dual, --heap-sort, --splice-flank, --rmq]
   joined_options: [--cs, --rmq]

@@ -52,7 +52,7 @@ def _show_cells(plan: Plan, new: set[str]) -> None:
         cells = list(group)
         counts = [
             len({cell.point for cell in cells}),
-            len({cell.setting for cell in cells}),
+            len({cell.setting.label for cell in cells}),
             len(cells),
             sum(cell.refusal is not None for cell in cells),
             sum(cell.key in new for cell in cells),

@@ -1,6 +1,6 @@
 """What `evaluate` prints without `--json`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from alignbench_core.measures import table
@@ -8,8 +8,9 @@ from alignbench_core.measures.declarations import Shown
 from alignbench_core.measures.definitions.placement import MISS_RATE
 from alignbench_core.measures.outcomes import OUTCOMES
 from harness.cli.tables import show_table
+from reports.analysis.junctions import RATES, WAYS
 from reports.analysis.results import LONG_READ_BASES
-from reports.text import counted, interval_text, listed
+from reports.text import MISSING, counted, interval_text, listed, percent
 from reports.units import written
 
 
@@ -21,6 +22,8 @@ def show_evaluation(result: Mapping[str, Any]) -> None:
     contaminants, lost = result["contaminant_reads"], result["reads_without_origin"]
     apart = [counted(contaminants, "contaminant")] if contaminants else []
     apart += [f"{lost:,} without an origin"] if lost else []
+    if result["correct"] is None:
+        outcomes = [f"{result['mapped']:,} mapped"]
     print(f"{reads}: {listed(outcomes)}.", end="")
     print(f" Besides those, {listed(apart)}." if apart else "", "\n")
     is_long, rows = (result["mean_length"] or 0) >= LONG_READ_BASES, []
@@ -32,7 +35,27 @@ def show_evaluation(result: Mapping[str, Any]) -> None:
     show_table("", ["measure"], ["value", "95% interval"], rows)
     if result["confident_hit_rate"] is not None:
         print(f"Confident means a MAPQ of {result['scoring']['min_mapq']} or more.")
-    shares = table.shares()
-    if lacking := [shares[name].words for name in table.HEADLINE if result.get(name, 0) is None]:
+    if result["junctions"]:
+        _show_junctions(result["junctions"])
+    expected = [table.shares()[name] for name in table.HEADLINE if result.get(name, 0) is None]
+    if result["checked_junctions"] == 0:
+        print("No alignment has an intron.")
+    is_told = result["checked_junctions"] is not None or not result["true_junctions"]
+    if lacking := [one.words for one in expected if not (one.of_junctions and is_told)]:
         names = listed(lacking, last="or")
         print(f"These files cannot give {names}: `list measures` says what each needs.")
+
+
+def _show_junctions(classes: Sequence[Mapping[str, Any]]) -> None:
+    rates = {name: pair for name, pair in RATES.items() if classes[0][pair[0]] is not None}
+
+    def rate(part: int, whole: int) -> str:
+        return f"{percent(part / whole)} of {whole:,}" if whole else MISSING
+
+    rows = [
+        [WAYS[row["by"]], row["class"], *(rate(row[a], row[b]) for a, b in rates.values())]
+        for row in classes
+    ]
+    if rates:
+        print()
+        show_table("Junctions", ["by", "class"], [one.words for one in rates], rows)

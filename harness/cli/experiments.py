@@ -8,6 +8,7 @@ from typer import Argument, Exit, Option, Typer
 
 from harness.cli.options import (
     FAILED,
+    AnnotationFile,
     ExperimentFile,
     Jobs,
     Mates,
@@ -88,6 +89,7 @@ def compare(
     ] = None,
     reads: Reads = None,
     mates: Mates = None,
+    annotation: AnnotationFile = None,
     vcf: Annotated[
         Path | None,
         Option(metavar="FILE", help="The sample's true variants: call each file, and score that."),
@@ -119,7 +121,9 @@ def compare(
     from harness.run.progress import Progress
     from harness.run.sweep import Options
 
-    files = Files(alignments, reference, truth, reads, mates, vcf, sample, regions, caller)
+    files = Files(
+        alignments, reference, truth, reads, mates, vcf, sample, regions, caller, annotation
+    )
     progress = Progress()
     scoring = {"rule": rule, "tolerance": tolerance, "min_mapq": min_mapq}
     keys = {"objective": objective, "scoring": scoring}

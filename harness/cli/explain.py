@@ -40,7 +40,7 @@ def explain(
     steps: Annotated[int, Option(min=0, metavar="N", help="The most steps of a trace.")] = 300,
     parameters: Assignments = None,
 ) -> None:
-    """Show why reads or variants were missed, or trace one search.
+    """Show why reads, junctions or variants were missed, or trace one search.
 
     With two texts, as in `explain googol lol`, -p takes differences (1), gaps and lower_bound.
     """
@@ -58,7 +58,7 @@ def explain(
     if call and read is not None:
         raise InputError("give --read or --call, not both")
 
-    from harness.explain import calls
+    from harness.explain import calls, junctions
     from harness.explain.cells import Sweep
 
     sweep = Sweep(Path(folder))
@@ -70,6 +70,10 @@ def explain(
             _show_causes(sweep, with_truth)
         else:
             print(*(one.name for one in cells), sep="\n")
+        if cells[1:] and any(one.has_junctions for one in cells):
+            print("For missed and false junctions, choose one cell with --cell N.")
+        elif cells[0].has_junctions:
+            print(*junctions.summary(sweep, cells[0]), sep="\n")
         if cells[1:] and any(one.has_calls for one in cells):
             print("For false and missed calls, choose one cell with --cell N.")
         elif cells[0].has_calls:
@@ -121,7 +125,13 @@ def _show_causes(sweep: "Sweep", cells: Sequence["Chosen"]) -> None:
         own = misses.counts[one.number]
         total = totals[one.row["dataset"], one.row["setting"]]
         total.update(own, cells=1, reads=one.row["reads"], missed=own.total())
-    numbers = ["cells", "reads", "missed", *CAUSES]
+    is_spliced = any(one.has_junctions for one in cells)
+    numbers = [
+        "cells",
+        "reads",
+        "missed",
+        *(one for one in CAUSES if is_spliced or one != "intron"),
+    ]
     rows = ([*names, *(f"{total[key]:,}" for key in numbers)] for names, total in totals.items())
     show_table("Misses by cause", ["data set", "setting"], numbers, rows)
     if len(cells) <= _CELLS_LISTED:

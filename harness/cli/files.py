@@ -11,6 +11,7 @@ from typer import Argument, Option, Typer
 from alignbench_core.runtime.errors import InputError
 from harness.cli.options import (
     AlignerName,
+    AnnotationFile,
     Assignments,
     Mates,
     MinMapq,
@@ -143,6 +144,7 @@ def evaluate(
     ] = None,
     reads: Reads = None,
     mates: Mates = None,
+    annotation: AnnotationFile = None,
     rule: Rule = "overlap",
     tolerance: Tolerance = 20,
     min_mapq: MinMapq = 20,
@@ -162,6 +164,7 @@ def evaluate(
         reads=reads,
         mates=mates,
         min_mapq=min_mapq,
+        annotation=annotation,
     )
     for remark in result["remarks"]:
         print(remark, file=sys.stderr)

@@ -50,7 +50,7 @@ def list_all(
     for simulator in map(SIMULATORS.get, wanted(SIMULATORS.names())):
         show_model(f"simulator: {simulator.name}. {simulator.summary}", simulator.parameters)
     if wanted(["synthetic"]):
-        show_model("reference: synthetic. A random genome with repeats", SyntheticGenome)
+        show_model("reference: synthetic. A random genome with repeats and genes", SyntheticGenome)
     if wanted(["contigs-run"]):
         show_model("contigs-run. A step that is run alone drops the first word", RunParams)
     if wanted(["measures"]):

@@ -65,3 +65,6 @@ MinMapq = Annotated[int, Option(metavar="N", help="The least MAPQ that counts as
 QualityOffset = Annotated[
     int | None, Option(metavar="33|64", help="The qualities' encoding, if it cannot be told.")
 ]
+AnnotationFile = Annotated[
+    Path | None, Option(metavar="FILE", help="For reads of RNA: the known genes, as GTF or GFF3.")
+]

@@ -9,6 +9,7 @@ import numpy as np
 
 from alignbench_core.formats.contig_names import Contigs
 from alignbench_core.formats.entries import CANDIDATE, NOWHERE
+from alignbench_core.formats.gff.transcripts import open_annotation
 from alignbench_core.formats.join.sources import (
     BADREAD,
     READS,
@@ -43,6 +44,7 @@ class Files(NamedTuple):
     sample: str | None = None
     regions: str | None = None
     caller: str | None = None
+    annotation: Path | None = None
 
 
 class ReadOrigin(NamedTuple):
@@ -77,6 +79,9 @@ def experiment_of(files: Files, keys: Mapping[str, Any]) -> tuple[Experiment, Re
     contigs = Contigs(open_reference(files.reference).reference)
     sample = {"sample": {"vcf": str(files.vcf), "name": files.sample}} if files.vcf else {}
     known = {**sample, **({"regions": files.regions} if files.regions else {})}
+    if files.annotation:
+        open_annotation(files.annotation, contigs.reference)
+        known["annotation"] = str(files.annotation)
     with Problems() as problems:
         commands = []
         for path in files.alignments:
@@ -101,7 +106,8 @@ def _require_files(files: Files) -> None:
         raise InputError("--sample, --regions and --caller need the true variants, as --vcf")
     with Problems() as problems:
         for path in filter(
-            None, [*files.alignments, files.truth, files.reads, files.mates, files.vcf]
+            None,
+            [*files.alignments, files.truth, files.reads, files.mates, files.vcf, files.annotation],
         ):
             if not path.is_file():
                 is_stream = str(path) == "-" or (path.exists() and not path.is_dir())

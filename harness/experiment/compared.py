@@ -35,6 +35,9 @@ class ComparedFile(Aligner[ComparedParams]):
     def identity(self) -> Any:
         return [self.name, source_digest(PiecewiseFile.__module__)]
 
+    def has_annotation(self, params: ComparedParams) -> None:
+        return None
+
     def shell_command(self, params: ComparedParams, paired: bool) -> str:
         return params.command
 

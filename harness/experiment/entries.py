@@ -13,6 +13,8 @@ from alignbench_core.runtime.errors import InputError, Problems, unknown
 from alignbench_core.runtime.hashes import digest
 from alignbench_core.runtime.parameters import Parameters, Whole
 from alignbench_core.runtime.registry import Registry
+from alignbench_core.sequences.reference import Reference
+from alignbench_core.sequences.transcripts import Annotation
 from aligners.base import Aligner
 from aligners.external.definition import definitions
 from aligners.registry import ALIGNERS
@@ -25,10 +27,13 @@ from harness.experiment.schema import Header
 from harness.experiment.validation import shown, validate
 from simulators.base import Simulator
 from simulators.registry import SIMULATORS
+from simulators.rna.parameters import RnaParameters
 
 _DATASET_KEYS = ("name", "simulator")
 _ALIGNER_KEYS = ("aligner", "tool", "name", "datasets")
 MAX_READS = "max_reads"
+BASELINE = "[unspliced baseline]"
+"""It ends the label of a built-in on reads of RNA, because none of them splices."""
 Item = TypeVar("Item")
 
 
@@ -75,6 +80,13 @@ class Setting:
     def key(self) -> str:
         """A hash of what decides the placements, besides the reference and the reads."""
         return digest(self.aligner.identity(), self.params.identity())
+
+    def fitted(self, reference: Reference, annotation: Annotation | None) -> "Setting":
+        """The setting for one genome, and for reads with this annotation."""
+        aligner = self.aligner.fitted(self.params, reference, annotation)
+        if annotation and aligner.builtin:
+            return replace(self, label=f"{self.label} {BASELINE}")
+        return self if aligner is self.aligner else replace(self, aligner=aligner)
 
     @property
     def lasting_name(self) -> str:
@@ -154,9 +166,17 @@ def points_of(header: Header, document: Document, folder: Path, problems: Proble
                     params = validate(simulator.parameters, values, document, keys, folder, others)
                     if reference:
                         given = reference[1] | _as_understood(values, params)
+                        params = _with_own_genes(params, reference[0], document)
                         _add(Point(name, simulator, params, reference[0], given, keys), distinct)
             points += distinct.values()
     return points
+
+
+def _with_own_genes(params: Parameters, recipe: Recipe, document: Document) -> Parameters:
+    """Reads of RNA come from a synthetic genome's genes, unless an annotation is named."""
+    if not isinstance(params, RnaParameters) or params.annotation:
+        return params
+    return params.model_copy(update={"annotation": recipe.annotation(document)})
 
 
 def _add(point: Point, distinct: dict[str, Point]) -> None:

@@ -32,6 +32,12 @@ def why_lacking(
             return "no variants are called; add calling: bcftools"
         has_sample = any(one.simulator.sampling(on, one.params) for one, on in points.items())
         return None if has_sample else "the reads are of no sample with known variants"
+    if Need.ANNOTATION in measure.needs and not any(
+        one.simulator.annotation(on, one.params, header.seed) for one, on in points.items()
+    ):
+        return "the reads have no annotation"
+    if Need.INTRONS in measure.needs and all(one.aligner.builtin for one in settings):
+        return "the built-in aligners do not splice; add a tool such as star or hisat2"
     if not measure.needs & (Need.TRUTH | Need.PAIRS):
         return None
     if any(point.simulator.stores_reads for point in points):
@@ -60,12 +66,16 @@ def _causes(
     length = point.simulator.shape(reference, point.params).mean_length
     step = 2 * max(1, round(_BATCH_BASES / max(1, length) / 2))
     has = Need.TRUTH | (Need.PAIRS if source.paired else Need.NOTHING)
+    annotation = point.simulator.annotation(reference, point.params, header.seed)
+    known_introns = annotation.introns if annotation else None
     for first in range(0, source.size, step):
         reads, truth = source.batch(first, min(step, source.size - first))
         if truth is None:
             yield "the reads have no truth. Without one, aligned_base_rate can rank the settings"
             return
-        columns = measure_batch(Aligned(reference.genome, reads, truth, truth), first).columns
+        columns = measure_batch(
+            Aligned(reference.genome, reads, truth, truth, None, known_introns), first
+        ).columns
         scored = score(columns, [Stretch(0, reads.size, has)], header.scoring)
         if scored.count(measure.denominator).any():
             yield None
@@ -74,5 +84,5 @@ def _causes(
         elif not scored["has_cigar"].any():
             yield "the truth has no CIGARs, which give the true place of each base"
         else:
-            counted = measure.denominator.name.rpartition("_")[2]
-            yield f"the truth holds no {counted}"
+            *kinds, counted = measure.denominator.name.split("_")
+            yield f"the truth holds no {'new ' * ('new' in kinds)}{counted}"

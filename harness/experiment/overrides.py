@@ -23,6 +23,8 @@ def apply_override(document: Document, key: str, value: Any) -> None:
     """
     place = f"--set {key}"
     for keys in list(_targets(document, key.split("."), place)):
+        if key == "annotation" and (keys[0] == "aligners") != _is_yes_or_no(value):
+            continue  # a data set's is a file, and a tool's says whether it gets that
         if keys[0] == "aligners" and len(keys) == 4 and keys[2] == "options":
             _split_options(document.data["aligners"][keys[1]])
         if (
@@ -32,6 +34,10 @@ def apply_override(document: Document, key: str, value: Any) -> None:
         ):
             document.data[keys[0]] = {SHORT_FORMS[str(keys[0])]: word}
         document.put(keys, _from_working_folder(deepcopy(value), keys), place)
+
+
+def _is_yes_or_no(value: Any) -> bool:
+    return all(isinstance(one, bool) for one in (value if isinstance(value, list) else [value]))
 
 
 def _split_options(entry: dict[str, Any]) -> None:

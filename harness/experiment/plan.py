@@ -62,6 +62,8 @@ class Cell(NamedTuple):
     """If its reads are of a sample with known variants."""
     is_limited: bool = False
     """Whether `max_reads` cuts it short."""
+    is_rna: bool = False
+    """Whether its reads have an annotation."""
 
     def pieces(self) -> list[Piece]:
         """The pieces to compute."""
@@ -224,13 +226,17 @@ def _cells(
     settings: Mapping[str, Sequence[Setting]],
 ) -> Iterator[Cell]:
     header = experiment.header
+    fitted: dict[tuple[Setting, str, str | None], Setting] = {}
     for point in points:
         cached = references[point.reference]
         reference, bases = cached.reference, len(cached.reference.genome.bases)
         common = digest(reference.digest, header.seed, header.repeats, FIRST_WITH_RECORDS)
         whole = _shape(point, references, experiment)
         sampling = point.simulator.sampling(reference, point.params)
-        for setting in settings[point.dataset]:
+        annotation = point.simulator.annotation(reference, point.params, header.seed)
+        for planned in settings[point.dataset]:
+            use = planned, reference.digest, annotation.digest if annotation else None
+            setting = fitted[use] = fitted.get(use) or planned.fitted(reference, annotation)
             shape, named = whole, f"{common}{point.key}{setting.key}"
             if (most := setting.max_reads) and most < whole.reads:
                 most += most % 2 and point.simulator.gives_pairs(
@@ -242,8 +248,8 @@ def _cells(
             large = setting.aligner.external or header.repeats > 1
             chunk = _chunk(TOOL_CHUNK_BASES if large else CHUNK_BASES, shape)
             refusal = setting.aligner.refusal(setting.params, shape.longest, bases)
-            is_limited = shape.reads < whole.reads
-            yield Cell(point, setting, cached, shape, key, chunk, refusal, sampling, is_limited)
+            kinds = shape.reads < whole.reads, annotation is not None
+            yield Cell(point, setting, cached, shape, key, chunk, refusal, sampling, *kinds)
 
 
 def _chunk(bases: int, shape: Shape) -> int:

@@ -17,7 +17,7 @@ from harness.experiment.axes import flatten
 from harness.experiment.document import Document, Keys
 from harness.experiment.schema import Header
 from harness.experiment.validation import shown, validate
-from simulators.genomes import SyntheticGenome, synthesize
+from simulators.genomes import SyntheticGenome, annotation_file, synthesize
 
 _LARGE_BYTES = 50_000_000
 
@@ -47,12 +47,21 @@ class Recipe(NamedTuple):
 
     def open(self, document: Document, folder: Path) -> "CachedReference":
         """Parse or make the reference, unless the cache has it."""
-        if isinstance(made := self.source, Synthetic):
+        try:
+            if not isinstance(made := self.source, Synthetic):
+                return open_reference(made, folder)._replace(name=self.name)
             key = [made.identity(), source_digest(synthesize.__module__)]
             cached = cached_recipe(key, lambda: synthesize(made.synthetic, made.seed))
             return CachedReference(self.name, Reference.from_cache(cached), cached)
+        except InputError as error:
+            raise document.error(self.keys, str(error)) from None
+
+    def annotation(self, document: Document) -> Path | None:
+        """The GTF file of a synthetic genome that has genes."""
+        if not (isinstance(made := self.source, Synthetic) and made.synthetic.genes):
+            return None
         try:
-            return open_reference(made, folder)._replace(name=self.name)
+            return annotation_file(made.synthetic, made.seed)
         except InputError as error:
             raise document.error(self.keys, str(error)) from None
 

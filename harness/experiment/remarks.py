@@ -28,7 +28,13 @@ class Remark(NamedTuple):
 
 def remarks_on(plan: Plan) -> list[Remark]:
     """All of them, in the order of the file's parts."""
-    return [*_on_header(plan), *_on_datasets(plan), *_on_aligners(plan), *_on_calling(plan)]
+    return [
+        *_on_header(plan),
+        *_on_datasets(plan),
+        *_on_aligners(plan),
+        *_on_rna(plan),
+        *_on_calling(plan),
+    ]
 
 
 def idle_parameters(points: Iterable[Point]) -> dict[str, str]:
@@ -112,6 +118,8 @@ def _on_aligners(plan: Plan) -> Iterator[Remark]:
         aligner, keys = cells[0].setting.aligner, cells[0].setting.keys
         uses = dict.fromkeys((cell.setting, plan.paired[cell.point]) for cell in cells)
         idle = _common(aligner.idle(setting.params, paired) for setting, paired in uses)
+        if aligner.external and not any(cell.is_rna for cell in cells):
+            idle["annotation"] = "no data set that it runs on has one"
         for key, reason in idle.items():
             if any(key in setting.given for setting, _ in uses):
                 text = (
@@ -125,13 +133,37 @@ def _on_aligners(plan: Plan) -> Iterator[Remark]:
         reasons = {one: aligner.why_unpaired(one.params) for one, paired in uses if paired}
         for why in dict.fromkeys(filter(None, reasons.values())):
             those = [one.label for one, own in reasons.items() if own == why]
-            labels = aligner.label() if len(those) == len(reasons) else listed(those, 3)
+            are_all = len(those) == len(reasons)
+            labels = aligner.label() if are_all else listed(list(dict.fromkeys(those)), 3)
             affected = [
                 number
                 for number, cell in zip(numbers, cells)
                 if plan.paired[cell.point] and reasons[cell.setting] == why
             ]
             yield Remark(f"mates are aligned as single reads by {labels}: {why}", keys, affected)
+
+
+def _on_rna(plan: Plan) -> Iterator[Remark]:
+    for numbers, cells in _grouped(plan, lambda cell: cell.point.dataset):
+        name, keys = cells[0].point.dataset, cells[0].point.keys
+        told = {
+            number: getattr(cell.point.params, "hidden_junctions", None)
+            for number, cell in zip(numbers, cells)
+            if cell.is_rna and cell.setting.aligner.has_annotation(cell.setting.params)
+        }
+        if set(told.values()) == {0}:
+            text = (
+                f"in the data set '{name}', the annotation that tools get holds every true "
+                "junction, as no real one does, and that flatters them. hidden_junctions hides some"
+            )
+            yield Remark(text, keys, list(told))
+        if called := [n for n, cell in zip(numbers, cells) if cell.is_rna and plan.call_keys(cell)]:
+            text = (
+                f"the data set '{name}' is of RNA, whose depth follows expression, and the caller "
+                "is one for DNA. Its calls can compare aligners, but not show what a pipeline for "
+                "RNA would find"
+            )
+            yield Remark(text, keys, called)
 
 
 def _on_calling(plan: Plan) -> Iterator[Remark]:
@@ -148,7 +180,7 @@ def _on_calling(plan: Plan) -> Iterator[Remark]:
             yield Remark(text, keys, lacking)
         if low := {n: c.sampling for n, c in zip(numbers, cells) if _is_too_low(c.sampling)}:
             yield Remark(_on_coverage(name, list(filter(None, low.values()))), keys, list(low))
-    for numbers, cells in _grouped(plan, lambda cell: cell.setting):
+    for numbers, cells in _grouped(plan, lambda cell: cell.setting.label):
         if cut := [n for n, cell in zip(numbers, cells) if cell.is_limited and cell.sampling]:
             text = (
                 f"no variants are called for {cells[0].setting.label}: max_reads cuts its coverage"

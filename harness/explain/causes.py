@@ -10,11 +10,13 @@ import numpy as np
 from alignbench_core.runtime.jit import Bytes
 from alignbench_core.sequences.reference import Reference
 from aligners.base import Reach
+from harness.experiment.entries import Setting
 from harness.explain.cells import Chosen, Sweep
 from harness.explain.layout import lay_out
 from simulators.base import Batch
 
 CAUSES = {
+    "intron": "the read crosses an intron, and the aligner does not splice",
     "mismatches": "more mismatches than the setting allows",
     "indel": "an indel, where the setting allows none or has no differences left for one",
     "quality": "the qualities at the mismatches add up to more than the limit",
@@ -50,6 +52,12 @@ def errors_of(reference: Reference, batch: Batch, read: int) -> Errors:
     return Errors(columns, positions, qualities[positions])
 
 
+def reach_of(setting: Setting) -> Reach:
+    """No built-in splices."""
+    reach = setting.aligner.reach(setting.params)
+    return reach._replace(introns=False) if setting.aligner.builtin else reach
+
+
 def cause_of(outcome: str, gave_up: bool, errors: Errors, reach: Reach) -> str:
     """The key in `CAUSES` for a read that is not correct. The first that applies is given."""
     if gave_up:
@@ -57,6 +65,8 @@ def cause_of(outcome: str, gave_up: bool, errors: Errors, reach: Reach) -> str:
     if outcome == "equivalent":
         return "repeat"
     columns, mismatches = errors.columns, len(errors.mismatches)
+    if "N" in columns and not reach.introns:
+        return "intron"
     gap_bases = columns.count("I") + columns.count("D")
     if gap_bases and not reach.gaps:
         return "indel"
@@ -104,7 +114,7 @@ def count_misses(sweep: Sweep, cells: Sequence[Chosen]) -> Misses:
         on_point = list(group)
         reference = on_point[0].cell.reference.reference
         settings = {one.number: one.cell.setting for one in on_point}
-        reaches = {number: one.aligner.reach(one.params) for number, one in settings.items()}
+        reaches = {number: reach_of(one) for number, one in settings.items()}
         for first, batch, rows in sweep.batches(on_point):
             missed = rows[(rows["outcome"] != "correct") & rows["true_contig"].notna()]
             errors = {

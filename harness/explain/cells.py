@@ -9,11 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from alignbench_core.measures.declarations import Aligned
 from alignbench_core.measures.schema import (
     RESULTS,
     RUN,
 )
 from alignbench_core.runtime.errors import InputError, unknown
+from alignbench_core.runtime.jit import Ints
 from alignbench_core.sequences.alignments import Alignments
 from harness.experiment.axes import flatten
 from harness.experiment.document import parse_assignment
@@ -42,6 +44,11 @@ class Chosen(NamedTuple):
     def has_calls(self) -> bool:
         """Whether its variants were called."""
         return self.row.get("call_tp") is not None
+
+    @property
+    def has_junctions(self) -> bool:
+        """Whether its junctions were held against the truth."""
+        return self.row.get("checked_junctions") is not None
 
     @property
     def name(self) -> str:
@@ -93,6 +100,21 @@ class Sweep:
         pieces = self.finished.pieces(chosen.number)
         piece = next(one for one in pieces if read < one.first + one.reads)
         return self.finished.store.recorded(piece).alignments, read - piece.first
+
+    def known_introns(self, cell: Cell) -> Ints | None:
+        """Those of a cell's annotation, if it has one."""
+        point = cell.point
+        annotation = point.simulator.annotation(cell.reference.reference, point.params, self._seed)
+        return annotation.introns if annotation else None
+
+    def aligned(self, chosen: Chosen) -> Iterator[tuple[int, Aligned]]:
+        """Each piece of a cell with its stored alignments, and the number of its first read."""
+        cell, source = chosen.cell, self.source(chosen.cell)
+        genome, known = cell.reference.reference.genome, self.known_introns(cell)
+        for piece in self.finished.pieces(chosen.number):
+            reads, truth = source.batch(piece.first, piece.reads)
+            found = self.finished.store.recorded(piece).alignments
+            yield piece.first, Aligned(genome, reads, truth, found, known_introns=known)
 
     def batches(self, cells: Sequence[Chosen]) -> Iterator[tuple[int, Batch, pd.DataFrame]]:
         """For cells on one point: each batch's first read, the batch, and its stored rows."""

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from alignbench_core.measures.declarations import Aligned
 from alignbench_core.measures.schema import DOT_PLOT_STAGES
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.jit import Record
 from alignbench_core.sequences import alphabet, cigar
 from alignbench_core.sequences.alignments import ROW, Alignments
-from harness.explain.causes import CAUSES, cause_of, errors_of
+from harness.explain import junctions
+from harness.explain.causes import CAUSES, cause_of, errors_of, reach_of
 from harness.explain.cells import Chosen, Sweep
 from harness.explain.layout import lay_out
 from harness.run.dot_plots import stages_of
@@ -40,6 +42,8 @@ class OneRead:
         self._aligner, self._params = chosen.cell.setting.aligner, chosen.cell.setting.params
         self._found, number = sweep.alignments(chosen, read) or self._aligned_again(source.paired)
         self._reported_rows = self._found.rows[self._found.rows["read"] == number]
+        self._found_alone = self._found.of_reads(np.arange(len(self._found.notes)) == number)
+        self._known_introns = sweep.known_introns(chosen.cell)
 
     @cached_property
     def _index(self) -> Any:
@@ -56,6 +60,11 @@ class OneRead:
         truth = self._batch.truth
         assert truth is not None
         origins = truth.rows[truth.rows["read"] == self._number]
+        if self._chosen.has_junctions:
+            own = truth.of_reads(np.arange(len(truth.notes)) == self._number)
+            aligned = self._reference.genome, self._alone, own, self._found_alone
+            batch = Aligned(*aligned, known_introns=self._known_introns)
+            yield from junctions.of_one_read(self._reference, batch)
         for origin in origins:
             yield from self._alignment("True", origin, truth.cigar(origin))
         yield from self._reported()
@@ -101,7 +110,7 @@ class OneRead:
         if outcome == "correct":
             return outcome
         errors = errors_of(self._reference, self._batch, self._number)
-        reach = self._aligner.reach(self._params)
+        reach = reach_of(self._chosen.cell.setting)
         cause = cause_of(outcome, self._stored["gave_up"], errors, reach)
         at = ", ".join(f"{at} (Q{q})" for at, q in zip(errors.mismatches, errors.qualities))
         detail = f"\nmismatches as sequenced: {at}" if cause in ("mismatches", "quality") else ""

@@ -72,7 +72,13 @@ def _require_measures(path: Path, saved: Sequence[Scored], plan: Plan, options: 
         raise InputError(
             f"{path}: holds no {lacking[0]}, which check.measures names; add it with --update"
         )
-    expected = (one for one in gated_measures(plan) if plan.caller or not shares()[one].of_calls)
+    is_rna, by_name = any(cell.is_rna for cell in plan.cells), shares()
+    expected = (
+        name
+        for name in gated_measures(plan)
+        if (plan.caller or not by_name[name].of_calls)
+        and (is_rna or not by_name[name].of_junctions)
+    )
     if not plan.experiment.header.check.measures and (lacking := _lacking([*expected], saved)):
         options.progress.say(
             f"{path} holds no {listed(lacking, last='or')}, so the gate leaves that out. "

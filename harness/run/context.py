@@ -12,6 +12,7 @@ from alignbench_core.measures.measurements import measure_key
 from alignbench_core.runtime.cache import Stored, touch
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.hashes import LARGE_BYTES, digest
+from alignbench_core.runtime.jit import Ints
 from alignbench_core.sequences.reference import Reference
 from harness.experiment.entries import Point, Setting
 from harness.experiment.plan import TIMED_IO
@@ -77,6 +78,11 @@ class Context:
             return Sites.of(self.reference.genome, self.source(point).variants())
 
         return _recent(self._sites, point.key, find, keep=4)
+
+    def known_introns(self, point: Point) -> Ints | None:
+        """Those of a point's annotation, if it has one."""
+        annotation = point.simulator.annotation(self.reference, point.params, self._seed)
+        return annotation.introns if annotation else None
 
     def batch(self, source: ReadSource, first: int, count: int) -> Batch:
         """A stretch of those reads."""

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from alignbench_core.formats.sam.records import Recorded
+from alignbench_core.measures import junctions
 from alignbench_core.measures.declarations import Aligned
 from alignbench_core.measures.definitions import reference_bias
 from alignbench_core.measures.measurements import measure_batch
@@ -121,13 +122,16 @@ def measured_entry(job: Job, stored: StoredWork) -> Entry:
     reads, truth = context.batch(source, piece.first, piece.reads)
     if truth is not None and not stored.work.point.simulator.exact_truth:
         check_alignments(context.reference.genome, reads, truth)
-    sites = context.sites(stored.work.point)
-    batch = Aligned(context.reference.genome, reads, truth, stored.recorded.alignments, sites)
+    sites, known = context.sites(stored.work.point), context.known_introns(stored.work.point)
+    found = stored.recorded.alignments
+    batch = Aligned(context.reference.genome, reads, truth, found, sites, known)
     names = source.names(piece.first, piece.reads) if source.has_names else None
     table = measurements.to_table(measure_batch(batch, piece.first), names)
     about = dict(measured_from(stored.facts, job.measure_key))
     if sites is not None:
         about["alleles"] = reference_bias.by_length(batch)
+    if by_class := junctions.breakdown(batch):
+        about["junctions"] = by_class
     if job.measure_key.endswith(TIMED_IO) and not stored.work.setting.aligner.external:
         about["io_seconds"] = io_seconds(context.reference, reads, batch.found, source.paired)
     return Entry(piece, table, about)

@@ -45,6 +45,7 @@ def cell_table(
             c: pa.array([one[c] for one in outline.settings]).take(setting)
             for c in _SETTING_COLUMNS
         },
+        "given_annotation": pa.array(_given_annotation(outline), pa.bool_()),
         "status": pa.array([status for status, _ in statuses]),
         "reason": pa.array([reason for _, reason in statuses], pa.string()),
         "remarks": pa.array(
@@ -93,6 +94,15 @@ def _datasets(
         dataset["paired"] |= first["paired"]
         dataset["has_truth"] &= first["has_truth"]
     return datasets
+
+
+def _given_annotation(outline: Outline) -> list[bool | None]:
+    return [
+        outline.settings[cell.setting]["has_annotation"]
+        if outline.points[cell.point].get("is_rna")
+        else None
+        for cell in outline.cells
+    ]
 
 
 def _measures(outline: Outline, measured: Mapping[str, Result]) -> dict[str, pa.Array]:

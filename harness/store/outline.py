@@ -97,6 +97,7 @@ def outline_of(plan: Plan, remarks: Sequence[Remark] = ()) -> Outline:
             "min_mapq": caller.params.min_mapq,
             "commands": list(dict.fromkeys(map(caller.shell_command, ploidies))),
         }
+    of_rna = {cell.point for cell in plan.cells if cell.is_rna}
     by_dataset = [list(group) for _, group in groupby(points, key=lambda point: point.dataset)]
     datasets = [_dataset(group, [values[point] for point in group]) for group in by_dataset]
     if len(references) > 1:
@@ -115,6 +116,7 @@ def outline_of(plan: Plan, remarks: Sequence[Remark] = ()) -> Outline:
                 "nominal": p.simulator.nominal(p.params),
                 "exact_truth": p.simulator.exact_truth,
                 "ploidy": samplings[p].ploidy if p in samplings else None,
+                "is_rna": p in of_rna,
             }
             for p in points
         ],
@@ -142,7 +144,10 @@ def _path(folder: Path) -> Path:
 
 def _values(owner: Point | Setting) -> dict[str, Any]:
     """All parameters, defaults included, with paths as the experiment has them."""
-    return flatten(owner.params.model_dump(mode="json")) | dict(owner.given)
+    values = flatten(owner.params.model_dump(mode="json"))
+    if isinstance(owner, Point) and values.get("annotation"):
+        values["annotation"] = "synthetic"  # or else it is given
+    return values | dict(owner.given)
 
 
 def _dataset(points: Sequence[Point], values: Sequence[dict[str, Any]]) -> dict[str, Any]:
@@ -193,6 +198,7 @@ def _settings(settings: Sequence[Setting]) -> list[dict[str, Any]]:
             "varied": json.dumps(varied[setting]),
             "given": setting.given,
             "commands": [setting.command(paired=False), setting.command(paired=True)],
+            "has_annotation": setting.aligner.has_annotation(setting.params),
             "seeds": setting.aligner.seeds,
             "optimum": is_optimum(setting),
         }

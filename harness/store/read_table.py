@@ -15,7 +15,7 @@ from alignbench_core.measures.declarations import AlignmentCount, Need, ScoredRe
 from alignbench_core.measures.outcomes import OUTCOMES
 from alignbench_core.measures.placements import NONE
 from alignbench_core.measures.schema import references_of
-from alignbench_core.measures.totals import Result, Totals
+from alignbench_core.measures.totals import Result, Stretch, Totals
 from alignbench_core.runtime.jit import Array
 from alignbench_core.sequences.alignments import UNKNOWN_MAPQ
 from alignbench_core.sequences.reads import offsets_of
@@ -42,8 +42,7 @@ def score_reads(
             if files:
                 numbers, sizes, _ = zip(*stretches, strict=True)
                 cell = np.repeat(np.array(numbers, np.int32), sizes)
-                haploid = np.repeat([Need.DIPLOID not in one.has for one in stretches], sizes)
-                columns = _public(stored, reads, cell, contigs) | _counts(reads, haploid)
+                columns = _public(stored, reads, cell, contigs) | _counts(reads, stretches)
                 files.write(pa.table(columns))
     finally:
         if files:
@@ -90,6 +89,7 @@ def _public(raw: pa.Table, reads: ScoredReads, cell: Array, contigs: _Contigs) -
         **masked(true_errors, no_origin | (reads["true_mismatches"] < 0)),
         "contig": named(contigs.codes(cell, reads["contig"]), unmapped, contigs.names),
         **masked(["start", "end", "reverse", "read_start", "read_end"], unmapped),
+        **masked(["skipped"] * ("skipped" in reads.columns), unmapped),
         **masked(["mapq"], unmapped | (reads["mapq"] == UNKNOWN_MAPQ)),
         **masked(["score"], unmapped | np.isnan(reads["score"])),
         **masked(_ERRORS, unmapped | (reads["mismatches"] < 0)),
@@ -103,12 +103,13 @@ def _public(raw: pa.Table, reads: ScoredReads, cell: Array, contigs: _Contigs) -
     }
 
 
-def _counts(reads: ScoredReads, haploid: Array) -> dict[str, pa.Array]:
+def _counts(reads: ScoredReads, stretches: Sequence[Stretch]) -> dict[str, pa.Array]:
     """Those that a measure is made of, and that no other column tells."""
-    columns = {}
+    columns, sizes = {}, [one.reads for one in stretches]
     for count in table.counts_of(table.shares().values()):
         if isinstance(count, AlignmentCount) and count.column in reads.columns:
-            unknown = haploid & (Need.DIPLOID in count.needs)
+            needs = count.needs & (Need.DIPLOID | Need.ANNOTATION)
+            unknown = np.repeat([needs not in one.has for one in stretches], sizes)
             if Need.TRUTH in count.needs:
                 unknown |= ~reads.has_truth
             if Need.CIGARS in count.needs:

@@ -101,15 +101,15 @@ class Remarks:
                 yield f"the simulator gave {words}"
 
     def _of_settings(self, cells: Sequence[int]) -> Iterator[str]:
-        by_setting: dict[int, Counter[str]] = defaultdict(Counter)
+        by_setting: dict[str, Counter[str]] = defaultdict(Counter)
         for number in cells:
             own = Counter[str]()
             for piece in self._facts[number]:
                 own.update(piece.get("oddities", {}))
             self.by_cell[number] += remarks_on(own)
-            by_setting[self._outline.cells[number].setting].update(own)
-        for setting, counts in by_setting.items():
-            label = self._outline.settings[setting]["setting"]
+            setting = self._outline.settings[self._outline.cells[number].setting]
+            by_setting[setting["setting"]].update(own)
+        for label, counts in by_setting.items():
             yield from (f"{label}: {text}" for text in remarks_on(counts))
 
     def _of_cores(self, cells: Sequence[int]) -> Iterator[str]:

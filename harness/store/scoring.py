@@ -60,6 +60,7 @@ def _has(outline: Outline, number: int, facts: Facts) -> Need:
         Need.TRUTH: facts["has_truth"],
         Need.OUTSIDE_TRUTH: not point.get("exact_truth"),
         Need.DIPLOID: point.get("ploidy") == 2,
+        Need.ANNOTATION: point.get("is_rna"),
         Need.PAIRS: facts["paired"],
         Need.SEEDS: setting["seeds"],
         Need.STEPS: setting["builtin"],

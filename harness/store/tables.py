@@ -8,11 +8,13 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from alignbench_core.measures import junctions
 from alignbench_core.measures.schema import (
     ANSWER,
     CALLS,
     DOT_PLOT_COLUMNS,
     DOT_PLOTS,
+    JUNCTIONS,
     LOGS,
     READS,
     RESULTS,
@@ -52,12 +54,13 @@ def publish(
     folder: Path, outline: Outline, store: Store, failures: Mapping[str, Failure]
 ) -> pa.Table:
     """Write `results.parquet` and the tables beside it, and return the former."""
-    reads, variants = temporary_name(folder / READS), temporary_name(folder / CALLS)
+    reads, others = temporary_name(folder / READS), temporary_name(folder / CALLS)
     reads.mkdir()
-    variants.mkdir()
+    others.mkdir()
     try:
         table, finished = tabulate(outline, store, failures, reads), _finished(outline, store)
-        write_variant_files(variants, outline, store, list(finished))
+        write_variant_files(others, outline, store, list(finished))
+        _write_junctions(others / JUNCTIONS, outline, store, table)
         with atomic_path(folder / RESULTS) as temporary:
             pq.write_table(table, temporary, compression="zstd")
             # The files refer to each other by cell number, so old and new must never be mixed.
@@ -66,9 +69,9 @@ def publish(
             ):
                 (folder / ANSWER).unlink(missing_ok=True)
             (folder / RESULTS).unlink(missing_ok=True)
-            for old in (folder / name for name in (READS, LOGS, *VARIANT_FILES)):
+            for old in (folder / name for name in (READS, LOGS, JUNCTIONS, *VARIANT_FILES)):
                 shutil.rmtree(old, ignore_errors=True) if old.is_dir() else old.unlink(True)
-            for new in variants.iterdir():
+            for new in others.iterdir():
                 new.rename(folder / new.name)
             reads.rename(folder / READS)
             _write_dot_plot(folder / DOT_PLOTS, outline, finished)
@@ -76,7 +79,7 @@ def publish(
                 write_text(folder / name, text)
     finally:
         shutil.rmtree(reads, ignore_errors=True)
-        shutil.rmtree(variants, ignore_errors=True)
+        shutil.rmtree(others, ignore_errors=True)
     return table
 
 
@@ -98,6 +101,22 @@ def _log_names(outline: Outline, failures: Mapping[str, Failure]) -> dict[str, s
         if cell.key in failures and failures[cell.key].log:
             names.setdefault(failures[cell.key].log, f"{LOGS}/cell-{number}.txt")
     return names
+
+
+def _write_junctions(path: Path, outline: Outline, store: Store, results: pa.Table) -> None:
+    """The breakdown of each cell that has a measure of junctions."""
+    rows = []
+    counts = sorted({*junctions.COUNTS.values()} & {*results.column_names})
+    for number, totals in enumerate(results.select(counts).to_pylist()):
+        if any(total is not None for total in totals.values()):
+            about = map(store.measured.about, outline.cells[number].pieces())
+            own = junctions.summed([one.get("junctions", []) for one in about], totals)
+            rows += [{"cell": number, **row} for row in own]
+    if rows:
+        names = [(name, pa.string()) for name in ("by", "class")]
+        numbers = [(name, pa.int64()) for name in junctions.COUNTS]
+        schema = pa.schema([("cell", pa.int64()), *names, *numbers])
+        pq.write_table(pa.Table.from_pylist(rows, schema), path)
 
 
 def _write_dot_plot(path: Path, outline: Outline, facts: Mapping[int, Sequence[Facts]]) -> None:

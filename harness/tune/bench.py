@@ -84,7 +84,8 @@ def contest_of(plan: Plan, store: Store, performances: Sequence[Performance]) ->
         measure: np.array([name in one.values for one in performances])
         for name, measure in table.shares().items()
     }
-    deciding = table.deciding(plan.experiment.header.objective, lambda one: bool(has[one].any()))
+    objective = plan.experiment.header.objective
+    deciding = table.deciding(objective, lambda one: bool(has[one].any()))
     reads = np.array([cell.shape.reads for cell in plan.cells]).reshape(-1, settings).T
     sums = UnitSums(deciding, reads, any(plan.paired.values()))
     outline, cells = outline_of(plan), range(len(plan.cells))
@@ -92,7 +93,9 @@ def contest_of(plan: Plan, store: Store, performances: Sequence[Performance]) ->
         sums.add(cell % settings, scored)
     for cell, judged in judged_cells(outline, store, cells):
         sums.add_calls(cell % settings, Windows.of(judged))
-    return Contest(sums, range(settings), deciding, {one: has[one] for one in deciding})
+    return Contest(
+        sums, range(settings), deciding, {one: has[one] for one in deciding}, bool(objective)
+    )
 
 
 class Bench:

@@ -4,6 +4,8 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 
+from alignbench_core.measures.definitions.junctions import JUNCTION_RECALL
+from alignbench_core.measures.definitions.placement import HIT_RATE
 from harness.experiment.entries import describe
 from harness.experiment.validation import shown
 from harness.tune.bench import Performance
@@ -69,6 +71,13 @@ def warnings(search: Search, best: Trial, fresh: Confirmation) -> Iterator[str]:
     aim, values = search.aim, search.space.values(best.position)
     if aim.measure.name not in best.measures[-1].values:
         yield f"The aligner gives no {aim.measure.name}, so the search had nothing to go by."
+    if (recall := best.measures[-1].values.get(JUNCTION_RECALL.name)) == 0:
+        yield "The winner finds no intron in these spliced reads."
+    elif recall and aim.measure is HIT_RATE:
+        yield (
+            "The search went by hit rate, which says little of introns. To search for those, make "
+            f"{JUNCTION_RECALL.name} or base_accuracy the objective."
+        )
     if aim.within_limit(best.measures[-1]) and not aim.within_limit(fresh.winner):
         yield "On fresh reads the winner missed the limit: tighten the limit, or use more reads."
     for axis, end in search.space.edges(best.position):

@@ -6,10 +6,15 @@ import pyarrow as pa
 
 from reports.analysis.genomes import Genome
 from reports.analysis.per_read import NULL, Piece
+from reports.analysis.results import Dataset
 
 LEAST_OVERLAP = 0.1
 TIE_BASES = 200
-COLUMNS = ["name", "contig", "start", "end", "reverse"]
+
+
+def columns_for(dataset: Dataset) -> list[str]:
+    """Those of the per-read tables that `Placements` needs."""
+    return ["name", "contig", "start", "end", "reverse", *["skipped"] * dataset.is_spliced]
 
 
 class Placements:
@@ -19,6 +24,7 @@ class Placements:
         self.strands = np.full((settings, reads), NULL, np.int32)  # 2 × contig + reverse
         self.starts = np.zeros((settings, reads), np.int64)
         self.lengths = np.zeros((settings, reads), np.int32)
+        self.skipped = np.zeros((settings, reads), np.int32)
         self._named = 0
         self._names: list[tuple[np.ndarray, pa.Array]] = []
 
@@ -28,6 +34,8 @@ class Placements:
         self.strands[where] = np.where(mapped, 2 * piece["contig"] + piece["reverse"], NULL)
         self.starts[where] = piece["start"]
         self.lengths[where] = piece["end"] - piece["start"]
+        if piece.dataset.is_spliced:
+            self.skipped[where] = piece["skipped"]
         if (new := piece["read"] >= self._named).any():
             self._names.append((piece["read"][new], piece.names().filter(new)))
             self._named = int(piece["read"][-1]) + 1
@@ -56,6 +64,7 @@ class Placements:
         starts = self.starts[[i, j]]
         ends = starts + self.lengths[[i, j]]
         shared, union = ends.min(axis=0) - starts.max(axis=0), ends.max(axis=0) - starts.min(axis=0)
+        union -= self.skipped[[i, j]].max(axis=0)
         return (self.strands[i] == self.strands[j]) & (shared > LEAST_OVERLAP * union)
 
     def table(

@@ -9,6 +9,7 @@ import numpy as np
 
 from alignbench_core.measures import table
 from alignbench_core.measures.declarations import Measure
+from alignbench_core.measures.definitions.junctions import ANNOTATED_JUNCTION_RATE
 from reports.analysis import pooling
 from reports.analysis.ranking import Findings, Standing, by_speed
 from reports.analysis.results import Dataset, Results
@@ -43,7 +44,12 @@ def answer_of(findings: Findings) -> Answer:
     best, equals = standings[0], [standing for standing in standings if standing.tied]
     untimed = [standing.label for standing in equals if math.isnan(standing.seconds)]
     fastest = None if untimed else by_speed(equals)[0]
-    caveats = [*_on_measures(findings), *_unproven_lead(findings), *_where_behind(findings)]
+    caveats = [
+        *_on_splicing(findings),
+        *_on_measures(findings),
+        *_unproven_lead(findings),
+        *_where_behind(findings),
+    ]
     for standing in dict.fromkeys(filter(None, [best, fastest])):
         if limit := dataset.limit_text(standing.setting):
             caveats.append(
@@ -94,6 +100,38 @@ def _unfinished(dataset: Dataset) -> Iterator[str]:
         yield f"{lost:,} of {cells} failed, timed out or have not run, and have no part in this."
 
 
+def _reports_no_intron(dataset: Dataset) -> np.ndarray:
+    """For each setting, whether its alignments have CIGARs, and none of those an intron."""
+    return (
+        pooling.total(dataset, f"{'checked' if dataset.has_truth else 'reported'}_junctions") == 0
+    )
+
+
+def _on_splicing(findings: Findings) -> Iterator[str]:
+    dataset, contest = findings.dataset, findings.contest
+    if not dataset.is_spliced:
+        return
+    without = [one for one in findings.order if _reports_no_intron(dataset)[one]]
+    if len(without) == len(findings.order):
+        yield "No setting reports an intron, so none can be recommended for spliced reads."
+    elif without := [one for one in findings.order if one in {*without, *contest.baselines}]:
+        labels, ending = (
+            listed([dataset.settings[one] for one in without], 3),
+            "s" * (not without[1:]),
+        )
+        yield (
+            f"{labels} find{ending} no intron, and so rank{ending} last, whatever the "
+            f"{named([findings.objective])}. To rank by that alone, make it the objective."
+            if contest.baselines
+            else f"{labels} find{ending} no intron in these spliced reads."
+        )
+    if ANNOTATED_JUNCTION_RATE in contest.deciding:
+        yield (
+            "An annotated junction need not be right for its read, nor a new one wrong. That share "
+            "favours a setting that was given the annotation, and one that reports few junctions."
+        )
+
+
 def _on_measures(findings: Findings) -> Iterator[str]:
     """What the answer could not go by."""
     dataset, contest, objective = findings.dataset, findings.contest, findings.objective
@@ -119,6 +157,8 @@ def _on_measures(findings: Findings) -> Iterator[str]:
     elif dataset.has_truth and not findings.results.remark:
         lacked = [table.shares()[name] for name in table.HEADLINE if name not in used]
         lacked = [measure for measure in lacked if not measure.of_calls]  # those are asked for
+        if not dataset.is_spliced or "base_accuracy" in used:  # then there is no intron to judge
+            lacked = [measure for measure in lacked if not measure.of_junctions]
         if "base_accuracy" in used:  # then the reads have no indel, which is no shortcoming
             lacked = [measure for measure in lacked if measure.name != "indel_recall"]
         if lacked:
@@ -129,6 +169,8 @@ def _on_measures(findings: Findings) -> Iterator[str]:
     lacking: dict[tuple[str, str], list[str]] = {}
     for standing in findings.standings:
         own = [one for one in contest.deciding if math.isnan(contest.value(one, standing.setting))]
+        if _reports_no_intron(dataset)[standing.setting]:  # which `_on_splicing` tells
+            own = [one for one in own if not one.of_junctions]
         if own:
             cause = "whose output lacks the CIGARs or MAPQs for that"
             if dataset.limits[standing.setting] and all(one.of_calls for one in own):

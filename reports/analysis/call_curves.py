@@ -8,9 +8,8 @@ from alignbench_core.measures.declarations import Measure
 from alignbench_core.measures.definitions.calls import MEASURES
 from alignbench_core.measures.definitions.placement import HIT_RATE
 from alignbench_core.measures.definitions.reference_bias import ALT_FRACTION, TRUE_ALT_FRACTION
-from alignbench_core.measures.intervals import wilson
 from reports.analysis import calls, curves, pooling
-from reports.analysis.curves import Curves
+from reports.analysis.curves import Curves, shares
 from reports.analysis.ranking import Findings
 from reports.analysis.results import Axis
 
@@ -35,7 +34,7 @@ def by_length(findings: Findings) -> list[Curves]:
     seen = np.flatnonzero(counts[findings.order].any(axis=(0, 2)))
     rates = calls.rates(counts[:, seen])
     return [
-        Curves(_axis(seen), MEASURES[f"call_{name}"], *_shares(findings, *rates[name]))
+        Curves(_axis(seen), MEASURES[f"call_{name}"], *shares(findings, *rates[name]))
         for name in ("recall", "precision")
         if len(seen) > 1
     ]
@@ -57,8 +56,8 @@ def bias(findings: Findings) -> tuple[list[Curves], np.ndarray]:
     if not len(seen):
         return [], seen
     alternate, either, true_alternate, true_either = np.moveaxis(counts[:, seen], -1, 0)
-    aligned = Curves(_axis(seen), ALT_FRACTION, *_shares(findings, alternate, either))
-    simulated = _shares(findings, true_alternate, true_either)[0]
+    aligned = Curves(_axis(seen), ALT_FRACTION, *shares(findings, alternate, either))
+    simulated = shares(findings, true_alternate, true_either)[0]
     if not findings.dataset.has(TRUE_ALT_FRACTION.name):
         return [aligned], np.full(len(seen), np.nan)
     none = np.full(simulated.shape, np.nan)
@@ -69,13 +68,3 @@ def bias(findings: Findings) -> tuple[list[Curves], np.ndarray]:
 def _axis(classes: np.ndarray) -> Axis:
     names = [calls.LENGTHS[number] for number in classes]
     return Axis("length", _LABEL, names, None, classes)
-
-
-def _shares(
-    findings: Findings, part: np.ndarray, whole: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    is_ranked = np.isin(np.arange(len(whole)), findings.order)[:, None]
-    trials = np.where(is_ranked & (whole > 0), whole, np.nan)
-    # The points of a data set may all have the same variants, so they count as one.
-    ends = wilson(part / trials, trials / findings.dataset.common_points.sum())
-    return part / trials, *ends, np.zeros(trials.shape, bool)

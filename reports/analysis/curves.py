@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from alignbench_core.measures.declarations import Measure
+from alignbench_core.measures.intervals import wilson
 from alignbench_core.measures.units import UnitSums
 from reports.analysis import pooling
 from reports.analysis.ranking import Findings
@@ -83,3 +84,14 @@ def _intervals(
     for setting, column in np.argwhere(np.isfinite(values)) if sums else ():
         low[setting, column], high[setting, column] = sums[column].interval(measure, setting)
     return low, high
+
+
+def shares(
+    findings: Findings, part: np.ndarray, whole: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The arrays of `Curves` from two counts, of things that are taken to be independent."""
+    is_ranked = np.isin(np.arange(len(whole)), findings.order)[:, None]
+    trials = np.where(is_ranked & (whole > 0), whole, np.nan)
+    # The points of a data set may all have the same variants or origins, so they count as one.
+    ends = wilson(part / trials, trials / findings.dataset.common_points.sum())
+    return part / trials, *ends, np.zeros(trials.shape, bool)

@@ -20,22 +20,25 @@ _MULTIPLIER = np.uint32(0x9E3779B1)
 _SHOWN = (
     *("name", "true_contig", "true_start", "true_end", "true_reverse", "true_bases", "true_indels"),
     *("outcome", "contig", "start", "end", "reverse", "mapq", "read_length"),
-    *("aligned_bases", "correct_bases", "correct_indels"),
+    *("aligned_bases", "correct_bases", "correct_indels", "true_junctions", "correct_junctions"),
 )
 
 
 def kinds(dataset: Dataset) -> tuple[str, str, str]:
     """The ways in which a read can differ, the gravest first."""
     if dataset.has_truth:
-        return "in outcome", "in being confident", "in correct bases or indels"
+        details = "bases, indels or junctions" if dataset.is_spliced else "bases or indels"
+        return "in outcome", "in being confident", f"in correct {details}"
     return "in being mapped", "in being confident", "in place or aligned bases"
 
 
 def detail_columns(dataset: Dataset, stored: set[str]) -> list[str]:
     """The columns that tell the last of those kinds."""
     if dataset.has_truth:
-        return [name for name in ("correct_bases", "correct_indels") if name in stored]
-    return [name for name in ("contig", "start", "reverse", "aligned_bases") if name in stored]
+        names = ["correct_bases", "correct_indels", *["correct_junctions"] * dataset.is_spliced]
+    else:
+        names = ["contig", "start", "reverse", "aligned_bases", *["skipped"] * dataset.is_spliced]
+    return [name for name in names if name in stored]
 
 
 def signatures(piece: Piece, reads: ScoredReads, details: Sequence[str]) -> np.ndarray:
@@ -121,6 +124,8 @@ def fate(row: dict[str, Any]) -> str:
         words.append(f"{row['correct_bases']:,} of {row['true_bases']:,} bases right")
         if row["true_indels"]:
             words.append(f"{row['correct_indels']:,} of {row['true_indels']:,} indels")
+        if row.get("true_junctions"):
+            words.append(f"{row['correct_junctions']:,} of {row['true_junctions']:,} junctions")
     elif row.get("aligned_bases") is not None:
         words.append(f"{row['aligned_bases']:,} of {row['read_length']:,} bases aligned")
     return ", ".join(words)

@@ -87,7 +87,8 @@ def analyse(results: Results) -> list[Findings]:
     for tally in count_reads(results):
         dataset = tally.dataset
         has = {measure: pooling.settings_with(dataset, measure) for measure in tally.measures}
-        contest = Contest(tally.sums, dataset.ranked.tolist(), tally.deciding, has)
+        ranked, has_objective = dataset.ranked.tolist(), dataset.objective is not None
+        contest = Contest(tally.sums, ranked, tally.deciding, has, has_objective)
         found.append(Findings(results, dataset, tally, contest, _rank(dataset, contest), chosen))
     return found
 

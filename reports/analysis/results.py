@@ -217,6 +217,11 @@ class Dataset:
         return bool((self.matrix("mean_length") >= LONG_READ_BASES).any())
 
     @cached_property
+    def is_spliced(self) -> bool:
+        """Whether the reads are of RNA."""
+        return self.has("true_junctions") or self.has("reported_junctions")
+
+    @cached_property
     def hardware(self) -> list[str]:
         """The processor models that the timings come from."""
         return processors(self.cells)

@@ -123,7 +123,7 @@ class Tally:
         """Those of the per-read tables that `add` needs."""
         dataset = self.dataset
         columns = ["mapq", *self._details, *(c for one in self.measures for c in columns_for(one))]
-        columns += ["true_start"] if dataset.has_truth else agreement.COLUMNS
+        columns += ["true_start"] if dataset.has_truth else agreement.columns_for(dataset)
         columns += ["read_length"] if self.by_length_measures else []
         return columns + (["longest", "breaks"] if dataset.long_reads else [])
 
@@ -194,7 +194,8 @@ class Tally:
             self._add_agreement(point, held.placements, finished)
         if self.dataset.long_reads:
             self.longer += agreement.head_to_head(held.longest, finished, sizes)
-            for setting, parts in held.breaks.items():
+            # Where an aligner cannot splice, alignments break at every intron.
+            for setting, parts in () if self.dataset.is_spliced else held.breaks.items():
                 reads, positions = (np.concatenate(column) for column in zip(*parts))
                 if regions := find_regions(reads, positions, self.dataset.genome_of[point]):
                     self.regions[setting, point] = regions

@@ -1,7 +1,7 @@
 """Which figures a sweep gets. They follow from whatever axes and measures each data set has."""
 
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, groupby
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 from alignbench_core.measures.declarations import Shown
 from alignbench_core.measures.definitions.read_errors import ERRORS
 from alignbench_core.measures.schema import DOT_PLOT_COLUMNS, DOT_PLOT_STAGES, DOT_PLOTS
-from reports.analysis import curves, pooling
+from reports.analysis import curves, junctions, pooling
 from reports.analysis.footprints import footprints
 from reports.analysis.genomes import Genome
 from reports.analysis.mapq import counts_by_setting
@@ -65,6 +65,9 @@ def _of_settings(findings: Findings) -> Iterator[Drawing]:
     if binned := curves.by_length(findings):
         title = f"{dataset.name}: results by read length, with 95% intervals"
         yield Drawing("by-read-length", *trends.trends(findings, title, binned))
+    for way, own in groupby(junctions.by_class(findings), key=lambda one: one.axis.column):
+        title = f"{dataset.name}: junctions by {way.replace('_', ' ')}, with 95% intervals"
+        yield Drawing(f"junctions-by-{slug(way)}", *trends.trends(findings, title, list(own)))
     for genome in dataset.genomes:
         if findings.tally.regions_on(genome):
             suffix = f"-{slug(genome.name)}" * (len(dataset.genomes) > 1)

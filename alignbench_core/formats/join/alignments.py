@@ -26,6 +26,7 @@ from alignbench_core.formats.join.sources import (
 )
 from alignbench_core.formats.join.streams import Matching
 from alignbench_core.formats.join.truth import TruthReader, with_reads
+from alignbench_core.formats.read_names.reader import style_of
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.files import STANDARD_STREAM
 from alignbench_core.runtime.jit import Array
@@ -43,7 +44,7 @@ class Joined(NamedTuple):
     """
 
     reads: ReadBatch
-    truth: Alignments
+    truth: Alignments | None
     alignments: Alignments
 
 
@@ -70,6 +71,7 @@ class Join:
         reads_path: Path | None = None,
         mates_path: Path | None = None,
         streams: bool = True,
+        needs_truth: bool = True,
     ) -> None:
         """Open the files. The truth may be reads that carry it in their names, or None if the
         alignments or `reads_path` do. A join that `streams` may raise `SettledTooSoon`.
@@ -85,7 +87,10 @@ class Join:
         if truth is None:  # only SAM is sure to list both mates
             self.paired = self._found.paired and self._found.format == "SAM"
         self.has_bases = self._leaders.has_bases or self._found.has_bases
-        self._truth = TruthReader(self._leaders, self.paired, in_names, reference, contigs)
+        self._truth: TruthReader | None = None
+        first_name = self._leaders.first.stems(np.arange(1)).at(0)
+        if needs_truth or truth_path or not in_names or style_of(first_name):
+            self._truth = TruthReader(self._leaders, self.paired, in_names, reference, contigs)
         self._assembler = Assembler(alignments_path, reference, is_truth=False)
         self._fit = FitCheck(alignments_path, reference)
 
@@ -122,18 +127,20 @@ class Join:
             if followers and self.has_bases:
                 reads, differing = as_aligned(reads, side)
                 self.differing += differing
-            truth, scorable = self._truth.read(found, reads, known)
+            truth, scorable = None, np.ones(reads.size, bool)
+            if self._truth:
+                truth, scorable = self._truth.read(found, reads, known)
             alignments = self._assembler.assemble(side, reads, known)
             self._require_bases(side, alignments, known)
             self._fit.add(alignments, reads, known)
             _note_absences(absences, found, side, truth)
-            if scorable.all():
+            if truth is None or scorable.all():
                 yield Joined(reads, truth, alignments)
             elif scorable.any():
                 reads = ragged.take_reads(reads, np.flatnonzero(scorable))
                 yield Joined(reads, truth.of_reads(scorable), alignments.of_reads(scorable))
         was_trimmed = bool(self._assembler.oddities["trimmed"])
-        self.remarks += [*self._truth.finish(), *self._assembler.remarks]
+        self.remarks += [*(self._truth.finish() if self._truth else ()), *self._assembler.remarks]
         self.remarks += absences.finish(was_trimmed)
         if self.differing:
             self.remarks.append(
@@ -158,8 +165,8 @@ class Join:
             )
 
 
-def _note_absences(absences: Absences, found: Group, side: Side, truth: Alignments) -> None:
+def _note_absences(absences: Absences, found: Group, side: Side, truth: Alignments | None) -> None:
     present, has_origin = np.zeros((2, found.size), bool)
-    present[side.reads], has_origin[truth.rows["read"]] = True, True
+    present[side.reads], has_origin[truth.rows["read"] if truth else ...] = True, True
     numbers = found.leaders.entries.rows["number"][found.leaders.firsts(found.size)]
     absences.add(side.entries, present, numbers, has_origin)

@@ -16,13 +16,14 @@ from alignbench_core.formats.entries import CANDIDATE, NOWHERE, Entries
 from alignbench_core.formats.fastx import Records
 from alignbench_core.formats.maf import parse_maf
 from alignbench_core.formats.name_stems import suffixes_of
+from alignbench_core.formats.oddities import STARS_UNIQUE_MAPQ, UNIQUE_BY_STAR
 from alignbench_core.formats.paf.reader import read_paf
 from alignbench_core.formats.sam.block import SamBlock
 from alignbench_core.formats.sam.header import Header
 from alignbench_core.formats.sam.reader import read_sam
 from alignbench_core.formats.text import PHRED_ZERO
 from alignbench_core.runtime.errors import InputError
-from alignbench_core.sequences.alignments import PRIMARY
+from alignbench_core.sequences.alignments import PRIMARY, UNKNOWN_MAPQ
 from alignbench_core.sequences.reference import Reference
 
 READS, BADREAD = "FASTA or FASTQ", "Badread's FASTQ"
@@ -141,7 +142,7 @@ def placement_source(
         if format == "PAF":
             return read_paf(content, contigs)
         blocks = sam_blocks(content, header, with_bases)
-        return (block.entries(contigs.lengths) for block in blocks)
+        return (entries_of(block, header) for block in blocks)
 
     blocks = chain.from_iterable(entries(*file, own) for file, own in zip(files, headers))
     return Source(files[0][0].path, files[0][1], blocks, headers[0])
@@ -154,6 +155,16 @@ def sam_blocks(
     if content.is_bam:
         return read_bam(content, header, with_bases)
     return read_sam(content, header, with_bases, all_tags)
+
+
+def entries_of(block: SamBlock, header: Header) -> Entries:
+    """STAR gives a unique placement the MAPQ that SAM keeps for "unknown"."""
+    entries = block.entries(header.contigs.lengths)
+    if header.is_of_star:
+        is_unique = (entries.rows["mapq"] == UNKNOWN_MAPQ) & (entries.rows["contig"] != NOWHERE)
+        entries.rows["mapq"][is_unique] = STARS_UNIQUE_MAPQ
+        entries.rows["notes"][is_unique] |= UNIQUE_BY_STAR
+    return entries
 
 
 def read_source(content: Content, mates: Path | None, remarks: list[str]) -> Source:

@@ -12,7 +12,12 @@ from alignbench_core.formats.fastx import Records
 from alignbench_core.formats.join.groups import Side, group
 from alignbench_core.formats.join.primaries import Assembler
 from alignbench_core.formats.join.reference_check import FitCheck
-from alignbench_core.formats.join.sources import open_placements, placement_source, sam_blocks
+from alignbench_core.formats.join.sources import (
+    entries_of,
+    open_placements,
+    placement_source,
+    sam_blocks,
+)
 from alignbench_core.formats.join.streams import check_followers
 from alignbench_core.formats.oddities import TRIMMED
 from alignbench_core.formats.sam.header import Header
@@ -88,7 +93,7 @@ class AlignmentFile:
         if self.format == "SAM":
             for block in sam_blocks(self._content, self.header, with_bases, all_tags=True):
                 malformed = block.held["malformed_tags"] > 0
-                yield Parsed(block.entries(self._contigs.lengths), block.records, malformed)
+                yield Parsed(entries_of(block, self.header), block.records, malformed)
         elif self.format:
             opened = [(self._content, self.format)]
             for entries in placement_source(opened, self._contigs, False, True).blocks:

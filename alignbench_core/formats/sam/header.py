@@ -15,6 +15,7 @@ _READ_GROUP = re.compile(rb"^@RG\t.*", re.MULTILINE)
 _COMMAND = re.compile(rb"^@PG.*?\tCL:\"?([^\t\n]*?)\"?(?:\t|$)", re.MULTILINE)
 _LISTS_ONLY_HIT_CONTIGS = re.compile(rb"^@PG.*\tPN:blastn", re.MULTILINE)
 _BOWTIE_WITH_LIMIT = re.compile(rb"^@PG\tID:Bowtie\t.* -m ?\d", re.MULTILINE)
+_STAR = re.compile(rb"^@PG\tID:STAR\t", re.MULTILINE)
 
 
 class SequenceDictionary(Protocol):
@@ -40,6 +41,7 @@ class Header:
         """Those of the programs that made the file. The aligner's comes first."""
         self.omits_repeats = False
         """Whether the aligner leaves out some reads, even if it lists unmapped ones."""
+        self.is_of_star = False
         self._path, self._whole_reference = path, whole_reference
         self._listed: set[int] = set()
 
@@ -49,6 +51,7 @@ class Header:
         self.read_groups += map(decode, _READ_GROUP.findall(text))
         self.commands += map(decode, _COMMAND.findall(text))
         self.omits_repeats |= bool(_BOWTIE_WITH_LIMIT.search(text))
+        self.is_of_star |= bool(_STAR.search(text))
         self._whole_reference &= not _LISTS_ONLY_HIT_CONTIGS.search(text)
 
     def add_contigs(self, listed: Iterable[tuple[bytes, int]]) -> list[int]:

@@ -33,7 +33,8 @@ def agreement(found: list[Findings], content: bytes) -> Section:
     introduction = (
         "Of the reads that either of two settings maps, the share that both put in the same "
         "place: on one contig and strand, with spans that overlap by more than a tenth of their "
-        "union. Reads from repeats lower it even when both settings are right to choose as they do."
+        "union without introns. Reads from repeats lower it even when both settings are right to "
+        "choose as they do."
     )
     section = by_dataset("Agreement", introduction, found, _agreement)
     if content:

@@ -185,7 +185,23 @@ def methods_paragraph(results: Results) -> str:
         f"exact test when each origin has one read), at the {LEVEL:.0%} level with Bonferroni's "
         "correction for all pairs of settings and all headline measures of a data set."
     )
-    return " ".join([*text, *_calling(results), *_clocks(results)])
+    return " ".join([*text, *_splicing(results), *_calling(results), *_clocks(results)])
+
+
+def _splicing(results: Results) -> Iterator[str]:
+    if not (spliced := [dataset for dataset in results.datasets if dataset.is_spliced]):
+        return
+    yield (
+        "Spans left out introns. Junctions were counted for each read's primary alignment, and "
+        "matched only if both ends were exact (Baruzzo et al. 2017)."
+    )
+    told = [
+        dataset.settings[setting]
+        for dataset in spliced
+        for setting in np.flatnonzero((dataset.matrix("given_annotation") == 1).any(axis=1))
+    ]
+    if told:
+        yield f"The annotation was given to {listed(list(dict.fromkeys(told)), 99)}."
 
 
 def _calling(results: Results) -> Iterator[str]:
