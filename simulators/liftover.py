@@ -78,8 +78,9 @@ def lift(
         ),
     )
     rows = lifted.rows
-    rows = rows[np.lexsort((rows["read_start"] - rows["read_end"], rows["read"]))]
-    rows["kind"][np.diff(rows["read"], prepend=-1) > 0] = PRIMARY
+    if not (is_first := np.diff(rows["read"], prepend=-1) > 0).all():
+        rows = rows[np.lexsort((rows["read_start"] - rows["read_end"], rows["read"]))]
+    rows["kind"][is_first] = PRIMARY
     return lifted._replace(rows=rows)
 
 
@@ -105,7 +106,6 @@ def _lift(
 ) -> int:
     for read in range(first, len(on_sample.rows)):
         row, bases = on_sample.rows[read], bases_of(reads, read)
-        orient(bases, True, scratch.other_strand)
         cigar = on_sample.cigars[row.cigar_start : row.cigar_end]
         count = _shared_runs(blocks, contig_starts[row.contig] + row.start, cigar, scratch.runs)
         runs = scratch.runs[:count]
@@ -158,6 +158,8 @@ def _emit_piece(
         cigars.flip(cigar)
         start, read_start = at + 1, len(bases) - in_read
     reverse = row.reverse != (step < 0)
+    if reverse:
+        orient(bases, True, scratch.other_strand)
     oriented = scratch.other_strand[: len(bases)] if reverse else bases
     emit(
         sink,

@@ -22,6 +22,8 @@ VT_EXAMPLES = Path("/usr/share/doc/vt/examples")
 CHROMOSOME_20 = VT_EXAMPLES / "ref/20.fa.gz"
 THOUSAND_GENOMES = Path("/usr/share/doc/shapeit4/examples/test/reference.vcf.gz")
 PACBIO_READS = Path("/usr/share/doc/wtdbg2-examples/selfSampleData.tar.gz")
+SMUT = Path("/usr/share/doc/maffilter/examples/Umaydis")
+SPIKE_INS = Path("/usr/share/doc/pinfish-examples")
 PBSIM_MODEL = Path("/usr/share/pbsim/models/model_qc_clr")
 
 

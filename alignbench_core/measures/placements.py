@@ -185,7 +185,11 @@ def _place(
             if not len(rows):
                 continue
             true_exons = _exons(origin, truth.cigars, is_spliced, scratch.true_exons)
-            if is_spliced and _have_cigars(origin, rows[0]):
+            if len(exons) + len(true_exons) > 2 and _have_cigars(origin, rows[0]):
+                # An aligner that writes an intron as a deletion has still placed the read.
+                exons = scratch.exons[: find_exons(rows[0], found.cigars, scratch.exons, True)]
+                count = find_exons(origin, truth.cigars, scratch.true_exons, True)
+                true_exons = scratch.true_exons[:count]
                 _note_introns(record, origin, rows[0], true_exons, exons)
             if has_bases and _is_away(record, origin, rows[0], wide(0)):
                 record.in_repeat_copy = _in_repeat_copy(
@@ -247,7 +251,7 @@ def piece_meant(pieces: Array, rows: Array) -> int:
 def _exons(row: Record, cigars: Cigar, is_spliced: bool, out: Array) -> Array:
     """Unless the batch `is_spliced`, no CIGAR needs to be read."""
     if is_spliced:
-        return out[: find_exons(row, cigars, out)]
+        return out[: find_exons(row, cigars, out, False)]
     out[0].start, out[0].end = row.start, row.end
     out[0].read_start, out[0].read_end = row.read_start, row.read_end
     return out[:1]
@@ -296,7 +300,7 @@ def _note_coverage(
             continue
         shared, whole = _overlap(origin, row), origin.end - origin.start
         if shared and is_spliced and _have_cigars(origin, row):
-            shared = shared_bases(scratch[: find_exons(row, cigars, scratch)], true_exons)
+            shared = shared_bases(scratch[: find_exons(row, cigars, scratch, False)], true_exons)
             whole = exonic_bases(true_exons)
         record.coverage = max(record.coverage, shared / max(1, whole))
 

@@ -9,9 +9,10 @@ import numpy as np
 
 from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, helper, inline, kernel, wide
 from alignbench_core.sequences.alignments import Alignments
-from alignbench_core.sequences.cigar import SKIP, Cigar, on_read, on_reference, unpack
+from alignbench_core.sequences.cigar import DELETION, SKIP, Cigar, on_read, on_reference, unpack
 from alignbench_core.sequences.reference import Genome
 
+_SHORTEST_INTRON = 20
 _EXON = np.dtype([(name, np.int64) for name in ("start", "end", "read_start", "read_end")])
 
 
@@ -26,16 +27,18 @@ def room_for_exons(rows: Array) -> Array:
 
 
 @helper
-def find_exons(row: Record, cigars: Cigar, out: Array) -> int:
+def find_exons(row: Record, cigars: Cigar, out: Array, at_deletions: bool) -> int:
     """Write a row's exons in the order of its contig, and return their number.
 
-    Skips with no base of the read between them are one intron, and one at an end is none.
+    Skips with no base of the read between them are one intron, and one at an end is none. With
+    `at_deletions`, one that is as long as an intron can be ends an exon too.
     """
     count, i, j = wide(0), wide(row.read_start), wide(row.start)
     out[0].read_start, out[0].start = i, j
     for element in cigars[row.cigar_start : row.cigar_end]:
         operation, length = unpack(element)
-        if operation == SKIP and length:
+        is_like_skip = at_deletions & (operation == DELETION) & (length >= _SHORTEST_INTRON)
+        if (operation == SKIP and length) or is_like_skip:
             out[count].read_end, out[count].end = i, j
             count += i > out[count].read_start
             out[count].read_start, out[count].start = i, j + length
@@ -120,7 +123,7 @@ def _list_introns(genome: Genome, rows: Array, cigars: Cigar, exons: Array, out:
     count = 0
     for row in rows:
         first = genome.starts[row.contig]
-        for number in range(1, find_exons(row, cigars, exons)):
+        for number in range(1, find_exons(row, cigars, exons, False)):
             left, right = exons[number - 1], exons[number]
             out.read[count] = row.read
             out.start[count], out.end[count] = first + left.end, first + right.start

@@ -98,7 +98,8 @@ def test_scoring(genomes, bench):
     stem = genome.reads(SHORT[0], count, *SHORT[1:])
     run(f"minimap2 -ax sr -o scored.sam genome.fa {stem}.fastq", genome.folder)
     scored = genome.score("scored.sam", stem)
-    assert (scored["reads"], None in [scored.get(name, 0) for name in HEADLINE]) == (count, False)
+    lacking = [name for name in HEADLINE if scored.get(name, 0) is None]
+    assert (scored["reads"], lacking) == (count, ["junction_recall", "junction_precision"])
     (seconds,) = bench.medians(lambda: cpu_in_process(lambda: genome.score("scored.sam", stem)))
     bench.figure(
         "evaluate: minimap2's SAM",

@@ -14,6 +14,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from alignbench_core.formats.gff.attributes import values_of
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.files import decode
 from alignbench_core.runtime.jit import Array, Ints
@@ -70,12 +71,11 @@ def read_features(path: Path, texts: Iterable[bytes]) -> Features:
     """The exons, CDSs, UTRs and transcripts in a file's `text_blocks`, in their order."""
     blocks, circular, first_line = [], set[str](), 1
     for text in _before_sequences(texts):
-        lines, numbers = _feature_lines(text, first_line)
-        blocks.append(_parsed(path, text, lines, numbers))
-        if b"circular=" in text:
-            marked = lines.filter(pc.match_substring(lines, "is_circular=true", ignore_case=True))
-            circular |= {_name(line.partition(b"\t")[0]) for line in marked.to_pylist()}
-        first_line += text.count(b"\n")
+        lines = pc.split_pattern(pa.array([text], pa.binary()), "\n").flatten()
+        is_feature = pc.invert(pc.match_substring_regex(lines, _NO_FEATURE))
+        numbers = first_line + np.flatnonzero(_array(is_feature))
+        blocks.append(_parsed(path, lines.filter(is_feature), numbers, circular))
+        first_line += len(lines) - 1
     table = pa.concat_tables(blocks)
     contig, contigs = _numbered(table["contig"])
     if len(nameless := np.flatnonzero(contig == NONE)):
@@ -96,14 +96,8 @@ def _before_sequences(texts: Iterable[bytes]) -> Iterator[bytes]:
     yield b""
 
 
-def _feature_lines(text: bytes, first_line: int) -> tuple[pa.Array, Ints]:
-    """Those that are not blank and no comment, and their numbers."""
-    lines = pc.split_pattern(pa.array([text], pa.binary()), "\n").flatten()
-    is_feature = pc.invert(pc.match_substring_regex(lines, _NO_FEATURE))
-    return lines.filter(is_feature), first_line + np.flatnonzero(_array(is_feature))
-
-
-def _parsed(path: Path, text: bytes, lines: pa.Array, numbers: Ints) -> pa.Table:
+def _parsed(path: Path, lines: pa.Array, numbers: Ints, circular: set[str]) -> pa.Table:
+    """Also adds to the contigs that are `circular`."""
     split = pc.split_pattern(lines, "\t", max_splits=_FIELDS)
     counts = _array(pc.list_value_length(split))
     if len(short := np.flatnonzero(counts < _FIELDS)):
@@ -113,6 +107,9 @@ def _parsed(path: Path, text: bytes, lines: pa.Array, numbers: Ints) -> pa.Table
         )
     firsts, values = _array(split.offsets)[:-1], split.flatten()
     kinds = _kinds(values.take(firsts + _TYPE))
+    others = lines.filter(kinds == NONE)
+    marked = others.filter(pc.match_substring(others, "is_circular=true", ignore_case=True))
+    circular |= {_name(line.partition(b"\t")[0]) for line in marked.to_pylist()}
     firsts, numbers, kinds = (column[kinds != NONE] for column in (firsts, numbers, kinds))
 
     def field(number: int) -> pa.Array:
@@ -120,7 +117,7 @@ def _parsed(path: Path, text: bytes, lines: pa.Array, numbers: Ints) -> pa.Table
 
     start, end = _counts(field(_START)) - 1, _counts(field(_END))
     is_stretch = (start >= 0) & (start < end)
-    parents, ids, genes = _owners(text, field(_ATTRIBUTES), kinds)
+    parents, ids, genes = _owners(field(_ATTRIBUTES), kinds)
     table = pa.table(
         {
             "contig": field(_CONTIG),
@@ -144,26 +141,14 @@ def _kinds(types: pa.Array) -> Array:
     return np.array(kinds, np.int8)[_array(encoded.indices)]
 
 
-def _owners(text: bytes, attributes: pa.Array, kinds: Array) -> tuple[pa.Array, pa.Array, pa.Array]:
+def _owners(attributes: pa.Array, kinds: Array) -> tuple[pa.Array, pa.Array, pa.Array]:
     """Each line's list of parents, its own name and its gene. What is absent is empty."""
-    if b'\t"' in text:  # a spreadsheet puts such a field in quotes, and doubles those within
-        inner = pc.replace_substring(pc.binary_slice(attributes, 1, -1), '""', '"')
-        attributes = pc.if_else(pc.starts_with(attributes, '"'), inner, attributes)
     empty = pa.repeat(pa.scalar(b""), len(attributes))
-
-    def value(key: str, pattern: str) -> pa.Array:
-        if key.encode() not in text:
-            return empty
-        found = pc.extract_regex(attributes, rf"(?:^|;)\s*{key}{pattern}")
-        return pc.struct_field(found, "value").fill_null(b"")
 
     def first(one: pa.Array, other: pa.Array) -> pa.Array:
         return pc.if_else(pc.equal(one, empty), other, one)
 
-    parents, ids = (value(key, r"(?P<value>[^;]*)") for key in ("Parent=", "ID="))
-    transcripts, genes = (
-        value(key, r'\s*(?P<value>"[^"]*"|[^;\s]+)') for key in ("transcript_id ", "gene_id ")
-    )
+    parents, ids, transcripts, genes = values_of(attributes)
     is_transcript, is_gtf = pa.array(kinds == TRANSCRIPT), pc.equal(parents, empty)
     transcripts = first(pc.if_else(pc.equal(transcripts, b'""'), empty, transcripts), genes)
     ids = pc.if_else(is_transcript, first(ids, transcripts), ids)

@@ -11,7 +11,12 @@ from alignbench_core.measures.intervals import LEVEL
 from alignbench_core.measures.outcomes import CORRECT, WRONG
 from alignbench_core.measures.units import UnitSums
 
-HEADLINE = table.deciding(None, lambda measure: not measure.of_calls)
+
+def is_of_dna_reads(measure):
+    return not (measure.of_calls or measure.of_junctions)
+
+
+HEADLINE = table.deciding(None, is_of_dna_reads)
 
 
 def drawn(rng, indels, wrong=0.05, sure=0.9, clipped=0.1, recall=0.8):
@@ -69,7 +74,7 @@ def test_a_tie_is_settled_by_the_next_measure_and_no_later_one_overturns_a_lead(
 
 
 def test_the_objective_goes_first():
-    deciding = table.deciding("indel_recall", lambda measure: not measure.of_calls)
+    deciding = table.deciding("indel_recall", is_of_dna_reads)
     assert order(contest([{}, {"wrong": 0.1, "recall": 1}], deciding=deciding)) == [1, 0]
 
 

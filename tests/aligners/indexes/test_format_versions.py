@@ -13,6 +13,7 @@ import pytest
 import aligners
 from alignbench_core.runtime.cache import load_arrays
 from alignbench_core.sequences.reference import Reference
+from aligners.external.annotation import AnnotationFile
 from aligners.external.index import NamedFasta, PlainFasta, ToolIndexSpec, UsersIndex
 from aligners.indexes.base import IndexSpec, NoIndex
 from aligners.indexes.fm_build import FmIndexSpec
@@ -124,4 +125,5 @@ def test_every_builder_is_listed():
     ours = {
         one for one in classes if one.__module__.startswith("aligners.") and "kind" in vars(one)
     }
-    assert ours == {type(specs[0]) for specs in SPECS}
+    keyed_by_their_code = {AnnotationFile}
+    assert ours - keyed_by_their_code == {type(specs[0]) for specs in SPECS}
