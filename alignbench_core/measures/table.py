@@ -73,6 +73,8 @@ def deciding(objective: str | None, has: Callable[[Measure], bool]) -> list[Meas
 
     without_truth = present(HEADLINE_WITHOUT_TRUTH)[:1] + present([SPLICING_WITHOUT_TRUTH])
     headline = present(HEADLINE) or without_truth
+    if not present(["junction_recall"]):  # any junction is false then, so to have none is no lack
+        headline = [measure for measure in headline if measure.name != "junction_precision"]
     return list(dict.fromkeys([*present([objective]), *headline]))
 
 

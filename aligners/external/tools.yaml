@@ -58,6 +58,9 @@ minibwa:
   align_pairs: ["{program}", map, -t, "{threads}", "{options}", "{index}", "{reads}", "{mates}"]
   omits_unmapped: [-u]
   index_files: [.l2b, .mbw]
+  # A batch of reads adds about 400 MB.
+  footprint: {disk: 2.25, indexing: 11.7, aligning: 2.3}
+  pipes: true
 
 bowtie:
   program: bowtie
@@ -105,6 +108,9 @@ hisat2:
      -x, "{index}", "-1", "{reads}", "-2", "{mates}"]
   omits_unmapped: [--no-unal]
   index_files: ["*.ht2", "*.ht2l"]
+  footprint: {disk: 1.6, indexing: 2.6, aligning: 1.8}
+  # Its wrapper looks at the reads first.
+  pipes: false
 
 star:
   program: STAR
@@ -129,6 +135,8 @@ star:
   fitted_options: {--genomeSAindexNbases: lookup_bases, --genomeChrBinNbits: bin_bits}
   annotation_options: {--sjdbOverhang: []}
   omits_unmapped: [--outSAMunmapped None]
+  # Its manual's figures for memory, which hold for a human genome. Indexing 80 Mb took 34 a base.
+  footprint: {disk: 10.8, indexing: 10.5, aligning: 10.5}
   # A second pass reads the files again.
   pipes: false
 

@@ -55,7 +55,7 @@ def _show_junctions(classes: Sequence[Mapping[str, Any]]) -> None:
     rows = [
         [WAYS[row["by"]], row["class"], *(rate(row[a], row[b]) for a, b in rates.values())]
         for row in classes
+        if row["by"] != "novelty" or row["true"] is not None
     ]
     if rates:
-        print()
         show_table("Junctions", ["by", "class"], [one.words for one in rates], rows)

@@ -9,7 +9,7 @@ import numpy as np
 
 from alignbench_core.measures import table
 from alignbench_core.measures.declarations import Measure
-from alignbench_core.measures.definitions.junctions import ANNOTATED_JUNCTION_RATE
+from alignbench_core.measures.definitions.junctions import ANNOTATED_JUNCTION_RATE, JUNCTION_RECALL
 from reports.analysis import pooling
 from reports.analysis.ranking import Findings, Standing, by_speed
 from reports.analysis.results import Dataset, Results
@@ -109,7 +109,7 @@ def _reports_no_intron(dataset: Dataset) -> np.ndarray:
 
 def _on_splicing(findings: Findings) -> Iterator[str]:
     dataset, contest = findings.dataset, findings.contest
-    if not dataset.is_spliced:
+    if not dataset.is_spliced or (dataset.has_truth and not dataset.has(JUNCTION_RECALL.name)):
         return
     without = [one for one in findings.order if _reports_no_intron(dataset)[one]]
     if len(without) == len(findings.order):
@@ -120,8 +120,8 @@ def _on_splicing(findings: Findings) -> Iterator[str]:
             "s" * (not without[1:]),
         )
         yield (
-            f"{labels} find{ending} no intron, and so rank{ending} last, whatever the "
-            f"{named([findings.objective])}. To rank by that alone, make it the objective."
+            f"{labels} find{ending} no intron, and so rank{ending} last. To rank by "
+            f"{named([findings.objective])} regardless, make that the objective."
             if contest.baselines
             else f"{labels} find{ending} no intron in these spliced reads."
         )

@@ -124,10 +124,8 @@ class RnaReads(SimulatedReads):
         chain, total = self._molecules.chain[self._is_spliced], len(shares)
         copies = np.bincount(chain, minlength=total)
         if broken := np.count_nonzero(copies < ploidy):
-            yield (
-                f"{broken:,} of {total:,} transcripts have an exon in a run of N or at a "
-                "rearrangement of the sample, and are not read where that is so"
-            )
+            where = "in a run of N" + " or at a rearrangement" * bool(self._params.sample)
+            yield f"{broken:,} of {total:,} transcripts are not read where an exon lies {where}"
         if short := np.count_nonzero((copies > 0) & (shares == 0)):
             yield f"{short:,} of {total:,} transcripts are too short for these reads, and give none"
         leading = 1 + int(np.searchsorted(np.sort(shares)[::-1].cumsum(), shares.sum() / 2))

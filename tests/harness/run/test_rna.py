@@ -209,6 +209,15 @@ def test_the_gate_and_tune_go_by_junctions(tmp_path):
     assert "--max-intronlen 5000" in tuned.command
 
 
+def test_inventing_junctions_wins_nothing_where_the_reads_have_none(smut, tmp_path):
+    data = {"simulator": "rna", "annotation": str(smut.genes), "unspliced": 1, "reads": 2000}
+    cells = sweep(experiment(tmp_path, data, ["hisat2", "bwa-mem"], reference=str(smut.genome)))[0]
+    assert cells["checked_junctions"][0] > cells["checked_junctions"][1] == 0
+    (findings,) = analyse(Results(tmp_path / "out"))
+    assert not any(measure.of_junctions for measure in findings.contest.deciding)
+    assert not findings.contest.baselines
+
+
 def planned(folder, data, aligners, overrides=None, **header):
     path = experiment(folder, data, aligners, **{"reference": GENOME} | header)
     return plan.make_plan(read_experiment(path, overrides or {})).cells
