@@ -12,13 +12,14 @@ reference:
 datasets:
   - name: short
     simulator: rna
-    reads: 20000
+    reads: 50000
     paired: true
     stranded: reverse
     unspliced: 0.05
     hidden_junctions: 0.2
     length: [50, 100, 150]
-    mismatch_shift: [0, 10]
+    profile: clean
+    mismatch_shift: [-8, 0]  # about 1.8 and 0.5 mismatches in 100 bases
   - name: long
     simulator: rna
     instrument: nanopore

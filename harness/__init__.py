@@ -1,4 +1,4 @@
-"""alignbench: benchmark DNA read aligners on reads of known origin."""
+"""alignbench: benchmark DNA and RNA read aligners on reads of known origin."""
 
 from importlib import import_module as _import_module
 

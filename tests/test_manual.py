@@ -70,7 +70,7 @@ def test_every_key_tool_experiment_and_function_is_explained():
 def test_the_margins_are_those_of_the_code():
     text, measures = (ROOT / "docs/scoring.md").read_text(), table.shares()
     stated = re.findall(r"`(\w+)`[ a-z]* \| ([\d.]+) \|", text)
-    names = *table.HEADLINE, table.HEADLINE_WITHOUT_TRUTH[0]
+    names = *table.HEADLINE, table.HEADLINE_WITHOUT_TRUTH[0], table.SPLICING_WITHOUT_TRUTH
     assert stated == [(name, f"{100 * measures[name].margin:g}") for name in names]
 
 

@@ -14,7 +14,7 @@ from harness.cli import contigs, experiments, explain, files, information
 BAD_INPUT = 2
 
 app = typer.Typer(
-    help="Benchmark DNA read aligners on reads of known origin.",
+    help="Benchmark DNA and RNA read aligners on reads of known origin.",
     epilog="Exit codes: 0 success, 1 a failed gate or failed cells, 2 bad input.",
     no_args_is_help=True,
     add_completion=False,

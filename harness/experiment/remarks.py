@@ -13,6 +13,7 @@ from harness.experiment.references import Synthetic, default_recipe
 from harness.experiment.validation import shown
 from reports.text import listed
 from simulators.base import Sampling
+from simulators.rna.parameters import RnaParameters
 
 _LEAST_DEPTH = 5
 """Of each haplotype, for calling variants."""
@@ -147,9 +148,10 @@ def _on_rna(plan: Plan) -> Iterator[Remark]:
     for numbers, cells in _grouped(plan, lambda cell: cell.point.dataset):
         name, keys = cells[0].point.dataset, cells[0].point.keys
         told = {
-            number: getattr(cell.point.params, "hidden_junctions", None)
+            number: cell.point.params.hidden_junctions
             for number, cell in zip(numbers, cells)
-            if cell.is_rna and cell.setting.aligner.has_annotation(cell.setting.params)
+            if isinstance(cell.point.params, RnaParameters)
+            if cell.setting.aligner.has_annotation(cell.setting.params)
         }
         if set(told.values()) == {0}:
             text = (

@@ -17,6 +17,7 @@ from harness.experiment.references import CachedReference, Synthetic
 from harness.experiment.remarks import Remark, idle_parameters
 from harness.experiment.validation import nested_models
 from harness.store.folder import write_json
+from simulators.rna.parameters import RnaParameters
 
 
 class CellOutline(NamedTuple):
@@ -145,7 +146,7 @@ def _path(folder: Path) -> Path:
 def _values(owner: Point | Setting) -> dict[str, Any]:
     """All parameters, defaults included, with paths as the experiment has them."""
     values = flatten(owner.params.model_dump(mode="json"))
-    if isinstance(owner, Point) and values.get("annotation"):
+    if isinstance(owner.params, RnaParameters):
         values["annotation"] = "synthetic"  # or else it is given
     return values | dict(owner.given)
 

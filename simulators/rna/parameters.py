@@ -13,7 +13,6 @@ from simulators.library import Library
 from simulators.pacbio import LongReads, PacBioParameters
 from simulators.profiles import BUNDLED_LENGTH
 
-_FRAGMENT_LENGTH = 250
 _OF_SHORT_READS = [name for name in ShortReads.model_fields if name != "reads"]
 _OF_LONG_READS = [name for name in LongReads.model_fields if name not in ("reads", "length")]
 
@@ -86,6 +85,13 @@ class RnaParameters(Library, LongReads, ShortReads, _Transcriptome):
         description="That of a short read, by default 100. For long reads, the mean of a "
         "log-normal limit, beyond which a molecule loses its 5′ end.",
     )
+    fragment_length: Whole = Field(
+        250,
+        ge=1,
+        le=MAX_READ_LENGTH,
+        title=ShortReads.model_fields["fragment_length"].title,
+        description="For pairs: the mean length of a fragment, on its transcript.",
+    )
     profile: ProfileGiven | None = Field(
         None, title="Quality profile", description="As for illumina, or as for pacbio."
     )
@@ -99,7 +105,7 @@ class RnaParameters(Library, LongReads, ShortReads, _Transcriptome):
         is_learned = profile not in (None, "noisy", "clean")
         if instrument == "illumina":
             defaults: dict[str, Any] = {"length": None if is_learned else BUNDLED_LENGTH}
-            return defaults | {"fragment_length": _FRAGMENT_LENGTH, "profile": "noisy", **given}
+            return defaults | {"profile": "noisy", **given}
         preset = PacBioParameters.presets.get(str(instrument), {})
         learned = dict.fromkeys(("length", "accuracy") * is_learned)
         return {"length": LongReads.model_fields["length"].default, **preset, **learned, **given}

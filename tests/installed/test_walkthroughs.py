@@ -28,7 +28,7 @@ def test_the_commands_run(page, installed, tmp_path):
 
 
 def test_the_experiments_are_valid(installed, tmp_path):
-    need("minimap2", "bowtie2", "bwa", "bcftools")
+    need("minimap2", "bowtie2", "bwa", "bcftools", "hisat2")
     named = [block for page in PAGES for block in blocks(page) if block.file]
     for block in [one for one in named if "my_genome" not in one.text]:
         (tmp_path / block.file).write_text(block.text)
