@@ -120,6 +120,10 @@ class Simulator(ABC, Generic[Params]):
         """For reads of RNA: the transcripts that aligners may know. It is quick once warm."""
         return None
 
+    def memory_estimate(self, reference: Reference, params: Params) -> int:
+        """What its open reads hold besides a sample's variants. It is as quick as `shape`."""
+        return 0
+
     def attainable(self, params: Params) -> dict[str, Attained]:
         """The parameters whose values it cannot deliver, each with what it gives instead."""
         return {}

@@ -64,6 +64,9 @@ class Context:
 
         def open_source() -> ReadSource:
             _check_same(point.key, point.simulator, point.params)
+            if point.simulator.memory_estimate(self.reference, point.params) >= LARGE_BYTES:
+                self._sources.clear()  # the scheduler has kept room for one
+                self._batches.clear()
             return point.simulator.open(self.reference, point.params, self._seed)
 
         return _recent(self._sources, point.key, open_source, keep=4)

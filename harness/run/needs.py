@@ -15,6 +15,7 @@ from alignbench_core.runtime.hashes import digest
 from alignbench_core.runtime.sizes import in_words
 from alignbench_core.sequences.reference import Reference
 from aligners.indexes.base import IndexSpec
+from harness.experiment.entries import Point
 from harness.experiment.plan import Plan
 from harness.run.pools import Pool
 from harness.run.scheduler import Need
@@ -87,6 +88,7 @@ class Needs:
         self._indexes, self._sizes = dict[Hashable, Index](), dict[Path, int]()
         self._peaks, self._seen_now = dict[Hashable, Peak | None](), set[Hashable]()
         self._loaded, self._indexing = dict[Hashable, int](), dict[Path, int]()
+        self._sources: dict[Point, int] = {}
         self._siblings: dict[Hashable, Peak] = {}
 
     def index(self, work: Work) -> Index:
@@ -99,9 +101,11 @@ class Needs:
 
     def of_reads(self, work: Work) -> Need:
         """To make its reads, or to measure their alignments."""
-        bases = len(self._references[work.reference].genome.bases)
-        own = _BYTES_A_VARIANT * self._variants.get(work.point, 0)
-        return Need(own=own, shared={work.reference: bases})
+        point, reference = work.point, self._references[work.reference]
+        if point not in self._sources:
+            self._sources[point] = point.simulator.memory_estimate(reference, point.params)
+        own = _BYTES_A_VARIANT * self._variants.get(point, 0) + self._sources[point]
+        return Need(own=own, shared={work.reference: len(reference.genome.bases)})
 
     def of_indexing(self, work: Work, alone: bool = False) -> Need:
         """To build its index, or else to open that."""

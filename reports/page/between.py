@@ -74,6 +74,7 @@ def _reads_csv(found: list[Change], reads: list[list[Read]]) -> pd.DataFrame:
     rows = []
     for change, own in zip(found, reads):
         dataset = change.new.dataset
+        listed = [*_LISTED, *["correct_junctions"] * dataset.is_spliced]
         for point, *sides in own:
             row: dict[str, Any] = {"dataset": dataset.name, "point": dataset.point_label(point)}
             row |= {
@@ -83,6 +84,6 @@ def _reads_csv(found: list[Change], reads: list[list[Read]]) -> pd.DataFrame:
             }
             for word, side in zip(("first", "second"), sides):
                 row |= {f"{word}_cell": side["cell"], f"{word}_place": place(side)}
-                row |= {f"{word}_{name}": side.get(name) for name in _LISTED}
+                row |= {f"{word}_{name}": side.get(name) for name in listed}
             rows.append(row)
     return pd.DataFrame(rows, columns=None if rows else ["dataset", "point", "read"], dtype=object)

@@ -26,6 +26,8 @@ from simulators.territory import Territory, territory_of
 __all__: list[str] = []
 
 _ROOM_FOR_VARIANTS = 1.25
+_BYTES_AN_EXON = 280
+"""Of each haplotype, while the molecules are made."""
 
 
 class _Loading(NamedTuple):
@@ -55,6 +57,11 @@ class Rna(Simulator[RnaParameters]):
 
     def annotation(self, reference: Reference, params: RnaParameters, seed: int) -> Annotation:
         return with_junctions_hidden(_annotation(reference, params), params.hidden_junctions, seed)
+
+    def memory_estimate(self, reference: Reference, params: RnaParameters) -> int:
+        loading = _load(reference, params)
+        ploidy = loading.sampling.ploidy if loading.sampling else 1
+        return _BYTES_AN_EXON * ploidy * len(loading.expressed.transcripts.starts)
 
     def nominal(self, params: RnaParameters) -> Nominal:
         """A few transcripts give most reads, so a sample's rates promise nothing."""
