@@ -169,3 +169,23 @@ def _level_columns(all_heights: Array, tables: Array, order: Ints) -> None:
             tables[row, column] = keep << _ALIAS_BITS | donor
             heights[donor] -= 1 - heights[column]
             high += heights[donor] < 1
+
+
+def intervals_of(edges: Array, values: Array) -> Ints:
+    """For each value, the last of the ascending edges that is not above it, or else 0.
+
+    NumPy takes several times as long on random values, because it mispredicts every other step.
+    """
+    found = np.zeros(len(values), np.int64)
+    _halve_together(edges, values, found)
+    return found
+
+
+@kernel
+def _halve_together(edges: Array, values: Array, lows: Ints) -> None:
+    size = len(edges)
+    while size > 1:
+        half = size >> 1
+        for i in range(len(values)):
+            lows[i] += half * (edges[np.uint64(lows[i] + half)] <= values[i])
+        size -= half

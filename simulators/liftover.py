@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, helper, kernel, wide
+from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, inline, kernel, wide
 from alignbench_core.sequences import cigar as cigars
 from alignbench_core.sequences.alignments import (
     NO_ORIGIN,
@@ -20,7 +20,8 @@ from alignbench_core.sequences.alignments import (
 from alignbench_core.sequences.alphabet import orient
 from alignbench_core.sequences.cigar import DELETION, INSERTION, MATCH, Cigar
 from alignbench_core.sequences.reads import ReadBatch, bases_of
-from alignbench_core.sequences.reference import Genome, count_below
+from alignbench_core.sequences.reference import READS_AHEAD, Genome, prefetch_bases
+from simulators.distributions import intervals_of
 
 
 class Blocks(NamedTuple):
@@ -71,12 +72,10 @@ def lift(
     scratch = _Scratch(
         np.empty(most, _RUN), np.empty(3 * most, np.uint32), np.empty(most, np.uint8)
     )
-    lifted = collect(
-        reads,
-        lambda sink, first, _: _lift(
-            sink, first, reference, starts, blocks, reads, on_sample, scratch
-        ),
-    )
+    places = starts[on_sample.rows["contig"]] + on_sample.rows["start"]
+    nearest = intervals_of(blocks.starts, places)
+    given = reference, places, nearest, blocks, reads, on_sample, scratch
+    lifted = collect(reads, lambda sink, first, _: _lift(sink, first, *given))
     rows = lifted.rows
     if not (is_first := np.diff(rows["read"], prepend=-1) > 0).all():
         rows = rows[np.lexsort((rows["read_start"] - rows["read_end"], rows["read"]))]
@@ -98,7 +97,8 @@ def _lift(
     sink: Sink,
     first: int,
     reference: Genome,
-    contig_starts: Ints,
+    places: Ints,
+    nearest: Ints,
     blocks: Blocks,
     reads: ReadBatch,
     on_sample: Alignments,
@@ -106,8 +106,10 @@ def _lift(
 ) -> int:
     for read in range(first, len(on_sample.rows)):
         row, bases = on_sample.rows[read], bases_of(reads, read)
+        ahead = min(read + READS_AHEAD, len(places) - 1)
+        _prefetch_counterpart(reference, blocks, nearest[ahead], places[ahead])
         cigar = on_sample.cigars[row.cigar_start : row.cigar_end]
-        count = _shared_runs(blocks, contig_starts[row.contig] + row.start, cigar, scratch.runs)
+        count = _shared_runs(blocks, nearest[read], places[read], cigar, scratch.runs)
         runs = scratch.runs[:count]
         while len(runs):
             size = wide(1)
@@ -120,10 +122,17 @@ def _lift(
     return len(on_sample.rows)
 
 
-@helper
-def _shared_runs(blocks: Blocks, at: int, cigar: Cigar, runs: Array) -> int:
-    """Note where a match of the read to the sample lies in a block. Returns how many there are."""
-    block, count, in_read = count_below(blocks.ends, at + 1), wide(0), wide(0)
+@inline
+def _prefetch_counterpart(reference: Genome, blocks: Blocks, block: int, at: int) -> None:
+    if block < len(blocks.starts):
+        within = (at - blocks.starts[block]) * blocks.steps[block]
+        prefetch_bases(reference, blocks.origins[block] + within)
+
+
+@inline
+def _shared_runs(blocks: Blocks, block: int, at: int, cigar: Cigar, runs: Array) -> int:
+    """Note where a match of the read lies in this block or a later one. Returns how many do."""
+    count, in_read = wide(0), wide(0)
     for element in cigar:
         operation, length = cigars.unpack(element)
         while cigars.is_aligned(operation) and block < len(blocks.ends):
@@ -141,7 +150,7 @@ def _shared_runs(blocks: Blocks, at: int, cigar: Cigar, runs: Array) -> int:
     return count
 
 
-@helper
+@inline
 def _emit_piece(
     sink: Sink, reference: Genome, row: Record, bases: Bytes, runs: Array, scratch: _Scratch
 ) -> None:

@@ -20,7 +20,7 @@ from alignbench_core.sequences.reference import (
     READS_AHEAD,
     count_below,
 )
-from simulators.distributions import Purpose, draws, other_base, uniforms
+from simulators.distributions import Purpose, draws, intervals_of, other_base, uniforms
 from simulators.lengths import Lengths
 from simulators.mosaic import Mosaic, prefetch_tile, spell
 from simulators.origins import Template, draw_origins
@@ -103,7 +103,7 @@ class Instrument(ABC):
         """The reads from these origins, and a row for each."""
         reads = ReadBatch(np.empty_like(calls.qualities), calls.qualities, calls.offsets)
         rows, cigar = np.zeros(reads.size, ROW), np.empty(spans.elements, np.uint32)
-        tiles = np.searchsorted(genome.starts, starts, "right") - 1
+        tiles = intervals_of(genome.starts, starts)
         scratch = np.empty(spans.bases.max(initial=0), np.uint8)
         origins = _Origins(starts, tiles, spans.bases, reverse, scratch)
         streams, out = draws(streams, Purpose.BASES), (reads.bases, rows, cigar)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alignbench_core.measures.repeat_copies import Fitting, in_repeat_copy, is_away, outer_shift
 from alignbench_core.runtime.jit import (
     Array,
     Bytes,
@@ -27,7 +28,6 @@ from alignbench_core.sequences.cigar import (
     on_reference,
     unpack,
 )
-from alignbench_core.sequences.edit_distance import BitColumns, fit_distance
 from alignbench_core.sequences.exons import (
     exonic_bases,
     find_exons,
@@ -35,11 +35,9 @@ from alignbench_core.sequences.exons import (
     room_for_exons,
     shared_bases,
     shift_between,
-    splice,
 )
 from alignbench_core.sequences.reads import ReadBatch, bases_of, offsets_of
-from alignbench_core.sequences.reference import READS_AHEAD, Genome, contig_of, prefetch_bases
-from alignbench_core.sequences.resemblance import most_edits
+from alignbench_core.sequences.reference import READS_AHEAD, Genome, prefetch_bases
 
 NONE = -1
 """The contig of a read without a placement or of a contaminant, and any count that is unknown."""
@@ -50,8 +48,6 @@ BREAK_BASES = 200
 YARDSTICK = {"match": 1, "mismatch": 3, "gap_open": 5, "gap_extend": 2}
 """The scoring under which every aligner's placement is set against the exhaustive optimum."""
 _MATCH, _MISMATCH, _GAP_OPEN, _GAP_EXTEND = YARDSTICK.values()
-_WINDOW_LENGTHS = 4
-"""The most bases that a read is fitted to, as a multiple of its length."""
 
 PLACEMENT = np.dtype(
     [
@@ -103,9 +99,7 @@ class Placements(NamedTuple):
 
 
 class _Scratch(NamedTuple):
-    oriented: Bytes
-    columns: BitColumns
-    window: Bytes
+    fitting: Fitting
     true_exons: Array
     exons: Array
 
@@ -121,13 +115,8 @@ def place(
     """Set each read's alignments beside its truth. The batch's reads are numbered from `first`."""
     records = np.zeros(reads.size, PLACEMENT)
     origins = found._replace(rows=found.rows[:0]) if truth is None else truth
-    scratch = _Scratch(
-        np.empty(reads.longest, np.uint8),
-        BitColumns.for_length(reads.longest),
-        np.empty(_WINDOW_LENGTHS * reads.longest, np.uint8),
-        room_for_exons(origins.rows),
-        room_for_exons(found.rows),
-    )
+    exons = room_for_exons(origins.rows), room_for_exons(found.rows)
+    scratch = _Scratch(Fitting.for_length(reads.longest), *exons)
     is_spliced = has_skips(origins) or has_skips(found)
     _place(genome, reads, origins, found, first, has_bases, is_spliced, records, scratch)
     if truth is not None:
@@ -176,8 +165,8 @@ def _place(
             exons = _exons(rows[0], found.cigars, is_spliced, scratch.exons)
             record.skipped = rows[0].end - rows[0].start - exonic_bases(exons)
             if has_bases:
-                orient(bases, rows[0].reverse, scratch.oriented)
-                query = scratch.oriented[: len(bases)]
+                orient(bases, rows[0].reverse, scratch.fitting.oriented)
+                query = scratch.fitting.oriented[: len(bases)]
                 record.yardstick_score = _yardstick_score(genome, query, rows[0], found.cigars)
         if len(origins):
             origin = origins[piece_meant(origins, rows)]
@@ -191,9 +180,16 @@ def _place(
                 count = find_exons(origin, truth.cigars, scratch.true_exons, True)
                 true_exons = scratch.true_exons[:count]
                 _note_introns(record, origin, rows[0], true_exons, exons)
-            if has_bases and _is_away(record, origin, rows[0], wide(0)):
-                record.in_repeat_copy = _in_repeat_copy(
-                    genome, bases, record, origin, rows[0], true_exons, exons, scratch
+            if has_bases and is_away(origin, rows[0], record.splice_shift, wide(0)):
+                record.in_repeat_copy = in_repeat_copy(
+                    genome,
+                    bases,
+                    origin,
+                    true_exons,
+                    rows[0],
+                    exons,
+                    record.splice_shift,
+                    scratch.fitting,
                 )
             _note_coverage(
                 record, origin, true_exons, rows, found.cigars, is_spliced, scratch.exons
@@ -263,16 +259,11 @@ def _have_cigars(origin: Record, row: Record) -> bool:
     return origin.cigar_start < origin.cigar_end and row.cigar_start < row.cigar_end
 
 
-@inline
-def _outer_shift(origin: Record, row: Record) -> int:
-    return (row.start - row.read_start) - (origin.start - origin.read_start)
-
-
 @helper
 def _note_introns(
     record: Record, origin: Record, row: Record, true_exons: Array, exons: Array
 ) -> None:
-    record.splice_shift = shift_between(exons, true_exons) - _outer_shift(origin, row)
+    record.splice_shift = shift_between(exons, true_exons) - outer_shift(origin, row)
     outer = _overlap(origin, row)
     if outer:
         shared = shared_bases(exons, true_exons)
@@ -303,50 +294,6 @@ def _note_coverage(
             shared = shared_bases(scratch[: find_exons(row, cigars, scratch, False)], true_exons)
             whole = exonic_bases(true_exons)
         record.coverage = max(record.coverage, shared / max(1, whole))
-
-
-@inline
-def _is_away(record: Record, origin: Record, row: Record, slack: int) -> bool:
-    """Whether the placement is further from the origin than `slack` and the read's own indels."""
-    if row.contig != origin.contig or row.reverse != origin.reverse:
-        return True
-    shift = abs(_outer_shift(origin, row) + record.splice_shift)
-    return shift > max(slack, origin.insertions + origin.deletions)
-
-
-@helper
-def _in_repeat_copy(
-    genome: Genome,
-    bases: Bytes,
-    record: Record,
-    origin: Record,
-    row: Record,
-    true_exons: Array,
-    exons: Array,
-    scratch: _Scratch,
-) -> bool:
-    """Whether the whole read fits a placement elsewhere as well, with the introns of each place."""
-    query = scratch.oriented[: len(bases)]
-    orient(bases, origin.reverse, query)
-    window = _window(genome, origin, true_exons, len(bases), wide(0), scratch.window)
-    at_origin = fit_distance(query, window, scratch.columns)
-    if at_origin > most_edits(query):
-        return False  # a read that does not resemble its origin fits anywhere as well
-    if not _is_away(record, origin, row, at_origin):
-        return False  # the window around the placement would hold the origin itself
-    orient(bases, row.reverse, query)
-    window = _window(genome, row, exons, len(bases), at_origin, scratch.window)
-    return fit_distance(query, window, scratch.columns) <= at_origin
-
-
-@view
-def _window(
-    genome: Genome, row: Record, exons: Array, length: int, slack: int, out: Bytes
-) -> Bytes:
-    """Where the whole read lies if this alignment is right, give or take `slack` bases."""
-    before, after = row.read_start + slack, max(0, length - row.read_end) + slack
-    after -= max(0, exonic_bases(exons) - 2 * length)
-    return out[: splice(contig_of(genome, row.contig), exons, before, after, out)]
 
 
 @helper

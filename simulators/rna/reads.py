@@ -10,7 +10,7 @@ from alignbench_core.runtime.jit import Array, Floats, Ints, kernel
 from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.reads import MAX_READ_LENGTH, ReadBatch
 from alignbench_core.sequences.variants import TrueVariants
-from simulators.distributions import Purpose, draws, uniforms
+from simulators.distributions import Purpose, draws, intervals_of, uniforms
 from simulators.illumina import Illumina, IlluminaParameters, ShortReadInstrument
 from simulators.library import SimulatedReads
 from simulators.nominal import Nominal
@@ -101,7 +101,7 @@ class RnaReads(SimulatedReads):
         if protocol.is_long:  # a long gene takes longer to transcribe, so more of it is under way
             yields *= np.where(self._is_spliced, 1, self._lengths)
         weights = self._shared_out(abundances[chain] * yields)
-        self._cumulative = weights.cumsum()
+        self._cumulative = np.append(0, weights.cumsum())
         own = self._remarks(np.bincount(chain, weights, chains.size)[:spliced], ploidy)
         self.remarks = (*expressed.remarks, *sample.remarks, *protocol.instrument.remarks, *own)
 
@@ -156,7 +156,7 @@ class RnaReads(SimulatedReads):
         """The reads, and where on its molecule each one lies."""
         instrument, molecules, mates = self._instrument, self._molecules, 1 + self.paired
         fractions = uniforms(streams[::mates], Purpose.MOLECULE) * self._cumulative[-1]
-        molecule = np.searchsorted(self._cumulative, fractions, "right")
+        molecule = intervals_of(self._cumulative, fractions)
         room, origins = self._lengths[molecule], draws(streams[::mates], Purpose.ORIGIN)
         lengths = instrument.lengths.quantiles(uniforms(streams, Purpose.LENGTH))
         if self._protocol.is_long:

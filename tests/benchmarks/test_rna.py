@@ -7,15 +7,17 @@ from functools import partial
 import numpy as np
 import pytest
 
-from alignbench_core.formats.fastx import write_fasta
+from alignbench_core.formats.fastx import read_reference, write_fasta
 from alignbench_core.sequences.reference import Reference
 from reports.text import duration, size
 from simulators.genomes import SyntheticGenome, gene_layout
 from tests import rna
-from tests.benchmarks.racing import cpu_of, run
+from tests.benchmarks.racing import cpu_in_process, cpu_of, run
 from tests.benchmarks.test_harness import cache_in
+from tests.simulators.helpers import open_source
 
 SAMPLE = "-p sample.snp_rate=0.001 -p sample.indel_rate=0.0001 -p sample.ploidy=2"
+CHROMOSOMES = [f"chr{number:02}" for number in range(1, 24)]
 TRANSCRIPTS = 250_000
 TAGS = (
     'gene_type "protein_coding"; gene_name "NAME{0}"; transcript_type "protein_coding"; '
@@ -41,7 +43,7 @@ TAGS = (
     ],
 )
 def test_simulator(job, dna, ours, both, reads, bench, tmp_path):
-    rna.smut(tmp_path, [f"chr{number:02}" for number in range(1, 24)])
+    rna.smut(tmp_path, CHROMOSOMES)
     commands = {"rna": f"rna -p annotation=smut.gff3 {ours}", "dna": dna}
 
     def seconds(kind, count):
@@ -60,6 +62,24 @@ def test_simulator(job, dna, ours, both, reads, bench, tmp_path):
     for_as_many = (peer - peer_start) * own_bytes / peer_bytes
     bench.ratio(f"simulate rna: U. maydis, {job}", own - own_start, "as much DNA", for_as_many, 0.5)
     assert own_bytes > 200 * reads
+
+
+def test_making_reads_without_writing_them(bench, tmp_path):
+    genome, genes = rna.smut(tmp_path, CHROMOSOMES)
+    reference, reads, step = read_reference(genome), 2 * 10**6, 5000
+    ours = open_source("rna", reference, reads=reads, annotation=genes)
+    theirs = open_source("illumina", reference, reads=reads)
+
+    def make(source):
+        assert sum(source.batch(first, step).reads.size for first in range(0, reads, step)) == reads
+
+    ours.batch(0, 1), theirs.batch(0, 1)
+    own, peer = bench.medians(
+        *(partial(cpu_in_process, partial(make, one)) for one in (ours, theirs))
+    )
+    bench.ratio(
+        "simulate rna: U. maydis, 100 bases, in memory as in a sweep", own, "DNA", peer, 0.5
+    )
 
 
 @pytest.mark.parametrize("name", ["genes.gtf.gz", "genes.gff3.gz"])

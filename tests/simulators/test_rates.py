@@ -1,8 +1,10 @@
 """A simulator gives the error rates that its cell is labelled with, or the user is told."""
 
+import numpy as np
 import pytest
 
 import harness
+from simulators.distributions import intervals_of
 from simulators.illumina import Illumina
 from simulators.nominal import Measured, Nominal, departures
 from tests.harness.lab import cli, experiment, illumina, sweep
@@ -76,3 +78,10 @@ def test_a_broken_promise_is_told_in_the_terminal_the_results_and_the_report(tmp
 def test_far_means_beyond_both_chance_and_a_quarter(reads, indels, is_far):
     measured = Measured(reads, 100 * reads, 0, indels)
     assert bool(departures(Nominal(None, 0.001), measured, 10**6)) == is_far
+
+
+def test_intervals_are_those_of_numpys_search(rng):
+    for size in (0, 1, 2, 3, 7, 100):
+        edges, values = np.sort(rng.integers(0, 50, size)), rng.integers(-5, 55, 200)
+        expected = np.maximum(0, np.searchsorted(edges, values, "right") - 1)
+        assert intervals_of(edges, values).tolist() == expected.tolist()
