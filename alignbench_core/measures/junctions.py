@@ -66,13 +66,13 @@ def junctions_of(batch: Aligned) -> tuple[Junctions, Junctions]:
     """The true and the reported ones. Contaminants and reads without an origin have none."""
     genome, reads, truth, found = batch[:4]
     reported = introns_of(genome, found, found.primary)
-    true, has_true_cigar = reported.where(np.zeros(0, np.int64)), np.zeros(reads.size, bool)
+    true, has_true_cigar = reported.take(np.zeros(0, np.int64)), np.zeros(reads.size, bool)
     if truth is not None:
         true, rows = introns_of(genome, truth, truth.rows), truth.rows
         has_true_cigar[rows["read"]] = True
-        reported = reported.where(has_true_cigar[reported.read])
+        reported = reported.take(has_true_cigar[reported.read])
         has_true_cigar[rows["read"][rows["cigar_start"] == rows["cigar_end"]]] = False
-        true = true.where(has_true_cigar[true.read])
+        true = true.take(has_true_cigar[true.read])
     read, start, end, _ = map(np.concatenate, zip(true, reported))
     keys = intron_keys(start, end)
     in_read = np.unique(keys, return_inverse=True)[1] * reads.size + read

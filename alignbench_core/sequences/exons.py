@@ -105,9 +105,9 @@ class Introns(NamedTuple):
     overhang: Ints
     """The read's bases in the shorter of the two exons beside it."""
 
-    def where(self, kept: Array) -> "Introns":
-        """Some of them."""
-        return Introns(*(column[kept] for column in self))
+    def take(self, chosen: Array) -> "Introns":
+        """A copy of the chosen ones."""
+        return Introns(*(column[chosen] for column in self))
 
 
 def introns_of(genome: Genome, alignments: Alignments, rows: Array) -> Introns:

@@ -11,6 +11,7 @@ from pydantic import Field
 
 from alignbench_core.runtime.errors import InputError, Problems, unknown
 from alignbench_core.runtime.hashes import digest
+from alignbench_core.runtime.jit import Ints
 from alignbench_core.runtime.parameters import Parameters, Whole
 from alignbench_core.runtime.registry import Registry
 from alignbench_core.sequences.reference import Reference
@@ -60,6 +61,15 @@ class Point:
     def key(self) -> str:
         """A hash of what decides the reads, besides the reference and the seed."""
         return digest(self.simulator.identity(), self.params.identity())
+
+    def annotation(self, reference: Reference, seed: int) -> Annotation | None:
+        """For reads of RNA: the transcripts that aligners may know."""
+        return self.simulator.annotation(reference, self.params, seed)
+
+    def known_introns(self, reference: Reference, seed: int) -> Ints | None:
+        """Those of its annotation, if it has one."""
+        annotation = self.annotation(reference, seed)
+        return annotation.introns if annotation else None
 
 
 @dataclass(frozen=True, eq=False)

@@ -33,7 +33,7 @@ def why_lacking(
         has_sample = any(one.simulator.sampling(on, one.params) for one, on in points.items())
         return None if has_sample else "the reads are of no sample with known variants"
     if Need.ANNOTATION in measure.needs and not any(
-        one.simulator.annotation(on, one.params, header.seed) for one, on in points.items()
+        one.annotation(on, header.seed) for one, on in points.items()
     ):
         return "the reads have no annotation"
     if Need.INTRONS in measure.needs and all(one.aligner.builtin for one in settings):
@@ -66,8 +66,7 @@ def _causes(
     length = point.simulator.shape(reference, point.params).mean_length
     step = 2 * max(1, round(_BATCH_BASES / max(1, length) / 2))
     has = Need.TRUTH | (Need.PAIRS if source.paired else Need.NOTHING)
-    annotation = point.simulator.annotation(reference, point.params, header.seed)
-    known_introns = annotation.introns if annotation else None
+    known_introns = point.known_introns(reference, header.seed)
     for first in range(0, source.size, step):
         reads, truth = source.batch(first, min(step, source.size - first))
         if truth is None:

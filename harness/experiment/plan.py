@@ -233,7 +233,7 @@ def _cells(
         common = digest(reference.digest, header.seed, header.repeats, FIRST_WITH_RECORDS)
         whole = _shape(point, references, experiment)
         sampling = point.simulator.sampling(reference, point.params)
-        annotation = point.simulator.annotation(reference, point.params, header.seed)
+        annotation = point.annotation(reference, header.seed)
         for planned in settings[point.dataset]:
             use = planned, reference.digest, annotation.digest if annotation else None
             setting = fitted[use] = fitted.get(use) or planned.fitted(reference, annotation)
@@ -248,8 +248,8 @@ def _cells(
             large = setting.aligner.external or header.repeats > 1
             chunk = _chunk(TOOL_CHUNK_BASES if large else CHUNK_BASES, shape)
             refusal = setting.aligner.refusal(setting.params, shape.longest, bases)
-            kinds = shape.reads < whole.reads, annotation is not None
-            yield Cell(point, setting, cached, shape, key, chunk, refusal, sampling, *kinds)
+            cell = Cell(point, setting, cached, shape, key, chunk, refusal, sampling)
+            yield cell._replace(is_limited=shape.reads < whole.reads, is_rna=annotation is not None)
 
 
 def _chunk(bases: int, shape: Shape) -> int:

@@ -103,9 +103,7 @@ class Sweep:
 
     def known_introns(self, cell: Cell) -> Ints | None:
         """Those of a cell's annotation, if it has one."""
-        point = cell.point
-        annotation = point.simulator.annotation(cell.reference.reference, point.params, self._seed)
-        return annotation.introns if annotation else None
+        return cell.point.known_introns(cell.reference.reference, self._seed)
 
     def aligned(self, chosen: Chosen) -> Iterator[tuple[int, Aligned]]:
         """Each piece of a cell with its stored alignments, and the number of its first read."""

@@ -84,8 +84,7 @@ class Context:
 
     def known_introns(self, point: Point) -> Ints | None:
         """Those of a point's annotation, if it has one."""
-        annotation = point.simulator.annotation(self.reference, point.params, self._seed)
-        return annotation.introns if annotation else None
+        return point.known_introns(self.reference, self._seed)
 
     def batch(self, source: ReadSource, first: int, count: int) -> Batch:
         """A stretch of those reads."""

@@ -10,7 +10,7 @@ import numpy as np
 from alignbench_core.measures import table
 from alignbench_core.measures.declarations import Measure
 from alignbench_core.measures.definitions.junctions import ANNOTATED_JUNCTION_RATE, JUNCTION_RECALL
-from reports.analysis import pooling
+from reports.analysis import junctions, pooling
 from reports.analysis.ranking import Findings, Standing, by_speed
 from reports.analysis.results import Dataset, Results
 from reports.text import ROUGH, as_sentence, counted, duration, listed, p_text, percent
@@ -100,25 +100,17 @@ def _unfinished(dataset: Dataset) -> Iterator[str]:
         yield f"{lost:,} of {cells} failed, timed out or have not run, and have no part in this."
 
 
-def _reports_no_intron(dataset: Dataset) -> np.ndarray:
-    """For each setting, whether its alignments have CIGARs, and none of those an intron."""
-    return (
-        pooling.total(dataset, f"{'checked' if dataset.has_truth else 'reported'}_junctions") == 0
-    )
-
-
 def _on_splicing(findings: Findings) -> Iterator[str]:
     dataset, contest = findings.dataset, findings.contest
     if not dataset.is_spliced or (dataset.has_truth and not dataset.has(JUNCTION_RECALL.name)):
         return
-    without = [one for one in findings.order if _reports_no_intron(dataset)[one]]
+    introns = junctions.reported(dataset)
+    without = [one for one in findings.order if introns[one] == 0]
     if len(without) == len(findings.order):
         yield "No setting reports an intron, so none can be recommended for spliced reads."
     elif without := [one for one in findings.order if one in {*without, *contest.baselines}]:
-        labels, ending = (
-            listed([dataset.settings[one] for one in without], 3),
-            "s" * (not without[1:]),
-        )
+        labels = listed([dataset.settings[one] for one in without], 3)
+        ending = "" if without[1:] else "s"
         yield (
             f"{labels} find{ending} no intron, and so rank{ending} last. To rank by "
             f"{named([findings.objective])} regardless, make that the objective."
@@ -169,7 +161,7 @@ def _on_measures(findings: Findings) -> Iterator[str]:
     lacking: dict[tuple[str, str], list[str]] = {}
     for standing in findings.standings:
         own = [one for one in contest.deciding if math.isnan(contest.value(one, standing.setting))]
-        if _reports_no_intron(dataset)[standing.setting]:  # which `_on_splicing` tells
+        if junctions.reported(dataset)[standing.setting] == 0:  # which `_on_splicing` tells
             own = [one for one in own if not one.of_junctions]
         if own:
             cause = "whose output lacks the CIGARs or MAPQs for that"

@@ -12,7 +12,7 @@ from alignbench_core.measures.schema import JUNCTIONS, RESULTS
 from reports.analysis import pooling
 from reports.analysis.curves import Curves, shares
 from reports.analysis.ranking import Findings
-from reports.analysis.results import Axis, damaged, read_table, require_columns
+from reports.analysis.results import Axis, Dataset, damaged, read_table, require_columns
 
 WAYS = {
     "overhang": "Overhang (bases)",
@@ -26,6 +26,11 @@ RATES = {
     ANNOTATED_JUNCTION_RATE: ("annotated", "reported"),
 }
 """Each measure's two columns of the breakdown."""
+
+
+def reported(dataset: Dataset) -> np.ndarray:
+    """For each setting, the introns in those of its alignments that can be judged."""
+    return pooling.total(dataset, COUNTS["checked" if dataset.has_truth else "reported"])
 
 
 def by_class(findings: Findings) -> list[Curves]:

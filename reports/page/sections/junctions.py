@@ -6,7 +6,7 @@ import numpy as np
 
 from alignbench_core.measures.definitions.junctions import COLUMNS
 from reports.analysis import pooling
-from reports.analysis.junctions import by_class
+from reports.analysis.junctions import by_class, reported
 from reports.analysis.ranking import Findings
 from reports.page.blocks import Block, Section, Table, Text, Value, chart
 from reports.page.sections.charts import curves_view
@@ -45,14 +45,14 @@ def _blocks(findings: Findings) -> list[Block]:
 def _totals(findings: Findings) -> Table:
     dataset = findings.dataset
     measures = [one for one in COLUMNS if dataset.has(one.name)]
-    reported = pooling.total(dataset, f"{'checked' if dataset.has_truth else 'reported'}_junctions")
+    introns = reported(dataset)
     given = np.fmax.reduce(dataset.matrix("given_annotation"), axis=1)
     is_told = bool(np.isfinite(given).any())
     rows: list[list[str | Value]] = [
         [
             dataset.full_label(one),
             *[{0: "no", 1: "yes"}.get(given[one], MISSING)] * is_told,
-            count(reported[one]),
+            count(introns[one]),
             *(estimate_cell(findings, measure, one, False) for measure in measures),
         ]
         for one in findings.order
