@@ -124,6 +124,10 @@ class Simulator(ABC, Generic[Params]):
         """What its open reads hold besides a sample's variants. It is as quick as `shape`."""
         return 0
 
+    def titles(self, params: Params) -> dict[str, str]:
+        """Labels for axes, where these parameters make a field's own title untrue."""
+        return {}
+
     def attainable(self, params: Params) -> dict[str, Attained]:
         """The parameters whose values it cannot deliver, each with what it gives instead."""
         return {}

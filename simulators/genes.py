@@ -12,14 +12,16 @@ import numpy as np
 from pydantic import Field
 
 from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.jit import Array, Bytes, Ints
+from alignbench_core.runtime.jit import Array, Bytes, Floats, Ints
 from alignbench_core.runtime.parameters import Parameters, Real, Whole, idle_if
 from alignbench_core.sequences import alphabet, ragged
 from alignbench_core.sequences.reads import Names, offsets_of
 from alignbench_core.sequences.transcripts import MOTIFS, Annotation, Transcripts
 from simulators.distributions import draws, fill_random, normals, substream, uniforms
 
-_SHORTEST_INTRON, _LONGEST_INTRON = 40, 10**6
+_SHORTEST_INTRON, _LONGEST = 40, 10**6
+_FAR_LOGARITHM = 50
+"""At such a scale every length is at one of its limits."""
 _SHORTEST_EXON, _EXON_CV, _END_EXON_FACTOR = 30, 0.5, 2
 _SMALL_EXON = 3, 20
 _LEAST_SHIFT, _MOST_SHIFT = 6, 90
@@ -44,7 +46,8 @@ class GeneParameters(Parameters):
         ge=_SHORTEST_EXON,
         le=10**5,
         title="Mean exon length (bases)",
-        description="The mean of a log-normal length. A gene's first and last are twice as long.",
+        description="The mean of a log-normal length, for inner exons that are not small. A gene's "
+        "first and last are twice as long.",
     )
     small_exons: Real = Field(
         0.0,
@@ -56,7 +59,7 @@ class GeneParameters(Parameters):
     intron_length: Whole = Field(
         1000,
         ge=_SHORTEST_INTRON,
-        le=_LONGEST_INTRON,
+        le=_LONGEST,
         title="Mean intron length (bases)",
         description="The mean of a log-normal length, which is kept from 40 to a million.",
     )
@@ -65,7 +68,8 @@ class GeneParameters(Parameters):
         ge=0,
         le=10,
         title="Intron length s.d. / mean",
-        description="The length's standard deviation as a share of its mean. 0 fixes the length.",
+        description="The length's standard deviation as a share of its mean, before those limits. "
+        "0 fixes the length.",
     )
     minor_splice_sites: Real = Field(
         0.0,
@@ -128,13 +132,15 @@ def lay_out(params: GeneParameters, contig_lengths: Ints, stream: int) -> Layout
     rank = np.arange(offsets[-1]) - offsets[owners]
     of_exons, is_last = draws(draws(of_genes, 1)[owners], rank), rank == counts[owners] - 1
     is_inner = (rank > 0) & ~is_last
-    means = params.exon_length * np.where(is_inner, 1, _END_EXON_FACTOR)
-    exons = np.maximum(_SHORTEST_EXON, _log_normal(draws(of_exons, 0), means, _EXON_CV))
+    exons, introns = np.zeros((2, len(rank)), np.int64)
+    for kind, factor in ((is_inner, 1), (~is_inner, _END_EXON_FACTOR)):
+        mean = factor * params.exon_length
+        exons[kind] = _lengths(draws(of_exons[kind], 0), mean, _EXON_CV, _SHORTEST_EXON)
     is_small = is_inner & (uniforms(of_exons, 1) < params.small_exons)
     low, high = _SMALL_EXON
     exons = np.where(is_small, low + draws(of_exons, 2) % (high - low + 1), exons)
-    introns = _log_normal(draws(of_exons, 3), params.intron_length, params.intron_length_cv)
-    introns = introns.clip(_SHORTEST_INTRON, _LONGEST_INTRON) * ~is_last
+    mean, cv = params.intron_length, params.intron_length_cv
+    introns[~is_last] = _lengths(draws(of_exons[~is_last], 3), mean, cv, _SHORTEST_INTRON)
 
     packed = offsets_of(exons + introns)
     copies = np.add.reduceat(exons, offsets[:-1])[np.arange(params.pseudogenes) % params.genes]
@@ -147,10 +153,19 @@ def lay_out(params: GeneParameters, contig_lengths: Ints, stream: int) -> Layout
     return Layout(genes, annotation, motifs[parents], places[params.genes :])
 
 
-def _log_normal(streams: Ints, mean: int | Ints, cv: float) -> Ints:
-    variance = math.log(1 + cv**2)
-    factors = np.exp(math.sqrt(variance) * normals(streams) - variance / 2)
-    return np.rint(mean * factors).astype(np.int64)
+def _lengths(streams: Ints, mean: int, cv: float, shortest: int) -> Ints:
+    """Log-normal, and scaled so that they have this mean once they are kept within the limits."""
+    from scipy.optimize import brentq  # slow to import, and most genomes have no genes
+
+    if not len(streams):
+        return np.zeros(0, np.int64)
+    logarithms = math.sqrt(math.log(1 + cv**2)) * normals(streams)
+
+    def scaled(logarithm: float) -> Floats:
+        return np.exp(logarithms + logarithm).clip(shortest, _LONGEST)
+
+    scale = brentq(lambda one: scaled(one).mean() - mean, -_FAR_LOGARITHM, _FAR_LOGARITHM)
+    return np.rint(scaled(scale)).astype(np.int64)
 
 
 def _spread(sizes: Ints, contig_lengths: Ints, params: GeneParameters, stream: int) -> Ints:

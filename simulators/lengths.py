@@ -79,3 +79,8 @@ class Histogram:
 
 
 Lengths = LogNormal | Histogram
+
+
+def is_far_from(mean: float, nominal: int) -> bool:
+    """Whether reads miss the length that was asked for by enough to be told."""
+    return abs(mean - nominal) > max(1, 0.05 * nominal)

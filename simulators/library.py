@@ -21,7 +21,7 @@ from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.variants import TrueVariants
 from simulators.base import Batch, Params, ReadSource, Sampling, Shape, Simulator
 from simulators.distributions import Purpose, draws, substream, uniforms
-from simulators.lengths import Lengths
+from simulators.lengths import Lengths, is_far_from
 from simulators.origins import Template, template_of
 from simulators.samples import ploidy_of, sample_of, variants_expected
 from simulators.samples.parameters import SampleGenome
@@ -209,7 +209,7 @@ class GenomicReads(SimulatedReads):
             check_room(self._template, nominal, "reads", "the sample genome")
             self._lengths = self._lengths.up_to(self._template.longest)
             self.remarks += self._sample.remarks
-        if abs(self._lengths.mean - nominal) > max(1, 0.05 * nominal):
+        if is_far_from(self._lengths.mean, nominal):
             self.remarks += (
                 f"the limits on length and the contigs' own lengths move the mean read length "
                 f"from {nominal:,} to {self._lengths.mean:,.0f}",

@@ -155,11 +155,15 @@ def _dataset(points: Sequence[Point], values: Sequence[dict[str, Any]]) -> dict[
     axes, first = varying([point.given for point in points]), points[0]
     own = first.simulator.parameters.model_fields
     fixed, idle = values[0].keys() - varying(values), idle_parameters(points)
-    titles = {key: _title(type(first.params), key) + " (no effect)" * (key in idle) for key in axes}
+    titles = {key: _title(type(first.params), key) for key in axes}
+    for point in points:
+        titles |= point.simulator.titles(point.params)
     return {
         "name": first.dataset,
         "simulator": first.simulator.name,
-        "axes": [{"column": key, "label": title} for key, title in titles.items()],
+        "axes": [
+            {"column": key, "label": titles[key] + " (no effect)" * (key in idle)} for key in axes
+        ],
         "idle": list(idle),
         "parameters": {
             key: value

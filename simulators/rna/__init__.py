@@ -63,6 +63,9 @@ class Rna(Simulator[RnaParameters]):
         ploidy = loading.sampling.ploidy if loading.sampling else 1
         return _BYTES_AN_EXON * ploidy * len(loading.expressed.transcripts.starts)
 
+    def titles(self, params: RnaParameters) -> dict[str, str]:
+        return {"length": "Limit on read length (bases)"} if params.is_long else {}
+
     def nominal(self, params: RnaParameters) -> Nominal:
         """A few transcripts give most reads, so a sample's rates promise nothing."""
         nominal = Protocol.of(params.model_copy(update={"sample": None})).nominal

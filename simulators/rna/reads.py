@@ -12,6 +12,7 @@ from alignbench_core.sequences.reads import MAX_READ_LENGTH, ReadBatch
 from alignbench_core.sequences.variants import TrueVariants
 from simulators.distributions import Purpose, draws, intervals_of, uniforms
 from simulators.illumina import Illumina, IlluminaParameters, ShortReadInstrument
+from simulators.lengths import is_far_from
 from simulators.library import SimulatedReads
 from simulators.nominal import Nominal
 from simulators.origins import Template
@@ -102,7 +103,8 @@ class RnaReads(SimulatedReads):
             yields *= np.where(self._is_spliced, 1, self._lengths)
         weights = self._shared_out(abundances[chain] * yields)
         self._cumulative = np.append(0, weights.cumsum())
-        own = self._remarks(np.bincount(chain, weights, chains.size)[:spliced], ploidy)
+        own = [*self._remarks(np.bincount(chain, weights, chains.size)[:spliced], ploidy)]
+        own += self._on_length(weights) if protocol.is_long else ()
         self.remarks = (*expressed.remarks, *sample.remarks, *protocol.instrument.remarks, *own)
 
     def _shared_out(self, weights: Floats) -> Floats:
@@ -133,6 +135,15 @@ class RnaReads(SimulatedReads):
             yield (
                 f"half of the reads come from {leading} of the {total:,} transcripts, so the "
                 "results hold for those few, however narrow their intervals are"
+            )
+
+    def _on_length(self, shares: Floats) -> Iterator[str]:
+        limits = self._instrument.lengths
+        means = [shares @ np.minimum(self._lengths, one) for one in limits.quantiles(QUANTILES)]
+        if is_far_from(mean := float(np.mean(means)), limits.nominal):
+            yield (
+                f"a read ends where its molecule does, which moves the mean read length from "
+                f"{limits.nominal:,} to about {mean:,.0f}"
             )
 
     def variants(self) -> TrueVariants:

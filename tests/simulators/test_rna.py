@@ -188,3 +188,15 @@ def test_synthetic_genes_are_as_asked():
 def test_what_cannot_be_read_is_refused_while_planning(params, message, genes):
     with pytest.raises(InputError, match=message):
         shape("rna", REFERENCE, **{"annotation": genes} | params)
+
+
+@pytest.mark.parametrize(("intron", "cv", "exon"), [(40, 1, 30), (60, 1, 40), (10**5, 10, 150)])
+def test_introns_and_exons_have_the_mean_asked_for_though_their_lengths_have_limits(
+    intron, cv, exon
+):
+    given = {"intron_length": intron, "intron_length_cv": cv, "exon_length": exon}
+    whole = gene_layout(SyntheticGenome(length=10**8, genes=50, **given), 1).genes
+    _, starts, ends = whole.introns()
+    inner = np.delete(whole.ends - whole.starts, [*whole.offsets[:-1], *whole.offsets[1:] - 1])
+    assert (np.mean(ends - starts), inner.mean()) == pytest.approx((intron, exon), abs=0.5)
+    assert (ends - starts).min() >= 40

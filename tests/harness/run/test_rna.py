@@ -257,3 +257,13 @@ def test_intron_length_is_an_axis_and_each_genome_has_its_own_index(tmp_path):
 def test_an_experiment_that_cannot_work_is_refused(data, header, message, tmp_path):
     path = experiment(tmp_path, data, **{"reference": GENOME} | header)
     assert re.search(rf"e.yaml, line \d+.*{message}", refused("sweep", path, "--dry-run"))
+
+
+def test_an_axis_of_length_that_molecules_cut_short_is_told_as_a_limit(tmp_path):
+    data = {"simulator": "rna", "instrument": "hifi", "reads": 200, "length": [120, 20_000]}
+    cells = sweep(experiment(tmp_path, data, ["blasr"], reference=GENOME))[0]
+    assert cells["mean_length"][0] == pytest.approx(120, rel=0.1)
+    told = re.search(r"from 20,000 to about ([\d,]+)", str(cells["remarks"][1]))[1]
+    assert int(told.replace(",", "")) == pytest.approx(cells["mean_length"][1], rel=0.1)
+    (dataset,) = Results(tmp_path / "out").datasets
+    assert [axis.label for axis in dataset.axes] == ["Limit on read length (bases)"]
