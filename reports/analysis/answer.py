@@ -117,6 +117,11 @@ def _on_splicing(findings: Findings) -> Iterator[str]:
             if contest.baselines
             else f"{labels} find{ending} no intron in these spliced reads."
         )
+    if dataset.has_truth:
+        yield (
+            "Many reads cross the same junctions, so the intervals hold only for these transcripts "
+            "at these abundances. Confirm a small lead on reads that are simulated anew."
+        )
     if ANNOTATED_JUNCTION_RATE in contest.deciding:
         yield (
             "An annotated junction need not be right for its read, nor a new one wrong. That share "

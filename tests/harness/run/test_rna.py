@@ -133,6 +133,7 @@ def test_the_answer_is_not_an_aligner_that_only_clips(smut):
     assert smut.cells["setting"][6] == "bowtie (built-in) [unspliced baseline]"
     assert smut.cells["junction_recall"][5:].tolist() == [0, 0]
     assert "find no intron, and so rank last" in answer["caveats"][0]
+    assert "only for these transcripts" in answer["caveats"][1]
     assert not any(
         "CIGARs" in caveat and "junction" in caveat.lower() for caveat in answer["caveats"]
     )
