@@ -61,7 +61,7 @@ def _show_dataset(dataset: Dataset) -> None:
     headers = ["cells", *(measure.words for measure in measures)]
     rows = [
         [
-            dataset.settings[setting],
+            dataset.full_label(setting),
             f"{done[setting]:,}"
             + f" of {planned[setting]:,}" * int(done[setting] < planned[setting]),
             *(written(measure, own[setting]) for measure, own in zip(measures, values)),

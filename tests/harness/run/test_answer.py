@@ -129,6 +129,8 @@ def test_max_reads_aligns_the_first_reads_and_is_compared_on_those(tmp_path):
     page = harness.report(tmp_path / "out", between=("bowtie (built-in)", "few"))
     assert "They agree on all 84 reads." in text_of(page)
     assert sweep(path, None, "--set", "aligners.few.max_reads=60")[2] == 2
+    printed = cli("sweep", path, "-o", tmp_path / "out", "--no-report").out
+    assert "first 42 reads a cell" in printed.partition("ranked by")[0]
     assert "max_reads is 0" in refused("sweep", path, "--set", "max_reads=0")
 
 
