@@ -7,6 +7,16 @@ _import_module("harness.compare")
 _import_module("harness.tune")
 
 from alignbench_core.runtime.errors import InputError  # noqa: E402
-from harness.api import check, compare, evaluate, export, report, sweep, tune  # noqa: E402
+from harness.api import check, compare, evaluate, export, profile, report, sweep, tune  # noqa: E402
 
-__all__ = ["InputError", "check", "compare", "evaluate", "export", "report", "sweep", "tune"]
+__all__ = [
+    "InputError",
+    "check",
+    "compare",
+    "evaluate",
+    "export",
+    "profile",
+    "report",
+    "sweep",
+    "tune",
+]

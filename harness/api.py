@@ -178,6 +178,27 @@ def evaluate(
     )
 
 
+def profile(
+    reads: StrPath,
+    output: StrPath,
+    *,
+    reference: StrPath | None = None,
+    mates: StrPath | None = None,
+    aligner: str | Mapping[str, Any] | None = None,
+    vcf: StrPath | None = None,
+    sample: str | None = None,
+    quality_offset: int | None = None,
+) -> dict[str, Any]:
+    """Learn a profile from reads or alignments, and save it. Returns a summary, with `remarks`.
+
+    Errors are learned only with a `reference`. `aligner` is written as an entry of `aligners`.
+    """
+    from harness.learning import Sources, write_profile
+
+    given = Path(reads), _path(mates), quality_offset, None if reference is None else str(reference)
+    return write_profile(Sources(*given, aligner, _path(vcf), sample), Path(output))
+
+
 def _plan(experiment: StrPath, overrides: Mapping[str, Any] | None) -> "Plan":
     from harness.experiment.plan import make_plan
     from harness.experiment.source import read_experiment

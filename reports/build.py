@@ -9,6 +9,7 @@ from alignbench_core.measures.schema import (
     JUDGED_CALLS,
     JUNCTIONS,
     RESULTS,
+    TRAITS,
     TRIALS,
 )
 from alignbench_core.runtime.errors import InputError
@@ -43,7 +44,7 @@ def build_report(
 
     optional = [
         path
-        for name in (DOT_PLOTS, TRIALS, JUDGED_CALLS, BIAS, JUNCTIONS)
+        for name in (DOT_PLOTS, TRIALS, JUDGED_CALLS, BIAS, JUNCTIONS, TRAITS)
         for path in folder.glob(name)
     ]
     output = Output(folder, fingerprint([folder / RESULTS, *read_files(folder), *optional], titles))

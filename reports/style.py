@@ -62,6 +62,12 @@ def looks(cells: pd.DataFrame) -> dict[str, Look]:
     return chosen
 
 
+def look_of_reads(position: int) -> Look:
+    """For data sets side by side, of which the first is the real one."""
+    colour = _colour(position - 1) if position else "#000000"
+    return Look(colour, MARKERS[position % len(MARKERS)], DASHES[position % len(DASHES)])
+
+
 def _colour(position: int) -> str:
     """Once the set is used up, hues follow at the golden angle, lighter and darker in turn."""
     if position < len(COLOURS):

@@ -1,7 +1,8 @@
 """The interface of everything that supplies reads: our simulators, outside ones, and files."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+from copy import copy
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 from alignbench_core.formats.text import numbered_names
 from alignbench_core.runtime.hashes import source_digest
@@ -12,6 +13,10 @@ from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.transcripts import Annotation
 from alignbench_core.sequences.variants import TrueVariants
 from simulators.nominal import Nominal
+
+EDITION = 2
+"""It rises when a correction changes the reads that the same parameters give. Stored results and
+baselines name theirs, so that their reads can be made again."""
 
 
 class Batch(NamedTuple):
@@ -96,6 +101,20 @@ class Simulator(ABC, Generic[Params]):
     """Whether `open` fills the cache, so that a sweep should call it once before its workers do."""
     exact_truth: ClassVar[bool] = False
     """Whether each read is made from its truth, which then needs no checking."""
+    lists: ClassVar[tuple[str, ...]] = ()
+    """The parameters whose value is a list, which is therefore no axis."""
+    is_real: ClassVar[bool] = False
+    """Whether its reads exist already, so that another seed gives no others."""
+    edition: int | None = None
+    """None if its reads are the same in every `EDITION`."""
+
+    def of_edition(self, edition: int) -> Self:
+        """The simulator as it was then."""
+        if self.edition in (None, edition):
+            return self
+        earlier = copy(self)
+        earlier.edition = edition
+        return earlier
 
     @abstractmethod
     def shape(self, reference: Reference, params: Params) -> Shape:
@@ -138,4 +157,4 @@ class Simulator(ABC, Generic[Params]):
 
     def identity(self) -> Any:
         """What decides the reads besides the parameters, as JSON values."""
-        return [self.name, source_digest(type(self).__module__)]
+        return [self.name, source_digest(type(self).__module__), self.edition]

@@ -11,7 +11,7 @@ from simulators.lengths import Lengths, LogNormal
 from simulators.library import GenomicReads, Library, ReadCount, load
 from simulators.nominal import Nominal
 from simulators.samples.parameters import SampleGenome
-from simulators.sequencer import Calls, Instrument
+from simulators.sequencer import BlindInstrument, Calls
 
 _SHORTEST = 30
 """An assembler writes nothing shorter than its k-mers."""
@@ -86,7 +86,7 @@ class Contigs(Simulator[ContigParameters]):
         return GenomicReads(load(reference, library, lengths), library, _Flawless(lengths), seed)
 
 
-class _Flawless(Instrument):
+class _Flawless(BlindInstrument):
     def __init__(self, lengths: Lengths) -> None:
         self.lengths = lengths
 

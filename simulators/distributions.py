@@ -8,6 +8,8 @@ import numpy as np
 from alignbench_core.runtime.jit import Array, Bytes, Floats, Ints, inline, kernel, wide
 from alignbench_core.runtime.random_streams import draw, uniform
 
+_SCRAMBLER = np.uint64(0xD1342543DE82EF95)
+
 
 class Purpose(IntEnum):
     """Each decision has a stream of its own, so changing one parameter disturbs no other."""
@@ -27,6 +29,12 @@ class Purpose(IntEnum):
     EXPRESSION = 12
     MOLECULE = 13
     HIDDEN = 14
+    DAMAGE = 15
+    HOMOPOLYMERS = 16
+    CHIMERA = 17
+    JUNK = 18
+    GC_BIAS = 19
+    PLANTING = 20
 
 
 def draws(streams: int | Ints, numbers: int | Ints) -> Ints:
@@ -49,6 +57,12 @@ def uniforms(streams: int | Ints, numbers: int | Ints) -> Floats:
 def below(bits: int, limit: int) -> int:
     """A drawn value as a whole number in [0, limit)."""
     return wide(uniform(bits) * limit)
+
+
+@inline
+def other_bits(bits: int) -> int:
+    """From a drawn value, 32 bits that are as good as independent of any use of its own."""
+    return wide(np.uint64(bits) * _SCRAMBLER >> np.uint64(32))
 
 
 @inline

@@ -37,8 +37,8 @@ from simulators.stored_reads import StoredReads, Supply, stored_reads
 from simulators.territory import RegionsGiven, territory_of
 
 
-class FileParameters(Parameters):
-    """Where the reads and their truth are."""
+class ReadFiles(Parameters):
+    """Where some reads are."""
 
     path: InputFile | None = Field(
         None,
@@ -50,6 +50,17 @@ class FileParameters(Parameters):
         None,
         description="Whether path holds pairs. Without it, the first reads' names or flags tell.",
     )
+    reads: ReadCount | None = Field(
+        None, title="Reads", description="Use only the first so many. Each mate counts as one."
+    )
+    quality_offset: Annotated[Literal[33, 64], BeforeValidator(as_number)] | None = Field(
+        None, description="The qualities' encoding, if it cannot be told from their range."
+    )
+
+
+class FileParameters(ReadFiles):
+    """Where the reads and their truth are."""
+
     truth: InputFile | None = Field(
         None, title="Truth", description="SAM, BAM, CRAM, PAF, MAF or ART's .aln."
     )
@@ -60,12 +71,6 @@ class FileParameters(Parameters):
         True,
         description="Without a truth file, take the truth from the names of wgsim, dwgsim, "
         "Badread, RNF or mapeval.",
-    )
-    reads: ReadCount | None = Field(
-        None, title="Reads", description="Use only the first so many. Each mate counts as one."
-    )
-    quality_offset: Annotated[Literal[33, 64], BeforeValidator(as_number)] | None = Field(
-        None, description="The qualities' encoding, if it cannot be told from their range."
     )
     sample: KnownSample | None = Field(
         None, description="The true variants of the sample that the reads are of."
@@ -103,6 +108,7 @@ class ExistingReads(Simulator[FileParameters]):
     name = "file"
     summary = "Existing reads: with truth in a file or in their names, or real reads without truth"
     parameters = FileParameters
+    is_real = True
 
     def shape(self, reference: Reference, params: FileParameters) -> Shape:
         return self.open(reference, params, 0).shape

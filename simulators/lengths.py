@@ -77,6 +77,38 @@ class Histogram:
         """The length below which each fraction of the reads lies."""
         return self.values[weighted_choice(self.counts, fractions)]
 
+    def quantiles_between(
+        self, fractions: Floats, shortest: Ints | int, longest: Ints | int
+    ) -> Ints:
+        """The same among the lengths within limits. Where there are none, the nearer limit."""
+        below = np.append(0, np.cumsum(self.counts))
+        first, last = (below[np.searchsorted(self.values, at)] for at in (shortest, longest + 1))
+        chosen = np.searchsorted(below, first + fractions * (last - first), "right") - 1
+        return np.clip(self.values.take(chosen, mode="clip"), shortest, longest)
+
+
+class LengthCounts:
+    """A histogram in the making. A length of 0 does not count."""
+
+    def __init__(self) -> None:
+        self._counts = np.zeros(1, np.int64)
+
+    @property
+    def total(self) -> int:
+        """How many have been counted."""
+        return int(self._counts[1:].sum())
+
+    def add(self, lengths: Ints) -> None:
+        """Count these too."""
+        if (lacking := lengths.max(initial=0) + 1 - len(self._counts)) > 0:
+            self._counts = np.pad(self._counts, (0, lacking))
+        np.add.at(self._counts, lengths, 1)
+
+    def histogram(self) -> Histogram:
+        """There must be a length in it."""
+        values = np.flatnonzero(self._counts[1:]) + 1
+        return Histogram(values, self._counts[values])
+
 
 Lengths = LogNormal | Histogram
 

@@ -19,19 +19,23 @@ from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.reads import ReadBatch, bases_of, offsets_of
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.variants import TrueVariants
+from simulators.adapters import TRIMMED
+from simulators.artefacts import Parts, junk_molecules
 from simulators.base import Batch, Params, ReadSource, Sampling, Shape, Simulator
 from simulators.distributions import Purpose, draws, substream, uniforms
+from simulators.instrument import Instrument
 from simulators.lengths import Lengths, is_far_from
+from simulators.molecules import Preparation
 from simulators.origins import Template, template_of
 from simulators.samples import ploidy_of, sample_of, variants_expected
 from simulators.samples.parameters import SampleGenome
-from simulators.sequencer import Instrument
 from simulators.territory import RegionsGiven, Territory, territory_of
 
 ReadCount = Annotated[
     Whole,
     Field(ge=1, le=10**12, title="Reads", description="How many reads. Each mate counts as one."),
 ]
+_PLAIN = Preparation()
 
 
 class Library(Parameters):
@@ -77,9 +81,16 @@ class Library(Parameters):
     def _one_amount(self) -> Self:
         if (self.reads is None) == (self.coverage is None):
             raise ValueError("give reads or coverage" + ", not both" * (self.reads is not None))
-        if self.coverage and self.contaminants == 1:
+        if self.foreign > 1:
+            raise ValueError("the shares of contaminants and junk add up to over 1")
+        if self.coverage and self.foreign == 1:
             raise ValueError("contaminants alone give no coverage; give reads")
         return self
+
+    @property
+    def foreign(self) -> float:
+        """The share of reads that are not from the genome."""
+        return self.contaminants
 
     def idle(self) -> dict[str, str]:
         reason = "it needs a share of contaminants"
@@ -94,11 +105,12 @@ class Loading(NamedTuple):
     """Those that there is room for."""
     reads: int
     sampling: Sampling | None
+    mean_length: float
 
     @property
     def shape(self) -> Shape:
         """For the plan."""
-        return Shape(self.reads, self.lengths.mean, self.lengths.longest)
+        return Shape(self.reads, self.mean_length, self.lengths.longest)
 
 
 def check_room(template: Template, length: int, what: str, where: str = "the reference") -> None:
@@ -113,9 +125,11 @@ def check_room(template: Template, length: int, what: str, where: str = "the ref
 
 
 def load(
-    reference: Reference, library: Library, lengths: Lengths, fragment: int | None = None
+    reference: Reference, library: Library, lengths: Lengths, preparation: Preparation = _PLAIN
 ) -> Loading:
-    """Raises InputError if the reads, or the `fragment` of a pair, fit nowhere."""
+    """Raises InputError if the reads or their fragments fit nowhere."""
+    mates, fragments = preparation.mates, preparation.fragments
+    fragment = fragments.nominal if fragments else None
     territory = territory_of(reference, library.regions, fragment or lengths.nominal)
     template, sample, bases = territory.template, library.sample, territory.bases
     where = "the reference" if territory.is_whole else "the regions"
@@ -128,13 +142,17 @@ def load(
         template = sample_of(territory, sample, 0).template
         check_room(template, fragment or lengths.nominal, "reads", str(sample.genome))
         bases = max(1, int(template.stretches.offsets[-1]) - territory.margins)
-    lengths, mates = lengths.up_to(template.longest), 1 + bool(fragment)
-    depth_a_read = lengths.mean * (1 - library.contaminants) / bases
+    lengths = lengths.up_to(template.longest)
+    of_genome = lengths.mean
+    if fragments and preparation.adapter:
+        of_genome = float(np.minimum(fragments.typical(lengths.longest), lengths.mean).mean())
+    depth_a_read = of_genome * (1 - library.foreign) / bases
     reads = library.reads or mates * max(1, round((library.coverage or 0) / depth_a_read / mates))
     sampling = None
     if sample and ploidy:
         sampling = Sampling(ploidy, reads * depth_a_read, variants_expected(territory, sample))
-    return Loading(territory, lengths, reads, sampling)
+    mean = of_genome if preparation.adapter == TRIMMED else lengths.mean
+    return Loading(territory, lengths, reads, sampling, mean)
 
 
 class LibrarySimulator(Simulator[Params]):
@@ -159,7 +177,8 @@ class SimulatedReads(ReadSource):
     def __init__(self, size: int, library: Library, instrument: Instrument, seed: int) -> None:
         self.size, self.paired, self._instrument = size, instrument.paired, instrument
         self._contaminants, self._stream = library.contaminants, substream(seed, Purpose.READS)
-        self._foreign_template = contaminant_template(library)
+        self._foreign, self._foreign_template = library.foreign, contaminant_template(library)
+        self._lengths = instrument.lengths
 
     @abstractmethod
     def _own_reads(self, streams: Ints) -> tuple[ReadBatch, Alignments]:
@@ -174,17 +193,29 @@ class SimulatedReads(ReadSource):
         if not 0 <= first <= first + count <= self.size or first % mates or count % mates:
             raise ValueError(f"reads {first} to {first + count} are not a batch of this source")
         streams = draws(self._stream, np.arange(first, first + count))
-        if not self._contaminants:
+        if not self._foreign:
             return Batch(*self._own_reads(streams))
 
-        chosen = uniforms(streams[::mates], Purpose.CONTAMINANT) < self._contaminants
-        foreign = np.repeat(chosen, mates)
+        luck = np.repeat(uniforms(streams[::mates], Purpose.CONTAMINANT), mates)
+        foreign = luck < self._foreign
         own, truth = self._own_reads(streams[~foreign])
         truth.rows["read"] = np.flatnonzero(~foreign)[truth.rows["read"]]
         notes = np.zeros(count, np.uint8)
         notes[~foreign] = truth.notes
         truth = truth._replace(notes=notes, work=np.zeros(count, np.int64))
-        return Batch(_interleaved(own, self._contaminant_reads(streams[foreign]), foreign), truth)
+        others = self._contaminant_reads(streams[luck < self._contaminants])
+        if (is_junk := luck[foreign] >= self._contaminants).any():
+            others = _interleaved(others, self._junk_reads(streams[foreign][is_junk]), is_junk)
+        return Batch(_interleaved(own, others, foreign), truth)
+
+    def _lengths_of(self, streams: Ints) -> Ints:
+        return self._lengths.quantiles(uniforms(streams, Purpose.LENGTH))
+
+    def _junk_reads(self, streams: Ints) -> ReadBatch:
+        instrument = self._instrument
+        lengths = self._lengths_of(streams)
+        molecules = junk_molecules(streams, instrument.room_to_read(lengths))
+        return instrument.sequence(molecules, streams, lengths)[0]
 
     def _contaminant_reads(self, streams: Ints) -> ReadBatch:
         reads = self._reads_like_own(streams, self._foreign_template)
@@ -197,10 +228,15 @@ class GenomicReads(SimulatedReads):
     """Reads of DNA, from anywhere in the territory."""
 
     def __init__(
-        self, loading: Loading, library: Library, instrument: Instrument, seed: int
+        self,
+        loading: Loading,
+        library: Library,
+        instrument: Instrument,
+        seed: int,
+        chimeras: float = 0,
     ) -> None:
-        territory, self._lengths, size, _ = loading
-        super().__init__(size, library, instrument, seed)
+        super().__init__(loading.reads, library, instrument, seed)
+        territory, self._lengths, self._chimeras = loading.territory, loading.lengths, chimeras
         nominal = instrument.lengths.nominal
         self._template, self._sample, self.remarks = territory.template, None, territory.remarks
         if library.sample or not territory.is_whole:
@@ -220,16 +256,20 @@ class GenomicReads(SimulatedReads):
         assert self._sample is not None
         return self._sample.truth
 
-    def _read_from(self, template: Template, streams: Ints) -> tuple[ReadBatch, Alignments]:
-        lengths = self._lengths.quantiles(uniforms(streams, Purpose.LENGTH))
-        return self._instrument.read(template, streams, np.minimum(lengths, template.longest))
-
     def _own_reads(self, streams: Ints) -> tuple[ReadBatch, Alignments]:
-        reads, truth = self._read_from(self._template, streams)
+        if not self._chimeras:
+            return self._from_sample(streams, self._lengths_of(streams))
+        parts = Parts.of(streams, self._lengths_of(streams), self._chimeras)
+        return parts.joined(*self._from_sample(parts.streams, parts.lengths))
+
+    def _from_sample(self, streams: Ints, lengths: Ints) -> tuple[ReadBatch, Alignments]:
+        reads, truth = self._instrument.read(self._template, streams, lengths)
         return reads, self._sample.to_reference(reads, truth) if self._sample else truth
 
     def _reads_like_own(self, streams: Ints, foreign: Template | None) -> ReadBatch:
-        return self._read_from(foreign or self._template, streams)[0]
+        template = foreign or self._template
+        lengths = np.minimum(self._lengths_of(streams), template.longest)
+        return self._instrument.read(template, streams, lengths)[0]
 
 
 def contaminant_template(library: Library) -> Template | None:

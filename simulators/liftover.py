@@ -63,7 +63,7 @@ class _Scratch(NamedTuple):
 def lift(
     reference: Genome, starts: Ints, blocks: Blocks, reads: ReadBatch, on_sample: Alignments
 ) -> Alignments:
-    """From each read's one unclipped row on the sample, to a row for each piece on the reference.
+    """From at most one row a read on the sample, to a row for each piece on the reference.
 
     `starts` are those of the sample's contigs. The piece with the most bases of the read is
     primary. New sequence at a piece's end is clipped, and a read of nothing else has no row.
@@ -83,11 +83,11 @@ def lift(
     return lifted._replace(rows=rows)
 
 
-def without_doubtful_origins(reads: ReadBatch, truth: Alignments) -> Alignments:
-    """A read has an origin only if at least half of it has a counterpart in the reference."""
+def without_doubtful_origins(lengths: Array, truth: Alignments) -> Alignments:
+    """A read has an origin only if half of so many bases have a counterpart in the reference."""
     rows = truth.rows
-    placed = np.bincount(rows["read"], rows["read_end"] - rows["read_start"], reads.size)
-    if not (lost := 2 * placed < reads.lengths).any():
+    placed = np.bincount(rows["read"], rows["read_end"] - rows["read_start"], len(lengths))
+    if not (lost := 2 * placed < lengths).any():
         return truth
     return truth._replace(rows=rows[~lost[rows["read"]]], notes=(NO_ORIGIN * lost).astype(np.uint8))
 
@@ -104,12 +104,15 @@ def _lift(
     on_sample: Alignments,
     scratch: _Scratch,
 ) -> int:
-    for read in range(first, len(on_sample.rows)):
-        row, bases = on_sample.rows[read], bases_of(reads, read)
-        ahead = min(read + READS_AHEAD, len(places) - 1)
+    """Unlike an aligner's kernel, it counts rows where `collect` speaks of reads."""
+    for number in range(first, len(on_sample.rows)):
+        row = on_sample.rows[number]
+        bases, ahead = bases_of(reads, row.read), min(number + READS_AHEAD, len(places) - 1)
         _prefetch_counterpart(reference, blocks, nearest[ahead], places[ahead])
         cigar = on_sample.cigars[row.cigar_start : row.cigar_end]
-        count = _shared_runs(blocks, nearest[read], places[read], cigar, scratch.runs)
+        count = _shared_runs(
+            blocks, nearest[number], places[number], wide(row.read_start), cigar, scratch.runs
+        )
         runs = scratch.runs[:count]
         while len(runs):
             size = wide(1)
@@ -118,8 +121,8 @@ def _lift(
             _emit_piece(sink, reference, row, bases, runs[:size], scratch)
             runs = runs[size:]
         if not finish_read(sink):
-            return read
-    return len(on_sample.rows)
+            return number
+    return len(reads.offsets) - 1
 
 
 @inline
@@ -130,9 +133,11 @@ def _prefetch_counterpart(reference: Genome, blocks: Blocks, block: int, at: int
 
 
 @inline
-def _shared_runs(blocks: Blocks, block: int, at: int, cigar: Cigar, runs: Array) -> int:
+def _shared_runs(
+    blocks: Blocks, block: int, at: int, in_read: int, cigar: Cigar, runs: Array
+) -> int:
     """Note where a match of the read lies in this block or a later one. Returns how many do."""
-    count, in_read = wide(0), wide(0)
+    count = wide(0)
     for element in cigar:
         operation, length = cigars.unpack(element)
         while cigars.is_aligned(operation) and block < len(blocks.ends):

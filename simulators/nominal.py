@@ -18,7 +18,7 @@ class Nominal(NamedTuple):
     of_sample: bool = False
     """Whether some are a sample's variants, which more reads do not make more of."""
     at_least: bool = False
-    """Whether the sample has other differences besides."""
+    """Whether the reads have other differences besides."""
 
     def with_sample(self, sample: SampleGenome | None, is_whole: bool = True) -> "Nominal":
         """An instrument's errors together with a sample's variants.
@@ -35,7 +35,7 @@ class Nominal(NamedTuple):
             (self.indels or 0) + carried * sample.indel_rate * sample.indel_length,
             sample.indel_length,
             of_sample=True,
-            at_least=bool(sample.diverged_stretches or sample.structural_variants),
+            at_least=self.at_least or bool(sample.diverged_stretches or sample.structural_variants),
         )
 
 

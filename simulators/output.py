@@ -8,7 +8,7 @@ import numpy as np
 
 from alignbench_core.formats.alignment_files import AlignmentWriter
 from alignbench_core.formats.bed import bed_text
-from alignbench_core.formats.fastx import Records, format_fastq
+from alignbench_core.formats.fastx import Records, format_fastq, write_fasta
 from alignbench_core.formats.mate_names import with_mate_numbers
 from alignbench_core.formats.read_names.writer import truth_names
 from alignbench_core.formats.vcf.writer import positions_of, spelled, vcf_text
@@ -20,6 +20,7 @@ from alignbench_core.sequences.alignments import NO_ORIGIN, Alignments
 from alignbench_core.sequences.reads import Names, ReadBatch
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.variants import TrueVariants, left_aligned
+from simulators.anchored import Anchored
 from simulators.base import Simulator
 from simulators.nominal import Measured, departures
 
@@ -77,6 +78,11 @@ def simulate_files(
                 file.write(format_fastq(*own))
     if simulator.sampling(reference, params):
         paths += _write_variants(source.variants(), reference, prefix)
+    if isinstance(simulator, Anchored) and params.plant:
+        paths.append(fasta := Path(f"{prefix}.reference.fasta"))
+        with open_output(fasta) as file:
+            write_fasta(file, reference)
+        remarks.append(f"the truth is on the changed genome, so align to {fasta.name}")
     if lost and names != "plain":
         remarks.append(
             f"{lost:,} reads have no origin, which {names} names cannot tell from being "

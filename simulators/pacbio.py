@@ -1,7 +1,9 @@
 """Long noisy reads, after pbsim (Ono, Asai and Hamada 2013).
 
-Each read draws a length and an accuracy, and then qualities that average to that accuracy. A base
-has an error as often as its quality says, and a fixed ratio decides the error's kind.
+Each read draws a length and an accuracy, and then qualities that average to that accuracy. A fixed
+ratio shares the errors out among their kinds. Substitutions and insertions follow a base's quality.
+Deletions fall anywhere, before a wrong base too, which leaves more room between errors for seeds.
+A profile that was learned from alignments has an error model, which takes the place of all that.
 """
 
 import math
@@ -19,19 +21,25 @@ from alignbench_core.runtime.parameters import InputFile, Parameters, Real, Whol
 from alignbench_core.runtime.random_streams import draw
 from alignbench_core.sequences.reads import MAX_QUALITY, MAX_READ_LENGTH
 from alignbench_core.sequences.reference import Reference
+from simulators.base import EDITION
 from simulators.distributions import (
     Purpose,
     alias_tables,
     draws,
+    other_bits,
     pick,
     truncated_normal,
     uniforms,
     weighted_choice,
 )
+from simulators.error_model.instrument import LearnedInstrument, Scaling
+from simulators.error_model.model import ErrorModel, Rates
+from simulators.instrument import Instrument
 from simulators.lengths import Lengths, LogNormal
 from simulators.library import GenomicReads, Library, LibrarySimulator, Loading, ReadCount, load
+from simulators.molecules import Preparation
 from simulators.nominal import Nominal
-from simulators.profile_files import open_profile
+from simulators.profile_files import GcBias, idle_gc_bias, learned_profile, open_profile
 from simulators.profiles import QUALITIES, Grades, Profile, bell
 from simulators.sequencer import (
     AFTER_DELETION,
@@ -39,8 +47,8 @@ from simulators.sequencer import (
     ERROR_CHANCES,
     INSERTED,
     SUBSTITUTED,
+    BlindInstrument,
     Calls,
-    Instrument,
     thresholds,
 )
 
@@ -147,7 +155,20 @@ class LongReads(Parameters):
         return LogNormal(mean, self.length_cv, self.min_length or max(1, mean // 30), longest)
 
 
-class PacBioParameters(Library, LongReads):
+class OwnLongReads(LongReads):
+    """What our long reads of DNA and of RNA have in common."""
+
+    homopolymer_errors: Real = Field(
+        0.0,
+        ge=0,
+        le=1,
+        title="Homopolymer errors (per base)",
+        description="For each base of a run from the third on, the chance that the run is read "
+        "one base short or long. These errors come on top of those of accuracy.",
+    )
+
+
+class PacBioParameters(Library, OwnLongReads):
     """Long reads."""
 
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
@@ -175,8 +196,24 @@ class PacBioParameters(Library, LongReads):
         None,
         title="Quality profile",
         description="A learned profile or a FASTQ. Lengths follow it unless length is given, "
-        "and qualities unless accuracy is.",
+        "and so do errors. accuracy scales those that were learned, or else replaces them.",
     )
+    chimeras: Real = Field(
+        0.0,
+        ge=0,
+        le=1,
+        title="Chimeras (share of reads)",
+        description="The share of the sample's reads that are two unrelated molecules, joined.",
+    )
+    junk: Real = Field(
+        0.0,
+        ge=0,
+        le=1,
+        title="Junk (share of reads)",
+        description="The share of reads that repeat a few bases over and over. They count as "
+        "contaminants.",
+    )
+    gc_bias: GcBias = 1.0
 
     @model_validator(mode="before")
     @classmethod
@@ -191,8 +228,14 @@ class PacBioParameters(Library, LongReads):
             raise ValueError("length and accuracy can be null only with a profile")
         return self
 
+    @property
+    def foreign(self) -> float:
+        return self.contaminants + self.junk
+
     def idle(self) -> dict[str, str]:
-        overruled = None not in (self.length, self.accuracy)
+        is_learned = learned_profile(self.profile) is not None
+        overruled = None not in (self.length, self.accuracy) and not is_learned
+        of_errors = "accuracy_sd error_ratio homopolymer_errors"
         return (
             super().idle()
             | idle_if(
@@ -202,6 +245,8 @@ class PacBioParameters(Library, LongReads):
                 self.accuracy is None, "accuracy_sd", "the profile decides unless accuracy is given"
             )
             | idle_if(overruled, "profile", "length and accuracy both take its place")
+            | idle_if(is_learned, of_errors, "the profile has learned that")
+            | idle_gc_bias(self.profile)
         )
 
 
@@ -211,22 +256,57 @@ class PacBio(LibrarySimulator[PacBioParameters]):
     name = "pacbio"
     summary = "Long reads of a chosen accuracy: PacBio CLR and HiFi, and Nanopore"
     parameters = PacBioParameters
+    edition = EDITION
 
     def load(self, reference: Reference, params: PacBioParameters) -> Loading:
         loading = load(reference, params, _lengths(params))
-        _quality_model(params)
+        if not learned_profile(params.profile):
+            _quality_model(params)
         return loading
 
     def gives_pairs(self, reference: Reference, params: PacBioParameters, seed: int) -> bool:
         return False
 
     def nominal(self, params: PacBioParameters) -> Nominal:
-        model = _quality_model(params)
-        errors = model.errors @ model.shares if params.accuracy is None else 1 - params.accuracy
-        return params.nominal(float(errors)).with_sample(params.sample, params.regions is None)
+        if (profile := learned_profile(params.profile)) and profile.errors:
+            mismatches, insertions, deletions = _scaled(profile.errors, params)[1]
+            own = Nominal(mismatches, insertions + deletions, 2)
+        else:
+            model = _quality_model(params)
+            errors = model.errors @ model.shares if params.accuracy is None else 1 - params.accuracy
+            own = params.nominal(float(errors))._replace(at_least=params.homopolymer_errors > 0)
+        return own.with_sample(params.sample, params.regions is None)
 
     def open(self, reference: Reference, params: PacBioParameters, seed: int) -> GenomicReads:
-        return GenomicReads(self.load(reference, params), params, LongReadInstrument(params), seed)
+        instrument = long_read_instrument(params, self.edition)
+        return GenomicReads(self.load(reference, params), params, instrument, seed, params.chimeras)
+
+
+def long_read_instrument(params: PacBioParameters, edition: int | None) -> Instrument:
+    """Raises InputError if it cannot be had."""
+    if not ((profile := learned_profile(params.profile)) and profile.errors):
+        return _LongReadInstrument(params, edition)
+    scale, rates = _scaled(profile.errors, params)
+    shift = round(-10 * math.log10(scale)) if scale else MAX_QUALITY
+    scaling = Scaling(scale, scale, quality_shift=shift)
+    instrument = LearnedInstrument(profile.errors, _lengths(params), scaling, stretches=False)
+    instrument.span_a_base = 1 - rates.insertions + rates.deletions
+    instrument.preparation = Preparation(gc_bias=profile.gc_weights(params.gc_bias))
+    return instrument
+
+
+def _scaled(model: ErrorModel, params: PacBioParameters) -> tuple[float, Rates]:
+    """The factor on a step's chance of error that gives the accuracy, and the rates then.
+
+    An indel changes how many bases a step gives, so the two are not quite in proportion.
+    """
+    learned = model.rates
+    if params.accuracy is None:
+        return 1.0, learned
+    if not sum(learned):
+        raise InputError(f"{params.profile}: it has no errors for accuracy to scale")
+    ratio = (1 - params.accuracy) / sum(learned)
+    return ratio / (1 + model.surplus * (1 - ratio)), Rates(*(ratio * rate for rate in learned))
 
 
 def _lengths(params: PacBioParameters) -> Lengths:
@@ -303,21 +383,35 @@ def _fractions(counts: Array) -> Floats:
     return counts / counts.sum(axis=1, keepdims=True)
 
 
-class LongReadInstrument(Instrument):
+class _Limits(NamedTuple):
+    """What random bits must fall below for an error."""
+
+    by_quality: Ints
+    """For each quality, running totals over substitution, insertion and deletion."""
+    deletions: Ints
+    """For each level, whatever the base's quality and its own error."""
+
+
+class _LongReadInstrument(BlindInstrument):
     """An accuracy for each read, qualities that average to it, and errors that follow those."""
 
     stutters = True
 
-    def __init__(self, params: PacBioParameters) -> None:
+    def __init__(self, params: PacBioParameters, edition: int | None) -> None:
         self.lengths, self._params, self._model = _lengths(params), params, _quality_model(params)
+        self.homopolymer_errors = params.homopolymer_errors
         # Even the best quality stands for a chance of error, which an accuracy of 1 rules out.
-        chances = ERROR_CHANCES * (params.accuracy != 1)
-        self._thresholds = thresholds(np.outer(chances, np.cumsum(params.error_shares())))
+        by_quality = params.error_shares() * (params.accuracy != 1)
+        anywhere = by_quality * [0, 0, edition != 1]  # in the first, a base had one error at most
+        self._limits = _Limits(
+            thresholds(np.outer(ERROR_CHANCES, np.cumsum(by_quality - anywhere))),
+            thresholds(self._model.errors * anywhere.sum()),
+        )
 
     def call(self, streams: Ints, lengths: Ints) -> Calls:
         calls, model, levels = Calls.empty(lengths), self._model, self._levels(streams)
         for_qualities = draws(streams, Purpose.QUALITIES)
-        _call_bases(for_qualities, levels, model.tables, model.band_ends, self._thresholds, calls)
+        _call_bases(for_qualities, levels, model.tables, model.band_ends, self._limits, calls)
         return calls
 
     def _levels(self, streams: Ints) -> Ints:
@@ -334,19 +428,21 @@ class LongReadInstrument(Instrument):
 
 @kernel
 def _call_bases(
-    streams: Ints, levels: Ints, tables: Array, band_ends: Ints, limits: Ints, calls: Calls
+    streams: Ints, levels: Ints, tables: Array, band_ends: Ints, limits: _Limits, calls: Calls
 ) -> None:
     """One draw a base: its high bits choose the quality, and its low bits the error, if any."""
     for read in range(len(streams)):
         stream, first, end = streams[read], calls.offsets[read], calls.offsets[read + 1]
         qualities, errors = calls.qualities[first:end], calls.errors[first:end]
         first_table, band = levels[read] * len(band_ends), wide(0)
+        deleting = limits.deletions[levels[read]]
         for cycle in range(len(qualities)):
             band += cycle == band_ends[band]
             bits = draw(stream, cycle)
             quality = np.uint64(pick(tables, first_table + band, bits >> CHANCE_BITS))
-            luck, limit = bits & ((1 << CHANCE_BITS) - 1), limits[quality]
+            luck, limit = bits & ((1 << CHANCE_BITS) - 1), limits.by_quality[quality]
             qualities[cycle] = quality
-            errors[cycle] = _KINDS[(luck < limit[0]) + (luck < limit[1]) + (luck < limit[2])]
+            kind = _KINDS[(luck < limit[0]) + (luck < limit[1]) + (luck < limit[2])]
+            errors[cycle] = kind | AFTER_DELETION * (other_bits(bits) < deleting)
         errors[0] &= SUBSTITUTED
         errors[-1] &= SUBSTITUTED

@@ -2,6 +2,7 @@
 
 import json
 import re
+from contextlib import suppress
 from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
@@ -15,12 +16,26 @@ from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.files import cache_folder, open_output, read_text, text_blocks
 from alignbench_core.runtime.hashes import digest, file_digest, source_digest
 from alignbench_core.runtime.jit import Ints
+from alignbench_core.runtime.parameters import Real, idle_if
 from alignbench_core.sequences.reads import MAX_QUALITY, MAX_READ_LENGTH
+from simulators.error_model.saved import SavedErrors, as_values
+from simulators.gc_content import GC_CLASSES
 from simulators.lengths import Histogram
 from simulators.profiles import QUALITIES, Grades, Profile, learn_profile
 
 FORMAT = "alignbench profile"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Format 1 has lengths and qualities alone, and a profile without more is still written in it."""
+
+GcBias = Annotated[
+    Real,
+    Field(
+        ge=0,
+        le=4,
+        title="GC bias (× learned)",
+        description="The power to which the profile's GC bias is raised. 0 makes coverage even.",
+    ),
+]
 
 _ART_LINE = re.compile(rb"^[.ACGTN][ \t]+0[ \t]+\d", re.MULTILINE)
 _ART_ANY_BASE = "."
@@ -53,6 +68,28 @@ class _File(_Strict):
     cycles: list[_Band] = Field(min_length=1)
     grades: list[_Grade] = Field(min_length=1)
     lengths: dict[_Length, _Count] = Field(min_length=1)
+    errors: SavedErrors | None = None
+    fragments: dict[_Length, _Count] | None = Field(None, min_length=1)
+    gc_bias: list[Annotated[float, Field(gt=0, le=1e6)]] | None = Field(
+        None, min_length=GC_CLASSES, max_length=GC_CLASSES
+    )
+
+
+def learned_profile(given: object) -> Profile | None:
+    """The profile that a parameter names, if it has an error model. A fault is told elsewhere."""
+    with suppress(InputError, OSError):
+        if isinstance(given, Path) and (profile := _open_saved(given, file_digest(given))):
+            return profile if profile.errors else None
+    return None
+
+
+@lru_cache(maxsize=16)
+def _open_saved(path: Path, version: str) -> Profile | None:
+    return _open_profile(path, version) if _head(path).startswith(b"{") else None
+
+
+def _head(path: Path) -> bytes:
+    return next((text for block in text_blocks(path) if (text := block.lstrip())), b"")
 
 
 def open_profile(path: Path) -> Profile:
@@ -62,8 +99,7 @@ def open_profile(path: Path) -> Profile:
 
 @lru_cache(maxsize=16)
 def _open_profile(path: Path, version: str) -> Profile:
-    head = next((text for block in text_blocks(path) if (text := block.lstrip())), b"")
-    if not head:
+    if not (head := _head(path)):
         raise InputError(f"{path}: the file is empty")
     if head.startswith(b"{"):
         return load_profile(path)
@@ -84,6 +120,13 @@ def _learned_once(path: Path, version: str) -> Profile:
     return load_profile(cache.ensure(folder, FORMAT_VERSION, learn).folder / "profile.json")
 
 
+def idle_gc_bias(given: object) -> dict[str, str]:
+    """A part of what `Parameters.idle` returns, for parameters with this profile."""
+    profile = learned_profile(given)
+    reason = "it needs a profile that has learned a GC bias"
+    return idle_if(not profile or profile.gc_bias is None, "gc_bias", reason)
+
+
 def save_profile(profile: Profile, path: Path) -> None:
     """Write a learned profile as JSON, with a line for each band, grade and length."""
     if profile.grades is None:
@@ -96,16 +139,36 @@ def save_profile(profile: Profile, path: Path) -> None:
         {"grade": grade, "reads": reads, "qualities": _sparse(profile.grades.qualities[grade])}
         for grade, reads in _sparse(profile.grades.reads).items()
     ]
-    lengths = zip(profile.lengths.values, profile.lengths.counts)
     sections = [
         f'"format": "{FORMAT}"',
-        f'"format_version": {FORMAT_VERSION}',
+        f'"format_version": {FORMAT_VERSION if profile.errors else 1}',
         '"cycles": [\n  ' + ",\n  ".join(map(json.dumps, bands)) + "\n ]",
         '"grades": [\n  ' + ",\n  ".join(map(json.dumps, grades)) + "\n ]",
-        '"lengths": {\n  ' + ",\n  ".join(f'"{size}": {n}' for size, n in lengths) + "\n }",
+        _section("lengths", _counts_of(profile.lengths)),
     ]
+    if profile.fragments:
+        sections.append(_section("fragments", _counts_of(profile.fragments)))
+    if profile.gc_bias is not None:
+        sections.append(f'"gc_bias": {[float(f"{one:.3g}") for one in profile.gc_bias]}')
+    if profile.errors:
+        sections.append(_section("errors", as_values(profile.errors)))
     with open_output(path) as file:
         file.write(("{\n " + ",\n ".join(sections) + "\n}\n").encode())
+
+
+def _section(name: str, values: dict[Any, Any]) -> str:
+    lines = (
+        f'"{key}": {json.dumps(value, separators=(",", ":"))}' for key, value in values.items()
+    )
+    return f'"{name}": {{\n  ' + ",\n  ".join(lines) + "\n }"
+
+
+def _counts_of(lengths: Histogram) -> dict[int, int]:
+    return dict(zip(lengths.values.tolist(), lengths.counts.tolist()))
+
+
+def _histogram(counts: dict[int, int]) -> Histogram:
+    return Histogram(*np.array(sorted(counts.items())).T.copy())
 
 
 def load_profile(path: Path) -> Profile:
@@ -130,8 +193,19 @@ def load_profile(path: Path) -> Profile:
         np.array([_dense(by_grade.get(grade, {})) for grade in range(QUALITIES)]),
     )
     qualities = np.array([_dense(band.qualities) for band in content.cycles])
-    lengths = Histogram(*np.array(sorted(content.lengths.items())).T.copy())
-    return Profile(np.array(bounds), qualities, lengths, grades)
+    try:
+        errors = content.errors.model() if content.errors else None
+    except ValueError as error:
+        raise InputError(f"{path}: the profile is damaged at errors.{error}") from None
+    return Profile(
+        np.array(bounds),
+        qualities,
+        _histogram(content.lengths),
+        grades,
+        errors=errors,
+        fragments=_histogram(content.fragments) if content.fragments else None,
+        gc_bias=np.array(content.gc_bias) if content.gc_bias else None,
+    )
 
 
 def _current_json(path: Path) -> Any:

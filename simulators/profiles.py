@@ -1,4 +1,4 @@
-"""Profiles: the lengths and qualities that an instrument gives, bundled or learned from reads."""
+"""Profiles: the lengths, qualities and errors that an instrument gives, bundled or learned."""
 
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -11,7 +11,8 @@ from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.jit import Array, Floats, Ints, kernel, wide
 from alignbench_core.sequences.reads import MAX_QUALITY, ReadBatch, qualities_of
 from simulators.distributions import alias_tables
-from simulators.lengths import Histogram
+from simulators.error_model.model import ErrorModel
+from simulators.lengths import Histogram, LengthCounts
 from simulators.sequencer import ERROR_CHANCES
 
 QUALITIES = MAX_QUALITY + 1
@@ -48,6 +49,17 @@ class Profile:
     """Known if the profile was learned from reads."""
     elastic: bool = False
     """Whether it describes a whole read of any length, and not certain cycles."""
+    errors: ErrorModel | None = None
+    """Known if it was learned from alignments. Without it, errors follow the qualities."""
+    fragments: Histogram | None = None
+    gc_bias: Floats | None = None
+    """The relative coverage of each class of GC content."""
+
+    def gc_weights(self, strength: float) -> Floats | None:
+        """The bias raised to a power, if there is any. Fragments of Ns get the usual coverage."""
+        if self.gc_bias is None or not strength:
+            return None
+        return np.append(self.gc_bias, 1) ** strength
 
     @property
     def cycles(self) -> int:
@@ -100,24 +112,43 @@ def bundled_profile(name: str) -> Profile:
     )
 
 
-def learn_profile(path: Path, quality_offset: int | None = None) -> Profile:
+class QualityCounts:
+    """The lengths and qualities of the reads so far."""
+
+    def __init__(self) -> None:
+        self._by_band = np.zeros((len(_BAND_STARTS) - 1, QUALITIES), np.int64)
+        self._grades = Grades(np.zeros(QUALITIES, np.int64), np.zeros((QUALITIES,) * 2, np.int64))
+        self._lengths = LengthCounts()
+
+    def add(self, reads: ReadBatch) -> None:
+        """Count these too."""
+        _count(reads, self._by_band, self._grades.reads, self._grades.qualities)
+        self._lengths.add(reads.lengths)
+
+    def profile(self, path: Path) -> Profile:
+        """That of the reads in this file."""
+        if not self._lengths.total:
+            raise InputError(f"{path}: the reads have no bases to learn from")
+        lengths = self._lengths.histogram()
+        bounds = np.append(_BAND_STARTS[lengths.longest > _BAND_STARTS], lengths.longest)
+        return Profile(bounds, self._by_band[: len(bounds) - 1], lengths, self._grades)
+
+
+def without_qualities(path: Path) -> InputError:
+    """For reads that have none."""
+    return InputError(f"{path}: the reads have no qualities to learn from; give FASTQ")
+
+
+def learn_profile(
+    path: Path, quality_offset: int | None = None, mates: Path | None = None
+) -> Profile:
     """Count the lengths and qualities of a file of reads, a few megabytes at a time."""
-    by_band = np.zeros((len(_BAND_STARTS) - 1, QUALITIES), np.int64)
-    grades = Grades(np.zeros(QUALITIES, np.int64), np.zeros((QUALITIES, QUALITIES), np.int64))
-    lengths = np.zeros(1, np.int64)
-    for records in read_batches(path, quality_offset=quality_offset):
-        reads = records.reads
+    counts = QualityCounts()
+    for records in read_batches(path, mates, quality_offset=quality_offset):
         if not records.has_qualities:
-            raise InputError(f"{path}: the reads have no qualities to learn from; give FASTQ")
-        _count(reads, by_band, grades.reads, grades.qualities)
-        if reads.longest >= len(lengths):
-            lengths = np.pad(lengths, (0, reads.longest + 1 - len(lengths)))
-        np.add.at(lengths, reads.lengths, 1)
-    values = np.flatnonzero(lengths[1:]) + 1
-    if not len(values):
-        raise InputError(f"{path}: the reads have no bases to learn from")
-    bounds = np.append(_BAND_STARTS[values[-1] > _BAND_STARTS], values[-1])
-    return Profile(bounds, by_band[: len(bounds) - 1], Histogram(values, lengths[values]), grades)
+            raise without_qualities(path)
+        counts.add(records.reads)
+    return counts.profile(path)
 
 
 @kernel

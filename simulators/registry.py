@@ -14,6 +14,7 @@ SIMULATORS: Registry[Simulator[Any]] = Registry(
         "contigs": "simulators.contigs:Contigs",
         "art": "simulators.external.art:Art",
         "pbsim": "simulators.external.pbsim:Pbsim",
+        "anchored": "simulators.anchored:Anchored",
         "file": "simulators.from_files:ExistingReads",
     },
 )

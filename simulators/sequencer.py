@@ -4,29 +4,34 @@ An instrument's model gives each base of a read a quality and its *errors*, befo
 an origin. The errors fix how much of the genome the read spans, and so where it fits.
 """
 
-from abc import ABC, abstractmethod
-from typing import NamedTuple
+from abc import abstractmethod
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from alignbench_core.runtime.jit import Array, Bytes, Floats, Ints, kernel, wide
-from alignbench_core.runtime.random_streams import draw
+from alignbench_core.runtime.random_streams import draw, uniform
 from alignbench_core.sequences import cigar as cigars
 from alignbench_core.sequences.alignments import ROW, UNKNOWN_MAPQ, Alignments
 from alignbench_core.sequences.alphabet import N
 from alignbench_core.sequences.cigar import DELETION, INSERTION, MATCH, Cigar
+from alignbench_core.sequences.ragged import Ragged, item
 from alignbench_core.sequences.reads import MAX_QUALITY, ReadBatch, offsets_of
 from alignbench_core.sequences.reference import (
     READS_AHEAD,
     count_below,
 )
-from simulators.distributions import Purpose, draws, intervals_of, other_base, uniforms
-from simulators.lengths import Lengths
+from simulators.distributions import Purpose, draws, intervals_of, other_base
+from simulators.instrument import Instrument
+from simulators.molecules import Places
 from simulators.mosaic import Mosaic, prefetch_tile, spell
 from simulators.origins import Template, draw_origins
 
-SUBSTITUTED, INSERTED, AFTER_DELETION = 1, 2, 4
-"""A base's errors, as bits. The first and last base of a read can only be `SUBSTITUTED`."""
+SUBSTITUTED, INSERTED, AFTER_DELETION, REPEATED = 1, 2, 4, 8
+"""A base's errors, as bits. The first and last base of a read can only be `SUBSTITUTED`.
+An inserted base that is `REPEATED` equals the next."""
+_SHORTEST_RUN, _LENGTHENED = 3, 0.25
+"""Shorter homopolymers are not miscounted. Of those that are, this share is read too long."""
 
 ERROR_CHANCES: Floats = 10.0 ** (-np.arange(MAX_QUALITY + 1) / 10)
 """What each quality means."""
@@ -47,48 +52,58 @@ class Calls(NamedTuple):
         offsets = offsets_of(lengths)
         return cls(np.empty(offsets[-1], np.uint8), np.empty(offsets[-1], np.uint8), offsets)
 
+    def across(self, spans: Ints) -> "Calls":
+        """Each read ended where it has taken its span. It uses up these calls."""
+        offsets = np.zeros_like(self.offsets)
+        _cut(self, spans, offsets)
+        return Calls(self.qualities[: offsets[-1]], self.errors[: offsets[-1]], offsets)
+
 
 def thresholds(chances: Floats) -> Ints:
     """For each chance, the number that `CHANCE_BITS` random bits fall below that often."""
     return np.rint(chances * 2.0**CHANCE_BITS).astype(np.int64)
 
 
-class Instrument(ABC):
-    """A model of qualities and errors, which knows nothing of what it reads."""
+class BlindInstrument(Instrument):
+    """One that decides its errors without looking at the bases."""
 
-    lengths: Lengths
-    """Those that were asked for."""
-    paired = False
     stutters = False
     """Whether half of the inserted bases repeat the next base. The others are random."""
-    remarks: tuple[str, ...] = ()
+    homopolymer_errors = 0.0
+    """It adds these once it has seen the molecule."""
 
     @abstractmethod
     def call(self, streams: Ints, lengths: Ints) -> Calls:
         """Those of a read of each length."""
 
-    def fragments(self, fractions: Floats, shortest: Ints | int, longest: Ints | int) -> Ints:
-        """For pairs: the quantiles of the fragment length between two limits."""
-        raise NotImplementedError
-
-    def fragments_of(self, streams: Ints, lengths: Ints, longest: Ints | int) -> Ints:
-        """The length of the fragment of each two reads."""
-        shortest = np.maximum(lengths[::2], lengths[1::2])
-        return self.fragments(uniforms(streams[::2], Purpose.FRAGMENT), shortest, longest)
-
     def read(
         self, template: Template, streams: Ints, lengths: Ints
     ) -> tuple[ReadBatch, Alignments]:
-        """Reads of up to `template.longest` bases from anywhere, and a row for each."""
+        """Where it can, it copies straight from the genome."""
+        if not (blind_part(self) and self.preparation.is_plain):
+            return super().read(template, streams, lengths)
         calls = self.call(streams, lengths)
         spans = spans_of(calls, np.full(len(streams), template.longest))
-        if not self.paired:
+        if not (fragments := self.preparation.fragments):
             starts, reverse = draw_origins(template, draws(streams, Purpose.ORIGIN), spans.bases)
         else:
-            fragments = spans.held_by(self.fragments_of(streams, lengths, template.longest))
-            origins = draw_origins(template, draws(streams[::2], Purpose.ORIGIN), fragments)
-            starts, reverse = spans.at_both_ends(fragments, *origins)
+            sizes = fragments.of_reads(streams, lengths, 2, template.longest)
+            # Deletions can carry a mate past the end of a fragment that is barely longer than it.
+            sizes = np.maximum(sizes, np.maximum(spans.bases[::2], spans.bases[1::2]))
+            starts, reverse = draw_origins(template, draws(streams[::2], Purpose.ORIGIN), sizes)
+            starts, _, reverse = Places(starts, sizes, reverse).ends(spans.bases, 2)
         return self.copy(template.bases, template.starts, streams, calls, spans, starts, reverse)
+
+    def sequence(
+        self, molecules: Ragged, streams: Ints, lengths: Ints
+    ) -> tuple[ReadBatch, Alignments]:
+        (bases, offsets), calls = molecules, self.call(streams, lengths)
+        if self.homopolymer_errors:
+            luck = draws(streams, Purpose.HOMOPOLYMERS)
+            _miscount_runs(molecules, luck, self.homopolymer_errors, calls)
+        calls, forward = calls.across(np.diff(offsets)), np.zeros(len(streams), bool)
+        spans = spans_of(calls, np.diff(offsets))
+        return self.copy(Mosaic.of(bases), offsets, streams, calls, spans, offsets[:-1], forward)
 
     def copy(
         self,
@@ -112,21 +127,18 @@ class Instrument(ABC):
         return reads, Alignments(rows, cigar[:used], notes, work)
 
 
+def blind_part(instrument: Instrument) -> BlindInstrument | None:
+    """The instrument, if all its errors can be decided before a read has an origin."""
+    is_blind = isinstance(instrument, BlindInstrument) and not instrument.homopolymer_errors
+    return cast(BlindInstrument, instrument) if is_blind else None
+
+
 class Spans(NamedTuple):
     """How much of the genome each read takes."""
 
     bases: Ints
     elements: int
     """A bound on the size of all their CIGARs."""
-
-    def held_by(self, fragments: Ints) -> Ints:
-        """Deletions can carry a mate past the end of a fragment that is barely longer than it."""
-        return np.maximum(fragments, np.maximum(self.bases[::2], self.bases[1::2]))
-
-    def at_both_ends(self, fragments: Ints, starts: Ints, flipped: Array) -> tuple[Ints, Array]:
-        """The starts and strands of mates that face each other from the ends of fragments."""
-        reverse = np.column_stack([flipped, ~flipped]).ravel()
-        return np.repeat(starts, 2) + reverse * (np.repeat(fragments, 2) - self.bases), reverse
 
 
 def spans_of(calls: Calls, longest: Ints) -> Spans:
@@ -142,6 +154,43 @@ class _Origins(NamedTuple):
     reverse: Array
     bases: Bytes
     """Scratch for those of one span."""
+
+
+@kernel
+def _cut(calls: Calls, spans: Ints, offsets: Ints) -> None:
+    """End each read where it has taken its span, and close the gaps between the reads."""
+    for read in range(len(spans)):
+        first, end = calls.offsets[read], calls.offsets[read + 1]
+        errors, qualities = calls.errors[first:end], calls.qualities[first:end]
+        taken, length = 0, 0
+        while length < len(errors) and taken < spans[read]:
+            taken += (errors[length] & INSERTED == 0) + (errors[length] & AFTER_DELETION != 0)
+            length += 1
+        if taken > spans[read] or errors[length - 1] & INSERTED:
+            errors[length - 1] &= SUBSTITUTED
+        new_errors, new_qualities = calls.errors[offsets[read] :], calls.qualities[offsets[read] :]
+        for i in range(length):
+            new_errors[i] = errors[i]
+        for i in range(length):
+            new_qualities[i] = qualities[i]
+        offsets[read + 1] = offsets[read] + length
+
+
+@kernel
+def _miscount_runs(molecules: Ragged, streams: Ints, chance: float, calls: Calls) -> None:
+    """From its third base on, each base of a run may be lost or doubled, until one has been."""
+    for read in range(len(streams)):
+        errors = calls.errors[calls.offsets[read] : calls.offsets[read + 1]]
+        bases, at, seen, run = item(molecules, read), wide(1), wide(1), wide(1)
+        for i in range(1, len(errors) - 1):
+            while seen <= min(at, len(bases) - 1):
+                run, seen = run + 1 if bases[seen] == bases[seen - 1] else 1, seen + 1
+            is_open = run >= _SHORTEST_RUN and not errors[i] & (INSERTED | AFTER_DELETION)
+            luck = uniform(draw(streams[read], i)) if is_open else 1.0
+            if luck < chance:
+                errors[i] |= INSERTED | REPEATED if luck < _LENGTHENED * chance else AFTER_DELETION
+                run = -len(bases)
+            at += (errors[i] & INSERTED == 0) + (errors[i] & AFTER_DELETION != 0)
 
 
 @kernel
@@ -200,7 +249,8 @@ def _copy(
                     base = wide(source[at])
                 if errors[i] & INSERTED:
                     count, insertions = cigars.append(cigar, count, INSERTION, 1), insertions + 1
-                    base = base if stutter and bits & 4 and base != N else bits & 3
+                    repeats = (stutter and bits & 4 != 0) or errors[i] & REPEATED != 0
+                    base = base if repeats and base != N else bits & 3
                     at, run_start = at - step, i + 1
                 elif base == N:
                     base, mismatches = bits & 3, mismatches + 1

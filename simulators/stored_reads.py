@@ -53,7 +53,7 @@ class StoredReads(ReadSource):
 
     def __init__(self, folder: Path) -> None:
         facts = json.loads((folder / "facts.json").read_text())
-        self._folder, self._has_truth = folder, facts["has_truth"]
+        self._folder, self.has_truth = folder, facts["has_truth"]
         self.shape, self.remarks = Shape(*facts["shape"]), tuple(facts["remarks"])
         self.size, self.paired = self.shape.reads, facts["paired"]
 
@@ -61,7 +61,7 @@ class StoredReads(ReadSource):
         index = self._index(first, count)
         bases, offsets = self._column("bases", index)
         reads = ReadBatch(bases, self._column("qualities", index)[0], offsets)
-        if not self._has_truth:
+        if not self.has_truth:
             return Batch(reads, None)
         rows, cigars, notes = (self._column(one, index)[0] for one in ("rows", "cigars", "notes"))
         rows["read"] -= first

@@ -45,7 +45,7 @@ class Contigs:
         """A contig's number. Raises ValueError if it is absent or has another length."""
         number = self.numbers.get(name.partition(b" ")[0])
         if number is None:
-            raise ValueError(self.absent(name))
+            raise ValueError(self.absent(name, length))
         if length is not None and length != self.lengths[number]:
             raise ValueError(
                 f"contig '{self.names[number]}' has {length:,} bases here and "
@@ -66,12 +66,18 @@ class Contigs:
         found = [one for one in self.names if word in one and word in re.split("[:|]", one)]
         return found[0] if len(found) == 1 else None
 
-    def absent(self, name: bytes) -> str:
+    def absent(self, name: bytes, length: int | None = None) -> str:
         """Say that the reference lacks a contig."""
         if other := self.other_spelling(name) or self._holding(name):
             return (
                 f"contig {shown(name)} is not in the reference, which calls it '{other}'; "
                 "rename the contigs in one of the two"
+            )
+        if len(alike := np.flatnonzero(self.lengths == length)) == 1:
+            return (
+                f"contig {shown(name)} is not in the reference, whose '{self.names[alike[0]]}' is "
+                "just as long. If they are the same, rename the contigs in one of the two. "
+                f"Or {ANOTHER_REFERENCE}"
             )
         known = ", ".join(f"'{name}'" for name in self.names[:3]) + ", …" * (len(self.names) > 3)
         return f"contig {shown(name)} is not in the reference ({known}); {ANOTHER_REFERENCE}"

@@ -17,10 +17,12 @@ RESULTS, READS, DOT_PLOTS = "results.parquet", "reads", "dot_plots.parquet"
 STORE, RUN, LOGS = "store", "run.json", "logs"
 ANSWER, TRIALS = "answer.json", "trials.parquet"
 CALLS, JUDGED_CALLS, BIAS = "calls", "calls.parquet", "reference_bias.parquet"
-JUNCTIONS = "junctions.parquet"
+JUNCTIONS, TRAITS = "junctions.parquet", "read_traits.parquet"
 MEASURED, CALLED, JUDGED = "measured", "called", "judged"
 """The folders within the store: of measurements, of a caller's files, and of those scored."""
 
+LONG_READ_BASES = 500
+"""From this mean length on, reads are long."""
 DOT_PLOT_STAGES = ("seeds", "before", "after")
 DOT_PLOT_COLUMNS = SPAN_COLUMNS
 

@@ -169,6 +169,12 @@ def _as_utf8(path: Path, blocks: Iterator[bytes]) -> Iterator[bytes]:
         raise InputError(f"{path}: not a text file, or UTF-16 that is cut off") from None
 
 
+def refuse_overwriting(output: Path, *inputs: Path | None) -> None:
+    """Raise InputError if a command would write over a file that it reads."""
+    if output.is_file() and any(one and one.is_file() and one.samefile(output) for one in inputs):
+        raise InputError(f"{output}: is an input too, so it is not overwritten")
+
+
 def temporary_name(path: Path) -> Path:
     """An unused hidden name beside `path`."""
     return path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}{TEMPORARY_SUFFIX}")

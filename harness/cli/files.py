@@ -2,6 +2,7 @@
 
 import json
 import sys
+from collections.abc import Iterator
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,6 +10,7 @@ from typing import Annotated, Any
 from typer import Argument, Option, Typer
 
 from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.files import refuse_overwriting
 from harness.cli.options import (
     AlignerName,
     AnnotationFile,
@@ -55,31 +57,83 @@ def simulate(
     interleaved: Annotated[bool, Option("--interleaved", help="Write pairs to one file.")] = False,
 ) -> None:
     """Write reads and their truth."""
+    from harness.experiment.anchors import NO_EXPERIMENT, bound
     from harness.experiment.references import open_reference
-    from harness.experiment.validation import from_command_line
+    from harness.experiment.validation import assigned, from_command_line
+    from simulators.anchored import Anchored
     from simulators.output import simulate_files
     from simulators.registry import SIMULATORS
 
     chosen = SIMULATORS.get(simulator)
     params = from_command_line(chosen.parameters, assignments or [])
-    opened = open_reference(reference).reference
-    paths, remarks = simulate_files(chosen, params, opened, seed, prefix, names.value, interleaved)
+    opened = open_reference(reference)
+    if isinstance(chosen, Anchored):
+        header = NO_EXPERIMENT.model_copy(update={"seed": seed})
+        chosen, opened = bound(chosen, params, opened, header, assigned(assignments or []), ())
+    paths, remarks = simulate_files(
+        chosen, params, opened.reference, seed, prefix, names.value, interleaved
+    )
     print(*remarks, f"Wrote {', '.join(map(str, paths))}", sep="\n", file=sys.stderr)
 
 
 @app.command()
 def profile(
-    fastq: Annotated[Path, Argument(metavar="FASTQ", help="Real reads, or - for standard input.")],
+    reads: Annotated[
+        Path,
+        Argument(
+            metavar="READS", help="SAM, BAM, CRAM or FASTQ of real reads; - for standard input."
+        ),
+    ],
     output: Annotated[Path, Option("-o", "--output", metavar="FILE", help="The profile, as JSON.")],
+    reference: Annotated[
+        str | None,
+        Option(
+            metavar="REFERENCE", help="A FASTA file, or ecoli. With it, errors are learned too."
+        ),
+    ] = None,
+    mates: Mates = None,
+    aligner: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="The built-in or tool that aligns the reads, even those of a BAM.  "
+            "[default: blasr, for FASTQ]",
+        ),
+    ] = None,
+    assignments: Assignments = None,
+    vcf: Annotated[
+        Path | None, Option(metavar="FILE", help="Known variants, which are then no errors.")
+    ] = None,
+    sample: Annotated[
+        str | None, Option(metavar="NAME", help="Which of the VCF's samples, if it has several.")
+    ] = None,
     quality_offset: QualityOffset = None,
 ) -> None:
-    """Learn lengths and qualities from real reads."""
-    from simulators.profile_files import save_profile
-    from simulators.profiles import learn_profile
+    """Learn lengths, qualities and errors from real reads."""
+    from harness.experiment.validation import assigned
+    from harness.learning import Sources, write_profile
 
-    _protect(output, fastq)
-    save_profile(learn_profile(fastq, quality_offset), output)
-    print(f"Wrote {output}; simulate such reads with `profile: {output}`", file=sys.stderr)
+    if assignments and not aligner:
+        raise InputError("-p sets a parameter of --aligner, which is missing")
+    entry = aligner and {"aligner": aligner, **assigned(assignments or []).data}
+    sources = Sources(reads, mates, quality_offset, reference, entry, vcf, sample)
+    learned = write_profile(sources, output)
+    wrote = f"Wrote {output}; simulate such reads with `profile: {output}`"
+    print(*_in_words(learned), *learned["remarks"], wrote, sep="\n", file=sys.stderr)
+
+
+def _in_words(learned: dict[str, Any]) -> Iterator[str]:
+    yield f"{learned['reads']:,} reads of {learned['mean_length']:,.0f} bases on average"
+    claimed = f"{100 * learned['claimed_errors']:.3g} errors"
+    if learned["mismatches"] is None:
+        yield f"their qualities claim {claimed} in 100 bases"
+        return
+    kinds = {"mismatches": "substituted", "insertions": "inserted", "deletions": "deleted"}
+    rates = ", ".join(f"{100 * learned[kind]:.3g} {word}" for kind, word in kinds.items())
+    yield f"in 100 bases: {rates}; the qualities claim {claimed}"
+    if learned["mean_fragment"]:
+        yield f"fragments have {learned['mean_fragment']:,.0f} bases on average"
+    yield "coverage " + ("follows GC content" if learned["has_gc_bias"] else "shows no GC bias")
 
 
 @app.command()
@@ -118,7 +172,7 @@ def align(
     from harness.run.align_file import align_stream
 
     chosen, params = _setting(aligner, assignments)
-    _protect(output, Path(reference), reads, mates)
+    refuse_overwriting(output, Path(reference), reads, mates)
     opened = open_reference(reference).reference
     content, remarks = open_content(reads, opened), list[str]()
     pairs = None if content.is_bam and not interleaved else interleaved  # BAM's flags tell
@@ -185,8 +239,3 @@ def _setting(name: str, assignments: list[str] | None) -> tuple[Any, Any]:
         raise InputError(f"'{name}' is an installed tool: run it by itself, or in a sweep")
     aligner = ALIGNERS.get(name)
     return aligner, from_command_line(aligner.parameters, assignments or [])
-
-
-def _protect(output: Path, *inputs: Path | None) -> None:
-    if output.is_file() and any(one and one.is_file() and one.samefile(output) for one in inputs):
-        raise InputError(f"{output}: is an input too, so it is not overwritten")

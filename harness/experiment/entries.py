@@ -26,11 +26,12 @@ from harness.experiment.hints import unknown_aligner, unknown_simulator
 from harness.experiment.references import Recipe, default_recipe, own_recipes
 from harness.experiment.schema import Header
 from harness.experiment.validation import shown, validate
-from simulators.base import Simulator
+from simulators.base import EDITION, Simulator
 from simulators.registry import SIMULATORS
 from simulators.rna.parameters import RnaParameters
 
-_DATASET_KEYS = ("name", "simulator")
+RESEMBLES = "resembles"
+_DATASET_KEYS = ("name", "simulator", RESEMBLES)
 _ALIGNER_KEYS = ("aligner", "tool", "name", "datasets")
 MAX_READS = "max_reads"
 BASELINE = "[unspliced baseline]"
@@ -154,16 +155,21 @@ def points_of(header: Header, document: Document, folder: Path, problems: Proble
     names, default = set(), None
     with problems.noted():
         default = default_recipe(header, document)
+    if edition_of(header) > EDITION:
+        message = f"the latest edition of these simulators is {EDITION}; upgrade alignbench"
+        problems.add(document.error(("edition",), message))
     for number, entry in enumerate(header.datasets):
         keys: Keys = ("datasets", number)
         with problems.noted():
-            simulator = _simulator_of(entry, document, keys)
+            simulator = _simulator_of(entry, document, keys).of_edition(edition_of(header))
             name = _name_of(entry, document, keys) or simulator.name
             if name in names:
                 message = f"two data sets are named '{name}'; give each a 'name' of its own"
                 problems.add(document.error((*keys, "name"), message))
             names.add(name)
-            grid = {key: value for key, value in entry.items() if key not in _DATASET_KEYS}
+            own = _DATASET_KEYS[: 2 if RESEMBLES in simulator.parameters.model_fields else None]
+            whole = {key: entry[key] for key in simulator.lists if key in entry}
+            grid = {key: value for key, value in entry.items() if key not in (*own, *whole)}
             expanded = _expanded(grid, document, keys, problems)
             references: Sequence[tuple[Recipe, dict[str, Any]] | None] = [None] * len(expanded)
             with problems.noted():
@@ -173,13 +179,20 @@ def points_of(header: Header, document: Document, folder: Path, problems: Proble
             for values, reference in zip(expanded, references, strict=True):
                 with problems.noted():
                     others = (*_DATASET_KEYS, "reference")
-                    params = validate(simulator.parameters, values, document, keys, folder, others)
+                    params = validate(
+                        simulator.parameters, values | whole, document, keys, folder, others
+                    )
                     if reference:
                         given = reference[1] | _as_understood(values, params)
                         params = _with_own_genes(params, reference[0], document)
                         _add(Point(name, simulator, params, reference[0], given, keys), distinct)
             points += distinct.values()
     return points
+
+
+def edition_of(header: Header) -> int:
+    """That of the simulators."""
+    return header.edition or EDITION
 
 
 def _with_own_genes(params: Parameters, recipe: Recipe, document: Document) -> Parameters:

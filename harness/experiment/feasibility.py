@@ -4,12 +4,14 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from alignbench_core.measures import table
 from alignbench_core.measures.declarations import Aligned, Measure, Need
+from alignbench_core.measures.definitions.bases import AGAINST_TRUTH
 from alignbench_core.measures.measurements import measure_batch
 from alignbench_core.measures.placements import YARDSTICK
 from alignbench_core.measures.totals import Stretch, score
 from alignbench_core.sequences.reference import Reference
 from harness.experiment.entries import Point, Setting
 from harness.experiment.schema import Header
+from simulators.anchored import Anchored
 
 _BATCH_BASES = 1_000_000
 _EMPTY_DENOMINATORS = {
@@ -40,6 +42,8 @@ def why_lacking(
         return "the built-in aligners do not splice; add a tool such as star or hisat2"
     if not measure.needs & (Need.TRUTH | Need.PAIRS):
         return None
+    if measure in AGAINST_TRUTH and all(isinstance(one.simulator, Anchored) for one in points):
+        return "an anchored read's CIGAR is only an aligner's opinion, so the truth has none"
     if any(point.simulator.stores_reads for point in points):
         return None  # only running the outside simulator would tell
     causes = []

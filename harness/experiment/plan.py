@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import groupby
 from typing import NamedTuple
@@ -12,11 +12,13 @@ from alignbench_core.measures.schema import FIRST_WITH_RECORDS
 from alignbench_core.runtime.errors import InputError, Problems
 from alignbench_core.runtime.hashes import digest, source_digest
 from harness.calling.caller import Caller
+from harness.experiment.anchors import anchored_point
 from harness.experiment.axes import MAX_CELLS
 from harness.experiment.calling import caller_of
 from harness.experiment.entries import Point, Setting, points_of, settings_of
 from harness.experiment.feasibility import why_lacking
 from harness.experiment.references import CachedReference, Recipe, default_recipe
+from harness.experiment.resemblance import resemblances
 from harness.experiment.source import Experiment
 from simulators.base import Sampling, Shape
 
@@ -24,8 +26,9 @@ CHUNK_BASES = 2_000_000
 TOOL_CHUNK_BASES = 25_000_000
 """A tool's cell is made, read back and stored in pieces of this size."""
 MAX_CHUNKS = 10_000_000
-TIMED_IO = "+io"
-"""It ends the key of measurements that also hold what reading and writing would cost a built-in."""
+TIMED_IO, WITH_TRAITS = "+io", "+traits"
+"""They end the key of measurements that also hold what reading and writing would cost a built-in,
+and of those that also say what the reads are like."""
 _MIN_COUNTED_LENGTH = 50
 _JUDGING = "harness.calling.scores"
 
@@ -83,6 +86,8 @@ class Plan:
     cells: Sequence[Cell]
     measure_key: str
     caller: Caller | None = None
+    resembles: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """The real data sets that each simulated one is held against."""
 
     def call_keys(self, cell: Cell) -> CallKeys | None:
         """Those of a cell whose variants are called. One that `max_reads` cuts lacks coverage."""
@@ -125,7 +130,7 @@ class Plan:
         if self.caller and not any(cell.sampling for cell in self.cells):
             message = (
                 "calls are scored against a sample's variants, and no data set has any; give one "
-                "a sample, as in sample: {snp_rate: 0.001}"
+                "a sample, as in sample: {snp_rate: 0.001}, or plant some for anchored reads"
             )
             raise self.experiment.document.error(("calling",), message)
         causes = self.without_objective
@@ -172,10 +177,15 @@ def check_entries(
         with problems.noted():
             if not (problems and recipe.is_large(experiment.folder)):
                 references[recipe] = _opened(recipe, experiment, references)
-    for point in points:
+    for number, point in enumerate(points):
         with problems.noted():
-            if point.reference in references and not (problems and point.simulator.name == "file"):
-                _shape(point, references, experiment)
+            if point.reference not in references:
+                continue
+            given = references[point.reference], header, document, experiment.folder
+            points[number], cached = anchored_point(point, *given)
+            references.setdefault(points[number].reference, cached)
+            if not (problems and point.simulator.is_real):
+                _shape(points[number], references, experiment)
     return references, points, settings
 
 
@@ -211,7 +221,9 @@ def plan_cells(
         reads = sum(cell.shape.reads for cell in cells)
         raise experiment.document.error((), f"{reads:,} alignments are too many for one sweep")
     has_both_kinds = len({cell.setting.aligner.external for cell in cells}) > 1
-    return Plan(experiment, cells, measure_key() + TIMED_IO * has_both_kinds, caller_of(experiment))
+    resembles = resemblances(experiment, cells)
+    key = measure_key() + TIMED_IO * has_both_kinds + WITH_TRAITS * bool(resembles)
+    return Plan(experiment, cells, key, caller_of(experiment), resembles)
 
 
 def _settings_for(dataset: str, settings: Sequence[Setting]) -> list[Setting]:

@@ -12,6 +12,7 @@ from harness.experiment.plan import Cell, Plan
 from harness.experiment.references import Synthetic, default_recipe
 from harness.experiment.validation import shown
 from reports.text import listed
+from simulators.anchored import Anchored
 from simulators.base import Sampling
 from simulators.rna.parameters import RnaParameters
 
@@ -34,6 +35,7 @@ def remarks_on(plan: Plan) -> list[Remark]:
         *_on_datasets(plan),
         *_on_aligners(plan),
         *_on_rna(plan),
+        *_on_anchors(plan),
         *_on_calling(plan),
     ]
 
@@ -166,6 +168,22 @@ def _on_rna(plan: Plan) -> Iterator[Remark]:
                 "RNA would find"
             )
             yield Remark(text, keys, called)
+
+
+def _on_anchors(plan: Plan) -> Iterator[Remark]:
+    for numbers, cells in _grouped(plan, lambda cell: cell.point.dataset):
+        point = cells[0].point
+        if not isinstance(point.simulator, Anchored):
+            continue
+        anchors = {one.method for one in point.simulator.anchors}
+        own = {n: m for n, c in zip(numbers, cells) if (m := c.setting.aligner.label()) in anchors}
+        if own:
+            text = (
+                f"the data set '{point.dataset}' favours {listed([*dict.fromkeys(own.values())])}: "
+                "a read that an anchor misplaces or misses has no truth, so an anchor can hardly "
+                "be wrong. To avoid that, choose anchors that are not ranked"
+            )
+            yield Remark(text, point.keys, list(own))
 
 
 def _on_calling(plan: Plan) -> Iterator[Remark]:

@@ -89,6 +89,9 @@ class Header(Parameters):
         "It serves the data sets that have none of their own.",
     )
     seed: Whole = Field(1, ge=0, le=MAX_SEED, description="Decides the reads and breaks ties.")
+    edition: Whole | None = Field(
+        None, ge=1, description="That of the simulators, to get earlier reads. Default: the latest."
+    )
     scoring: Scoring = Scoring()
     objective: Annotated[MeasureName, AfterValidator(_objective)] | None = Field(
         None, description="The measure to rank by. Default: hit_rate, or else aligned_base_rate."

@@ -72,11 +72,8 @@ def keys_of(model: type[BaseModel]) -> Iterator[str]:
             yield from (f"{name}.{key}" for key in inner.model_fields)
 
 
-def from_command_line(model: type[Model], assignments: Sequence[str]) -> Model:
-    """A model from `-p KEY=VALUE` flags. A dotted key reaches into a nested model.
-
-    A flag that can have no effect is told of on standard error.
-    """
+def assigned(assignments: Sequence[str]) -> Document:
+    """The values of `-p KEY=VALUE` flags. A dotted key reaches into a nested mapping."""
     document = Document("-p", {})
     for assignment in assignments:
         key, value = parse_assignment(assignment, "-p")
@@ -84,6 +81,12 @@ def from_command_line(model: type[Model], assignments: Sequence[str]) -> Model:
         if keys in document.places:
             raise InputError(f"-p {assignment}: '{key}' is given twice")
         document.put(keys, value, f"-p {assignment}")
+    return document
+
+
+def from_command_line(model: type[Model], assignments: Sequence[str]) -> Model:
+    """A model from such flags. One that can have no effect is told of on standard error."""
+    document = assigned(assignments)
     params = validate(model, document.data, document)
     for key, reason in (params.all_idle() if isinstance(params, Parameters) else {}).items():
         if (keys := tuple(key.split("."))) in document.places:

@@ -17,6 +17,7 @@ from alignbench_core.measures.statistics import Ratio
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.files import read_text, write_text
 from alignbench_core.runtime.jit import Array
+from harness.experiment.entries import edition_of
 from harness.experiment.plan import Plan
 from harness.gate.cells import Scored
 
@@ -62,6 +63,8 @@ def conditions_of(plan: Plan) -> dict[str, Any]:
         "seed": header.seed,
         "scoring": header.scoring.model_dump(),
     }
+    if any(cell.point.simulator.edition for cell in plan.cells):
+        conditions["edition"] = edition_of(header)
     if plan.caller:
         conditions["calling"] = plan.caller.params.identity() | {"timeout": None}
     for cell in plan.cells:
@@ -77,6 +80,8 @@ def changed_condition(saved: dict[str, Any], now: dict[str, Any]) -> str | None:
     """The first that differs. A reference that only one side has makes cells new or missing."""
     if saved.get("seed") != now["seed"]:
         return "seed"
+    if "edition" in now and saved.get("edition", 1) != now["edition"]:
+        return "edition"
     scoring = saved.get("scoring")  # format 1 has no min_mapq, and no measure that needs one
     if not isinstance(scoring, dict) or now["scoring"] | scoring != now["scoring"]:
         return "scoring"

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from alignbench_core.measures.table import shares
 from alignbench_core.runtime.errors import InputError
-from harness.experiment.plan import Plan
+from harness.experiment.plan import Plan, make_plan
 from harness.gate.baseline import (
     changed_condition,
     conditions_of,
@@ -25,11 +25,12 @@ def check_plan(
     plan: Plan, baseline: Path | None, update: bool, output: Path | None, options: Options
 ) -> Verdict:
     """Without an `output` folder, every cell is computed afresh and nothing is kept."""
-    experiment, conditions = plan.experiment, conditions_of(plan)
+    experiment = plan.experiment
     baseline = baseline or experiment.path.with_name(f"{experiment.path.stem}.baseline.json")
     if not update:
         saved_conditions, saved = read_baseline(baseline)
-        if changed := changed_condition(saved_conditions, conditions):
+        plan = _on_the_same_reads(plan, baseline, saved_conditions.get("edition", 1), options)
+        if changed := changed_condition(saved_conditions, conditions_of(plan)):
             raise InputError(
                 f"{baseline}: made with another {changed} than {experiment.path} has; "
                 "restore that, or start a new baseline with --update"
@@ -56,9 +57,22 @@ def check_plan(
             f"no cell has {lacking[0]}, so it cannot be gated; `list measures` says what it needs"
         )
         raise experiment.document.error(("check", "measures"), message)
-    write_baseline(baseline, conditions, current)
+    write_baseline(baseline, conditions_of(plan), current)
     options.progress.say(f"Wrote {baseline}")
     return judge(experiment.name, current, current, gate, gated)
+
+
+def _on_the_same_reads(plan: Plan, baseline: Path, edition: object, options: Options) -> Plan:
+    """A correction to a simulator must not pass for a change in an aligner."""
+    header, latest = plan.experiment.header, conditions_of(plan).get("edition", 0)
+    if header.edition or not (isinstance(edition, int) and 0 < edition < latest):
+        return plan
+    options.progress.say(
+        f"{baseline} was made with edition {edition} of the simulators, so the gate uses those "
+        f"reads. --update moves it to edition {latest}"
+    )
+    header = header.model_copy(update={"edition": edition})
+    return make_plan(plan.experiment._replace(header=header))
 
 
 def _lacking(measures: Sequence[str], cells: Sequence[Scored]) -> list[str]:

@@ -15,7 +15,6 @@ from alignbench_core.runtime.hashes import LARGE_BYTES, digest
 from alignbench_core.runtime.jit import Ints
 from alignbench_core.sequences.reference import Reference
 from harness.experiment.entries import Point, Setting
-from harness.experiment.plan import TIMED_IO
 from simulators.base import Batch, ReadSource
 
 Kept = TypeVar("Kept")
@@ -48,7 +47,7 @@ class Context:
                 f"{platform.node()} cannot see {reference}: all workers need the same "
                 "ALIGNBENCH_CACHE, on a shared file system"
             )
-        if measure_key() != job.measure_key.removesuffix(TIMED_IO):
+        if measure_key() != job.measure_key.partition("+")[0]:
             raise InputError(
                 f"the measures on {platform.node()} are not those that the sweep started with"
             )

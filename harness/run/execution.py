@@ -62,7 +62,7 @@ class Execution:
                 pool,
                 needed.values(),
                 lambda work, _: partial(worker.fetch_reads, self._job, work),
-                needs.of_reads,
+                needs.of_fetching,
             ):
                 if isinstance(result, WorkerDied):
                     raise InputError(f"data set '{work.point.dataset}': {result.reason}")

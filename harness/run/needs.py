@@ -20,6 +20,7 @@ from harness.experiment.plan import Plan
 from harness.run.pools import Pool
 from harness.run.scheduler import Need
 from harness.run.work import Work
+from simulators.anchored import Anchored
 
 MARGIN = 1.1
 """A program is kept this many times the memory that it was seen to hold."""
@@ -106,6 +107,10 @@ class Needs:
             self._sources[point] = point.simulator.memory_estimate(reference, point.params)
         own = _BYTES_A_VARIANT * self._variants.get(point, 0) + self._sources[point]
         return Need(own=own, shared={work.reference: len(reference.genome.bases)})
+
+    def of_fetching(self, work: Work) -> Need:
+        """To store its reads. Nothing tells what the aligners that anchor them will take."""
+        return self.of_reads(work)._replace(alone=isinstance(work.point.simulator, Anchored))
 
     def of_indexing(self, work: Work, alone: bool = False) -> Need:
         """To build its index, or else to open that."""

@@ -18,6 +18,7 @@ from alignbench_core.measures.schema import (
 )
 from alignbench_core.runtime import machine
 from alignbench_core.runtime.sizes import parse_size
+from harness.experiment.entries import edition_of
 from harness.experiment.plan import Plan
 from harness.experiment.remarks import for_terminal, remarks_on
 from harness.run.execution import Execution
@@ -104,10 +105,11 @@ def recover_tables(folder: Path) -> None:
 def _finish(plan: Plan, folder: Path, outline: Outline, store: Store, done: Execution) -> pa.Table:
     table = publish(folder, outline, store, done.failures)
     header = plan.experiment.header.model_dump(exclude_none=True)
+    edition = edition_of(plan.experiment.header)
     run = {
         "format_version": FORMAT_VERSION,
         "finished": datetime.now(UTC).isoformat(timespec="seconds"),
-        "experiment": header | {"name": plan.experiment.name},
+        "experiment": header | {"name": plan.experiment.name, "edition": edition},
         "reference_digest": plan.references[0].reference.digest,
         "experiment_folder": os.path.relpath(plan.experiment.folder.resolve(), folder.resolve()),
         "versions": machine.versions(),

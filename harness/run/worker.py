@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from alignbench_core.formats.sam.records import Recorded
-from alignbench_core.measures import junctions
+from alignbench_core.measures import junctions, read_traits
 from alignbench_core.measures.declarations import Aligned
 from alignbench_core.measures.definitions import reference_bias
 from alignbench_core.measures.measurements import measure_batch
@@ -18,7 +18,7 @@ from alignbench_core.runtime.processes import Allowance, ProgramFailure, granted
 from alignbench_core.sequences.alignments import check_alignments
 from alignbench_core.sequences.reads import ReadBatch
 from harness.experiment.entries import Point
-from harness.experiment.plan import TIMED_IO, Piece
+from harness.experiment.plan import TIMED_IO, WITH_TRAITS, Piece
 from harness.run.context import Job, context_of
 from harness.run.io_clock import io_seconds
 from harness.run.pools import Pool
@@ -132,7 +132,9 @@ def measured_entry(job: Job, stored: StoredWork) -> Entry:
         about["alleles"] = reference_bias.by_length(batch)
     if by_class := junctions.breakdown(batch):
         about["junctions"] = by_class
-    if job.measure_key.endswith(TIMED_IO) and not stored.work.setting.aligner.external:
+    if WITH_TRAITS in job.measure_key:
+        about["traits"] = read_traits.traits_of(batch)
+    if TIMED_IO in job.measure_key and not stored.work.setting.aligner.external:
         about["io_seconds"] = io_seconds(context.reference, reads, batch.found, source.paired)
     return Entry(piece, table, about)
 

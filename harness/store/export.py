@@ -15,11 +15,14 @@ from alignbench_core.runtime.jit import Ints
 from alignbench_core.runtime.machine import own_version
 from alignbench_core.sequences.reads import Names, ReadBatch
 from alignbench_core.sequences.reference import Reference
-from harness.experiment.entries import points_of
+from harness.experiment.entries import Point, points_of
 from harness.experiment.plan import Piece
+from harness.experiment.source import Experiment
 from harness.store.alignments import checksum
 from harness.store.cell_files import Batch, write_cell
 from harness.store.finished import FinishedSweep
+from simulators.anchored import AnchoredParameters, existing_reads
+from simulators.base import ReadSource
 
 Reads = Callable[[Piece], tuple[Names, ReadBatch]]
 
@@ -84,13 +87,7 @@ def _made_again(sweep: FinishedSweep, cell: int) -> Reads:
         if (point := next(islice(points, sweep.rows[cell]["point"], None), None)) is None:
             raise InputError("the experiment in run.json lacks it")
         digest = sweep.reference_digest(cell) or ""
-        if cached := Reference.cached(digest):
-            reference = Reference.from_cache(cached)
-        elif (
-            reference := point.reference.open(document, experiment.folder).reference
-        ).digest != digest:
-            raise InputError(f"{point.reference.name} has changed since the sweep")
-        source = point.simulator.open(reference, point.params, header.seed)
+        source = _source(point, digest, experiment)
     except InputError as error:
         raise lost(error) from None
 
@@ -102,6 +99,18 @@ def _made_again(sweep: FinishedSweep, cell: int) -> Reads:
         raise lost("the simulator or its files now give other reads")
 
     return reads_of
+
+
+def _source(point: Point, digest: str, experiment: Experiment) -> ReadSource:
+    def opened() -> Reference:
+        return point.reference.open(experiment.document, experiment.folder).reference
+
+    if isinstance(point.params, AnchoredParameters):  # their truth would take the anchors
+        return existing_reads(opened(), point.params)
+    reference = Reference.from_cache(cached) if (cached := Reference.cached(digest)) else opened()
+    if reference.digest != digest:
+        raise InputError(f"{point.reference.name} has changed since the sweep")
+    return point.simulator.open(reference, point.params, experiment.header.seed)
 
 
 def _names_alone(sweep: FinishedSweep, cell: int) -> Reads:

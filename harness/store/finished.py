@@ -52,6 +52,7 @@ class FinishedSweep:
         """The experiment as it was run, with paths counting from where its file was."""
         document = Document(str(self.folder / RUN), self._run.get("experiment"))
         header = validate(Header, document.data, document)
+        header = header.model_copy(update={"edition": header.edition or 1})
         source = (self.folder.resolve() / self._run.get("experiment_folder", ".")).resolve() / RUN
         return Experiment(source, document, header)
 

@@ -10,13 +10,14 @@ from alignbench_core.measures.schema import FORMAT_VERSION, STORE, require_known
 from alignbench_core.runtime import machine
 from alignbench_core.runtime.errors import InputError
 from harness.experiment.axes import flatten, varying
-from harness.experiment.entries import Point, Setting
+from harness.experiment.entries import RESEMBLES, Point, Setting
 from harness.experiment.feasibility import is_optimum
 from harness.experiment.plan import Piece, Plan, split
 from harness.experiment.references import CachedReference, Synthetic
 from harness.experiment.remarks import Remark, idle_parameters
 from harness.experiment.validation import nested_models
 from harness.store.folder import write_json
+from simulators.anchored import Anchored
 from simulators.rna.parameters import RnaParameters
 
 
@@ -101,6 +102,8 @@ def outline_of(plan: Plan, remarks: Sequence[Remark] = ()) -> Outline:
     of_rna = {cell.point for cell in plan.cells if cell.is_rna}
     by_dataset = [list(group) for _, group in groupby(points, key=lambda point: point.dataset)]
     datasets = [_dataset(group, [values[point] for point in group]) for group in by_dataset]
+    for dataset in datasets:
+        dataset |= {RESEMBLES: own} if (own := plan.resembles.get(dataset["name"])) else {}
     if len(references) > 1:
         about["references"] = list(map(_reference, references))
         for dataset, group in zip(datasets, by_dataset, strict=True):
@@ -148,12 +151,16 @@ def _values(owner: Point | Setting) -> dict[str, Any]:
     values = flatten(owner.params.model_dump(mode="json"))
     if isinstance(owner.params, RnaParameters):
         values["annotation"] = "synthetic"  # or else it is given
+    if isinstance(owner, Point) and isinstance(owner.simulator, Anchored):
+        values["anchors"] = " and ".join(anchor.label for anchor in owner.simulator.anchors)
+    if isinstance(owner, Point) and owner.simulator.edition:
+        values["edition"] = owner.simulator.edition
     return values | dict(owner.given)
 
 
 def _dataset(points: Sequence[Point], values: Sequence[dict[str, Any]]) -> dict[str, Any]:
     axes, first = varying([point.given for point in points]), points[0]
-    own = first.simulator.parameters.model_fields
+    own = [*first.simulator.parameters.model_fields, "edition"]
     fixed, idle = values[0].keys() - varying(values), idle_parameters(points)
     titles = {key: _title(type(first.params), key) for key in axes}
     for point in points:

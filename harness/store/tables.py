@@ -8,7 +8,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from alignbench_core.measures import junctions
+from alignbench_core.measures import junctions, read_traits
 from alignbench_core.measures.schema import (
     ANSWER,
     CALLS,
@@ -18,6 +18,7 @@ from alignbench_core.measures.schema import (
     LOGS,
     READS,
     RESULTS,
+    TRAITS,
     references_of,
 )
 from alignbench_core.runtime.files import atomic_path, temporary_name, write_text
@@ -61,6 +62,7 @@ def publish(
         table, finished = tabulate(outline, store, failures, reads), _finished(outline, store)
         write_variant_files(others, outline, store, list(finished))
         _write_junctions(others / JUNCTIONS, outline, store, table)
+        _write_traits(others / TRAITS, outline, store, list(finished))
         with atomic_path(folder / RESULTS) as temporary:
             pq.write_table(table, temporary, compression="zstd")
             # The files refer to each other by cell number, so old and new must never be mixed.
@@ -69,7 +71,7 @@ def publish(
             ):
                 (folder / ANSWER).unlink(missing_ok=True)
             (folder / RESULTS).unlink(missing_ok=True)
-            for old in (folder / name for name in (READS, LOGS, JUNCTIONS, *VARIANT_FILES)):
+            for old in (folder / name for name in (READS, LOGS, JUNCTIONS, TRAITS, *VARIANT_FILES)):
                 shutil.rmtree(old, ignore_errors=True) if old.is_dir() else old.unlink(True)
             for new in others.iterdir():
                 new.rename(folder / new.name)
@@ -117,6 +119,22 @@ def _write_junctions(path: Path, outline: Outline, store: Store, results: pa.Tab
         numbers = [(name, pa.int64()) for name in junctions.COUNTS]
         schema = pa.schema([("cell", pa.int64()), *names, *numbers])
         pq.write_table(pa.Table.from_pylist(rows, schema), path)
+
+
+def _write_traits(path: Path, outline: Outline, store: Store, cells: Sequence[int]) -> None:
+    """What the reads of each cell are like, if that was measured."""
+    rows = [
+        [number, *row]
+        for number in cells
+        for piece in outline.cells[number].pieces()
+        for row in store.measured.about(piece).get("traits", [])
+    ]
+    if rows:
+        keys, counts = ["cell", "trait", "class"], read_traits.COUNTS
+        table = pa.table(dict(zip([*keys, *counts], zip(*rows), strict=True)))
+        sums = table.group_by(keys, use_threads=False).aggregate([(one, "sum") for one in counts])
+        sums = sums.select([*keys, *(f"{one}_sum" for one in counts)])
+        pq.write_table(sums.rename_columns([*keys, *counts]), path)
 
 
 def _write_dot_plot(path: Path, outline: Outline, facts: Mapping[int, Sequence[Facts]]) -> None:

@@ -107,7 +107,7 @@ class Bench:
         with Problems() as problems:
             self._references, self._points, _ = check_entries(only_reads, problems)
             for point in self._points:
-                if point.simulator.name == "file" or "reads" not in type(point.params).model_fields:
+                if point.simulator.is_real or "reads" not in type(point.params).model_fields:
                     message = "tune needs simulated reads, to confirm its winner on fresh ones"
                     raise experiment.document.error(point.keys, message)
         self._run = new_run()

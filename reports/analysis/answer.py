@@ -45,6 +45,7 @@ def answer_of(findings: Findings) -> Answer:
     untimed = [standing.label for standing in equals if math.isnan(standing.seconds)]
     fastest = None if untimed else by_speed(equals)[0]
     caveats = [
+        *(caveat for check in findings.checks for caveat in check.caveats()),
         *_on_splicing(findings),
         *_on_measures(findings),
         *_unproven_lead(findings),

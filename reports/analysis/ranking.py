@@ -1,6 +1,6 @@
 """The settings of a data set in order, by the rule of `measures.contest`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from alignbench_core.measures.definitions.speed import TIME
 from alignbench_core.measures.statistics import Comparison
 from reports.analysis import pooling
 from reports.analysis.genomes import Genome
+from reports.analysis.rank_checks import RankCheck, rank_check
 from reports.analysis.results import Dataset, Results
 from reports.analysis.tallies import Tally, count_reads
 from reports.style import Look, looks
@@ -43,6 +44,8 @@ class Findings:
     contest: Contest
     standings: list[Standing]
     looks: dict[str, Look]
+    checks: list[RankCheck] = field(default_factory=list)
+    """Of its ranking, against each real data set that it resembles."""
 
     @property
     def objective(self) -> Measure:
@@ -90,6 +93,9 @@ def analyse(results: Results) -> list[Findings]:
         ranked, has_objective = dataset.ranked.tolist(), dataset.objective is not None
         contest = Contest(tally.sums, ranked, tally.deciding, has, has_objective)
         found.append(Findings(results, dataset, tally, contest, _rank(dataset, contest), chosen))
+    for findings in found:
+        real = (one for one in found if one.dataset.name in findings.dataset.resembles)
+        findings.checks.extend(rank_check(findings, one) for one in real)
     return found
 
 

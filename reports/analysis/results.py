@@ -16,6 +16,7 @@ import pyarrow.parquet as pq
 from alignbench_core.measures.definitions.speed import WALL_TIME
 from alignbench_core.measures.outcomes import Scoring
 from alignbench_core.measures.schema import (
+    LONG_READ_BASES,
     METADATA_KEY,
     READS,
     RESULTS,
@@ -27,7 +28,6 @@ from alignbench_core.runtime.errors import InputError
 from reports.analysis.genomes import Genome, genomes_of
 from reports.text import counted, value_text
 
-LONG_READ_BASES = 500
 _REQUIRED = (
     *("cell", "point", "dataset", "aligner", "builtin", "method", "setting", "params", "varied"),
     *("command", "status", "reason", "reads", "correct", "hit_rate", "cpu_seconds_per_read"),
@@ -116,6 +116,7 @@ class Dataset:
         self.has_truth = bool(description["has_truth"])
         self.parameters = dict(description.get("parameters") or {})
         self.remarks = list(description.get("remarks") or [])
+        self.resembles = [str(name) for name in description.get("resembles") or []]
         self.idle = set(description.get("idle") or [])
         self.cells = cells.reset_index(drop=True)
         self.point_of_cell, points = pd.factorize(self.cells["point"], sort=True)

@@ -24,6 +24,7 @@ from reports.figures import (
     heatmaps,
     mapq,
     marks,
+    realism,
     resources,
     standings,
     trends,
@@ -44,6 +45,7 @@ def figures(found: list[Findings]) -> Iterator[Drawing]:
             _of_settings(findings), variants.figures(findings), _of_axes(findings)
         ):
             yield drawing._replace(name=f"{slug(findings.dataset.name)}-{drawing.name}")
+    yield from realism.figures(found)
     sizes = footprints(found).filter(list(resources.SIZES)).dropna(how="all")
     if sizes.size:
         yield Drawing("memory", *resources.memory(sizes, found[0].looks))

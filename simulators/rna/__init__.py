@@ -13,7 +13,7 @@ from alignbench_core.formats.gff.transcripts import open_annotation
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.transcripts import Annotation
-from simulators.base import Sampling, Shape, Simulator
+from simulators.base import EDITION, Sampling, Shape, Simulator
 from simulators.library import check_room, contaminant_template
 from simulators.nominal import Nominal
 from simulators.rna.expression import Expressed, expressed
@@ -45,6 +45,7 @@ class Rna(Simulator[RnaParameters]):
     summary = "RNA-seq reads from an annotation's transcripts: short, paired, or long cDNA"
     parameters = RnaParameters
     exact_truth = True
+    edition = EDITION
 
     def shape(self, reference: Reference, params: RnaParameters) -> Shape:
         return _load(reference, params).shape
@@ -73,7 +74,7 @@ class Rna(Simulator[RnaParameters]):
 
     def open(self, reference: Reference, params: RnaParameters, seed: int) -> RnaReads:
         territory, own, shape, longest, _ = _load(reference, params)
-        return RnaReads(territory, own, params, shape.reads, longest, seed)
+        return RnaReads(territory, own, params, shape.reads, longest, seed, self.edition)
 
 
 def _annotation(reference: Reference, params: RnaParameters) -> Annotation:

@@ -43,7 +43,7 @@ class Molecules(NamedTuple):
         exons = self.chains.offsets[chain + 1] - self.chains.offsets[chain]
         cigars = np.empty(len(truth.cigars) + 2 * exons.sum(), np.uint32)
         used = _mark_introns(genome, self.chains, chain, truth, cigars)
-        return without_doubtful_origins(reads, truth._replace(cigars=cigars[:used]))
+        return without_doubtful_origins(reads.lengths, truth._replace(cigars=cigars[:used]))
 
 
 class _Exons(NamedTuple):

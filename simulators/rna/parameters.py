@@ -10,11 +10,11 @@ from alignbench_core.runtime.parameters import InputFile, Parameters, Real, Whol
 from alignbench_core.sequences.reads import MAX_READ_LENGTH
 from simulators.illumina import IlluminaParameters, ProfileGiven, ShortReads
 from simulators.library import Library
-from simulators.pacbio import LongReads, PacBioParameters
+from simulators.pacbio import LongReads, OwnLongReads, PacBioParameters
 from simulators.profiles import BUNDLED_LENGTH
 
 _OF_SHORT_READS = [name for name in ShortReads.model_fields if name != "reads"]
-_OF_LONG_READS = [name for name in LongReads.model_fields if name not in ("reads", "length")]
+_OF_LONG_READS = [name for name in OwnLongReads.model_fields if name not in ("reads", "length")]
 
 
 def _strandedness(value: Any) -> Any:
@@ -74,7 +74,7 @@ class _Transcriptome(Parameters):
     )
 
 
-class RnaParameters(Library, LongReads, ShortReads, _Transcriptome):
+class RnaParameters(Library, OwnLongReads, ShortReads, _Transcriptome):
     """Reads of RNA. The instrument's parameters are those of `illumina` or of `pacbio`."""
 
     length: Whole | None = Field(
@@ -134,7 +134,7 @@ class RnaParameters(Library, LongReads, ShortReads, _Transcriptome):
             "regions",
             *(_OF_LONG_READS if self.is_long else _OF_SHORT_READS),
         ]
-        own = {name: getattr(self, name) for name in names}
+        own = {name: getattr(self, name) for name in names} | {"gc_bias": 0}
         if not self.is_long:
             return IlluminaParameters(**own, profile=self.profile or "noisy")
         profile = self.profile if isinstance(self.profile, Path) else None
@@ -146,7 +146,9 @@ class RnaParameters(Library, LongReads, ShortReads, _Transcriptome):
         short = [*_OF_SHORT_READS, *["profile"] * isinstance(self.profile, str)]
         long_errors = "it applies to short reads. Long ones have accuracy and error_ratio"
         own = {
-            key: why for key, why in self.sequencing.idle().items() if key != "contaminant_genome"
+            key: why
+            for key, why in self.sequencing.idle().items()
+            if key != "contaminant_genome" and key in type(self).model_fields
         }
         return (
             idle_if(not self.contaminants, "contaminant_genome", "it needs a share of contaminants")

@@ -6,23 +6,25 @@ from typing import NamedTuple
 import numpy as np
 
 from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.jit import Array, Floats, Ints, kernel
+from alignbench_core.runtime.jit import Array, Floats, Ints
 from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.reads import MAX_READ_LENGTH, ReadBatch
 from alignbench_core.sequences.variants import TrueVariants
 from simulators.distributions import Purpose, draws, intervals_of, uniforms
-from simulators.illumina import Illumina, IlluminaParameters, ShortReadInstrument
+from simulators.illumina import Illumina, IlluminaParameters, short_read_instrument
+from simulators.instrument import Instrument
 from simulators.lengths import is_far_from
 from simulators.library import SimulatedReads
+from simulators.molecules import Molecules, Places
 from simulators.nominal import Nominal
 from simulators.origins import Template
-from simulators.pacbio import LongReadInstrument, PacBio
+from simulators.pacbio import PacBio, long_read_instrument
 from simulators.rna.expression import Expressed, with_pre_mrna
 from simulators.rna.molecules import molecules_of
 from simulators.rna.parameters import RnaParameters
 from simulators.samples import ploidy_of, sample_of
 from simulators.samples.parameters import SampleGenome
-from simulators.sequencer import AFTER_DELETION, INSERTED, SUBSTITUTED, Calls, Instrument, spans_of
+from simulators.sequencer import blind_part, spans_of
 from simulators.territory import Territory
 
 QUANTILES = (np.arange(32) + 0.5) / 32
@@ -40,14 +42,14 @@ class Protocol(NamedTuple):
     is_long: bool
 
     @classmethod
-    def of(cls, params: RnaParameters) -> "Protocol":
+    def of(cls, params: RnaParameters, edition: int | None = None) -> "Protocol":
         """Raises InputError if the instrument cannot be had."""
         if isinstance(own := params.sequencing, IlluminaParameters):
-            instrument = ShortReadInstrument(own)
-            own.fragment_for(instrument.lengths.longest)
-            return cls(instrument, Illumina().nominal(own), instrument.lengths.longest, False)
+            instrument, nominal = short_read_instrument(own), Illumina().nominal(own)
+            assert nominal is not None
+            return cls(instrument, nominal, instrument.lengths.longest, False)
         shortest = own.min_length or _SHORTEST_CDNA
-        return cls(LongReadInstrument(own), PacBio().nominal(own), shortest, True)
+        return cls(long_read_instrument(own, edition), PacBio().nominal(own), shortest, True)
 
     def yields(self, lengths: Ints) -> Floats:
         """How many reads a molecule of each length gives, but for a constant factor.
@@ -57,8 +59,8 @@ class Protocol(NamedTuple):
         if self.is_long:
             return (lengths >= self.shortest).astype(float)
         fragments = np.array([self.shortest])
-        if self.instrument.paired:
-            fragments = self.instrument.fragments(QUANTILES, self.shortest, MAX_READ_LENGTH)
+        if drawn := self.instrument.preparation.fragments:
+            fragments = drawn.quantiles(QUANTILES, self.shortest, MAX_READ_LENGTH)
         fitting = np.searchsorted(fragments, lengths, "right")
         return (fitting * (lengths + 1) - np.append(0, fragments.cumsum())[fitting]) / len(
             fragments
@@ -82,8 +84,9 @@ class RnaReads(SimulatedReads):
         size: int,
         longest: int,
         seed: int,
+        edition: int | None,
     ) -> None:
-        self._protocol = protocol = Protocol.of(params)
+        self._protocol = protocol = Protocol.of(params, edition)
         super().__init__(size, params, protocol.instrument, seed)
         self._params, self._expressed, self._longest = params, expressed, longest
         self._sample = sample = sample_of(territory, params.sample or SampleGenome(), seed)
@@ -97,10 +100,10 @@ class RnaReads(SimulatedReads):
         tails = params.poly_a * (np.arange(chains.size) < spliced)
         ploidy = ploidy_of(territory, params.sample) if params.sample else 1
         self._molecules = molecules_of(chains, tails, sample.template, sample.blocks, ploidy)
-        chain, self._lengths = self._molecules.chain, np.diff(self._molecules.starts)
-        self._is_spliced, yields = chain < spliced, protocol.yields(self._lengths)
+        chain, self._sizes = self._molecules.chain, np.diff(self._molecules.starts)
+        self._is_spliced, yields = chain < spliced, protocol.yields(self._sizes)
         if protocol.is_long:  # a long gene takes longer to transcribe, so more of it is under way
-            yields *= np.where(self._is_spliced, 1, self._lengths)
+            yields *= np.where(self._is_spliced, 1, self._sizes)
         weights = self._shared_out(abundances[chain] * yields)
         self._cumulative = np.append(0, weights.cumsum())
         own = [*self._remarks(np.bincount(chain, weights, chains.size)[:spliced], ploidy)]
@@ -139,7 +142,7 @@ class RnaReads(SimulatedReads):
 
     def _on_length(self, shares: Floats) -> Iterator[str]:
         limits = self._instrument.lengths
-        means = [shares @ np.minimum(self._lengths, one) for one in limits.quantiles(QUANTILES)]
+        means = [shares @ np.minimum(self._sizes, one) for one in limits.quantiles(QUANTILES)]
         if is_far_from(mean := float(np.mean(means)), limits.nominal):
             yield (
                 f"a read ends where its molecule does, which moves the mean read length from "
@@ -168,55 +171,35 @@ class RnaReads(SimulatedReads):
         instrument, molecules, mates = self._instrument, self._molecules, 1 + self.paired
         fractions = uniforms(streams[::mates], Purpose.MOLECULE) * self._cumulative[-1]
         molecule = intervals_of(self._cumulative, fractions)
-        room, origins = self._lengths[molecule], draws(streams[::mates], Purpose.ORIGIN)
-        lengths = instrument.lengths.quantiles(uniforms(streams, Purpose.LENGTH))
-        if self._protocol.is_long:
-            calls = self._called_across(streams, np.minimum(lengths, room).clip(max=self._longest))
-        else:
-            calls = instrument.call(streams, lengths)
-        spans = spans_of(calls, np.repeat(room, mates))
-        taken = spans.bases
-        if self.paired:
-            taken = spans.held_by(instrument.fragments_of(streams, lengths, room))
+        room, origins = self._sizes[molecule], draws(streams[::mates], Purpose.ORIGIN)
+        lengths = spans = self._lengths_of(streams)
+        if is_long := self._protocol.is_long:
+            spans = np.minimum(lengths, room).clip(max=self._longest)
+            lengths = self._protocol.room_for(spans)
+        if blind := blind_part(instrument):
+            calls = blind.call(streams, lengths)
+            calls = calls.across(spans) if is_long else calls
+            measured = spans_of(calls, np.repeat(room, mates))
+            spans = measured.bases
+        taken = spans
+        if fragments := instrument.preparation.fragments:
+            sizes = fragments.of_reads(streams, lengths, mates, room)
+            taken = np.maximum(sizes, np.maximum(spans[::2], spans[1::2]))
         offsets = (uniforms(origins, 1) * (room - taken + 1)).astype(np.int64)
         antisense = molecules.antisense[molecule]
-        if self._protocol.is_long:
+        if is_long:
             offsets = np.where(self._is_spliced[molecule], (room - taken) * ~antisense, offsets)
         starts, reverse = molecules.starts[molecule] + offsets, self._strands(origins, antisense)
-        if self.paired:
-            starts, reverse = spans.at_both_ends(taken, starts, reverse)
-        return instrument.copy(
-            molecules.bases, molecules.starts, streams, calls, spans, starts, reverse
-        )
+        places = Places(starts, taken, reverse).ends(spans, mates)
+        if blind:
+            where = measured, places.starts, places.reverse
+            return blind.copy(molecules.bases, molecules.starts, streams, calls, *where)
+        if not is_long:
+            places = places.with_room(instrument.room_to_read(lengths), molecules.starts)
+        own = Molecules.at(molecules.bases, places)
+        return own.located(molecules.starts, *instrument.sequence(own.bases, streams, lengths))
 
     def _strands(self, streams: Ints, antisense: Array) -> Array:
         if self._params.stranded == "no":
             return draws(streams, 0) & 1 == 1
         return antisense != (self._params.stranded == "reverse")
-
-    def _called_across(self, streams: Ints, spans: Ints) -> Calls:
-        """Calls that take so many bases of a molecule, whatever their indels."""
-        calls = self._instrument.call(streams, self._protocol.room_for(spans))
-        offsets = np.zeros_like(calls.offsets)
-        _cut(calls, spans, offsets)
-        return Calls(calls.qualities[: offsets[-1]], calls.errors[: offsets[-1]], offsets)
-
-
-@kernel
-def _cut(calls: Calls, spans: Ints, offsets: Ints) -> None:
-    """End each read where it has taken its span, and close the gaps between the reads."""
-    for read in range(len(spans)):
-        first, end = calls.offsets[read], calls.offsets[read + 1]
-        errors, qualities = calls.errors[first:end], calls.qualities[first:end]
-        taken, length = 0, 0
-        while length < len(errors) and taken < spans[read]:
-            taken += (errors[length] & INSERTED == 0) + (errors[length] & AFTER_DELETION != 0)
-            length += 1
-        if taken > spans[read]:
-            errors[length - 1] &= SUBSTITUTED
-        new_errors, new_qualities = calls.errors[offsets[read] :], calls.qualities[offsets[read] :]
-        for i in range(length):
-            new_errors[i] = errors[i]
-        for i in range(length):
-            new_qualities[i] = qualities[i]
-        offsets[read + 1] = offsets[read] + length

@@ -43,4 +43,7 @@ class Sample:
     def to_reference(self, reads: ReadBatch, on_sample: Alignments) -> Alignments:
         """The truth in reference coordinates, from each read's one row on the sample."""
         truth = lift(self.reference.genome, self.template.starts, self.blocks, reads, on_sample)
-        return without_doubtful_origins(reads, truth) if self.is_real else truth
+        if not self.is_real:
+            return truth
+        own = on_sample.rows["read_end"] - on_sample.rows["read_start"]
+        return without_doubtful_origins(own, truth)

@@ -1,0 +1,126 @@
+"""Aligners that serve to anchor real reads or to learn a profile."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.processes import ProgramFailure
+from alignbench_core.sequences.alignments import Alignments, check_alignments
+from alignbench_core.sequences.reads import ReadBatch
+from alignbench_core.sequences.reference import Reference
+from harness.experiment.axes import expand
+from harness.experiment.document import Document, Keys
+from harness.experiment.entries import (
+    Point,
+    Setting,
+    aligner_of,
+    describe,
+    parameters_of,
+    setting_of,
+    spelled_out,
+)
+from harness.experiment.references import CachedReference
+from harness.experiment.schema import Header
+from simulators.anchored import Anchored, AnchoredParameters
+
+_TIE_SEED = 1
+"""Not the experiment's, so that another seed anchors nothing again."""
+NO_EXPERIMENT = Header.model_construct(datasets=[], aligners=[])
+
+
+class Mapper(NamedTuple):
+    """A setting that is run for its alignments, and is not measured."""
+
+    setting: Setting
+
+    @classmethod
+    def of(
+        cls, entry: Any, header: Header, document: Document, keys: Keys, folder: Path
+    ) -> "Mapper":
+        """From what could be an entry of `aligners`."""
+        entry, *others = spelled_out([entry], header.tools)
+        aligner = aligner_of(entry, header, document, keys, folder)
+        values, *more = expand(parameters_of(entry), document, keys)
+        if others or more:
+            raise document.error(keys, "expected one setting of one aligner here, and no axis")
+        return cls(setting_of(aligner, values, _TIE_SEED, document, keys, folder))
+
+    @property
+    def label(self) -> str:
+        return self.setting.label
+
+    @property
+    def method(self) -> str:
+        return self.setting.aligner.label()
+
+    @property
+    def key(self) -> str:
+        return self.setting.key
+
+    def open(self, reference: Reference) -> Callable[[ReadBatch, bool], Alignments]:
+        """A function of the reads, and of whether they are pairs. It raises InputError."""
+        from harness.run.resources import build_index
+
+        params = self.setting.params
+        aligner = self.setting.aligner.fitted(params, reference, None)
+
+        def align(reads: ReadBatch, paired: bool) -> Alignments:
+            if refusal := aligner.refusal(params, reads.longest, len(reference.genome.bases)):
+                raise InputError(f"{self.label}: {refusal}")
+            try:
+                index = aligner.index(params).load(
+                    reference, build_index(aligner, params, reference).folder
+                )
+                found = aligner.run(index, reads, params, paired)
+                check_alignments(reference.genome, reads, found)
+            except (ProgramFailure, ValueError) as error:
+                raise InputError(f"{self.label}: {error}") from None
+            return found
+
+        return align
+
+
+def bound(
+    simulator: Anchored,
+    params: AnchoredParameters,
+    genome: CachedReference,
+    header: Header,
+    document: Document,
+    keys: Keys,
+    folder: Path = Path(),
+) -> tuple[Anchored, CachedReference]:
+    """The simulator with its anchors and its genome, and the reference that aligners get."""
+    keys = (*keys, "anchors")
+    anchors = [
+        Mapper.of(entry, header, document, (*keys, number), folder)
+        for number, entry in enumerate(params.anchors)
+    ]
+    if len(methods := {one.method for one in anchors}) == 1:
+        message = f"both anchors are {methods.pop()}; one method agrees with its own mistakes"
+        raise document.error(keys, message)
+    simulator = simulator.bound(genome.folder, anchors)
+    if (
+        not params.plant
+        or (changed := simulator.changed_genome(params, header.seed)) == genome.folder
+    ):
+        return simulator, genome
+    planted = describe(params.plant.model_dump(exclude_defaults=True))
+    name = f"{genome.name} planted with {planted}"
+    return simulator, CachedReference(name, Reference.from_cache(changed), changed)
+
+
+def anchored_point(
+    point: Point, genome: CachedReference, header: Header, document: Document, folder: Path
+) -> tuple[Point, CachedReference]:
+    """The same for a point of an experiment. Any other point stays as it is."""
+    if not isinstance(point.simulator, Anchored):
+        return point, genome
+    assert isinstance(point.params, AnchoredParameters)
+    given = genome, header, document, point.keys, folder
+    simulator, changed = bound(point.simulator, point.params, *given)
+    recipe = point.reference
+    if changed is not genome:
+        recipe = recipe._replace(name=changed.name, keys=("plant",))
+    return replace(point, simulator=simulator, reference=recipe), changed

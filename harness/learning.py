@@ -1,0 +1,125 @@
+"""`profile`: learn what an instrument's reads are like, from reads or from their alignments."""
+
+from collections import Counter
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from alignbench_core.formats.content import Content, open_content
+from alignbench_core.formats.fastx import Records
+from alignbench_core.formats.join.sources import is_sam
+from alignbench_core.formats.read_files import check_lengths, open_reads
+from alignbench_core.formats.vcf.reader import read_vcf
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.files import refuse_overwriting
+from alignbench_core.sequences import ragged
+from alignbench_core.sequences.reads import ReadBatch
+from alignbench_core.sequences.reference import Reference
+from alignbench_core.sequences.regions import Regions
+from harness.experiment.anchors import NO_EXPERIMENT, Mapper
+from harness.experiment.document import Document
+from harness.experiment.references import open_reference
+from simulators.error_model.alignments import AlignedReads, aligned_in_file
+from simulators.error_model.learning import learn_errors
+from simulators.error_model.model import Rates
+from simulators.pileup import around_variants
+from simulators.profile_files import save_profile
+from simulators.profiles import Profile, learn_profile, without_qualities
+from simulators.sequencer import ERROR_CHANCES
+
+_MOST_ALIGNED_BASES, _BATCH_BASES = 200_000_000, 10_000_000
+_LONGEST_FRAGMENT, _ALIGNER = 2000, "blasr"
+
+
+class Sources(NamedTuple):
+    """What a profile is learned from."""
+
+    path: Path
+    mates: Path | None
+    quality_offset: int | None
+    reference: str | None
+    aligner: Any
+    """An entry of `aligners`. With it, even reads that have alignments are aligned."""
+    vcf: Path | None
+    sample: str | None
+
+
+def write_profile(sources: Sources, output: Path) -> dict[str, Any]:
+    """Returns a summary. Its rates are per base of the reads, and None without a reference."""
+    notes: list[str] = []
+    inputs = sources.path, sources.mates, sources.vcf, Path(sources.reference or "")
+    refuse_overwriting(output, *inputs)
+    if sources.sample and not sources.vcf:
+        raise InputError("--sample chooses one of the samples of --vcf, which is missing")
+    if sources.reference is not None:
+        profile = _with_errors(sources, open_reference(sources.reference).reference, notes)
+    elif sources.aligner or sources.vcf:
+        raise InputError("--aligner and --vcf serve to learn errors, which needs --reference")
+    else:
+        profile = learn_profile(sources.path, sources.quality_offset, sources.mates)
+        notes.append(
+            "without --reference, only lengths and qualities are learned, and simulated errors "
+            "will be as frequent as the qualities claim"
+        )
+    save_profile(profile, output)
+    qualities, errors = profile.qualities.sum(axis=0), profile.errors
+    return {
+        "reads": int(profile.lengths.counts.sum()),
+        "mean_length": profile.lengths.mean,
+        "claimed_errors": float(qualities @ ERROR_CHANCES / qualities.sum()),
+        **(errors.rates._asdict() if errors else dict.fromkeys(Rates._fields)),
+        "mean_fragment": profile.fragments.mean if profile.fragments else None,
+        "has_gc_bias": profile.gc_bias is not None,
+        "remarks": notes,
+    }
+
+
+def _with_errors(sources: Sources, reference: Reference, notes: list[str]) -> Profile:
+    document, known = Document("--aligner"), Regions(*np.zeros((2, 0), np.int64))
+    mapper = Mapper.of(sources.aligner or _ALIGNER, NO_EXPERIMENT, document, (), Path())
+    if sources.vcf:
+        rows = (variants := read_vcf(sources.vcf, reference, sources.sample)[0]).rows
+        known = around_variants(reference.genome, rows["start"], rows["end"], variants.growth != 0)
+        notes.append(f"the {len(rows):,} variants of {sources.vcf.name} are left out")
+    content, left_out = open_content(sources.path, reference), Counter[str]()
+    content = content._replace(is_sam=is_sam(content))
+    if content.has_flags and not sources.aligner:
+        if sources.mates:
+            raise InputError(f"{sources.path}: alignments hold both mates, so give no --mates")
+        batches = aligned_in_file(content, reference, left_out)
+    else:
+        batches = _aligned_now(content, sources, reference, mapper, notes)
+    profile = learn_errors(sources.path, reference.genome, batches, known, notes)
+    notes += [f"{n:,} records {cause}, and are left out" for cause, n in left_out.items() if n]
+    return profile
+
+
+def _aligned_now(
+    content: Content, reads: Sources, reference: Reference, mapper: Mapper, notes: list[str]
+) -> Iterator[AlignedReads]:
+    records, paired = open_reads(content, reads.mates, None, reads.quality_offset, notes)
+    align, count, bases = mapper.open(reference), 0, 0
+    notes.append(f"the reads are aligned by {mapper.label}" + ", as pairs" * paired)
+    for batch in _pooled(reads.path, records):
+        if not count:
+            check_lengths(reads.path, batch, reference)
+        yield AlignedReads.by_aligner(batch, align(batch, paired), paired, _LONGEST_FRAGMENT)
+        count, bases = count + batch.size, bases + len(batch.bases)
+        if bases >= _MOST_ALIGNED_BASES:
+            notes.append(f"no more than the first {count:,} reads are aligned")
+            return
+
+
+def _pooled(path: Path, batches: Iterator[Records]) -> Iterator[ReadBatch]:
+    """Batches that are worth starting a tool for."""
+    waiting: list[ReadBatch] = []
+    for records in chain(batches, [None]):
+        if records and not records.has_qualities:
+            raise without_qualities(path)
+        waiting += [records.reads] if records else []
+        if waiting and (not records or sum(len(one.bases) for one in waiting) >= _BATCH_BASES):
+            yield ragged.concatenate_reads(waiting)
+            waiting = []

@@ -1,0 +1,157 @@
+"""Whether settings rank on simulated reads as they do on real ones.
+
+Two settings *change places* if one is significantly ahead on the simulated reads, and the other on
+the real reads. Each test allows for all pairs and all measures that are compared.
+"""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from alignbench_core.measures.declarations import Measure
+from alignbench_core.measures.definitions.bases import ALIGNED_BASE_RATE
+from alignbench_core.measures.statistics import pairs_among
+from reports.text import counted, listed, points
+
+if TYPE_CHECKING:
+    from reports.analysis.ranking import Findings
+
+_MOST_NAMED = 3
+
+
+class Swap(NamedTuple):
+    """`first` leads on the simulated reads, and `second` on the real ones."""
+
+    measure: Measure
+    first: str
+    second: str
+    leads: tuple[float, float]
+
+    @property
+    def is_slight(self) -> bool:
+        """Whether either lead is within the measure's margin."""
+        return min(self.leads) <= self.measure.margin
+
+    @property
+    def words(self) -> str:
+        simulated, real = (points(lead, signed=False) for lead in self.leads)
+        return (
+            f"on {self.measure.words}, {self.first} is {simulated} points ahead of {self.second} "
+            f"on the simulated reads, and {real} behind on the real ones"
+        )
+
+
+class Pairs(NamedTuple):
+    """The pairs of settings on one measure, by where they differ significantly."""
+
+    measure: Measure
+    alike: int
+    swaps: list[Swap]
+    only_simulated: int
+    only_real: int
+    neither: int
+
+
+class RankCheck(NamedTuple):
+    """A simulated data set against a real one, on the settings that both have ranked."""
+
+    simulated: "Findings"
+    real: "Findings"
+    labels: list[str]
+    """Best first, on the simulated reads."""
+    pairs: list[Pairs]
+
+    @property
+    def swaps(self) -> list[Swap]:
+        """The largest first."""
+        every = (swap for own in self.pairs for swap in own.swaps)
+        return sorted(every, key=lambda swap: -min(swap.leads) / swap.measure.margin)
+
+    @property
+    def verdict(self) -> str:
+        """In a sentence or two."""
+        where = f"on the real reads of “{self.real.dataset.name}”"
+        if not self.pairs:
+            return f"The ranking cannot be checked {where}: no two settings ran on both."
+        if swaps := self.swaps:
+            pairs = len({frozenset((swap.first, swap.second)) for swap in swaps})
+            how = "nearly holds" if all(swap.is_slight for swap in swaps) else "does not hold"
+            named = "; ".join(swap.words for swap in swaps[:_MOST_NAMED])
+            return (
+                f"The ranking {how} {where}: {counted(pairs, 'pair')} of settings "
+                f"change{'s' * (pairs == 1)} places. {named[0].upper()}{named[1:]}."
+            )
+        alike, lost, new = (
+            sum(getattr(own, kind) for own in self.pairs)
+            for kind in ("alike", "only_simulated", "only_real")
+        )
+        if not alike:
+            return (
+                f"The ranking is neither confirmed nor refuted {where}: no two settings differ "
+                "significantly on both."
+            )
+        return (
+            f"The settings rank alike {where}, as far as the reads can tell: no pair changes places. "
+            f"Of {counted(alike + lost, 'significant lead')} on the simulated reads, the real ones "
+            f"confirm {alike:,}" + f", and they show {new:,} more" * bool(new) + "."
+        )
+
+    @property
+    def setback(self) -> str | None:
+        """What the real reads hold against the setting that is best on the simulated ones."""
+        if not self.pairs:
+            return None
+        best, rival = self.labels[0], next(one for one in self.real.labels if one in self.labels)
+        worse = self.real.contest.shortcomings(
+            *map(self.real.dataset.settings.index, (best, rival))
+        )
+        if not worse:
+            return None
+        return (
+            f"{best} ranks first on the simulated reads, but on those of "
+            f"“{self.real.dataset.name}” it is worse than {rival} on "
+            f"{listed([measure.words for measure in worse])}."
+        )
+
+    def caveats(self) -> Iterator[str]:
+        """For the simulated data set's answer."""
+        yield from [self.verdict] * bool(self.swaps)
+        yield from filter(None, [self.setback])
+
+
+def rank_check(simulated: "Findings", real: "Findings") -> RankCheck:
+    """On the measures that decide the real reads' answer, and on aligned bases."""
+    labels, sides = [one for one in simulated.labels if one in real.labels], (simulated, real)
+    numbers = [np.array([side.dataset.settings.index(one) for one in labels]) for side in sides]
+
+    def having(measure: Measure) -> np.ndarray:
+        if not all(measure in side.tally.measures for side in sides):
+            return np.zeros(0, int)
+        has = [[side.contest.has(measure, one) for one in own] for side, own in zip(sides, numbers)]
+        return np.flatnonzero(np.all(has, axis=0))
+
+    wanted = dict.fromkeys([*real.contest.deciding, ALIGNED_BASE_RATE])
+    shared = {measure: own for measure in wanted if len(own := having(measure)) > 1}
+    found = []
+    for measure, chosen in shared.items():
+        family, leads = pairs_among(len(labels)) * len(shared), []
+        for side, own in zip(sides, numbers):
+            higher = side.tally.sums.clear_leads(measure, own[chosen], family)
+            leads.append(
+                (higher if measure.direction > 0 else higher.T)[np.ix_(*[own[chosen]] * 2)]
+            )
+        found.append(_pairs(measure, [labels[one] for one in chosen], *leads))
+    return RankCheck(simulated, real, labels, found)
+
+
+def _pairs(measure: Measure, labels: list[str], simulated: np.ndarray, real: np.ndarray) -> Pairs:
+    ours, theirs = simulated > 0, real > 0
+    swaps = [
+        Swap(measure, labels[i], labels[j], (simulated[i, j], real[j, i]))
+        for i, j in np.argwhere(ours & theirs.T)
+    ]
+    alike = int((ours & theirs).sum())
+    only_ours, only_theirs = (int(own.sum()) - alike - len(swaps) for own in (ours, theirs))
+    neither = pairs_among(len(labels)) - alike - len(swaps) - only_ours - only_theirs
+    return Pairs(measure, alike, swaps, only_ours, only_theirs, neither)

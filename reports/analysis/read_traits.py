@@ -1,0 +1,150 @@
+"""Real reads beside the simulated ones that resemble them, as one setting aligned them all."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from alignbench_core.measures.definitions.bases import ALIGNED_BASE_RATE
+from alignbench_core.measures.read_traits import COUNTS, IDENTITY_STEPS, LONGEST_RUN, PARTS
+from alignbench_core.measures.schema import TRAITS
+from reports.analysis import pooling
+from reports.analysis.rank_checks import RankCheck
+from reports.analysis.ranking import Findings
+from reports.analysis.results import read_table, require_columns
+
+LONG_RUN = 5
+_FEWEST_BASES = 200
+"""A class with fewer is not drawn."""
+_TAIL = 0.005
+"""The share of the reads that is left off either end of a distribution."""
+
+
+class Side(NamedTuple):
+    """One data set's reads."""
+
+    name: str
+    traits: dict[str, pd.DataFrame]
+    """For each trait, the `COUNTS` by class."""
+
+    @property
+    def mapped(self) -> float:
+        """The share of all reads, whether they have an origin or not."""
+        return self.traits["identity"]["count"].sum() / self.traits["length"]["count"].sum()
+
+    def median(self, trait: str) -> float:
+        """Of a trait of whole reads."""
+        reads = self.traits[trait]["count"]
+        return float(reads.index[np.searchsorted(reads.cumsum(), reads.sum() / 2)])
+
+    def rate(self, kind: str, shortest_run: int = 1) -> float:
+        """Bases in error for each base of the reference, in homopolymers of so many or more."""
+        runs = self.traits["homopolymer"].loc[shortest_run:].sum()
+        return runs[kind] / runs["count"] if runs["count"] else np.nan
+
+
+class Likeness(NamedTuple):
+    """A real data set, and then those that resemble it."""
+
+    sides: list[Side]
+    setting: str
+
+
+class Panel(NamedTuple):
+    """A line for each side. `y` is in percent."""
+
+    title: str
+    x_label: str
+    y_label: str
+    lines: list[pd.Series]
+    logarithmic: bool = False
+    is_cumulative: bool = False
+
+
+def checks_by_real(found: list[Findings]) -> list[list[RankCheck]]:
+    """The checks against each real data set that has any."""
+    every = [check for findings in found for check in findings.checks]
+    return [own for real in found if (own := [one for one in every if one.real is real])]
+
+
+def likeness(checks: list[RankCheck]) -> Likeness | None:
+    """Seen through the setting that aligns most of the real reads' bases, if one ran on all."""
+    real, path = checks[0].real, checks[0].real.results.folder / TRAITS
+    sides, aligned = (
+        [real, *(one.simulated for one in checks)],
+        pooling.pooled(real.dataset, ALIGNED_BASE_RATE),
+    )
+    merits = {
+        label: merit
+        for label, merit in zip(real.dataset.settings, aligned)
+        if merit > 0 and all(label in side.labels for side in sides)
+    }
+    if not (merits and path.exists()):
+        return None
+    label, table = max(merits, key=lambda one: merits[one]), read_table(path)
+    require_columns(path, table.column_names, ["cell", "trait", "class", *COUNTS])
+    found = [_side(side, label, table.to_pandas()) for side in sides]
+    return Likeness(found, label) if all("identity" in side.traits for side in found) else None
+
+
+def _side(findings: Findings, label: str, rows: pd.DataFrame) -> Side:
+    dataset = findings.dataset
+    setting = dataset.settings.index(label)
+    own = rows[rows["cell"].isin(dataset.matrix("cell")[setting, dataset.common_points])]
+    traits = {name: one.groupby("class")[list(COUNTS)].sum() for name, one in own.groupby("trait")}
+    return Side(dataset.name, traits)
+
+
+def panels(shown: Likeness) -> list[Panel]:
+    """All that is drawn."""
+
+    def cumulative(trait: str, scale: float = 1) -> list[pd.Series]:
+        lines = []
+        for side in shown.sides:
+            reads = side.traits[trait]["count"]
+            line = reads.cumsum() / reads.sum()
+            line = line[(line >= _TAIL) & (line.shift(fill_value=0) <= 1 - _TAIL)]
+            lines.append(pd.Series(100 * line.to_numpy(), scale * line.index))
+        return lines
+
+    def rates(trait: str, kinds: list[str], *also: str) -> list[pd.Series]:
+        tables = (side.traits[trait] for side in shown.sides)
+        filled = (own[own["count"] >= _FEWEST_BASES] for own in tables)
+        return [100 * own[kinds].sum(axis=1) / own[["count", *also]].sum(axis=1) for own in filled]
+
+    wrong = rates("part", list(COUNTS[1:]), "insertions")
+    along = [pd.Series(100 - one.to_numpy(), 100 * (one.index + 0.5) / PARTS) for one in wrong]
+    run, below = f"Homopolymer length ({LONGEST_RUN}: or more)", "Reads up to this (%)"
+    is_long = max(side.median("length") for side in shown.sides) >= 1000
+    return [
+        Panel("Length", "Read length (bases)", below, cumulative("length"), is_long, True),
+        Panel(
+            "Identity",
+            "Identity (%)",
+            below,
+            cumulative("identity", 100 / IDENTITY_STEPS),
+            False,
+            True,
+        ),
+        Panel("Identity along the read", "Position in the read (%)", "Identity (%)", along),
+        Panel(
+            "Longest error-free stretch",
+            "Stretch (bases)",
+            below,
+            cumulative("stretch"),
+            False,
+            True,
+        ),
+        Panel(
+            "Deletions in homopolymers",
+            run,
+            "Bases deleted (%)",
+            rates("homopolymer", ["deletions"]),
+        ),
+        Panel(
+            "Insertions in homopolymers",
+            run,
+            "Bases inserted (%)",
+            rates("homopolymer", ["insertions"]),
+        ),
+    ]

@@ -1,0 +1,136 @@
+"""Simulated reads against real ones: whether they look alike, and whether settings rank alike."""
+
+import math
+from collections.abc import Callable
+
+from alignbench_core.measures.read_traits import IDENTITY_STEPS
+from reports.analysis.rank_checks import RankCheck
+from reports.analysis.ranking import Findings
+from reports.analysis.read_traits import (
+    LONG_RUN,
+    Likeness,
+    Panel,
+    Side,
+    checks_by_real,
+    likeness,
+    panels,
+)
+from reports.page.blocks import Block, Group, Heading, Section, Table, Text, Value, View, chart
+from reports.page.sections.charts import series
+from reports.page.sections.common import count, measured, span_text
+from reports.style import look_of_reads
+from reports.text import MISSING, number, percent, points, ratio_text
+
+_MOST_SWAPS = 200
+
+
+def realism(found: list[Findings]) -> Section:
+    introduction = (
+        "A simulated data set is held against the real reads that it resembles. Two settings "
+        "change places if one is significantly ahead on the simulated reads, and the other on the "
+        "real ones. The tests allow for all pairs and measures here. A data set's grid is pooled, "
+        "as in its answer."
+    )
+    blocks: list[Block] = []
+    for checks in checks_by_real(found):
+        if shown := likeness(checks):
+            blocks += [Heading(f"The reads of {shown.sides[0].name}"), *_reads(shown)]
+        for check in checks:
+            title = f"The ranking on {check.simulated.dataset.name}"
+            blocks += [Heading(f"{title}, against {check.real.dataset.name}"), *_ranking(check)]
+    return Section("Simulated and real reads", blocks, introduction)
+
+
+def _reads(shown: Likeness) -> list[Block]:
+    def share(value: float) -> str:
+        return f"{number(100 * value)}%" if math.isfinite(value) else MISSING
+
+    long_runs = f"Deleted in homopolymers of {LONG_RUN} or more"
+    traits: dict[str, tuple[Callable[[Side], float], Callable[[float], str]]] = {
+        "Median length (bases)": (lambda side: side.median("length"), number),
+        "Mapped": (lambda side: side.mapped, percent),
+        "Median identity": (lambda side: side.median("identity") / IDENTITY_STEPS, share),
+        "Substituted bases": (lambda side: side.rate("mismatches"), share),
+        "Inserted bases": (lambda side: side.rate("insertions"), share),
+        "Deleted bases": (lambda side: side.rate("deletions"), share),
+        long_runs: (lambda side: side.rate("deletions", LONG_RUN), share),
+        "Median longest error-free stretch (bases)": (lambda side: side.median("stretch"), number),
+    }
+    rows: list[list[str | Value]] = []
+    for name, (of, written) in traits.items():
+        real, *others = map(of, shown.sides)
+        beside = [
+            Value(written(one), one, ratio_text(one / real) if real else "") for one in others
+        ]
+        rows.append([name, Value(written(real), real), *beside])
+    names = [side.name + " (real)" * (not place) for place, side in enumerate(shown.sides)]
+    note = (
+        f"All reads are seen through the primary alignments of {shown.setting}, which aligns most "
+        "of the real bases. So a sample's variants, planted ones too, count as errors. Errors are "
+        "shares of the reference's bases. Below a simulated value is its ratio to the real one."
+    )
+    views = [_view(panel, names) for panel in panels(shown)]
+    return [Table(["", *names], rows), Text(note, "note"), chart(views)]
+
+
+def _view(panel: Panel, names: list[str]) -> View:
+    traces = []
+    for place, (name, line) in enumerate(zip(names, panel.lines)):
+        hover = [f"{name}\n{number(x)}: {number(y)}%" for x, y in line.items()]
+        trace = series(
+            name, look_of_reads(place), x=list(line.index), y=list(line), hovertext=hover
+        )
+        if panel.is_cumulative and len(line) > 1:
+            trace |= {"mode": "lines", "line": trace["line"] | {"shape": "hv"}}
+        traces.append(trace)
+    across = {"title": panel.x_label, "type": "log" if panel.logarithmic else "linear"}
+    return View(traces, {"xaxis": across, "yaxis": {"title": panel.y_label}}, panel.title)
+
+
+def _ranking(check: RankCheck) -> list[Block]:
+    blocks: list[Block] = [Text(check.verdict, "lead")]
+    if not check.pairs:
+        return blocks
+    blocks += [Text(text, "warning") for text in [check.setback] if text]
+    blocks += [_values(check), _counts(check)]
+    if swaps := check.swaps[:_MOST_SWAPS]:
+        headers = ["Measure", "Ahead on simulated reads", "by (points)", "Ahead on real reads"]
+        rows: list[list[str | Value]] = []
+        for swap in swaps:
+            ours, theirs = (Value(points(lead, signed=False), lead) for lead in swap.leads)
+            label = swap.measure.label + " (within its margin)" * swap.is_slight
+            rows.append([label, swap.first, ours, swap.second, theirs])
+        title = f"Each change of places ({len(swaps):,} of {len(check.swaps):,})"
+        blocks.append(Group([Table([*headers, "by (points)"], rows)], "folded", title))
+    return blocks
+
+
+def _values(check: RankCheck) -> Table:
+    sides = {"simulated": check.simulated, "real": check.real}
+    ranks = {
+        name: [one for one in side.labels if one in check.labels] for name, side in sides.items()
+    }
+    rows: list[list[str | Value]] = []
+    for label in check.labels:
+        rows.append([label, *(count(ranks[name].index(label) + 1) for name in sides)])
+        for own in check.pairs:
+            for side in sides.values():
+                value, ends = side.estimate(own.measure, side.dataset.settings.index(label))
+                rows[-1].append(measured(own.measure, value, span_text(ends)))
+    titles = ["Rank", *(own.measure.label for own in check.pairs)]
+    return Table(["Setting", *(f"{title}, {name}" for title in titles for name in sides)], rows)
+
+
+def _counts(check: RankCheck) -> Table:
+    headers = ["Pairs of settings, on", "In the same order", "Changing places"]
+    headers += ["Differing on simulated reads only", "On real reads only", "On neither"]
+    rows: list[list[str | Value]] = [
+        [
+            own.measure.label,
+            *map(
+                count, (own.alike, len(own.swaps), own.only_simulated, own.only_real, own.neither)
+            ),
+        ]
+        for own in check.pairs
+    ]
+    return Table(headers, rows)

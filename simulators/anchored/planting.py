@@ -1,0 +1,114 @@
+"""A genome's copy with known changes, and the way from the genome to it."""
+
+from pathlib import Path
+
+import numpy as np
+from pydantic import Field
+
+from alignbench_core.formats.cached_reference import cached_recipe
+from alignbench_core.runtime.hashes import source_digest
+from alignbench_core.runtime.jit import Array, Ints
+from alignbench_core.runtime.parameters import Parameters, Real, idle_if
+from alignbench_core.sequences.reference import Reference
+from alignbench_core.sequences.regions import Regions
+from alignbench_core.sequences.variants import TrueVariants
+from simulators.distributions import Purpose, substream
+from simulators.liftover import Blocks
+from simulators.mosaic import Mosaic
+from simulators.samples.copying import mutated_copy
+from simulators.samples.differences import differences
+from simulators.samples.haplotypes import truth_of
+from simulators.samples.parameters import SampleGenome
+from simulators.samples.sample import Spelled
+from simulators.territory import territory_of
+
+
+class Plant(Parameters):
+    """Random changes."""
+
+    snp_rate: Real = Field(
+        0.0, ge=0, le=0.75, title="Planted SNPs (per base)", description="Substitutions per base."
+    )
+    indel_rate: Real = Field(
+        0.0,
+        ge=0,
+        le=0.25,
+        title="Planted indels (per base)",
+        description="Small indels per base: half insertions, half deletions.",
+    )
+    indel_length: Real = SampleGenome.model_fields["indel_length"]  # type: ignore[assignment]
+
+    @property
+    def rate(self) -> float:
+        """That of all changes."""
+        return self.snp_rate + self.indel_rate
+
+    def idle(self) -> dict[str, str]:
+        return idle_if(not self.indel_rate, "indel_length", "it needs the planted indel_rate")
+
+
+def _copy(genome: Reference, plant: Plant, seed: int) -> Spelled:
+    changes = SampleGenome(**plant.model_dump())
+    return mutated_copy(genome, [], changes, substream(seed, Purpose.PLANTING))[0]
+
+
+def planted_reference(genome: Reference, plant: Plant, seed: int) -> Path:
+    """The folder of the copy in the cache. Its contigs keep their names."""
+
+    def make() -> Reference:
+        bases, starts, _ = _copy(genome, plant, seed)
+        return Reference.from_arrays(genome.names, bases.spelled(0, bases.size), np.diff(starts))
+
+    return cached_recipe([genome.digest, plant.identity(), seed, source_digest(__name__)], make)
+
+
+class Planting:
+    """Seen from the copy, which is the reference, the genome is a sample."""
+
+    def __init__(self, genome: Reference, copy: Reference, plant: Plant, seed: int) -> None:
+        self._genome, self._copy = genome, copy
+        back = _copy(genome, plant, seed).blocks
+        starts, ends = back.on_reference()
+        self._blocks = Blocks(starts, ends, back.starts, back.steps, back.pieces)
+
+    def lifted(self, rows: Array) -> Array:
+        """Rows on the genome as rows on the copy. One that is mostly deleted there is dropped."""
+        first, contigs = self._genome.genome.starts[rows["contig"]], rows["contig"]
+        starts, lost_before = self._starts(first + rows["start"])
+        ends, lost_after = self._ends(first + rows["end"])
+        kept = 2 * (lost_before + lost_after) < rows["read_end"] - rows["read_start"]
+        rows["start"], rows["end"] = (
+            at - self._copy.genome.starts[contigs] for at in (starts, ends)
+        )
+        rows["read_start"] += lost_before
+        rows["read_end"] -= lost_after
+        return rows[kept & (starts < ends)]
+
+    def truth(self, assessed: Regions) -> TrueVariants:
+        """The changes, reversed. `assessed` is on the genome."""
+        genome, copy = self._genome.genome, self._copy.genome
+        # An empty block closes each contig, so that an indel at its very end is found.
+        ends, contigs = genome.starts[1:], np.arange(len(genome.starts) - 1)
+        closers = Blocks(ends, ends, copy.starts[1:], np.ones_like(ends), contigs)
+        both = Blocks(*map(np.concatenate, zip(self._blocks, closers)))
+        found = differences(
+            copy, Mosaic.of(genome.bases), both.take(np.lexsort((both.starts, both.pieces)))
+        )
+        truth = truth_of(territory_of(self._copy, None, 0), found, 1)
+        starts, ends = self._starts(assessed.starts)[0], self._ends(assessed.ends)[0]
+        lifted = Regions.covered(starts[starts < ends], ends[starts < ends])
+        return truth._replace(assessed=truth.assessed.within(lifted))
+
+    def _starts(self, positions: Ints) -> tuple[Ints, Ints]:
+        """Where the first surviving base from each on lies, and how many were passed over."""
+        blocks = self._blocks
+        block = np.minimum(np.searchsorted(blocks.ends, positions, "right"), len(blocks.ends) - 1)
+        along = positions - blocks.starts[block]
+        return blocks.origins[block] + np.maximum(0, along), np.maximum(0, -along)
+
+    def _ends(self, positions: Ints) -> tuple[Ints, Ints]:
+        """The same for the last one before each."""
+        blocks = self._blocks
+        block = np.searchsorted(blocks.starts, positions) - 1
+        lost = np.maximum(0, positions - blocks.ends[block])
+        return blocks.origins[block] + positions - lost - blocks.starts[block], lost

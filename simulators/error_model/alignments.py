@@ -1,0 +1,138 @@
+"""The reads to learn from, each with its primary alignment: from a file, or from an aligner."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from alignbench_core.formats.content import Content
+from alignbench_core.formats.contig_names import Contigs
+from alignbench_core.formats.join.groups import Side
+from alignbench_core.formats.join.primaries import Assembler
+from alignbench_core.formats.join.reference_check import FitCheck
+from alignbench_core.formats.join.sources import entries_of, sam_blocks
+from alignbench_core.formats.sam.header import Header
+from alignbench_core.formats.sam.records import (
+    KIND_FLAGS,
+    LAST_FLAG,
+    PROPER_FLAG,
+    REVERSE_FLAG,
+    UNMAPPED_FLAG,
+    records_of,
+)
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.jit import Array, Bytes, Ints, inline, kernel, wide
+from alignbench_core.sequences import ragged
+from alignbench_core.sequences.alignments import Alignments
+from alignbench_core.sequences.alphabet import orient
+from alignbench_core.sequences.cigar import is_aligned
+from alignbench_core.sequences.reads import ReadBatch, bases_of
+from alignbench_core.sequences.reference import Genome, Reference, contig_of
+from simulators.profiles import without_qualities
+
+_FAILED_OR_DUPLICATE = 0x200 | 0x400
+_NOT_PRIMARY = int(np.bitwise_or.reduce(KIND_FLAGS))
+
+
+class AlignedReads(NamedTuple):
+    """A batch. A read has one row, with a CIGAR, or none."""
+
+    reads: ReadBatch
+    found: Alignments
+    is_second: Array
+    fragments: Ints
+    """For the forward read of a proper pair, the length of its fragment. Any other has 0."""
+
+    @classmethod
+    def of(cls, reads: ReadBatch, found: Alignments, records: Array) -> "AlignedReads":
+        """`records` has each read's primary SAM record."""
+        flags, rows = records["flag"], found.primary
+        leads = flags & (PROPER_FLAG | REVERSE_FLAG | UNMAPPED_FLAG) == PROPER_FLAG
+        fragments = np.maximum(0, records["template_length"]) * leads
+        found = found._replace(rows=rows[rows["mismatches"] >= 0])
+        return cls(reads, found, flags & LAST_FLAG != 0, fragments)
+
+    @classmethod
+    def by_aligner(
+        cls, reads: ReadBatch, found: Alignments, paired: bool, max_fragment: int
+    ) -> "AlignedReads":
+        """From an aligner that writes no SAM."""
+        found = found._replace(rows=found.primary)
+        return cls.of(reads, found, records_of(found, paired, max_fragment).rows)
+
+    def take(self, chosen: Array) -> "AlignedReads":
+        """The reads of some rows."""
+        kept = np.zeros(self.reads.size, bool)
+        kept[self.found.rows["read"][chosen]] = True
+        if kept.all():
+            return self
+        reads = ragged.take_reads(self.reads, np.flatnonzero(kept))
+        return AlignedReads(
+            reads, self.found.of_reads(kept), self.is_second[kept], self.fragments[kept]
+        )
+
+
+def aligned_in_file(
+    content: Content, reference: Reference, left_out: Counter[str]
+) -> Iterator[AlignedReads]:
+    """The primary records of SAM, BAM or CRAM. Those of no use are counted, by their cause."""
+    path, has_reads = content.path, False
+    header, fit = Header(path, Contigs(reference)), FitCheck(path, reference)
+    assembler = Assembler(path, reference, is_truth=False)
+    for block in sam_blocks(content, header, with_bases=True):
+        flags = block.records.rows["flag"]
+        usable = flags & _NOT_PRIMARY == 0
+        for cause, lost in {
+            "are flagged as duplicates or as failed": flags & _FAILED_OR_DUPLICATE != 0,
+            "lack some or all of their bases": block.reads.lengths == 0,
+        }.items():
+            left_out[cause] += int((usable & lost).sum())
+            usable &= ~lost
+        if not len(chosen := np.flatnonzero(usable)):
+            continue
+        if not block.held["qualities"][chosen].all():
+            raise without_qualities(path)
+        entries, known = entries_of(block, header).take(chosen), np.ones(len(chosen), bool)
+        found = assembler.assemble(Side(entries, np.arange(len(chosen))), entries.reads, known)
+        fit.add(found, entries.reads, known)
+        has_reads = True
+        yield AlignedReads.of(entries.reads, found, block.records.rows[chosen])
+    if not has_reads:
+        causes = [f"{count:,} records {cause}" for cause, count in left_out.items() if count]
+        raise InputError(f"{path}: no read to learn from: {', and '.join(causes) or 'it is empty'}")
+
+
+def unclip(genome: Genome, batch: AlignedReads) -> None:
+    """Align the clipped ends of short reads too, without gaps, where about half the bases match.
+
+    A local aligner clips an end because of its errors, which would hide the worst cycles.
+    """
+    _unclip(genome, batch.reads, batch.found, np.empty(batch.reads.longest, np.uint8))
+
+
+@kernel
+def _unclip(genome: Genome, reads: ReadBatch, found: Alignments, oriented: Bytes) -> None:
+    for row in found.rows:
+        left, right = wide(row.read_start), wide(row.read_length - row.read_end)
+        if not left + right:
+            continue
+        contig, first, last = contig_of(genome, row.contig), row.cigar_start, row.cigar_end - 1
+        orient(bases_of(reads, row.read), row.reverse, oriented)
+        before, after = contig[max(0, row.start - left) : row.start], contig[row.end :][:right]
+        if _belongs(oriented[:left], before, found.cigars[first]):
+            row.start, row.read_start = row.start - left, 0
+            found.cigars[first] += left << 4
+        if _belongs(oriented[row.read_end : row.read_length], after, found.cigars[last]):
+            row.end, row.read_end = row.end + right, row.read_length
+            found.cigars[last] += right << 4
+
+
+@inline
+def _belongs(clipped: Bytes, beside: Bytes, element: int) -> bool:
+    """An adapter matches at a quarter of its bases."""
+    matches = wide(0)
+    for i in range(len(beside)):
+        matches += clipped[i] == beside[i]
+    fits = len(clipped) == len(beside) and is_aligned(wide(element) & 15) == 1
+    return fits and 2 * (matches + 1) >= len(clipped)

@@ -1,0 +1,168 @@
+"""Counting the steps of real alignments, by their outcome and by all that it may depend on."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from alignbench_core.runtime.jit import Array, Bytes, Ints, helper, inline, kernel, wide
+from alignbench_core.sequences.alignments import Alignments
+from alignbench_core.sequences.alphabet import N
+from alignbench_core.sequences.as_sequenced import Layout, gap_before, lay_out
+from alignbench_core.sequences.reads import MAX_QUALITY, ReadBatch, bases_of, qualities_of
+from alignbench_core.sequences.reference import Genome, count_below
+from alignbench_core.sequences.regions import Regions
+from simulators.error_model.states import (
+    CALLS,
+    CONTEXTS,
+    CORRECT,
+    CROWDS,
+    DELETION,
+    HISTORIES,
+    INSERTION,
+    LONGEST_INDEL,
+    LONGEST_RUN,
+    NO_CALL,
+    OUTCOMES,
+    QUIET,
+    RUNS,
+    SUBSTITUTION,
+    TRIPLETS,
+    crowd_of,
+    find_contexts,
+    history_of,
+)
+
+
+class Counts(NamedTuple):
+    """The first two have a last axis for the outcomes. The others are as in `ErrorModel`."""
+
+    by_state: Ints
+    """By level, band, crowd and history."""
+    by_context: Ints
+    """By history and context."""
+    substitutions: Ints
+    first_inserted: Ints
+    next_inserted: Ints
+    indel_lengths: Ints
+    qualities: Ints
+
+    @classmethod
+    def none(cls, levels: int, bands: int) -> "Counts":
+        """Nothing counted yet."""
+        shapes = [
+            (levels, bands, len(CROWDS), HISTORIES, OUTCOMES),
+            (HISTORIES, CONTEXTS, OUTCOMES),
+            (64, N + 1),
+            (64, 4),
+            (4, 4),
+            (2, LONGEST_RUN + 1, LONGEST_INDEL + 1),
+            (levels, bands, CALLS, MAX_QUALITY + 1),
+        ]
+        return cls(*(np.zeros(shape, np.int64) for shape in shapes))
+
+    def add(
+        self,
+        genome: Genome,
+        trusted: Regions,
+        reads: ReadBatch,
+        found: Alignments,
+        levels: Ints,
+        bands: Bytes,
+    ) -> None:
+        """Count where the reference is `trusted`. `levels` are the rows', `bands` the cycles'."""
+        layout = Layout.room_for(found.rows)
+        size = len(layout.template)
+        scratch = _Scratch(layout, np.empty(size, np.uint16), np.empty(size, bool))
+        _count(genome, trusted, reads, found, levels, bands, scratch, self)
+
+
+class _Scratch(NamedTuple):
+    layout: Layout
+    contexts: Array
+    usable: Array
+
+
+class _Past(NamedTuple):
+    last_kind: int
+    distance: int
+    recent: int
+
+
+@kernel
+def _count(
+    genome: Genome,
+    trusted: Regions,
+    reads: ReadBatch,
+    found: Alignments,
+    levels: Ints,
+    bands: Bytes,
+    scratch: _Scratch,
+    counts: Counts,
+) -> None:
+    template, contexts, usable = scratch.layout.template, scratch.contexts, scratch.usable
+    for number in range(len(found.rows)):
+        row, level = found.rows[number], levels[number]
+        bases, qualities = bases_of(reads, row.read), qualities_of(reads, row.read)
+        size, count = lay_out(genome, bases, row, found.cigars, scratch.layout)
+        blocks = scratch.layout.outline.blocks[:count]
+        find_contexts(template[:size], contexts)
+        _mark_usable(trusted, scratch.layout.positions[:size], template, usable)
+        past = _Past(wide(SUBSTITUTION), wide(QUIET), wide(0))
+        for place in range(count):
+            block, (inserted, deleted) = blocks[place], gap_before(blocks, place)
+            i, j, call = block.read_start - inserted, block.start - deleted, wide(CORRECT)
+            # A longer gap is no error, but a piece that is missing from the sample or the genome.
+            if max(inserted, deleted) <= LONGEST_INDEL and usable[j] and usable[block.start]:
+                context = wide(contexts[j])
+                if inserted:
+                    past = _step(counts, past, level, wide(bands[i]), context, wide(INSERTION))
+                    _count_insertion(counts, context, bases[i : i + inserted])
+                    for cycle in range(i, i + inserted):
+                        counts.qualities[level, bands[cycle], INSERTION, qualities[cycle]] += 1
+                if deleted:
+                    past = _step(counts, past, level, wide(bands[i]), context, wide(DELETION))
+                    counts.indel_lengths[1, RUNS[context], deleted] += 1
+                    call = DELETION
+            for along in range(block.length):
+                i, j = block.read_start + along, block.start + along
+                if usable[j]:
+                    context, band, outcome = wide(contexts[j]), wide(bands[i]), wide(CORRECT)
+                    if bases[i] != template[j]:
+                        outcome, call = SUBSTITUTION, NO_CALL if bases[i] == N else SUBSTITUTION
+                        counts.substitutions[TRIPLETS[context], bases[i]] += 1
+                    past = _step(counts, past, level, band, context, outcome)
+                    counts.qualities[level, band, call, qualities[i]] += 1
+                call = CORRECT
+
+
+@inline
+def _step(counts: Counts, past: _Past, level: int, band: int, context: int, outcome: int) -> _Past:
+    history = history_of(past.last_kind, past.distance)
+    counts.by_state[level, band, crowd_of(past.recent), history, outcome] += 1
+    counts.by_context[history, context, outcome] += 1
+    if outcome == CORRECT:
+        return _Past(past.last_kind, past.distance + 1, past.recent << 1)
+    return _Past(outcome, wide(0), past.recent << 1 | 1)
+
+
+@helper
+def _count_insertion(counts: Counts, context: int, inserted: Bytes) -> None:
+    counts.indel_lengths[0, RUNS[context], len(inserted)] += 1
+    counts.first_inserted[TRIPLETS[context], inserted[0] & 3] += 1
+    for i in range(1, len(inserted)):
+        counts.next_inserted[inserted[i - 1] & 3, inserted[i] & 3] += 1
+
+
+@helper
+def _mark_usable(trusted: Regions, positions: Ints, template: Bytes, usable: Array) -> None:
+    start = end = wide(0)
+    is_inside = False
+    for j in range(len(positions)):
+        if not start <= positions[j] < end:  # these bound a region, or the gap before one
+            region = count_below(trusted.ends, positions[j] + 1)
+            start = trusted.ends[region - 1] if region else 0
+            end = trusted.starts[region] if region < len(trusted.starts) else 1 << 62
+            is_inside = positions[j] >= end
+            if is_inside:
+                start, end = end, trusted.ends[region]
+        usable[j] = is_inside and template[j] != N

@@ -1,0 +1,39 @@
+"""The GC content of fragments, in classes."""
+
+import numpy as np
+
+from alignbench_core.runtime.jit import Bytes, Ints, kernel, wide
+from alignbench_core.sequences.alphabet import N
+from alignbench_core.sequences.reference import READS_AHEAD
+from simulators.distributions import intervals_of
+from simulators.mosaic import Mosaic, prefetch_tile, spell
+
+GC_CLASSES = 25
+"""They are equally wide. After them comes one for fragments that are mostly N."""
+_MOST_BASES = 1000
+"""Of a longer fragment, only so many count."""
+_C, _G = 1, 2
+
+
+def gc_classes(genome: Mosaic, starts: Ints, sizes: Ints) -> Ints:
+    """That of each fragment."""
+    classes, scratch = np.empty(len(starts), np.int64), np.empty(_MOST_BASES, np.uint8)
+    _classify(genome, intervals_of(genome.starts, starts), starts, sizes, scratch, classes)
+    return classes
+
+
+@kernel
+def _classify(
+    genome: Mosaic, tiles: Ints, starts: Ints, sizes: Ints, scratch: Bytes, classes: Ints
+) -> None:
+    for number in range(len(starts)):
+        ahead = min(number + READS_AHEAD, len(starts) - 1)
+        prefetch_tile(genome, tiles[ahead], starts[ahead])
+        bases = scratch[: sizes[number]]
+        spell(genome, tiles[number], starts[number], bases)
+        strong = known = wide(0)
+        for i in range(len(bases)):
+            strong += (bases[i] == _C) | (bases[i] == _G)
+            known += bases[i] != N
+        own = min(GC_CLASSES * strong // max(1, known), GC_CLASSES - 1)
+        classes[number] = own if 2 * known > len(bases) else GC_CLASSES
