@@ -6,8 +6,6 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from alignbench_core.formats.content import Content, open_content
 from alignbench_core.formats.fastx import Records
 from alignbench_core.formats.join.sources import is_sam
@@ -78,7 +76,7 @@ def write_profile(sources: Sources, output: Path) -> dict[str, Any]:
 
 
 def _with_errors(sources: Sources, reference: Reference, notes: list[str]) -> Profile:
-    document, known = Document("--aligner"), Regions(*np.zeros((2, 0), np.int64))
+    document, known = Document("--aligner"), Regions.whole(0)
     mapper = Mapper.of(sources.aligner or _ALIGNER, NO_EXPERIMENT, document, (), Path())
     if sources.vcf:
         rows = (variants := read_vcf(sources.vcf, reference, sources.sample)[0]).rows

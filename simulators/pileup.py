@@ -36,11 +36,11 @@ _WINDOW = 1 << _WINDOW_BITS
 _INSERTED, _DELETED, _DEPTH = 4, 5, 6
 """The counts of a position. Before these come the four bases, where they are mismatches."""
 _MOST_DEPTH = np.iinfo(np.uint16).max
-_LONGEST_RUN = 10
+_LONGEST_RUN, _MOST_GROWTH = 10, 3
 _LEAST_SHARE, _EVIDENCE = 0.05, math.log(2000)
 """A variant is in this share of the reads, and so much likelier than errors at twice their rate."""
 _MARGIN, _LONGEST_UNIT, _LONGEST_REPEAT = 10, 8, 200
-_INDELS_AT_ONCE = 20_000
+_INDELS_AT_ONCE, _ROUNDS = 20_000, 3
 _SHALLOW, _PLAIN, _SUBSTITUTED, _INDEL = range(4)
 
 
@@ -80,11 +80,13 @@ class Pileup:
         return inside
 
     def differences(self) -> Differences:
-        """An error's rate is taken from the pileup itself, by its kind, base and homopolymer."""
+        """An error's rate is taken from the pileup itself, by its base or its homopolymer."""
         windows = np.flatnonzero(self._columns.slots >= 0)
         totals = np.zeros((N + 1, _LONGEST_RUN + 1, _DEPTH + 1))
         verdicts = np.zeros((len(windows), _WINDOW), np.uint8)
-        deep_bases = _judge(self._genome, self._columns, windows, totals, verdicts)
+        for _ in range(_ROUNDS):  # the first only counts, and the last is not misled by variants
+            rates, totals = _rates(totals), np.zeros_like(totals)
+            deep_bases = _judge(self._genome, self._columns, windows, rates, verdicts, totals)
 
         def positions(chosen: Array) -> Ints:
             window, along = np.nonzero(chosen)
@@ -94,6 +96,15 @@ class Pileup:
         around = around_variants(self._genome, sites, sites + 1, is_indel)
         edges = positions(np.diff(verdicts > _SHALLOW, prepend=False, append=False))
         return Differences(len(sites), around, Regions.covered(edges[::2], edges[1::2]), deep_bases)
+
+
+def _rates(totals: Floats) -> Floats:
+    """A long homopolymer may be the only one of its kind, so its own indels cannot vouch for it."""
+    by_base, by_run = (totals.sum(axis=axis, keepdims=True) for axis in (1, 0))
+    rates, indels = ((own[..., :_DEPTH] + 1) / (own[..., _DEPTH:] + 2) for own in (by_base, by_run))
+    for run in range(2, _LONGEST_RUN + 1):
+        indels[0, run] = np.minimum(indels[0, run], _MOST_GROWTH * indels[0, run - 1])
+    return np.where(np.arange(_DEPTH) < _INSERTED, rates, indels)
 
 
 def around_variants(genome: Genome, starts: Ints, ends: Ints, is_indel: Array) -> Regions:
@@ -157,22 +168,19 @@ def _pile_indel(columns: _Columns, position: int, indel: Record) -> None:
 
 @kernel
 def _judge(
-    genome: Genome, columns: _Columns, windows: Ints, totals: Floats, verdicts: Bytes
+    genome: Genome, columns: _Columns, windows: Ints, rates: Floats, verdicts: Bytes, plain: Floats
 ) -> int:
-    """Once to sum the counts, and once to hold each position against those sums."""
+    """Hold each position against the `rates`, and sum the counts of those that pass in `plain`."""
     deep_bases = wide(0)
-    for is_summing in (True, False):
-        for number in range(len(windows)):
-            bases = genome.bases[windows[number] * _WINDOW :]
-            counts = columns.counts[columns.slots[windows[number]] * _WINDOW :]
-            for at in range(min(_WINDOW, len(bases))):
-                own, total = counts[at], totals[bases[at], _run_from(bases, at)]
-                if is_summing:
-                    for kind in range(len(own)):
-                        total[kind] += own[kind]
-                else:
-                    verdicts[number, at] = _verdict(own, total)
-                    deep_bases += own[_DEPTH] * (own[_DEPTH] >= ENOUGH_DEPTH)
+    for number in range(len(windows)):
+        bases = genome.bases[windows[number] * _WINDOW :]
+        counts = columns.counts[columns.slots[windows[number]] * _WINDOW :]
+        for at in range(min(_WINDOW, len(bases))):
+            own, run = counts[at], _run_from(bases, at)
+            verdicts[number, at] = _verdict(own, rates[bases[at], run])
+            deep_bases += own[_DEPTH] * (own[_DEPTH] >= ENOUGH_DEPTH)
+            for kind in range(len(own) if verdicts[number, at] <= _PLAIN else 0):
+                plain[bases[at], run, kind] += own[kind]
     return deep_bases
 
 
@@ -187,11 +195,11 @@ def _run_from(bases: Bytes, at: int) -> int:
 
 
 @helper
-def _verdict(own: Array, total: Floats) -> int:
+def _verdict(own: Array, rates: Floats) -> int:
     depth = wide(own[_DEPTH])
     for kind in range(_DELETED, -1, -1):
         count = min(wide(own[kind]), depth)
-        rate = min(0.9, 2 * (total[kind] + 1) / (total[_DEPTH] + 2))
+        rate = 2 * rates[kind]
         if count >= 2 and count > depth * max(rate, _LEAST_SHARE):
             share = count / depth
             evidence = count * np.log(share / rate)

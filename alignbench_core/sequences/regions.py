@@ -22,6 +22,11 @@ class Regions(NamedTuple):
         bounds = edges[np.flatnonzero(np.diff(depth >= times, prepend=False))].astype(np.int64)
         return cls(bounds[::2].copy(), bounds[1::2].copy())
 
+    @classmethod
+    def whole(cls, bases: int) -> "Regions":
+        """All of a genome of so many."""
+        return cls.covered(np.array([0]), np.array([bases]))
+
     @property
     def lengths(self) -> Ints:
         """The length of each interval."""

@@ -73,7 +73,7 @@ class RankCheck(NamedTuple):
         """In a sentence or two."""
         where = f"on the real reads of “{self.real.dataset.name}”"
         if not self.pairs:
-            return f"The ranking cannot be checked {where}: no two settings ran on both."
+            return f"The ranking cannot be checked {where}: it takes two settings."
         if swaps := self.swaps:
             pairs = len({frozenset((swap.first, swap.second)) for swap in swaps})
             how = "nearly holds" if all(swap.is_slight for swap in swaps) else "does not hold"

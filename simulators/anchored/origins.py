@@ -102,7 +102,7 @@ def anchored_origins(
 
     def build(folder: Path) -> None:
         aligners, pileup = [one.open(genome) for one in anchors], Pileup(genome.genome)
-        covered, anchored = Regions(*np.zeros((2, 0), np.int64)), 0
+        covered, anchored = Regions.whole(0), 0
         with (folder / "origins").open("wb") as file:
             for batch in _batches(reads, reads.shape.mean_length):
                 first, second = (align(batch, reads.paired) for align in aligners)

@@ -17,24 +17,28 @@ from simulators.error_model.states import (
     CORRECT,
     CROWDS,
     DELETION,
+    GAP_CLASSES,
+    GAPS,
     HISTORIES,
     INSERTION,
     LONGEST_INDEL,
     LONGEST_RUN,
     NO_CALL,
     OUTCOMES,
-    QUIET,
-    RUNS,
     SUBSTITUTION,
     TRIPLETS,
+    Past,
+    after_correct,
+    after_error,
     crowd_of,
     find_contexts,
     history_of,
+    no_past,
 )
 
 
 class Counts(NamedTuple):
-    """The first two have a last axis for the outcomes. The others are as in `ErrorModel`."""
+    """The first two have a last axis for the outcomes. Most others are as in `ErrorModel`."""
 
     by_state: Ints
     """By level, band, crowd and history."""
@@ -45,6 +49,8 @@ class Counts(NamedTuple):
     next_inserted: Ints
     indel_lengths: Ints
     qualities: Ints
+    deleted_in_runs: Ints
+    """Bases, by the length of their homopolymer."""
 
     @classmethod
     def none(cls, levels: int, bands: int) -> "Counts":
@@ -55,8 +61,9 @@ class Counts(NamedTuple):
             (64, N + 1),
             (64, 4),
             (4, 4),
-            (2, LONGEST_RUN + 1, LONGEST_INDEL + 1),
+            (2, GAPS, LONGEST_INDEL + 1),
             (levels, bands, CALLS, MAX_QUALITY + 1),
+            (LONGEST_RUN + 1,),
         ]
         return cls(*(np.zeros(shape, np.int64) for shape in shapes))
 
@@ -82,12 +89,6 @@ class _Scratch(NamedTuple):
     usable: Array
 
 
-class _Past(NamedTuple):
-    last_kind: int
-    distance: int
-    recent: int
-
-
 @kernel
 def _count(
     genome: Genome,
@@ -107,7 +108,7 @@ def _count(
         blocks = scratch.layout.outline.blocks[:count]
         find_contexts(template[:size], contexts)
         _mark_usable(trusted, scratch.layout.positions[:size], template, usable)
-        past = _Past(wide(SUBSTITUTION), wide(QUIET), wide(0))
+        past = no_past()
         for place in range(count):
             block, (inserted, deleted) = blocks[place], gap_before(blocks, place)
             i, j, call = block.read_start - inserted, block.start - deleted, wide(CORRECT)
@@ -115,13 +116,18 @@ def _count(
             if max(inserted, deleted) <= LONGEST_INDEL and usable[j] and usable[block.start]:
                 context = wide(contexts[j])
                 if inserted:
-                    past = _step(counts, past, level, wide(bands[i]), context, wide(INSERTION))
+                    _step(counts, past, level, wide(bands[i]), context, wide(INSERTION))
+                    past = after_error(past, INSERTION, bases[i : i + inserted], template[j:size])
                     _count_insertion(counts, context, bases[i : i + inserted])
                     for cycle in range(i, i + inserted):
                         counts.qualities[level, bands[cycle], INSERTION, qualities[cycle]] += 1
                 if deleted:
-                    past = _step(counts, past, level, wide(bands[i]), context, wide(DELETION))
-                    counts.indel_lengths[1, RUNS[context], deleted] += 1
+                    _step(counts, past, level, wide(bands[i]), context, wide(DELETION))
+                    ahead = template[block.start : size]
+                    past = after_error(past, DELETION, template[j : block.start], ahead)
+                    counts.indel_lengths[1, GAP_CLASSES[context], deleted] += 1
+                    for at in range(j, block.start):
+                        counts.deleted_in_runs[_run_around(template[:size], at)] += 1
                     call = DELETION
             for along in range(block.length):
                 i, j = block.read_start + along, block.start + along
@@ -130,24 +136,34 @@ def _count(
                     if bases[i] != template[j]:
                         outcome, call = SUBSTITUTION, NO_CALL if bases[i] == N else SUBSTITUTION
                         counts.substitutions[TRIPLETS[context], bases[i]] += 1
-                    past = _step(counts, past, level, band, context, outcome)
+                    _step(counts, past, level, band, context, outcome)
+                    if outcome == CORRECT:
+                        past = after_correct(past)
+                    else:
+                        past = after_error(past, outcome, template[:0], template[:0])
                     counts.qualities[level, band, call, qualities[i]] += 1
                 call = CORRECT
 
 
 @inline
-def _step(counts: Counts, past: _Past, level: int, band: int, context: int, outcome: int) -> _Past:
-    history = history_of(past.last_kind, past.distance)
-    counts.by_state[level, band, crowd_of(past.recent), history, outcome] += 1
-    counts.by_context[history, context, outcome] += 1
-    if outcome == CORRECT:
-        return _Past(past.last_kind, past.distance + 1, past.recent << 1)
-    return _Past(outcome, wide(0), past.recent << 1 | 1)
+def _step(counts: Counts, past: Past, level: int, band: int, context: int, outcome: int) -> None:
+    counts.by_state[level, band, crowd_of(past), history_of(past), outcome] += 1
+    counts.by_context[history_of(past), context, outcome] += 1
+
+
+@inline
+def _run_around(bases: Bytes, at: int) -> int:
+    start, end = at, at + 1
+    while start > 0 and bases[start - 1] == bases[at]:
+        start -= 1
+    while end < len(bases) and bases[end] == bases[at]:
+        end += 1
+    return min(end - start, LONGEST_RUN)
 
 
 @helper
 def _count_insertion(counts: Counts, context: int, inserted: Bytes) -> None:
-    counts.indel_lengths[0, RUNS[context], len(inserted)] += 1
+    counts.indel_lengths[0, GAP_CLASSES[context], len(inserted)] += 1
     counts.first_inserted[TRIPLETS[context], inserted[0] & 3] += 1
     for i in range(1, len(inserted)):
         counts.next_inserted[inserted[i - 1] & 3, inserted[i] & 3] += 1

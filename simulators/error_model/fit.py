@@ -16,19 +16,16 @@ from simulators.error_model.states import (
     CORRECT,
     CROWDS,
     HISTORIES,
+    HOMOPOLYMERS,
     KINDS,
     LONGEST_INDEL,
-    LONGEST_RUN,
-    RUNS,
-    RUNS_AHEAD,
+    SHORTER,
     TRIPLETS,
 )
 
 _ROUNDS = 25
 PRIOR_ERRORS = 4
 """A coarser estimate weighs as much as so many counted errors."""
-_HOMOPOLYMERS = RUNS_AHEAD - 1 + LONGEST_RUN * (RUNS == 0)
-"""For each context: the lengths of runs that start at it, and then of those that go on."""
 
 
 def fit(counts: Counts, bounds: Ints, mates: int) -> ErrorModel:
@@ -44,7 +41,7 @@ def fit(counts: Counts, bounds: Ints, mates: int) -> ErrorModel:
         bounds,
         bases.reshape(mates, -1) / bases.sum(),
         by_level,
-        by_history * correction,
+        by_history * correction[:, None],
         by_context,
         by_band,
         counts.substitutions,
@@ -82,24 +79,29 @@ def _exact(counted: Floats, expected: Floats) -> Floats:
 
 
 def _fit_contexts(table: Ints) -> tuple[Floats, Floats]:
+    """Factors by history and homopolymer, and by context."""
     cells = _Cells(table)
     history, context = cells.at
     by_history, by_context = np.zeros((HISTORIES, KINDS)), np.ones((CONTEXTS, KINDS))
     for _ in range(_ROUNDS):
         by_history = _exact(*cells.tally(by_context[context], history, by_history))
         by_context = _backed_off(*cells.tally(by_history[history], context, by_context))
-    return _exact(*cells.tally(by_context[context], history, by_history)), by_context
+    both = history * len(SHORTER) + HOMOPOLYMERS[context]
+    by_both = prior = np.repeat(by_history, len(SHORTER), axis=0)
+    for _ in range(_ROUNDS // 5):
+        by_both = _leaning(*cells.tally(by_context[context], both, by_both), prior)
+    return by_both.reshape(HISTORIES, -1, KINDS), by_context
 
 
 def _backed_off(counted: Floats, expected: Floats) -> Floats:
     """A factor for each context."""
-    by_run = np.ones((2 * LONGEST_RUN, KINDS))
-    totals = [_sums(values, _HOMOPOLYMERS, len(by_run)) for values in (counted, expected)]
-    for run in range(len(by_run)):
-        shorter = by_run[run - 1] if run % LONGEST_RUN else 1
-        by_run[run] = _leaning(totals[0][run], totals[1][run], shorter)
-    factor = by_run[_HOMOPOLYMERS]
-    for groups in _HOMOPOLYMERS * 4 + BASES, _HOMOPOLYMERS * 64 + TRIPLETS, np.arange(CONTEXTS):
+    by_runs = np.ones((len(SHORTER), KINDS))
+    totals = [_sums(values, HOMOPOLYMERS, len(by_runs)) for values in (counted, expected)]
+    for own, shorter in enumerate(SHORTER):
+        prior = by_runs[shorter] if shorter >= 0 else 1
+        by_runs[own] = _leaning(totals[0][own], totals[1][own], prior)
+    factor = by_runs[HOMOPOLYMERS]
+    for groups in HOMOPOLYMERS * 4 + BASES, HOMOPOLYMERS * 64 + TRIPLETS, np.arange(CONTEXTS):
         sums = (_sums(values, groups, groups.max() + 1) for values in (counted, expected * factor))
         factor = factor * _leaning(*sums)[groups]
     return factor

@@ -32,17 +32,21 @@ from simulators.error_model.states import (
     CALLS,
     CORRECT,
     DELETION,
+    GAP_CLASSES,
+    GAPS,
+    HOMOPOLYMERS,
     INSERTION,
     KINDS,
-    LONGEST_RUN,
     NO_CALL,
-    QUIET,
-    RUNS,
+    SHORTER,
     SUBSTITUTION,
     TRIPLETS,
+    after_correct,
+    after_error,
     crowd_of,
     find_contexts,
     history_of,
+    no_past,
 )
 from simulators.instrument import Instrument
 from simulators.lengths import Lengths
@@ -64,10 +68,10 @@ class Scaling(NamedTuple):
 
 
 class _Tables(NamedTuple):
-    by_past: Floats
-    """By level, crowd, history and kind."""
+    by_level: Floats
+    """By level, band, crowd and kind."""
+    by_history: Floats
     by_context: Floats
-    by_band: Floats
     substitutions: Array
     first_inserted: Array
     next_inserted: Array
@@ -123,11 +127,6 @@ class LearnedInstrument(Instrument):
 
 @lru_cache(maxsize=8)
 def _tables(model: ErrorModel) -> _Tables:
-    lengths = model.indel_lengths.astype(float)
-    lengths[:, :, 1] += _FAINT
-    for own in lengths:
-        for run in range(LONGEST_RUN + 1):
-            own[run] = _with_prior(own[run], own[run - 1] if run > 1 else own.sum(axis=0))
     by_base = [
         own.reshape(4, 4, 4, -1) + _FAINT * (np.eye(4, own.shape[1]) != excluded)[:, None]
         for own, excluded in ((model.substitutions, 1), (model.first_inserted, None))
@@ -136,15 +135,23 @@ def _tables(model: ErrorModel) -> _Tables:
         _with_prior(own, own.sum(axis=(0, 2), keepdims=True)).reshape(64, -1) for own in by_base
     )
     return _Tables(
-        model.by_level[:, :, None] * model.by_history,
+        model.by_level[:, None] * model.by_band[:, None],
+        model.by_history,
         model.by_context,
-        model.by_band,
         alias_tables(substitutions),
         alias_tables(inserted),
         alias_tables(model.next_inserted + _FAINT),
-        alias_tables(lengths.reshape(2 * (LONGEST_RUN + 1), -1)),
+        alias_tables(np.concatenate([*map(_lengths, model.indel_lengths)])),
         alias_tables(_qualities(model.qualities).reshape(-1, MAX_QUALITY + 1)),
     )
+
+
+def _lengths(counts: Ints) -> Floats:
+    by_runs = counts.reshape(len(SHORTER), 2, -1).sum(axis=1).astype(float)
+    overall = by_runs.sum(axis=0) + _FAINT * (np.arange(counts.shape[1]) == 1)
+    for own, shorter in enumerate(SHORTER):
+        by_runs[own] = _with_prior(by_runs[own], by_runs[shorter] if shorter >= 0 else overall)
+    return _with_prior(counts, np.repeat(by_runs, 2, axis=0))
 
 
 def _qualities(counts: Ints) -> Floats:
@@ -176,39 +183,41 @@ def _sequence(
             reads.qualities[reads.offsets[read] :],
         )
         cigar, row, stream = all_cigars[used:], rows[read], batch.streams[read]
-        by_past = tables.by_past[batch.levels[read]]
-        first_table = batch.levels[read] * len(tables.by_band)
+        by_band = tables.by_level[batch.levels[read]]
+        first_table = batch.levels[read] * len(by_band)
         find_contexts(molecule, contexts)
-        last_kind, distance, recent, call = wide(SUBSTITUTION), wide(QUIET), wide(0), wide(CORRECT)
+        past, call = no_past(), wide(CORRECT)
         i = j = step = count = run_start = wide(0)
         while i < length and j < len(molecule):
             bits, step = draw(stream, step), step + 1
             at, cycle = np.uint64(j), np.uint64(i)
             base, context, band = wide(molecule[at]), contexts[at], bands[cycle]
-            past = np.uint64(crowd_of(recent)), np.uint64(history_of(last_kind, distance))
-            odds = _odds(by_past[past], tables.by_context[context], tables.by_band[band])
-            table, luck = (
-                (first_table + band) * CALLS,
-                (bits & (1 << _LUCK_BITS) - 1) / 2**_LUCK_BITS,
+            odds = _odds(
+                by_band[band, np.uint64(crowd_of(past))],
+                tables.by_history[np.uint64(history_of(past)), np.uint64(HOMOPOLYMERS[context])],
+                tables.by_context[context],
             )
-            distance, recent = distance + 1, recent << 1
-            reach = luck * _total(odds, scaling)
+            reach = (bits & (1 << _LUCK_BITS) - 1) / 2**_LUCK_BITS * _total(odds, scaling)
+            table, before, past = (first_table + band) * CALLS, past, after_correct(past)
             if reach < _errors(odds, scaling) or base == N:
                 kind, is_own, happens = _error_at(reach, odds, scaling)
-                if is_own:
-                    last_kind, distance, recent = kind, wide(0), recent | 1
                 size = _indel_length(tables, kind, context, bits) if happens == _LEARNED else 1
+                if is_own:
+                    past = after_error(before, kind, molecule[:0], molecule[:0])
                 if happens and kind == INSERTION and i > 0 and i + size < length:
                     count = cigars.append(cigar, count, cigars.MATCH, i - run_start)
                     count = cigars.append(cigar, count, cigars.INSERTION, size)
                     out = bases[i : i + size], qualities[i : i + size]
                     _insert(tables, shifted, table + INSERTION, context, bits, *out)
+                    past = after_error(before, kind, out[0], molecule[j:]) if is_own else past
                     i, run_start, row.insertions = i + size, i + size, row.insertions + size
                     continue
                 if happens and kind == DELETION and i > 0 and j + size < len(molecule):
                     count = cigars.append(cigar, count, cigars.MATCH, i - run_start)
                     count = cigars.append(cigar, count, cigars.DELETION, size)
-                    j, run_start, call, row.deletions = j + size, i, DELETION, row.deletions + size
+                    gap, j = molecule[j : j + size], j + size
+                    past = after_error(before, kind, gap, molecule[j:]) if is_own else past
+                    run_start, call, row.deletions = i, DELETION, row.deletions + size
                     continue
                 if base == N:
                     base, row.mismatches = draw(bits, 0) & 3, row.mismatches + 1
@@ -231,11 +240,11 @@ _AVERTED, _LEARNED, _ADDED = range(3)
 
 
 @inline
-def _odds(by_past: Floats, by_context: Floats, by_band: Floats) -> _Odds:
+def _odds(first: Floats, second: Floats, third: Floats) -> _Odds:
     return (
-        by_past[SUBSTITUTION] * by_context[SUBSTITUTION] * by_band[SUBSTITUTION],
-        by_past[INSERTION] * by_context[INSERTION] * by_band[INSERTION],
-        by_past[DELETION] * by_context[DELETION] * by_band[DELETION],
+        first[SUBSTITUTION] * second[SUBSTITUTION] * third[SUBSTITUTION],
+        first[INSERTION] * second[INSERTION] * third[INSERTION],
+        first[DELETION] * second[DELETION] * third[DELETION],
     )
 
 
@@ -273,7 +282,7 @@ def _pick_bits(bits: int, number: int) -> int:
 
 @inline
 def _indel_length(tables: _Tables, kind: int, context: int, bits: int) -> int:
-    row = (kind == DELETION) * (LONGEST_RUN + 1) + RUNS[context]
+    row = (kind == DELETION) * GAPS + GAP_CLASSES[context]
     return pick(tables.indel_lengths, row, _pick_bits(bits, 0))
 
 

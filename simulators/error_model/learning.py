@@ -14,11 +14,12 @@ from typing import IO
 import numpy as np
 
 from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.jit import Floats, Ints
+from alignbench_core.runtime.jit import Array, Floats, Ints
 from alignbench_core.sequences.alignments import aligned_bases
 from alignbench_core.sequences.reference import Genome
 from alignbench_core.sequences.regions import Regions
 from simulators.error_model.alignments import AlignedReads, unclip
+from simulators.error_model.calibration import TRIAL_BASES, calibrated
 from simulators.error_model.counts import Counts
 from simulators.error_model.coverage import Coverage
 from simulators.error_model.fit import fit
@@ -75,7 +76,7 @@ def learn_errors(
     fragments = survey.fragments.histogram() if survey.fragments.total >= _FEWEST_PAIRS else None
     if mates == 2 and not fragments:
         notes.append("too few pairs are flagged as proper to learn the lengths of fragments")
-    model = fit(counts, bounds, mates)
+    model = calibrated(fit(counts, bounds, mates), counts, genome, np.concatenate(survey.rows))
     return replace(profile, errors=model, fragments=fragments, gc_bias=survey.coverage.bias())
 
 
@@ -96,6 +97,8 @@ class _Survey:
         self.coverage, self._pileup = Coverage(genome), Pileup(genome)
         self._genome, self._spool, self._batches = genome, spool, 0
         self._ratings: list[Floats] = []
+        self.rows: list[Array] = []
+        """The first ones."""
         self.reads = self.kept_reads = self.seconds = 0
         self.bases = self.aligned = self.piled = self._outside = 0
 
@@ -109,6 +112,8 @@ class _Survey:
         spans = (rows["read_end"] - rows["read_start"]).astype(np.int64)
         kept = inside | (self._outside < _MOST_SHALLOW_BASES)
         self.reads, self.bases = self.reads + batch.reads.size, self.bases + len(batch.reads.bases)
+        if self.aligned < TRIAL_BASES:
+            self.rows.append(rows)
         self.aligned += int(spans.sum())
         self.piled += int(spans[inside].sum())
         self._outside += int(spans[kept & ~inside].sum())
@@ -143,8 +148,7 @@ class _Survey:
                 "told from an error. Unless the reference is the sample's own, give more reads, or "
                 "its variants with --vcf"
             )
-        whole = Regions(np.zeros(1, np.int64), np.array([len(self._genome.bases)]))
-        return whole.without(found.around).without(known)
+        return Regions.whole(len(self._genome.bases)).without(found.around).without(known)
 
 
 def _ratings(batch: AlignedReads) -> Floats:

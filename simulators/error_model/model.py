@@ -41,6 +41,7 @@ class ErrorModel:
     by_level: Floats
     """By level and crowd. The second mates' levels follow the first mates'."""
     by_history: Floats
+    """By history and `HOMOPOLYMERS`."""
     by_context: Floats
     by_band: Floats
     substitutions: Ints
@@ -50,7 +51,7 @@ class ErrorModel:
     next_inserted: Ints
     """By inserted base: how often each base was inserted after it."""
     indel_lengths: Ints
-    """For insertions and deletions, by the homopolymer that starts there, and by length."""
+    """For insertions and deletions, by `GAP_CLASSES` and by length."""
     qualities: Ints
     """By level, band and call: how often each quality was given."""
 

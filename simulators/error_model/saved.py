@@ -16,13 +16,14 @@ from simulators.error_model.states import (
     CALLS,
     CONTEXTS,
     CROWDS,
+    GAPS,
     HISTORIES,
     KINDS,
     LONGEST_INDEL,
-    LONGEST_RUN,
+    SHORTER,
 )
 
-_DIGITS, _MOST_LEVELS, _MOST_BANDS = 5, 50, 100
+_DIGITS, _MOST_LEVELS, _MOST_BANDS = 4, 50, 100
 _Number = Annotated[float, Field(ge=0, le=1e15, allow_inf_nan=False)]
 _Share = Annotated[float, Field(ge=0, le=1)]
 
@@ -88,13 +89,13 @@ class SavedErrors(_Strict):
 def _shapes(levels: int, bands: int) -> dict[str, list[int]]:
     return {
         "by_level": [levels, len(CROWDS), KINDS],
-        "by_history": [HISTORIES, KINDS],
+        "by_history": [HISTORIES, len(SHORTER), KINDS],
         "by_context": [CONTEXTS, KINDS],
         "by_band": [bands, KINDS],
         "substitutions": [64, N + 1],
         "first_inserted": [64, 4],
         "next_inserted": [4, 4],
-        "indel_lengths": [2, LONGEST_RUN + 1, LONGEST_INDEL + 1],
+        "indel_lengths": [2, GAPS, LONGEST_INDEL + 1],
         "qualities": [levels, bands, CALLS, MAX_QUALITY + 1],
     }
 

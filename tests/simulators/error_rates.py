@@ -5,60 +5,60 @@ from typing import NamedTuple
 import numpy as np
 import pysam
 
-MATCH, INSERTION, DELETION, CLIP = 0, 1, 2, 4
+MATCH, INSERTION, DELETION = 0, 1, 2
+LONGEST_ERROR = 127
+"""A longer gap is a structural variant."""
 
 
-class Errors(NamedTuple):
-    """Bases in error, and the bases of the reference that reads cover."""
+class Columns(NamedTuple):
+    """For each base of the reference. `wrong` has a row for each of A, C, G, T and N."""
 
-    mismatches: int
-    insertions: int
-    deletions: int
-    bases: int
-    deletions_in_runs: int
-    bases_in_runs: int
+    depth: np.ndarray
+    wrong: np.ndarray
+    inserted: np.ndarray
+    deleted: np.ndarray
+    in_long_run: np.ndarray
 
-    @property
-    def rates(self):
-        return np.array(self[:3]) / self.bases
+    def variants(self, share):
+        """Where so many reads have one and the same difference, and ten bases around an indel."""
+        least = np.maximum(3, share * self.depth)
+        indels = np.convolve(np.maximum(self.inserted, self.deleted) >= least, np.ones(21), "same")
+        return (self.wrong[:4].max(axis=0) >= least) | (indels > 0)
 
-    @property
-    def rate_in_runs(self):
-        """That of deletions in homopolymers of five or more."""
-        return self.deletions_in_runs / self.bases_in_runs
+    def counts(self, kept=True):
+        """Substituted, inserted and deleted bases, and those deleted in runs of five or more."""
+        in_runs = self.deleted * self.in_long_run
+        every = self.wrong.sum(axis=0), self.inserted, self.deleted, in_runs
+        return np.array([(own * kept).sum() for own in every])
+
+    def rates(self, kept=True):
+        """The same, for each base that reads cover."""
+        depth = self.depth * kept
+        return self.counts(kept) / [*[depth.sum()] * 3, depth[self.in_long_run].sum()]
 
 
-def errors_in(path, reference, least_share=None):
-    """Sites where `least_share` of the reads have one and the same difference are left out."""
-    size = len(reference.genome.bases)
-    genome, offsets = np.frombuffer(b"ACGTN", np.uint8)[reference.genome.bases], reference.genome.starts
-    places = {kind: [] for kind in ("covered", "inserted", "deleted", "wrong", "read as")}
+def columns_of(path, reference):
+    genome, size = reference.genome.bases, len(reference.genome.bases)
+    codes = np.full(256, 4)
+    codes[list(b"ACGT")] = range(4)
+    places = [], [], [], []
     with pysam.AlignmentFile(str(path)) as file:
-        for record in file:
-            if record.flag & 0x904:
-                continue
+        for record in (one for one in file if not one.flag & 0x904):
             operations, lengths = np.array(record.cigartuples).T
             columns = np.repeat(operations, lengths)
-            on_genome, on_read = np.isin(columns, (MATCH, DELETION)), columns != DELETION
-            first = offsets[record.reference_id] + record.reference_start
-            at, aligned = first + np.cumsum(on_genome) - on_genome, columns == MATCH
-            letters = np.frombuffer(record.query_sequence.encode(), np.uint8)[aligned[on_read]]
-            differs = letters != genome[at[aligned]]
-            own = at[on_genome], at[columns == INSERTION], at[columns == DELETION]
-            for kind, values in zip(places, (*own, at[aligned][differs], letters[differs])):
-                places[kind].append(values)
-    places = {kind: np.concatenate(own) for kind, own in places.items()}
-    depth, inserted, deleted, wrong = (
-        np.bincount(own, minlength=size + 1)[:size] for own in [*places.values()][:4]
+            small = np.repeat((lengths <= LONGEST_ERROR) | (operations == MATCH), lengths)
+            aligned, on_genome = columns == MATCH, (columns == MATCH) | (columns == DELETION)
+            first = reference.genome.starts[record.reference_id] + record.reference_start
+            at = np.minimum(first + np.cumsum(on_genome) - on_genome, size - 1)
+            read = codes[np.frombuffer(record.query_sequence.encode(), np.uint8)]
+            read, facing = read[aligned[columns != DELETION]], at[aligned]
+            places[0].append(at[small & on_genome])
+            places[1].append((read * size + facing)[read != genome[facing]])
+            places[2].append(at[small & (columns == INSERTION)])
+            places[3].append(at[small & (columns == DELETION)])
+    depth, wrong, inserted, deleted = (
+        np.bincount(np.concatenate(own), minlength=rows * size).reshape(rows, -1) * (genome != 4)
+        for own, rows in zip(places, (1, 5, 1, 1))
     )
-    kept = genome != ord("N")
-    if least_share:
-        for letter in b"ACGT":
-            own = np.bincount(places["wrong"][places["read as"] == letter], minlength=size)
-            kept &= own < np.maximum(3, least_share * depth)
-        indels = np.maximum(inserted, deleted) >= np.maximum(3, least_share * depth)
-        kept &= np.convolve(indels, np.ones(21), "same") == 0
-    edges = np.flatnonzero(np.diff(genome, prepend=0, append=0))
-    in_runs = kept & np.repeat(np.diff(edges) >= 5, np.diff(edges))
-    counts = [own[kept].sum() for own in (wrong, inserted, deleted, depth)]
-    return Errors(*counts, deleted[in_runs].sum(), depth[in_runs].sum())
+    runs = np.diff(np.flatnonzero(np.diff(genome, prepend=9, append=9)))
+    return Columns(depth[0], wrong, inserted[0], deleted[0], np.repeat(runs >= 5, runs))
