@@ -99,8 +99,8 @@ def normals(streams: Ints) -> Floats:
 
 def weighted_choice(weights: Array, fractions: Floats) -> Ints:
     """The quantiles of the distribution over indices that has these weights."""
-    cumulative = np.cumsum(weights)
-    return np.searchsorted(cumulative, fractions * cumulative[-1], side="right")
+    cumulative = np.append(0.0, np.cumsum(weights))
+    return intervals_of(cumulative[:-1], fractions * cumulative[-1])
 
 
 def scatter(starts: Ints, lengths: Ints, count: int, size: int, stream: int) -> Ints:

@@ -65,11 +65,12 @@ def draw_fragments(
     if gc_bias is None:
         return starts, reverse
     chances, waiting = gc_bias / gc_bias.max(), np.arange(len(sizes))
-    for attempt in range(_MOST_TRIES):
-        luck = draws(draws(streams[waiting], Purpose.GC_BIAS), attempt)
+    luck = draws(streams, Purpose.GC_BIAS)
+    for _ in range(_MOST_TRIES):
         classes = gc_classes(template.bases, starts[waiting], sizes[waiting])
-        refused = uniforms(luck, 0) >= chances[classes]
+        refused = luck * 2.0**-63 >= chances[classes]
         if not len(waiting := waiting[refused]):
             break
-        starts[waiting] = draw_origins(template, draws(luck[refused], 1), sizes[waiting])[0]
+        starts[waiting] = draw_origins(template, luck[refused], sizes[waiting])[0]
+        luck = draws(luck[refused], _MOST_TRIES)
     return starts, reverse

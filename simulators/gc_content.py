@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from alignbench_core.runtime.intrinsics import popcount
 from alignbench_core.runtime.jit import Bytes, Ints, kernel, wide
+from alignbench_core.runtime.words import LOWEST_BITS, load_word
 from alignbench_core.sequences.alphabet import N
 from alignbench_core.sequences.reference import READS_AHEAD
 from simulators.distributions import intervals_of
@@ -12,7 +14,6 @@ GC_CLASSES = 25
 """They are equally wide. After them comes one for fragments that are mostly N."""
 _MOST_BASES = 1000
 """Of a longer fragment, only so many count."""
-_C, _G = 1, 2
 
 
 def gc_classes(genome: Mosaic, starts: Ints, sizes: Ints) -> Ints:
@@ -31,9 +32,12 @@ def _classify(
         prefetch_tile(genome, tiles[ahead], starts[ahead])
         bases = scratch[: sizes[number]]
         spell(genome, tiles[number], starts[number], bases)
-        strong = known = wide(0)
-        for i in range(len(bases)):
-            strong += (bases[i] == _C) | (bases[i] == _G)
-            known += bases[i] != N
+        strong, known = wide(0), len(bases)
+        for i in range(0, len(bases) - 7, 8):  # C and G are the bases whose two low bits differ
+            eight = load_word(bases, i)
+            strong += popcount((eight ^ eight >> 1) & LOWEST_BITS)
+            known -= popcount(eight & N * LOWEST_BITS)
+        for base in bases[len(bases) & -8 :]:
+            strong, known = strong + (wide(base ^ base >> 1) & 1), known - (base == N)
         own = min(GC_CLASSES * strong // max(1, known), GC_CLASSES - 1)
         classes[number] = own if 2 * known > len(bases) else GC_CLASSES

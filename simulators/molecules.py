@@ -15,7 +15,7 @@ from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.alphabet import orient
 from alignbench_core.sequences.cigar import Cigar
 from alignbench_core.sequences.reads import ReadBatch, bases_of, offsets_of
-from alignbench_core.sequences.reference import READS_AHEAD
+from alignbench_core.sequences.reference import READS_AHEAD, count_below
 from simulators.adapters import adapter_bases
 from simulators.damage import deaminate
 from simulators.distributions import Purpose, draws, intervals_of
@@ -70,13 +70,8 @@ class Molecules(NamedTuple):
         self, contig_starts: Ints, reads: ReadBatch, own: Alignments
     ) -> tuple[ReadBatch, Alignments]:
         """Turn each read's row on its molecule into one on the genome. An adapter is clipped."""
-        rows, (starts, spans, reverse) = own.rows, self.places
-        _onto_places(self.undamaged, self.places, self.bases is not self.undamaged, reads, own)
-        rows["contig"], rows["reverse"] = intervals_of(contig_starts, starts), reverse
-        rows["start"] = starts - contig_starts[rows["contig"]] + reverse * (spans - rows["end"])
-        rows["read_start"] = reverse * (rows["read_length"] - rows["read_end"])
-        rows["end"] += rows["start"]
-        rows["read_end"] += rows["read_start"]
+        is_damaged = self.bases is not self.undamaged
+        _onto_genome(self.undamaged, self.places, contig_starts, is_damaged, reads, own)
         return reads, own
 
 
@@ -122,18 +117,24 @@ def _spell(
     for number in range(len(tiles)):
         ahead = min(number + READS_AHEAD, len(tiles) - 1)
         prefetch_tile(genome, tiles[ahead], places.starts[ahead])
-        forward, bases = scratch[: places.spans[number]], ragged.item(out, number)
+        bases, is_reverse = ragged.item(out, number), places.reverse[number]
+        forward = (scratch if is_reverse else bases)[: places.spans[number]]
         spell(genome, tiles[number], places.starts[number], forward)
-        orient(forward, places.reverse[number], bases)
+        if is_reverse:
+            orient(forward, is_reverse, bases)
         for i in range(len(bases) - len(forward)):
             bases[len(forward) + i] = adapters[number % len(adapters), i]
 
 
 @kernel
-def _onto_places(
-    molecules: ragged.Ragged, places: Places, is_damaged: bool, reads: ReadBatch, own: Alignments
+def _onto_genome(
+    molecules: ragged.Ragged,
+    places: Places,
+    contig_starts: Ints,
+    is_damaged: bool,
+    reads: ReadBatch,
+    own: Alignments,
 ) -> None:
-    """Keep of each row what lies in its place, and give its CIGAR the genome's direction."""
     for number in range(len(own.rows)):
         row = own.rows[number]
         cigar, runs_on = own.cigars[row.cigar_start : row.cigar_end], row.end > places.spans[number]
@@ -144,8 +145,16 @@ def _onto_places(
             row.read_end, row.end, row.mismatches, row.insertions, row.deletions = cigars.measure(
                 cigar, bases_of(reads, number), ragged.item(molecules, number)
             )
-        if places.reverse[number]:
+        row.contig = count_below(contig_starts, places.starts[number] + 1) - 1
+        row.start, row.reverse = (
+            places.starts[number] - contig_starts[row.contig],
+            places.reverse[number],
+        )
+        if row.reverse:
             cigars.flip(cigar)
+            row.start += places.spans[number] - row.end
+            row.read_start, row.read_end = row.read_length - row.read_end, row.read_length
+        row.end += row.start
 
 
 @inline

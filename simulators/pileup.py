@@ -37,8 +37,7 @@ _INSERTED, _DELETED, _DEPTH = 4, 5, 6
 """The counts of a position. Before these come the four bases, where they are mismatches."""
 _MOST_DEPTH = np.iinfo(np.uint16).max
 _LONGEST_RUN, _MOST_GROWTH = 10, 3
-_LEAST_SHARE, _EVIDENCE = 0.05, math.log(2000)
-"""A variant is in this share of the reads, and so much likelier than errors at twice their rate."""
+_LEAST_SHARE = 0.05
 _MARGIN, _LONGEST_UNIT, _LONGEST_REPEAT = 10, 8, 200
 _INDELS_AT_ONCE, _ROUNDS = 20_000, 3
 _SHALLOW, _PLAIN, _SUBSTITUTED, _INDEL = range(4)
@@ -79,14 +78,19 @@ class Pileup:
         _pile(self._genome, reads, found, oriented, outline, self._columns, inside)
         return inside
 
-    def differences(self) -> Differences:
-        """An error's rate is taken from the pileup itself, by its base or its homopolymer."""
+    def differences(self, odds: float) -> Differences:
+        """An error's rate is taken from the pileup itself, by its base or its homopolymer.
+
+        A variant must be so much likelier than errors at twice that rate.
+        """
         windows = np.flatnonzero(self._columns.slots >= 0)
         totals = np.zeros((N + 1, _LONGEST_RUN + 1, _DEPTH + 1))
         verdicts = np.zeros((len(windows), _WINDOW), np.uint8)
         for _ in range(_ROUNDS):  # the first only counts, and the last is not misled by variants
             rates, totals = _rates(totals), np.zeros_like(totals)
-            deep_bases = _judge(self._genome, self._columns, windows, rates, verdicts, totals)
+            deep_bases = _judge(
+                self._genome, self._columns, windows, rates, math.log(odds), verdicts, totals
+            )
 
         def positions(chosen: Array) -> Ints:
             window, along = np.nonzero(chosen)
@@ -168,7 +172,13 @@ def _pile_indel(columns: _Columns, position: int, indel: Record) -> None:
 
 @kernel
 def _judge(
-    genome: Genome, columns: _Columns, windows: Ints, rates: Floats, verdicts: Bytes, plain: Floats
+    genome: Genome,
+    columns: _Columns,
+    windows: Ints,
+    rates: Floats,
+    enough: float,
+    verdicts: Bytes,
+    plain: Floats,
 ) -> int:
     """Hold each position against the `rates`, and sum the counts of those that pass in `plain`."""
     deep_bases = wide(0)
@@ -177,7 +187,7 @@ def _judge(
         counts = columns.counts[columns.slots[windows[number]] * _WINDOW :]
         for at in range(min(_WINDOW, len(bases))):
             own, run = counts[at], _run_from(bases, at)
-            verdicts[number, at] = _verdict(own, rates[bases[at], run])
+            verdicts[number, at] = _verdict(own, rates[bases[at], run], enough)
             deep_bases += own[_DEPTH] * (own[_DEPTH] >= ENOUGH_DEPTH)
             for kind in range(len(own) if verdicts[number, at] <= _PLAIN else 0):
                 plain[bases[at], run, kind] += own[kind]
@@ -195,7 +205,7 @@ def _run_from(bases: Bytes, at: int) -> int:
 
 
 @helper
-def _verdict(own: Array, rates: Floats) -> int:
+def _verdict(own: Array, rates: Floats, enough: float) -> int:
     depth = wide(own[_DEPTH])
     for kind in range(_DELETED, -1, -1):
         count = min(wide(own[kind]), depth)
@@ -204,6 +214,6 @@ def _verdict(own: Array, rates: Floats) -> int:
             share = count / depth
             evidence = count * np.log(share / rate)
             evidence += (depth - count) * np.log((1 - share) / (1 - rate)) if count < depth else 0
-            if evidence > _EVIDENCE:
+            if evidence > enough:
                 return _INDEL if kind >= _INSERTED else _SUBSTITUTED
     return _PLAIN if depth >= ENOUGH_DEPTH else _SHALLOW

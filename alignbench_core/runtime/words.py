@@ -7,6 +7,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+LOWEST_BITS = 0x0101010101010101
+"""That of each byte."""
+
 
 @intrinsic
 def load_word(typing_context: Any, array: Any, offset: Any) -> Any:

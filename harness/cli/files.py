@@ -130,7 +130,7 @@ def _in_words(learned: dict[str, Any]) -> Iterator[str]:
         return
     kinds = {"mismatches": "substituted", "insertions": "inserted", "deletions": "deleted"}
     rates = ", ".join(f"{100 * learned[kind]:.3g} {word}" for kind, word in kinds.items())
-    yield f"in 100 bases: {rates}; the qualities claim {claimed}"
+    yield f"in 100 bases of an average read: {rates}; the qualities claim {claimed}"
     if learned["mean_fragment"]:
         yield f"fragments have {learned['mean_fragment']:,.0f} bases on average"
     yield "coverage " + ("follows GC content" if learned["has_gc_bias"] else "shows no GC bias")

@@ -92,7 +92,7 @@ class RankCheck(NamedTuple):
                 "significantly on both."
             )
         return (
-            f"The settings rank alike {where}, as far as the reads can tell: no pair changes places. "
+            f"The settings rank alike {where}, as far as they can tell: no pair changes places. "
             f"Of {counted(alike + lost, 'significant lead')} on the simulated reads, the real ones "
             f"confirm {alike:,}" + f", and they show {new:,} more" * bool(new) + "."
         )
@@ -148,7 +148,7 @@ def rank_check(simulated: "Findings", real: "Findings") -> RankCheck:
 def _pairs(measure: Measure, labels: list[str], simulated: np.ndarray, real: np.ndarray) -> Pairs:
     ours, theirs = simulated > 0, real > 0
     swaps = [
-        Swap(measure, labels[i], labels[j], (simulated[i, j], real[j, i]))
+        Swap(measure, labels[i], labels[j], (float(simulated[i, j]), float(real[j, i])))
         for i, j in np.argwhere(ours & theirs.T)
     ]
     alike = int((ours & theirs).sum())

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from alignbench_core.measures.definitions.bases import ALIGNED_BASE_RATE
-from alignbench_core.measures.read_traits import COUNTS, IDENTITY_STEPS, LONGEST_RUN, PARTS
+from alignbench_core.measures.read_traits import COUNTS, IDENTITY_STEPS, PARTS
 from alignbench_core.measures.schema import TRAITS
 from reports.analysis import pooling
 from reports.analysis.rank_checks import RankCheck
@@ -14,7 +14,7 @@ from reports.analysis.ranking import Findings
 from reports.analysis.results import read_table, require_columns
 
 LONG_RUN = 5
-_FEWEST_BASES = 200
+_FEWEST_BASES = 1000
 """A class with fewer is not drawn."""
 _TAIL = 0.005
 """The share of the reads that is left off either end of a distribution."""
@@ -48,6 +48,12 @@ class Likeness(NamedTuple):
 
     sides: list[Side]
     setting: str
+
+    @property
+    def names(self) -> list[str]:
+        """Those of the sides, with the real one marked."""
+        real, *others = (side.name for side in self.sides)
+        return [real + " (real)" * ("real" not in real), *others]
 
 
 class Panel(NamedTuple):
@@ -114,7 +120,7 @@ def panels(shown: Likeness) -> list[Panel]:
 
     wrong = rates("part", list(COUNTS[1:]), "insertions")
     along = [pd.Series(100 - one.to_numpy(), 100 * (one.index + 0.5) / PARTS) for one in wrong]
-    run, below = f"Homopolymer length ({LONGEST_RUN}: or more)", "Reads up to this (%)"
+    run, below = "Homopolymer length", "Reads up to this (%)"
     is_long = max(side.median("length") for side in shown.sides) >= 1000
     return [
         Panel("Length", "Read length (bases)", below, cumulative("length"), is_long, True),

@@ -27,7 +27,7 @@ def figures(found: list[Findings]) -> Iterator[Drawing]:
 
 
 def _reads(shown: Likeness) -> tuple[Figure, pd.DataFrame]:
-    names = [side.name + " (real)" * (not number) for number, side in enumerate(shown.sides)]
+    names = shown.names
     looks = [look_of_reads(number) for number in range(len(names))]
     title = f"{shown.sides[0].name}: real and simulated reads, as aligned by {shown.setting}"
     figure, rows = marks.with_legend(title, 4.8, dict(zip(names, map(marks.key, looks)))), []
@@ -75,9 +75,10 @@ def _settings(check: RankCheck) -> tuple[Figure, pd.DataFrame]:
         limits = axes.get_xlim(), axes.get_ylim()
         axes.axline((0, 0), slope=1, color=GREY, linewidth=0.6, linestyle=":")
         axes.set(title=units.axis_label(measure), xlim=limits[0], ylim=limits[1])
-        axes.set_xlabel(canvas.wrapped(f"Simulated: {names[0]}", 36))
-        axes.set_ylabel(canvas.wrapped(f"Real: {names[1]}", 36))
+        axes.set_xlabel(canvas.wrapped(f"Simulated reads ({names[0]})", 36))
+        axes.set_ylabel(canvas.wrapped(f"Real reads ({names[1]})", 36))
         axes.ticklabel_format(useOffset=False)
+        axes.locator_params(nbins=5)
     for spare in every[len(check.pairs) :]:
         spare.remove()
     ends = [f"{side}{end}" for side in ("simulated", "real") for end in ("", "_low", "_high")]

@@ -25,7 +25,7 @@ _LEAST_ALIGNED = 0.75
 """Of a read's bases. A chimera has two origins, and an aligner may rightly choose either."""
 _LEAST_OVERLAP = 0.8
 """The intersection of the two spans over their union."""
-_FEW_SITES = 1e-4
+_FEW_SITES, _CERTAIN_ODDS = 1e-4, 1e7
 _ORIGIN = np.dtype([(name, ROW[name]) for name in SPAN_COLUMNS])
 
 
@@ -125,7 +125,7 @@ def anchored_origins(
                 f"{min_mapq} or more. Are these reads of this reference, and do both anchors give "
                 "a MAPQ?"
             )
-        own = pileup.differences()
+        own = pileup.differences(_CERTAIN_ODDS)
         np.save(folder / "sound.npy", covered.without(own.around))
         facts = labels, min_mapq, reads.size, anchored, own.sites, max(own.deep.bases, own.sites)
         (folder / "facts.json").write_text(json.dumps(facts))

@@ -26,7 +26,7 @@ _STARTS_RUN = (RUNS_AHEAD >= _SHORTEST_RUN) & ~IS_INSIDE
 
 
 def calibrated(model: ErrorModel, real: Counts, genome: Genome, rows: Array) -> ErrorModel:
-    """Reads are simulated on trial from the places of these rows, and counted like the real ones."""
+    """Reads are simulated on trial where these rows lie, and counted like the real ones."""
     if real.deleted_in_runs[_SHORTEST_RUN:].sum() < _FEWEST_DELETED:
         return model
     rows = rows[rows["end"] - rows["start"] <= 2 * rows["read_length"]]  # no introns

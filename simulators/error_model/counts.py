@@ -30,10 +30,11 @@ from simulators.error_model.states import (
     Past,
     after_correct,
     after_error,
+    context_at,
     crowd_of,
-    find_contexts,
     history_of,
     no_past,
+    word_at,
 )
 
 
@@ -79,13 +80,12 @@ class Counts(NamedTuple):
         """Count where the reference is `trusted`. `levels` are the rows', `bands` the cycles'."""
         layout = Layout.room_for(found.rows)
         size = len(layout.template)
-        scratch = _Scratch(layout, np.empty(size, np.uint16), np.empty(size, bool))
+        scratch = _Scratch(layout, np.empty(size, bool))
         _count(genome, trusted, reads, found, levels, bands, scratch, self)
 
 
 class _Scratch(NamedTuple):
     layout: Layout
-    contexts: Array
     usable: Array
 
 
@@ -100,13 +100,13 @@ def _count(
     scratch: _Scratch,
     counts: Counts,
 ) -> None:
-    template, contexts, usable = scratch.layout.template, scratch.contexts, scratch.usable
+    usable = scratch.usable
     for number in range(len(found.rows)):
         row, level = found.rows[number], levels[number]
         bases, qualities = bases_of(reads, row.read), qualities_of(reads, row.read)
         size, count = lay_out(genome, bases, row, found.cigars, scratch.layout)
         blocks = scratch.layout.outline.blocks[:count]
-        find_contexts(template[:size], contexts)
+        template = scratch.layout.template[:size]
         _mark_usable(trusted, scratch.layout.positions[:size], template, usable)
         past = no_past()
         for place in range(count):
@@ -114,31 +114,32 @@ def _count(
             i, j, call = block.read_start - inserted, block.start - deleted, wide(CORRECT)
             # A longer gap is no error, but a piece that is missing from the sample or the genome.
             if max(inserted, deleted) <= LONGEST_INDEL and usable[j] and usable[block.start]:
-                context = wide(contexts[j])
+                context = context_at(template, j, word_at(template, j))
                 if inserted:
                     _step(counts, past, level, wide(bands[i]), context, wide(INSERTION))
-                    past = after_error(past, INSERTION, bases[i : i + inserted], template[j:size])
+                    past = after_error(past, INSERTION, bases[i : i + inserted], template[j:])
                     _count_insertion(counts, context, bases[i : i + inserted])
                     for cycle in range(i, i + inserted):
                         counts.qualities[level, bands[cycle], INSERTION, qualities[cycle]] += 1
                 if deleted:
                     _step(counts, past, level, wide(bands[i]), context, wide(DELETION))
-                    ahead = template[block.start : size]
+                    ahead = template[block.start :]
                     past = after_error(past, DELETION, template[j : block.start], ahead)
                     counts.indel_lengths[1, GAP_CLASSES[context], deleted] += 1
                     for at in range(j, block.start):
-                        counts.deleted_in_runs[_run_around(template[:size], at)] += 1
+                        counts.deleted_in_runs[_run_around(template, at)] += 1
                     call = DELETION
             for along in range(block.length):
                 i, j = block.read_start + along, block.start + along
                 if usable[j]:
-                    context, band, outcome = wide(contexts[j]), wide(bands[i]), wide(CORRECT)
+                    context = context_at(template, j, word_at(template, j))
+                    band, outcome = wide(bands[i]), wide(CORRECT)
                     if bases[i] != template[j]:
                         outcome, call = SUBSTITUTION, NO_CALL if bases[i] == N else SUBSTITUTION
                         counts.substitutions[TRIPLETS[context], bases[i]] += 1
                     _step(counts, past, level, band, context, outcome)
                     if outcome == CORRECT:
-                        past = after_correct(past)
+                        past = after_correct(past, wide(1))
                     else:
                         past = after_error(past, outcome, template[:0], template[:0])
                     counts.qualities[level, band, call, qualities[i]] += 1

@@ -15,6 +15,8 @@ from simulators.error_model.states import (
     CONTEXTS,
     CORRECT,
     CROWDS,
+    DELETION,
+    DISTANCES,
     HISTORIES,
     HOMOPOLYMERS,
     KINDS,
@@ -28,18 +30,22 @@ PRIOR_ERRORS = 4
 """A coarser estimate weighs as much as so many counted errors."""
 
 
-def fit(counts: Counts, bounds: Ints, mates: int) -> ErrorModel:
-    """The sequence is fitted first, and then what is independent of it: level, crowd and cycle."""
+def fit(counts: Counts, bounds: Ints, reads: Ints) -> ErrorModel:
+    """The sequence is fitted first, and then what is independent of it: level, crowd and cycle.
+
+    `reads` counts those of each mate and level.
+    """
     by_history, by_context = _fit_contexts(counts.by_context)
     totals = counts.by_context.sum(axis=1)
     plain = totals[:, :KINDS] / np.maximum(1, totals[:, CORRECT:])
     by_level, by_band, correction = _fit_states(counts.by_state, plain)
-    bases = counts.qualities.sum(axis=(1, 2, 3))
-    indels = counts.indel_lengths.sum(axis=1) @ np.arange(LONGEST_INDEL + 1)
+    steps = counts.by_state.sum(axis=(1, 2, 3))
+    shares = reads * steps.any(axis=1).reshape(reads.shape)
+    shares = shares / shares.sum()
     return ErrorModel(
-        Rates(*(np.append(counts.substitutions.sum(), indels) / bases.sum()).tolist()),
+        _rates(steps, shares.ravel(), counts.indel_lengths.sum(axis=1)),
         bounds,
-        bases.reshape(mates, -1) / bases.sum(),
+        shares,
         by_level,
         by_history * correction[:, None],
         by_context,
@@ -50,6 +56,14 @@ def fit(counts: Counts, bounds: Ints, mates: int) -> ErrorModel:
         counts.indel_lengths,
         counts.qualities,
     )
+
+
+def _rates(steps: Ints, shares: Floats, lengths: Ints) -> Rates:
+    """From each level's steps by their outcome, and the counts of each kind of indel by length."""
+    means = lengths @ np.arange(LONGEST_INDEL + 1) / np.maximum(1, lengths.sum(axis=1))
+    in_error = steps[:, :KINDS] * np.append(1, means)
+    bases = np.maximum(1, steps[:, CORRECT] + in_error[:, :DELETION].sum(axis=1))
+    return Rates(*(shares @ (in_error / bases[:, None])).tolist())
 
 
 class _Cells:
@@ -74,8 +88,12 @@ def _leaning(counted: Floats, expected: Floats, prior: Floats | float = 1) -> Fl
     return prior * (counted + PRIOR_ERRORS) / (expected * prior + PRIOR_ERRORS)
 
 
-def _exact(counted: Floats, expected: Floats) -> Floats:
-    return counted / np.where(expected > 0, expected, np.inf)
+def _by_history(counted: Floats, expected: Floats) -> Floats:
+    """A history leans on all those with its distance."""
+    some, due = (own.reshape(KINDS, len(DISTANCES), -1, KINDS) for own in (counted, expected))
+    overall = counted.sum(axis=0) / expected.sum(axis=0)
+    by_distance = _leaning(some.sum(axis=(0, 2)), due.sum(axis=(0, 2)), overall)
+    return _leaning(some, due, by_distance[:, None]).reshape(-1, KINDS)
 
 
 def _fit_contexts(table: Ints) -> tuple[Floats, Floats]:
@@ -84,7 +102,7 @@ def _fit_contexts(table: Ints) -> tuple[Floats, Floats]:
     history, context = cells.at
     by_history, by_context = np.zeros((HISTORIES, KINDS)), np.ones((CONTEXTS, KINDS))
     for _ in range(_ROUNDS):
-        by_history = _exact(*cells.tally(by_context[context], history, by_history))
+        by_history = _by_history(*cells.tally(by_context[context], history, by_history))
         by_context = _backed_off(*cells.tally(by_history[history], context, by_context))
     both = history * len(SHORTER) + HOMOPOLYMERS[context]
     by_both = prior = np.repeat(by_history, len(SHORTER), axis=0)
@@ -125,7 +143,7 @@ def _fit_states(table: Ints, plain: Floats) -> tuple[Floats, Floats, Floats]:
         by_band = _leaning(
             *cells.tally(odds * by_state[state] * by_history[history], band, by_band)
         )
-        by_history = _exact(
+        by_history = _leaning(
             *cells.tally(odds * by_state[state] * by_band[band], history, by_history)
         )
     return by_state.reshape(levels, -1, KINDS), by_band, by_history

@@ -4,12 +4,12 @@ Errors can be scaled by kind. Only those that the model itself would have made c
 past, so a scale changes the number of errors in proportion, and keeps the way they cluster.
 """
 
-from functools import lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Bytes, Floats, Ints, helper, inline, kernel, wide
+from alignbench_core.runtime.jit import Array, Bytes, Floats, Ints, Record, inline, kernel, wide
 from alignbench_core.runtime.random_streams import draw
 from alignbench_core.sequences import cigar as cigars
 from alignbench_core.sequences.alignments import ROW, UNKNOWN_MAPQ, Alignments
@@ -20,13 +20,11 @@ from alignbench_core.sequences.reads import MAX_QUALITY, ReadBatch
 from simulators.distributions import (
     PICK_BITS,
     Purpose,
-    alias_tables,
     draws,
     pick,
     uniforms,
     weighted_choice,
 )
-from simulators.error_model.fit import PRIOR_ERRORS
 from simulators.error_model.model import ErrorModel
 from simulators.error_model.states import (
     CALLS,
@@ -36,25 +34,26 @@ from simulators.error_model.states import (
     GAPS,
     HOMOPOLYMERS,
     INSERTION,
-    KINDS,
     NO_CALL,
-    SHORTER,
     SUBSTITUTION,
     TRIPLETS,
+    Past,
     after_correct,
     after_error,
+    context_at,
     crowd_of,
-    find_contexts,
     history_of,
+    next_word,
     no_past,
+    word_at,
 )
+from simulators.error_model.tables import Tables, tables_of
 from simulators.instrument import Instrument
 from simulators.lengths import Lengths
 
 _LUCK_BITS = 32
 _MOST_ERRORS = 0.9
 """No scale makes an error at one step more likely."""
-_FAINT = 1e-6
 
 
 class Scaling(NamedTuple):
@@ -67,16 +66,24 @@ class Scaling(NamedTuple):
     quality_shift: int = 0
 
 
-class _Tables(NamedTuple):
-    by_level: Floats
-    """By level, band, crowd and kind."""
-    by_history: Floats
-    by_context: Floats
-    substitutions: Array
-    first_inserted: Array
-    next_inserted: Array
-    indel_lengths: Array
-    qualities: Array
+class _Machine(NamedTuple):
+    tables: Tables
+    scaling: Scaling
+    ceilings: Floats
+    """By level, crowd and band: the greatest scaled factor of any kind, before the next error."""
+    bands: Bytes
+    """That of each cycle."""
+
+
+class _Read(NamedTuple):
+    """One that is being made."""
+
+    molecule: Bytes
+    stream: int
+    level: int
+    bases: Bytes
+    qualities: Bytes
+    """There is room for as many as it may have."""
 
 
 class _Batch(NamedTuple):
@@ -84,8 +91,6 @@ class _Batch(NamedTuple):
     streams: Ints
     lengths: Ints
     levels: Ints
-    contexts: Array
-    """Scratch for those of one molecule."""
 
 
 class LearnedInstrument(Instrument):
@@ -94,144 +99,163 @@ class LearnedInstrument(Instrument):
     def __init__(
         self, model: ErrorModel, lengths: Lengths, scaling: Scaling, stretches: bool
     ) -> None:
-        self.lengths, self._model, self._stretches = lengths, model, stretches
-        self._scaling = scaling
+        self.lengths, self._model, self._scaling = lengths, model, scaling
+        self._stretches = stretches
+
+    @cached_property
+    def _machine(self) -> _Machine:
+        tables, scaling = tables_of(self._model), self._scaling
+        scales = np.maximum(1, [scaling.substitutions, scaling.indels, scaling.indels])
+        ceilings = np.maximum.accumulate((tables.by_level * scales).max(axis=3), axis=2)
+        return _Machine(tables, scaling, ceilings.swapaxes(1, 2).copy(), np.zeros(0, np.uint8))
 
     def sequence(
         self, molecules: Ragged, streams: Ints, lengths: Ints
     ) -> tuple[ReadBatch, Alignments]:
-        size, total, scaling = len(streams), int(lengths.sum()), self._scaling
-        contexts = np.empty(np.diff(molecules[1]).max(initial=0), np.uint16)
+        size, total, cycles = len(streams), int(lengths.sum()), int(lengths.max(initial=0))
         luck = draws(streams, Purpose.QUALITIES)
-        batch = _Batch(molecules, luck, lengths, self._levels(streams), contexts)
-        bands = self._model.bands(
-            int(lengths.max(initial=0)), self.lengths.longest, self._stretches
-        )
-        shifted = np.clip(np.arange(MAX_QUALITY + 1) + scaling.quality_shift, 0, MAX_QUALITY)
+        batch = _Batch(molecules, luck, lengths, self._levels(streams))
+        bands = self._model.bands(cycles, self.lengths.longest, self._stretches)
         bases, qualities = np.empty((2, total), np.uint8)
         reads = ReadBatch(bases, qualities, np.zeros(size + 1, np.int64))
-        rows, cigar = np.zeros(size, ROW), np.empty(2 * total, np.uint32)
-        used = _sequence(_tables(self._model), scaling, bands, shifted, batch, reads, rows, cigar)
+        rows, cigar = np.zeros(size, ROW), np.empty(3 * total, np.uint32)
+        used = _sequence(self._machine._replace(bands=bands), batch, reads, rows, cigar)
         notes, work = np.zeros(size, np.uint8), np.zeros(size, np.int64)
-        return reads.part(0, size), Alignments(rows, cigar[:used], notes, work)
+        reads = reads.part(0, size)
+        if shift := self._scaling.quality_shift:
+            np.clip(reads.qualities, max(0, -shift), MAX_QUALITY - max(0, shift), reads.qualities)
+            reads.qualities[:] += np.uint8(shift % 256)
+        return reads, Alignments(rows, cigar[:used], notes, work)
 
     def _levels(self, streams: Ints) -> Ints:
-        """Mates are as good as each other, for their kind, by chance alone."""
+        """Each mate draws its own."""
         shares, fractions = self._model.shares, uniforms(streams, Purpose.ACCURACY)
-        levels = weighted_choice(shares.ravel(), fractions)
-        for mate in range(2 if self.paired and len(shares) == 2 else 0):
-            own = weighted_choice(shares[mate], fractions[mate::2])
-            levels[mate::2] = own + mate * shares.shape[1]
-        return levels
-
-
-@lru_cache(maxsize=8)
-def _tables(model: ErrorModel) -> _Tables:
-    by_base = [
-        own.reshape(4, 4, 4, -1) + _FAINT * (np.eye(4, own.shape[1]) != excluded)[:, None]
-        for own, excluded in ((model.substitutions, 1), (model.first_inserted, None))
-    ]
-    substitutions, inserted = (
-        _with_prior(own, own.sum(axis=(0, 2), keepdims=True)).reshape(64, -1) for own in by_base
-    )
-    return _Tables(
-        model.by_level[:, None] * model.by_band[:, None],
-        model.by_history,
-        model.by_context,
-        alias_tables(substitutions),
-        alias_tables(inserted),
-        alias_tables(model.next_inserted + _FAINT),
-        alias_tables(np.concatenate([*map(_lengths, model.indel_lengths)])),
-        alias_tables(_qualities(model.qualities).reshape(-1, MAX_QUALITY + 1)),
-    )
-
-
-def _lengths(counts: Ints) -> Floats:
-    by_runs = counts.reshape(len(SHORTER), 2, -1).sum(axis=1).astype(float)
-    overall = by_runs.sum(axis=0) + _FAINT * (np.arange(counts.shape[1]) == 1)
-    for own, shorter in enumerate(SHORTER):
-        by_runs[own] = _with_prior(by_runs[own], by_runs[shorter] if shorter >= 0 else overall)
-    return _with_prior(counts, np.repeat(by_runs, 2, axis=0))
-
-
-def _qualities(counts: Ints) -> Floats:
-    by_call = counts.sum(axis=(0, 1)) + _FAINT * _with_prior(0, counts.sum(axis=(0, 1, 2)))
-    return _with_prior(counts, _with_prior(counts.sum(axis=1, keepdims=True), by_call))
-
-
-def _with_prior(counts: Array | int, coarser: Array) -> Floats:
-    return counts + PRIOR_ERRORS * coarser / coarser.sum(axis=-1, keepdims=True)
+        if not (self.paired and len(shares) == 2):
+            return weighted_choice(shares.ravel(), fractions)
+        own = [weighted_choice(shares[mate], fractions[mate::2]) for mate in range(2)]
+        return np.column_stack([own[0], own[1] + shares.shape[1]]).ravel()
 
 
 @kernel
 def _sequence(
-    tables: _Tables,
-    scaling: Scaling,
-    bands: Bytes,
-    shifted: Ints,
-    batch: _Batch,
-    reads: ReadBatch,
-    rows: Array,
-    all_cigars: Cigar,
+    machine: _Machine, batch: _Batch, reads: ReadBatch, rows: Array, all_cigars: Cigar
 ) -> int:
-    """Returns the CIGARs' size. A read begins and ends with a base of its molecule."""
-    used, contexts = wide(0), batch.contexts
-    for read in range(len(rows)):
-        molecule, length = item(batch.molecules, read), batch.lengths[read]
-        bases, qualities = (
-            reads.bases[reads.offsets[read] :],
-            reads.qualities[reads.offsets[read] :],
-        )
-        cigar, row, stream = all_cigars[used:], rows[read], batch.streams[read]
-        by_band = tables.by_level[batch.levels[read]]
-        first_table = batch.levels[read] * len(by_band)
-        find_contexts(molecule, contexts)
-        past, call = no_past(), wide(CORRECT)
-        i = j = step = count = run_start = wide(0)
-        while i < length and j < len(molecule):
-            bits, step = draw(stream, step), step + 1
-            at, cycle = np.uint64(j), np.uint64(i)
-            base, context, band = wide(molecule[at]), contexts[at], bands[cycle]
-            odds = _odds(
-                by_band[band, np.uint64(crowd_of(past))],
-                tables.by_history[np.uint64(history_of(past)), np.uint64(HOMOPOLYMERS[context])],
-                tables.by_context[context],
-            )
-            reach = (bits & (1 << _LUCK_BITS) - 1) / 2**_LUCK_BITS * _total(odds, scaling)
-            table, before, past = (first_table + band) * CALLS, past, after_correct(past)
-            if reach < _errors(odds, scaling) or base == N:
-                kind, is_own, happens = _error_at(reach, odds, scaling)
-                size = _indel_length(tables, kind, context, bits) if happens == _LEARNED else 1
-                if is_own:
-                    past = after_error(before, kind, molecule[:0], molecule[:0])
-                if happens and kind == INSERTION and i > 0 and i + size < length:
-                    count = cigars.append(cigar, count, cigars.MATCH, i - run_start)
-                    count = cigars.append(cigar, count, cigars.INSERTION, size)
-                    out = bases[i : i + size], qualities[i : i + size]
-                    _insert(tables, shifted, table + INSERTION, context, bits, *out)
-                    past = after_error(before, kind, out[0], molecule[j:]) if is_own else past
-                    i, run_start, row.insertions = i + size, i + size, row.insertions + size
-                    continue
-                if happens and kind == DELETION and i > 0 and j + size < len(molecule):
-                    count = cigars.append(cigar, count, cigars.MATCH, i - run_start)
-                    count = cigars.append(cigar, count, cigars.DELETION, size)
-                    gap, j = molecule[j : j + size], j + size
-                    past = after_error(before, kind, gap, molecule[j:]) if is_own else past
-                    run_start, call, row.deletions = i, DELETION, row.deletions + size
-                    continue
-                if base == N:
-                    base, row.mismatches = draw(bits, 0) & 3, row.mismatches + 1
-                elif happens and kind == SUBSTITUTION:
-                    base = pick(tables.substitutions, TRIPLETS[context], _pick_bits(bits, 0))
-                    call, row.mismatches = NO_CALL if base == N else kind, row.mismatches + 1
-            quality = pick(tables.qualities, table + call, bits >> _LUCK_BITS)
-            bases[cycle], qualities[cycle] = base, shifted[np.uint64(quality)]
-            i, j, call = i + 1, j + 1, CORRECT
-        count = cigars.append(cigar, count, cigars.MATCH, i - run_start)
-        row.read, row.mapq, row.end, row.read_end, row.read_length = read, UNKNOWN_MAPQ, j, i, i
+    """Returns the CIGARs' size."""
+    used = wide(0)
+    for number in range(len(rows)):
+        first, molecule, row = reads.offsets[number], item(batch.molecules, number), rows[number]
+        end = first + batch.lengths[number]
+        own = batch.streams[number], batch.levels[number]
+        read = _Read(molecule, *own, reads.bases[first:end], reads.qualities[first:end])
+        count = _read_molecule(machine, read, row, all_cigars[used:])
+        row.read, row.mapq, row.read_length = number, UNKNOWN_MAPQ, row.read_end
         row.cigar_start, row.cigar_end = used, used + count
-        used, reads.offsets[read + 1] = used + count, reads.offsets[read] + i
+        used, reads.offsets[number + 1] = used + count, first + row.read_end
     return used
+
+
+@inline
+def _read_molecule(machine: _Machine, read: _Read, row: Record, cigar: Cigar) -> int:
+    """Returns the CIGAR's size. `i` counts along the read, and `j` along the molecule.
+
+    A read begins and ends with a base of its molecule.
+    """
+    tables, scaling, molecule = machine.tables, machine.scaling, read.molecule
+    past, call, word = no_past(), wide(CORRECT), word_at(molecule, wide(0))
+    i = j = step = count = run_start = wide(0)
+    while True:
+        if call == CORRECT:
+            plain, word = _copy_plain(machine, read, past, word, i, j, step)
+            past, i, j, step = after_correct(past, plain), i + plain, j + plain, step + plain
+        if i == len(read.bases) or j == len(molecule):
+            break
+        bits, step = draw(read.stream, step), step + 1
+        base, band = wide(molecule[np.uint64(j)]), machine.bands[np.uint64(i)]
+        context = np.uint64(context_at(molecule, j, word))
+        odds = _odds(
+            tables.by_level[np.uint64(read.level), band, np.uint64(crowd_of(past))],
+            tables.by_history[np.uint64(history_of(past)), np.uint64(HOMOPOLYMERS[context])],
+            tables.by_context[context],
+        )
+        kind, is_own, fate = _error_at(_luck(bits) * _total(odds, scaling), odds, scaling)
+        before, table = past, _quality_tables(tables, read.level, band)
+        past = after_error(past, kind, molecule[:0], molecule) if is_own else after_correct(past, 1)
+        if fate != _AVERTED and kind != SUBSTITUTION and i > 0:
+            size = _indel_length(tables, kind, context, bits) if fate == _LEARNED else 1
+            if (i + size < len(read.bases)) if kind == INSERTION else (j + size < len(molecule)):
+                count = cigars.append(cigar, count, cigars.MATCH, i - run_start)
+                if kind == INSERTION:
+                    gap = read.bases[i : i + size]
+                    _insert(machine, table + kind, context, bits, gap, read.qualities[i:])
+                    count = cigars.append(cigar, count, cigars.INSERTION, size)
+                    i, row.insertions = i + size, row.insertions + size
+                else:
+                    gap, count = (
+                        molecule[j : j + size],
+                        cigars.append(cigar, count, cigars.DELETION, size),
+                    )
+                    j, call, row.deletions = j + size, DELETION, row.deletions + size
+                    word = word_at(molecule, j)
+                past, run_start = (
+                    after_error(before, kind, gap, molecule[j:]) if is_own else past,
+                    i,
+                )
+                continue
+        if base == N:
+            base, row.mismatches = draw(bits, 0) & 3, row.mismatches + 1
+        elif fate != _AVERTED and kind == SUBSTITUTION:
+            base = pick(tables.substitutions, TRIPLETS[context], _pick_bits(bits))
+            call, row.mismatches = NO_CALL if base == N else kind, row.mismatches + 1
+        read.bases[i], read.qualities[i] = base, _quality(machine, table + call, bits)
+        i, j, call, word = i + 1, j + 1, CORRECT, next_word(word, molecule, j + 1)
+    row.read_end, row.end = i, j
+    return cigars.append(cigar, count, cigars.MATCH, i - run_start)
+
+
+@inline
+def _copy_plain(
+    machine: _Machine, read: _Read, past: Past, word: int, i: int, j: int, step: int
+) -> tuple[int, int]:
+    """Read on while a step's luck is above a ceiling on its chance of error.
+
+    Most steps end here, without their odds being worked out. Returns their number, and the word.
+    """
+    by_band = machine.ceilings[np.uint64(read.level), np.uint64(crowd_of(past))]
+    by_word, added = (
+        machine.tables.ceilings[np.uint64(history_of(past) >> 1)],
+        machine.scaling.added_indels,
+    )
+    most = min(len(read.bases) - i, len(read.molecule) - j)
+    for along in range(most):
+        cycle, at, bits = (
+            np.uint64(i + along),
+            np.uint64(j + along),
+            draw(read.stream, step + along),
+        )
+        base, band = read.molecule[at], machine.bands[cycle]
+        if (_luck(bits) < by_band[band] * by_word[np.uint64(word)] + added) | (base == N):
+            return along, word
+        table = _quality_tables(machine.tables, read.level, band) + CORRECT
+        read.bases[cycle], read.qualities[cycle] = base, _quality(machine, table, bits)
+        word = next_word(word, read.molecule, j + along + 1)
+    return most, word
+
+
+@inline
+def _luck(bits: int) -> float:
+    """A step's low bits, as a fraction. The high ones choose its quality."""
+    return (bits & (1 << _LUCK_BITS) - 1) * 2.0**-_LUCK_BITS
+
+
+@inline
+def _quality_tables(tables: Tables, level: int, band: int) -> int:
+    """The first of those for each call."""
+    return (level * tables.by_level.shape[1] + band) * CALLS
+
+
+@inline
+def _quality(machine: _Machine, table: int, bits: int) -> int:
+    return pick(machine.tables.qualities, table, bits >> _LUCK_BITS)
 
 
 _Odds = tuple[float, float, float]
@@ -266,39 +290,37 @@ def _total(odds: _Odds, scaling: Scaling) -> float:
 @inline
 def _error_at(reach: float, odds: _Odds, scaling: Scaling) -> tuple[int, bool, int]:
     """Its kind, whether the model itself has it, and what becomes of it."""
-    for kind in range(KINDS):
-        scale = scaling.substitutions if kind == SUBSTITUTION else scaling.indels
-        if reach < odds[kind] * max(1, scale):
-            return kind, reach < odds[kind], _LEARNED if reach < odds[kind] * scale else _AVERTED
-        reach -= odds[kind] * max(1, scale)
-    added = scaling.added_indels * (1 + odds[SUBSTITUTION] + odds[INSERTION] + odds[DELETION])
-    return INSERTION + (2 * reach < added), False, _ADDED if reach < added else _AVERTED
+    most = max(1, scaling.substitutions), max(1, scaling.indels)
+    first = odds[SUBSTITUTION] * most[0]
+    second = first + odds[INSERTION] * most[1]
+    third = second + odds[DELETION] * most[1]
+    if reach >= third:
+        added = _errors(odds, scaling) - third
+        return INSERTION + (2 * (reach - third) < added), False, _ADDED * (reach - third < added)
+    kind = wide(reach >= first) + wide(reach >= second)
+    own = odds[DELETION] if reach >= second else odds[INSERTION] if kind else odds[SUBSTITUTION]
+    reach -= second if reach >= second else first if kind else 0
+    scale = scaling.indels if kind else scaling.substitutions
+    return kind, reach < own, _LEARNED * (reach < own * scale)
 
 
 @inline
-def _pick_bits(bits: int, number: int) -> int:
-    return draw(bits, number) >> 63 - PICK_BITS
+def _pick_bits(bits: int) -> int:
+    return draw(bits, 0) >> 63 - PICK_BITS
 
 
 @inline
-def _indel_length(tables: _Tables, kind: int, context: int, bits: int) -> int:
+def _indel_length(tables: Tables, kind: int, context: int, bits: int) -> int:
     row = (kind == DELETION) * GAPS + GAP_CLASSES[context]
-    return pick(tables.indel_lengths, row, _pick_bits(bits, 0))
+    return pick(tables.indel_lengths, row, _pick_bits(bits))
 
 
-@helper
+@inline
 def _insert(
-    tables: _Tables,
-    shifted: Ints,
-    table: int,
-    context: int,
-    bits: int,
-    bases: Bytes,
-    qualities: Bytes,
+    machine: _Machine, table: int, context: int, bits: int, bases: Bytes, qualities: Bytes
 ) -> None:
-    choices, row = tables.first_inserted, TRIPLETS[context]
+    choices, row = machine.tables.first_inserted, TRIPLETS[context]
     for i in range(len(bases)):
         luck = draw(bits, 1 + i)
         bases[i] = row = pick(choices, row, luck & (1 << PICK_BITS) - 1)
-        qualities[i] = shifted[pick(tables.qualities, table, luck >> _LUCK_BITS)]
-        choices = tables.next_inserted
+        qualities[i], choices = _quality(machine, table, luck), machine.tables.next_inserted

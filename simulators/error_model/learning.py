@@ -32,7 +32,7 @@ from simulators.sequencer import ERROR_CHANCES
 FEWEST_BASES, MOST_BASES = 20_000, 500_000_000
 _MOST_SHALLOW_BASES = 100_000_000
 """Of reads outside the pileup, which serve only if it stays too shallow."""
-_DEEP_ENOUGH = 5_000_000
+_DEEP_ENOUGH, _SUSPICIOUS_ODDS = 5_000_000, 2000
 _FEWEST_PAIRS, _FEW_ERRORS = 100, 100
 SHORT_READS = 600
 _MOST_BANDS = 50
@@ -58,11 +58,12 @@ def learn_errors(
         edges, by_errors = survey.levels()
         bounds, mates = _bounds(profile.cycles), 1 + (0 < survey.seconds < survey.kept_reads)
         counts = Counts.none(mates * (len(edges) + 1), len(bounds) - 1)
-        bands = bands_of(bounds, profile.cycles)
+        bands, reads = bands_of(bounds, profile.cycles), np.zeros(len(counts.by_state), np.int64)
         for batch in survey.kept():
             levels = np.searchsorted(edges, _ratings(batch)[int(by_errors)])
             levels += (mates - 1) * (len(edges) + 1) * batch.is_second[batch.found.rows["read"]]
             counts.add(genome, trusted, batch.reads, batch.found, levels, bands)
+            reads += np.bincount(levels, minlength=len(reads))
     used = int(counts.qualities.sum())
     _require_enough(path, used, f"only {used:,} aligned bases are clear of variants")
     notes.append(
@@ -76,7 +77,8 @@ def learn_errors(
     fragments = survey.fragments.histogram() if survey.fragments.total >= _FEWEST_PAIRS else None
     if mates == 2 and not fragments:
         notes.append("too few pairs are flagged as proper to learn the lengths of fragments")
-    model = calibrated(fit(counts, bounds, mates), counts, genome, np.concatenate(survey.rows))
+    model = fit(counts, bounds, reads.reshape(mates, -1))
+    model = calibrated(model, counts, genome, np.concatenate(survey.rows))
     return replace(profile, errors=model, fragments=fragments, gc_bias=survey.coverage.bias())
 
 
@@ -138,7 +140,7 @@ class _Survey:
 
     def trusted(self, known: Regions, notes: list[str]) -> Regions:
         """Where a difference from the reference is taken for an error."""
-        found = self._pileup.differences()
+        found = self._pileup.differences(_SUSPICIOUS_ODDS)
         notes.append(f"{found.sites:,} sites look like variants of the sample, and are left out")
         if found.deep_bases >= min(_DEEP_ENOUGH, (self.piled + self._outside) / 2):
             return found.deep.without(found.around).without(known)

@@ -33,11 +33,11 @@ class ErrorModel:
     """The factors have a last axis for the kinds of error. `states.py` defines the others."""
 
     rates: Rates
-    """Those of the reads that it was learned from."""
+    """Those of an average read."""
     bounds: Ints
     """Band `b` holds cycles `bounds[b]` to `bounds[b + 1]`."""
     shares: Floats
-    """By mate and level: the share of the bases. A level holds reads that are about as good."""
+    """By mate and level: the share of the reads. A level holds reads that are about as good."""
     by_level: Floats
     """By level and crowd. The second mates' levels follow the first mates'."""
     by_history: Floats

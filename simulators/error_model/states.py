@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from alignbench_core.runtime.intrinsics import popcount
-from alignbench_core.runtime.jit import Array, Bytes, Ints, helper, inline, wide
+from alignbench_core.runtime.jit import Bytes, Floats, Ints, inline, wide
+from alignbench_core.runtime.words import LOWEST_BITS, load_word
 
 SUBSTITUTION, INSERTION, DELETION, CORRECT = range(4)
 """The outcomes of a step. The first three are the kinds of error."""
@@ -20,9 +21,9 @@ LONGEST_INDEL = 127
 
 LONGEST_RUN, LONGEST_FLANK = 12, 8
 """A longer homopolymer counts as this long: one that lies ahead, and one beside a step."""
-_WORDS, _TRIPLETS, _SEEN_AHEAD, _SEEN_BEHIND, _SEEN_NEXT = 4**5, 4**3, 3, 3, 2
+WORDS, _TRIPLETS, _SEEN_AHEAD, _SEEN_BEHIND, _SEEN_NEXT = 4**5, 4**3, 3, 3, 2
 """A word of five bases shows runs up to these lengths."""
-_FIRST_FLANKED = _WORDS + (LONGEST_RUN - _SEEN_AHEAD) * _TRIPLETS
+_FIRST_FLANKED = WORDS + (LONGEST_RUN - _SEEN_AHEAD) * _TRIPLETS
 CONTEXTS = _FIRST_FLANKED + LONGEST_FLANK**2 * _TRIPLETS
 """A context is the word of five bases around a step's own. Where a homopolymer reaches beyond that,
 it is three bases and the lengths of the runs: of the one ahead, or at the end of a run, of that
@@ -31,16 +32,14 @@ and the next."""
 
 def _described() -> Ints:
     """Of each context: its triplet, the run ahead, the run that ends, and the next one."""
-    second, before, base, after, last = (
-        np.arange(_WORDS) >> shift & 3 for shift in (8, 6, 4, 2, 0)
-    )
+    second, before, base, after, last = (np.arange(WORDS) >> shift & 3 for shift in (8, 6, 4, 2, 0))
     words = (
         16 * before + 4 * base + after,
         1 + (after == base) * (1 + (last == base)),
         1 + (before == base) * (1 + (second == base)),
         1 + (last == after),
     )
-    beyond, three = np.divmod(np.arange(_FIRST_FLANKED - _WORDS), _TRIPLETS)
+    beyond, three = np.divmod(np.arange(_FIRST_FLANKED - WORDS), _TRIPLETS)
     long_runs = three % 16 * 4 + three % 4, _SEEN_AHEAD + 1 + beyond, *np.ones((2, len(three)), int)
     flanks, triplets = np.divmod(np.arange(CONTEXTS - _FIRST_FLANKED), _TRIPLETS)
     flanked = (
@@ -64,6 +63,9 @@ SHORTER = np.arange(HOMOPOLYMERS.max() + 1) - 1
 """For each of these, the one with a run that is one base shorter, or -1."""
 SHORTER[2 * (LONGEST_RUN - 1) :: LONGEST_FLANK] -= LONGEST_FLANK - 1
 SHORTER[[LONGEST_RUN - 1, 2 * (LONGEST_RUN - 1)]] = -1
+_MAY_REACH_OUT = np.where(
+    RUNS_AHEAD > 1, RUNS_AHEAD == _SEEN_AHEAD, (_ENDED == _SEEN_BEHIND) | (_NEXT == _SEEN_NEXT)
+)[:WORDS]
 GAPS = 2 * len(SHORTER)
 GAP_CLASSES = 2 * HOMOPOLYMERS + (TRIPLETS >> 4 == TRIPLETS & 3)
 """What an indel's length depends on. Between two equal bases, a gap of two would slide away."""
@@ -71,7 +73,7 @@ GAP_CLASSES = 2 * HOMOPOLYMERS + (TRIPLETS >> 4 == TRIPLETS & 3)
 DISTANCES = np.array([0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 63])
 """The classes of `Past.distance` start here."""
 QUIET = int(DISTANCES[-1])
-HISTORIES, _IDLE_STEPS = 2 * KINDS * len(DISTANCES), 10
+HISTORIES, _IDLE_STEPS = 2 * KINDS * len(DISTANCES), 8
 _DISTANCE_CLASSES = np.searchsorted(DISTANCES, np.arange(QUIET + 1), "right") - 1
 
 CROWDS = np.array([0, 1, 2, 3, 5, 7, 9, 11, 14, 17, 21, 26])
@@ -79,33 +81,59 @@ CROWDS = np.array([0, 1, 2, 3, 5, 7, 9, 11, 14, 17, 21, 26])
 _CROWD_CLASSES = np.searchsorted(CROWDS, np.arange(65), "right") - 1
 
 
-@helper
-def find_contexts(bases: Bytes, contexts: Array) -> None:
-    """That of each base of a molecule. An N, and what lies beyond the end, counts as A."""
-    size, run, next_run = len(bases), wide(0), wide(0)
-    word = wide(bases[size - 1] & 3) << 6 | wide(bases[max(0, size - 2)] & 3) << 8
-    for back in range(size):
-        at = size - 1 - back
-        word = word >> 2 | wide(bases[np.uint64(max(0, at - 2))] & 3) << 8
-        goes_on = (word >> 4 ^ word >> 2) & 3 == 0
-        next_run, run, context = run, run * goes_on + 1, word
-        ends_three = (word >> 4 ^ word >> 6) & 15 == 0
-        if (run > _SEEN_AHEAD) | ((not goes_on) & (ends_three | (next_run > _SEEN_NEXT))):
-            context = _beyond_word(bases, at, word, run, next_run)
-        contexts[np.uint64(at)] = context
+@inline
+def next_word(word: int, bases: Bytes, at: int) -> int:
+    """The word around a base, from that around the one before. The ends are repeated."""
+    return word << 2 & WORDS - 1 | bases[np.uint64(min(at + 2, len(bases) - 1))] & 3
 
 
 @inline
-def _beyond_word(bases: Bytes, at: int, word: int, run: int, next_run: int) -> int:
-    if run > 1:
-        return _WORDS + (min(run, LONGEST_RUN) - _SEEN_AHEAD - 1) * _TRIPLETS + (word >> 4)
-    ended = wide(1)
-    while ended < min(at + 1, LONGEST_FLANK) and bases[at - ended] == bases[at]:
-        ended += 1
-    if ended <= _SEEN_BEHIND and next_run <= _SEEN_NEXT:
+def word_at(bases: Bytes, at: int) -> int:
+    """The five bases around one, with the first in the highest bits. An N counts as A."""
+    word = wide(0)
+    for near in range(at - 2, at + 3):
+        word = word << 2 | bases[np.uint64(min(max(near, 0), len(bases) - 1))] & 3
+    return word
+
+
+@inline
+def context_at(bases: Bytes, at: int, word: int) -> int:
+    """That of a base of a molecule, whose word is known."""
+    if not _MAY_REACH_OUT[np.uint64(word)]:
         return word
-    flanks = (ended - 1) * LONGEST_FLANK + min(max(next_run, 1), LONGEST_FLANK) - 1
+    ahead = _run(bases, at, 1, LONGEST_RUN)
+    if ahead > _SEEN_AHEAD:
+        return WORDS + (ahead - _SEEN_AHEAD - 1) * _TRIPLETS + (word >> 4)
+    if ahead > 1 or at + 1 == len(bases):
+        return word
+    ended, following = _run(bases, at, -1, LONGEST_FLANK), _run(bases, at + 1, 1, LONGEST_FLANK)
+    if ended <= _SEEN_BEHIND and following <= _SEEN_NEXT:
+        return word
+    flanks = (ended - 1) * LONGEST_FLANK + following - 1
     return _FIRST_FLANKED + flanks * _TRIPLETS + (word >> 2 & _TRIPLETS - 1)
+
+
+@inline
+def _run(bases: Bytes, at: int, step: int, most: int) -> int:
+    run, most = wide(1), min(most, len(bases) - at if step > 0 else at + 1)
+    while run < most and (bases[np.uint64(at + step * run)] ^ bases[np.uint64(at)]) & 3 == 0:
+        run += 1
+    return run
+
+
+def greatest_by_word(values: Floats) -> Floats:
+    """From a column for each context to one for each word: the greatest of those that it may be."""
+    # What a word shows of each context: its triplet, and its runs as far as they reach.
+    ended, following = (np.where(RUNS_AHEAD == 1, own, 1) for own in (_ENDED, _NEXT))
+    seen = (
+        RUNS_AHEAD.clip(max=_SEEN_AHEAD),
+        ended.clip(max=_SEEN_BEHIND),
+        following.clip(max=_SEEN_NEXT),
+    )
+    shown = np.ravel_multi_index((TRIPLETS, *seen), (_TRIPLETS, 4, 4, 4))
+    beyond = np.zeros((shown.max() + 1, len(values)))
+    np.maximum.at(beyond, shown[WORDS:], values[:, WORDS:].T)
+    return np.maximum(values[:, :WORDS], beyond[shown[:WORDS]].T)
 
 
 class Past(NamedTuple):
@@ -116,7 +144,7 @@ class Past(NamedTuple):
     """The correct steps since the last error. After an indel, a step that would be correct without
     it too is *idle* and does not count: an aligner would merge errors that only such steps part."""
     idle: int
-    """A bit for this step and each that follows."""
+    """A byte for this step and for each of the next seven."""
     recent: int
     """A bit for each of the last 64 steps, which is set for an error."""
 
@@ -128,18 +156,23 @@ def no_past() -> Past:
 
 
 @inline
-def after_correct(past: Past) -> Past:
-    """One step on."""
-    distance = past.distance + 1 - (past.idle & 1)
-    return Past(past.last_kind, distance, past.idle >> 1, past.recent << 1)
+def after_correct(past: Past, steps: int) -> Past:
+    """So many steps on."""
+    idle = past.idle >> 8 * steps if steps < _IDLE_STEPS else 0
+    distance = past.distance + steps - popcount(past.idle) + popcount(idle)
+    return Past(past.last_kind, distance, idle, past.recent << steps if steps < 64 else 0)
 
 
 @inline
 def after_error(past: Past, kind: int, gap: Bytes, ahead: Bytes) -> Past:
     """`gap` has an indel's bases, and `ahead` those of the molecule after it."""
     idle = wide(0)
-    for step in range(min(_IDLE_STEPS, len(ahead)) if len(gap) else 0):
-        idle |= (ahead[step] == (gap[step] if step < len(gap) else ahead[step - len(gap)])) << step
+    if len(gap) and len(ahead) >= _IDLE_STEPS:
+        without = coming = load_word(ahead, wide(0))
+        for i in range(min(len(gap), _IDLE_STEPS) - 1, -1, -1):
+            without = without << 8 | gap[i]
+        differing = without ^ coming
+        idle = ~(differing | differing >> 1 | differing >> 2) & LOWEST_BITS
     return Past(wide(kind), wide(0), idle, past.recent << 1 | 1)
 
 

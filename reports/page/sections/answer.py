@@ -50,6 +50,7 @@ def card(findings: Findings, title: str | None = None) -> Group:
             blocks += [Text(_faster(findings, fastest), "lead"), *_command(dataset, fastest)]
         elif fastest and len(findings.standings) > 1:
             blocks.append(Text(_nothing_faster(findings), "lead"))
+    blocks += [Text(check.verdict) for check in findings.checks if check.verdict not in caveats]
     blocks += [Text(caveat, "warning") for caveat in caveats]
     return Group([*blocks, *_uncertainty(findings)], "card", title or dataset.name)
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from alignbench_core.measures.read_traits import IDENTITY_STEPS
+from alignbench_core.measures.read_traits import IDENTITY_STEPS, LONGEST_RUN
 from reports.analysis.rank_checks import RankCheck
 from reports.analysis.ranking import Findings
 from reports.analysis.read_traits import (
@@ -19,7 +19,7 @@ from reports.page.blocks import Block, Group, Heading, Section, Table, Text, Val
 from reports.page.sections.charts import series
 from reports.page.sections.common import count, measured, span_text
 from reports.style import look_of_reads
-from reports.text import MISSING, number, percent, points, ratio_text
+from reports.text import MISSING, number, percent, points
 
 _MOST_SWAPS = 200
 
@@ -34,10 +34,13 @@ def realism(found: list[Findings]) -> Section:
     blocks: list[Block] = []
     for checks in checks_by_real(found):
         if shown := likeness(checks):
-            blocks += [Heading(f"The reads of {shown.sides[0].name}"), *_reads(shown)]
+            blocks += [
+                Heading(f"The reads of “{shown.sides[0].name}”, and those that resemble them"),
+                *_reads(shown),
+            ]
         for check in checks:
-            title = f"The ranking on {check.simulated.dataset.name}"
-            blocks += [Heading(f"{title}, against {check.real.dataset.name}"), *_ranking(check)]
+            title = f"The ranking on “{check.simulated.dataset.name}”"
+            blocks += [Heading(f"{title}, against “{check.real.dataset.name}”"), *_ranking(check)]
     return Section("Simulated and real reads", blocks, introduction)
 
 
@@ -60,14 +63,16 @@ def _reads(shown: Likeness) -> list[Block]:
     for name, (of, written) in traits.items():
         real, *others = map(of, shown.sides)
         beside = [
-            Value(written(one), one, ratio_text(one / real) if real else "") for one in others
+            Value(written(one), one, f"× {one / real:.2f}" if one / (real or math.nan) >= 0 else "")
+            for one in others
         ]
         rows.append([name, Value(written(real), real), *beside])
-    names = [side.name + " (real)" * (not place) for place, side in enumerate(shown.sides)]
+    names = shown.names
     note = (
         f"All reads are seen through the primary alignments of {shown.setting}, which aligns most "
         "of the real bases. So a sample's variants, planted ones too, count as errors. Errors are "
-        "shares of the reference's bases. Below a simulated value is its ratio to the real one."
+        "shares of the reference's bases. Below a simulated value is its ratio to the real one. "
+        f"A homopolymer of over {LONGEST_RUN} bases counts as one of {LONGEST_RUN}."
     )
     views = [_view(panel, names) for panel in panels(shown)]
     return [Table(["", *names], rows), Text(note, "note"), chart(views)]
