@@ -1,6 +1,6 @@
 # The parts of wave, one by one, on CLR reads of 1,000 bases. Look at `seeded_rate`.
 # Published for k = 20: 95.83% of reads have an exact seed, 90.1% an insertion seed, 99.37% either.
-# Those reads were pbsim's, which are easier to seed than ours: see docs/findings.md.
+# docs/findings.md sets ours beside those.
 name: seeding
 reference: ecoli
 seed: 1

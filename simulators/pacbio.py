@@ -33,7 +33,7 @@ from simulators.distributions import (
     weighted_choice,
 )
 from simulators.error_model.instrument import LearnedInstrument, Scaling
-from simulators.error_model.model import ErrorModel, Rates
+from simulators.error_model.model import Rates
 from simulators.instrument import Instrument
 from simulators.lengths import Lengths, LogNormal
 from simulators.library import GenomicReads, Library, LibrarySimulator, Loading, ReadCount, load
@@ -269,7 +269,7 @@ class PacBio(LibrarySimulator[PacBioParameters]):
 
     def nominal(self, params: PacBioParameters) -> Nominal:
         if (profile := learned_profile(params.profile)) and profile.errors:
-            mismatches, insertions, deletions = _scaled(profile.errors, params)[1]
+            mismatches, insertions, deletions = _scaled(profile.errors.rates, params)[1]
             own = Nominal(mismatches, insertions + deletions, 2)
         else:
             model = _quality_model(params)
@@ -286,7 +286,7 @@ def long_read_instrument(params: PacBioParameters, edition: int | None) -> Instr
     """Raises InputError if it cannot be had."""
     if not ((profile := learned_profile(params.profile)) and profile.errors):
         return _LongReadInstrument(params, edition)
-    scale, rates = _scaled(profile.errors, params)
+    scale, rates = _scaled(profile.errors.rates, params)
     shift = round(-10 * math.log10(scale)) if scale else MAX_QUALITY
     scaling = Scaling(scale, scale, quality_shift=shift)
     instrument = LearnedInstrument(profile.errors, _lengths(params), scaling, stretches=False)
@@ -295,18 +295,19 @@ def long_read_instrument(params: PacBioParameters, edition: int | None) -> Instr
     return instrument
 
 
-def _scaled(model: ErrorModel, params: PacBioParameters) -> tuple[float, Rates]:
+def _scaled(learned: Rates, params: PacBioParameters) -> tuple[float, Rates]:
     """The factor on a step's chance of error that gives the accuracy, and the rates then.
 
-    An indel changes how many bases a step gives, so the two are not quite in proportion.
+    Indels change how many bases a molecule gives, so the two are not quite in proportion.
     """
-    learned = model.rates
     if params.accuracy is None:
         return 1.0, learned
     if not sum(learned):
         raise InputError(f"{params.profile}: it has no errors for accuracy to scale")
     ratio = (1 - params.accuracy) / sum(learned)
-    return ratio / (1 + model.surplus * (1 - ratio)), Rates(*(ratio * rate for rate in learned))
+    return ratio / (1 + (learned.insertions - learned.deletions) * (1 - ratio)), Rates(
+        *(ratio * rate for rate in learned)
+    )
 
 
 def _lengths(params: PacBioParameters) -> Lengths:

@@ -20,6 +20,7 @@ from alignbench_core.runtime.jit import Array
 from harness.experiment.entries import edition_of
 from harness.experiment.plan import Plan
 from harness.gate.cells import Scored
+from simulators.anchored import AnchoredParameters
 
 FORMAT_VERSION = 2
 """Format 1 holds the outcomes alone, and so gates the hit rate alone."""
@@ -68,6 +69,8 @@ def conditions_of(plan: Plan) -> dict[str, Any]:
     if plan.caller:
         conditions["calling"] = plan.caller.params.identity() | {"timeout": None}
     for cell in plan.cells:
+        if isinstance(params := cell.point.params, AnchoredParameters):
+            conditions.setdefault("anchors", {})[cell.point.dataset] = list(params.anchors)
         name, reference, _ = cell.reference
         if cell.point.reference.keys == ("reference",):
             conditions["reference"] = reference.digest
@@ -89,10 +92,11 @@ def changed_condition(saved: dict[str, Any], now: dict[str, Any]) -> str | None:
         return "calling"
     if now["reference"] and saved.get("reference", "") not in (None, now["reference"]):
         return "reference"
-    before = saved.get("references")
-    for name, digest in now.get("references", {}).items():
-        if isinstance(before, dict) and before.get(name, digest) != digest:
-            return f"reference '{name}'"
+    for kind, words in ("references", "reference"), ("anchors", "pair of anchors for"):
+        before = saved.get(kind)
+        for name, value in now.get(kind, {}).items():
+            if isinstance(before, dict) and before.get(name, value) != value:
+                return f"{words} '{name}'"
     return None
 
 

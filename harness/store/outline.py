@@ -160,9 +160,10 @@ def _values(owner: Point | Setting) -> dict[str, Any]:
 
 def _dataset(points: Sequence[Point], values: Sequence[dict[str, Any]]) -> dict[str, Any]:
     axes, first = varying([point.given for point in points]), points[0]
-    own = [*first.simulator.parameters.model_fields, "edition"]
     fixed, idle = values[0].keys() - varying(values), idle_parameters(points)
     titles = {key: _title(type(first.params), key) for key in axes}
+    fields = first.simulator.parameters.model_fields
+    defaults = {name: field.default for name, field in fields.items()}
     for point in points:
         titles |= point.simulator.titles(point.params)
     return {
@@ -172,10 +173,11 @@ def _dataset(points: Sequence[Point], values: Sequence[dict[str, Any]]) -> dict[
             {"column": key, "label": titles[key] + " (no effect)" * (key in idle)} for key in axes
         ],
         "idle": list(idle),
+        "unset": [key for key, value in defaults.items() if values[0].get(key) == value],
         "parameters": {
             key: value
             for key, value in values[0].items()
-            if key in fixed and key.partition(".")[0] in own
+            if key in fixed and key.partition(".")[0] in [*defaults, "edition"]
         },
     }
 

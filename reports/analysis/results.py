@@ -117,6 +117,8 @@ class Dataset:
         self.parameters = dict(description.get("parameters") or {})
         self.remarks = list(description.get("remarks") or [])
         self.resembles = [str(name) for name in description.get("resembles") or []]
+        self.unset = set(description.get("unset") or [])
+        """The parameters with the values that releases without them implied."""
         self.idle = set(description.get("idle") or [])
         self.cells = cells.reset_index(drop=True)
         self.point_of_cell, points = pd.factorize(self.cells["point"], sort=True)

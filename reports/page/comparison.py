@@ -108,6 +108,9 @@ def warnings(old: Results, new: Results, names: tuple[str, str]) -> list[str]:
 def _differing(first: Dataset, second: Dataset) -> list[str]:
     axes = {axis.column for axis in first.axes + second.axes}
     ours, theirs = ({"simulator": one.simulator, **one.parameters} for one in (first, second))
+    for own, other, dataset in (ours, theirs, first), (theirs, ours, second):
+        other |= {name: own[name] for name in dataset.unset if name in own and name not in other}
+        other |= {"edition": 1} if "edition" in own and "edition" not in other else {}
     return [
         f"{name} (from {value_text(ours.get(name))} to {value_text(theirs.get(name))})"
         for name in ours | theirs

@@ -54,6 +54,8 @@ from simulators.lengths import Lengths
 _LUCK_BITS = 32
 _MOST_ERRORS = 0.9
 """No scale makes an error at one step more likely."""
+_AVERTED, _LEARNED, _ADDED = range(3)
+"""What becomes of an error."""
 
 
 class Scaling(NamedTuple):
@@ -158,48 +160,52 @@ def _sequence(
 def _read_molecule(machine: _Machine, read: _Read, row: Record, cigar: Cigar) -> int:
     """Returns the CIGAR's size. `i` counts along the read, and `j` along the molecule.
 
-    A read begins and ends with a base of its molecule.
+    A read begins and ends with a base of its molecule. Bases that are `spared` are read without a
+    step of the model, which keeps its steps the same under any scaling.
     """
-    tables, scaling, molecule = machine.tables, machine.scaling, read.molecule
+    tables, molecule = machine.tables, read.molecule
     past, call, word = no_past(), wide(CORRECT), word_at(molecule, wide(0))
-    i = j = step = count = run_start = wide(0)
+    i = j = step = spared = count = run_start = wide(0)
     while True:
-        if call == CORRECT:
+        if call == CORRECT and not spared:
             plain, word = _copy_plain(machine, read, past, word, i, j, step)
             past, i, j, step = after_correct(past, plain), i + plain, j + plain, step + plain
         if i == len(read.bases) or j == len(molecule):
             break
         bits, step = draw(read.stream, step), step + 1
         base, band = wide(molecule[np.uint64(j)]), machine.bands[np.uint64(i)]
-        context = np.uint64(context_at(molecule, j, word))
-        odds = _odds(
-            tables.by_level[np.uint64(read.level), band, np.uint64(crowd_of(past))],
-            tables.by_history[np.uint64(history_of(past)), np.uint64(HOMOPOLYMERS[context])],
-            tables.by_context[context],
-        )
-        kind, is_own, fate = _error_at(_luck(bits) * _total(odds, scaling), odds, scaling)
-        before, table = past, _quality_tables(tables, read.level, band)
-        past = after_error(past, kind, molecule[:0], molecule) if is_own else after_correct(past, 1)
-        if fate != _AVERTED and kind != SUBSTITUTION and i > 0:
-            size = _indel_length(tables, kind, context, bits) if fate == _LEARNED else 1
-            if (i + size < len(read.bases)) if kind == INSERTION else (j + size < len(molecule)):
-                count = cigars.append(cigar, count, cigars.MATCH, i - run_start)
-                if kind == INSERTION:
-                    gap = read.bases[i : i + size]
+        context, table = context_at(molecule, j, word), _quality_tables(tables, read.level, band)
+        before, kind, is_own, fate = past, wide(CORRECT), False, wide(_AVERTED)
+        if spared:
+            spared -= 1
+        else:
+            kind, is_own, fate = _outcome(machine, read.level, band, past, context, _luck(bits))
+            past = (
+                after_error(past, kind, molecule[:0], molecule)
+                if is_own
+                else after_correct(past, 1)
+            )
+        if kind != SUBSTITUTION and (is_own or fate != _AVERTED) and i > 0:
+            size = 1 if fate == _ADDED else _indel_length(tables, kind, context, bits)
+            inserted, deleted = size * (kind == INSERTION), size * (kind == DELETION)
+            if i + inserted < len(read.bases) and j + deleted < len(molecule):
+                gap = read.bases[i : i + size] if inserted else molecule[j : j + size]
+                if inserted:
                     _insert(machine, table + kind, context, bits, gap, read.qualities[i:])
-                    count = cigars.append(cigar, count, cigars.INSERTION, size)
-                    i, row.insertions = i + size, row.insertions + size
-                else:
-                    gap, count = (
-                        molecule[j : j + size],
-                        cigars.append(cigar, count, cigars.DELETION, size),
-                    )
-                    j, call, row.deletions = j + size, DELETION, row.deletions + size
-                    word = word_at(molecule, j)
-                past, run_start = (
-                    after_error(before, kind, gap, molecule[j:]) if is_own else past,
-                    i,
+                if is_own:
+                    past = after_error(before, kind, gap, molecule[j + deleted :])
+                if fate == _AVERTED:
+                    spared = deleted
+                    continue
+                count = cigars.append(cigar, count, cigars.MATCH, i - run_start)
+                count = cigars.append(
+                    cigar, count, cigars.INSERTION if inserted else cigars.DELETION, size
                 )
+                row.insertions, row.deletions = row.insertions + inserted, row.deletions + deleted
+                i, j, spared = i + inserted, j + deleted, wide(inserted > 0 and not is_own)
+                run_start = i
+                if deleted:
+                    call, word = DELETION, word_at(molecule, j)
                 continue
         if base == N:
             base, row.mismatches = draw(bits, 0) & 3, row.mismatches + 1
@@ -258,50 +264,35 @@ def _quality(machine: _Machine, table: int, bits: int) -> int:
     return pick(machine.tables.qualities, table, bits >> _LUCK_BITS)
 
 
-_Odds = tuple[float, float, float]
-_AVERTED, _LEARNED, _ADDED = range(3)
-"""What becomes of an error."""
-
-
 @inline
-def _odds(first: Floats, second: Floats, third: Floats) -> _Odds:
-    return (
-        first[SUBSTITUTION] * second[SUBSTITUTION] * third[SUBSTITUTION],
-        first[INSERTION] * second[INSERTION] * third[INSERTION],
-        first[DELETION] * second[DELETION] * third[DELETION],
-    )
+def _outcome(
+    machine: _Machine, level: int, band: int, past: Past, context: int, luck: float
+) -> tuple[int, bool, int]:
+    """A step's kind of error, whether the model itself has that error, and what becomes of it.
 
+    Each kind has a stretch of luck that holds both the model's errors and the scaled ones.
+    """
+    tables, scaling = machine.tables, machine.scaling
+    first = tables.by_level[np.uint64(level), band, np.uint64(crowd_of(past))]
+    second = tables.by_history[np.uint64(history_of(past)), np.uint64(HOMOPOLYMERS[context])]
+    third = tables.by_context[np.uint64(context)]
+    substitution = first[SUBSTITUTION] * second[SUBSTITUTION] * third[SUBSTITUTION]
+    insertion = first[INSERTION] * second[INSERTION] * third[INSERTION]
+    deletion = first[DELETION] * second[DELETION] * third[DELETION]
+    total = 1 + substitution + insertion + deletion
 
-@inline
-def _errors(odds: _Odds, scaling: Scaling) -> float:
-    """The part of `_total` that is an error of the model, or one after scaling."""
-    indels = odds[INSERTION] + odds[DELETION]
-    added = scaling.added_indels * (1 + odds[SUBSTITUTION] + indels)
-    substitutions = odds[SUBSTITUTION] * max(1, scaling.substitutions)
-    return substitutions + indels * max(1, scaling.indels) + added
-
-
-@inline
-def _total(odds: _Odds, scaling: Scaling) -> float:
-    own = 1 + odds[SUBSTITUTION] + (odds[INSERTION] + odds[DELETION])
-    return max(own, _errors(odds, scaling) * (1 / _MOST_ERRORS))
-
-
-@inline
-def _error_at(reach: float, odds: _Odds, scaling: Scaling) -> tuple[int, bool, int]:
-    """Its kind, whether the model itself has it, and what becomes of it."""
-    most = max(1, scaling.substitutions), max(1, scaling.indels)
-    first = odds[SUBSTITUTION] * most[0]
-    second = first + odds[INSERTION] * most[1]
-    third = second + odds[DELETION] * most[1]
-    if reach >= third:
-        added = _errors(odds, scaling) - third
-        return INSERTION + (2 * (reach - third) < added), False, _ADDED * (reach - third < added)
-    kind = wide(reach >= first) + wide(reach >= second)
-    own = odds[DELETION] if reach >= second else odds[INSERTION] if kind else odds[SUBSTITUTION]
-    reach -= second if reach >= second else first if kind else 0
-    scale = scaling.indels if kind else scaling.substitutions
-    return kind, reach < own, _LEARNED * (reach < own * scale)
+    insertions_from = substitution * max(1, scaling.substitutions)
+    deletions_from = insertions_from + insertion * max(1, scaling.indels)
+    added_from = deletions_from + deletion * max(1, scaling.indels)
+    end = added_from + scaling.added_indels * total
+    luck *= max(total, end * (1 / _MOST_ERRORS))
+    if luck >= added_from:
+        return INSERTION + (2 * luck > added_from + end), False, _ADDED * (luck < end)
+    kind = wide(luck >= insertions_from) + wide(luck >= deletions_from)
+    own = deletion if kind == DELETION else insertion if kind == INSERTION else substitution
+    luck -= deletions_from if kind == DELETION else insertions_from if kind == INSERTION else 0
+    scale = scaling.substitutions if kind == SUBSTITUTION else scaling.indels
+    return kind, luck < own, _LEARNED * (luck < own * scale)
 
 
 @inline

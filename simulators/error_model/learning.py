@@ -141,7 +141,9 @@ class _Survey:
     def trusted(self, known: Regions, notes: list[str]) -> Regions:
         """Where a difference from the reference is taken for an error."""
         found = self._pileup.differences(_SUSPICIOUS_ODDS)
-        notes.append(f"{found.sites:,} sites look like variants of the sample, and are left out")
+        notes.append(
+            f"sites that look like the sample's variants, and are left out: {found.sites:,}"
+        )
         if found.deep_bases >= min(_DEEP_ENOUGH, (self.piled + self._outside) / 2):
             return found.deep.without(found.around).without(known)
         if not known.bases:

@@ -65,12 +65,6 @@ class ErrorModel:
         return bands_of(self.bounds, cycles, self.cycles / longest if stretches else 1)
 
     @cached_property
-    def surplus(self) -> float:
-        """The bases that are read less the steps that are taken, for each base."""
-        insertions, deletions = self.indel_lengths.sum(axis=(1, 2)) / self.qualities.sum()
-        return float(self.rates.insertions - insertions - deletions)
-
-    @cached_property
     def mismatches_by_band(self) -> Floats:
         """For each base that is read."""
         calls = self.qualities.sum(axis=(0, 3))

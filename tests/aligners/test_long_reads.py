@@ -67,9 +67,10 @@ def test_wave_aligns_the_same_with_each_index():
 
 
 @pytest.mark.parametrize("switch", ["merge_seeds", "skip_covered"])
-def test_waves_shortcuts_never_add_work_or_lose_a_read(switch):
-    on, off = (align(Wave(), NOISY.reads, **{switch: value}) for value in (True, False))
-    assert on.work.sum() <= off.work.sum()
+def test_each_of_waves_shortcuts_saves_work_and_loses_no_read(switch):
+    neither = {"merge_seeds": False, "skip_covered": False}
+    on, off = (align(Wave(), NOISY.reads, **neither | {switch: value}) for value in (True, False))
+    assert on.work.sum() < 0.9 * off.work.sum()
     assert len(on.primary) == len(off.primary) == 60
 
 

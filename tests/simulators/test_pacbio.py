@@ -43,6 +43,26 @@ def test_the_defaults_are_those_of_pbsim(tmp_path, ecoli):
     assert 100 <= reads.lengths.min() < reads.longest <= 25_000
 
 
+def test_as_many_reads_hold_an_exact_seed_as_was_published(ecoli):
+    """95.83% of CLR reads of 1,000 bases share 20 bases with the genome (Schichman 2015)."""
+
+    def words(bases):
+        fours = sum(bases[..., i : bases.shape[-1] - 3 + i] << 2 * i for i in range(4))
+        size = fours.shape[-1] - 16
+        return sum(fours[..., 4 * i : 4 * i + size].astype(np.int64) << 8 * i for i in range(5))
+
+    reads, truth = simulate("pacbio", ecoli, reads=20_000, length=1000, length_cv=0)
+    seeded = 0
+    for first in range(0, reads.size, 1000):
+        rows = truth.rows[first : first + 1000]
+        origins = ecoli.genome.bases.take(rows["start"][:, None] + np.arange(1020), mode="clip")
+        own = reads.bases.reshape(-1, 1000)[first : first + 1000]
+        own = np.where(rows["reverse"][:, None], 3 - own[:, ::-1], own)
+        both = np.sort(np.hstack([2 * words(own), 2 * words(origins) + 1]))
+        seeded += ((both[:, 1:] ^ both[:, :-1]) == 1).any(axis=1).sum()
+    assert seeded / reads.size == pytest.approx(0.9583, abs=0.01)
+
+
 @pytest.mark.parametrize("accuracy", [0.5, 0.7, 0.9, 0.99, 0.999])
 def test_accuracy_is_the_mean_and_the_qualities_agree(ecoli, accuracy):
     reads, truth = simulate("pacbio", ecoli, reads=3000, length=1000, accuracy=accuracy)

@@ -156,7 +156,7 @@ def test_the_profiles_that_come_with_art_load():
     ("damage", "message"),
     [
         (lambda text: text[:150], "cut off or damaged"),
-        (lambda text: text.replace('version": 1', 'version": 2'), "format version 2"),
+        (lambda text: text.replace('version": 1', 'version": 3'), "format version 3"),
         (
             lambda text: text.replace('"30": 1}},', '"94": 1}},').replace('{"30"', '{"94"'),
             "cycles.2",

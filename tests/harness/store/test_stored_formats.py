@@ -49,7 +49,7 @@ def test_it_is_explained_and_compared_and_says_what_it_lacks(stored):
     old, new = stored / "sweep", stored / "new"
     is_first = json.loads((old / "run.json").read_text())["format_version"] == 1
     is_older = "base_accuracy" not in pd.read_parquet(old / "results.parquet")
-    sweep(stored / "e.yaml", new)
+    sweep(stored / "e.yaml", new, "--set", "edition=1")
     runs = [
         cli("explain", old),
         cli("explain", old, "--cell", 0, "--read", 3),
@@ -69,7 +69,8 @@ def test_format_1_cannot_be_exported_until_it_is_swept_again(first):
     old, parts = first / "sweep", set((first / "sweep/store").glob("part-*"))
     assert "format 1" in refused("export", old, "--cell", 0)
     before = pd.read_parquet(old / "reads")
-    assert "aligned again" in cli("sweep", first / "e.yaml", "-o", old, "-j", 1, "--no-report").err
+    again = "sweep", first / "e.yaml", "-o", old, "-j", 1, "--no-report", "--set", "edition=1"
+    assert "aligned again" in cli(*again).err
     pd.testing.assert_frame_equal(pd.read_parquet(old / "reads")[list(before)], before)
     assert all(part.exists() for part in parts)
     assert "@SQ" in cli("export", old, "--cell", 0).out
@@ -93,6 +94,20 @@ def test_a_baseline_still_gates(stored):
     verdict = harness.check(stored / "e.yaml", jobs=1)
     assert verdict.passed
     assert [cell.before for cell in verdict.cells] == [c["correct"] / c["reads"] for c in lines]
+
+
+def test_long_reads_of_the_first_edition_are_not_passed_off_as_the_latest(tmp_path):
+    stored = shutil.copytree(VERSIONS[1], tmp_path / "stored")
+    sweep(stored / "e.yaml", stored / "new")
+    page = harness.report(stored / "sweep", stored / "new").read_text()
+    assert re.findall("Data set .* different parameters: .*?\\.", page) == [
+        "Data set long was made with different parameters: edition (from 1 to 2)."
+    ]
+    check = "check", stored / "e.yaml", "-j", 1
+    assert "another edition" in refused(*check, "--set", "edition=2")
+    assert "so the gate uses those reads" in cli(*check).err
+    cli(*check, "--update")
+    assert "edition" not in cli(*check).err
 
 
 def test_a_profile_gives_its_reads(first):
