@@ -20,12 +20,12 @@ from alignbench_core.sequences.regions import Regions
 from harness.experiment.anchors import NO_EXPERIMENT, Mapper
 from harness.experiment.document import Document
 from harness.experiment.references import open_reference
-from simulators.error_model.alignments import AlignedReads, aligned_in_file
+from simulators.error_model.alignments import UNRATED, AlignedReads, aligned_in_file, in_words
 from simulators.error_model.learning import learn_errors
 from simulators.error_model.model import Rates
 from simulators.pileup import around_variants
 from simulators.profile_files import save_profile
-from simulators.profiles import Profile, learn_profile, without_qualities
+from simulators.profiles import Profile, learn_profile
 from simulators.sequencer import ERROR_CHANCES
 
 _MOST_ALIGNED_BASES, _BATCH_BASES = 200_000_000, 10_000_000
@@ -82,26 +82,31 @@ def _with_errors(sources: Sources, reference: Reference, notes: list[str]) -> Pr
         rows = (variants := read_vcf(sources.vcf, reference, sources.sample)[0]).rows
         known = around_variants(reference.genome, rows["start"], rows["end"], variants.growth != 0)
         notes.append(f"the {len(rows):,} variants of {sources.vcf.name} are left out")
-    content, left_out = open_content(sources.path, reference), Counter[str]()
+    content, tally = open_content(sources.path, reference), Counter[str]()
     content = content._replace(is_sam=is_sam(content))
     if content.has_flags and not sources.aligner:
         if sources.mates:
             raise InputError(f"{sources.path}: alignments hold both mates, so give no --mates")
-        batches = aligned_in_file(content, reference, left_out)
+        batches = aligned_in_file(content, reference, tally)
     else:
-        batches = _aligned_now(content, sources, reference, mapper, notes)
+        batches = _aligned_now(content, sources, reference, mapper, tally, notes)
     profile = learn_errors(sources.path, reference.genome, batches, known, notes)
-    notes += [f"{n:,} records {cause}, and are left out" for cause, n in left_out.items() if n]
+    notes += in_words(tally)
     return profile
 
 
 def _aligned_now(
-    content: Content, reads: Sources, reference: Reference, mapper: Mapper, notes: list[str]
+    content: Content,
+    reads: Sources,
+    reference: Reference,
+    mapper: Mapper,
+    tally: Counter[str],
+    notes: list[str],
 ) -> Iterator[AlignedReads]:
     records, paired = open_reads(content, reads.mates, None, reads.quality_offset, notes)
     align, count, bases = mapper.open(reference), 0, 0
     notes.append(f"the reads are aligned by {mapper.label}" + ", as pairs" * paired)
-    for batch in _pooled(reads.path, records):
+    for batch in _pooled(records, tally):
         if not count:
             check_lengths(reads.path, batch, reference)
         yield AlignedReads.by_aligner(batch, align(batch, paired), paired, _LONGEST_FRAGMENT)
@@ -111,12 +116,12 @@ def _aligned_now(
             return
 
 
-def _pooled(path: Path, batches: Iterator[Records]) -> Iterator[ReadBatch]:
+def _pooled(batches: Iterator[Records], tally: Counter[str]) -> Iterator[ReadBatch]:
     """Batches that are worth starting a tool for."""
     waiting: list[ReadBatch] = []
     for records in chain(batches, [None]):
         if records and not records.has_qualities:
-            raise without_qualities(path)
+            tally[UNRATED] += records.reads.size
         waiting += [records.reads] if records else []
         if waiting and (not records or sum(len(one.bases) for one in waiting) >= _BATCH_BASES):
             yield ragged.concatenate_reads(waiting)

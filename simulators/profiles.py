@@ -134,11 +134,6 @@ class QualityCounts:
         return Profile(bounds, self._by_band[: len(bounds) - 1], lengths, self._grades)
 
 
-def without_qualities(path: Path) -> InputError:
-    """For reads that have none."""
-    return InputError(f"{path}: the reads have no qualities to learn from; give FASTQ")
-
-
 def learn_profile(
     path: Path, quality_offset: int | None = None, mates: Path | None = None
 ) -> Profile:
@@ -146,7 +141,7 @@ def learn_profile(
     counts = QualityCounts()
     for records in read_batches(path, mates, quality_offset=quality_offset):
         if not records.has_qualities:
-            raise without_qualities(path)
+            raise InputError(f"{path}: the reads have no qualities to learn from; give FASTQ")
         counts.add(records.reads)
     return counts.profile(path)
 

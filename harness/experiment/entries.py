@@ -167,7 +167,8 @@ def points_of(header: Header, document: Document, folder: Path, problems: Proble
                 message = f"two data sets are named '{name}'; give each a 'name' of its own"
                 problems.add(document.error((*keys, "name"), message))
             names.add(name)
-            own = _DATASET_KEYS[: 2 if RESEMBLES in simulator.parameters.model_fields else None]
+            is_parameter = {RESEMBLES} & simulator.parameters.model_fields.keys()  # of a plug-in
+            own = [key for key in _DATASET_KEYS if key not in is_parameter]
             whole = {key: entry[key] for key in simulator.lists if key in entry}
             grid = {key: value for key, value in entry.items() if key not in (*own, *whole)}
             expanded = _expanded(grid, document, keys, problems)

@@ -17,7 +17,7 @@ from reports.text import counted, listed, points
 if TYPE_CHECKING:
     from reports.analysis.ranking import Findings
 
-_MOST_NAMED = 3
+_MOST_NAMED = 2
 
 
 class Swap(NamedTuple):
@@ -37,8 +37,8 @@ class Swap(NamedTuple):
     def words(self) -> str:
         simulated, real = (points(lead, signed=False) for lead in self.leads)
         return (
-            f"on {self.measure.words}, {self.first} is {simulated} points ahead of {self.second} "
-            f"on the simulated reads, and {real} behind on the real ones"
+            f"On {self.measure.words}, {self.first} is {simulated} points ahead of {self.second} "
+            f"on the simulated reads, and {real} behind on the real ones."
         )
 
 
@@ -70,18 +70,31 @@ class RankCheck(NamedTuple):
 
     @property
     def verdict(self) -> str:
-        """In a sentence or two."""
+        """In a few sentences."""
         where = f"on the real reads of “{self.real.dataset.name}”"
         if not self.pairs:
             return f"The ranking cannot be checked {where}: it takes two settings."
-        if swaps := self.swaps:
-            pairs = len({frozenset((swap.first, swap.second)) for swap in swaps})
-            how = "nearly holds" if all(swap.is_slight for swap in swaps) else "does not hold"
-            named = "; ".join(swap.words for swap in swaps[:_MOST_NAMED])
-            return (
-                f"The ranking {how} {where}: {counted(pairs, 'pair')} of settings "
-                f"change{'s' * (pairs == 1)} places. {named[0].upper()}{named[1:]}."
+        checked = [own.measure for own in self.pairs]
+        others = [one.words for one in self.simulated.contest.deciding if one not in checked]
+        rest = f" The real reads cannot check {listed(others, len(others), 'or')}." * bool(others)
+        return (self._changes(where) if self.swaps else self._agreement(where)) + rest
+
+    def _changes(self, where: str) -> str:
+        by_pair: dict[frozenset[str], Swap] = {}
+        for swap in self.swaps:
+            by_pair.setdefault(frozenset((swap.first, swap.second)), swap)
+        clear = [swap for swap in by_pair.values() if not swap.is_slight]
+        named, slight = clear or list(by_pair.values()), len(by_pair) - len(clear)
+        moved = f"{counted(len(named), 'pair')} of settings change{'s' * (len(named) == 1)} places"
+        if clear:
+            text = f"does not hold {where}: {moved}" + f", and {slight} more slightly" * bool(
+                slight
             )
+        else:
+            text = f"nearly holds {where}: {moved}, but within the margin"
+        return " ".join([f"The ranking {text}.", *(swap.words for swap in named[:_MOST_NAMED])])
+
+    def _agreement(self, where: str) -> str:
         alike, lost, new = (
             sum(getattr(own, kind) for own in self.pairs)
             for kind in ("alike", "only_simulated", "only_real")

@@ -27,11 +27,11 @@ from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.alphabet import orient
 from alignbench_core.sequences.cigar import is_aligned
-from alignbench_core.sequences.reads import ReadBatch, bases_of
+from alignbench_core.sequences.reads import ASSUMED_QUALITY, ReadBatch, bases_of
 from alignbench_core.sequences.reference import Genome, Reference, contig_of
-from simulators.profiles import without_qualities
 
 _FAILED_OR_DUPLICATE = 0x200 | 0x400
+UNRATED = f"have no qualities, so all their bases count as of quality {ASSUMED_QUALITY}"
 _NOT_PRIMARY = int(np.bitwise_or.reduce(KIND_FLAGS))
 
 
@@ -74,9 +74,9 @@ class AlignedReads(NamedTuple):
 
 
 def aligned_in_file(
-    content: Content, reference: Reference, left_out: Counter[str]
+    content: Content, reference: Reference, tally: Counter[str]
 ) -> Iterator[AlignedReads]:
-    """The primary records of SAM, BAM or CRAM. Those of no use are counted, by their cause."""
+    """The primary records of SAM, BAM or CRAM. `tally` counts the odd ones, by what is odd."""
     path, has_reads = content.path, False
     header, fit = Header(path, Contigs(reference)), FitCheck(path, reference)
     assembler = Assembler(path, reference, is_truth=False)
@@ -87,20 +87,24 @@ def aligned_in_file(
             "are flagged as duplicates or as failed": flags & _FAILED_OR_DUPLICATE != 0,
             "lack some or all of their bases": block.reads.lengths == 0,
         }.items():
-            left_out[cause] += int((usable & lost).sum())
+            tally[f"{cause}, and are left out"] += int((usable & lost).sum())
             usable &= ~lost
         if not len(chosen := np.flatnonzero(usable)):
             continue
-        if not block.held["qualities"][chosen].all():
-            raise without_qualities(path)
+        tally[UNRATED] += int((~block.held["qualities"][chosen]).sum())
         entries, known = entries_of(block, header).take(chosen), np.ones(len(chosen), bool)
         found = assembler.assemble(Side(entries, np.arange(len(chosen))), entries.reads, known)
         fit.add(found, entries.reads, known)
         has_reads = True
         yield AlignedReads.of(entries.reads, found, block.records.rows[chosen])
     if not has_reads:
-        causes = [f"{count:,} records {cause}" for cause, count in left_out.items() if count]
-        raise InputError(f"{path}: no read to learn from: {', and '.join(causes) or 'it is empty'}")
+        causes = "; ".join(in_words(tally))
+        raise InputError(f"{path}: no read to learn from: {causes or 'it holds no records'}")
+
+
+def in_words(tally: Counter[str]) -> list[str]:
+    """A remark for each kind of odd read."""
+    return [f"{count:,} reads {what}" for what, count in tally.items() if count]
 
 
 def unclip(genome: Genome, batch: AlignedReads) -> None:

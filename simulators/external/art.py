@@ -25,7 +25,7 @@ from alignbench_core.runtime.parameters import Whole
 from alignbench_core.sequences.reference import Reference
 from simulators.base import Attained, Shape
 from simulators.external.driver import GENOME_FILE, Demand, Driver, Run
-from simulators.illumina import ShortReads
+from simulators.illumina.parameters import ShortReads
 from simulators.library import check_room
 from simulators.nominal import Nominal
 from simulators.origins import template_of

@@ -25,7 +25,7 @@ from simulators.lengths import LogNormal
 from simulators.library import check_room
 from simulators.nominal import Nominal
 from simulators.origins import template_of
-from simulators.pacbio import LongReads
+from simulators.pacbio.parameters import LongReads
 
 _SHORTEST_CONTIG, _LONGEST_READ, _LARGEST_RATIO = 100, 100_000, 1000
 _ACCURACY_CUT = 1.5

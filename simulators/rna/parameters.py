@@ -8,9 +8,9 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from alignbench_core.runtime.parameters import InputFile, Parameters, Real, Whole, idle_if
 from alignbench_core.sequences.reads import MAX_READ_LENGTH
-from simulators.illumina import IlluminaParameters, ProfileGiven, ShortReads
+from simulators.illumina.parameters import IlluminaParameters, ProfileGiven, ShortReads
 from simulators.library import Library
-from simulators.pacbio import LongReads, OwnLongReads, PacBioParameters
+from simulators.pacbio.parameters import LongReads, OwnLongReads, PacBioParameters
 from simulators.profiles import BUNDLED_LENGTH
 
 _OF_SHORT_READS = [name for name in ShortReads.model_fields if name != "reads"]
@@ -93,7 +93,7 @@ class RnaParameters(Library, OwnLongReads, ShortReads, _Transcriptome):
         description="For pairs: the mean length of a fragment, on its transcript.",
     )
     profile: ProfileGiven | None = Field(
-        None, title="Quality profile", description="As for illumina, or as for pacbio."
+        None, title="Profile", description="As for illumina, or as for pacbio."
     )
 
     @model_validator(mode="before")

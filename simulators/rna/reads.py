@@ -11,7 +11,8 @@ from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.reads import MAX_READ_LENGTH, ReadBatch
 from alignbench_core.sequences.variants import TrueVariants
 from simulators.distributions import Purpose, draws, intervals_of, uniforms
-from simulators.illumina import Illumina, IlluminaParameters, short_read_instrument
+from simulators.illumina import Illumina, short_read_instrument
+from simulators.illumina.parameters import IlluminaParameters
 from simulators.instrument import Instrument
 from simulators.lengths import is_far_from
 from simulators.library import SimulatedReads

@@ -323,11 +323,12 @@ def test_what_cannot_be_learned_from_is_refused_with_its_cause(lab, tmp_path):
     few, some = lab.reads("few", "illumina", "reads=50"), lab.reads("some", "illumina", "reads=400")
     assert "too few alignments to learn errors from: only 5,000 bases" in refusal(few)
     bare = lab.edited(some, "bare.bam", setting("query_sequence"))
-    assert (
-        "bare.bam: no read to learn from: 400 records lack some or all of their bases"
-        in refusal(bare)
+    assert "bare.bam: no read to learn from: 400 reads lack some or all of their bases" in refusal(
+        bare
     )
-    assert "no qualities" in refusal(lab.edited(some, "q.bam", setting("query_qualities")))
+    unrated = lab.learn(lab.edited(some, "unrated.bam", setting("query_qualities")))[1]
+    assert "400 reads have no qualities" in unrated["remarks"][-1]
+    assert rates_of(unrated) == pytest.approx(rates_of(lab.learn(some)[1]), rel=0.01)
     other = tmp_path / "other.fa"
     for text, cause in {
         f">one\n{LETTERS[:20_000][::-1]}\n>two\n{LETTERS[20_000:][::-1]}\n": "another reference",

@@ -7,7 +7,7 @@ from scipy.stats import binom
 
 from alignbench_core.formats.fastx import write_fasta
 from alignbench_core.runtime.errors import InputError
-from simulators.illumina import IlluminaParameters
+from simulators.illumina.parameters import IlluminaParameters
 from tests.simulators.helpers import error_rates, open_source, random_reference, shape, simulate
 from tests.support import ART_PROFILES, need, replay_all
 

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.sequences.reference import Reference
-from simulators.illumina import IlluminaParameters
+from simulators.illumina.parameters import IlluminaParameters
 from tests.simulators.helpers import (
     described,
     error_rates,

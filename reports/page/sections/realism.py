@@ -97,7 +97,6 @@ def _ranking(check: RankCheck) -> list[Block]:
     if not check.pairs:
         return blocks
     blocks += [Text(text, "warning") for text in [check.setback] if text]
-    blocks += [_values(check), _counts(check)]
     if swaps := check.swaps[:_MOST_SWAPS]:
         headers = ["Measure", "Ahead on simulated reads", "by (points)", "Ahead on real reads"]
         rows: list[list[str | Value]] = []
@@ -105,9 +104,10 @@ def _ranking(check: RankCheck) -> list[Block]:
             ours, theirs = (Value(points(lead, signed=False), lead) for lead in swap.leads)
             label = swap.measure.label + " (within its margin)" * swap.is_slight
             rows.append([label, swap.first, ours, swap.second, theirs])
-        title = f"Each change of places ({len(swaps):,} of {len(check.swaps):,})"
-        blocks.append(Group([Table([*headers, "by (points)"], rows)], "folded", title))
-    return blocks
+        blocks.append(Table([*headers, "by (points)"], rows))
+        if len(swaps) < len(check.swaps):
+            blocks.append(Text(f"These are the largest of {len(check.swaps):,} changes.", "note"))
+    return [*blocks, _counts(check), Group([_values(check)], "folded", "Each setting on both")]
 
 
 def _values(check: RankCheck) -> Table:
@@ -117,13 +117,14 @@ def _values(check: RankCheck) -> Table:
     }
     rows: list[list[str | Value]] = []
     for label in check.labels:
-        rows.append([label, *(count(ranks[name].index(label) + 1) for name in sides)])
-        for own in check.pairs:
-            for side in sides.values():
-                value, ends = side.estimate(own.measure, side.dataset.settings.index(label))
-                rows[-1].append(measured(own.measure, value, span_text(ends)))
-    titles = ["Rank", *(own.measure.label for own in check.pairs)]
-    return Table(["Setting", *(f"{title}, {name}" for title in titles for name in sides)], rows)
+        for name, side in sides.items():
+            setting = side.dataset.settings.index(label)
+            estimates = ((own.measure, *side.estimate(own.measure, setting)) for own in check.pairs)
+            cells = [
+                measured(measure, value, span_text(ends)) for measure, value, ends in estimates
+            ]
+            rows.append([label, name, count(ranks[name].index(label) + 1), *cells])
+    return Table(["Setting", "Reads", "Rank", *(own.measure.label for own in check.pairs)], rows)
 
 
 def _counts(check: RankCheck) -> Table:

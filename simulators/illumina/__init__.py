@@ -1,0 +1,118 @@
+"""Short reads: with errors that follow their qualities, or with those of a learned profile."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.sequences.reference import Reference
+from simulators.error_model.instrument import LearnedInstrument, Scaling
+from simulators.fragments import Fragments
+from simulators.illumina.parameters import IlluminaParameters, lengths_of, profile_of
+from simulators.illumina.qualities import ShortReadInstrument, shifted_qualities
+from simulators.instrument import Instrument
+from simulators.lengths import Histogram, is_far_from
+from simulators.library import GenomicReads, LibrarySimulator, Loading, load
+from simulators.molecules import Preparation
+from simulators.nominal import Nominal
+from simulators.profiles import Profile
+from simulators.sequencer import (
+    ERROR_CHANCES,
+)
+
+__all__: list[str] = []
+
+_FEW_SHORT = 0.001
+
+
+class Illumina(LibrarySimulator[IlluminaParameters]):
+    """Short reads with exact truth."""
+
+    name = "illumina"
+    summary = "Short reads whose qualities follow a profile, single or paired"
+    parameters = IlluminaParameters
+
+    def load(self, reference: Reference, params: IlluminaParameters) -> Loading:
+        return load(reference, params, lengths_of(params), _preparation(params))
+
+    def gives_pairs(self, reference: Reference, params: IlluminaParameters, seed: int) -> bool:
+        return params.paired
+
+    def nominal(self, params: IlluminaParameters) -> Nominal | None:
+        if params.adapter:  # a read may end anywhere, and with it the cycles that count
+            return None
+        instrument = _nominal(params)._replace(at_least=params.damage > 0)
+        return instrument.with_sample(params.sample, params.regions is None)
+
+    def open(self, reference: Reference, params: IlluminaParameters, seed: int) -> GenomicReads:
+        return GenomicReads(
+            self.load(reference, params), params, short_read_instrument(params), seed
+        )
+
+
+def short_read_instrument(params: IlluminaParameters) -> Instrument:
+    """Raises InputError if it cannot be had."""
+    profile, lengths = profile_of(params), lengths_of(params)
+    instrument: Instrument
+    if profile.errors:
+        scaling = Scaling(
+            10 ** (-params.mismatch_shift / 10), 1.0, params.indel_rate, params.mismatch_shift
+        )
+        instrument = LearnedInstrument(profile.errors, lengths, scaling, stretches=True)
+    else:
+        instrument = ShortReadInstrument(params)
+    instrument.preparation = _preparation(params)
+    instrument.remarks = tuple(_remarks(profile, lengths, instrument.preparation))
+    return instrument
+
+
+def _remarks(profile: Profile, lengths: Histogram, preparation: Preparation) -> Iterator[str]:
+    if lengths.longest > profile.cycles and not profile.elastic:
+        cycles = profile.cycles
+        yield f"the profile's {cycles:,} cycles are stretched over {lengths.longest:,} bases"
+    if not (fragments := preparation.fragments):
+        return
+    typical = fragments.typical(lengths.longest)
+    if is_far_from(typical.mean(), fragments.nominal):
+        limit = "min_fragment" if preparation.adapter else "its reads"
+        yield (
+            f"no fragment is shorter than {limit}, which moves their mean length from "
+            f"{fragments.nominal:,} to {typical.mean():,.0f}"
+        )
+    if preparation.adapter and (typical < lengths.longest).mean() < _FEW_SHORT:
+        yield (
+            f"with fragments of {fragments.nominal:,} bases, hardly a read of {lengths.longest:,} "
+            "reaches the adapter; lower fragment_length for that"
+        )
+
+
+def _preparation(params: IlluminaParameters) -> Preparation:
+    profile, length, fragments = profile_of(params), lengths_of(params).longest, None
+    shortest = params.min_fragment if params.adapter else None
+    if params.paired or params.adapter:
+        if params.fragment_length is None:
+            assert profile.fragments is not None
+            fragments = Fragments(profile.fragments.nominal, learned=profile.fragments)
+            if profile.fragments.longest < (shortest or length):
+                raise InputError(
+                    f"{params.profile}: its fragments are all shorter than {shortest or length:,} "
+                    "bases; give a fragment_length"
+                )
+        else:
+            fragments = Fragments(params.fragment_length, params.fragment_sd, params.fragment_shape)
+            params.fragment_for(shortest or length)
+        fragments = fragments._replace(shortest=shortest)
+    weights = profile.gc_weights(params.gc_bias)
+    return Preparation(1 + params.paired, fragments, params.adapter, params.damage, weights)
+
+
+def _nominal(params: IlluminaParameters) -> Nominal:
+    profile, lengths = profile_of(params), lengths_of(params)
+    if model := profile.errors:
+        learned = model.mismatches_by_band[model.bands(lengths.nominal, lengths.longest, True)]
+        indels = model.rates.insertions + model.rates.deletions + params.indel_rate
+        return Nominal(float(learned.mean()) * 10 ** (-params.mismatch_shift / 10), indels, 2)
+    bands = np.bincount(profile.bands(lengths.longest)[: lengths.nominal])
+    counts = profile.qualities[: len(bands)]
+    chances = counts @ ERROR_CHANCES[shifted_qualities(params)] / np.maximum(1, counts.sum(axis=1))
+    return Nominal(float(chances @ bands / bands.sum()), params.indel_rate)

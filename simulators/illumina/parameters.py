@@ -1,0 +1,204 @@
+"""What an experiment says of its short reads."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
+
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.parameters import (
+    InputFile,
+    Parameters,
+    Real,
+    Whole,
+    existing_file,
+    idle_if,
+)
+from alignbench_core.sequences.reads import MAX_QUALITY, MAX_READ_LENGTH
+from simulators.adapters import known_adapter
+from simulators.damage import MOST_DAMAGE
+from simulators.fragments import Shape
+from simulators.lengths import Histogram
+from simulators.library import Library, ReadCount
+from simulators.profile_files import GcBias, idle_gc_bias, learned_profile, open_profile
+from simulators.profiles import BUNDLED_LENGTH, Profile, bundled_profile
+
+Bundled = Literal["noisy", "clean"]
+FRAGMENT_LENGTH = 500
+
+
+def _one_message(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    try:
+        return validate(value)
+    except ValidationError:
+        raise ValueError(f"'{value}' is not noisy, clean, or a file that exists") from None
+
+
+ProfileGiven = Annotated[Bundled | InputFile, WrapValidator(_one_message)]
+
+
+class ShortReads(Parameters):
+    """What our short reads and ART's have in common."""
+
+    reads: ReadCount = 1000
+    mismatch_shift: Whole = Field(
+        0,
+        ge=-MAX_QUALITY,
+        le=MAX_QUALITY,
+        title="Mismatch shift (Phred)",
+        description="Added to every quality. Each 10 more gives a tenth of the mismatches.",
+    )
+    indel_rate: Real = Field(
+        0.0,
+        ge=0,
+        le=0.5,
+        title="Indel rate (per base)",
+        description="Indels per base of the read: half insertions, half deletions.",
+    )
+    paired: bool = Field(False, description="Read both ends of each fragment, facing inwards.")
+    fragment_length: Whole = Field(
+        FRAGMENT_LENGTH,
+        ge=1,
+        le=MAX_READ_LENGTH,
+        title="Fragment length (bases)",
+        description="For pairs: the mean length of a fragment, from outer end to outer end.",
+    )
+    fragment_sd: Real = Field(
+        50.0,
+        ge=0,
+        le=MAX_READ_LENGTH,
+        title="Fragment length s.d. (bases)",
+        description="For pairs: the standard deviation of the fragment length.",
+    )
+
+    @model_validator(mode="after")
+    def _whole_pairs(self) -> Self:
+        if self.paired and (self.reads or 0) % 2:
+            raise ValueError(f"reads counts each mate, so it must be even, not {self.reads}")
+        return self
+
+    def idle(self) -> dict[str, str]:
+        reason = "it needs paired: true. The length of a single read is length"
+        return super().idle() | idle_if(not self.paired, "fragment_length fragment_sd", reason)
+
+    def fragment_for(self, length: int) -> int | None:
+        """The fragment length of pairs. One that cannot hold reads of this length is refused."""
+        if self.paired and self.fragment_length < length:
+            raise InputError(
+                f"a fragment_length of {self.fragment_length:,} cannot hold reads of "
+                f"{length:,} bases; it counts both mates and what lies between them"
+                + ". For reads that run past their fragment, give an adapter"
+                * isinstance(self, IlluminaParameters)
+            )
+        return self.fragment_length if self.paired else None
+
+
+class IlluminaParameters(Library, ShortReads):
+    """Short reads."""
+
+    length: Whole | None = Field(
+        None,
+        ge=1,
+        le=MAX_READ_LENGTH,
+        title="Read length (bases)",
+        description="The length of every read. Without it, the profile's: 100 if it is bundled.",
+    )
+    profile: ProfileGiven = Field(
+        "noisy",
+        title="Profile",
+        description="noisy, clean, an ART profile, a learned profile, or a FASTQ's qualities.",
+    )
+    fragment_length: Whole | None = Field(  # type: ignore[assignment]
+        FRAGMENT_LENGTH,
+        ge=1,
+        le=MAX_READ_LENGTH,
+        title=ShortReads.model_fields["fragment_length"].title,
+        description="For pairs, or with an adapter: the mean length of a fragment, from outer end "
+        "to outer end. A profile that has learned the lengths decides unless it is given.",
+    )
+    fragment_shape: Shape = Field(
+        "normal", title="Distribution of fragment lengths", description="Ancient DNA is log_normal."
+    )
+    adapter: Annotated[str | None, BeforeValidator(known_adapter)] = Field(
+        None,
+        title="Adapter",
+        description="What a read runs into if its fragment is shorter: truseq, nextera or some "
+        "bases. With trimmed, it ends there. Without an adapter, no fragment is shorter.",
+    )
+    min_fragment: Whole = Field(
+        20,
+        ge=1,
+        le=MAX_READ_LENGTH,
+        title="Shortest fragment (bases)",
+        description="With an adapter: no fragment is shorter.",
+    )
+    damage: Real = Field(
+        0.0,
+        ge=0,
+        le=MOST_DAMAGE,
+        title="Damage (× published)",
+        description="Ancient DNA: scales the published deamination rates. At 1, 21.5% of the Cs "
+        "at a fragment's 5′ end are read as T.",
+    )
+    gc_bias: GcBias = 1.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _profiles_defaults(cls, given: Any, info: ValidationInfo) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        if (named := given.get("profile", "noisy")) in get_args(Bundled):
+            return {"length": BUNDLED_LENGTH, **given}
+        with suppress(ValueError, OSError):
+            if (
+                profile := learned_profile(existing_file(Path(str(named)), info))
+            ) and profile.fragments:
+                return {"fragment_length": None, **given}
+        return given
+
+    @model_validator(mode="after")
+    def _fragments_known(self) -> Self:
+        profile = learned_profile(self.profile)
+        if self.fragment_length is None and not (profile and profile.fragments):
+            raise ValueError("fragment_length can be null only with a profile that has fragments")
+        if self.adapter and self.min_fragment > (self.fragment_length or MAX_READ_LENGTH):
+            raise ValueError(f"min_fragment, {self.min_fragment:,}, is above fragment_length")
+        return self
+
+    def idle(self) -> dict[str, str]:
+        idle, shaping = super().idle(), "fragment_sd fragment_shape"
+        if self.adapter:
+            idle = {key: why for key, why in idle.items() if not key.startswith("fragment_")}
+        return (
+            idle
+            | idle_if(
+                "fragment_sd" in idle, "fragment_shape", "it needs paired: true or an adapter"
+            )
+            | idle_if(
+                self.fragment_length is None,
+                shaping,
+                "the profile decides unless fragment_length is given",
+            )
+            | idle_if(not self.adapter, "min_fragment", "it needs an adapter")
+            | idle_gc_bias(self.profile)
+        )
+
+
+def profile_of(params: IlluminaParameters) -> Profile:
+    choice = params.profile
+    return open_profile(choice) if isinstance(choice, Path) else bundled_profile(choice)
+
+
+def lengths_of(params: IlluminaParameters) -> Histogram:
+    profile = profile_of(params)  # even if it is not needed, so that a bad file is refused early
+    return Histogram.fixed(params.length) if params.length else profile.lengths

@@ -1,0 +1,78 @@
+"""Long reads: with the errors of a preset, after pbsim, or with those of a learned profile."""
+
+import math
+
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.sequences.reads import MAX_QUALITY
+from alignbench_core.sequences.reference import Reference
+from simulators.base import EDITION
+from simulators.error_model.instrument import LearnedInstrument, Scaling
+from simulators.error_model.model import Rates
+from simulators.instrument import Instrument
+from simulators.library import GenomicReads, LibrarySimulator, Loading, load
+from simulators.molecules import Preparation
+from simulators.nominal import Nominal
+from simulators.pacbio.parameters import PacBioParameters, lengths_of
+from simulators.pacbio.presets import LongReadInstrument, quality_model
+from simulators.profile_files import learned_profile
+
+__all__: list[str] = []
+
+
+class PacBio(LibrarySimulator[PacBioParameters]):
+    """Long reads with exact truth."""
+
+    name = "pacbio"
+    summary = "Long reads of a chosen accuracy: PacBio CLR and HiFi, and Nanopore"
+    parameters = PacBioParameters
+    edition = EDITION
+
+    def load(self, reference: Reference, params: PacBioParameters) -> Loading:
+        loading = load(reference, params, lengths_of(params))
+        if not learned_profile(params.profile):
+            quality_model(params)
+        return loading
+
+    def gives_pairs(self, reference: Reference, params: PacBioParameters, seed: int) -> bool:
+        return False
+
+    def nominal(self, params: PacBioParameters) -> Nominal:
+        if (profile := learned_profile(params.profile)) and profile.errors:
+            mismatches, insertions, deletions = _scaled(profile.errors.rates, params)[1]
+            own = Nominal(mismatches, insertions + deletions, 2)
+        else:
+            model = quality_model(params)
+            errors = model.errors @ model.shares if params.accuracy is None else 1 - params.accuracy
+            own = params.nominal(float(errors))._replace(at_least=params.homopolymer_errors > 0)
+        return own.with_sample(params.sample, params.regions is None)
+
+    def open(self, reference: Reference, params: PacBioParameters, seed: int) -> GenomicReads:
+        instrument = long_read_instrument(params, self.edition)
+        return GenomicReads(self.load(reference, params), params, instrument, seed, params.chimeras)
+
+
+def long_read_instrument(params: PacBioParameters, edition: int | None) -> Instrument:
+    """Raises InputError if it cannot be had."""
+    if not ((profile := learned_profile(params.profile)) and profile.errors):
+        return LongReadInstrument(params, edition)
+    scale, rates = _scaled(profile.errors.rates, params)
+    shift = round(-10 * math.log10(scale)) if scale else MAX_QUALITY
+    scaling = Scaling(scale, scale, quality_shift=shift)
+    instrument = LearnedInstrument(profile.errors, lengths_of(params), scaling, stretches=False)
+    instrument.span_a_base = 1 - rates.insertions + rates.deletions
+    instrument.preparation = Preparation(gc_bias=profile.gc_weights(params.gc_bias))
+    return instrument
+
+
+def _scaled(learned: Rates, params: PacBioParameters) -> tuple[float, Rates]:
+    """The factor on a step's chance of error that gives the accuracy, and the rates then.
+
+    Indels change how many bases a molecule gives, so the two are not quite in proportion.
+    """
+    if params.accuracy is None:
+        return 1.0, learned
+    if not sum(learned):
+        raise InputError(f"{params.profile}: it has no errors for accuracy to scale")
+    ratio = (1 - params.accuracy) / sum(learned)
+    scale = ratio / (1 + (learned.insertions - learned.deletions) * (1 - ratio))
+    return scale, Rates(*(ratio * rate for rate in learned))

@@ -1,0 +1,226 @@
+"""What an experiment says of its long reads."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.jit import Floats
+from alignbench_core.runtime.parameters import InputFile, Parameters, Real, Whole, idle_if
+from alignbench_core.sequences.reads import MAX_READ_LENGTH
+from simulators.lengths import Lengths, LogNormal
+from simulators.library import Library, ReadCount
+from simulators.nominal import Nominal
+from simulators.profile_files import GcBias, idle_gc_bias, learned_profile, open_profile
+
+_RATIO = re.compile(r"[0-9]{1,9}(\.[0-9]{1,9})?(:[0-9]{1,9}(\.[0-9]{1,9})?){2}")
+LOWEST_MEAN_ACCURACY, LOWEST_READ_ACCURACY = 0.5, 0.4
+
+
+def _ratio(value: Any) -> str:
+    ratio = "".join(value.split()) if isinstance(value, str) else ""
+    if not _RATIO.fullmatch(ratio) or not any(map(float, ratio.split(":"))):
+        raise ValueError('expected three numbers, not all zero, such as "10:60:30"')
+    return ratio
+
+
+class LongReads(Parameters):
+    """What our long reads and pbsim's have in common."""
+
+    reads: ReadCount = 1000
+    length: Whole | None = Field(
+        3000,
+        ge=1,
+        le=MAX_READ_LENGTH,
+        title="Mean read length (bases)",
+        description="The mean of the log-normal read length, before the limits cut it.",
+    )
+    length_cv: Real = Field(
+        0.7667,
+        ge=0,
+        le=3,
+        title="Read length s.d. / mean",
+        description="The length's standard deviation as a share of its mean. 0 fixes the length.",
+    )
+    min_length: Whole | None = Field(
+        None,
+        ge=1,
+        le=MAX_READ_LENGTH,
+        title="Shortest read (bases)",
+        description="No read is shorter. Without it, the limit is 100 for each 3,000 of length.",
+    )
+    max_length: Whole | None = Field(
+        None,
+        ge=1,
+        le=MAX_READ_LENGTH,
+        title="Longest read (bases)",
+        description="No read is longer. Without it, the limit is 25,000 for each 3,000 of length.",
+    )
+    accuracy: Real | None = Field(
+        0.78,
+        ge=LOWEST_MEAN_ACCURACY,
+        le=1,
+        title="Read accuracy",
+        description="The reads' mean of one minus the errors per base.",
+    )
+    accuracy_sd: Real = Field(
+        0.02,
+        ge=0,
+        le=0.25,
+        title="Read accuracy s.d.",
+        description="The standard deviation of the accuracy from read to read.",
+    )
+    error_ratio: Annotated[str, BeforeValidator(_ratio)] = Field(
+        "10:60:30",
+        title="Substitutions : insertions : deletions",
+        description="The errors' kinds, as substitutions:insertions:deletions.",
+    )
+
+    @model_validator(mode="after")
+    def _ordered_limits(self) -> Self:
+        limits = {name: getattr(self, name) for name in ("min_length", "length", "max_length")}
+        given = {name: value for name, value in limits.items() if value}
+        if sorted(given.values()) != list(given.values()):
+            found = ", ".join(f"{name} is {value:,}" for name, value in given.items())
+            raise ValueError(f"expected {' <= '.join(given)}, but {found}")
+        return self
+
+    def idle(self) -> dict[str, str]:
+        is_fixed = self.length is not None and not self.length_cv
+        return (
+            super().idle()
+            | idle_if(
+                self.accuracy == 1, "accuracy_sd error_ratio", "an accuracy of 1 has no errors"
+            )
+            | idle_if(is_fixed, "min_length max_length", "a length_cv of 0 fixes the length")
+        )
+
+    def error_shares(self) -> Floats:
+        """The shares of substitutions, insertions and deletions among the errors."""
+        parts = np.array(self.error_ratio.split(":"), float)
+        return parts / parts.sum()
+
+    def nominal(self, errors: float) -> Nominal:
+        """So many errors a base, shared out by their kinds."""
+        substituted = float(self.error_shares()[0])
+        return Nominal(errors * substituted, errors * (1 - substituted))
+
+    def log_normal(self, mean: int) -> LogNormal:
+        """The distribution of lengths around a mean."""
+        # pbsim's upper limit, scaled. A narrow distribution gets nowhere near it, and plans that
+        # go by the longest read should know: five standard deviations of the logarithm will do.
+        reach = min(25_000 / 3000, math.exp(5 * math.sqrt(math.log(1 + self.length_cv**2))))
+        longest = self.max_length or min(round(mean * reach), MAX_READ_LENGTH)
+        return LogNormal(mean, self.length_cv, self.min_length or max(1, mean // 30), longest)
+
+
+class OwnLongReads(LongReads):
+    """What our long reads of DNA and of RNA have in common."""
+
+    homopolymer_errors: Real = Field(
+        0.0,
+        ge=0,
+        le=1,
+        title="Homopolymer errors (per base)",
+        description="For each base of a run from the third on, the chance that the run is read "
+        "one base short or long. These errors come on top of those of accuracy.",
+    )
+
+
+class PacBioParameters(Library, OwnLongReads):
+    """Long reads."""
+
+    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
+        "clr": {},
+        "hifi": {
+            "length": 15_000,
+            "length_cv": 0.2,
+            "accuracy": 0.998,
+            "accuracy_sd": 0.001,
+            "error_ratio": "10:45:45",
+        },
+        "nanopore": {
+            "length": 10_000,
+            "length_cv": 0.9,
+            "accuracy": 0.95,
+            "accuracy_sd": 0.02,
+            "error_ratio": "40:25:35",
+        },
+    }
+
+    preset: Literal["clr", "hifi", "nanopore"] = Field(
+        "clr", title="Instrument", description="Defaults for the lengths and the errors."
+    )
+    profile: InputFile | None = Field(
+        None,
+        title="Profile",
+        description="A learned profile or a FASTQ. Lengths follow it unless length is given, "
+        "and so do errors. accuracy scales those that were learned, or else replaces them.",
+    )
+    chimeras: Real = Field(
+        0.0,
+        ge=0,
+        le=1,
+        title="Chimeras (share of reads)",
+        description="The share of the sample's reads that are two unrelated molecules, joined.",
+    )
+    junk: Real = Field(
+        0.0,
+        ge=0,
+        le=1,
+        title="Junk (share of reads)",
+        description="The share of reads that repeat a few bases over and over. They count as "
+        "contaminants.",
+    )
+    gc_bias: GcBias = 1.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _profile_before_preset(cls, given: Any) -> Any:
+        if isinstance(given, Mapping) and given.get("profile") is not None:
+            return {"length": None, "accuracy": None, **given}
+        return given
+
+    @model_validator(mode="after")
+    def _nothing_left_open(self) -> Self:
+        if self.profile is None and None in (self.length, self.accuracy):
+            raise ValueError("length and accuracy can be null only with a profile")
+        return self
+
+    @property
+    def foreign(self) -> float:
+        return self.contaminants + self.junk
+
+    def idle(self) -> dict[str, str]:
+        is_learned = learned_profile(self.profile) is not None
+        overruled = None not in (self.length, self.accuracy) and not is_learned
+        of_errors = "accuracy_sd error_ratio homopolymer_errors"
+        return (
+            super().idle()
+            | idle_if(
+                self.length is None, "length_cv", "the profile decides unless length is given"
+            )
+            | idle_if(
+                self.accuracy is None, "accuracy_sd", "the profile decides unless accuracy is given"
+            )
+            | idle_if(overruled, "profile", "length and accuracy both take its place")
+            | idle_if(is_learned, of_errors, "the profile has learned that")
+            | idle_gc_bias(self.profile)
+        )
+
+
+def lengths_of(params: PacBioParameters) -> Lengths:
+    if params.profile is None:
+        assert params.length is not None
+        return params.log_normal(params.length)
+    learned = open_profile(params.profile).lengths
+    if params.length is not None:
+        return params.log_normal(params.length)
+    lengths = learned.between(params.min_length or 1, params.max_length or MAX_READ_LENGTH)
+    if lengths is None:
+        raise InputError(f"{params.profile}: no read lies between min_length and max_length")
+    return lengths
