@@ -232,18 +232,17 @@ def _copy_plain(
         machine.scaling.added_indels,
     )
     most = min(len(read.bases) - i, len(read.molecule) - j)
+    tables = machine.tables.qualities[
+        _quality_tables(machine.tables, read.level, wide(0)) + CORRECT :
+    ]
+    molecule, bands = read.molecule[j:], machine.bands[i:]
+    bases, qualities, stream = read.bases[i:], read.qualities[i:], read.stream
     for along in range(most):
-        cycle, at, bits = (
-            np.uint64(i + along),
-            np.uint64(j + along),
-            draw(read.stream, step + along),
-        )
-        base, band = read.molecule[at], machine.bands[cycle]
+        bits, base, band = draw(stream, step + along), molecule[along], bands[along]
         if (_luck(bits) < by_band[band] * by_word[np.uint64(word)] + added) | (base == N):
             return along, word
-        table = _quality_tables(machine.tables, read.level, band) + CORRECT
-        read.bases[cycle], read.qualities[cycle] = base, _quality(machine, table, bits)
-        word = next_word(word, read.molecule, j + along + 1)
+        bases[along], qualities[along] = base, pick(tables, band * CALLS, bits >> _LUCK_BITS)
+        word = next_word(word, molecule, along + 1)
     return most, word
 
 

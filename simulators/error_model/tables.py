@@ -57,7 +57,7 @@ def tables_of(model: ErrorModel) -> Tables:
         model.by_level[:, None] * model.by_band[:, None],
         by_history,
         by_context,
-        (ceilings * _ROUNDING).reshape(-1, WORDS).astype(np.float32),
+        np.ascontiguousarray(ceilings.reshape(-1, WORDS) * _ROUNDING, np.float32),
         alias_tables(_bases(model.substitutions, 1 - np.eye(4, 5))),
         alias_tables(_bases(model.first_inserted, np.ones((4, 4)))),
         alias_tables(model.next_inserted + _FAINT),

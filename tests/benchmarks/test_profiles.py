@@ -80,6 +80,6 @@ def test_simulating(aligned, bench):
         *(partial(cpu_in_process, partial(bases_of, one)) for one in sources),
         *(partial(seconds, params, count) for params in (learned, preset) for count in (2, reads)),
     )
-    job, scale = f"simulate from a {name} profile", own_bases / peer_bases
+    job, scale = f"simulate from a profile: {name}", own_bases / peer_bases
     bench.ratio(job, own_all - own_start, "its preset", scale * (peer_all - peer_start), 0.5)
     bench.ratio(f"{job}, in memory as in a sweep", own, "its preset", scale * peer, 0.5)
