@@ -270,6 +270,28 @@ def test_the_truth_is_exact_and_any_stretch_of_reads_can_be_made_alone(name, sho
     assert described(source.batch(10, 6)) == described(whole)[10:16]
 
 
+@pytest.mark.parametrize("instrument", ["illumina", "nanopore"])
+def test_spliced_reads_take_learned_errors(instrument, short, long, tmp_path):
+    exons = [(1001, 1400), (2001, 2060), (3001, 3900)]
+    lines = (
+        f'one\t.\texon\t{a}\t{b}\t.\t-\t.\tgene_id "g"; transcript_id "t";\n' for a, b in exons
+    )
+    (tmp_path / "genes.gtf").write_text("".join(lines))
+    path, summary = short if instrument == "illumina" else long
+    given = {"reads": 4000, "paired": True} if instrument == "illumina" else {"reads": 200}
+    batch = simulate(
+        "rna",
+        REFERENCE,
+        annotation=tmp_path / "genes.gtf",
+        instrument=instrument,
+        profile=path,
+        **given,
+    )
+    replay_all(REFERENCE, *batch)
+    assert error_rates(*batch) == pytest.approx(rates_of(summary), rel=0.15)
+    assert set((batch.truth.cigars >> 4)[batch.truth.cigars & 15 == 3]) == {600, 940}
+
+
 def test_the_shortcut_past_plain_bases_changes_no_read(long):
     model, offsets = load_profile(long[0]).errors, np.arange(0, 40_001, 1000)
     given = (alphabet.encode(LETTERS[:40_000]), offsets), np.arange(40), np.full(40, 900)
