@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from alignbench_core.formats.content import Content, open_content
 from alignbench_core.formats.fastx import Records
-from alignbench_core.formats.join.sources import is_sam
+from alignbench_core.formats.join.sources import format_of, is_sam
 from alignbench_core.formats.read_files import check_lengths, open_reads
 from alignbench_core.formats.vcf.reader import read_vcf
 from alignbench_core.runtime.errors import InputError
@@ -20,7 +20,7 @@ from alignbench_core.sequences.regions import Regions
 from harness.experiment.anchors import NO_EXPERIMENT, Mapper
 from harness.experiment.document import Document
 from harness.experiment.references import open_reference
-from simulators.error_model.alignments import UNRATED, AlignedReads, aligned_in_file, in_words
+from simulators.error_model.alignments import UNRATED, AlignedReads, aligned_in_file
 from simulators.error_model.learning import learn_errors
 from simulators.error_model.model import Rates
 from simulators.pileup import around_variants
@@ -30,6 +30,7 @@ from simulators.sequencer import ERROR_CHANCES
 
 _MOST_ALIGNED_BASES, _BATCH_BASES = 200_000_000, 10_000_000
 _LONGEST_FRAGMENT, _ALIGNER = 2000, "blasr"
+_WITHOUT_READS = "PAF", "M5", "MAF", "ALN"
 
 
 class Sources(NamedTuple):
@@ -57,7 +58,9 @@ def write_profile(sources: Sources, output: Path) -> dict[str, Any]:
     elif sources.aligner or sources.vcf:
         raise InputError("--aligner and --vcf serve to learn errors, which needs --reference")
     else:
-        profile = learn_profile(sources.path, sources.quality_offset, sources.mates)
+        content = _open(sources.path, None)
+        records, _ = open_reads(content, sources.mates, False, sources.quality_offset, notes)
+        profile = learn_profile(sources.path, records)
         notes.append(
             "without --reference, only lengths and qualities are learned, and simulated errors "
             "will be as frequent as the qualities claim"
@@ -75,6 +78,20 @@ def write_profile(sources: Sources, output: Path) -> dict[str, Any]:
     }
 
 
+def _open(path: Path, reference: Reference | None) -> Content:
+    content = open_content(path, reference)
+    if is_sam(content):
+        if reference is None:
+            raise InputError(f"{path}: this is SAM, so name its genome with --reference")
+        return content._replace(is_sam=True)
+    if (format := format_of(content)) in _WITHOUT_READS:
+        raise InputError(
+            f"{path}: this is {format}, which lacks the reads and their qualities. "
+            "Give SAM, BAM or CRAM, or the reads themselves"
+        )
+    return content
+
+
 def _with_errors(sources: Sources, reference: Reference, notes: list[str]) -> Profile:
     document, known = Document("--aligner"), Regions.whole(0)
     mapper = Mapper.of(sources.aligner or _ALIGNER, NO_EXPERIMENT, document, (), Path())
@@ -82,17 +99,14 @@ def _with_errors(sources: Sources, reference: Reference, notes: list[str]) -> Pr
         rows = (variants := read_vcf(sources.vcf, reference, sources.sample)[0]).rows
         known = around_variants(reference.genome, rows["start"], rows["end"], variants.growth != 0)
         notes.append(f"the {len(rows):,} variants of {sources.vcf.name} are left out")
-    content, tally = open_content(sources.path, reference), Counter[str]()
-    content = content._replace(is_sam=is_sam(content))
+    content, tally = _open(sources.path, reference), Counter[str]()
     if content.has_flags and not sources.aligner:
         if sources.mates:
             raise InputError(f"{sources.path}: alignments hold both mates, so give no --mates")
         batches = aligned_in_file(content, reference, tally)
     else:
         batches = _aligned_now(content, sources, reference, mapper, tally, notes)
-    profile = learn_errors(sources.path, reference.genome, batches, known, notes)
-    notes += in_words(tally)
-    return profile
+    return learn_errors(sources.path, reference.genome, batches, known, tally, notes)
 
 
 def _aligned_now(

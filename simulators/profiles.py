@@ -1,11 +1,13 @@
 """Profiles: the lengths, qualities and errors that an instrument gives, bundled or learned."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
 
 import numpy as np
 
+from alignbench_core.formats.fastx import Records
 from alignbench_core.formats.read_files import read_batches
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.jit import Array, Floats, Ints, kernel, wide
@@ -134,12 +136,10 @@ class QualityCounts:
         return Profile(bounds, self._by_band[: len(bounds) - 1], lengths, self._grades)
 
 
-def learn_profile(
-    path: Path, quality_offset: int | None = None, mates: Path | None = None
-) -> Profile:
-    """Count the lengths and qualities of a file of reads, a few megabytes at a time."""
+def learn_profile(path: Path, batches: Iterator[Records] | None = None) -> Profile:
+    """Count the lengths and qualities of a file of reads. `batches` are its own, if it is open."""
     counts = QualityCounts()
-    for records in read_batches(path, mates, quality_offset=quality_offset):
+    for records in batches or read_batches(path):
         if not records.has_qualities:
             raise InputError(f"{path}: the reads have no qualities to learn from; give FASTQ")
         counts.add(records.reads)

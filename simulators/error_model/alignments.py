@@ -85,7 +85,7 @@ def aligned_in_file(
         usable = flags & _NOT_PRIMARY == 0
         for cause, lost in {
             "are flagged as duplicates or as failed": flags & _FAILED_OR_DUPLICATE != 0,
-            "lack some or all of their bases": block.reads.lengths == 0,
+            "lack some or all of their bases, as with * or = in SEQ": block.reads.lengths == 0,
         }.items():
             tally[f"{cause}, and are left out"] += int((usable & lost).sum())
             usable &= ~lost

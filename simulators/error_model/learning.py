@@ -5,6 +5,7 @@ temporary file. The second counts their errors away from those variants.
 """
 
 import pickle
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -18,7 +19,7 @@ from alignbench_core.runtime.jit import Array, Floats, Ints
 from alignbench_core.sequences.alignments import aligned_bases
 from alignbench_core.sequences.reference import Genome
 from alignbench_core.sequences.regions import Regions
-from simulators.error_model.alignments import AlignedReads, unclip
+from simulators.error_model.alignments import AlignedReads, in_words, unclip
 from simulators.error_model.calibration import TRIAL_BASES, calibrated
 from simulators.error_model.counts import Counts
 from simulators.error_model.coverage import Coverage
@@ -43,9 +44,17 @@ show chance."""
 
 
 def learn_errors(
-    path: Path, genome: Genome, batches: Iterable[AlignedReads], known: Regions, notes: list[str]
+    path: Path,
+    genome: Genome,
+    batches: Iterable[AlignedReads],
+    known: Regions,
+    tally: Counter[str],
+    notes: list[str],
 ) -> Profile:
-    """`known` is where variants are known to be. `notes` gets what the user should know."""
+    """`known` is where variants are known to be. `notes` gets what the user should know.
+
+    `tally` counts the odd reads as `batches` goes on.
+    """
     with TemporaryFile() as spool:
         survey = _Survey(genome, spool)
         for batch in batches:
@@ -53,7 +62,8 @@ def learn_errors(
             if survey.piled >= MOST_BASES:
                 notes.append(f"only the first {survey.reads:,} reads are used, which is enough")
                 break
-        _require_enough(path, survey.aligned, f"only {survey.aligned:,} bases are aligned")
+        cause = "; ".join([f"only {survey.aligned:,} bases are aligned", *in_words(tally)])
+        _require_enough(path, survey.aligned, cause)
         profile, trusted = survey.qualities.profile(path), survey.trusted(known, notes)
         edges, by_errors = survey.levels()
         bounds, mates = _bounds(profile.cycles), 1 + (0 < survey.seconds < survey.kept_reads)
@@ -77,6 +87,7 @@ def learn_errors(
     fragments = survey.fragments.histogram() if survey.fragments.total >= _FEWEST_PAIRS else None
     if mates == 2 and not fragments:
         notes.append("too few pairs are flagged as proper to learn the lengths of fragments")
+    notes += in_words(tally)
     model = fit(counts, bounds, reads.reshape(mates, -1))
     model = calibrated(model, counts, genome, np.concatenate(survey.rows))
     return replace(profile, errors=model, fragments=fragments, gc_bias=survey.coverage.bias())
@@ -85,8 +96,8 @@ def learn_errors(
 def _require_enough(path: Path, bases: int, cause: str) -> None:
     if bases < FEWEST_BASES:
         raise InputError(
-            f"{path}: too few alignments to learn errors from: {cause}, and it takes "
-            f"{FEWEST_BASES:,}. Are these reads of this reference? If the file holds no "
+            f"{path}: too few alignments to learn errors from: {cause}. It takes "
+            f"{FEWEST_BASES:,} bases. Are these reads of this reference? If the file holds no "
             "alignments, --aligner blasr makes them"
         )
 

@@ -348,6 +348,17 @@ def test_what_cannot_be_learned_from_is_refused_with_its_cause(lab, tmp_path):
     assert "bare.bam: no read to learn from: 400 reads lack some or all of their bases" in refusal(
         bare
     )
+
+    def as_calmd_does(record):
+        if not record.query_name.endswith("00"):
+            record.query_sequence = "=" + record.query_sequence[1:]
+
+    assert "reads lack some or all of their bases, as with * or =" in refusal(
+        lab.edited(some, "equals.bam", as_calmd_does)
+    )
+    (tmp_path / "a.paf").write_text("r\t50\t0\t50\t+\tone\t20000\t0\t50\t50\t50\t60\n")
+    assert "a.paf: this is PAF, which lacks the reads" in refusal(tmp_path / "a.paf")
+    assert "is SAM, so name its genome" in refused("profile", some, "-o", tmp_path / "p")
     unrated = lab.learn(lab.edited(some, "unrated.bam", setting("query_qualities")))[1]
     assert "400 reads have no qualities" in unrated["remarks"][-1]
     assert rates_of(unrated) == pytest.approx(rates_of(lab.learn(some)[1]), rel=0.01)

@@ -88,16 +88,21 @@ def open_placements(
 ) -> tuple[Content, str]:
     """Open a file of truth or alignments, and name its format. That is "" for a blank file."""
     content = open_content(path, reference, stream)
+    if (format := format_of(content)) is None:
+        raise InputError(
+            f"{path}: not SAM, BAM, CRAM, PAF, MAF, ART .aln, blasr -m 5, FASTA or FASTQ; "
+            f"it begins {shown(_first_line(content))}"
+        )
+    return content, format
+
+
+def format_of(content: Content) -> str | None:
+    """The name of an open file's format: "" if it is blank, and None if it is unknown."""
     line = _first_line(content)
     if content.is_bam or not line:
-        return content, "SAM" if content.is_bam else ""
-    for format, pattern in [*_FIRST_LINES.items(), ("SAM", _HEADERLESS_SAM)]:
-        if re.match(pattern, line):
-            return content, format
-    raise InputError(
-        f"{path}: not SAM, BAM, CRAM, PAF, MAF, ART .aln, blasr -m 5, FASTA or FASTQ; "
-        f"it begins {shown(line)}"
-    )
+        return "SAM" if content.is_bam else ""
+    known = [*_FIRST_LINES.items(), ("SAM", _HEADERLESS_SAM)]
+    return next((format for format, pattern in known if re.match(pattern, line)), None)
 
 
 def is_badread(content: Content) -> bool:
