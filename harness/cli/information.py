@@ -10,6 +10,15 @@ from typer import Argument, Option, Typer
 from alignbench_core.runtime.errors import InputError, unknown
 
 app = Typer()
+_NUMBER = "a number"
+_KINDS: dict[type, list[str]] = {
+    bool: ["true", "false"],
+    type(None): ["null"],
+    Path: ["a file"],
+    int: [_NUMBER],
+    float: [_NUMBER],
+    str: ["text"],
+}
 _BOUNDS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
 
 
@@ -132,7 +141,9 @@ def _parameters(model: Any, prefix: str = "") -> Iterator[list[str]]:
             for kind, sign in _BOUNDS.items()
             if (bound := getattr(limit, kind, None)) is not None
         ]
-        values = ", ".join([*_choices(field.annotation), *bounds])
+        choices = [one for one in _choices(field.annotation) if not (bounds and one == _NUMBER)]
+        values = ", ".join(dict.fromkeys([*bounds, *choices]))
+        values = "" if values == "null" else values  # the meaning says what else it may be
         yield [prefix + name, default, values, field.description or ""]
 
 
@@ -141,6 +152,5 @@ def _choices(annotation: Any) -> list[str]:
         return [str(choice) for choice in get_args(annotation)]
     if get_origin(annotation) is dict:
         return []
-    own = {bool: ["true", "false"], type(None): ["null"], Path: ["a file"]}
-    named = own.get(annotation, []) if isinstance(annotation, type) else []
+    named = _KINDS.get(annotation, []) if isinstance(annotation, type) else []
     return [*named, *(choice for part in get_args(annotation) for choice in _choices(part))]

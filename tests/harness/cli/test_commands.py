@@ -4,6 +4,7 @@ import bz2
 import gzip
 import json
 import lzma
+import re
 import subprocess
 import sys
 
@@ -168,6 +169,8 @@ def test_list_explains_every_parameter():
             assert name in overview
             listing = cli("list", name).out
             assert all(field in listing for field in registry.get(name).parameters.model_fields)
+            assert not re.search(r"  null  +null  ", listing)
+    assert re.search(r"\nreads +1000 +a number", cli("list", "illumina").out)
 
 
 def test_init_overwrites_nothing(tmp_path):
