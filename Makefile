@@ -10,8 +10,9 @@ unexport PYTHONDONTWRITEBYTECODE
 sweep: .venv/installed  ## Run the Illumina sweep and say where its report is.
 	$(BIN)/python -m harness sweep experiments/illumina.yaml
 
+# By default the files with few tests run last, and those are the slowest: one core would finish alone.
 test: .venv/dev  ## Run the tests, with every array access in compiled code checked.
-	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -q -n auto --dist loadfile
+	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -q -n auto --dist loadfile --no-loadscope-reorder
 
 test-install: .venv/dev  ## Install the wheel in a clean environment, and run the manual's commands.
 	$(BIN)/python -m pytest -q tests/installed --ignore $(LOWEST)

@@ -52,7 +52,9 @@ def started(*command, **options):
 
 
 def sweeping(path, folder, *more):
-    return started(*COMMAND, "sweep", path, "-o", folder, "--no-report", *more)
+    """It hears Ctrl-C even if the tests run as a background job, which is made to ignore that."""
+    hearing = ["env", "--default-signal=INT"] if sys.platform == "linux" else []
+    return started(*hearing, *COMMAND, "sweep", path, "-o", folder, "--no-report", *more)
 
 
 def wait_for(condition):
