@@ -12,10 +12,11 @@ from alignbench_core.runtime.jit import Array, Floats
 from alignbench_core.sequences.reference import Genome
 from alignbench_core.sequences.regions import Regions
 from simulators.distributions import draws
+from simulators.error_model.contexts import IS_INSIDE, RUNS_AHEAD
 from simulators.error_model.counts import Counts
 from simulators.error_model.instrument import LearnedInstrument, Scaling
 from simulators.error_model.model import ErrorModel, bands_of
-from simulators.error_model.states import DELETION, IS_INSIDE, RUNS_AHEAD
+from simulators.error_model.states import DELETION
 from simulators.lengths import Histogram
 from simulators.molecules import Molecules, Places
 from simulators.mosaic import Mosaic

@@ -11,30 +11,32 @@ from alignbench_core.sequences.as_sequenced import Layout, gap_before, lay_out
 from alignbench_core.sequences.reads import MAX_QUALITY, ReadBatch, bases_of, qualities_of
 from alignbench_core.sequences.reference import Genome, count_below
 from alignbench_core.sequences.regions import Regions
+from simulators.error_model.contexts import (
+    CONTEXTS,
+    GAP_CLASSES,
+    GAPS,
+    LONGEST_RUN,
+    TRIPLETS,
+    Contexts,
+    find_contexts,
+)
 from simulators.error_model.states import (
     CALLS,
-    CONTEXTS,
     CORRECT,
     CROWDS,
     DELETION,
-    GAP_CLASSES,
-    GAPS,
     HISTORIES,
     INSERTION,
     LONGEST_INDEL,
-    LONGEST_RUN,
     NO_CALL,
     OUTCOMES,
     SUBSTITUTION,
-    TRIPLETS,
     Past,
     after_correct,
     after_error,
-    context_at,
     crowd_of,
     history_of,
     no_past,
-    word_at,
 )
 
 
@@ -80,13 +82,14 @@ class Counts(NamedTuple):
         """Count where the reference is `trusted`. `levels` are the rows', `bands` the cycles'."""
         layout = Layout.room_for(found.rows)
         size = len(layout.template)
-        scratch = _Scratch(layout, np.empty(size, bool))
+        scratch = _Scratch(layout, np.empty(size, bool), Contexts.room_for(size))
         _count(genome, trusted, reads, found, levels, bands, scratch, self)
 
 
 class _Scratch(NamedTuple):
     layout: Layout
     usable: Array
+    contexts: Contexts
 
 
 @kernel
@@ -100,7 +103,7 @@ def _count(
     scratch: _Scratch,
     counts: Counts,
 ) -> None:
-    usable = scratch.usable
+    usable, contexts = scratch.usable, scratch.contexts.found
     for number in range(len(found.rows)):
         row, level = found.rows[number], levels[number]
         bases, qualities = bases_of(reads, row.read), qualities_of(reads, row.read)
@@ -108,13 +111,14 @@ def _count(
         blocks = scratch.layout.outline.blocks[:count]
         template = scratch.layout.template[:size]
         _mark_usable(trusted, scratch.layout.positions[:size], template, usable)
+        find_contexts(template, scratch.contexts)
         past = no_past()
         for place in range(count):
             block, (inserted, deleted) = blocks[place], gap_before(blocks, place)
             i, j, call = block.read_start - inserted, block.start - deleted, wide(CORRECT)
             # A longer gap is no error, but a piece that is missing from the sample or the genome.
             if max(inserted, deleted) <= LONGEST_INDEL and usable[j] and usable[block.start]:
-                context = context_at(template, j, word_at(template, j))
+                context = wide(contexts[j])
                 if inserted:
                     _step(counts, past, level, wide(bands[i]), context, wide(INSERTION))
                     past = after_error(past, INSERTION, bases[i : i + inserted], template[j:])
@@ -132,7 +136,7 @@ def _count(
             for along in range(block.length):
                 i, j = block.read_start + along, block.start + along
                 if usable[j]:
-                    context = context_at(template, j, word_at(template, j))
+                    context = wide(contexts[j])
                     band, outcome = wide(bands[i]), wide(CORRECT)
                     if bases[i] != template[j]:
                         outcome, call = SUBSTITUTION, NO_CALL if bases[i] == N else SUBSTITUTION

@@ -25,27 +25,28 @@ from simulators.distributions import (
     uniforms,
     weighted_choice,
 )
+from simulators.error_model.contexts import (
+    GAP_CLASSES,
+    GAPS,
+    HOMOPOLYMERS,
+    TRIPLETS,
+    Contexts,
+    find_contexts,
+)
 from simulators.error_model.model import ErrorModel
 from simulators.error_model.states import (
     CALLS,
     CORRECT,
     DELETION,
-    GAP_CLASSES,
-    GAPS,
-    HOMOPOLYMERS,
     INSERTION,
     NO_CALL,
     SUBSTITUTION,
-    TRIPLETS,
     Past,
     after_correct,
     after_error,
-    context_at,
     crowd_of,
     history_of,
-    next_word,
     no_past,
-    word_at,
 )
 from simulators.error_model.tables import Tables, tables_of
 from simulators.instrument import Instrument
@@ -81,6 +82,7 @@ class _Read(NamedTuple):
     """One that is being made."""
 
     molecule: Bytes
+    contexts: Array
     stream: int
     level: int
     bases: Bytes
@@ -93,6 +95,7 @@ class _Batch(NamedTuple):
     streams: Ints
     lengths: Ints
     levels: Ints
+    contexts: Contexts
 
 
 class LearnedInstrument(Instrument):
@@ -116,7 +119,8 @@ class LearnedInstrument(Instrument):
     ) -> tuple[ReadBatch, Alignments]:
         size, total, cycles = len(streams), int(lengths.sum()), int(lengths.max(initial=0))
         luck = draws(streams, Purpose.QUALITIES)
-        batch = _Batch(molecules, luck, lengths, self._levels(streams))
+        contexts = Contexts.room_for(int(np.diff(molecules[1]).max(initial=0)))
+        batch = _Batch(molecules, luck, lengths, self._levels(streams), contexts)
         bands = self._model.bands(cycles, self.lengths.longest, self._stretches)
         bases, qualities = np.empty((2, total), np.uint8)
         reads = ReadBatch(bases, qualities, np.zeros(size + 1, np.int64))
@@ -147,7 +151,8 @@ def _sequence(
     for number in range(len(rows)):
         first, molecule, row = reads.offsets[number], item(batch.molecules, number), rows[number]
         end = first + batch.lengths[number]
-        own = batch.streams[number], batch.levels[number]
+        find_contexts(molecule, batch.contexts)
+        own = batch.contexts.found, batch.streams[number], batch.levels[number]
         read = _Read(molecule, *own, reads.bases[first:end], reads.qualities[first:end])
         count = _read_molecule(machine, read, row, all_cigars[used:])
         row.read, row.mapq, row.read_length = number, UNKNOWN_MAPQ, row.read_end
@@ -164,17 +169,21 @@ def _read_molecule(machine: _Machine, read: _Read, row: Record, cigar: Cigar) ->
     step of the model, which keeps its steps the same under any scaling.
     """
     tables, molecule = machine.tables, read.molecule
-    past, call, word = no_past(), wide(CORRECT), word_at(molecule, wide(0))
+    past, call = no_past(), wide(CORRECT)
     i = j = step = spared = count = run_start = wide(0)
     while True:
-        if call == CORRECT and not spared:
-            plain, word = _copy_plain(machine, read, past, word, i, j, step)
+        if not spared:
+            plain = _copy_plain(machine, read, past, call, i, j, step)
+            call = CORRECT if plain else call
             past, i, j, step = after_correct(past, plain), i + plain, j + plain, step + plain
         if i == len(read.bases) or j == len(molecule):
             break
         bits, step = draw(read.stream, step), step + 1
         base, band = wide(molecule[np.uint64(j)]), machine.bands[np.uint64(i)]
-        context, table = context_at(molecule, j, word), _quality_tables(tables, read.level, band)
+        context, table = (
+            wide(read.contexts[np.uint64(j)]),
+            _quality_tables(tables, read.level, band),
+        )
         before, kind, is_own, fate = past, wide(CORRECT), False, wide(_AVERTED)
         if spared:
             spared -= 1
@@ -205,7 +214,7 @@ def _read_molecule(machine: _Machine, read: _Read, row: Record, cigar: Cigar) ->
                 i, j, spared = i + inserted, j + deleted, wide(inserted > 0 and not is_own)
                 run_start = i
                 if deleted:
-                    call, word = DELETION, word_at(molecule, j)
+                    call = DELETION
                 continue
         if base == N:
             base, row.mismatches = draw(bits, 0) & 3, row.mismatches + 1
@@ -213,37 +222,33 @@ def _read_molecule(machine: _Machine, read: _Read, row: Record, cigar: Cigar) ->
             base = pick(tables.substitutions, TRIPLETS[context], _pick_bits(bits))
             call, row.mismatches = NO_CALL if base == N else kind, row.mismatches + 1
         read.bases[i], read.qualities[i] = base, _quality(machine, table + call, bits)
-        i, j, call, word = i + 1, j + 1, CORRECT, next_word(word, molecule, j + 1)
+        i, j, call = i + 1, j + 1, CORRECT
     row.read_end, row.end = i, j
     return cigars.append(cigar, count, cigars.MATCH, i - run_start)
 
 
 @inline
 def _copy_plain(
-    machine: _Machine, read: _Read, past: Past, word: int, i: int, j: int, step: int
-) -> tuple[int, int]:
+    machine: _Machine, read: _Read, past: Past, call: int, i: int, j: int, step: int
+) -> int:
     """Read on while a step's luck is above a ceiling on its chance of error.
 
-    Most steps end here, without their odds being worked out. Returns their number, and the word.
+    Most steps end here, without their odds being worked out. Returns their number.
+    `call` is that of the first base, which may follow a deletion.
     """
     by_band = machine.ceilings[np.uint64(read.level), np.uint64(crowd_of(past))]
-    by_word, added = (
-        machine.tables.ceilings[np.uint64(history_of(past) >> 1)],
-        machine.scaling.added_indels,
-    )
+    by_context = machine.tables.ceilings[np.uint64(history_of(past) >> 1)]
     most = min(len(read.bases) - i, len(read.molecule) - j)
-    tables = machine.tables.qualities[
-        _quality_tables(machine.tables, read.level, wide(0)) + CORRECT :
-    ]
-    molecule, bands = read.molecule[j:], machine.bands[i:]
-    bases, qualities, stream = read.bases[i:], read.qualities[i:], read.stream
+    table = _quality_tables(machine.tables, read.level, wide(0))
     for along in range(most):
-        bits, base, band = draw(stream, step + along), molecule[along], bands[along]
-        if (_luck(bits) < by_band[band] * by_word[np.uint64(word)] + added) | (base == N):
-            return along, word
-        bases[along], qualities[along] = base, pick(tables, band * CALLS, bits >> _LUCK_BITS)
-        word = next_word(word, molecule, along + 1)
-    return most, word
+        cycle, at = np.uint64(i + along), np.uint64(j + along)
+        bits, base, band = draw(read.stream, step + along), read.molecule[at], machine.bands[cycle]
+        ceiling = by_band[band] * by_context[np.uint64(read.contexts[at])]
+        if (_luck(bits) < ceiling + machine.scaling.added_indels) | (base == N):
+            return along
+        quality = _quality(machine, table + band * CALLS + call, bits)
+        read.bases[cycle], read.qualities[cycle], call = base, quality, CORRECT
+    return most
 
 
 @inline

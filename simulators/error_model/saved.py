@@ -11,17 +11,9 @@ from pydantic import BaseModel, ConfigDict, Field
 from alignbench_core.runtime.jit import Array
 from alignbench_core.sequences.alphabet import N
 from alignbench_core.sequences.reads import MAX_QUALITY, MAX_READ_LENGTH
+from simulators.error_model.contexts import CONTEXTS, GAPS, SHORTER
 from simulators.error_model.model import ErrorModel, Rates
-from simulators.error_model.states import (
-    CALLS,
-    CONTEXTS,
-    CROWDS,
-    GAPS,
-    HISTORIES,
-    KINDS,
-    LONGEST_INDEL,
-    SHORTER,
-)
+from simulators.error_model.states import CALLS, CROWDS, HISTORIES, KINDS, LONGEST_INDEL
 
 _DIGITS, _MOST_LEVELS, _MOST_BANDS = 4, 50, 100
 _Number = Annotated[float, Field(ge=0, le=1e15, allow_inf_nan=False)]

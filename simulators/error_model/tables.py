@@ -8,16 +8,10 @@ import numpy as np
 from alignbench_core.runtime.jit import Array, Floats, Ints
 from alignbench_core.sequences.reads import MAX_QUALITY
 from simulators.distributions import alias_tables
+from simulators.error_model.contexts import CONTEXTS, HOMOPOLYMERS, SHORTER
 from simulators.error_model.fit import PRIOR_ERRORS
 from simulators.error_model.model import ErrorModel
-from simulators.error_model.states import (
-    DISTANCES,
-    HOMOPOLYMERS,
-    KINDS,
-    SHORTER,
-    WORDS,
-    greatest_by_word,
-)
+from simulators.error_model.states import DISTANCES, KINDS
 
 _ROUNDING = 1.00001
 _FAINT = 1e-6
@@ -35,8 +29,8 @@ class Tables(NamedTuple):
     by_history: Array
     by_context: Array
     ceilings: Array
-    """By history, idle or not, and word: the greatest sum of the last two factors' products before
-    the next error."""
+    """By history, idle or not, and context: the greatest sum of the last two factors' products
+    before the next error."""
     substitutions: Array
     first_inserted: Array
     next_inserted: Array
@@ -50,14 +44,14 @@ def tables_of(model: ErrorModel) -> Tables:
     by_history, by_context = (
         own.astype(np.float32) for own in (model.by_history, model.by_context)
     )
-    sums = greatest_by_word((by_history[:, HOMOPOLYMERS] * by_context).sum(axis=2, dtype=float))
-    either = sums.reshape(KINDS, len(DISTANCES), 2, WORDS).max(axis=2)
+    sums = (by_history[:, HOMOPOLYMERS] * by_context).sum(axis=2, dtype=float)
+    either = sums.reshape(KINDS, len(DISTANCES), 2, CONTEXTS).max(axis=2)
     ceilings = np.maximum.accumulate(either[:, ::-1], axis=1)[:, ::-1]
     return Tables(
         model.by_level[:, None] * model.by_band[:, None],
         by_history,
         by_context,
-        np.ascontiguousarray(ceilings.reshape(-1, WORDS) * _ROUNDING, np.float32),
+        np.ascontiguousarray(ceilings.reshape(-1, CONTEXTS) * _ROUNDING, np.float32),
         alias_tables(_bases(model.substitutions, 1 - np.eye(4, 5))),
         alias_tables(_bases(model.first_inserted, np.ones((4, 4)))),
         alias_tables(model.next_inserted + _FAINT),

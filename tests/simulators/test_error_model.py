@@ -2,8 +2,10 @@
 
 import json
 import re
+from dataclasses import replace
 from itertools import groupby
 
+import numba
 import numpy as np
 import pysam
 import pytest
@@ -14,7 +16,7 @@ from alignbench_core.runtime.errors import InputError
 from alignbench_core.sequences import alphabet
 from alignbench_core.sequences.reference import Reference
 from simulators import pileup
-from simulators.error_model import states
+from simulators.error_model import contexts
 from simulators.error_model.instrument import LearnedInstrument, Scaling
 from simulators.lengths import Histogram
 from simulators.profile_files import load_profile, save_profile
@@ -93,7 +95,8 @@ def wrong_bases(reads, truth):
 def test_contexts_are_what_they_are_said_to_be():
     text = LETTERS[:3000] + "C" + "A" * 15 + "G" * 11 + "TC"
     bases, runs = alphabet.encode(text), [len([*run]) for _, run in groupby(text)]
-    meanings, at = {}, 0
+    meanings, at, scratch = {}, 0, contexts.Contexts.room_for(len(bases))
+    numba.njit(contexts.find_contexts)(bases, scratch)
     for number, run in enumerate(runs[:-1]):
         for behind in range(run):
             ahead, word = run - behind, text[at - 2 : at + 3]
@@ -104,9 +107,9 @@ def test_contexts_are_what_they_are_said_to_be():
             else:
                 meaning = word
             if 2 <= at < len(text) - 2:
-                context = states.context_at(bases, at, states.word_at(bases, at))
+                context = scratch.found[at]
                 assert meanings.setdefault(int(context), meaning) == meaning
-                assert states.RUNS_AHEAD[context] == min(ahead, 12)
+                assert contexts.RUNS_AHEAD[context] == min(ahead, 12)
             at += 1
     assert len(set(meanings.values())) == len(meanings) > 600
 
@@ -292,14 +295,20 @@ def test_spliced_reads_take_learned_errors(instrument, short, long, tmp_path):
     assert set((batch.truth.cigars >> 4)[batch.truth.cigars & 15 == 3]) == {600, 940}
 
 
-def test_the_shortcut_past_plain_bases_changes_no_read(long):
-    model, offsets = load_profile(long[0]).errors, np.arange(0, 40_001, 1000)
-    given = (alphabet.encode(LETTERS[:40_000]), offsets), np.arange(40), np.full(40, 900)
+@pytest.mark.parametrize("size", [10, 1000])
+def test_the_shortcut_past_plain_bases_changes_no_read(long, size):
+    """Short molecules are mostly ends, where a word shows runs that are not there."""
+    model, offsets = load_profile(long[0]).errors, np.arange(0, 40_001, size)
+    first = 2 * (contexts.LONGEST_RUN - 1)
+    before_a_run = np.isin(contexts.HOMOPOLYMERS, first + np.arange(2, contexts.LONGEST_FLANK))
+    uneven = model.by_context * np.where(before_a_run, 20, 1)[:, None]
+    model, count = replace(model, by_context=uneven), len(offsets) - 1
+    given = (alphabet.encode(LETTERS[:40_000]), offsets), np.arange(count), np.full(count, 900)
     quick, plain = (
         LearnedInstrument(model, Histogram.fixed(900), Scaling(2.0, 0.5, 0.01), False) for _ in "ab"
     )
     plain._machine = plain._machine._replace(ceilings=plain._machine.ceilings + 1e9)
-    assert np.array_equal(quick.sequence(*given)[0].bases, plain.sequence(*given)[0].bases)
+    assert all(map(np.array_equal, quick.sequence(*given)[0], plain.sequence(*given)[0]))
 
 
 def test_a_homopolymer_that_was_never_seen_errs_like_the_longest_that_was(long):
