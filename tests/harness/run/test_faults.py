@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -53,8 +54,8 @@ def started(*command, **options):
 
 def sweeping(path, folder, *more):
     """It hears Ctrl-C even if the tests run as a background job, which is made to ignore that."""
-    hearing = ["env", "--default-signal=INT"] if sys.platform == "linux" else []
-    return started(*hearing, *COMMAND, "sweep", path, "-o", folder, "--no-report", *more)
+    hear = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    return started(*COMMAND, "sweep", path, "-o", folder, "--no-report", *more, preexec_fn=hear)
 
 
 def wait_for(condition):
