@@ -126,11 +126,22 @@ def by_speed(standings: list[Standing]) -> list[Standing]:
     return sorted(timed, key=lambda standing: standing.seconds)
 
 
-def pareto_front(standings: list[Standing], objective: Measure) -> list[Standing]:
-    """Those that no other beats in both speed and the objective, fastest first."""
+def pareto_front(findings: Findings) -> list[Standing]:
+    """Those that no other beats in both speed and the objective, fastest first.
+
+    Two settings with unequal numbers of reads are compared on those that they share.
+    """
+    contest, objective, reach = findings.contest, findings.objective, findings.contest.sums.reach
+
+    def is_ahead(one: Standing, other: Standing) -> bool:
+        is_unequal = reach[one.setting] != reach[other.setting]
+        shared = contest.compare(objective, one.setting, other.setting) if is_unequal else None
+        return objective.direction * (shared.difference if shared else one.rate - other.rate) > 0
+
+    best_first = sorted(findings.timed, key=lambda one: -objective.direction * one.rate)
     front: list[Standing] = []
-    for standing in by_speed(sorted(standings, key=lambda one: -objective.direction * one.rate)):
-        if not front or objective.direction * (standing.rate - front[-1].rate) > 0:
+    for standing in by_speed(best_first):
+        if all(is_ahead(standing, faster) for faster in front):
             front.append(standing)
     return front
 

@@ -109,7 +109,7 @@ def pareto(findings: Findings) -> Figure:
     entries |= marks.hollow_key(any(standing.rough_time for standing in timed))
     figure = marks.with_legend(f"{findings.dataset.name}: {lead.words} against speed", 3.4, entries)
     panel, across, up = figure.subplots(), units.scale(clock), units.scale(lead)
-    front = [(one.seconds * across, one.rate * up) for one in pareto_front(timed, lead)]
+    front = [(one.seconds * across, one.rate * up) for one in pareto_front(findings)]
     panel.step(*zip(*front), where="post", color=GREY, linewidth=0.8)
     weights = emphasis([(np.log([one.seconds]), np.array([one.rate])) for one in timed])
     for standing, weight in zip(timed, weights):

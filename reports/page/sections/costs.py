@@ -27,8 +27,8 @@ _COSTS: dict[str, tuple[str, Callable[[float], str]]] = {
 def speed(found: list[Findings]) -> Section:
     introduction = (
         "The grey line joins the Pareto front: the settings that no "
-        "other beats on both counts, as measured. Settings are numbered by rank, bars are 95% "
-        f"intervals, and hollow marks were {ROUGH}."
+        "other beats on both counts, as measured on the reads that they share. Settings are "
+        f"numbered by rank, bars are 95% intervals, and hollow marks were {ROUGH}."
     )
     return by_dataset("Accuracy and speed", introduction, found, _pareto)
 
@@ -38,7 +38,7 @@ def _pareto(findings: Findings) -> list[Block]:
     timed = [(findings.standings.index(one) + 1, one) for one in findings.timed]
     if len(timed) < 2:
         return []
-    front = pareto_front(findings.timed, measure)
+    front = pareto_front(findings)
     line = {
         "type": "scatter",
         "mode": "lines",

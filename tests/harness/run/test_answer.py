@@ -2,6 +2,7 @@
 
 import json
 import tarfile
+from dataclasses import replace
 from itertools import islice
 
 import pandas as pd
@@ -10,6 +11,8 @@ import pytest
 import harness
 from alignbench_core.sequences import alphabet
 from aligners.base import Aligner
+from reports.analysis.ranking import analyse, pareto_front
+from reports.analysis.results import Results
 from tests.harness.lab import cli, experiment, illumina, refused, sweep
 from tests.reports.test_report import text_of
 from tests.support import PACBIO_READS, need
@@ -132,6 +135,16 @@ def test_max_reads_aligns_the_first_reads_and_is_compared_on_those(tmp_path):
     printed = cli("sweep", path, "-o", tmp_path / "out", "--no-report").out
     assert "first 42 reads a cell" in printed.partition("ranked by")[0]
     assert "max_reads is 0" in refused("sweep", path, "--set", "max_reads=0")
+
+
+def test_lucky_first_reads_do_not_put_a_slower_twin_on_the_pareto_front(tmp_path):
+    twin = {"aligner": "blasr", "name": "few", "max_reads": 3}
+    sweep(experiment(tmp_path, illumina(reads=400, mismatch_shift=-5), ["blasr", twin]))
+    (findings,) = analyse(Results(tmp_path / "out"))
+    whole, few = findings.standings
+    assert whole.rate < 1
+    timed = [whole._replace(seconds=1.0), few._replace(seconds=2.0, rate=1.0)]
+    assert pareto_front(replace(findings, standings=timed)) == timed[:1]
 
 
 def test_two_settings_come_with_the_reads_that_differ(tmp_path):
