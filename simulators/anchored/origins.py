@@ -74,14 +74,15 @@ class Origins:
         anchors, min_mapq, reads, anchored, sites, examined = self._facts
         yield (
             f"the truth is where {anchors} place a read alike, with a MAPQ of at least {min_mapq}. "
-            f"{reads - anchored:,} of {reads:,} reads ({1 - anchored / reads:.1%}) could not be "
-            "anchored, and are left out of every rate. Those are the hard ones, so this flatters "
-            "every aligner"
+            f"By that rule, {reads - anchored:,} of {reads:,} reads ({1 - anchored / reads:.1%}) "
+            "could not be anchored, and are left out of every rate. Those are the hard ones, so "
+            "this flatters every aligner"
         )
         if sites > _FEW_SITES * examined:
             yield (
-                f"the reads differ from the genome at {sites:,} sites in {examined:,} bases, so "
-                "that does not look like their own sample's"
+                f"the reads differ from the genome at {sites:,} sites in {examined:,} bases. "
+                "Unless those are systematic errors, which Nanopore reads have, the genome does "
+                "not look like their own sample's"
                 + ". Calls at those sites are not assessed"
                 * has_variants
             )
