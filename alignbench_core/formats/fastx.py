@@ -11,6 +11,7 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from alignbench_core.formats.text import (
+    LANES,
     NEWLINE,
     PHRED_ZERO,
     SPACE,
@@ -23,8 +24,10 @@ from alignbench_core.formats.text import (
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.files import text_blocks, text_parts
 from alignbench_core.runtime.jit import Bytes, helper, inline, kernel
+from alignbench_core.runtime.simd import bitmask, equal, greater, load_lanes, select, splat, store
+from alignbench_core.runtime.words import trailing_zeros
 from alignbench_core.sequences import ragged
-from alignbench_core.sequences.alphabet import BLANK, CODES, INVALID, N
+from alignbench_core.sequences.alphabet import BLANK, CODES, INVALID, LETTERS, N
 from alignbench_core.sequences.reads import (
     ASSUMED_QUALITY,
     MAX_QUALITY,
@@ -238,6 +241,8 @@ def _parse_record(
     first = filled = reads.offsets[number]
     at = header_end + 1
     while at < len(text) and text[at] != (_QUALITY_MARK if fastq else _FASTA_MARK):
+        plain = _take_plain_bases(text[at:], reads.bases[filled:])
+        at, filled = at + plain, filled + plain
         while text[at] != NEWLINE:
             code = CODES[text[at]]
             if code < BLANK:
@@ -256,8 +261,41 @@ def _parse_record(
 
 
 @inline
+def _take_plain_bases(text: Bytes, out: Bytes) -> int:
+    """Convert the As, Cs, Gs and Ts that the text begins with, or most. Returns how many."""
+    taken, plain = 0, LANES
+    while plain == LANES and taken + LANES <= min(len(text), len(out)):
+        letters = load_lanes(text, taken, LANES)
+        codes = others = splat(letters, N)
+        for code in range(N):
+            is_it = equal(letters, splat(letters, LETTERS[code]))
+            codes = select(is_it, splat(letters, code), codes)
+        store(out, taken, codes)
+        plain = trailing_zeros(bitmask(equal(codes, others)) | 1 << LANES)
+        taken += plain
+    return taken
+
+
+@inline
+def _take_plain_qualities(text: Bytes, out: Bytes) -> bool:
+    """Convert the qualities if they are one line without a fault, as they nearly always are."""
+    if not LANES <= len(out) < len(text) or text[len(out)] != NEWLINE:
+        return False
+    faults = 0
+    for i in range(0, len(out), LANES):
+        first = min(i, len(out) - LANES)
+        letters = load_lanes(text, first, LANES)
+        qualities = letters - splat(letters, PHRED_ZERO)
+        faults |= bitmask(greater(qualities, splat(letters, MAX_QUALITY)))
+        store(out, first, qualities)
+    return faults == 0
+
+
+@inline
 def _parse_qualities(text: Bytes, start: int, at: int, out: Bytes) -> tuple[int, int]:
     # A quality line may begin with '@', so only counting tells where the record ends.
+    if _take_plain_qualities(text[at:], out):
+        return _OK, at + len(out) + 1
     filled = 0
     while filled < len(out):
         if at == len(text):

@@ -2,13 +2,24 @@
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Bytes, Ints, inline, kernel, wide
+from alignbench_core.runtime.jit import Bytes, Ints, helper, inline, kernel, wide
+from alignbench_core.runtime.simd import (
+    Vector,
+    equal,
+    load_lanes,
+    reversed_lanes,
+    select,
+    splat,
+    store,
+)
 from alignbench_core.sequences.alphabet import LETTERS, N, complement
 from alignbench_core.sequences.reads import Names
 
 TAB, NEWLINE, SPACE, MINUS, ZERO = b"\t\n -0"
 PHRED_ZERO = ord("!")
 MAX_DIGITS = 20
+LANES = 16
+"""Bases and qualities are converted so many at a time."""
 
 
 def ascii_array(text: str) -> Bytes:
@@ -46,39 +57,41 @@ def put_int(out: Bytes, at: int, value: int) -> int:
     return end
 
 
-@inline
+@helper
 def put_bases(out: Bytes, at: int, bases: Bytes, reverse: bool) -> int:
     """Write bases as letters, reverse-complemented if `reverse`."""
-    target, last = out[at:], len(bases) - 1
-    if reverse:
-        for i in range(len(bases)):
-            target[i] = _letter(complement(bases[np.uint64(last - i)]))
-    else:
-        for i in range(len(bases)):
-            target[i] = _letter(bases[i])
-    return at + len(bases)
+    size = len(bases)
+    for i in range(size if size < LANES else 0):
+        out[at + i] = LETTERS[complement(bases[size - 1 - i]) if reverse else bases[i]]
+    for i in range(0, size if size >= LANES else 0, LANES):
+        first = min(i, size - LANES)
+        codes = _lanes_from(bases, first, reverse)
+        letters = splat(codes, LETTERS[N])
+        for code in range(N):
+            letter = splat(codes, LETTERS[3 - code if reverse else code])
+            letters = select(equal(codes, splat(codes, code)), letter, letters)
+        store(out, at + first, letters)
+    return at + size
 
 
-@inline
-def _letter(base: int) -> int:
-    """`LETTERS[base]`, as sums. Loops of those and of unsigned indexes compile to vectors."""
-    letter = 0
-    for code in range(N + 1):
-        letter += (np.uint8(base) == code) * LETTERS[code]
-    return letter
-
-
-@inline
+@helper
 def put_qualities(out: Bytes, at: int, qualities: Bytes, reverse: bool) -> int:
     """Write qualities as Phred+33, backwards if `reverse`."""
-    target, last = out[at:], len(qualities) - 1
+    size = len(qualities)
+    for i in range(size if size < LANES else 0):
+        out[at + i] = qualities[size - 1 - i if reverse else i] + PHRED_ZERO
+    for i in range(0, size if size >= LANES else 0, LANES):
+        first = min(i, size - LANES)
+        values = _lanes_from(qualities, first, reverse)
+        store(out, at + first, values + splat(values, PHRED_ZERO))
+    return at + size
+
+
+@inline
+def _lanes_from(values: Bytes, first: int, reverse: bool) -> Vector:
     if reverse:
-        for i in range(len(qualities)):
-            target[i] = qualities[np.uint64(last - i)] + PHRED_ZERO
-    else:
-        for i in range(len(qualities)):
-            target[i] = qualities[i] + PHRED_ZERO
-    return at + len(qualities)
+        return reversed_lanes(load_lanes(values, len(values) - LANES - first, LANES))
+    return load_lanes(values, first, LANES)
 
 
 @inline

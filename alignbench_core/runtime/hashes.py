@@ -15,7 +15,8 @@ from alignbench_core.runtime.files import cache_folder, write_text
 LARGE_BYTES = 1 << 28
 
 _IMPORT = re.compile(
-    r"^\s*(?:from\s+(?P<origin>[\w.]+)\s+import\s+(?P<names>\([^)]*\)|.*)|import\s+(?P<whole>[\w.]+))",
+    r"^[ \t]*(?:from\s+(?P<origin>[\w.]+)\s+import\s+(?P<names>\([^)]*\)|.*)"
+    r"|import\s+(?P<whole>[\w.]+))",
     re.MULTILINE,
 )
 _PACKAGES = {"alignbench_core", "aligners", "contigs", "harness", "reports", "simulators"}
@@ -75,8 +76,8 @@ def source_digest(module: str) -> str:
     while pending:
         name = pending.pop()
         if name not in sources and name.partition(".")[0] in packages and (path := _file_of(name)):
-            sources[name] = _source(path)
-            pending.extend(_imports(name, path))
+            sources[name], imported = _summary(name, path)
+            pending.extend(imported)
     return digest(sources)
 
 
@@ -94,13 +95,15 @@ def _file_of(module: str) -> Path | None:
 
 
 @cache
-def _source(path: Path) -> str:
-    return path.read_text(encoding="utf-8", errors="replace")
+def _summary(module: str, path: Path) -> tuple[str, list[str]]:
+    """A hash of a module's own source, and what it imports."""
+    source = path.read_text(encoding="utf-8", errors="replace")
+    return hashlib.sha256(source.encode()).hexdigest(), list(_imports(module, path, source))
 
 
-def _imports(module: str, path: Path) -> Iterator[str]:
+def _imports(module: str, path: Path, source: str) -> Iterator[str]:
     """Every name in the file's import lines that may be a module."""
-    for match in _IMPORT.finditer(_source(path)):
+    for match in _IMPORT.finditer(source):
         origin = match["whole"] or match["origin"]
         if dots := len(origin) - len(origin.lstrip(".")):
             parts = module.split(".") + [""] * (path.name == "__init__.py")

@@ -13,10 +13,13 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import register_jitable
 from numpy.typing import NDArray
 
+from alignbench_core.runtime import linking
+from alignbench_core.runtime.garbage import collector_paused
+from alignbench_core.runtime.hashes import source_digest
 from alignbench_core.runtime.kernel_cache import KernelCache
+from alignbench_core.runtime.lean_compiler import LeanCompiler
 from alignbench_core.runtime.locks import locked
 
 wide = cast(Callable[[Any], int], np.int64)
@@ -43,21 +46,24 @@ def compile_seconds() -> float:
 
 def kernel(function: _Function) -> _Function:
     """Compile on first use, cache on disk, and release the GIL."""
-    dispatcher: Any = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    options = {"nogil": True, "no_cfunc_wrapper": True, "pipeline_class": LeanCompiler}
+    dispatcher: Any = numba.njit(**options, **_OPTIONS)(function)
     if not numba.config.DISABLE_JIT:
-        dispatcher._cache = cache = KernelCache(function)
-        _compile_under_lock(dispatcher, Path(cache.cache_path) / f"{function.__name__}.lock")
+        source_digest(function.__module__)  # now, as the files may be edited before it is called
+        _compile_through_cache(dispatcher)
     return cast(_Function, dispatcher)
 
 
 def helper(function: _Function) -> _Function:
     """Compile into the kernels that call it. Called from Python, it runs uncompiled."""
-    return cast(_Function, register_jitable(**_OPTIONS)(function))
+    linking.register(function, forceinline=False, **_OPTIONS)
+    return function
 
 
 def inline(function: _Function) -> _Function:
     """A helper for inner loops, which LLVM always inlines."""
-    return cast(_Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+    linking.register(function, forceinline=True, **_OPTIONS)
+    return function
 
 
 def view(function: _Function) -> _Function:
@@ -65,14 +71,17 @@ def view(function: _Function) -> _Function:
     return cast(_Function, numba.njit(inline="always")(function))
 
 
-def _compile_under_lock(dispatcher: Any, lock: Path) -> None:
+def _compile_through_cache(dispatcher: Any) -> None:
     """Let one process at a time compile a kernel: Numba's cache does not survive a race."""
-    compile_signature = dispatcher.compile
+    compile_signature, function = dispatcher.compile, dispatcher.py_func
 
     def compile_alone(signature: Any) -> Any:
         global _compile_seconds
         before, started = _compile_seconds, time.perf_counter()
-        with locked(lock):
+        if not isinstance(dispatcher._cache, KernelCache):
+            dispatcher._cache = KernelCache(function)
+        lock = Path(dispatcher._cache.cache_path) / f"{function.__name__}.lock"
+        with locked(lock), collector_paused():
             try:
                 return compile_signature(signature)
             except (EOFError, pickle.UnpicklingError):  # a cut-off cache file

@@ -5,7 +5,6 @@ code. It also depends on the source's path, and so compiles again for each insta
 """
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, Self
 
 import numba
@@ -13,7 +12,7 @@ import numpy as np
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
 
 from alignbench_core.runtime.files import cache_folder
-from alignbench_core.runtime.hashes import digest, file_digest, source_digest
+from alignbench_core.runtime.hashes import digest, source_digest
 
 
 class _Locator:
@@ -37,7 +36,7 @@ class _Locator:
         return str(self._folder)
 
     def get_source_stamp(self) -> str:
-        return file_digest(Path(self._py_file))
+        return self._folder.name
 
     def get_disambiguator(self) -> str:
         return str(self._line)
@@ -46,8 +45,19 @@ class _Locator:
 class _Results(CompileResultCacheImpl):
     _locator_classes = (_Locator,)
 
+    def rebuild(self, target_context: Any, payload: Any) -> Any:
+        _, _, (machine_code, _) = payload[0]
+        if b"NRT_" in machine_code:  # it calls Numba's memory management, which must be set up
+            target_context.refresh()
+        return super().rebuild(target_context, payload)
+
 
 class KernelCache(FunctionCache):
     """What `cache=True` would give a kernel, in our folder."""
 
     _impl_class = _Results
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Numba's own would first import all that it can compile, which takes longer."""
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)

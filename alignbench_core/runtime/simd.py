@@ -21,7 +21,7 @@ from llvmlite import ir
 from numba import config, types
 from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import DTypeLike, NDArray
 
 from alignbench_core.runtime.intrinsics import CACHE_LINE
@@ -208,18 +208,15 @@ add_saturating, subtract_saturating = _lane_by_lane("add.sat"), _lane_by_lane("s
 
 
 def _define_operator(instruction: str, *operators: Any) -> None:
-    @intrinsic
-    def operation(typing_context: Any, first: Any, second: Any) -> Any:
-        return _emitting(first(first, second), getattr(ir.IRBuilder, instruction))
+    def typing(context: Any) -> Any:
+        return lambda first, second: first if _alike(first, second) else None
 
-    def choose(first: Any, second: Any) -> Any:
-        def apply(first: Any, second: Any) -> Any:
-            return operation(first, second)
-
-        return apply if _alike(first, second) else None
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return getattr(builder, instruction)(*arguments)
 
     for symbol in operators:
-        overload(symbol, jit_options={"forceinline": True, "_nrt": False})(choose)
+        type_callable(symbol)(typing)
+        lower_builtin(symbol, _Lanes, _Lanes)(generate)
 
 
 _define_operator("add", operator.add, operator.iadd)
@@ -300,6 +297,13 @@ def lane(typing_context: Any, vector: Any, number: Any) -> Any:
 def splat_last(typing_context: Any, vector: Any) -> Any:
     """The last lane's value in every lane."""
     picks = [vector.count - 1] * vector.count
+    return _emitting(vector(vector), lambda builder, value: _shuffle(builder, value, value, picks))
+
+
+@intrinsic
+def reversed_lanes(typing_context: Any, vector: Any) -> Any:
+    """The lanes in the opposite order."""
+    picks = range(vector.count - 1, -1, -1)
     return _emitting(vector(vector), lambda builder, value: _shuffle(builder, value, value, picks))
 
 

@@ -8,6 +8,7 @@ divides its score by that before it reports it.
 """
 
 import math
+from functools import lru_cache
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -75,6 +76,7 @@ class Scoring(NamedTuple):
         return cls(table, opening, extension, max(cells), _HUNDREDTHS // common)
 
     @classmethod
+    @lru_cache(maxsize=256)
     def simple(cls, match: float, mismatch: float, gap_open: float, gap_extend: float) -> "Scoring":
         """From four positive numbers."""
         return cls.from_matrix(simple_matrix(match, mismatch), gap_open, gap_extend)

@@ -10,7 +10,7 @@ from alignbench_core.formats.alignment_files import AlignmentWriter
 from alignbench_core.formats.read_names.writer import truth_names
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.sequences.reads import Names
-from aligners.pairing import concordant
+from aligners.pairing.fragments import concordant
 from tests.alignbench_core.formats.samples import REFERENCE, letters_of, sample, write_reference
 from tests.support import need
 
