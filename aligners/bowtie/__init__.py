@@ -10,7 +10,8 @@ from alignbench_core.runtime.parameters import Whole, idle_if
 from alignbench_core.sequences.alignments import Alignments, Sink, collect
 from alignbench_core.sequences.reads import ReadBatch
 from aligners.base import Reach
-from aligners.bowtie.search import Policy, Scratch, align_reads
+from aligners.bowtie.cases import Policy
+from aligners.bowtie.search import Scratch, align_reads
 from aligners.fm_search.aligner import FmAligner, FmParams, places_wanted
 from aligners.fm_search.hits import UNLIMITED
 from aligners.indexes.fm import FmIndex
@@ -54,6 +55,20 @@ class BowtieParams(FmParams):
         "best",
         description="Report the best valid alignments, the first found (both up to `alignments`), "
         "or all of them.",
+    )
+    seek_rivals: bool = Field(
+        True,
+        title="Runner-up sought",
+        description="Search on for the runner-up that decides MAPQ. Without that, MAPQ is unknown "
+        "except in a tie, much as the real tool gives none.",
+    )
+    max_backtracks: Whole | None = Field(
+        None,
+        ge=1,
+        le=10**9,
+        title="Backtrack limit",
+        description="After trying this many mismatches, report the best found so far with a low "
+        "MAPQ. 3000 finds about as much as the real tool's limit under --best; null searches on.",
     )
     max_steps: Whole = Field(
         1_000_000,
@@ -109,6 +124,8 @@ def _policy(params: BowtieParams) -> Policy:
         max_quality_sum=params.max_quality_sum if maq else UNLIMITED,
         wanted=places_wanted(params.report, params.alignments),
         stop_early=params.report == "first",
+        seeks_rivals=params.seek_rivals,
+        max_backtracks=params.max_backtracks or UNLIMITED,
         max_steps=params.max_steps,
         tie_seed=params.tie_seed,
     )

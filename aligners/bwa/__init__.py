@@ -30,6 +30,20 @@ class BwaParams(FmParams):
         description="The most mismatched, inserted and deleted bases in a read, taken together.",
     )
     gaps: bool = Field(True, description="Allow insertions and deletions as well as mismatches.")
+    max_gaps: Whole | None = Field(
+        None,
+        ge=1,
+        le=30,
+        title="Gaps allowed",
+        description="The most gaps in a read, of any length; null for any. bwa aln allows 1.",
+    )
+    gapless_ends: Whole = Field(
+        0,
+        ge=0,
+        le=1000,
+        title="Bases without gaps at each end",
+        description="No gap lies within so many bases of an end of the read. bwa aln has 5.",
+    )
     max_quality_sum: Whole | None = Field(
         70,
         ge=0,
@@ -65,7 +79,9 @@ class BwaParams(FmParams):
         description="The most differences in the seed.",
     )
     lower_bound: bool = Field(
-        True, description="Prune with the lower bound D. It saves steps and changes no placement."
+        True,
+        description="Prune with the lower bound D, and with pieces of the read that occur only "
+        "once. It saves steps and changes no placement.",
     )
     report: Literal["best", "all"] = Field(
         "best",
@@ -84,7 +100,9 @@ class BwaParams(FmParams):
         no_seed = "seed_length is 0; differences limits the whole read"
         is_loose = self.seed_differences >= self.differences
         return (
-            idle_if(not self.gaps, "gap_open gap_extend", "it needs gaps: true")
+            idle_if(
+                not self.gaps, "gap_open gap_extend max_gaps gapless_ends", "it needs gaps: true"
+            )
             | idle_if(is_loose, "seed_length", "it needs seed_differences below differences")
             | idle_if(not self.seed_length, "seed_differences", no_seed)
             | idle_if(self.report == "all", "alignments", "report: all gives every one")
@@ -136,6 +154,8 @@ def _limits(params: BwaParams) -> Limits:
     return Limits(
         differences=params.differences,
         gaps=params.gaps,
+        max_gaps=params.max_gaps or UNLIMITED,
+        gapless_ends=params.gapless_ends,
         max_quality_sum=UNLIMITED if params.max_quality_sum is None else params.max_quality_sum,
         mismatch=params.mismatch,
         gap_open=params.gap_open,

@@ -8,6 +8,7 @@ from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, inline, wide
 from alignbench_core.sequences.alphabet import N
 from alignbench_core.sequences.cigar import DELETION, INSERTION, MATCH, Cigar, append
 from aligners.fm_search.hits import MAPQ_PER_MISMATCH, NONE, Findings, set_hit
+from aligners.fm_search.places import PLACE
 from aligners.fm_search.scouts import READS_AT_ONCE, SCOUT
 from aligners.indexes.fm import BRANCH, NO_WORD
 
@@ -23,6 +24,7 @@ NODE = np.dtype(
         ("cost", np.int16),
         ("quality_sum", np.int16),
         ("differences", np.int8),
+        ("gaps", np.int8),
         ("stretch", np.int8),  # deleted minus inserted bases
         ("operation", np.int8),  # of its difference: MATCH stands for a mismatch
         ("located", np.bool_),
@@ -31,6 +33,18 @@ NODE = np.dtype(
     align=True,
 )
 MOST_CHILDREN = 2 * (N + 1) + 1
+FEW_ROWS = 8
+"""So few are worth locating each. They are no more than `MOST_CHILDREN`."""
+_PROGRESS = np.dtype(
+    [
+        ("nodes", np.int64),  # in use
+        ("hits", np.int64),
+        ("steps", np.int64),
+        ("level", np.int64),  # the cost whose queues are being emptied
+        ("horizon", np.int64),  # the greatest cost that is still of use
+        ("trouble", np.int64),  # 0, or OUT_OF_ROOM
+    ]
+)
 
 
 class Limits(NamedTuple):
@@ -38,6 +52,8 @@ class Limits(NamedTuple):
 
     differences: int
     gaps: bool
+    max_gaps: int
+    gapless_ends: int
     max_quality_sum: int
     mismatch: int
     gap_open: int
@@ -55,7 +71,9 @@ class Limits(NamedTuple):
 class Scratch(NamedTuple):
     """Memory that serves one read after another."""
 
+    progress: Array
     nodes: Array
+    unlocated: Array
     queues: Ints
     """The newest node of each queue. There are two for each cost."""
     branches: Array
@@ -72,7 +90,9 @@ class Scratch(NamedTuple):
         """For reads up to the `longest`."""
         dearest = max(limits.mismatch, limits.gap_open + limits.gap_extend)
         return cls(
+            np.zeros(1, _PROGRESS),
             np.empty(room << 17, NODE),
+            np.empty(FEW_ROWS, PLACE),
             np.empty(2 * (limits.differences * dearest + 1), np.int64),
             np.empty(N + 1, BRANCH),
             np.empty(2 * READS_AT_ONCE, SCOUT),
@@ -89,13 +109,13 @@ def plant_root(root: Record, rows: int, length: int) -> None:
     """The node that has consumed nothing."""
     root.low, root.size, root.parent, root.next = 0, rows, NONE, NONE
     root.left = root.left_at_birth = length
-    root.word = root.cost = root.quality_sum = root.differences = root.stretch = 0
+    root.word = root.cost = root.quality_sum = root.differences = root.gaps = root.stretch = 0
     root.operation, root.located, root.for_gaps = MATCH, False, False
 
 
 @inline
 def add_child(
-    nodes: Array, number: int, parent: int, operation: int, left: int, cost: int
+    nodes: Array, number: int, parent: int, operation: int, left: int, cost: int, opens: bool
 ) -> Record:
     """A node with one more difference than its parent. The caller gives it its rows."""
     child, before = nodes[number], nodes[parent]
@@ -103,7 +123,7 @@ def add_child(
     child.left = child.left_at_birth = left
     child.cost, child.differences = before.cost + cost, before.differences + 1
     child.stretch = before.stretch + (operation == DELETION) - (operation == INSERTION)
-    child.quality_sum = before.quality_sum
+    child.quality_sum, child.gaps = before.quality_sum, before.gaps + opens
     return child
 
 

@@ -7,7 +7,8 @@ from pydantic import Field
 from alignbench_core.runtime.parameters import Real, Whole, idle_if
 from alignbench_core.sequences.alignments import Alignments, Sink, collect
 from alignbench_core.sequences.reads import ReadBatch
-from aligners.bwtsw.search import Scratch, Settings, align_reads
+from aligners.bwtsw.search import align_reads
+from aligners.bwtsw.state import Scratch, Settings
 from aligners.dp.scoring import ScoringParams
 from aligners.fm_search.aligner import LONGEST_READ, FmAligner, FmParams, places_wanted
 from aligners.fm_search.hits import UNLIMITED

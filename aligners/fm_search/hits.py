@@ -22,7 +22,7 @@ MAPQ_PER_MISMATCH = 20
 UNRIVALLED_MAPQ = 2 * MAPQ_PER_MISMATCH
 UNTESTED_MAPQ = 25
 """For a hit so near the search's limit that a rival with one more mismatch would be missed."""
-_NARROW_MAPQ = 3
+NARROW_MAPQ = 3
 _BUCKETS = 1024
 
 HIT = np.dtype(
@@ -143,5 +143,5 @@ def grade(found: Findings, chosen: int, rank: int, horizon: int, ceiling: int) -
         if second.cost == best.cost:
             return 0, PRIMARY
         if second.cost <= horizon:
-            return min(ceiling, max(second.penalty - best.penalty, _NARROW_MAPQ)), PRIMARY
+            return min(ceiling, max(second.penalty - best.penalty, NARROW_MAPQ)), PRIMARY
     return ceiling, PRIMARY

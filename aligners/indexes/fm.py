@@ -208,20 +208,24 @@ def to_genome(index: FmIndex, start: int, span: int) -> tuple[int, bool]:
 
 
 @helper
-def count_absent_pieces(index: FmIndex, bases: Bytes, counts: Ints) -> int:
+def count_absent_pieces(index: FmIndex, bases: Bytes, counts: Ints) -> tuple[int, int]:
     """Cut `bases`, from the left, into the shortest pieces that occur nowhere in the reference.
 
     An alignment has a difference in each piece that it covers. `counts[i]` becomes the number of
-    whole pieces in `bases[:i]`: BWA's D, one place later. Returns the index steps taken.
+    whole pieces in `bases[:i]`: BWA's D, one place later. Returns the index steps taken, and where
+    `bases` would start in the text by their longest unique match, or -1.
     """
-    start = steps = counts[0] = 0
+    start = steps = longest = counts[0] = 0
+    locus = -1
     while start < len(bases):
-        length, taken = _longest_match(index, bases[start:])
+        length, taken, place = _longest_match(index, bases[start:])
         end, pieces = start + length, counts[start]
         for i in range(start + 1, min(end + 1, len(bases)) + 1):
             counts[i] = pieces + (i > end)
+        if length > longest and start <= place <= len(index.text) - len(bases) + start:
+            longest, locus = length, place - start
         start, steps = end + 1, steps + taken
-    return steps
+    return steps, locus
 
 
 @helper
@@ -229,7 +233,7 @@ def count_private_pieces(index: FmIndex, bases: Bytes, start: int, wanted: int) 
     """Cut `bases`, which align at `start` in the text, into pieces that occur nowhere else.
 
     An alignment elsewhere has a difference in each. Returns their number, up to `wanted`, and the
-    index steps taken. The alignment at `start` must have no gap.
+    index steps taken. Elsewhere is any other diagonal.
     """
     pieces = steps = first = 0
     while pieces < wanted and first < len(bases):
@@ -263,19 +267,24 @@ def _prepend_complement(bwt: Bwt, base: int, low: int, size: int) -> tuple[int, 
 
 
 @helper
-def _longest_match(index: FmIndex, bases: Bytes) -> tuple[int, int]:
-    """How many of the first bases occur together in the reference, and the steps taken."""
+def _longest_match(index: FmIndex, bases: Bytes) -> tuple[int, int, int]:
+    """How many of the first bases occur together in the reference, and the steps taken.
+
+    With them comes where they start in the text, if they were followed there, or else -1.
+    """
     low, size, depth = _first_steps(index, bases)
     steps = 1
     while depth < len(bases) and (size > 1 or depth <= index.telling_length):
         low, size = _prepend_complement(index.bwt, bases[depth], low, size)
         if size == 0:
-            return depth, steps
+            return depth, steps, -1
         depth, steps = depth + 1, steps + 1
-    at = locate(index, low) if depth < len(bases) else 0
+    if depth == len(bases):
+        return depth, steps, -1
+    at = locate(index, low)
     while at and depth < len(bases) and same_base(complement(bases[depth]), index.text[at - 1]):
         at, depth = at - 1, depth + 1
-    return depth, steps
+    return depth, steps, len(index.text) - 1 - at - depth
 
 
 def suffix_positions(index: FmIndex, low: int, high: int) -> Ints:

@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
 
-from alignbench_core.sequences.alignments import UNKNOWN_MAPQ
+from alignbench_core.sequences.alignments import GAVE_UP, UNKNOWN_MAPQ
 from alignbench_core.sequences.reference import Reference
 from aligners.bowtie import Bowtie, BowtieParams
+from aligners.bowtie.trace import Search
 from tests.aligners.fm_cases import (
     awkward_reads,
+    mutate,
     noisy_reads,
     repetitive_contigs,
     rows_of,
@@ -56,7 +58,7 @@ def test_every_report_agrees_with_brute_force(setting, seed):
         return result[2]
 
     every, best, three = align(report="all"), align(), align(alignments=3)
-    first = align(report="first")
+    first, unrivalled = align(report="first"), align(seek_rivals=False)
     assert len(best.rows) > 3
     for number, read in enumerate(reads):
         valid = brute_force(contigs, read, qualities[number], BowtieParams(**setting))
@@ -65,11 +67,47 @@ def test_every_report_agrees_with_brute_force(setting, seed):
         assert [valid[place] for place in places(every, number)] == costs
         assert places(three, number) == places(every, number)[:3]
         assert places(best, number) == places(every, number)[:1]
+        assert [valid[place] for place in places(unrivalled, number)] == costs[:1]
         assert [place in valid for place in places(first, number)] == [True] * bool(valid)
         if valid:
             mapq = rows_of(best, number)[0]["mapq"]
             assert (mapq == 0) == (costs.count(costs[0]) > 1)
             assert mapq == rows_of(every, number)[0]["mapq"]
+
+
+@pytest.mark.parametrize("mismatches", range(4))
+def test_the_kernel_finds_what_its_plain_twin_finds(mismatches, rng):
+    unit = random_dna(rng, 90)
+    contigs = {"c": "".join(mutate(rng, unit, edits) for edits in [0, 0, 1, 2, 3, 4] * 4)}
+    reads = [mutate(rng, unit[at : at + 45 + at], at % 3) for at in range(20)]
+    qualities = [rng.choice([3, 12, 30], len(read)).tolist() for read in reads]
+    setting = {"mismatches": mismatches, "seed_length": 21, "max_quality_sum": 50}
+    found = align_strings(Bowtie(), contigs, reads, qualities, report="all", **setting)[2]
+    assert len(found.rows) > 100
+    for number, read in enumerate(reads):
+        twin = Search(contigs["c"], read, qualities[number], **setting).alignments()
+        costs = {one.start: one[:2] for one in twin}
+        starts = rows_of(found, number)["start"].tolist()
+        assert sorted(starts) == sorted(one.start for one in twin)
+        assert [costs[start] for start in starts] == [one[:2] for one in twin]
+
+
+def test_a_backtrack_limit_saves_steps_in_a_repeat_and_admits_the_doubt(rng):
+    unit = random_dna(rng, 100)
+    copies = [unit, *(unit[:28] + mutate(rng, unit[28:], 4) for _ in range(300))]
+    contigs, absent = {"c": "".join(copies)}, unit[:28] + random_dna(rng, 72)
+    reads, qualities = [unit, absent], [[2] * 100] * 2
+    whole, limited = (
+        align_strings(Bowtie(), contigs, reads, qualities, max_backtracks=limit)[2]
+        for limit in (None, 20)
+    )
+    assert 2 * limited.work[1] < whole.work[1]
+    hasty = align_strings(Bowtie(), contigs, [unit], [[2] * 100], seek_rivals=False)[2]
+    assert hasty.work[0] < 0.9 * whole.work[0]
+    assert (whole.notes[1], limited.notes[1]) == (0, GAVE_UP)
+    few = align_strings(Bowtie(), contigs, [unit], [[2] * 100], max_backtracks=10**6)[2]
+    assert few.rows.tolist() == whole.rows[:1].tolist()
+    assert (limited.rows["mapq"] <= 3).all()
 
 
 def test_mapq_follows_the_runner_up():
@@ -82,6 +120,7 @@ def test_mapq_follows_the_runner_up():
 
     assert [mapq(read), mapq(read, near), mapq(read, read)] == [[40], [20], [0]]
     assert mapq(near, mismatches=1) == [25]
+    assert [mapq(read, other, seek_rivals=False) for other in (near, read)] == [[UNKNOWN_MAPQ], [0]]
     assert [mapq(read, report="first"), mapq(read, read, report="first")] == [[UNKNOWN_MAPQ], [0]]
 
 

@@ -30,6 +30,8 @@ SETTINGS = [
     {"differences": 3, "seed_length": 12, "seed_differences": 1},
     {"differences": 2, "seed_length": 9, "seed_differences": 0, "sa_sample": 32},
     {"differences": 3, "mismatch": 7, "gap_open": 0, "gap_extend": 2},
+    {"differences": 3, "max_gaps": 1, "max_quality_sum": None},
+    {"differences": 3, "gapless_ends": 5},
 ]
 
 
@@ -45,16 +47,16 @@ def brute_force(contigs, read, qualities, params):
 
 
 def alignments_from(letters, start, read, qualities, params):
-    costs, pending = {}, [(0, start, "M", 0, 0, 0)]
+    costs, pending = {}, [(0, start, "M", 0, 0, 0, 0)]
     while pending:
-        i, j, last, differences, quality, cost = pending.pop()
+        i, j, last, differences, quality, cost, gaps = pending.pop()
         if i == len(read):
             if j > start:
                 costs[j] = min(cost, costs.get(j, cost))
             continue
         matches = j < len(letters) and read[i] == letters[j] != "N"
         if matches:
-            pending.append((i + 1, j + 1, "M", differences, quality, cost))
+            pending.append((i + 1, j + 1, "M", differences, quality, cost, gaps))
         in_seed = i < params.seed_length
         if differences == params.differences or (
             in_seed and differences == params.seed_differences
@@ -62,12 +64,17 @@ def alignments_from(letters, start, read, qualities, params):
             continue
         dearer = quality + qualities[i]
         if j < len(letters) and not matches and dearer <= (params.max_quality_sum or dearer):
-            pending.append((i + 1, j + 1, "M", differences + 1, dearer, cost + params.mismatch))
+            pending.append(
+                (i + 1, j + 1, "M", differences + 1, dearer, cost + params.mismatch, gaps)
+            )
         gapped = cost + params.gap_extend + params.gap_open * (last == "M")
-        if params.gaps and last != "D":
-            pending.append((i + 1, j, "I", differences + 1, quality, gapped))
-        if params.gaps and last != "I" and i > 0 and j < len(letters):
-            pending.append((i, j + 1, "D", differences + 1, quality, gapped))
+        gaps += last == "M"
+        may_gap = params.gaps and gaps <= (params.max_gaps or gaps)
+        before, after, ends = i, len(read) - i, params.gapless_ends
+        if may_gap and last != "D" and min(before, after - 1) >= ends:
+            pending.append((i + 1, j, "I", differences + 1, quality, gapped, gaps))
+        if may_gap and last != "I" and min(before, after) >= max(ends, 1) and j < len(letters):
+            pending.append((i, j + 1, "D", differences + 1, quality, gapped, gaps))
     return costs
 
 
@@ -132,6 +139,21 @@ def test_the_lower_bound_saves_steps():
         for switch in (True, False)
     )
     assert 5 * with_bound < without
+
+
+@pytest.mark.parametrize("setting", [{}, {"gaps": False}, {"seed_length": 32}], ids=str)
+def test_pieces_that_occur_once_tie_a_read_to_its_locus_and_change_nothing(setting, rng):
+    unique = random_dna(rng, 20_000)
+    copies = "".join(mutate(rng, unique[:2000], 30, "SSID") for _ in range(5))
+    reference = Reference.from_strings({"c": unique + copies})
+    reads, index = noisy_reads(reference, 300, 0.012, 0.006), Bwa().index(BwaParams())
+    with_bound, without = (
+        Bwa().align(index.in_memory(reference), reads, BwaParams(lower_bound=switch, **setting))
+        for switch in (True, False)
+    )
+    fields = ["read", "start", "end", "reverse", "score", "mapq"]
+    assert with_bound.rows[fields].tolist() == without.rows[fields].tolist()
+    assert len(with_bound.rows) > 120
 
 
 def test_agrees_with_bwa_aln(ecoli, tmp_path):

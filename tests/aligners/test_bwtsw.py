@@ -102,7 +102,18 @@ def test_pruning_saves_steps():
     pruned, whole = (
         Bwtsw().align(index, reads, BwtswParams(prune=prune)).work.sum() for prune in (True, False)
     )
-    assert 3 * pruned < whole
+    assert 10 * pruned < whole
+
+
+@pytest.mark.parametrize("scores", SCORES[:2], ids=str)
+def test_the_bounds_from_a_first_alignment_lose_no_rival(scores, rng):
+    unit = random_dna(rng, 400)
+    copies = (mutate(rng, unit, edits, "SSID") + random_dna(rng, 300) for edits in (0, 3, 8, 30))
+    contigs = dict(zip("abcd", copies))
+    reads = [mutate(rng, unit[at : at + 90], at % 11, "SSID") for at in range(0, 320, 8)]
+    pruned, whole = (align(contigs, reads, scores, alignments=4, prune=on) for on in (True, False))
+    assert pruned.rows.tolist() == whole.rows.tolist()
+    assert len(whole.rows) > 1.5 * len(reads)
 
 
 @kernel
