@@ -4,20 +4,29 @@ import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+from typing import Annotated, Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from alignbench_core.formats.sam.records import MAX_FRAGMENT, Recorded
 from alignbench_core.runtime.hashes import source_digest
 from alignbench_core.runtime.jit import Array, Bytes, compile_seconds
-from alignbench_core.runtime.parameters import MAX_SEED, Parameters, Whole, idle_if
+from alignbench_core.runtime.parameters import MAX_SEED, Parameters, Real, Whole, idle_if
 from alignbench_core.sequences.alignments import Alignments, check_alignments
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.transcripts import Annotation
 from aligners.indexes.base import IndexSpec
-from aligners.pairing import align_pairs
+from aligners.pairing import CANDIDATES, MateSearch, align_pairs
+from aligners.pairing.fragments import SAMPLE_PAIRS, estimate
+
+LearnFragment = Annotated[
+    bool,
+    Field(
+        title="Fragment length learned",
+        description="For pairs: learn fragment_mean and fragment_sd from the first 500 pairs.",
+    ),
+]
 
 
 class AlignerParams(Parameters):
@@ -29,12 +38,37 @@ class AlignerParams(Parameters):
     max_fragment: Whole = Field(
         MAX_FRAGMENT, ge=1, description="For pairs: the longest fragment that counts as concordant."
     )
+    learn_fragment: LearnFragment = False
+    fragment_mean: Real | None = Field(
+        None,
+        gt=0,
+        description="For pairs: the fragments' mean length. Of two placements that fit equally "
+        "well, the one nearer to it wins.",
+    )
+    fragment_sd: Real | None = Field(
+        None, gt=0, description="For pairs: the standard deviation of the fragments' lengths."
+    )
     tie_seed: Whole = Field(
         1,
         ge=0,
         le=MAX_SEED,
         description="Hashed with a read's bases to break ties. A sweep sets it to its own seed.",
     )
+
+    for_pairs: ClassVar[str] = "max_fragment learn_fragment fragment_mean fragment_sd"
+    """The parameters that single reads have no use for."""
+
+    @model_validator(mode="after")
+    def _has_both_or_neither(self) -> Self:
+        if (self.fragment_mean is None) != (self.fragment_sd is None):
+            raise ValueError("fragment_mean and fragment_sd go together: give both, or neither")
+        if self.fragment_mean and self.fragment_mean > self.max_fragment:
+            raise ValueError(f"fragment_mean is above max_fragment, which is {self.max_fragment}")
+        return self
+
+    def all_idle(self) -> dict[str, str]:
+        given = self.fragment_mean is not None
+        return super().all_idle() | idle_if(given, "learn_fragment", "fragment_mean is given")
 
 
 class Cost(NamedTuple):
@@ -123,7 +157,8 @@ class Aligner(ABC, Generic[Params]):
     def idle(self, params: Params, paired: bool) -> dict[str, str]:
         """The parameters that can have no effect on such reads, each with the reason."""
         single = "it applies to pairs, and these reads are single"
-        return idle_if(not paired, "max_fragment", single) | params.all_idle()
+        names = params.for_pairs if isinstance(params, AlignerParams) else ""
+        return params.all_idle() | idle_if(not paired, names, single)
 
     def threads(self, params: Params, paired: bool) -> int:
         """How many cores this setting keeps busy."""
@@ -179,11 +214,34 @@ class Aligner(ABC, Generic[Params]):
         """What decides the results besides the parameters, as JSON values."""
         return [self.name, source_digest(type(self).__module__)]
 
+    def mate_search(self, index: Any, params: Params) -> MateSearch | None:
+        """How this setting looks for a mate near its partner, if it does."""
+        return None
+
+    def learns_fragment(self, params: Params) -> bool:
+        """Whether `for_library` has anything to do."""
+        learns = isinstance(params, AlignerParams) and params.learn_fragment
+        return learns and params.fragment_mean is None  # type: ignore[attr-defined]
+
+    def for_library(self, index: Any, sample: ReadBatch, params: Params) -> Params:
+        """The parameters with the fragment length of a library's first `SAMPLE_PAIRS` pairs.
+
+        All its batches are then run with those, so no result depends on how reads are batched.
+        """
+        if not (isinstance(params, AlignerParams) and self.learns_fragment(params)):
+            return params
+        sample = sample.part(0, min(sample.size, 2 * SAMPLE_PAIRS))
+        learned = estimate(self.align(index, sample, params).primary, params.max_fragment)
+        return params.but(fragment_mean=learned[0], fragment_sd=learned[1]) if learned else params
+
     def run(self, index: Any, reads: ReadBatch, params: Params, paired: bool) -> Alignments:
         """Align single reads, or pairs in which read `2 * i + 1` is the mate of read `2 * i`."""
-        if paired:
-            return align_pairs(self.align, index, reads, params)
-        return self.align(index, reads, params)
+        if not paired:
+            return self.align(index, reads, params)
+        assert isinstance(params, AlignerParams)
+        several = params.model_copy(update={"alignments": max(params.alignments, CANDIDATES)})
+        near = self.mate_search(index, params)
+        return align_pairs(lambda mates: self.align(index, mates, several), near, reads, params)
 
     def measure(
         self, index: Any, reads: ReadBatch, params: Params, paired: bool

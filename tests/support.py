@@ -17,6 +17,7 @@ ROOT = Path(__file__).parent.parent
 ART_PROFILES = Path("/usr/share/art-nextgen-simulation-tools/Illumina_profiles")
 CHOLERA = Path("/usr/share/doc/ragout/examples/V.Cholerae")
 CHROMOSOME_X = Path("/usr/share/doc/smalt/test/data/hs37chrXtrunc.fa.gz")
+PLASMODIUM = CHROMOSOME_X.with_name("genome_1.fa.gz")
 FLY_GENES = Path("/usr/share/doc/augustus/tutorial/results/genes.gb.train")
 VT_EXAMPLES = Path("/usr/share/doc/vt/examples")
 CHROMOSOME_20 = VT_EXAMPLES / "ref/20.fa.gz"

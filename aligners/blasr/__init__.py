@@ -2,24 +2,35 @@
 
 Each step is slower and more exact than the one before, and looks at less of the reference:
 
-1. `anchors`: exact matches of a minimum length, anywhere.
+1. `anchors`: exact matches of a minimum length, anywhere. For a mate, they may come from `nearby`.
 2. `chaining`: anchors are clustered, and sparse dynamic programming chains the best clusters.
 3. `refinement`: banded dynamic programming along a chain gives the alignment.
 4. `selection`: alignments are ranked, and each is as sure as its rivals are poor.
 
-`search` runs them in order.
+`finding` runs the first two, and `search` all of them.
 """
 
+from functools import partial
+
+import numpy as np
+
+from alignbench_core.runtime.jit import Array
 from alignbench_core.sequences.alignments import Alignments, Sink, collect
 from alignbench_core.sequences.reads import ReadBatch
 from aligners.base import Aligner, Reach
+from aligners.blasr.finding import Finding
 from aligners.blasr.parameters import BlasrParams
 from aligners.blasr.refinement import table_for
-from aligners.blasr.search import Workspace, align_reads, chaining_for
+from aligners.blasr.search import Workspace, align_reads
 from aligners.indexes.kmer_hash import KmerHash
 from aligners.indexes.kmers import KmerIndex
+from aligners.pairing import MateSearch
+from aligners.pairing.rescue import WINDOW
 
 __all__: list[str] = []
+
+_IN_A_WINDOW = 8
+"""The placements of a mate that one window offers."""
 
 
 class Blasr(Aligner[BlasrParams]):
@@ -38,11 +49,24 @@ class Blasr(Aligner[BlasrParams]):
         return Reach(exact_seed=params.min_anchor)
 
     def align(self, index: KmerIndex, reads: ReadBatch, params: BlasrParams) -> Alignments:
-        settings, scoring, longest = params.settings(), params.scoring(), reads.longest
-        chaining, table = chaining_for(longest, index.k, settings), table_for(longest, settings)
+        return _search(index, params, reads, np.empty(0, WINDOW))
 
-        def run(sink: Sink, first: int, room: int) -> int:
-            work = Workspace.for_reads(longest, settings, room)
-            return align_reads(index, reads, settings, scoring, work, chaining, table, sink, first)
+    def mate_search(self, index: KmerIndex, params: BlasrParams) -> MateSearch | None:
+        if not params.rescue_mates:
+            return None
+        align = partial(_search, index, params.model_copy(update={"alignments": _IN_A_WINDOW}))
+        first = params.near_mate_first and params.alignments == 1
+        return MateSearch(align, index.genome.starts, first)
 
-        return collect(reads, run)
+
+def _search(index: KmerIndex, params: BlasrParams, reads: ReadBatch, windows: Array) -> Alignments:
+    settings, scoring, longest = params.settings(), params.scoring(), reads.longest
+    finding, table = Finding.for_reads(longest, index.k, settings), table_for(longest, settings)
+
+    def run(sink: Sink, first: int, room: int) -> int:
+        work = Workspace.for_reads(longest, settings, room)
+        return align_reads(
+            index, reads, windows, settings, scoring, finding, work, table, sink, first
+        )
+
+    return collect(reads, run)

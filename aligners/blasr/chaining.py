@@ -18,13 +18,15 @@ from aligners.blasr.anchors import ANCHOR, NONE
 MAX_SHIFT = 1000
 """The most diagonals that a link may cross. A longer indel splits the read."""
 LOOK_BACK = 64
-"""How many anchors before it an anchor may link to, which keeps chaining linear."""
+"""An anchor may link to so many before it, and to the best. That keeps chaining linear."""
 _SHIFT_OPENING = 2
 _DIAGONALS_PER_POINT = 4
 _BASES_PER_POINT = 128
 _POSITION_BITS = 36
 
-CHAIN = np.dtype([("first", np.int32), ("last", np.int32), ("score", np.int64)])
+CHAIN = np.dtype(
+    [("first", np.int32), ("last", np.int32), ("score", np.int64), ("voted", np.int64)]
+)
 
 
 class Chaining(NamedTuple):
@@ -112,10 +114,14 @@ def _cluster_from(found: Array, places: Ints, first: int, max_gap: int) -> tuple
 @inline
 def _link_cluster(anchors: Array, first: int, end: int, max_gap: int) -> None:
     """Give each anchor of a cluster the best chain that ends in it."""
-    longest = 0
+    longest, champion = 0, first
     for number in range(first, end):
         anchor = anchors[number]
         best, previous = wide(anchor.length), NONE
+        # In a tandem repeat, many short anchors lie between a long one's start and the next's.
+        allowed, gain = _link(anchors[champion], anchor, max_gap)
+        if champion < number and allowed and anchors[champion].score + gain > best:
+            best, previous = anchors[champion].score + gain, champion
         for before in range(number - 1, max(first, number - LOOK_BACK) - 1, -1):
             earlier = anchors[np.uint64(before)]
             if anchor.position - earlier.position > max_gap + longest:
@@ -126,6 +132,8 @@ def _link_cluster(anchors: Array, first: int, end: int, max_gap: int) -> None:
                     best, previous = earlier.score + gain, before
         anchor.score, anchor.previous, anchor.taken = best, previous, False
         longest = max(longest, wide(anchor.length))
+        if best > anchors[champion].score or gaps_between(anchors[champion], anchor)[1] > max_gap:
+            champion = number
 
 
 @inline
@@ -158,13 +166,14 @@ def _take_chains(anchors: Array, chains: Array, tie: int, ranking: Ints, spare: 
     count = 0
     for key in ranking[: len(anchors)]:
         last = item_of(key)
-        first, before = NONE, last
+        first, before, voted = NONE, last, 0
         while before != NONE and not anchors[before].taken:
             anchors[before].taken, anchors[before].following = True, first
+            voted += anchors[before].voted
             first, before = before, wide(anchors[before].previous)
         if first != NONE:
             chain = chains[count]
-            chain.first, chain.last = first, last
+            chain.first, chain.last, chain.voted = first, last, voted
             chain.score = anchors[last].score - anchors[first].score + anchors[first].length
             count += 1
 

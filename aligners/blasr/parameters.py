@@ -1,14 +1,16 @@
 """The parameters of `blasr`, as users give them and as its kernel takes them."""
 
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 from pydantic import Field
 
-from alignbench_core.runtime.parameters import Real, Whole
-from aligners.base import AlignerParams
+from alignbench_core.runtime.parameters import Real, Whole, idle_if
+from aligners.base import AlignerParams, LearnFragment
 from aligners.dp.banded import MAX_ROWS
+from aligners.dp.gaps import EndGapCost, LeftAlign
 from aligners.dp.scoring import GapExtend, GapOpen, Match, Mismatch, ScoringParams
 from aligners.indexes.kmers import MAX_K, MinimizerWindow
+from aligners.seeding.sieve import SiftHits
 
 _MAX_SCORE = 1_000_000
 
@@ -32,6 +34,7 @@ class BlasrParams(ScoringParams, AlignerParams):
         description="How many occurrences of a read's words to follow, besides 4 for each of its "
         "bases. The rarest words go first.",
     )
+    sift_hits: SiftHits = True
     candidates: Whole = Field(
         32,
         ge=1,
@@ -58,6 +61,7 @@ class BlasrParams(ScoringParams, AlignerParams):
     mismatch: Mismatch = 3
     gap_open: GapOpen = 3
     gap_extend: GapExtend = 2
+    left_align: LeftAlign = True
     end_bonus: Real = Field(
         10,
         ge=0,
@@ -65,6 +69,7 @@ class BlasrParams(ScoringParams, AlignerParams):
         title="End bonus",
         description="An end of the read is clipped only if that gains at least this much score.",
     )
+    end_gap_cost: EndGapCost = 0
     max_drop: Real = Field(
         400,
         ge=0,
@@ -80,16 +85,36 @@ class BlasrParams(ScoringParams, AlignerParams):
         title="Lowest score reported",
         description="Alignments that score less are not reported.",
     )
+    learn_fragment: LearnFragment = True
+    rescue_mates: bool = Field(
+        True,
+        title="Mate rescue",
+        description="For pairs: look for a mate near its partner's placements, with shorter words.",
+    )
+    near_mate_first: bool = Field(
+        True,
+        title="Second mate sought near the first",
+        description="If a second mate fits well beside a first that is sure of its place, look for "
+        "it nowhere else. It is not done if alignments is above 1.",
+    )
+
+    for_pairs: ClassVar[str] = f"{AlignerParams.for_pairs} rescue_mates near_mate_first"
+
+    def idle(self) -> dict[str, str]:
+        return idle_if(not self.rescue_mates, "near_mate_first", "it needs rescue_mates: true")
 
     def settings(self) -> "Settings":
         """What the kernel takes."""
         whole = self.scoring().whole
         return Settings(
             self.max_hits,
+            self.sift_hits,
             self.candidates,
             self.max_gap,
             self.band,
+            self.left_align,
             whole(self.end_bonus),
+            whole(self.end_gap_cost),
             whole(self.max_drop),
             max(1, whole(self.min_score)),
             min(self.alignments, self.candidates),
@@ -101,10 +126,13 @@ class Settings(NamedTuple):
     """The parameters of the same names, with scores in the kernel's units."""
 
     max_hits: int
+    sift_hits: bool
     candidates: int
     max_gap: int
     band: int
+    left_align: bool
     end_bonus: int
+    end_gap_cost: int
     max_drop: int
     min_score: int
     alignments: int

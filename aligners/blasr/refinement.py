@@ -12,6 +12,7 @@ from aligners.blasr.anchors import NONE
 from aligners.blasr.chaining import MAX_SHIFT, gaps_between
 from aligners.blasr.parameters import Settings
 from aligners.dp.banded import BandTable, align_between, extend
+from aligners.dp.gaps import left_align
 from aligners.dp.scoring import Scoring, gap_cost
 
 _STRIDE = 256
@@ -29,6 +30,7 @@ PLACEMENT = np.dtype(
         ("score", np.int64),
         ("merit", np.int64),  # the score, with a bonus for each end of the read that is reached
         ("chain_score", np.int64),
+        ("voted", np.int64),  # as of its chain's anchors together
         ("leader", np.int64),  # the best placement of the same stretch of the read
         ("reverse", np.bool_),
     ],
@@ -123,6 +125,13 @@ def refine(
 
     out.read_end, out.end, out.reverse = read_end + used, end + spanned, anchor.reverse
     out.score, out.merit = score + gain, score + gain + opening_bonus + closing_bonus
+    if settings.left_align and count > 1:
+        before, count = (
+            count,
+            left_align(cigar[:count], read[out.read_start :], bases[out.position :]),
+        )
+        joined = scoring.gap_open * ((before - count) // 2)
+        out.score, out.merit = out.score + joined, out.merit + joined
     out.cigar_end = out.cigar_start + count
     return wide(anchor.following)
 
@@ -150,7 +159,16 @@ def _extend_far(
             piece, ahead = query[used : used + rows], target[spanned:]
         margin, bonus = _margin(rows, settings), settings.end_bonus * final
         gain, advance, span, count = extend(
-            piece, ahead, backwards, margin, bonus, scoring, table, cigar, count
+            piece,
+            ahead,
+            backwards,
+            margin,
+            bonus,
+            settings.end_gap_cost,
+            scoring,
+            table,
+            cigar,
+            count,
         )
         score, used, spanned = score + gain, used + advance, spanned + span
         if final or advance < _LEAST_ADVANCE:

@@ -4,42 +4,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Bytes, Ints, helper, inline, kernel, wide
-from alignbench_core.runtime.random_streams import draw, tie_breaker
-from alignbench_core.runtime.sort import MAX_ITEMS, item_of, score_of
+from alignbench_core.runtime.jit import Array, Bytes, helper, inline, kernel, wide
+from alignbench_core.runtime.random_streams import tie_breaker
+from alignbench_core.runtime.sort import item_of
 from alignbench_core.sequences.alignments import SEEDED, Sink, finish_read, out_of_room
-from alignbench_core.sequences.alphabet import orient
 from alignbench_core.sequences.cigar import Cigar
 from alignbench_core.sequences.reads import ReadBatch, bases_of
 from alignbench_core.sequences.reference import Genome
 from alignbench_core.sequences.split_reads import Span, as_sequenced, competes, span_of
-from aligners.blasr.anchors import DIAGONALS, NONE, SAMPLE, find_anchors, frequency_limit
-from aligners.blasr.chaining import Chaining, chain_anchors
+from aligners.blasr.anchors import NONE
+from aligners.blasr.chaining import Chaining
+from aligners.blasr.finding import Finding, chain_budget, find_chains, find_chains_within
+from aligners.blasr.nearby import fetch_window
 from aligners.blasr.parameters import Settings
 from aligners.blasr.refinement import PLACEMENT, refine
-from aligners.blasr.selection import Unseen, coincide, rank, report
+from aligners.blasr.selection import coincide, rank, report
 from aligners.dp.banded import BandTable
+from aligners.dp.runs import load_strands
 from aligners.dp.scoring import Scoring
-from aligners.indexes.kmer_hash import look_up
-from aligners.indexes.kmers import WORD, KmerIndex, keep_minimizers, read_words
+from aligners.indexes.kmers import KmerIndex
 
-_HITS_PER_BASE = 4
-_FIRST_PASS_THRIFT = 8
-"""The first pass over a read gets this many times fewer occurrences to follow."""
-_BASES_PER_EXTRA_CHAIN = 100
-_CONVINCING = 0.5
-"""The share of the read that a chain must cover to make looking up every word needless."""
 _CONTENDING = 0.4
 """The share of a rival's chain score that a chain needs to be aligned too."""
 
 
 class Workspace(NamedTuple):
-    """Scratch for one read at a time."""
+    """One read's alignments."""
 
-    backward: Bytes
-    """The read's reverse complement."""
-    words: Array
-    latest_anchors: Ints
     placements: Array
     elements: Cigar
     """The placements' CIGARs."""
@@ -48,73 +39,59 @@ class Workspace(NamedTuple):
     def for_reads(cls, longest: int, settings: Settings, room: int) -> "Workspace":
         """For reads up to this long. Only `elements` can fill up, and it grows with `room`."""
         return cls(
-            np.empty(longest, np.uint8),
-            np.empty(longest + 1, WORD),
-            np.zeros(DIAGONALS, np.int64),
-            np.empty(_chain_budget(longest, settings), PLACEMENT),
+            np.empty(chain_budget(longest, settings), PLACEMENT),
             np.empty(room * (4 * longest + 1024), np.uint32),
         )
-
-
-def chaining_for(longest: int, k: int, settings: Settings) -> Chaining:
-    """Scratch for the anchors of reads up to this long."""
-    sampled = SAMPLE * (longest // k + 1)
-    anchors = min(_hit_budget(longest, settings) + sampled, MAX_ITEMS)
-    return Chaining.for_anchors(max(anchors, _chain_budget(longest, settings)))
-
-
-@inline
-def _hit_budget(length: int, settings: Settings) -> int:
-    return settings.max_hits + _HITS_PER_BASE * length
-
-
-@inline
-def _chain_budget(length: int, settings: Settings) -> int:
-    """How many clusters are chained and chains aligned. A long read may be in many pieces."""
-    return settings.candidates + length // _BASES_PER_EXTRA_CHAIN
 
 
 @kernel
 def align_reads(
     index: KmerIndex,
     reads: ReadBatch,
+    windows: Array,
     settings: Settings,
     scoring: Scoring,
+    finding: Finding,
     work: Workspace,
-    chaining: Chaining,
     table: BandTable,
     sink: Sink,
     first: int,
 ) -> int:
-    """Align the reads from `first` on, as `collect` asks. A read's work is its anchors."""
-    for read in range(first, len(reads.offsets) - 1):
-        forward = bases_of(reads, read)
-        backward = work.backward[: len(forward)]
-        orient(forward, True, backward)
-        tie = tie_breaker(forward, settings.tie_seed)
+    """Align the reads from `first` on, as `collect` asks. A read's work is its anchors.
 
-        anchors, chains, unseen = _find_chains(
-            index, forward, backward, settings, tie, work, chaining
-        )
-        sink.work[read], sink.notes[read] = anchors, SEEDED * (anchors > 0)
+    If there are `windows`, each read is sought in the one of its number.
+    """
+    genome, chaining = index.genome, finding.chaining
+    for read in range(first, len(reads.offsets) - 1):
+        bases = bases_of(reads, read)
+        length, tie = len(bases), tie_breaker(bases, settings.tie_seed)
+        strands = finding.strands[: 2 * length]
+        load_strands(bases, strands)
+        if len(windows):
+            fetch_window(genome.bases, windows[min(read + 1, len(windows) - 1)])
+            chains = find_chains_within(index, windows[read], length, settings, tie, finding)
+        else:
+            chains = find_chains(index, bases, settings, tie, finding)
+        sink.work[read], sink.notes[read] = chains.anchors, SEEDED * (chains.anchors > 0)
+
         count, passed_over = _align_chains(
-            index.genome, forward, chains, settings, scoring, work, chaining, table
+            genome, strands, chains.count, settings, scoring, work, chaining, table
         )
         if count == NONE:
             out_of_room(sink)
         elif count:
             placements, ranking = work.placements[:count], chaining.ranking[:count]
-            rank(placements, len(forward), tie, ranking, chaining.spare)
+            rank(placements, length, tie, ranking, chaining.spare)
             report(
                 sink,
-                index.genome,
+                genome,
                 read,
-                forward,
-                backward,
+                strands,
                 placements,
                 ranking,
                 work.elements,
-                Unseen(unseen.sampled, max(unseen.passed_over, passed_over)),
+                chains.hidden,
+                max(chains.passed_over, passed_over),
                 settings,
                 scoring,
             )
@@ -124,51 +101,9 @@ def align_reads(
 
 
 @helper
-def _find_chains(
-    index: KmerIndex,
-    forward: Bytes,
-    backward: Bytes,
-    settings: Settings,
-    tie: int,
-    work: Workspace,
-    chaining: Chaining,
-) -> tuple[int, int, Unseen]:
-    """Returns the numbers of anchors and of chains, and what was left out.
-
-    Words laid end to end, or its minimizers, are enough for an accurate read. Any other gets all
-    its words looked up.
-    """
-    length = len(forward)
-    max_gap, clusters = min(settings.max_gap, length), _chain_budget(length, settings)
-    thorough, budget = False, _hit_budget(length, settings) // _FIRST_PASS_THRIFT
-    while True:
-        step = 1 if thorough or index.window > 1 else index.k
-        words = work.words[: read_words(forward, index.k, step, work.words)]
-        if index.window > 1 and not thorough:
-            words = words[: keep_minimizers(words, index.window)]
-        look_up(index, words)
-        limit, sampled = frequency_limit(words, budget)
-        anchors = find_anchors(
-            index,
-            words,
-            limit,
-            forward,
-            backward,
-            draw(tie, -2),
-            work.latest_anchors,
-            chaining.found,
-        )
-        chains, passed_over = chain_anchors(chaining, anchors, max_gap, clusters, draw(tie, -3))
-        covered = score_of(chaining.ranking[0]) / length if chains else 0.0
-        if thorough or covered - sampled >= _CONVINCING:
-            return anchors, chains, Unseen(sampled, passed_over)
-        thorough, budget = True, _hit_budget(length, settings)
-
-
-@helper
 def _align_chains(
     genome: Genome,
-    forward: Bytes,
+    strands: Bytes,
     chains: int,
     settings: Settings,
     scoring: Scoring,
@@ -181,8 +116,8 @@ def _align_chains(
     Returns the number of placements, or NONE if out of room, and the score of the best chain that
     the budget did not allow.
     """
-    anchors, placements, length = chaining.anchors, work.placements, len(forward)
-    backward, attempts = work.backward[:length], _chain_budget(length, settings)
+    anchors, placements, length = chaining.anchors, work.placements, len(strands) // 2
+    attempts = chain_budget(length, settings)
     count = used = passed_over = wide(0)
     for key in chaining.ranking[:chains]:
         chain = chaining.chains[item_of(key)]
@@ -203,7 +138,8 @@ def _align_chains(
                 return NONE, passed_over
             placement, attempts = placements[count], attempts - 1
             placement.cigar_start, placement.chain_score = used, chain.score
-            read, cigar = backward if last.reverse else forward, work.elements[used:]
+            placement.voted = chain.voted
+            read, cigar = strands[last.reverse * length :][:length], work.elements[used:]
             first = refine(anchors, first, read, genome, settings, scoring, table, cigar, placement)
             if placement.score >= settings.min_score:
                 used = placement.cigar_end

@@ -25,13 +25,15 @@ from aligners.dp.scoring import Scoring
 from aligners.mapq import MAX_MAPQ
 
 
-class Unseen(NamedTuple):
-    """Where the search's budgets may have hidden a rival."""
+class Hidden(NamedTuple):
+    """How the sieve may have hidden a rival."""
 
-    sampled: float
-    """Of the read's words that occur, the share that was only sampled."""
-    passed_over: int
-    """The most that a chain scores which went unaligned for lack of budget."""
+    least_voted: int
+    """One with fewer bases than this in the words that voted was not followed."""
+    lost_per_difference: int
+    """How many such bases one difference can take."""
+    frequent: float
+    """Of the read's words that occur, the share that was too frequent to vote."""
 
 
 @helper
@@ -80,20 +82,34 @@ def rank(placements: Array, length: int, tie: int, ranking: Ints, spare: Ints) -
 
 
 @inline
-def _mapq(placements: Array, leader: int, unseen: Unseen, chance: int, scoring: Scoring) -> int:
+def _lead_over_hidden(voted: int, hidden: Hidden) -> float:
+    """By how many differences a placement is taken to lead a rival that the sieve dropped.
+
+    In unique sequence there is most likely no such rival. A frequent repeat has so many copies that
+    a read's error can make it look like the wrong one.
+    """
+    to_drop_out = (voted - hidden.least_voted) / hidden.lost_per_difference + 1
+    return max(to_drop_out + 1 - 3 * hidden.frequent, 0.0)
+
+
+@inline
+def _mapq(
+    placements: Array, leader: int, hidden: Hidden, passed_over: int, chance: int, scoring: Scoring
+) -> int:
     """The chance that a leader is wrong, on the Phred scale.
 
     A rival with one more difference is less likely by the odds of that error, which the leader's
-    own score tells. A match by chance is always among the rivals.
+    own score tells. A match by chance is always among the rivals, and so is a hidden one.
     """
     best = placements[leader]
-    if best.chain_score <= unseen.passed_over:
+    if best.chain_score <= passed_over or best.voted == 0:
         return 0
     span, per_difference = best.read_end - best.read_start, scoring.match - scoring.matrix[N, N]
     differences = (span * scoring.match - best.score) / per_difference
     error_rate = min(0.5, (differences + 1) / span)
     slope = math.log(3 * (1 - error_rate) / error_rate) / per_difference
     odds = math.exp(-slope * max(0, best.score - chance))
+    odds += math.exp(-slope * per_difference * _lead_over_hidden(best.voted, hidden))
     for number in range(len(placements)):
         if number != leader and placements[number].leader == leader:
             lead = best.merit - placements[number].merit
@@ -101,7 +117,7 @@ def _mapq(placements: Array, leader: int, unseen: Unseen, chance: int, scoring: 
                 return 0
             odds += math.exp(-slope * lead)
     wrong = max(odds / (1 + odds), 10 ** (-MAX_MAPQ / 10))
-    return round(-10 * math.log10(wrong) * (1 - unseen.sampled))
+    return round(-10 * math.log10(wrong))
 
 
 @helper
@@ -109,24 +125,25 @@ def report(
     sink: Sink,
     genome: Genome,
     read: int,
-    forward: Bytes,
-    backward: Bytes,
+    strands: Bytes,
     placements: Array,
     ranking: Ints,
     elements: Cigar,
-    unseen: Unseen,
+    hidden: Hidden,
+    passed_over: int,
     settings: Settings,
     scoring: Scoring,
 ) -> None:
-    """Emit the ranked placements."""
-    chance = wide(scoring.match * math.log2(2.0 * len(genome.bases) * len(forward)) / 2)
+    """Emit the ranked placements. `passed_over` is the best chain that went unaligned."""
+    length = len(strands) // 2
+    chance = wide(scoring.match * math.log2(2.0 * len(genome.bases) * length) / 2)
     primary, secondaries = item_of(ranking[0]), 0
     for key in ranking:
         number = item_of(key)
         placement = placements[number]
         if placement.leader == number:
             kind = PRIMARY if number == primary else SUPPLEMENTARY
-            mapq = _mapq(placements, number, unseen, chance, scoring)
+            mapq = _mapq(placements, number, hidden, passed_over, chance, scoring)
         elif placement.leader == primary and secondaries + 1 < settings.alignments:
             kind, mapq, secondaries = SECONDARY, 0, secondaries + 1
         else:
@@ -135,7 +152,7 @@ def report(
             sink,
             genome,
             read,
-            backward if placement.reverse else forward,
+            strands[placement.reverse * length :][:length],
             placement.reverse,
             placement.position,
             placement.read_start,

@@ -85,7 +85,7 @@ def align_between(
         return -gap_cost(scoring, abs(shift)), count
     if shift == 0:
         # To stray by g diagonals and come back takes two gaps, and leaves g bases unmatched.
-        ungapped = _ungapped(query, target, False, scoring)[0]
+        ungapped = _ungapped(query, target, rows, False, scoring)[0]
         to_gain = rows * scoring.match - 2 * scoring.gap_open - ungapped
         useful = (to_gain - 1) // (2 * scoring.gap_extend + scoring.match)
         if useful < 1:
@@ -104,6 +104,7 @@ def extend(
     backwards: bool,
     margin: int,
     end_bonus: int,
+    gap_toll: int,
     scoring: Scoring,
     table: BandTable,
     cigar: Cigar,
@@ -111,16 +112,20 @@ def extend(
 ) -> tuple[int, int, int, int]:
     """The best alignment from the sequences' starts, or `backwards` from their ends.
 
-    One that uses the whole query is preferred by `end_bonus`. Elements are appended in the order
-    they are met. Returns the score, the bases used of the query and the target, and the new count.
+    One that uses the whole query is preferred by `end_bonus`, and one without gaps by `gap_toll`.
+    Elements are appended in the order they are met. Returns the score, the bases used of the query
+    and the target, and the new count.
     """
     rows = len(query)
-    if rows <= len(target):
-        ungapped, peak = _ungapped(query, target, backwards, scoring)
-        useful = (rows * scoring.match - scoring.gap_open - ungapped - 1) // scoring.gap_extend
-        if useful < 1 and ungapped + end_bonus >= peak:
-            return ungapped, rows, rows, cigars.append(cigar, count, MATCH, rows)
-        margin = min(margin, max(useful, 0))
+    reach = min(rows, len(target))
+    whole, plain, length = _ungapped(query, target, reach, backwards, scoring)
+    to_beat = plain + gap_toll
+    if reach == rows and whole + end_bonus > plain:
+        plain, length, to_beat = whole, rows, whole + end_bonus + gap_toll
+    most = rows * scoring.match + end_bonus - scoring.gap_open
+    margin = min(margin, (most - to_beat - 1) // scoring.gap_extend)
+    if most - scoring.gap_extend <= to_beat:
+        return plain, length, length, cigars.append(cigar, count, MATCH, length)
     low, width = _band(wide(0), margin)
     score, row = _fill(query, target, backwards, low, width, scoring, table)
     cell = 0
@@ -133,6 +138,8 @@ def extend(
         whole = table.cells[(rows - 1) * width + t] + _pair_score(rows, t, scoring, table)
         if whole + end_bonus > merit:
             score, merit, row, cell, last = whole, whole + end_bonus, rows, t, 1
+    if merit <= to_beat:
+        return plain, length, length, cigars.append(cigar, count, MATCH, length)
     count = _trace(row - last, cell, low, width, scoring, table, cigar, count)
     return score, row, row + low + cell, cigars.append(cigar, count, MATCH, last)
 
@@ -150,15 +157,18 @@ def _nth(bases: Bytes, number: int, backwards: bool) -> int:
 
 
 @inline
-def _ungapped(query: Bytes, target: Bytes, backwards: bool, scoring: Scoring) -> tuple[int, int]:
-    """The score of the whole query without gaps, and the best score of any start of it."""
-    score = peak = 0
+def _ungapped(
+    query: Bytes, target: Bytes, length: int, backwards: bool, scoring: Scoring
+) -> tuple[int, int, int]:
+    """The score of so many bases without gaps, and the score and length of their best start."""
+    score = peak = peak_length = 0
     match, mismatch = scoring.match, scoring.matrix[N, N]
-    for i in range(len(query)):
+    for i in range(length):
         same = same_base(_nth(query, i, backwards), _nth(target, i, backwards))
         score += match if same else mismatch
+        peak_length = i + 1 if score > peak else peak_length
         peak = max(peak, score)
-    return score, peak
+    return score, peak, peak_length
 
 
 @inline

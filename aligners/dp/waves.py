@@ -10,7 +10,7 @@ part: a point's last columns hold too many differences, or it lags too far behin
 A point scores i + j − 5d. That is 2 for a match, −3 for a mismatch and −4 for each base of a gap,
 so the best point of all is the leader of some wave, and only leaders need be scored.
 
-A *script* is a CIGAR with X for its mismatches.
+A *script* is a CIGAR with X for its mismatches. `aligners.wave.trace` has all this in plain Python.
 """
 
 from typing import NamedTuple
@@ -19,9 +19,9 @@ import numpy as np
 
 from alignbench_core.runtime.intrinsics import popcount
 from alignbench_core.runtime.jit import Array, Bytes, Ints, helper, inline, wide
-from alignbench_core.runtime.words import load_word, swap_bytes, trailing_zeros
 from alignbench_core.sequences import cigar as cigars
 from alignbench_core.sequences.cigar import DELETION, DIFFERENT, INSERTION, MATCH, Cigar
+from aligners.dp.runs import run_length
 
 DIFFERENCE_COST = 5
 MAX_HISTORY = 63
@@ -34,7 +34,6 @@ _MAX_WIDTH = 1 << _WIDTH_BITS
 _MARGIN = 2
 """Unreached points on each side of a stored wave, so that the next needs no special cases."""
 _UNREACHED = -3
-_WORD = 8
 
 
 class Rules(NamedTuple):
@@ -120,31 +119,59 @@ def extend(
 
     Equal codes match, so the query must spell N otherwise than the target does.
     """
-    # A made-up wave before the first, from which a mismatch leads to (0, 0).
-    wave, points = _Wave(0, 0, _MARGIN, _MAX_WIDTH + _MARGIN), 2 * _MARGIN + 1
-    waves.reach[wave.origin], waves.histories[wave.history_origin] = -1, 0
-    low = high = differences = 0
+    wave, differences = _before_the_start(waves), 0
+    low, high, points = 0, 0, _end_of(wave)
     best, best_score = (0, 0, 0), -1
     while True:
-        _close_edges(waves, wave)
-        history_origin = (differences & 1) * _MAX_WIDTH + _MARGIN - low
-        before, wave = wave, _Wave(low, high, points + _MARGIN - low, history_origin)
-        waves.origins[differences], points = wave.origin, wave.origin + high + _MARGIN + 1
+        before, wave = wave, _lay_out(waves, low, high, differences, points)
         leader, finisher = _advance(waves, before, wave, query, target, step)
-
-        leading_score = (leader >> _WIDTH_BITS) - DIFFERENCE_COST * differences
+        points, leading_score = _end_of(wave), _score_at(leader, differences)
         if leading_score > best_score:
             best, best_score = _point(leader, wave, differences), leading_score
         if finisher >= 0:
-            score = (finisher >> _WIDTH_BITS) - DIFFERENCE_COST * differences
-            if score + rules.end_bonus >= best_score:
+            if _score_at(finisher, differences) + rules.end_bonus >= best_score:
                 best = _point(finisher, wave, differences)
             break
-        wave = _trim(waves, wave, (leader >> _WIDTH_BITS) - rules.lag, rules)
-        if wave.low > wave.high or leading_score < best_score - rules.drop or points >= max_points:
+        wave = _trim(waves, wave, _antidiagonal_of(leader) - rules.lag, rules)
+        has_died = wave.low > wave.high or leading_score < best_score - rules.drop
+        if has_died or points >= max_points:
             break
+        _close_edges(waves, wave)
         low, high, differences = wave.low - 1, wave.high + 1, differences + 1
     return Extension(best[0], best[1], best[2], points)
+
+
+@inline
+def _before_the_start(waves: Waves) -> _Wave:
+    """A made-up wave of one point, from which a mismatch leads to (0, 0)."""
+    wave = _Wave(0, 0, _MARGIN, _MAX_WIDTH + _MARGIN)
+    waves.reach[wave.origin], waves.histories[wave.history_origin] = -1, 0
+    _close_edges(waves, wave)
+    return wave
+
+
+@inline
+def _lay_out(waves: Waves, low: int, high: int, differences: int, points: int) -> _Wave:
+    """Room for a wave after the `points` in use. Histories take turns in their two halves."""
+    history_origin = (differences & 1) * _MAX_WIDTH + _MARGIN - low
+    waves.origins[differences] = origin = points + _MARGIN - low
+    return _Wave(low, high, origin, history_origin)
+
+
+@inline
+def _end_of(wave: _Wave) -> int:
+    """The points in use with it."""
+    return wave.origin + wave.high + _MARGIN + 1
+
+
+@inline
+def _antidiagonal_of(packed: int) -> int:
+    return packed >> _WIDTH_BITS
+
+
+@inline
+def _score_at(packed: int, differences: int) -> int:
+    return _antidiagonal_of(packed) - DIFFERENCE_COST * differences
 
 
 @inline
@@ -153,7 +180,7 @@ def _advance(
 ) -> tuple[int, int]:
     """Compute a wave. Returns its leader, and its furthest point at the end of a sequence or −1.
 
-    Each is an antidiagonal above a place in the wave, so that `max` finds it without a branch.
+    Each is *packed*: its antidiagonal above its place in the wave, so `max` needs no branch.
     """
     reach, histories = waves.reach, waves.histories
     leader = finisher = -1
@@ -182,27 +209,14 @@ def _one_difference_on(reach: Array, at: int) -> tuple[int, int]:
 
 @inline
 def _slide(query: Ray, target: Ray, step: int, i: int, j: int, room: int) -> int:
-    """The length of the snake from (i, j), at most `room`. It compares eight bases at once."""
-    ours, theirs, run = query.origin + step * i, target.origin + step * j, 0
-    while room - run >= _WORD:
-        if step > 0:
-            unequal = load_word(query.bases, ours + run) ^ load_word(target.bases, theirs + run)
-        else:
-            back = run + _WORD
-            unequal = load_word(query.bases, ours - back) ^ load_word(target.bases, theirs - back)
-            unequal = swap_bytes(unequal)
-        if unequal:
-            return run + (trailing_zeros(unequal) >> 3)
-        run += _WORD
-    ours, theirs = ours - (step < 0), theirs - (step < 0)
-    while run < room and query.bases[ours + step * run] == target.bases[theirs + step * run]:
-        run += 1
-    return run
+    """The length of the snake from (i, j), at most `room`."""
+    ours, theirs = query.origin + step * i, target.origin + step * j
+    return run_length(query.bases, ours, target.bases, theirs, step, room)
 
 
 @inline
 def _point(packed: int, wave: _Wave, differences: int) -> tuple[int, int, int]:
-    antidiagonal, diagonal = packed >> _WIDTH_BITS, wave.low + (packed & _MAX_WIDTH - 1)
+    antidiagonal, diagonal = _antidiagonal_of(packed), wave.low + (packed & _MAX_WIDTH - 1)
     return differences, (antidiagonal - diagonal) >> 1, (antidiagonal + diagonal) >> 1
 
 

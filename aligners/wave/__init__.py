@@ -1,10 +1,12 @@
 """wave: seed and extend for noisy long reads, with the extension of Myers (2014).
 
-1. `seeds`: look up the read's k-mers, merge those that touch, and rank them.
+1. `seeds`: look up some of the read's k-mers, merge those that touch, and rank them.
 2. `pieces`: extend each seed both ways by waves, unless the `grid` says it is already covered.
-3. If little of the read aligned, do the same with seeds that allow one inserted base.
+3. Do the same with all k-mers where nothing aligned, and if that is over half of the read, with
+   seeds that allow one inserted base.
 4. `bridges`: bridge the gaps between pieces that follow each other, with more tolerance.
 5. `selection`: choose the primary, supplementary and secondary rows, and their MAPQ.
+6. `finishing`: realign their clusters of gaps with affine costs.
 """
 
 import numpy as np
@@ -49,12 +51,12 @@ class Wave(Aligner[WaveParams]):
         )
 
     def align(self, index: KmerIndex, reads: ReadBatch, params: WaveParams) -> Alignments:
-        return _search(index, reads, Settings.of(params))[0]
+        return _search(index, reads, params, Settings.of(params))[0]
 
     def joins_made(self, index: KmerIndex, reads: ReadBatch, params: WaveParams) -> Array:
         settings = Settings.of(params)._replace(alignments=UNLIMITED)
         before, after = (
-            np.bincount(_search(index, reads, one)[0].rows["read"], minlength=reads.size)
+            np.bincount(_search(index, reads, params, one)[0].rows["read"], minlength=reads.size)
             for one in (settings._replace(join=False), settings)
         )
         return before - after
@@ -64,8 +66,8 @@ class Wave(Aligner[WaveParams]):
         if read.size != 1:
             raise ValueError(f"expected one read, not {read.size}")
         settings = Settings.of(params)._replace(alignments=UNLIMITED)
-        before, _ = _search(index, read, settings._replace(join=False))
-        after, scratch = _search(index, read, settings)
+        before, _ = _search(index, read, params, settings._replace(join=False))
+        after, scratch = _search(index, read, params, settings)
         return Inspection(
             _seed_spans(index, scratch.seeding.seeds[: scratch.counts[SEEDS]]),
             {column: before.rows[column] for column in SPAN_COLUMNS},
@@ -73,8 +75,10 @@ class Wave(Aligner[WaveParams]):
         )
 
 
-def _search(index: KmerIndex, reads: ReadBatch, settings: Settings) -> tuple[Alignments, Scratch]:
-    scratch = Scratch.for_reads(reads.longest, settings)
+def _search(
+    index: KmerIndex, reads: ReadBatch, params: WaveParams, settings: Settings
+) -> tuple[Alignments, Scratch]:
+    scratch = Scratch.for_reads(reads.longest, settings, params.scoring())
     alignments = collect(
         reads, lambda sink, first, _: align_reads(index, reads, settings, scratch, sink, first)
     )

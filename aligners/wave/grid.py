@@ -12,10 +12,11 @@ from alignbench_core.runtime.jit import Array, Ints, Record, helper, inline
 from alignbench_core.sequences.cigar import Cigar, unpack
 from alignbench_core.sequences.reference import Genome
 from aligners.dp.waves import bases_in
+from aligners.wave.seeds import strength
 
 _MARK = np.dtype(
     [(name, np.int64) for name in ("low", "high", "next")]
-    + [(name, np.int32) for name in ("band", "weight", "length", "contig")]
+    + [(name, np.int32) for name in ("band", "weight", "strength", "contig")]
     + [("reverse", np.bool_)],
     align=True,
 )
@@ -72,11 +73,24 @@ def cover(grid: Grid, count: int, length: int, piece: Record, script: Cigar, see
         while at >= min(cell_end, piece.read_end) > cell_start:
             mark = grid.marks[count]
             mark.low, mark.high, mark.reverse, mark.contig = low, high, piece.reverse, piece.contig
-            mark.band, mark.weight, mark.length = seed.band, seed.weight, seed.length
+            mark.band, mark.weight, mark.strength = seed.band, seed.weight, strength(seed)
             mark.next, grid.heads[cell] = grid.heads[cell], count
             low = high = diagonal
             cell, count = cell + (-1 if piece.reverse else 1), count + 1
             cell_start, cell_end = cell_end, cell_end + grid.cell
+    return count
+
+
+@inline
+def keep_uncovered(grid: Grid, words: Array) -> int:
+    """Move the words in cells that no piece crosses to the front, and return their number."""
+    count = cell = 0
+    for word in words:
+        while word.start >= (cell + 1) * grid.cell:
+            cell += 1
+        if grid.heads[cell] == _NONE:
+            words[count] = word
+            count += 1
     return count
 
 
@@ -92,7 +106,7 @@ def is_covered(grid: Grid, genome: Genome, length: int, seed: Record, anchor: in
         if near and mark.reverse == seed.reverse and mark.low <= seed.diagonal <= mark.high:
             return True
         if near and mark.band == seed.band:  # a tandem repeat, where weight tells nothing
-            if seed.length < mark.length:
+            if strength(seed) < mark.strength:
                 return True
         elif _WEAK * seed.weight < mark.weight:
             return True

@@ -5,9 +5,12 @@ from typing import Any, Literal, NamedTuple
 from pydantic import Field
 
 from alignbench_core.runtime.parameters import Real, Whole, idle_if
-from aligners.base import AlignerParams
+from aligners.base import AlignerParams, LearnFragment
+from aligners.dp.gaps import EndGapCost, LeftAlign
+from aligners.dp.scoring import GapExtend, GapOpen, Scoring
 from aligners.dp.waves import MAX_HISTORY, UNLIMITED, Rules
 from aligners.indexes.kmers import MAX_K, MinimizerWindow
+from aligners.seeding.sieve import SiftHits
 
 END_BONUS = 10
 LOOSE_END_DROP = 150
@@ -37,6 +40,15 @@ class WaveParams(AlignerParams):
         title="Most occurrences of a seed",
         description="A k-mer with more occurrences in the reference gives no seeds.",
     )
+    seed_step: Whole = Field(
+        8,
+        ge=1,
+        le=1000,
+        title="First round's step (bases)",
+        description="Try the k-mers so many bases apart first, and all the others only where those "
+        "align nothing.",
+    )
+    sift_hits: SiftHits = True
     merge_seeds: bool = Field(True, description="Merge seeds that touch on one diagonal.")
     history: Whole = Field(
         60,
@@ -107,6 +119,15 @@ class WaveParams(AlignerParams):
         title="Largest drift joined (diagonals)",
         description="Join alignments whose facing ends are no more diagonals apart than this.",
     )
+    realign: bool = Field(
+        True,
+        title="Gap clusters realigned",
+        description="Realign gaps that lie close together with affine costs, to keep indels whole.",
+    )
+    gap_open: GapOpen = 3
+    gap_extend: GapExtend = 2
+    end_gap_cost: EndGapCost = 4
+    left_align: LeftAlign = True
     max_points: Whole = Field(
         200,
         ge=1,
@@ -114,10 +135,22 @@ class WaveParams(AlignerParams):
         title="Work limit (wave points per base)",
         description="Wave points per read base, for extending seeds and again for joining.",
     )
+    learn_fragment: LearnFragment = True
 
     def idle(self) -> dict[str, str]:
         joining = "join_identity join_lag max_gap max_drift"
-        return idle_if(not self.join, joining, "it needs join: true")
+        sparse = self.skip_covered and self.seeds != "insertion"
+        return (
+            idle_if(not self.join, joining, "it needs join: true")
+            | idle_if(
+                not self.realign, "gap_open gap_extend end_gap_cost", "it needs realign: true"
+            )
+            | idle_if(not sparse, "seed_step", "it needs skip_covered: true, and exact seeds")
+        )
+
+    def scoring(self) -> Scoring:
+        """For realigning. A match and a mismatch count as they do in the waves."""
+        return Scoring.simple(2, 3, self.gap_open, self.gap_extend)
 
 
 class Settings(NamedTuple):
@@ -126,6 +159,8 @@ class Settings(NamedTuple):
     exact_seeds: bool
     insertion_seeds: bool
     max_occurrences: int
+    seed_step: int
+    sift_hits: bool
     merge_seeds: bool
     skip_covered: bool
     grid: int
@@ -133,6 +168,9 @@ class Settings(NamedTuple):
     join: bool
     max_gap: int
     max_drift: int
+    realign: bool
+    end_gap_cost: int
+    left_align: bool
     max_points: int
     alignments: int
     tie_seed: int
@@ -151,6 +189,8 @@ class Settings(NamedTuple):
         values: dict[str, Any] = params.model_dump(include=set(cls._fields)) | {
             "exact_seeds": params.seeds != "insertion",
             "insertion_seeds": params.seeds != "exact",
+            "seed_step": params.seed_step if params.skip_covered else 1,
+            "end_gap_cost": params.scoring().whole(params.end_gap_cost),
             "alignments": min(params.alignments, UNLIMITED),
         }
         tolerance = params.join_identity, params.join_lag

@@ -13,9 +13,9 @@ import numpy as np
 
 from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, helper, inline, view
 from alignbench_core.sequences import cigar as cigars
-from alignbench_core.sequences.alphabet import N
 from alignbench_core.sequences.cigar import Cigar
 from alignbench_core.sequences.reference import Genome, contig_at
+from aligners.dp.runs import load_strands
 from aligners.dp.waves import MAX_POINTS, Extension, Ray, Rules, Waves, extend, score_of, trace
 
 PIECE = np.dtype(
@@ -34,7 +34,6 @@ LOOSE, FINISHED, REMOVED, CHOSEN, RIVAL = range(5)
 
 PIECES, ELEMENTS, POINTS, POINT_LIMIT = range(4)
 """The places in `Workspace.counts`."""
-_READ_N = N + 1
 _SHORTEST_BUDGETED = 200
 
 
@@ -78,13 +77,7 @@ class Workspace(NamedTuple):
 @inline
 def load_read(space: Workspace, bases: Bytes) -> None:
     """Start on a read."""
-    length = len(bases)
-    forward, backward = space.strands[:length], space.strands[length : 2 * length]
-    for i in range(length):
-        forward[i] = _READ_N if bases[i] == N else bases[i]
-    for i in range(length):
-        base = bases[np.uint64(length - 1 - i)]
-        backward[i] = _READ_N if base == N else 3 - base
+    load_strands(bases, space.strands)
     space.counts[PIECES] = space.counts[ELEMENTS] = space.counts[POINTS] = 0
 
 

@@ -10,12 +10,12 @@ import math
 from alignbench_core.runtime.jit import Array, Ints, Record, helper, inline
 from alignbench_core.runtime.sort import item_of
 from alignbench_core.sequences.alignments import PRIMARY, SECONDARY, SUPPLEMENTARY, Sink, emit
-from alignbench_core.sequences.cigar import aligned_part
 from alignbench_core.sequences.reference import Genome
 from alignbench_core.sequences.split_reads import competes, span_of
 from aligners.dp.waves import DIFFERENCE_COST
 from aligners.mapq import MAX_MAPQ
 from aligners.wave.bridges import covers
+from aligners.wave.finishing import Finishing, finish
 from aligners.wave.parameters import Settings
 from aligners.wave.pieces import CHOSEN, REMOVED, RIVAL, Workspace, merit, script_of
 
@@ -30,6 +30,7 @@ def report(
     ranking: Ints,
     used_share: float,
     settings: Settings,
+    finishing: Finishing,
 ) -> None:
     """Emit a read's rows. `ranking` has the best piece first."""
     _choose(space.pieces, ranking, length, settings.min_score)
@@ -43,16 +44,17 @@ def report(
             mapq = _mapq(piece, used_share) if state == CHOSEN else 0
             script = script_of(space.scripts, piece)
             oriented = space.strands[piece.reverse * length :][:length]
+            done = finish(piece, script, oriented, genome, settings, finishing)
             emit(
                 sink,
                 genome,
                 read,
                 oriented,
                 piece.reverse,
-                piece.start,
-                piece.read_start,
-                script[: aligned_part(script, script)],
-                float(piece.score),
+                done.position,
+                done.read_start,
+                finishing.cigar[: done.elements],
+                float(done.score),
                 mapq,
                 kind,
             )

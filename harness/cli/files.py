@@ -1,5 +1,6 @@
 """The commands that work on files of reads and alignments."""
 
+import gc
 import json
 import sys
 from collections.abc import Iterator
@@ -11,6 +12,7 @@ from typer import Argument, Option, Typer
 
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.files import refuse_overwriting
+from alignbench_core.runtime.garbage import collector_paused
 from harness.cli.options import (
     AlignerName,
     AnnotationFile,
@@ -166,18 +168,20 @@ def align(
     quality_offset: QualityOffset = None,
 ) -> None:
     """Align reads, and write SAM, BAM or PAF."""
-    from alignbench_core.formats.content import open_content
-    from alignbench_core.formats.read_files import open_reads
-    from harness.experiment.references import open_reference
-    from harness.run.align_file import align_stream
+    with collector_paused():
+        from alignbench_core.formats.content import open_content
+        from alignbench_core.formats.read_files import open_reads
+        from harness.experiment.references import open_reference
+        from harness.run.align_file import align_stream
 
-    chosen, params = _setting(aligner, assignments)
+        chosen, params = _setting(aligner, assignments)
+        gc.freeze()  # all this lives to the end, so no later collection need look at it
     refuse_overwriting(output, Path(reference), reads, mates)
     opened = open_reference(reference).reference
     content, remarks = open_content(reads, opened), list[str]()
     pairs = None if content.is_bam and not interleaved else interleaved  # BAM's flags tell
     batches, paired = open_reads(content, mates, pairs, quality_offset, remarks)
-    align_stream(chosen, params, opened, batches, str(reads), paired, output, format, jobs)
+    align_stream(chosen, params, opened, batches, str(reads), paired, output, format, jobs, remarks)
     for remark in remarks:
         print(remark, file=sys.stderr)
 
@@ -231,11 +235,13 @@ def evaluate(
 
 
 def _setting(name: str, assignments: list[str] | None) -> tuple[Any, Any]:
-    from aligners.external.definition import definitions
     from aligners.registry import ALIGNERS
     from harness.experiment.validation import from_command_line
 
-    if name not in ALIGNERS.names() and name in definitions():
-        raise InputError(f"'{name}' is an installed tool: run it by itself, or in a sweep")
+    if name not in ALIGNERS.own and name not in ALIGNERS.names():
+        from aligners.external.definition import definitions
+
+        if name in definitions():
+            raise InputError(f"'{name}' is an installed tool: run it by itself, or in a sweep")
     aligner = ALIGNERS.get(name)
     return aligner, from_command_line(aligner.parameters, assignments or [])

@@ -63,16 +63,19 @@ class Mapper(NamedTuple):
         """A function of the reads, and of whether they are pairs. It raises InputError."""
         from harness.run.resources import build_index
 
-        params = self.setting.params
+        params, is_first = self.setting.params, True
         aligner = self.setting.aligner.fitted(params, reference, None)
 
         def align(reads: ReadBatch, paired: bool) -> Alignments:
+            nonlocal params, is_first
             if refusal := aligner.refusal(params, reads.longest, len(reference.genome.bases)):
                 raise InputError(f"{self.label}: {refusal}")
             try:
                 index = aligner.index(params).load(
                     reference, build_index(aligner, params, reference).folder
                 )
+                if paired and is_first:
+                    params, is_first = aligner.for_library(index, reads, params), False
                 found = aligner.run(index, reads, params, paired)
                 check_alignments(reference.genome, reads, found)
             except (ProgramFailure, ValueError) as error:

@@ -23,7 +23,7 @@ from harness.experiment.axes import count, expand, flatten, varying
 from harness.experiment.compared import COMPARED, ComparedFile
 from harness.experiment.document import Document, Keys
 from harness.experiment.hints import unknown_aligner, unknown_simulator
-from harness.experiment.references import Recipe, default_recipe, own_recipes
+from harness.experiment.recipes import Recipe, default_recipe, own_recipes
 from harness.experiment.schema import Header
 from harness.experiment.validation import shown, validate
 from simulators.base import EDITION, Simulator

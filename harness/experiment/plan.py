@@ -17,7 +17,8 @@ from harness.experiment.axes import MAX_CELLS
 from harness.experiment.calling import caller_of
 from harness.experiment.entries import Point, Setting, points_of, settings_of
 from harness.experiment.feasibility import why_lacking
-from harness.experiment.references import CachedReference, Recipe, default_recipe
+from harness.experiment.recipes import Recipe, default_recipe
+from harness.experiment.references import CachedReference
 from harness.experiment.resemblance import resemblances
 from harness.experiment.source import Experiment
 from simulators.base import Sampling, Shape

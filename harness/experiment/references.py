@@ -1,69 +1,12 @@
-"""References by name, by path or by recipe, parsed once and then mapped from the cache."""
+"""References by name or by path, parsed once and then mapped from the cache."""
 
-from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from pydantic import Field
-
-from alignbench_core.formats.cached_reference import cached_fasta, cached_recipe
+from alignbench_core.formats.cached_reference import cached_fasta
 from alignbench_core.formats.fastx import read_reference
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.hashes import source_digest
-from alignbench_core.runtime.parameters import MAX_SEED, Parameters, Whole
 from alignbench_core.sequences.reference import Reference
 from experiments import GENOMES
-from harness.experiment.axes import flatten
-from harness.experiment.document import Document, Keys
-from harness.experiment.schema import Header
-from harness.experiment.validation import shown, validate
-from simulators.genomes import SyntheticGenome, annotation_file, synthesize
-
-_LARGE_BYTES = 50_000_000
-
-
-class Synthetic(Parameters):
-    """A genome that is made from a seed."""
-
-    synthetic: SyntheticGenome
-    seed: Whole = Field(ge=0, le=MAX_SEED, title="Seed of the genome")
-
-
-class Recipe(NamedTuple):
-    """A reference as an experiment file gives it."""
-
-    source: str | Synthetic
-    """A bundled genome's name, a path, or the genome to make."""
-    name: str
-    keys: Keys
-    """Where the file has it."""
-
-    def is_large(self, folder: Path) -> bool:
-        """Whether opening it may take more than a moment."""
-        if isinstance(self.source, Synthetic):
-            return self.source.synthetic.length > _LARGE_BYTES
-        path = folder / Path(self.source).expanduser()
-        return path.is_file() and path.stat().st_size > _LARGE_BYTES
-
-    def open(self, document: Document, folder: Path) -> "CachedReference":
-        """Parse or make the reference, unless the cache has it."""
-        try:
-            if not isinstance(made := self.source, Synthetic):
-                return open_reference(made, folder)._replace(name=self.name)
-            key = [made.identity(), source_digest(synthesize.__module__)]
-            cached = cached_recipe(key, lambda: synthesize(made.synthetic, made.seed))
-            return CachedReference(self.name, Reference.from_cache(cached), cached)
-        except InputError as error:
-            raise document.error(self.keys, str(error)) from None
-
-    def annotation(self, document: Document) -> Path | None:
-        """The GTF file of a synthetic genome that has genes."""
-        if not (isinstance(made := self.source, Synthetic) and made.synthetic.genes):
-            return None
-        try:
-            return annotation_file(made.synthetic, made.seed)
-        except InputError as error:
-            raise document.error(self.keys, str(error)) from None
 
 
 class CachedReference(NamedTuple):
@@ -83,56 +26,3 @@ def open_reference(name: str, folder: Path = Path()) -> CachedReference:
         return CachedReference(name, Reference.from_cache(cached), cached)
     cached = cached_fasta(path)
     return CachedReference(name, Reference.from_cache(cached, path.absolute()), cached)
-
-
-def default_recipe(header: Header, document: Document) -> Recipe | None:
-    """The reference of the data sets that name none, if the experiment has one."""
-    if header.reference is None:
-        return None
-    keys = ("reference",)
-    if isinstance(header.reference, list):
-        message = "only a data set's 'reference' may be a list; move it there to compare genomes"
-        raise document.error(keys, message)
-    source = _source(header.reference, header.seed, document, keys)
-    return Recipe(source, Path(source).name if isinstance(source, str) else "synthetic", keys)
-
-
-def own_recipes(
-    values: Sequence[Any], seed: int, document: Document, keys: Keys
-) -> list[tuple[Recipe, dict[str, Any]]]:
-    """For each value of a data set's `reference`: its recipe, and the columns that tell it apart.
-
-    If all are synthetic those are their parameters, so that a genome's length is a numeric axis.
-    """
-    sources = [_source(value, seed, document, keys) for value in values]
-    typed = dict.fromkeys(
-        key for value in values if isinstance(value, dict) for key in flatten(value)
-    )
-    all_synthetic = not any(isinstance(source, str) for source in sources)
-    found: list[tuple[Recipe, dict[str, Any]]] = []
-    for source in sources:
-        if isinstance(source, str):
-            found.append((Recipe(source, source, keys), {"reference": source}))
-            continue
-        every = flatten(source.model_dump())
-        given = {key: every[key] for key in typed if key in every}
-        words = (f"{key.removeprefix('synthetic.')}={shown(value)}" for key, value in given.items())
-        name = " ".join(["synthetic", *words])
-        columns = flatten(given, "reference.") if all_synthetic and given else {"reference": name}
-        found.append((Recipe(source, name, keys), columns))
-    return found
-
-
-def with_seed(value: Any, seed: int) -> Any:
-    """A `reference` whose synthetic genomes stay the same under another seed of the experiment."""
-    if isinstance(value, list):
-        return [with_seed(one, seed) for one in value]
-    return {"seed": seed} | value if isinstance(value, dict) and "synthetic" in value else value
-
-
-def _source(value: Any, seed: int, document: Document, keys: Keys) -> str | Synthetic:
-    if isinstance(value, str):
-        return value
-    if not isinstance(value, dict):
-        raise document.error(keys, "a reference is `ecoli`, one FASTA path or {synthetic: {…}}")
-    return validate(Synthetic, {"seed": seed} | value, document, keys)

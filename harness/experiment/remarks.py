@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from harness.experiment.document import Keys
 from harness.experiment.entries import Point
 from harness.experiment.plan import Cell, Plan
-from harness.experiment.references import Synthetic, default_recipe
+from harness.experiment.recipes import Synthetic, default_recipe
 from harness.experiment.validation import shown
 from reports.text import listed
 from simulators.anchored import Anchored

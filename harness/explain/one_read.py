@@ -18,7 +18,9 @@ from harness.explain import junctions
 from harness.explain.causes import CAUSES, cause_of, errors_of, reach_of
 from harness.explain.cells import Chosen, Sweep
 from harness.explain.layout import lay_out
+from harness.run.context import params_for
 from harness.run.dot_plots import stages_of
+from simulators.base import ReadSource
 
 _SPAN = ("start", "end", "reverse", "read_start", "read_end")
 _LONGEST_CIGAR = 60
@@ -40,7 +42,7 @@ class OneRead:
         self._reference, self._folder = chosen.cell.reference.reference, sweep.folder
         self._alone = self._batch.reads.part(self._number, self._number + 1)
         self._aligner, self._params = chosen.cell.setting.aligner, chosen.cell.setting.params
-        self._found, number = sweep.alignments(chosen, read) or self._aligned_again(source.paired)
+        self._found, number = sweep.alignments(chosen, read) or self._aligned_again(source)
         self._reported_rows = self._found.rows[self._found.rows["read"] == number]
         self._found_alone = self._found.of_reads(np.arange(len(self._found.notes)) == number)
         self._known_introns = sweep.known_introns(chosen.cell)
@@ -49,8 +51,11 @@ class OneRead:
     def _index(self) -> Any:
         return self._aligner.index(self._params).open(self._reference)
 
-    def _aligned_again(self, paired: bool) -> tuple[Alignments, int]:
-        return self._aligner.run(self._index, self._batch.reads, self._params, paired), self._number
+    def _aligned_again(self, source: ReadSource) -> tuple[Alignments, int]:
+        params = params_for(self._chosen.cell.setting, lambda: self._index, source)
+        return self._aligner.run(
+            self._index, self._batch.reads, params, source.paired
+        ), self._number
 
     def lines(self, steps: int) -> Iterator[str]:
         """The outcome and its cause, both alignments, and up to `steps` steps of the search."""

@@ -7,18 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from alignbench_core.formats.alignment_files import AlignmentWriter
+from alignbench_core.formats.alignment_files import AlignmentWriter, format_of
 from alignbench_core.formats.fastx import Records
-from alignbench_core.formats.read_files import check_lengths
+from alignbench_core.formats.read_files import check_lengths, first_reads
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.machine import own_version
 from alignbench_core.runtime.threads import in_order
 from alignbench_core.sequences.alignments import check_alignments
+from alignbench_core.sequences.ragged import concatenate_reads
 from alignbench_core.sequences.reference import Reference
 from aligners.base import Aligner
+from aligners.pairing.fragments import SAMPLE_PAIRS
 from harness.run.resources import build_index
 
-_BATCH_BASES = 500_000
+_BATCH_BASES = 2_000_000
 
 
 def align_stream(
@@ -31,16 +33,30 @@ def align_stream(
     output: Path,
     format: str | None,
     threads: int,
+    remarks: list[str],
 ) -> None:
     """Align batches of reads and write them in their order, in memory that does not grow."""
     if (first := next(reads, None)) is None:  # now, so that it is told before an index is built
         raise InputError(f"{source}: no read has its mate in this file")
     check_lengths(source, first.reads, reference)
+    format_of(output, format)
+    index = aligner.index(params).load(reference, build_index(aligner, params, reference).folder)
+    batches: Iterator[Records] = chain([first], reads)
+    if paired and aligner.learns_fragment(params):
+        start = [next(batches)]
+        while sum(one.reads.size for one in start) < 2 * SAMPLE_PAIRS and (
+            more := next(batches, None)
+        ):
+            start.append(more)
+        sample = concatenate_reads(
+            [one.reads for one in first_reads(iter(start), 2 * SAMPLE_PAIRS)]
+        )
+        params, batches = aligner.for_library(index, sample, params), chain(start, batches)
+        remarks.append(_learned(params))
     description = f"{aligner.label()} {params.model_dump_json()}"
     writer = AlignmentWriter(
         output, reference, description, own_version(), format, paired, params.max_fragment
     )
-    index = aligner.index(params).load(reference, build_index(aligner, params, reference).folder)
 
     def align(records: Records) -> memoryview | bytes:
         if refusal := aligner.refusal(params, records.reads.longest, len(reference.genome.bases)):
@@ -53,10 +69,16 @@ def align_stream(
             raise InputError(f"{aligner.label()}: {error}") from None
         return writer.render(records, found)
 
-    batches = (part for records in chain([first], reads) for part in _smaller(records))
+    parts = (part for records in batches for part in _smaller(records))
     with writer:
-        for rendered in in_order(align, batches, threads):
+        for rendered in in_order(align, parts, threads):
             writer.write(rendered)
+
+
+def _learned(params: Any) -> str:
+    if params.fragment_mean is None:
+        return f"too few of the first {SAMPLE_PAIRS} pairs align as such to learn their length"
+    return f"fragments have {params.fragment_mean:g} ± {params.fragment_sd:g} bases"
 
 
 def _smaller(records: Records) -> Iterator[Records]:

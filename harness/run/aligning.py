@@ -157,8 +157,8 @@ class _Run:
             posted.clear()
 
     def _timed(self, habits: Habits) -> tuple[Cost, Habits]:
-        aligner, params = self.work.setting.aligner, self.work.setting.params
-        paired = self.source.paired
+        aligner, paired = self.work.setting.aligner, self.source.paired
+        params = self._context.params(self.work.setting, self.work.point)
         index, pieces = self._opened.index, Pieces(len(self._pieces), self._reads, self._keep)
         if pieces.size == 1:
             reference = self._context.reference

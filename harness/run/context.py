@@ -14,6 +14,7 @@ from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.hashes import LARGE_BYTES, digest
 from alignbench_core.runtime.jit import Ints
 from alignbench_core.sequences.reference import Reference
+from aligners.pairing.fragments import SAMPLE_PAIRS
 from harness.experiment.entries import Point, Setting
 from simulators.base import Batch, ReadSource
 
@@ -55,6 +56,7 @@ class Context:
         self._sources: dict[str, ReadSource] = {}
         self._sites: dict[str, Sites | None] = {}
         self._indexes: dict[Path, OpenIndex] = {}
+        self._params: dict[tuple[str, str], Any] = {}
         self._folders: dict[str, Path] = {}
         self._batches: dict[tuple[ReadSource, int, int], Batch] = {}
 
@@ -89,6 +91,15 @@ class Context:
         """A stretch of those reads."""
         return _recent(self._batches, (source, first, count), lambda: source.batch(first, count), 1)
 
+    def params(self, setting: Setting, point: Point) -> Any:
+        """A setting's parameters for a point's reads, with what it learns from the first pairs."""
+        source = self.source(point)
+
+        def learn() -> Any:
+            return params_for(setting, lambda: self.index(setting).index, source)
+
+        return _recent(self._params, (setting.key, point.key), learn, keep=256)
+
     def index(self, setting: Setting) -> OpenIndex:
         """A setting's index, built first if need be. Only one that is large stays open."""
 
@@ -112,6 +123,14 @@ class Context:
         if opened.stored.size >= LARGE_BYTES:
             touch(opened.index)  # others may have pushed it out, and no clock may see its return
         return opened
+
+
+def params_for(setting: Setting, index: Callable[[], Any], source: ReadSource) -> Any:
+    """The parameters with which every piece of a cell is aligned."""
+    if not (source.paired and setting.aligner.learns_fragment(setting.params)):
+        return setting.params
+    sample = source.batch(0, min(source.size, 2 * SAMPLE_PAIRS)).reads
+    return setting.aligner.for_library(index(), sample, setting.params)
 
 
 @lru_cache(maxsize=1)

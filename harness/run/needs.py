@@ -8,16 +8,15 @@ import json
 from collections.abc import Hashable, Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from alignbench_core.runtime.files import cache_folder, write_text
 from alignbench_core.runtime.hashes import digest
 from alignbench_core.runtime.sizes import in_words
-from alignbench_core.sequences.reference import Reference
-from aligners.indexes.base import IndexSpec
 from harness.experiment.entries import Point
 from harness.experiment.plan import Plan
 from harness.run.pools import Pool
+from harness.run.resources import Index
 from harness.run.scheduler import Need
 from harness.run.work import Work
 from simulators.anchored import Anchored
@@ -44,36 +43,6 @@ class Peak(NamedTuple):
         """What to expect on a cell of another size."""
         more = min(bases, _BATCH_BASES) - min(self.bases, _BATCH_BASES)
         return max(self.held // 2, self.held + _BYTES_A_BATCHED_BASE * more)
-
-
-class Index(NamedTuple):
-    """An index of a reference."""
-
-    spec: IndexSpec[Any]
-    reference: Reference
-    folder: Path
-
-    @property
-    def bases(self) -> int:
-        """Those of the reference."""
-        return len(self.reference.genome.bases)
-
-    @property
-    def size(self) -> int:
-        """On disk, or as estimated if it is yet to be built."""
-        found = self.spec.size(self.reference)
-        return self.spec.stored_bytes(self.bases) if found is None else found
-
-    @property
-    def bytes_to_build(self) -> int:
-        """The memory for that, or 0 if it is built."""
-        return 0 if self.folder.exists() else self.spec.peak_bytes(self.bases)
-
-    def unbuilt(self) -> dict[Path, int]:
-        """The folders that it would add to the cache, with their estimated sizes."""
-        specs = [self.spec, *self.spec.parts()]
-        sizes = {one.folder(self.reference): one.stored_bytes(self.bases) for one in specs}
-        return {folder: size for folder, size in sizes.items() if not folder.exists()}
 
 
 class Needs:

@@ -1,7 +1,8 @@
 """Refusing, before it starts, what cannot fit in memory or on the disk."""
 
 from collections.abc import Iterable
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from alignbench_core.runtime import machine
 from alignbench_core.runtime.cache import Stored
@@ -11,7 +12,37 @@ from alignbench_core.runtime.files import cache_folder
 from alignbench_core.runtime.sizes import in_words
 from alignbench_core.sequences.reference import Reference
 from aligners.base import Aligner
-from harness.run.needs import Index
+from aligners.indexes.base import IndexSpec
+
+
+class Index(NamedTuple):
+    """An index of a reference."""
+
+    spec: IndexSpec[Any]
+    reference: Reference
+    folder: Path
+
+    @property
+    def bases(self) -> int:
+        """Those of the reference."""
+        return len(self.reference.genome.bases)
+
+    @property
+    def size(self) -> int:
+        """On disk, or as estimated if it is yet to be built."""
+        found = self.spec.size(self.reference)
+        return self.spec.stored_bytes(self.bases) if found is None else found
+
+    @property
+    def bytes_to_build(self) -> int:
+        """The memory for that, or 0 if it is built."""
+        return 0 if self.folder.exists() else self.spec.peak_bytes(self.bases)
+
+    def unbuilt(self) -> dict[Path, int]:
+        """The folders that it would add to the cache, with their estimated sizes."""
+        specs = [self.spec, *self.spec.parts()]
+        sizes = {one.folder(self.reference): one.stored_bytes(self.bases) for one in specs}
+        return {folder: size for folder, size in sizes.items() if not folder.exists()}
 
 
 def why_too_large(index: Index, memory: int) -> str | None:

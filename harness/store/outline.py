@@ -13,7 +13,8 @@ from harness.experiment.axes import flatten, varying
 from harness.experiment.entries import RESEMBLES, Point, Setting
 from harness.experiment.feasibility import is_optimum
 from harness.experiment.plan import Piece, Plan, split
-from harness.experiment.references import CachedReference, Synthetic
+from harness.experiment.recipes import Synthetic
+from harness.experiment.references import CachedReference
 from harness.experiment.remarks import Remark, idle_parameters
 from harness.experiment.validation import nested_models
 from harness.store.folder import write_json

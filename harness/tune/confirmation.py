@@ -7,7 +7,7 @@ from alignbench_core.measures.declarations import Measure
 from alignbench_core.measures.statistics import Comparison
 from alignbench_core.runtime.parameters import MAX_SEED
 from harness.experiment.plan import make_plan
-from harness.experiment.references import with_seed
+from harness.experiment.recipes import with_seed
 from harness.experiment.source import Experiment
 from harness.run.sweep import Options, run_plan
 from harness.store.contents import Store

@@ -148,3 +148,37 @@ def test_blasr_finds_each_copy_of_a_repeat_whichever_minimizers_it_has(rng):
     contigs = {"g": "".join(random_dna(rng, 50) + unit for _ in range(12)) + "ACGT" * 9}
     rows = spans(Blasr(), unit, contigs, minimizer_window=20, min_anchor=15, alignments=32)
     assert sorted(rows["start"]) == list(range(50, 12 * 90, 90))
+
+
+def low_complexity(rng):
+    """AT-rich, as P. falciparum is."""
+    return Reference.from_strings(
+        {"g": alphabet.decode(rng.choice(4, 400_000, p=[0.45, 0.05, 0.05, 0.45]))}
+    )
+
+
+@BOTH
+def test_the_sieve_drops_chance_hits_and_loses_no_read(aligner, rng):
+    reference = low_complexity(rng)
+    reads, truth = simulate("pacbio", reference, reads=30, length=1500, min_length=700)[:2]
+    found, hits = [], []
+    for switch in (True, False):
+        params = aligner.parameters(sift_hits=switch)
+        index = aligner.index(params).in_memory(reference)
+        found.append(aligner.align(index, reads, params))
+        inspection = aligner.inspection(index, reads.part(0, 1), params)
+        hits.append(len(inspection.seeds["start"]) if inspection else found[-1].work.sum())
+        assert np.allclose(found[-1].primary["start"], truth.rows["start"], atol=100)
+    assert 2 * hits[0] < hits[1]
+
+
+def test_waves_first_round_spares_an_accurate_read_most_of_its_seeds():
+    read, index = ReadBatch.from_strings([GENOME[1000:4000]]), Wave().index(Wave.parameters())
+    sparse, dense = (
+        Wave().inspection(
+            index.in_memory(REFERENCE), read, Wave.parameters(seed_step=step, merge_seeds=False)
+        )
+        for step in (8, 1)
+    )
+    assert sparse.after_joining["end"].tolist() == dense.after_joining["end"].tolist() == [4000]
+    assert 7 * len(sparse.seeds["start"]) < len(dense.seeds["start"])

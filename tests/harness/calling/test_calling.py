@@ -38,7 +38,8 @@ def swept(tmp_path_factory):
     """Cells 2 and 3 are bwa mem and wave at 30×. The same reads are in s_1.fastq and s_2.fastq."""
     need("bwa", "samtools")
     folder = tmp_path_factory.mktemp("calling")
-    path = calling(folder, ["bwa-mem", "wave"], {"coverage": [12, 30]}, objective="call_f1")
+    broken = {"aligner": "wave", "realign": False, "left_align": False}  # it breaks up indels
+    path = calling(folder, ["bwa-mem", broken], {"coverage": [12, 30]}, objective="call_f1")
     cli("simulate", "illumina", folder / "g.fa", "-o", folder / "s", *SIMULATE)
     return folder, harness.sweep(path, folder / "out", jobs=1)
 

@@ -71,7 +71,12 @@ def test_format_1_cannot_be_exported_until_it_is_swept_again(first):
     before = pd.read_parquet(old / "reads")
     again = "sweep", first / "e.yaml", "-o", old, "-j", 1, "--no-report", "--set", "edition=1"
     assert "aligned again" in cli(*again).err
-    pd.testing.assert_frame_equal(pd.read_parquet(old / "reads")[list(before)], before)
+    # wave has since learned to realign its gaps, and bwa to take fewer steps.
+    after, same = pd.read_parquet(old / "reads"), [c for c in before if c != "steps"]
+    is_bwa = before["cell"].isin([0, 2])
+    pd.testing.assert_frame_equal(after.loc[is_bwa, same], before.loc[is_bwa, same])
+    of_the_reads = ["cell", "read", "outcome", *(c for c in before if c.startswith("true_"))]
+    pd.testing.assert_frame_equal(after[of_the_reads], before[of_the_reads])
     assert all(part.exists() for part in parts)
     assert "@SQ" in cli("export", old, "--cell", 0).out
 
