@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import MaxNLocator, NullLocator
 
 from alignbench_core.measures.definitions.read_errors import ERRORS
 from reports import units
@@ -22,6 +22,7 @@ from reports.analysis.results import Axis, Dataset
 from reports.figures import canvas, marks
 from reports.style import COLOURS, emphasis
 
+_MARGIN = 0.05
 _DODGE = 0.6
 """The share of the space between two names over which their settings' marks are spread."""
 
@@ -68,7 +69,6 @@ def _panel(panel: Axes, findings: Findings, curves: Curves, drawn: np.ndarray) -
             marks.line(panel, x, values[setting], look, weight)
         size = (6 if len(x) > 10 else 14) * weight**1.2
         marks.marks(panel, at, values[setting], look, curves.rough[setting], size)
-    panel.update_datalim(np.column_stack([x, x]), updatey=False)  # also where it has no value
     panel.set_ylabel(canvas.wrapped(units.axis_label(measure), 36))
     if timed and np.isfinite(values).any():
         panel.set_yscale("log")
@@ -104,7 +104,23 @@ def _label_x(panel: Axes, axis: Axis) -> None:
         if steps.min() > steps.sum() / 6:
             panel.set_xticks(axis.numbers, axis.values)
             panel.xaxis.set_minor_locator(NullLocator())
+    elif not axis.logarithmic:
+        longest = max(len(value) for value in axis.values)
+        panel.xaxis.set_major_locator(MaxNLocator(3 if longest > 3 else 5, steps=[1, 2, 5, 10]))
+    _span_all_values(panel, axis)
     panel.grid(True)
+
+
+def _span_all_values(panel: Axes, axis: Axis) -> None:
+    """A measure may lack a value at some, and its panel must still line up with the others."""
+    x = _positions(axis)
+    low, high = x.min(), x.max()
+    if axis.numbers is None:
+        panel.set_xlim(low - 0.5, high + 0.5)
+    elif low < high and axis.logarithmic:
+        panel.set_xlim(low / (high / low) ** _MARGIN, high * (high / low) ** _MARGIN)
+    elif low < high:
+        panel.set_xlim(low - _MARGIN * (high - low), high + _MARGIN * (high - low))
 
 
 def errors_along(dataset: Dataset, axis: Axis) -> tuple[Figure, pd.DataFrame]:
