@@ -29,8 +29,8 @@ lint: .venv/dev  ## Check style, types and the direction of imports.
 check: .venv/installed  ## Run the accuracy gate.
 	$(BIN)/python -m harness check experiments/regression.yaml
 
-bench: .venv/dev  ## Time each built-in beside its peer, and rewrite docs/performance.md.
-	$(BIN)/python -m pytest -q tests/benchmarks --benchmark-quiet --table docs/performance.md
+bench: .venv/dev  ## Run the benchmarks, or one as in SUBJECT=long_reads, and rewrite their tables.
+	$(BIN)/python -m pytest -q tests/benchmarks$(SUBJECT:%=/test_%.py) --benchmark-quiet --docs docs
 
 figures: .venv/installed  ## Redraw the figures in docs/figures.
 	$(BIN)/python docs/figures/draw.py

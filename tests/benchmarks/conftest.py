@@ -1,39 +1,40 @@
-"""The benchmarks' shared inputs, and the table that they fill."""
+"""The benchmarks' shared inputs, and what becomes of their rows. Each file is a *subject*."""
 
 import os
-import re
 from pathlib import Path
 
 import pytest
 
 from alignbench_core.runtime import machine
+from tests.benchmarks import tables
 from tests.benchmarks.racing import Bench, Genome
-from tests.support import CHROMOSOME_X, need
+from tests.support import CHROMOSOME_X, PLASMODIUM, need
 
-HEADER = ["job", "alignbench", "peer", "speed", "target", "accuracy: ours, peer"]
-ROWS = pytest.StashKey[dict]()
-TABLE = re.compile(r"(?s)(?<=<!-- make bench -->\n).*(?=<!-- end -->)")
+ROWS, TARGETS = pytest.StashKey[dict](), pytest.StashKey[list]()
 
 
 def pytest_addoption(parser):
-    parser.addoption("--table", type=Path, help="A page whose table to bring up to date.")
+    parser.addoption("--docs", type=Path, help="A folder whose tables to bring up to date.")
 
 
 def pytest_configure(config):
     os.environ.pop("NUMBA_BOUNDSCHECK", None)
-    config.stash[ROWS] = {}
+    config.stash[ROWS], config.stash[TARGETS] = {}, []
 
 
 @pytest.fixture
 def bench(benchmark, request):
-    return Bench(benchmark, request.config.stash[ROWS])
+    subject = request.path.stem.removeprefix("test_")
+    stash = request.config.stash
+    return Bench(benchmark, stash[ROWS].setdefault(subject, []), stash[TARGETS])
 
 
 @pytest.fixture(scope="session")
 def genomes(tmp_path_factory):
     from experiments import GENOMES
 
-    paths, made = {"E. coli": GENOMES["ecoli"], "chrX": CHROMOSOME_X}, {}
+    paths = {"E. coli": GENOMES["ecoli"], "P. falciparum": PLASMODIUM, "chrX": CHROMOSOME_X}
+    made = {}
 
     def genome(name):
         need(paths[name])
@@ -45,22 +46,13 @@ def genomes(tmp_path_factory):
 
 
 def pytest_terminal_summary(terminalreporter, config):
-    lines = {job: f"| {job} | {' | '.join(cells)} |" for job, cells in config.stash[ROWS].items()}
-    terminalreporter.write_line("\n".join(lines.values()))
-    if page := config.getoption("--table"):
-        text = page.read_text()
-        about = f"Measured on {machine.processor()}, {machine.cores()} cores."
-        # Rows that were not run stay, in a table for each machine. No job is in two tables.
-        tables = {about: {}}
-        for part in re.split(r"(?m)^(?=Measured on )", TABLE.search(text)[0])[1:]:
-            title, _, _, _, *rows = part.strip().splitlines()
-            by_job = {row.split(" | ")[0][2:]: row for row in rows}
-            kept = (job for job in by_job if title == about or job not in lines)
-            tables[title] = {job: by_job[job] for job in kept}
-        tables[about] |= lines
-        head = [f"| {' | '.join(HEADER)} |", "|---" * len(HEADER) + "|"]
-        largest_first = sorted(tables.items(), key=lambda table: -len(table[1]))
-        parts = [
-            "\n".join([title, "", *head, *rows.values()]) for title, rows in largest_first if rows
-        ]
-        page.write_text(TABLE.sub(lambda _: "\n\n".join([*parts, ""]), text))
+    """The manual gets the figures. Our own targets are told here alone."""
+    about = f"Measured on {machine.processor()}, {machine.cores()} cores."
+    for subject, rows in config.stash[ROWS].items():
+        for row in rows:
+            terminalreporter.write_line(tables.line(row.values()))
+        if rows and (docs := config.getoption("--docs")):
+            for page in docs.rglob("*.md"):
+                tables.rewrite(page, subject, about, rows)
+    for job, target, met in config.stash[TARGETS]:
+        terminalreporter.write_line(f"{'met' if met else 'MISSED'}: {job}: {target}")

@@ -1,9 +1,12 @@
 """Timing programs against each other: in turns, on the same files, by the median of three."""
 
+import os
 import shlex
+import shutil
 import sys
 import time
 from statistics import median
+from unittest import mock
 
 import harness
 from alignbench_core.formats.fastx import read_reference, write_fasta
@@ -12,6 +15,7 @@ from reports.text import duration
 from tests.support import ROOT, need
 
 ROUNDS = 3
+SHORT = "illumina", "length=100", "mismatch_shift=2", "indel_rate=0.002"
 
 
 def run(command, folder, stdout=None):
@@ -34,6 +38,17 @@ def cpu_in_process(function):
     return time.process_time() - started
 
 
+def fresh(command, folder, *outputs):
+    """Run a command after deleting what it made before."""
+    for output in outputs:
+        shutil.rmtree(folder / output, ignore_errors=True)
+    return run(command, folder)
+
+
+def cache_in(folder):
+    return mock.patch.dict(os.environ, ALIGNBENCH_CACHE=str(folder / "cache"))
+
+
 class Genome:
     """A folder with genome.fa, and with whatever the benchmarks have made from it."""
 
@@ -48,16 +63,10 @@ class Genome:
             self._done.add(command)
 
     def reads(self, simulator, count, *params):
-        """The stem of FASTQ, FASTA and truth files. STEM.one holds the first read alone."""
-        stem = "-".join([simulator, str(count), *params]).replace("=", "")
+        """The stem of FASTQ and truth files."""
+        stem = "-".join([simulator, *params, f"{count}x"]).replace("=", "")
         flags = "".join(f" -p {one}" for one in (f"reads={count}", *params))
         self.once(f"alignbench simulate {simulator} genome.fa{flags} -o {stem}")
-        if not (self.folder / f"{stem}.fa").exists():
-            lines = (self.folder / f"{stem}.fastq").read_text().splitlines(keepends=True)
-            fasta = [f">{name[1:]}{bases}" for name, bases in zip(lines[::4], lines[1::4])]
-            texts = {"fa": fasta, "one.fa": fasta[:1], "one.fastq": lines[:4]}
-            for suffix, text in texts.items():
-                (self.folder / f"{stem}.{suffix}").write_text("".join(text))
         return stem
 
     def score(self, alignments, stem):
@@ -66,28 +75,36 @@ class Genome:
 
 
 class Bench:
-    """One benchmark's clock, and its rows in the table."""
+    """One benchmark's clock, its rows in the manual, and the targets that it is held to."""
 
-    def __init__(self, benchmark, rows):
-        self._benchmark, self._rows = benchmark, rows
+    def __init__(self, benchmark, rows, targets):
+        self._benchmark, self._rows, self._targets = benchmark, rows, targets
+
+    def rounds(self, count, *contenders):
+        """What each contender returns, when they take turns so many times."""
+        rounds = []
+        self._benchmark.pedantic(lambda: rounds.append([one() for one in contenders]), rounds=count)
+        return list(zip(*rounds))
 
     def medians(self, *contenders):
         """Each contender returns the seconds that it took."""
-        rounds = []
-        self._benchmark.pedantic(
-            lambda: rounds.append([one() for one in contenders]), rounds=ROUNDS
-        )
-        return [median(own) for own in zip(*rounds)]
+        return [median(own) for own in self.rounds(ROUNDS, *contenders)]
 
     def ratio(self, job, ours, peer, theirs, target=None, accuracy="", unit=duration):
         """A row for two times. A target is the least speed, as a multiple of the peer's."""
         speed = theirs / ours
-        wanted = f"{target:.3g}×{'' if speed >= target else ', missed'}" if target else ""
-        self._add(job, unit(ours), f"{peer}: {unit(theirs)}", f"{speed:.3g}×", wanted, accuracy)
+        beside = {"beside": f"{peer}: {unit(theirs)}", "speed": f"{speed:.3g}×"}
+        self.add({"job": job, "alignbench": unit(ours), **beside, "accuracy": accuracy})
+        self.target(job, target and f"{target:.3g}×", not target or speed >= target)
 
     def figure(self, job, value, target="", met=True, accuracy=""):
         """A row without a peer."""
-        self._add(job, value, "", "", target + ("" if met else ", missed"), accuracy)
+        self.add({"job": job, "alignbench": value, "beside": "", "speed": "", "accuracy": accuracy})
+        self.target(job, target, met)
 
-    def _add(self, job, *cells):
-        self._rows[job] = self._benchmark.extra_info[job] = cells
+    def add(self, row):
+        self._rows.append(row)
+
+    def target(self, job, target, met):
+        if target:
+            self._targets.append((job, target, met))

@@ -86,7 +86,7 @@ def test_scoring_a_million_variants(bench, tmp_path):
     (seconds,) = bench.medians(partial(cpu_in_process, scored))
     accuracy = f"{rows['by_haplotype'].sum():,} matched by haplotype"
     job = "scoring a million variants, from the caller's VCF"
-    bench.figure(job, duration(seconds), "seconds", seconds < 10, accuracy)
+    bench.figure(job, duration(seconds), "10 s", seconds < 10, accuracy)
     assert (len(rows) > 10**6, rows["by_haplotype"].sum() > 10**4) == (True, True)
     assert 0.95 < (rows["outcome"] == "tp").sum() / len(truth.variants.rows) < 0.97
 

@@ -47,13 +47,13 @@ def test_placing_cholera(cholera, bench):
     bench.figure(
         "contigs run: V. cholerae, wall time, one run",
         value,
-        "minutes, 2 GB",
+        "5 min, 2 GB",
         whole.wall_seconds < 300 and whole.peak_bytes < 2e9,
     )
     assert (cholera / "whole/report.html").exists()
 
 
-def test_the_size_of_the_published_job(ecoli, bench, tmp_path):
+def test_the_size_of_garzon_alfonsos_job(ecoli, bench, tmp_path):
     """Seven chromosomes of 12.15 Mb in all, cut from three bacterial genomes."""
     need(CHOLERA)
     others = [
@@ -73,8 +73,8 @@ def test_the_size_of_the_published_job(ecoli, bench, tmp_path):
     bench.figure(
         "contigs place --method exact: 32,510 contigs on 12.15 Mb, wall time, one run",
         f"{duration(done.wall_seconds)}, {size(done.peak_bytes)}",
-        "about 10 min, 2 GB",
-        done.wall_seconds < 660 and done.peak_bytes < 2e9,
+        "10 min, 2 GB",
+        done.wall_seconds <= 600 and done.peak_bytes < 2e9,
         f"{percent(fair)} at the origin or an equal copy",
     )
     assert (table["method"] == "exact").all()

@@ -85,7 +85,7 @@ class TestHumanSized:
         made = run("alignbench simulate illumina genome.fa -p reads=1000 -o few", folder)
         value = f"{duration(made.wall_seconds)}, {made.peak_bytes / BASES:.2f} bytes a base"
         job = "3.1 Gb, synthetic: loading it from FASTA, one run"
-        bench.figure(job, value, "near 1", made.peak_bytes < 1.2 * BASES)
+        bench.figure(job, value, "1.2", made.peak_bytes < 1.2 * BASES)
         sample = "-p sample.snp_rate=0.001 -p sample.indel_rate=0.0001 -p sample.ploidy=2"
         person = run(
             f"alignbench simulate illumina genome.fa -p reads=1000 {sample} -o few", folder
@@ -102,6 +102,7 @@ class TestHumanSized:
             "3.1 Gb: a sweep of minimap2 and blasr, a million reads a cell, indexing too, one run",
             value,
             "24 GB",
+            done.peak_bytes <= 24e9,
         )
         for name, own in cells.groupby("aligner"):
             assert own["timing_reliable"].all()

@@ -12,8 +12,7 @@ from alignbench_core.sequences.reference import Reference
 from reports.text import duration, size
 from simulators.genomes import SyntheticGenome, gene_layout
 from tests import rna
-from tests.benchmarks.racing import cpu_in_process, cpu_of, run
-from tests.benchmarks.test_harness import cache_in
+from tests.benchmarks.racing import cache_in, cpu_in_process, cpu_of, run
 from tests.simulators.helpers import open_source
 
 SAMPLE = "-p sample.snp_rate=0.001 -p sample.indel_rate=0.0001 -p sample.ploidy=2"

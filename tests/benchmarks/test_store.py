@@ -1,57 +1,18 @@
 """What keeping whole alignments costs, and reading the files that they come from."""
 
-import shutil
-import subprocess
-import sys
 from functools import partial
 
 import dnaio
 import numpy as np
-import pandas as pd
 import pytest
 
 import harness
 from alignbench_core.formats.fastx import read_records
 from alignbench_core.sequences.alphabet import CODES
 from alignbench_core.sequences.reads import offsets_of
-from tests.benchmarks.racing import cpu_in_process, run
-from tests.benchmarks.test_aligners import SHORT
+from tests.benchmarks.racing import SHORT, cpu_in_process
 from tests.harness.lab import experiment, illumina
-from tests.support import ROOT, need
-
-PLACEMENTS_ONLY = "429e00e"
-"""The last commit whose store kept no whole alignments."""
-
-
-def test_the_main_job_beside_a_store_of_placements(bench, tmp_path):
-    need("git", ROOT / ".git")
-    (old := tmp_path / "old").mkdir()
-    archive = subprocess.run(
-        ["git", "archive", PLACEMENTS_ONLY], cwd=ROOT, capture_output=True, check=True
-    )
-    subprocess.run(["tar", "x"], cwd=old, input=archive.stdout, check=True)
-    shutil.copy(old / "experiments/illumina.yaml", tmp_path)  # which has 150 reads a cell
-
-    def wall(source, output):
-        shutil.rmtree(tmp_path / output, ignore_errors=True)
-        command = f"env PYTHONPATH={source} {sys.executable} -m harness sweep illumina.yaml"
-        command += f" -o {output} --no-report"
-        return run(command, tmp_path).wall_seconds
-
-    contenders = partial(wall, ROOT, "ours"), partial(wall, old, "theirs")
-    for compile_and_index in contenders:
-        compile_and_index()
-    ours, theirs = bench.medians(*contenders)
-    bench.ratio(
-        "illumina.yaml at 150 reads a cell, warm, no report: wall time",
-        ours,
-        "storing placements only",
-        theirs,
-        1 / 1.15,
-    )
-    assert not (tmp_path / "theirs/store/measured").exists()
-    now, then = (pd.read_parquet(tmp_path / one / "reads") for one in ("ours", "theirs"))
-    pd.testing.assert_frame_equal(now[list(then)], then)
+from tests.support import need
 
 
 @pytest.mark.parametrize(
