@@ -53,6 +53,8 @@ class _Compiler(LeanCompiler):
 class _Unlinked(JITCodeLibrary):
     """A helper's own LLVM code. That of the helpers it calls joins it when a kernel asks."""
 
+    _shared_module: Any
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 

@@ -55,7 +55,7 @@ class Finding(NamedTuple):
 class Chains(NamedTuple):
     """What was found. The chains themselves are in `Finding.chaining`."""
 
-    count: int
+    made: int
     anchors: int
     passed_over: int
     """The most that a chain could score which was not made for lack of budget."""
@@ -98,11 +98,11 @@ def find_chains(
             if not placed:
                 count += sample_hits(index, words, limit, length, draw(tie, -2), hits[sifted:])
             chains = _chain(index, hits[:count], sifted, k, length, settings, tie, scratch)
-            best = score_of(scratch.chaining.ranking[0]) if chains.count else 0
+            best = score_of(scratch.chaining.ranking[0]) if chains.made else 0
             if thorough or best >= _CONVINCING_SHARE * length:
                 least = max(least_weight(weight, k), 2 * k) if placed and settings.sift_hits else k
                 hidden = Hidden(least, k + (k - 1) * thorough, _share_above(words, limit))
-                return Chains(chains.count, chains.anchors, chains.passed_over, hidden)
+                return Chains(chains.made, chains.anchors, chains.passed_over, hidden)
         thorough, budget = True, _hit_budget(length, settings)
 
 

@@ -126,11 +126,8 @@ def refine(
     out.read_end, out.end, out.reverse = read_end + used, end + spanned, anchor.reverse
     out.score, out.merit = score + gain, score + gain + opening_bonus + closing_bonus
     if settings.left_align and count > 1:
-        before, count = (
-            count,
-            left_align(cigar[:count], read[out.read_start :], bases[out.position :]),
-        )
-        joined = scoring.gap_open * ((before - count) // 2)
+        kept = left_align(cigar[:count], read[out.read_start :], bases[out.position :])
+        joined, count = scoring.gap_open * ((count - kept) // 2), kept
         out.score, out.merit = out.score + joined, out.merit + joined
     out.cigar_end = out.cigar_start + count
     return wide(anchor.following)

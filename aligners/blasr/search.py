@@ -75,7 +75,7 @@ def align_reads(
         sink.work[read], sink.notes[read] = chains.anchors, SEEDED * (chains.anchors > 0)
 
         count, passed_over = _align_chains(
-            genome, strands, chains.count, settings, scoring, work, chaining, table
+            genome, strands, chains.made, settings, scoring, work, chaining, table
         )
         if count == NONE:
             out_of_room(sink)
