@@ -55,7 +55,7 @@ class GapCosts(NamedTuple):
 
 
 def fit_regression(gaps: Ints) -> Fit:
-    """As published: the least-squares line through log g."""
+    """As in Garzón Alfonso (2012): the least-squares line through log g."""
     slope = np.polyfit(gaps - 1, np.log(gaps), 1)[0] if np.ptp(gaps) else 0.0
     return _judged(np.log(gaps).mean() - slope * (gaps - 1).mean(), slope, gaps, np.log(gaps))
 

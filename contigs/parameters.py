@@ -33,7 +33,8 @@ class GapCostParams(Costs):
     """`gap-costs` starts from the costs given."""
 
     method: Literal["log_odds", "regression"] = Field(
-        "log_odds", description="Fit to the frequencies of gaps, or to log(length) as published."
+        "log_odds",
+        description="Fit to the frequencies of gaps, or to log(length) as in Garzón Alfonso (2012).",
     )
     sample: Whole = Field(2000, ge=1, le=10**6, description="How many pieces of contigs to align.")
     rounds: Whole = Field(15, ge=1, le=100, description="The most rounds of aligning and fitting.")

@@ -9,7 +9,7 @@ from contigs.parameters import PlaceParams
 from contigs.placement import Placement, Placer, spans_of
 
 GAP_COSTS = ((0, 0.5), (0, 2.5), (2, 1), (5, 2), (10, 1))
-"""Pairs of `gap_open` and `gap_extend`. The first is the published d = e = 0.5."""
+"""Pairs of `gap_open` and `gap_extend`. The first is Garzón Alfonso's (2012) d = e = 0.5."""
 _SAMPLE, _LONGEST = 300, 5000
 
 

@@ -23,5 +23,5 @@ aligners:
   - aligner: sw
     mismatch: 2
     gap_open: [0, 5]
-    gap_extend: [0.5, 2.5]  # with gap_open 0, the first is the published d = e = 0.5
+    gap_extend: [0.5, 2.5]  # with gap_open 0, the first is Garzón Alfonso's (2012) d = e = 0.5
   - aligner: blasr

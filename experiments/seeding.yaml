@@ -1,6 +1,6 @@
 # The parts of wave, one by one, on CLR reads of 1,000 bases. Look at `seeded_rate`.
-# Published for k = 20: 95.83% of reads have an exact seed, 90.1% an insertion seed, 99.37% either.
-# docs/findings.md sets ours beside those.
+# Schichman (2015) found for k = 20 that 95.83% of reads have an exact seed, 90.1% an insertion seed,
+# and 99.37% either. docs/findings.md sets ours beside those.
 name: seeding
 reference: ecoli
 seed: 1

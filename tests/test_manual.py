@@ -44,9 +44,17 @@ def test_links_lead_somewhere(page):
             assert anchor in [one.replace(",", "").replace(" ", "-") for one in headings], target
 
 
-def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text()
-    assert [page for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+@pytest.mark.parametrize("page", PAGES[1:], ids=lambda page: page.name)
+def test_every_page_is_listed(page):
+    """By the README, or by the page that its folder is named after."""
+    lister = PAGES[0] if page.parent.name == "docs" else page.parent.with_suffix(".md")
+    assert f"({page.parent.name}/{page.name})" in lister.read_text()
+
+
+def test_every_benchmark_has_its_table():
+    subjects = [path.stem[5:] for path in (ROOT / "tests/benchmarks").glob("test_*.py")]
+    text = "".join(page.read_text() for page in PAGES)
+    assert sorted(re.findall(r"<!-- bench (\w+) -->\nMeasured on", text)) == sorted(subjects)
 
 
 def test_every_result_column_is_explained(tmp_path):

@@ -1,6 +1,6 @@
 """What a valid alignment is, and the cases into which the search for one is divided.
 
-Backtracking is dear near the root of the index, where every substitution occurs somewhere. So the
+Backtracking is slow near the root of the index, where every substitution occurs somewhere. So the
 *seed*, the part of the read in which mismatches are counted, is cut in halves. Each way to share
 the mismatches between them is a *case*, searched from the half that has fewer. The cases are
 disjoint, so no alignment is found twice. The *tail*, the rest of the read, comes last.

@@ -74,14 +74,14 @@ def expand(
     low, mirror = (node.low, node.mirror) if leftwards else (node.mirror, node.low)
     branch_out(index.bwt, low, mirror, node.size, branches)
 
-    dearer, below = cost + qualities[position] + SEED_MISMATCH * in_seed, top
+    raised, below = cost + qualities[position] + SEED_MISMATCH * in_seed, top
     may_match, may_differ = allowed_at(case, depth, mismatches)
-    may_differ &= dearer <= max_cost and dearer % SEED_MISMATCH <= policy.max_quality_sum
+    may_differ &= raised <= max_cost and raised % SEED_MISMATCH <= policy.max_quality_sum
     in_word = node.word != NO_WORD and depth + 1 < index.word_length
     for symbol in range(N + 1 if may_differ else 0):
         branch = branches[symbol]
         if branch.size and not same_base(symbol, base):
-            _set_child(stack[top], branch, leftwards, depth + 1, dearer, mismatches + 1)
+            _set_child(stack[top], branch, leftwards, depth + 1, raised, mismatches + 1)
             if in_word and symbol != N:
                 stack[top].word = node.word ^ (base ^ symbol) << 2 * depth
                 prefetch_word(index, stack[top].word)

@@ -82,5 +82,5 @@ class Search:
             for base in sorted({self._reference[start + at] for start in places}):
                 spelling_it = [start for start in places if self._reference[start + at] == base]
                 differs = base != self._read[at] or base == "N"
-                dearer = quality_sum + differs * self._qualities[at]
-                stack.append((spelling_it, depth + 1, mismatches + differs, dearer))
+                raised = quality_sum + differs * self._qualities[at]
+                stack.append((spelling_it, depth + 1, mismatches + differs, raised))

@@ -220,7 +220,7 @@ def _add_children(
     )
     opens = False
     if node.for_gaps:
-        # An insertion beside a deletion is only a dearer mismatch.
+        # An insertion beside a deletion is only a costlier mismatch.
         before = wide(node.operation) if left == node.left_at_birth else MATCH
         operation, remaining, quality, opens = DELETION, left, 0, before == MATCH
         cost = limits.gap_extend + limits.gap_open * opens
@@ -247,7 +247,7 @@ def _add_children(
 def _queue_for_gaps(
     query: Query, limits: Limits, number: int, last_choice: int, scratch: Scratch
 ) -> None:
-    """Gaps are dear and seldom needed, so a node waits until they are before it tries them."""
+    """Gaps cost much and are rare, so a node waits until they are before it tries them."""
     node, progress = scratch.nodes[number], scratch.progress[0]
     opens = node.operation == MATCH
     if (

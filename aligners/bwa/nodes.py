@@ -88,12 +88,12 @@ class Scratch(NamedTuple):
     @classmethod
     def with_room(cls, longest: int, limits: Limits, room: int) -> "Scratch":
         """For reads up to the `longest`."""
-        dearest = max(limits.mismatch, limits.gap_open + limits.gap_extend)
+        highest = max(limits.mismatch, limits.gap_open + limits.gap_extend)
         return cls(
             np.zeros(1, _PROGRESS),
             np.empty(room << 17, NODE),
             np.empty(FEW_ROWS, PLACE),
-            np.empty(2 * (limits.differences * dearest + 1), np.int64),
+            np.empty(2 * (limits.differences * highest + 1), np.int64),
             np.empty(N + 1, BRANCH),
             np.empty(2 * READS_AT_ONCE, SCOUT),
             Findings.with_room(room),

@@ -1,4 +1,4 @@
-"""The published exon weight: its alignment score against a reference.
+"""The exon weight of Garzón Alfonso (2012): its alignment score against a reference.
 
 The whole sequence is aligned once, and each column's score is given to its base. An exon then
 weighs what its part of the alignment scores.

@@ -24,12 +24,12 @@ def rewrite(page, subject, about, rows):
         kept = (cells for cells in old if title == about or cells[0] not in new)
         tables[title] = {cells[0]: dict(zip(header, cells)) for cells in kept}
     tables[about] = tables.get(about, {}) | new
-    parts = [_table(title, list(own.values())) for title, own in tables.items() if own]
+    parts = [_table(title, rows[0], list(own.values())) for title, own in tables.items() if own]
     page.write_text(block.sub(lambda _: "\n".join([*parts, ""]), text))
 
 
-def _table(title, rows):
-    header = list(dict.fromkeys(key for row in rows for key in row))
+def _table(title, first_columns, rows):
+    header = list(dict.fromkeys(key for row in [first_columns, *rows] for key in row))
     header = [key for key in header if any(row.get(key) for row in rows)]
     body = (line([row.get(key, "") for key in header]) for row in rows)
     return "\n".join([title, "", line(header), "|---" * len(header) + "|", *body, ""])

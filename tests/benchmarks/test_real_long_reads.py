@@ -124,8 +124,8 @@ def test_minimap2_seldom_aligns_more_of_a_real_read(ecoli, bench, tmp_path):
     ours, theirs = longest_of(align(ecoli, reads)), longest_of_minimap2(ecoli, reads, tmp_path)
     lost, won, bases = theirs - ours >= TIE, ours - theirs >= TIE, sum(map(len, reads))
     accuracy = (
-        f"longer on {won.mean():.2%}, {lost.mean():.2%} of reads; "
-        f"{ours.sum() / bases:.2%}, {theirs.sum() / bases:.2%} of bases aligned"
+        f"Ours is longer on {won.mean():.2%} of the reads, and minimap2's on {lost.mean():.2%}. "
+        f"They hold {ours.sum() / bases:.2%} and {theirs.sum() / bases:.2%} of the bases."
     )
     bench.figure(
         "wave beside minimap2: real PacBio reads",
