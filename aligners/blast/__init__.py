@@ -15,6 +15,7 @@ from aligners.base import Aligner, AlignerParams, Cost, Reach
 from aligners.blast.search import align_reads
 from aligners.blast.state import Scratch, Settings
 from aligners.blast.statistics import Statistics, gapped_statistics, ungapped_statistics
+from aligners.dp.gaps import LeftAlign
 from aligners.dp.scoring import GapExtend, GapOpen, Mismatch, ScoringParams
 from aligners.indexes.kmer_hash import KmerHash
 from aligners.indexes.kmers import KmerIndex
@@ -54,6 +55,7 @@ class BlastParams(ScoringParams, AlignerParams):
         description="Keep an alignment if chance would give at most this many as good.",
     )
     gapped: bool = Field(True, description="Extend with gaps after extending without.")
+    left_align: LeftAlign = True
     x_drop_ungapped: Real = Field(
         20,
         gt=0,
@@ -84,7 +86,7 @@ class BlastParams(ScoringParams, AlignerParams):
 
     def idle(self) -> dict[str, str]:
         no_retry = (self.retry_word_size or 0) >= self.word_size
-        ungapped = "x_drop_gapped gap_open gap_extend"
+        ungapped = "x_drop_gapped gap_open gap_extend left_align"
         return idle_if(not self.gapped, ungapped, "it needs gapped: true") | idle_if(
             no_retry, "retry_word_size", "it must be below word_size"
         )
@@ -151,6 +153,7 @@ def _settings(params: BlastParams, reference_length: int) -> Settings:
         word_size=params.word_size,
         retry_word_size=params.shortest_word,
         gapped=params.gapped,
+        left_align=params.left_align,
         ungapped_drop=score_of(params.x_drop_ungapped, ungapped),
         gapped_drop=score_of(params.x_drop_gapped, final),
         trigger=score_of(_TRIGGER_BITS + math.log2(ungapped.k), ungapped),

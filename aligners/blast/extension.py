@@ -6,6 +6,7 @@ from alignbench_core.sequences import cigar as cigars
 from alignbench_core.sequences.cigar import MATCH
 from alignbench_core.sequences.reference import Genome, contig_at
 from aligners.blast.state import NO_ROOM, Query, Scratch, Settings, rank
+from aligners.dp.gaps import left_align
 from aligners.dp.scalar import trace
 from aligners.dp.xdrop import extend_gapped
 
@@ -86,6 +87,9 @@ def _extend(genome: Genome, hsp: Record, query: Query, settings: Settings, scrat
         for nth in range(elements):
             operation, length = cigars.unpack(table.cigar[nth if backward else elements - 1 - nth])
             count = cigars.append(cigar, count, operation, length)
+    if settings.left_align:
+        kept = left_align(cigar[:count], read[hsp.read_start :], genome.bases[hsp.start :])
+        score, count = score + settings.scoring.gap_open * ((count - kept) // 2), kept
     hsp.score, hsp.cigar_end = score, hsp.cigar_start + count
     return cells
 

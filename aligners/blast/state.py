@@ -43,6 +43,7 @@ class Settings(NamedTuple):
     retry_word_size: int
     """Equal to `word_size` if there is no retry."""
     gapped: bool
+    left_align: bool
     ungapped_drop: int
     gapped_drop: int
     trigger: int

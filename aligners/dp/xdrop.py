@@ -5,6 +5,8 @@ below the best score of the rows before. The live cells make a band that follows
 and the extension ends when a row has none. Rows are computed in blocks of neighbouring cells, with
 deletions as a running maximum (see `rows`).
 
+On a tie a gap goes on. Where opening one is free, as in megablast, that alone keeps an indel whole.
+
 Both forms know only a match and a mismatch score, not a whole matrix.
 """
 
@@ -137,13 +139,14 @@ def extend_gapped(
             )
             same = simd.equal(simd.load_lanes(strip.bases, at, _BLOCK), base)
             diagonal = simd.shift_up(above, last_above, 1) + simd.select(same, match, mismatch)
-            move = _where_greater(insertion, above - gap_open, INSERTION_GOES_ON, zero)
+            move = _unless_greater(above - gap_open, insertion, INSERTION_GOES_ON)
             insertion = simd.maximum(insertion, above - gap_open) - gap_extend
             score = simd.maximum(diagonal, insertion)
             running = simd.maximum(simd.running_maximum(score + ramp), carry)
             deletion = running - (ramp + gap_open)
 
-            goes_on = _where_greater(running, score + ramp, DELETION_GOES_ON, zero)
+            from_left = simd.shift_up(running, carry, 1)
+            goes_on = _unless_greater(score + ramp, from_left, DELETION_GOES_ON)
             source = _where_greater(insertion, diagonal, INSERTION, simd.splat(like, MATCH))
             move |= _where_greater(deletion, score, DELETION, source)
             move |= simd.shift_up(goes_on, last_goes_on, 1)
@@ -211,3 +214,8 @@ def _nth(bases: Bytes, n: int, backward: bool) -> int:
 @inline
 def _where_greater(first: Vector, second: Vector, value: int, otherwise: Vector) -> Vector:
     return simd.select(simd.greater(first, second), simd.splat(first, value), otherwise)
+
+
+@inline
+def _unless_greater(first: Vector, second: Vector, value: int) -> Vector:
+    return simd.select(simd.greater(first, second), simd.splat(first, 0), simd.splat(first, value))

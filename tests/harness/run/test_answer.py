@@ -27,8 +27,9 @@ def test_an_aligner_that_breaks_up_indels_is_not_offered(ecoli, tmp_path):
     (tmp_path / "g.fa").write_text(f">ecoli\n{alphabet.decode(ecoli.contig(0)[:300_000])}\n")
     sample = {"snp_rate": 0.01, "indel_rate": 0.001}
     reads = illumina(reads=40_000, length=150, paired=True, profile="clean", sample=sample)
-    wave = {"aligner": "wave", "realign": False}
-    aligners = [wave, "blast", "bwa-mem", {"tool": "minimap2", "options": "-x sr"}]
+    wave = {"aligner": "wave", "realign": False, "left_align": False}
+    blast = {"aligner": "blast", "gapped": False}
+    aligners = [wave, blast, "bwa-mem", {"tool": "minimap2", "options": "-x sr"}]
     cells = sweep(experiment(tmp_path, reads, aligners, reference="g.fa"))[0]
     assert cells["hit_rate"].max() - cells["hit_rate"].min() < 0.001
     assert cells["indel_recall"][:2].max() < cells["indel_recall"][2:].min() - 0.1
