@@ -245,7 +245,7 @@ def _finish_in_text(
     progress, places = scratch.progress[0], scratch.unlocated[:unlocated]
     locate_all(index, places)
     for place in places:
-        if progress.ending in (_GOING, _CUT_SHORT):
+        if progress.ending >= _GOING:
             hit, most = scratch.found.hits[progress.hits], progress.max_cost
             if check_text(index.text, place.start, bases, qualities, policy, case, most, hit):
                 _keep_hit(policy, scratch)
@@ -257,15 +257,15 @@ def _keep_hit(policy: Policy, scratch: Scratch) -> None:
     progress, hits = scratch.progress[0], scratch.found.hits
     hit = hits[progress.hits]
     progress.hits, progress.places = progress.hits + 1, progress.places + hit.size
-    progress.max_cost = min(progress.max_cost, _dearest_of_use(scratch.lowest, hit, policy))
-    if policy.stop_early and progress.places >= policy.wanted:
-        progress.ending = _HAS_ENOUGH
-    elif progress.hits == len(hits):
+    progress.max_cost = min(progress.max_cost, _highest_cost_of_use(scratch.lowest, hit, policy))
+    if progress.hits == len(hits):
         progress.ending = OUT_OF_ROOM
+    elif policy.stop_early and progress.places >= policy.wanted:
+        progress.ending = _HAS_ENOUGH
 
 
 @inline
-def _dearest_of_use(lowest: Ints, hit: Record, policy: Policy) -> int:
+def _highest_cost_of_use(lowest: Ints, hit: Record, policy: Policy) -> int:
     """Rank a new hit, and return the cost beyond which a place is neither reported nor a rival."""
     wanted = policy.wanted
     if wanted > len(lowest):

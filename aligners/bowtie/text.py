@@ -35,8 +35,8 @@ def check_text(
             i, differing = first + trailing_zeros(differing), differing & differing - 1
             in_left, mismatches = in_left + (i < case.seed_length // 2), mismatches + 1
             cost += qualities[i] + SEED_MISMATCH * (i < case.seed_length)
-            too_dear = cost > max_cost or cost % SEED_MISMATCH > policy.max_quality_sum
-            if too_dear or text[start + i] == SEPARATOR:
+            too_costly = cost > max_cost or cost % SEED_MISMATCH > policy.max_quality_sum
+            if too_costly or text[start + i] == SEPARATOR:
                 return False
     set_hit(hit, NONE, 1, len(bases), cost, MAPQ_PER_MISMATCH * mismatches)
     hit.start, in_seed = start, cost // SEED_MISMATCH

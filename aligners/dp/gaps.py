@@ -2,7 +2,7 @@
 
 An alignment with the fewest edits breaks a long indel wherever a base matches by chance. Affine
 costs keep it whole, and they need only be applied to *clusters*: stretches between *solid* runs of
-matches that hold more than one gap.
+matches that hold a long gap, or more than one.
 """
 
 from typing import Annotated, NamedTuple
@@ -124,7 +124,7 @@ def realign_clusters(
             if opens:
                 cigars.flip(out[:count])
                 query_start, target_start = next_i - used, next_j - spanned
-        elif cluster.gaps > 1 and cluster.query_bases <= _ROWS and diagonals < _DIAGONALS:
+        elif _is_doubtful(cluster) and cluster.query_bases <= _ROWS and diagonals < _DIAGONALS:
             ours, theirs = query[i:next_i], target[j:next_j]
             count = align_between(ours, theirs, margin, scoring, table, out, count)[1]
         else:
@@ -137,6 +137,12 @@ def realign_clusters(
         count = cigars.append(out, count, MATCH, solid)
         i, j, first = next_i + solid, next_j + solid, cluster.end + 1
     return Realigned(query_start, target_start, count)
+
+
+@inline
+def _is_doubtful(cluster: _Cluster) -> bool:
+    """Waves may have trimmed the best way across a long gap, even if they kept it whole."""
+    return cluster.gaps > 1 or abs(cluster.target_bases - cluster.query_bases) >= SOLID
 
 
 @inline

@@ -102,12 +102,20 @@ def test_a_backtrack_limit_saves_steps_in_a_repeat_and_admits_the_doubt(rng):
         for limit in (None, 20)
     )
     assert 2 * limited.work[1] < whole.work[1]
-    hasty = align_strings(Bowtie(), contigs, [unit], [[2] * 100], seek_rivals=False)[2]
-    assert hasty.work[0] < 0.9 * whole.work[0]
     assert (whole.notes[1], limited.notes[1]) == (0, GAVE_UP)
     few = align_strings(Bowtie(), contigs, [unit], [[2] * 100], max_backtracks=10**6)[2]
     assert few.rows.tolist() == whole.rows[:1].tolist()
     assert (limited.rows["mapq"] <= 3).all()
+
+
+def test_seeking_no_rival_saves_steps_and_moves_no_read(rng):
+    genome = random_dna(rng, 20_000)
+    reads = [genome[at : at + 50] for at in range(0, 19_000, 500)]
+    whole, hasty = (
+        align_strings(Bowtie(), {"c": genome}, reads, seek_rivals=on)[2] for on in (True, False)
+    )
+    assert hasty.rows["start"].tolist() == whole.rows["start"].tolist()
+    assert (hasty.work < whole.work).all()
 
 
 def test_mapq_follows_the_runner_up():
