@@ -17,8 +17,7 @@ datasets:
 aligners:
   - bowtie
   - blasr
-  - wave
-  - blast
+  - {aligner: wave, realign: [true, false]}
   # Add the tools that you have:
   # - bwa-mem
   # - {tool: minimap2, options: -x sr}
