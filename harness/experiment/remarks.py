@@ -34,6 +34,7 @@ def remarks_on(plan: Plan) -> list[Remark]:
         *_on_header(plan),
         *_on_datasets(plan),
         *_on_aligners(plan),
+        *_on_scripts(plan),
         *_on_rna(plan),
         *_on_anchors(plan),
         *_on_calling(plan),
@@ -144,6 +145,19 @@ def _on_aligners(plan: Plan) -> Iterator[Remark]:
                 if plan.paired[cell.point] and reasons[cell.setting] == why
             ]
             yield Remark(f"mates are aligned as single reads by {labels}: {why}", keys, affected)
+
+
+def _on_scripts(plan: Plan) -> Iterator[Remark]:
+    if not plan.experiment.header.tools:
+        return
+    from harness.experiment.tools import opaque_scripts
+
+    for name in opaque_scripts(plan.experiment):
+        text = (
+            f"{name} is a script. If a program that it runs changes, old results and indexes are "
+            "still used: name those programs in binaries, or write binaries: [] if there are none"
+        )
+        yield Remark(text, ("tools", name), [])
 
 
 def _on_rna(plan: Plan) -> Iterator[Remark]:

@@ -1,13 +1,18 @@
 """`check`: run an experiment, and compare it with its baseline or make it the baseline."""
 
+import glob
+import re
+import shutil
 import tempfile
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from uuid import uuid4
 
 from alignbench_core.measures.table import shares
 from alignbench_core.runtime.errors import InputError
 from harness.experiment.plan import Plan, make_plan
+from harness.experiment.tools import opaque_scripts
 from harness.gate.baseline import (
     changed_condition,
     conditions_of,
@@ -15,10 +20,12 @@ from harness.gate.baseline import (
     write_baseline,
 )
 from harness.gate.cells import Scored, gated_measures, scored_cells
-from harness.gate.verdict import CellChange, Verdict, judge
+from harness.gate.verdict import Verdict, failed, judge
 from harness.run.sweep import Options, run_plan
 from harness.store.folder import claim
 from reports.text import listed
+
+_LOG = re.compile(r" \(see (logs/[^)]+)\)$")
 
 
 def check_plan(
@@ -40,9 +47,11 @@ def check_plan(
         raise InputError(f"{baseline}: exists and is not a baseline, so it is not overwritten")
 
     with ExitStack() as stack:
+        plan = stack.enter_context(_with_scripts_as_new(plan))
         folder = output or Path(stack.enter_context(tempfile.TemporaryDirectory()))
         stack.enter_context(claim(folder))
         current = scored_cells(plan, run_plan(plan, folder, options), folder)
+    current = [cell._replace(reason=_with_log_in(output, cell.reason)) for cell in current]
     gate, gated = experiment.header.check, gated_measures(plan)
     if not update:
         return judge(experiment.name, saved, current, gate, gated)
@@ -50,8 +59,7 @@ def check_plan(
     broken = [cell for cell in current if cell.status not in ("ok", "skipped")]
     if broken:
         options.progress.say(f"{baseline} is left as it was, because cells failed")
-        changes = (CellChange(c.name, "failed", False, f"{c.status}: {c.reason}") for c in broken)
-        return Verdict(experiment.name, tuple(changes))
+        return Verdict(experiment.name, tuple(map(failed, broken)))
     if lacking := _lacking(gate.measures or [], current):
         message = (
             f"no cell has {lacking[0]}, so it cannot be gated; `list measures` says what it needs"
@@ -60,6 +68,39 @@ def check_plan(
     write_baseline(baseline, conditions_of(plan), current)
     options.progress.say(f"Wrote {baseline}")
     return judge(experiment.name, current, current, gate, gated)
+
+
+@contextmanager
+def _with_scripts_as_new(plan: Plan) -> Iterator[Plan]:
+    """A script may run a program that has changed, so its index is built for this run alone."""
+    header = plan.experiment.header
+    if not (names := opaque_scripts(plan.experiment)):
+        yield plan
+        return
+    with tempfile.NamedTemporaryFile(buffering=0) as unique:
+        unique.write(uuid4().bytes)
+        own = {
+            name: header.tools[name] | {"binaries": [glob.escape(unique.name)]} for name in names
+        }
+        header = header.model_copy(update={"tools": header.tools | own})
+        plan = make_plan(plan.experiment._replace(header=header))
+        indexes = {
+            cell.setting.aligner.index(cell.setting.params).folder(cell.reference.reference)
+            for cell in plan.cells
+            if cell.setting.aligner.name in names
+        }
+        try:
+            yield plan
+        finally:
+            for folder in indexes:
+                shutil.rmtree(folder, ignore_errors=True)
+
+
+def _with_log_in(output: Path | None, reason: str) -> str:
+    """A failed cell names its log in the result folder, which is kept only on request."""
+    return _LOG.sub(
+        lambda log: f" (see {output / log[1]})" if output else " (-o DIR keeps its log)", reason
+    )
 
 
 def _on_the_same_reads(plan: Plan, baseline: Path, edition: object, options: Options) -> Plan:
@@ -93,7 +134,13 @@ def _require_measures(path: Path, saved: Sequence[Scored], plan: Plan, options: 
         if (plan.caller or not by_name[name].of_calls)
         and (is_rna or not by_name[name].of_junctions)
     )
-    if not plan.experiment.header.check.measures and (lacking := _lacking([*expected], saved)):
+    lacking = [] if plan.experiment.header.check.measures else _lacking([*expected], saved)
+    if "indel_recall" in lacking and "base_accuracy" not in lacking:
+        lacking.remove("indel_recall")
+        options.progress.say(
+            "the reads have no indels, so the gate cannot see how those are aligned"
+        )
+    if lacking:
         options.progress.say(
             f"{path} holds no {listed(lacking, last='or')}, so the gate leaves that out. "
             "--update adds all that these reads and aligners can give"

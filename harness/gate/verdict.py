@@ -13,7 +13,7 @@ from alignbench_core.measures.outcomes import OUTCOMES
 from alignbench_core.measures.statistics import Ratio, compare_ratios
 from harness.experiment.schema import Gate
 from harness.gate.cells import CONTAMINANT, Scored
-from reports.text import percent, points
+from reports.text import p_text, percent, points
 
 _NAMES = (*OUTCOMES, "contaminant")
 _DIGITS = 12
@@ -78,9 +78,15 @@ def judge(
     return Verdict(name, (*changes, *map(_new, now.values())))
 
 
+def failed(cell: Scored) -> CellChange:
+    """For a cell that has no result."""
+    status = "" if cell.status == "failed" else f"{cell.status}: "
+    return CellChange(cell.name, "failed", False, status + cell.reason)
+
+
 def _new(cell: Scored) -> CellChange:
     if cell.status not in ("ok", "skipped"):
-        return CellChange(cell.name, "failed", False, f"{cell.status}: {cell.reason}")
+        return failed(cell)
     return CellChange(cell.name, "new", True, "not in the baseline; add it with --update")
 
 
@@ -92,7 +98,7 @@ def _compare(
     if old.status == new.status == "skipped":
         return CellChange(old.name, "same", True, "skipped, as in the baseline")
     if new.status != "ok":
-        return CellChange(old.name, "failed", False, f"{new.status}: {new.reason}")
+        return failed(new)
     if old.status != "ok":
         return _new(new)
     were, are = old.measures(), new.measures()
@@ -112,8 +118,9 @@ def _compare(
         own[HIT_RATE.name].value if HIT_RATE.name in own else None for own in (were, are)
     )
     moved = sorted((one for one in measures if one.after != one.before), key=lambda m: m.passed)
-    reads = _changed_reads(old, new, [one.name for one in moved or measures if one.name in are])
-    passed = all(one.passed for one in measures)
+    faults = [one for one in measures if not one.passed]
+    telling, passed = faults or moved or measures, not faults
+    reads = _changed_reads(old, new, [one.name for one in telling if one.name in are])
     if moved:
         kind = (
             "better"
@@ -124,7 +131,9 @@ def _compare(
         )
     else:
         kind = "changed" if reads else "same"
-    detail = "; ".join(one.detail for one in moved or measures)
+    detail = "; ".join(
+        "no fault: " * (one.passed and not passed) + one.detail for one in moved or measures
+    )
     return CellChange(old.name, kind, passed, detail, before, after, reads, measures)
 
 
@@ -149,7 +158,7 @@ def _change(
     detail = (
         f"{name} {'rose' if after > before else 'fell'} from {percent(before)} to {percent(after)} "
         f"({points(test.difference)} points, {'not ' * (not test.significant)}significant, "
-        f"p = {test.p_value:.2g})"
+        f"{p_text(test.p_value)})"
     )
     passed = not too_large or (gate.significance is not None and not test.significant)
     return MeasureChange(name, before, after, gain, passed, detail)

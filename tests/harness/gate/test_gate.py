@@ -8,7 +8,7 @@ import harness
 from aligners.base import Aligner
 from aligners.bowtie import Bowtie
 from tests.harness.lab import cli, experiment, illumina, refused
-from tests.support import ROOT
+from tests.support import ROOT, need
 
 
 @pytest.fixture
@@ -163,3 +163,27 @@ def test_a_named_measure_is_gated_and_damage_to_its_reads_is_noticed(tmp_path, m
     baseline = path.with_suffix(".baseline.json")
     baseline.write_text(baseline.read_text().replace('"by_read": "Q', '"by_read": "A'))
     assert "do not agree" in refused("check", path)
+
+
+def test_a_change_behind_a_wrapper_script_fails_the_gate(tmp_path):
+    need("minimap2")
+
+    def script(name, line):
+        (tmp_path / name).write_text(f"#!/bin/sh\n{line}\n")
+        (tmp_path / name).chmod(0o755)
+
+    script("mine.sh", f'exec "{tmp_path}/inner.sh" "$@"')
+    script("inner.sh", 'exec minimap2 -x sr "$@"')
+    tools = {"mine": {"like": "minimap2", "program": "./mine.sh"}}
+    path = experiment(tmp_path, illumina(length=100), [{"tool": "mine"}], tools=tools)
+    assert "mine is a script" in cli("sweep", path, "--dry-run").err
+    cli("check", path, "--update", "-j", 1)
+    said = cli("check", path, "-j", 1).err
+    assert "the reads have no indels" in said
+    assert "--update" not in said
+    script("inner.sh", 'case "$*" in *"-d "*) set -- -k 28 -w 60 "$@";; esac; minimap2 -x sr "$@"')
+    assert "hit_rate fell" in cli("check", path, "-j", 1, code=1).out
+    script("inner.sh", "echo panic >&2; exit 3")
+    assert "-o DIR keeps its log" in cli("check", path, "-j", 1, code=1).out
+    out = cli("check", path, "-j", 1, "-o", tmp_path / "kept", code=1).out
+    assert str(next((tmp_path / "kept/logs").iterdir())) in out
