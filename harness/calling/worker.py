@@ -14,7 +14,13 @@ from alignbench_core.formats.bam import bgzf
 from alignbench_core.formats.bed import bed_text
 from alignbench_core.formats.indexed_fasta import indexed_fasta
 from alignbench_core.formats.sam.header import header_text
-from alignbench_core.formats.sam.records import UNMAPPED_FLAG
+from alignbench_core.formats.sam.records import (
+    PAIRED_FLAG,
+    PROPER_FLAG,
+    SECONDARY_FLAG,
+    SUPPLEMENTARY_FLAG,
+    UNMAPPED_FLAG,
+)
 from alignbench_core.formats.vcf.bcf import vcf_blocks
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.machine import own_version
@@ -37,6 +43,8 @@ _FASTEST_LEVEL = 1
 # Compressing the caller's BAM file costs a sixth of aligning and calling, and halves its size.
 # So a file is compressed only where it would take over a gigabyte.
 _MOST_UNCOMPRESSED_BASES = 500_000_000
+_NOT_PRIMARY = SECONDARY_FLAG | SUPPLEMENTARY_FLAG
+_USUAL_IMPROPER_SHARE = 0.1
 _NO_CIGARS = "no variants are called, because the alignments have no CIGARs"
 
 
@@ -85,7 +93,8 @@ def _call(job: Job, task: CallWork) -> Called:
         if task.called:
             (folder / FILES["output"]).write_bytes(task.called.rows()["vcf"][0].as_py())
             facts["cpu_seconds"] = task.called.about["cpu_seconds"]
-        elif _write_inputs(task, source, reference, folder):
+            facts["remarks"] = task.called.about["remarks"]
+        elif _write_inputs(task, source, reference, folder, facts["remarks"]):
             runs = task.caller.run(source.variants().ploidy, folder)
             facts["cpu_seconds"] = sum(run.cpu_seconds for run in runs)
             stderr = "".join(run.stderr for run in runs)
@@ -107,13 +116,15 @@ def _call(job: Job, task: CallWork) -> Called:
     return done
 
 
-def _write_inputs(task: CallWork, source: ReadSource, reference: Reference, folder: Path) -> bool:
+def _write_inputs(
+    task: CallWork, source: ReadSource, reference: Reference, folder: Path, remarks: list[str]
+) -> bool:
     """Returns False if there are alignments, and none has a CIGAR of the aligner's own."""
     if task.caller.identity() != task.caller.key:
         raise InputError(
             f"{task.caller.name} on {platform.node()} is not the one that the sweep started with"
         )
-    counts = np.zeros(2, np.int64)
+    counts, mates = np.zeros(2, np.int64), np.zeros(2, np.int64)
 
     def batches() -> Iterator[Batch]:
         for piece, place in task.pieces.items():
@@ -124,6 +135,9 @@ def _write_inputs(task: CallWork, source: ReadSource, reference: Reference, fold
                 len(found.rows),
                 (found.rows["cigar_start"] < found.rows["cigar_end"]).sum(),
             )
+            flags = records.rows["flag"]
+            flags = flags[flags & (PAIRED_FLAG | _NOT_PRIMARY | UNMAPPED_FLAG) == PAIRED_FLAG]
+            mates[:] += len(flags), int(np.count_nonzero(flags & PROPER_FLAG == 0))
             if least := task.caller.params.min_mapq:
                 rows = records.rows
                 is_kept = (rows["mapq"] >= least) | (rows["flag"] & UNMAPPED_FLAG > 0)
@@ -138,6 +152,12 @@ def _write_inputs(task: CallWork, source: ReadSource, reference: Reference, fold
     for suffix in ("", ".fai"):
         (folder / (FILES["reference"] + suffix)).symlink_to(f"{fasta}{suffix}")
     (folder / FILES["regions"]).write_bytes(bed_text(reference, source.variants().assessed))
+    if mates[1] > _USUAL_IMPROPER_SHARE * mates[0]:
+        remarks.append(
+            f"{mates[1] / mates[0]:.0%} of the mapped mates are not flagged as proper pairs, and "
+            "callers such as bcftools skip those. Check the aligner's limit on the fragment "
+            "length, which for bowtie2 is -X"
+        )
     return bool(counts[1] or not counts[0])
 
 
@@ -160,7 +180,11 @@ def _judge(
         done.called.extend(
             encode_parts([Entry(whole(task.keys.called), file, {**facts, "rows": 1})])
         )
-    about = {"rows": len(judgement.table), "remarks": remarks, "unassessed": judgement.unassessed}
+    about = {
+        "rows": len(judgement.table),
+        "remarks": [*facts["remarks"], *remarks],
+        "unassessed": judgement.unassessed,
+    }
     done.judged.extend(
         encode_parts([Entry(whole(task.keys.judged), judgement.table, {**facts, **about})])
     )

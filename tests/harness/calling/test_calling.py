@@ -182,6 +182,15 @@ def test_compare_scores_files_and_true_alignments_give_nearly_all_variants(swept
     assert "variants missed" in cli("explain", folder / "compared", "--cell", 1).out
 
 
+def test_pairs_that_the_caller_skips_are_told_of(tmp_path):
+    path = calling(tmp_path, [{"aligner": "blasr", "max_fragment": [1000, 450]}], {"coverage": 10})
+    for quality in (20, 30):  # the second only scores again
+        overrides = {"calling": {"caller": "bcftools", "min_quality": quality}}
+        cells = harness.sweep(path, tmp_path / "out", jobs=1, overrides=overrides, report=False)
+        assert ["as proper pairs" in str(one) for one in cells["remarks"]] == [False, True]
+        assert cells["call_f1"][1] < cells["call_f1"][0]
+
+
 @pytest.mark.parametrize("ploidy", [1, 2])
 def test_true_alignments_at_30_fold_give_an_f1_above_99(ploidy, tmp_path):
     need("bcftools")
