@@ -77,7 +77,7 @@ def compare_ratios(
     residuals = scale * ((a - first.value * d) / d.sum() - (b - second.value * e) / e.sum())
     squares, differing = float(differences @ differences), np.count_nonzero(differences)
     # One imagined disagreement each way keeps the interval honest when few or none were seen.
-    typical = math.sqrt(squares / differing) if differing else scale / np.count_nonzero(d + e)
+    typical = math.sqrt(squares / differing) if differing else _imagined(a, d, scale)
     typical = max(typical, 1)  # where only denominators differ, those seen are mere fractions
     z = -special.ndtri(level / comparisons / 2)
     margin = z * math.sqrt(residuals @ residuals + 2 * typical**2) / scale
@@ -92,6 +92,13 @@ def compare_ratios(
     if significant := p_value <= level:  # the test is exact, and the interval an approximation
         low, high = (max(0.0, low), high) if difference > 0 else (low, min(0.0, high))
     return Comparison(difference, float(low), float(high), p_value, significant, needed)
+
+
+def _imagined(numerators: np.ndarray, denominators: np.ndarray, scale: float) -> float:
+    """Where two sides never disagree: as much as a unit that falls short does, or a whole unit."""
+    whole, shortfalls = scale / np.count_nonzero(denominators), denominators - numerators
+    short = np.count_nonzero(shortfalls)
+    return float(min(math.sqrt(shortfalls @ shortfalls / short), whole) if short else whole)
 
 
 def pairs_among(settings: int) -> int:

@@ -22,7 +22,7 @@ UNEVEN_CLOCKS = (
     "not. Run the sweep again to time them alike."
 )
 # Timings of the same work differ by about this factor from one run to the next.
-_TIMING_NOISE = 1.1
+TIMING_NOISE = 1.1
 # A time that was too short to measure is still not off by more than this factor.
 _ROUGH_NOISE = 2.0
 
@@ -74,6 +74,7 @@ def answer_json(results: Results, found: list[Findings]) -> bytes:
     for dataset in results.datasets:
         findings = by_name.get(dataset.name)
         best, fastest, caveats = answer_of(findings) if findings else (None, None, [NO_RESULT])
+        caveats[:0] = _how_decided(findings) if findings and best else []
         said = "\n".join(dataset.cells.get("remarks", dataset.cells["reason"][:0]).dropna())
         caveats += [as_sentence(remark) for remark in results.early_remarks if remark in said]
         caveats += [*_unfinished(dataset), *filter(None, [results.remark])]
@@ -93,6 +94,30 @@ def answer_json(results: Results, found: list[Findings]) -> bytes:
 def named(measures: list[Measure] | tuple[Measure, ...]) -> str:
     """Measures in a sentence."""
     return listed([measure.words for measure in measures], len(measures))
+
+
+def objective_leader(findings: Findings) -> Standing:
+    """The setting with the best value of the objective, of those with as many reads as the best."""
+    reach, direction = findings.contest.sums.reach, findings.objective.direction
+    alike = (
+        s for s in findings.standings if reach[s.setting] == reach[findings.standings[0].setting]
+    )
+    return max(alike, key=lambda standing: direction * standing.rate)
+
+
+def _how_decided(findings: Findings) -> Iterator[str]:
+    """What the page's first sentences say, for those who read only the terminal or the JSON."""
+    objective, (best, *others) = findings.objective, findings.standings
+    if tied := [one.label for one in others if one.tied]:
+        yield f"It is a tie with {listed(tied, 4)}: no worse on any headline measure."
+    leader = objective_leader(findings)
+    is_close = objective.direction * (leader.rate - best.rate) <= objective.margin
+    if leader is not best and leader.shortcomings and is_close:
+        yield (
+            f"{leader.label} leads on {named([objective])}, by {written(objective, leader.rate)} "
+            f"to {written(objective, best.rate)}. That is within the margin, so "
+            f"{named(leader.shortcomings[:1])} decided."
+        )
 
 
 def _unfinished(dataset: Dataset) -> Iterator[str]:
@@ -231,7 +256,7 @@ def _timing_doubts(dataset: Dataset, contenders: list[Standing]) -> list[str]:
     reads = dataset.rows[:, dataset.common_points].sum(axis=1).clip(1)
     slowest, quickest = (pooling.total(dataset, f"cpu_seconds_{e}") / reads for e in ("max", "min"))
     overlap = slowest[first.setting] >= quickest[second.setting]
-    if overlap or second.seconds < _TIMING_NOISE * first.seconds:
+    if overlap or second.seconds < TIMING_NOISE * first.seconds:
         doubts.append(f"{second.label} is about as fast, at {duration(second.seconds)} a read.")
     return [" ".join(["The order by speed is uncertain.", *doubts])] * bool(doubts)
 

@@ -41,6 +41,8 @@ def test_the_answer_names_the_most_accurate_and_the_fastest_of_its_equals(tmp_pa
     assert f"slow 1.0 has the highest hit rate: it places {cells['hit_rate'][0]:.2%}" in text
     assert "quick 1.0 is the fastest setting that is no worse on any headline measure" in text
     assert "too few to settle the tie" in text
+    (answer,) = json.loads((tmp_path / "answer.json").read_text())
+    assert answer["caveats"][0].startswith("It is a tie with quick 1.0")
     for absent in ("Winner map", "Contaminants", "Head to head", "Unfinished cells"):
         assert absent not in text
 

@@ -9,7 +9,7 @@ from alignbench_core.measures.calls.windows import WINDOWS
 from alignbench_core.measures.definitions.placement import HIT_RATE
 from reports import units
 from reports.analysis import pooling
-from reports.analysis.answer import NO_RESULT, answer_of, named
+from reports.analysis.answer import NO_RESULT, TIMING_NOISE, answer_of, named, objective_leader
 from reports.analysis.ranking import Findings, Standing, by_speed
 from reports.analysis.results import Dataset, Results
 from reports.page.blocks import Block, Command, Group, Section, Table, Text, Value, sentence
@@ -97,7 +97,9 @@ def _pace(standing: Standing) -> str:
 def _headline_table(findings: Findings, fastest: Standing | None) -> list[Block]:
     dataset = findings.dataset
     measures, clock = pooling.summing_up(dataset), pooling.clock(dataset)
-    leading = dict.fromkeys(filter(None, [*findings.standings[:_LEADING], fastest]))
+    leading = dict.fromkeys(
+        filter(None, [*findings.standings[:_LEADING], objective_leader(findings), fastest])
+    )
     rows: list[list[str | Value]] = []
     for standing in leading:
         cells = [estimate_cell(findings, one, standing.setting, False) for one in measures]
@@ -118,6 +120,7 @@ def _first(findings: Findings) -> Markup:
     objective, (best, *others) = findings.objective, findings.standings
     name, merits = named([objective]), [objective.direction * one.rate for one in others]
     top = "highest" if objective.direction > 0 else "lowest"
+    noun = name if name.endswith(_NOUNS) else f"share of {name}"
     if not others:
         claim = "is the only setting ranked"
     elif any(merit > objective.direction * best.rate for merit in merits):
@@ -128,9 +131,8 @@ def _first(findings: Findings) -> Markup:
         claim = "is the most accurate"
     else:
         claim = (
-            f"{'shares' if objective.direction * best.rate in merits else 'has'} the {top} {name}"
+            f"{'shares' if objective.direction * best.rate in merits else 'has'} the {top} {noun}"
         )
-    noun = name if name.endswith(_NOUNS) else f"share of {name}"
     value = f"its {noun} is {units.written(objective, best.rate)}"
     if objective is HIT_RATE:
         value = f"it places {percent(best.rate)} of reads correctly"
@@ -144,7 +146,12 @@ def _rivals(findings: Findings) -> str:
     equals = [other.label for other in others if other.tied and not findings.differs(other)]
     close = [other.label for other in others if other.tied and findings.differs(other)]
     beaten = [one for one in others if one.shortcomings and objective not in one.shortcomings]
-    clauses = []
+    best, clauses = findings.standings[0].label, []
+    if equals:
+        clauses.append(f"These reads cannot tell it from {listed(equals, 4)}")
+    if close:
+        verb = "differ" if close[1:] else "differs"
+        clauses.append(f"{listed(close, 3)} {verb} from {best}, but not enough to be worse")
     if beaten:
         deciding = findings.contest.deciding
         reasons = [
@@ -156,23 +163,15 @@ def _rivals(findings: Findings) -> str:
             f"{listed([other.label for other in beaten], 3)} {'are' if beaten[1:] else 'is'} no "
             f"worse on {named([objective])}, but worse on {' or '.join(reasons)}"
         )
-    if close:
-        clauses.append(
-            f"{listed(close, 3)} {'differ' if close[1:] else 'differs'}, but not enough to be worse"
-        )
-    if equals:
-        clauses.append(f"these reads cannot tell it from {listed(equals, 4)}")
     if not clauses:
         return " It is significantly ahead of every other setting." * bool(others)
-    text = "; ".join(clauses)
-    return f" {text if beaten or close else text[0].upper() + text[1:]}."
+    return "".join(f" {clause}." for clause in clauses)
 
 
 def _faster(findings: Findings, fastest: Standing) -> Markup:
     best, objective = findings.standings[0], findings.objective
-    gain = (
-        f", {rough_number(best.seconds / fastest.seconds)} times as fast" if fastest.seconds else ""
-    )
+    times = best.seconds / fastest.seconds if fastest.seconds else math.nan
+    gain = f", {rough_number(times)} times as fast" if times >= TIMING_NOISE else ""
     gain += (
         " (a built-in's time here leaves out reading and writing)" * findings.dataset.uneven_clocks
     )
@@ -211,7 +210,7 @@ def _rounded_up(reads: int) -> int:
 def _on_tied_calls(gaps: list[tuple[int, str, float]], best: Standing) -> str:
     text = "Calls are compared by windows of the genome, and these are too few to settle the tie."
     if not gaps:
-        return text
+        return f"{text} The tied settings are equal here, so only more of the genome can part them."
     needed, label, difference = min(gaps)
     return (
         f"{text} If the difference seen is real, it would take about "

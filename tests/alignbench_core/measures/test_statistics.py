@@ -112,6 +112,16 @@ def test_sides_with_different_reads_are_refused():
         compare_hits([np.ones(3, bool)], [np.ones(4, bool)])
 
 
+def test_agreeing_everywhere_gives_no_wider_an_interval_than_disagreeing_once():
+    true = np.full(200, 30)
+    found = true - (np.arange(200) % 20 == 0)
+    same, other = (
+        compare_ratios(Ratio(found, true), Ratio(found - lost, true))
+        for lost in (0, np.arange(200) == 1)
+    )
+    assert 0 < same.high - same.low <= other.high - other.low
+
+
 def test_identical_sides_have_an_interval_of_some_width():
     found = compare_hits(*discordant(0, 0, 100))
     assert (found.p_value, found.reads_needed) == (1, None)
