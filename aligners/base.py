@@ -43,7 +43,7 @@ class AlignerParams(Parameters):
         None,
         gt=0,
         description="For pairs: the fragments' mean length. Of two placements that fit equally "
-        "well, the one nearer to it wins.",
+        "well, the one nearer to it wins. It needs fragment_sd.",
     )
     fragment_sd: Real | None = Field(
         None, gt=0, description="For pairs: the standard deviation of the fragments' lengths."

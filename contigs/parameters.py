@@ -34,7 +34,7 @@ class GapCostParams(Costs):
 
     method: Literal["log_odds", "regression"] = Field(
         "log_odds",
-        description="Fit to the frequencies of gaps, or to log(length) as in Garzón Alfonso (2012).",
+        description="Fit to the frequencies of gaps, or to log(length) like Garzón Alfonso (2012).",
     )
     sample: Whole = Field(2000, ge=1, le=10**6, description="How many pieces of contigs to align.")
     rounds: Whole = Field(15, ge=1, le=100, description="The most rounds of aligning and fitting.")

@@ -19,6 +19,7 @@ _KINDS: dict[type, list[str]] = {
     float: [_NUMBER],
     str: ["text"],
 }
+_AS_GOOD_AS_NONE = 1e18
 _BOUNDS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
 
 
@@ -137,9 +138,9 @@ def _parameters(model: Any, prefix: str = "") -> Iterator[list[str]]:
         )
         bounds = [
             f"{sign} {bound:g}"
-            for limit in field.metadata
             for kind, sign in _BOUNDS.items()
-            if (bound := getattr(limit, kind, None)) is not None
+            for limit in field.metadata
+            if (bound := getattr(limit, kind, None)) is not None and bound < _AS_GOOD_AS_NONE
         ]
         choices = [one for one in _choices(field.annotation) if not (bounds and one == _NUMBER)]
         values = ", ".join(dict.fromkeys([*bounds, *choices]))

@@ -166,8 +166,8 @@ def _read_origin(files: Files, contigs: Contigs) -> ReadOrigin:
     if truth and (more := _survey(_open(truth, contigs, True)).fragments - own.fragments) > 0:
         raise InputError(f"{path}: lacks {more:,} reads of {truth}, which has no bases; {advice}")
     remark = (
-        f"the reads are those of {path.name}, which lists no unmapped one. If it leaves them out, "
-        f"every rate is too high: {advice}"
+        f"the reads are those of {path.name}, which lists no unmapped one. That is right if it "
+        f"mapped them all. If it left some out, every rate is too high: {advice}"
     )
     is_sure = own.lists_unmapped or truth
     return ReadOrigin(

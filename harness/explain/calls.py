@@ -15,6 +15,7 @@ from alignbench_core.runtime.files import decode, text_blocks
 from harness.explain.cells import Chosen, Sweep
 from harness.explain.pileup import Pileup
 from reports.analysis.results import reading
+from reports.text import counted
 
 _WORDS = {"fn": "missed", "fp": "false", "tp": "found"}
 _EXAMPLES, _NEAR = 3, 20
@@ -25,7 +26,8 @@ def summary(sweep: Sweep, chosen: Chosen) -> Iterator[str]:
     rows = _judged(sweep, chosen)
     counts = Counter(rows["outcome"])
     true = counts["fn"] + counts["tp"]
-    yield f"\n{counts['fn']:,} of {true:,} variants missed, and {counts['fp']:,} false calls"
+    false = counted(counts["fp"], "false call")
+    yield f"\n{counts['fn']:,} of {true:,} variants missed, and {false}"
     wrong = rows[rows["outcome"] != "tp"]
     wrong = wrong[~(wrong["genotype_error"] & (wrong["outcome"] == "fp"))]
     kinds = wrong.groupby([_kind(row) for row in wrong.itertuples()])

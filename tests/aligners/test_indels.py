@@ -1,4 +1,4 @@
-"""Indels as wave, blasr and blast report them: whole, left-aligned, and fit to call variants from."""
+"""Indels as wave, blasr and blast report them: whole, left-aligned, and fit for calling."""
 
 import numpy as np
 import pytest
