@@ -23,6 +23,7 @@ from alignbench_core.formats.text import (
 )
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.files import text_blocks, text_parts
+from alignbench_core.runtime.intrinsics import popcount
 from alignbench_core.runtime.jit import Bytes, helper, inline, kernel
 from alignbench_core.runtime.simd import bitmask, equal, greater, load_lanes, select, splat, store
 from alignbench_core.runtime.words import trailing_zeros
@@ -147,7 +148,18 @@ def format_fastq(names: Names, reads: ReadBatch) -> memoryview:
 
 def _count(text: bytes, byte: int, end: int) -> int:
     """`bytes.count`, on vector instructions."""
-    return int(np.count_nonzero(np.frombuffer(text, np.uint8, end) == byte))
+    return _count_bytes(np.frombuffer(text, np.uint8, end), byte)
+
+
+@kernel
+def _count_bytes(text: Bytes, byte: int) -> int:
+    count, whole = 0, len(text) & -64
+    for i in range(0, whole, 64):
+        letters = load_lanes(text, i, 64)
+        count += popcount(bitmask(equal(letters, splat(letters, byte))))
+    for letter in text[whole:]:
+        count += letter == byte
+    return count
 
 
 def _first_mark(path: Path, text: bytes, finished: bool, line: int = 1) -> int:

@@ -11,8 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from alignbench_core.runtime.intrinsics import popcount
 from alignbench_core.runtime.jit import Bytes, helper, inline, wide
-from alignbench_core.sequences.alphabet import same_base
+from alignbench_core.runtime.words import LOWEST_BITS, load_word
+from alignbench_core.sequences.alphabet import N, same_base
 
 Cigar = NDArray[np.uint32]
 
@@ -101,13 +103,25 @@ def measure(cigar: Cigar, query: Bytes, target: Bytes) -> tuple[int, int, int, i
     for element in cigar:
         operation, length = unpack(element)
         if is_aligned(operation):
-            ours, theirs = query[i:], target[j:]
-            for k in range(length):
-                mismatches += not same_base(ours[k], theirs[k])
+            mismatches += _mismatches(query[i:], target[j:], length)
         insertions += length * (operation == INSERTION)
         deletions += length * (operation == DELETION)
         i, j = i + length * on_read(operation), j + length * on_reference(operation)
     return i, j, mismatches, insertions, deletions
+
+
+@inline
+def _mismatches(query: Bytes, target: Bytes, length: int) -> int:
+    """Among so many first bases. They are compared eight at a time, as far as both go."""
+    count = done = 0
+    while done < length and done + 8 <= min(len(query), len(target)):
+        ours = load_word(query, done)
+        unlike = ours ^ load_word(target, done) | ours & N * LOWEST_BITS
+        unlike = (unlike | unlike >> 1 | unlike >> 2) & LOWEST_BITS
+        count, done = count + popcount(unlike << 8 * max(0, done + 8 - length)), done + 8
+    for k in range(done, length):
+        count += not same_base(query[k], target[k])
+    return count
 
 
 class Summary(NamedTuple):

@@ -4,14 +4,14 @@ Equal codes match, so a read must spell N otherwise than the reference does: `lo
 to that.
 """
 
-import numpy as np
-
 from alignbench_core.runtime.jit import Bytes, inline
+from alignbench_core.runtime.simd import equal, load_lanes, reversed_lanes, select, splat, store
 from alignbench_core.runtime.words import load_word, swap_bytes, trailing_zeros
 from alignbench_core.sequences.alphabet import N
 
 _READ_N = N + 1
 _WORD = 8
+_LANES = 16
 
 
 @inline
@@ -19,11 +19,16 @@ def load_strands(bases: Bytes, strands: Bytes) -> None:
     """Write a read and then its reverse complement, with a code for N that matches nothing."""
     length = len(bases)
     forward, backward = strands[:length], strands[length : 2 * length]
-    for i in range(length):
+    for i in range(length if length < _LANES else 0):
         forward[i] = _READ_N if bases[i] == N else bases[i]
-    for i in range(length):
-        base = bases[np.uint64(length - 1 - i)]
-        backward[i] = _READ_N if base == N else 3 - base
+        backward[length - 1 - i] = _READ_N if bases[i] == N else 3 - bases[i]
+    for i in range(0, length if length >= _LANES else 0, _LANES):
+        first = min(i, length - _LANES)
+        codes = load_lanes(bases, first, _LANES)
+        unknown, read_n = equal(codes, splat(codes, N)), splat(codes, _READ_N)
+        store(forward, first, select(unknown, read_n, codes))
+        complements = select(unknown, read_n, splat(codes, 3) - codes)
+        store(backward, length - _LANES - first, reversed_lanes(complements))
 
 
 @inline

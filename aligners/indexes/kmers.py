@@ -26,12 +26,15 @@ from pydantic import Field
 from alignbench_core.runtime.intrinsics import shift_right
 from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, helper, inline, wide
 from alignbench_core.runtime.parameters import Whole
+from alignbench_core.runtime.words import LOWEST_BITS, load_word, swap_bytes
 from alignbench_core.sequences.alphabet import N
 from alignbench_core.sequences.reference import Genome
 from aligners.indexes.base import ArrayIndexSpec
 
 MAX_K = 32
 MAX_WINDOW = 255
+_EIGHT = 8
+"""The bases in a machine word."""
 HASH, SUFFIX_ARRAY, MINIMIZER = range(3)
 _SCRAMBLERS = 0x2545F4914F6CDD1D, 0x61C8864680B583EB
 _OFFSET = 0x3C6EF372FE94F82B
@@ -141,6 +144,8 @@ def read_words(bases: Bytes, k: int, step: int, words: Array) -> int:
 
     `words` needs room for `len(bases) // step + 1` of them, or `len(bases)` if `step` exceeds k.
     """
+    if _EIGHT <= step <= k:
+        return _read_words_apart(bases, k, step, words)
     count = forward = backward = 0
     due = k - 1
     for i in range(len(bases)):
@@ -151,6 +156,34 @@ def read_words(bases: Bytes, k: int, step: int, words: Array) -> int:
             set_word(words[np.uint64(count)], i - k + 1, forward, backward)
             count, due = count + 1, i + step
     return count
+
+
+@inline
+def _read_words_apart(bases: Bytes, k: int, step: int, words: Array) -> int:
+    """Words that share few bases are quicker to pack afresh, eight bases at a time."""
+    count = start = 0
+    while start + k <= len(bases):
+        code = seen = 0
+        for offset in range(0, k, _EIGHT):
+            first = min(offset, k - _EIGHT)
+            eight = load_word(bases, start + first)
+            code, seen = code | _code_of_eight(eight) << 2 * (k - _EIGHT - first), seen | eight
+        if seen & N * LOWEST_BITS:
+            while bases[start] != N:
+                start += 1
+            start += 1
+        else:
+            set_word(words[np.uint64(count)], start, code, reverse_code(code, k))
+            count, start = count + 1, start + step
+    return count
+
+
+@inline
+def _code_of_eight(bases: int) -> int:
+    code = swap_bytes(bases)
+    code = (code | code >> 6) & 0x000F000F000F000F
+    code = (code | code >> 12) & 0x000000FF000000FF
+    return (code | code >> 24) & 0xFFFF
 
 
 @helper
