@@ -156,7 +156,7 @@ def _link(earlier: Record, anchor: Record, max_gap: int) -> tuple[bool, int]:
     return allowed, anchor.length + min(gap, 0) - cost - max(gap, 0) // _BASES_PER_POINT
 
 
-@helper
+@inline
 def _take_chains(anchors: Array, chains: Array, tie: int, ranking: Ints, spare: Ints) -> int:
     """Trace chains back, the best first, so that each anchor is in one. Then rank them."""
     for number in range(len(anchors)):

@@ -73,7 +73,7 @@ def chain_budget(length: int, settings: Settings) -> int:
     return settings.candidates + length // _BASES_PER_EXTRA_CHAIN
 
 
-@helper
+@inline
 def find_chains(
     index: KmerIndex, read: Bytes, settings: Settings, tie: int, scratch: Finding
 ) -> Chains:
@@ -114,7 +114,7 @@ def _share_above(words: Array, limit: int) -> float:
     return frequent / max(occurring, 1)
 
 
-@helper
+@inline
 def find_chains_within(
     index: KmerIndex, window: Record, length: int, settings: Settings, tie: int, scratch: Finding
 ) -> Chains:
@@ -125,7 +125,7 @@ def find_chains_within(
     return _chain(index, hits[:count], count, WORD_LENGTH, length, settings, tie, scratch)
 
 
-@helper
+@inline
 def _chain(
     index: KmerIndex,
     hits: Array,

@@ -50,7 +50,7 @@ def _margin(bases: int, settings: Settings) -> int:
     return settings.band + int(math.sqrt(bases))
 
 
-@helper
+@inline
 def refine(
     anchors: Array,
     first: int,

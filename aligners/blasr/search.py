@@ -100,7 +100,7 @@ def align_reads(
     return len(reads.offsets) - 1
 
 
-@helper
+@inline
 def _align_chains(
     genome: Genome,
     strands: Bytes,
@@ -157,7 +157,7 @@ def _rivals(placements: Array, span: Span, length: int) -> tuple[int, int]:
     return rivals, strongest
 
 
-@helper
+@inline
 def _keep_distinct(placements: Array, elements: Cigar) -> int:
     """Where the last placement coincides with others, keep the best. Returns how many remain."""
     newest, count = len(placements) - 1, 0

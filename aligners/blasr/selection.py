@@ -64,7 +64,7 @@ def coincide(one: Record, other: Record, elements: Cigar) -> bool:
     return False
 
 
-@helper
+@inline
 def rank(placements: Array, length: int, tie: int, ranking: Ints, spare: Ints) -> None:
     """Fill `ranking` with the placements' keys, the best first, and give each its leader."""
     for number in range(len(placements)):
@@ -120,7 +120,7 @@ def _mapq(
     return round(-10 * math.log10(wrong))
 
 
-@helper
+@inline
 def report(
     sink: Sink,
     genome: Genome,
