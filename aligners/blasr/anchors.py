@@ -58,7 +58,7 @@ def sample_hits(
     return count
 
 
-@helper
+@inline
 def find_anchors(
     genome: Genome, hits: Array, sifted: int, k: int, strands: Bytes, latest: Ints, out: Array
 ) -> int:

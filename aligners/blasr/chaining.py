@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Ints, Record, helper, inline, wide
+from alignbench_core.runtime.jit import Array, Ints, Record, inline, wide
 from alignbench_core.runtime.random_streams import draw
 from alignbench_core.runtime.sort import DIGITS, item_of, key_of, rank_key, score_of, sort_keys
 from aligners.blasr.anchors import ANCHOR, NONE
@@ -55,7 +55,7 @@ class Chaining(NamedTuple):
         )
 
 
-@helper
+@inline
 def chain_anchors(
     scratch: Chaining, count: int, max_gap: int, clusters: int, tie: int
 ) -> tuple[int, int]:

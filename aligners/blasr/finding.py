@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, helper, inline
+from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, inline
 from alignbench_core.runtime.random_streams import draw
 from alignbench_core.runtime.sort import MAX_ITEMS, score_of
 from aligners.blasr.anchors import DIAGONALS, SAMPLE, find_anchors, sample_hits

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from alignbench_core.runtime.intrinsics import CACHE_LINE, prefetch, shift_right
-from alignbench_core.runtime.jit import Array, Bytes, Record, helper, inline, wide
+from alignbench_core.runtime.jit import Array, Bytes, Record, inline, wide
 from alignbench_core.runtime.words import load_word
 
 WORD_LENGTH = 8
@@ -40,7 +40,7 @@ def fetch_window(bases: Bytes, window: Record) -> None:
         prefetch(bases, position)
 
 
-@helper
+@inline
 def hits_in_window(bases: Bytes, window: Record, mate: Bytes, table: WordTable, hits: Array) -> int:
     """Write the hits of `mate`, as it lies on the forward strand, and return their number."""
     starts = len(mate) - WORD_LENGTH + 1

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Bytes, Record, flag, helper, inline, wide
+from alignbench_core.runtime.jit import Array, Bytes, Record, flag, inline, wide
 from alignbench_core.sequences import cigar as cigars
 from alignbench_core.sequences.cigar import MATCH, Cigar
 from alignbench_core.sequences.reference import Genome
@@ -133,7 +133,7 @@ def refine(
     return wide(anchor.following)
 
 
-@helper
+@inline
 def _extend_far(
     query: Bytes,
     target: Bytes,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Bytes, helper, inline, kernel, wide
+from alignbench_core.runtime.jit import Array, Bytes, inline, kernel, wide
 from alignbench_core.runtime.random_streams import tie_breaker
 from alignbench_core.runtime.sort import item_of
 from alignbench_core.sequences.alignments import SEEDED, Sink, finish_read, out_of_room

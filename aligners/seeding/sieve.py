@@ -15,7 +15,7 @@ import numpy as np
 from pydantic import Field
 
 from alignbench_core.runtime.intrinsics import prefetch
-from alignbench_core.runtime.jit import Array, Ints, Record, helper, inline, wide
+from alignbench_core.runtime.jit import Array, Ints, Record, inline, wide
 from aligners.indexes.kmers import KmerIndex
 from aligners.indexes.seed_indexes import occurrence
 
@@ -65,7 +65,7 @@ class Sieve(NamedTuple):
         )
 
 
-@helper
+@inline
 def frequency_limit(words: Array, budget: int) -> int:
     """The highest count such that all words no more frequent fit the budget together."""
     if occurrences_up_to(words, budget) <= budget:
@@ -95,7 +95,7 @@ def least_weight(best: int, k: int) -> int:
     return min(best - 3 * k, 3 * best // 5)
 
 
-@helper
+@inline
 def sift(
     index: KmerIndex, words: Array, limit: int, read_length: int, rare: int, sieve: Sieve
 ) -> tuple[int, int]:

@@ -62,7 +62,7 @@ def enough_reads(genome, peers, simulator, pilot, params):
     count = 0
     for peer in peers:
         start, whole = (lap(genome, peer.align, one, "pilot.sam").seconds for one in (none, few))
-        count = max(count, 1.15 * pilot * PEER_SECONDS / (whole - start))
+        count = max(count, 1.25 * pilot * PEER_SECONDS / (whole - start))
     step = 2 * 10 ** int(math.log10(count) - 1)
     return math.ceil(count / step) * step
 
