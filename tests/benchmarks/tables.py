@@ -25,7 +25,7 @@ def rewrite(page, subject, about, rows):
         tables[title] = {cells[0]: dict(zip(header, cells)) for cells in kept}
     tables[about] = tables.get(about, {}) | new
     parts = [_table(title, rows[0], list(own.values())) for title, own in tables.items() if own]
-    page.write_text(block.sub(lambda _: "\n".join([*parts, ""]), text))
+    page.write_text(text[: found.start()] + "\n".join([*parts, ""]) + text[found.end() :])
 
 
 def _table(title, first_columns, rows):
