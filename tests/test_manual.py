@@ -14,6 +14,7 @@ from aligners.external.definition import ToolDefinition, definitions
 from experiments import FOLDER
 from harness.calling.caller import CallerDefinition, Calling
 from harness.experiment.schema import Header
+from tests.benchmarks import tables
 from tests.harness.lab import experiment, illumina
 from tests.manual import PAGES, blocks
 from tests.support import ROOT
@@ -91,3 +92,11 @@ for module in pkgutil.iter_modules(harness.__path__):
 assert all(callable(getattr(harness, name)) for name in harness.__all__)
 """
     assert subprocess.run([sys.executable, "-c", script], cwd=ROOT).returncode == 0
+
+
+def test_filling_an_empty_table_keeps_the_rest_of_its_page(tmp_path):
+    page, rest = tmp_path / "page.md", "<!-- end -->\nText.\n<!-- bench other -->\n<!-- end -->\n"
+    page.write_text(f"<!-- bench one -->\n{rest}")
+    tables.rewrite(page, "one", "Measured on it.", [{"job": "a"}])
+    filled = "Measured on it.\n\n| job |\n|---|\n| a |\n\n"
+    assert page.read_text() == f"<!-- bench one -->\n{filled}{rest}"

@@ -132,8 +132,10 @@ def test_the_answer_is_not_an_aligner_that_only_clips(smut):
     assert (answer["objective"], answer["best"][:4]) == ("hit_rate", "star")
     assert smut.cells["setting"][6] == "bowtie (built-in) [unspliced baseline]"
     assert smut.cells["junction_recall"][5:].tolist() == [0, 0]
-    assert "find no intron, and so rank last" in answer["caveats"][0]
-    assert "only for these transcripts" in answer["caveats"][1]
+    tie, unspliced, annotated = answer["caveats"][:3]
+    assert "a tie with star" in tie
+    assert "find no intron, and so rank last" in unspliced
+    assert "only for these transcripts" in annotated
     assert not any(
         "CIGARs" in caveat and "junction" in caveat.lower() for caveat in answer["caveats"]
     )
