@@ -61,7 +61,7 @@ def helper(function: _Function) -> _Function:
 
 
 def inline(function: _Function) -> _Function:
-    """A helper for inner loops, which LLVM always inlines."""
+    """A helper that LLVM always inlines: for inner loops, or with many arrays to pass."""
     linking.register(function, forceinline=True, **_OPTIONS)
     return function
 

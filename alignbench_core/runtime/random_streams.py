@@ -7,7 +7,7 @@ process. The hash is SplitMix64's (Steele, Lea and Flood 2014).
 import numpy as np
 
 from alignbench_core.runtime.jit import Bytes, helper, inline, wide
-from alignbench_core.runtime.words import load_word, swap_bytes
+from alignbench_core.runtime.words import load_word, packed
 
 _GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)
 _FIRST_MULTIPLIER = np.uint64(0xBF58476D1CE4E5B9)
@@ -29,21 +29,13 @@ def uniform(bits: int) -> float:
     return (bits >> 10) * 2.0**-53
 
 
-@inline
-def _packed(eight_bases: int) -> int:
-    """Three bits for each, with the first highest."""
-    word = swap_bytes(eight_bases)
-    word = (word | word >> 5) & 0x003F003F003F003F
-    word = (word | word >> 10) & 0x00000FFF00000FFF
-    return (word | word >> 20) & 0xFFFFFF
-
-
 @helper
 def tie_breaker(bases: Bytes, seed: int) -> int:
     """63 bits that depend on a read's bases and the seed alone: not on its name, rank or origin."""
     bits, word, whole = draw(seed, len(bases)), 0, len(bases) & -16
     for i in range(0, whole, 16):
-        bits = draw(bits, _packed(load_word(bases, i)) << 24 | _packed(load_word(bases, i + 8)))
+        first, second = packed(load_word(bases, i), 3), packed(load_word(bases, i + 8), 3)
+        bits = draw(bits, first << 24 | second)
     for base in bases[whole:]:
         word = word << 3 | base
     return draw(bits, word)

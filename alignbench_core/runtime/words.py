@@ -7,6 +7,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from alignbench_core.runtime.jit import inline
+
 LOWEST_BITS = 0x0101010101010101
 """That of each byte."""
 
@@ -45,3 +47,12 @@ def trailing_zeros(typing_context: Any, word: Any) -> Any:
         return builder.cttz(arguments[0], cgutils.false_bit)
 
     return types.int64(types.int64), generate
+
+
+@inline
+def packed(word: int, bits: int) -> int:
+    """A word's bytes in so many bits each, with the first highest. They must fit, in 4 at most."""
+    word = swap_bytes(word)
+    word = (word | word >> 8 - bits) & ((1 << 2 * bits) - 1) * 0x0001000100010001
+    word = (word | word >> 16 - 2 * bits) & ((1 << 4 * bits) - 1) * 0x0000000100000001
+    return (word | word >> 32 - 4 * bits) & (1 << 8 * bits) - 1

@@ -26,7 +26,7 @@ from pydantic import Field
 from alignbench_core.runtime.intrinsics import shift_right
 from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, helper, inline, wide
 from alignbench_core.runtime.parameters import Whole
-from alignbench_core.runtime.words import LOWEST_BITS, load_word, swap_bytes
+from alignbench_core.runtime.words import LOWEST_BITS, load_word, packed
 from alignbench_core.sequences.alphabet import N
 from alignbench_core.sequences.reference import Genome
 from aligners.indexes.base import ArrayIndexSpec
@@ -167,7 +167,7 @@ def _read_words_apart(bases: Bytes, k: int, step: int, words: Array) -> int:
         for offset in range(0, k, _EIGHT):
             first = min(offset, k - _EIGHT)
             eight = load_word(bases, start + first)
-            code, seen = code | _code_of_eight(eight) << 2 * (k - _EIGHT - first), seen | eight
+            code, seen = code | packed(eight, 2) << 2 * (k - _EIGHT - first), seen | eight
         if seen & N * LOWEST_BITS:
             while bases[start] != N:
                 start += 1
@@ -176,14 +176,6 @@ def _read_words_apart(bases: Bytes, k: int, step: int, words: Array) -> int:
             set_word(words[np.uint64(count)], start, code, reverse_code(code, k))
             count, start = count + 1, start + step
     return count
-
-
-@inline
-def _code_of_eight(bases: int) -> int:
-    code = swap_bytes(bases)
-    code = (code | code >> 6) & 0x000F000F000F000F
-    code = (code | code >> 12) & 0x000000FF000000FF
-    return (code | code >> 24) & 0xFFFF
 
 
 @helper
