@@ -10,14 +10,12 @@ import pytest
 
 import harness
 from alignbench_core.sequences import alphabet
-from tests.harness.calling.lab import READS, REFERENCE, SAMPLE, calling
+from tests.harness.calling.lab import REFERENCE, SAMPLE, SIMULATE, calling
 from tests.harness.lab import cli, experiment, illumina, refused, sweep
 from tests.reports.test_report import text_of
 from tests.support import need
 from tests.variants import applied, records_in, shell
 
-SIMULATE = [f"-p{key}={value}" for key, value in READS.items() if key != "simulator"]
-SIMULATE += [f"-psample.{key}={value}" for key, value in SAMPLE.items()]
 CALL = "bcftools mpileup -Ou -f g.fa {} | bcftools call -mv --ploidy 2"
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import harness
-from tests.harness.calling.lab import calling
+from tests.harness.calling.lab import SIMULATE, calling
 from tests.harness.lab import cli, refused, sweep
 from tests.reports.test_report import text_of
 
