@@ -1,7 +1,6 @@
 """Folders in the cache: built once under a lock, checked when opened, and memory-mapped."""
 
 import json
-import mmap
 import shutil
 import time
 from collections.abc import Callable, Mapping
@@ -16,6 +15,7 @@ from alignbench_core.runtime.files import TEMPORARY_SUFFIX, temporary_name
 from alignbench_core.runtime.hashes import remembered
 from alignbench_core.runtime.jit import Array, compile_seconds
 from alignbench_core.runtime.locks import locked
+from alignbench_core.runtime.mapped import map_array, touch, windows_of
 
 _MANIFEST = "manifest.json"
 
@@ -69,22 +69,10 @@ def save_arrays(folder: Path, arrays: Mapping[str, Array]) -> None:
 
 
 def load_arrays(folder: Path) -> dict[str, Array]:
-    """Map every saved array, read-only and aligned to a cache line.
-
-    Each page is touched now, so that no clock later runs over the page faults.
-    """
-    arrays = {path.stem: np.asarray(np.load(path, mmap_mode="r")) for path in folder.glob("*.npy")}
+    """Map every saved array. Each page is touched now, so that no clock runs over its fault."""
+    arrays = {path.stem: map_array(path) for path in folder.glob("*.npy")}
     touch(tuple(arrays.values()))
     return arrays
-
-
-def touch(mapped: object) -> None:
-    """Bring an array into memory, or all the arrays in a tuple."""
-    if isinstance(mapped, tuple):
-        for part in mapped:
-            touch(part)
-    elif isinstance(mapped, np.ndarray):
-        mapped.reshape(-1).view(np.uint8)[:: mmap.PAGESIZE].sum()
 
 
 def stored_bytes(folder: Path) -> int | None:
@@ -117,8 +105,7 @@ def _fingerprint(path: Path) -> list[int]:
 
 
 def _size_and_crc(path: Path) -> list[int]:
-    checksum = 0
-    with path.open("rb") as file:
-        while block := file.read(1 << 20):
-            checksum = zlib_ng.crc32(block, checksum)
-        return [file.tell(), checksum]
+    size = checksum = 0
+    for window in windows_of(path):
+        size, checksum = size + len(window), zlib_ng.crc32(window, checksum)
+    return [size, checksum]

@@ -9,10 +9,11 @@ from typing import Any, NamedTuple, TypeVar
 
 from alignbench_core.measures.heterozygous_sites import Sites
 from alignbench_core.measures.measurements import measure_key
-from alignbench_core.runtime.cache import Stored, touch
+from alignbench_core.runtime.cache import Stored
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.hashes import LARGE_BYTES, digest
 from alignbench_core.runtime.jit import Ints
+from alignbench_core.runtime.mapped import touch
 from alignbench_core.sequences.reference import Reference
 from aligners.pairing.fragments import SAMPLE_PAIRS
 from harness.experiment.entries import Point, Setting
