@@ -163,12 +163,14 @@ def _search_case(
     plant_root(index, bases, case, stack[0])
     top, unlocated = wide(1), wide(0)
     while top and case.fewest * SEED_MISMATCH <= progress.max_cost and progress.ending == _GOING:
+        was_exact = _has_exact_seed(stack, top)
         top, unlocated = _advance_group(
             index, bases, qualities, policy, case, scratch, top, unlocated
         )
         if progress.backtracks > policy.max_backtracks and top and progress.ending == _GOING:
             progress.ending = _CUT_SHORT
-        if unlocated >= _AT_ONCE or top == 0 or progress.ending == _CUT_SHORT:
+        is_stage_over = top == 0 or (was_exact and not _has_exact_seed(stack, top))
+        if unlocated >= _AT_ONCE or is_stage_over or progress.ending == _CUT_SHORT:
             _finish_in_text(index, bases, qualities, policy, case, scratch, unlocated)
             unlocated = 0
 
@@ -186,9 +188,9 @@ def _advance_group(
 ) -> tuple[int, int]:
     """Take the top nodes a step further. Returns the new top, and the rows that now wait."""
     progress, stack, group = scratch.progress[0], scratch.stack, scratch.group
-    waiting, top = min(top, _AT_ONCE), max(0, top - _AT_ONCE)
-    for i in range(waiting):
-        group[i] = stack[top + i]
+    exact_only, waiting = _has_exact_seed(stack, top), 0
+    while top and waiting < _AT_ONCE and (_has_exact_seed(stack, top) or not exact_only):
+        group[waiting], waiting, top = stack[top - 1], waiting + 1, top - 1
     while waiting and progress.ending == _GOING:
         waiting -= 1
         node = group[waiting]
@@ -215,6 +217,12 @@ def _advance_group(
                 # Go straight on, so that all a word's variants are fetched together.
                 top, group[waiting], waiting = top - 1, stack[top - 1], waiting + 1
     return top, unlocated
+
+
+@inline
+def _has_exact_seed(stack: Array, top: int) -> bool:
+    """Such nodes are finished first, because a hit from one makes most of the others needless."""
+    return bool(stack[top - 1].cost < SEED_MISMATCH)
 
 
 @inline

@@ -118,6 +118,17 @@ def test_seeking_no_rival_saves_steps_and_moves_no_read(rng):
     assert (hasty.work < whole.work).all()
 
 
+def test_a_hit_with_an_exact_seed_spares_the_seeds_that_differ(rng):
+    read = random_dna(rng, 60)
+    variants = [mutate(rng, read[:14], 2) + read[14:28] + random_dna(rng, 32) for _ in range(400)]
+    contigs = {"c": "".join([read, *variants])}
+    best, every = (
+        align_strings(Bowtie(), contigs, [read], seek_rivals=False, report=report)[2].work[0]
+        for report in ("best", "all")
+    )
+    assert 10 * best < every
+
+
 def test_mapq_follows_the_runner_up():
     read = random_dna(np.random.default_rng(1), 40)
     near = read[:9] + ("A" if read[9] != "A" else "C") + read[10:]
