@@ -9,7 +9,8 @@ from alignbench_core.runtime.jit import Bytes, flag, helper, inline
 from alignbench_core.sequences.alphabet import orient
 from aligners.bwa.nodes import Limits, Scratch
 from aligners.fm_search.hits import NONE
-from aligners.indexes.fm import FmIndex, count_absent_pieces, count_private_pieces
+from aligners.fm_search.pieces import count_absent_pieces, count_private_pieces
+from aligners.indexes.fm import FmIndex
 
 
 @helper

@@ -1,12 +1,14 @@
 """Following one node of BWA's search along its matches, and queueing each difference on the way.
 
 Two short cuts change no result. A node that can afford no difference in its first steps takes them
-from the index's table of words. One that has few rows left goes on in the text itself.
+from the index's table of words. One that has few rows left goes on in the text itself. A node
+with no choice to make only takes a `stride`, so that the search can turn to others while it waits.
 """
 
 from typing import NamedTuple
 
 from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, inline, wide
+from alignbench_core.runtime.words import LOWEST_BITS, load_word, swap_bytes, trailing_zeros
 from alignbench_core.sequences.alphabet import N, same_base
 from alignbench_core.sequences.cigar import DELETION, INSERTION, MATCH
 from aligners.bwa.nodes import FEW_ROWS, MOST_CHILDREN, Limits, Scratch, add_child, enqueue, spell
@@ -18,6 +20,7 @@ from aligners.indexes.fm import (
     FmIndex,
     branch_out,
     locate,
+    prefetch_rows,
     prefetch_word,
     step,
     word_rows,
@@ -25,6 +28,8 @@ from aligners.indexes.fm import (
 
 _STEPS_TO_PART = 6
 """Rows that stay together for so many bases more than chance allows are copies of a repeat."""
+_TELLING_RUN = 4
+"""A chance match dies sooner in the index than it is located, so a node must first show so many."""
 
 
 class Query(NamedTuple):
@@ -64,6 +69,23 @@ def jump(index: FmIndex, query: Query, limits: Limits, horizon: int, node: Recor
         return False
     low, size = word_rows(index, word)
     node.low, node.size, node.left, node.word = low, size, last, NO_WORD
+    return True
+
+
+@inline
+def stride(index: FmIndex, query: Query, limits: Limits, horizon: int, node: Record) -> bool:
+    """Take a node one base further, if it can only match it and is not yet for the text."""
+    left = wide(node.left)
+    if node.located or node.for_gaps or node.word != NO_WORD or left <= 1:
+        return False
+    is_deep = len(query.bases) - left >= index.telling_length + _STEPS_TO_PART
+    if is_deep and node.size <= FEW_ROWS and node.left_at_birth - left >= _TELLING_RUN:
+        return False
+    if _may_differ(query, limits, horizon, node, left):
+        return False
+    base = wide(query.bases[left - 1])
+    low, high = step(index.bwt, base, node.low), step(index.bwt, base, node.low + node.size)
+    node.low, node.size, node.left = low, (high - low) * (base != N), left - 1
     return True
 
 
@@ -154,6 +176,12 @@ def _match_next(
 def _matches_in_text(text: Bytes, start: int, bases: Bytes) -> int:
     """How many of the last bases match the text before `start`."""
     count, most = 0, min(start, len(bases))
+    while count + 8 <= most:
+        ours = load_word(bases, len(bases) - 8 - count)
+        unlike = ours ^ load_word(text, start - 8 - count) | ours & N * LOWEST_BITS
+        if unlike:
+            return count + (trailing_zeros(swap_bytes(unlike)) >> 3)
+        count += 8
     while count < most and same_base(bases[len(bases) - 1 - count], text[start - 1 - count]):
         count += 1
     return count
@@ -177,7 +205,7 @@ def _part_rows(index: FmIndex, number: int, at: _Cursor, scratch: Scratch) -> No
             NO_WORD,
             True,
         )
-        enqueue(scratch, progress.nodes, 2 * progress.level)
+        enqueue(scratch, progress.nodes, progress.level)
         progress.nodes, progress.steps = progress.nodes + 1, progress.steps + 1
 
 
@@ -196,14 +224,20 @@ def _queue_differences(
             )
     else:
         branch_out(index.bwt, at.low, 0, at.size, scratch.branches)
+        matching = scratch.branches[query.bases[at.left - 1]]
+        prefetch_rows(index.bwt, matching.low, matching.size)
     end = _add_children(index, query, limits, parent, at, scratch)
     for number in range(progress.nodes, end):
         child = scratch.nodes[number]
         child.located = at.located
         due = max(progress.level, child.cost + cheapest(limits) * query.bound[child.left])
         if due <= progress.horizon:
-            enqueue(scratch, number, 2 * due)
-            prefetch_word(index, max(0, _finished_word(index, query, child)))
+            enqueue(scratch, number, due)
+            word = _finished_word(index, query, child)
+            if word != NO_WORD:
+                prefetch_word(index, word)
+            elif not at.located:
+                prefetch_rows(index.bwt, child.low, child.size)
     progress.nodes = end
 
 
@@ -259,4 +293,4 @@ def _queue_for_gaps(
         due = max(progress.level, cost + cheapest(limits) * query.bound[last_choice - 1])
         if due <= progress.horizon:
             node.for_gaps = True
-            enqueue(scratch, number, 2 * due)
+            enqueue(scratch, number, due)

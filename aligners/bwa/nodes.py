@@ -40,7 +40,7 @@ _PROGRESS = np.dtype(
         ("nodes", np.int64),  # in use
         ("hits", np.int64),
         ("steps", np.int64),
-        ("level", np.int64),  # the cost whose queues are being emptied
+        ("level", np.int64),  # the cost whose queue is being emptied
         ("horizon", np.int64),  # the greatest cost that is still of use
         ("trouble", np.int64),  # 0, or OUT_OF_ROOM
     ]
@@ -75,7 +75,7 @@ class Scratch(NamedTuple):
     nodes: Array
     unlocated: Array
     queues: Ints
-    """The newest node of each queue. There are two for each cost."""
+    """For each cost, the newest node that waits for it."""
     branches: Array
     scouts: Array
     found: Findings
@@ -93,7 +93,7 @@ class Scratch(NamedTuple):
             np.zeros(1, _PROGRESS),
             np.empty(room << 17, NODE),
             np.empty(FEW_ROWS, PLACE),
-            np.empty(2 * (limits.differences * highest + 1), np.int64),
+            np.empty(limits.differences * highest + 1, np.int64),
             np.empty(N + 1, BRANCH),
             np.empty(2 * READS_AT_ONCE, SCOUT),
             Findings.with_room(room),

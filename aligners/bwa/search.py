@@ -14,11 +14,12 @@ from alignbench_core.runtime.jit import Bytes, Ints, helper, inline, kernel, wid
 from alignbench_core.runtime.random_streams import tie_breaker
 from alignbench_core.sequences.alignments import Sink, emit
 from alignbench_core.sequences.alphabet import N, orient
-from alignbench_core.sequences.cigar import flip
+from alignbench_core.sequences.cigar import Cigar, flip
 from alignbench_core.sequences.reads import ReadBatch, bases_of, qualities_of
 from aligners.bwa.bounds import is_unrivalled, set_bounds
-from aligners.bwa.branching import Query, cheapest, follow, jump
+from aligners.bwa.branching import Query, cheapest, follow, jump, stride
 from aligners.bwa.nodes import Limits, Scratch, add_hit, enqueue, plant_root, write_cigar
+from aligners.dp.gaps import left_align
 from aligners.fm_search.aligner import close_read, has_bases
 from aligners.fm_search.hits import (
     NONE,
@@ -65,10 +66,23 @@ def align_reads(
                 flip(cigar)
             reverse, score = mirrored != flipped, float(-hit.cost)
             orient(bases, reverse, oriented)
+            cigar = cigar[: _move_gaps_left(cigar, oriented, index.genome.bases[position:], limits)]
             emit(sink, index.genome, read, oriented, reverse, position, 0, cigar, score, mapq, kind)
         if not close_read(sink, read, count, bounding_steps + steps):
             return read
     return len(reads.offsets) - 1
+
+
+@inline
+def _move_gaps_left(cigar: Cigar, read: Bytes, reference: Bytes, limits: Limits) -> int:
+    """So that reads from both strands show an indel in one place. Returns the CIGAR's length."""
+    if len(cigar) == 1:
+        return 1
+    kept = max(0, limits.gapless_ends - 1)
+    cigar[0] -= kept << 4
+    count = left_align(cigar, read[kept:], reference[kept:])
+    cigar[0] += kept << 4
+    return count
 
 
 @helper
@@ -99,32 +113,45 @@ def _search(
     queues, progress = scratch.queues, scratch.progress[0]
     if not has_bases(query.bases) or query.bound[len(query.bases)] > limits.differences:
         return 0, 0
-    queue = _start(index, query, locus, limits, scratch)
-    while queue // 2 <= progress.horizon and not progress.trouble:
-        number = queues[queue]
-        if number == NONE:
-            # A node in a cost's second queue may have added to its first.
-            queue += -1 if queue & 1 and queues[queue - 1] != NONE else 1
+    progress.level = _start(index, query, locus, limits, scratch)
+    while progress.level <= progress.horizon and not progress.trouble:
+        if queues[progress.level] == NONE:
+            progress.level += 1
             continue
-        node = scratch.nodes[number]
-        queues[queue], progress.level = node.next, queue // 2
-        if jump(index, query, limits, progress.horizon, node):
-            progress.steps += 1
-            if node.size:  # it waits for its rows to load, while the others jump
-                prefetch_rows(index.bwt, node.low, node.size)
-                enqueue(scratch, number, queue | 1)
-            continue
-        low, size = follow(index, query, limits, number, scratch)
+        number, queues[progress.level] = queues[progress.level], NONE
+        _take_turns(index, query, locus, limits, number, scratch)
         if progress.steps > limits.max_steps:
             return OUT_OF_STEPS, limits.max_steps
-        if size and len(query.bases) + node.stretch > 0:
-            _keep_hit(index, query, locus, limits, number, low, size, scratch)
     return progress.trouble or progress.hits, progress.steps
 
 
 @inline
+def _take_turns(
+    index: FmIndex, query: Query, locus: int, limits: Limits, following: int, scratch: Scratch
+) -> None:
+    """Give each node of a queue one turn.
+
+    Most have no choice to make. They take a step and queue again, so that their next rows load
+    while the others have their turns.
+    """
+    progress = scratch.progress[0]
+    while following != NONE and progress.steps <= limits.max_steps and not progress.trouble:
+        number, node = following, scratch.nodes[following]
+        following, horizon = wide(node.next), progress.horizon
+        if jump(index, query, limits, horizon, node) or stride(index, query, limits, horizon, node):
+            progress.steps += 1
+            if node.size:
+                prefetch_rows(index.bwt, node.low, node.size)
+                enqueue(scratch, number, progress.level)
+        else:
+            low, size = follow(index, query, limits, number, scratch)
+            if size and len(query.bases) + node.stretch > 0:
+                _keep_hit(index, query, locus, limits, number, low, size, scratch)
+
+
+@inline
 def _start(index: FmIndex, query: Query, locus: int, limits: Limits, scratch: Scratch) -> int:
-    """Queue the root, and return its queue.
+    """Queue the root, and return the least that an alignment can cost.
 
     A query that is tied to a locus has a root in the text for each place where it may then end.
     """
@@ -132,7 +159,7 @@ def _start(index: FmIndex, query: Query, locus: int, limits: Limits, scratch: Sc
     for queue in range(len(scratch.queues)):
         scratch.queues[queue] = NONE
     progress.hits = progress.steps = progress.nodes = progress.trouble = 0
-    progress.horizon, least = len(scratch.queues) // 2 - 1, cheapest(limits) * query.bound[length]
+    progress.horizon, least = len(scratch.queues) - 1, cheapest(limits) * query.bound[length]
     reach = limits.differences * (limits.gaps and locus != NONE)
     for shift in range(-reach, reach + 1):
         root, end = scratch.nodes[progress.nodes], locus + length + shift
@@ -141,9 +168,9 @@ def _start(index: FmIndex, query: Query, locus: int, limits: Limits, scratch: Sc
             root.low, root.size, root.word, root.located = end, 1, NO_WORD, True
         if locus == NONE or 0 <= end <= len(index.text):
             gap = limits.gap_open + abs(shift) * limits.gap_extend if shift else 0
-            enqueue(scratch, progress.nodes, 2 * max(least, gap))
+            enqueue(scratch, progress.nodes, max(least, gap))
             progress.nodes += 1
-    return 2 * least
+    return least
 
 
 @inline

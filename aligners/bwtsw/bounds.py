@@ -16,7 +16,8 @@ from aligners.bwtsw.state import Scratch, Settings
 from aligners.bwtsw.walk import walk
 from aligners.dp.scalar import LOCAL, Band, fits, gotoh
 from aligners.dp.scoring import gap_cost
-from aligners.indexes.fm import SEPARATOR, FmIndex, count_absent_pieces
+from aligners.fm_search.pieces import count_absent_pieces
+from aligners.indexes.fm import SEPARATOR, FmIndex
 
 _MARGIN = 12
 """The diagonals on each side of the match that the quick alignment may use."""

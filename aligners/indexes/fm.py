@@ -16,7 +16,7 @@ import numpy as np
 
 from alignbench_core.runtime.intrinsics import popcount, prefetch, shift_right
 from alignbench_core.runtime.jit import Array, Bytes, Ints, helper, inline, kernel, wide
-from alignbench_core.sequences.alphabet import N, complement, same_base
+from alignbench_core.sequences.alphabet import N
 from alignbench_core.sequences.reference import Genome, count_below
 
 A, C, G, T = range(4)
@@ -205,86 +205,6 @@ def to_genome(index: FmIndex, start: int, span: int) -> tuple[int, bool]:
     if reverse:
         start = len(index.text) - 1 - start - span
     return start - count_below(index.contig_ends, start), reverse
-
-
-@helper
-def count_absent_pieces(index: FmIndex, bases: Bytes, counts: Ints) -> tuple[int, int]:
-    """Cut `bases`, from the left, into the shortest pieces that occur nowhere in the reference.
-
-    An alignment has a difference in each piece that it covers. `counts[i]` becomes the number of
-    whole pieces in `bases[:i]`: BWA's D, one place later. Returns the index steps taken, and where
-    `bases` would start in the text by their longest unique match, or -1.
-    """
-    start = steps = longest = counts[0] = 0
-    locus = -1
-    while start < len(bases):
-        length, taken, place = _longest_match(index, bases[start:])
-        end, pieces = start + length, counts[start]
-        for i in range(start + 1, min(end + 1, len(bases)) + 1):
-            counts[i] = pieces + (i > end)
-        if length > longest and start <= place <= len(index.text) - len(bases) + start:
-            longest, locus = length, place - start
-        start, steps = end + 1, steps + taken
-    return steps, locus
-
-
-@helper
-def count_private_pieces(index: FmIndex, bases: Bytes, start: int, wanted: int) -> tuple[int, int]:
-    """Cut `bases`, which align at `start` in the text, into pieces that occur nowhere else.
-
-    An alignment elsewhere has a difference in each. Returns their number, up to `wanted`, and the
-    index steps taken. Elsewhere is any other diagonal.
-    """
-    pieces = steps = first = 0
-    while pieces < wanted and first < len(bases):
-        low, size, depth = _first_steps(index, bases[first:])
-        here = True  # whether the piece also matches at `start`, which accounts for one row
-        for i in range(first, first + depth):
-            here &= bases[i] == index.text[start + i]
-        while size > here and first + depth < len(bases):
-            low, size = _prepend_complement(index.bwt, bases[first + depth], low, size)
-            here &= same_base(bases[first + depth], index.text[start + first + depth])
-            depth, steps = depth + 1, steps + 1
-        pieces, first, steps = pieces + (size <= here), first + max(depth, 1), steps + 1
-    return pieces, steps
-
-
-@inline
-def _first_steps(index: FmIndex, bases: Bytes) -> tuple[int, int, int]:
-    """The rows of the reverse complement of the first word, if it occurs, and its length."""
-    word = word_of(index, bases, 0, 1, True)
-    if word != NO_WORD:
-        low, size = word_rows(index, word)
-        if size:
-            return low, size, index.word_length
-    return 0, index.bwt.rows, 0
-
-
-@inline
-def _prepend_complement(bwt: Bwt, base: int, low: int, size: int) -> tuple[int, int]:
-    first = step(bwt, 3 - wide(base), low)
-    return first, (step(bwt, 3 - wide(base), low + size) - first) * (base != N)
-
-
-@helper
-def _longest_match(index: FmIndex, bases: Bytes) -> tuple[int, int, int]:
-    """How many of the first bases occur together in the reference, and the steps taken.
-
-    With them comes where they start in the text, if they were followed there, or else -1.
-    """
-    low, size, depth = _first_steps(index, bases)
-    steps = 1
-    while depth < len(bases) and (size > 1 or depth <= index.telling_length):
-        low, size = _prepend_complement(index.bwt, bases[depth], low, size)
-        if size == 0:
-            return depth, steps, -1
-        depth, steps = depth + 1, steps + 1
-    if depth == len(bases):
-        return depth, steps, -1
-    at = locate(index, low)
-    while at and depth < len(bases) and same_base(complement(bases[depth]), index.text[at - 1]):
-        at, depth = at - 1, depth + 1
-    return depth, steps, len(index.text) - 1 - at - depth
 
 
 def suffix_positions(index: FmIndex, low: int, high: int) -> Ints:

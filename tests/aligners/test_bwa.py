@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from alignbench_core.runtime.errors import InputError
+from alignbench_core.sequences import cigar as cigars
 from alignbench_core.sequences.reference import Reference
 from aligners.bwa import Bwa, BwaParams
 from aligners.bwa.trace import FOUND, Trace
@@ -18,7 +19,7 @@ from tests.aligners.fm_cases import (
     strands,
     write_inputs,
 )
-from tests.support import align_strings, edits, need, random_dna, replay_all
+from tests.support import align_strings, edits, need, random_dna, replay_all, reverse_complement
 
 EXAMPLE = "TTGAAGAAGCAGGCTGCCATGTTGCAAGCTGCCTCATGGAGGGGATCAGCTGCGAGGAGCTAAGAGCCCC"
 SETTINGS = [
@@ -129,6 +130,19 @@ def test_a_gap_that_can_move_is_still_one_confident_placement():
     left, right = random_dna(rng, 30), random_dna(rng, 30)
     found = align_strings(Bwa(), {"c": left + "A" * 9 + right}, [left + "A" * 8 + right])[2]
     assert found.rows[["deletions", "mapq"]].tolist() == [(1, 40)]
+
+
+@pytest.mark.parametrize(
+    ("run", "before", "gapless_ends", "cigar"),
+    [(8, 30, 0, "30M1D38M"), (10, 30, 0, "30M1I39M"), (8, 2, 5, "5M1D35M")],
+)
+def test_a_gap_lies_as_far_left_as_it_may_on_both_strands(run, before, gapless_ends, cigar, rng):
+    left, right = random_dna(rng, 38) + "CG", "C" + random_dna(rng, 29)
+    contigs, read = {"c": left + "A" * 9 + right}, left[-before:] + "A" * run + right
+    reads = [read, reverse_complement(read)]
+    setting = {"gapless_ends": gapless_ends, "mismatch": 20}
+    found = align_strings(Bwa(), contigs, reads, **setting)[2]
+    assert [cigars.to_string(found.cigar(row)) for row in found.rows] == [cigar, cigar]
 
 
 def test_the_lower_bound_saves_steps():

@@ -7,6 +7,7 @@ from alignbench_core.runtime.jit import kernel
 from alignbench_core.sequences import alphabet
 from alignbench_core.sequences.alphabet import N
 from alignbench_core.sequences.reference import Reference
+from aligners.fm_search import pieces
 from aligners.indexes import fm
 from aligners.indexes.fm import SEPARATOR, base_at, last_to_first, step, suffix_positions, symbol_at
 from aligners.indexes.fm_build import FmIndexSpec, _position_type, _sort_strand, suffix_array
@@ -77,7 +78,7 @@ def branch_out(bwt, low, mirror, size, branches):
 
 @kernel
 def count_absent_pieces(index, bases, counts):
-    fm.count_absent_pieces(index, bases, counts)
+    pieces.count_absent_pieces(index, bases, counts)
 
 
 @kernel
