@@ -8,7 +8,7 @@ from alignbench_core.sequences.reads import ReadBatch, bases_of
 from aligners.bwtsw.bounds import set_bounds
 from aligners.bwtsw.graph import build
 from aligners.bwtsw.state import Scratch, Settings
-from aligners.bwtsw.walk import penalty, walk
+from aligners.bwtsw.walk import penalty, sort_hits, walk
 from aligners.dp.scalar import LOCAL, Band, fits, gotoh
 from aligners.dp.scoring import Scoring
 from aligners.fm_search.aligner import LONGEST_READ, close_read
@@ -36,6 +36,7 @@ def align_reads(
             index, settings, scratch, size, is_linear, least, settings.window
         )
         if count > 0:
+            sort_hits(found.hits[:count], scratch.spare_hit)
             tie = tie_breaker(bases, settings.tie_seed)
             count = choose(index, found, count, settings.wanted, -least, tie, True)
         for rank in range(min(count, settings.wanted)):

@@ -9,7 +9,7 @@ from alignbench_core.sequences.alphabet import N
 from aligners.bwtsw.graph import Graph
 from aligners.dp.scalar import Table
 from aligners.dp.scoring import Scoring
-from aligners.fm_search.hits import Findings
+from aligners.fm_search.hits import HIT, Findings
 from aligners.indexes.fm import BRANCH
 
 _CELL = np.dtype([("node", np.uint32), ("score", np.int32), ("deletion", np.int32)])
@@ -25,6 +25,14 @@ _FRAME = np.dtype(
         ("hit", np.int64),  # the last hit on that way
     ]
 )
+_LONE = np.dtype(
+    [(name, np.int64) for name in ("low", "size")]
+    + [("node", np.uint32)]
+    + [(name, np.int32) for name in ("score", "depth", "peak", "hit")],
+    align=True,
+)
+"""A frame and its only cell."""
+QUEUE_LENGTH = 256
 
 
 class Settings(NamedTuple):
@@ -50,6 +58,9 @@ class Scratch(NamedTuple):
     """The stack of trie nodes still to be visited."""
     cells: Array
     """Their rows, and those of their ancestors."""
+    queue: Array
+    """The lone cells still to be visited."""
+    spare_hit: Array
     draft: Array
     """The row being made, by graph node. All zero between rows."""
     drafted: Ints
@@ -72,6 +83,8 @@ class Scratch(NamedTuple):
             graph,
             np.empty(room << 10, _FRAME),
             np.empty(room << 18, _CELL),
+            np.empty(QUEUE_LENGTH, _LONE),
+            np.empty(1, HIT),
             np.zeros(len(graph.nodes), _DRAFT),
             np.zeros(len(graph.nodes) // 64 + 1, np.int64),
             np.empty(N + 1, BRANCH),

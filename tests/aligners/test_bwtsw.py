@@ -116,6 +116,18 @@ def test_the_bounds_from_a_first_alignment_lose_no_rival(scores, rng):
     assert len(whole.rows) > 1.5 * len(reads)
 
 
+def test_more_lone_cells_than_their_queue_holds_lose_nothing(rng):
+    """With cheap mismatches and dear gaps, nearly the whole walk is of lone cells."""
+    contigs, scores = {"c": random_dna(rng, 20_000)}, (2, 1, 90, 5)
+    reads = [random_dna(rng, 30) for _ in range(3)]
+    linear, dawg = (align(contigs, reads, scores, query=query) for query in ("linear", "dawg"))
+    assert linear.rows.tolist() == dawg.rows.tolist()
+    assert linear.rows["score"].tolist() == [
+        max(smith_waterman(read, letters, scores) for *_, letters in strands(contigs))
+        for read in reads
+    ]
+
+
 @kernel
 def build_dawg(graph, read):
     return build(graph, read, True)

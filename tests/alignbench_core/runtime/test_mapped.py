@@ -34,4 +34,5 @@ def test_both_ways_to_read_ask_for_huge_pages(tmp_path):
     assert ["hg" in flags_of(path) for _ in windows_of(path)] == [True]
     array = map_array(path)
     assert "hg" in flags_of(path)
-    assert array.tolist() == [0, 1, 2, 3, 4] and not array.flags.writeable
+    assert array.tolist() == [0, 1, 2, 3, 4]
+    assert not array.flags.writeable
