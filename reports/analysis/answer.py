@@ -10,6 +10,7 @@ import numpy as np
 from alignbench_core.measures import table
 from alignbench_core.measures.declarations import Measure
 from alignbench_core.measures.definitions.junctions import ANNOTATED_JUNCTION_RATE, JUNCTION_RECALL
+from alignbench_core.measures.definitions.placement import FAIR_HIT_RATE, HIT_RATE
 from reports.analysis import junctions, pooling
 from reports.analysis.ranking import Findings, Standing, by_speed
 from reports.analysis.results import Dataset, Results
@@ -47,6 +48,7 @@ def answer_of(findings: Findings) -> Answer:
     caveats = [
         *(caveat for check in findings.checks for caveat in check.caveats()),
         *_on_splicing(findings),
+        *_lead_among_copies(findings),
         *_on_measures(findings),
         *_unproven_lead(findings),
         *_where_behind(findings),
@@ -226,6 +228,24 @@ def _unproven_lead(findings: Findings) -> Iterator[str]:
             f"is not significant ({p_text(p_value)}), so {named(rival.shortcomings)} decided. "
             f"{more} may reverse the answer."
         )
+
+
+def _lead_among_copies(findings: Findings) -> Iterator[str]:
+    """A lead in hit rate that is gone once every equally good copy of a repeat counts as a hit."""
+    contest, (best, *others) = findings.contest, findings.standings
+    fair, reach = pooling.pooled(findings.dataset, FAIR_HIT_RATE), contest.sums.reach
+    for rival in others:
+        is_beaten = rival.shortcomings[:1] == (HIT_RATE,)
+        is_alike = reach[rival.setting] == reach[best.setting]
+        if is_beaten and is_alike and fair[best.setting] - fair[rival.setting] <= HIT_RATE.margin:
+            yield (
+                f"{best.label} beats {rival.label} on hit rate only in its choice among equally "
+                "good copies of repeats: its fair hit rate is "
+                f"{written(FAIR_HIT_RATE, fair[best.setting])} against "
+                f"{written(FAIR_HIT_RATE, fair[rival.setting])}. Mates can earn such a lead. So "
+                "can always taking the first copy, if the reads come from only part of the genome."
+            )
+            return
 
 
 def _where_behind(findings: Findings) -> Iterator[str]:

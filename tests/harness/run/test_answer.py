@@ -15,7 +15,7 @@ from reports.analysis.ranking import analyse, pareto_front
 from reports.analysis.results import Results
 from tests.harness.lab import cli, experiment, illumina, refused, sweep
 from tests.reports.test_report import text_of
-from tests.support import PACBIO_READS, need
+from tests.support import PACBIO_READS, need, random_dna
 
 
 def answers(folder):
@@ -73,6 +73,26 @@ def test_the_objective_decides_and_a_winner_that_is_behind_elsewhere_is_told(tmp
     (answer,) = answers(tmp_path)
     assert (answer["objective"], answer["best"], answer["fastest"]) == ("identity", bowtie, bowtie)
     assert f"{bowtie} is clearly behind on hit rate" in answer["caveats"][0]
+
+
+@pytest.mark.parametrize(("copies", "indel_rate", "is_told"), [(2, 0, True), (1, 0.01, False)])
+def test_a_lead_that_comes_from_taking_the_first_copy_is_told(
+    copies, indel_rate, is_told, rng, tmp_path
+):
+    need("blastn")
+    repeat = random_dna(rng, 3000)
+    (tmp_path / "g.fa").write_text(f">c\n{(repeat + random_dna(rng, 500)) * copies}\n")
+    reads = illumina(reads=300, length=100, regions="c:1-3000", mismatch_shift=30)
+    path = experiment(
+        tmp_path, reads | {"indel_rate": indel_rate}, ["blastn", "bowtie"], reference="g.fa"
+    )
+    cells = sweep(path)[0]
+    (blastn, bowtie), (answer,) = cells["setting"], answers(tmp_path)
+    assert answer["best"] == blastn
+    assert cells["hit_rate"][0] > cells["hit_rate"][1] + 0.3
+    told = f"{blastn} beats {bowtie} on hit rate only in its choice among equally good copies"
+    assert any(told in caveat for caveat in answer["caveats"]) == is_told
+    assert (told in text_of(harness.report(tmp_path / "out"))) == is_told
 
 
 def test_a_lead_on_the_objective_that_is_too_uncertain_to_win_is_told(tmp_path):
