@@ -22,7 +22,7 @@ from aligners.indexes.fm import (
     locate,
     prefetch_rows,
     prefetch_word,
-    step,
+    prepend,
     word_rows,
 )
 
@@ -83,9 +83,8 @@ def stride(index: FmIndex, query: Query, limits: Limits, horizon: int, node: Rec
         return False
     if _may_differ(query, limits, horizon, node, left):
         return False
-    base = wide(query.bases[left - 1])
-    low, high = step(index.bwt, base, node.low), step(index.bwt, base, node.low + node.size)
-    node.low, node.size, node.left = low, (high - low) * (base != N), left - 1
+    node.low, node.size = prepend(index.bwt, wide(query.bases[left - 1]), node.low, node.size)
+    node.left = left - 1
     return True
 
 
@@ -166,15 +165,14 @@ def _match_next(
     elif branched:
         low, size = branches[base].low, branches[base].size
     else:
-        low = step(index.bwt, base, at.low)
-        size = step(index.bwt, base, at.low + at.size) - low
+        low, size = prepend(index.bwt, base, at.low, at.size)
     word = spell(at.word, len(query.bases) - at.left + node.stretch, base, index.word_length)
     return _Cursor(low, size * (base != N), at.left - 1, word, at.located)
 
 
 @inline
 def _matches_in_text(text: Bytes, start: int, bases: Bytes) -> int:
-    """How many of the last bases match the text before `start`."""
+    """How many of the last bases match the text before `start`. `run_length` would match an N."""
     count, most = 0, min(start, len(bases))
     while count + 8 <= most:
         ours = load_word(bases, len(bases) - 8 - count)

@@ -8,7 +8,7 @@ from alignbench_core.runtime.jit import Array, Record, inline, wide
 from alignbench_core.sequences.alphabet import N, same_base
 from aligners.bwtsw.rows import is_alive
 from aligners.bwtsw.state import QUEUE_LENGTH, Scratch, Settings
-from aligners.indexes.fm import FmIndex, branch_out, prefetch_rows, step
+from aligners.indexes.fm import FmIndex, branch_out, prefetch_rows, prepend
 
 
 @inline
@@ -42,10 +42,9 @@ def queue_children(
             score = matched if same_base(child.base, symbol) else mismatched
             end += _set_child(index, slot(queue, end), cell, low, size, score)
         return end
-    base = wide(child.base)
-    low, high = step(index.bwt, base, cell.low), step(index.bwt, base, cell.low + cell.size)
-    lives = (base != N) & is_alive(matched, child, goal)
-    return end + _set_child(index, slot(queue, end), cell, low, (high - low) * lives, matched)
+    low, size = prepend(index.bwt, wide(child.base), cell.low, cell.size)
+    size *= is_alive(matched, child, goal)
+    return end + _set_child(index, slot(queue, end), cell, low, size, matched)
 
 
 @inline

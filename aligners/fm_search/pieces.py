@@ -2,8 +2,8 @@
 
 from alignbench_core.runtime.jit import Bytes, Ints, helper, inline, wide
 from alignbench_core.runtime.words import LOWEST_BITS, load_word, swap_bytes, trailing_zeros
-from alignbench_core.sequences.alphabet import N, complement, same_base
-from aligners.indexes.fm import NO_WORD, Bwt, FmIndex, locate, step, word_of, word_rows
+from alignbench_core.sequences.alphabet import complement, same_base
+from aligners.indexes.fm import NO_WORD, Bwt, FmIndex, locate, prepend, word_of, word_rows
 
 
 @helper
@@ -62,8 +62,7 @@ def _first_steps(index: FmIndex, bases: Bytes) -> tuple[int, int, int]:
 
 @inline
 def _prepend_complement(bwt: Bwt, base: int, low: int, size: int) -> tuple[int, int]:
-    first = step(bwt, 3 - wide(base), low)
-    return first, (step(bwt, 3 - wide(base), low + size) - first) * (base != N)
+    return prepend(bwt, wide(complement(base)), low, size)
 
 
 @inline

@@ -84,6 +84,13 @@ def step(bwt: Bwt, base: int, row: int) -> int:
     return bwt.blocks[word] + popcount(bwt.blocks[word + MASKS] & _rows_before(row))
 
 
+@inline
+def prepend(bwt: Bwt, base: int, low: int, size: int) -> tuple[int, int]:
+    """The first row and the number of rows with a read's `base` before these. N matches none."""
+    first = step(bwt, base, low)
+    return first, (step(bwt, base, low + size) - first) * (base != N)
+
+
 @helper
 def step_over_n(bwt: Bwt, row: int) -> int:
     """`step` for N, whose rank is what the other symbols leave over."""
