@@ -8,11 +8,18 @@ from alignbench_core.sequences.reads import ReadBatch, bases_of
 from aligners.bwtsw.bounds import set_bounds
 from aligners.bwtsw.graph import build
 from aligners.bwtsw.state import Scratch, Settings
-from aligners.bwtsw.walk import penalty, sort_hits, walk
+from aligners.bwtsw.walk import penalty, walk
 from aligners.dp.scalar import LOCAL, Band, fits, gotoh
 from aligners.dp.scoring import Scoring
 from aligners.fm_search.aligner import LONGEST_READ, close_read
-from aligners.fm_search.hits import OUT_OF_ROOM, OUT_OF_STEPS, UNRIVALLED_MAPQ, choose, grade
+from aligners.fm_search.hits import (
+    OUT_OF_ROOM,
+    OUT_OF_STEPS,
+    UNRIVALLED_MAPQ,
+    choose,
+    grade,
+    sort_hits,
+)
 from aligners.indexes.fm import FmIndex, to_genome
 
 

@@ -6,7 +6,7 @@ The walk is depth first, and a branch ends when its row is empty. `rows` has the
 `lone` a short cut for the simplest rows.
 """
 
-from alignbench_core.runtime.jit import Array, Record, helper, inline, wide
+from alignbench_core.runtime.jit import Record, helper, inline, wide
 from alignbench_core.runtime.words import trailing_zeros
 from alignbench_core.sequences.alphabet import N
 from aligners.bwtsw.graph import ROOT
@@ -128,21 +128,3 @@ def _set_frame(
 ) -> None:
     frame.low, frame.size, frame.depth = low, size, depth
     frame.first_cell, frame.end_cell, frame.peak, frame.hit = first, end, peak, hit
-
-
-@inline
-def sort_hits(hits: Array, spare: Array) -> None:
-    """By their rows, so that ties do not depend on the order of the walk (Shell 1959)."""
-    gap = len(hits)
-    while gap > 1:
-        gap = (gap + 1) // 3
-        for i in range(gap, len(hits)):
-            spare[0], at = hits[i], i
-            while at >= gap and _comes_after(hits[at - gap], spare[0]):
-                hits[at], at = hits[at - gap], at - gap
-            hits[at] = spare[0]
-
-
-@inline
-def _comes_after(one: Record, other: Record) -> bool:
-    return bool(one.low > other.low or (one.low == other.low and one.span > other.span))

@@ -61,6 +61,24 @@ def set_hit(hit: Record, low: int, size: int, span: int, cost: int, penalty: int
     hit.span, hit.cost, hit.penalty = span, cost, penalty
 
 
+@inline
+def sort_hits(hits: Array, spare: Array) -> None:
+    """By their rows, so that ties do not depend on the order of a search (Shell 1959)."""
+    gap = len(hits)
+    while gap > 1:
+        gap = (gap + 1) // 3
+        for i in range(gap, len(hits)):
+            spare[0], at = hits[i], i
+            while at >= gap and _comes_after(hits[at - gap], spare[0]):
+                hits[at], at = hits[at - gap], at - gap
+            hits[at] = spare[0]
+
+
+@inline
+def _comes_after(one: Record, other: Record) -> bool:
+    return bool(one.low > other.low or (one.low == other.low and one.span > other.span))
+
+
 @helper
 def choose(
     index: FmIndex, found: Findings, count: int, wanted: int, horizon: int, tie: int, merge: bool
