@@ -5,6 +5,8 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from alignbench_core.runtime.command import command
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -15,6 +17,7 @@ if TYPE_CHECKING:
 StrPath = str | PathLike[str]
 
 
+@command()
 def sweep(
     experiment: StrPath,
     output: StrPath | None = None,
@@ -41,6 +44,7 @@ def sweep(
     return results.to_pandas()
 
 
+@command()
 def compare(
     alignments: StrPath | Sequence[StrPath],
     reference: StrPath,
@@ -79,6 +83,7 @@ def compare(
     ].to_pandas()
 
 
+@command()
 def report(
     folder: StrPath,
     beside: StrPath | None = None,
@@ -98,6 +103,7 @@ def report(
     return build_report(Path(folder), _path(beside), between, titles)
 
 
+@command()
 def export(folder: StrPath, cell: int, output: StrPath, *, bases: bool = True) -> Path:
     """Write a cell's alignments as SAM, or as sorted and indexed BAM. Returns the file."""
     from harness.run.sweep import recover_tables
@@ -108,6 +114,7 @@ def export(folder: StrPath, cell: int, output: StrPath, *, bases: bool = True) -
     return Path(output)
 
 
+@command()
 def check(
     experiment: StrPath,
     baseline: StrPath | None = None,
@@ -126,6 +133,7 @@ def check(
     )
 
 
+@command()
 def tune(
     experiment: StrPath,
     output: StrPath | None = None,
@@ -146,6 +154,7 @@ def tune(
     return tuner.tune(read, folder, Options(jobs, scheduler, memory=memory), report)
 
 
+@command()
 def evaluate(
     alignments: StrPath,
     truth: StrPath | None,
@@ -178,6 +187,7 @@ def evaluate(
     )
 
 
+@command()
 def profile(
     reads: StrPath,
     output: StrPath,

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from alignbench_core.measures import written
 from alignbench_core.measures.schema import (
     ANSWER,
     BIAS,
@@ -12,11 +13,12 @@ from alignbench_core.measures.schema import (
     TRAITS,
     TRIALS,
 )
+from alignbench_core.measures.written import read_files
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.files import write_bytes
 from reports.analysis.answer import answer_json
 from reports.analysis.ranking import analyse
-from reports.analysis.results import Results, read_files
+from reports.analysis.results import Results
 from reports.output import Output, fingerprint
 
 REPORT = "report.html"
@@ -47,15 +49,15 @@ def build_report(
         for name in (DOT_PLOTS, TRIALS, JUDGED_CALLS, BIAS, JUNCTIONS, TRAITS)
         for path in folder.glob(name)
     ]
-    output = Output(folder, fingerprint([folder / RESULTS, *read_files(folder), *optional], titles))
-    if not output.up_to_date():
+    inputs = fingerprint([folder / RESULTS, *read_files(folder), *optional], titles)
+    if not (output := Output(folder, written.REPORT)).is_made_from(inputs):
         results = Results(folder)
         found = analyse(results)
         output.write(ANSWER, answer_json(results, found))
         from reports.page.sweep import sweep_page
 
         output.write(REPORT, sweep_page(results, found, output, titles))
-        output.finish()
+        output.finish(inputs)
     return folder / REPORT
 
 
@@ -63,14 +65,15 @@ def _build_comparison(folder: Path, beside: Path | None, between: tuple[str, str
     from reports.page.between import CSV, between_page
     from reports.page.comparison import comparison_page
 
-    old = Results(folder)
+    old, output = Results(folder), Output(folder, written.COMPARISON)
     new = old if beside is None else Results(Path(beside))
     if between is None:
         page = comparison_page(old, new)
     else:
         page, reads = between_page(old, new, between)
-        write_bytes(folder / CSV, reads)
-    write_bytes(folder / COMPARISON, page)
+        output.write(CSV, reads)
+    output.write(COMPARISON, page)
+    output.finish()
     return folder / COMPARISON
 
 

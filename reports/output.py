@@ -1,20 +1,18 @@
 """Writing a report's files: each atomically, none twice, and none left from an earlier report."""
 
 import hashlib
-import json
 import re
 from collections.abc import Iterable
 from importlib import metadata
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
 import pandas as pd
 
 from alignbench_core.measures.table import MODULES
-from alignbench_core.runtime.files import write_bytes
+from alignbench_core.measures.written import Written, digest_of
 from alignbench_core.runtime.hashes import source_digest
 from reports.analysis.results import reading
 
-MANIFEST = "figures/.manifest.json"
 _DRAWING_LIBRARIES = ("matplotlib", "plotly", "seaborn")
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
@@ -41,11 +39,6 @@ def slug(name: str) -> str:
     return re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:60] or "unnamed"
 
 
-def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
 def fingerprint(inputs: Iterable[Path], titles: bool) -> str:
     """A digest of these files and of the code that turns them into a report."""
     parts = [metadata.version(library) for library in _DRAWING_LIBRARIES]
@@ -53,52 +46,17 @@ def fingerprint(inputs: Iterable[Path], titles: bool) -> str:
     parts += map(source_digest, ["reports.build", *MODULES])
     for path in [*inputs, *sorted(Path(__file__).parent.glob("page/assets/*"))]:
         with reading(path):
-            parts.append(_digest(path))
+            parts.append(digest_of(path))
     return hashlib.sha256(" ".join(parts).encode()).hexdigest()
 
 
-class Output:
-    """The files that one report owns in a folder. A user's own files there are never touched."""
-
-    def __init__(self, folder: Path, inputs: str) -> None:
-        self.folder, self._inputs = folder, inputs
-        self._written: dict[str, str] = {}
-        try:
-            manifest = json.loads((folder / MANIFEST).read_bytes())
-            self._earlier_inputs, self._earlier = manifest["inputs"], dict(manifest["files"])
-        except (OSError, ValueError, KeyError, TypeError):
-            self._earlier_inputs, self._earlier = None, {}
-
-    def up_to_date(self) -> bool:
-        """Whether an earlier report had the same inputs, and all its files are as it left them."""
-        return self._earlier_inputs == self._inputs and all(map(self._untouched, self._earlier))
-
-    def _untouched(self, name: str) -> bool:
-        path = self.folder / name
-        inside = not PurePosixPath(name).is_absolute() and ".." not in PurePosixPath(name).parts
-        return inside and path.is_file() and _digest(path) == self._earlier[name]
+class Output(Written):
+    """The files that one report owns in a folder."""
 
     def unused(self, stem: str, suffix: str) -> str:
         """`stem`, numbered if this report already wrote a file of that name."""
         candidate, number = stem, 1
-        while candidate + suffix in self._written:
+        while candidate + suffix in self.now:
             number += 1
             candidate = f"{stem}-{number}"
         return candidate
-
-    def write(self, name: str, content: bytes) -> None:
-        self._written[name] = hashlib.sha256(content).hexdigest()
-        # Noted first, so that the next report can clear the file away if this one is killed.
-        self._note(None, self._earlier | self._written)
-        write_bytes(self.folder / name, content)
-
-    def finish(self) -> None:
-        """Remove what the earlier report wrote and this one did not."""
-        for name in self._earlier.keys() - self._written.keys():
-            if self._untouched(name):
-                (self.folder / name).unlink()
-        self._note(self._inputs, self._written)
-
-    def _note(self, inputs: str | None, files: dict[str, str]) -> None:
-        manifest = json.dumps({"inputs": inputs, "files": files}, indent=1)
-        write_bytes(self.folder / MANIFEST, manifest.encode())

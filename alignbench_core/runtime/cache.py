@@ -11,7 +11,7 @@ import numpy as np
 from zlib_ng import zlib_ng
 
 from alignbench_core.runtime.disk import OUT_OF_SPACE, require_room
-from alignbench_core.runtime.files import TEMPORARY_SUFFIX, temporary_name
+from alignbench_core.runtime.files import temporary_name, temporary_pattern
 from alignbench_core.runtime.hashes import remembered
 from alignbench_core.runtime.jit import Array, compile_seconds
 from alignbench_core.runtime.locks import locked
@@ -36,7 +36,7 @@ def ensure(folder: Path, version: int, build: Callable[[Path], None]) -> Stored:
     with locked(folder.with_name(f".{folder.name}.lock")):
         if stored := open_intact(folder, version):
             return stored
-        for leftover in [folder, *folder.parent.glob(f".{folder.name}.*{TEMPORARY_SUFFIX}")]:
+        for leftover in [folder, *folder.parent.glob(temporary_pattern(folder.name))]:
             shutil.rmtree(leftover, ignore_errors=True)
         temporary = temporary_name(folder)
         temporary.mkdir()

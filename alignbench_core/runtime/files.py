@@ -1,7 +1,7 @@
 """Reading text however it was saved, and writing files that are never seen half-written."""
 
-import codecs
 import errno
+import glob
 import io
 import lzma
 import os
@@ -10,18 +10,19 @@ import uuid
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from itertools import chain
 from pathlib import Path
 from typing import IO, Any
 
+import webencodings
 from platformdirs import user_cache_path
 from xopen import xopen
 
+from alignbench_core.runtime.command import keep, require_writable
 from alignbench_core.runtime.errors import InputError
 
 BLOCK_BYTES = 1 << 22
 STANDARD_STREAM = Path("-")
-TEMPORARY_SUFFIX = ".partial"
+_TEMPORARY_SUFFIX = ".partial"
 _COMPRESSIONS = {".gz": "gz", ".bz2": "bz2", ".xz": "xz", ".zst": "zst"}
 _SIGNATURE_BYTES, _LAST_BYTES = 8, 64
 
@@ -34,16 +35,16 @@ def cache_folder() -> Path:
 def text_blocks(path: Path) -> Iterator[bytes]:
     """The file's text in blocks of whole lines, each line ending in one line feed.
 
-    Compression is recognised by content. A byte-order mark is dropped, UTF-16 becomes UTF-8,
-    and CRLF and CR become LF.
+    Compression is recognised by content. Text is UTF-8 unless a byte-order mark says otherwise,
+    and comes as valid UTF-8. CRLF and CR become LF.
     """
-    return as_lines(path, byte_blocks(path))
+    return as_lines(byte_blocks(path))
 
 
-def as_lines(path: Path, blocks: Iterator[bytes]) -> Iterator[bytes]:
+def as_lines(blocks: Iterator[bytes]) -> Iterator[bytes]:
     """What `text_blocks` makes of a file's `byte_blocks`."""
     pending: list[bytes] = []
-    for block in _as_utf8(path, blocks):
+    for block in _as_utf8(blocks):
         # A CR that ends the block may be half of a CRLF, so it waits for the next block.
         end = block.rfind(b"\n") + 1 or block.rfind(b"\r", 0, -1) + 1
         if end:
@@ -57,7 +58,7 @@ def as_lines(path: Path, blocks: Iterator[bytes]) -> Iterator[bytes]:
 def text_parts(path: Path) -> Iterator[bytes]:
     """The same text as `text_blocks`, but cut anywhere, so that no line is too long for memory."""
     held = b""
-    for block in _as_utf8(path, byte_blocks(path)):
+    for block in _as_utf8(byte_blocks(path)):
         text, held = held + block, b"\r" * block.endswith(b"\r")
         yield _with_line_feeds(text.removesuffix(held))
     yield b"\n"
@@ -65,15 +66,12 @@ def text_parts(path: Path) -> Iterator[bytes]:
 
 def read_text(path: Path) -> str:
     """A whole small text file."""
-    return decode(b"".join(text_blocks(path)))
+    return b"".join(text_blocks(path)).decode()
 
 
 def decode(data: bytes) -> str:
-    """UTF-8 where the bytes allow it, else Latin-1."""
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        return data.decode("latin-1")
+    """Text from within a binary file, or from a program."""
+    return data.decode(errors="replace")
 
 
 def _with_line_feeds(text: bytes) -> bytes:
@@ -134,6 +132,7 @@ def byte_blocks(
     A `stream` of blocks, of which none is empty, takes the place of the file.
     """
     raw: IO[bytes]
+    keep(Path("/dev/stdin") if path == STANDARD_STREAM else path)
     try:
         if stream:
             raw = io.BufferedReader(_Stream(stream))
@@ -152,37 +151,24 @@ def byte_blocks(
         raise InputError(f"{path}: cannot decompress ({error})") from None
 
 
-def _as_utf8(path: Path, blocks: Iterator[bytes]) -> Iterator[bytes]:
-    first = next(blocks, b"")
-    if first.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in first[:2] and b"\0" in first[2:4]:
-        encoding = "utf-16-be" if first[0] == 0 else "utf-16-le"
-    else:
-        yield first.removeprefix(codecs.BOM_UTF8)
-        yield from blocks
-        return
-    try:
-        for text in codecs.iterdecode(chain([first], blocks), encoding):
-            yield text.encode()
-    except UnicodeError:
-        raise InputError(f"{path}: not a text file, or UTF-16 that is cut off") from None
-
-
-def refuse_overwriting(output: Path, *inputs: Path | None) -> None:
-    """Raise InputError if a command would write over a file that it reads."""
-    if output.is_file() and any(one and one.is_file() and one.samefile(output) for one in inputs):
-        raise InputError(f"{output}: is an input too, so it is not overwritten")
+def _as_utf8(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    return map(str.encode, webencodings.iter_decode(blocks, "utf-8")[0])
 
 
 def temporary_name(path: Path) -> Path:
     """An unused hidden name beside `path`."""
-    return path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}{TEMPORARY_SUFFIX}")
+    return path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}{_TEMPORARY_SUFFIX}")
+
+
+def temporary_pattern(name: str | None = None) -> str:
+    """A glob for the temporary names of a file, or of any."""
+    return f".{glob.escape(name) if name else '*'}.{'[0-9a-f]' * 8}{_TEMPORARY_SUFFIX}"
 
 
 @contextmanager
 def atomic_path(path: Path) -> Iterator[Path]:
     """A temporary path that becomes `path` if the block succeeds, and is removed if not."""
+    require_writable(path)
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = temporary_name(path)
     try:
@@ -219,8 +205,11 @@ def open_output(path: Path) -> Iterator[IO[bytes]]:
         return
     if path.is_dir():
         raise InputError(f"{path}: is a folder; give a file name")
+    require_writable(path)
     with ExitStack() as stack:
         try:
+            for leftover in path.parent.glob(temporary_pattern(path.name)):
+                leftover.unlink(missing_ok=True)
             # A rename would replace a link, a pipe or a device.
             in_place = path.is_symlink() or (path.exists() and not path.is_file())
             target = path if in_place else stack.enter_context(atomic_path(path))
@@ -230,3 +219,4 @@ def open_output(path: Path) -> Iterator[IO[bytes]]:
         if compression := _COMPRESSIONS.get(path.suffix):
             file = stack.enter_context(xopen(file, "wb", format=compression, threads=0))
         yield file
+    keep(path, role="another output")

@@ -10,6 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from alignbench_core.runtime.command import keep
 from alignbench_core.runtime.files import cache_folder, write_text
 
 LARGE_BYTES = 1 << 28
@@ -33,7 +34,8 @@ def array_digest(*arrays: Any) -> str:
 
 
 def file_digest(path: Path) -> str:
-    """A hash of a file's bytes."""
+    """A hash of an input's bytes."""
+    keep(path)
     status = path.stat()
     return _file_digest(path, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
 

@@ -3,6 +3,7 @@
 import os
 import platform
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
@@ -59,13 +60,22 @@ def memory_limit() -> tuple[int, str]:
     """The same, with the control group that sets it and whose processes share it, if one does."""
     limits = [(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), "")]
     with suppress(OSError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            group = Path(line.split(":", 2)[2].lstrip("/"))
-            for folder in [group, *group.parents]:
-                for file in (folder / "memory.max", "memory" / folder / "memory.limit_in_bytes"):
-                    with suppress(OSError, ValueError):
-                        limits.append((int((_CONTROL_GROUPS / file).read_text()), str(folder)))
+        limits += limits_in(Path("/proc/self/cgroup").read_text(), _CONTROL_GROUPS)
     return min(limits)
+
+
+def limits_in(groups: str, root: Path) -> Iterator[tuple[int, str]]:
+    """Those of a process's control groups and their parents.
+
+    In version 1 each controller has a tree and a line of its own. Version 2's line names none.
+    """
+    for controllers, path in re.findall(r"(?m)^\d+:([^:]*):/(.*)", groups):
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        name = "memory.limit_in_bytes" if controllers else "memory.max"
+        for group in [Path(path), *Path(path).parents]:
+            with suppress(OSError, ValueError):
+                yield int((root / controllers / group / name).read_text()), str(group)
 
 
 def available_bytes() -> int | None:

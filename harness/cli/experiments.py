@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option, Typer
 
+from alignbench_core.runtime.command import require_writable
 from harness.cli.options import (
     FAILED,
     AnnotationFile,
@@ -212,9 +213,9 @@ def check(
     from harness.run.progress import Progress
     from harness.run.sweep import Options
 
-    verdict = check_plan(
-        make_plan(read), baseline, update, output, Options(jobs, None, Progress(), memory)
-    )
+    plan = make_plan(read)
+    require_writable(markdown, junit)  # now, since the gate takes long
+    verdict = check_plan(plan, baseline, update, output, Options(jobs, None, Progress(), memory))
     if not (update and verdict.passed):
         print(summary.as_text(verdict), end="", flush=True)
     for path, render in ((markdown, summary.as_markdown), (junit, summary.as_junit)):

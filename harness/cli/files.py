@@ -11,7 +11,6 @@ from typing import Annotated, Any
 from typer import Argument, Option, Typer
 
 from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.files import refuse_overwriting
 from alignbench_core.runtime.garbage import collector_paused
 from harness.cli.options import (
     AlignerName,
@@ -176,7 +175,6 @@ def align(
 
         chosen, params = _setting(aligner, assignments)
         gc.freeze()  # all this lives to the end, so no later collection need look at it
-    refuse_overwriting(output, Path(reference), reads, mates)
     opened = open_reference(reference).reference
     content, remarks = open_content(reads, opened), list[str]()
     pairs = None if content.is_bam and not interleaved else interleaved  # BAM's flags tell

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from alignbench_core.runtime.command import command
 from alignbench_core.runtime.errors import InputError, InputErrors
 from harness.cli import contigs, experiments, explain, files, information
 
@@ -50,7 +51,8 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding != "utf-8":
         sys.stdout.reconfigure(errors="backslashreplace")  # names may not fit the locale
     try:
-        app(prog_name="alignbench")
+        with command():
+            app(prog_name="alignbench")
     except InputErrors as errors:
         _fail(*errors.messages)
     except InputError as error:

@@ -9,15 +9,18 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from alignbench_core.measures.schema import STORE
+from alignbench_core.measures.written import REPORT, Written, digest_of
 from alignbench_core.runtime import machine
+from alignbench_core.runtime.command import require_writable
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.files import atomic_path
-from alignbench_core.runtime.hashes import digest, file_digest
+from alignbench_core.runtime.hashes import digest
 from alignbench_core.runtime.threads import in_order
 from harness.run.progress import Progress
 from harness.store.folder import STEPS, claim, write_json
 
 FORMAT_VERSION = 1
+_DIGITS = 24
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 Files = Mapping[str, pd.DataFrame | bytes]
@@ -48,13 +51,15 @@ class Workspace:
             self.progress.say(f"{name}: done before")
             return done["facts"]
         files, facts = compute()
+        require_writable(*(self.folder / file for file in [*files, *done.get("files", {})]))
+        Written(self.folder, REPORT).finish()  # it shows the earlier files
         for file, content in files.items():
             with atomic_path(self.folder / file) as temporary:
                 _write(temporary, Path(file).suffix, content)
         for file, known in done.get("files", {}).items():
             if file not in files and Path(file).name == file and self._intact(file, known):
                 (self.folder / file).unlink()
-        digests = {file: file_digest(self.folder / file) for file in files}
+        digests = {file: self._digest(file) for file in files}
         self._steps[name] = {"key": key, "files": digests, "facts": facts}
         self._save()
         for part in (self.folder / STORE).glob(f"{name}-*.json"):
@@ -81,8 +86,11 @@ class Workspace:
                 advance(1)
         return results
 
+    def _digest(self, file: str) -> str:
+        return digest_of(self.folder / file)[:_DIGITS]
+
     def _intact(self, file: str, known: str) -> bool:
-        return (self.folder / file).is_file() and file_digest(self.folder / file) == known
+        return (self.folder / file).is_file() and self._digest(file) == known
 
     def _save(self) -> None:
         write_json(self._record, {"format_version": FORMAT_VERSION, "steps": self._steps})

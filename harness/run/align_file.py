@@ -15,6 +15,7 @@ from alignbench_core.runtime.machine import own_version
 from alignbench_core.runtime.threads import in_order
 from alignbench_core.sequences.alignments import check_alignments
 from alignbench_core.sequences.ragged import concatenate_reads
+from alignbench_core.sequences.read_kinds import technology_of
 from alignbench_core.sequences.reference import Reference
 from aligners.base import Aligner
 from aligners.pairing.fragments import SAMPLE_PAIRS
@@ -54,8 +55,16 @@ def align_stream(
         params, batches = aligner.for_library(index, sample, params), chain(start, batches)
         remarks.append(_learned(params))
     description = f"{aligner.label()} {params.model_dump_json()}"
+    technology = technology_of(first.reads, paired, first.names.at(0))
     writer = AlignmentWriter(
-        output, reference, description, own_version(), format, paired, params.max_fragment
+        output,
+        reference,
+        description,
+        own_version(),
+        format,
+        paired,
+        params.max_fragment,
+        technology,
     )
 
     def align(records: Records) -> memoryview | bytes:

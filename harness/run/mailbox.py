@@ -1,14 +1,14 @@
 """A folder through which a task tells of its progress, and hands over what is too large to send."""
 
 import json
-import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from alignbench_core.runtime.files import temporary_name, write_bytes, write_text
+from alignbench_core.runtime.files import write_bytes, write_text
+from alignbench_core.runtime.scratch import scratch_folder
 from harness.run.pace import Spent
 
 
@@ -55,8 +55,5 @@ class Mailbox(NamedTuple):
 @contextmanager
 def open_mailbox(parent: Path) -> Iterator[Mailbox]:
     """One that is gone when the block is left."""
-    (folder := temporary_name(parent.absolute() / "mailbox")).mkdir(parents=True)
-    try:
+    with scratch_folder(parent) as folder:
         yield Mailbox(folder)
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)

@@ -8,11 +8,12 @@ import threading
 import time
 from collections.abc import Callable, Hashable
 from concurrent.futures import BrokenExecutor, Future
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any, NamedTuple, Self, TypeVar
 
 from alignbench_core.runtime import machine
 from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.scratch import scratch_folder
 
 Result = TypeVar("Result")
 
@@ -104,9 +105,8 @@ class LocalPool(Pool):
         super().__init__(memory, jobs)
         self._executors: dict[Hashable, Any] = {}
         # A worker that is stopped cannot remove its own scratch files.
-        self._scratch = tempfile.TemporaryDirectory(
-            prefix="alignbench-", ignore_cleanup_errors=True
-        )
+        self._cleanup = ExitStack()
+        self._scratch = self._cleanup.enter_context(scratch_folder())
         soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
         if 0 < soft < (wanted := 256 + _FILES_FOR_A_WORKER * jobs):
             with suppress(ValueError, OSError):
@@ -124,7 +124,7 @@ class LocalPool(Pool):
         self._executors[slot] = ProcessPoolExecutor(
             1,
             initializer=_start_worker,
-            initargs=(os.getpid(), self._scratch.name),
+            initargs=(os.getpid(), str(self._scratch)),
             env={"OPENBLAS_NUM_THREADS": "1"},
         )
         return self._executors[slot].submit(function)
@@ -139,7 +139,7 @@ class LocalPool(Pool):
     def close(self) -> None:
         for slot in list(self._executors):
             self.retire(slot)
-        self._scratch.cleanup()
+        self._cleanup.close()
 
 
 def open_pool(

@@ -14,7 +14,6 @@ from alignbench_core.measures.schema import (
     FORMAT_VERSION,
     METADATA_KEY,
     RESULTS,
-    RUN,
 )
 from alignbench_core.runtime import machine
 from alignbench_core.runtime.sizes import parse_size
@@ -25,8 +24,9 @@ from harness.run.execution import Execution
 from harness.run.pools import Pool, open_pool
 from harness.run.progress import Progress
 from harness.store.contents import Store
-from harness.store.folder import claim, read_run, write_json
+from harness.store.folder import claim, read_run
 from harness.store.outline import Outline, outline_of
+from harness.store.outputs import require_replaceable
 from harness.store.tables import publish
 
 QUIET = Progress(quiet=True)
@@ -53,6 +53,7 @@ class Options(NamedTuple):
 
 def run_plan(plan: Plan, folder: Path, options: Options, announce: bool = True) -> pa.Table:
     """Run or resume a plan in a folder that the caller has claimed. Returns `results.parquet`."""
+    require_replaceable(folder)
     progress, remarks = options.progress, remarks_on(plan)
     outline, store = outline_of(plan, remarks), Store(folder, plan.measure_key)
     for remark in for_terminal(plan, remarks):
@@ -103,7 +104,6 @@ def recover_tables(folder: Path) -> None:
 
 
 def _finish(plan: Plan, folder: Path, outline: Outline, store: Store, done: Execution) -> pa.Table:
-    table = publish(folder, outline, store, done.failures)
     header = plan.experiment.header.model_dump(exclude_none=True)
     edition = edition_of(plan.experiment.header)
     run = {
@@ -112,8 +112,8 @@ def _finish(plan: Plan, folder: Path, outline: Outline, store: Store, done: Exec
         "experiment": header | {"name": plan.experiment.name, "edition": edition},
         "reference_digest": plan.references[0].reference.digest,
         "experiment_folder": os.path.relpath(plan.experiment.folder.resolve(), folder.resolve()),
+        "experiment_file": plan.experiment.path.name,
         "versions": machine.versions(),
         "hardware": machine.hardware(),
     }
-    write_json(folder / RUN, run)
-    return table
+    return publish(folder, outline, store, done.failures, run)

@@ -16,7 +16,6 @@ from alignbench_core.measures.schema import BIAS, CALLS, JUDGED_CALLS, reference
 from harness.store.contents import CallFacts, Store, whole
 from harness.store.outline import Outline
 
-VARIANT_FILES = (CALLS, JUDGED_CALLS, BIAS)
 _FLAGS = {
     "in_repeat": "In a repeat",
     "genotype_error": "The allele is right, and the genotype is not",
@@ -39,7 +38,7 @@ def judged_cells(
 
 
 def write_variant_files(folder: Path, outline: Outline, store: Store, cells: Sequence[int]) -> None:
-    """Write those of the `VARIANT_FILES` that there is anything for, a cell at a time."""
+    """Write those of the three that there is anything for, a cell at a time."""
     with ExitStack() as stack:
         writer = None
         for number, judged in judged_cells(outline, store, cells):

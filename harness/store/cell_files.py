@@ -11,9 +11,11 @@ from alignbench_core.formats.alignment_files import open_records
 from alignbench_core.formats.bam.sorting import sorted_into
 from alignbench_core.formats.bam.writer import BamWriter
 from alignbench_core.formats.mate_names import with_mate_numbers
-from alignbench_core.formats.sam.header import SequenceDictionary
+from alignbench_core.formats.sam.header import SequenceDictionary, header_text
+from alignbench_core.formats.sam.read_groups import ReadGroups
 from alignbench_core.formats.sam.records import PAIRED_FLAG, SamRecords
 from alignbench_core.formats.sam.writer import SamWriter
+from alignbench_core.runtime.machine import own_version
 from alignbench_core.sequences.reads import Names, ReadBatch
 
 _FASTEST_LEVEL = 1
@@ -31,7 +33,8 @@ class Batch(NamedTuple):
 def write_cell(
     output: Path,
     contigs: SequenceDictionary,
-    header: bytes,
+    description: str,
+    groups: ReadGroups,
     batches: Iterable[Batch],
     is_bam: bool,
     scratch_level: int | None = None,
@@ -44,10 +47,11 @@ def write_cell(
             output = stack.enter_context(
                 sorted_into(output, int(contigs.lengths.max()), scratch_level)
             )
+        header = header_text(contigs, description, own_version(), groups.header)
         file = stack.enter_context(open_records(output, writer, header))
         for names, reads, records, paired in batches:
             if paired:  # a tool may have taken mates as single reads
                 mates = 1 + np.arange(reads.size) % 2
                 mates[records.rows["read"][records.rows["flag"] & PAIRED_FLAG > 0]] = 0
                 names = with_mate_numbers(names, mates)
-            file.write(writer.records(names, reads, records, True))
+            file.write(writer.records(names, reads, groups.tagged(records), True))

@@ -45,6 +45,9 @@ def cell_table(
             c: pa.array([one[c] for one in outline.settings]).take(setting)
             for c in _SETTING_COLUMNS
         },
+        "technology": pa.array([one.get("technology") for one in outline.points], "str").take(
+            point
+        ),
         "given_annotation": pa.array(_given_annotation(outline), pa.bool_()),
         "status": pa.array([status for status, _ in statuses]),
         "reason": pa.array([reason for _, reason in statuses], pa.string()),

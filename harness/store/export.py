@@ -7,12 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.formats.sam.header import header_text
+from alignbench_core.formats.sam.read_groups import ReadGroups
 from alignbench_core.formats.text import numbered_names
-from alignbench_core.measures.schema import references_of
+from alignbench_core.measures.schema import LONG_READ_BASES, references_of
 from alignbench_core.runtime.errors import InputError, Problems
 from alignbench_core.runtime.jit import Ints
-from alignbench_core.runtime.machine import own_version
 from alignbench_core.sequences.reads import Names, ReadBatch
 from alignbench_core.sequences.reference import Reference
 from harness.experiment.entries import Point, points_of
@@ -47,14 +46,15 @@ def export_cell(folder: Path, cell: int, output: Path, bases: bool) -> None:
     reads_of = _made_again(sweep, cell) if bases else _names_alone(sweep, cell)
     lines = dict.fromkeys(line for piece in pieces for line in sweep.store.facts(piece)["header"])
     description = f"{sweep.about['name']}, cell {cell}: {row['setting']} on {row['dataset']}"
-    header = header_text(contigs, description, own_version(), list(lines))
+    is_short = (row.get("mean_length") or 0) < LONG_READ_BASES  # for a folder without the column
+    groups = ReadGroups.of(row.get("technology") or ("short" if is_short else None), list(lines))
 
     def batches() -> Iterator[Batch]:
         for piece in pieces:
             records, facts = sweep.store.recorded(piece).records, sweep.store.facts(piece)
             yield Batch(*reads_of(piece), records, facts["paired"])
 
-    write_cell(output, contigs, header, batches(), is_bam)
+    write_cell(output, contigs, description, groups, batches(), is_bam)
 
 
 def _is_bam(output: Path) -> bool:

@@ -1,6 +1,9 @@
 """A result folder opened again: its cells, the experiment that made it, and its alignments."""
 
 import json
+import os
+import re
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -18,6 +21,8 @@ from alignbench_core.measures.schema import (
     require_known_format,
 )
 from alignbench_core.measures.table import remark_on_missing
+from alignbench_core.measures.written import read_files
+from alignbench_core.runtime.command import keep
 from alignbench_core.runtime.errors import InputError
 from harness.experiment.document import Document
 from harness.experiment.plan import Piece
@@ -46,6 +51,10 @@ class FinishedSweep:
         self.rows: list[dict[str, Any]] = table.to_pylist()
         self.has_records = version >= FIRST_WITH_RECORDS
         self.remark = remark_on_missing(table.column_names, version)
+        self._source = (folder.resolve() / self._run.get("experiment_folder", ".")).resolve()
+        named = self._run.get("experiment_file"), self._run.get("experiment")
+        keep(*_paths_in(named, self._source), role=f"an input of {folder}")
+        keep(folder / RESULTS, folder / RUN, *read_files(folder))
 
     @cached_property
     def experiment(self) -> Experiment:
@@ -53,8 +62,7 @@ class FinishedSweep:
         document = Document(str(self.folder / RUN), self._run.get("experiment"))
         header = validate(Header, document.data, document)
         header = header.model_copy(update={"edition": header.edition or 1})
-        source = (self.folder.resolve() / self._run.get("experiment_folder", ".")).resolve() / RUN
-        return Experiment(source, document, header)
+        return Experiment(self._source / RUN, document, header)
 
     @cached_property
     def store(self) -> Store:
@@ -87,15 +95,27 @@ class FinishedSweep:
         """The cells' rows of `reads/` for a stretch of reads."""
         wanted = [("cell", "in", cells), ("read", ">=", first), ("read", "<", first + count)]
         wanted += [("cell", ">=", min(cells)), ("cell", "<=", max(cells))]
-        rows = _read_table(self.folder / READS, filters=wanted, columns=columns)
+        rows = _read_table(
+            self.folder / READS, read_files(self.folder), filters=wanted, columns=columns
+        )
         if len(rows) != len(cells) * count:
             raise InputError(f"{self.folder / READS}: reads are missing; run the sweep again")
         return rows
 
 
-def _read_table(path: Path, **options: Any) -> pa.Table:
+def _paths_in(value: Any, folder: Path) -> Iterator[Path]:
+    """All that an experiment's texts may name, as a whole or as a word of a tool's options."""
+    if isinstance(value, str):
+        for word in {value, *re.split(r"[\s='\"]+", value)}:
+            yield folder / os.path.expanduser(word.removeprefix("{folder}/"))  # noqa: PTH111
+    elif isinstance(value, dict | list | tuple):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _paths_in(item, folder)
+
+
+def _read_table(path: Path, parts: Sequence[Path] = (), **options: Any) -> pa.Table:
     try:
-        return pq.read_table(path, **options)
+        return pq.read_table(list(parts) or path, **options)
     except (OSError, pa.ArrowException):
         raise _damaged(path) from None
 

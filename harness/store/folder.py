@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,16 +11,14 @@ from typing import Any
 from filelock import Timeout
 
 from alignbench_core.measures.schema import (
-    CALLED,
-    JUDGED,
-    MEASURED,
     RUN,
     STORE,
     require_known_format,
 )
 from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.files import TEMPORARY_SUFFIX, write_text
+from alignbench_core.runtime.files import cache_folder, temporary_pattern, write_text
 from alignbench_core.runtime.locks import advice_on, lock_at
+from alignbench_core.runtime.scratch import clear_abandoned
 
 PLAN, STEPS = "plan.json", "steps.json"
 """What marks the folder of a sweep, and that of `contigs`."""
@@ -53,9 +52,9 @@ def claim(folder: Path, mark: str = PLAN) -> Iterator[None]:
         raise InputError(message) from None
     try:
         (folder / STORE).mkdir(exist_ok=True)
-        for place in (folder, *(folder / STORE / one for one in ("", MEASURED, CALLED, JUDGED))):
-            for leftover in place.glob(f".*{TEMPORARY_SUFFIX}"):
-                shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()
+        clear_abandoned(Path(tempfile.gettempdir()), cache_folder(), folder, folder / STORE)
+        for leftover in list(folder.rglob(temporary_pattern())):
+            shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink(missing_ok=True)
         yield
     finally:
         lock.release()

@@ -93,14 +93,15 @@ def outline_of(plan: Plan, remarks: Sequence[Remark] = ()) -> Outline:
     }
     samplings = {cell.point: cell.sampling for cell in plan.cells if cell.sampling}
     if caller := plan.caller:
-        ploidies = sorted({sampling.ploidy for sampling in samplings.values()})
+        uses = dict.fromkeys((c.kind, c.sampling.ploidy) for c in plan.cells if c.sampling)
+        commands = (plan.callers[kind].shell_command(ploidy) for kind, ploidy in uses)
         about["calling"] = {
             "caller": caller.label(),
-            "min_quality": caller.params.min_quality,
+            "min_quality": plan.min_quality,
             "min_mapq": caller.params.min_mapq,
-            "commands": list(dict.fromkeys(map(caller.shell_command, ploidies))),
+            "commands": list(dict.fromkeys(commands)),
         }
-    of_rna = {cell.point for cell in plan.cells if cell.is_rna}
+    kinds = {cell.point: cell.kind for cell in plan.cells}
     by_dataset = [list(group) for _, group in groupby(points, key=lambda point: point.dataset)]
     datasets = [_dataset(group, [values[point] for point in group]) for group in by_dataset]
     for dataset in datasets:
@@ -121,7 +122,8 @@ def outline_of(plan: Plan, remarks: Sequence[Remark] = ()) -> Outline:
                 "nominal": p.simulator.nominal(p.params),
                 "exact_truth": p.simulator.exact_truth,
                 "ploidy": samplings[p].ploidy if p in samplings else None,
-                "is_rna": p in of_rna,
+                "is_rna": kinds[p].is_rna,
+                "technology": kinds[p].technology,
             }
             for p in points
         ],

@@ -1,32 +1,33 @@
 """Deriving a folder's tables from its outline and its store."""
 
-import filecmp
-import shutil
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from alignbench_core.measures import junctions, read_traits
 from alignbench_core.measures.schema import (
-    ANSWER,
-    CALLS,
     DOT_PLOT_COLUMNS,
     DOT_PLOTS,
     JUNCTIONS,
     LOGS,
     READS,
     RESULTS,
+    RUN,
     TRAITS,
     references_of,
 )
-from alignbench_core.runtime.files import atomic_path, temporary_name, write_text
+from alignbench_core.runtime.files import write_text
+from alignbench_core.runtime.scratch import scratch_folder
 from harness.run.worker import Failure
-from harness.store.call_table import VARIANT_FILES, call_facts, write_variant_files
+from harness.store.call_table import call_facts, write_variant_files
 from harness.store.cell_table import cell_table
 from harness.store.contents import Facts, Store, whole
+from harness.store.folder import write_json
 from harness.store.outline import Outline
+from harness.store.outputs import replace_tables
 from harness.store.read_table import score_reads
 
 
@@ -52,36 +53,27 @@ def tabulate(
 
 
 def publish(
-    folder: Path, outline: Outline, store: Store, failures: Mapping[str, Failure]
+    folder: Path,
+    outline: Outline,
+    store: Store,
+    failures: Mapping[str, Failure],
+    run: Mapping[str, Any] | None = None,
 ) -> pa.Table:
-    """Write `results.parquet` and the tables beside it, and return the former."""
-    reads, others = temporary_name(folder / READS), temporary_name(folder / CALLS)
-    reads.mkdir()
-    others.mkdir()
-    try:
-        table, finished = tabulate(outline, store, failures, reads), _finished(outline, store)
-        write_variant_files(others, outline, store, list(finished))
-        _write_junctions(others / JUNCTIONS, outline, store, table)
-        _write_traits(others / TRAITS, outline, store, list(finished))
-        with atomic_path(folder / RESULTS) as temporary:
-            pq.write_table(table, temporary, compression="zstd")
-            # The files refer to each other by cell number, so old and new must never be mixed.
-            if not (
-                (folder / RESULTS).exists() and filecmp.cmp(temporary, folder / RESULTS, False)
-            ):
-                (folder / ANSWER).unlink(missing_ok=True)
-            (folder / RESULTS).unlink(missing_ok=True)
-            for old in (folder / name for name in (READS, LOGS, JUNCTIONS, TRAITS, *VARIANT_FILES)):
-                shutil.rmtree(old, ignore_errors=True) if old.is_dir() else old.unlink(True)
-            for new in others.iterdir():
-                new.rename(folder / new.name)
-            reads.rename(folder / READS)
-            _write_dot_plot(folder / DOT_PLOTS, outline, finished)
-            for text, name in _log_names(outline, failures).items():
-                write_text(folder / name, text)
-    finally:
-        shutil.rmtree(reads, ignore_errors=True)
-        shutil.rmtree(others, ignore_errors=True)
+    """Write `results.parquet`, the tables beside it and `run.json`. Returns the first."""
+    with scratch_folder(store.folder) as staged:
+        (staged / READS).mkdir()
+        table = tabulate(outline, store, failures, staged / READS)
+        finished = _finished(outline, store)
+        write_variant_files(staged, outline, store, list(finished))
+        _write_junctions(staged / JUNCTIONS, outline, store, table)
+        _write_traits(staged / TRAITS, outline, store, list(finished))
+        _write_dot_plot(staged / DOT_PLOTS, outline, finished)
+        for text, name in _log_names(outline, failures).items():
+            write_text(staged / name, text)
+        if run:
+            write_json(staged / RUN, run)
+        pq.write_table(table, staged / RESULTS, compression="zstd")
+        replace_tables(folder, staged)
     return table
 
 
@@ -140,7 +132,6 @@ def _write_traits(path: Path, outline: Outline, store: Store, cells: Sequence[in
 def _write_dot_plot(path: Path, outline: Outline, facts: Mapping[int, Sequence[Facts]]) -> None:
     """The one example in which joining did the most."""
     examples = {number: plot for number, known in facts.items() if (plot := known[0]["dot_plot"])}
-    path.unlink(missing_ok=True)
     if not examples:
         return
     number = max(examples, key=lambda number: examples[number]["joins"])
@@ -151,5 +142,4 @@ def _write_dot_plot(path: Path, outline: Outline, facts: Mapping[int, Sequence[F
         for stage, spans in examples[number]["stages"].items()
         for contig, *rest in zip(*(spans[column] for column in DOT_PLOT_COLUMNS), strict=True)
     ]
-    with atomic_path(path) as temporary:
-        pq.write_table(pa.Table.from_pylist(rows), temporary)
+    pq.write_table(pa.Table.from_pylist(rows), path)

@@ -27,7 +27,8 @@ def shrunk(point: Point, reference: Reference, share: float, is_called: bool) ->
     part = readable.first(max(_FEWEST_BASES, round(share * readable.bases)))
     if (share := part.bases / readable.bases) < 1:
         text, sample = bed_text(reference, part), params.sample
-        write_bytes(bed := cache_folder() / "samples" / f"{digest(text.decode())}.bed", text)
+        if not (bed := cache_folder() / "samples" / f"{digest(text.decode())}.bed").exists():
+            write_bytes(bed, text)
         counts = ("structural_variants", "diverged_stretches")
         sample = sample.but(**{name: int(share * getattr(sample, name)) for name in counts})
         smaller: Parameters = params.but(regions=bed, sample=sample)

@@ -18,6 +18,7 @@ from harness.experiment.source import Experiment
 from harness.run.sweep import Options, conclude
 from harness.store.contents import Store
 from harness.store.folder import claim
+from harness.store.outputs import remove_outputs
 from harness.tune.bench import Bench
 from harness.tune.confirmation import confirm
 from harness.tune.search import Aim, Search
@@ -71,6 +72,7 @@ def tune(experiment: Experiment, folder: Path, options: Options, report: bool) -
             progress.bar("Searching", search.budget) as advance,
         ):
             search.run(partial(bench.measure, store=store, pool=pool), advance)
+        remove_outputs(folder)
         write_trials(folder, trials := trial_table(search), {})
         if not (best := search.best(partial(bench.winner, store=store))):
             return Tuning(False, None, None, trials, summary(search, None, None))

@@ -10,8 +10,9 @@ import pyarrow.parquet as pq
 from alignbench_core.measures.declarations import ScoredReads
 from alignbench_core.measures.outcomes import UNMAPPED
 from alignbench_core.measures.schema import READS
+from alignbench_core.measures.written import read_files
 from reports.analysis.per_read import Piece, stored_columns
-from reports.analysis.results import Dataset, Results, read_files, reading
+from reports.analysis.results import Dataset, Results, reading
 
 OUTCOME_BITS = 3
 _CONFIDENT, _DETAIL = 4, 8

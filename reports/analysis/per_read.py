@@ -15,8 +15,9 @@ from alignbench_core.measures.declarations import Measure, Need, ScoredReads
 from alignbench_core.measures.outcomes import CORRECT, OUTCOMES, UNMAPPED, WRONG
 from alignbench_core.measures.placements import UNPLACEABLE
 from alignbench_core.measures.schema import READS, RESULTS
+from alignbench_core.measures.written import read_files
 from reports.analysis.genomes import Genome
-from reports.analysis.results import Dataset, Results, damaged, read_files, reading, require_columns
+from reports.analysis.results import Dataset, Results, damaged, reading, require_columns
 
 NULL = -1
 _BATCH_ROWS = 1 << 17

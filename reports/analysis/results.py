@@ -18,7 +18,6 @@ from alignbench_core.measures.outcomes import Scoring
 from alignbench_core.measures.schema import (
     LONG_READ_BASES,
     METADATA_KEY,
-    READS,
     RESULTS,
     references_of,
     require_known_format,
@@ -308,8 +307,3 @@ class Results:
 def remarks_in(folder: Path) -> list[str]:
     """All that a folder's results have to say besides their numbers."""
     return Results(folder).remarks
-
-
-def read_files(folder: Path) -> list[Path]:
-    """The per-read tables, without any that is still under its temporary name."""
-    return sorted((folder / READS).glob("[!.]*.parquet"))

@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 from scipy import stats
 
-from alignbench_core.runtime.files import write_bytes
+from alignbench_core.measures.written import REPORT, Written
 from reports.figures import canvas
 from reports.style import COLOURS, GREY
 
@@ -29,7 +29,9 @@ def read_table(path: Path) -> pd.DataFrame:
 def write_figure(folder: Path, name: str, figure: Figure) -> bytes:
     """Write the PNG and the SVG, and return the former."""
     for kind in ("svg", "png"):
-        write_bytes(folder / "figures" / f"{name}.{kind}", content := canvas.render(figure, kind))
+        Written(folder, REPORT).write(
+            f"figures/{name}.{kind}", content := canvas.render(figure, kind)
+        )
     return content
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from alignbench_core.runtime.files import write_bytes
+from alignbench_core.measures.written import REPORT, Written
 from reports.figures import canvas
 from reports.figures import contigs as figures
 from reports.figures.contigs import read_table
@@ -46,7 +46,7 @@ def write_report(
             Section("Files", [Links([("", {name: name}) for name in _FILES])]),
         ]
     subtitle = f"{counted(len(placed), 'contig')} on {counted(len(lengths), 'chromosome')}"
-    write_bytes(folder / "report.html", blocks.render(title, subtitle, sections, remarks))
+    Written(folder, REPORT).write("report.html", blocks.render(title, subtitle, sections, remarks))
     return folder / "report.html"
 
 

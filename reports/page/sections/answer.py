@@ -84,8 +84,9 @@ def _scope(dataset: Dataset) -> str:
 
 
 def _command(dataset: Dataset, standing: Standing) -> list[Block]:
-    command = dataset.about["command"][standing.setting]
-    return [Command(command)] if isinstance(command, str) and command else []
+    """There are several where a tool's preset follows an axis."""
+    own = dataset.cells["setting"] == dataset.settings[standing.setting]
+    return [Command(line) for line in dataset.cells["command"][own].dropna().unique() if line]
 
 
 def _pace(standing: Standing) -> str:

@@ -1,7 +1,7 @@
 """What the sections of a sweep's report share: their frame, and the cells of their tables."""
 
-from collections.abc import Callable
-from typing import Literal
+from collections.abc import Callable, Mapping
+from typing import Any, Literal
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from alignbench_core.measures.statistics import Comparison
 from reports import units
 from reports.analysis.ranking import Findings
 from reports.page.blocks import Block, Heading, Section, Value
-from reports.text import MISSING, interval_ends, p_text, points
+from reports.text import MISSING, interval_ends, listed, p_text, points
 
 
 def by_dataset(
@@ -92,3 +92,10 @@ def change_cell(measure: Measure, test: Comparison | None) -> Value:
     verdict = verdict_on(measure, test)
     remark = f"{change_text(test)}\n{verdict_text(verdict, test)}"
     return Value(points(test.difference), test.difference, remark, style_of(verdict))
+
+
+def quality_cut(calling: Mapping[str, Any]) -> str:
+    """The QUAL that calls needed, which may differ from one kind of reads to another."""
+    if isinstance(cuts := calling.get("min_quality", 0), dict):
+        return f"at least {listed([f'{cut:g} for {kind} reads' for kind, cut in cuts.items()], 9)}"
+    return f"{cuts:g} or more"

@@ -15,7 +15,7 @@ from reports.analysis.results import Dataset, Results, distinct, processors
 from reports.figures import canvas
 from reports.figures.canvas import SavedFigure
 from reports.page.blocks import Download, Group, Links, Section, Table, Text, Value, Widget
-from reports.page.sections.common import count
+from reports.page.sections.common import count, quality_cut
 from reports.text import as_sentence, counted, listed, value_text
 
 CSV = "results.csv"
@@ -211,7 +211,7 @@ def _calling(results: Results) -> Iterator[str]:
     yield (
         f"Variants were called with {calling['caller']} ({'; '.join(calling['commands'])})"
         + f" from alignments with a MAPQ of {least} or more" * bool(least)
-        + f", and calls with a QUAL of {calling['min_quality']:g} or more were kept. Calls and "
+        + f", and calls with a QUAL of {quality_cut(calling)} were kept. Calls and "
         "true variants of under 50 bases were normalised and matched with their genotypes, by "
         "record or else by the haplotypes that they spell. Their intervals and tests took windows "
         "of the genome as the units."
@@ -248,7 +248,9 @@ def _clocks(results: Results) -> Iterator[str]:
 
 
 def methods(results: Results) -> Section:
-    settings = results.cells.drop_duplicates("setting")[["setting", "command", "params"]]
+    settings = results.cells[["setting", "command", "params"]].drop_duplicates(
+        ["setting", "command"]
+    )
     table = Table(["Setting", "Command", "Parameters"], settings.fillna("").to_numpy().tolist())
     shown = {
         one.name: one for own in results.datasets for one in pooling.available(own, Shown.PAGE)

@@ -14,7 +14,7 @@ from reports.analysis import call_curves, calls, pooling
 from reports.analysis.ranking import Findings
 from reports.page.blocks import Block, Command, Group, Section, Table, Text, Value, View, chart
 from reports.page.sections.charts import curves_view, series
-from reports.page.sections.common import by_dataset, count, estimate_cell, measured
+from reports.page.sections.common import by_dataset, count, estimate_cell, measured, quality_cut
 from reports.style import GREY, emphasis
 from reports.text import interval_text, percent, points
 
@@ -25,7 +25,7 @@ def variant_calls(found: list[Findings]) -> Section:
     calling = found[0].results.calling if found else {}
     introduction = (
         f"Each cell's alignments went through {calling.get('caller')}, and the calls with a QUAL "
-        f"of {calling.get('min_quality', 0):g} or more were scored against the sample's SNVs and "
+        f"of {quality_cut(calling)} were scored against the sample's SNVs and "
         "indels of under 50 bases. A wrong genotype counts as a false call and as a missed one. "
         "The folder calls/ has each cell's VCF with its false and missed calls, and “alignbench "
         "explain DIR --cell N --call CONTIG:POSITION” shows the reads over one."

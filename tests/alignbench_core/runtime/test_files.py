@@ -20,8 +20,7 @@ SAVED = {
     "no final newline": TEXT[:-1].encode(),
     "bom": TEXT.encode("utf-8-sig"),
     "utf-16": TEXT.replace("\n", "\r\n").encode("utf-16"),
-    "utf-16 without bom": TEXT.encode("utf-16-be"),
-    "latin-1": TEXT.encode("latin-1"),
+    "utf-16, big end first": f"\ufeff{TEXT}".encode("utf-16-be"),
     "gzip in members": gzip.compress(TEXT.encode()[:7]) + gzip.compress(TEXT.encode()[7:]),
     "bzip2": bz2.compress(TEXT.encode()),
     "xz": lzma.compress(TEXT.encode()),
@@ -36,6 +35,11 @@ def test_text_is_the_same_however_it_was_saved_or_named(tmp_path, monkeypatch, f
     path.write_bytes(SAVED[form])
     assert read_text(path) == TEXT
     assert all(block.endswith(b"\n") for block in text_blocks(path))
+
+
+def test_a_letter_of_another_encoding_costs_only_itself(tmp_path):
+    (tmp_path / "f").write_bytes(TEXT.encode("latin-1"))
+    assert read_text(tmp_path / "f") == TEXT.replace("é", "\N{REPLACEMENT CHARACTER}")
 
 
 def test_compression_is_recognised_on_a_pipe_that_trickles(tmp_path):
@@ -66,6 +70,7 @@ def test_compressed_output_reads_back_and_is_refused_when_cut_off(tmp_path, suff
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
     path = tmp_path / "out"
     path.write_text("old")
+    files.temporary_name(path).write_text("left by a run that was killed")
 
     def fail():
         with open_output(path) as file:

@@ -51,6 +51,8 @@ def test_a_whole_run_is_right_and_resumes(files, tmp_path):
     again = cli(*command)
     assert (again.out, again.err.count("done before")) == (first.out, 6)
     assert (tmp_path / "rebuilt.fasta").read_bytes() == rebuilt
+    cli("contigs", "place", *files, "-o", tmp_path, "-p", "seed=5")
+    assert [*tmp_path.glob("report.html"), *tmp_path.glob("figures/*")] == []
     assert "another command" in refused("sweep", experiment(files[0].parent), "-o", tmp_path)
 
 

@@ -31,7 +31,7 @@ KINDS = {
     "long": ("pacbio", {"reads": 40, "length": 3000}),
 }
 BY_HAND = {
-    "bwa-mem": ("bwa index g.fa", "bwa mem g.fa {0} {1}", {}),
+    "bwa-mem": ("bwa index g.fa", "bwa mem {of_bwa} g.fa {0} {1}", {}),
     "bowtie2": ("bowtie2-build -q g.fa g", "bowtie2 -X 1000 -k 2 -x g {flags}", {"-k": 2}),
     "minimap2": ("true", "minimap2 -a -x {preset} g.fa {0} {1}", {}),
 }
@@ -53,7 +53,8 @@ def simulate(folder, simulator, params):
 def by_hand(folder, tool, files, preset):
     index, align, _ = BY_HAND[tool]
     flags = "-U {}".format(*files) if len(files) == 1 else "-1 {} -2 {}".format(*files)
-    for command in (index, align.format(*files, "", flags=flags, preset=preset)):
+    of_bwa = "-x pacbio" * (preset == "map-pb")
+    for command in (index, align.format(*files, "", flags=flags, preset=preset, of_bwa=of_bwa)):
         done = subprocess.run(
             command.split(), cwd=folder, capture_output=True, text=True, check=True
         )
@@ -84,7 +85,8 @@ def test_records_equal_those_of_the_tool_run_by_hand(tool, kind, tmp_path):
     for file, text in zip(files, reads_text(names, given.reads, "fastq", len(files))):
         file.write_bytes(text)
     real = {names.at(n).partition("/")[0]: given.names.at(n) for n in range(given.reads.size)}
-    expected = [[real[name], *rest] for name, *rest in by_hand(tmp_path, tool, files, preset)]
+    theirs = by_hand(tmp_path, tool, files, preset)
+    expected = [[real[name], *rest, "RG:Z:alignbench"] for name, *rest in theirs]
 
     entry = {"tool": tool, "options": {"-x": preset} if tool == "minimap2" else BY_HAND[tool][2]}
     sweep(experiment(tmp_path, {"simulator": simulator} | params, [entry], reference="g.fa"))

@@ -1,5 +1,6 @@
 """Files that released versions wrote, in tests/stored, must open whole in this one."""
 
+import hashlib
 import json
 import re
 import shutil
@@ -11,7 +12,9 @@ import pytest
 import harness
 from alignbench_core.runtime.cache import load_arrays
 from harness.gate.baseline import read_baseline
-from tests.harness.lab import cli, refused, sweep
+from simulators.registry import SIMULATORS
+from tests.harness.lab import cli, experiment, illumina, refused, sweep
+from tests.simulators.helpers import random_reference
 from tests.support import ROOT
 
 VERSIONS = sorted((ROOT / "tests/stored").iterdir())
@@ -89,7 +92,7 @@ def test_stored_alignments_are_exported_as_they_were(version, tmp_path):
     for path in saved:
         again = cli("export", stored / "sweep", "--cell", path.stem.removeprefix("cell-")).out
         ours, theirs = (re.sub(r"(?m)^@PG.*\n", "", text) for text in (again, path.read_text()))
-        assert ours == theirs
+        assert re.sub(r"@RG\t.*\n|\tRG:Z:alignbench", "", ours) == theirs
 
 
 def test_a_baseline_still_gates(stored):
@@ -113,6 +116,39 @@ def test_long_reads_of_the_first_edition_are_not_passed_off_as_the_latest(tmp_pa
     assert "so the gate uses those reads" in cli(*check).err
     cli(*check, "--update")
     assert "edition" not in cli(*check).err
+
+
+HAPLOID, DIPLOID = {"snp_rate": 0.01, "structural_variants": 1}, {"snp_rate": 0.01, "ploidy": 2}
+IN_REGIONS = {"paired": True, "regions": "c0:5001-5900 c1", "coverage": 3, "sample": HAPLOID}
+
+
+@pytest.mark.parametrize(
+    ("name", "given", "checksum"),
+    [
+        ("illumina", IN_REGIONS, "4d496c78fcd8"),
+        ("pacbio", {"coverage": 2}, "63d01b778ad5"),
+        ("pacbio", {"regions": "c0:9001-12000", "reads": 20, "sample": DIPLOID}, "5b1c47c2e8a1"),
+    ],
+)
+def test_reads_with_regions_or_coverage_of_the_second_edition_are_made_again(name, given, checksum):
+    """The checksums are of the bases that the release of that edition gives."""
+    simulator, found = SIMULATORS.get(name), []
+    params, reference = simulator.parameters(**given), random_reference(60_000, 20_000, 900)
+    for edition in (2, 3):
+        source = simulator.of_edition(edition, params).open(reference, params, 1)
+        found.append(hashlib.sha256(source.batch(0, source.size).reads.bases).hexdigest()[:12])
+    assert found[0] == checksum != found[1]
+
+
+def test_a_baseline_keeps_the_edition_of_its_regions_until_it_is_updated(tmp_path):
+    data = [illumina(regions="contig1:1-5000"), {"simulator": "pacbio", "reads": 9}]
+    check = "check", experiment(tmp_path, data, ["blasr"]), "-j", 1
+    cli(*check, "--update", "--set", "edition=2")
+    assert "made with edition 2 of the simulators, so the gate uses those" in cli(*check).err
+    cli(*check, "--update")
+    assert "another edition" in refused(*check, "--set", "edition=2")
+    experiment(tmp_path, data[1:], ["blasr"])
+    assert "edition" not in cli(*check, code=1).err  # the first data set is missing
 
 
 def test_a_profile_gives_its_reads(first):
