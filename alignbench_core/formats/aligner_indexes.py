@@ -30,6 +30,11 @@ class _Contig(NamedTuple):
     name: bytes | None
     length: int
     bases: Callable[[int, int], Bytes] | None
+    padded: tuple[int, ...] = ()
+    """Its length with the Ns that follow. Bowtie 1 does not say whether they are its own, or a
+    contig of nothing but N."""
+    part: int = 0
+    """Where its part of the index begins."""
 
 
 def can_check(files: Mapping[str, Path]) -> bool:
@@ -76,18 +81,19 @@ def _compare(indexed: list[_Contig], reference: Reference) -> None:
     for number, length in enumerate(reference.lengths.tolist()):
         unmatched[length].append(number)
     for contig in indexed:
-        candidates = unmatched[contig.length]
+        candidates = [one for size in (*contig.padded, contig.length) for one in unmatched[size]]
         if contig.name is not None:
             try:
                 candidates = [contigs.find(contig.name, contig.length)]
             except ValueError as error:
                 raise ValueError(str(error).partition("; was")[0]) from None
         if not candidates:
-            raise ValueError(f"it has a contig of {contig.length:,} bases that the reference lacks")
+            size = max([contig.length, *contig.padded])
+            raise ValueError(f"it has a contig of {size:,} bases that the reference lacks")
         differences = []
         for number in candidates:
             if not (difference := _difference(contig, reference.contig(number))):
-                unmatched[contig.length].remove(number)
+                unmatched[int(contigs.lengths[number])].remove(number)
                 break
             differences.append(f"contig '{reference.names[number]}' {difference}")
         else:
@@ -98,7 +104,7 @@ def _compare(indexed: list[_Contig], reference: Reference) -> None:
 
 
 def _difference(contig: _Contig, ours: Bytes) -> str:
-    for start in range(0, contig.length, _BASES_AT_ONCE) if contig.bases else ():
+    for start in range(0, len(ours), _BASES_AT_ONCE) if contig.bases else ():
         assert contig.bases is not None
         own = ours[start : start + _BASES_AT_ONCE]
         theirs = contig.bases(start, start + len(own))
@@ -142,7 +148,8 @@ def _of_minimap2(path: Path) -> Iterator[_Contig]:
                     file.seek(item_bytes * struct.unpack("<I", file.read(4))[0], 1)
             offset, first, has_bases = file.tell(), 0, not flags & _WITHOUT_BASES
             for name, length in listed:
-                yield _Contig(name, length, partial(bases, offset, first) if has_bases else None)
+                own = partial(bases, offset, first) if has_bases else None
+                yield _Contig(name, length, own, part=offset)
                 first += length
             file.seek((first + 7) // 8 * 4 * has_bases, 1)
 
@@ -186,7 +193,17 @@ def _of_bowtie(layout: Path, packed: Path) -> Iterator[_Contig]:
     records = np.fromfile(layout, record, offset=4 + number.itemsize)
     gaps, lengths = records["gap"].astype(np.int64), records["length"].astype(np.int64)
     firsts = np.cumsum(lengths) - lengths
-    for own in np.split(np.arange(len(records)), np.flatnonzero(records["begins"])[1:]):
+    for own in np.split(np.arange(len(records)), np.flatnonzero(records["begins"])):
         ends = np.cumsum(gaps[own] + lengths[own])
         stretches = np.column_stack([ends - lengths[own], lengths[own], firsts[own]])
-        yield _Contig(None, int(ends[-1]), partial(bases, stretches))
+        if len(held := np.flatnonzero(lengths[own])):
+            end, *later = ends[held[-1] :].tolist()
+            yield _Contig(None, end, partial(bases, stretches), tuple(later[:1]))
+
+
+def parts_of(path: Path) -> int:
+    """How many parts an index of minimap2 has. Any other file has none."""
+    try:
+        return len({contig.part for contig in _of_minimap2(path)})
+    except (struct.error, IndexError, OverflowError, OSError):
+        return 0

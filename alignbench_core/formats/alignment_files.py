@@ -9,11 +9,13 @@ from alignbench_core.formats.bam.writer import BamWriter
 from alignbench_core.formats.fastx import Records
 from alignbench_core.formats.paf.writer import PafWriter
 from alignbench_core.formats.sam.header import header_text
+from alignbench_core.formats.sam.read_groups import ReadGroups
 from alignbench_core.formats.sam.records import MAX_FRAGMENT, records_of
 from alignbench_core.formats.sam.writer import SamWriter
 from alignbench_core.runtime.errors import InputError, unknown
 from alignbench_core.runtime.files import open_output
 from alignbench_core.sequences.alignments import Alignments
+from alignbench_core.sequences.read_kinds import Technology
 from alignbench_core.sequences.reference import Reference
 
 FORMATS = ("sam", "bam", "paf")
@@ -36,9 +38,11 @@ class AlignmentWriter:
         format: str | None = None,
         paired: bool = False,
         max_fragment: int = MAX_FRAGMENT,
+        technology: Technology | None = None,
     ) -> None:
         self._path, self._pairing = path, (paired, max_fragment)
-        self._header = header_text(reference, description, version)
+        self._groups = ReadGroups.of(technology)
+        self._header = header_text(reference, description, version, self._groups.header)
         self._writer: SamWriter | BamWriter | PafWriter
         if (chosen := format_of(path, format)) == "paf":
             self._writer = PafWriter(reference, paired)
@@ -62,7 +66,7 @@ class AlignmentWriter:
         names, reads, has_qualities = records
         if isinstance(self._writer, PafWriter):
             return self._writer.records(names, alignments)
-        lines = records_of(alignments, *self._pairing)
+        lines = self._groups.tagged(records_of(alignments, *self._pairing))
         return self._writer.records(names, reads, lines, has_qualities)
 
     def write(self, rendered: memoryview | bytes) -> None:

@@ -6,14 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
+from alignbench_core.formats import tables
 from alignbench_core.formats.contig_names import ANOTHER_REFERENCE, Contigs, shown
 from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.files import text_blocks
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.regions import Regions
 
 _TYPED = re.compile(r"(.+):(\d[\d,_]{0,23})-(\d[\d,_]{0,23})?")
-_NO_INTERVAL = (b"track", b"browser")
+_NO_INTERVAL = re.compile(r"(track|browser)(\s|$)")
+_START = re.compile(r"(chrom_?|tx)?(start|begin)(\W?(pos|position|bp))?|from", re.IGNORECASE)
+_VALUE = re.compile(r"[-+.]?\d|NA$")
+_SCIENTIFIC = re.compile(r"(\d)(?:[.,](\d+))?[eE]\+?(\d\d?)")
 _MOST_DIGITS = 18
 
 _Interval = tuple[str, bytes, int, int | None]
@@ -22,13 +25,13 @@ _Interval = tuple[str, bytes, int, int | None]
 
 def read_regions(given: Path | str, reference: Reference) -> tuple[Regions, list[str]]:
     """A BED file, or regions such as `chr20:1-5000` with spaces between. Also returns remarks."""
-    contigs, bounds, absent, cut = Contigs(reference), [], [], 0
+    contigs, bounds, absent, misfit, cut = Contigs(reference), [], 0, "", 0
     intervals = _lines(given) if isinstance(given, Path) else _typed(given, contigs)
     for place, name, start, end in intervals:
         if (number := contigs.numbers.get(name)) is None:
-            absent.append(f"{place}: {contigs.absent(name)}")
             if isinstance(given, str) or contigs.other_spelling(name):
-                raise InputError(absent[-1])
+                raise InputError(f"{place}: {contigs.absent(name)}")
+            absent, misfit = absent + 1, misfit or f"{place}: {contigs.absent(name)}"
             continue
         first, length = reference.genome.starts[number], int(contigs.lengths[number])
         if end is not None and end < start:
@@ -42,9 +45,9 @@ def read_regions(given: Path | str, reference: Reference) -> tuple[Regions, list
         bounds.append((first + start, first + (length if end is None else min(end, length))))
     regions = Regions.covered(*np.array(bounds, np.int64).reshape(-1, 2).T)
     if not regions.bases:
-        raise InputError(absent[0] if absent else f"{given}: there is no region in it")
+        raise InputError(misfit or f"{given}: there is no region in it")
     counts = {
-        "lie on contigs that the reference lacks, and are left out": len(absent),
+        "lie on contigs that the reference lacks, and are left out": absent,
         "run past the end of their contig, and are cut there": cut,
     }
     return regions, [f"{n:,} of the regions {what}" for what, n in counts.items() if n]
@@ -60,17 +63,45 @@ def bed_text(reference: Reference, regions: Regions) -> bytes:
 
 
 def _lines(path: Path) -> Iterator[_Interval]:
-    lines = (line for block in text_blocks(path) for line in block.splitlines())
-    for number, line in enumerate(lines, 1):
-        fields, place = line.replace(b'"', b"").split(), f"{path}, line {number}"
-        if not fields or fields[0].startswith(b"#") or fields[0] in _NO_INTERVAL:
+    """A header row says where the start is, as R's row names may come before the contig."""
+    header: list[str] = []
+    first: int | None = None
+    for number, fields in tables.Rows(path, _NO_INTERVAL):
+        place = f"{path}, line {number}"
+        fields = fields if len(fields) > 2 else " ".join(fields).split()
+        if first is None and not any(_VALUE.match(word) for word in fields[1:]):
+            header = fields
             continue
-        if len(fields) < 3 or not all(f.isdigit() and len(f) <= _MOST_DIGITS for f in fields[1:3]):
+        if first is None:
+            named = [at for at, word in enumerate(header) if _START.fullmatch(word)]
+            first = max(0, next(iter(named), 1) - 1) + tables.has_row_names(header, fields)
+        if len(fields) < first + 3:
             raise InputError(
                 f"{place}: expected BED's contig, start and end with tabs between, "
-                f"not {shown(line)}"
+                f"not {shown(' '.join(fields).encode())}"
             )
-        yield place, fields[0], int(fields[1]), int(fields[2])
+        name, start, end = fields[first : first + 3]
+        yield place, name.encode(), _position(start, place), _position(end, place)
+
+
+def _position(word: str, place: str) -> int:
+    if word.isascii() and word.isdigit() and len(word) <= _MOST_DIGITS:
+        return int(word)
+    if found := _SCIENTIFIC.fullmatch(word):
+        decimals, exponent = found[2] or "", int(found[3])
+        # R writes so only what is exact and no longer for it. Others round to a few digits.
+        if len(decimals.rstrip("0")) > 1 and len(decimals) < exponent < len(word) - 1:
+            raise InputError(
+                f"{place}: '{word}' may have been rounded; save it with all its digits"
+            )
+    readings = {tables.number_in(word, mark) for mark in ".,"} - {None}
+    whole = sorted(int(one) for one in readings if one is not None and one >= 0 and one % 1 == 0)
+    # Three decimals that are all 0 are as unlikely as a comma that stands for thousands is usual.
+    if len(whole) > 1 and "," not in word:
+        raise InputError(f"{place}: '{word}' may be {whole[0]} or {whole[1]}; write it as either")
+    if not whole or whole[-1] >= 10**_MOST_DIGITS:
+        raise InputError(f"{place}: expected a position in BED, not {shown(word.encode())}")
+    return whole[-1]
 
 
 def _typed(text: str, contigs: Contigs) -> Iterator[_Interval]:

@@ -11,8 +11,6 @@ from alignbench_core.runtime import files
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.sequences.reference import Reference
 
-_GZIP = b"\x1f\x8b"
-
 
 class Content(NamedTuple):
     """An open file."""
@@ -47,7 +45,7 @@ def open_content(
         return Content(path, True, b"", cram.as_bam(path, blocks, reference), reference)
     if first.startswith(layout.SIGNATURE):
         return Content(path, True, b"", _whole_bam(path, blocks, ends), reference)
-    text = files.as_lines(path, blocks)
+    text = files.as_lines(blocks)
     seen = [next(text, b"")]
     while seen[-1].isspace():
         seen.append(next(text, b""))
@@ -55,7 +53,6 @@ def open_content(
 
 
 def _whole_bam(path: Path, blocks: Iterator[bytes], ends: files.Ends) -> Iterator[bytes]:
-    """A BAM file that is cut between two blocks is still good gzip."""
     yield from blocks
-    if ends.first.startswith(_GZIP) and not ends.last.endswith(bgzf.END_MARKER):
+    if bgzf.lacks_end(ends):
         raise InputError(f"{path}: the BAM file is cut off: it lacks its end marker")

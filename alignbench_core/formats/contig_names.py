@@ -29,11 +29,7 @@ class Contigs:
 
     def __init__(self, reference: Reference) -> None:
         self.reference, self.names, self.lengths = reference, reference.names, reference.lengths
-        self.numbers = {
-            name.encode(encoding, "replace"): number
-            for encoding in ("latin-1", "utf-8")
-            for number, name in enumerate(self.names)
-        }
+        self.numbers = {name.encode(): number for number, name in enumerate(self.names)}
         text = np.frombuffer(bytearray(b"".join(self.numbers)), np.uint8)
         hashes = np.empty(len(self.numbers), np.int64)
         _hash_names(Names(text, offsets_of([len(name) for name in self.numbers])), hashes)
@@ -43,7 +39,7 @@ class Contigs:
 
     def find(self, name: bytes, length: int | None = None) -> int:
         """A contig's number. Raises ValueError if it is absent or has another length."""
-        number = self.numbers.get(name.partition(b" ")[0])
+        number = self.numbers.get(decode(name).partition(" ")[0].encode())
         if number is None:
             raise ValueError(self.absent(name, length))
         if length is not None and length != self.lengths[number]:

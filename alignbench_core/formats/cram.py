@@ -16,6 +16,7 @@ from pathlib import Path
 from alignbench_core.formats.indexed_fasta import indexed_fasta
 from alignbench_core.runtime import files
 from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.scratch import scratch_folder
 from alignbench_core.sequences.reference import Reference
 
 _VIEW = """
@@ -35,8 +36,7 @@ def is_cram(start: bytes) -> bool:
 def as_bam(path: Path, blocks: Iterator[bytes], reference: Reference | None) -> Iterator[bytes]:
     """The bytes of the same records as decompressed BAM. `blocks` are the file's own."""
     with ExitStack() as stack:
-        files.cache_folder().mkdir(parents=True, exist_ok=True)
-        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=files.cache_folder())))
+        scratch = stack.enter_context(scratch_folder(files.cache_folder()))
         # Under a name of ours, since htslib would take one such as `s3:x` for an address.
         own = scratch / "reads.cram"
         if path != files.STANDARD_STREAM and path.is_file():

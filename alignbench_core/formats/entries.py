@@ -29,7 +29,7 @@ ENTRY = np.dtype(
         ("claimed", np.int32),  # the mismatches in a CIGAR of = and X, or UNKNOWN
         ("edits", np.int32),  # NM, which only chooses among records without a score
         ("stem", np.int32),  # its length
-        ("notes", np.uint16),  # `GAVE_UP`, `NO_ORIGIN`, and the bits of `oddities`
+        ("notes", np.uint32),  # `GAVE_UP`, `NO_ORIGIN`, and the bits of `oddities`
         ("reverse", np.bool_),
         ("kind", np.uint8),
         ("mapq", np.uint8),

@@ -12,8 +12,9 @@ from alignbench_core.runtime.jit import Array
 
 (
     BAD_CIGAR, BAD_MAPQ, BAD_QUALITIES, NO_PLACE, ANOTHER_PRIMARY, NO_MATE_NUMBER, TRIMMED,
-    AT_BREAKPOINT, IN_INSERTION, CONTIG_BY_LENGTH, UNIQUE_BY_STAR,
-) = (1 << bit for bit in range(3, 14))  # fmt: skip
+    AT_BREAKPOINT, IN_INSERTION, CONTIG_BY_LENGTH, UNIQUE_BY_STAR, NO_PRIMARY, WRONG_MATCHES,
+    OVERRUN,
+) = (1 << bit for bit in range(3, 17))  # fmt: skip
 STARS_UNIQUE_MAPQ = 60
 UNSCORABLE = NO_PLACE | AT_BREAKPOINT
 """A read whose truth has one of these is from the genome, but nobody can say from where."""
@@ -30,6 +31,9 @@ _NAMES = {
     IN_INSERTION: "in_insertion",
     CONTIG_BY_LENGTH: "contig_by_length",
     UNIQUE_BY_STAR: "unique_by_star",
+    NO_PRIMARY: "no_primary",
+    WRONG_MATCHES: "wrong_matches",
+    OVERRUN: "overrun",
 }
 _IN_ALIGNMENTS = {
     "bad_cigar": "{} have CIGARs that do not fit their read and were ignored; they give only a "
@@ -39,6 +43,10 @@ _IN_ALIGNMENTS = {
     "no_place": "{} are flagged as mapped but lie on no contig; they count as unmapped",
     "another_primary": "{} are further primary records of a read; the one with the best score is "
     "scored, or the first of equals",
+    "no_primary": "{} are secondary records of a read that has no primary; the one with the best "
+    "score is scored, or the first of equals",
+    "wrong_matches": "{} have = in their CIGAR where the bases differ; the bases decide",
+    "overrun": "{} end past their contig or read; they give only a position and a strand",
     "no_mate_number": "{} do not say which mate they are; that was told from their bases or from "
     "the other mate's record",
     "trimmed": "{} are of trimmed reads; the bases cut off count as clipped",

@@ -103,13 +103,15 @@ class TrueVariants(NamedTuple):
     ploidy: int
     assessed: Regions
     """Where they are known to be complete, and reads come from."""
+    known: Regions | None = None
+    """If the reads' lengths have narrowed that: what it was. Reads of any length share it."""
 
 
-def trimmed(genome: Genome, variants: Variants) -> Variants:
+def trimmed(genome: Genome, variants: Variants, keeps_all: bool = False) -> Variants:
     """Without the bases that the two alleles share at their ends, and without what is no change."""
     out = Variants(variants.rows.copy(), variants.bases)
     _trim(genome, out)
-    return out.take((out.spans > 0) | (out.sizes > 0))
+    return out.take((out.spans > 0) | (out.sizes > 0) | keeps_all)
 
 
 def left_aligned(genome: Genome, variants: Variants, past_others: bool = True) -> Variants:

@@ -1,6 +1,5 @@
 """Putting existing alignments into a store, from where they are measured as a sweep's are."""
 
-import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ from alignbench_core.formats.contig_names import Contigs
 from alignbench_core.formats.fastx import Records
 from alignbench_core.formats.join.pieces import PiecewiseFile, ReadPieces
 from alignbench_core.runtime.files import cache_folder
+from alignbench_core.runtime.scratch import scratch_folder
 from harness.compare.inputs import Files, ReadOrigin, experiment_of
 from harness.experiment.plan import Cell, Plan, make_plan
 from harness.run.progress import Progress
@@ -30,7 +30,7 @@ def compare_files(
     plan = make_plan(experiment)
     stored = Store(folder, None).aligned
     new = [cell for cell in plan.cells if not all(piece in stored for piece in cell.pieces())]
-    with tempfile.TemporaryDirectory(dir=cache_folder()) as scratch:
+    with scratch_folder(cache_folder()) as scratch:
         parts = []
         for number, content in enumerate(_parts(plan, new, origin, options.progress)):
             parts.append(Path(scratch, str(number)))

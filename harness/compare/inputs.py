@@ -10,6 +10,7 @@ import numpy as np
 from alignbench_core.formats.contig_names import Contigs
 from alignbench_core.formats.entries import CANDIDATE, NOWHERE
 from alignbench_core.formats.gff.transcripts import open_annotation
+from alignbench_core.formats.join.absences import said_unmapped
 from alignbench_core.formats.join.sources import (
     BADREAD,
     READS,
@@ -180,9 +181,9 @@ def _survey(source: Source) -> _Survey:
     for entries in source.blocks:
         leading = np.isin(entries.rows["kind"], (PRIMARY, CANDIDATE))
         rows, mapped = entries.rows[leading], entries.rows["contig"][leading] != NOWHERE
-        keys.append(np.unique(rows["key"]))
+        keys.append(np.unique(entries.rows["key"]))
         has_bases &= bool(((entries.reads.lengths[leading] > 0) | (rows["read_length"] <= 0)).all())
-        unmapped |= not mapped.all()
+        unmapped |= bool(said_unmapped(rows).any())
         ascending += int((np.diff(rows["start"][mapped]) >= 0).sum())
         placed += int(mapped.sum())
     fragments = len(np.unique(np.concatenate(keys)))

@@ -9,9 +9,9 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from alignbench_core.formats.contig_names import Contigs
+from alignbench_core.formats.vcf.records import open_records
 from alignbench_core.measures.schema import CALLS, JUDGED_CALLS
 from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.files import decode, text_blocks
 from harness.explain.cells import Chosen, Sweep
 from harness.explain.pileup import Pileup
 from reports.analysis.results import reading
@@ -90,8 +90,8 @@ def _parsed(place: str, chosen: Chosen) -> tuple[str, int]:
 
 def _records(sweep: Sweep, chosen: Chosen, name: str, position: int) -> Iterator[str]:
     """Those of the caller's own file, whatever their quality, without their INFO."""
-    with reading(path := sweep.folder / CALLS / f"cell-{chosen.number}.vcf.gz"):
-        for line in (line for block in text_blocks(path) for line in block.splitlines()):
-            fields = decode(line).split("\t") if line.startswith(f"{name}\t".encode()) else []
-            if fields and abs(int(fields[1]) - position) <= _NEAR:
+    with open_records(sweep.folder / CALLS / f"cell-{chosen.number}.vcf.gz") as records:
+        for _, record in records:
+            if record.contig == name and abs(record.pos - position) <= _NEAR:
+                fields = str(record).rstrip().split("\t")
                 yield "  ".join([*fields[:2], *fields[3:7], *fields[8:]])

@@ -1,26 +1,18 @@
-"""A table of abundances: as Salmon, kallisto or RSEM write it, or a name and a number a line."""
+"""A table of abundances, as quantifiers, R and spreadsheets write it."""
 
-import csv
-import math
-import re
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from alignbench_core.formats.abundances.layout import Layout, Row, layout_of
+from alignbench_core.formats.abundances.names import Finder
+from alignbench_core.formats.tables import Rows, number_in
 from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.files import read_text
 from alignbench_core.runtime.jit import Floats
 from alignbench_core.sequences.transcripts import Annotation
 
-_MOLECULES = ("tpm", "fpkm", "rpkm", "abundance", "abundances", "expression")
-_READS = ("numreads", "est_counts", "expected_count", "counts", "count", "reads", "cpm")
-_NAMES = ("transcript_id", "transcript", "target_id", "name", "gene_id", "gene")
-_PREFIX, _VERSION = re.compile(r"^(transcript|gene|rna|mRNA)[:-]"), re.compile(r"\.\d+$")
-_GROUPED = re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
-_LINES_LOOKED_AT = 20
+_ROWS_TRIED = 1000
 
 
 class Abundances(NamedTuple):
@@ -34,102 +26,77 @@ class Abundances(NamedTuple):
 
 def read_abundances(path: Path, annotation: Annotation) -> Abundances:
     """A gene's value is shared evenly among its transcripts. What the table lacks has 0."""
-    rows = list(_rows(read_text(path)))
-    first, name_column, column, of_reads, remarks = _columns(path, rows)
-    finder, values = _Finder(annotation), np.zeros(annotation.transcripts.size)
-    has_decimal_commas = any(
-        "," in word and not _GROUPED.fullmatch(word)
-        for _, fields in rows[first:]
-        for word in fields[column : column + 1]
-    )
-    seen: dict[str, int] = {}
-    unknown, expressed = [], 0
-    for number, fields in rows[first:]:
-        place, name = f"{path}, line {number}", fields[min(name_column, len(fields) - 1)]
-        word = fields[column] if column < len(fields) else ""
-        if (value := _number(word, has_decimal_commas)) is None or value < 0:
-            raise InputError(f"{place}: expected an abundance of 0 or more, not '{word[:40]}'")
-        if seen.setdefault(name, number) != number:
-            raise InputError(f"{place}: '{name[:80]}' was given on line {seen[name]} already")
-        if transcripts := finder.find(name):
+    table, finder = Rows(path), Finder(annotation)
+    layout = layout_of(path, list(table))
+    numbers, names = _values(path, layout, table.separator), _name_column(layout, finder)
+    values, seen, unknown = np.zeros(annotation.transcripts.size), dict[str, int](), []
+    for (line, fields), value in zip(layout.rows, numbers.tolist()):
+        if seen.setdefault(name := fields[names], line) != line and not layout.by_locus:
+            raise InputError(
+                f"{path}, line {line}: '{name[:80]}' was given on line {seen[name]} already"
+            )
+        if transcripts := finder.find(name)[0]:
             values[transcripts] += value / len(transcripts)
         elif value:
             unknown.append(name[:80])
-        expressed += value > 0
     if not values.any():
         example = (
             f"has '{unknown[0]}', and the annotation '{annotation.names.at(0)}'" if unknown else ""
         )
         cause = f"no name in it is of a transcript or gene: it {example}"
         raise InputError(f"{path}: {cause if unknown else 'it holds no abundance above 0'}")
-    if unknown:
-        remarks.append(
-            f"{len(unknown):,} of {expressed:,} expressed names, such as '{unknown[0]}', are not "
-            "in the annotation, and are left out"
+    if layout.of_reads is None:
+        raise InputError(
+            f"{path}: nothing says whether its numbers count reads or molecules, which differ by "
+            "the transcripts' lengths; give their column the header counts or TPM"
         )
-    return Abundances(values, of_reads, tuple(f"{path.name}: {remark}" for remark in remarks))
+    remarks = [f"{path.name}: it has no header, and its fractions are taken as TPM"]
+    remarks = remarks * layout.is_assumed + [
+        f"{path.name}: {len(unknown):,} of {np.count_nonzero(numbers):,} expressed names, such as "
+        f"'{example}', are not in the annotation, and are left out"
+        for example in unknown[:1]
+    ]
+    return Abundances(values, layout.of_reads, tuple(remarks))
 
 
-def _rows(text: str) -> Iterator[tuple[int, list[str]]]:
-    """The lines that hold something, with their numbers."""
-    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip('\t;, "')]
-    lines = [(number, line) for number, line in lines if not line.lstrip('"').startswith("#")]
-    last = lines[-1][1] if lines else ""
-    separator = next((one for one in "\t;," if one in last), " ")
-    for number, line in lines:
-        try:
-            fields = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-        except csv.Error:
-            fields = [line]
-        while len(fields) > 1 and not fields[-1].strip():
-            fields.pop()
-        yield number, [field.strip() for field in fields]
+def _name_column(layout: Layout, finder: Finder) -> int:
+    """The one that names the most transcripts or genes, and rather the former."""
+    tried = layout.rows[:: 1 + len(layout.rows) // _ROWS_TRIED]
+
+    def merit(column: int) -> tuple[int, int, bool]:
+        words = {fields[column] for _, fields in tried}
+        found = [is_own for transcripts, is_own in map(finder.find, words) if transcripts]
+        return len(found), sum(found), not all(map(str.isdigit, words))
+
+    return max((at for at in range(len(tried[0][1])) if at != layout.column), key=merit)
 
 
-def _columns(
-    path: Path, rows: Sequence[tuple[int, list[str]]]
-) -> tuple[int, int, int, bool, list[str]]:
-    """The first row of values, the columns of names and of values, `of_reads`, and remarks."""
-    for at, (number, fields) in enumerate(rows[:_LINES_LOOKED_AT]):
-        words = [field.lower() for field in fields]
-        if len(fields) > 1 and (known := [one for one in _MOLECULES + _READS if one in words]):
-            name_column = next((words.index(one) for one in _NAMES if one in words), 0)
-            return at + 1, name_column, words.index(known[0]), known[0] in _READS, []
-        if len(fields) > 1 and any(_number(word, True) is not None for word in fields[1:]):
-            if len(fields) > 2:
-                raise InputError(
-                    f"{path}, line {number}: there are {len(fields)} columns, and no header says "
-                    "which holds the abundances; call that one TPM or counts"
-                )
-            remark = "no header says TPM or counts, so its numbers are taken as TPM"
-            return at, 0, 1, False, [remark]
-    raise InputError(f"{path}: expected a transcript's name and its abundance on each line")
+def _values(path: Path, layout: Layout, separator: str) -> Floats:
+    """1,250 is a thousand and more, or a little over one. The other numbers mostly tell which."""
+    rows, column = layout.rows, layout.column
+    points, commas = (
+        np.array([number_in(fields[column], mark) for _, fields in rows], float) for mark in ".,"
+    )
+    fitting = [own for own in (points, commas) if (own >= 0).all()]
+    if not fitting:
+        nearest = max(points, commas, key=lambda own: (own >= 0).sum())
+        raise _error(
+            path,
+            rows[(nearest >= 0).argmin()],
+            column,
+            "expected an abundance of 0 or more, not {}",
+        )
+    if not fitting[1:] or np.allclose(points * commas.sum(), commas * points.sum(), atol=0):
+        return min(fitting, key=np.sum)
+    doubtful = rows[(points != commas).argmax()]
+    has_comma = "," in doubtful[1][column]
+    if separator == ";" and has_comma and not layout.of_reads:  # it is why there are semicolons
+        return commas
+    if separator != ";" and (not has_comma or separator == "," or layout.of_reads):
+        return points
+    cause = "{} may have a decimal mark or a separator of thousands; save it without the latter"
+    raise _error(path, doubtful, column, f"{cause}, and with a decimal point between tabs")
 
 
-def _number(word: str, has_decimal_commas: bool) -> float | None:
-    try:
-        value = float(word.replace(",", "." if has_decimal_commas else ""))
-    except ValueError:
-        return None
-    return value if math.isfinite(value) else None
-
-
-class _Finder:
-    """Transcripts by their own name or their gene's. A prefix and a version may differ."""
-
-    def __init__(self, annotation: Annotation) -> None:
-        self._exact: list[dict[str, list[int]]] = [defaultdict(list), defaultdict(list)]
-        self._loose: list[dict[str, list[int]]] = [defaultdict(list), defaultdict(list)]
-        for exact, loose, names in zip(
-            self._exact, self._loose, (annotation.names, annotation.genes)
-        ):
-            for number, name in enumerate(names.strings()):
-                exact[name].append(number)
-                loose[_PREFIX.sub("", name)].append(number)
-                if _VERSION.search(name):
-                    loose[_VERSION.sub("", _PREFIX.sub("", name))].append(number)
-
-    def find(self, name: str) -> list[int]:
-        plain = _PREFIX.sub("", name.partition("|")[0])  # GENCODE's FASTA lists more after a bar
-        tries = [(self._exact, name), (self._loose, plain), (self._exact, _VERSION.sub("", plain))]
-        return next((one[key] for tables, key in tries for one in tables if key in one), [])
+def _error(path: Path, row: Row, column: int, cause: str) -> InputError:
+    return InputError(f"{path}, line {row[0]}: {cause.format(repr(row[1][column][:40]))}")

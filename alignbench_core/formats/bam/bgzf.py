@@ -4,6 +4,8 @@ import struct
 
 from zlib_ng import zlib_ng
 
+from alignbench_core.runtime.files import Ends
+
 END_MARKER = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 """The empty block with which a whole file ends."""
 
@@ -24,3 +26,8 @@ def compress(data: bytes | memoryview, level: int) -> bytes:
         size = struct.pack("<H", len(packed) + _FRAME_BYTES - 1)
         parts += [_HEADER, size, packed, struct.pack("<II", zlib_ng.crc32(block), len(block))]
     return b"".join(parts)
+
+
+def lacks_end(ends: Ends) -> bool:
+    """Whether a file is BGZF that is cut off. Cut between two blocks, it is still good gzip."""
+    return ends.first.startswith(END_MARKER[:4]) and not ends.last.endswith(END_MARKER)

@@ -10,6 +10,7 @@ from alignbench_core.formats.contig_names import ANOTHER_REFERENCE
 from alignbench_core.formats.entries import NOWHERE, UNKNOWN
 from alignbench_core.formats.oddities import BAD_CIGAR, NO_PLACE, Patience
 from alignbench_core.formats.sam.block import SamBlock, adopt_long_cigar, read_past, unmap
+from alignbench_core.formats.sam.equal_bases import EQUAL, SEQ_CODES, spelled_out
 from alignbench_core.formats.sam.header import Header
 from alignbench_core.formats.sam.records import REVERSE_FLAG, UNMAPPED_FLAG, kind_of
 from alignbench_core.formats.sam.tags import load, load_signed, tag_end
@@ -17,10 +18,11 @@ from alignbench_core.formats.text import put_text
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.jit import Bytes, Ints, Record, inline, kernel, wide
 from alignbench_core.sequences import ragged
-from alignbench_core.sequences.alignments import PRIMARY, SECONDARY
-from alignbench_core.sequences.alphabet import CODES, N, complement
+from alignbench_core.sequences.alignments import SECONDARY, SUPPLEMENTARY
+from alignbench_core.sequences.alphabet import N, complement
 from alignbench_core.sequences.cigar import summarize
 from alignbench_core.sequences.reads import ASSUMED_QUALITY, MAX_QUALITY, MAX_READ_LENGTH
+from alignbench_core.sequences.reference import Reference
 
 _OK, _DAMAGED, _NO_CONTIG, _OUTSIDE, _NOT_A_CIGAR, _NOT_QUALITIES, _TOO_LONG = range(7)
 _PROBLEMS = {
@@ -32,7 +34,7 @@ _PROBLEMS = {
     _TOO_LONG: f"the read is longer than the limit of {MAX_READ_LENGTH:,} bases",
 }
 _LARGEST_RECORD = 1 << 28
-_CODES = CODES[list(layout.LETTERS)]
+_CODES = SEQ_CODES[list(layout.LETTERS)]
 
 
 def read_bam(content: Content, header: Header | None, with_bases: bool) -> Iterator[SamBlock]:
@@ -41,10 +43,12 @@ def read_bam(content: Content, header: Header | None, with_bases: bool) -> Itera
     stream.take(len(layout.SIGNATURE))
     text = stream.take(stream.count())
     listed = [(stream.take(stream.count())[:-1], stream.count()) for _ in range(stream.count())]
-    numbers = np.arange(len(listed))
     if header:
         header.add_text(text)
         numbers = np.array(header.add_contigs(listed), np.int64)
+        on_reference = np.arange(len(header.contigs.names))
+    else:
+        numbers, on_reference = np.arange(len(listed)), _same_contigs(listed, content.reference)
     lengths, done = np.array([length for _, length in listed], np.int64), 0
     patience = Patience()
     while data := stream.whole_records():
@@ -61,7 +65,15 @@ def read_bam(content: Content, header: Header | None, with_bases: bool) -> Itera
             header.finish()
         stream.take(used)
         done += count
-        yield out.first(count)
+        known = header.contigs.reference if header else content.reference
+        yield spelled_out(out.first(count), known, on_reference)
+
+
+def _same_contigs(listed: list[tuple[bytes, int]], reference: Reference | None) -> Ints:
+    """For each name and length, the reference's contig that has both, or `NOWHERE`."""
+    own = zip(map(str.encode, reference.names), reference.lengths.tolist()) if reference else ()
+    numbers = {contig: number for number, contig in enumerate(own)}
+    return np.array([numbers.get(contig, NOWHERE) for contig in listed], np.int64)
 
 
 class _Stream:
@@ -168,10 +180,10 @@ def _decode_rest(own: Bytes, with_bases: bool, out: SamBlock, number: int) -> in
     held.qualities = length > 0 and own[qualities_at] != layout.NO_QUALITY
     record.omits_bases = length == 0 and kind_of(record.flag) == SECONDARY
     start = out.reads.offsets[number + 1] = out.reads.offsets[number]
-    if with_bases and not cigar.hard_clipped and kind_of(record.flag) == PRIMARY:
+    if with_bases and not cigar.hard_clipped and kind_of(record.flag) != SUPPLEMENTARY:
         reverse, end = record.flag & REVERSE_FLAG != 0, start + length
-        if _decode_bases(own[bases_at:], reverse, out.reads.bases[start:end]):
-            out.reads.offsets[number + 1] = end
+        held.has_equals = _decode_bases(own[bases_at:], reverse, out.reads.bases[start:end])
+        out.reads.offsets[number + 1] = end
         qualities = out.reads.qualities[start:end]
         if not _decode_qualities(own[qualities_at:], held.qualities, reverse, qualities):
             return _NOT_QUALITIES
@@ -180,15 +192,15 @@ def _decode_rest(own: Bytes, with_bases: bool, out: SamBlock, number: int) -> in
 
 @inline
 def _decode_bases(packed: Bytes, reverse: bool, out: Bytes) -> bool:
-    """Write the bases as sequenced. Returns whether none was `=`, for the reference's base."""
+    """Write the bases as sequenced. Returns whether one was `=`, for the reference's base."""
     worst, last = 0, len(out) - 1
     for i in range(len(out)):
         at = last - i if reverse else i
         out[i] = _CODES[packed[np.uint64(at >> 1)] >> (~at & 1) * 4 & 15]
     for i in range(len(out)):
         worst = max(worst, out[i])
-        out[i] = complement(out[i]) if reverse else out[i]
-    return worst <= N
+        out[i] = complement(out[i]) if reverse and out[i] < N else out[i]
+    return worst == EQUAL
 
 
 @inline

@@ -11,6 +11,7 @@ from alignbench_core.formats.contig_names import Contigs
 from alignbench_core.formats.entries import ENTRY, Entries
 from alignbench_core.formats.fastx import Records
 from alignbench_core.formats.join.mates import paired_up
+from alignbench_core.formats.join.secondaries import one_for_each_read
 from alignbench_core.formats.mate_names import with_mate_numbers
 from alignbench_core.formats.name_stems import suffixes_of
 from alignbench_core.formats.sam.block import SamBlock
@@ -25,24 +26,25 @@ from alignbench_core.formats.sam.records import (
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.jit import Array
 from alignbench_core.sequences import ragged
+from alignbench_core.sequences.alignments import PRIMARY, SECONDARY
 from alignbench_core.sequences.reads import Names
 
 
 def reads_in_bam(
     content: Content, as_pairs: bool, remarks: list[str]
 ) -> tuple[Iterator[Records], bool]:
-    """The reads of the primary records, and whether they come as pairs under shared names.
+    """Each read once, and whether they come as pairs under shared names.
 
     They do if that is asked for and the first records are flagged as both mates. Otherwise a mate
     gets /1 or /2, as it has in FASTQ.
     """
-    blocks = _primaries(content)
+    blocks = _whole_reads(content)
     first, has_qualities = next(blocks)
     suffixes = suffixes_of(first.names, first.rows["mate"])
     is_flagged, every = first.rows["mate"].any(), chain([first], (own for own, _ in blocks))
+    keyed = one_for_each_read(entries.keyed(suffixes) for entries in every)
     if not is_flagged:
-        return (Records(own.names, own.reads, has_qualities) for own in every), False
-    keyed: Iterator[Entries] = (entries.keyed(suffixes) for entries in every)
+        return (Records(own.names, own.reads, has_qualities) for own in keyed), False
     paired = as_pairs and {1, 2} <= set(first.rows["mate"].tolist())
 
     def records(entries: Entries) -> Records:
@@ -53,16 +55,16 @@ def reads_in_bam(
     return map(records, paired_up(content.path, keyed, remarks) if paired else keyed), paired
 
 
-def _primaries(content: Content) -> Iterator[tuple[Entries, bool]]:
-    """Their names, mate numbers and reads, and whether the file has qualities."""
+def _whole_reads(content: Content) -> Iterator[tuple[Entries, bool]]:
+    """The primaries, the secondaries that hold a whole read, and whether the file has qualities."""
     has_qualities = None
     for block in _blocks(content):
         flags, held = block.records.rows["flag"], block.held
         primary = flags & (SECONDARY_FLAG | SUPPLEMENTARY_FLAG) == 0
-        if not primary.any():
+        if not (whole := primary | (block.reads.lengths > 0)).any():
             continue
         if has_qualities is None:
-            rated = held["qualities"][primary & (held["bases"] > 0)]
+            rated = held["qualities"][whole & (held["bases"] > 0)]
             has_qualities = bool(rated[:1].all())
         has_cigar = np.diff(block.records.cigars[1]) > 0
         lacking = (block.reads.lengths == 0) & (has_cigar | (held["bases"] > 0))
@@ -73,8 +75,9 @@ def _primaries(content: Content) -> Iterator[tuple[Entries, bool]]:
         _refuse(
             content, block, primary & differing, "only some reads have qualities; see read '{}'"
         )
-        chosen = np.flatnonzero(primary)
+        chosen = np.flatnonzero(whole)
         rows = np.zeros(len(chosen), ENTRY)
+        rows["kind"] = np.where(primary, PRIMARY, SECONDARY)[chosen]
         rows["mate"] = ((flags & PAIRED_FLAG != 0) * (1 + (flags & LAST_FLAG != 0)))[chosen]
         names, reads = ragged.take(*block.names, chosen), ragged.take_reads(block.reads, chosen)
         no_cigars = np.empty(0, np.uint32), np.zeros(len(chosen) + 1, np.int64)

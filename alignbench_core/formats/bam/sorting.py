@@ -1,14 +1,15 @@
 """Sorted and indexed BAM. samtools, through pysam, does both in bounded memory."""
 
 import shutil
-import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from alignbench_core.runtime import machine
+from alignbench_core.runtime.command import require_writable
 from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.files import TEMPORARY_SUFFIX, open_output
+from alignbench_core.runtime.files import open_output
+from alignbench_core.runtime.scratch import scratch_folder
 
 _LONGEST_FOR_BAI = 1 << 29
 _MEGABYTES, _MOST_THREADS = 256, 4
@@ -25,13 +26,13 @@ def sorted_into(path: Path, longest_contig: int, level: int | None = None) -> It
     if path.is_dir():
         raise InputError(f"{path}: is a folder; give a file name")
     kind = "csi" if longest_contig > _LONGEST_FOR_BAI else "bai"
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        # Beside the output, since the usual temporary folder may be too small.
-        scratch = tempfile.TemporaryDirectory(TEMPORARY_SUFFIX, ".sort-", path.parent.absolute())
-    except OSError as error:
-        raise InputError(f"{path}: cannot write: {error.strerror}") from None
-    with scratch as folder:
+    indexes = [Path(f"{path}.{one}") for one in ("bai", "csi")]
+    require_writable(path, *indexes)
+    with ExitStack() as stack:
+        try:  # beside the output, since the usual temporary folder may be too small
+            folder = stack.enter_context(scratch_folder(path.parent))
+        except OSError as error:
+            raise InputError(f"{path}: cannot write: {error.strerror}") from None
         unsorted, ordered = Path(folder, "unsorted.bam"), Path(folder, "sorted.bam")
         yield unsorted
         threads = min(machine.cores(), _MOST_THREADS)
@@ -46,8 +47,8 @@ def sorted_into(path: Path, longest_contig: int, level: int | None = None) -> It
         except pysam.SamtoolsError as error:
             cause = str(error.value).rpartition("stderr=")[2].strip()
             raise InputError(f"{path}: cannot sort and index: {cause}") from None
-        for stale in ("bai", "csi"):  # an index of an earlier file would point at wrong places
-            Path(f"{path}.{stale}").unlink(missing_ok=True)
+        for stale in indexes:  # an index of an earlier file would point at wrong places
+            stale.unlink(missing_ok=True)
         for suffix in ("", f".{kind}"):
             if level is not None:
                 Path(f"{ordered}{suffix}").replace(f"{path}{suffix}")

@@ -83,7 +83,37 @@ def read_features(path: Path, texts: Iterable[bytes]) -> Features:
     named, names = _numbered(pa.chunked_array([c for one in _NAMED for c in table[one].chunks]))
     columns = {name: table[name].to_numpy() for name in table.column_names[len(_NAMED) + 1 :]}
     columns |= dict(zip(_NAMED, named.reshape(len(_NAMED), -1)))
-    return Features(path, contig=contig, contigs=contigs, names=names, circular=circular, **columns)
+    _tell_namesakes_apart(columns, names)
+    is_kept = ~_is_of_a_protein(**columns)
+    columns = {name: column[is_kept] for name, column in (columns | {"contig": contig}).items()}
+    return Features(path, contigs=contigs, names=names, circular=circular, **columns)
+
+
+def _tell_namesakes_apart(columns: dict[str, Array], names: list[str]) -> None:
+    """Transcripts of several genes may share an ID, as NCBI's `unknown_transcript_1` do.
+
+    Each then gets its gene's name in front.
+    """
+    is_whole, genes = columns["kind"] == TRANSCRIPT, columns["gene"]
+    own = np.where(is_whole, columns["id"], columns["parent"])
+    rows = np.flatnonzero((genes != NONE) & (own != NONE))
+    a_gene = np.full(len(names), NONE)
+    a_gene[own[rows]] = genes[rows]
+    rows = rows[np.isin(own[rows], own[rows][a_gene[own[rows]] != genes[rows]])]
+    pairs, numbers = np.unique([genes[rows], own[rows]], axis=1, return_inverse=True)
+    own[rows] = len(names) + numbers.ravel()
+    names += [f"{names[gene]}:{names[transcript]}" for gene, transcript in pairs.T.tolist()]
+    columns["id"] = np.where(is_whole, own, columns["id"])
+    columns["parent"] = np.where(is_whole, columns["parent"], own)
+
+
+def _is_of_a_protein(line: Ints, kind: Array, parent: Ints, id: Ints, **_: Array) -> Array:
+    """The rows for a parent that is no transcript, of lines that also name one that is.
+
+    TAIR10 gives each CDS its protein as a second parent.
+    """
+    is_real = np.isin(parent, np.append(parent[kind == EXON], id[kind == TRANSCRIPT]))
+    return ~is_real & (kind != TRANSCRIPT) & np.isin(line, line[is_real])
 
 
 def _before_sequences(texts: Iterable[bytes]) -> Iterator[bytes]:

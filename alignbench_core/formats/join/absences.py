@@ -6,18 +6,24 @@ from pathlib import Path
 import numpy as np
 
 from alignbench_core.formats.entries import NOWHERE, Entries
+from alignbench_core.formats.oddities import NO_PLACE, NO_PRIMARY
 from alignbench_core.formats.sam.header import Header
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.jit import Array, Ints
 
-_LEAST_CHANCE = 1e-9
+_LEAST_CHANCE, _TELLING_READS = 1e-9, 20
+
+
+def said_unmapped(rows: Array) -> Array:
+    """Which entries the aligner left unmapped, as opposed to giving them an impossible place."""
+    return (rows["contig"] == NOWHERE) & (rows["notes"] & NO_PLACE == 0)
 
 
 class Absences:
     """Tells reads that an aligner left out because they are unmapped from those of a lost end."""
 
     def __init__(self, path: Path | str, format: str, header: Header | None, paired: bool) -> None:
-        self.lists_unmapped = False
+        self.lists_unmapped = self._has_primaries = False
         self._path, self._format, self._header, self._mates = path, format, header, 1 + paired
         self._reads = self._absent = self._present_fragments = self._last_present = 0
         self._absent_fragments: list[Ints] = []
@@ -26,7 +32,8 @@ class Absences:
         """For each read of a batch: whether it has one of these entries, its place in the order in
         which the reads were aligned, and whether one would expect it to map.
         """
-        self.lists_unmapped |= bool((entries.rows["contig"] == NOWHERE).any())
+        self.lists_unmapped |= bool(said_unmapped(entries.rows).any())
+        self._has_primaries |= bool((entries.rows["notes"] & NO_PRIMARY == 0).any())
         self._reads += len(present)
         self._absent += int((~present).sum())
         numbers, expected = numbers[:: self._mates], expected[:: self._mates]
@@ -37,6 +44,8 @@ class Absences:
 
     def finish(self, was_trimmed: bool) -> list[str]:
         """A trimmer drops the reads that become too short, and `bowtie -m` those in repeats."""
+        if not self._has_primaries and self._reads - self._absent >= _TELLING_READS:
+            raise InputError(f"{self._path}: has no primary record at all; is it filtered?")
         if not self._absent:
             return []
         lacks = f"{self._path} has no record of {self._absent:,} of {self._reads:,} reads"

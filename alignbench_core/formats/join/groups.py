@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from alignbench_core.formats.entries import CANDIDATE, NOWHERE, Entries
-from alignbench_core.formats.oddities import NO_MATE_NUMBER
+from alignbench_core.formats.oddities import NO_MATE_NUMBER, NO_PRIMARY
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.jit import Array, Ints, inline, kernel
 from alignbench_core.sequences import ragged
-from alignbench_core.sequences.alignments import PRIMARY
+from alignbench_core.sequences.alignments import PRIMARY, SUPPLEMENTARY
 from alignbench_core.sequences.reads import ReadBatch, bases_of
 
 STRAY, AMBIGUOUS = -1, -2
@@ -44,10 +44,18 @@ class Side(NamedTuple):
         np.minimum.at(firsts, self.reads[chosen], chosen)
         return np.where(firsts < len(self.reads), firsts, -1)
 
-    def check(self, path: Path | str, size: int, is_truth: bool) -> None:
-        """Each read that has entries must have a primary, and in the truth only one."""
+    def ensure_primaries(self, path: Path | str, size: int, is_truth: bool) -> None:
+        """Each read that has entries must have a primary, and in the truth only one.
+
+        Where an aligner gave a read nothing but secondaries, they become candidates for that.
+        """
         if is_truth and (twice := self.counts(PRIMARY, size)[self.reads] > 1).any():
             raise InputError(duplicate(path, self.entries.names.at(int(twice.argmax()))))
+        if not is_truth and (headless := ~self.led(size)[self.reads]).any():
+            rows = self.entries.rows
+            headless &= (self.counts(SUPPLEMENTARY, size) == 0)[self.reads]
+            rows["kind"][headless] = CANDIDATE
+            rows["notes"][headless] |= NO_PRIMARY
         if (headless := ~self.led(size)[self.reads]).any():
             raise InputError(
                 f"{path}: read '{self.entries.names.at(int(headless.argmax()))}' has secondary or "

@@ -12,6 +12,7 @@ from alignbench_core.formats.oddities import (
     ANOTHER_PRIMARY,
     BAD_CIGAR,
     TRIMMED,
+    WRONG_MATCHES,
     Patience,
     count_oddities,
     remarks_on,
@@ -99,7 +100,10 @@ class Assembler:
             allow_for_trimming(
                 rows, trimmed, lengths, elements, reads, known, self._genome, self._is_truth
             )
-        _measure(rows, origins, entries.rows, elements, reads, known, self._genome, oriented)
+        _measure(
+            rows, origins, entries.rows, elements, reads, known, self._genome, self._is_truth,
+            oriented,
+        )  # fmt: skip
         is_carrier = (entries.rows["contig"] == NOWHERE) & (entries.rows["kind"] == SECONDARY)
         self.oddities += count_oddities(entries.rows["notes"][~is_carrier])
         return Alignments(rows, elements, notes, np.zeros(reads.size, np.int64)), origins
@@ -229,6 +233,7 @@ def _measure(
     reads: ReadBatch,
     known: Array,
     genome: Genome,
+    is_truth: bool,
     oriented: Bytes,
 ) -> None:
     """Count the edits of each row whose CIGAR and bases are known."""
@@ -245,11 +250,13 @@ def _measure(
         orient(bases, row.reverse, oriented)
         cigar, query = elements[row.cigar_start : row.cigar_end], oriented[row.read_start :]
         _, _, mismatches, insertions, deletions = cigars.measure(cigar, query, target)
-        # ART also writes CIGARs of the right length whose = columns are not equal.
+        # Where = columns are not equal, ART's gaps are wrong too. An aligner's are its answer.
         excess = mismatches - entry.claimed if entry.claimed != UNKNOWN else 0
-        if excess > 0 and excess > _count_n(bases) + _count_n(target):
+        disagrees = excess > 0 and excess > _count_n(bases) + _count_n(target)
+        if disagrees and is_truth:
             row.cigar_end, entry.notes = row.cigar_start, entry.notes | BAD_CIGAR
         else:
+            entry.notes |= WRONG_MATCHES * disagrees
             row.mismatches, row.insertions, row.deletions = mismatches, insertions, deletions
 
 

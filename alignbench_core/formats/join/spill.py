@@ -4,7 +4,7 @@ import pickle
 import tempfile
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from typing import IO, Generic, Protocol, Self, TypeVar
+from typing import IO, Generic, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -15,6 +15,7 @@ BUCKETS = 256
 MEMORY_BYTES = 1 << 25
 """How much is gathered before it is written, and about how much is read back at once."""
 _BUCKET_SHIFT = 55
+_KEYS = np.dtype([("key", np.int64), ("number", np.int64)])
 
 
 class Keyed(Protocol):
@@ -25,6 +26,30 @@ class Keyed(Protocol):
     @property
     def nbytes(self) -> int: ...
     def take(self, order: Ints) -> Self: ...
+
+
+class Keys(NamedTuple):
+    """All that is kept of some entries: each one's key with its mate added, and its number."""
+
+    rows: Array
+
+    @classmethod
+    def of(cls, entries: Array) -> "Keys":
+        """From the entries' rows."""
+        rows = np.empty(len(entries), _KEYS)
+        rows["key"], rows["number"] = entries["key"] + entries["mate"], entries["number"]
+        return cls(rows)
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Keys"]) -> "Keys":
+        return cls(np.concatenate([np.empty(0, _KEYS), *(part.rows for part in parts)]))
+
+    @property
+    def nbytes(self) -> int:
+        return self.rows.nbytes
+
+    def take(self, order: Ints) -> "Keys":
+        return Keys(self.rows.take(order))
 
 
 Records = TypeVar("Records", bound=Keyed)

@@ -6,41 +6,21 @@ at the end: the reads that the followers skip, and everything after the orders f
 The hashes of settled reads are spilled too, so that a name that comes again is still noticed.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack
 from itertools import chain
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from alignbench_core.formats.entries import CANDIDATE, Entries
 from alignbench_core.formats.join.groups import AMBIGUOUS, STRAY, Group, Side, duplicate, group
 from alignbench_core.formats.join.sources import Source
-from alignbench_core.formats.join.spill import Spill, bucket_ranges
+from alignbench_core.formats.join.spill import Keys, Spill, bucket_ranges
 from alignbench_core.formats.name_stems import MATE_BITS
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.jit import Array, Ints
 from alignbench_core.sequences.alignments import PRIMARY, SUPPLEMENTARY
-
-_SETTLED = np.dtype([("key", np.int64), ("number", np.int64)])
-
-
-class _Settled(NamedTuple):
-    """For each settled read, its key with its mate number added, and its record's number."""
-
-    rows: Array
-
-    @classmethod
-    def concatenate(cls, parts: Sequence["_Settled"]) -> "_Settled":
-        return cls(np.concatenate([np.empty(0, _SETTLED), *(part.rows for part in parts)]))
-
-    @property
-    def nbytes(self) -> int:
-        return self.rows.nbytes
-
-    def take(self, order: Ints) -> "_Settled":
-        return _Settled(self.rows.take(order))
 
 
 class SettledTooSoon(InputError):
@@ -72,7 +52,7 @@ class Matching:
         with ExitStack() as cleanup:
             self._spilled_leaders = Spill(Entries.concatenate, cleanup)
             self._spilled_followers = Spill(Entries.concatenate, cleanup)
-            self._settled = Spill(_Settled.concatenate, cleanup)
+            self._settled = Spill(Keys.concatenate, cleanup)
             yield from self._side_by_side()
             spills = self._spilled_leaders, self._spilled_followers, self._settled
             for buckets in bucket_ranges(sum(spill.nbytes for spill in spills)):
@@ -133,10 +113,7 @@ class Matching:
                 kept.append(side.entries.take(np.flatnonzero(~open_[side.reads])))
             found = group(*kept)
         if found.size:
-            firsts, rows = found.leaders.firsts(found.size), found.leaders.entries.rows
-            settled = np.empty(found.size, _SETTLED)
-            settled["key"], settled["number"] = _identities(rows)[firsts], rows["number"][firsts]
-            self._settled.add(_Settled(settled))
+            self._settled.add(Keys.of(found.leaders.entries.rows[found.leaders.firsts(found.size)]))
             yield self._checked(found)
 
     def _rest(self, buckets: range) -> Group:
@@ -173,7 +150,7 @@ class Matching:
 
     def _checked(self, found: Group) -> Group:
         leaders = self._leaders
-        found.leaders.check(leaders.path, found.size, leaders is not self._aligned)
+        found.leaders.ensure_primaries(leaders.path, found.size, leaders is not self._aligned)
         if self._paired and (lone := found.lone_mates()).any():
             name = found.leaders.entries.names.at(int(lone.argmax()))
             raise InputError(
@@ -182,7 +159,7 @@ class Matching:
             )
         if self._followers:
             check_followers(found, self._followers.path, leaders.path, leaders.first.names.at(0))
-            found.followers.check(
+            found.followers.ensure_primaries(
                 self._followers.path, found.size, self._followers is not self._aligned
             )
         return found

@@ -23,7 +23,7 @@ from alignbench_core.formats.oddities import TRIMMED
 from alignbench_core.formats.sam.header import Header
 from alignbench_core.formats.sam.records import KIND_FLAGS, Recorded, SamRecords
 from alignbench_core.runtime.jit import Array, Ints
-from alignbench_core.sequences.alignments import Alignments
+from alignbench_core.sequences.alignments import PRIMARY, SECONDARY, Alignments
 from alignbench_core.sequences.reads import ReadBatch
 
 
@@ -103,7 +103,7 @@ class AlignmentFile:
         self, parsed: Parsed, side: Side, reads: ReadBatch, paired: bool, marks_primary: bool = True
     ) -> tuple[Recorded, Array]:
         """What `load` returns, from records of which `side` says whose they are."""
-        side.check(self.path, reads.size, is_truth=False)
+        side.ensure_primaries(self.path, reads.size, is_truth=False)
         records, known = parsed.records, np.ones(reads.size, bool)
         assembler = Assembler(self.path, self._contigs.reference, is_truth=False)
         alignments, origins = assembler.assemble_with_origins(side, reads, known)
@@ -144,6 +144,9 @@ def _in_read_order(
     """
     records = SamRecords.concatenate([records, absent])
     flags, placing = records.rows["flag"], np.zeros(len(records.rows), bool)
+    leading = origins[alignments.rows["kind"] == PRIMARY]
+    flags[leading] &= ~KIND_FLAGS[SECONDARY]
+    records.rows["omits_bases"][leading] = False
     flags[origins] |= KIND_FLAGS[alignments.rows["kind"]]
     placing[origins] = True
     is_primary = flags & np.bitwise_or.reduce(KIND_FLAGS) == 0

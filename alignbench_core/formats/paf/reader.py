@@ -15,7 +15,7 @@ from alignbench_core.formats.columns import OK, Table, begins, count_in, field
 from alignbench_core.formats.content import Content
 from alignbench_core.formats.contig_names import Contigs, ContigTable, find_contig
 from alignbench_core.formats.entries import CANDIDATE, ENTRY, NOWHERE, UNKNOWN, Entries
-from alignbench_core.formats.oddities import BAD_MAPQ
+from alignbench_core.formats.oddities import BAD_MAPQ, NO_PLACE, OVERRUN, Patience
 from alignbench_core.formats.paf.writer import CIGAR_TAG, SECONDARY_TAG
 from alignbench_core.formats.sam.tag_text import parse_signed
 from alignbench_core.formats.text import ascii_array, put_text
@@ -42,18 +42,24 @@ class _Parsed(NamedTuple):
     names: Names
     cigars: Cigar
     cigar_offsets: Ints
+    problems: Ints
+    fields: Ints
+    """For each entry, the problem that was read past, if any, and where it is."""
 
 
 def read_paf(content: Content, contigs: Contigs) -> Iterator[Entries]:
-    """The lines."""
+    """The lines. One whose span is impossible is noted, as long as such lines are few."""
+    patience = Patience()
 
     def parse(text: bytes, table: Table) -> tuple[Entries, int, int]:
         most = len(table.lines)
-        name_offsets, cigar_offsets, no_reads = np.zeros((3, most), np.int64)
+        name_offsets, cigar_offsets, no_reads, problems, fields = np.zeros((5, most), np.int64)
         names = Names(np.empty(len(text), np.uint8), name_offsets)
         elements = np.empty(len(text) // 2, np.uint32)
-        out = _Parsed(np.zeros(most, ENTRY), names, elements, cigar_offsets)
+        out = _Parsed(np.zeros(most, ENTRY), names, elements, cigar_offsets, problems, fields)
         count, problem, at = _parse(table, contigs.table, out)
+        if problem == OK and (odd := patience.first_too_many(problems[:count])) is not None:
+            problem, at = problems[odd], fields[odd]
         entries = Entries(
             out.rows[:count],
             Names(*ragged.part(*names, 0, count)),
@@ -113,13 +119,19 @@ def _parse_columns(
     if count_in(table, first + _CONTIG_LENGTH) != contigs.lengths[row.contig]:
         return columns.CONTIG_LENGTH, first + _CONTIG_LENGTH
     if not row.start < row.end <= contigs.lengths[row.contig]:
-        return columns.OUTSIDE, first + _END
-    if not start < stop <= length:
-        return columns.NOT_A_SPAN, first + _READ_END
+        out.problems[entry], out.fields[entry] = columns.OUTSIDE, first + _END
+    elif not start < stop <= length:
+        out.problems[entry], out.fields[entry] = columns.NOT_A_SPAN, first + _READ_END
+    if out.problems[entry]:
+        row.end, stop = min(row.end, contigs.lengths[row.contig]), min(stop, length)
+        if row.start >= row.end or start >= stop:
+            row.contig, row.kind, row.notes = NOWHERE, CANDIDATE, NO_PLACE
+            return OK, 0
+        row.notes = OVERRUN
     if not 0 <= mapq <= UNKNOWN_MAPQ:
         if not parse_signed(field(table, first + _MAPQ))[0]:
             return columns.NOT_A_NUMBER, first + _MAPQ
-        mapq, row.notes = UNKNOWN_MAPQ, BAD_MAPQ
+        mapq, row.notes = UNKNOWN_MAPQ, row.notes | BAD_MAPQ
     row.reverse, row.kind, row.mapq = strand[0] == _REVERSE, CANDIDATE, mapq
     row.read_start, row.read_end = (length - stop, length - start) if row.reverse else (start, stop)
     row.score = count_in(table, first + _MATCHES)
@@ -136,7 +148,7 @@ def _parse_tags(table: Table, first: int, end: int, out: _Parsed, entry: int) ->
                 row.score, score_rank = parse_signed(tag[len(prefix) :])[1], rank
         if begins(tag, SECONDARY_TAG) or begins(tag, _SECONDARY_INVERSION_TAG):
             row.kind = SECONDARY
-        elif begins(tag, CIGAR_TAG):
+        elif begins(tag, CIGAR_TAG) and not row.notes & OVERRUN:
             room = out.cigars[out.cigar_offsets[entry] :]
             cigar = room[: max(0, columns.parse_cigar(tag[len(CIGAR_TAG) :], room))]
             summary = summarize(cigar)

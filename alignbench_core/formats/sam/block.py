@@ -45,6 +45,7 @@ _HELD = np.dtype(
         ("notes", np.uint16),  # bits of `oddities`
         ("problem", np.uint8),  # the parser's code for what it read past, or 0
         ("qualities", np.bool_),
+        ("has_equals", np.bool_),  # in SEQ
     ],
     align=True,
 )
@@ -57,7 +58,7 @@ class SamBlock(NamedTuple):
     names: Names
     held: Array
     reads: ReadBatch
-    """If they were asked for, the bases of each primary record that has the whole read's."""
+    """If they were asked for, the bases of each record that has the whole read's."""
 
     @classmethod
     def room(cls, records: int, file_bytes: int) -> "SamBlock":

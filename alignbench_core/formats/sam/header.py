@@ -9,6 +9,7 @@ from alignbench_core.formats.contig_names import ANOTHER_REFERENCE, Contigs
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.files import decode
 from alignbench_core.runtime.jit import Ints
+from alignbench_core.sequences.alphabet import N
 
 _CONTIG_LINE = re.compile(rb"^@SQ(?=.*\tSN:([^\t\n]*))(?=.*\tLN:(\d{1,18}))", re.MULTILINE)
 _READ_GROUP = re.compile(rb"^@RG\t.*", re.MULTILINE)
@@ -67,11 +68,13 @@ class Header:
         """Records have begun."""
         names = self.contigs.names
         if self._whole_reference and 0 < len(self._listed) < len(names):
-            absent = next(name for i, name in enumerate(names) if i not in self._listed)
-            raise InputError(
-                f"{self._path}: the header lacks the reference's contig '{absent}'; "
-                + ANOTHER_REFERENCE
-            )
+            for number in sorted(set(range(len(names))) - self._listed):
+                if self.contigs.reference.contig(number).min() < N:  # Bowtie leaves out the others
+                    raise InputError(
+                        f"{self._path}: the header lacks the reference's contig "
+                        f"'{names[number]}'; {ANOTHER_REFERENCE}"
+                    )
+                self._listed.add(number)
 
 
 def header_text(

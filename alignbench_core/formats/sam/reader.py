@@ -17,6 +17,7 @@ from alignbench_core.formats.entries import NOWHERE, UNKNOWN
 from alignbench_core.formats.oddities import BAD_CIGAR, BAD_MAPQ, BAD_QUALITIES, NO_PLACE, Patience
 from alignbench_core.formats.sam import tags
 from alignbench_core.formats.sam.block import SamBlock, adopt_long_cigar, read_past, unmap
+from alignbench_core.formats.sam.equal_bases import EQUAL, SEQ_CODES, spelled_out
 from alignbench_core.formats.sam.header import Header
 from alignbench_core.formats.sam.records import (
     EDITS_KEY,
@@ -29,11 +30,11 @@ from alignbench_core.formats.sam.records import (
     kind_of,
 )
 from alignbench_core.formats.sam.tag_text import parse_signed, parse_tag
-from alignbench_core.formats.text import PHRED_ZERO, find, put_text
+from alignbench_core.formats.text import PHRED_ZERO, put_text
 from alignbench_core.runtime.jit import Bytes, Record, helper, inline, kernel, wide
 from alignbench_core.sequences import ragged
-from alignbench_core.sequences.alignments import PRIMARY, SECONDARY, UNKNOWN_MAPQ
-from alignbench_core.sequences.alphabet import CODES, N, complement
+from alignbench_core.sequences.alignments import SECONDARY, SUPPLEMENTARY, UNKNOWN_MAPQ
+from alignbench_core.sequences.alphabet import N, complement
 from alignbench_core.sequences.cigar import summarize
 from alignbench_core.sequences.reads import ASSUMED_QUALITY, MAX_QUALITY, MAX_READ_LENGTH
 
@@ -50,22 +51,21 @@ def read_sam(
     content: Content, header: Header, with_bases: bool, all_tags: bool
 ) -> Iterator[SamBlock]:
     """The records. Without `all_tags` they keep only the tags that bear on a placement."""
-    patience = Patience()
+    patience, contigs = Patience(), header.contigs
+    numbers = np.arange(len(contigs.names))
 
     def parse(text: bytes, table: Table) -> tuple[SamBlock, int, int]:
         out = SamBlock.room(len(table.lines), len(text))
-        count, problem, at, header_end = _parse(
-            table, header.contigs.table, with_bases, all_tags, out
-        )
+        count, problem, at, header_end = _parse(table, contigs.table, with_bases, all_tags, out)
         header.add_text(text[:header_end])
         if count:
             header.finish()
         held = out.held[:count]
         if problem == OK and (odd := patience.first_too_many(held["problem"])) is not None:
             problem, at = held["problem"][odd], held["field"][odd]
-        return out.first(count), problem, at
+        return spelled_out(out.first(count), contigs.reference, numbers), problem, at
 
-    return columns.parse_blocks(content, header.contigs, parse)
+    return columns.parse_blocks(content, contigs, parse)
 
 
 @kernel
@@ -179,27 +179,28 @@ def _parse_read(
         elif cigar.read_length > MAX_READ_LENGTH:
             return columns.TOO_LONG, _CIGAR
     start = reads.offsets[number + 1] = reads.offsets[number]
-    if with_bases and length > 0 and not cigar.hard_clipped and kind_of(record.flag) == PRIMARY:
+    is_whole = length > 0 and not cigar.hard_clipped and kind_of(record.flag) != SUPPLEMENTARY
+    if with_bases and is_whole:
         reverse = record.flag & REVERSE_FLAG != 0
-        if _parse_bases(letters, reverse, reads.bases[start:]):
-            reads.offsets[number + 1] = start + length
-        elif find(letters, 0, length, _SAME) == length:
+        worst = _parse_bases(letters, reverse, reads.bases[start:])
+        if worst > EQUAL:
             return columns.NOT_BASES, _BASES
+        reads.offsets[number + 1], held.has_equals = start + length, worst == EQUAL
         if not _parse_qualities(qualities, reverse, reads.qualities[start : start + length]):
             return columns.NOT_QUALITIES, _QUALITIES
     return OK, 0
 
 
 @helper
-def _parse_bases(letters: Bytes, reverse: bool, out: Bytes) -> bool:
-    """Write the bases as sequenced. Returns whether all were nucleotide codes."""
+def _parse_bases(letters: Bytes, reverse: bool, out: Bytes) -> int:
+    """Write the bases as sequenced. Returns their highest code."""
     worst, last = 0, len(letters) - 1
     for i in range(len(letters)):
-        out[i] = CODES[letters[np.uint64(last - i if reverse else i)]]
+        out[i] = SEQ_CODES[letters[np.uint64(last - i if reverse else i)]]
     for i in range(len(letters)):
         worst = max(worst, out[i])
-        out[i] = complement(out[i]) if reverse else out[i]
-    return worst <= N
+        out[i] = complement(out[i]) if reverse and out[i] < N else out[i]
+    return worst
 
 
 @helper

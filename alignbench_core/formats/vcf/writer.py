@@ -11,6 +11,7 @@ from alignbench_core.sequences import alphabet, ragged
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.variants import BOTH, FIRST, SECOND, Variants
 
+SOURCE = "##source=alignbench"
 _GENOTYPES = {FIRST: "1{}0", SECOND: "0{}1", BOTH: "1{}1"}
 _RECORDS_A_BLOCK = 50_000
 
@@ -60,7 +61,7 @@ def vcf_text(
     """
     header = [
         "##fileformat=VCFv4.2",
-        "##source=alignbench",
+        SOURCE,
         *(f"##contig=<ID={name},length={length}>" for name, length in contigs),
         *(
             f'##INFO=<ID={name.upper()},Number=0,Type=Flag,Description="{meaning}">'

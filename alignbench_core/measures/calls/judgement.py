@@ -34,15 +34,16 @@ def judge(
         reference.genome, true, distinct(reference.genome, small)
     )
     positions = positions_of(reference, variants)
-    rank, right = truth.assessed.rank(positions), status >= BY_RECORD
+    inside, right = truth.assessed.rank(positions) >= 0, status >= BY_RECORD
     called = ~is_call & (partner >= 0)
     variants.rows["quality"][~is_call] = np.nan
     variants.rows["quality"][called] = variants.rows["quality"][partner[called]]
-    kept = np.flatnonzero((rank >= 0) & ~(is_call & right))
+    kept = np.flatnonzero(inside & ~(is_call & right))
     kept = kept[np.argsort(positions[kept], kind="stable")]
     own, outcomes = variants.take(kept), np.select([is_call, right], [_FP, _TP], _FN)[kept]
     ploidy = 2 if (own.rows["haplotypes"] != BOTH).any() else truth.ploidy
     table = spelled(reference, own, ploidy, phased=False)
+    known = truth.known or truth.assessed
     for name, values in {
         "outcome": pa.array(OUTCOMES).take(outcomes),
         "kind": pa.array(KINDS).take((own.growth != 0).astype(np.int8)),
@@ -50,8 +51,8 @@ def judge(
         "in_repeat": in_repeats(reference, truth.assessed, own),
         "genotype_error": status[kept] == OTHER_GENOTYPE,
         "by_haplotype": status[kept] == BY_HAPLOTYPE,
-        "window": (rank[kept] // window_bases(truth.assessed.bases)).astype(np.int16),
+        "window": (known.rank(positions[kept]) // window_bases(known.bases)).astype(np.int16),
     }.items():
         table = table.append_column(name, pa.array(values))
-    outside = np.count_nonzero(is_call & (rank < 0) & ~right)
+    outside = np.count_nonzero(is_call & ~inside)
     return Judgement(table, int(outside) + len(calls.rows) - len(small.rows))

@@ -1,11 +1,10 @@
-"""Annotations as people have them, against gffread, and tables of abundances."""
+"""Annotations as people have them, against gffread."""
 
 import gzip
 import random
 
 import pytest
 
-from alignbench_core.formats.abundances import read_abundances
 from alignbench_core.formats.fastx import read_reference
 from alignbench_core.formats.gff import writer
 from alignbench_core.formats.gff.transcripts import open_annotation, read_transcripts
@@ -129,37 +128,21 @@ def test_contigs_under_longer_names_are_pointed_out():
         read_transcripts(SMUT / "Umaydis.gff3.gz", read_reference(SMUT / "Umaydis.fasta.gz"))
 
 
-@pytest.mark.parametrize(
-    ("text", "of_reads"),
-    [
-        ("Name\tLength\tEffectiveLength\tTPM\tNumReads\nt1\t9\t9\t1.5\t7\nt3\t9\t9\t4\t7\n", False),
-        (
-            "target_id\tlength\teff_length\test_counts\ttpm\nt1\t9\t9\t7\t1.5\nt3\t9\t9\t7\t4\n",
-            False,
-        ),
-        ("\ufeffname;counts\r\nt1;1,5\r\nt3;4\r\n;\r\n", True),
-        ('"","TPM"\n"gt1",1.5\n"transcript:t3.2",4\n"other",0\n', False),
-        ("t1 1.5\nt3   4", False),
-    ],
-)
-def test_abundances_are_read_as_programs_and_spreadsheets_write_them(text, of_reads, tmp_path):
-    (tmp_path / "table").write_bytes(text.encode())
-    annotation = read(tmp_path, GTF)
-    table = read_abundances(tmp_path / "table", annotation)
-    values = {name: value for name, value in zip(annotation.names.strings(), table.values) if value}
-    assert (values, table.of_reads) == ({"t1": 1.5, "t3": 4}, of_reads)
+def test_a_protein_that_is_a_second_parent_is_no_transcript(tmp_path):
+    proteins = lines("protein", "ID={0}-Protein;Derives_from={0}", SPANS)
+    coding = lines("CDS", "Parent={0},{0}-Protein;")
+    for content in ([*PARENTS, *proteins, *GFF, *coding], [*GFF, *coding], [*PARENTS, *coding]):
+        annotation = read(tmp_path, content)
+        assert spelled(annotation, REFERENCE) == spelled(read(tmp_path, GTF), REFERENCE)
+        assert annotation.remarks == ()
 
 
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("name\tTPM\nt1\t-1\n", "line 2: expected an abundance"),
-        ("name\tTPM\nt1\t1\nt1\t2\n", "line 3: 't1' was given on line 2"),
-        ("name\tTPM\nx\t1\n", "no name in it is of a transcript"),
-        ("t1\t1\t2\n", "line 1: there are 3 columns"),
-    ],
-)
-def test_a_bad_table_of_abundances_is_refused(text, message, tmp_path):
-    (tmp_path / "table").write_text(text)
-    with pytest.raises(InputError, match=message):
-        read_abundances(tmp_path / "table", read(tmp_path, GTF))
+@pytest.mark.parametrize("kinds", [["CDS"], ["exon"], ["transcript", "exon", "CDS"]])
+def test_genes_that_share_a_transcript_s_id_are_not_fused(kinds, tmp_path):
+    shared = 'gene_id "g{0}"; transcript_id "unknown_transcript_1";'
+    content = [
+        line for kind in kinds for line in lines(kind, shared, SPANS if kind[0] == "t" else EXONS)
+    ]
+    annotation, clean = read(tmp_path, content), read(tmp_path, GTF)
+    assert list(spelled(annotation, REFERENCE).values()) == [*spelled(clean, REFERENCE).values()]
+    assert (annotation.genes.strings(), annotation.remarks) == (clean.genes.strings(), ())

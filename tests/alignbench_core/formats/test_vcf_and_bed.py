@@ -1,9 +1,11 @@
 import gzip
+from unittest import mock
 
 import pytest
 
 from alignbench_core.formats.bed import bed_text, read_regions
-from alignbench_core.formats.vcf.reader import read_vcf
+from alignbench_core.formats.contig_names import Contigs
+from alignbench_core.formats.vcf.reader import FILTERED, read_vcf
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.sequences.reference import Reference
 from tests.support import need
@@ -108,6 +110,108 @@ def test_what_is_left_out_or_guessed_is_counted(record, kept, said, tmp_path):
 def test_a_file_that_does_not_fit_is_refused(record, people, name, cause, tmp_path):
     with pytest.raises(InputError, match=f"^{tmp_path}/v.*{cause}"):
         described(write_vcf(tmp_path / "v", record, people=people), name)
+
+
+def test_what_is_cut_between_two_blocks_of_bgzip_is_refused(tmp_path):
+    need("bcftools")
+    write_vcf(tmp_path / "v", *RECORDS, people="you me", contigs=REFERENCE.names)
+    for kind in "zb":
+        shell(f"bcftools view -O{kind} v | head -c -28 > cut", tmp_path)
+        with pytest.raises(InputError, match="cut: the file is cut off"):
+            described(tmp_path / "cut", "me")
+
+
+@pytest.mark.parametrize(
+    ("records", "haplotypes"),
+    [
+        (["20 2 C T 1/.", "20 2 C T ./1"], [3]),
+        (["20 2 C T .|1", "20 2 CG TG 1|."], [3]),
+        (["20 7 CA C 1/.", "20 8 AA A ./1"], [3]),
+        (["20 2 C T 1/.", "20 2 C G ./1"], [1, 2]),
+    ],
+)
+def test_an_allele_in_two_halves_is_homozygous(records, haplotypes, tmp_path):
+    _, found, _, counts = described(write_vcf(tmp_path / "v", *records))
+    assert (sorted(found), bool(counts)) == (haplotypes, len(haplotypes) > 1)
+
+
+@pytest.mark.parametrize(
+    ("version", "record", "ends"),
+    [
+        ("4.4", "<DEL> INFO=END=9;SVLEN=4 1", [6]),
+        ("4.5", "<DEL>,<DEL> INFO=END=9;SVLEN=3,7 1|2", [5, 9]),
+        ("4.4", "<DEL>,<DEL> INFO=END=9;SVLEN=3,. 1|2", [5, 9]),
+        ("4.2", "<DEL> INFO=END=9;SVLEN=-4 1", [9]),
+        ("4.2", "<DEL> INFO=END=5;SVLEN=-4 1", [5]),
+    ],
+)
+def test_from_version_4_4_on_svlen_goes_before_end(version, record, ends, tmp_path):
+    path = write_vcf(tmp_path / "v", f"20 2 C {record}")
+    path.write_text(path.read_text().replace("4.2", version))
+    assert described(path)[0] == [(2, end, "") for end in ends]
+
+
+@pytest.mark.parametrize("kind", "vb")
+def test_a_genotype_s_own_filter_counts_for_that_person_alone(kind, tmp_path):
+    need("bcftools")
+    records = "20 2 C T 0/1:PASS 0/1:q10;dp", "20 3 G T 1/1:q10 1/1:."
+    text = write_vcf(tmp_path / "v", *records, people="you me", contigs=["20"]).read_text()
+    declared = '##FORMAT=<ID=FT,Number=1,Type=String,Description="">\n#CHROM'
+    (tmp_path / "v").write_text(text.replace("\tGT\t", "\tGT:FT\t").replace("#CHROM", declared))
+    shell(f"bcftools view -O{kind} -o own v", tmp_path)
+    for name, edit in ("you", (1, 2, "T")), ("me", (2, 3, "T")):
+        edits, _, _, counts = described(tmp_path / "own", name)
+        assert (edits, counts) == ([edit], {FILTERED: 1})
+
+
+LARGE = Reference.from_strings({"1": "A" * 20_000, "2": "C" * 5000})
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "chrom\tstart\tend\n1\t1100\t10000\n",
+        "#chrom\tchromStart\tchromEnd\n1\t1100\t1e+04\n",
+        "1\t1100.0\t10000.0\tmy gene\n",
+        "1\t1.100000000000000000e+03\t1.00E+04\n",
+        "1\t1 100\t10\N{NO-BREAK SPACE}000\n",
+        '1\t"1,100"\t10,000\n',
+        '"chr" "start" "end"\n"2" "1" 1100 1e+04\n',
+        '"V1"\t"V2"\t"V3"\n"2"\t"1"\t1100\t1e+04\n',
+        '"","chr","start","end"\n"2","1",1100,1e+04\n',
+        "Panel;;\n;;\nContig;Start;End\n1;1100,0;10000\n",
+        "1  1100 10000 a,b\n",
+    ],
+)
+def test_bed_as_r_and_spreadsheets_write_it(text, tmp_path):
+    (tmp_path / "r").write_text(text)
+    regions, remarks = read_regions(tmp_path / "r", LARGE)
+    assert (bed_text(LARGE, regions), remarks) == (b"1\t1100\t10000\n", [])
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("1\t0\t1.23E+04\n", "line 1: '1.23E.04' may have been rounded"),
+        ("1\t1.000\t2000\n", "line 1: '1.000' may be 1 or 1000"),
+        ("1\t10.5\t2000\n", "line 1: expected a position in BED, not '10.5'"),
+        ("1\t1 10\t2000\n", "line 1: expected a position"),
+        ("1\t5\t9\nchrom\tstart\tend\n", "line 2: expected a position"),
+        ("1\t5\t9\n1\t5\n", "line 2: expected BED's contig, start and end"),
+        ("1\tNA\tNA\n1\t5\t9\n", "line 1: expected a position"),
+    ],
+)
+def test_a_position_that_is_doubtful_is_refused(text, cause, tmp_path):
+    (tmp_path / "r").write_text(text)
+    with pytest.raises(InputError, match=cause):
+        read_regions(tmp_path / "r", LARGE)
+
+
+def test_absent_contigs_are_searched_for_once(tmp_path):
+    (tmp_path / "r").write_text("".join(f"other{n}\t0\t9\n" for n in range(99)) + "1\t0\t9\n")
+    with mock.patch.object(Contigs, "absent", return_value="absent") as search:
+        assert read_regions(tmp_path / "r", LARGE)[1][0].startswith("99 of the regions")
+    assert search.call_count == 1
 
 
 def test_regions_typed_and_in_bed_are_the_same(tmp_path):

@@ -19,8 +19,11 @@ from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.regions import Regions
 from alignbench_core.sequences.variants import TrueVariants
+from simulators.samples.parameters import KnownSample
+from simulators.samples.person import known_truth, person_of
+from simulators.territory import territory_of
 from tests.support import random_dna, reverse_complement
-from tests.variants import applied, variants_of
+from tests.variants import applied, variants_of, write_vcf
 
 #          1234567890123456789012345678901234567890
 LETTERS = "GATCCAAAAAGTCACACACTGGATTCAGCTAGGTCATGCA" + "T" * 60 + "GC"
@@ -186,3 +189,28 @@ def test_the_allele_that_a_read_shows(read, cigar, seen, reverse, tmp_path):
     found = from_hits(REFERENCE, reads, [Hit(0, 0, 0, reverse, cigar)])
     counted = reference_bias.by_length(Aligned(REFERENCE.genome, reads, None, found, sites))
     assert counted == [[length, allele, 1, 0, 0] for length, allele in sorted(seen.items())]
+
+
+@pytest.mark.parametrize("regions", ["c:1-{}", "c:{}-60"])
+def test_a_call_that_equals_a_true_record_is_never_false_at_an_edge(regions, tmp_path):
+    """The indels lie in repeats, and are written at their last place."""
+    letters = "GATCCGTAGCTTTTTTGCAGTCGACACACACGGTCATGCAATCGGATCCTAGGCATGACT"
+    reference = Reference.from_strings({"c": letters})
+    records = "c 14 TTT T 0/1", "c 18 CAG TAC 1/1", "c 31 C CAC 0/1", "c 40 AATCGGA A 1/1"
+    sample = KnownSample(vcf=write_vcf(tmp_path / "v", *records))
+    calls, scored = variants_of(tmp_path / "v", reference, *records), set()
+    for edge in range(1, 60):
+        truth = known_truth(territory_of(reference, regions.format(edge), 0), sample)
+        table, unassessed = judge(reference, truth, calls, 0)
+        assert set(table["outcome"].to_pylist()) <= {"tp"}
+        assert len(table) + unassessed == len(records)
+        scored.add(len(table))
+    assert scored >= {1, 2, 3, 4}
+
+
+def test_a_person_from_the_cache_needs_no_kernels_of_its_own(tmp_path):
+    """Numba warns of records that differ only in whether they are said to be aligned."""
+    sample = KnownSample(vcf=write_vcf(tmp_path / "v", "c 2 A T 0/1"))
+    assert person_of(
+        Reference.from_strings({"c": "GATC"}), sample
+    ).variants.rows.dtype.isalignedstruct

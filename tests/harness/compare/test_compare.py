@@ -79,7 +79,8 @@ def test_three_files_give_what_evaluate_gives_and_a_whole_result_folder(tmp_path
         pysam.AlignmentFile(harness.export(tmp_path, 0, tmp_path / "x.bam")) as ours,
         pysam.AlignmentFile("bwa.bam") as theirs,
     ):
-        assert sorted(one.to_string() for one in ours) == sorted(one.to_string() for one in theirs)
+        expected = sorted(f"{one.to_string()}\tRG:Z:alignbench" for one in theirs)
+        assert sorted(one.to_string() for one in ours) == expected
 
 
 @pytest.mark.parametrize(
