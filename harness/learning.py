@@ -11,8 +11,8 @@ from alignbench_core.formats.fastx import Records
 from alignbench_core.formats.join.sources import format_of, is_sam
 from alignbench_core.formats.read_files import check_lengths, open_reads
 from alignbench_core.formats.vcf.reader import read_vcf
+from alignbench_core.runtime.command import keep, require_writable
 from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.files import refuse_overwriting
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Reference
@@ -26,7 +26,6 @@ from simulators.error_model.model import Rates
 from simulators.pileup import around_variants
 from simulators.profile_files import save_profile
 from simulators.profiles import Profile, learn_profile
-from simulators.sequencer import ERROR_CHANCES
 
 _MOST_ALIGNED_BASES, _BATCH_BASES = 200_000_000, 10_000_000
 _LONGEST_FRAGMENT, _ALIGNER = 2000, "blasr"
@@ -49,8 +48,8 @@ class Sources(NamedTuple):
 def write_profile(sources: Sources, output: Path) -> dict[str, Any]:
     """Returns a summary. Its rates are per base of the reads, and None without a reference."""
     notes: list[str] = []
-    inputs = sources.path, sources.mates, sources.vcf, Path(sources.reference or "")
-    refuse_overwriting(output, *inputs)
+    keep(sources.path, sources.mates, sources.vcf, Path(sources.reference or ""))
+    require_writable(output)  # now, since learning takes long
     if sources.sample and not sources.vcf:
         raise InputError("--sample chooses one of the samples of --vcf, which is missing")
     if sources.reference is not None:
@@ -66,11 +65,11 @@ def write_profile(sources: Sources, output: Path) -> dict[str, Any]:
             "will be as frequent as the qualities claim"
         )
     save_profile(profile, output)
-    qualities, errors = profile.qualities.sum(axis=0), profile.errors
+    errors = profile.errors
     return {
         "reads": int(profile.lengths.counts.sum()),
         "mean_length": profile.lengths.mean,
-        "claimed_errors": float(qualities @ ERROR_CHANCES / qualities.sum()),
+        "claimed_errors": profile.claimed_errors,
         **(errors.rates._asdict() if errors else dict.fromkeys(Rates._fields)),
         "mean_fragment": profile.fragments.mean if profile.fragments else None,
         "has_gc_bias": profile.gc_bias is not None,

@@ -8,13 +8,19 @@ from alignbench_core.formats.text import numbered_names
 from alignbench_core.runtime.hashes import source_digest
 from alignbench_core.runtime.parameters import Parameters
 from alignbench_core.sequences.alignments import Alignments
+from alignbench_core.sequences.read_kinds import (
+    LONGEST_SHORT_READ,
+    TELLING_READS,
+    Technology,
+    technology_of,
+)
 from alignbench_core.sequences.reads import Names, ReadBatch
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.transcripts import Annotation
 from alignbench_core.sequences.variants import TrueVariants
 from simulators.nominal import Nominal
 
-EDITION = 2
+EDITION = 3
 """It rises when a correction changes the reads that the same parameters give. Stored results and
 baselines name theirs, so that their reads can be made again."""
 
@@ -106,15 +112,19 @@ class Simulator(ABC, Generic[Params]):
     is_real: ClassVar[bool] = False
     """Whether its reads exist already, so that another seed gives no others."""
     edition: int | None = None
-    """None if its reads are the same in every `EDITION`."""
+    """That of its reads. None stands for the latest, and for reads that were never corrected."""
 
-    def of_edition(self, edition: int) -> Self:
+    def revised(self, params: Params) -> int:
+        """The last `EDITION` that changed the reads of these parameters."""
+        return 1
+
+    def of_edition(self, edition: int, params: Params) -> Self:
         """The simulator as it was then."""
-        if self.edition in (None, edition):
+        if self.revised(params) == 1:
             return self
-        earlier = copy(self)
-        earlier.edition = edition
-        return earlier
+        own = copy(self)
+        own.edition = min(edition, self.revised(params))
+        return own
 
     @abstractmethod
     def shape(self, reference: Reference, params: Params) -> Shape:
@@ -130,6 +140,15 @@ class Simulator(ABC, Generic[Params]):
     def gives_pairs(self, reference: Reference, params: Params, seed: int) -> bool:
         """Whether the reads are pairs. Override it if `open` is slow."""
         return self.open(reference, params, seed).paired
+
+    def technology(self, reference: Reference, params: Params, seed: int) -> Technology:
+        """It decides tools' presets. By default the first reads tell, unless all are short."""
+        if self.shape(reference, params).longest <= LONGEST_SHORT_READ:
+            return "short"
+        source = self.open(reference, params, seed)
+        count = min(source.size, TELLING_READS)
+        reads, truth = source.batch(0, count)
+        return technology_of(reads, source.paired, source.names(0, count).at(0), truth)
 
     def sampling(self, reference: Reference, params: Params) -> Sampling | None:
         """None unless the reads are of a sample with known variants. It is as quick as `shape`."""

@@ -4,6 +4,7 @@ from pydantic import Field
 
 from alignbench_core.runtime.jit import Ints
 from alignbench_core.runtime.parameters import Parameters, Real, Whole, idle_if
+from alignbench_core.sequences.read_kinds import Technology
 from alignbench_core.sequences.reads import ASSUMED_QUALITY, MAX_READ_LENGTH
 from alignbench_core.sequences.reference import Reference
 from simulators.base import Shape, Simulator
@@ -73,7 +74,10 @@ class Contigs(Simulator[ContigParameters]):
     exact_truth = True
 
     def shape(self, reference: Reference, params: ContigParameters) -> Shape:
-        return load(reference, params.library(), params.lengths()).shape
+        return load(reference, params.library(), params.lengths(), is_level=False).shape
+
+    def technology(self, reference: Reference, params: ContigParameters, seed: int) -> Technology:
+        return "contigs"
 
     def gives_pairs(self, reference: Reference, params: ContigParameters, seed: int) -> bool:
         return False
@@ -83,7 +87,8 @@ class Contigs(Simulator[ContigParameters]):
 
     def open(self, reference: Reference, params: ContigParameters, seed: int) -> GenomicReads:
         library, lengths = params.library(), params.lengths()
-        return GenomicReads(load(reference, library, lengths), library, _Flawless(lengths), seed)
+        loading = load(reference, library, lengths, is_level=False)
+        return GenomicReads(loading, library, _Flawless(lengths), seed)
 
 
 class _Flawless(BlindInstrument):

@@ -16,12 +16,14 @@ from alignbench_core.runtime.jit import Array, Ints, kernel
 from alignbench_core.runtime.parameters import InputFile, Parameters, Real, Whole, idle_if
 from alignbench_core.runtime.random_streams import draw
 from alignbench_core.sequences.alignments import Alignments
-from alignbench_core.sequences.reads import ReadBatch, bases_of, offsets_of
+from alignbench_core.sequences.reads import MAX_READ_LENGTH, ReadBatch, bases_of, offsets_of
 from alignbench_core.sequences.reference import Reference
+from alignbench_core.sequences.regions import Regions
 from alignbench_core.sequences.variants import TrueVariants
 from simulators.adapters import TRIMMED
 from simulators.artefacts import Parts, junk_molecules
 from simulators.base import Batch, Params, ReadSource, Sampling, Shape, Simulator
+from simulators.depth import Depth, Readable, Spans, depth_of
 from simulators.distributions import Purpose, draws, substream, uniforms
 from simulators.instrument import Instrument
 from simulators.lengths import Lengths, is_far_from
@@ -36,6 +38,7 @@ ReadCount = Annotated[
     Field(ge=1, le=10**12, title="Reads", description="How many reads. Each mate counts as one."),
 ]
 _PLAIN = Preparation()
+_LEVEL_EDITION, _FEW_SHALLOW = 3, 0.05
 
 
 class Library(Parameters):
@@ -54,7 +57,7 @@ class Library(Parameters):
     regions: RegionsGiven | None = Field(
         None,
         title="Regions",
-        description="A BED file, or regions such as chr20:1000001-2000000. Reads come from there, "
+        description="A BED file, or regions such as chr20:1000001-2000000. Fragments overlap them, "
         "and are aligned to the whole reference.",
     )
     sample: SampleGenome | None = Field(
@@ -106,6 +109,8 @@ class Loading(NamedTuple):
     reads: int
     sampling: Sampling | None
     mean_length: float
+    shallow: Regions
+    """Where the coverage cannot be had, and so no variant is assessed."""
 
     @property
     def shape(self) -> Shape:
@@ -125,34 +130,57 @@ def check_room(template: Template, length: int, what: str, where: str = "the ref
 
 
 def load(
-    reference: Reference, library: Library, lengths: Lengths, preparation: Preparation = _PLAIN
+    reference: Reference,
+    library: Library,
+    lengths: Lengths,
+    preparation: Preparation = _PLAIN,
+    is_level: bool = True,
+    span_a_base: float = 1,
 ) -> Loading:
-    """Raises InputError if the reads or their fragments fit nowhere."""
-    mates, fragments = preparation.mates, preparation.fragments
+    """Raises InputError if the reads or their fragments fit nowhere.
+
+    Unless the depth `is_level`, it falls off towards the edges of regions and contigs, and a
+    coverage is only a mean. `span_a_base` is how much of the genome a base of a read takes.
+    """
+    mates, fragments, sample = preparation.mates, preparation.fragments, library.sample
     fragment = fragments.nominal if fragments else None
-    territory = territory_of(reference, library.regions, fragment or lengths.nominal)
-    template, sample, bases = territory.template, library.sample, territory.bases
-    where = "the reference" if territory.is_whole else "the regions"
-    check_room(template, lengths.nominal, "reads", where)
-    check_room(template, fragment or 0, "fragments", where)
+    flank = fragment or lengths.nominal
+    if is_level and library.regions:
+        flank = Spans.of(lengths, fragments, MAX_READ_LENGTH).flank
+    territory = territory_of(reference, library.regions, flank, is_level)
+    genome: Readable = territory
+    where = "the reference" if territory.is_whole else "the regions with their flanks"
+    check_room(genome.template, lengths.nominal, "reads", where)
+    check_room(genome.template, fragment or 0, "fragments", where)
     ploidy = sample and ploidy_of(territory, sample)
     if foreign := contaminant_template(library):
         check_room(foreign, lengths.nominal, "reads", str(library.contaminant_genome))
     if sample and sample.genome:
-        template = sample_of(territory, sample, 0).template
-        check_room(template, fragment or lengths.nominal, "reads", str(sample.genome))
-        bases = max(1, int(template.stretches.offsets[-1]) - territory.margins)
-    lengths = lengths.up_to(template.longest)
+        genome = sample_of(territory, sample, 0)
+        check_room(genome.template, fragment or lengths.nominal, "reads", str(sample.genome))
+    lengths = lengths.up_to(genome.template.longest)
     of_genome = lengths.mean
     if fragments and preparation.adapter:
         of_genome = float(np.minimum(fragments.typical(lengths.longest), lengths.mean).mean())
+    if is_level and (library.coverage or sample):
+        spans = Spans.of(lengths, fragments, genome.template.longest, span_a_base)
+        bases, shallow = depth_of(genome, spans)
+        bases /= span_a_base
+    else:
+        bases, shallow = _mean_depth(territory, genome.template, flank)
     depth_a_read = of_genome * (1 - library.foreign) / bases
     reads = library.reads or mates * max(1, round((library.coverage or 0) / depth_a_read / mates))
     sampling = None
     if sample and ploidy:
         sampling = Sampling(ploidy, reads * depth_a_read, variants_expected(territory, sample))
     mean = of_genome if preparation.adapter == TRIMMED else lengths.mean
-    return Loading(territory, lengths, reads, sampling, mean)
+    return Loading(territory, lengths, reads, sampling, mean, shallow)
+
+
+def _mean_depth(territory: Territory, template: Template, flank: int) -> Depth:
+    sources, targets = territory.sources, territory.targets
+    margins = min(flank * len(sources.starts), (sources.bases - targets.bases) // 2)
+    return Depth(max(1, int(template.stretches.offsets[-1]) - margins), Regions.whole(0))
 
 
 class LibrarySimulator(Simulator[Params]):
@@ -163,6 +191,13 @@ class LibrarySimulator(Simulator[Params]):
     @abstractmethod
     def load(self, reference: Reference, params: Params) -> Loading:
         """Raises InputError if the parameters do not fit the reference."""
+
+    def revised(self, params: Any) -> int:
+        return _LEVEL_EDITION if params.regions or params.coverage else 1
+
+    def is_level(self, params: Params) -> bool:
+        """For `load`: false in the editions before these reads' depth was made level."""
+        return self.edition is None or not self.edition < _LEVEL_EDITION <= self.revised(params)
 
     def shape(self, reference: Reference, params: Params) -> Shape:
         return self.load(reference, params).shape
@@ -250,11 +285,19 @@ class GenomicReads(SimulatedReads):
                 f"the limits on length and the contigs' own lengths move the mean read length "
                 f"from {nominal:,} to {self._lengths.mean:,.0f}",
             )
+        self._shallow = loading.shallow
+        if library.sample and self._shallow.bases:
+            share = territory.readable.within(self._shallow).bases / territory.readable.bases
+            self.remarks += (
+                f"{share:.0%} of the bases lie too near the end of a contig for reads of these "
+                "lengths to cover them fully, so variants are not assessed there",
+            ) * (share > _FEW_SHALLOW)
         self.remarks += instrument.remarks
 
     def variants(self) -> TrueVariants:
         assert self._sample is not None
-        return self._sample.truth
+        truth = self._sample.truth
+        return truth._replace(assessed=truth.assessed.without(self._shallow), known=truth.assessed)
 
     def _own_reads(self, streams: Ints) -> tuple[ReadBatch, Alignments]:
         if not self._chimeras:

@@ -6,6 +6,7 @@ import numpy as np
 
 from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, inline, kernel, wide
 from alignbench_core.sequences import cigar as cigars
+from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alignments import (
     NO_ORIGIN,
     PRIMARY,
@@ -21,6 +22,7 @@ from alignbench_core.sequences.alphabet import orient
 from alignbench_core.sequences.cigar import DELETION, INSERTION, MATCH, Cigar
 from alignbench_core.sequences.reads import ReadBatch, bases_of
 from alignbench_core.sequences.reference import READS_AHEAD, Genome, prefetch_bases
+from alignbench_core.sequences.regions import Regions
 from simulators.distributions import intervals_of
 
 
@@ -48,6 +50,34 @@ class Blocks(NamedTuple):
         lengths = self.ends - self.starts
         starts = np.where(self.steps > 0, self.origins, self.origins + 1 - lengths)
         return starts, starts + lengths
+
+    def piece_spans(self) -> tuple[Ints, Ints]:
+        """The same for each piece."""
+        firsts = np.flatnonzero(np.diff(self.pieces, prepend=-1))
+        starts, ends = self.on_reference()
+        return np.minimum.reduceat(starts, firsts), np.maximum.reduceat(ends, firsts)
+
+    def cut_to(self, regions: Regions, on_sample: bool = False) -> tuple["Blocks", Ints, Ints]:
+        """Their parts in some regions of the reference, and the block and the region of each."""
+        low, high = (self.starts, self.ends) if on_sample else self.on_reference()
+        firsts = np.searchsorted(regions.ends, low, "right")
+        ends = np.maximum(firsts, np.searchsorted(regions.starts, high))
+        numbers, region = (
+            np.repeat(np.arange(len(low)), ends - firsts),
+            ragged.indices(firsts, ends),
+        )
+        whole = self.take(numbers)
+        before = np.maximum(0, regions.starts[region] - low[numbers])
+        after = np.maximum(0, high[numbers] - regions.ends[region])
+        if not on_sample:
+            before, after = np.where(whole.steps > 0, [before, after], [after, before])
+        part = whole._replace(
+            starts=whole.starts + before,
+            ends=whole.ends - after,
+            origins=whole.origins + before * whole.steps,
+        )
+        order = np.argsort(part.starts)
+        return part.take(order), numbers[order], region[order]
 
 
 _RUN = np.dtype([(name, np.int64) for name in ("read_start", "length", "origin", "step", "piece")])

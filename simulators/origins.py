@@ -12,13 +12,14 @@ from alignbench_core.runtime.jit import Array, Ints, inline, kernel
 from alignbench_core.runtime.random_streams import draw
 from alignbench_core.sequences.alphabet import N
 from alignbench_core.sequences.reads import offsets_of
-from alignbench_core.sequences.reference import Reference
+from alignbench_core.sequences.reference import Reference, count_below
 from alignbench_core.sequences.regions import Regions
 from simulators.distributions import below
 from simulators.mosaic import Mosaic
 
-_SHARED_TRIES = 32
+_SHARED_TRIES, _MOST_TRIES = 32, 20_000
 _BASES_AT_ONCE = 1 << 20
+_EVERYWHERE = Regions.whole(np.iinfo(np.int64).max)
 
 
 class Stretches(NamedTuple):
@@ -44,6 +45,19 @@ class Template(NamedTuple):
     stretches: Stretches
     longest: int
     """The length of the longest stretch."""
+    targets: Regions | None = None
+    """If there are such, every fragment overlaps one. Each lies within a stretch."""
+
+    @property
+    def wanted(self) -> Regions | Stretches:
+        """The targets, or else all that can be read."""
+        return self.targets or self.stretches
+
+    def aimed_at(self, targets: Regions) -> "Template":
+        """With what can be read of these as its targets, unless that is nothing."""
+        starts = self.stretches.starts
+        readable = Regions.covered(starts, starts + self.stretches.lengths).within(targets)
+        return self._replace(targets=readable.cut_at(self.starts) if readable.bases else None)
 
 
 @lru_cache(maxsize=4)
@@ -75,25 +89,28 @@ def draw_origins(template: Template, streams: Ints, spans: Ints) -> tuple[Ints, 
     that differ in their errors, and hence in their spans, still share their origins.
     """
     starts, reverse = np.empty(len(spans), np.int64), np.empty(len(spans), np.bool_)
-    _draw_origins(template.stretches, streams, spans, starts, reverse)
+    targets = template.targets or _EVERYWHERE
+    _draw_origins(template.stretches, targets, streams, spans, starts, reverse)
     return starts, reverse
 
 
 @kernel
 def _draw_origins(
-    stretches: Stretches, streams: Ints, spans: Ints, starts: Ints, reverse: Array
+    stretches: Stretches, targets: Regions, streams: Ints, spans: Ints, starts: Ints, reverse: Array
 ) -> None:
     offsets = stretches.offsets
     for i in range(len(spans)):
         reverse[i] = draw(streams[i], 0) & 1
-        # The first tries ignore the span, and are rejected if it does not fit. The last draws
+        # The first tries ignore the span, and are rejected if it does not fit. The others draw
         # among the places where it does. Either way the result is uniform over those places.
-        for attempt in range(_SHARED_TRIES + 1):
-            span = spans[i] if attempt == _SHARED_TRIES else 1
+        for attempt in range(_MOST_TRIES):
+            span = spans[i] if attempt >= _SHARED_TRIES else 1
             stretch, offset = _place(offsets, span, draw(streams[i], 1 + attempt))
             if offsets[stretch] + offset + spans[i] <= offsets[stretch + 1]:
                 starts[i] = stretches.starts[stretch] + offset
-                break
+                target = count_below(targets.ends, starts[i] + 1)
+                if target < len(targets.ends) and targets.starts[target] < starts[i] + spans[i]:
+                    break
 
 
 @inline

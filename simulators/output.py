@@ -11,7 +11,8 @@ from alignbench_core.formats.bed import bed_text
 from alignbench_core.formats.fastx import Records, format_fastq, write_fasta
 from alignbench_core.formats.mate_names import with_mate_numbers
 from alignbench_core.formats.read_names.writer import truth_names
-from alignbench_core.formats.vcf.writer import positions_of, spelled, vcf_text
+from alignbench_core.formats.vcf.writer import SOURCE, positions_of, spelled, vcf_text
+from alignbench_core.runtime.command import require_writable
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.files import open_output
 from alignbench_core.runtime.machine import own_version
@@ -51,9 +52,17 @@ def simulate_files(
     two_files = source.paired and not interleaved
     suffixes = ["_1.fastq", "_2.fastq"] if two_files else [".fastq"]
     *fastqs, sam = paths = [Path(f"{prefix}{suffix}") for suffix in (*suffixes, ".truth.sam")]
+    vcf, bed, fasta = (
+        Path(f"{prefix}.{one}") for one in ("truth.vcf", "truth.bed", "reference.fasta")
+    )
+    has_sample = bool(simulator.sampling(reference, params))
+    is_planted = isinstance(simulator, Anchored) and params.plant
+    earlier = [vcf, bed] * _is_ours(vcf)  # they would pass for the truth of these reads
+    require_writable(*paths, *earlier, *[vcf, bed] * has_sample, *[fasta] * bool(is_planted))
+    technology = simulator.technology(reference, params, seed)
     description = f"truth of {simulator.name} with seed {seed} {params.model_dump_json()}"
     writer = AlignmentWriter(
-        sam, reference, description, own_version(), "sam", source.paired, _ANY_FRAGMENT
+        sam, reference, description, own_version(), "sam", source.paired, _ANY_FRAGMENT, technology
     )
     step = 2 * max(1, int(_BATCH_BASES / max(shape.mean_length, 1) / 2))
     lost = 0
@@ -76,10 +85,12 @@ def simulate_files(
             for mate, file in enumerate(files):
                 own = _every_other(named, reads, mate) if two_files else (named, reads)
                 file.write(format_fastq(*own))
-    if simulator.sampling(reference, params):
-        paths += _write_variants(source.variants(), reference, prefix)
-    if isinstance(simulator, Anchored) and params.plant:
-        paths.append(fasta := Path(f"{prefix}.reference.fasta"))
+    if has_sample:
+        paths += _write_variants(source.variants(), reference, vcf, bed)
+    for path in set(earlier) - set(paths):
+        path.unlink(missing_ok=True)
+    if is_planted:
+        paths.append(fasta)
         with open_output(fasta) as file:
             write_fasta(file, reference)
         remarks.append(f"the truth is on the changed genome, so align to {fasta.name}")
@@ -98,9 +109,15 @@ def simulate_files(
     return paths, [*remarks, *source.remarks]
 
 
-def _write_variants(truth: TrueVariants, reference: Reference, prefix: Path) -> list[Path]:
+def _is_ours(vcf: Path) -> bool:
+    if not vcf.is_file():
+        return False
+    with vcf.open("rb") as file:
+        return SOURCE.encode() in file.read(100)
+
+
+def _write_variants(truth: TrueVariants, reference: Reference, vcf: Path, bed: Path) -> list[Path]:
     """The VCF, and a BED file of where it holds unless that is everywhere."""
-    vcf, bed = Path(f"{prefix}.truth.vcf"), Path(f"{prefix}.truth.bed")
     variants = left_aligned(reference.genome, truth.variants, past_others=False)
     records = spelled(reference, variants, truth.ploidy, phased=True)
     records = records.take(np.argsort(positions_of(reference, variants), kind="stable"))

@@ -57,6 +57,11 @@ class Profile:
     gc_bias: Floats | None = None
     """The relative coverage of each class of GC content."""
 
+    @property
+    def claimed_errors(self) -> float:
+        """Those in a base, going by the qualities."""
+        return float(np.average(ERROR_CHANCES, weights=self.qualities.sum(axis=0)))
+
     def gc_weights(self, strength: float) -> Floats | None:
         """The bias raised to a power, if there is any. Fragments of Ns get the usual coverage."""
         if self.gc_bias is None or not strength:

@@ -20,6 +20,7 @@ from alignbench_core.runtime.parameters import existing_file
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.regions import Regions
+from simulators.liftover import Blocks
 from simulators.origins import Template, template_of
 
 _FILE_NAME = re.compile(r"[^:]*(/[^:]*|\.(bed|txt|tsv|gz|bz2|xz|zst))", re.IGNORECASE)
@@ -47,11 +48,11 @@ class Territory:
     targets: Regions
     """What was asked for."""
     sources: Regions
-    """The targets, with those that are too short for a read widened."""
+    """The targets with their flanks, into which fragments may reach."""
     part: Reference
     """A contig for each source."""
-    margins: int = 0
-    """The bases that widening added, and that are covered less than the targets."""
+    is_aimed: bool = False
+    """Whether every fragment overlaps a target."""
     remarks: tuple[str, ...] = ()
 
     @property
@@ -62,12 +63,19 @@ class Territory:
     @cached_property
     def template(self) -> Template:
         """That of `part`."""
-        return template_of(self.part)
+        return self.aimed(template_of(self.part), self.blocks)
+
+    @cached_property
+    def blocks(self) -> Blocks:
+        """Where `part` lies on the reference."""
+        edges, count = np.array(self.part.genome.starts), len(self.sources.starts)
+        steps, pieces = np.ones(count, np.int64), np.arange(count)
+        return Blocks(edges[:-1], edges[1:], self.sources.starts, steps, pieces)
 
     @cached_property
     def bases(self) -> int:
-        """Those over which reads are spread, for their coverage."""
-        return max(1, int(self.template.stretches.offsets[-1]) - self.margins)
+        """Those of the sources that can be read."""
+        return max(1, int(self.template.stretches.offsets[-1]))
 
     @cached_property
     def readable(self) -> Regions:
@@ -76,6 +84,15 @@ class Territory:
         starts = self.on_reference(stretches.starts)
         return Regions.covered(starts, starts + stretches.lengths).within(self.targets)
 
+    def aimed(self, template: Template, blocks: Blocks) -> Template:
+        """A sample of the sources, with its targets. What is new goes with the base before it."""
+        if not self.is_aimed:
+            return template
+        part, numbers, _ = blocks.cut_to(self.targets)
+        following = np.append(blocks.starts[1:], template.starts[-1])[numbers]
+        ends = np.where(part.ends == blocks.ends[numbers], following, part.ends)
+        return template.aimed_at(Regions.covered(part.starts, ends))
+
     def on_reference(self, positions: Ints) -> Ints:
         """From global positions of bases of `part` to those of the reference."""
         starts = self.part.genome.starts
@@ -83,11 +100,17 @@ class Territory:
         return positions - starts[source] + self.sources.starts[source]
 
 
-def territory_of(reference: Reference, regions: Path | str | None, span: int) -> Territory:
-    """`span` is the length of a read or of a pair's fragment, or 0 for reads that exist."""
+def territory_of(
+    reference: Reference, regions: Path | str | None, flank: int, is_aimed: bool = True
+) -> Territory:
+    """`flank` is the room that fragments need beside a region.
+
+    Unless they are aimed, they lie anywhere in the sources, and only short regions get that room.
+    """
     if regions is None:
         return _whole(reference)
-    return _of_regions(reference, regions, isinstance(regions, Path) and file_digest(regions), span)
+    version = isinstance(regions, Path) and file_digest(regions)
+    return _of_regions(reference, regions, version, flank, is_aimed)
 
 
 @lru_cache(maxsize=4)
@@ -97,24 +120,20 @@ def _whole(reference: Reference) -> Territory:
 
 
 @lru_cache(maxsize=8)
-def _of_regions(reference: Reference, given: Path | str, version: object, span: int) -> Territory:
+def _of_regions(
+    reference: Reference, given: Path | str, version: object, flank: int, is_aimed: bool
+) -> Territory:
     (targets, remarks), edges = read_regions(given, reference), reference.genome.starts
     targets = targets.cut_at(edges)
-    contigs, short = np.searchsorted(edges, targets.starts, "right") - 1, targets.lengths < 2 * span
+    contigs = np.searchsorted(edges, targets.starts, "right") - 1
+    flanks = flank * (is_aimed | (targets.lengths < 2 * flank))
     sources = Regions.covered(
-        np.maximum(targets.starts - span * short, edges[contigs]),
-        np.minimum(targets.ends + span * short, edges[contigs + 1]),
+        np.maximum(targets.starts - flanks, edges[contigs]),
+        np.minimum(targets.ends + flanks, edges[contigs + 1]),
     ).cut_at(edges)
-    if sources.bases > targets.bases:
-        remarks.append(
-            f"{short.sum():,} of the regions are shorter than two reads or fragments, so reads "
-            f"also come from {span:,} bases on either side of those"
-        )
     bases, _ = ragged.spans(reference.genome.bases, *sources)
     part = Reference.from_arrays(list(map(str, sources.starts.tolist())), bases, sources.lengths)
-    # A fragment can start at `span` fewer places than its source has bases.
-    margins = min(span * len(sources.starts), (sources.bases - targets.bases) // 2)
-    territory = Territory(reference, targets, sources, part, margins, tuple(remarks))
+    territory = Territory(reference, targets, sources, part, is_aimed and flank > 0, tuple(remarks))
     if not territory.readable.bases:
         raise InputError(f"{given}: the reference has only N in these regions")
     return territory

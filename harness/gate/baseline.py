@@ -17,10 +17,10 @@ from alignbench_core.measures.statistics import Ratio
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.files import read_text, write_text
 from alignbench_core.runtime.jit import Array
-from harness.experiment.entries import edition_of
 from harness.experiment.plan import Plan
 from harness.gate.cells import Scored
 from simulators.anchored import AnchoredParameters
+from simulators.base import EDITION
 
 FORMAT_VERSION = 2
 """Format 1 holds the outcomes alone, and so gates the hit rate alone."""
@@ -64,10 +64,11 @@ def conditions_of(plan: Plan) -> dict[str, Any]:
         "seed": header.seed,
         "scoring": header.scoring.model_dump(),
     }
-    if any(cell.point.simulator.edition for cell in plan.cells):
-        conditions["edition"] = edition_of(header)
+    if edition := max(cell.point.simulator.edition or 0 for cell in plan.cells):
+        conditions["edition"] = edition
     if plan.caller:
-        conditions["calling"] = plan.caller.params.identity() | {"timeout": None}
+        conditions["calling"] = plan.caller.params.identity()
+        conditions["calling"] |= {"timeout": None, "min_quality": plan.min_quality}
     for cell in plan.cells:
         if isinstance(params := cell.point.params, AnchoredParameters):
             conditions.setdefault("anchors", {})[cell.point.dataset] = list(params.anchors)
@@ -79,11 +80,16 @@ def conditions_of(plan: Plan) -> dict[str, Any]:
     return conditions
 
 
-def changed_condition(saved: dict[str, Any], now: dict[str, Any]) -> str | None:
+def changed_condition(saved: dict[str, Any], plan: Plan) -> str | None:
     """The first that differs. A reference that only one side has makes cells new or missing."""
+    now, latest = (
+        conditions_of(plan),
+        max(c.point.simulator.revised(c.point.params) for c in plan.cells),
+    )
     if saved.get("seed") != now["seed"]:
         return "seed"
-    if "edition" in now and saved.get("edition", 1) != now["edition"]:
+    alike = range(latest, EDITION + 1) if now.get("edition") == latest else [now.get("edition")]
+    if "edition" in now and saved.get("edition", 1) not in alike:
         return "edition"
     scoring = saved.get("scoring")  # format 1 has no min_mapq, and no measure that needs one
     if not isinstance(scoring, dict) or now["scoring"] | scoring != now["scoring"]:

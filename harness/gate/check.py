@@ -1,18 +1,15 @@
 """`check`: run an experiment, and compare it with its baseline or make it the baseline."""
 
-import glob
 import re
-import shutil
-import tempfile
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
-from uuid import uuid4
 
 from alignbench_core.measures.table import shares
+from alignbench_core.runtime.command import keep
 from alignbench_core.runtime.errors import InputError
+from alignbench_core.runtime.scratch import scratch_folder
 from harness.experiment.plan import Plan, make_plan
-from harness.experiment.tools import opaque_scripts
 from harness.gate.baseline import (
     changed_condition,
     conditions_of,
@@ -37,7 +34,7 @@ def check_plan(
     if not update:
         saved_conditions, saved = read_baseline(baseline)
         plan = _on_the_same_reads(plan, baseline, saved_conditions.get("edition", 1), options)
-        if changed := changed_condition(saved_conditions, conditions_of(plan)):
+        if changed := changed_condition(saved_conditions, plan):
             raise InputError(
                 f"{baseline}: made with another {changed} than {experiment.path} has; "
                 "restore that, or start a new baseline with --update"
@@ -47,8 +44,7 @@ def check_plan(
         raise InputError(f"{baseline}: exists and is not a baseline, so it is not overwritten")
 
     with ExitStack() as stack:
-        plan = stack.enter_context(_with_scripts_as_new(plan))
-        folder = output or Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        folder = output or stack.enter_context(scratch_folder())
         stack.enter_context(claim(folder))
         current = scored_cells(plan, run_plan(plan, folder, options), folder)
     current = [cell._replace(reason=_with_log_in(output, cell.reason)) for cell in current]
@@ -66,34 +62,9 @@ def check_plan(
         )
         raise experiment.document.error(("check", "measures"), message)
     write_baseline(baseline, conditions_of(plan), current)
+    keep(baseline, role="the baseline")
     options.progress.say(f"Wrote {baseline}")
     return judge(experiment.name, current, current, gate, gated)
-
-
-@contextmanager
-def _with_scripts_as_new(plan: Plan) -> Iterator[Plan]:
-    """A script may run a program that has changed, so its index is built for this run alone."""
-    header = plan.experiment.header
-    if not (names := opaque_scripts(plan.experiment)):
-        yield plan
-        return
-    with tempfile.NamedTemporaryFile(buffering=0) as unique:
-        unique.write(uuid4().bytes)
-        own = {
-            name: header.tools[name] | {"binaries": [glob.escape(unique.name)]} for name in names
-        }
-        header = header.model_copy(update={"tools": header.tools | own})
-        plan = make_plan(plan.experiment._replace(header=header))
-        indexes = {
-            cell.setting.aligner.index(cell.setting.params).folder(cell.reference.reference)
-            for cell in plan.cells
-            if cell.setting.aligner.name in names
-        }
-        try:
-            yield plan
-        finally:
-            for folder in indexes:
-                shutil.rmtree(folder, ignore_errors=True)
 
 
 def _with_log_in(output: Path | None, reason: str) -> str:

@@ -19,6 +19,7 @@ from pydantic import BeforeValidator, Field
 from alignbench_core.runtime.hashes import digest
 from alignbench_core.runtime.parameters import InputFile, Whole, idle_if
 from alignbench_core.sequences.alignments import NO_ORIGIN, Alignments
+from alignbench_core.sequences.read_kinds import Technology
 from alignbench_core.sequences.reads import Names
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.variants import TrueVariants
@@ -97,6 +98,9 @@ class Anchored(Simulator[AnchoredParameters]):
 
     def shape(self, reference: Reference, params: AnchoredParameters) -> Shape:
         return existing_reads(self.genome, params).shape
+
+    def technology(self, reference: Reference, params: AnchoredParameters, seed: int) -> Technology:
+        return ExistingReads().technology(self.genome, _files(params), seed)
 
     def gives_pairs(self, reference: Reference, params: AnchoredParameters, seed: int) -> bool:
         return existing_reads(self.genome, params).paired

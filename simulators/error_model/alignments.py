@@ -22,13 +22,11 @@ from alignbench_core.formats.sam.records import (
     records_of,
 )
 from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.jit import Array, Bytes, Ints, inline, kernel, wide
+from alignbench_core.runtime.jit import Array, Ints
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alignments import Alignments
-from alignbench_core.sequences.alphabet import orient
-from alignbench_core.sequences.cigar import is_aligned
-from alignbench_core.sequences.reads import ASSUMED_QUALITY, ReadBatch, bases_of
-from alignbench_core.sequences.reference import Genome, Reference, contig_of
+from alignbench_core.sequences.reads import ASSUMED_QUALITY, ReadBatch
+from alignbench_core.sequences.reference import Reference
 
 _FAILED_OR_DUPLICATE = 0x200 | 0x400
 UNRATED = f"have no qualities, so all their bases count as of quality {ASSUMED_QUALITY}"
@@ -85,7 +83,7 @@ def aligned_in_file(
         usable = flags & _NOT_PRIMARY == 0
         for cause, lost in {
             "are flagged as duplicates or as failed": flags & _FAILED_OR_DUPLICATE != 0,
-            "lack some or all of their bases, as with * or = in SEQ": block.reads.lengths == 0,
+            "lack some or all of their bases, as with * in SEQ": block.reads.lengths == 0,
         }.items():
             tally[f"{cause}, and are left out"] += int((usable & lost).sum())
             usable &= ~lost
@@ -105,38 +103,3 @@ def aligned_in_file(
 def in_words(tally: Counter[str]) -> list[str]:
     """A remark for each kind of odd read."""
     return [f"{count:,} reads {what}" for what, count in tally.items() if count]
-
-
-def unclip(genome: Genome, batch: AlignedReads) -> None:
-    """Align the clipped ends of short reads too, without gaps, where about half the bases match.
-
-    A local aligner clips an end because of its errors, which would hide the worst cycles.
-    """
-    _unclip(genome, batch.reads, batch.found, np.empty(batch.reads.longest, np.uint8))
-
-
-@kernel
-def _unclip(genome: Genome, reads: ReadBatch, found: Alignments, oriented: Bytes) -> None:
-    for row in found.rows:
-        left, right = wide(row.read_start), wide(row.read_length - row.read_end)
-        if not left + right:
-            continue
-        contig, first, last = contig_of(genome, row.contig), row.cigar_start, row.cigar_end - 1
-        orient(bases_of(reads, row.read), row.reverse, oriented)
-        before, after = contig[max(0, row.start - left) : row.start], contig[row.end :][:right]
-        if _belongs(oriented[:left], before, found.cigars[first]):
-            row.start, row.read_start = row.start - left, 0
-            found.cigars[first] += left << 4
-        if _belongs(oriented[row.read_end : row.read_length], after, found.cigars[last]):
-            row.end, row.read_end = row.end + right, row.read_length
-            found.cigars[last] += right << 4
-
-
-@inline
-def _belongs(clipped: Bytes, beside: Bytes, element: int) -> bool:
-    """An adapter matches at a quarter of its bases."""
-    matches = wide(0)
-    for i in range(len(beside)):
-        matches += clipped[i] == beside[i]
-    fits = len(clipped) == len(beside) and is_aligned(wide(element) & 15) == 1
-    return fits and 2 * (matches + 1) >= len(clipped)

@@ -17,10 +17,12 @@ import numpy as np
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.jit import Array, Floats, Ints
 from alignbench_core.sequences.alignments import aligned_bases
+from alignbench_core.sequences.read_kinds import LONGEST_SHORT_READ
 from alignbench_core.sequences.reference import Genome
 from alignbench_core.sequences.regions import Regions
-from simulators.error_model.alignments import AlignedReads, in_words, unclip
+from simulators.error_model.alignments import AlignedReads, in_words
 from simulators.error_model.calibration import TRIAL_BASES, calibrated
+from simulators.error_model.clips import unclip
 from simulators.error_model.counts import Counts
 from simulators.error_model.coverage import Coverage
 from simulators.error_model.fit import fit
@@ -35,7 +37,6 @@ _MOST_SHALLOW_BASES = 100_000_000
 """Of reads outside the pileup, which serve only if it stays too shallow."""
 _DEEP_ENOUGH, _SUSPICIOUS_ODDS = 5_000_000, 2000
 _FEWEST_PAIRS, _FEW_ERRORS = 100, 100
-SHORT_READS = 600
 _MOST_BANDS = 50
 _LEVEL_QUANTILES = (0.02, 0.08, 0.2, 0.4, 0.6, 0.75, 0.87, 0.94, 0.98)
 _RATED_READS, _TELLING_ERRORS = 200_000, 20
@@ -119,7 +120,7 @@ class _Survey:
         self.qualities.add(batch.reads)
         self.fragments.add(batch.fragments)
         self.coverage.add(batch)
-        if batch.reads.longest <= SHORT_READS:
+        if batch.reads.longest <= LONGEST_SHORT_READ:
             unclip(self._genome, batch)
         rows, inside = batch.found.rows, self._pileup.add(batch.reads, batch.found)
         spans = (rows["read_end"] - rows["read_start"]).astype(np.int64)
@@ -176,7 +177,7 @@ def _ratings(batch: AlignedReads) -> Floats:
 
 def _bounds(longest: int) -> Ints:
     """Those of the bands: even ones in short reads, and ever wider ones in long reads."""
-    if longest <= SHORT_READS:
+    if longest <= LONGEST_SHORT_READ:
         return np.append(np.arange(0, longest, -(-longest // _MOST_BANDS)), longest)
     inner = 32 * 2 ** np.arange(_MOST_BANDS // 2)
     return np.concatenate([[0], inner[inner < longest], [longest]])

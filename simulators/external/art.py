@@ -22,6 +22,7 @@ from alignbench_core.formats.join.truth import Labelled, labelled_reads, with_re
 from alignbench_core.formats.read_files import read_batches
 from alignbench_core.formats.text import PHRED_ZERO
 from alignbench_core.runtime.parameters import Whole
+from alignbench_core.sequences.read_kinds import Technology
 from alignbench_core.sequences.reference import Reference
 from simulators.base import Attained, Shape
 from simulators.external.driver import GENOME_FILE, Demand, Driver, Run
@@ -77,6 +78,9 @@ class Art(Driver[ArtParameters]):
         check_room(template_of(reference), params.fragment_for(params.length) or 0, "fragments")
         check_room(template_of(reference), self.demand(params).span, "reads")
         return Shape(params.reads, params.length, params.length)
+
+    def technology(self, reference: Reference, params: ArtParameters, seed: int) -> Technology:
+        return "short"
 
     def attainable(self, params: ArtParameters) -> dict[str, Attained]:
         if params.indel_rate <= (most := 2 / params.length):

@@ -18,6 +18,7 @@ from alignbench_core.formats.text import PHRED_ZERO
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.hashes import file_digest
 from alignbench_core.runtime.parameters import InputFile, Real, idle_if
+from alignbench_core.sequences.read_kinds import Technology, by_errors
 from alignbench_core.sequences.reference import Reference
 from simulators.base import Attained, Shape
 from simulators.external.driver import GENOME_FILE, Demand, Driver, Run
@@ -85,6 +86,9 @@ class Pbsim(Driver[PbsimParameters]):
         self._model(params)
         check_room(template_of(reference), self.demand(params).span, "reads")
         return Shape(params.reads, params.lengths().mean, params.lengths().longest)
+
+    def technology(self, reference: Reference, params: PbsimParameters, seed: int) -> Technology:
+        return by_errors(*params.error_shares() * (1 - (params.accuracy or 0)))
 
     def attainable(self, params: PbsimParameters) -> dict[str, Attained]:
         found: dict[str, Attained] = {}

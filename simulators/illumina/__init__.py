@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from alignbench_core.runtime.errors import InputError
+from alignbench_core.sequences.read_kinds import Technology
 from alignbench_core.sequences.reference import Reference
 from simulators.error_model.instrument import LearnedInstrument, Scaling
 from simulators.fragments import Fragments
@@ -33,7 +34,12 @@ class Illumina(LibrarySimulator[IlluminaParameters]):
     parameters = IlluminaParameters
 
     def load(self, reference: Reference, params: IlluminaParameters) -> Loading:
-        return load(reference, params, lengths_of(params), _preparation(params))
+        return load(
+            reference, params, lengths_of(params), _preparation(params), self.is_level(params)
+        )
+
+    def technology(self, reference: Reference, params: IlluminaParameters, seed: int) -> Technology:
+        return "short"
 
     def gives_pairs(self, reference: Reference, params: IlluminaParameters, seed: int) -> bool:
         return params.paired

@@ -3,9 +3,9 @@
 import math
 
 from alignbench_core.runtime.errors import InputError
+from alignbench_core.sequences.read_kinds import Technology, by_errors
 from alignbench_core.sequences.reads import MAX_QUALITY
 from alignbench_core.sequences.reference import Reference
-from simulators.base import EDITION
 from simulators.error_model.instrument import LearnedInstrument, Scaling
 from simulators.error_model.model import Rates
 from simulators.instrument import Instrument
@@ -13,8 +13,8 @@ from simulators.library import GenomicReads, LibrarySimulator, Loading, load
 from simulators.molecules import Preparation
 from simulators.nominal import Nominal
 from simulators.pacbio.parameters import PacBioParameters, lengths_of
-from simulators.pacbio.presets import LongReadInstrument, quality_model
-from simulators.profile_files import learned_profile
+from simulators.pacbio.presets import SEVERAL_ERRORS_EDITION, LongReadInstrument, quality_model
+from simulators.profile_files import learned_profile, open_profile
 
 __all__: list[str] = []
 
@@ -25,30 +25,43 @@ class PacBio(LibrarySimulator[PacBioParameters]):
     name = "pacbio"
     summary = "Long reads of a chosen accuracy: PacBio CLR and HiFi, and Nanopore"
     parameters = PacBioParameters
-    edition = EDITION
+
+    def revised(self, params: PacBioParameters) -> int:
+        return max(SEVERAL_ERRORS_EDITION, super().revised(params))
 
     def load(self, reference: Reference, params: PacBioParameters) -> Loading:
-        loading = load(reference, params, lengths_of(params))
-        if not learned_profile(params.profile):
-            quality_model(params)
-        return loading
+        lengths, rates = lengths_of(params), _rates(params)
+        span_a_base = 1 - rates.insertions + rates.deletions
+        return load(reference, params, lengths, Preparation(), self.is_level(params), span_a_base)
+
+    def technology(self, reference: Reference, params: PacBioParameters, seed: int) -> Technology:
+        return long_read_technology(params)
 
     def gives_pairs(self, reference: Reference, params: PacBioParameters, seed: int) -> bool:
         return False
 
     def nominal(self, params: PacBioParameters) -> Nominal:
+        mismatches, insertions, deletions = _rates(params)
         if (profile := learned_profile(params.profile)) and profile.errors:
-            mismatches, insertions, deletions = _scaled(profile.errors.rates, params)[1]
             own = Nominal(mismatches, insertions + deletions, 2)
         else:
-            model = quality_model(params)
-            errors = model.errors @ model.shares if params.accuracy is None else 1 - params.accuracy
-            own = params.nominal(float(errors))._replace(at_least=params.homopolymer_errors > 0)
+            own = Nominal(
+                mismatches, insertions + deletions, at_least=params.homopolymer_errors > 0
+            )
         return own.with_sample(params.sample, params.regions is None)
 
     def open(self, reference: Reference, params: PacBioParameters, seed: int) -> GenomicReads:
         instrument = long_read_instrument(params, self.edition)
         return GenomicReads(self.load(reference, params), params, instrument, seed, params.chimeras)
+
+
+def long_read_technology(params: PacBioParameters) -> Technology:
+    """That of the preset, unless a profile's reads stand in for the default one."""
+    if params.profile is None or params.preset != "clr":
+        return params.preset
+    if (profile := open_profile(params.profile)).errors:
+        return by_errors(*profile.errors.rates)
+    return by_errors(profile.claimed_errors, 0, 0)
 
 
 def long_read_instrument(params: PacBioParameters, edition: int | None) -> Instrument:
@@ -62,6 +75,15 @@ def long_read_instrument(params: PacBioParameters, edition: int | None) -> Instr
     instrument.span_a_base = 1 - rates.insertions + rates.deletions
     instrument.preparation = Preparation(gc_bias=profile.gc_weights(params.gc_bias))
     return instrument
+
+
+def _rates(params: PacBioParameters) -> Rates:
+    """The errors in a base. Raises InputError if the parameters cannot give them."""
+    if (profile := learned_profile(params.profile)) and profile.errors:
+        return _scaled(profile.errors.rates, params)[1]
+    model = quality_model(params)
+    errors = model.errors @ model.shares if params.accuracy is None else 1 - params.accuracy
+    return Rates(*(errors * params.error_shares()).tolist())
 
 
 def _scaled(learned: Rates, params: PacBioParameters) -> tuple[float, Rates]:

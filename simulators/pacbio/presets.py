@@ -43,6 +43,8 @@ from simulators.sequencer import (
     thresholds,
 )
 
+SEVERAL_ERRORS_EDITION = 2
+"""From it on, a base may have a deletion before it and be wrong too."""
 _KINDS = np.array([0, AFTER_DELETION, INSERTED, SUBSTITUTED], np.uint8)
 _ENDLESS = 1 << 62
 

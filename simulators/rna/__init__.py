@@ -11,11 +11,13 @@ import numpy as np
 
 from alignbench_core.formats.gff.transcripts import open_annotation
 from alignbench_core.runtime.errors import InputError
+from alignbench_core.sequences.read_kinds import Technology
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.transcripts import Annotation
-from simulators.base import EDITION, Sampling, Shape, Simulator
+from simulators.base import Sampling, Shape, Simulator
 from simulators.library import check_room, contaminant_template
 from simulators.nominal import Nominal
+from simulators.pacbio.presets import SEVERAL_ERRORS_EDITION
 from simulators.rna.expression import Expressed, expressed
 from simulators.rna.hiding import with_junctions_hidden
 from simulators.rna.parameters import RnaParameters
@@ -45,13 +47,18 @@ class Rna(Simulator[RnaParameters]):
     summary = "RNA-seq reads from an annotation's transcripts: short, paired, or long cDNA"
     parameters = RnaParameters
     exact_truth = True
-    edition = EDITION
+
+    def revised(self, params: RnaParameters) -> int:
+        return SEVERAL_ERRORS_EDITION
 
     def shape(self, reference: Reference, params: RnaParameters) -> Shape:
         return _load(reference, params).shape
 
     def sampling(self, reference: Reference, params: RnaParameters) -> Sampling | None:
         return _load(reference, params).sampling
+
+    def technology(self, reference: Reference, params: RnaParameters, seed: int) -> Technology:
+        return "short" if params.instrument == "illumina" else params.instrument
 
     def gives_pairs(self, reference: Reference, params: RnaParameters, seed: int) -> bool:
         return params.paired and not params.is_long

@@ -27,7 +27,7 @@ def ploidy_of(territory: Territory, params: SampleGenome) -> int:
     if params.genome:
         strain_sample(territory, params.genome)
     else:
-        check_sample(territory.part, params)
+        check_sample(territory, params)
     return params.ploidy or 1
 
 

@@ -83,7 +83,7 @@ def sample_with(
         for one in (FIRST, SECOND)[: truth.ploidy]
     )
     bases, starts, blocks = reduce(_end_to_end, others, first)
-    template = prepare(bases, starts)
+    template = territory.aimed(prepare(bases, starts), blocks)
     return Sample(territory.reference, template, blocks, lambda: truth, is_real, remarks)
 
 

@@ -5,7 +5,7 @@ with SNPs and small indels, which are denser inside the diverged stretches. A di
 each such variant on its first haplotype, on its second, or on both, with equal chances.
 """
 
-from functools import lru_cache, partial
+from functools import partial
 from typing import get_args
 
 import numpy as np
@@ -14,7 +14,6 @@ from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.jit import Ints
 from alignbench_core.sequences.alphabet import reverse_complement
 from alignbench_core.sequences.reads import ReadBatch
-from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.regions import Regions
 from alignbench_core.sequences.variants import (
     BOTH,
@@ -31,7 +30,7 @@ from simulators.distributions import (
 )
 from simulators.liftover import Blocks
 from simulators.mosaic import OWN
-from simulators.origins import prepare, template_of
+from simulators.origins import prepare
 from simulators.samples.copying import Piece, Site, mutated_copy
 from simulators.samples.differences import differences
 from simulators.samples.haplotypes import compatible, sample_with, truth_of
@@ -45,10 +44,9 @@ _SITES, _DIVERGED, _COPYING, _GENOTYPES, _INSERTED = range(5)
 """The sample's random streams."""
 
 
-@lru_cache(maxsize=256)
-def check_sample(reference: Reference, params: SampleGenome) -> None:
+def check_sample(territory: Territory, params: SampleGenome) -> None:
     """Refuse more variants than the reference has room for."""
-    lengths = template_of(reference).stretches.lengths
+    lengths = territory.template.wanted.lengths
     sites, size = len(_site_kinds(params)), params.structural_length
     for what, count, room in [
         (f"structural variants of {size:,}", sites, lengths // (size + 2 * _FLANK)),
@@ -67,18 +65,19 @@ def check_sample(reference: Reference, params: SampleGenome) -> None:
 
 def random_sample(territory: Territory, params: SampleGenome, seed: int) -> Sample:
     """Data sets with the same seed, regions and `params` share it."""
-    sites, stream = sites_of(territory.part, params, seed), substream(seed, Purpose.SAMPLE)
+    sites, stream = sites_of(territory, params, seed), substream(seed, Purpose.SAMPLE)
     if params.ploidy == 2:
         return _diploid(territory, sites, params, stream)
     genome, pieces = _haploid(territory, sites, params, stream)
     truth = partial(_haploid_truth, territory, sites, genome, pieces)
-    return Sample(territory.reference, prepare(genome.bases, genome.starts), genome.blocks, truth)
+    template = territory.aimed(prepare(genome.bases, genome.starts), genome.blocks)
+    return Sample(territory.reference, template, genome.blocks, truth)
 
 
-def sites_of(reference: Reference, params: SampleGenome, seed: int) -> list[Site]:
+def sites_of(territory: Territory, params: SampleGenome, seed: int) -> list[Site]:
     """The structural variants, with each arrival behind its transposition; then the stretches."""
-    check_sample(reference, params)
-    stream, stretches = substream(seed, Purpose.SAMPLE), template_of(reference).stretches
+    check_sample(territory, params)
+    stream, stretches = substream(seed, Purpose.SAMPLE), territory.template.wanted
 
     def places(count: int, size: int, number: int) -> Ints:
         return scatter(stretches.starts, stretches.lengths, count, size, substream(stream, number))

@@ -13,7 +13,7 @@ from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.files import cache_folder
 from alignbench_core.runtime.hashes import digest, file_digest, source_digest
 from alignbench_core.sequences.reference import Reference
-from alignbench_core.sequences.variants import BOTH, TrueVariants, Variants, distinct
+from alignbench_core.sequences.variants import BOTH, VARIANT, TrueVariants, Variants, distinct
 from simulators.samples.haplotypes import compatible, sample_with, truth_of, within
 from simulators.samples.parameters import KnownSample
 from simulators.samples.sample import Sample
@@ -37,9 +37,12 @@ def person_of(reference: Reference, params: KnownSample) -> Person:
 
 
 def known_truth(territory: Territory, params: KnownSample) -> TrueVariants:
-    """For reads that exist already. No haplotype is spelled, so overlapping variants all count."""
+    """For reads that exist already. No haplotype is spelled, so overlapping variants all count.
+
+    So do those outside the territory, since a call inside may be another way to write them.
+    """
     variants, ploidy, _ = person_of(territory.reference, params)
-    return truth_of(territory, within(territory, variants), ploidy)
+    return truth_of(territory, variants, ploidy)
 
 
 def person_sample(territory: Territory, params: KnownSample) -> Sample:
@@ -70,7 +73,8 @@ def _person(
 
     key = digest(reference.digest, version, name, source_digest(__name__))
     folder = cache.ensure(cache_folder() / "samples" / key, _FORMAT_VERSION, build).folder
-    variants = Variants(**{name: np.array(own) for name, own in cache.load_arrays(folder).items()})
+    saved = cache.load_arrays(folder)  # without the alignment of the rows, which Numba minds
+    variants = Variants(np.array(saved["rows"]).view(VARIANT), np.array(saved["bases"]))
     ploidy, counts = json.loads((folder / "facts.json").read_text())
     if asked == 1 and (heterozygous := np.count_nonzero(variants.rows["haplotypes"] != BOTH)):
         raise InputError(f"{path}: has {heterozygous:,} heterozygous variants, so ploidy is not 1")

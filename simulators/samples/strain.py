@@ -11,11 +11,10 @@ from alignbench_core.runtime import cache
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.files import cache_folder
 from alignbench_core.runtime.hashes import digest, file_digest, source_digest
-from alignbench_core.runtime.jit import Ints
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.reference import Genome, Reference
 from alignbench_core.sequences.regions import Regions
-from alignbench_core.sequences.variants import TrueVariants
+from alignbench_core.sequences.variants import TrueVariants, left_aligned
 from simulators.liftover import Blocks
 from simulators.mosaic import Mosaic
 from simulators.origins import prepare, template_of
@@ -48,15 +47,17 @@ def _sample(territory: Territory, path: Path, version: str) -> Sample:
     if not len(blocks.starts):
         raise InputError(f"{path}: nothing in it is a counterpart of the regions")
     template, shared = (
-        prepare(Mosaic.of(genome.bases), genome.starts),
+        territory.aimed(prepare(Mosaic.of(genome.bases), genome.starts), blocks),
         int((blocks.ends - blocks.starts).sum()),
     )
 
     def find_truth() -> TrueVariants:
-        spans = _piece_spans(blocks)
+        spans = blocks.piece_spans()
         once = Regions.covered(*spans).without(Regions.covered(*spans, times=2))
         variants = differences(reference.genome, template.bases, blocks)
-        inside = once.rank(np.maximum(variants.rows["start"] - (variants.spans == 0), 0)) >= 0
+        inside = np.zeros(len(variants.rows), bool)
+        for own in (variants, left_aligned(reference.genome, variants)):  # a call may be at either
+            inside |= once.rank(np.maximum(own.rows["start"] - (own.growth != 0), 0)) >= 0
         return TrueVariants(variants.take(inside), 1, once.within(territory.readable))
 
     lacking = 1 - shared / template.stretches.offsets[-1]
@@ -88,33 +89,13 @@ def _strain(reference: Reference, path: Path, version: str) -> _Strain:
     return _Strain(Genome(arrays["bases"], arrays["starts"]), Blocks(*np.array(arrays["blocks"])))
 
 
-def _piece_spans(blocks: Blocks) -> tuple[Ints, Ints]:
-    firsts, (starts, ends) = (
-        np.flatnonzero(np.diff(blocks.pieces, prepend=-1)),
-        blocks.on_reference(),
-    )
-    return np.minimum.reduceat(starts, firsts), np.maximum.reduceat(ends, firsts)
-
-
 def _part(strain: _Strain, sources: Regions) -> _Strain:
     """The stretches of the strain that stand for some regions, with what it has within them."""
-    low, high = strain.blocks.on_reference()
-    firsts = np.searchsorted(sources.ends, low, "right")
-    counts = np.maximum(0, np.searchsorted(sources.starts, high) - firsts)
-    numbers = np.repeat(np.arange(len(low)), counts)
-    regions = firsts[numbers] + np.arange(len(numbers)) - (np.cumsum(counts) - counts)[numbers]
-    whole = strain.blocks.take(numbers)
-    low = np.maximum(low[numbers], sources.starts[regions])
-    high = np.minimum(high[numbers], sources.ends[regions])
-    origins = np.where(whole.steps > 0, low, high - 1)
-    starts = whole.starts + (origins - whole.origins) * whole.steps
-    order = np.argsort(starts)
-    blocks = Blocks(starts, starts + high - low, origins, whole.steps, whole.pieces).take(order)
-
+    blocks, numbers, regions = strain.blocks.cut_to(sources)
     contigs = np.searchsorted(strain.genome.starts, blocks.starts, "right")
-    goes_on = (np.diff(regions[order]) == 0) & (np.diff(numbers[order]) == 1)
+    goes_on = (np.diff(regions) == 0) & (np.diff(numbers) == 1)
     goes_on &= (np.diff(contigs) == 0) & (blocks.starts[1:] - blocks.ends[:-1] <= _LONGEST_ISLAND)
-    is_first = np.append(True, ~goes_on)[: len(order)]
+    is_first = np.append(True, ~goes_on)[: len(numbers)]
     edges = blocks.starts[is_first], blocks.ends[np.roll(is_first, -1)]
     bases, offsets = ragged.spans(strain.genome.bases, *edges)
     stretch = np.cumsum(is_first) - 1

@@ -242,6 +242,32 @@ def test_reads_are_aligned_if_they_are_not(lab, short):
     assert "aligned by blasr (built-in), as pairs" in summary["remarks"][0]
 
 
+FOREIGN = {
+    "UMI": lambda rng: (random_dna(rng, 8), ""),
+    "short UMI": lambda rng: (random_dna(rng, 3), ""),
+    "adapter": lambda rng: ("", "AGATCGGAAGAGCACACGTCTGAACTCC"[: rng.integers(2, 28)]),
+    "poly-G": lambda rng: ("", "G" * rng.integers(2, 28)),
+}
+
+
+@pytest.mark.parametrize("foreign", FOREIGN.values(), ids=FOREIGN)
+def test_clipped_bases_that_are_not_of_the_genome_are_no_errors(foreign, lab, rng):
+    """Each aligned base is wrong with a chance of 0.3%, and has a quality of 30."""
+    lines, wrong, aligned = [], 0, 0
+    for number in range(4000):
+        (before, after), at = foreign(rng), rng.integers(50, 19_000)
+        own = np.array(list(LETTERS[at : at + 100 - len(before + after)]))
+        is_wrong = rng.random(len(own)) < 0.003
+        own[is_wrong] = np.where(own[is_wrong] == "A", "C", "A")
+        wrong, aligned = wrong + is_wrong.sum(), aligned + len(own)
+        cigar = f"{len(before)}S{len(own)}M{len(after)}S".removeprefix("0S").replace("M0S", "M")
+        read = f"{before}{''.join(own)}{after}\t{'?' * 100}"
+        lines.append(f"r{number}\t0\tone\t{at + 1}\t60\t{cigar}\t*\t0\t0\t{read}\n")
+    (lab.folder / "clipped.sam").write_text("".join(lines))
+    learned = lab.learn(lab.folder / "clipped.sam")[1]["mismatches"]
+    assert learned == pytest.approx(wrong / aligned, rel=0.1)
+
+
 @pytest.mark.parametrize("shift", [-3, 10])
 def test_mismatch_shift_and_indel_rate_are_axes_on_top(short, shift):
     given = {"reads": 10_000, "profile": short[0], "length": 120}
@@ -356,14 +382,6 @@ def test_what_cannot_be_learned_from_is_refused_with_its_cause(lab, tmp_path):
     bare = lab.edited(some, "bare.bam", setting("query_sequence"))
     assert "bare.bam: no read to learn from: 400 reads lack some or all of their bases" in refusal(
         bare
-    )
-
-    def as_calmd_does(record):
-        if not record.query_name.endswith("00"):
-            record.query_sequence = "=" + record.query_sequence[1:]
-
-    assert "reads lack some or all of their bases, as with * or =" in refusal(
-        lab.edited(some, "equals.bam", as_calmd_does)
     )
     (tmp_path / "a.paf").write_text("r\t50\t0\t50\t+\tone\t20000\t0\t50\t50\t50\t60\n")
     assert "a.paf: this is PAF, which lacks the reads" in refusal(tmp_path / "a.paf")

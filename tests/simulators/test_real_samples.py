@@ -88,7 +88,7 @@ def test_bcftools_makes_the_sample_again_from_the_true_vcf(ploidy, tmp_path):
     assert theirs == haplotypes(REFERENCE, **params)[0]
     assert theirs == haplotypes(REFERENCE, vcf=tmp_path / "s.truth.vcf")[0]
     assessed = read_regions(tmp_path / "s.truth.bed", REFERENCE)[0]
-    assert assessed.bases == pytest.approx(6000 - 300, abs=5)  # all but the deletion
+    assert assessed.bases == pytest.approx(6000 - 300 - 2 * 98, abs=5)  # less a deletion, and ends
 
 
 @pytest.mark.parametrize(

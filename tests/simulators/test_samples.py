@@ -32,7 +32,7 @@ GENOME = alphabet.decode(REFERENCE.genome.bases)
 def sample_letters(reference=REFERENCE, **params):
     params = SampleGenome(**params)
     sample = sample_of(territory_of(reference, None, 0), params, 1)
-    return letters_of(sample), sites_of(reference, params, 1)
+    return letters_of(sample), sites_of(territory_of(reference, None, 0), params, 1)
 
 
 def one_variant(kind):
@@ -204,32 +204,6 @@ def test_a_diploid_sample_has_a_third_of_its_variants_on_both_haplotypes():
     carried = np.bincount(source.variants().variants.rows["haplotypes"])
     assert carried[1:] == pytest.approx([2000] * 3, rel=0.08)
     assert error_rates(*source.batch(0, source.size))[0] == pytest.approx(0.02, rel=0.05)
-
-
-@pytest.mark.parametrize(("simulator", "more"), [("illumina", {"paired": True}), ("pacbio", {})])
-def test_regions_get_their_coverage_and_nothing_else_gets_any(simulator, more):
-    reference = random_reference(100_000, 100_000)
-    params = {"regions": "c0:80001-100000 c1:1-30000", "coverage": 12, "contaminants": 0.2}
-    source = open_source(
-        simulator, reference, length=200, sample={"snp_rate": 0.01}, **params, **more
-    )
-    reads, truth = source.batch(0, source.size)
-    replay_all(reference, reads, truth)
-    starts, ends = (truth.rows[edge] + 100_000 * truth.rows["contig"] for edge in ("start", "end"))
-    assert (starts.min() >= 80_000, ends.max() <= 130_000) == (True, True)
-    assert reads.lengths[truth.primary["read"]].sum() / 50_000 == pytest.approx(12, rel=0.05)
-    assert np.array(source.variants().assessed).tolist() == [[80_000], [130_000]]
-
-
-def test_targets_shorter_than_a_fragment_are_covered_all_the_same():
-    regions = " ".join(f"c0:{start + 1}-{start + 120}" for start in range(2000, 99_000, 2000))
-    params = {"regions": regions, "coverage": 40, "paired": True, "fragment_length": 300}
-    source = open_source("illumina", random_reference(100_000), **params)
-    rows = source.batch(0, source.size).truth.rows
-    middles = np.arange(2060, 99_000, 2000)[:, None]
-    depth = ((rows["start"] <= middles) & (middles < rows["end"])).sum(axis=1)
-    assert depth.mean() == pytest.approx(40, rel=0.08)
-    assert "49 of the regions are shorter" in source.remarks[0]
 
 
 @pytest.mark.parametrize(

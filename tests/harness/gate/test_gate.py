@@ -176,7 +176,7 @@ def test_a_change_behind_a_wrapper_script_fails_the_gate(tmp_path):
     script("inner.sh", 'exec minimap2 -x sr "$@"')
     tools = {"mine": {"like": "minimap2", "program": "./mine.sh"}}
     path = experiment(tmp_path, illumina(length=100), [{"tool": "mine"}], tools=tools)
-    assert "mine is a script" in cli("sweep", path, "--dry-run").err
+    assert "mine runs mine.sh" in cli("sweep", path, "--dry-run").err
     cli("check", path, "--update", "-j", 1)
     said = cli("check", path, "-j", 1).err
     assert "the reads have no indels" in said
