@@ -4,6 +4,7 @@ import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
 from typing import Annotated, Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 from pydantic import Field, model_validator
@@ -13,6 +14,7 @@ from alignbench_core.runtime.hashes import source_digest
 from alignbench_core.runtime.jit import Array, Bytes, compile_seconds
 from alignbench_core.runtime.parameters import MAX_SEED, Parameters, Real, Whole, idle_if
 from alignbench_core.sequences.alignments import Alignments, check_alignments
+from alignbench_core.sequences.read_kinds import ReadKind
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.transcripts import Annotation
@@ -124,6 +126,8 @@ class Aligner(ABC, Generic[Params]):
     """Whether it is an installed program, which is started once for a whole cell."""
     seeds: ClassVar[bool] = False
     """Whether it notes which reads were `SEEDED`."""
+    wrapper: Path | None = None
+    """A program of its own that may start others unseen."""
 
     @abstractmethod
     def index(self, params: Params) -> IndexSpec[Any]:
@@ -141,9 +145,9 @@ class Aligner(ABC, Generic[Params]):
         return None
 
     def fitted(
-        self, params: Params, reference: Reference, annotation: Annotation | None
+        self, params: Params, reference: Reference, kind: ReadKind, annotation: Annotation | None
     ) -> "Aligner[Params]":
-        """The aligner for one genome, and for reads with this annotation. Most are the same."""
+        """The aligner for one genome, and for such reads. Most are the same for all."""
         return self
 
     def has_annotation(self, params: Params) -> bool | None:

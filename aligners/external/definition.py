@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -11,11 +11,12 @@ import yaml
 from pydantic import AfterValidator, Field, model_validator
 
 from alignbench_core.runtime.errors import InputError, unknown
-from alignbench_core.runtime.parameters import Parameters, Real
+from alignbench_core.runtime.parameters import Parameters, Real, Whole, as_number
+from alignbench_core.sequences.read_kinds import ReadKind
 from alignbench_core.sequences.reference import Reference
 from aligners.external.annotation import FORMS, passing_options, without_annotation
 from aligners.external.index_files import content_of, existing_index
-from aligners.external.options import holds_any
+from aligners.external.options import Options, holds_any, spellings
 from aligners.external.program import (
     ANYWHERE,
     OPTIONS,
@@ -57,6 +58,15 @@ class Footprint(Parameters):
     aligning: Real = Field(0, ge=0)
 
 
+class SplitIndex(Parameters):
+    """When an index falls into several parts, and the options that it then needs."""
+
+    size_option: str
+    bases: Whole = Field(ge=1)
+    """Those of a part, without that option."""
+    options: Options
+
+
 class ToolDefinition(ProgramDefinition):
     """How to run an installed aligner. docs/tools.md explains each field."""
 
@@ -83,6 +93,7 @@ class ToolDefinition(ProgramDefinition):
     annotation_options: dict[str, list[str]] = Field({})
     fitted_options: dict[str, Literal["lookup_bases", "bin_bits"]] = Field({})
     since: dict[str, str] = Field({})
+    split_index: SplitIndex | None = None
 
     @model_validator(mode="after")
     def _check_placeholders(self) -> Self:
@@ -125,6 +136,28 @@ class ToolDefinition(ProgramDefinition):
         fitted = {name: _FITS[rule](*size) for name, rule in self.fitted_options.items()}
         return self.model_copy(update={"options": fitted | self.options})
 
+    def for_reads(self, kind: ReadKind, params: ToolParams, version: str) -> Self:
+        """With the first preset that fits the reads, and that this version has."""
+        for preset in self.presets_for(kind):
+            if not self.too_new(ToolParams(options=dict(preset)), version):
+                return self.with_defaults(preset, params)
+        return self
+
+    def for_parts(self, params: ToolParams, reference: Reference, named_parts: int) -> Self:
+        """With what its index needs if it has several parts. `named_parts` is 0 if not known."""
+        if not (split := self.split_index):
+            return self
+        given = (one for own in (self.options | params.options).items() for one in spellings(*own))
+        sizes = [
+            as_number(one.split()[-1]) for one in given if one.startswith(f"{split.size_option} ")
+        ]
+        size = min((one for one in sizes if not isinstance(one, str)), default=split.bases)
+        is_large = len(reference.genome.bases) > size and len(reference.names) > 1
+        if not (named_parts > 1 if named_parts else is_large):
+            return self
+        # It then reads the reads once for each part, and once more to merge.
+        return self.with_defaults(split.options, params).model_copy(update={"pipes": False})
+
     def too_new(self, params: ToolParams, version: str) -> str | None:
         """Why this version would not do as a setting asks, where it would not say so itself."""
         for option, first in self.since.items():
@@ -135,10 +168,6 @@ class ToolDefinition(ProgramDefinition):
     def free_options(self, step: str, options: Mapping[str, Any]) -> list[str]:
         free = super().free_options(step, options)
         return list(filter(self.changes_index, free)) if step == "index" else free
-
-    def holds(self, params: ToolParams, wanted: Sequence[str]) -> bool:
-        """Whether a setting runs with one of these options."""
-        return holds_any(self.spelled_out(self.options | params.options), wanted)
 
     def lists_every_read(self, params: ToolParams) -> bool:
         """Whether the output must have a record of each read, mapped or not."""
@@ -151,7 +180,7 @@ class ToolDefinition(ProgramDefinition):
         return self.lists_every_read(params) if self.pipes is None else self.pipes
 
     def deciding(self) -> dict[str, Any]:
-        others = ("pipes", "footprint", "index_files", "index_conflict", "since")
+        others = ("pipes", "footprint", "index_files", "index_conflict", "since", "split_index")
         return {name: value for name, value in super().deciding().items() if name not in others}
 
     def lost_options(self, step: str, params: ToolParams) -> list[str]:
@@ -189,10 +218,11 @@ def _define(
     if "like" in fields:
         if (like := str(fields["like"])) not in known:
             raise InputError(f"like: {unknown('tool', like, known)}")
-        inherited = known[like].model_dump()
-        if "align" in own:  # or pairs would silently run the other tool's command
+        inherited = known[like].inherited(own)
+        if "align" in own and "align_pairs" not in own:  # or pairs would run the other tool's
             del inherited["align_pairs"]
         if "align" in own or "align_pairs" in own:  # the new command may hold such an option itself
-            del inherited["pairing_options"], inherited["pipes"]
-        own = inherited | own
+            for name in {"pairing_options", "pipes"} - own.keys():
+                del inherited[name]
+        own = inherited
     return ToolDefinition.model_validate(own, context={"folder": folder})

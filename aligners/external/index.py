@@ -72,6 +72,12 @@ class ToolIndexSpec(IndexSpec[ToolIndex]):
     key: str
     footprint: Footprint = field(default_factory=Footprint)
     annotations: tuple[AnnotationFile, ...] = ()
+    scratch: Path | None = None
+    """Its place, if it must not outlast the command."""
+
+    def folder(self, reference: Reference) -> Path:
+        cached = super().folder(reference)
+        return self.scratch / cached.name if self.scratch else cached
 
     def identity(self) -> Any:
         return self.key

@@ -2,7 +2,9 @@
 
 import glob
 import os
+from collections.abc import Iterator
 from functools import cache
+from itertools import chain
 from pathlib import Path
 from re import Pattern
 
@@ -16,15 +18,19 @@ from alignbench_core.runtime.processes import (
 )
 from aligners.external.program import Command, ProgramDefinition, ToolParams, fill, stages
 from aligners.external.step import Step
+from aligners.external.wrappers import is_wrapper
 
 _VERSION_SECONDS = 60
 
 
 class Installation:
-    """A definition's programs, all found. Paths count from `folder`."""
+    """A definition's programs, all found. Paths count from `folder`.
 
-    def __init__(self, definition: ProgramDefinition, folder: Path) -> None:
-        self._definition, self._folder = definition, folder.absolute()
+    Behind a `wrapper` they may change unseen, so what is learned of them holds for one `run` only.
+    """
+
+    def __init__(self, definition: ProgramDefinition, folder: Path, run: Path | None) -> None:
+        self._definition, self._folder, self._run = definition, folder.absolute(), run
         self._program = find_program(definition.program, definition.install, folder)
         self._values = {"program": str(self._program), "folder": str(self._folder)}
 
@@ -57,27 +63,46 @@ class Installation:
 
     def digests(self, *steps: str) -> list[str]:
         """Hashes of the programs that these steps run, and of the user's files that they name."""
-        definition = self._definition
-        commands = (command for step in steps for command in getattr(definition, step))
-        names = [stage[0] for command in commands for stage in stages(command)]
-        files = [self._program, *(self._find(fill(name, self._values)) for name in names)]
-        for word in definition.words(*steps):
+        files = self._programs(*steps)
+        for word in self._definition.words(*steps):
             if "{folder}" in word:
                 files.append(Path(fill(word[word.index("{folder}") :], self._values)))
-        # A wrapper script looks for its binaries beside its real self, not beside a link to it.
-        escaped = {key: glob.escape(os.path.realpath(path)) for key, path in self._values.items()}
-        for pattern in definition.binaries:
-            found = glob.glob(fill(pattern, escaped), root_dir=self._folder)  # noqa: PTH207
-            files += [self._folder / name for name in sorted(found)]
-        return [program_digest(file) for file in dict.fromkeys(files) if file.is_file()]
+            elif word.startswith(os.sep) and os.path.isfile(word):  # noqa: PTH113
+                files.append(Path(word))
+        files += chain(*self._binaries())
+        digests = [program_digest(file) for file in dict.fromkeys(files) if file.is_file()]
+        return digests + [str(self._run)] * bool(self._run)
+
+    def wrapper(self) -> Path | None:
+        """A program that may start others which `digests` does not cover, if there is one."""
+        if self._definition.binaries is not None and all(self._binaries()):
+            return None
+        steps = (step for step in self._definition.steps if step != "version")
+        return next(filter(is_wrapper, self._programs(*steps)), None)
 
     def version(self) -> str:
         """What the tool calls its version, or else the start of its program's hash."""
         build = program_digest(self._program)
         for command in self.commands("version", ToolParams(), {}):
-            if version := _ask_version(tuple(command), self._definition.version_pattern, build):
+            builds = tuple(self.digests("version"))
+            if version := _ask_version(tuple(command), self._definition.version_pattern, builds):
                 return version
         return build[:8]
+
+    def _programs(self, *steps: str) -> list[Path]:
+        commands = (command for step in steps for command in getattr(self._definition, step))
+        names = [stage[0] for command in commands for stage in stages(command)]
+        return [self._program, *(self._find(fill(name, self._values)) for name in names)]
+
+    def _binaries(self) -> Iterator[list[Path]]:
+        """The files of each pattern, or list of alternative ones."""
+        # A wrapper script looks for its binaries beside its real self, not beside a link to it.
+        escaped = {key: glob.escape(os.path.realpath(path)) for key, path in self._values.items()}
+        for entry in self._definition.binaries or ():
+            patterns = [entry] if isinstance(entry, str) else entry
+            filled = (os.path.normpath(fill(one, escaped)) for one in patterns)
+            found = (name for one in filled for name in glob.glob(one, root_dir=self._folder))  # noqa: PTH207
+            yield [path for name in sorted(found) if (path := self._folder / name).is_file()]
 
     def _find(self, name: str) -> Path:
         """A companion such as `makeblastdb` is taken from the tool's own build if it is there."""
@@ -90,7 +115,7 @@ class Installation:
 
 
 @cache
-def _ask_version(command: tuple[str, ...], pattern: Pattern[str], build: str) -> str:
+def _ask_version(command: tuple[str, ...], pattern: Pattern[str], build: object) -> str:
     """`build` is there to keep the cache from answering for a program that has been replaced."""
     try:
         text = run_program(command, timeout=_VERSION_SECONDS, check=False).stderr

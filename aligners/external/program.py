@@ -1,14 +1,16 @@
 """An installed program as data, and the commands that follow: what tools and callers share."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from alignbench_core.runtime.errors import unknown
 from alignbench_core.runtime.parameters import Parameters, Real, Whole
-from aligners.external.options import Options, arguments, as_word
+from alignbench_core.sequences.read_kinds import WORDS, ReadKind
+from aligners.external.options import Options, arguments, as_word, holds_any
 
 Command = list[str]
 
@@ -44,7 +46,15 @@ def _no_shell(word: str) -> str:
     return f"no shell runs a command, so '{word}' has no meaning; list the steps"
 
 
+def _known_words(words: str) -> str:
+    for word in words.split():
+        if word not in WORDS:
+            raise ValueError(unknown("kind of reads", word, WORDS))
+    return words
+
+
 Commands = Annotated[list[Command], BeforeValidator(_as_commands)]
+Reads = Annotated[str, AfterValidator(_known_words)]
 
 
 class ToolParams(Parameters):
@@ -69,10 +79,11 @@ class ProgramDefinition(Parameters):
 
     program: str = Field(min_length=1)
     install: str = ""
-    binaries: list[str] = Field([])
+    binaries: list[str | list[str]] | None = None
     version: Commands = Field([], max_length=1)
     version_pattern: re.Pattern[str] = re.compile(r"\d+(?:\.\d+)+(?:-r\d+)?")
     options: Options = Field({})
+    read_presets: dict[Reads, Options] = Field({})
     true_or_false: list[str] = Field([])
     yes_or_no: list[str] = Field([])
     joined_options: list[str] = Field([])
@@ -91,6 +102,36 @@ class ProgramDefinition(Parameters):
             if not all(all(stages(command)) for command in getattr(self, step)):
                 raise ValueError(f"{step}: '{PIPE}' needs a command on either side")
         return self
+
+    def inherited(self, own: Mapping[str, Any]) -> dict[str, Any]:
+        """The fields of a definition that is `like` this one, and has these of its own."""
+        fields = self.model_dump()
+        if commands := [own[step] for step in self.steps if step != "version" and step in own]:
+            del fields["read_presets"]  # a new command may hold such options itself
+            with suppress(ValueError):  # validation says what is wrong with it
+                starts = [
+                    one[0]
+                    for step in commands
+                    for c in _as_commands(step)
+                    for one in stages(c)
+                    if one
+                ]
+                if not all(word.startswith("{program}") for word in starts):
+                    del fields["binaries"]  # they are those behind the program alone
+        return fields | dict(own)
+
+    def holds(self, params: ToolParams, wanted: Sequence[str]) -> bool:
+        """Whether a setting runs with one of these options."""
+        return holds_any(self.spelled_out(self.options | params.options), wanted)
+
+    def presets_for(self, kind: ReadKind) -> Iterator[Mapping[str, Any]]:
+        """Those that fit, of which the first goes before the others."""
+        return (options for words, options in self.read_presets.items() if kind.fits(words))
+
+    def with_defaults(self, defaults: Mapping[str, Any], params: ToolParams) -> Self:
+        """With those of some options that a setting does not give, in whatever spelling."""
+        new = {name: value for name, value in defaults.items() if not self.holds(params, [name])}
+        return self.model_copy(update={"options": new | self.options})
 
     def words(self, *steps: str) -> Iterator[str]:
         """Every argument of some steps' commands, or of all."""
@@ -148,7 +189,7 @@ class ProgramDefinition(Parameters):
 
     def deciding(self) -> dict[str, Any]:
         """The fields that have a say in its output, as JSON values."""
-        others = ("program", "install", "version_pattern")
+        others = ("program", "install", "version_pattern", "read_presets")
         return {name: value for name, value in self.identity().items() if name not in others}
 
 

@@ -5,7 +5,6 @@ processes are timed: not the writing of reads, nor the reading of output.
 """
 
 import os
-import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
@@ -21,6 +20,7 @@ from alignbench_core.formats.sam.records import Recorded
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.pipes import NeedsFiles
 from alignbench_core.runtime.processes import ProgramFailure, complaint
+from alignbench_core.runtime.scratch import scratch_folder
 from alignbench_core.sequences.reads import ReadBatch
 from aligners.base import Cost
 from aligners.external.definition import ToolDefinition, ToolSetting
@@ -59,8 +59,8 @@ class Session:
         params = self.params
         if params.timeout:
             params = params.model_copy(update={"timeout": params.timeout * self.pieces.size})
-        with tempfile.TemporaryDirectory(prefix="alignbench-") as scratch:
-            folder, kind = Path(scratch), "align_pairs" if self._paired else "align"
+        with scratch_folder() as folder:
+            kind = "align_pairs" if self._paired else "align"
             for name, file in self.index.files.items():
                 (folder / name).parent.mkdir(exist_ok=True)
                 (folder / name).symlink_to(file)
@@ -69,7 +69,7 @@ class Session:
             try:
                 (self._on_pipes if on_pipes else self._on_files)(step, inputs, folder)
             except InputError as error:
-                cause = str(error).replace(scratch + os.sep, "")
+                cause = str(error).replace(f"{folder}{os.sep}", "")
                 said = f" (it said: {line})" if (line := complaint(step.stderr)) else ""
                 raise ProgramFailure(
                     f"{self.name} wrote unusable output: {cause}{said}", step.stderr

@@ -7,14 +7,16 @@ from copy import copy
 from pathlib import Path
 from typing import Any
 
-from alignbench_core.formats.aligner_indexes import can_check
+from alignbench_core.formats.aligner_indexes import can_check, parts_of
 from alignbench_core.formats.sam.records import PAIRED_FLAG, Recorded
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.hashes import digest, source_digest
 from alignbench_core.runtime.parameters import idle_if
 from alignbench_core.runtime.pipes import NeedsFiles
 from alignbench_core.runtime.processes import ProgramFailure
+from alignbench_core.runtime.scratch import scratch_of_command
 from alignbench_core.sequences.alignments import Alignments
+from alignbench_core.sequences.read_kinds import ReadKind
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.transcripts import Annotation
@@ -49,16 +51,25 @@ class Tool(Aligner[ToolSetting]):
         self.definition = definition.with_annotation_for(None)
         self._annotation: Path | None = None
         """The folder of the one that it gets."""
+        self._run: Path | None = None
 
     def fitted(
-        self, params: ToolSetting, reference: Reference, annotation: Annotation | None
+        self,
+        params: ToolSetting,
+        reference: Reference,
+        kind: ReadKind,
+        annotation: Annotation | None,
     ) -> "Tool":
-        given = annotation if params.annotation else None
-        definition = self._as_defined.with_annotation_for(params if given else None)
-        if (definition := definition.fitted_to(reference)) == self.definition:
+        given, named = annotation if params.annotation else None, self._named_index(params)
+        parts = sum(map(parts_of, self._users(named).links().values())) if named else 0
+        defined = self._as_defined.for_reads(kind, params, self._installation.version())
+        defined = defined.for_parts(params, reference, parts).fitted_to(reference)
+        if (
+            definition := defined.with_annotation_for(params if given else None)
+        ) == self.definition:
             return self
         tool = copy(self)
-        tool.definition = definition
+        tool._as_defined, tool.definition = defined, definition
         if given and definition.annotation_forms(*STEPS):
             tool._annotation = given.folder
         return tool
@@ -88,11 +99,16 @@ class Tool(Aligner[ToolSetting]):
     @property
     def _installation(self) -> Installation:
         """Looked up anew each time, because a worker may be another machine."""
-        return Installation(self.definition, self._folder)
+        return Installation(self.definition, self._folder, self._run)
 
     def check(self) -> None:
         """Raise InputError, saying how to install it, if one of its programs is missing."""
         self._installation.digests("version", *STEPS)
+
+    def vouch(self) -> None:
+        """If it has a `wrapper`, keep its index and its results to the running command."""
+        self.wrapper = self._installation.wrapper()
+        self._run = self.wrapper and scratch_of_command()
 
     def label(self) -> str:
         return f"{self.name} {self._installation.version()}"
@@ -207,7 +223,7 @@ class Tool(Aligner[ToolSetting]):
         files += [annotation.identity() for annotation in annotations]
         key = digest(commands, files, installation.version(), installation.digests("index"))
         commands = installation.commands("index", params, _INDEX_FILES)
-        return ToolIndexSpec(commands, key, self.definition.footprint, annotations)
+        return ToolIndexSpec(commands, key, self.definition.footprint, annotations, self._run)
 
     def shell_command(self, params: ToolSetting, paired: bool) -> str:
         """What to type in a shell to build the index and align, as a sweep does."""

@@ -1,5 +1,6 @@
 # The tools that need no definition in an experiment file. docs/tools.md explains the fields.
 # Options are set here only where a tool's own default would be unrepeatable or unfair.
+# Presets are those that each tool's manual names for such reads.
 # Footprints were measured on synthetic genomes: minimap2's with -x sr on 3.1 Gb, the rest on 80 Mb.
 
 bwa-mem:
@@ -12,6 +13,7 @@ bwa-mem:
   align_pairs: ["{program}", mem, -t, "{threads}", "{options}", "{index}", "{reads}", "{mates}"]
   # Without -K the batch size follows the thread count, and placements follow the batch size.
   options: {-K: 10000000}
+  read_presets: {clr: -x pacbio, hifi: -x pacbio, nanopore: -x ont2d, contigs: -x intractg}
   index_files: ["*.amb", "*.ann", "*.bwt", "*.pac", "*.sa", "*.alt"]
   footprint: {disk: 1.75, indexing: 1.5, aligning: 1.8}
   pipes: true
@@ -104,8 +106,10 @@ hisat2:
     ["{program}", -p, "{threads}", --known-splicesite-infile, "{splice_sites}", "{options}",
      -x, "{index}", -U, "{reads}"]
   align_pairs:
-    ["{program}", -p, "{threads}", --known-splicesite-infile, "{splice_sites}", "{options}",
-     -x, "{index}", "-1", "{reads}", "-2", "{mates}"]
+    ["{program}", -p, "{threads}", --known-splicesite-infile, "{splice_sites}", "{-X}",
+     "{options}", -x, "{index}", "-1", "{reads}", "-2", "{mates}"]
+  # Without introns, its limit of 500 bases on a fragment applies.
+  read_presets: {dna: --no-spliced-alignment -X 1000}
   omits_unmapped: [--no-unal]
   index_files: ["*.ht2", "*.ht2l"]
   footprint: {disk: 1.6, indexing: 2.6, aligning: 1.8}
@@ -115,7 +119,7 @@ hisat2:
 star:
   program: STAR
   install: apt-get install rna-star, or conda install -c bioconda star
-  binaries: ["{program}-*"]
+  binaries: [["{program}-*", "{program}/../bin/STAR-*"]] # as conda has them, or Debian
   version: ["{program}", --version]
   version_pattern: '\d+\.\d+\S*'
   index:
@@ -131,6 +135,7 @@ star:
      --readFilesIn, "{reads}", "{mates}"]
   # Its own MAPQ for a unique placement is 255, which in SAM means that there is none.
   options: {--outSAMunmapped: Within, --outSAMmapqUnique: 60}
+  read_presets: {dna: --alignIntronMax 1}
   # Its defaults suit a human genome. On a small one it crashes, or takes gigabytes.
   fitted_options: {--genomeSAindexNbases: lookup_bases, --genomeChrBinNbits: bin_bits}
   annotation_options: {--sjdbOverhang: []}
@@ -153,6 +158,17 @@ minimap2:
   align_pairs:
     ["{program}", -a, -t, "{threads}", "{options}", --junc-bed, "{annotation_bed}",
      -j, "{annotation_bed}", "{index}.mmi", "{reads}", "{mates}"]
+  read_presets:
+    short rna: -x splice:sr
+    hifi rna: -x splice:hq
+    rna: -x splice
+    short: -x sr
+    hifi: -x map-hifi
+    nanopore: -x map-ont
+    clr: -x map-pb
+    contigs: -x asm20
+  # Without it, each part gives every read a primary of its own. From 2.25 on, a part has 8 Gb.
+  split_index: {size_option: -I, bases: 4e9, options: --split-prefix parts}
   annotation_options:
     --junc-bed: [-x splice, "-x splice:hq", -x cdna, --splice]
     -j: ["-x splice:sr"]
@@ -198,6 +214,7 @@ blastn:
   align:
     ["{program}", -db, "{index}", -query, "{reads}", -num_threads, "{threads}", "{options}",
      -parse_deflines, -outfmt, 17 SR]
+  read_presets: {under_50: -task blastn-short}
   input: fasta
   true_or_false: [-soft_masking, -sum_stats, -use_index]
   yes_or_no: [-dust]

@@ -2,10 +2,10 @@
 
 import shlex
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import yaml
 from pydantic import Field, model_validator
@@ -14,9 +14,11 @@ from alignbench_core.runtime.errors import InputError, unknown
 from alignbench_core.runtime.hashes import digest
 from alignbench_core.runtime.parameters import Real, Text, Whole
 from alignbench_core.runtime.processes import Finished
+from alignbench_core.runtime.scratch import scratch_of_command
+from alignbench_core.sequences.read_kinds import ReadKind
 from aligners.external.installation import Installation
 from aligners.external.options import Options
-from aligners.external.program import ANYWHERE, PIPE, Commands, ProgramDefinition, ToolParams
+from aligners.external.program import ANYWHERE, PIPE, Commands, ProgramDefinition, Reads, ToolParams
 
 FILES = {
     "reference": "reference.fa",
@@ -25,13 +27,20 @@ FILES = {
     "output": "calls.vcf",
 }
 """What the placeholders stand for, in the scratch folder."""
+_USUAL_CUT = 20.0
 
 
 class Calling(ToolParams):
     """An experiment's `calling`."""
 
     caller: Text = Field("bcftools", description="bcftools, freebayes, or one under 'callers'.")
-    min_quality: Real = Field(20, ge=0, le=1e9, description="Calls of a lower QUAL do not count.")
+    min_quality: Real | None = Field(
+        None,
+        ge=0,
+        le=1e9,
+        description="Calls of a lower QUAL do not count. Without it, the caller's cut for such "
+        "reads, or else 20.",
+    )
     min_mapq: Whole = Field(
         0, ge=0, le=254, description="The caller is given no alignment of a lower MAPQ."
     )
@@ -52,6 +61,10 @@ class CallerDefinition(ProgramDefinition):
     piping_steps = ("call",)
 
     call: Commands = Field(min_length=1)
+    quality_cuts: dict[Reads, Annotated[Real, Field(ge=0)]] = Field({})
+
+    def deciding(self) -> dict[str, Any]:
+        return super().deciding() | {"quality_cuts": None}
 
     @model_validator(mode="after")
     def _reads_alignments(self) -> Self:
@@ -73,7 +86,7 @@ def define(fields: Mapping[str, Any], folder: Path) -> CallerDefinition:
     if "like" in fields:
         if (like := str(fields["like"])) not in definitions():
             raise InputError(f"like: {unknown('caller', like, definitions())}")
-        own = definitions()[like].model_dump() | own
+        own = definitions()[like].inherited(own)
     return CallerDefinition.model_validate(own, context={"folder": folder})
 
 
@@ -84,6 +97,28 @@ class Caller:
     definition: CallerDefinition
     params: Calling
     folder: Path
+    wrapper: Path | None = None
+    command: Path | None = None
+    """With a `wrapper`, the command to which its calls are kept."""
+
+    def vouched(self) -> "Caller":
+        """With its `wrapper`, if it has one."""
+        wrapper = self._installation.wrapper()
+        return replace(self, wrapper=wrapper, command=wrapper and scratch_of_command())
+
+    def fitted(self, kind: ReadKind) -> "Caller":
+        """With its preset and its cut for such reads, where the experiment gives none."""
+        definition, params = self.definition, self.params
+        if params.min_quality is None:
+            cuts = (cut for words, cut in definition.quality_cuts.items() if kind.fits(words))
+            params = params.model_copy(update={"min_quality": next(cuts, None)})
+        preset = next(definition.presets_for(kind), {})
+        return replace(self, definition=definition.with_defaults(preset, params), params=params)
+
+    @property
+    def min_quality(self) -> float:
+        """The least QUAL that counts."""
+        return _USUAL_CUT if self.params.min_quality is None else self.params.min_quality
 
     @property
     def name(self) -> str:
@@ -98,7 +133,7 @@ class Caller:
     @property
     def _installation(self) -> Installation:
         """Looked up anew each time, because a worker may be another machine."""
-        return Installation(self.definition, self.folder)
+        return Installation(self.definition, self.folder, self.command)
 
     def check(self) -> None:
         """Raise InputError if one of its programs is missing, or an option would be lost."""

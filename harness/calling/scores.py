@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import pyarrow.compute as pc
+
 from alignbench_core.formats.vcf.reader import FILTERED, read_vcf
 from alignbench_core.measures.calls.judgement import Judgement, judge
 from alignbench_core.sequences.reference import Reference
@@ -12,7 +14,14 @@ def score_file(
     path: Path, reference: Reference, truth: TrueVariants, min_quality: float
 ) -> tuple[Judgement, list[str]]:
     """Also returns remarks on the records that were left out or guessed at."""
-    calls, _, counts = read_vcf(path, reference)
+    calls, _, counts = read_vcf(path, reference, is_by_program=True)
     del counts[FILTERED]  # that is the caller's own verdict
     remarks = [f"{count:,} of the caller's records {what}" for what, count in counts.items()]
-    return judge(reference, truth, calls, min_quality), remarks
+    judgement = judge(reference, truth, calls, min_quality)
+    true_indels = (pc.field("kind") == "indel") & (pc.field("outcome") != "fp")
+    if not calls.growth.any() and (missed := len(judgement.table.filter(true_indels))):
+        remarks.append(
+            f"the caller called no indel at all, and the sample has {missed:,}. Does an option "
+            "turn that off, as -I and -X ont do in bcftools, or does the aligner open no gaps?"
+        )
+    return judgement, remarks

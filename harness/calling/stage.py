@@ -1,7 +1,6 @@
 """Calling and judging the cells that a store lacks calls for."""
 
 import shutil
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -10,6 +9,7 @@ from pathlib import Path
 
 from alignbench_core.runtime.files import cache_folder
 from alignbench_core.runtime.hashes import LARGE_BYTES
+from alignbench_core.runtime.scratch import scratch_folder
 from harness.experiment.plan import CallKeys, Cell, Piece, Plan
 from harness.run.context import Job
 from harness.run.needs import MARGIN
@@ -37,7 +37,7 @@ def call_cells(
     job: Job, plan: Plan, store: Store, pool: Pool, progress: Progress, failures: dict[str, Failure]
 ) -> None:
     """Call those that have all their alignments. What fails is added to `failures`."""
-    if not (caller := plan.caller):
+    if not plan.caller:
         return
     from harness.calling.worker import Called, CallWork, call
 
@@ -56,7 +56,8 @@ def call_cells(
             return CallWork(
                 Work(cell.reference.folder, cell.point, cell.setting, every),
                 cell.shape.reads * cell.shape.mean_length,
-                caller,
+                plan.callers[cell.kind],
+                cell.kind.technology,
                 keys,
                 {piece: visible(store.aligned.location(piece)) for piece in cell.pieces()},
                 visible(store.called.location(called)) if called in store.called else None,
@@ -68,7 +69,7 @@ def call_cells(
             size, peak = sizes[reference], peaks[reference]
             own = max(_LEAST_BYTES, round(MARGIN * peak))
             is_guess = size >= LARGE_BYTES and not peak
-            return Need(caller.threads, own, {reference: size}, is_guess, alone)
+            return Need(task.caller.threads, own, {reference: size}, is_guess, alone)
 
         sizes = {one.folder: len(one.reference.genome.bases) for one in plan.references}
         peaks, again = dict.fromkeys(sizes, 0), list[CallWork]()
@@ -100,7 +101,7 @@ def _visible_to(pool: Pool) -> Iterator[Callable[[Location], Location]]:
     if pool.local:
         yield lambda location: location
         return
-    with tempfile.TemporaryDirectory(dir=cache_folder()) as scratch:
+    with scratch_folder(cache_folder()) as scratch:
 
         def copied(location: Location) -> Location:
             if not (copy := Path(scratch, location.part.name)).exists():

@@ -2,7 +2,6 @@
 
 import os
 import platform
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -13,7 +12,7 @@ import pyarrow as pa
 from alignbench_core.formats.bam import bgzf
 from alignbench_core.formats.bed import bed_text
 from alignbench_core.formats.indexed_fasta import indexed_fasta
-from alignbench_core.formats.sam.header import header_text
+from alignbench_core.formats.sam.read_groups import ReadGroups, samples_in
 from alignbench_core.formats.sam.records import (
     PAIRED_FLAG,
     PROPER_FLAG,
@@ -21,10 +20,11 @@ from alignbench_core.formats.sam.records import (
     SUPPLEMENTARY_FLAG,
     UNMAPPED_FLAG,
 )
-from alignbench_core.formats.vcf.bcf import vcf_blocks
+from alignbench_core.formats.vcf.records import vcf_blocks
 from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.machine import own_version
 from alignbench_core.runtime.processes import ProgramFailure, complaint, granted
+from alignbench_core.runtime.scratch import scratch_folder
+from alignbench_core.sequences.read_kinds import Technology
 from alignbench_core.sequences.reference import Reference
 from harness.calling.caller import FILES, Caller
 from harness.calling.scores import score_file
@@ -56,6 +56,7 @@ class CallWork(NamedTuple):
     bases: float
     """About how many its reads have."""
     caller: Caller
+    technology: Technology
     keys: CallKeys
     pieces: dict[Piece, Location]
     called: Location | None
@@ -83,9 +84,9 @@ def _call(job: Job, task: CallWork) -> Called:
     source, reference = context.source(task.work.point), context.reference
     with (
         failing(task.work, done.failures, "calling failed: "),
-        tempfile.TemporaryDirectory(prefix="alignbench-") as scratch,
+        scratch_folder() as folder,
     ):
-        folder, stderr = Path(scratch), ""
+        stderr = ""
         made_from = [(piece, place.about["run"]) for piece, place in task.pieces.items()]
         facts = CallFacts(
             rows=0, made_from=made_from, cpu_seconds=None, remarks=[], unassessed=None
@@ -108,7 +109,7 @@ def _call(job: Job, task: CallWork) -> Called:
         try:
             _judge(task, source, reference, folder / FILES["output"], facts, done)
         except InputError as error:
-            cause = str(error).replace(scratch + os.sep, "")
+            cause = str(error).replace(f"{folder}{os.sep}", "")
             said = f" (it said: {line})" if (line := complaint(stderr)) else ""
             raise ProgramFailure(
                 f"{task.caller.name} wrote unusable output: {cause}{said}", stderr
@@ -145,9 +146,11 @@ def _write_inputs(
             yield Batch(source.names(piece.first, piece.reads), reads, records, source.paired)
 
     lines = dict.fromkeys(line for place in task.pieces.values() for line in place.about["header"])
-    header = header_text(reference, task.work.setting.label, own_version(), list(lines))
+    if len(samples := samples_in(list(lines))) > 1:
+        remarks.append(f"its read groups name {len(samples)} samples, which are called as one")
+    label, groups = task.work.setting.label, ReadGroups.of(task.technology)
     level = _FASTEST_LEVEL * (task.bases > _MOST_UNCOMPRESSED_BASES)
-    write_cell(folder / FILES["alignments"], reference, header, batches(), True, level)
+    write_cell(folder / FILES["alignments"], reference, label, groups, batches(), True, level)
     fasta = indexed_fasta(reference)
     for suffix in ("", ".fai"):
         (folder / (FILES["reference"] + suffix)).symlink_to(f"{fasta}{suffix}")
@@ -169,9 +172,7 @@ def _judge(
     facts: CallFacts,
     done: Called,
 ) -> None:
-    judgement, remarks = score_file(
-        vcf, reference, source.variants(), task.caller.params.min_quality
-    )
+    judgement, remarks = score_file(vcf, reference, source.variants(), task.caller.min_quality)
     if not task.called:
         blocks = (bgzf.compress(block, _FASTEST_LEVEL) for block in vcf_blocks(vcf))
         file = pa.table(

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.processes import ProgramFailure
 from alignbench_core.sequences.alignments import Alignments, check_alignments
+from alignbench_core.sequences.read_kinds import ReadKind, technology_of
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Reference
 from harness.experiment.axes import expand
@@ -63,11 +64,13 @@ class Mapper(NamedTuple):
         """A function of the reads, and of whether they are pairs. It raises InputError."""
         from harness.run.resources import build_index
 
-        params, is_first = self.setting.params, True
-        aligner = self.setting.aligner.fitted(params, reference, None)
+        aligner, params, is_first = self.setting.aligner, self.setting.params, True
 
         def align(reads: ReadBatch, paired: bool) -> Alignments:
-            nonlocal params, is_first
+            nonlocal aligner, params, is_first
+            if is_first:
+                kind = ReadKind.of(technology_of(reads, paired), reads.longest, is_rna=False)
+                aligner = aligner.fitted(params, reference, kind, None)
             if refusal := aligner.refusal(params, reads.longest, len(reference.genome.bases)):
                 raise InputError(f"{self.label}: {refusal}")
             try:
@@ -75,8 +78,8 @@ class Mapper(NamedTuple):
                     reference, build_index(aligner, params, reference).folder
                 )
                 if paired and is_first:
-                    params, is_first = aligner.for_library(index, reads, params), False
-                found = aligner.run(index, reads, params, paired)
+                    params = aligner.for_library(index, reads, params)
+                found, is_first = aligner.run(index, reads, params, paired), False
                 check_alignments(reference.genome, reads, found)
             except (ProgramFailure, ValueError) as error:
                 raise InputError(f"{self.label}: {error}") from None

@@ -27,4 +27,4 @@ def caller_of(experiment: Experiment) -> Caller | None:
         raise explain(invalid, CallerDefinition, own, document, place, ["like"]) from None
     except InputError as error:
         raise document.error(keys, str(error)) from None
-    return caller
+    return caller.vouched()

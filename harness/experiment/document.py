@@ -13,7 +13,7 @@ from typing import Any
 import yaml
 
 from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.files import decode, text_blocks
+from alignbench_core.runtime.files import text_blocks
 
 Keys = tuple[str | int, ...]
 """The way to a value: keys of mappings and positions in lists."""
@@ -69,7 +69,7 @@ def read_document(path: Path) -> Document:
         text += block
         if len(text) > MAX_BYTES:
             raise InputError(f"{path}: too large for an experiment file (over {MAX_BYTES:,} bytes)")
-    return parse_document(decode(text), str(path))
+    return parse_document(text.decode(), str(path))
 
 
 def parse_document(text: str, source: str, numbered: bool = True) -> Document:
@@ -142,6 +142,8 @@ class _Builder:
             raise InputError(f"{place}: nested over {MAX_DEPTH} deep once aliases are expanded")
         self.document.places.setdefault(keys, place)
         if isinstance(node, yaml.ScalarNode):
+            if "\N{REPLACEMENT CHARACTER}" in node.value:
+                raise InputError(f"{place}: this text is not UTF-8; save the file as UTF-8")
             return node.value if node.style else scalar(node.value)
         if isinstance(node, yaml.SequenceNode):
             return [self.value(item, (*keys, i), depth + 1) for i, item in enumerate(node.value)]

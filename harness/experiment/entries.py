@@ -14,6 +14,7 @@ from alignbench_core.runtime.hashes import digest
 from alignbench_core.runtime.jit import Ints
 from alignbench_core.runtime.parameters import Parameters, Whole
 from alignbench_core.runtime.registry import Registry
+from alignbench_core.sequences.read_kinds import ReadKind
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.transcripts import Annotation
 from aligners.base import Aligner
@@ -92,9 +93,11 @@ class Setting:
         """A hash of what decides the placements, besides the reference and the reads."""
         return digest(self.aligner.identity(), self.params.identity())
 
-    def fitted(self, reference: Reference, annotation: Annotation | None) -> "Setting":
-        """The setting for one genome, and for reads with this annotation."""
-        aligner = self.aligner.fitted(self.params, reference, annotation)
+    def fitted(
+        self, reference: Reference, kind: ReadKind, annotation: Annotation | None
+    ) -> "Setting":
+        """The setting for one genome, and for such reads with this annotation."""
+        aligner = self.aligner.fitted(self.params, reference, kind, annotation)
         if annotation and aligner.builtin:
             return replace(self, label=f"{self.label} {BASELINE}")
         return self if aligner is self.aligner else replace(self, aligner=aligner)
@@ -161,7 +164,7 @@ def points_of(header: Header, document: Document, folder: Path, problems: Proble
     for number, entry in enumerate(header.datasets):
         keys: Keys = ("datasets", number)
         with problems.noted():
-            simulator = _simulator_of(entry, document, keys).of_edition(edition_of(header))
+            simulator = _simulator_of(entry, document, keys)
             name = _name_of(entry, document, keys) or simulator.name
             if name in names:
                 message = f"two data sets are named '{name}'; give each a 'name' of its own"
@@ -186,7 +189,8 @@ def points_of(header: Header, document: Document, folder: Path, problems: Proble
                     if reference:
                         given = reference[1] | _as_understood(values, params)
                         params = _with_own_genes(params, reference[0], document)
-                        _add(Point(name, simulator, params, reference[0], given, keys), distinct)
+                        edited = simulator.of_edition(edition_of(header), params)
+                        _add(Point(name, edited, params, reference[0], given, keys), distinct)
             points += distinct.values()
     return points
 

@@ -11,6 +11,7 @@ from alignbench_core.measures.measurements import measure_key
 from alignbench_core.measures.schema import FIRST_WITH_RECORDS
 from alignbench_core.runtime.errors import InputError, Problems
 from alignbench_core.runtime.hashes import digest, source_digest
+from alignbench_core.sequences.read_kinds import ReadKind
 from harness.calling.caller import Caller
 from harness.experiment.anchors import anchored_point
 from harness.experiment.axes import MAX_CELLS
@@ -62,12 +63,16 @@ class Cell(NamedTuple):
     chunk: int
     """Reads per piece. It follows from the key, never from the number of workers."""
     refusal: str | None
+    kind: ReadKind
     sampling: Sampling | None = None
     """If its reads are of a sample with known variants."""
     is_limited: bool = False
     """Whether `max_reads` cuts it short."""
-    is_rna: bool = False
-    """Whether its reads have an annotation."""
+
+    @property
+    def is_rna(self) -> bool:
+        """Whether its reads have an annotation."""
+        return self.kind.is_rna
 
     def pieces(self) -> list[Piece]:
         """The pieces to compute."""
@@ -94,10 +99,21 @@ class Plan:
         """Those of a cell whose variants are called. One that `max_reads` cuts lacks coverage."""
         if not (self.caller and cell.sampling) or cell.refusal or cell.is_limited:
             return None
-        called = digest(cell.key, self.caller.key)
-        return CallKeys(
-            called, digest(called, self.caller.params.min_quality, source_digest(_JUDGING))
-        )
+        caller = self.callers[cell.kind]
+        called = digest(cell.key, caller.key)
+        return CallKeys(called, digest(called, caller.min_quality, source_digest(_JUDGING)))
+
+    @cached_property
+    def callers(self) -> dict[ReadKind, Caller]:
+        """The caller as it is for each kind of reads that have a sample."""
+        kinds = dict.fromkeys(cell.kind for cell in self.cells if cell.sampling)
+        return {kind: self.caller.fitted(kind) for kind in kinds} if self.caller else {}
+
+    @property
+    def min_quality(self) -> float | dict[str, float]:
+        """The caller's cut, or that for each technology if they differ."""
+        cuts = {str(kind.technology): caller.min_quality for kind, caller in self.callers.items()}
+        return cuts if len(set(cuts.values())) != 1 else next(iter(cuts.values()))
 
     @cached_property
     def references(self) -> list[CachedReference]:
@@ -239,7 +255,7 @@ def _cells(
     settings: Mapping[str, Sequence[Setting]],
 ) -> Iterator[Cell]:
     header = experiment.header
-    fitted: dict[tuple[Setting, str, str | None], Setting] = {}
+    fitted: dict[tuple[Setting, str, ReadKind, str | None], Setting] = {}
     for point in points:
         cached = references[point.reference]
         reference, bases = cached.reference, len(cached.reference.genome.bases)
@@ -247,9 +263,11 @@ def _cells(
         whole = _shape(point, references, experiment)
         sampling = point.simulator.sampling(reference, point.params)
         annotation = point.annotation(reference, header.seed)
+        technology = point.simulator.technology(reference, point.params, header.seed)
+        kind = ReadKind.of(technology, whole.longest, annotation is not None)
         for planned in settings[point.dataset]:
-            use = planned, reference.digest, annotation.digest if annotation else None
-            setting = fitted[use] = fitted.get(use) or planned.fitted(reference, annotation)
+            use = planned, reference.digest, kind, annotation.digest if annotation else None
+            setting = fitted[use] = fitted.get(use) or planned.fitted(reference, kind, annotation)
             shape, named = whole, f"{common}{point.key}{setting.key}"
             if (most := setting.max_reads) and most < whole.reads:
                 most += most % 2 and point.simulator.gives_pairs(
@@ -261,8 +279,8 @@ def _cells(
             large = setting.aligner.external or header.repeats > 1
             chunk = _chunk(TOOL_CHUNK_BASES if large else CHUNK_BASES, shape)
             refusal = setting.aligner.refusal(setting.params, shape.longest, bases)
-            cell = Cell(point, setting, cached, shape, key, chunk, refusal, sampling)
-            yield cell._replace(is_limited=shape.reads < whole.reads, is_rna=annotation is not None)
+            cell = Cell(point, setting, cached, shape, key, chunk, refusal, kind, sampling)
+            yield cell._replace(is_limited=shape.reads < whole.reads)
 
 
 def _chunk(bases: int, shape: Shape) -> int:

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from functools import reduce
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from harness.experiment.document import Keys
@@ -34,7 +35,7 @@ def remarks_on(plan: Plan) -> list[Remark]:
         *_on_header(plan),
         *_on_datasets(plan),
         *_on_aligners(plan),
-        *_on_scripts(plan),
+        *_on_wrappers(plan),
         *_on_rna(plan),
         *_on_anchors(plan),
         *_on_calling(plan),
@@ -121,7 +122,7 @@ def _on_aligners(plan: Plan) -> Iterator[Remark]:
     ):
         aligner, keys = cells[0].setting.aligner, cells[0].setting.keys
         uses = dict.fromkeys((cell.setting, plan.paired[cell.point]) for cell in cells)
-        idle = _common(aligner.idle(setting.params, paired) for setting, paired in uses)
+        idle = _common(one.aligner.idle(one.params, paired) for one, paired in uses)
         if aligner.external and not any(cell.is_rna for cell in cells):
             idle["annotation"] = "no data set that it runs on has one"
         for key, reason in idle.items():
@@ -130,11 +131,11 @@ def _on_aligners(plan: Plan) -> Iterator[Remark]:
                     f"{key.removeprefix('options.')} has no effect on {aligner.label()}: {reason}"
                 )
                 yield Remark(text, (*keys, *key.split(".", 1)), numbers)
-        doubts = {one: aligner.doubts(one.params) for one, _ in uses}
+        doubts = {one: one.aligner.doubts(one.params) for one, _ in uses}
         for text in dict.fromkeys(text for own in doubts.values() for text in own):
             affected = [n for n, cell in zip(numbers, cells) if text in doubts[cell.setting]]
             yield Remark(f"{aligner.label()}: {text}", keys, affected)
-        reasons = {one: aligner.why_unpaired(one.params) for one, paired in uses if paired}
+        reasons = {one: one.aligner.why_unpaired(one.params) for one, paired in uses if paired}
         for why in dict.fromkeys(filter(None, reasons.values())):
             those = [one.label for one, own in reasons.items() if own == why]
             are_all = len(those) == len(reasons)
@@ -147,17 +148,18 @@ def _on_aligners(plan: Plan) -> Iterator[Remark]:
             yield Remark(f"mates are aligned as single reads by {labels}: {why}", keys, affected)
 
 
-def _on_scripts(plan: Plan) -> Iterator[Remark]:
-    if not plan.experiment.header.tools:
-        return
-    from harness.experiment.tools import opaque_scripts
-
-    for name in opaque_scripts(plan.experiment):
-        text = (
-            f"{name} is a script. If a program that it runs changes, old results and indexes are "
-            "still used: name those programs in binaries, or write binaries: [] if there are none"
-        )
-        yield Remark(text, ("tools", name), [])
+def _on_wrappers(plan: Plan) -> Iterator[Remark]:
+    aligners = dict.fromkeys(cell.setting.aligner for cell in plan.cells)
+    found: dict[Keys, Path | None] = {("tools", one.name): one.wrapper for one in aligners}
+    found |= {("callers", plan.caller.name): plan.caller.wrapper} if plan.caller else {}
+    for keys, wrapper in found.items():
+        if wrapper:
+            text = (
+                f"{keys[1]} runs {wrapper.name}, which may start other programs, so nothing that "
+                "it made before is used again. To allow that, name those programs in binaries, or "
+                "write binaries: [] if there are none"
+            )
+            yield Remark(text, keys, [])
 
 
 def _on_rna(plan: Plan) -> Iterator[Remark]:

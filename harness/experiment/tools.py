@@ -1,17 +1,14 @@
 """The installed tools that an experiment can name: ours, and those it defines itself."""
 
-from contextlib import suppress
 from pathlib import Path
 
 from pydantic import ValidationError
 
 from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.processes import find_program
 from aligners.external.definition import ToolDefinition, define, definitions
 from aligners.external.tool import Tool
 from harness.experiment.document import Document, Keys
 from harness.experiment.schema import Header
-from harness.experiment.source import Experiment
 from harness.experiment.validation import explain
 
 
@@ -21,23 +18,10 @@ def tool_of(name: str, header: Header, document: Document, keys: Keys, folder: P
     tool = Tool(name, known[name], folder)
     try:
         tool.check()
+        tool.vouch()
     except InputError as error:
         raise document.error(keys, str(error)) from None
     return tool
-
-
-def opaque_scripts(experiment: Experiment) -> list[str]:
-    """The user's tools that are scripts and name no `binaries`. A change behind one is not seen."""
-    path, document, header = experiment
-    names = []
-    for name in (name for name, fields in header.tools.items() if "binaries" not in fields):
-        program = _defined(name, header, document, path.parent).program
-        with (
-            suppress(InputError, OSError),
-            find_program(program, "", path.parent).open("rb") as file,
-        ):
-            names += [name] * ("program" in header.tools[name] and file.read(2) == b"#!")
-    return names
 
 
 def _defined(name: str, header: Header, document: Document, folder: Path) -> ToolDefinition:

@@ -32,9 +32,12 @@ def contigs():
     rng = np.random.default_rng(15)
     first = "N" * 300 + random_dna(rng, 9001) + "N" * 2000 + random_dna(rng, 6000) + "NNN"
     return {
+        "gap": "N" * 30,
         "chr6": first,
+        "chrN": "N" * 500,
         "HLA-A*01:01": random_dna(rng, 3503),
         "chrUn": "R" + random_dna(rng, 3502),
+        "last": "N" * 70,
     }
 
 
@@ -58,9 +61,9 @@ def test_pipes_give_what_files_give(name, tmp_path, monkeypatch):
     assert (piped["outcome"] == "correct").mean() > 0.4
 
 
-def test_an_index_in_several_parts_gets_all_reads_for_each(tmp_path, monkeypatch):
+def test_an_index_in_parts_that_are_not_merged_gets_all_reads_for_each(tmp_path, monkeypatch):
     monkeypatch.setattr(plan, "TOOL_CHUNK_BASES", 8000)
-    options = "-x sr -I 20k"
+    options = {"-I": "20k", "--split-prefix": False}
     path = experiment(tmp_path, CLEAN | {"reads": 400}, [tool("minimap2", options=options)])
     run = cli("sweep", path, "-o", tmp_path / "out", "-j", 1, "--no-report")
     assert "of 800 records" in run.err
@@ -79,7 +82,7 @@ def test_a_named_index_is_used_and_must_have_every_base(name, contigs, tmp_path)
     assert list(cells["hit_rate"] > 0.97) == [True, True]
     assert list(cells["index_seconds"].isna()) == [True, False]
     assert cells["index_bytes"][0] == sum(map(len, built))
-    assert set(reads["contig"].dropna()) == set(contigs)
+    assert set(reads["contig"].dropna()) == {"chr6", "HLA-A*01:01", "chrUn"}
     assert (str(tmp_path) in cells["command"][0], "&&" in cells["command"][0]) == (True, False)
 
     masked = contigs["chr6"][:12_000] + "N" + contigs["chr6"][12_001:]

@@ -137,7 +137,7 @@ def test_mates_that_are_aligned_as_single_reads_are_told_of(tmp_path):
         "like": "minimap2",
         "align_pairs": ["{program}", "-a", "{reference}", "{reads}", "{mates}"],
     }
-    aligners = ["blastn", {"tool": "minimap2", "options": ["", "-x sr"]}, "own"]
+    aligners = ["blastn", {"tool": "minimap2", "options": ["-x map-ont", ""]}, "own"]
     path = experiment(tmp_path, [SINGLE, PAIRS], aligners, tools={"own": own})
     assert cli("sweep", path, "--dry-run").err.count("aligned as single reads") == 2
     cells = harness.sweep(path, tmp_path / "out", jobs=1, report=False)

@@ -29,6 +29,7 @@ def with_script(folder, mood="fine", **entry):
         script.write_text(f"#!{sys.executable}\n{SCRIPT}")
         script.chmod(0o755)
     mine = {"program": "./my tool", "align": ["{program}", "{reads}", "{options}"]}
+    mine["binaries"] = []
     return experiment(folder, None, [{"tool": "mine"} | entry, "bowtie"], tools={"mine": mine})
 
 

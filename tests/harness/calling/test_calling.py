@@ -10,13 +10,14 @@ import pytest
 
 import harness
 from alignbench_core.sequences import alphabet
-from tests.harness.calling.lab import REFERENCE, SAMPLE, SIMULATE, calling
+from tests.harness.calling.lab import READS, REFERENCE, SAMPLE, SIMULATE, calling
 from tests.harness.lab import cli, experiment, illumina, refused, sweep
 from tests.reports.test_report import text_of
 from tests.support import need
 from tests.variants import applied, records_in, shell
 
 CALL = "bcftools mpileup -Ou -f g.fa {} | bcftools call -mv --ploidy 2"
+ASSESSED = "bcftools view -T s.truth.bed"
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +32,7 @@ def swept(tmp_path_factory):
 
 
 def normalised(folder, source):
-    return set(records_in(shell(f"{source} | bcftools norm -m- -f g.fa", folder)))
+    return set(records_in(shell(f"{source} | bcftools norm -m- -f g.fa | {ASSESSED}", folder)))
 
 
 def by_hand(folder, bam):
@@ -160,7 +161,8 @@ def test_compare_scores_files_and_true_alignments_give_nearly_all_variants(swept
     files = [folder / "s.truth.sam", harness.export(folder / "out", 3, folder / "wave.bam")]
     flags = ["--reference", folder / "g.fa", "-o", folder / "compared", "-j", 1, "--no-report"]
     assert "need the true variants" in refused("compare", *files, *flags, "--sample", "me")
-    run = cli("compare", *files, *flags, "--vcf", folder / "s.truth.vcf")
+    truth = "--vcf", folder / "s.truth.vcf", "--regions", folder / "s.truth.bed"
+    run = cli("compare", *files, *flags, *truth)
     assert "ranked by call F1: the best is s.truth" in run.out
     compared = pd.read_parquet(folder / "compared/results.parquet")
     names = ["call_tp", "call_fp", "call_fn", "alt_fraction"]
@@ -215,7 +217,21 @@ def test_tune_searches_by_calls_at_full_coverage(tmp_path):
     tuning = harness.tune(path, tmp_path / "out", jobs=1, report=False)
     assert tuning.parameters == {"mismatches": 2}
     assert "the best call F1" in tuning.summary
-    assert sorted(tuning.trials["reads"]) == [12 * 20_000 / 100, 12 * 40_000 / 100]
+    # A fragment of 500 bases can start at so many fewer places than a contig has bases.
+    assert sorted(tuning.trials["reads"]) == [12 * 20_000 / 100, 12 * (40_000 - 2 * 500) / 100]
+
+
+def test_noisy_reads_get_a_cut_of_their_own(tmp_path):
+    need("minimap2")
+    path, sample = calling(tmp_path), {"snp_rate": 0.005, "ploidy": 2}
+    noisy = {"simulator": "pacbio", "preset": "nanopore", "length": 1000, "coverage": 12}
+    data = [one | {"sample": sample, "regions": "c0:5001-20000"} for one in (noisy, READS)]
+    path = experiment(tmp_path, data, ["minimap2"], reference="g.fa", calling="bcftools")
+    own = sweep(path)[0]["call_f1"]
+    page = text_of(harness.report(tmp_path / "out"))
+    assert "at least 3 for nanopore reads and 20 for short reads" in page
+    strict = sweep(path, None, "--set", "calling.min_quality=20")[0]["call_f1"]
+    assert (own[0] > strict[0] + 0.05, own[1] == strict[1]) == (True, True)
 
 
 def test_what_cannot_be_called_is_said(tmp_path):

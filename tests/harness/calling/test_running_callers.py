@@ -20,13 +20,14 @@ fault = pathlib.Path(folder, "fault")
 exec(fault.read_text() if fault.exists() else "")
 print(pathlib.Path(folder, "s.truth.vcf").read_text().replace(".\\tPASS", "25\\tPASS"), end="")
 """
+CUT = "print(pathlib.Path(folder, 's.truth.vcf').read_text()[:%d], end=''); sys.exit()"
 
 
 @pytest.fixture
 def stand_in(tmp_path):
     """An experiment whose caller prints the truth, and notes how many alignments it was given."""
     call = ["{program}", "{folder}/caller.py", "{folder}", "{alignments}", "{options}", "|", "cat"]
-    callers = {"mine": {"program": sys.executable, "call": call}}
+    callers = {"mine": {"program": sys.executable, "binaries": [], "call": call}}
     path = calling(tmp_path, data={"coverage": 10}, calling="mine", callers=callers)
     (tmp_path / "caller.py").write_text(STAND_IN)
     cli("simulate", "illumina", tmp_path / "g.fa", "-o", tmp_path / "s", *SIMULATE)
@@ -42,7 +43,7 @@ def test_each_change_does_again_only_what_it_must(stand_in):
     cells, _, aligned = sweep(stand_in, None, "--set", "calling.min_quality=30")
     assert (aligned, len(runs_of(stand_in)), cells["call_tp"][0]) == (0, 1, 0)
     cells, _, aligned = sweep(stand_in, None, "--set", "calling.min_mapq=61")
-    assert (aligned, runs_of(stand_in)) == (0, [4000, 0])
+    assert (aligned, runs_of(stand_in)) == (0, [3900, 0])
     assert (sweep(stand_in)[2], len(runs_of(stand_in))) == (0, 2)
 
     for part in (stand_in.parent / "out/store").glob("[cj]*/part-*"):
@@ -60,6 +61,8 @@ def test_each_change_does_again_only_what_it_must(stand_in):
     [
         ("sys.exit('error: no licence')", "failed", "exited with status 1: error: no licence"),
         ("print('hello')", "failed", "mine wrote unusable output: calls.vcf, line 1: this is not"),
+        (CUT % -3, "failed", "calls.vcf: the file is cut off in the middle of its last line"),
+        (CUT % -1, "failed", "calls.vcf: the file is cut off in the middle of its last line"),
         ("time.sleep(60)", "timeout", "mine was stopped after 1 seconds"),
     ],
 )

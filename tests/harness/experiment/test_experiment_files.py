@@ -1,5 +1,6 @@
 import pytest
 
+import harness
 from harness.experiment.plan import make_plan
 from harness.experiment.source import read_experiment
 from tests.harness.lab import experiment, refused
@@ -28,7 +29,7 @@ def keys(path, content):
 @pytest.mark.parametrize(
     "content",
     [
-        *(CLEAN.encode(code) for code in ("utf-8-sig", "utf-16", "utf-16-be", "latin-1")),
+        *(CLEAN.encode(code) for code in ("utf-8-sig", "utf-16", "latin-1")),
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("\n", "\n\n").strip(),
         *(CLEAN.replace("100000", typed) for typed in ("1e5", "100_000", "100k")),
@@ -40,6 +41,11 @@ def keys(path, content):
 )
 def test_a_file_as_people_save_it_gives_the_same_plan(content, tmp_path):
     assert keys(tmp_path / "mon essai é.yaml", content) == keys(tmp_path / "clean.yaml", CLEAN)
+
+
+def test_a_value_in_another_encoding_is_not_guessed_at(tmp_path):
+    with pytest.raises(harness.InputError, match="line 1: this text is not UTF-8"):
+        keys(tmp_path / "e.yaml", f"name: Müller\n{CLEAN}".encode("latin-1"))
 
 
 def test_a_range_holds_both_ends_without_rounding_errors(tmp_path):

@@ -27,7 +27,7 @@ def with_stand_in(folder, data=CLEAN, mood="", definition=(), threads=1, **optio
     (folder / "tool").write_text(f"#!{sys.executable} -S\n{source}# {folder}\n")
     (folder / "tool").chmod(0o755)
     align = ["{program}", "{reference}", "{reads}", "--threads", "{threads}", "{options}"]
-    tools = {"mine": {"program": "./tool", "align": align, **dict(definition)}}
+    tools = {"mine": {"program": "./tool", "binaries": [], "align": align, **dict(definition)}}
     entry = {"tool": "mine", "options": {f"--{key}": one for key, one in options.items()}}
     genome = {"synthetic": {"length": 3000}}
     return experiment(folder, data, [entry | {"threads": threads}], tools=tools, reference=genome)
