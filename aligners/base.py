@@ -126,6 +126,8 @@ class Aligner(ABC, Generic[Params]):
     """Whether it is an installed program, which is started once for a whole cell."""
     seeds: ClassVar[bool] = False
     """Whether it notes which reads were `SEEDED`."""
+    has_dna_preset: bool = False
+    """Whether it is run otherwise on DNA than on RNA."""
     wrapper: Path | None = None
     """A program of its own that may start others unseen."""
 

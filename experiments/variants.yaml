@@ -20,5 +20,5 @@ aligners:
   - {aligner: wave, realign: [true, false]}
   # Add the tools that you have:
   # - bwa-mem
-  # - {tool: minimap2, options: -x sr}
+  # - minimap2
   # - {tool: bowtie2, options: --local}

@@ -150,6 +150,10 @@ class Simulator(ABC, Generic[Params]):
         reads, truth = source.batch(0, count)
         return technology_of(reads, source.paired, source.names(0, count).at(0), truth)
 
+    def is_spliced(self, reference: Reference, params: Params) -> bool | None:
+        """Whether reads that have no annotation cross introns all the same, if that is known."""
+        return False
+
     def sampling(self, reference: Reference, params: Params) -> Sampling | None:
         """None unless the reads are of a sample with known variants. It is as quick as `shape`."""
         return None

@@ -27,6 +27,7 @@ from alignbench_core.formats.read_files import check_lengths, first_reads, open_
 from alignbench_core.formats.read_names.reader import style_of
 from alignbench_core.runtime.errors import InputError
 from alignbench_core.runtime.parameters import InputFile, Parameters, as_number, idle_if
+from alignbench_core.sequences.exons import has_skips
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.transcripts import Annotation
 from simulators.base import Sampling, Shape, Simulator
@@ -35,6 +36,8 @@ from simulators.samples.parameters import KnownSample
 from simulators.samples.person import known_truth, person_of
 from simulators.stored_reads import StoredReads, Supply, stored_reads
 from simulators.territory import RegionsGiven, territory_of
+
+_READS_THAT_SHOW_INTRONS = 2000
 
 
 class ReadFiles(Parameters):
@@ -133,6 +136,13 @@ class ExistingReads(Simulator[FileParameters]):
         self, reference: Reference, params: FileParameters, seed: int
     ) -> Annotation | None:
         return open_annotation(params.annotation, reference) if params.annotation else None
+
+    def is_spliced(self, reference: Reference, params: FileParameters) -> bool | None:
+        source = self.open(reference, params, 0)
+        if not source.has_truth:
+            return False if params.sample else None
+        truth = source.batch(0, min(source.size, _READS_THAT_SHOW_INTRONS))[1]
+        return truth is not None and has_skips(truth)
 
     def sampling(self, reference: Reference, params: FileParameters) -> Sampling | None:
         """The depth is as if all reads came from the regions."""

@@ -15,7 +15,8 @@ _QUOTED = re.compile(r'"[^"]*"')
 _GROUPING = " '\N{RIGHT SINGLE QUOTATION MARK}\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}"
 _NUMBERS = {
     mark: re.compile(
-        rf"[-+]?([1-9]\d{{0,2}}([{other}{_GROUPING}]\d{{3}})+|\d*)([{mark}]\d*)?([eE][-+]?\d+)?",
+        rf"[-+]?([1-9]\d{{0,2}}([{other}{_GROUPING}]\d{{3}})+([{mark}]\d*)?"
+        rf"|\d*([{mark}]\d*)?([eE][-+]?\d+)?)",
         re.ASCII,
     )
     for mark, other in (".,", ",.")

@@ -28,16 +28,21 @@ class ReadKind(NamedTuple):
 
     technology: Technology
     is_rna: bool
+    """Whether they come with an annotation."""
     is_tiny: bool
+    is_spliced: bool | None
+    """None if nothing tells, and they are then taken for DNA."""
 
     @classmethod
-    def of(cls, technology: Technology, longest: int, is_rna: bool) -> "ReadKind":
+    def of(
+        cls, technology: Technology, longest: int, is_rna: bool, is_spliced: bool | None = False
+    ) -> "ReadKind":
         """For reads of which none is over the `longest`."""
-        return cls(technology, is_rna, longest < 50)
+        return cls(technology, is_rna, longest < 50, is_rna or is_spliced)
 
     def fits(self, words: str) -> bool:
         """Whether each of some `WORDS` holds."""
-        own = {self.technology, "rna" if self.is_rna else "dna", "under_50" * self.is_tiny}
+        own = {self.technology, "rna" if self.is_spliced else "dna", "under_50" * self.is_tiny}
         return set(words.split()) <= own
 
 

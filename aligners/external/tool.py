@@ -52,6 +52,7 @@ class Tool(Aligner[ToolSetting]):
         self._annotation: Path | None = None
         """The folder of the one that it gets."""
         self._run: Path | None = None
+        self.has_dna_preset = any("dna" in words.split() for words in definition.read_presets)
 
     def fitted(
         self,

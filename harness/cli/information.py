@@ -67,6 +67,8 @@ def list_all(
         show_table("Measures", ["measure", "better", "margin", "needs", "meaning"], [], _measures())
     if tools := [Tool(one, definitions()[one], Path()) for one in wanted(definitions())]:
         show_table("Installed tools", ["tool", "here"], [], ([t.name, _state(t)] for t in tools))
+        if presets := [row for tool in tools for row in _presets(tool.name, tool.definition)]:
+            show_table("Presets: the first that fits", ["tool", "reads", "options"], [], presets)
         show_model("Parameters of every tool", ToolSetting)
     if names := [one for one in caller.definitions() if name in (None, "calling", one)]:
         callers = [
@@ -114,6 +116,13 @@ def _measures() -> Iterator[list[str]]:
         margin = f"{100 * measure.margin:g} points" * (measure.is_tested and bool(better))
         headline = " A headline measure." * (measure.name in HEADLINE)
         yield [measure.name, better, margin, needs, measure.meaning + headline]
+
+
+def _presets(name: str, definition: Any) -> Iterator[list[str]]:
+    from aligners.external.options import arguments
+
+    for reads, options in definition.read_presets.items():
+        yield [name, reads, " ".join(word for one in options.items() for word in arguments(*one))]
 
 
 def _state(tool: Any) -> str:

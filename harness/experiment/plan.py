@@ -264,7 +264,8 @@ def _cells(
         sampling = point.simulator.sampling(reference, point.params)
         annotation = point.annotation(reference, header.seed)
         technology = point.simulator.technology(reference, point.params, header.seed)
-        kind = ReadKind.of(technology, whole.longest, annotation is not None)
+        is_spliced = point.simulator.is_spliced(reference, point.params)
+        kind = ReadKind.of(technology, whole.longest, annotation is not None, is_spliced)
         for planned in settings[point.dataset]:
             use = planned, reference.digest, kind, annotation.digest if annotation else None
             setting = fitted[use] = fitted.get(use) or planned.fitted(reference, kind, annotation)

@@ -177,6 +177,16 @@ def _on_rna(plan: Plan) -> Iterator[Remark]:
                 "junction, as no real one does, and that flatters them. hidden_junctions hides some"
             )
             yield Remark(text, keys, list(told))
+        if unspliced := [
+            n
+            for n, cell in zip(numbers, cells)
+            if cell.kind.is_spliced is None and cell.setting.aligner.has_dna_preset
+        ]:
+            text = (
+                f"the reads of the data set '{name}' are taken for DNA, whose presets seek "
+                "no introns. If they are of RNA, give the data set its annotation"
+            )
+            yield Remark(text, keys, unspliced)
         if called := [n for n, cell in zip(numbers, cells) if cell.is_rna and plan.call_keys(cell)]:
             text = (
                 f"the data set '{name}' is of RNA, whose depth follows expression, and the caller "

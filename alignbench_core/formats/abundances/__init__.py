@@ -87,15 +87,20 @@ def _values(path: Path, layout: Layout, separator: str) -> Floats:
             "expected an abundance of 0 or more, not {}",
         )
     if not fitting[1:] or np.allclose(points * commas.sum(), commas * points.sum(), atol=0):
-        return min(fitting, key=np.sum)
+        return fitting[-(separator == ";")]
     doubtful = rows[(points != commas).argmax()]
     has_comma = "," in doubtful[1][column]
     if separator == ";" and has_comma and not layout.of_reads:  # it is why there are semicolons
         return commas
-    if separator != ";" and (not has_comma or separator == "," or layout.of_reads):
+    if separator != ";" and has_comma and (separator == "," or layout.of_reads):
         return points
-    cause = "{} may have a decimal mark or a separator of thousands; save it without the latter"
-    raise _error(path, doubtful, column, f"{cause}, and with a decimal point between tabs")
+    raise _error(
+        path,
+        doubtful,
+        column,
+        "{} may have a decimal mark or a separator of thousands; write it without the latter, "
+        "or with a fourth decimal",
+    )
 
 
 def _error(path: Path, row: Row, column: int, cause: str) -> InputError:

@@ -65,14 +65,16 @@ def layout_of(path: Path, rows: Sequence[Row]) -> Layout:
             cause = f"has {filled(fields)} fields, and the header has {width}"
             raise InputError(f"{path}, line {number}: {cause}")
         fields += [""] * (width - len(fields))
-    numeric = [at for at in range(1, width) if any(_is_number(row[at]) for _, row in body[:100])]
+    numeric = [at for at in range(width) if any(_is_number(row[at]) for _, row in body[:100])]
     if header[: len(_OF_FEATURECOUNTS)] == _OF_FEATURECOUNTS:
         columns, of_reads = [at for at in numeric if at >= len(_OF_FEATURECOUNTS)], True
     elif named := _named(header, numeric):
         columns, of_reads = named
     else:
-        columns, of_reads = numeric, is_counted
-    if len(columns) != 1:
+        columns, of_reads = [at for at in numeric if at], is_counted
+    if not columns or width == 1:
+        raise InputError(f"{path}, line {body[0][0]}: no column holds numbers beside the names")
+    if len(columns) > 1:
         names = ", ".join(f"'{header[at]}'" if header else str(at + 1) for at in columns[:4])
         raise InputError(
             f"{path}, line {body[0][0]}: there are {len(columns)} columns that may hold the "
@@ -87,21 +89,19 @@ def layout_of(path: Path, rows: Sequence[Row]) -> Layout:
 
 
 def _header_and_body(path: Path, rows: Sequence[Row]) -> tuple[list[str], list[Row]]:
-    """The header is the row before the first with a number, and may be missing. Titles go."""
-    for at, (_, fields) in enumerate(rows[:_TITLE_LINES]):
-        if any(map(_is_number, fields[1:])) and not _is_header(rows[at : at + 2]):
-            before = rows[at - 1][1] if at else []
-            header = [re.sub(r"\W+", "_", word.lower()).strip("_") for word in before]
-            return header * (filled(before) >= filled(fields) - 1), list(rows[at:])
-    raise InputError(f"{path}: expected a transcript's name and its abundance on each line")
-
-
-def _is_header(rows: Sequence[Row]) -> bool:
-    """Whether the first of two rows is a header or a title, though it has a number in it."""
-    return len(rows) > 1 and any(
-        word and not _is_number(word) and _is_number(below) and word != "-"
-        for word, below in zip(rows[0][1][1:], rows[1][1][1:])
-    )
+    """The header may be missing, or follow titles. It may lack a field for R's row names."""
+    top = [fields for _, fields in rows[:_TITLE_LINES]]
+    with_numbers = [at for at, fields in enumerate(top) if any(map(_is_number, fields))]
+    if not with_numbers:
+        raise InputError(f"{path}: expected a transcript's name and its abundance on each line")
+    words = [[re.sub(r"\W+", "_", word.lower()).strip("_") for word in fields] for fields in top]
+    width = filled(top[with_numbers[-1]])
+    wide = [at for at in range(with_numbers[-1]) if filled(top[at]) >= width - 1]
+    telling = [
+        at for at in wide if at not in with_numbers and _named(words[at], range(len(top[at])))
+    ]
+    at = max(telling, key=lambda at: (filled(top[at]), at), default=with_numbers[0] - 1)
+    return words[at] * (at in wide), list(rows[at + 1 :])
 
 
 def _named(header: Sequence[str], numeric: Sequence[int]) -> tuple[list[int], bool] | None:

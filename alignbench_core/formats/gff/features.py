@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
+from unicodedata import normalize
 from urllib.parse import unquote
 
 import numpy as np
@@ -166,7 +167,10 @@ def _parsed(path: Path, lines: pa.Array, numbers: Ints, circular: set[str]) -> p
 
 def _kinds(types: pa.Array) -> Array:
     encoded = types.dictionary_encode()
-    words = (_name(word).lower() for word in encoded.dictionary.to_pylist())
+    words = (
+        normalize("NFKC", _name(word)).lower().strip(" .")
+        for word in encoded.dictionary.to_pylist()
+    )
     kinds = [next((k for k, of in _KINDS.items() if of.fullmatch(word)), NONE) for word in words]
     return np.array(kinds, np.int8)[_array(encoded.indices)]
 

@@ -61,9 +61,10 @@ def read_vcf(
 ) -> Genotyped:
     """A file with several people needs a `name`."""
     with open_records(path, is_by_program) as records:
-        if (person := _chosen(path, list(records.file.header.samples), name)) is not None:
+        person = _chosen(path, list(records.file.header.samples), name)
+        if person and re.fullmatch(r"\w[^,]*", person):  # htslib takes any other for a list
             records.file.subset_samples([person])
-        reader = _Reader(records, reference, person is not None)
+        reader = _Reader(records, reference, person)
         for number, record in records:
             reader.add(number, record)
         return reader.finish()
@@ -128,8 +129,9 @@ def _split_halves(genome: Genome, variants: Variants, is_half: Array) -> tuple[I
 
 
 class _Reader:
-    def __init__(self, records: VariantRecords, reference: Reference, has_person: bool) -> None:
-        self._error, self._reference, self._has_person = records.error, reference, has_person
+    def __init__(self, records: VariantRecords, reference: Reference, person: str | None) -> None:
+        self._error, self._reference = records.error, reference
+        self._column = list(records.file.header.samples).index(person) if person else None
         self._contigs, self._lengths = Contigs(reference), reference.lengths.tolist()
         self._prefers_svlen = records.file.header.version >= "VCFv4.4"
         self._counts, self._ploidies = Counter[str](), [0, 0, 0]
@@ -141,7 +143,7 @@ class _Reader:
         self._alleles: list[bytes] = []
 
     def add(self, number: int, record: Any) -> None:
-        person = record.samples[0] if self._has_person else None
+        person = None if self._column is None else record.samples[self._column]
         genotype = self._genotype_of(number, record, person)
         self._ploidies[genotype.ploidy] += 1
         contig = self._contigs.numbers.get(name := record.contig.encode())
@@ -162,7 +164,8 @@ class _Reader:
                 raise self._error(number, "GT must come first in FORMAT")
             return _ASSUMED
         if None in alleles:  # pysam gives that also for an allele that does not exist
-            written = re.findall(r"\d+", str(record).rpartition("\t")[2].partition(":")[0])
+            own = str(record).split("\t")[person.index - len(record.samples)]
+            written = re.findall(r"\d+", own.partition(":")[0])
             if (last := max(map(int, written), default=0)) >= len(record.alleles):
                 raise self._error(number, f"the genotype has allele {last}, and ALT has not")
         return _genotype(alleles, person.phased)

@@ -58,6 +58,7 @@ READS = {
     "htseq-count with a header": ",liver/gA,1250/gB,8/__no_feature,40",
     "write.table": '"length"→"counts"/"gA"→600→1250/"gB"→3000→8',
     "thousands": "gene→Read count/gA→1,250/gB→8",
+    "another order": "counts,gene/1250,gA/8,gB",
     "a file's name": "gene→liver.bam/gA→1250/gB→8",
 }
 
@@ -68,7 +69,7 @@ def test_the_right_column_is_read_in_the_right_unit(text, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "text", ["gene;TPM/gA;1,250/tB;8", "gene;counts/gA;1,250/tB;8,0", "gene→TPM/gA→1.250/tB→8"]
+    "text", ["gene;TPM/gA;1,250/tB;8", "gene;counts/gA;1,250/tB;8,0", "gene→TPM/gA→1.250/tB→8.0"]
 )
 def test_three_decimals_are_no_thousands(text, tmp_path):
     assert read(tmp_path, text)[0] == {"tA": 1.25, "tB": 8}
@@ -113,9 +114,12 @@ def test_versions_and_prefixes_may_differ_but_isoforms_may_not(name, found, tmp_
         ('"x"/"gA" 500.5/"gB" 20', "nothing says whether"),
         ("gene→TPM/gA→1,250/gB→8", "line 2: '1,250' may have a decimal mark or a separator"),
         ("gene;counts/gA;1,250/gB;8", "line 2: '1,250' may have"),
+        ("gene→TPM/gA→1.250/gB→8", "line 2: '1.250' may have"),
+        ("gene→TPM/gA→n.d./gB→8", "line 2: expected an abundance of 0 or more, not 'n.d.'"),
         ("gene;TPM/gA;1.250/gB;8", "line 2: '1.250' may have"),
         ("gene,counts/gA,1,250/gB,8", "line 2: has 3 fields, and the header has 2"),
         ("gene,counts/gA,1,250/gB,2,500", "does a separator stand within the numbers"),
+        ("TPM/5/7", "line 2: no column holds numbers beside the names"),
         ("", "expected a transcript's name and its abundance"),
     ],
 )

@@ -43,6 +43,12 @@ def test_a_person_reads_the_same_however_the_file_was_saved(save, tmp_path):
     assert described(path, "me") == EXPECTED
 
 
+@pytest.mark.parametrize("name", ["a,b", "^me", "-", "Zoë"])
+def test_a_person_may_have_any_name(name, tmp_path):
+    path = write_vcf(tmp_path / "v", *(f"{one} 0/0" for one in RECORDS), people=f"you {name} me")
+    assert described(path, name) == EXPECTED
+
+
 def test_bcf(tmp_path):
     need("bcftools")
     write_vcf(tmp_path / "v", *RECORDS, people="you me", contigs=REFERENCE.names)
@@ -172,6 +178,7 @@ LARGE = Reference.from_strings({"1": "A" * 20_000, "2": "C" * 5000})
     [
         "chrom\tstart\tend\n1\t1100\t10000\n",
         "#chrom\tchromStart\tchromEnd\n1\t1100\t1e+04\n",
+        "1\t1.100E+03\t1.000E+04\n",
         "1\t1100.0\t10000.0\tmy gene\n",
         "1\t1.100000000000000000e+03\t1.00E+04\n",
         "1\t1 100\t10\N{NO-BREAK SPACE}000\n",

@@ -1,10 +1,13 @@
 """A tool's defaults follow the reads, and the genome."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import harness
+from alignbench_core.sequences.alphabet import decode
 from alignbench_core.sequences.read_kinds import technology_of
 from alignbench_core.sequences.reads import ReadBatch
 from harness.experiment.plan import make_plan
@@ -141,3 +144,24 @@ def test_an_index_in_several_parts_places_reads_as_a_whole_one_does(split, paire
     assert cells["hit_rate"][0] == pytest.approx(cells["hit_rate"][1], abs=0.01)
     assert pd.isna(cells["remarks"]).all()
     assert reads.groupby("cell")["mapq"].mean().diff().abs().max() < 10
+
+
+def test_reads_from_a_file_keep_their_introns_if_their_truth_has_some(tmp_path):
+    need("hisat2")
+    save_fasta(tmp_path / "g.fa", reference := random_reference(30_000))
+    data, bases = {"simulator": "file", "path": "r.fq"}, decode(reference.genome.bases)
+    for cigar, gap, is_dna in [("100M", 0, True), ("50M900N50M", 900, False)]:
+        read = bases[:50] + bases[50 + gap : 100 + gap]
+        (tmp_path / "r.fq").write_text(f"@r\n{read}\n+\n{'I' * 100}\n")
+        record = f"r\t0\tc0\t1\t60\t{cigar}\t*\t0\t0\t*\t*\n"
+        (tmp_path / "t.sam").write_text(f"@SQ\tSN:c0\tLN:30000\n{record}")
+        (command,) = commands(tmp_path, data | {"truth": "t.sam"}, "hisat2", reference="g.fa")
+        assert ("--no-spliced-alignment" in command) == is_dna
+    for own, is_told in [(data, True), (data | {"truth": "t.sam"}, False), (PAIRS, False)]:
+        path = experiment(tmp_path, own, ["hisat2"], reference="g.fa")
+        assert ("taken for DNA" in cli("sweep", path, "--dry-run").err) == is_told
+
+
+def test_list_shows_the_presets():
+    assert re.search(r"minimap2 +short +-x sr", cli("list", "minimap2").out)
+    assert "Presets" not in cli("list", "bwa-aln").out
