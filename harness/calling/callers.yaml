@@ -7,7 +7,8 @@ bcftools:
   call:
     ["{program}", mpileup, -Ou, "{options}", -f, "{reference}", "{alignments}", "|",
      "{program}", call, -mv, --ploidy, "{ploidy}", "{--prior}"]
-  # By measurement: on noisy reads its QUAL is low even where it is right.
+  # Both by measurement. On noisy reads its QUAL is low even where it is right.
+  read_presets: {clr: -Q 5}
   quality_cuts: {nanopore: 3, clr: 3}
 
 freebayes:

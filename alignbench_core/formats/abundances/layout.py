@@ -29,6 +29,7 @@ _SUMMARY = re.compile(
 )
 """The rows that htseq-count and STAR add to their counts."""
 _FRACTION = re.compile(r"\.0*[1-9]")
+_ATTRIBUTE = re.compile(r'(\w+) "([^"]*)"')
 _MISSING = ("NA", "NaN", "#N/A")
 _TITLE_LINES = 20
 
@@ -49,7 +50,7 @@ class Layout(NamedTuple):
 
 def layout_of(path: Path, rows: Sequence[Row]) -> Layout:
     """Raises InputError if that is ambiguous."""
-    header, body = _header_and_body(path, rows)
+    header, body = _header_and_body(path, _from_gtf(rows) or rows)
     is_counted = any(_SUMMARY.fullmatch(fields[0]) for _, fields in body)
     body = [row for row in body if not _SUMMARY.fullmatch(row[1][0])] or body
     if all(has_row_names(header, fields) for _, fields in body):
@@ -86,6 +87,19 @@ def layout_of(path: Path, rows: Sequence[Row]) -> Layout:
     return Layout(
         body, columns[0], of_reads if is_told or is_assumed else None, is_assumed, by_locus
     )
+
+
+def _from_gtf(rows: Sequence[Row]) -> list[Row]:
+    """The transcripts of a GTF from StringTie or Cufflinks as a table, or nothing."""
+    own = [(n, dict(_ATTRIBUTE.findall(row[-1]))) for n, row in rows if row[2:3] == ["transcript"]]
+    for unit in ("TPM", "FPKM"):
+        if table := [
+            (number, [named.get("reference_id", named.get("transcript_id", "")), named[unit]])
+            for number, named in own
+            if unit in named
+        ]:
+            return [(0, ["transcript", unit]), *table]
+    return []
 
 
 def _header_and_body(path: Path, rows: Sequence[Row]) -> tuple[list[str], list[Row]]:

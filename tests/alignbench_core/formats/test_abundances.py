@@ -39,6 +39,12 @@ MOLECULES = {
     "gA→-→c0→+→1→90→3→2→1250/gB→b→c0→+→101→190→3→2→5/gB→b→c0→+→201→290→3→2→3",
     "StringTie -B": "t_id→chr→start→t_name→length→gene_id→gene_name→cov→FPKM/"
     "1→c0→1→tA→90→gA→.→3→1250/2→c0→101→tB→90→gB→.→3→4/3→c0→201→tC→90→gB→.→3→4",
+    "StringTie -o": "# StringTie version 2.2.1/"
+    + "".join(
+        f'c0→StringTie→transcript→1→90→1000→+→.→transcript_id "STRG.{n}"; reference_id "{name}"; '
+        f'FPKM "1"; TPM "{value}";/c0→StringTie→exon→1→90→1000→+→.→transcript_id "STRG.{n}";/'
+        for n, (name, value) in enumerate({"tA": 1250, "tB": 4, "tC": 4}.items())
+    ),
     "Cufflinks": f"{CUFFLINKS}/tA→-→gA→c0:0-90→90→3→1250→1→OK/tB→-→gB→c0:100-190→90→3→4→1→OK/"
     "tC→-→gB→c0:200-290→90→3→4→1→OK",
     "write.table": '"length" "TPM"/"gA" 90 1250/"gB" 90 8',

@@ -165,3 +165,11 @@ def test_reads_from_a_file_keep_their_introns_if_their_truth_has_some(tmp_path):
 def test_list_shows_the_presets():
     assert re.search(r"minimap2 +short +-x sr", cli("list", "minimap2").out)
     assert "Presets" not in cli("list", "bwa-aln").out
+
+
+def test_bcftools_skips_the_poorest_bases_of_clr_reads_alone(tmp_path):
+    need("bcftools")
+    data = long(["clr", "nanopore"]) | {"sample": {"snp_rate": 0.01}}
+    path = experiment(tmp_path, data, ["wave"], calling="bcftools", reference=GENES)
+    callers = make_plan(read_experiment(path, {})).callers.values()
+    assert [one.definition.options for one in callers] == [{"-Q": 5}, {}]
