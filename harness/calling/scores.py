@@ -21,7 +21,8 @@ def score_file(
     true_indels = (pc.field("kind") == "indel") & (pc.field("outcome") != "fp")
     if not calls.growth.any() and (missed := len(judgement.table.filter(true_indels))):
         remarks.append(
-            f"the caller called no indel at all, and the sample has {missed:,}. Does an option "
-            "turn that off, as -I and -X ont do in bcftools, or does the aligner open no gaps?"
+            f"the caller called no indel at all, and the sample has {missed:,}. An option such "
+            "as bcftools's -I or -X ont turns that off, and reads with many errors or alignments "
+            "without gaps may hide them all"
         )
     return judgement, remarks

@@ -72,7 +72,8 @@ def read_features(path: Path, texts: Iterable[bytes]) -> Features:
     """The exons, CDSs, UTRs and transcripts in a file's `text_blocks`, in their order."""
     blocks, circular, first_line = [], set[str](), 1
     for text in _before_sequences(texts):
-        lines = pc.split_pattern(pa.array([text], pa.binary()), "\n").flatten()
+        spaced = text.replace("\N{NO-BREAK SPACE}".encode(), b" ")
+        lines = pc.split_pattern(pa.array([spaced], pa.binary()), "\n").flatten()
         is_feature = pc.invert(pc.match_substring_regex(lines, _NO_FEATURE))
         numbers = first_line + np.flatnonzero(_array(is_feature))
         blocks.append(_parsed(path, lines.filter(is_feature), numbers, circular))

@@ -150,5 +150,5 @@ def test_genes_that_share_a_transcript_s_id_are_not_fused(kinds, tmp_path):
 
 @pytest.mark.parametrize("kind", ["exon\N{NO-BREAK SPACE}", " Exon.", "\uff45\uff58\uff4f\uff4e"])
 def test_a_type_as_an_editor_spells_it_loses_no_exon(kind, tmp_path):
-    content = [GTF[0].replace("exon", kind), *GTF[1:]]
+    content = [GTF[0].replace(" ", "\N{NO-BREAK SPACE}").replace("exon", kind), *GTF[1:]]
     assert spelled(read(tmp_path, content), REFERENCE) == spelled(read(tmp_path, GTF), REFERENCE)
