@@ -109,8 +109,10 @@ def _chosen(path: Path, people: list[str], name: str | None) -> str | None:
 
 
 def _is_filtered(record: Any, person: Any) -> bool:
+    if not _PASSED.issuperset(record.filter):
+        return True
     own = person.get("FT") if person is not None and "FT" in record.format else None
-    return not _PASSED.issuperset([*record.filter, *(own if isinstance(own, tuple) else [own])])
+    return own not in _PASSED and not (isinstance(own, tuple) and _PASSED.issuperset(own))
 
 
 def _split_halves(genome: Genome, variants: Variants, is_half: Array) -> tuple[Ints, Ints]:

@@ -8,6 +8,7 @@ import re
 from array import array
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from io import BytesIO
 from itertools import chain, count, islice
 from pathlib import Path
 from typing import IO, Any
@@ -24,6 +25,7 @@ _VERSION = re.compile(rb"##fileformat=(VCFv4\.\d)")
 _HEADER = b'##fileformat=%s\n##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">\n%s\n'
 _COLUMNS = b"#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT".split()
 _GENOTYPE = re.compile(rb"(\d+|\.)([/|](\d+|\.))*(:.*)?")
+_UNTIDY = b" ", b"#", b"\t\t", b"\n\n", b"\n\t", b"\t\n"
 _RECORDS_A_BLOCK = 2000
 
 
@@ -60,10 +62,12 @@ class VariantRecords:
 
     def _copy_text(self, blocks: Iterator[bytes], out: IO[bytes]) -> None:
         """Quotes are dropped: no field that is used has any, unless a spreadsheet saved it."""
-        every = (line for block in blocks for line in block.replace(b'"', b"").split(b"\n")[:-1])
-        lines, version = enumerate(map(bytes.strip, every), 1), b"VCFv4.2"
-        for number, line in lines:
-            if line.upper().startswith(b"#CHROM"):
+        blocks = (block.replace(b'"', b"") for block in blocks)
+        lines = ((block, line) for block in map(BytesIO, blocks) for line in block)
+        version = b"VCFv4.2"
+        for number, (block, text) in enumerate(lines, 1):
+            if (line := text.strip()).upper().startswith(b"#CHROM"):
+                blocks = chain([block.read()], blocks)
                 break
             if line and not line.startswith(b"#"):
                 raise InputError(
@@ -78,12 +82,18 @@ class VariantRecords:
         people = named[len(_COLUMNS) :]
         columns = [*_COLUMNS, *people] if people else _COLUMNS[:-1]
         out.write(_HEADER % (version, b"\t".join(columns)))
-        for number, line in lines:
-            if line and not line.startswith(b"#"):
-                if b" " in line or b"\t\t" in line:
-                    line = b"\t".join(_fields(line, len(columns)))
-                self._lines.append(number)
-                out.write(line + b"\n")
+        for body in blocks:
+            numbers = range(number + 1, (number := number + body.count(b"\n")) + 1)
+            if body[:1].isalnum() and not any(mark in body for mark in _UNTIDY):
+                self._lines.extend(numbers)
+                out.write(body)
+                continue
+            for own, line in zip(numbers, map(bytes.strip, body.split(b"\n"))):
+                if line and not line.startswith(b"#"):
+                    if b" " in line or b"\t\t" in line:
+                        line = b"\t".join(_fields(line, len(columns)))
+                    self._lines.append(own)
+                    out.write(line + b"\n")
 
     def _fault(self, number: int) -> str:
         """htslib says only that it failed."""
