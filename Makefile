@@ -1,18 +1,25 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -q -n auto --dist loadfile --no-loadscope-reorder
 LOWEST := tests/installed/test_lowest_versions.py
 
 # Many containers set this, and each process that a test starts would then parse every module anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: sweep test test-install test-lowest lint check bench figures
+.PHONY: sweep test test-quick test-peers test-install test-lowest lint check bench figures
 
 sweep: .venv/installed  ## Run the Illumina sweep and say where its report is.
 	$(BIN)/python -m harness sweep experiments/illumina.yaml
 
 # By default the files with few tests run last, and those are the slowest: one core would finish alone.
 test: .venv/dev  ## Run the tests, with every array access in compiled code checked.
-	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -q -n auto --dist loadfile --no-loadscope-reorder
+	$(PYTEST) -m "not peer"
+
+test-quick: .venv/dev  ## Run those that take no time.
+	$(PYTEST) -m "not peer and not slow"
+
+test-peers: .venv/dev  ## Run the slow tests against real programs and real data.
+	$(PYTEST) -m peer
 
 test-install: .venv/dev  ## Install the wheel in a clean environment, and run the manual's commands.
 	$(BIN)/python -m pytest -q tests/installed --ignore $(LOWEST)

@@ -1,3 +1,1 @@
-"""What all packages share, in layers: runtime, sequences, formats and measures."""
-
-__all__: list[str] = []
+"""What all packages share, in layers from errors and files up to measures and results."""

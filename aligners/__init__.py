@@ -1,3 +1,1 @@
 """The alignment methods, behind one interface."""
-
-__all__: list[str] = []

@@ -1,26 +1,26 @@
 """The interface that built-in aligners, installed tools and plug-ins all fit."""
 
-import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 from pydantic import Field, model_validator
 
+from alignbench_core.compiled.jit import compile_seconds
 from alignbench_core.formats.sam.records import MAX_FRAGMENT, Recorded
-from alignbench_core.runtime.hashes import source_digest
-from alignbench_core.runtime.jit import Array, Bytes, compile_seconds
-from alignbench_core.runtime.parameters import MAX_SEED, Parameters, Real, Whole, idle_if
+from alignbench_core.parameters import MAX_SEED, Parameters, Real, Whole, idle_if
 from alignbench_core.sequences.alignments import Alignments, check_alignments
 from alignbench_core.sequences.read_kinds import ReadKind
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.transcripts import Annotation
+from alignbench_core.storage.hashes import code_version
 from aligners.indexes.base import IndexSpec
 from aligners.pairing import CANDIDATES, MateSearch, align_pairs
 from aligners.pairing.fragments import SAMPLE_PAIRS, estimate
+from aligners.tracing import Tracer
 
 LearnFragment = Annotated[
     bool,
@@ -84,33 +84,6 @@ class Cost(NamedTuple):
     """How much of the CPU and wall seconds was seen to be a tool's starting and ending."""
 
 
-class Reach(NamedTuple):
-    """Which alignments a setting can find at all. `explain` holds missed reads against it."""
-
-    gaps: bool = True
-    differences: float = math.inf
-    """The most mismatched, inserted and deleted bases in the whole read."""
-    seed_length: int = 0
-    seed_differences: float = math.inf
-    """The most in the read's first `seed_length` bases."""
-    max_quality_sum: float = math.inf
-    counted_qualities: Callable[[Bytes], Bytes] | None = None
-    """What the qualities at mismatches count as, if not as themselves."""
-    exact_seed: int | None = None
-    """The search starts from this many matches in a row…"""
-    insertion_seed: int | None = None
-    """…or from this many with one inserted base in their middle."""
-    introns: bool = True
-
-
-class Inspection(NamedTuple):
-    """One read's way through a seed-and-extend search. Each stage has the `SPAN_COLUMNS`."""
-
-    seeds: dict[str, Array]
-    before_joining: dict[str, Array]
-    after_joining: dict[str, Array]
-
-
 Params = TypeVar("Params", bound=Parameters)
 
 
@@ -121,6 +94,9 @@ class Aligner(ABC, Generic[Params]):
     summary: str
     """One line for `list`."""
     parameters: type[Params]
+    version: ClassVar[int] = 1
+    """It is in the key of every cell. Raise it when a built-in's alignments or speed change."""
+    tracer: ClassVar[Tracer] = Tracer()
     builtin: ClassVar[bool] = False
     external: ClassVar[bool] = False
     """Whether it is an installed program, which is started once for a whole cell."""
@@ -141,6 +117,9 @@ class Aligner(ABC, Generic[Params]):
 
         Several threads may be in this method at once, with the same index.
         """
+
+    def warm_up(self, params: Params) -> None:
+        """Do what belongs with the index and not under the clock, such as fitting statistics."""
 
     def refusal(self, params: Params, read_length: int, reference_length: int) -> str | None:
         """Why reads this long cannot be aligned in any useful time, if that is so."""
@@ -190,24 +169,6 @@ class Aligner(ABC, Generic[Params]):
         """Why this setting would align mates as single reads, if it would."""
         return None
 
-    def reach(self, params: Params) -> Reach:
-        """The limits that the parameters set on an alignment. By default none is known."""
-        return Reach()
-
-    def search_steps(
-        self, window: str, start: int, read: str, params: Params, most: int
-    ) -> Iterable[str]:
-        """For `explain`: the search for a read in a window of a contig, in up to `most` steps."""
-        return []
-
-    def inspection(self, index: Any, read: ReadBatch, params: Params) -> Inspection | None:
-        """For a dot plot: the seeds and alignments of a batch of one read, if it can show them."""
-        return None
-
-    def joins_made(self, index: Any, reads: ReadBatch, params: Params) -> Array | None:
-        """For each read, how many alignments fewer it has for joining, if it joins any."""
-        return None
-
     def shell_command(self, params: Params, paired: bool) -> str | None:
         """What to type to run it, if that is not `alignbench align`."""
         return None
@@ -218,7 +179,7 @@ class Aligner(ABC, Generic[Params]):
 
     def identity(self) -> Any:
         """What decides the results besides the parameters, as JSON values."""
-        return [self.name, source_digest(type(self).__module__)]
+        return [self.name, code_version(self)]
 
     def mate_search(self, index: Any, params: Params) -> MateSearch | None:
         """How this setting looks for a mate near its partner, if it does."""
@@ -255,6 +216,7 @@ class Aligner(ABC, Generic[Params]):
         """`run` under the clock. A run during which anything compiled is done again."""
         # A built-in uses one thread, so the other threads of a cluster's worker do not count.
         cpu_clock = time.thread_time if self.builtin else time.process_time
+        self.warm_up(params)
         while True:
             compiled, cpu, wall = compile_seconds(), cpu_clock(), time.perf_counter()
             alignments = self.run(index, reads, params, paired)

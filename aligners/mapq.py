@@ -1,6 +1,6 @@
 """Mapping quality from scores, for the methods that have no model of their own."""
 
-from alignbench_core.runtime.jit import inline
+from alignbench_core.compiled.jit import inline
 from aligners.dp.scoring import Scoring
 
 MAX_MAPQ = 60

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from alignbench_core.runtime.registry import Registry
+from alignbench_core.registry import Registry
 from aligners.base import Aligner
 
 ALIGNERS: Registry[Aligner[Any]] = Registry(

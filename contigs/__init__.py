@@ -1,3 +1,1 @@
 """From assembled contigs to chromosomes and genes."""
-
-__all__: list[str] = []

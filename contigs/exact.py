@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Bytes, Ints, kernel
+from alignbench_core.compiled.jit import Array, Bytes, Ints, kernel
 from alignbench_core.sequences.alphabet import reverse_complement
 from alignbench_core.sequences.hits import Hit
 from alignbench_core.sequences.reads import ReadBatch, offsets_of

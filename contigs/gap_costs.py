@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.jit import Array, Bytes, Ints
+from alignbench_core.compiled.jit import Array, Bytes, Ints
+from alignbench_core.errors import InputError
 from alignbench_core.sequences import cigar
 from alignbench_core.sequences.alphabet import reverse_complement
 from alignbench_core.sequences.reads import ReadBatch

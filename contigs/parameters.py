@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from alignbench_core.runtime.parameters import MAX_SEED, Parameters, Real, Whole
+from alignbench_core.parameters import MAX_SEED, Parameters, Real, Whole
 from aligners.blast import BlastParams
 from aligners.dp.scoring import GapExtend, GapOpen, Mismatch, ScoringParams
 

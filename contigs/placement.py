@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from alignbench_core.runtime.jit import Array, Bytes
+from alignbench_core.compiled.jit import Array, Bytes
 from alignbench_core.sequences import cigar
 from alignbench_core.sequences.alignments import SECONDARY, Alignments
 from alignbench_core.sequences.hits import Hit, hit_of

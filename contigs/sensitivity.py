@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from alignbench_core.runtime.errors import InputError
+from alignbench_core.errors import InputError
 from alignbench_core.sequences.reference import Reference
 from contigs.parameters import PlaceParams
 from contigs.placement import Placement, Placer, spans_of

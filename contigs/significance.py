@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from alignbench_core.runtime.jit import Bytes, Floats
+from alignbench_core.compiled.jit import Bytes, Floats
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Genome, Reference
 from aligners.blast import Blast

@@ -2,7 +2,5 @@
 
 from pathlib import Path
 
-__all__: list[str] = []
-
 FOLDER = Path(__file__).parent
 GENOMES = {"ecoli": FOLDER / "genomes" / "ecoli.fasta.gz"}

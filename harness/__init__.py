@@ -6,7 +6,7 @@ from importlib import import_module as _import_module
 _import_module("harness.compare")
 _import_module("harness.tune")
 
-from alignbench_core.runtime.errors import InputError  # noqa: E402
+from alignbench_core.errors import InputError  # noqa: E402
 from harness.api import check, compare, evaluate, export, profile, report, sweep, tune  # noqa: E402
 
 __all__ = [

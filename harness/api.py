@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from alignbench_core.runtime.command import command
+from alignbench_core.storage.command import command
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,26 +6,26 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from alignbench_core.errors import InputError
 from alignbench_core.formats.content import Content, open_content
-from alignbench_core.formats.fastx import Records
 from alignbench_core.formats.join.sources import format_of, is_sam
-from alignbench_core.formats.read_files import check_lengths, open_reads
+from alignbench_core.formats.reads.fastx import Records
+from alignbench_core.formats.reads.files import check_lengths, open_reads
 from alignbench_core.formats.vcf.reader import read_vcf
-from alignbench_core.runtime.command import keep, require_writable
-from alignbench_core.runtime.errors import InputError
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.regions import Regions
+from alignbench_core.storage.command import keep, require_writable
 from harness.experiment.anchors import NO_EXPERIMENT, Mapper
 from harness.experiment.document import Document
 from harness.experiment.references import open_reference
 from simulators.error_model.alignments import UNRATED, AlignedReads, aligned_in_file
 from simulators.error_model.learning import learn_errors
 from simulators.error_model.model import Rates
-from simulators.pileup import around_variants
-from simulators.profile_files import save_profile
-from simulators.profiles import Profile, learn_profile
+from simulators.profiles.files import save_profile
+from simulators.profiles.profile import Profile, learn_profile
+from simulators.samples.pileup import around_variants
 
 _MOST_ALIGNED_BASES, _BATCH_BASES = 200_000_000, 10_000_000
 _LONGEST_FRAGMENT, _ALIGNER = 2000, "blasr"

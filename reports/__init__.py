@@ -1,3 +1,1 @@
 """Result tables in, figures and HTML out."""
-
-__all__: list[str] = []

@@ -2,8 +2,9 @@
 
 from pathlib import Path
 
-from alignbench_core.measures import written
-from alignbench_core.measures.schema import (
+from alignbench_core.errors import InputError
+from alignbench_core.results import written
+from alignbench_core.results.layout import (
     ANSWER,
     BIAS,
     DOT_PLOTS,
@@ -13,9 +14,8 @@ from alignbench_core.measures.schema import (
     TRAITS,
     TRIALS,
 )
-from alignbench_core.measures.written import read_files
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.files import write_bytes
+from alignbench_core.results.written import read_files
+from alignbench_core.storage.files import write_bytes
 from reports.analysis.answer import answer_json
 from reports.analysis.ranking import analyse
 from reports.analysis.results import Results

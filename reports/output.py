@@ -9,8 +9,8 @@ from pathlib import Path
 import pandas as pd
 
 from alignbench_core.measures.table import MODULES
-from alignbench_core.measures.written import Written, digest_of
-from alignbench_core.runtime.hashes import source_digest
+from alignbench_core.results.written import Written, digest_of
+from alignbench_core.storage.hashes import source_digest
 from reports.analysis.results import reading
 
 _DRAWING_LIBRARIES = ("matplotlib", "plotly", "seaborn")

@@ -1,3 +1,1 @@
 """Genomes, and reads of known origin."""
-
-__all__: list[str] = []

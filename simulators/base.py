@@ -1,12 +1,13 @@
 """The interface of everything that supplies reads: our simulators, outside ones, and files."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from copy import copy
-from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
+from pathlib import Path
+from typing import Any, ClassVar, Generic, NamedTuple, Protocol, Self, TypeVar
 
-from alignbench_core.formats.text import numbered_names
-from alignbench_core.runtime.hashes import source_digest
-from alignbench_core.runtime.parameters import Parameters
+from alignbench_core.formats.text.ascii import numbered_names
+from alignbench_core.parameters import Parameters
 from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.read_kinds import (
     LONGEST_SHORT_READ,
@@ -18,7 +19,8 @@ from alignbench_core.sequences.reads import Names, ReadBatch
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.transcripts import Annotation
 from alignbench_core.sequences.variants import TrueVariants
-from simulators.nominal import Nominal
+from alignbench_core.storage.hashes import code_version
+from simulators.sequencing.nominal import Nominal
 
 EDITION = 3
 """It rises when a correction changes the reads that the same parameters give. Stored results and
@@ -93,6 +95,35 @@ class Attained(NamedTuple):
     reason: str
 
 
+class Anchor(Protocol):
+    """One setting of an aligner. Simulators know none, so the harness supplies them."""
+
+    @property
+    def label(self) -> str: ...
+
+    @property
+    def method(self) -> str: ...
+
+    @property
+    def key(self) -> str: ...
+
+    def open(self, reference: Reference) -> Callable[[ReadBatch, bool], Alignments]:
+        """A function of the reads, and of whether they are pairs."""
+
+
+AnchorOf = Callable[[str, Sequence[Any]], Sequence[Anchor]]
+"""From the name of a parameter, and its value: entries as in an experiment's `aligners`."""
+
+
+class Bound(NamedTuple):
+    """A simulator, and the folder of the reference that aligners get."""
+
+    simulator: "Simulator[Any]"
+    reference: Path
+    change: str = ""
+    """How that differs from the one that was given, in words that follow its name."""
+
+
 Params = TypeVar("Params", bound=Parameters)
 
 
@@ -103,6 +134,8 @@ class Simulator(ABC, Generic[Params]):
     summary: str
     """One line for `list`."""
     parameters: type[Params]
+    version: ClassVar[int] = 1
+    """It is in the key of every cell. Raise it when the same parameters give other reads."""
     stores_reads: ClassVar[bool] = False
     """Whether `open` fills the cache, so that a sweep should call it once before its workers do."""
     exact_truth: ClassVar[bool] = False
@@ -111,6 +144,8 @@ class Simulator(ABC, Generic[Params]):
     """The parameters whose value is a list, which is therefore no axis."""
     is_real: ClassVar[bool] = False
     """Whether its reads exist already, so that another seed gives no others."""
+    anchors: Sequence[Anchor] = ()
+    """Once it is `bound`: the aligners whose opinion is its truth, which then has no CIGARs."""
     edition: int | None = None
     """That of its reads. None stands for the latest, and for reads that were never corrected."""
 
@@ -126,6 +161,14 @@ class Simulator(ABC, Generic[Params]):
         own.edition = min(edition, self.revised(params))
         return own
 
+    def with_genes(self, params: Params, genes: Callable[[], Path | None]) -> Params:
+        """The parameters for a synthetic genome. `genes` gives its GTF file, if it has any."""
+        return params
+
+    def bound(self, params: Params, genome: Path, seed: int, anchor_of: AnchorOf) -> "Bound":
+        """Itself for the reference in this folder of the cache, with the aligners that it needs."""
+        return Bound(self, genome)
+
     @abstractmethod
     def shape(self, reference: Reference, params: Params) -> Shape:
         """The reads' number and lengths. Raises InputError if the reference cannot supply them.
@@ -136,6 +179,14 @@ class Simulator(ABC, Generic[Params]):
     @abstractmethod
     def open(self, reference: Reference, params: Params, seed: int) -> ReadSource:
         """The reads. They depend on these arguments and `identity` alone."""
+
+    def reads_alone(self, reference: Reference, params: Params) -> ReadSource | None:
+        """Where the truth takes `anchors`: the reads without it, on the reference as given."""
+        return None
+
+    def are_real(self, reference: Reference, params: Params) -> bool:
+        """Whether an instrument made these reads. Those in a file may have been simulated."""
+        return self.is_real
 
     def gives_pairs(self, reference: Reference, params: Params, seed: int) -> bool:
         """Whether the reads are pairs. Override it if `open` is slow."""
@@ -180,4 +231,4 @@ class Simulator(ABC, Generic[Params]):
 
     def identity(self) -> Any:
         """What decides the reads besides the parameters, as JSON values."""
-        return [self.name, source_digest(type(self).__module__), self.edition]
+        return [self.name, code_version(self)]

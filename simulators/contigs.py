@@ -2,17 +2,17 @@
 
 from pydantic import Field
 
-from alignbench_core.runtime.jit import Ints
-from alignbench_core.runtime.parameters import Parameters, Real, Whole, idle_if
+from alignbench_core.compiled.jit import Ints
+from alignbench_core.parameters import Parameters, Real, Whole, idle_if
 from alignbench_core.sequences.read_kinds import Technology
 from alignbench_core.sequences.reads import ASSUMED_QUALITY, MAX_READ_LENGTH
 from alignbench_core.sequences.reference import Reference
 from simulators.base import Shape, Simulator
-from simulators.lengths import Lengths, LogNormal
+from simulators.fragments.lengths import Lengths, LogNormal
 from simulators.library import GenomicReads, Library, ReadCount, load
-from simulators.nominal import Nominal
 from simulators.samples.parameters import SampleGenome
-from simulators.sequencer import BlindInstrument, Calls
+from simulators.sequencing.nominal import Nominal
+from simulators.sequencing.sequencer import BlindInstrument, Calls
 
 _SHORTEST = 30
 """An assembler writes nothing shorter than its k-mers."""

@@ -5,8 +5,8 @@ from typing import Any, cast
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Bytes, Floats, Ints, inline, kernel, wide
-from alignbench_core.runtime.random_streams import draw, uniform
+from alignbench_core.compiled.jit import Array, Bytes, Floats, Ints, inline, kernel, wide
+from alignbench_core.compiled.random_streams import draw, uniform
 
 _SCRAMBLER = np.uint64(0xD1342543DE82EF95)
 

@@ -9,29 +9,29 @@ from typing import Annotated, Any, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from alignbench_core.formats.cached_reference import cached_fasta
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.hashes import file_digest
-from alignbench_core.runtime.jit import Array, Ints, kernel
-from alignbench_core.runtime.parameters import InputFile, Parameters, Real, Whole, idle_if
-from alignbench_core.runtime.random_streams import draw
+from alignbench_core.compiled.jit import Array, Ints, kernel
+from alignbench_core.compiled.random_streams import draw
+from alignbench_core.errors import InputError
+from alignbench_core.formats.genome.cached import cached_fasta
+from alignbench_core.parameters import InputFile, Parameters, Real, Whole, idle_if
 from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.reads import MAX_READ_LENGTH, ReadBatch, bases_of, offsets_of
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.regions import Regions
 from alignbench_core.sequences.variants import TrueVariants
-from simulators.adapters import TRIMMED
-from simulators.artefacts import Parts, junk_molecules
+from alignbench_core.storage.hashes import file_digest
 from simulators.base import Batch, Params, ReadSource, Sampling, Shape, Simulator
-from simulators.depth import Depth, Readable, Spans, depth_of
 from simulators.distributions import Purpose, draws, substream, uniforms
-from simulators.instrument import Instrument
-from simulators.lengths import Lengths, is_far_from
-from simulators.molecules import Preparation
-from simulators.origins import Template, template_of
+from simulators.fragments.depth import Depth, Readable, Spans, depth_of
+from simulators.fragments.lengths import Lengths, is_far_from
+from simulators.fragments.origins import Template, template_of
+from simulators.fragments.targets import RegionsGiven, Territory, territory_of
 from simulators.samples import ploidy_of, sample_of, variants_expected
 from simulators.samples.parameters import SampleGenome
-from simulators.territory import RegionsGiven, Territory, territory_of
+from simulators.sequencing.adapters import TRIMMED
+from simulators.sequencing.artefacts import Parts, junk_molecules
+from simulators.sequencing.instrument import Instrument
+from simulators.sequencing.molecules import Preparation
 
 ReadCount = Annotated[
     Whole,

@@ -6,24 +6,24 @@ from typing import Any
 
 import numpy as np
 
+from alignbench_core.errors import InputError
 from alignbench_core.formats.alignment_files import AlignmentWriter
 from alignbench_core.formats.bed import bed_text
-from alignbench_core.formats.fastx import Records, format_fastq, write_fasta
-from alignbench_core.formats.mate_names import with_mate_numbers
-from alignbench_core.formats.read_names.writer import truth_names
+from alignbench_core.formats.names.mates import with_mate_numbers
+from alignbench_core.formats.names.writer import truth_names
+from alignbench_core.formats.reads.fastx import Records, format_fastq, write_fasta
 from alignbench_core.formats.vcf.writer import SOURCE, positions_of, spelled, vcf_text
-from alignbench_core.runtime.command import require_writable
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.files import open_output
-from alignbench_core.runtime.machine import own_version
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alignments import NO_ORIGIN, Alignments
 from alignbench_core.sequences.reads import Names, ReadBatch
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.variants import TrueVariants, left_aligned
+from alignbench_core.storage.command import require_writable
+from alignbench_core.storage.files import open_output
+from alignbench_core.system.machine import own_version
 from simulators.anchored import Anchored
 from simulators.base import Simulator
-from simulators.nominal import Measured, departures
+from simulators.sequencing.nominal import Measured, departures
 
 _BATCH_BASES = 500_000
 _ANY_FRAGMENT = 1 << 40

@@ -1,6 +1,6 @@
 """All that a simulator plug-in needs. docs/plugins.md explains it."""
 
-from alignbench_core.runtime.parameters import Parameters
+from alignbench_core.parameters import Parameters
 from alignbench_core.sequences.hits import Hit, from_hits
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Reference

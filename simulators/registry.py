@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from alignbench_core.runtime.registry import Registry
+from alignbench_core.registry import Registry
 from simulators.base import Simulator
 
 SIMULATORS: Registry[Simulator[Any]] = Registry(
@@ -15,6 +15,6 @@ SIMULATORS: Registry[Simulator[Any]] = Registry(
         "art": "simulators.external.art:Art",
         "pbsim": "simulators.external.pbsim:Pbsim",
         "anchored": "simulators.anchored:Anchored",
-        "file": "simulators.from_files:ExistingReads",
+        "file": "simulators.existing.files:ExistingReads",
     },
 )

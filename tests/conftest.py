@@ -21,7 +21,7 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def ecoli():
-    from alignbench_core.formats.fastx import read_reference
+    from alignbench_core.formats.reads.fastx import read_reference
     from experiments import GENOMES
 
     return read_reference(GENOMES["ecoli"])

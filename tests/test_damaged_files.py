@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import harness
-from alignbench_core.formats.fastx import read_reference
-from alignbench_core.formats.read_files import read_batches
-from alignbench_core.runtime.errors import InputError
+from alignbench_core.errors import InputError
+from alignbench_core.formats.reads.fastx import read_reference
+from alignbench_core.formats.reads.files import read_batches
 from harness.contigs.inputs import load_known
 from harness.experiment.plan import make_plan
 from harness.experiment.source import read_experiment

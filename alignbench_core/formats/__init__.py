@@ -1,3 +1,1 @@
 """File formats, each in a module of its name, and the join of reads, truth and alignments."""
-
-__all__: list[str] = []

@@ -5,18 +5,18 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any, Self
 
+from alignbench_core.errors import InputError, unknown
 from alignbench_core.formats.bam.writer import BamWriter
-from alignbench_core.formats.fastx import Records
 from alignbench_core.formats.paf.writer import PafWriter
+from alignbench_core.formats.reads.fastx import Records
 from alignbench_core.formats.sam.header import header_text
 from alignbench_core.formats.sam.read_groups import ReadGroups
 from alignbench_core.formats.sam.records import MAX_FRAGMENT, records_of
 from alignbench_core.formats.sam.writer import SamWriter
-from alignbench_core.runtime.errors import InputError, unknown
-from alignbench_core.runtime.files import open_output
 from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.read_kinds import Technology
 from alignbench_core.sequences.reference import Reference
+from alignbench_core.storage.files import open_output
 
 FORMATS = ("sam", "bam", "paf")
 _COMPRESSED = (".gz", ".bz2", ".xz", ".zst")

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from alignbench_core.formats import tables
-from alignbench_core.formats.contig_names import ANOTHER_REFERENCE, Contigs, shown
-from alignbench_core.runtime.errors import InputError
+from alignbench_core.errors import InputError
+from alignbench_core.formats.genome.contig_names import ANOTHER_REFERENCE, Contigs, shown
+from alignbench_core.formats.text import tables
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.regions import Regions
 

@@ -5,11 +5,10 @@ from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
-from alignbench_core.formats import cram
-from alignbench_core.formats.bam import bgzf, layout
-from alignbench_core.runtime import files
-from alignbench_core.runtime.errors import InputError
+from alignbench_core.errors import InputError
+from alignbench_core.formats.bam import bgzf, cram, layout
 from alignbench_core.sequences.reference import Reference
+from alignbench_core.storage import files
 
 
 class Content(NamedTuple):

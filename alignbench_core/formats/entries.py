@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.formats.fastx import Records
-from alignbench_core.formats.name_stems import note_stems, suffixes_of
-from alignbench_core.runtime.jit import Array, Ints
+from alignbench_core.compiled.jit import Array, Ints
+from alignbench_core.formats.names.stems import note_stems, suffixes_of
+from alignbench_core.formats.reads.fastx import Records
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.reads import Names, ReadBatch
 
@@ -29,7 +29,7 @@ ENTRY = np.dtype(
         ("claimed", np.int32),  # the mismatches in a CIGAR of = and X, or UNKNOWN
         ("edits", np.int32),  # NM, which only chooses among records without a score
         ("stem", np.int32),  # its length
-        ("notes", np.uint32),  # `GAVE_UP`, `NO_ORIGIN`, and the bits of `oddities`
+        ("notes", np.uint32),  # `GAVE_UP`, `NO_ORIGIN`, and the bits of `record_warnings`
         ("reverse", np.bool_),
         ("kind", np.uint8),
         ("mapq", np.uint8),

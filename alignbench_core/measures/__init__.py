@@ -1,3 +1,1 @@
 """What is measured of alignments, how results are laid out, and their statistics."""
-
-__all__: list[str] = []

@@ -6,9 +6,9 @@ Indels are those of the primary alignment, against those of the piece of the tru
 
 import numpy as np
 
+from alignbench_core.compiled.jit import Array, Bytes, Record, helper, inline, kernel, wide
 from alignbench_core.measures.declarations import Aligned
 from alignbench_core.measures.placements import end_of_read, piece_meant
-from alignbench_core.runtime.jit import Array, Bytes, Record, helper, inline, kernel, wide
 from alignbench_core.sequences.alignments import SECONDARY, Alignments
 from alignbench_core.sequences.alphabet import orient
 from alignbench_core.sequences.cigar import Cigar

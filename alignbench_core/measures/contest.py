@@ -12,11 +12,11 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
+from alignbench_core.compiled.jit import Array
 from alignbench_core.measures.declarations import Measure
 from alignbench_core.measures.definitions.junctions import ANNOTATED_JUNCTION_RATE, JUNCTION_RECALL
 from alignbench_core.measures.statistics import Comparison, pairs_among
 from alignbench_core.measures.units import UnitSums
-from alignbench_core.runtime.jit import Array
 
 
 def survivors(

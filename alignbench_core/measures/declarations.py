@@ -11,11 +11,11 @@ from enum import Flag, auto
 from functools import cached_property
 from typing import Literal, NamedTuple
 
+from alignbench_core.compiled.jit import Array, Ints
 from alignbench_core.measures.calls.windows import Windows
 from alignbench_core.measures.heterozygous_sites import Sites
 from alignbench_core.measures.outcomes import CORRECT, UNMAPPED
 from alignbench_core.measures.placements import NONE
-from alignbench_core.runtime.jit import Array, Ints
 from alignbench_core.sequences.alignments import UNKNOWN_MAPQ, Alignments
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Genome

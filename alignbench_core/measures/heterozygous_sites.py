@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, helper, kernel, wide
+from alignbench_core.compiled.jit import Array, Bytes, Ints, Record, helper, kernel, wide
 from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.alphabet import complement
 from alignbench_core.sequences.cigar import Cigar, is_aligned, on_read, on_reference, unpack

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from alignbench_core.compiled.jit import Array, Ints
 from alignbench_core.measures.declarations import Aligned
-from alignbench_core.runtime.jit import Array, Ints
 from alignbench_core.sequences.exons import Introns, has_skips, introns_of
 from alignbench_core.sequences.transcripts import MOTIFS, intron_keys, is_among, motifs_of
 

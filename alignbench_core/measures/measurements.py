@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alignbench_core.compiled.jit import Array
 from alignbench_core.measures import placements, table
 from alignbench_core.measures.declarations import Aligned, AlignmentCount, Need
-from alignbench_core.runtime.hashes import digest, source_digest
-from alignbench_core.runtime.jit import Array
 from alignbench_core.sequences.ragged import Ragged
+from alignbench_core.storage.hashes import digest, source_digest
 
 
 class Measurements(NamedTuple):

@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from alignbench_core.compiled.jit import Array
 from alignbench_core.measures.placements import NONE
-from alignbench_core.runtime.jit import Array
-from alignbench_core.runtime.parameters import Parameters, Whole, idle_if
+from alignbench_core.parameters import Parameters, Whole, idle_if
 
 Columns = Mapping[str, Array] | Array
 """The fields of `PLACEMENT`, by name."""

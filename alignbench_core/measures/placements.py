@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.measures.repeat_copies import Fitting, in_repeat_copy, is_away, outer_shift
-from alignbench_core.runtime.jit import (
+from alignbench_core.compiled.jit import (
     Array,
     Bytes,
     Ints,
@@ -19,6 +18,7 @@ from alignbench_core.runtime.jit import (
     view,
     wide,
 )
+from alignbench_core.measures.repeat_copies import Fitting, in_repeat_copy, is_away, outer_shift
 from alignbench_core.sequences.alignments import GAVE_UP, NO_ORIGIN, SECONDARY, SEEDED, Alignments
 from alignbench_core.sequences.alphabet import orient, same_base
 from alignbench_core.sequences.cigar import (

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alignbench_core.compiled.jit import Bytes, Ints, inline, kernel, wide
 from alignbench_core.measures.declarations import Aligned
-from alignbench_core.runtime.jit import Bytes, Ints, inline, kernel, wide
 from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.alphabet import same_base
 from alignbench_core.sequences.as_sequenced import Layout, gap_before, lay_out

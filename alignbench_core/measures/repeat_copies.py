@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Bytes, Record, helper, inline, view, wide
+from alignbench_core.compiled.jit import Array, Bytes, Record, helper, inline, view, wide
 from alignbench_core.sequences.alphabet import orient
 from alignbench_core.sequences.edit_distance import BitColumns, fit_distance
 from alignbench_core.sequences.exons import exonic_bases, splice

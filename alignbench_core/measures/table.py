@@ -5,7 +5,7 @@ from importlib import import_module
 from typing import TypeVar
 
 from alignbench_core.measures.declarations import AlignmentCount, AnyCount, Column, Measure, Need
-from alignbench_core.measures.schema import FIRST_WITH_RECORDS
+from alignbench_core.results.layout import FIRST_WITH_RECORDS
 
 MODULES = [
     "alignbench_core.measures.definitions.placement",

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alignbench_core.compiled.jit import Array, Floats
 from alignbench_core.measures import table
 from alignbench_core.measures.calls.windows import Windows
 from alignbench_core.measures.declarations import (
@@ -20,7 +21,6 @@ from alignbench_core.measures.definitions.junctions import TRUE_JUNCTIONS
 from alignbench_core.measures.intervals import call_interval, share_interval
 from alignbench_core.measures.outcomes import Scoring, outcomes
 from alignbench_core.measures.placements import NONE
-from alignbench_core.runtime.jit import Array, Floats
 
 
 class Stretch(NamedTuple):

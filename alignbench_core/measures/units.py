@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from alignbench_core.compiled.jit import Array, Ints
 from alignbench_core.measures import table
 from alignbench_core.measures.calls.windows import WINDOWS, Windows
 from alignbench_core.measures.declarations import Measure, ScoredReads, WindowCount
 from alignbench_core.measures.intervals import LEVEL, rate_interval
 from alignbench_core.measures.statistics import Comparison, Ratio, clear_leads, compare_ratios
-from alignbench_core.runtime.jit import Array, Ints
 
 _MOST_SUMS, _FEWEST_UNITS, _MOST_UNITS = 1 << 19, 1 << 11, 1 << 16
 

@@ -1,3 +1,1 @@
 """References, reads and alignments as arrays."""
-
-__all__: list[str] = []

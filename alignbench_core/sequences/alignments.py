@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Bytes, Ints, helper, inline, kernel
+from alignbench_core.compiled.jit import Array, Bytes, Ints, helper, inline, kernel
 from alignbench_core.sequences import cigar as cigars
 from alignbench_core.sequences.cigar import Cigar
 from alignbench_core.sequences.reads import ReadBatch, bases_of

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Bytes, helper, inline
+from alignbench_core.compiled.jit import Bytes, helper, inline
 
 N = 4
 BLANK = 254

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from alignbench_core.runtime.intrinsics import popcount
-from alignbench_core.runtime.jit import Bytes, helper, inline, wide
-from alignbench_core.runtime.words import LOWEST_BITS, load_word
+from alignbench_core.compiled.intrinsics import popcount
+from alignbench_core.compiled.jit import Bytes, helper, inline, wide
+from alignbench_core.compiled.words import LOWEST_BITS, load_word
 from alignbench_core.sequences.alphabet import N, same_base
 
 Cigar = NDArray[np.uint32]

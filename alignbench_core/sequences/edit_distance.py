@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.intrinsics import shift_right
-from alignbench_core.runtime.jit import Bytes, Ints, helper, wide
+from alignbench_core.compiled.intrinsics import shift_right
+from alignbench_core.compiled.jit import Bytes, Ints, helper, wide
 from alignbench_core.sequences.alphabet import N
 
 _WORD = 64

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, helper, inline, kernel, wide
+from alignbench_core.compiled.jit import Array, Bytes, Ints, Record, helper, inline, kernel, wide
 from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.cigar import DELETION, SKIP, Cigar, on_read, on_reference, unpack
 from alignbench_core.sequences.reference import Genome

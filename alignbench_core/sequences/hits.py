@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Bytes, Record, kernel, wide
+from alignbench_core.compiled.jit import Array, Bytes, Record, kernel, wide
 from alignbench_core.sequences import cigar as cigars
 from alignbench_core.sequences.alignments import (
     PRIMARY,

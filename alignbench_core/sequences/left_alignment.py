@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Bytes, Record, helper, inline, wide
+from alignbench_core.compiled.jit import Array, Bytes, Record, helper, inline, wide
 from alignbench_core.sequences.cigar import (
     DELETION,
     INSERTION,

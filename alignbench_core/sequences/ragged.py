@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Ints, helper, kernel, view
+from alignbench_core.compiled.jit import Array, Ints, helper, kernel, view
 from alignbench_core.sequences.reads import ReadBatch, offsets_of
 
 Ragged = tuple[Array, Ints]

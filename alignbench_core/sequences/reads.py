@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.files import decode
-from alignbench_core.runtime.jit import Bytes, Ints, view
+from alignbench_core.compiled.jit import Bytes, Ints, view
 from alignbench_core.sequences import alphabet
+from alignbench_core.storage.files import decode
 
 MAX_QUALITY = 93
 MAX_READ_LENGTH = 10_000_000

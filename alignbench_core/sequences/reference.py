@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime import cache
-from alignbench_core.runtime.files import cache_folder
-from alignbench_core.runtime.intrinsics import CACHE_LINE, prefetch
-from alignbench_core.runtime.jit import Bytes, Ints, inline, view
+from alignbench_core import cache
+from alignbench_core.compiled.intrinsics import CACHE_LINE, prefetch
+from alignbench_core.compiled.jit import Bytes, Ints, inline, view
 from alignbench_core.sequences import alphabet
+from alignbench_core.storage.files import cache_folder
 
 _FORMAT_VERSION = 1
 READS_AHEAD = 4

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Ints
+from alignbench_core.compiled.jit import Array, Ints
 from alignbench_core.sequences.reads import offsets_of
 
 

@@ -6,7 +6,7 @@ A *probe* is a stretch of a read that is short enough to be fitted in constant t
 
 import math
 
-from alignbench_core.runtime.jit import Bytes, Record, helper, wide
+from alignbench_core.compiled.jit import Bytes, Record, helper, wide
 from alignbench_core.sequences.alphabet import N
 from alignbench_core.sequences.edit_distance import BitColumns, best_fit
 

@@ -4,7 +4,7 @@ An alignment that *competes* with a better one places the same part of the read 
 secondary. One that competes with none places another part of the read, and is supplementary.
 """
 
-from alignbench_core.runtime.jit import Record, inline
+from alignbench_core.compiled.jit import Record, inline
 
 Span = tuple[int, int]
 """A stretch of a read as it was sequenced."""

@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime import cache
-from alignbench_core.runtime.files import cache_folder
-from alignbench_core.runtime.hashes import array_digest
-from alignbench_core.runtime.jit import Array, Bytes, Ints
+from alignbench_core import cache
+from alignbench_core.compiled.jit import Array, Bytes, Ints
 from alignbench_core.sequences import alphabet, ragged
 from alignbench_core.sequences.cigar import LONGEST_ELEMENT
 from alignbench_core.sequences.reads import Names, offsets_of
+from alignbench_core.storage.files import cache_folder
+from alignbench_core.storage.hashes import array_digest
 
 _FORMAT_VERSION = 1
 MOTIFS = ("GT-AG", "GC-AG", "AT-AC", "other")

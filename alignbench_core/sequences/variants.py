@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, inline, kernel, view, wide
-from alignbench_core.runtime.random_streams import draw, tie_breaker
+from alignbench_core.compiled.jit import Array, Bytes, Ints, Record, inline, kernel, view, wide
+from alignbench_core.compiled.random_streams import draw, tie_breaker
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.reference import Genome
 from alignbench_core.sequences.regions import Regions

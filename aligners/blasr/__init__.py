@@ -14,10 +14,10 @@ from functools import partial
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array
+from alignbench_core.compiled.jit import Array
 from alignbench_core.sequences.alignments import Alignments, Sink, collect
 from alignbench_core.sequences.reads import ReadBatch
-from aligners.base import Aligner, Reach
+from aligners.base import Aligner
 from aligners.blasr.finding import Finding
 from aligners.blasr.parameters import BlasrParams
 from aligners.blasr.refinement import table_for
@@ -26,11 +26,16 @@ from aligners.indexes.kmer_hash import KmerHash
 from aligners.indexes.kmers import KmerIndex
 from aligners.pairing import MateSearch
 from aligners.pairing.rescue import WINDOW
-
-__all__: list[str] = []
+from aligners.tracing import Inspection as Inspection
+from aligners.tracing import Reach, Tracer
 
 _IN_A_WINDOW = 8
 """The placements of a mate that one window offers."""
+
+
+class _Tracer(Tracer):
+    def reach(self, params: BlasrParams) -> Reach:
+        return Reach(exact_seed=params.min_anchor)
 
 
 class Blasr(Aligner[BlasrParams]):
@@ -39,14 +44,12 @@ class Blasr(Aligner[BlasrParams]):
     name = "blasr"
     summary = "Anchors, sparse chaining and banded alignment, for short and long reads"
     parameters = BlasrParams
+    tracer = _Tracer()
     builtin = True
     seeds = True
 
     def index(self, params: BlasrParams) -> KmerHash:
         return KmerHash(params.min_anchor, params.minimizer_window)
-
-    def reach(self, params: BlasrParams) -> Reach:
-        return Reach(exact_seed=params.min_anchor)
 
     def align(self, index: KmerIndex, reads: ReadBatch, params: BlasrParams) -> Alignments:
         return _search(index, params, reads, np.empty(0, WINDOW))

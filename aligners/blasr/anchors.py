@@ -9,9 +9,9 @@ the others are sampled: enough to place a read that lies wholly in a repeat.
 
 import numpy as np
 
-from alignbench_core.runtime.intrinsics import prefetch
-from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, helper, inline, wide
-from alignbench_core.runtime.random_streams import draw
+from alignbench_core.compiled.intrinsics import prefetch
+from alignbench_core.compiled.jit import Array, Bytes, Ints, Record, helper, inline, wide
+from alignbench_core.compiled.random_streams import draw
 from alignbench_core.sequences.reference import Genome, contig_at
 from aligners.dp.runs import run_length
 from aligners.indexes.kmers import KmerIndex

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Ints, Record, inline, wide
-from alignbench_core.runtime.random_streams import draw
-from alignbench_core.runtime.sort import DIGITS, item_of, key_of, rank_key, score_of, sort_keys
+from alignbench_core.compiled.jit import Array, Ints, Record, inline, wide
+from alignbench_core.compiled.random_streams import draw
+from alignbench_core.compiled.sort import DIGITS, item_of, key_of, rank_key, score_of, sort_keys
 from aligners.blasr.anchors import ANCHOR, NONE
 
 MAX_SHIFT = 1000

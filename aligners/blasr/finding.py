@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, inline
-from alignbench_core.runtime.random_streams import draw
-from alignbench_core.runtime.sort import MAX_ITEMS, score_of
+from alignbench_core.compiled.jit import Array, Bytes, Ints, Record, inline
+from alignbench_core.compiled.random_streams import draw
+from alignbench_core.compiled.sort import MAX_ITEMS, score_of
 from aligners.blasr.anchors import DIAGONALS, SAMPLE, find_anchors, sample_hits
 from aligners.blasr.chaining import Chaining, chain_anchors
 from aligners.blasr.nearby import WORD_LENGTH, WordTable, hits_in_window

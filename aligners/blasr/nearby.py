@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.intrinsics import CACHE_LINE, prefetch, shift_right
-from alignbench_core.runtime.jit import Array, Bytes, Record, inline, wide
-from alignbench_core.runtime.words import load_word
+from alignbench_core.compiled.intrinsics import CACHE_LINE, prefetch, shift_right
+from alignbench_core.compiled.jit import Array, Bytes, Record, inline, wide
+from alignbench_core.compiled.words import load_word
 
 WORD_LENGTH = 8
 _STEP = 4

@@ -4,7 +4,7 @@ from typing import ClassVar, NamedTuple
 
 from pydantic import Field
 
-from alignbench_core.runtime.parameters import Real, Whole, idle_if
+from alignbench_core.parameters import Real, Whole, idle_if
 from aligners.base import AlignerParams, LearnFragment
 from aligners.dp.banded import MAX_ROWS
 from aligners.dp.gaps import EndGapCost, LeftAlign

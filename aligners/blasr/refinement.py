@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Bytes, Record, flag, inline, wide
+from alignbench_core.compiled.jit import Array, Bytes, Record, flag, inline, wide
 from alignbench_core.sequences import cigar as cigars
 from alignbench_core.sequences.cigar import MATCH, Cigar
 from alignbench_core.sequences.reference import Genome

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Bytes, inline, kernel, wide
-from alignbench_core.runtime.random_streams import tie_breaker
-from alignbench_core.runtime.sort import item_of
+from alignbench_core.compiled.jit import Array, Bytes, inline, kernel, wide
+from alignbench_core.compiled.random_streams import tie_breaker
+from alignbench_core.compiled.sort import item_of
 from alignbench_core.sequences.alignments import SEEDED, Sink, finish_read, out_of_room
 from alignbench_core.sequences.cigar import Cigar
 from alignbench_core.sequences.reads import ReadBatch, bases_of

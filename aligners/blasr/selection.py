@@ -7,8 +7,8 @@ The best leader is primary, other leaders are supplementary, and the primary's r
 import math
 from typing import NamedTuple
 
-from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, helper, inline, wide
-from alignbench_core.runtime.sort import item_of, rank_key, sort_keys
+from alignbench_core.compiled.jit import Array, Bytes, Ints, Record, helper, inline, wide
+from alignbench_core.compiled.sort import item_of, rank_key, sort_keys
 from alignbench_core.sequences.alignments import PRIMARY, SECONDARY, SUPPLEMENTARY, Sink, emit
 from alignbench_core.sequences.alphabet import N
 from alignbench_core.sequences.cigar import (

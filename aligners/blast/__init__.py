@@ -7,11 +7,12 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.parameters import Real, Whole, idle_if
+from alignbench_core.errors import InputError
+from alignbench_core.parameters import Real, Whole, idle_if
 from alignbench_core.sequences.alignments import Alignments, Sink, collect
 from alignbench_core.sequences.reads import ReadBatch
-from aligners.base import Aligner, AlignerParams, Cost, Reach
+from aligners.base import Aligner, AlignerParams
+from aligners.base import Cost as Cost
 from aligners.blast.search import align_reads
 from aligners.blast.state import Scratch, Settings
 from aligners.blast.statistics import Statistics, gapped_statistics, ungapped_statistics
@@ -19,8 +20,8 @@ from aligners.dp.gaps import LeftAlign
 from aligners.dp.scoring import GapExtend, GapOpen, Mismatch, ScoringParams
 from aligners.indexes.kmer_hash import KmerHash
 from aligners.indexes.kmers import KmerIndex
-
-__all__: list[str] = []
+from aligners.tracing import Inspection as Inspection
+from aligners.tracing import Reach, Tracer
 
 _LONGEST_INDEXED = 16
 _TRIGGER_BITS = 27
@@ -101,12 +102,18 @@ class BlastParams(ScoringParams, AlignerParams):
         return (gapped_statistics if self.gapped else ungapped_statistics)(self.scoring())
 
 
+class _Tracer(Tracer):
+    def reach(self, params: BlastParams) -> Reach:
+        return Reach(exact_seed=params.shortest_word)
+
+
 class Blast(Aligner[BlastParams]):
     """A read's `work` counts words, hits, compared bases and cells."""
 
     name = "blast"
     summary = "Exact words, X-drop extension and E-values, for reads and contigs of any length"
     parameters = BlastParams
+    tracer = _Tracer()
     builtin = True
     seeds = True
 
@@ -120,14 +127,8 @@ class Blast(Aligner[BlastParams]):
             return str(error)
         return None
 
-    def reach(self, params: BlastParams) -> Reach:
-        return Reach(exact_seed=params.shortest_word)
-
-    def measure(
-        self, index: KmerIndex, reads: ReadBatch, params: BlastParams, paired: bool
-    ) -> tuple[Alignments, Cost]:
-        params.statistics()  # a fit belongs with the index, outside the clock
-        return super().measure(index, reads, params, paired)
+    def warm_up(self, params: BlastParams) -> None:
+        params.statistics()
 
     def align(self, index: KmerIndex, reads: ReadBatch, params: BlastParams) -> Alignments:
         if index.k > params.shortest_word:

@@ -1,7 +1,7 @@
 """From ungapped alignments to gapped ones: the best first, both ways from its seed."""
 
-from alignbench_core.runtime.jit import Array, Record, helper, inline, wide
-from alignbench_core.runtime.random_streams import draw
+from alignbench_core.compiled.jit import Array, Record, helper, inline, wide
+from alignbench_core.compiled.random_streams import draw
 from alignbench_core.sequences import cigar as cigars
 from alignbench_core.sequences.cigar import MATCH
 from alignbench_core.sequences.reference import Genome, contig_at

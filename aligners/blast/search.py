@@ -2,8 +2,8 @@
 
 import math
 
-from alignbench_core.runtime.jit import Array, Ints, inline, kernel, wide
-from alignbench_core.runtime.random_streams import tie_breaker
+from alignbench_core.compiled.jit import Array, Ints, inline, kernel, wide
+from alignbench_core.compiled.random_streams import tie_breaker
 from alignbench_core.sequences.alignments import (
     GAVE_UP,
     PRIMARY,

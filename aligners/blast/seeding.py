@@ -7,8 +7,8 @@ word size from k up.
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, helper, inline, wide
-from alignbench_core.runtime.random_streams import draw
+from alignbench_core.compiled.jit import Array, helper, inline, wide
+from alignbench_core.compiled.random_streams import draw
 from alignbench_core.sequences.reference import contig_at
 from aligners.blast.state import DIAGONAL_BITS, NO_ROOM, Query, Scratch, Settings
 from aligners.dp.xdrop import exact_length, extend_ungapped

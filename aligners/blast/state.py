@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, helper, inline
+from alignbench_core.compiled.jit import Array, Bytes, Ints, Record, helper, inline
 from alignbench_core.sequences.cigar import Cigar
 from aligners.dp.scoring import Scoring
 from aligners.dp.xdrop import Strip

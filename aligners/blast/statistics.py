@@ -13,15 +13,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.cache import ensure
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.files import cache_folder
-from alignbench_core.runtime.hashes import digest, source_digest
-from alignbench_core.runtime.jit import Bytes, Floats, Ints, kernel
-from alignbench_core.runtime.random_streams import draw
+from alignbench_core.cache import ensure
+from alignbench_core.compiled.jit import Bytes, Floats, Ints, kernel
+from alignbench_core.compiled.random_streams import draw
+from alignbench_core.errors import InputError
 from alignbench_core.sequences.alphabet import N
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Genome
+from alignbench_core.storage.files import cache_folder
+from alignbench_core.storage.hashes import digest, source_digest
 from aligners.dp.scoring import Scoring
 from aligners.dp.search import best_scores
 

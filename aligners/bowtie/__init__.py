@@ -5,18 +5,18 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from alignbench_core.runtime.jit import Bytes
-from alignbench_core.runtime.parameters import Whole, idle_if
+from alignbench_core.compiled.jit import Bytes
+from alignbench_core.parameters import Whole, idle_if
 from alignbench_core.sequences.alignments import Alignments, Sink, collect
 from alignbench_core.sequences.reads import ReadBatch
-from aligners.base import Reach
+from aligners.base import Aligner as Aligner
 from aligners.bowtie.cases import Policy
 from aligners.bowtie.search import Scratch, align_reads
 from aligners.fm_search.aligner import FmAligner, FmParams, places_wanted
 from aligners.fm_search.hits import UNLIMITED
 from aligners.indexes.fm import FmIndex
-
-__all__: list[str] = []
+from aligners.tracing import Inspection as Inspection
+from aligners.tracing import Reach, Tracer
 
 
 class BowtieParams(FmParams):
@@ -85,12 +85,26 @@ class BowtieParams(FmParams):
         return maq_only | idle_if(self.report == "all", "alignments", "report: all gives every one")
 
 
+class _Tracer(Tracer):
+    def reach(self, params: BowtieParams) -> Reach:
+        if params.policy == "mismatches":
+            return Reach(gaps=False, differences=params.mismatches)
+        return Reach(
+            gaps=False,
+            seed_length=params.seed_length,
+            seed_differences=params.mismatches,
+            max_quality_sum=params.max_quality_sum,
+            counted_qualities=_rounded if params.round_qualities else None,
+        )
+
+
 class Bowtie(FmAligner[BowtieParams]):
     """The method of Bowtie 1."""
 
     name = "bowtie"
     summary = "FM-index backtracking with mismatches only (Langmead et al. 2009)"
     parameters = BowtieParams
+    tracer = _Tracer()
     long_read_trouble = "it allows a few mismatches and no gaps"
 
     def align(self, index: FmIndex, reads: ReadBatch, params: BowtieParams) -> Alignments:
@@ -103,17 +117,6 @@ class Bowtie(FmAligner[BowtieParams]):
             return align_reads(index, reads, policy, scratch, sink, first)
 
         return collect(reads, run)
-
-    def reach(self, params: BowtieParams) -> Reach:
-        if params.policy == "mismatches":
-            return Reach(gaps=False, differences=params.mismatches)
-        return Reach(
-            gaps=False,
-            seed_length=params.seed_length,
-            seed_differences=params.mismatches,
-            max_quality_sum=params.max_quality_sum,
-            counted_qualities=_rounded if params.round_qualities else None,
-        )
 
 
 def _policy(params: BowtieParams) -> Policy:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import inline
+from alignbench_core.compiled.jit import inline
 
 CASES = np.array(
     [

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Bytes, Record, inline, wide
+from alignbench_core.compiled.jit import Array, Bytes, Record, inline, wide
 from alignbench_core.sequences.alphabet import N, complement, same_base
 from aligners.bowtie.cases import SEED_MISMATCH, Case, Policy, allowed_at
 from aligners.indexes.fm import (

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, helper, inline, kernel, wide
-from alignbench_core.runtime.random_streams import tie_breaker
+from alignbench_core.compiled.jit import Array, Bytes, Ints, Record, helper, inline, kernel, wide
+from alignbench_core.compiled.random_streams import tie_breaker
 from alignbench_core.sequences.alignments import UNKNOWN_MAPQ, Sink, emit
 from alignbench_core.sequences.alphabet import N, orient
 from alignbench_core.sequences.cigar import MATCH, Cigar, append
@@ -33,7 +33,7 @@ from aligners.fm_search.hits import (
     set_hit,
 )
 from aligners.fm_search.places import PLACE, locate_all, want_place
-from aligners.fm_search.scouts import READS_AT_ONCE, SCOUT, run_scouts, send_scout
+from aligners.fm_search.prefetch import READS_AT_ONCE, SCOUT, run_scouts, send_scout
 from aligners.indexes.fm import BRANCH, NO_WORD, FmIndex, to_genome
 
 _MOST_RANKED = 256

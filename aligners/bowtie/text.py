@@ -1,8 +1,8 @@
 """Finishing a partial alignment in the text. With few rows left, that is quicker than the index."""
 
-from alignbench_core.runtime.jit import Bytes, Record, helper, inline, wide
-from alignbench_core.runtime.simd import bitmask, equal, load_lanes, splat
-from alignbench_core.runtime.words import trailing_zeros
+from alignbench_core.compiled.jit import Bytes, Record, helper, inline, wide
+from alignbench_core.compiled.simd import bitmask, equal, load_lanes, splat
+from alignbench_core.compiled.words import trailing_zeros
 from alignbench_core.sequences.alphabet import N, same_base
 from aligners.bowtie.cases import SEED_MISMATCH, Case, Policy
 from aligners.fm_search.hits import MAPQ_PER_MISMATCH, NONE, set_hit

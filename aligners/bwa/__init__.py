@@ -5,18 +5,18 @@ from typing import Literal
 
 from pydantic import Field
 
-from alignbench_core.runtime.parameters import Whole, idle_if
+from alignbench_core.parameters import Whole, idle_if
 from alignbench_core.sequences.alignments import Alignments, Sink, collect
 from alignbench_core.sequences.reads import ReadBatch
-from aligners.base import Reach
+from aligners.base import Aligner as Aligner
 from aligners.bwa.nodes import Limits, Scratch
 from aligners.bwa.search import align_reads
 from aligners.bwa.trace import Trace
 from aligners.fm_search.aligner import FmAligner, FmParams, places_wanted
 from aligners.fm_search.hits import UNLIMITED
 from aligners.indexes.fm import FmIndex
-
-__all__: list[str] = []
+from aligners.tracing import Inspection as Inspection
+from aligners.tracing import Reach, Tracer
 
 
 class BwaParams(FmParams):
@@ -109,23 +109,7 @@ class BwaParams(FmParams):
         )
 
 
-class Bwa(FmAligner[BwaParams]):
-    """The method of `bwa aln`."""
-
-    name = "bwa"
-    summary = "Best-first FM-index backtracking with mismatches and gaps (Li and Durbin 2009)"
-    parameters = BwaParams
-    long_read_trouble = "its search grows exponentially with the differences in a read"
-
-    def align(self, index: FmIndex, reads: ReadBatch, params: BwaParams) -> Alignments:
-        limits = _limits(params)
-
-        def run(sink: Sink, first: int, room: int) -> int:
-            scratch = Scratch.with_room(reads.longest, limits, room)
-            return align_reads(index, reads, limits, scratch, sink, first)
-
-        return collect(reads, run)
-
+class _Tracer(Tracer):
     def reach(self, params: BwaParams) -> Reach:
         return Reach(
             gaps=params.gaps,
@@ -148,6 +132,25 @@ class Bwa(FmAligner[BwaParams]):
             unknown="N",
         )
         return trace.lines(most, start)
+
+
+class Bwa(FmAligner[BwaParams]):
+    """The method of `bwa aln`."""
+
+    name = "bwa"
+    summary = "Best-first FM-index backtracking with mismatches and gaps (Li and Durbin 2009)"
+    parameters = BwaParams
+    tracer = _Tracer()
+    long_read_trouble = "its search grows exponentially with the differences in a read"
+
+    def align(self, index: FmIndex, reads: ReadBatch, params: BwaParams) -> Alignments:
+        limits = _limits(params)
+
+        def run(sink: Sink, first: int, room: int) -> int:
+            scratch = Scratch.with_room(reads.longest, limits, room)
+            return align_reads(index, reads, limits, scratch, sink, first)
+
+        return collect(reads, run)
 
 
 def _limits(params: BwaParams) -> Limits:

@@ -5,7 +5,7 @@ paper's D. An alignment *elsewhere* than at a known locus has one in each piece 
 there, which often rules out all rivals at once.
 """
 
-from alignbench_core.runtime.jit import Bytes, flag, helper, inline
+from alignbench_core.compiled.jit import Bytes, flag, helper, inline
 from alignbench_core.sequences.alphabet import orient
 from aligners.bwa.nodes import Limits, Scratch
 from aligners.fm_search.hits import NONE

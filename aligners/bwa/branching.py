@@ -7,8 +7,8 @@ with no choice to make only takes a `stride`, so that the search can turn to oth
 
 from typing import NamedTuple
 
-from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, inline, wide
-from alignbench_core.runtime.words import LOWEST_BITS, load_word, swap_bytes, trailing_zeros
+from alignbench_core.compiled.jit import Array, Bytes, Ints, Record, inline, wide
+from alignbench_core.compiled.words import LOWEST_BITS, load_word, swap_bytes, trailing_zeros
 from alignbench_core.sequences.alphabet import N, same_base
 from alignbench_core.sequences.cigar import DELETION, INSERTION, MATCH
 from aligners.bwa.nodes import FEW_ROWS, MOST_CHILDREN, Limits, Scratch, add_child, enqueue, spell

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, inline, wide
+from alignbench_core.compiled.jit import Array, Bytes, Ints, Record, inline, wide
 from alignbench_core.sequences.alphabet import N
 from alignbench_core.sequences.cigar import DELETION, INSERTION, MATCH, Cigar, append
 from aligners.fm_search.hits import MAPQ_PER_MISMATCH, NONE, Findings, set_hit
 from aligners.fm_search.places import PLACE
-from aligners.fm_search.scouts import READS_AT_ONCE, SCOUT
+from aligners.fm_search.prefetch import READS_AT_ONCE, SCOUT
 from aligners.indexes.fm import BRANCH, NO_WORD
 
 NODE = np.dtype(

@@ -10,8 +10,8 @@ cost plus the least that the rest can cost, so alignments come out cheapest firs
 says what becomes of it then.
 """
 
-from alignbench_core.runtime.jit import Bytes, Ints, helper, inline, kernel, wide
-from alignbench_core.runtime.random_streams import tie_breaker
+from alignbench_core.compiled.jit import Bytes, Ints, helper, inline, kernel, wide
+from alignbench_core.compiled.random_streams import tie_breaker
 from alignbench_core.sequences.alignments import Sink, emit
 from alignbench_core.sequences.alphabet import N, orient
 from alignbench_core.sequences.cigar import Cigar, flip
@@ -30,7 +30,7 @@ from aligners.fm_search.hits import (
     choose,
     grade,
 )
-from aligners.fm_search.scouts import READS_AT_ONCE, run_scouts, send_scout
+from aligners.fm_search.prefetch import READS_AT_ONCE, run_scouts, send_scout
 from aligners.indexes.fm import NO_WORD, FmIndex, prefetch_rows, to_genome
 
 

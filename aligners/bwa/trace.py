@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.errors import InputError
+from alignbench_core.errors import InputError
 from aligners.indexes.fm_build import suffix_array
 
 FOUND, PRUNED = "found", "pruned"

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from alignbench_core.runtime.parameters import Real, Whole, idle_if
+from alignbench_core.parameters import Real, Whole, idle_if
 from alignbench_core.sequences.alignments import Alignments, Sink, collect
 from alignbench_core.sequences.reads import ReadBatch
 from aligners.bwtsw.search import align_reads
@@ -13,8 +13,6 @@ from aligners.dp.scoring import ScoringParams
 from aligners.fm_search.aligner import LONGEST_READ, FmAligner, FmParams, places_wanted
 from aligners.fm_search.hits import UNLIMITED
 from aligners.indexes.fm import FmIndex
-
-__all__: list[str] = []
 
 
 class BwtswParams(FmParams, ScoringParams):

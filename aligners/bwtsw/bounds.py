@@ -8,7 +8,7 @@ not hold give a loose one. Small walks then tighten it from left to right, each 
 earlier ones proved, as in Russian doll search (Verfaillie, Lemaître and Schiex 1996).
 """
 
-from alignbench_core.runtime.jit import Bytes, Ints, flag, helper, inline, wide
+from alignbench_core.compiled.jit import Bytes, Ints, flag, helper, inline, wide
 from alignbench_core.sequences.alphabet import same_base
 from alignbench_core.sequences.cigar import MATCH, on_read, on_reference, unpack
 from aligners.bwtsw.graph import ROOT, build

@@ -4,7 +4,7 @@ Such a *lone* cell needs no row: each child has one cell at most. Nearly all die
 and each step waits for memory. So they queue apart from the walk's stack, and wait together.
 """
 
-from alignbench_core.runtime.jit import Array, Record, inline, wide
+from alignbench_core.compiled.jit import Array, Record, inline, wide
 from alignbench_core.sequences.alphabet import N, same_base
 from aligners.bwtsw.rows import is_alive
 from aligners.bwtsw.state import QUEUE_LENGTH, Scratch, Settings

@@ -7,9 +7,9 @@ be able to *reach* a score worth reporting, the `goal`.
 
 import numpy as np
 
-from alignbench_core.runtime.intrinsics import shift_right
-from alignbench_core.runtime.jit import Array, Ints, Record, inline, wide
-from alignbench_core.runtime.words import trailing_zeros
+from alignbench_core.compiled.intrinsics import shift_right
+from alignbench_core.compiled.jit import Array, Ints, Record, inline, wide
+from alignbench_core.compiled.words import trailing_zeros
 from alignbench_core.sequences.alphabet import N, same_base
 from aligners.bwtsw.graph import Graph
 from aligners.bwtsw.state import Scratch, Settings

@@ -1,7 +1,7 @@
 """The steps of `bwtsw` for each read of a batch: its `bounds`, the `walk`, and the traceback."""
 
-from alignbench_core.runtime.jit import inline, kernel
-from alignbench_core.runtime.random_streams import tie_breaker
+from alignbench_core.compiled.jit import inline, kernel
+from alignbench_core.compiled.random_streams import tie_breaker
 from alignbench_core.sequences.alignments import Sink, emit
 from alignbench_core.sequences.alphabet import orient
 from alignbench_core.sequences.reads import ReadBatch, bases_of

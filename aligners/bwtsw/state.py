@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Bytes, Ints
+from alignbench_core.compiled.jit import Array, Bytes, Ints
 from alignbench_core.sequences.alphabet import N
 from aligners.bwtsw.graph import Graph
 from aligners.dp.scalar import Table

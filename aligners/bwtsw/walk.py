@@ -6,8 +6,8 @@ The walk is depth first, and a branch ends when its row is empty. `rows` has the
 `lone` a short cut for the simplest rows.
 """
 
-from alignbench_core.runtime.jit import Record, helper, inline, wide
-from alignbench_core.runtime.words import trailing_zeros
+from alignbench_core.compiled.jit import Record, helper, inline, wide
+from alignbench_core.compiled.words import trailing_zeros
 from alignbench_core.sequences.alphabet import N
 from aligners.bwtsw.graph import ROOT
 from aligners.bwtsw.lone import is_lone, queue_children, slot

@@ -1,3 +1,1 @@
 """Dynamic programming shared by the aligners."""
-
-__all__: list[str] = []

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from alignbench_core.runtime.jit import Bytes, helper, inline, wide
-from alignbench_core.runtime.simd import (
+from alignbench_core.compiled.jit import Bytes, helper, inline, wide
+from alignbench_core.compiled.simd import (
     equal,
     lane_numbers,
     largest,

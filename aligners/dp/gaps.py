@@ -10,8 +10,8 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from alignbench_core.runtime.jit import Bytes, flag, helper, inline, wide
-from alignbench_core.runtime.parameters import Real
+from alignbench_core.compiled.jit import Bytes, flag, helper, inline, wide
+from alignbench_core.parameters import Real
 from alignbench_core.sequences import cigar as cigars
 from alignbench_core.sequences.cigar import (
     DELETION,

@@ -9,8 +9,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.errors import InputError, unknown
-from alignbench_core.runtime.jit import Bytes, flag, kernel, wide
+from alignbench_core.compiled.jit import Bytes, flag, kernel, wide
+from alignbench_core.errors import InputError, unknown
 from alignbench_core.sequences import alphabet
 from alignbench_core.sequences import cigar as cigars
 from alignbench_core.sequences.reads import ReadBatch

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime import simd
-from alignbench_core.runtime.jit import Array, Bytes, helper, inline, view, wide
-from alignbench_core.runtime.simd import MAX_LANES, Vector
+from alignbench_core.compiled import simd
+from alignbench_core.compiled.jit import Array, Bytes, helper, inline, view, wide
+from alignbench_core.compiled.simd import MAX_LANES, Vector
 from alignbench_core.sequences.alphabet import N
 from aligners.dp.scalar import FIT, GLOBAL, LOCAL, Band
 from aligners.dp.scoring import Scoring, gap_cost

@@ -4,9 +4,9 @@ Equal codes match, so a read must spell N otherwise than the reference does: `lo
 to that.
 """
 
-from alignbench_core.runtime.jit import Bytes, inline
-from alignbench_core.runtime.simd import equal, load_lanes, reversed_lanes, select, splat, store
-from alignbench_core.runtime.words import load_word, swap_bytes, trailing_zeros
+from alignbench_core.compiled.jit import Bytes, inline
+from alignbench_core.compiled.simd import equal, load_lanes, reversed_lanes, select, splat, store
+from alignbench_core.compiled.words import load_word, swap_bytes, trailing_zeros
 from alignbench_core.sequences.alphabet import N
 
 _READ_N = N + 1

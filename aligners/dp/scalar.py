@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Bytes, Ints, helper, inline, wide
+from alignbench_core.compiled.jit import Bytes, Ints, helper, inline, wide
 from alignbench_core.sequences import cigar as cigars
 from alignbench_core.sequences.cigar import DELETION, INSERTION, MATCH, Cigar
 from aligners.dp.scoring import Scoring

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime import simd
-from alignbench_core.runtime.jit import (
+from alignbench_core.compiled import simd
+from alignbench_core.compiled.jit import (
     Array,
     Bytes,
     Ints,
@@ -26,8 +26,8 @@ from alignbench_core.runtime.jit import (
     kernel,
     wide,
 )
-from alignbench_core.runtime.random_streams import draw
-from alignbench_core.runtime.simd import MAX_LANES, Vector
+from alignbench_core.compiled.random_streams import draw
+from alignbench_core.compiled.simd import MAX_LANES, Vector
 from alignbench_core.sequences.alphabet import N
 from aligners.dp.rows import NO_GOAL, Rows, Sweep, best_row, column_maxima, sweep
 from aligners.dp.scalar import LOCAL, NO_BAND

@@ -15,9 +15,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import AfterValidator, Field
 
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.jit import Bytes, Floats, Ints, helper, inline
-from alignbench_core.runtime.parameters import Parameters, Real
+from alignbench_core.compiled.jit import Bytes, Floats, Ints, helper, inline
+from alignbench_core.errors import InputError
+from alignbench_core.parameters import Parameters, Real
 from alignbench_core.sequences.alphabet import N
 from alignbench_core.sequences.cigar import (
     DELETION,

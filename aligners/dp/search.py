@@ -8,9 +8,9 @@ from typing import Literal
 
 import numpy as np
 
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.jit import Array, Bytes, Floats, Ints
-from alignbench_core.runtime.simd import REGISTER_BYTES
+from alignbench_core.compiled.jit import Array, Bytes, Floats, Ints
+from alignbench_core.compiled.simd import REGISTER_BYTES
+from alignbench_core.errors import InputError
 from alignbench_core.sequences.alphabet import N, reverse_complement
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Genome

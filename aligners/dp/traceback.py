@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Bytes, Ints, flag, helper, inline, wide
+from alignbench_core.compiled.jit import Array, Bytes, Ints, flag, helper, inline, wide
 from alignbench_core.sequences import cigar as cigars
 from alignbench_core.sequences.cigar import INSERTION, MATCH, Cigar
 from aligners.dp import scalar

@@ -17,8 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.intrinsics import popcount
-from alignbench_core.runtime.jit import Array, Bytes, Ints, helper, inline, wide
+from alignbench_core.compiled.intrinsics import popcount
+from alignbench_core.compiled.jit import Array, Bytes, Ints, helper, inline, wide
 from alignbench_core.sequences import cigar as cigars
 from alignbench_core.sequences.cigar import DELETION, DIFFERENT, INSERTION, MATCH, Cigar
 from aligners.dp.runs import run_length

@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime import simd
-from alignbench_core.runtime.jit import Array, Bytes, helper, inline, wide
-from alignbench_core.runtime.simd import Vector
+from alignbench_core.compiled import simd
+from alignbench_core.compiled.jit import Array, Bytes, helper, inline, wide
+from alignbench_core.compiled.simd import Vector
 from alignbench_core.sequences.alphabet import N, same_base
 from alignbench_core.sequences.cigar import DELETION, INSERTION, MATCH
 from aligners.dp.scalar import DELETION_GOES_ON, INSERTION_GOES_ON, Table

@@ -1,3 +1,1 @@
 """Installed aligners, each driven by a small definition."""
-
-__all__: list[str] = []

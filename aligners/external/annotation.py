@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from alignbench_core import cache
+from alignbench_core.compiled.jit import Ints
 from alignbench_core.formats.gff import writer
-from alignbench_core.runtime import cache
-from alignbench_core.runtime.hashes import source_digest
-from alignbench_core.runtime.jit import Ints
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.transcripts import Annotation
+from alignbench_core.storage.hashes import source_digest
 from aligners.external.plain_names import with_plain_names
 from aligners.external.program import Command
 from aligners.indexes.base import IndexSpec

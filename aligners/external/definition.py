@@ -10,8 +10,8 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import yaml
 from pydantic import AfterValidator, Field, model_validator
 
-from alignbench_core.runtime.errors import InputError, unknown
-from alignbench_core.runtime.parameters import Parameters, Real, Whole, as_number
+from alignbench_core.errors import InputError, unknown
+from alignbench_core.parameters import Parameters, Real, Whole, as_number
 from alignbench_core.sequences.read_kinds import ReadKind
 from alignbench_core.sequences.reference import Reference
 from aligners.external.annotation import FORMS, passing_options, without_annotation

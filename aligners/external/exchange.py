@@ -7,8 +7,10 @@ a cell's second piece on, a name ends in that piece's number, by which its recor
 
 import numpy as np
 
-from alignbench_core.formats.fastx import format_fastq
-from alignbench_core.formats.text import (
+from alignbench_core.compiled.jit import Bytes, Ints, kernel
+from alignbench_core.compiled.random_streams import draw, tie_breaker
+from alignbench_core.formats.reads.fastx import format_fastq
+from alignbench_core.formats.text.ascii import (
     NEWLINE,
     ZERO,
     ascii_array,
@@ -17,8 +19,6 @@ from alignbench_core.formats.text import (
     put_byte,
     put_text,
 )
-from alignbench_core.runtime.jit import Bytes, Ints, kernel
-from alignbench_core.runtime.random_streams import draw, tie_breaker
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.reads import Names, ReadBatch, bases_of, name_of
 

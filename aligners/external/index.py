@@ -5,15 +5,15 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from alignbench_core.formats.aligner_indexes import check_index
-from alignbench_core.formats.contig_names import Contigs
-from alignbench_core.formats.fastx import write_fasta
-from alignbench_core.runtime.cache import Stored
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.hashes import source_digest
-from alignbench_core.runtime.processes import run_program
+from alignbench_core.cache import Stored
+from alignbench_core.errors import InputError
+from alignbench_core.formats.genome.aligner_indexes import check_index
+from alignbench_core.formats.genome.contig_names import Contigs
+from alignbench_core.formats.reads.fastx import write_fasta
 from alignbench_core.sequences.reads import Names
 from alignbench_core.sequences.reference import Reference
+from alignbench_core.storage.hashes import source_digest
+from alignbench_core.system.processes import run_program
 from aligners.external.annotation import AnnotationFile
 from aligners.external.definition import Footprint
 from aligners.external.index_files import all_files_in, content_of, files_of

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pydantic import ValidationInfo
 
-from alignbench_core.runtime.hashes import file_digest
+from alignbench_core.storage.hashes import file_digest
 
 _ONE_OF_SEVERAL = re.compile(r"(\.rev)?\.\d\.(bt2|ebwt|ht2)l?$|\.(amb|ann|bwt|pac)$")
 

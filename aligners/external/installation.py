@@ -8,8 +8,8 @@ from itertools import chain
 from pathlib import Path
 from re import Pattern
 
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.processes import (
+from alignbench_core.errors import InputError
+from alignbench_core.system.processes import (
     Finished,
     ProgramFailure,
     find_program,

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from alignbench_core.formats.join.whole_file import AlignmentFile, Parsed
-from alignbench_core.runtime.pipes import NeedsFiles
+from alignbench_core.system.pipes import NeedsFiles
 from aligners.external.exchange import pieces_named
 
 OUT_OF_ORDER = "its output is far from the order of its reads"

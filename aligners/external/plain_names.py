@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from alignbench_core.formats.columns import begins
+from alignbench_core.compiled.jit import Bytes, Ints, inline, kernel, wide
 from alignbench_core.formats.sam import tags
-from alignbench_core.formats.text import ZERO, ascii_array, parse_count, put_byte, put_text
-from alignbench_core.runtime.jit import Bytes, Ints, inline, kernel, wide
+from alignbench_core.formats.text.ascii import ZERO, ascii_array, parse_count, put_byte, put_text
+from alignbench_core.formats.text.columns import begins
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.reads import Names, name_of
 from alignbench_core.sequences.reference import Reference

@@ -7,8 +7,8 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from alignbench_core.runtime.errors import unknown
-from alignbench_core.runtime.parameters import Parameters, Real, Whole
+from alignbench_core.errors import unknown
+from alignbench_core.parameters import Parameters, Real, Whole
 from alignbench_core.sequences.read_kinds import WORDS, ReadKind
 from aligners.external.options import Options, arguments, as_word, holds_any
 

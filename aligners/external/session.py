@@ -14,14 +14,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.formats.fastx import Records
+from alignbench_core.errors import InputError
 from alignbench_core.formats.join.whole_file import AlignmentFile, Parsed
+from alignbench_core.formats.reads.fastx import Records
 from alignbench_core.formats.sam.records import Recorded
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.pipes import NeedsFiles
-from alignbench_core.runtime.processes import ProgramFailure, complaint
-from alignbench_core.runtime.scratch import scratch_folder
 from alignbench_core.sequences.reads import ReadBatch
+from alignbench_core.storage.scratch import scratch_folder
+from alignbench_core.system.pipes import NeedsFiles
+from alignbench_core.system.processes import ProgramFailure, complaint
 from aligners.base import Cost
 from aligners.external.definition import ToolDefinition, ToolSetting
 from aligners.external.exchange import neutral_names, reads_text

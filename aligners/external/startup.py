@@ -7,7 +7,7 @@ ever will. A quick start is not judged in this way, because it costs little to t
 
 from collections.abc import Sequence
 
-from alignbench_core.runtime.processes import Finished, Moment
+from alignbench_core.system.processes import Finished, Moment
 from aligners.base import Cost
 
 SLOW_SECONDS = 0.5

@@ -6,8 +6,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO
 
-from alignbench_core.runtime.pipes import Feed, NeedsFiles, converse, widen
-from alignbench_core.runtime.processes import Finished, ProgramFailure, Running
+from alignbench_core.system.pipes import Feed, NeedsFiles, converse, widen
+from alignbench_core.system.processes import Finished, ProgramFailure, Running
 from aligners.external.program import Command
 
 

@@ -7,19 +7,19 @@ from copy import copy
 from pathlib import Path
 from typing import Any
 
-from alignbench_core.formats.aligner_indexes import can_check, parts_of
+from alignbench_core.errors import InputError
+from alignbench_core.formats.genome.aligner_indexes import can_check, parts_of
 from alignbench_core.formats.sam.records import PAIRED_FLAG, Recorded
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.hashes import digest, source_digest
-from alignbench_core.runtime.parameters import idle_if
-from alignbench_core.runtime.pipes import NeedsFiles
-from alignbench_core.runtime.processes import ProgramFailure
-from alignbench_core.runtime.scratch import scratch_of_command
+from alignbench_core.parameters import idle_if
 from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.read_kinds import ReadKind
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.transcripts import Annotation
+from alignbench_core.storage.hashes import digest, source_digest
+from alignbench_core.storage.scratch import scratch_of_command
+from alignbench_core.system.pipes import NeedsFiles
+from alignbench_core.system.processes import ProgramFailure
 from aligners.base import Aligner, Cost
 from aligners.external.annotation import FORMS, AnnotationFile
 from aligners.external.definition import ALIGNING_STEPS, STEPS, ToolDefinition, ToolSetting
@@ -281,8 +281,11 @@ class Tool(Aligner[ToolSetting]):
 
         def keep(piece: int, found: Recorded) -> None:
             if step == "align_pairs" and not self.why_unpaired(params) and _shows_no_pairs(found):
-                oddities = {**found.oddities, "unpaired": found.oddities["records"]}
-                found = found._replace(oddities=oddities)
+                record_warnings = {
+                    **found.record_warnings,
+                    "unpaired": found.record_warnings["records"],
+                }
+                found = found._replace(record_warnings=record_warnings)
             pieces.keep(piece, found)
 
         files, own = self._files(step) | {"index": index.prefix}, pieces._replace(keep=keep)

@@ -4,8 +4,8 @@ from typing import ClassVar, TypeVar
 
 from pydantic import Field
 
-from alignbench_core.runtime.jit import Bytes, inline
-from alignbench_core.runtime.parameters import Whole
+from alignbench_core.compiled.jit import Bytes, inline
+from alignbench_core.parameters import Whole
 from alignbench_core.sequences.alignments import GAVE_UP, Sink, finish_read, out_of_room
 from alignbench_core.sequences.alphabet import N
 from aligners.base import Aligner, AlignerParams

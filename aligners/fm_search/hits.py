@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Ints, Record, helper, inline
+from alignbench_core.compiled.jit import Array, Ints, Record, helper, inline
 from alignbench_core.sequences.alignments import PRIMARY, SECONDARY
 from aligners.indexes.fm import FmIndex, locate
 

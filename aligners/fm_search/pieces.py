@@ -1,7 +1,7 @@
 """Cutting a read into pieces that the reference does not hold, or holds in one place only."""
 
-from alignbench_core.runtime.jit import Bytes, Ints, helper, inline, wide
-from alignbench_core.runtime.words import LOWEST_BITS, load_word, swap_bytes, trailing_zeros
+from alignbench_core.compiled.jit import Bytes, Ints, helper, inline, wide
+from alignbench_core.compiled.words import LOWEST_BITS, load_word, swap_bytes, trailing_zeros
 from alignbench_core.sequences.alphabet import complement, same_base
 from aligners.indexes.fm import NO_WORD, Bwt, FmIndex, locate, prepend, word_of, word_rows
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from alignbench_core.runtime.intrinsics import prefetch
-from alignbench_core.runtime.jit import Array, Record, helper, inline
+from alignbench_core.compiled.intrinsics import prefetch
+from alignbench_core.compiled.jit import Array, Record, helper, inline
 from aligners.indexes.fm import FmIndex, last_to_first, prefetch_rows, prefetch_sample, sample_at
 
 PLACE = np.dtype([("row", np.int64), ("sample", np.int64), ("start", np.int64)])

@@ -1,3 +1,1 @@
 """Indexes of a reference, built once and memory-mapped."""
-
-__all__: list[str] = []

@@ -6,11 +6,11 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
 
-from alignbench_core.runtime import cache
-from alignbench_core.runtime.files import cache_folder
-from alignbench_core.runtime.hashes import digest
-from alignbench_core.runtime.jit import Array
+from alignbench_core import cache
+from alignbench_core.compiled.jit import Array
 from alignbench_core.sequences.reference import Reference
+from alignbench_core.storage.files import cache_folder
+from alignbench_core.storage.hashes import digest
 
 Index = TypeVar("Index")
 

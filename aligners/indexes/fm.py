@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.intrinsics import popcount, prefetch, shift_right
-from alignbench_core.runtime.jit import Array, Bytes, Ints, helper, inline, kernel, wide
+from alignbench_core.compiled.intrinsics import popcount, prefetch, shift_right
+from alignbench_core.compiled.jit import Array, Bytes, Ints, helper, inline, kernel, wide
 from alignbench_core.sequences.alphabet import N
 from alignbench_core.sequences.reference import Genome, count_below
 

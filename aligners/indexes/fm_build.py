@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.intrinsics import CACHE_LINE, popcount, prefetch
-from alignbench_core.runtime.jit import Array, Bytes, Ints, inline, kernel, wide
+from alignbench_core.compiled.intrinsics import CACHE_LINE, popcount, prefetch
+from alignbench_core.compiled.jit import Array, Bytes, Ints, inline, kernel, wide
 from alignbench_core.sequences.alphabet import N, complement
 from alignbench_core.sequences.reference import Genome, Reference
 from aligners.indexes.base import ArrayIndexSpec

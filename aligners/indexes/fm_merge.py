@@ -10,8 +10,8 @@ The forward strand's `$` counts as the smaller one, which settles ties between t
 
 import numpy as np
 
-from alignbench_core.runtime.intrinsics import prefetch
-from alignbench_core.runtime.jit import Array, Bytes, inline, kernel
+from alignbench_core.compiled.intrinsics import prefetch
+from alignbench_core.compiled.jit import Array, Bytes, inline, kernel
 from alignbench_core.sequences.alphabet import N
 from aligners.indexes.fm import SEPARATOR, Bwt, prefetch_rows, step, step_over_n, symbol_at
 

@@ -19,8 +19,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from alignbench_core.runtime.intrinsics import prefetch, shift_right
-from alignbench_core.runtime.jit import Array, Ints, Record, helper, inline, kernel
+from alignbench_core.compiled.intrinsics import prefetch, shift_right
+from alignbench_core.compiled.jit import Array, Ints, Record, helper, inline, kernel
 from alignbench_core.sequences.reference import Genome, Reference
 from aligners.indexes.kmers import (
     HASH,

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from alignbench_core.runtime.intrinsics import prefetch, shift_right
-from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, helper, inline, kernel, wide
+from alignbench_core.compiled.intrinsics import prefetch, shift_right
+from alignbench_core.compiled.jit import Array, Bytes, Ints, Record, helper, inline, kernel, wide
 from alignbench_core.sequences.reference import Genome, Reference
 from aligners.indexes.kmers import (
     SUFFIX_ARRAY,

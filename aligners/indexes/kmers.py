@@ -23,10 +23,10 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from alignbench_core.runtime.intrinsics import shift_right
-from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, helper, inline, wide
-from alignbench_core.runtime.parameters import Whole
-from alignbench_core.runtime.words import LOWEST_BITS, load_word, packed
+from alignbench_core.compiled.intrinsics import shift_right
+from alignbench_core.compiled.jit import Array, Bytes, Ints, Record, helper, inline, wide
+from alignbench_core.compiled.words import LOWEST_BITS, load_word, packed
+from alignbench_core.parameters import Whole
 from alignbench_core.sequences.alphabet import N
 from alignbench_core.sequences.reference import Genome
 from aligners.indexes.base import ArrayIndexSpec

@@ -1,6 +1,6 @@
 """The three k-mer indexes behind one look-up. They find the same occurrences, in other orders."""
 
-from alignbench_core.runtime.jit import Array, Record, inline
+from alignbench_core.compiled.jit import Array, Record, inline
 from aligners.indexes import kmer_hash, kmer_suffixes, kmers
 from aligners.indexes.kmers import SUFFIX_ARRAY, KmerIndex, KmerIndexSpec
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Ints
+from alignbench_core.compiled.jit import Array, Ints
 from alignbench_core.sequences.alignments import ROW, Alignments
 from alignbench_core.sequences.ragged import take_reads
 from alignbench_core.sequences.reads import ReadBatch
@@ -19,8 +19,6 @@ from aligners.pairing.candidates import Found, candidates_of
 from aligners.pairing.choice import choose_pairs
 from aligners.pairing.fragments import Fragments
 from aligners.pairing.rescue import first_windows, mark_settled, rescue_windows
-
-__all__: list[str] = []
 
 CANDIDATES = 32
 

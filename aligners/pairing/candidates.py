@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Ints, Record, inline, kernel
+from alignbench_core.compiled.jit import Array, Ints, Record, inline, kernel
 from alignbench_core.sequences.alignments import ROW, SECONDARY, SUPPLEMENTARY, Alignments
 
 DIFFERENCE_COST = 15

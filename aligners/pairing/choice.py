@@ -5,8 +5,8 @@ pair costs what its placements do, and what its length does. The cheapest wins, 
 own best placements cost less even with `DISCORDANCE_COST`.
 """
 
-from alignbench_core.runtime.jit import Array, Record, helper, inline, kernel, wide
-from alignbench_core.runtime.random_streams import draw, tie_breaker
+from alignbench_core.compiled.jit import Array, Record, helper, inline, kernel, wide
+from alignbench_core.compiled.random_streams import draw, tie_breaker
 from alignbench_core.sequences.alignments import PRIMARY, SECONDARY, SUPPLEMENTARY, UNKNOWN_MAPQ
 from alignbench_core.sequences.reads import ReadBatch, bases_of
 from aligners.pairing.candidates import DISCORDANCE_COST, Candidates, cost_of

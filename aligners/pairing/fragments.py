@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Record, inline
+from alignbench_core.compiled.jit import Array, Record, inline
 from alignbench_core.sequences.alignments import UNKNOWN_MAPQ
 
 SAMPLE_PAIRS = 500

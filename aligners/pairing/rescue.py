@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, inline, kernel
+from alignbench_core.compiled.jit import Array, Bytes, Ints, Record, inline, kernel
 from alignbench_core.sequences.alignments import PRIMARY, SUPPLEMENTARY, UNKNOWN_MAPQ
 from aligners.pairing.candidates import (
     DIFFERENCE_COST,

@@ -14,8 +14,8 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from alignbench_core.runtime.intrinsics import prefetch
-from alignbench_core.runtime.jit import Array, Ints, Record, inline, wide
+from alignbench_core.compiled.intrinsics import prefetch
+from alignbench_core.compiled.jit import Array, Ints, Record, inline, wide
 from aligners.indexes.kmers import KmerIndex
 from aligners.indexes.seed_indexes import occurrence
 

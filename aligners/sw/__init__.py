@@ -10,9 +10,9 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from alignbench_core.runtime.jit import Array, Bytes, Ints, helper, inline, kernel
-from alignbench_core.runtime.parameters import Real, Whole
-from alignbench_core.runtime.random_streams import draw, tie_breaker
+from alignbench_core.compiled.jit import Array, Bytes, Ints, helper, inline, kernel
+from alignbench_core.compiled.random_streams import draw, tie_breaker
+from alignbench_core.parameters import Real, Whole
 from alignbench_core.sequences.alignments import (
     PRIMARY,
     SECONDARY,

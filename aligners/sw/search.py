@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Bytes, Ints, helper, inline, kernel
-from alignbench_core.runtime.random_streams import draw, tie_breaker
+from alignbench_core.compiled.jit import Array, Bytes, Ints, helper, inline, kernel
+from alignbench_core.compiled.random_streams import draw, tie_breaker
 from alignbench_core.sequences.alignments import (
     PRIMARY,
     SECONDARY,

@@ -11,47 +11,27 @@
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array
+from alignbench_core.compiled.jit import Array
 from alignbench_core.sequences.alignments import SPAN_COLUMNS, Alignments, collect
 from alignbench_core.sequences.reads import ReadBatch
-from aligners.base import Aligner, Inspection, Reach
+from aligners.base import Aligner
 from aligners.dp.waves import UNLIMITED
 from aligners.indexes.kmers import KmerIndex, KmerIndexSpec
 from aligners.indexes.seed_indexes import SEED_INDEXES
+from aligners.tracing import Inspection, Reach, Tracer
 from aligners.wave.parameters import Settings, WaveParams
 from aligners.wave.search import SEEDS, Scratch, align_reads
-
-__all__: list[str] = []
 
 MAX_READ_LENGTH = 8_000_000
 """Scores are ranked in 24 bits."""
 
 
-class Wave(Aligner[WaveParams]):
-    """Seeds, furthest-reaching waves and joining."""
-
-    name = "wave"
-    summary = "k-mer seeds extended by furthest-reaching waves, for noisy long reads"
-    parameters = WaveParams
-    builtin = True
-    seeds = True
-
-    def index(self, params: WaveParams) -> KmerIndexSpec:
-        return SEED_INDEXES[params.index](params.k, params.minimizer_window)
-
-    def refusal(self, params: WaveParams, read_length: int, reference_length: int) -> str | None:
-        if read_length > MAX_READ_LENGTH:
-            return f"wave aligns reads of up to {MAX_READ_LENGTH:,} bases, not {read_length:,}"
-        return None
-
+class _Tracer(Tracer):
     def reach(self, params: WaveParams) -> Reach:
         return Reach(
             exact_seed=None if params.seeds == "insertion" else params.k,
             insertion_seed=None if params.seeds == "exact" else params.k,
         )
-
-    def align(self, index: KmerIndex, reads: ReadBatch, params: WaveParams) -> Alignments:
-        return _search(index, reads, params, Settings.of(params))[0]
 
     def joins_made(self, index: KmerIndex, reads: ReadBatch, params: WaveParams) -> Array:
         settings = Settings.of(params)._replace(alignments=UNLIMITED)
@@ -73,6 +53,28 @@ class Wave(Aligner[WaveParams]):
             {column: before.rows[column] for column in SPAN_COLUMNS},
             {column: after.rows[column] for column in SPAN_COLUMNS},
         )
+
+
+class Wave(Aligner[WaveParams]):
+    """Seeds, furthest-reaching waves and joining."""
+
+    name = "wave"
+    summary = "k-mer seeds extended by furthest-reaching waves, for noisy long reads"
+    parameters = WaveParams
+    tracer = _Tracer()
+    builtin = True
+    seeds = True
+
+    def index(self, params: WaveParams) -> KmerIndexSpec:
+        return SEED_INDEXES[params.index](params.k, params.minimizer_window)
+
+    def refusal(self, params: WaveParams, read_length: int, reference_length: int) -> str | None:
+        if read_length > MAX_READ_LENGTH:
+            return f"wave aligns reads of up to {MAX_READ_LENGTH:,} bases, not {read_length:,}"
+        return None
+
+    def align(self, index: KmerIndex, reads: ReadBatch, params: WaveParams) -> Alignments:
+        return _search(index, reads, params, Settings.of(params))[0]
 
 
 def _search(

@@ -5,8 +5,8 @@ nearest piece that follows on a near diagonal, and the two become one if that sc
 either. Where none is left, the same waves try the loose end, as what lies beyond may hold no seed.
 """
 
-from alignbench_core.runtime.jit import Array, Ints, Record, helper, inline
-from alignbench_core.runtime.sort import item_of
+from alignbench_core.compiled.jit import Array, Ints, Record, helper, inline
+from alignbench_core.compiled.sort import item_of
 from alignbench_core.sequences.cigar import DELETION, INSERTION, MATCH, Cigar, unpack
 from alignbench_core.sequences.reference import Genome
 from alignbench_core.sequences.split_reads import competes, span_of

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Bytes, Record, helper
+from alignbench_core.compiled.jit import Bytes, Record, helper
 from alignbench_core.sequences.cigar import Cigar, aligned_part, measure
 from alignbench_core.sequences.reference import Genome, contig_of
 from aligners.dp.banded import BandTable

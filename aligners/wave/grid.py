@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Ints, Record, helper, inline
+from alignbench_core.compiled.jit import Array, Ints, Record, helper, inline
 from alignbench_core.sequences.cigar import Cigar, unpack
 from alignbench_core.sequences.reference import Genome
 from aligners.dp.waves import bases_in

@@ -4,7 +4,7 @@ from typing import Any, Literal, NamedTuple
 
 from pydantic import Field
 
-from alignbench_core.runtime.parameters import Real, Whole, idle_if
+from alignbench_core.parameters import Real, Whole, idle_if
 from aligners.base import AlignerParams, LearnFragment
 from aligners.dp.gaps import EndGapCost, LeftAlign
 from aligners.dp.scoring import GapExtend, GapOpen, Scoring

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Ints, Record, helper, inline, wide
-from alignbench_core.runtime.random_streams import draw
-from alignbench_core.runtime.sort import DIGITS, item_of, key_of, rank_key, sort_keys
+from alignbench_core.compiled.jit import Array, Ints, Record, helper, inline, wide
+from alignbench_core.compiled.random_streams import draw
+from alignbench_core.compiled.sort import DIGITS, item_of, key_of, rank_key, sort_keys
 from alignbench_core.sequences.reference import Genome, contig_at
 from aligners.indexes.kmers import WORD, KmerIndex
 from aligners.indexes.seed_indexes import look_up

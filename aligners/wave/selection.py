@@ -7,8 +7,8 @@ chosen ones are supplementary, and rivals are secondary.
 
 import math
 
-from alignbench_core.runtime.jit import Array, Ints, Record, helper, inline
-from alignbench_core.runtime.sort import item_of
+from alignbench_core.compiled.jit import Array, Ints, Record, helper, inline
+from alignbench_core.compiled.sort import item_of
 from alignbench_core.sequences.alignments import PRIMARY, SECONDARY, SUPPLEMENTARY, Sink, emit
 from alignbench_core.sequences.reference import Genome
 from alignbench_core.sequences.split_reads import competes, span_of

@@ -10,13 +10,13 @@ from urllib.parse import quote
 
 import numpy as np
 
+from alignbench_core.compiled.jit import Bytes
+from alignbench_core.errors import InputError
 from alignbench_core.formats.gff.coding import OPERONS, STOP_CODONS, coding_sequences, has_introns
 from alignbench_core.formats.gff.features import CDS, NONE, Features, read_features
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.files import decode, text_blocks
-from alignbench_core.runtime.jit import Bytes
 from alignbench_core.sequences import alphabet
 from alignbench_core.sequences.reference import Reference
+from alignbench_core.storage.files import decode, text_blocks
 from contigs.genes.gene import Gene
 
 _PLAIN_IN_GFF = ":^*$@!+?|"

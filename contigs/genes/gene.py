@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Bytes
+from alignbench_core.compiled.jit import Bytes
 from alignbench_core.sequences import alphabet
 
 

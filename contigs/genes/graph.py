@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Bytes, Floats, Ints, helper, inline, kernel, wide
+from alignbench_core.compiled.jit import Array, Bytes, Floats, Ints, helper, inline, kernel, wide
 from alignbench_core.sequences.alphabet import encode
 
 A, C, G, T = range(4)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from alignbench_core.runtime.jit import Array, Bytes, Floats, Ints
+from alignbench_core.compiled.jit import Array, Bytes, Floats, Ints
 from alignbench_core.sequences.alphabet import N, encode, reverse_complement
 from alignbench_core.sequences.reference import Reference
 from contigs.genes.gene import Gene

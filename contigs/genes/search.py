@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Bytes
+from alignbench_core.compiled.jit import Array, Bytes
 from alignbench_core.sequences.alphabet import N, reverse_complement
 from alignbench_core.sequences.reference import Reference
 from contigs.genes.gene import Gene

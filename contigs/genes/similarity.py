@@ -6,7 +6,7 @@ weighs what its part of the alignment scores.
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Bytes, Floats
+from alignbench_core.compiled.jit import Bytes, Floats
 from alignbench_core.sequences import cigar
 from alignbench_core.sequences.alignments import SECONDARY
 from alignbench_core.sequences.alphabet import N, reverse_complement

@@ -4,8 +4,8 @@ import json
 
 import numpy as np
 
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.jit import Bytes
+from alignbench_core.compiled.jit import Bytes
+from alignbench_core.errors import InputError
 from alignbench_core.sequences.alphabet import decode, reverse_complement
 from contigs.genes.graph import DONOR, NONE, STOP, heaviest_path
 from contigs.genes.search import Finder, Strand

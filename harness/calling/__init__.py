@@ -1,3 +1,1 @@
 """`calling`: each cell's alignments through a variant caller, and its calls against the truth."""
-
-__all__: list[str] = []

@@ -10,12 +10,12 @@ from typing import Annotated, Any, ClassVar, Self
 import yaml
 from pydantic import Field, model_validator
 
-from alignbench_core.runtime.errors import InputError, unknown
-from alignbench_core.runtime.hashes import digest
-from alignbench_core.runtime.parameters import Real, Text, Whole
-from alignbench_core.runtime.processes import Finished
-from alignbench_core.runtime.scratch import scratch_of_command
+from alignbench_core.errors import InputError, unknown
+from alignbench_core.parameters import Real, Text, Whole
 from alignbench_core.sequences.read_kinds import ReadKind
+from alignbench_core.storage.hashes import digest
+from alignbench_core.storage.scratch import scratch_of_command
+from alignbench_core.system.processes import Finished
 from aligners.external.installation import Installation
 from aligners.external.options import Options
 from aligners.external.program import ANYWHERE, PIPE, Commands, ProgramDefinition, Reads, ToolParams

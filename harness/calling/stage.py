@@ -7,9 +7,9 @@ from functools import partial
 from itertools import starmap
 from pathlib import Path
 
-from alignbench_core.runtime.files import cache_folder
-from alignbench_core.runtime.hashes import LARGE_BYTES
-from alignbench_core.runtime.scratch import scratch_folder
+from alignbench_core.storage.files import cache_folder
+from alignbench_core.storage.hashes import LARGE_BYTES
+from alignbench_core.storage.scratch import scratch_folder
 from harness.experiment.plan import CallKeys, Cell, Piece, Plan
 from harness.run.context import Job
 from harness.run.needs import MARGIN

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from alignbench_core.errors import InputError
 from alignbench_core.formats.bam import bgzf
 from alignbench_core.formats.bed import bed_text
-from alignbench_core.formats.indexed_fasta import indexed_fasta
+from alignbench_core.formats.genome.indexed_fasta import indexed_fasta
 from alignbench_core.formats.sam.read_groups import ReadGroups, samples_in
 from alignbench_core.formats.sam.records import (
     PAIRED_FLAG,
@@ -21,11 +22,10 @@ from alignbench_core.formats.sam.records import (
     UNMAPPED_FLAG,
 )
 from alignbench_core.formats.vcf.records import vcf_blocks
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.processes import ProgramFailure, complaint, granted
-from alignbench_core.runtime.scratch import scratch_folder
 from alignbench_core.sequences.read_kinds import Technology
 from alignbench_core.sequences.reference import Reference
+from alignbench_core.storage.scratch import scratch_folder
+from alignbench_core.system.processes import ProgramFailure, complaint, granted
 from harness.calling.caller import FILES, Caller
 from harness.calling.scores import score_file
 from harness.experiment.plan import CallKeys, Piece

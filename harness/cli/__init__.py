@@ -1,3 +1,1 @@
 """The command line. A command imports what it needs when it runs, so that help comes at once."""
-
-__all__: list[str] = []

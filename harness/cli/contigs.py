@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option, Typer
 
-from alignbench_core.runtime.errors import InputError
+from alignbench_core.errors import InputError
 from harness.cli.options import Jobs
 
 if TYPE_CHECKING:

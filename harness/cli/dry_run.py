@@ -6,10 +6,10 @@ from collections import Counter
 from itertools import groupby
 from pathlib import Path
 
-from alignbench_core.runtime import machine
-from alignbench_core.runtime.disk import existing_parent, free_bytes
-from alignbench_core.runtime.files import cache_folder
-from alignbench_core.runtime.sizes import in_words
+from alignbench_core.storage.disk import existing_parent, free_bytes
+from alignbench_core.storage.files import cache_folder
+from alignbench_core.system import machine
+from alignbench_core.system.machine import in_words
 from harness.calling.stage import cells_to_call
 from harness.cli.tables import show_table
 from harness.experiment.plan import Plan

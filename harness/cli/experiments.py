@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option, Typer
 
-from alignbench_core.runtime.command import require_writable
+from alignbench_core.storage.command import require_writable
 from harness.cli.options import (
     FAILED,
     AnnotationFile,
@@ -206,7 +206,7 @@ def check(
     """Fail if any cell has become less accurate than in a baseline."""
     read = _read(experiment, overrides)
 
-    from alignbench_core.runtime.files import open_output
+    from alignbench_core.storage.files import open_output
     from harness.experiment.plan import make_plan
     from harness.gate import summary
     from harness.gate.check import check_plan
@@ -259,7 +259,7 @@ def init(
     ),
 ) -> None:
     """Copy the ready experiments into a folder. No file is overwritten."""
-    from alignbench_core.runtime.files import write_text
+    from alignbench_core.storage.files import write_text
     from experiments import FOLDER
 
     for source in sorted([*FOLDER.glob("*.yaml"), *FOLDER.glob("*.baseline.json")]):

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option, Typer
 
-from alignbench_core.runtime.errors import InputError
+from alignbench_core.errors import InputError
 from harness.cli.options import Assignments
 
 if TYPE_CHECKING:
@@ -95,7 +95,7 @@ def explain(
 
 
 def _trace(text: str, word: str, assignments: Sequence[str], steps: int) -> None:
-    from alignbench_core.runtime.parameters import Parameters, Whole
+    from alignbench_core.parameters import Parameters, Whole
     from aligners.bwa.trace import Trace
     from harness.experiment.validation import from_command_line
 

@@ -10,8 +10,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option, Typer
 
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.garbage import collector_paused
+from alignbench_core.errors import InputError
+from alignbench_core.system.garbage import collector_paused
 from harness.cli.options import (
     AlignerName,
     AnnotationFile,
@@ -61,16 +61,14 @@ def simulate(
     from harness.experiment.anchors import NO_EXPERIMENT, bound
     from harness.experiment.references import open_reference
     from harness.experiment.validation import assigned, from_command_line
-    from simulators.anchored import Anchored
     from simulators.output import simulate_files
     from simulators.registry import SIMULATORS
 
     chosen = SIMULATORS.get(simulator)
     params = from_command_line(chosen.parameters, assignments or [])
     opened = open_reference(reference)
-    if isinstance(chosen, Anchored):
-        header = NO_EXPERIMENT.model_copy(update={"seed": seed})
-        chosen, opened = bound(chosen, params, opened, header, assigned(assignments or []), ())
+    header = NO_EXPERIMENT.model_copy(update={"seed": seed})
+    chosen, opened = bound(chosen, params, opened, header, assigned(assignments or []), ())
     paths, remarks = simulate_files(
         chosen, params, opened.reference, seed, prefix, names.value, interleaved
     )
@@ -169,7 +167,7 @@ def align(
     """Align reads, and write SAM, BAM or PAF."""
     with collector_paused():
         from alignbench_core.formats.content import open_content
-        from alignbench_core.formats.read_files import open_reads
+        from alignbench_core.formats.reads.files import open_reads
         from harness.experiment.references import open_reference
         from harness.run.align_file import align_stream
 

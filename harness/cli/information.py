@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 
 from typer import Argument, Option, Typer
 
-from alignbench_core.runtime.errors import InputError, unknown
+from alignbench_core.errors import InputError, unknown
 
 app = Typer()
 _NUMBER = "a number"
@@ -34,7 +34,7 @@ def list_all(
     from contigs.parameters import RunParams
     from harness.calling import caller
     from harness.cli.tables import show_table
-    from simulators.genomes import SyntheticGenome
+    from simulators.genomes.synthetic import SyntheticGenome
     from simulators.registry import SIMULATORS
 
     def show_model(title: str, model: Any) -> None:
@@ -90,8 +90,8 @@ def cache(
     clear: Annotated[bool, Option("--clear", help="Delete it. Results are never in it.")] = False,
 ) -> None:
     """Show or clear the cache of indexes, references and compiled code."""
-    from alignbench_core.runtime import cache_contents
-    from alignbench_core.runtime.files import cache_folder
+    from alignbench_core.cache import contents as cache_contents
+    from alignbench_core.storage.files import cache_folder
     from harness.cli.tables import show_table, size
 
     words = kinds or []

@@ -8,8 +8,8 @@ from typing import Annotated
 
 import typer
 
-from alignbench_core.runtime.command import command
-from alignbench_core.runtime.errors import InputError, InputErrors
+from alignbench_core.errors import InputError, InputErrors
+from alignbench_core.storage.command import command
 from harness.cli import contigs, experiments, explain, files, information
 
 BAD_INPUT = 2
@@ -30,7 +30,7 @@ app.add_typer(contigs.app, name="contigs")
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from alignbench_core.runtime.machine import own_version
+        from alignbench_core.system.machine import own_version
 
         print(f"alignbench {own_version()}")
         raise typer.Exit

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from alignbench_core.runtime.sizes import parse_size
+from alignbench_core.system.machine import parse_size
 
 FAILED = 1
 

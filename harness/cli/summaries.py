@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from alignbench_core.measures import table
 from alignbench_core.measures.definitions.speed import TIME
-from alignbench_core.measures.schema import ANSWER, RESULTS
+from alignbench_core.results.layout import ANSWER, RESULTS
 from harness.cli.tables import show_table
 from harness.run.progress import Progress
 from reports.analysis import pooling

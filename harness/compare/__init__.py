@@ -1,3 +1,1 @@
 """`compare`: a result folder and a report from alignments that exist already."""
-
-__all__: list[str] = []

@@ -6,11 +6,11 @@ from typing import Any
 
 import pyarrow as pa
 
-from alignbench_core.formats.contig_names import Contigs
-from alignbench_core.formats.fastx import Records
+from alignbench_core.formats.genome.contig_names import Contigs
 from alignbench_core.formats.join.pieces import PiecewiseFile, ReadPieces
-from alignbench_core.runtime.files import cache_folder
-from alignbench_core.runtime.scratch import scratch_folder
+from alignbench_core.formats.reads.fastx import Records
+from alignbench_core.storage.files import cache_folder
+from alignbench_core.storage.scratch import scratch_folder
 from harness.compare.inputs import Files, ReadOrigin, experiment_of
 from harness.experiment.plan import Cell, Plan, make_plan
 from harness.run.progress import Progress

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from alignbench_core.formats.contig_names import Contigs
+from alignbench_core.errors import InputError, Problems
 from alignbench_core.formats.entries import CANDIDATE, NOWHERE
+from alignbench_core.formats.genome.contig_names import Contigs
 from alignbench_core.formats.gff.transcripts import open_annotation
 from alignbench_core.formats.join.absences import said_unmapped
 from alignbench_core.formats.join.sources import (
@@ -19,7 +20,6 @@ from alignbench_core.formats.join.sources import (
     placement_source,
     require_records,
 )
-from alignbench_core.runtime.errors import InputError, Problems
 from alignbench_core.sequences.alignments import PRIMARY
 from harness.experiment.calling import caller_of
 from harness.experiment.compared import COMPARED

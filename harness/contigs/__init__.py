@@ -1,3 +1,1 @@
 """The `contigs` commands: their steps, and the folder that keeps each step's files."""
-
-__all__: list[str] = []

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from alignbench_core.formats.fastx import write_fasta
+from alignbench_core.errors import InputError, unknown
 from alignbench_core.formats.paf.writer import PafWriter
-from alignbench_core.runtime.errors import InputError, unknown
-from alignbench_core.runtime.hashes import file_digest, source_digest
-from alignbench_core.runtime.parameters import Parameters
+from alignbench_core.formats.reads.fastx import write_fasta
+from alignbench_core.parameters import Parameters
 from alignbench_core.sequences.hits import Hit, from_hits
 from alignbench_core.sequences.reference import Reference
+from alignbench_core.storage.hashes import file_digest, source_digest
 from contigs import consensus, gap_costs, placement, sensitivity, significance
 from contigs.inputs import read_placements, records_of
 from contigs.parameters import GapCostParams, PlaceParams, RebuildParams, SignificanceParams

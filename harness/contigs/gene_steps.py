@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from alignbench_core.runtime.errors import InputError, unknown
-from alignbench_core.runtime.hashes import source_digest
+from alignbench_core.errors import InputError, unknown
 from alignbench_core.sequences.reference import Reference
+from alignbench_core.storage.hashes import source_digest
 from contigs import support as supporting
 from contigs.genes import search
 from contigs.genes.accuracy import accuracy

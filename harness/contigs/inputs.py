@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from alignbench_core.runtime.errors import InputError
+from alignbench_core.errors import InputError
 from alignbench_core.sequences.reference import Reference
 from contigs.genes.annotation import is_genbank, read_annotation
 from contigs.inputs import merged, read_sequences

@@ -8,14 +8,14 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from alignbench_core.measures.schema import STORE
-from alignbench_core.measures.written import REPORT, Written, digest_of
-from alignbench_core.runtime import machine
-from alignbench_core.runtime.command import require_writable
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.files import atomic_path
-from alignbench_core.runtime.hashes import digest
-from alignbench_core.runtime.threads import in_order
+from alignbench_core.errors import InputError
+from alignbench_core.results.layout import STORE
+from alignbench_core.results.written import REPORT, Written, digest_of
+from alignbench_core.storage.command import require_writable
+from alignbench_core.storage.files import atomic_path
+from alignbench_core.storage.hashes import digest
+from alignbench_core.system import machine
+from alignbench_core.system.threads import in_order
 from harness.run.progress import Progress
 from harness.store.folder import STEPS, claim, write_json
 

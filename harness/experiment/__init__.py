@@ -1,3 +1,1 @@
 """From an experiment file to a plan of cells. Nothing here aligns or simulates."""
-
-__all__: list[str] = []

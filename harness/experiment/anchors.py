@@ -1,30 +1,29 @@
 """Aligners that serve to anchor real reads or to learn a profile."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.processes import ProgramFailure
+from alignbench_core.errors import InputError
 from alignbench_core.sequences.alignments import Alignments, check_alignments
 from alignbench_core.sequences.read_kinds import ReadKind, technology_of
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Reference
+from alignbench_core.system.processes import ProgramFailure
 from harness.experiment.axes import expand
 from harness.experiment.document import Document, Keys
 from harness.experiment.entries import (
     Point,
     Setting,
     aligner_of,
-    describe,
     parameters_of,
     setting_of,
     spelled_out,
 )
 from harness.experiment.references import CachedReference
 from harness.experiment.schema import Header
-from simulators.anchored import Anchored, AnchoredParameters
+from simulators.base import Simulator
 
 _TIE_SEED = 1
 """Not the experiment's, so that another seed anchors nothing again."""
@@ -89,31 +88,30 @@ class Mapper(NamedTuple):
 
 
 def bound(
-    simulator: Anchored,
-    params: AnchoredParameters,
+    simulator: Simulator[Any],
+    params: Any,
     genome: CachedReference,
     header: Header,
     document: Document,
     keys: Keys,
     folder: Path = Path(),
-) -> tuple[Anchored, CachedReference]:
+) -> tuple[Simulator[Any], CachedReference]:
     """The simulator with its anchors and its genome, and the reference that aligners get."""
-    keys = (*keys, "anchors")
-    anchors = [
-        Mapper.of(entry, header, document, (*keys, number), folder)
-        for number, entry in enumerate(params.anchors)
-    ]
-    if len(methods := {one.method for one in anchors}) == 1:
-        message = f"both anchors are {methods.pop()}; one method agrees with its own mistakes"
-        raise document.error(keys, message)
-    simulator = simulator.bound(genome.folder, anchors)
-    if (
-        not params.plant
-        or (changed := simulator.changed_genome(params, header.seed)) == genome.folder
-    ):
+
+    def anchors_of(name: str, entries: Sequence[Any]) -> list[Mapper]:
+        anchors = [
+            Mapper.of(entry, header, document, (*keys, name, number), folder)
+            for number, entry in enumerate(entries)
+        ]
+        if len(methods := {one.method for one in anchors}) == 1:
+            message = f"both anchors are {methods.pop()}; one method agrees with its own mistakes"
+            raise document.error((*keys, name), message)
+        return anchors
+
+    simulator, changed, words = simulator.bound(params, genome.folder, header.seed, anchors_of)
+    if changed == genome.folder:
         return simulator, genome
-    planted = describe(params.plant.model_dump(exclude_defaults=True))
-    name = f"{genome.name} planted with {planted}"
+    name = f"{genome.name} {words}"
     return simulator, CachedReference(name, Reference.from_cache(changed), changed)
 
 
@@ -121,11 +119,10 @@ def anchored_point(
     point: Point, genome: CachedReference, header: Header, document: Document, folder: Path
 ) -> tuple[Point, CachedReference]:
     """The same for a point of an experiment. Any other point stays as it is."""
-    if not isinstance(point.simulator, Anchored):
-        return point, genome
-    assert isinstance(point.params, AnchoredParameters)
     given = genome, header, document, point.keys, folder
     simulator, changed = bound(point.simulator, point.params, *given)
+    if simulator is point.simulator:
+        return point, genome
     recipe = point.reference
     if changed is not genome:
         recipe = recipe._replace(name=changed.name, keys=("plant",))

@@ -6,8 +6,8 @@ from decimal import Decimal
 from itertools import product
 from typing import Any
 
-from alignbench_core.runtime.errors import unknown
-from alignbench_core.runtime.parameters import as_number
+from alignbench_core.errors import unknown
+from alignbench_core.parameters import as_number
 from harness.experiment.document import Document, Keys
 
 MAX_CELLS = 1_000_000

@@ -2,7 +2,7 @@
 
 from pydantic import ValidationError
 
-from alignbench_core.runtime.errors import InputError, unknown
+from alignbench_core.errors import InputError, unknown
 from harness.calling.caller import Caller, CallerDefinition, Calling, define, definitions
 from harness.experiment.source import Experiment
 from harness.experiment.validation import explain, validate

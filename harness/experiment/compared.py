@@ -2,11 +2,11 @@
 
 from typing import Any, NoReturn
 
+from alignbench_core.errors import InputError
 from alignbench_core.formats.join.pieces import PiecewiseFile
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.hashes import source_digest
-from alignbench_core.runtime.parameters import InputFile, Parameters
+from alignbench_core.parameters import InputFile, Parameters
 from alignbench_core.sequences.reads import ReadBatch
+from alignbench_core.storage.hashes import source_digest
 from aligners.base import Aligner
 
 COMPARED = "compared"

@@ -12,8 +12,8 @@ from typing import Any
 
 import yaml
 
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.files import text_blocks
+from alignbench_core.errors import InputError
+from alignbench_core.storage.files import text_blocks
 
 Keys = tuple[str | int, ...]
 """The way to a value: keys of mappings and positions in lists."""

@@ -3,20 +3,20 @@
 import shlex
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import Field
 
-from alignbench_core.runtime.errors import InputError, Problems, unknown
-from alignbench_core.runtime.hashes import digest
-from alignbench_core.runtime.jit import Ints
-from alignbench_core.runtime.parameters import Parameters, Whole
-from alignbench_core.runtime.registry import Registry
+from alignbench_core.compiled.jit import Ints
+from alignbench_core.errors import InputError, Problems, unknown
+from alignbench_core.parameters import Parameters, Whole
+from alignbench_core.registry import Registry
 from alignbench_core.sequences.read_kinds import ReadKind
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.transcripts import Annotation
+from alignbench_core.storage.hashes import digest
 from aligners.base import Aligner
 from aligners.external.definition import definitions
 from aligners.registry import ALIGNERS
@@ -27,9 +27,8 @@ from harness.experiment.hints import unknown_aligner, unknown_simulator
 from harness.experiment.recipes import Recipe, default_recipe, own_recipes
 from harness.experiment.schema import Header
 from harness.experiment.validation import shown, validate
-from simulators.base import EDITION, Simulator
+from simulators.base import Simulator
 from simulators.registry import SIMULATORS
-from simulators.rna.parameters import RnaParameters
 
 RESEMBLES = "resembles"
 _DATASET_KEYS = ("name", "simulator", RESEMBLES)
@@ -158,9 +157,6 @@ def points_of(header: Header, document: Document, folder: Path, problems: Proble
     names, default = set(), None
     with problems.noted():
         default = default_recipe(header, document)
-    if edition_of(header) > EDITION:
-        message = f"the latest edition of these simulators is {EDITION}; upgrade alignbench"
-        problems.add(document.error(("edition",), message))
     for number, entry in enumerate(header.datasets):
         keys: Keys = ("datasets", number)
         with problems.noted():
@@ -188,23 +184,12 @@ def points_of(header: Header, document: Document, folder: Path, problems: Proble
                     )
                     if reference:
                         given = reference[1] | _as_understood(values, params)
-                        params = _with_own_genes(params, reference[0], document)
-                        edited = simulator.of_edition(edition_of(header), params)
-                        _add(Point(name, edited, params, reference[0], given, keys), distinct)
+                        params = simulator.with_genes(
+                            params, partial(reference[0].annotation, document)
+                        )
+                        _add(Point(name, simulator, params, reference[0], given, keys), distinct)
             points += distinct.values()
     return points
-
-
-def edition_of(header: Header) -> int:
-    """That of the simulators."""
-    return header.edition or EDITION
-
-
-def _with_own_genes(params: Parameters, recipe: Recipe, document: Document) -> Parameters:
-    """Reads of RNA come from a synthetic genome's genes, unless an annotation is named."""
-    if not isinstance(params, RnaParameters) or params.annotation:
-        return params
-    return params.model_copy(update={"annotation": recipe.annotation(document)})
 
 
 def _add(point: Point, distinct: dict[str, Point]) -> None:

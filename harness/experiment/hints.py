@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Collection, Iterable
 
-from alignbench_core.runtime.errors import unknown
+from alignbench_core.errors import unknown
 
 _OTHER_WORDS = {
     "fragment_length": "insert insert_size insert_length insert_mean fragment fragment_size isize",

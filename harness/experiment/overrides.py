@@ -6,7 +6,7 @@ from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
-from alignbench_core.runtime.errors import InputError, unknown
+from alignbench_core.errors import InputError, unknown
 from harness.experiment.document import Document, Keys
 from harness.experiment.hints import unknown_key
 from harness.experiment.schema import SHORT_FORMS, Header

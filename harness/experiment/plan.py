@@ -7,11 +7,11 @@ from functools import cached_property
 from itertools import groupby
 from typing import NamedTuple
 
+from alignbench_core.errors import InputError, Problems
 from alignbench_core.measures.measurements import measure_key
-from alignbench_core.measures.schema import FIRST_WITH_RECORDS
-from alignbench_core.runtime.errors import InputError, Problems
-from alignbench_core.runtime.hashes import digest, source_digest
+from alignbench_core.results.layout import FIRST_WITH_RECORDS
 from alignbench_core.sequences.read_kinds import ReadKind
+from alignbench_core.storage.hashes import digest, source_digest
 from harness.calling.caller import Caller
 from harness.experiment.anchors import anchored_point
 from harness.experiment.axes import MAX_CELLS

@@ -6,17 +6,17 @@ from typing import Any, NamedTuple
 
 from pydantic import Field
 
-from alignbench_core.formats.cached_reference import cached_recipe
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.hashes import source_digest
-from alignbench_core.runtime.parameters import MAX_SEED, Parameters, Whole
+from alignbench_core.errors import InputError
+from alignbench_core.formats.genome.cached import cached_recipe
+from alignbench_core.parameters import MAX_SEED, Parameters, Whole
 from alignbench_core.sequences.reference import Reference
+from alignbench_core.storage.hashes import source_digest
 from harness.experiment.axes import flatten
 from harness.experiment.document import Document, Keys
 from harness.experiment.references import CachedReference, open_reference
 from harness.experiment.schema import Header
 from harness.experiment.validation import shown, validate
-from simulators.genomes import SyntheticGenome, annotation_file, synthesize
+from simulators.genomes.synthetic import SyntheticGenome, annotation_file, synthesize
 
 _LARGE_BYTES = 50_000_000
 

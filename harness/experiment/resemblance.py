@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from alignbench_core.measures.schema import LONG_READ_BASES
-from alignbench_core.runtime.errors import unknown
+from alignbench_core.errors import unknown
+from alignbench_core.results.layout import LONG_READ_BASES
 from harness.experiment.entries import RESEMBLES
 from harness.experiment.source import Experiment
 from harness.experiment.validation import shown
-from simulators.from_files import ExistingReads
+from simulators.existing.files import ExistingReads
 
 if TYPE_CHECKING:
     from harness.experiment.plan import Cell

@@ -4,10 +4,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
+from alignbench_core.errors import unknown
 from alignbench_core.measures import table
 from alignbench_core.measures.outcomes import Scoring
-from alignbench_core.runtime.errors import unknown
-from alignbench_core.runtime.parameters import MAX_SEED, Parameters, Real, Text, Whole
+from alignbench_core.parameters import MAX_SEED, Parameters, Real, Text, Whole
 
 
 def _share(name: str) -> str:
@@ -89,9 +89,6 @@ class Header(Parameters):
         "It serves the data sets that have none of their own.",
     )
     seed: Whole = Field(1, ge=0, le=MAX_SEED, description="Decides the reads and breaks ties.")
-    edition: Whole | None = Field(
-        None, ge=1, description="That of the simulators, to get earlier reads. Default: the latest."
-    )
     scoring: Scoring = Scoring()
     objective: Annotated[MeasureName, AfterValidator(_objective)] | None = Field(
         None, description="The measure to rank by. Default: hit_rate, or else aligned_base_rate."

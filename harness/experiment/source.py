@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
-from alignbench_core.runtime.errors import InputError, Problems
+from alignbench_core.errors import InputError, Problems
 from harness.experiment.document import Document, read_document
 from harness.experiment.hints import key_meant
 from harness.experiment.overrides import apply_override

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from alignbench_core.runtime.errors import InputError
+from alignbench_core.errors import InputError
 from aligners.external.definition import ToolDefinition, define, definitions
 from aligners.external.tool import Tool
 from harness.experiment.document import Document, Keys

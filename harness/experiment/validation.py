@@ -7,8 +7,8 @@ from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from alignbench_core.runtime.errors import InputError, InputErrors
-from alignbench_core.runtime.parameters import Parameters
+from alignbench_core.errors import InputError, InputErrors
+from alignbench_core.parameters import Parameters
 from harness.experiment.document import Document, Keys, parse_assignment
 from harness.experiment.hints import key_meant, unknown_key
 

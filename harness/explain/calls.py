@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 import pyarrow.parquet as pq
 
-from alignbench_core.formats.contig_names import Contigs
+from alignbench_core.errors import InputError
+from alignbench_core.formats.genome.contig_names import Contigs
 from alignbench_core.formats.vcf.records import open_records
-from alignbench_core.measures.schema import CALLS, JUDGED_CALLS
-from alignbench_core.runtime.errors import InputError
+from alignbench_core.results.layout import CALLS, JUDGED_CALLS
 from harness.explain.cells import Chosen, Sweep
 from harness.explain.pileup import Pileup
 from reports.analysis.results import reading

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Bytes
+from alignbench_core.compiled.jit import Bytes
 from alignbench_core.sequences.reference import Reference
-from aligners.base import Reach
+from aligners.tracing import Reach
 from harness.experiment.entries import Setting
 from harness.explain.cells import Chosen, Sweep
 from harness.explain.layout import lay_out
@@ -54,7 +54,7 @@ def errors_of(reference: Reference, batch: Batch, read: int) -> Errors:
 
 def reach_of(setting: Setting) -> Reach:
     """No built-in splices."""
-    reach = setting.aligner.reach(setting.params)
+    reach = setting.aligner.tracer.reach(setting.params)
     return reach._replace(introns=False) if setting.aligner.builtin else reach
 
 

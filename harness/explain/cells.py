@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from alignbench_core.compiled.jit import Ints
+from alignbench_core.errors import InputError, unknown
 from alignbench_core.measures.declarations import Aligned
-from alignbench_core.measures.schema import (
+from alignbench_core.results.layout import (
     RESULTS,
     RUN,
 )
-from alignbench_core.runtime.errors import InputError, unknown
-from alignbench_core.runtime.jit import Ints
 from alignbench_core.sequences.alignments import Alignments
 from harness.experiment.axes import flatten
 from harness.experiment.document import parse_assignment

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Bytes, Record
+from alignbench_core.compiled.jit import Bytes, Record
 from alignbench_core.sequences import alphabet, cigar
 from alignbench_core.sequences.reference import Reference
 from aligners.dp import pairwise

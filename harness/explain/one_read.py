@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from alignbench_core.compiled.jit import Record
+from alignbench_core.errors import InputError
 from alignbench_core.measures.declarations import Aligned
-from alignbench_core.measures.schema import DOT_PLOT_STAGES
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.jit import Record
+from alignbench_core.results.layout import DOT_PLOT_STAGES
 from alignbench_core.sequences import alphabet, cigar
 from alignbench_core.sequences.alignments import ROW, Alignments
 from harness.explain import junctions
@@ -102,7 +102,9 @@ class OneRead:
         bases = self._alone.bases
         oriented = alphabet.reverse_complement(bases) if origin["reverse"] else bases
         window_text, read = alphabet.decode(window), alphabet.decode(oriented)
-        if lines := list(self._aligner.search_steps(window_text, start, read, self._params, steps)):
+        if lines := list(
+            self._aligner.tracer.search_steps(window_text, start, read, self._params, steps)
+        ):
             yield f"\nThe search, within {_MARGIN} bases of the origin, by differences alone:"
             yield from lines
 

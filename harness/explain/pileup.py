@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Bytes, Record
+from alignbench_core.compiled.jit import Array, Bytes, Record
 from alignbench_core.sequences import alphabet, cigar
 from alignbench_core.sequences.alignments import SECONDARY, UNKNOWN_MAPQ, Alignments
 from alignbench_core.sequences.reference import Reference

@@ -1,3 +1,1 @@
 """The accuracy gate: a sweep's outcomes against a committed baseline."""
-
-__all__: list[str] = []

@@ -12,15 +12,14 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AliasChoices, BaseModel, Field, ValidationError
 
+from alignbench_core.compiled.jit import Array
+from alignbench_core.errors import InputError
 from alignbench_core.measures.outcomes import OUTCOMES
 from alignbench_core.measures.statistics import Ratio
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.files import read_text, write_text
-from alignbench_core.runtime.jit import Array
+from alignbench_core.storage.files import read_text, write_text
 from harness.experiment.plan import Plan
 from harness.gate.cells import Scored
 from simulators.anchored import AnchoredParameters
-from simulators.base import EDITION
 
 FORMAT_VERSION = 2
 """Format 1 holds the outcomes alone, and so gates the hit rate alone."""
@@ -64,8 +63,6 @@ def conditions_of(plan: Plan) -> dict[str, Any]:
         "seed": header.seed,
         "scoring": header.scoring.model_dump(),
     }
-    if edition := max(cell.point.simulator.edition or 0 for cell in plan.cells):
-        conditions["edition"] = edition
     if plan.caller:
         conditions["calling"] = plan.caller.params.identity()
         conditions["calling"] |= {"timeout": None, "min_quality": plan.min_quality}
@@ -82,15 +79,9 @@ def conditions_of(plan: Plan) -> dict[str, Any]:
 
 def changed_condition(saved: dict[str, Any], plan: Plan) -> str | None:
     """The first that differs. A reference that only one side has makes cells new or missing."""
-    now, latest = (
-        conditions_of(plan),
-        max(c.point.simulator.revised(c.point.params) for c in plan.cells),
-    )
+    now = conditions_of(plan)
     if saved.get("seed") != now["seed"]:
         return "seed"
-    alike = range(latest, EDITION + 1) if now.get("edition") == latest else [now.get("edition")]
-    if "edition" in now and saved.get("edition", 1) not in alike:
-        return "edition"
     scoring = saved.get("scoring")  # format 1 has no min_mapq, and no measure that needs one
     if not isinstance(scoring, dict) or now["scoring"] | scoring != now["scoring"]:
         return "scoring"

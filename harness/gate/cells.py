@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from alignbench_core.compiled.jit import Array
 from alignbench_core.measures import table
 from alignbench_core.measures.calls.windows import Windows
 from alignbench_core.measures.declarations import Measure, Need, ScoredReads
 from alignbench_core.measures.definitions.placement import HIT_RATE
 from alignbench_core.measures.outcomes import CORRECT, OUTCOMES
-from alignbench_core.measures.schema import METADATA_KEY
 from alignbench_core.measures.statistics import Ratio
-from alignbench_core.runtime.jit import Array
+from alignbench_core.results.layout import METADATA_KEY
 from harness.experiment.entries import describe
 from harness.experiment.plan import Plan
 from harness.store.call_table import judged_cells

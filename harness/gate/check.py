@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
+from alignbench_core.errors import InputError
 from alignbench_core.measures.table import shares
-from alignbench_core.runtime.command import keep
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.scratch import scratch_folder
-from harness.experiment.plan import Plan, make_plan
+from alignbench_core.storage.command import keep
+from alignbench_core.storage.scratch import scratch_folder
+from harness.experiment.plan import Plan
 from harness.gate.baseline import (
     changed_condition,
     conditions_of,
@@ -33,7 +33,6 @@ def check_plan(
     baseline = baseline or experiment.path.with_name(f"{experiment.path.stem}.baseline.json")
     if not update:
         saved_conditions, saved = read_baseline(baseline)
-        plan = _on_the_same_reads(plan, baseline, saved_conditions.get("edition", 1), options)
         if changed := changed_condition(saved_conditions, plan):
             raise InputError(
                 f"{baseline}: made with another {changed} than {experiment.path} has; "
@@ -72,19 +71,6 @@ def _with_log_in(output: Path | None, reason: str) -> str:
     return _LOG.sub(
         lambda log: f" (see {output / log[1]})" if output else " (-o DIR keeps its log)", reason
     )
-
-
-def _on_the_same_reads(plan: Plan, baseline: Path, edition: object, options: Options) -> Plan:
-    """A correction to a simulator must not pass for a change in an aligner."""
-    header, latest = plan.experiment.header, conditions_of(plan).get("edition", 0)
-    if header.edition or not (isinstance(edition, int) and 0 < edition < latest):
-        return plan
-    options.progress.say(
-        f"{baseline} was made with edition {edition} of the simulators, so the gate uses those "
-        f"reads. --update moves it to edition {latest}"
-    )
-    header = header.model_copy(update={"edition": edition})
-    return make_plan(plan.experiment._replace(header=header))
 
 
 def _lacking(measures: Sequence[str], cells: Sequence[Scored]) -> list[str]:

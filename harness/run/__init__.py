@@ -1,3 +1,1 @@
 """From a plan to stored alignments: tasks, workers and the pools they run in."""
-
-__all__: list[str] = []

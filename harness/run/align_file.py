@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from alignbench_core.errors import InputError
 from alignbench_core.formats.alignment_files import AlignmentWriter, format_of
-from alignbench_core.formats.fastx import Records
-from alignbench_core.formats.read_files import check_lengths, first_reads
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.machine import own_version
-from alignbench_core.runtime.threads import in_order
+from alignbench_core.formats.reads.fastx import Records
+from alignbench_core.formats.reads.files import check_lengths, first_reads
 from alignbench_core.sequences.alignments import check_alignments
 from alignbench_core.sequences.ragged import concatenate_reads
 from alignbench_core.sequences.read_kinds import technology_of
 from alignbench_core.sequences.reference import Reference
+from alignbench_core.system.machine import own_version
+from alignbench_core.system.threads import in_order
 from aligners.base import Aligner
 from aligners.pairing.fragments import SAMPLE_PAIRS
 from harness.run.resources import build_index

@@ -6,12 +6,12 @@ from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from alignbench_core.compiled.jit import compile_seconds
 from alignbench_core.formats.sam.records import Recorded
-from alignbench_core.runtime import machine
-from alignbench_core.runtime.jit import compile_seconds
-from alignbench_core.runtime.pipes import NeedsFiles
-from alignbench_core.runtime.processes import granted
 from alignbench_core.sequences.reads import ReadBatch
+from alignbench_core.system import machine
+from alignbench_core.system.pipes import NeedsFiles
+from alignbench_core.system.processes import granted
 from aligners.base import Cost
 from aligners.external.session import Pieces
 from aligners.external.startup import SLOW_SECONDS

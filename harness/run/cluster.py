@@ -8,9 +8,9 @@ from collections.abc import Callable, Hashable
 from concurrent.futures import Future
 from typing import Any, NamedTuple
 
-from alignbench_core.runtime import machine
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.sizes import in_words
+from alignbench_core.errors import InputError
+from alignbench_core.system import machine
+from alignbench_core.system.machine import in_words
 from harness.run.pools import Node, Pool, Result
 
 _CONNECT_SECONDS = 10

@@ -7,14 +7,14 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
+from alignbench_core.cache import Stored
+from alignbench_core.cache.mapped import touch
+from alignbench_core.compiled.jit import Ints
+from alignbench_core.errors import InputError
 from alignbench_core.measures.heterozygous_sites import Sites
 from alignbench_core.measures.measurements import measure_key
-from alignbench_core.runtime.cache import Stored
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.hashes import LARGE_BYTES, digest
-from alignbench_core.runtime.jit import Ints
-from alignbench_core.runtime.mapped import touch
 from alignbench_core.sequences.reference import Reference
+from alignbench_core.storage.hashes import LARGE_BYTES, digest
 from aligners.pairing.fragments import SAMPLE_PAIRS
 from harness.experiment.entries import Point, Setting
 from simulators.base import Batch, ReadSource

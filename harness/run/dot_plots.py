@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from alignbench_core.measures.schema import DOT_PLOT_COLUMNS, DOT_PLOT_STAGES
+from alignbench_core.results.layout import DOT_PLOT_COLUMNS, DOT_PLOT_STAGES
 from alignbench_core.sequences.reads import ReadBatch
 from aligners.base import Aligner
 
@@ -17,7 +17,7 @@ def stages_of(
     aligner: Aligner[Any], index: Any, read: ReadBatch, params: Any
 ) -> dict[str, dict[str, list[Any]]] | None:
     """The columns of each stage for a batch of one read, if the aligner can show them."""
-    if (inspection := aligner.inspection(index, read, params)) is None:
+    if (inspection := aligner.tracer.inspection(index, read, params)) is None:
         return None
     return {
         stage: {column: np.asarray(spans[column]).tolist() for column in DOT_PLOT_COLUMNS}
@@ -31,7 +31,7 @@ def example_dot_plot(
     """Of the first few long reads, the one for which joining did the most."""
     few = reads.part(0, min(reads.size, _CANDIDATES))
     long = np.flatnonzero(few.lengths >= _SHORTEST_READ)
-    if not len(long) or (joins := aligner.joins_made(index, few, params)) is None:
+    if not len(long) or (joins := aligner.tracer.joins_made(index, few, params)) is None:
         return None
     read = int(long[np.argmax(joins[long])])
     stages = stages_of(aligner, index, few.part(read, read + 1), params)

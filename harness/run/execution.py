@@ -3,8 +3,8 @@
 import uuid
 from functools import partial
 
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.files import cache_folder
+from alignbench_core.errors import InputError
+from alignbench_core.storage.files import cache_folder
 from harness.calling.stage import call_cells, cells_to_call
 from harness.experiment.plan import Plan
 from harness.run import worker

@@ -8,10 +8,10 @@ import tempfile
 import time
 from pathlib import Path
 
-from alignbench_core.formats.fastx import format_fastq, parse_records
+from alignbench_core.compiled.jit import compile_seconds
+from alignbench_core.formats.reads.fastx import format_fastq, parse_records
 from alignbench_core.formats.sam.records import MAX_FRAGMENT, records_of
 from alignbench_core.formats.sam.writer import SamWriter
-from alignbench_core.runtime.jit import compile_seconds
 from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Reference

@@ -7,8 +7,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from alignbench_core.runtime.files import write_bytes, write_text
-from alignbench_core.runtime.scratch import scratch_folder
+from alignbench_core.storage.files import write_bytes, write_text
+from alignbench_core.storage.scratch import scratch_folder
 from harness.run.pace import Spent
 
 

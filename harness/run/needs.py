@@ -10,9 +10,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from alignbench_core.runtime.files import cache_folder, write_text
-from alignbench_core.runtime.hashes import digest
-from alignbench_core.runtime.sizes import in_words
+from alignbench_core.storage.files import cache_folder, write_text
+from alignbench_core.storage.hashes import digest
+from alignbench_core.system.machine import in_words
 from harness.experiment.entries import Point
 from harness.experiment.plan import Plan
 from harness.run.pools import Pool

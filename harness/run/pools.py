@@ -11,9 +11,9 @@ from concurrent.futures import BrokenExecutor, Future
 from contextlib import ExitStack, suppress
 from typing import Any, NamedTuple, Self, TypeVar
 
-from alignbench_core.runtime import machine
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.scratch import scratch_folder
+from alignbench_core.errors import InputError
+from alignbench_core.storage.scratch import scratch_folder
+from alignbench_core.system import machine
 
 Result = TypeVar("Result")
 

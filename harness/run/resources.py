@@ -4,13 +4,13 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from alignbench_core.runtime import machine
-from alignbench_core.runtime.cache import Stored
-from alignbench_core.runtime.disk import free_bytes
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.files import cache_folder
-from alignbench_core.runtime.sizes import in_words
+from alignbench_core.cache import Stored
+from alignbench_core.errors import InputError
 from alignbench_core.sequences.reference import Reference
+from alignbench_core.storage.disk import free_bytes
+from alignbench_core.storage.files import cache_folder
+from alignbench_core.system import machine
+from alignbench_core.system.machine import in_words
 from aligners.base import Aligner
 from aligners.indexes.base import IndexSpec
 

@@ -8,7 +8,7 @@ from functools import partial
 from itertools import islice
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from alignbench_core.runtime import machine
+from alignbench_core.system import machine
 from harness.run.pools import Node, Pool
 
 Task = TypeVar("Task")

@@ -9,15 +9,14 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from alignbench_core.measures.schema import (
+from alignbench_core.results.layout import (
     FIRST_WITH_RECORDS,
     FORMAT_VERSION,
     METADATA_KEY,
     RESULTS,
 )
-from alignbench_core.runtime import machine
-from alignbench_core.runtime.sizes import parse_size
-from harness.experiment.entries import edition_of
+from alignbench_core.system import machine
+from alignbench_core.system.machine import parse_size
 from harness.experiment.plan import Plan
 from harness.experiment.remarks import for_terminal, remarks_on
 from harness.run.execution import Execution
@@ -105,11 +104,10 @@ def recover_tables(folder: Path) -> None:
 
 def _finish(plan: Plan, folder: Path, outline: Outline, store: Store, done: Execution) -> pa.Table:
     header = plan.experiment.header.model_dump(exclude_none=True)
-    edition = edition_of(plan.experiment.header)
     run = {
         "format_version": FORMAT_VERSION,
         "finished": datetime.now(UTC).isoformat(timespec="seconds"),
-        "experiment": header | {"name": plan.experiment.name, "edition": edition},
+        "experiment": header | {"name": plan.experiment.name},
         "reference_digest": plan.references[0].reference.digest,
         "experiment_folder": os.path.relpath(plan.experiment.folder.resolve(), folder.resolve()),
         "experiment_file": plan.experiment.path.name,

@@ -7,16 +7,16 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
+from alignbench_core.errors import InputError
 from alignbench_core.formats.sam.records import Recorded
 from alignbench_core.measures import junctions, read_traits
 from alignbench_core.measures.declarations import Aligned
 from alignbench_core.measures.definitions import reference_bias
 from alignbench_core.measures.measurements import measure_batch
-from alignbench_core.runtime.disk import OUT_OF_SPACE, with_place
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.processes import Allowance, ProgramFailure, granted
 from alignbench_core.sequences.alignments import check_alignments
 from alignbench_core.sequences.reads import ReadBatch
+from alignbench_core.storage.disk import OUT_OF_SPACE, with_place
+from alignbench_core.system.processes import Allowance, ProgramFailure, granted
 from harness.experiment.entries import Point
 from harness.experiment.plan import TIMED_IO, WITH_TRAITS, Piece
 from harness.run.context import Job, context_of

@@ -1,3 +1,1 @@
 """A result folder: the alignments that it keeps, and the tables derived from them."""
-
-__all__: list[str] = []

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 from zlib_ng import zlib_ng
 
+from alignbench_core.compiled.jit import Array, Bytes, kernel
 from alignbench_core.formats.sam.records import (
     NONE,
     RECORD,
@@ -18,7 +19,6 @@ from alignbench_core.formats.sam.records import (
     SamRecords,
     kind_of,
 )
-from alignbench_core.runtime.jit import Array, Bytes, kernel
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alignments import ROW, Alignments
 from alignbench_core.sequences.cigar import Cigar, aligned_part

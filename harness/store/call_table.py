@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 
 from alignbench_core.formats.vcf.writer import vcf_text
 from alignbench_core.measures.definitions.reference_bias import NAMES
-from alignbench_core.measures.schema import BIAS, CALLS, JUDGED_CALLS, references_of
+from alignbench_core.results.layout import BIAS, CALLS, JUDGED_CALLS, references_of
 from harness.store.contents import CallFacts, Store, whole
 from harness.store.outline import Outline
 

@@ -10,13 +10,13 @@ import numpy as np
 from alignbench_core.formats.alignment_files import open_records
 from alignbench_core.formats.bam.sorting import sorted_into
 from alignbench_core.formats.bam.writer import BamWriter
-from alignbench_core.formats.mate_names import with_mate_numbers
+from alignbench_core.formats.names.mates import with_mate_numbers
 from alignbench_core.formats.sam.header import SequenceDictionary, header_text
 from alignbench_core.formats.sam.read_groups import ReadGroups
 from alignbench_core.formats.sam.records import PAIRED_FLAG, SamRecords
 from alignbench_core.formats.sam.writer import SamWriter
-from alignbench_core.runtime.machine import own_version
 from alignbench_core.sequences.reads import Names, ReadBatch
+from alignbench_core.system.machine import own_version
 
 _FASTEST_LEVEL = 1
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from alignbench_core.measures.schema import METADATA_KEY, references_of
+from alignbench_core.compiled.jit import Array
 from alignbench_core.measures.totals import Result
-from alignbench_core.runtime.jit import Array
+from alignbench_core.results.layout import METADATA_KEY, references_of
 from harness.experiment.validation import shown
 from harness.store.contents import CallFacts, Facts
 from harness.store.costs import COST_COLUMNS, cost_of

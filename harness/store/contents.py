@@ -13,7 +13,7 @@ from typing import Any, NotRequired, TypedDict
 import pyarrow as pa
 
 from alignbench_core.formats.sam.records import Recorded
-from alignbench_core.measures.schema import CALLED, JUDGED, MEASURED, STORE
+from alignbench_core.results.layout import CALLED, JUDGED, MEASURED, STORE
 from harness.experiment.plan import Piece, split
 from harness.store import alignments
 from harness.store.parts import About, Parts
@@ -29,7 +29,7 @@ class Facts(TypedDict):
     checksum: int
     """Of the reads."""
     header: list[str]
-    oddities: dict[str, int]
+    record_warnings: dict[str, int]
     """Those of the aligner's output."""
     paired: bool
     has_truth: bool
@@ -78,7 +78,7 @@ def untimed_facts(recorded: Recorded, source: ReadSource, batch: Batch, run: str
         run=run,
         checksum=alignments.checksum(batch.reads),
         header=list(recorded.header),
-        oddities=dict(recorded.oddities),
+        record_warnings=dict(recorded.record_warnings),
         paired=source.paired,
         has_truth=batch.truth is not None,
         remarks=list(source.remarks),

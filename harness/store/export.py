@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alignbench_core.compiled.jit import Ints
+from alignbench_core.errors import InputError, Problems
 from alignbench_core.formats.sam.read_groups import ReadGroups
-from alignbench_core.formats.text import numbered_names
-from alignbench_core.measures.schema import LONG_READ_BASES, references_of
-from alignbench_core.runtime.errors import InputError, Problems
-from alignbench_core.runtime.jit import Ints
+from alignbench_core.formats.text.ascii import numbered_names
+from alignbench_core.results.layout import LONG_READ_BASES, references_of
 from alignbench_core.sequences.reads import Names, ReadBatch
 from alignbench_core.sequences.reference import Reference
 from harness.experiment.entries import Point, points_of

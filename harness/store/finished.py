@@ -11,7 +11,9 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from alignbench_core.measures.schema import (
+from alignbench_core.errors import InputError
+from alignbench_core.measures.table import remark_on_missing
+from alignbench_core.results.layout import (
     FIRST_WITH_RECORDS,
     METADATA_KEY,
     READS,
@@ -20,10 +22,8 @@ from alignbench_core.measures.schema import (
     STORE,
     require_known_format,
 )
-from alignbench_core.measures.table import remark_on_missing
-from alignbench_core.measures.written import read_files
-from alignbench_core.runtime.command import keep
-from alignbench_core.runtime.errors import InputError
+from alignbench_core.results.written import read_files
+from alignbench_core.storage.command import keep
 from harness.experiment.document import Document
 from harness.experiment.plan import Piece
 from harness.experiment.schema import Header
@@ -60,8 +60,8 @@ class FinishedSweep:
     def experiment(self) -> Experiment:
         """The experiment as it was run, with paths counting from where its file was."""
         document = Document(str(self.folder / RUN), self._run.get("experiment"))
+        document.data.pop("edition", None)
         header = validate(Header, document.data, document)
-        header = header.model_copy(update={"edition": header.edition or 1})
         return Experiment(self._source / RUN, document, header)
 
     @cached_property

@@ -8,17 +8,16 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from filelock import Timeout
+from filelock import FileLock, Timeout
 
-from alignbench_core.measures.schema import (
+from alignbench_core.errors import InputError
+from alignbench_core.results.layout import (
     RUN,
     STORE,
     require_known_format,
 )
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.files import cache_folder, temporary_pattern, write_text
-from alignbench_core.runtime.locks import advice_on, lock_at
-from alignbench_core.runtime.scratch import clear_abandoned
+from alignbench_core.storage.files import cache_folder, temporary_pattern, write_text
+from alignbench_core.storage.scratch import clear_abandoned
 
 PLAN, STEPS = "plan.json", "steps.json"
 """What marks the folder of a sweep, and that of `contigs`."""
@@ -44,12 +43,11 @@ def claim(folder: Path, mark: str = PLAN) -> Iterator[None]:
     """Hold a result folder."""
     require_usable(folder, mark)
     folder.mkdir(parents=True, exist_ok=True)
-    lock = lock_at(folder / _LOCK)
+    lock = FileLock(folder / _LOCK)
     try:
-        lock.acquire(timeout=0.2)  # one try may only clear the marker of a killed sweep
+        lock.acquire(timeout=0.2)
     except Timeout:
-        message = f"{folder}: another sweep is writing here; wait, or use -o{advice_on(lock)}"
-        raise InputError(message) from None
+        raise InputError(f"{folder}: another sweep is writing here; wait, or use -o") from None
     try:
         (folder / STORE).mkdir(exist_ok=True)
         clear_abandoned(Path(tempfile.gettempdir()), cache_folder(), folder, folder / STORE)

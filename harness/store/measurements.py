@@ -3,9 +3,9 @@
 import numpy as np
 import pyarrow as pa
 
+from alignbench_core.compiled.jit import Array
 from alignbench_core.measures.measurements import Measurements
 from alignbench_core.measures.placements import NONE
-from alignbench_core.runtime.jit import Array
 from alignbench_core.sequences.reads import Names
 
 _NOT_NUMBERS = ("breaks", "name")

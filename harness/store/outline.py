@@ -6,9 +6,9 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from alignbench_core.measures.schema import FORMAT_VERSION, STORE, require_known_format
-from alignbench_core.runtime import machine
-from alignbench_core.runtime.errors import InputError
+from alignbench_core.errors import InputError
+from alignbench_core.results.layout import FORMAT_VERSION, STORE, require_known_format
+from alignbench_core.system import machine
 from harness.experiment.axes import flatten, varying
 from harness.experiment.entries import RESEMBLES, Point, Setting
 from harness.experiment.feasibility import is_optimum
@@ -156,8 +156,6 @@ def _values(owner: Point | Setting) -> dict[str, Any]:
         values["annotation"] = "synthetic"  # or else it is given
     if isinstance(owner, Point) and isinstance(owner.simulator, Anchored):
         values["anchors"] = " and ".join(anchor.label for anchor in owner.simulator.anchors)
-    if isinstance(owner, Point) and owner.simulator.edition:
-        values["edition"] = owner.simulator.edition
     return values | dict(owner.given)
 
 
@@ -180,7 +178,7 @@ def _dataset(points: Sequence[Point], values: Sequence[dict[str, Any]]) -> dict[
         "parameters": {
             key: value
             for key, value in values[0].items()
-            if key in fixed and key.partition(".")[0] in [*defaults, "edition"]
+            if key in fixed and key.partition(".")[0] in defaults
         },
     }
 

@@ -9,10 +9,10 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from alignbench_core.measures.schema import ANSWER, METADATA_KEY, READS, RESULTS, RUN, TRIALS
-from alignbench_core.measures.written import COMPARISON, REPORT, TABLES, Written
-from alignbench_core.runtime.command import keep, require_writable
-from alignbench_core.runtime.errors import InputError
+from alignbench_core.errors import InputError
+from alignbench_core.results.layout import ANSWER, METADATA_KEY, READS, RESULTS, RUN, TRIALS
+from alignbench_core.results.written import COMPARISON, REPORT, TABLES, Written
+from alignbench_core.storage.command import keep, require_writable
 
 _UNRECORDED = re.compile(
     r"(results|dot_plots|calls|reference_bias|junctions|read_traits)\.parquet|comparison\.html"

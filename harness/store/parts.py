@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from alignbench_core.measures.schema import FORMAT_VERSION, METADATA_KEY
-from alignbench_core.runtime.files import write_bytes
+from alignbench_core.results.layout import FORMAT_VERSION, METADATA_KEY
+from alignbench_core.storage.files import write_bytes
 from harness.experiment.plan import Piece
 
 PART_ROWS = 50_000

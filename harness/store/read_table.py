@@ -9,14 +9,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from alignbench_core.compiled.jit import Array
 from alignbench_core.measures import table
 from alignbench_core.measures.calls.windows import Windows
 from alignbench_core.measures.declarations import AlignmentCount, Need, ScoredReads
 from alignbench_core.measures.outcomes import OUTCOMES
 from alignbench_core.measures.placements import NONE
-from alignbench_core.measures.schema import references_of
 from alignbench_core.measures.totals import Result, Stretch, Totals
-from alignbench_core.runtime.jit import Array
+from alignbench_core.results.layout import references_of
 from alignbench_core.sequences.alignments import UNKNOWN_MAPQ
 from alignbench_core.sequences.reads import offsets_of
 from harness.store.call_table import judged_cells

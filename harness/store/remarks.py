@@ -5,14 +5,14 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from statistics import median
 
-from alignbench_core.formats.oddities import remarks_on
+from alignbench_core.formats.record_warnings import remarks_on
 from alignbench_core.measures.definitions.origins import UNLIKE_ORIGIN, remark_on_origins
-from alignbench_core.measures.schema import references_of
 from alignbench_core.measures.totals import Result
+from alignbench_core.results.layout import references_of
 from harness.experiment.entries import describe
 from harness.store.contents import CallFacts, Facts
 from harness.store.outline import Outline
-from simulators.nominal import Measured, Nominal, departures
+from simulators.sequencing.nominal import Measured, Nominal, departures
 
 _MOST_POINTS = 3
 _TELLING_SECONDS, _BUSIEST = 1, 1.4
@@ -105,7 +105,7 @@ class Remarks:
         for number in cells:
             own = Counter[str]()
             for piece in self._facts[number]:
-                own.update(piece.get("oddities", {}))
+                own.update(piece.get("record_warnings", {}))
             self.by_cell[number] += remarks_on(own)
             setting = self._outline.settings[self._outline.cells[number].setting]
             by_setting[setting["setting"]].update(own)

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from alignbench_core.compiled.jit import Array
 from alignbench_core.measures.declarations import Need, ScoredReads
 from alignbench_core.measures.outcomes import Scoring
 from alignbench_core.measures.placements import NONE
 from alignbench_core.measures.totals import Stretch, score
-from alignbench_core.runtime.jit import Array
 from harness.experiment.plan import Piece
 from harness.store.contents import Facts, Store
 from harness.store.measurements import numbers_of

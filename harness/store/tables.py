@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from alignbench_core.measures import junctions, read_traits
-from alignbench_core.measures.schema import (
+from alignbench_core.results.layout import (
     DOT_PLOT_COLUMNS,
     DOT_PLOTS,
     JUNCTIONS,
@@ -19,8 +19,8 @@ from alignbench_core.measures.schema import (
     TRAITS,
     references_of,
 )
-from alignbench_core.runtime.files import write_text
-from alignbench_core.runtime.scratch import scratch_folder
+from alignbench_core.storage.files import write_text
+from alignbench_core.storage.scratch import scratch_folder
 from harness.run.worker import Failure
 from harness.store.call_table import call_facts, write_variant_files
 from harness.store.cell_table import cell_table

@@ -1,3 +1,1 @@
 """`tune`: searching a parameter space that is too large for a grid."""
-
-__all__: list[str] = []

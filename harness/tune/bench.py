@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alignbench_core.errors import Problems
 from alignbench_core.measures import table
 from alignbench_core.measures.calls.windows import Windows
 from alignbench_core.measures.contest import Contest
 from alignbench_core.measures.declarations import Measure
 from alignbench_core.measures.timing import doubtful_seconds, is_reliable
 from alignbench_core.measures.units import UnitSums
-from alignbench_core.runtime.errors import Problems
 from harness.experiment.entries import Point, Setting
 from harness.experiment.plan import Plan, check_entries, plan_cells
 from harness.experiment.source import Experiment

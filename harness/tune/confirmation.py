@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from alignbench_core.measures.declarations import Measure
 from alignbench_core.measures.statistics import Comparison
-from alignbench_core.runtime.parameters import MAX_SEED
+from alignbench_core.parameters import MAX_SEED
 from harness.experiment.plan import make_plan
 from harness.experiment.recipes import with_seed
 from harness.experiment.source import Experiment

@@ -11,9 +11,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from alignbench_core.errors import InputError
 from alignbench_core.measures.declarations import Measure
 from alignbench_core.measures.definitions.placement import HIT_RATE
-from alignbench_core.runtime.errors import InputError
 from harness.experiment.entries import Setting
 from harness.experiment.schema import Goal
 from harness.tune.bench import Performance

@@ -3,15 +3,15 @@
 from contextlib import suppress
 from typing import Any
 
+from alignbench_core.errors import InputError
 from alignbench_core.formats.bed import bed_text
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.files import cache_folder, write_bytes
-from alignbench_core.runtime.hashes import digest
-from alignbench_core.runtime.parameters import Parameters
+from alignbench_core.parameters import Parameters
 from alignbench_core.sequences.reference import Reference
+from alignbench_core.storage.files import cache_folder, write_bytes
+from alignbench_core.storage.hashes import digest
 from harness.experiment.entries import Point
+from simulators.fragments.targets import territory_of
 from simulators.library import Library
-from simulators.territory import territory_of
 
 _FEWEST_READS, _FEWEST_BASES = 50, 20_000
 

@@ -7,7 +7,7 @@ from copy import deepcopy
 from itertools import islice, product
 from typing import Any, NamedTuple
 
-from alignbench_core.runtime.errors import InputError
+from alignbench_core.errors import InputError
 from harness.experiment.axes import expand, is_range
 from harness.experiment.entries import (
     MAX_READS,

@@ -10,8 +10,8 @@ import pyarrow.parquet as pq
 
 from alignbench_core.measures import table
 from alignbench_core.measures.definitions.placement import HIT_RATE
-from alignbench_core.measures.schema import METADATA_KEY, TRIALS
-from alignbench_core.runtime.files import atomic_path
+from alignbench_core.results.layout import METADATA_KEY, TRIALS
+from alignbench_core.storage.files import atomic_path
 from harness.experiment.entries import describe
 from harness.experiment.validation import shown
 from harness.tune import summary

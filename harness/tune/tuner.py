@@ -8,10 +8,10 @@ from typing import Any
 
 import pandas as pd
 
+from alignbench_core.errors import Problems
 from alignbench_core.measures import table
 from alignbench_core.measures.definitions.placement import HIT_RATE
 from alignbench_core.measures.measurements import measure_key
-from alignbench_core.runtime.errors import Problems
 from harness.experiment.remarks import for_terminal, remarks_on
 from harness.experiment.schema import Goal
 from harness.experiment.source import Experiment

@@ -1,3 +1,1 @@
 """From a result folder to rankings, curves and comparisons."""
-
-__all__: list[str] = []

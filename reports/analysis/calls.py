@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 from alignbench_core.measures.calls import windows
 from alignbench_core.measures.calls.windows import KINDS, OUTCOMES, Windows, numbers_of
 from alignbench_core.measures.definitions.reference_bias import NAMES
-from alignbench_core.measures.schema import BIAS, JUDGED_CALLS, RESULTS
+from alignbench_core.results.layout import BIAS, JUDGED_CALLS, RESULTS
 from reports.analysis.results import (
     Dataset,
     Results,

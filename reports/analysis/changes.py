@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alignbench_core.errors import InputError
 from alignbench_core.measures import table
 from alignbench_core.measures.declarations import Measure, Shown
 from alignbench_core.measures.definitions.speed import TIME
 from alignbench_core.measures.outcomes import CORRECT
 from alignbench_core.measures.statistics import Comparison
 from alignbench_core.measures.units import UnitSums
-from alignbench_core.runtime.errors import InputError
 from reports.analysis import pooling
 from reports.analysis.calls import cell_calls
 from reports.analysis.differences import OUTCOME_BITS, Differing, detail_columns, signatures

@@ -9,8 +9,8 @@ import pyarrow.parquet as pq
 
 from alignbench_core.measures.declarations import ScoredReads
 from alignbench_core.measures.outcomes import UNMAPPED
-from alignbench_core.measures.schema import READS
-from alignbench_core.measures.written import read_files
+from alignbench_core.results.layout import READS
+from alignbench_core.results.written import read_files
 from reports.analysis.per_read import Piece, stored_columns
 from reports.analysis.results import Dataset, Results, reading
 

@@ -8,7 +8,7 @@ from alignbench_core.measures.definitions.junctions import (
     JUNCTION_RECALL,
 )
 from alignbench_core.measures.junctions import CLASSES, COUNTS
-from alignbench_core.measures.schema import JUNCTIONS, RESULTS
+from alignbench_core.results.layout import JUNCTIONS, RESULTS
 from reports.analysis import pooling
 from reports.analysis.curves import Curves, shares
 from reports.analysis.ranking import Findings

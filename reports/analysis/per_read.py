@@ -14,8 +14,8 @@ import pyarrow.parquet as pq
 from alignbench_core.measures.declarations import Measure, Need, ScoredReads
 from alignbench_core.measures.outcomes import CORRECT, OUTCOMES, UNMAPPED, WRONG
 from alignbench_core.measures.placements import UNPLACEABLE
-from alignbench_core.measures.schema import READS, RESULTS
-from alignbench_core.measures.written import read_files
+from alignbench_core.results.layout import READS, RESULTS
+from alignbench_core.results.written import read_files
 from reports.analysis.genomes import Genome
 from reports.analysis.results import Dataset, Results, damaged, reading, require_columns
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from alignbench_core.measures.definitions.bases import ALIGNED_BASE_RATE
 from alignbench_core.measures.read_traits import COUNTS, IDENTITY_STEPS, PARTS
-from alignbench_core.measures.schema import TRAITS
+from alignbench_core.results.layout import TRAITS
 from reports.analysis import pooling
 from reports.analysis.rank_checks import RankCheck
 from reports.analysis.ranking import Findings

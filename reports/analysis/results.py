@@ -13,17 +13,17 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from alignbench_core.errors import InputError
 from alignbench_core.measures.definitions.speed import WALL_TIME
 from alignbench_core.measures.outcomes import Scoring
-from alignbench_core.measures.schema import (
+from alignbench_core.measures.table import remark_on_missing
+from alignbench_core.results.layout import (
     LONG_READ_BASES,
     METADATA_KEY,
     RESULTS,
     references_of,
     require_known_format,
 )
-from alignbench_core.measures.table import remark_on_missing
-from alignbench_core.runtime.errors import InputError
 from reports.analysis.genomes import Genome, genomes_of
 from reports.text import counted, value_text
 

@@ -1,3 +1,1 @@
 """PNG and SVG figures, drawn with seaborn."""
-
-__all__: list[str] = []

@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 from scipy import stats
 
-from alignbench_core.measures.written import REPORT, Written
+from alignbench_core.results.written import REPORT, Written
 from reports.figures import canvas
 from reports.style import COLOURS, GREY
 

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from alignbench_core.measures.schema import DOT_PLOT_COLUMNS
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.files import write_bytes
+from alignbench_core.errors import InputError
+from alignbench_core.results.layout import DOT_PLOT_COLUMNS
+from alignbench_core.storage.files import write_bytes
 from reports.figures import canvas
 from reports.style import COLOURS, GREY
 from reports.text import counted

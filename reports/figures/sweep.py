@@ -10,7 +10,7 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from alignbench_core.measures.declarations import Shown
 from alignbench_core.measures.definitions.read_errors import ERRORS
-from alignbench_core.measures.schema import DOT_PLOT_COLUMNS, DOT_PLOT_STAGES, DOT_PLOTS
+from alignbench_core.results.layout import DOT_PLOT_COLUMNS, DOT_PLOT_STAGES, DOT_PLOTS
 from reports.analysis import curves, junctions, pooling
 from reports.analysis.footprints import footprints
 from reports.analysis.genomes import Genome

@@ -1,3 +1,1 @@
 """The HTML pages."""
-
-__all__: list[str] = []

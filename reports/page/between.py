@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from alignbench_core.runtime.errors import InputError
+from alignbench_core.errors import InputError
 from reports.analysis.changes import Change, changes, match, setting_named
 from reports.analysis.differences import place
 from reports.analysis.results import Results

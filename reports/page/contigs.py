@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from alignbench_core.measures.written import REPORT, Written
+from alignbench_core.results.written import REPORT, Written
 from reports.figures import canvas
 from reports.figures import contigs as figures
 from reports.figures.contigs import read_table

@@ -7,30 +7,27 @@ their reference, against which the sample has exactly the opposite variants.
 Simulators know no aligner, so the harness binds this one to its genome and its anchors.
 """
 
-from collections.abc import Sequence
 from copy import copy
 from functools import lru_cache
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from alignbench_core.runtime.hashes import digest
-from alignbench_core.runtime.parameters import InputFile, Whole, idle_if
+from alignbench_core.parameters import InputFile, Whole, idle_if
 from alignbench_core.sequences.alignments import NO_ORIGIN, Alignments
 from alignbench_core.sequences.read_kinds import Technology
 from alignbench_core.sequences.reads import Names
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.variants import TrueVariants
-from simulators.anchored.origins import Anchor, Origins, anchored_origins
+from alignbench_core.storage.hashes import digest
+from simulators.anchored.origins import Origins, anchored_origins
 from simulators.anchored.planting import Plant, Planting, planted_reference
-from simulators.base import Batch, ReadSource, Sampling, Shape, Simulator
-from simulators.from_files import ExistingReads, FileParameters, ReadFiles
-from simulators.stored_reads import StoredReads
-from simulators.territory import RegionsGiven, Territory, territory_of
-
-__all__: list[str] = []
+from simulators.base import AnchorOf, Batch, Bound, ReadSource, Sampling, Shape, Simulator
+from simulators.existing.files import ExistingReads, FileParameters, ReadFiles
+from simulators.existing.stored import StoredReads
+from simulators.fragments.targets import RegionsGiven, Territory, territory_of
 
 
 def _two(value: Any) -> tuple[Any, ...]:
@@ -75,22 +72,27 @@ class Anchored(Simulator[AnchoredParameters]):
     stores_reads = is_real = True
     lists = ("anchors",)
     _genome: Path
-    anchors: Sequence[Anchor] = ()
 
-    def bound(self, genome: Path, anchors: Sequence[Anchor]) -> Self:
-        """The simulator for the sample's genome in this folder of the cache."""
+    def bound(
+        self, params: AnchoredParameters, genome: Path, seed: int, anchor_of: AnchorOf
+    ) -> Bound:
         own = copy(self)
-        own._genome, own.anchors = genome, anchors
-        return own
+        own._genome, own.anchors = genome, anchor_of("anchors", params.anchors)
+        if not params.plant:
+            return Bound(own, genome)
+        planted = params.plant.model_dump(exclude_defaults=True).items()
+        words = " ".join(f"{key}={value:.12g}" for key, value in planted)
+        return Bound(
+            own, planted_reference(own.genome, params.plant, seed), f"planted with {words}"
+        )
+
+    def reads_alone(self, reference: Reference, params: AnchoredParameters) -> ReadSource:
+        return existing_reads(reference, params)
 
     @property
     def genome(self) -> Reference:
         """The sample's own."""
         return _mapped(self._genome)
-
-    def changed_genome(self, params: AnchoredParameters, seed: int) -> Path:
-        """The folder of the reference that aligners get."""
-        return planted_reference(self.genome, params.plant, seed) if params.plant else self._genome
 
     def identity(self) -> Any:
         bound = [self.genome.digest, *(one.key for one in self.anchors)] if self.anchors else []

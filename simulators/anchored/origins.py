@@ -1,23 +1,22 @@
 """The origins of real reads: where two aligners place them alike. They are cached."""
 
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Protocol
 
 import numpy as np
 
-from alignbench_core.runtime import cache
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.files import cache_folder
-from alignbench_core.runtime.jit import Array
-from alignbench_core.sequences.alignments import ROW, SPAN_COLUMNS, UNKNOWN_MAPQ, Alignments
+from alignbench_core import cache
+from alignbench_core.compiled.jit import Array
+from alignbench_core.errors import InputError
+from alignbench_core.sequences.alignments import ROW, SPAN_COLUMNS, UNKNOWN_MAPQ
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.regions import Regions
-from simulators.base import ReadSource
-from simulators.pileup import Pileup
-from simulators.stored_reads import StoredReads
+from alignbench_core.storage.files import cache_folder
+from simulators.base import Anchor, ReadSource
+from simulators.existing.stored import StoredReads
+from simulators.samples.pileup import Pileup
 
 _FORMAT_VERSION = 1
 _BATCH_BASES = 50_000_000
@@ -27,22 +26,6 @@ _LEAST_OVERLAP = 0.8
 """The intersection of the two spans over their union."""
 _FEW_SITES, _CERTAIN_ODDS = 1e-4, 1e7
 _ORIGIN = np.dtype([(name, ROW[name]) for name in SPAN_COLUMNS])
-
-
-class Anchor(Protocol):
-    """One setting of an aligner."""
-
-    @property
-    def label(self) -> str: ...
-
-    @property
-    def method(self) -> str: ...
-
-    @property
-    def key(self) -> str: ...
-
-    def open(self, reference: Reference) -> Callable[[ReadBatch, bool], Alignments]:
-        """A function of the reads, and of whether they are pairs."""
 
 
 class Origins:

@@ -5,22 +5,22 @@ from pathlib import Path
 import numpy as np
 from pydantic import Field
 
-from alignbench_core.formats.cached_reference import cached_recipe
-from alignbench_core.runtime.hashes import source_digest
-from alignbench_core.runtime.jit import Array, Ints
-from alignbench_core.runtime.parameters import Parameters, Real, idle_if
+from alignbench_core.compiled.jit import Array, Ints
+from alignbench_core.formats.genome.cached import cached_recipe
+from alignbench_core.parameters import Parameters, Real, idle_if
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.regions import Regions
 from alignbench_core.sequences.variants import TrueVariants
+from alignbench_core.storage.hashes import source_digest
 from simulators.distributions import Purpose, substream
-from simulators.liftover import Blocks
-from simulators.mosaic import Mosaic
+from simulators.fragments.targets import territory_of
 from simulators.samples.copying import mutated_copy
 from simulators.samples.differences import differences
+from simulators.samples.haplotype import Mosaic
 from simulators.samples.haplotypes import truth_of
+from simulators.samples.liftover import Blocks
 from simulators.samples.parameters import SampleGenome
 from simulators.samples.sample import Spelled
-from simulators.territory import territory_of
 
 
 class Plant(Parameters):

@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alignbench_core.compiled.jit import Array, Ints
+from alignbench_core.errors import InputError
 from alignbench_core.formats.content import Content
-from alignbench_core.formats.contig_names import Contigs
+from alignbench_core.formats.genome.contig_names import Contigs
 from alignbench_core.formats.join.groups import Side
 from alignbench_core.formats.join.primaries import Assembler
 from alignbench_core.formats.join.reference_check import FitCheck
@@ -21,8 +23,6 @@ from alignbench_core.formats.sam.records import (
     UNMAPPED_FLAG,
     records_of,
 )
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.jit import Array, Ints
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.reads import ASSUMED_QUALITY, ReadBatch

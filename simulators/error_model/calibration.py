@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Floats
+from alignbench_core.compiled.jit import Array, Floats
 from alignbench_core.sequences.reference import Genome
 from alignbench_core.sequences.regions import Regions
 from simulators.distributions import draws
@@ -17,9 +17,9 @@ from simulators.error_model.counts import Counts
 from simulators.error_model.instrument import LearnedInstrument, Scaling
 from simulators.error_model.model import ErrorModel, bands_of
 from simulators.error_model.states import DELETION
-from simulators.lengths import Histogram
-from simulators.molecules import Molecules, Places
-from simulators.mosaic import Mosaic
+from simulators.fragments.lengths import Histogram
+from simulators.samples.haplotype import Mosaic
+from simulators.sequencing.molecules import Molecules, Places
 
 TRIAL_BASES = 10_000_000
 _SHORTEST_RUN, _ROUNDS, _FEWEST_DELETED = 5, 2, 1000

@@ -8,14 +8,14 @@ import math
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Bytes, inline, kernel, wide
+from alignbench_core.compiled.jit import Bytes, inline, kernel, wide
 from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.alphabet import orient
 from alignbench_core.sequences.cigar import is_aligned
 from alignbench_core.sequences.reads import ReadBatch, bases_of, qualities_of
 from alignbench_core.sequences.reference import Genome, contig_of
 from simulators.error_model.alignments import AlignedReads
-from simulators.sequencer import ERROR_CHANCES
+from simulators.sequencing.sequencer import ERROR_CHANCES
 
 _SHORTEST_TAIL = 4
 """So many of one base are taken for a tail, which matches any run of that base by chance."""

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Bytes, Ints, helper, inline
-from alignbench_core.runtime.simd import (
+from alignbench_core.compiled.jit import Array, Bytes, Ints, helper, inline
+from alignbench_core.compiled.simd import (
     MAX_LANES,
     Vector,
     equal,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Bytes, Ints, helper, inline, kernel, wide
+from alignbench_core.compiled.jit import Array, Bytes, Ints, helper, inline, kernel, wide
 from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.alphabet import N
 from alignbench_core.sequences.as_sequenced import Layout, gap_before, lay_out

@@ -6,12 +6,12 @@ bias.
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Floats
+from alignbench_core.compiled.jit import Floats
 from alignbench_core.sequences.reference import Genome
 from simulators.distributions import draws, uniforms
 from simulators.error_model.alignments import AlignedReads
-from simulators.gc_content import GC_CLASSES, gc_classes
-from simulators.mosaic import Mosaic
+from simulators.fragments.gc_content import GC_CLASSES, gc_classes
+from simulators.samples.haplotype import Mosaic
 
 _REACH, _CONTROLS = 50_000, 4
 _PRIOR_FRAGMENTS = 50

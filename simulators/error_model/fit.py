@@ -7,7 +7,7 @@ the homopolymer and its base, and a homopolymer on the next shorter.
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Floats, Ints
+from alignbench_core.compiled.jit import Floats, Ints
 from simulators.error_model.contexts import BASES, CONTEXTS, HOMOPOLYMERS, SHORTER, TRIPLETS
 from simulators.error_model.counts import Counts
 from simulators.error_model.model import ErrorModel, Rates

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Bytes, Floats, Ints, Record, inline, kernel, wide
-from alignbench_core.runtime.random_streams import draw
+from alignbench_core.compiled.jit import Array, Bytes, Floats, Ints, Record, inline, kernel, wide
+from alignbench_core.compiled.random_streams import draw
 from alignbench_core.sequences import cigar as cigars
 from alignbench_core.sequences.alignments import ROW, UNKNOWN_MAPQ, Alignments
 from alignbench_core.sequences.alphabet import N
@@ -49,8 +49,8 @@ from simulators.error_model.states import (
     no_past,
 )
 from simulators.error_model.tables import Tables, tables_of
-from simulators.instrument import Instrument
-from simulators.lengths import Lengths
+from simulators.fragments.lengths import Lengths
+from simulators.sequencing.instrument import Instrument
 
 _LUCK_BITS = 32
 _MOST_ERRORS = 0.9

@@ -14,8 +14,8 @@ from typing import IO
 
 import numpy as np
 
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.jit import Array, Floats, Ints
+from alignbench_core.compiled.jit import Array, Floats, Ints
+from alignbench_core.errors import InputError
 from alignbench_core.sequences.alignments import aligned_bases
 from alignbench_core.sequences.read_kinds import LONGEST_SHORT_READ
 from alignbench_core.sequences.reference import Genome
@@ -27,10 +27,10 @@ from simulators.error_model.counts import Counts
 from simulators.error_model.coverage import Coverage
 from simulators.error_model.fit import fit
 from simulators.error_model.model import bands_of
-from simulators.lengths import LengthCounts
-from simulators.pileup import ENOUGH_DEPTH, Pileup
-from simulators.profiles import Profile, QualityCounts
-from simulators.sequencer import ERROR_CHANCES
+from simulators.fragments.lengths import LengthCounts
+from simulators.profiles.profile import Profile, QualityCounts
+from simulators.samples.pileup import ENOUGH_DEPTH, Pileup
+from simulators.sequencing.sequencer import ERROR_CHANCES
 
 FEWEST_BASES, MOST_BASES = 20_000, 500_000_000
 _MOST_SHALLOW_BASES = 100_000_000

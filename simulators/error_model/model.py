@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Bytes, Floats, Ints
+from alignbench_core.compiled.jit import Bytes, Floats, Ints
 from simulators.error_model.states import NO_CALL, SUBSTITUTION
 
 

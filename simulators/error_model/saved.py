@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from alignbench_core.runtime.jit import Array
+from alignbench_core.compiled.jit import Array
 from alignbench_core.sequences.alphabet import N
 from alignbench_core.sequences.reads import MAX_QUALITY, MAX_READ_LENGTH
 from simulators.error_model.contexts import CONTEXTS, GAPS, SHORTER

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.intrinsics import popcount
-from alignbench_core.runtime.jit import Bytes, inline, wide
-from alignbench_core.runtime.words import LOWEST_BITS, load_word
+from alignbench_core.compiled.intrinsics import popcount
+from alignbench_core.compiled.jit import Bytes, inline, wide
+from alignbench_core.compiled.words import LOWEST_BITS, load_word
 
 SUBSTITUTION, INSERTION, DELETION, CORRECT = range(4)
 """The outcomes of a step. The first three are the kinds of error."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Floats, Ints
+from alignbench_core.compiled.jit import Array, Floats, Ints
 from alignbench_core.sequences.reads import MAX_QUALITY
 from simulators.distributions import alias_tables
 from simulators.error_model.contexts import CONTEXTS, HOMOPOLYMERS, SHORTER

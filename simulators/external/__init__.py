@@ -1,3 +1,1 @@
 """Installed simulators: ART and pbsim."""
-
-__all__: list[str] = []

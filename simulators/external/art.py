@@ -16,20 +16,20 @@ from pydantic import Field, model_validator
 from scipy.optimize import brentq
 from scipy.special import bdtrc
 
-from alignbench_core.formats.contig_names import Contigs
+from alignbench_core.formats.genome.contig_names import Contigs
 from alignbench_core.formats.join.sources import open_placements, placement_source, source_of_reads
 from alignbench_core.formats.join.truth import Labelled, labelled_reads, with_reads
-from alignbench_core.formats.read_files import read_batches
-from alignbench_core.formats.text import PHRED_ZERO
-from alignbench_core.runtime.parameters import Whole
+from alignbench_core.formats.reads.files import read_batches
+from alignbench_core.formats.text.ascii import PHRED_ZERO
+from alignbench_core.parameters import Whole
 from alignbench_core.sequences.read_kinds import Technology
 from alignbench_core.sequences.reference import Reference
 from simulators.base import Attained, Shape
 from simulators.external.driver import GENOME_FILE, Demand, Driver, Run
+from simulators.fragments.origins import template_of
 from simulators.illumina.parameters import ShortReads
 from simulators.library import check_room
-from simulators.nominal import Nominal
-from simulators.origins import template_of
+from simulators.sequencing.nominal import Nominal
 
 System = Literal[
     "GA1", "GA2", "HS10", "HS20", "HS25", "HSXn", "HSXt", "MinS", "MSv1", "MSv3", "NS50"

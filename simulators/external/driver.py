@@ -13,22 +13,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from alignbench_core.formats.fastx import write_fasta
+from alignbench_core.compiled.jit import Ints
+from alignbench_core.errors import InputError
 from alignbench_core.formats.join.truth import Labelled
-from alignbench_core.formats.text import numbered_names
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.jit import Ints
-from alignbench_core.runtime.processes import (
+from alignbench_core.formats.reads.fastx import write_fasta
+from alignbench_core.formats.text.ascii import numbered_names
+from alignbench_core.sequences import ragged
+from alignbench_core.sequences.reference import Reference
+from alignbench_core.system.processes import (
     ProgramFailure,
     find_program,
     program_digest,
     run_program,
 )
-from alignbench_core.sequences import ragged
-from alignbench_core.sequences.reference import Reference
 from simulators.base import Params, Simulator
-from simulators.origins import Stretches, template_of
-from simulators.stored_reads import StoredReads, Supply, stored_reads
+from simulators.existing.stored import StoredReads, Supply, stored_reads
+from simulators.fragments.origins import Stretches, template_of
 
 GENOME_FILE = "genome.fasta"
 _MOST_CONTIGS = 500

@@ -10,23 +10,23 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
-from alignbench_core.formats.contig_names import Contigs
+from alignbench_core.errors import InputError
+from alignbench_core.formats.genome.contig_names import Contigs
 from alignbench_core.formats.join.sources import open_placements, placement_source, source_of_reads
 from alignbench_core.formats.join.truth import Labelled, labelled_reads, with_reads
-from alignbench_core.formats.read_files import first_reads, read_batches
-from alignbench_core.formats.text import PHRED_ZERO
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.hashes import file_digest
-from alignbench_core.runtime.parameters import InputFile, Real, idle_if
+from alignbench_core.formats.reads.files import first_reads, read_batches
+from alignbench_core.formats.text.ascii import PHRED_ZERO
+from alignbench_core.parameters import InputFile, Real, idle_if
 from alignbench_core.sequences.read_kinds import Technology, by_errors
 from alignbench_core.sequences.reference import Reference
+from alignbench_core.storage.hashes import file_digest
 from simulators.base import Attained, Shape
 from simulators.external.driver import GENOME_FILE, Demand, Driver, Run
-from simulators.lengths import LogNormal
+from simulators.fragments.lengths import LogNormal
+from simulators.fragments.origins import template_of
 from simulators.library import check_room
-from simulators.nominal import Nominal
-from simulators.origins import template_of
 from simulators.pacbio.parameters import LongReads
+from simulators.sequencing.nominal import Nominal
 
 _SHORTEST_CONTIG, _LONGEST_READ, _LARGEST_RATIO = 100, 100_000, 1000
 _ACCURACY_CUT = 1.5

@@ -4,24 +4,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from alignbench_core.runtime.errors import InputError
+from alignbench_core.errors import InputError
 from alignbench_core.sequences.read_kinds import Technology
 from alignbench_core.sequences.reference import Reference
 from simulators.error_model.instrument import LearnedInstrument, Scaling
-from simulators.fragments import Fragments
+from simulators.fragments.inserts import Fragments
+from simulators.fragments.lengths import Histogram, is_far_from
 from simulators.illumina.parameters import IlluminaParameters, lengths_of, profile_of
 from simulators.illumina.qualities import ShortReadInstrument, shifted_qualities
-from simulators.instrument import Instrument
-from simulators.lengths import Histogram, is_far_from
 from simulators.library import GenomicReads, LibrarySimulator, Loading, load
-from simulators.molecules import Preparation
-from simulators.nominal import Nominal
-from simulators.profiles import Profile
-from simulators.sequencer import (
+from simulators.profiles.profile import Profile
+from simulators.sequencing.instrument import Instrument
+from simulators.sequencing.molecules import Preparation
+from simulators.sequencing.nominal import Nominal
+from simulators.sequencing.sequencer import (
     ERROR_CHANCES,
 )
-
-__all__: list[str] = []
 
 _FEW_SHORT = 0.001
 

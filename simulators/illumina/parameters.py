@@ -15,8 +15,8 @@ from pydantic import (
     model_validator,
 )
 
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.parameters import (
+from alignbench_core.errors import InputError
+from alignbench_core.parameters import (
     InputFile,
     Parameters,
     Real,
@@ -25,13 +25,13 @@ from alignbench_core.runtime.parameters import (
     idle_if,
 )
 from alignbench_core.sequences.reads import MAX_QUALITY, MAX_READ_LENGTH
-from simulators.adapters import known_adapter
-from simulators.damage import MOST_DAMAGE
-from simulators.fragments import Shape
-from simulators.lengths import Histogram
+from simulators.fragments.inserts import Shape
+from simulators.fragments.lengths import Histogram
 from simulators.library import Library, ReadCount
-from simulators.profile_files import GcBias, idle_gc_bias, learned_profile, open_profile
-from simulators.profiles import BUNDLED_LENGTH, Profile, bundled_profile
+from simulators.profiles.files import GcBias, idle_gc_bias, learned_profile, open_profile
+from simulators.profiles.profile import BUNDLED_LENGTH, Profile, bundled_profile
+from simulators.sequencing.adapters import known_adapter
+from simulators.sequencing.damage import MOST_DAMAGE
 
 Bundled = Literal["noisy", "clean"]
 FRAGMENT_LENGTH = 500

@@ -6,8 +6,8 @@ that quality says. Indels are rare, one base long, and independent of the qualit
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Bytes, Ints, kernel
-from alignbench_core.runtime.random_streams import draw
+from alignbench_core.compiled.jit import Array, Bytes, Ints, kernel
+from alignbench_core.compiled.random_streams import draw
 from alignbench_core.sequences.reads import MAX_QUALITY
 from simulators.distributions import (
     Purpose,
@@ -17,8 +17,8 @@ from simulators.distributions import (
     pick,
 )
 from simulators.illumina.parameters import IlluminaParameters, lengths_of, profile_of
-from simulators.profiles import QUALITIES
-from simulators.sequencer import (
+from simulators.profiles.profile import QUALITIES
+from simulators.sequencing.sequencer import (
     AFTER_DELETION,
     CHANCE_BITS,
     ERROR_CHANCES,

@@ -2,21 +2,19 @@
 
 import math
 
-from alignbench_core.runtime.errors import InputError
+from alignbench_core.errors import InputError
 from alignbench_core.sequences.read_kinds import Technology, by_errors
 from alignbench_core.sequences.reads import MAX_QUALITY
 from alignbench_core.sequences.reference import Reference
 from simulators.error_model.instrument import LearnedInstrument, Scaling
 from simulators.error_model.model import Rates
-from simulators.instrument import Instrument
 from simulators.library import GenomicReads, LibrarySimulator, Loading, load
-from simulators.molecules import Preparation
-from simulators.nominal import Nominal
 from simulators.pacbio.parameters import PacBioParameters, lengths_of
 from simulators.pacbio.presets import SEVERAL_ERRORS_EDITION, LongReadInstrument, quality_model
-from simulators.profile_files import learned_profile, open_profile
-
-__all__: list[str] = []
+from simulators.profiles.files import learned_profile, open_profile
+from simulators.sequencing.instrument import Instrument
+from simulators.sequencing.molecules import Preparation
+from simulators.sequencing.nominal import Nominal
 
 
 class PacBio(LibrarySimulator[PacBioParameters]):

@@ -8,14 +8,14 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.jit import Floats
-from alignbench_core.runtime.parameters import InputFile, Parameters, Real, Whole, idle_if
+from alignbench_core.compiled.jit import Floats
+from alignbench_core.errors import InputError
+from alignbench_core.parameters import InputFile, Parameters, Real, Whole, idle_if
 from alignbench_core.sequences.reads import MAX_READ_LENGTH
-from simulators.lengths import Lengths, LogNormal
+from simulators.fragments.lengths import Lengths, LogNormal
 from simulators.library import Library, ReadCount
-from simulators.nominal import Nominal
-from simulators.profile_files import GcBias, idle_gc_bias, learned_profile, open_profile
+from simulators.profiles.files import GcBias, idle_gc_bias, learned_profile, open_profile
+from simulators.sequencing.nominal import Nominal
 
 _RATIO = re.compile(r"[0-9]{1,9}(\.[0-9]{1,9})?(:[0-9]{1,9}(\.[0-9]{1,9})?){2}")
 LOWEST_MEAN_ACCURACY, LOWEST_READ_ACCURACY = 0.5, 0.4

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.jit import Array, Floats, Ints, kernel, wide
-from alignbench_core.runtime.random_streams import draw
+from alignbench_core.compiled.jit import Array, Floats, Ints, kernel, wide
+from alignbench_core.compiled.random_streams import draw
+from alignbench_core.errors import InputError
 from alignbench_core.sequences.reads import MAX_QUALITY
 from simulators.distributions import (
     Purpose,
@@ -30,9 +30,9 @@ from simulators.pacbio.parameters import (
     PacBioParameters,
     lengths_of,
 )
-from simulators.profile_files import open_profile
-from simulators.profiles import QUALITIES, Grades, Profile, bell
-from simulators.sequencer import (
+from simulators.profiles.files import open_profile
+from simulators.profiles.profile import QUALITIES, Grades, Profile, bell
+from simulators.sequencing.sequencer import (
     AFTER_DELETION,
     CHANCE_BITS,
     ERROR_CHANCES,

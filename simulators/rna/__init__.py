@@ -4,28 +4,28 @@ A read or pair draws a molecule by its abundance, and is then read by the instru
 or of `pacbio`. Its true CIGAR has an `N` for each intron that it crosses.
 """
 
+from collections.abc import Callable
 from functools import lru_cache
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from alignbench_core.errors import InputError
 from alignbench_core.formats.gff.transcripts import open_annotation
-from alignbench_core.runtime.errors import InputError
 from alignbench_core.sequences.read_kinds import Technology
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.transcripts import Annotation
 from simulators.base import Sampling, Shape, Simulator
+from simulators.fragments.targets import Territory, territory_of
 from simulators.library import check_room, contaminant_template
-from simulators.nominal import Nominal
 from simulators.pacbio.presets import SEVERAL_ERRORS_EDITION
 from simulators.rna.expression import Expressed, expressed
 from simulators.rna.hiding import with_junctions_hidden
 from simulators.rna.parameters import RnaParameters
 from simulators.rna.reads import QUANTILES, Protocol, RnaReads
 from simulators.samples import ploidy_of, variants_expected
-from simulators.territory import Territory, territory_of
-
-__all__: list[str] = []
+from simulators.sequencing.nominal import Nominal
 
 _ROOM_FOR_VARIANTS = 1.25
 _BYTES_AN_EXON = 280
@@ -50,6 +50,9 @@ class Rna(Simulator[RnaParameters]):
 
     def revised(self, params: RnaParameters) -> int:
         return SEVERAL_ERRORS_EDITION
+
+    def with_genes(self, params: RnaParameters, genes: Callable[[], Path | None]) -> RnaParameters:
+        return params if params.annotation else params.model_copy(update={"annotation": genes()})
 
     def shape(self, reference: Reference, params: RnaParameters) -> Shape:
         return _load(reference, params).shape

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alignbench_core.compiled.jit import Floats, Ints
+from alignbench_core.errors import InputError
 from alignbench_core.formats.abundances import Abundances, read_abundances
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.hashes import file_digest
-from alignbench_core.runtime.jit import Floats, Ints
 from alignbench_core.sequences.regions import Regions
 from alignbench_core.sequences.transcripts import Annotation, Transcripts
+from alignbench_core.storage.hashes import file_digest
 from simulators.distributions import Purpose, draws, normals, substream
-from simulators.territory import Territory
+from simulators.fragments.targets import Territory
 
 
 class Expressed(NamedTuple):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Ints, kernel, wide
+from alignbench_core.compiled.jit import Array, Ints, kernel, wide
 from alignbench_core.sequences import alphabet, ragged
 from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.cigar import DELETION, SKIP, Cigar, append, on_reference, unpack
@@ -19,9 +19,9 @@ from alignbench_core.sequences.reads import ReadBatch, offsets_of
 from alignbench_core.sequences.reference import Genome, count_below
 from alignbench_core.sequences.transcripts import Transcripts
 from alignbench_core.sequences.variants import STRUCTURAL_BASES
-from simulators.liftover import Blocks, lift, without_doubtful_origins
-from simulators.mosaic import OWN, Mosaic
-from simulators.origins import Template
+from simulators.fragments.origins import Template
+from simulators.samples.haplotype import OWN, Mosaic
+from simulators.samples.liftover import Blocks, lift, without_doubtful_origins
 
 
 class Molecules(NamedTuple):

@@ -6,12 +6,12 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from alignbench_core.runtime.parameters import InputFile, Parameters, Real, Whole, idle_if
+from alignbench_core.parameters import InputFile, Parameters, Real, Whole, idle_if
 from alignbench_core.sequences.reads import MAX_READ_LENGTH
 from simulators.illumina.parameters import IlluminaParameters, ProfileGiven, ShortReads
 from simulators.library import Library
 from simulators.pacbio.parameters import LongReads, OwnLongReads, PacBioParameters
-from simulators.profiles import BUNDLED_LENGTH
+from simulators.profiles.profile import BUNDLED_LENGTH
 
 _OF_SHORT_READS = [name for name in ShortReads.model_fields if name != "reads"]
 _OF_LONG_READS = [name for name in OwnLongReads.model_fields if name not in ("reads", "length")]

@@ -5,28 +5,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.jit import Array, Floats, Ints
+from alignbench_core.compiled.jit import Array, Floats, Ints
+from alignbench_core.errors import InputError
 from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.reads import MAX_READ_LENGTH, ReadBatch
 from alignbench_core.sequences.variants import TrueVariants
 from simulators.distributions import Purpose, draws, intervals_of, uniforms
+from simulators.fragments.lengths import is_far_from
+from simulators.fragments.origins import Template
+from simulators.fragments.targets import Territory
 from simulators.illumina import Illumina, short_read_instrument
 from simulators.illumina.parameters import IlluminaParameters
-from simulators.instrument import Instrument
-from simulators.lengths import is_far_from
 from simulators.library import SimulatedReads
-from simulators.molecules import Molecules, Places
-from simulators.nominal import Nominal
-from simulators.origins import Template
 from simulators.pacbio import PacBio, long_read_instrument
 from simulators.rna.expression import Expressed, with_pre_mrna
 from simulators.rna.molecules import molecules_of
 from simulators.rna.parameters import RnaParameters
 from simulators.samples import ploidy_of, sample_of
 from simulators.samples.parameters import SampleGenome
-from simulators.sequencer import blind_part, spans_of
-from simulators.territory import Territory
+from simulators.sequencing.instrument import Instrument
+from simulators.sequencing.molecules import Molecules, Places
+from simulators.sequencing.nominal import Nominal
+from simulators.sequencing.sequencer import blind_part, spans_of
 
 QUANTILES = (np.arange(32) + 0.5) / 32
 _SHORTEST_CDNA = 100

@@ -2,15 +2,13 @@
 
 from functools import lru_cache
 
-from alignbench_core.runtime.hashes import file_digest
+from alignbench_core.storage.hashes import file_digest
+from simulators.fragments.targets import Territory
 from simulators.samples.mutations import check_sample, random_sample
 from simulators.samples.parameters import SampleGenome
 from simulators.samples.person import person_of, person_sample
 from simulators.samples.sample import Sample
 from simulators.samples.strain import strain_sample
-from simulators.territory import Territory
-
-__all__: list[str] = []
 
 
 def sample_of(territory: Territory, params: SampleGenome, seed: int) -> Sample:

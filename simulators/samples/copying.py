@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Ints, Record, inline, kernel, wide
-from alignbench_core.runtime.random_streams import draw, uniform
+from alignbench_core.compiled.jit import Array, Ints, Record, inline, kernel, wide
+from alignbench_core.compiled.random_streams import draw, uniform
 from alignbench_core.sequences.alphabet import N, complement
 from alignbench_core.sequences.reference import Reference
 from simulators.distributions import failures_before, other_base
-from simulators.liftover import Blocks
-from simulators.mosaic import OWN, Mosaic, put_tile
+from simulators.samples.haplotype import OWN, Mosaic, put_tile
+from simulators.samples.liftover import Blocks
 from simulators.samples.parameters import SampleGenome
 from simulators.samples.sample import Spelled
 

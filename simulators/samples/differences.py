@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Bytes, helper, kernel, wide
+from alignbench_core.compiled.jit import Bytes, helper, kernel, wide
 from alignbench_core.sequences.alphabet import N, complement
 from alignbench_core.sequences.reference import Genome, contig_at
 from alignbench_core.sequences.variants import Variants, trimmed
-from simulators.liftover import Blocks
-from simulators.mosaic import Mosaic, spell, tile_at
+from simulators.samples.haplotype import Mosaic, spell, tile_at
+from simulators.samples.liftover import Blocks
 
 _BASES_AT_ONCE = 1 << 16
 

@@ -15,13 +15,13 @@ from typing import Any
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Bytes, Ints, kernel, wide
-from alignbench_core.runtime.random_streams import draw
+from alignbench_core.compiled.jit import Array, Bytes, Ints, kernel, wide
+from alignbench_core.compiled.random_streams import draw
 from alignbench_core.sequences import alphabet
 from alignbench_core.sequences.alphabet import N
 from alignbench_core.sequences.reference import Genome, Reference
 from alignbench_core.sequences.variants import STRUCTURAL_BASES
-from simulators.liftover import Blocks
+from simulators.samples.liftover import Blocks
 
 _K, _K_IN_A_GAP = 21, 15
 _MOST_KMERS = 20_000_000

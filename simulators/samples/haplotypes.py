@@ -5,7 +5,7 @@ from functools import reduce
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Ints, inline, kernel, wide
+from alignbench_core.compiled.jit import Array, Ints, inline, kernel, wide
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alphabet import reverse_complement
 from alignbench_core.sequences.reference import Genome
@@ -19,11 +19,11 @@ from alignbench_core.sequences.variants import (
     Variants,
     allele_of,
 )
-from simulators.liftover import Blocks
-from simulators.mosaic import OWN, Mosaic, put_tile
-from simulators.origins import prepare
+from simulators.fragments.origins import prepare
+from simulators.fragments.targets import Territory
+from simulators.samples.haplotype import OWN, Mosaic, put_tile
+from simulators.samples.liftover import Blocks
 from simulators.samples.sample import Sample, Spelled
-from simulators.territory import Territory
 
 _NEW, _INVERTED = -1, -2
 """In place of the position that an allele is a copy of."""

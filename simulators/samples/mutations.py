@@ -10,8 +10,8 @@ from typing import get_args
 
 import numpy as np
 
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.jit import Ints
+from alignbench_core.compiled.jit import Ints
+from alignbench_core.errors import InputError
 from alignbench_core.sequences.alphabet import reverse_complement
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.regions import Regions
@@ -28,15 +28,15 @@ from simulators.distributions import (
     scatter,
     substream,
 )
-from simulators.liftover import Blocks
-from simulators.mosaic import OWN
-from simulators.origins import prepare
+from simulators.fragments.origins import prepare
+from simulators.fragments.targets import Territory
 from simulators.samples.copying import Piece, Site, mutated_copy
 from simulators.samples.differences import differences
+from simulators.samples.haplotype import OWN
 from simulators.samples.haplotypes import compatible, sample_with, truth_of
+from simulators.samples.liftover import Blocks
 from simulators.samples.parameters import Rearrangement, SampleGenome
 from simulators.samples.sample import Sample, Spelled
-from simulators.territory import Territory
 
 _FLANK = 1
 """Unchanged bases on either side of a structural variant, so that two never cancel out."""

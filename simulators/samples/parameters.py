@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from alignbench_core.runtime.parameters import (
+from alignbench_core.parameters import (
     InputFile,
     Parameters,
     Real,

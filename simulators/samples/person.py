@@ -7,17 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alignbench_core import cache
+from alignbench_core.errors import InputError
 from alignbench_core.formats.vcf.reader import read_vcf
-from alignbench_core.runtime import cache
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.files import cache_folder
-from alignbench_core.runtime.hashes import digest, file_digest, source_digest
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.variants import BOTH, VARIANT, TrueVariants, Variants, distinct
+from alignbench_core.storage.files import cache_folder
+from alignbench_core.storage.hashes import digest, file_digest, source_digest
+from simulators.fragments.targets import Territory
 from simulators.samples.haplotypes import compatible, sample_with, truth_of, within
 from simulators.samples.parameters import KnownSample
 from simulators.samples.sample import Sample
-from simulators.territory import Territory
 
 _FORMAT_VERSION = 1
 

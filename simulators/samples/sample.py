@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from alignbench_core.runtime.jit import Ints
+from alignbench_core.compiled.jit import Ints
 from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.variants import TrueVariants
-from simulators.liftover import Blocks, lift, without_doubtful_origins
-from simulators.mosaic import Mosaic
-from simulators.origins import Template
+from simulators.fragments.origins import Template
+from simulators.samples.haplotype import Mosaic
+from simulators.samples.liftover import Blocks, lift, without_doubtful_origins
 
 
 class Spelled(NamedTuple):

@@ -6,22 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.formats.fastx import read_reference
-from alignbench_core.runtime import cache
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.files import cache_folder
-from alignbench_core.runtime.hashes import digest, file_digest, source_digest
+from alignbench_core import cache
+from alignbench_core.errors import InputError
+from alignbench_core.formats.reads.fastx import read_reference
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.reference import Genome, Reference
 from alignbench_core.sequences.regions import Regions
 from alignbench_core.sequences.variants import TrueVariants, left_aligned
-from simulators.liftover import Blocks
-from simulators.mosaic import Mosaic
-from simulators.origins import prepare, template_of
+from alignbench_core.storage.files import cache_folder
+from alignbench_core.storage.hashes import digest, file_digest, source_digest
+from simulators.fragments.origins import prepare, template_of
+from simulators.fragments.targets import Territory
 from simulators.samples.differences import differences
 from simulators.samples.genome_alignment import align_genomes
+from simulators.samples.haplotype import Mosaic
+from simulators.samples.liftover import Blocks
 from simulators.samples.sample import Sample
-from simulators.territory import Territory
 
 _FORMAT_VERSION = 1
 _LEAST_SHARED = 0.25

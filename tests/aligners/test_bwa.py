@@ -4,7 +4,7 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from alignbench_core.runtime.errors import InputError
+from alignbench_core.errors import InputError
 from alignbench_core.sequences import cigar as cigars
 from alignbench_core.sequences.reference import Reference
 from aligners.bwa import Bwa, BwaParams

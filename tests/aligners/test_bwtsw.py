@@ -2,7 +2,7 @@ import numpy as np
 import parasail
 import pytest
 
-from alignbench_core.runtime.jit import kernel
+from alignbench_core.compiled.jit import kernel
 from alignbench_core.sequences import alphabet
 from alignbench_core.sequences.reference import Reference
 from aligners.bwtsw import Bwtsw, BwtswParams

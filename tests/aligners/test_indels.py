@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import harness
-from alignbench_core.runtime.jit import kernel
+from alignbench_core.compiled.jit import kernel
 from alignbench_core.sequences import alphabet
 from alignbench_core.sequences.cigar import from_string, to_string
 from aligners.blasr import Blasr

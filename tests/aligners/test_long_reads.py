@@ -89,7 +89,7 @@ def test_joining_bridges_a_bad_stretch(rng):
     assert spans(Wave(), read)[["start", "end"]].tolist() == [(1000, 5500)]
     params = Wave.parameters()
     index = Wave().index(params).in_memory(REFERENCE)
-    _, before, after = Wave().inspection(index, ReadBatch.from_strings([read]), params)
+    _, before, after = Wave().tracer.inspection(index, ReadBatch.from_strings([read]), params)
     assert (len(before["start"]), len(after["start"])) == (2, 1)
 
 
@@ -166,7 +166,7 @@ def test_the_sieve_drops_chance_hits_and_loses_no_read(aligner, rng):
         params = aligner.parameters(sift_hits=switch)
         index = aligner.index(params).in_memory(reference)
         found.append(aligner.align(index, reads, params))
-        inspection = aligner.inspection(index, reads.part(0, 1), params)
+        inspection = aligner.tracer.inspection(index, reads.part(0, 1), params)
         hits.append(len(inspection.seeds["start"]) if inspection else found[-1].work.sum())
         assert np.allclose(found[-1].primary["start"], truth.rows["start"], atol=100)
     assert 2 * hits[0] < hits[1]
@@ -175,7 +175,7 @@ def test_the_sieve_drops_chance_hits_and_loses_no_read(aligner, rng):
 def test_waves_first_round_spares_an_accurate_read_most_of_its_seeds():
     read, index = ReadBatch.from_strings([GENOME[1000:4000]]), Wave().index(Wave.parameters())
     sparse, dense = (
-        Wave().inspection(
+        Wave().tracer.inspection(
             index.in_memory(REFERENCE), read, Wave.parameters(seed_step=step, merge_seeds=False)
         )
         for step in (8, 1)

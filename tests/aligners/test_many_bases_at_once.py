@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from alignbench_core.runtime.jit import kernel
+from alignbench_core.compiled.jit import kernel
 from alignbench_core.sequences import alphabet, cigar
 from aligners.dp.runs import load_strands
 from aligners.indexes.kmers import WORD, read_words

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from alignbench_core.runtime.jit import kernel
+from alignbench_core.compiled.jit import kernel
 from alignbench_core.sequences import alphabet
 from alignbench_core.sequences.cigar import OPERATIONS
 from aligners.dp.runs import load_strands

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from alignbench_core.runtime import machine
+from alignbench_core.system import machine
 from tests.benchmarks import tables
 from tests.benchmarks.racing import Bench, Genome
 from tests.support import CHROMOSOME_X, PLASMODIUM, need

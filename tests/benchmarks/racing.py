@@ -9,8 +9,8 @@ from statistics import median
 from unittest import mock
 
 import harness
-from alignbench_core.formats.fastx import read_reference, write_fasta
-from alignbench_core.runtime.processes import run_program
+from alignbench_core.formats.reads.fastx import read_reference, write_fasta
+from alignbench_core.system.processes import run_program
 from reports.text import duration
 from tests.support import ROOT, need
 

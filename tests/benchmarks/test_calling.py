@@ -14,9 +14,9 @@ from alignbench_core.sequences import ragged
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.variants import Variants
 from reports.text import duration, size
+from simulators.fragments.targets import territory_of
 from simulators.samples import sample_of
 from simulators.samples.parameters import SampleGenome
-from simulators.territory import territory_of
 from tests.benchmarks.racing import cpu_in_process, run
 from tests.harness.lab import experiment
 from tests.support import CHROMOSOME_20, need

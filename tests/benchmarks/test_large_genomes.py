@@ -10,12 +10,12 @@ import pytest
 import yaml
 
 import harness
-from alignbench_core.formats.fastx import write_fasta
-from alignbench_core.runtime import machine
+from alignbench_core.formats.reads.fastx import write_fasta
 from alignbench_core.sequences.alphabet import N
 from alignbench_core.sequences.reference import Reference
+from alignbench_core.system import machine
 from reports.text import duration, size
-from simulators.genomes import SyntheticGenome, synthesize
+from simulators.genomes.synthetic import SyntheticGenome, synthesize
 from tests.benchmarks.racing import run
 
 pytestmark = pytest.mark.skipif(machine.memory_bytes() < 24e9, reason="needs 24 GB of memory")

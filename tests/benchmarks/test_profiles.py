@@ -6,7 +6,7 @@ from itertools import cycle, islice
 import pytest
 
 import harness
-from alignbench_core.formats.fastx import read_reference
+from alignbench_core.formats.reads.fastx import read_reference
 from reports.text import duration, size
 from tests.benchmarks.racing import cpu_in_process, cpu_of, run
 from tests.simulators import test_real_errors as real

@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 import pytest
 
-from alignbench_core.formats.fastx import read_reference, write_fasta
+from alignbench_core.formats.reads.fastx import read_reference, write_fasta
 from alignbench_core.sequences.reference import Reference
 from reports.text import duration, size
-from simulators.genomes import SyntheticGenome, gene_layout
+from simulators.genomes.synthetic import SyntheticGenome, gene_layout
 from tests import rna
 from tests.benchmarks.racing import cache_in, cpu_in_process, cpu_of, run
 from tests.simulators.helpers import open_source

@@ -2,7 +2,7 @@
 
 import pytest
 
-from alignbench_core.runtime.errors import InputError
+from alignbench_core.errors import InputError
 from alignbench_core.sequences.alphabet import decode
 from alignbench_core.sequences.reference import Reference
 from contigs.genes.annotation import read_annotation

@@ -2,7 +2,7 @@ import numpy as np
 import parasail
 import pytest
 
-from alignbench_core.runtime.errors import InputError
+from alignbench_core.errors import InputError
 from alignbench_core.sequences.hits import from_hits
 from alignbench_core.sequences.reads import ReadBatch
 from contigs import exact

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-from alignbench_core.runtime.errors import InputError
+from alignbench_core.errors import InputError
 from reports import style
 from reports.analysis.ranking import analyse
 from reports.analysis.results import Results

@@ -11,16 +11,16 @@ import pysam
 import pytest
 
 import harness
-from alignbench_core.formats.fastx import write_fasta
-from alignbench_core.runtime.errors import InputError
+from alignbench_core.errors import InputError
+from alignbench_core.formats.reads.fastx import write_fasta
 from alignbench_core.sequences import alphabet
 from alignbench_core.sequences.reference import Reference
-from simulators import pileup
 from simulators.error_model import contexts
 from simulators.error_model.instrument import LearnedInstrument, Scaling
-from simulators.lengths import Histogram
-from simulators.profile_files import load_profile, save_profile
+from simulators.fragments.lengths import Histogram
+from simulators.profiles.files import load_profile, save_profile
 from simulators.registry import SIMULATORS
+from simulators.samples import pileup
 from tests.harness.lab import cli, refused
 from tests.simulators.error_rates import columns_of
 from tests.simulators.helpers import described, error_rates, open_source, shape, simulate

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from alignbench_core.sequences import alphabet
 from simulators.distributions import scatter
-from simulators.genomes import SyntheticGenome, synthesize
+from simulators.genomes.synthetic import SyntheticGenome, synthesize
 from tests.support import reverse_complement
 
 

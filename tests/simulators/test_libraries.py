@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from alignbench_core.runtime.errors import InputError
+from alignbench_core.errors import InputError
 from alignbench_core.sequences.reference import Reference
 from simulators.illumina.parameters import IlluminaParameters
 from tests.simulators.helpers import (

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from alignbench_core.runtime.errors import InputError
-from simulators.profile_files import load_profile, open_profile, save_profile
-from simulators.profiles import learn_profile
+from alignbench_core.errors import InputError
+from simulators.profiles.files import load_profile, open_profile, save_profile
+from simulators.profiles.profile import learn_profile
 from tests.simulators.helpers import error_rates, open_source, random_reference, shape, simulate
 from tests.support import ART_PROFILES, need
 

@@ -6,7 +6,7 @@ import pytest
 import harness
 from simulators.distributions import intervals_of
 from simulators.illumina import Illumina
-from simulators.nominal import Measured, Nominal, departures
+from simulators.sequencing.nominal import Measured, Nominal, departures
 from tests.harness.lab import cli, experiment, illumina, sweep
 from tests.reports.test_report import text_of
 from tests.support import PBSIM_MODEL, need

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 import harness
+from alignbench_core.errors import InputError
 from alignbench_core.formats.bed import read_regions
-from alignbench_core.runtime.errors import InputError
 from alignbench_core.sequences import alphabet
 from alignbench_core.sequences.alignments import NO_ORIGIN
 from alignbench_core.sequences.reference import Reference
+from simulators.fragments.targets import territory_of
 from simulators.samples import sample_of
 from simulators.samples.parameters import SampleGenome
-from simulators.territory import territory_of
 from tests.harness.lab import cli, experiment, illumina, sweep
 from tests.simulators.helpers import (
     letters,

@@ -6,14 +6,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from alignbench_core.runtime.errors import InputError
+from alignbench_core.errors import InputError
 from alignbench_core.sequences import alphabet
 from alignbench_core.sequences.alignments import PRIMARY
 from alignbench_core.sequences.reference import Reference
+from simulators.fragments.targets import territory_of
 from simulators.samples import sample_of
 from simulators.samples.mutations import sites_of
 from simulators.samples.parameters import SampleGenome
-from simulators.territory import territory_of
 from tests.simulators.helpers import (
     error_rates,
     letters_of,

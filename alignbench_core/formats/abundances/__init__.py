@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alignbench_core.compiled.jit import Floats
+from alignbench_core.errors import InputError
 from alignbench_core.formats.abundances.layout import Layout, Row, layout_of
 from alignbench_core.formats.abundances.names import Finder
-from alignbench_core.formats.tables import Rows, number_in
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.jit import Floats
+from alignbench_core.formats.text.tables import Rows, number_in
 from alignbench_core.sequences.transcripts import Annotation
 
 _ROWS_TRIED = 1000

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from alignbench_core.formats.tables import filled, has_row_names, number_in
-from alignbench_core.runtime.errors import InputError
+from alignbench_core.errors import InputError
+from alignbench_core.formats.text.tables import filled, has_row_names, number_in
 
 Row = tuple[int, list[str]]
 

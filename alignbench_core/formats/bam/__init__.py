@@ -1,3 +1,1 @@
 """BAM (Li et al. 2009), read and written in its binary form."""
-
-__all__: list[str] = []

@@ -4,7 +4,7 @@ import struct
 
 from zlib_ng import zlib_ng
 
-from alignbench_core.runtime.files import Ends
+from alignbench_core.storage.files import Ends
 
 END_MARKER = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 """The empty block with which a whole file ends."""

@@ -4,19 +4,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from alignbench_core.compiled.jit import Bytes, Ints, Record, inline, kernel, wide
+from alignbench_core.errors import InputError
 from alignbench_core.formats.bam import layout
 from alignbench_core.formats.content import Content
-from alignbench_core.formats.contig_names import ANOTHER_REFERENCE
 from alignbench_core.formats.entries import NOWHERE, UNKNOWN
-from alignbench_core.formats.oddities import BAD_CIGAR, NO_PLACE, Patience
+from alignbench_core.formats.genome.contig_names import ANOTHER_REFERENCE
+from alignbench_core.formats.record_warnings import BAD_CIGAR, NO_PLACE, Patience
 from alignbench_core.formats.sam.block import SamBlock, adopt_long_cigar, read_past, unmap
 from alignbench_core.formats.sam.equal_bases import EQUAL, SEQ_CODES, spelled_out
 from alignbench_core.formats.sam.header import Header
 from alignbench_core.formats.sam.records import REVERSE_FLAG, UNMAPPED_FLAG, kind_of
 from alignbench_core.formats.sam.tags import load, load_signed, tag_end
-from alignbench_core.formats.text import put_text
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.jit import Bytes, Ints, Record, inline, kernel, wide
+from alignbench_core.formats.text.ascii import put_text
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alignments import SECONDARY, SUPPLEMENTARY
 from alignbench_core.sequences.alphabet import N, complement

@@ -5,15 +5,17 @@ from itertools import chain
 
 import numpy as np
 
+from alignbench_core.compiled.jit import Array
+from alignbench_core.errors import InputError
 from alignbench_core.formats.bam.reader import read_bam
 from alignbench_core.formats.content import Content
-from alignbench_core.formats.contig_names import Contigs
 from alignbench_core.formats.entries import ENTRY, Entries
-from alignbench_core.formats.fastx import Records
+from alignbench_core.formats.genome.contig_names import Contigs
 from alignbench_core.formats.join.mates import paired_up
 from alignbench_core.formats.join.secondaries import one_for_each_read
-from alignbench_core.formats.mate_names import with_mate_numbers
-from alignbench_core.formats.name_stems import suffixes_of
+from alignbench_core.formats.names.mates import with_mate_numbers
+from alignbench_core.formats.names.stems import suffixes_of
+from alignbench_core.formats.reads.fastx import Records
 from alignbench_core.formats.sam.block import SamBlock
 from alignbench_core.formats.sam.header import Header
 from alignbench_core.formats.sam.reader import read_sam
@@ -23,8 +25,6 @@ from alignbench_core.formats.sam.records import (
     SECONDARY_FLAG,
     SUPPLEMENTARY_FLAG,
 )
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.jit import Array
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alignments import PRIMARY, SECONDARY
 from alignbench_core.sequences.reads import Names

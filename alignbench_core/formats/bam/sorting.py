@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from alignbench_core.runtime import machine
-from alignbench_core.runtime.command import require_writable
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.files import open_output
-from alignbench_core.runtime.scratch import scratch_folder
+from alignbench_core.errors import InputError
+from alignbench_core.storage.command import require_writable
+from alignbench_core.storage.files import open_output
+from alignbench_core.storage.scratch import scratch_folder
+from alignbench_core.system import machine
 
 _LONGEST_FOR_BAI = 1 << 29
 _MEGABYTES, _MOST_THREADS = 256, 4

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from alignbench_core.compiled.jit import Bytes, helper, inline, kernel, wide
+from alignbench_core.errors import InputError
 from alignbench_core.formats.bam import bgzf, layout
 from alignbench_core.formats.sam import tags
 from alignbench_core.formats.sam.header import SequenceDictionary
@@ -16,9 +18,7 @@ from alignbench_core.formats.sam.records import (
 )
 from alignbench_core.formats.sam.tags import store
 from alignbench_core.formats.sam.writer import bases_held, checked_name_lengths
-from alignbench_core.formats.text import put_byte, put_text
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.jit import Bytes, helper, inline, kernel, wide
+from alignbench_core.formats.text.ascii import put_byte, put_text
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alphabet import LETTERS, complement
 from alignbench_core.sequences.cigar import SKIP, SOFT_CLIP, Cigar, summarize

@@ -1,3 +1,1 @@
 """Annotations in GFF3 and GTF: their lines, and the transcripts and coding sequences in those."""
-
-__all__: list[str] = []

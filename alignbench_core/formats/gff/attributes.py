@@ -4,9 +4,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from alignbench_core.formats.columns import begins
-from alignbench_core.formats.text import ascii_array
-from alignbench_core.runtime.jit import Array, Bytes, inline, kernel, wide
+from alignbench_core.compiled.jit import Array, Bytes, inline, kernel, wide
+from alignbench_core.formats.text.ascii import ascii_array
+from alignbench_core.formats.text.columns import begins
 from alignbench_core.sequences import ragged
 
 _KEYS = tuple(map(ascii_array, ["Parent=", "ID=", "transcript_id ", "gene_id "]))

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alignbench_core.compiled.jit import Bytes, Ints
 from alignbench_core.formats.gff.features import CDS, EXON, NONE, Features
-from alignbench_core.runtime.jit import Bytes, Ints
 from alignbench_core.sequences import alphabet
 from alignbench_core.sequences.transcripts import OTHER_MOTIF, motifs_of
 

@@ -15,10 +15,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from alignbench_core.compiled.jit import Array, Ints
+from alignbench_core.errors import InputError
 from alignbench_core.formats.gff.attributes import values_of
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.files import decode
-from alignbench_core.runtime.jit import Array, Ints
+from alignbench_core.storage.files import decode
 
 EXON, CDS, STOP_CODON, UNTRANSLATED, TRANSCRIPT = range(5)
 NONE = -1

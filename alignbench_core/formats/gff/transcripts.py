@@ -11,7 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
-from alignbench_core.formats.contig_names import ANOTHER_REFERENCE, Contigs
+from alignbench_core import cache
+from alignbench_core.compiled.jit import Array, Ints
+from alignbench_core.errors import InputError
+from alignbench_core.formats.genome.contig_names import ANOTHER_REFERENCE, Contigs
 from alignbench_core.formats.gff import coding
 from alignbench_core.formats.gff.features import (
     CDS,
@@ -21,15 +24,12 @@ from alignbench_core.formats.gff.features import (
     Features,
     read_features,
 )
-from alignbench_core.runtime import cache
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.files import cache_folder, text_blocks
-from alignbench_core.runtime.hashes import digest, file_digest, source_digest
-from alignbench_core.runtime.jit import Array, Ints
 from alignbench_core.sequences.cigar import LONGEST_ELEMENT
 from alignbench_core.sequences.reads import Names
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.transcripts import OTHER_MOTIF, Annotation, Transcripts, motifs_of
+from alignbench_core.storage.files import cache_folder, text_blocks
+from alignbench_core.storage.hashes import digest, file_digest, source_digest
 
 _FORMAT_VERSION = 1
 _MOST_BROKEN_SHARE = 0.25

@@ -6,7 +6,7 @@ from urllib.parse import quote
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Ints
+from alignbench_core.compiled.jit import Ints
 from alignbench_core.sequences.transcripts import Annotation
 
 _PLAIN = ":^*$@!+?|/()[]'"

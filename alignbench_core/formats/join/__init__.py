@@ -1,3 +1,1 @@
 """Reads, truth and alignments from separate files, brought together by read name."""
-
-__all__: list[str] = []

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
+from alignbench_core.compiled.jit import Array, Ints
+from alignbench_core.errors import InputError
 from alignbench_core.formats.entries import NOWHERE, Entries
-from alignbench_core.formats.oddities import NO_PLACE, NO_PRIMARY
+from alignbench_core.formats.record_warnings import NO_PLACE, NO_PRIMARY
 from alignbench_core.formats.sam.header import Header
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.jit import Array, Ints
 
 _LEAST_CHANCE, _TELLING_READS = 1e-9, 20
 

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.formats import badread
+from alignbench_core.compiled.jit import Array
+from alignbench_core.errors import InputError
 from alignbench_core.formats.content import open_content
-from alignbench_core.formats.contig_names import Contigs
+from alignbench_core.formats.genome.contig_names import Contigs
 from alignbench_core.formats.join.absences import Absences
 from alignbench_core.formats.join.bases import as_aligned, reads_of
 from alignbench_core.formats.join.groups import Group, Side
@@ -26,14 +27,13 @@ from alignbench_core.formats.join.sources import (
 )
 from alignbench_core.formats.join.streams import Matching
 from alignbench_core.formats.join.truth import TruthReader, with_reads
-from alignbench_core.formats.read_names.reader import style_of
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.files import STANDARD_STREAM
-from alignbench_core.runtime.jit import Array
+from alignbench_core.formats.names import badread
+from alignbench_core.formats.names.reader import style_of
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Reference
+from alignbench_core.storage.files import STANDARD_STREAM
 
 
 class Joined(NamedTuple):
@@ -139,7 +139,7 @@ class Join:
             elif scorable.any():
                 reads = ragged.take_reads(reads, np.flatnonzero(scorable))
                 yield Joined(reads, truth.of_reads(scorable), alignments.of_reads(scorable))
-        was_trimmed = bool(self._assembler.oddities["trimmed"])
+        was_trimmed = bool(self._assembler.record_warnings["trimmed"])
         self.remarks += [*(self._truth.finish() if self._truth else ()), *self._assembler.remarks]
         self.remarks += absences.finish(was_trimmed)
         if self.differing:

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from alignbench_core.compiled.jit import Array, Ints, kernel
 from alignbench_core.formats.entries import NOWHERE, UNKNOWN
 from alignbench_core.formats.join.groups import Group, Side
-from alignbench_core.runtime.jit import Array, Ints, kernel
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alphabet import N
 from alignbench_core.sequences.reads import ASSUMED_QUALITY, ReadBatch, bases_of, offsets_of

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alignbench_core.compiled.jit import Array, Ints, inline, kernel
+from alignbench_core.errors import InputError
 from alignbench_core.formats.entries import CANDIDATE, NOWHERE, Entries
-from alignbench_core.formats.oddities import NO_MATE_NUMBER, NO_PRIMARY
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.jit import Array, Ints, inline, kernel
+from alignbench_core.formats.record_warnings import NO_MATE_NUMBER, NO_PRIMARY
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alignments import PRIMARY, SUPPLEMENTARY
 from alignbench_core.sequences.reads import ReadBatch, bases_of

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from alignbench_core.compiled.jit import Array
+from alignbench_core.errors import InputError
 from alignbench_core.formats.entries import Entries
 from alignbench_core.formats.join.groups import duplicate
 from alignbench_core.formats.join.spill import Spill, bucket_ranges
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.jit import Array
 
 
 def paired_up(path: Path, blocks: Iterator[Entries], remarks: list[str]) -> Iterator[Entries]:

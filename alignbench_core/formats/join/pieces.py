@@ -12,20 +12,20 @@ from typing import IO
 
 import numpy as np
 
-from alignbench_core.formats.contig_names import Contigs
+from alignbench_core.compiled.jit import Array, Ints
+from alignbench_core.errors import InputError
 from alignbench_core.formats.entries import Entries
-from alignbench_core.formats.fastx import Records
+from alignbench_core.formats.genome.contig_names import Contigs
 from alignbench_core.formats.join.absences import Absences
 from alignbench_core.formats.join.bases import as_aligned
 from alignbench_core.formats.join.groups import Side, duplicate, group
 from alignbench_core.formats.join.spill import MEMORY_BYTES
 from alignbench_core.formats.join.streams import check_followers
 from alignbench_core.formats.join.whole_file import AlignmentFile, Parsed
-from alignbench_core.formats.name_stems import MATE_BITS, suffixes_of
+from alignbench_core.formats.names.stems import MATE_BITS, suffixes_of
+from alignbench_core.formats.reads.fastx import Records
 from alignbench_core.formats.sam.records import Recorded
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.files import cache_folder
-from alignbench_core.runtime.jit import Array, Ints
+from alignbench_core.storage.files import cache_folder
 
 _NO_PIECE = -1
 _MOST_DIFFERING_SHARE = 0.01
@@ -108,7 +108,7 @@ class PiecewiseFile:
                     )
                 recorded, listed = file.recorded(parsed, side, leaders.reads, reads.paired)
                 absences.add(side.entries, listed, numbers, np.full(leaders.size, self._in_order))
-                trimmed += recorded.oddities.get("trimmed", 0)
+                trimmed += recorded.record_warnings.get("trimmed", 0)
                 yield recorded
         self.remarks += absences.finish(trimmed > 0)
         if differing:

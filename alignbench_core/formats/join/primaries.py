@@ -5,20 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from alignbench_core.formats.entries import CANDIDATE, NOWHERE, UNKNOWN
-from alignbench_core.formats.join.groups import Side, duplicate
-from alignbench_core.formats.join.trimming import allow_for_trimming
-from alignbench_core.formats.oddities import (
-    ANOTHER_PRIMARY,
-    BAD_CIGAR,
-    TRIMMED,
-    WRONG_MATCHES,
-    Patience,
-    count_oddities,
-    remarks_on,
-)
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.jit import (
+from alignbench_core.compiled.jit import (
     Array,
     Bytes,
     Ints,
@@ -27,6 +14,19 @@ from alignbench_core.runtime.jit import (
     inline,
     kernel,
     wide,
+)
+from alignbench_core.errors import InputError
+from alignbench_core.formats.entries import CANDIDATE, NOWHERE, UNKNOWN
+from alignbench_core.formats.join.groups import Side, duplicate
+from alignbench_core.formats.join.trimming import allow_for_trimming
+from alignbench_core.formats.record_warnings import (
+    ANOTHER_PRIMARY,
+    BAD_CIGAR,
+    TRIMMED,
+    WRONG_MATCHES,
+    Patience,
+    count_warnings,
+    remarks_on,
 )
 from alignbench_core.sequences import cigar as cigars
 from alignbench_core.sequences import ragged
@@ -57,7 +57,7 @@ class Assembler:
     """Assembles the batches of one file. Truth keeps no secondary rows."""
 
     def __init__(self, path: Path | str, reference: Reference, is_truth: bool) -> None:
-        self.oddities = Counter[str]()
+        self.record_warnings = Counter[str]()
         """Those of the file so far."""
         self._path, self._genome, self._is_truth = path, reference.genome, is_truth
         self._patience = Patience()
@@ -105,14 +105,14 @@ class Assembler:
             oriented,
         )  # fmt: skip
         is_carrier = (entries.rows["contig"] == NOWHERE) & (entries.rows["kind"] == SECONDARY)
-        self.oddities += count_oddities(entries.rows["notes"][~is_carrier])
+        self.record_warnings += count_warnings(entries.rows["notes"][~is_carrier])
         return Alignments(rows, elements, notes, np.zeros(reads.size, np.int64)), origins
 
     @property
     def remarks(self) -> list[str]:
         """What had to be made good so far."""
         name = Path(self._path).name
-        return [f"{name}: {remark}" for remark in remarks_on(self.oddities, self._is_truth)]
+        return [f"{name}: {remark}" for remark in remarks_on(self.record_warnings, self._is_truth)]
 
 
 @kernel

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.jit import Array, Record
+from alignbench_core.compiled.jit import Array, Record
+from alignbench_core.errors import InputError
 from alignbench_core.sequences.alignments import Alignments, aligned_bases
 from alignbench_core.sequences.alphabet import reverse_complement
 from alignbench_core.sequences.reads import ReadBatch

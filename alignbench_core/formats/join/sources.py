@@ -7,22 +7,25 @@ from pathlib import Path
 
 import numpy as np
 
-from alignbench_core.formats import badread, gapped, m5, read_files
-from alignbench_core.formats.aln import parse_aln
+from alignbench_core.errors import InputError
 from alignbench_core.formats.bam.reader import read_bam
 from alignbench_core.formats.content import Content, open_content
-from alignbench_core.formats.contig_names import Contigs, shown
 from alignbench_core.formats.entries import CANDIDATE, NOWHERE, Entries
-from alignbench_core.formats.fastx import Records
-from alignbench_core.formats.maf import parse_maf
-from alignbench_core.formats.name_stems import suffixes_of
-from alignbench_core.formats.oddities import STARS_UNIQUE_MAPQ, UNIQUE_BY_STAR
+from alignbench_core.formats.gapped import lines as gapped
+from alignbench_core.formats.gapped import m5
+from alignbench_core.formats.gapped.aln import parse_aln
+from alignbench_core.formats.gapped.maf import parse_maf
+from alignbench_core.formats.genome.contig_names import Contigs, shown
+from alignbench_core.formats.names import badread
+from alignbench_core.formats.names.stems import suffixes_of
 from alignbench_core.formats.paf.reader import read_paf
+from alignbench_core.formats.reads import files as read_files
+from alignbench_core.formats.reads.fastx import Records
+from alignbench_core.formats.record_warnings import STARS_UNIQUE_MAPQ, UNIQUE_BY_STAR
 from alignbench_core.formats.sam.block import SamBlock
 from alignbench_core.formats.sam.header import Header
 from alignbench_core.formats.sam.reader import read_sam
-from alignbench_core.formats.text import PHRED_ZERO
-from alignbench_core.runtime.errors import InputError
+from alignbench_core.formats.text.ascii import PHRED_ZERO
 from alignbench_core.sequences.alignments import PRIMARY, UNKNOWN_MAPQ
 from alignbench_core.sequences.reference import Reference
 

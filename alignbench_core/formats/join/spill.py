@@ -8,8 +8,8 @@ from typing import IO, Generic, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
-from alignbench_core.runtime.files import cache_folder
-from alignbench_core.runtime.jit import Array, Ints
+from alignbench_core.compiled.jit import Array, Ints
+from alignbench_core.storage.files import cache_folder
 
 BUCKETS = 256
 MEMORY_BYTES = 1 << 25

@@ -13,13 +13,13 @@ from pathlib import Path
 
 import numpy as np
 
+from alignbench_core.compiled.jit import Array, Ints
+from alignbench_core.errors import InputError
 from alignbench_core.formats.entries import CANDIDATE, Entries
 from alignbench_core.formats.join.groups import AMBIGUOUS, STRAY, Group, Side, duplicate, group
 from alignbench_core.formats.join.sources import Source
 from alignbench_core.formats.join.spill import Keys, Spill, bucket_ranges
-from alignbench_core.formats.name_stems import MATE_BITS
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.jit import Array, Ints
+from alignbench_core.formats.names.stems import MATE_BITS
 from alignbench_core.sequences.alignments import PRIMARY, SUPPLEMENTARY
 
 

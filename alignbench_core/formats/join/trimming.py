@@ -6,7 +6,7 @@ way with the fewest differences is taken.
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Array, Bytes, Ints, inline, kernel, wide
+from alignbench_core.compiled.jit import Array, Bytes, Ints, inline, kernel, wide
 from alignbench_core.sequences.alphabet import orient, same_base
 from alignbench_core.sequences.cigar import Cigar, is_aligned, on_read, on_reference, unpack
 from alignbench_core.sequences.edit_distance import BitColumns

@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.formats.contig_names import Contigs
+from alignbench_core.compiled.jit import Array
+from alignbench_core.errors import InputError
 from alignbench_core.formats.entries import Entries
+from alignbench_core.formats.genome.contig_names import Contigs
 from alignbench_core.formats.join.bases import reads_of
 from alignbench_core.formats.join.groups import Group
 from alignbench_core.formats.join.primaries import Assembler
 from alignbench_core.formats.join.reference_check import FitCheck
 from alignbench_core.formats.join.sources import READS, Source
 from alignbench_core.formats.join.streams import Matching
-from alignbench_core.formats.oddities import UNSCORABLE
-from alignbench_core.formats.read_names.reader import NameReader
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.jit import Array
+from alignbench_core.formats.names.reader import NameReader
+from alignbench_core.formats.record_warnings import UNSCORABLE
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alignments import PRIMARY, SECONDARY, Alignments
 from alignbench_core.sequences.reads import Names, ReadBatch

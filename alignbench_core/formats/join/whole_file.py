@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.formats.contig_names import Contigs
+from alignbench_core.compiled.jit import Array, Ints
 from alignbench_core.formats.entries import Entries
-from alignbench_core.formats.fastx import Records
+from alignbench_core.formats.genome.contig_names import Contigs
 from alignbench_core.formats.join.groups import Side, group
 from alignbench_core.formats.join.primaries import Assembler
 from alignbench_core.formats.join.reference_check import FitCheck
@@ -19,10 +19,10 @@ from alignbench_core.formats.join.sources import (
     sam_blocks,
 )
 from alignbench_core.formats.join.streams import check_followers
-from alignbench_core.formats.oddities import TRIMMED
+from alignbench_core.formats.reads.fastx import Records
+from alignbench_core.formats.record_warnings import TRIMMED
 from alignbench_core.formats.sam.header import Header
 from alignbench_core.formats.sam.records import KIND_FLAGS, Recorded, SamRecords
-from alignbench_core.runtime.jit import Array, Ints
 from alignbench_core.sequences.alignments import PRIMARY, SECONDARY, Alignments
 from alignbench_core.sequences.reads import ReadBatch
 
@@ -80,7 +80,7 @@ class AlignmentFile:
         """The reads' records, from the whole file or from `parsed`, and whether each read has one.
 
         `whose` names the reads in messages. Of a read's several primaries the best remains one, and
-        the flags of the others say so. That is an oddity only if the file `marks_primary`.
+        the flags of the others say so. That earns a warning only if the file `marks_primary`.
         """
         parsed = parsed or Parsed.concatenate(list(self.blocks(with_bases=False)))
         parsed.entries.keyed()
@@ -108,19 +108,19 @@ class AlignmentFile:
         assembler = Assembler(self.path, self._contigs.reference, is_truth=False)
         alignments, origins = assembler.assemble_with_origins(side, reads, known)
         self._fit.add(alignments, reads, known)
-        listed, oddities = side.led(reads.size), assembler.oddities
-        oddities["malformed_tags"] = int(parsed.malformed.sum())
-        oddities["another_primary"] *= marks_primary
-        derived = Recorded.of(alignments, paired)._replace(oddities=dict(+oddities))
+        listed, record_warnings = side.led(reads.size), assembler.record_warnings
+        record_warnings["malformed_tags"] = int(parsed.malformed.sum())
+        record_warnings["another_primary"] *= marks_primary
+        derived = Recorded.of(alignments, paired)._replace(record_warnings=dict(+record_warnings))
         if records is None:
             return derived, listed
         records.rows["read"] = side.reads
-        if oddities["trimmed"]:
+        if record_warnings["trimmed"]:
             records = _with_trimming_clipped(records, side.entries.rows, alignments.rows, origins)
         absent = derived.records.take(np.flatnonzero(~listed[derived.records.rows["read"]]))
         records, placing = _in_read_order(records, absent, alignments, origins)
         comment = "@CO\tThe aligner wrote malformed tags, which alignbench left out."
-        header = self.header.read_groups + [comment] * bool(oddities["malformed_tags"])
+        header = self.header.read_groups + [comment] * bool(record_warnings["malformed_tags"])
         return derived._replace(records=records, placing=placing, header=header), listed
 
 

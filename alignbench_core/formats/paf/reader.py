@@ -10,16 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.formats import columns
-from alignbench_core.formats.columns import OK, Table, begins, count_in, field
+from alignbench_core.compiled.jit import Array, Ints, inline, kernel
 from alignbench_core.formats.content import Content
-from alignbench_core.formats.contig_names import Contigs, ContigTable, find_contig
 from alignbench_core.formats.entries import CANDIDATE, ENTRY, NOWHERE, UNKNOWN, Entries
-from alignbench_core.formats.oddities import BAD_MAPQ, NO_PLACE, OVERRUN, Patience
+from alignbench_core.formats.genome.contig_names import Contigs, ContigTable, find_contig
 from alignbench_core.formats.paf.writer import CIGAR_TAG, SECONDARY_TAG
+from alignbench_core.formats.record_warnings import BAD_MAPQ, NO_PLACE, OVERRUN, Patience
 from alignbench_core.formats.sam.tag_text import parse_signed
-from alignbench_core.formats.text import ascii_array, put_text
-from alignbench_core.runtime.jit import Array, Ints, inline, kernel
+from alignbench_core.formats.text import columns
+from alignbench_core.formats.text.ascii import ascii_array, put_text
+from alignbench_core.formats.text.columns import OK, Table, begins, count_in, field
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alignments import PRIMARY, SECONDARY, UNKNOWN_MAPQ
 from alignbench_core.sequences.cigar import Cigar, aligned_part, summarize

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from alignbench_core.compiled.jit import Bytes, Ints, Record, inline, kernel, wide
 from alignbench_core.formats.sam.records import put_row_tags
 from alignbench_core.formats.sam.tag_text import format_tags
 from alignbench_core.formats.sam.writer import (
@@ -10,8 +11,7 @@ from alignbench_core.formats.sam.writer import (
     put_field,
     put_number,
 )
-from alignbench_core.formats.text import NEWLINE, TAB, ascii_array, put_byte, put_text
-from alignbench_core.runtime.jit import Bytes, Ints, Record, inline, kernel, wide
+from alignbench_core.formats.text.ascii import NEWLINE, TAB, ascii_array, put_byte, put_text
 from alignbench_core.sequences.alignments import SECONDARY, Alignments
 from alignbench_core.sequences.reads import Names, name_of
 from alignbench_core.sequences.reference import Reference

@@ -1,3 +1,1 @@
 """SAM (Li et al. 2009)."""
-
-__all__: list[str] = []

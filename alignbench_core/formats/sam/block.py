@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.formats.columns import begins
+from alignbench_core.compiled.jit import Array, Bytes, Ints, Record, helper, inline, kernel, wide
 from alignbench_core.formats.entries import ENTRY, NOWHERE, UNKNOWN, Entries
-from alignbench_core.formats.oddities import AT_BREAKPOINT, BAD_CIGAR, IN_INSERTION
+from alignbench_core.formats.record_warnings import AT_BREAKPOINT, BAD_CIGAR, IN_INSERTION
 from alignbench_core.formats.sam import tags
 from alignbench_core.formats.sam.records import (
     EDITS_KEY,
@@ -29,7 +29,7 @@ from alignbench_core.formats.sam.records import (
     SamRecords,
     kind_of,
 )
-from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, helper, inline, kernel, wide
+from alignbench_core.formats.text.columns import begins
 from alignbench_core.sequences import cigar as cigars
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alignments import GAVE_UP, NO_ORIGIN
@@ -42,7 +42,7 @@ _HELD = np.dtype(
         ("bases", np.int32),  # the length of SEQ, or UNKNOWN for `*`
         ("malformed_tags", np.int32),  # which were left out
         ("field", np.int32),  # where in a block of SAM the `problem` is
-        ("notes", np.uint16),  # bits of `oddities`
+        ("notes", np.uint16),  # bits of `record_warnings`
         ("problem", np.uint8),  # the parser's code for what it read past, or 0
         ("qualities", np.bool_),
         ("has_equals", np.bool_),  # in SEQ

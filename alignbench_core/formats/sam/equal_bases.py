@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from alignbench_core.compiled.jit import Array, Bytes, Ints, helper, kernel, wide
 from alignbench_core.formats.sam.block import SamBlock
 from alignbench_core.formats.sam.records import NONE, REVERSE_FLAG, UNMAPPED_FLAG
-from alignbench_core.runtime.jit import Array, Bytes, Ints, helper, kernel, wide
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alphabet import CODES, N, complement
 from alignbench_core.sequences.cigar import Cigar, is_aligned, on_read, on_reference, unpack

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Protocol
 
-from alignbench_core.formats.contig_names import ANOTHER_REFERENCE, Contigs
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.files import decode
-from alignbench_core.runtime.jit import Ints
+from alignbench_core.compiled.jit import Ints
+from alignbench_core.errors import InputError
+from alignbench_core.formats.genome.contig_names import ANOTHER_REFERENCE, Contigs
 from alignbench_core.sequences.alphabet import N
+from alignbench_core.storage.files import decode
 
 _CONTIG_LINE = re.compile(rb"^@SQ(?=.*\tSN:([^\t\n]*))(?=.*\tLN:(\d{1,18}))", re.MULTILINE)
 _READ_GROUP = re.compile(rb"^@RG\t.*", re.MULTILINE)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alignbench_core.compiled.jit import Bytes, Ints, kernel, wide
 from alignbench_core.formats.sam import tags
 from alignbench_core.formats.sam.records import SamRecords
-from alignbench_core.formats.text import ascii_array, put_text
-from alignbench_core.runtime.jit import Bytes, Ints, kernel, wide
+from alignbench_core.formats.text.ascii import ascii_array, put_text
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.read_kinds import Technology
 

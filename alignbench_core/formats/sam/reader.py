@@ -9,12 +9,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from alignbench_core.formats import columns
-from alignbench_core.formats.columns import OK, Table, count_in, field, is_absent, parse_cigar
+from alignbench_core.compiled.jit import Bytes, Record, helper, inline, kernel, wide
 from alignbench_core.formats.content import Content
-from alignbench_core.formats.contig_names import ContigTable, find_contig
 from alignbench_core.formats.entries import NOWHERE, UNKNOWN
-from alignbench_core.formats.oddities import BAD_CIGAR, BAD_MAPQ, BAD_QUALITIES, NO_PLACE, Patience
+from alignbench_core.formats.genome.contig_names import ContigTable, find_contig
+from alignbench_core.formats.record_warnings import (
+    BAD_CIGAR,
+    BAD_MAPQ,
+    BAD_QUALITIES,
+    NO_PLACE,
+    Patience,
+)
 from alignbench_core.formats.sam import tags
 from alignbench_core.formats.sam.block import SamBlock, adopt_long_cigar, read_past, unmap
 from alignbench_core.formats.sam.equal_bases import EQUAL, SEQ_CODES, spelled_out
@@ -30,8 +35,9 @@ from alignbench_core.formats.sam.records import (
     kind_of,
 )
 from alignbench_core.formats.sam.tag_text import parse_signed, parse_tag
-from alignbench_core.formats.text import PHRED_ZERO, put_text
-from alignbench_core.runtime.jit import Bytes, Record, helper, inline, kernel, wide
+from alignbench_core.formats.text import columns
+from alignbench_core.formats.text.ascii import PHRED_ZERO, put_text
+from alignbench_core.formats.text.columns import OK, Table, count_in, field, is_absent, parse_cigar
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alignments import SECONDARY, SUPPLEMENTARY, UNKNOWN_MAPQ
 from alignbench_core.sequences.alphabet import N, complement

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alignbench_core.compiled.jit import Array, Bytes, Ints, Record, helper, inline, kernel, wide
 from alignbench_core.formats.sam.tags import key_of, put_integer_tag, put_text_tag
-from alignbench_core.formats.text import ascii_array
-from alignbench_core.runtime.jit import Array, Bytes, Ints, Record, helper, inline, kernel, wide
+from alignbench_core.formats.text.ascii import ascii_array
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alignments import (
     GAVE_UP,
@@ -116,8 +116,8 @@ class Recorded(NamedTuple):
     """For each record, whether it is the next row of `alignments`."""
     header: Sequence[str] = ()
     """The lines of the aligner's header that its records need, such as read groups."""
-    oddities: Mapping[str, int] = {}
-    """What had to be made good in the aligner's output, as `count_oddities` counts it."""
+    record_warnings: Mapping[str, int] = {}
+    """What had to be made good in the aligner's output, as `count_warnings` counts it."""
 
     @classmethod
     def of(

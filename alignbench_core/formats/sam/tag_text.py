@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from alignbench_core.compiled.jit import Bytes, helper, inline, wide
 from alignbench_core.formats.sam.tags import (
     ARRAY,
     CHARACTER,
@@ -21,7 +22,7 @@ from alignbench_core.formats.sam.tags import (
     store,
     tag_end,
 )
-from alignbench_core.formats.text import (
+from alignbench_core.formats.text.ascii import (
     MINUS,
     TAB,
     ZERO,
@@ -32,7 +33,6 @@ from alignbench_core.formats.text import (
     put_int,
     put_text,
 )
-from alignbench_core.runtime.jit import Bytes, helper, inline, wide
 
 TEXT_BYTES = 5
 """A tag's text is at most this many times as long as its binary form."""

@@ -6,8 +6,8 @@ specification has the types. Each `put_` function returns the position after its
 
 import numpy as np
 
-from alignbench_core.formats.text import ascii_array, put_byte, put_text
-from alignbench_core.runtime.jit import Bytes, helper, inline, wide
+from alignbench_core.compiled.jit import Bytes, helper, inline, wide
+from alignbench_core.formats.text.ascii import ascii_array, put_byte, put_text
 
 CHARACTER, FLOAT, TEXT, HEX, ARRAY = b"AfZHB"
 VALUE = 3

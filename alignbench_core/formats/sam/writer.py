@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from alignbench_core.compiled.jit import Bytes, Record, helper, inline, kernel, wide
+from alignbench_core.errors import InputError
 from alignbench_core.formats.sam.header import SequenceDictionary
 from alignbench_core.formats.sam.records import NONE, REVERSE_FLAG, SamRecords
 from alignbench_core.formats.sam.tag_text import TEXT_BYTES, format_tags
-from alignbench_core.formats.text import (
+from alignbench_core.formats.text.ascii import (
     NEWLINE,
     TAB,
     ascii_array,
@@ -15,8 +17,6 @@ from alignbench_core.formats.text import (
     put_qualities,
     put_text,
 )
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.jit import Bytes, Record, helper, inline, kernel, wide
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.cigar import HARD_CLIP, OPERATIONS, Cigar, on_read, unpack
 from alignbench_core.sequences.reads import Names, ReadBatch, name_of

@@ -1,3 +1,1 @@
 """VCF and BCF."""
-
-__all__: list[str] = []

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from alignbench_core.formats.contig_names import ANOTHER_REFERENCE, Contigs, shown
+from alignbench_core.compiled.jit import Array, Ints
+from alignbench_core.errors import InputError, unknown
+from alignbench_core.formats.genome.contig_names import ANOTHER_REFERENCE, Contigs, shown
 from alignbench_core.formats.vcf.records import VariantRecords, open_records
 from alignbench_core.formats.vcf.symbolic import written_out
-from alignbench_core.runtime.errors import InputError, unknown
-from alignbench_core.runtime.jit import Array, Ints
 from alignbench_core.sequences import alphabet, ragged
 from alignbench_core.sequences.reads import offsets_of
 from alignbench_core.sequences.reference import Genome, Reference

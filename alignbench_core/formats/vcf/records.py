@@ -13,11 +13,11 @@ from itertools import chain, count, islice
 from pathlib import Path
 from typing import IO, Any
 
+from alignbench_core.errors import InputError
 from alignbench_core.formats.bam import bgzf
-from alignbench_core.formats.contig_names import shown
-from alignbench_core.runtime import files
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.scratch import scratch_folder
+from alignbench_core.formats.genome.contig_names import shown
+from alignbench_core.storage import files
+from alignbench_core.storage.scratch import scratch_folder
 
 _BINARY = b"BCF\2", b"\x1f\x8b"
 """A file that was compressed twice counts too, as htslib undoes the inner layer."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from alignbench_core.runtime.jit import Bytes
+from alignbench_core.compiled.jit import Bytes
 from alignbench_core.sequences.alphabet import COMPLEMENTS, LETTERS
 
 MOST_INSERTED = 10**7

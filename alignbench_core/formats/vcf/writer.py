@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from alignbench_core.runtime.jit import Bytes, Ints
+from alignbench_core.compiled.jit import Bytes, Ints
 from alignbench_core.sequences import alphabet, ragged
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.variants import BOTH, FIRST, SECOND, Variants

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alignbench_core.compiled.jit import Array, Ints
 from alignbench_core.measures.calls.haplotypes import Edit, agreeing
-from alignbench_core.runtime.jit import Array, Ints
 from alignbench_core.sequences.reference import Genome
 from alignbench_core.sequences.variants import (
     BOTH,

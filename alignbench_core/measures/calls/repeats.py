@@ -4,14 +4,14 @@ from pathlib import Path
 
 import numpy as np
 
-from alignbench_core.runtime import cache
-from alignbench_core.runtime.files import cache_folder
-from alignbench_core.runtime.hashes import array_digest, digest, source_digest
-from alignbench_core.runtime.jit import Array, Bytes, Ints, inline, kernel, wide
+from alignbench_core import cache
+from alignbench_core.compiled.jit import Array, Bytes, Ints, inline, kernel, wide
 from alignbench_core.sequences.alphabet import N
 from alignbench_core.sequences.reference import Genome, Reference
 from alignbench_core.sequences.regions import Regions
 from alignbench_core.sequences.variants import Variants
+from alignbench_core.storage.files import cache_folder
+from alignbench_core.storage.hashes import array_digest, digest, source_digest
 
 TILE = 31
 """The reference is cut into tiles of so many bases. One that occurs twice is a repeat."""

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from alignbench_core.runtime.jit import Array, Ints
+from alignbench_core.compiled.jit import Array, Ints
 
 KINDS, OUTCOMES = ("snv", "indel"), ("tp", "fp", "fn")
 WINDOWS = 2048

@@ -1,3 +1,1 @@
 """The measures, a module for each subject. A module's `COLUMNS` are what it adds to the results."""
-
-__all__: list[str] = []

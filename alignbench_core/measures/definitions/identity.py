@@ -1,7 +1,7 @@
 """The identity of primary alignments. A skip, such as an intron, is no column."""
 
+from alignbench_core.compiled.jit import Array
 from alignbench_core.measures.declarations import Count, Measure, ScoredReads, Shown
-from alignbench_core.runtime.jit import Array
 
 
 def _columns(reads: ScoredReads) -> Array:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from alignbench_core.compiled.jit import Array
 from alignbench_core.measures.declarations import Aligned, AlignmentCount, Measure, Need, Shown
 from alignbench_core.measures.junctions import is_spliced, junctions_of
-from alignbench_core.runtime.jit import Array
 
 _OF_TRUTH = Need.TRUTH | Need.INTRONS
 _OF_BOTH = _OF_TRUTH | Need.CIGARS

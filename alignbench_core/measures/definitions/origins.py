@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from alignbench_core.compiled.jit import Array, Bytes, kernel
 from alignbench_core.measures.declarations import Aligned, AlignmentCount, Need
-from alignbench_core.runtime.jit import Array, Bytes, kernel
 from alignbench_core.sequences.alignments import PRIMARY, aligned_bases
 from alignbench_core.sequences.alphabet import orient
 from alignbench_core.sequences.edit_distance import BitColumns

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from alignbench_core.compiled.jit import Array
 from alignbench_core.measures.declarations import Aligned, AlignmentCount, Measure, Need, Shown
 from alignbench_core.measures.heterozygous_sites import Alleles, count_alleles
-from alignbench_core.runtime.jit import Array
 from alignbench_core.sequences.variants import STRUCTURAL_BASES
 
 NAMES = ("alt_alleles", "alleles", "true_alt_alleles", "true_alleles")

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from alignbench_core.compiled.jit import Array
 from alignbench_core.measures.declarations import Aligned, AlignmentCount, Measure, Shown
 from alignbench_core.measures.definitions.placement import MAPPED
-from alignbench_core.runtime.jit import Array
 from alignbench_core.sequences.alignments import SUPPLEMENTARY
 
 

@@ -1,3 +1,1 @@
 """The sections of a sweep's report, a module for each group of them."""
-
-__all__: list[str] = []

@@ -9,7 +9,7 @@ import pandas as pd
 from alignbench_core.measures import table
 from alignbench_core.measures.declarations import Measure
 from alignbench_core.measures.definitions.speed import TIME
-from alignbench_core.measures.schema import METADATA_KEY, TRIALS
+from alignbench_core.results.layout import METADATA_KEY, TRIALS
 from reports import units
 from reports.analysis.results import Results, read_table
 from reports.page.blocks import Block, Section, Table, Text, Value, View, chart, sentence

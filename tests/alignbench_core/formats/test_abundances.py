@@ -2,9 +2,9 @@
 
 import pytest
 
+from alignbench_core.errors import InputError
 from alignbench_core.formats.abundances import read_abundances
 from alignbench_core.formats.gff.transcripts import read_transcripts
-from alignbench_core.runtime.errors import InputError
 from tests.simulators.helpers import random_reference
 
 GENES = {"tA": "gA", "tB": "gB", "tC": "gB", "transcript:ENST1": "gene:ENSG1", "AT1.1": "AT1"}

@@ -6,9 +6,9 @@ import numpy as np
 import pysam
 import pytest
 
+from alignbench_core.errors import InputError
 from alignbench_core.formats.alignment_files import AlignmentWriter
-from alignbench_core.formats.read_names.writer import truth_names
-from alignbench_core.runtime.errors import InputError
+from alignbench_core.formats.names.writer import truth_names
 from alignbench_core.sequences.reads import Names
 from aligners.pairing.fragments import concordant
 from tests.alignbench_core.formats.samples import REFERENCE, letters_of, sample, write_reference

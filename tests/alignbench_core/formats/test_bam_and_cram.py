@@ -9,15 +9,15 @@ import pysam
 import pytest
 
 import harness
+from alignbench_core.errors import InputError
 from alignbench_core.formats.bam import bgzf
 from alignbench_core.formats.bam.writer import BamWriter
-from alignbench_core.formats.contig_names import Contigs
-from alignbench_core.formats.fastx import Records
+from alignbench_core.formats.genome.contig_names import Contigs
 from alignbench_core.formats.join.whole_file import AlignmentFile
-from alignbench_core.formats.read_files import read_batches
+from alignbench_core.formats.reads.fastx import Records
+from alignbench_core.formats.reads.files import read_batches
 from alignbench_core.formats.sam.header import header_text
 from alignbench_core.formats.sam.writer import SamWriter
-from alignbench_core.runtime.errors import InputError
 from alignbench_core.sequences import cigar
 from alignbench_core.sequences.reads import Names, ReadBatch
 from alignbench_core.sequences.reference import Reference

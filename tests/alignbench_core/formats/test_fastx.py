@@ -5,11 +5,16 @@ import numpy as np
 import pytest
 from Bio import SeqIO
 
-from alignbench_core.formats.fastx import format_fastq, read_records, read_reference, write_fasta
-from alignbench_core.runtime import files
-from alignbench_core.runtime.errors import InputError
+from alignbench_core.errors import InputError
+from alignbench_core.formats.reads.fastx import (
+    format_fastq,
+    read_records,
+    read_reference,
+    write_fasta,
+)
 from alignbench_core.sequences import alphabet
 from alignbench_core.sequences.reference import Reference
+from alignbench_core.storage import files
 from tests.support import random_dna
 
 

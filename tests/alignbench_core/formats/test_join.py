@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from alignbench_core.errors import InputError
 from alignbench_core.formats.join import spill
 from alignbench_core.formats.join.alignments import Join
-from alignbench_core.formats.read_names.writer import truth_names
-from alignbench_core.runtime import files
-from alignbench_core.runtime.errors import InputError
+from alignbench_core.formats.names.writer import truth_names
 from alignbench_core.sequences.alignments import GAVE_UP, SECONDARY
 from alignbench_core.sequences.reads import Names
 from alignbench_core.sequences.reference import Reference
+from alignbench_core.storage import files
 from tests.alignbench_core.formats.samples import (
     CONTIGS,
     FIELDS,

@@ -5,11 +5,11 @@ from pathlib import Path
 import pysam
 import pytest
 
-from alignbench_core.formats import read_files
-from alignbench_core.formats.read_files import read_batches
-from alignbench_core.runtime import files
-from alignbench_core.runtime.errors import InputError
+from alignbench_core.errors import InputError
+from alignbench_core.formats.reads import files as read_files
+from alignbench_core.formats.reads.files import read_batches
 from alignbench_core.sequences import alphabet
+from alignbench_core.storage import files
 
 
 def fastq(path, names, qualities="5I"):

@@ -8,7 +8,7 @@ import pysam
 import pytest
 
 import harness
-from alignbench_core.formats.read_files import read_batches
+from alignbench_core.formats.reads.files import read_batches
 from alignbench_core.sequences.reference import Reference
 from tests.harness.lab import cli, experiment, refused, sweep
 from tests.simulators.helpers import random_reference

@@ -3,10 +3,10 @@ from unittest import mock
 
 import pytest
 
+from alignbench_core.errors import InputError
 from alignbench_core.formats.bed import bed_text, read_regions
-from alignbench_core.formats.contig_names import Contigs
+from alignbench_core.formats.genome.contig_names import Contigs
 from alignbench_core.formats.vcf.reader import FILTERED, read_vcf
-from alignbench_core.runtime.errors import InputError
 from alignbench_core.sequences.reference import Reference
 from tests.support import need
 from tests.variants import edits_of, shell, write_vcf

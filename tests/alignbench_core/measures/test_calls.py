@@ -19,9 +19,9 @@ from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.regions import Regions
 from alignbench_core.sequences.variants import TrueVariants
+from simulators.fragments.targets import territory_of
 from simulators.samples.parameters import KnownSample
 from simulators.samples.person import known_truth, person_of
-from simulators.territory import territory_of
 from tests.support import random_dna, reverse_complement
 from tests.variants import applied, variants_of, write_vcf
 

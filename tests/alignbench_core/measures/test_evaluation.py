@@ -1,4 +1,4 @@
-"""Scoring files that are written here by hand, with the oddities of real programs."""
+"""Scoring files that are written here by hand, with the record_warnings of real programs."""
 
 import re
 
@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import harness
-from alignbench_core.runtime.errors import InputError
+from alignbench_core.errors import InputError
 from alignbench_core.sequences import alphabet
 from tests.harness.lab import cli
 from tests.support import random_dna, reverse_complement

@@ -7,8 +7,8 @@ import pytest
 from Bio.Align import substitution_matrices
 from pytest import approx  # noqa: PT013
 
-from alignbench_core.runtime.errors import InputError
-from alignbench_core.runtime.jit import kernel
+from alignbench_core.compiled.jit import kernel
+from alignbench_core.errors import InputError
 from alignbench_core.sequences import alphabet, cigar
 from aligners.dp import pairwise, scalar
 from aligners.dp.pairwise import Alignment, align, best_score

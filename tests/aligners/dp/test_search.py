@@ -84,15 +84,15 @@ def test_one_pair_with_a_long_target():
 @pytest.mark.parametrize(("cpu", "features", "size"), [("x86-64", "", 16), ("x86-64", "+avx2", 32)])
 def test_other_processors_with_the_same_cache(cpu, features, size):
     """This process has filled the cache for its own registers, and the other must not load that."""
-    from alignbench_core.runtime.simd import REGISTER_BYTES
+    from alignbench_core.compiled.simd import REGISTER_BYTES
 
     if size > REGISTER_BYTES:
         pytest.skip("this processor cannot run that code")
     test_lanes_widen_at_every_edge(1)
     script = f"""
-from alignbench_core.runtime import simd
+from alignbench_core.compiled import simd
 from tests.aligners.dp import test_pairwise, test_search
-from tests.alignbench_core.runtime import test_simd
+from tests.alignbench_core.compiled import test_simd
 assert simd.REGISTER_BYTES == {size}
 test_simd.test_every_operation_equals_numpy("int8")
 test_search.test_lanes_widen_at_every_edge(1)

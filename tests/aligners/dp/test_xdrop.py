@@ -1,6 +1,6 @@
 import numpy as np
 
-from alignbench_core.runtime.jit import kernel
+from alignbench_core.compiled.jit import kernel
 from alignbench_core.sequences import alphabet, cigar
 from aligners.dp.pairwise import Alignment
 from aligners.dp.scalar import trace

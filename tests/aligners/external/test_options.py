@@ -6,7 +6,7 @@ import pytest
 import yaml
 
 import harness
-from alignbench_core.runtime.processes import complaint
+from alignbench_core.system.processes import complaint
 from aligners.external.options import arguments, parse_typed
 from tests.harness.lab import cli, experiment, illumina, sweep
 from tests.support import need

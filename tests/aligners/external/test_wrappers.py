@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from alignbench_core.runtime.files import cache_folder
+from alignbench_core.storage.files import cache_folder
 from tests.harness.calling.lab import calling
 from tests.harness.lab import cli, experiment, illumina, sweep
 from tests.support import need

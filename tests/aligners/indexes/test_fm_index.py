@@ -3,7 +3,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from alignbench_core.runtime.jit import kernel
+from alignbench_core.compiled.jit import kernel
 from alignbench_core.sequences import alphabet
 from alignbench_core.sequences.alphabet import N
 from alignbench_core.sequences.reference import Reference

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import aligners
-from alignbench_core.runtime.cache import load_arrays
+from alignbench_core.cache import load_arrays
 from alignbench_core.sequences.reference import Reference
 from aligners.external.annotation import AnnotationFile
 from aligners.external.index import NamedFasta, PlainFasta, ToolIndexSpec, UsersIndex

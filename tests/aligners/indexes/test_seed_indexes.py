@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from alignbench_core.runtime.jit import kernel
+from alignbench_core.compiled.jit import kernel
 from alignbench_core.sequences import alphabet
 from alignbench_core.sequences.reference import Reference
 from aligners.indexes.kmers import WORD, _minimizer_order, read_insertion_words, read_words

@@ -41,7 +41,8 @@ def read_with(mismatches=(), insertions=()):
 def test_the_first_limit_broken_is_the_cause(name, setting, errors, cause):
     aligner = ALIGNERS.get(name)
     assert (
-        cause_of("unmapped", False, errors, aligner.reach(aligner.parameters(**setting))) == cause
+        cause_of("unmapped", False, errors, aligner.tracer.reach(aligner.parameters(**setting)))
+        == cause
     )
 
 

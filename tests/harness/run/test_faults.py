@@ -15,7 +15,7 @@ import pandas as pd
 import psutil
 import pytest
 
-from alignbench_core.runtime import machine
+from alignbench_core.system import machine
 from harness.store.folder import claim
 from harness.store.parts import Parts
 from tests.harness.lab import (

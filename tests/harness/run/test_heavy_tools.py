@@ -10,7 +10,8 @@ import pandas as pd
 import pytest
 
 import harness
-from alignbench_core.runtime import disk, files, machine, pipes
+from alignbench_core.storage import disk, files
+from alignbench_core.system import machine, pipes
 from harness.experiment import plan
 from harness.store.parts import Parts
 from tests.harness.lab import cli, experiment, illumina, reads_of, refused, sweep

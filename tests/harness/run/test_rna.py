@@ -10,12 +10,12 @@ import pysam
 import pytest
 
 import harness
-from alignbench_core.formats.fastx import read_reference
+from alignbench_core.formats.reads.fastx import read_reference
 from harness.experiment import plan
 from harness.experiment.source import read_experiment
 from reports.analysis.ranking import analyse
 from reports.analysis.results import Results
-from simulators.genomes import SyntheticGenome, gene_layout
+from simulators.genomes.synthetic import SyntheticGenome, gene_layout
 from tests import rna
 from tests.harness.lab import cli, experiment, illumina, refused, sweep
 from tests.support import SPIKE_INS, need

@@ -9,12 +9,12 @@ import pysam
 import pytest
 
 import harness
-from alignbench_core.formats.fastx import write_fasta
-from alignbench_core.formats.read_files import read_batches
+from alignbench_core.formats.reads.fastx import write_fasta
+from alignbench_core.formats.reads.files import read_batches
 from alignbench_core.sequences.reference import Reference
 from aligners.external.exchange import neutral_names, reads_text
 from harness.experiment import plan
-from simulators.genomes import SyntheticGenome, synthesize
+from simulators.genomes.synthetic import SyntheticGenome, synthesize
 from tests.harness.lab import cli, experiment, illumina, refused, sweep
 from tests.support import need
 

@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 
 import harness
-from alignbench_core.runtime.files import cache_folder
-from alignbench_core.runtime.scratch import scratch_folder
+from alignbench_core.storage.files import cache_folder
+from alignbench_core.storage.scratch import scratch_folder
 from tests.harness.calling.lab import calling
 from tests.harness.lab import cli, environment, experiment, illumina, refused, sweep
 from tests.simulators.helpers import random_reference
@@ -153,7 +153,7 @@ def test_trials_go_with_the_results_that_confirm_them(tmp_path):
 
 KILLED = """
 import os, pathlib, sys
-from alignbench_core.runtime.scratch import scratch_folder
+from alignbench_core.storage.scratch import scratch_folder
 with scratch_folder(), scratch_folder(pathlib.Path(sys.argv[1])) as own:
     (own / "part").write_text("x")
     print(own, flush=True)

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import harness
-from alignbench_core.runtime.cache import load_arrays
+from alignbench_core.cache import load_arrays
 from harness.gate.baseline import read_baseline
 from simulators.registry import SIMULATORS
 from tests.harness.lab import cli, experiment, illumina, refused, sweep

@@ -1,0 +1,1 @@
+"""The formats that show an alignment as two gapped lines."""

@@ -1,0 +1,1 @@
+"""A reference as files have it."""

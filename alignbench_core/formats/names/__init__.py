@@ -1,0 +1,1 @@
+"""What the names of reads tell: their mates, and sometimes their origin."""

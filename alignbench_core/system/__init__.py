@@ -1,0 +1,1 @@
+"""The machine, and the programs and threads that run on it."""

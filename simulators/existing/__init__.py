@@ -1,0 +1,1 @@
+"""Reads that exist already."""

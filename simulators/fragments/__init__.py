@@ -1,0 +1,1 @@
+"""Where on the genome reads come from, and how long they are."""

@@ -1,0 +1,1 @@
+"""The lengths, qualities and errors that an instrument gives."""

@@ -1,0 +1,1 @@
+"""From a molecule to a read with errors, and to its truth."""
