@@ -1,10 +1,10 @@
 """The parameters of `blasr`, as users give them and as its kernel takes them."""
 
-from typing import ClassVar, NamedTuple
+from typing import Annotated, ClassVar, NamedTuple
 
 from pydantic import Field
 
-from alignbench_core.parameters import Real, Whole, idle_if
+from alignbench_core.parameters import Real, Whole, needs
 from aligners.base import AlignerParams, LearnFragment
 from aligners.dp.banded import MAX_ROWS
 from aligners.dp.gaps import EndGapCost, LeftAlign
@@ -91,7 +91,7 @@ class BlasrParams(ScoringParams, AlignerParams):
         title="Mate rescue",
         description="For pairs: look for a mate near its partner's placements, with shorter words.",
     )
-    near_mate_first: bool = Field(
+    near_mate_first: Annotated[bool, needs(rescue_mates=True)] = Field(
         True,
         title="Second mate sought near the first",
         description="If a second mate fits well beside a first that is sure of its place, look for "
@@ -99,9 +99,6 @@ class BlasrParams(ScoringParams, AlignerParams):
     )
 
     for_pairs: ClassVar[str] = f"{AlignerParams.for_pairs} rescue_mates near_mate_first"
-
-    def idle(self) -> dict[str, str]:
-        return idle_if(not self.rescue_mates, "near_mate_first", "it needs rescue_mates: true")
 
     def settings(self) -> "Settings":
         """What the kernel takes."""

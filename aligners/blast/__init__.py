@@ -3,12 +3,12 @@ promising ones with gaps, and keep what chance is unlikely to give.
 """
 
 import math
-from typing import Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
 from alignbench_core.errors import InputError
-from alignbench_core.parameters import Real, Whole, idle_if
+from alignbench_core.parameters import OnlyIf, Real, Whole, needs
 from alignbench_core.sequences.alignments import Alignments, Sink, collect
 from alignbench_core.sequences.reads import ReadBatch
 from aligners.base import Aligner, AlignerParams
@@ -27,14 +27,17 @@ _LONGEST_INDEXED = 16
 _TRIGGER_BITS = 27
 _MOST_DROP = 1 << 28
 """In kernel units: it keeps live cells clear of dead ones in 32 bits."""
+_SHORTER = OnlyIf(
+    lambda own: (own.retry_word_size or 0) < own.word_size, "it must be below word_size"
+)
 
 
 class BlastParams(ScoringParams, AlignerParams):
     """The parameters of `blast`. The default scoring is megablast's."""
 
     mismatch: Mismatch = 2
-    gap_open: GapOpen = 0
-    gap_extend: GapExtend = 2.5
+    gap_open: Annotated[GapOpen, needs(gapped=True)] = 0
+    gap_extend: Annotated[GapExtend, needs(gapped=True)] = 2.5
     word_size: Whole = Field(
         28,
         ge=4,
@@ -42,7 +45,7 @@ class BlastParams(ScoringParams, AlignerParams):
         title="Word size (bases)",
         description="The shortest exact match that starts an alignment.",
     )
-    retry_word_size: Whole | None = Field(
+    retry_word_size: Annotated[Whole | None, _SHORTER] = Field(
         16,
         ge=4,
         le=1000,
@@ -56,7 +59,7 @@ class BlastParams(ScoringParams, AlignerParams):
         description="Keep an alignment if chance would give at most this many as good.",
     )
     gapped: bool = Field(True, description="Extend with gaps after extending without.")
-    left_align: LeftAlign = True
+    left_align: Annotated[LeftAlign, needs(gapped=True)] = True
     x_drop_ungapped: Real = Field(
         20,
         gt=0,
@@ -64,7 +67,7 @@ class BlastParams(ScoringParams, AlignerParams):
         title="Ungapped X-drop (bits)",
         description="An ungapped extension ends this many bits below its best score.",
     )
-    x_drop_gapped: Real = Field(
+    x_drop_gapped: Annotated[Real, needs(gapped=True)] = Field(
         100,
         gt=0,
         le=1000,
@@ -84,13 +87,6 @@ class BlastParams(ScoringParams, AlignerParams):
         if round(self.match - 3 * self.mismatch, 6) >= 0:
             raise ValueError("match must be below 3 × mismatch, or even random bases score above 0")
         return self
-
-    def idle(self) -> dict[str, str]:
-        no_retry = (self.retry_word_size or 0) >= self.word_size
-        ungapped = "x_drop_gapped gap_open gap_extend left_align"
-        return idle_if(not self.gapped, ungapped, "it needs gapped: true") | idle_if(
-            no_retry, "retry_word_size", "it must be below word_size"
-        )
 
     @property
     def shortest_word(self) -> int:

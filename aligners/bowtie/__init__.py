@@ -1,12 +1,13 @@
 """Bowtie (Langmead et al. 2009): end-to-end alignment with mismatches only."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
 from alignbench_core.compiled.jit import Bytes
-from alignbench_core.parameters import Whole, idle_if
+from alignbench_core.parameters import OnlyIf as OnlyIf
+from alignbench_core.parameters import Whole, needs
 from alignbench_core.sequences.alignments import Alignments, Sink, collect
 from alignbench_core.sequences.reads import ReadBatch
 from aligners.base import Aligner as Aligner
@@ -34,14 +35,14 @@ class BowtieParams(FmParams):
         title="Mismatches allowed",
         description="The most mismatches in the seed (maq) or in the whole read (mismatches).",
     )
-    seed_length: Whole = Field(
+    seed_length: Annotated[Whole, needs(policy="maq")] = Field(
         28,
         ge=5,
         le=1000,
         title="Seed length (bases)",
         description="For maq: how many of the read's first bases are the seed.",
     )
-    max_quality_sum: Whole = Field(
+    max_quality_sum: Annotated[Whole, needs(policy="maq")] = Field(
         70,
         ge=0,
         le=100_000,
@@ -77,12 +78,6 @@ class BowtieParams(FmParams):
         title="Step limit",
         description="Give up on a read after this many steps in the index.",
     )
-
-    def idle(self) -> dict[str, str]:
-        maq_only = idle_if(
-            self.policy != "maq", "seed_length max_quality_sum", "it needs policy: maq"
-        )
-        return maq_only | idle_if(self.report == "all", "alignments", "report: all gives every one")
 
 
 class _Tracer(Tracer):

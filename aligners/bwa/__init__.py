@@ -1,11 +1,11 @@
 """BWA's backtracking aligner (Li and Durbin 2009): end to end, with mismatches and gaps."""
 
 from collections.abc import Iterable
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
-from alignbench_core.parameters import Whole, idle_if
+from alignbench_core.parameters import OnlyIf, Whole, needs
 from alignbench_core.sequences.alignments import Alignments, Sink, collect
 from alignbench_core.sequences.reads import ReadBatch
 from aligners.base import Aligner as Aligner
@@ -17,6 +17,14 @@ from aligners.fm_search.hits import UNLIMITED
 from aligners.indexes.fm import FmIndex
 from aligners.tracing import Inspection as Inspection
 from aligners.tracing import Reach, Tracer
+
+_TIGHTER_SEED = OnlyIf(
+    lambda own: own.seed_differences < own.differences,
+    "it needs seed_differences below differences",
+)
+_ANY_SEED = OnlyIf(
+    lambda own: own.seed_length, "seed_length is 0; differences limits the whole read"
+)
 
 
 class BwaParams(FmParams):
@@ -30,14 +38,14 @@ class BwaParams(FmParams):
         description="The most mismatched, inserted and deleted bases in a read, taken together.",
     )
     gaps: bool = Field(True, description="Allow insertions and deletions as well as mismatches.")
-    max_gaps: Whole | None = Field(
+    max_gaps: Annotated[Whole | None, needs(gaps=True)] = Field(
         None,
         ge=1,
         le=30,
         title="Gaps allowed",
         description="The most gaps in a read, of any length; null for any. bwa aln allows 1.",
     )
-    gapless_ends: Whole = Field(
+    gapless_ends: Annotated[Whole, needs(gaps=True)] = Field(
         0,
         ge=0,
         le=1000,
@@ -54,24 +62,24 @@ class BwaParams(FmParams):
     mismatch: Whole = Field(
         3, ge=1, le=100, title="Mismatch cost", description="The cost of a mismatch or an N."
     )
-    gap_open: Whole = Field(
+    gap_open: Annotated[Whole, needs(gaps=True)] = Field(
         11,
         ge=0,
         le=100,
         title="Gap opening cost",
         description="A gap of r bases costs gap_open + r × gap_extend.",
     )
-    gap_extend: Whole = Field(
+    gap_extend: Annotated[Whole, needs(gaps=True)] = Field(
         4, ge=1, le=100, title="Gap cost per base", description="The cost of each base of a gap."
     )
-    seed_length: Whole = Field(
+    seed_length: Annotated[Whole, _TIGHTER_SEED] = Field(
         0,
         ge=0,
         le=1000,
         title="Seed length (bases)",
         description="How many of the read's first bases are held to seed_differences; 0 for none.",
     )
-    seed_differences: Whole = Field(
+    seed_differences: Annotated[Whole, _ANY_SEED] = Field(
         2,
         ge=0,
         le=30,
@@ -95,18 +103,6 @@ class BwaParams(FmParams):
         title="Step limit",
         description="Give up on a read after this many steps in the index.",
     )
-
-    def idle(self) -> dict[str, str]:
-        no_seed = "seed_length is 0; differences limits the whole read"
-        is_loose = self.seed_differences >= self.differences
-        return (
-            idle_if(
-                not self.gaps, "gap_open gap_extend max_gaps gapless_ends", "it needs gaps: true"
-            )
-            | idle_if(is_loose, "seed_length", "it needs seed_differences below differences")
-            | idle_if(not self.seed_length, "seed_differences", no_seed)
-            | idle_if(self.report == "all", "alignments", "report: all gives every one")
-        )
 
 
 class _Tracer(Tracer):

@@ -4,7 +4,9 @@ from typing import Literal
 
 from pydantic import Field
 
-from alignbench_core.parameters import Real, Whole, idle_if
+from alignbench_core.parameters import OnlyIf as OnlyIf
+from alignbench_core.parameters import Real, Whole
+from alignbench_core.parameters import needs as needs
 from alignbench_core.sequences.alignments import Alignments, Sink, collect
 from alignbench_core.sequences.reads import ReadBatch
 from aligners.bwtsw.search import align_reads
@@ -46,9 +48,6 @@ class BwtswParams(FmParams, ScoringParams):
         title="Step limit",
         description="Give up on a read after this many cells.",
     )
-
-    def idle(self) -> dict[str, str]:
-        return idle_if(self.report == "all", "alignments", "report: all gives every one")
 
 
 class Bwtsw(FmAligner[BwtswParams]):

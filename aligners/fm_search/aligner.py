@@ -1,11 +1,11 @@
 """What the aligners that search the FM-index have in common."""
 
-from typing import ClassVar, TypeVar
+from typing import Annotated, ClassVar, TypeVar
 
 from pydantic import Field
 
 from alignbench_core.compiled.jit import Bytes, inline
-from alignbench_core.parameters import Whole
+from alignbench_core.parameters import OnlyIf, Whole
 from alignbench_core.sequences.alignments import GAVE_UP, Sink, finish_read, out_of_room
 from alignbench_core.sequences.alphabet import N
 from aligners.base import Aligner, AlignerParams
@@ -13,11 +13,15 @@ from aligners.fm_search.hits import OUT_OF_ROOM, OUT_OF_STEPS, UNLIMITED
 from aligners.indexes.fm_build import FmIndexSpec
 
 LONGEST_READ = 1000
+_NOT_ALL = OnlyIf(lambda own: own.report != "all", "report: all gives every one")
 
 
 class FmParams(AlignerParams):
-    """The parameters of the index."""
+    """The parameters of the index. Each method adds its own, and a `report`."""
 
+    alignments: Annotated[Whole, _NOT_ALL] = Field(
+        1, ge=1, description=AlignerParams.model_fields["alignments"].description
+    )
     sa_sample: Whole = Field(
         4,
         ge=1,

@@ -1,10 +1,10 @@
 """The parameters of `wave`, and the form in which its kernel takes them."""
 
-from typing import Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import Field
 
-from alignbench_core.parameters import Real, Whole, idle_if
+from alignbench_core.parameters import OnlyIf, Real, Whole, needs
 from aligners.base import AlignerParams, LearnFragment
 from aligners.dp.gaps import EndGapCost, LeftAlign
 from aligners.dp.scoring import GapExtend, GapOpen, Scoring
@@ -15,6 +15,10 @@ from aligners.seeding.sieve import SiftHits
 END_BONUS = 10
 LOOSE_END_DROP = 150
 """Unrelated sequence loses about one point in two bases, so this searches some 300 bases on."""
+_SPARSE_ROUND = OnlyIf(
+    lambda own: own.skip_covered and own.seeds != "insertion",
+    "it needs skip_covered: true, and exact seeds",
+)
 
 
 class WaveParams(AlignerParams):
@@ -40,7 +44,7 @@ class WaveParams(AlignerParams):
         title="Most occurrences of a seed",
         description="A k-mer with more occurrences in the reference gives no seeds.",
     )
-    seed_step: Whole = Field(
+    seed_step: Annotated[Whole, _SPARSE_ROUND] = Field(
         8,
         ge=1,
         le=1000,
@@ -91,28 +95,28 @@ class WaveParams(AlignerParams):
     join: bool = Field(
         True, title="Joining", description="Join alignments, and retry their loose ends."
     )
-    join_identity: Real = Field(
+    join_identity: Annotated[Real, needs(join=True)] = Field(
         0,
         ge=0,
         le=1,
         title="Least identity while joining",
         description="Takes the place of min_identity while joining.",
     )
-    join_lag: Whole = Field(
+    join_lag: Annotated[Whole, needs(join=True)] = Field(
         80,
         ge=0,
         le=10**4,
         title="Lag while joining (antidiagonals)",
         description="Takes the place of lag while joining.",
     )
-    max_gap: Whole = Field(
+    max_gap: Annotated[Whole, needs(join=True)] = Field(
         5000,
         ge=0,
         le=10**6,
         title="Longest gap joined (bases)",
         description="Join alignments no further apart than this, on the read and the reference.",
     )
-    max_drift: Whole = Field(
+    max_drift: Annotated[Whole, needs(join=True)] = Field(
         1000,
         ge=0,
         le=10**6,
@@ -124,9 +128,9 @@ class WaveParams(AlignerParams):
         title="Gap clusters realigned",
         description="Realign gaps that lie close together with affine costs, to keep indels whole.",
     )
-    gap_open: GapOpen = 3
-    gap_extend: GapExtend = 2
-    end_gap_cost: EndGapCost = 4
+    gap_open: Annotated[GapOpen, needs(realign=True)] = 3
+    gap_extend: Annotated[GapExtend, needs(realign=True)] = 2
+    end_gap_cost: Annotated[EndGapCost, needs(realign=True)] = 4
     left_align: LeftAlign = True
     max_points: Whole = Field(
         200,
@@ -136,17 +140,6 @@ class WaveParams(AlignerParams):
         description="Wave points per read base, for extending seeds and again for joining.",
     )
     learn_fragment: LearnFragment = True
-
-    def idle(self) -> dict[str, str]:
-        joining = "join_identity join_lag max_gap max_drift"
-        sparse = self.skip_covered and self.seeds != "insertion"
-        return (
-            idle_if(not self.join, joining, "it needs join: true")
-            | idle_if(
-                not self.realign, "gap_open gap_extend end_gap_cost", "it needs realign: true"
-            )
-            | idle_if(not sparse, "seed_step", "it needs skip_covered: true, and exact seeds")
-        )
 
     def scoring(self) -> Scoring:
         """For realigning. A match and a mismatch count as they do in the waves."""
