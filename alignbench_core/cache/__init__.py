@@ -4,8 +4,9 @@ import json
 import shutil
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from filelock import FileLock
@@ -18,6 +19,8 @@ from alignbench_core.storage.files import temporary_name, temporary_pattern
 from alignbench_core.storage.hashes import remembered
 
 _MANIFEST = "manifest.json"
+_UNUSABLE = (OSError, ValueError, KeyError, TypeError)
+"""What a missing or damaged manifest raises."""
 
 
 class Stored(NamedTuple):
@@ -59,7 +62,7 @@ def ensure(folder: Path, version: int, build: Callable[[Path], None]) -> Stored:
             raise
         finally:
             shutil.rmtree(temporary, ignore_errors=True)
-        return Stored(folder, seconds, sum(size for size, _ in files.values()))
+        return Stored(folder, seconds, _total_bytes(manifest))
 
 
 def save_arrays(folder: Path, arrays: Mapping[str, Array]) -> None:
@@ -77,26 +80,23 @@ def load_arrays(folder: Path) -> dict[str, Array]:
 
 def stored_bytes(folder: Path) -> int | None:
     """The size of a finished folder, which is not checked for damage."""
-    try:
-        return sum(
-            size for size, _ in json.loads((folder / _MANIFEST).read_text())["files"].values()
-        )
-    except (OSError, ValueError, KeyError, TypeError):
-        return None
+    with suppress(*_UNUSABLE):
+        return _total_bytes(json.loads((folder / _MANIFEST).read_text()))
+    return None
 
 
 def open_intact(folder: Path, version: int) -> Stored | None:
     """The folder, unless it is missing, damaged or of another format version."""
-    try:
+    with suppress(*_UNUSABLE):
         manifest = json.loads((folder / _MANIFEST).read_text())
-        files = manifest["files"]
-        if manifest["format_version"] != version:
-            return None
-        if any(_fingerprint(folder / name) != expected for name, expected in files.items()):
-            return None
-        return Stored(folder, manifest["build_seconds"], sum(size for size, _ in files.values()))
-    except (OSError, ValueError, KeyError, TypeError):
-        return None
+        intact = (_fingerprint(folder / name) == noted for name, noted in manifest["files"].items())
+        if manifest["format_version"] == version and all(intact):
+            return Stored(folder, manifest["build_seconds"], _total_bytes(manifest))
+    return None
+
+
+def _total_bytes(manifest: Mapping[str, Any]) -> int:
+    return sum(size for size, _ in manifest["files"].values())
 
 
 def _fingerprint(path: Path) -> list[int]:

@@ -1,5 +1,6 @@
 """Processor instructions that Numba has no name for."""
 
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
@@ -10,24 +11,21 @@ from numba.extending import intrinsic
 CACHE_LINE = 64
 
 
+def emitting(signature: Any, emit: Callable[..., Any]) -> Any:
+    """What an intrinsic returns, if its code is `emit(builder, *arguments)`."""
+    return signature, lambda context, builder, _, arguments: emit(builder, *arguments)
+
+
 @intrinsic
 def popcount(typing_context: Any, word: Any) -> Any:
     """The number of set bits in a 64-bit word."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.ctpop(arguments[0])
-
-    return types.int64(types.int64), generate
+    return emitting(types.int64(types.int64), ir.IRBuilder.ctpop)
 
 
 @intrinsic
 def shift_right(typing_context: Any, word: Any, bits: Any) -> Any:
     """`word >> bits`, filling with zeros. It lets bit vectors stay int64, like all else."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.lshr(*arguments)
-
-    return types.int64(types.int64, types.int64), generate
+    return emitting(types.int64(types.int64, types.int64), ir.IRBuilder.lshr)
 
 
 @intrinsic

@@ -54,7 +54,8 @@ def kernel(function: _Function) -> _Function:
 
 def helper(function: _Function) -> _Function:
     """Compile into the kernels that call it. Called from Python, it runs uncompiled."""
-    return cast(_Function, register_jitable(**_OPTIONS)(function))
+    # Unless told, it would inherit `forceinline` from its caller, and pass that on to all it calls.
+    return cast(_Function, register_jitable(forceinline=False, **_OPTIONS)(function))
 
 
 def inline(function: _Function) -> _Function:

@@ -24,7 +24,7 @@ from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import DTypeLike, NDArray
 
-from alignbench_core.compiled.intrinsics import CACHE_LINE
+from alignbench_core.compiled.intrinsics import CACHE_LINE, emitting
 
 Vector = Any
 """For annotations: lanes in compiled code."""
@@ -78,11 +78,6 @@ def _contiguous(array: Any) -> bool:
     return isinstance(array, types.Array) and array.layout == "C"
 
 
-def _emitting(signature: Any, emit: Callable[..., Any]) -> Any:
-    """What an intrinsic returns, if its code is `emit(builder, *arguments)`."""
-    return signature, lambda context, builder, _, arguments: emit(builder, *arguments)
-
-
 def _call(builder: Any, name: str, returns: Any, *vectors: Any) -> Any:
     lanes = vectors[0].type
     kind = ir.FunctionType(returns, [lanes] * len(vectors))
@@ -95,16 +90,18 @@ def _sign(lanes: _Lanes) -> str:
 
 
 def _shuffle(builder: Any, first: Any, second: Any, picks: Sequence[int]) -> Any:
-    return builder.shuffle_vector(
-        first, second, ir.Constant(ir.VectorType(ir.IntType(32), len(picks)), list(picks))
-    )
+    order = ir.Constant(ir.VectorType(ir.IntType(32), len(picks)), list(picks))
+    return builder.shuffle_vector(first, second, order)
+
+
+def _broadcast(builder: Any, lanes: _Lanes, value: Any) -> Any:
+    first = builder.insert_element(lanes.llvm(None), value, ir.IntType(32)(0))
+    return _shuffle(builder, first, first, [0] * lanes.count)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any, lanes: _Lanes) -> Any:
-    array, offset = (
-        context.make_array(signature.args[0])(context, builder, arguments[0]),
-        arguments[1],
-    )
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    offset = arguments[1]
     if config.BOUNDSCHECK:
         for index in (offset, builder.add(offset, offset.type(lanes.count - 1))):
             cgutils.do_boundscheck(context, builder, index, array.nitems)
@@ -151,19 +148,15 @@ def store(typing_context: Any, array: Any, offset: Any, vector: Any) -> Any:
 @intrinsic
 def lane_count(typing_context: Any, like: Any) -> Any:
     """The number of lanes in a vector, or in a register loaded from an array."""
-    return _emitting(types.int64(like), lambda *_: ir.IntType(64)(_lanes_of(like).count))
+    return emitting(types.int64(like), lambda *_: ir.IntType(64)(_lanes_of(like).count))
 
 
 @intrinsic
 def splat(typing_context: Any, like: Any, value: Any) -> Any:
     """`value` in every lane of a vector like `like`, which may also be an array."""
     lanes = _lanes_of(like)
-
-    def emit(builder: Any, _: Any, value: Any) -> Any:
-        first = builder.insert_element(lanes.llvm(None), value, ir.IntType(32)(0))
-        return _shuffle(builder, first, first, [0] * lanes.count)
-
-    return _emitting(lanes(like, lanes.element), emit)
+    signature = lanes(like, lanes.element)
+    return emitting(signature, lambda builder, _, value: _broadcast(builder, lanes, value))
 
 
 @intrinsic
@@ -172,11 +165,10 @@ def lane_numbers(typing_context: Any, like: Any, stride: Any) -> Any:
     lanes = _lanes_of(like)
 
     def emit(builder: Any, _: Any, stride: Any) -> Any:
-        first = builder.insert_element(lanes.llvm(None), stride, ir.IntType(32)(0))
-        strides = _shuffle(builder, first, first, [0] * lanes.count)
+        strides = _broadcast(builder, lanes, stride)
         return builder.mul(strides, ir.Constant(lanes.llvm, list(range(lanes.count))))
 
-    return _emitting(lanes(like, lanes.element), emit)
+    return emitting(lanes(like, lanes.element), emit)
 
 
 @intrinsic
@@ -189,7 +181,7 @@ def convert(typing_context: Any, vector: Any, like: Any) -> Any:
             return builder.trunc(value, lanes.llvm)
         return (builder.sext if vector.element.signed else builder.zext)(value, lanes.llvm)
 
-    return _emitting(lanes(vector, like), emit)
+    return emitting(lanes(vector, like), emit)
 
 
 def _lane_by_lane(name: str) -> Any:
@@ -198,7 +190,7 @@ def _lane_by_lane(name: str) -> Any:
         def emit(builder: Any, *vectors: Any) -> Any:
             return _call(builder, _sign(first) + name, first.llvm, *vectors)
 
-        return _emitting(first(first, second), emit) if _alike(first, second) else None
+        return emitting(first(first, second), emit) if _alike(first, second) else None
 
     return operation
 
@@ -235,7 +227,7 @@ def _comparison(symbol: str) -> Any:
 
         if not _alike(first, second):
             return None
-        return _emitting(_Lanes(types.boolean, first.count)(first, second), emit)
+        return emitting(_Lanes(types.boolean, first.count)(first, second), emit)
 
     return operation
 
@@ -248,7 +240,7 @@ def select(typing_context: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
     """`chosen` in the lanes where the mask is set, and `otherwise` in the rest."""
     if not (_alike(chosen, otherwise) and mask == _Lanes(types.boolean, chosen.count)):
         return None
-    return _emitting(chosen(mask, chosen, otherwise), ir.IRBuilder.select)
+    return emitting(chosen(mask, chosen, otherwise), ir.IRBuilder.select)
 
 
 @intrinsic
@@ -258,7 +250,7 @@ def bitmask(typing_context: Any, mask: Any) -> Any:
     def emit(builder: Any, value: Any) -> Any:
         return builder.zext(builder.bitcast(value, ir.IntType(mask.count)), ir.IntType(64))
 
-    return _emitting(types.int64(mask), emit) if mask.element == types.boolean else None
+    return emitting(types.int64(mask), emit) if mask.element == types.boolean else None
 
 
 def _shift(up: bool) -> Any:
@@ -272,7 +264,7 @@ def _shift(up: bool) -> Any:
             low, high = (other, own) if up else (own, other)
             return _shuffle(builder, low, high, range(start, start + vector.count))
 
-        return _emitting(vector(vector, neighbour, by), emit)
+        return emitting(vector(vector, neighbour, by), emit)
 
     return operation
 
@@ -290,21 +282,21 @@ def lane(typing_context: Any, vector: Any, number: Any) -> Any:
     def emit(builder: Any, value: Any, number: Any) -> Any:
         return _widened(builder, builder.extract_element(value, number), vector)
 
-    return _emitting(types.int64(vector, types.int64), emit)
+    return emitting(types.int64(vector, types.int64), emit)
 
 
 @intrinsic
 def splat_last(typing_context: Any, vector: Any) -> Any:
     """The last lane's value in every lane."""
     picks = [vector.count - 1] * vector.count
-    return _emitting(vector(vector), lambda builder, value: _shuffle(builder, value, value, picks))
+    return emitting(vector(vector), lambda builder, value: _shuffle(builder, value, value, picks))
 
 
 @intrinsic
 def reversed_lanes(typing_context: Any, vector: Any) -> Any:
     """The lanes in the opposite order."""
     picks = range(vector.count - 1, -1, -1)
-    return _emitting(vector(vector), lambda builder, value: _shuffle(builder, value, value, picks))
+    return emitting(vector(vector), lambda builder, value: _shuffle(builder, value, value, picks))
 
 
 @intrinsic
@@ -315,7 +307,7 @@ def largest(typing_context: Any, vector: Any) -> Any:
         name = f"vector.reduce.{_sign(vector)}max"
         return _widened(builder, _call(builder, name, vector.llvm.element, value), vector)
 
-    return _emitting(types.int64(vector), emit)
+    return emitting(types.int64(vector), emit)
 
 
 @intrinsic
@@ -331,7 +323,7 @@ def running_maximum(typing_context: Any, vector: Any) -> Any:
             value, half = _call(builder, f"{_sign(vector)}max", vector.llvm, value, lower), 2 * half
         return value
 
-    return _emitting(vector(vector), emit)
+    return emitting(vector(vector), emit)
 
 
 def _widened(builder: Any, value: Any, lanes: _Lanes) -> Any:

@@ -7,6 +7,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from alignbench_core.compiled.intrinsics import emitting
 from alignbench_core.compiled.jit import inline
 
 LOWEST_BITS = 0x0101010101010101
@@ -32,21 +33,14 @@ def load_word(typing_context: Any, array: Any, offset: Any) -> Any:
 @intrinsic
 def swap_bytes(typing_context: Any, word: Any) -> Any:
     """A word's bytes in the opposite order."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.bswap(arguments[0])
-
-    return types.int64(types.int64), generate
+    return emitting(types.int64(types.int64), ir.IRBuilder.bswap)
 
 
 @intrinsic
 def trailing_zeros(typing_context: Any, word: Any) -> Any:
     """The number of bits below the lowest set one."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.cttz(arguments[0], cgutils.false_bit)
-
-    return types.int64(types.int64), generate
+    signature = types.int64(types.int64)
+    return emitting(signature, lambda builder, value: builder.cttz(value, cgutils.false_bit))
 
 
 @inline

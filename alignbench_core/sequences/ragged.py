@@ -40,6 +40,11 @@ def concatenate(parts: Sequence[Ragged]) -> Ragged:
     return np.concatenate([values for values, _ in parts]), offsets_of(lengths)
 
 
+def concatenate_rows(parts: Sequence[Array]) -> Array:
+    """Structured arrays of one type. They go as bytes, since NumPy would copy field by field."""
+    return np.concatenate([rows.view(np.uint8) for rows in parts]).view(parts[0].dtype)
+
+
 def take_reads(reads: ReadBatch, order: Ints) -> ReadBatch:
     """A copy of the chosen reads."""
     bases, _ = take(reads.bases, reads.offsets, order)

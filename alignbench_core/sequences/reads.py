@@ -90,9 +90,13 @@ class Names(NamedTuple):
     @classmethod
     def from_strings(cls, names: Sequence[str]) -> "Names":
         """From Python strings."""
-        encoded = [name.encode() for name in names]
-        text = np.frombuffer(bytearray(b"".join(encoded)), np.uint8)
-        return cls(text, offsets_of([len(name) for name in encoded]))
+        return cls.from_bytes([name.encode() for name in names])
+
+    @classmethod
+    def from_bytes(cls, names: Sequence[bytes]) -> "Names":
+        """From each name's bytes."""
+        text = np.frombuffer(bytearray(b"".join(names)), np.uint8)
+        return cls(text, offsets_of([len(name) for name in names]))
 
     def at(self, number: int) -> str:
         """One name as a string."""

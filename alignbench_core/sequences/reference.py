@@ -14,6 +14,7 @@ from alignbench_core import cache
 from alignbench_core.compiled.intrinsics import CACHE_LINE, prefetch
 from alignbench_core.compiled.jit import Bytes, Ints, inline, view
 from alignbench_core.sequences import alphabet
+from alignbench_core.sequences.reads import offsets_of
 from alignbench_core.storage.files import cache_folder
 
 _FORMAT_VERSION = 1
@@ -43,7 +44,7 @@ class Reference:
     @classmethod
     def from_arrays(cls, names: Sequence[str], bases: Bytes, lengths: Ints) -> "Reference":
         """From the contigs' bases, end to end, and their lengths."""
-        genome = Genome(bases.view(), np.concatenate([[0], np.cumsum(lengths)]).astype(np.int64))
+        genome = Genome(bases.view(), offsets_of(lengths))
         for array in genome:
             array.flags.writeable = False  # as when mapped, so that kernels compile only once
         return cls(tuple(names), genome)

@@ -34,9 +34,8 @@ def most_edits(read: Bytes) -> int:
             count += own == base
         same += (count / max(1, len(read))) ** 2
     variety = min(1.0, max(0.5, (1 - same) / _EVEN_DIFFERENCES))
-    return int(
-        variety * max(0, _EDITS_PER_BASE * len(read) - _EDITS_PER_ROOT * math.sqrt(len(read)))
-    )
+    by_length = _EDITS_PER_BASE * len(read) - _EDITS_PER_ROOT * math.sqrt(len(read))
+    return int(variety * max(0, by_length))
 
 
 @helper

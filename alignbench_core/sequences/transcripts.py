@@ -103,9 +103,8 @@ class Annotation:
     def from_arrays(cls, arrays: dict[str, Array], remarks: tuple[str, ...] = ()) -> "Annotation":
         """The inverse of `arrays`."""
         names, genes = (Names(arrays[one], arrays[f"{one}_offsets"]) for one in ("names", "genes"))
-        return cls(
-            Transcripts(*map(arrays.__getitem__, Transcripts._fields)), names, genes, remarks
-        )
+        transcripts = Transcripts(*(arrays[field] for field in Transcripts._fields))
+        return cls(transcripts, names, genes, remarks)
 
     def arrays(self) -> dict[str, Array]:
         """All but the remarks, by name."""

@@ -1,1 +1,1 @@
-"""Files: read however they were saved, written whole, hashed, locked and guarded."""
+"""Files: read however they were saved, written whole, hashed and guarded."""

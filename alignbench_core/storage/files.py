@@ -23,13 +23,22 @@ from alignbench_core.storage.command import keep, require_writable
 BLOCK_BYTES = 1 << 22
 STANDARD_STREAM = Path("-")
 _TEMPORARY_SUFFIX = ".partial"
-_COMPRESSIONS = {".gz": "gz", ".bz2": "bz2", ".xz": "xz", ".zst": "zst"}
+COMPRESSIONS = {".gz": "gz", ".bz2": "bz2", ".xz": "xz", ".zst": "zst"}
 _SIGNATURE_BYTES, _LAST_BYTES = 8, 64
 
 
 def cache_folder() -> Path:
     """Where indexes, parsed references and compiled code are kept."""
     return Path(os.environ.get("ALIGNBENCH_CACHE") or user_cache_path("alignbench")).absolute()
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """An OSError in this block means that the input `path` cannot be read."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: cannot read: {error.strerror}") from None
 
 
 def text_blocks(path: Path) -> Iterator[bytes]:
@@ -133,13 +142,11 @@ def byte_blocks(
     """
     raw: IO[bytes]
     keep(Path("/dev/stdin") if path == STANDARD_STREAM else path)
-    try:
+    with reading(path):
         if stream:
             raw = io.BufferedReader(_Stream(stream))
         else:
             raw = sys.stdin.buffer if path == STANDARD_STREAM else path.open("rb")
-    except OSError as error:
-        raise InputError(f"{path}: cannot read: {error.strerror}") from None
     try:
         with raw, xopen(io.BufferedReader(_Nameless(raw, ends or Ends())), "rb", threads=0) as file:
             while block := file.read(BLOCK_BYTES):
@@ -216,7 +223,7 @@ def open_output(path: Path) -> Iterator[IO[bytes]]:
             file: IO[bytes] = stack.enter_context(target.open("wb"))
         except OSError as error:
             raise InputError(f"{path}: cannot write: {error.strerror}") from None
-        if compression := _COMPRESSIONS.get(path.suffix):
+        if compression := COMPRESSIONS.get(path.suffix):
             file = stack.enter_context(xopen(file, "wb", format=compression, threads=0))
         yield file
     keep(path, role="another output")

@@ -18,6 +18,7 @@ from typing import IO, Any, NamedTuple, Self
 
 from alignbench_core.errors import InputError
 from alignbench_core.storage.disk import require_room
+from alignbench_core.storage.files import decode, reading
 from alignbench_core.storage.hashes import file_digest
 from alignbench_core.system import machine, supervisor
 from alignbench_core.system.machine import in_words
@@ -119,10 +120,8 @@ def find_program(name: str, install: str = "", folder: Path = Path()) -> Path:
 
 def program_digest(program: Path) -> str:
     """A hash of a program's file."""
-    try:
+    with reading(program):
         return file_digest(program)
-    except OSError as error:
-        raise InputError(f"{program}: cannot read: {error.strerror}") from None
 
 
 def run_program(
@@ -220,7 +219,7 @@ class Running:
         """The end of it, so far."""
         size = os.fstat(self._errors.fileno()).st_size
         start = max(0, size - _KEPT_STDERR_BYTES)
-        return os.pread(self._errors.fileno(), size - start, start).decode(errors="replace")
+        return decode(os.pread(self._errors.fileno(), size - start, start))
 
     def finish(self, check: bool = True) -> Finished:
         """Wait for its end. Raises ProgramFailure, or OSError if its folder's disk is full."""
@@ -242,9 +241,8 @@ class Running:
     def _failure(self, why: str, status: int, peak: int, stderr: str) -> ProgramFailure:
         name, held = self._name, in_words(peak)
         if why == "timeout":
-            return ProgramFailure(
-                f"{name} was stopped after {self._timeout:g} seconds", stderr, True
-            )
+            message = f"{name} was stopped after {self._timeout:g} seconds"
+            return ProgramFailure(message, stderr, timed_out=True)
         if why == "memory":
             allowed = f"--memory allows {in_words(self._allowance.memory_bytes)}"
             message = f"{name} was stopped when it held {held} of memory, and {allowed}"
