@@ -2,9 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from copy import copy
 from pathlib import Path
-from typing import Any, ClassVar, Generic, NamedTuple, Protocol, Self, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
 from alignbench_core.formats.text.ascii import numbered_names
 from alignbench_core.parameters import Parameters
@@ -21,10 +20,6 @@ from alignbench_core.sequences.transcripts import Annotation
 from alignbench_core.sequences.variants import TrueVariants
 from alignbench_core.storage.hashes import code_version
 from simulators.sequencing.nominal import Nominal
-
-EDITION = 3
-"""It rises when a correction changes the reads that the same parameters give. Stored results and
-baselines name theirs, so that their reads can be made again."""
 
 
 class Batch(NamedTuple):
@@ -146,20 +141,6 @@ class Simulator(ABC, Generic[Params]):
     """Whether its reads exist already, so that another seed gives no others."""
     anchors: Sequence[Anchor] = ()
     """Once it is `bound`: the aligners whose opinion is its truth, which then has no CIGARs."""
-    edition: int | None = None
-    """That of its reads. None stands for the latest, and for reads that were never corrected."""
-
-    def revised(self, params: Params) -> int:
-        """The last `EDITION` that changed the reads of these parameters."""
-        return 1
-
-    def of_edition(self, edition: int, params: Params) -> Self:
-        """The simulator as it was then."""
-        if self.revised(params) == 1:
-            return self
-        own = copy(self)
-        own.edition = min(edition, self.revised(params))
-        return own
 
     def with_genes(self, params: Params, genes: Callable[[], Path | None]) -> Params:
         """The parameters for a synthetic genome. `genes` gives its GTF file, if it has any."""
@@ -168,6 +149,10 @@ class Simulator(ABC, Generic[Params]):
     def bound(self, params: Params, genome: Path, seed: int, anchor_of: AnchorOf) -> "Bound":
         """Itself for the reference in this folder of the cache, with the aligners that it needs."""
         return Bound(self, genome)
+
+    def changes_reference(self, params: Params) -> bool:
+        """Whether `bound` gives a changed copy of the reference, on which the truth then lies."""
+        return False
 
     @abstractmethod
     def shape(self, reference: Reference, params: Params) -> Shape:
@@ -210,7 +195,7 @@ class Simulator(ABC, Generic[Params]):
         return None
 
     def annotation(self, reference: Reference, params: Params, seed: int) -> Annotation | None:
-        """For reads of RNA: the transcripts that aligners may know. It is quick once warm."""
+        """For spliced reads: the transcripts that aligners may know. It is quick once warm."""
         return None
 
     def memory_estimate(self, reference: Reference, params: Params) -> int:

@@ -1,15 +1,19 @@
 """Contigs: pieces of a sample genome that has diverged from the reference, without read errors."""
 
+from typing import Annotated
+
 from pydantic import Field
 
 from alignbench_core.compiled.jit import Ints
-from alignbench_core.parameters import Parameters, Real, Whole, idle_if
+from alignbench_core.parameters import OnlyIf, Parameters, Real, Whole
 from alignbench_core.sequences.read_kinds import Technology
 from alignbench_core.sequences.reads import ASSUMED_QUALITY, MAX_READ_LENGTH
 from alignbench_core.sequences.reference import Reference
 from simulators.base import Shape, Simulator
+from simulators.fields import ReadCount, Share
 from simulators.fragments.lengths import Lengths, LogNormal
-from simulators.library import GenomicReads, Library, ReadCount, load
+from simulators.library import GenomicReads, Library, load
+from simulators.samples import with_sample
 from simulators.samples.parameters import SampleGenome
 from simulators.sequencing.nominal import Nominal
 from simulators.sequencing.sequencer import BlindInstrument, Calls
@@ -17,6 +21,8 @@ from simulators.sequencing.sequencer import BlindInstrument, Calls
 _SHORTEST = 30
 """An assembler writes nothing shorter than its k-mers."""
 _LONGEST_IN_MEANS = 50
+_DIVERGES = OnlyIf(lambda own: own.divergence, "it needs some divergence")
+_HAS_INDELS = OnlyIf(lambda own: own.indel_share, "it needs an indel_share")
 
 
 class ContigParameters(Parameters):
@@ -40,15 +46,15 @@ class ContigParameters(Parameters):
         title="Divergence (per base)",
         description="Substitutions and indels per base of the sample genome.",
     )
-    indel_share: Real = Field(0.1, ge=0, le=0.5, description="The share of those that are indels.")
-    indel_length: Real = Field(2, ge=1, le=1000, description="An indel's mean length.")
-    contaminants: Real = Field(
-        0, ge=0, le=1, description="The share of contigs that are random and belong nowhere."
+    indel_share: Annotated[Real, _DIVERGES] = Field(
+        0.1, ge=0, le=0.5, description="The share of those that are indels."
     )
-
-    def idle(self) -> dict[str, str]:
-        same = idle_if(not self.divergence, "indel_share indel_length", "it needs some divergence")
-        return idle_if(not self.indel_share, "indel_length", "it needs an indel_share") | same
+    indel_length: Annotated[Real, _HAS_INDELS, _DIVERGES] = Field(
+        2, ge=1, le=1000, description="An indel's mean length."
+    )
+    contaminants: Share = Field(
+        0, description="The share of contigs that are random and belong nowhere."
+    )
 
     def library(self) -> Library:
         """The same, as the other simulators say it."""
@@ -74,7 +80,7 @@ class Contigs(Simulator[ContigParameters]):
     exact_truth = True
 
     def shape(self, reference: Reference, params: ContigParameters) -> Shape:
-        return load(reference, params.library(), params.lengths(), is_level=False).shape
+        return load(reference, params.library(), params.lengths(), is_assessed=False).shape
 
     def technology(self, reference: Reference, params: ContigParameters, seed: int) -> Technology:
         return "contigs"
@@ -83,11 +89,11 @@ class Contigs(Simulator[ContigParameters]):
         return False
 
     def nominal(self, params: ContigParameters) -> Nominal:
-        return Nominal(0, 0).with_sample(params.library().sample)
+        return with_sample(Nominal(0, 0), params.library().sample)
 
     def open(self, reference: Reference, params: ContigParameters, seed: int) -> GenomicReads:
         library, lengths = params.library(), params.lengths()
-        loading = load(reference, library, lengths, is_level=False)
+        loading = load(reference, library, lengths, is_assessed=False)
         return GenomicReads(loading, library, _Flawless(lengths), seed)
 
 

@@ -13,7 +13,7 @@ from alignbench_core.compiled.jit import Array, Ints, kernel
 from alignbench_core.compiled.random_streams import draw
 from alignbench_core.errors import InputError
 from alignbench_core.formats.genome.cached import cached_fasta
-from alignbench_core.parameters import InputFile, Parameters, Real, Whole, idle_if
+from alignbench_core.parameters import InputFile, OnlyIf, Parameters, Real
 from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.reads import MAX_READ_LENGTH, ReadBatch, bases_of, offsets_of
 from alignbench_core.sequences.reference import Reference
@@ -22,23 +22,21 @@ from alignbench_core.sequences.variants import TrueVariants
 from alignbench_core.storage.hashes import file_digest
 from simulators.base import Batch, Params, ReadSource, Sampling, Shape, Simulator
 from simulators.distributions import Purpose, draws, substream, uniforms
-from simulators.fragments.depth import Depth, Readable, Spans, depth_of
+from simulators.fields import ReadCount, Share
+from simulators.fragments.depth import Readable, Spans, depth_of
 from simulators.fragments.lengths import Lengths, is_far_from
 from simulators.fragments.origins import Template, template_of
 from simulators.fragments.targets import RegionsGiven, Territory, territory_of
-from simulators.samples import ploidy_of, sample_of, variants_expected
+from simulators.samples import sample_of, sampling_of
 from simulators.samples.parameters import SampleGenome
 from simulators.sequencing.adapters import TRIMMED
 from simulators.sequencing.artefacts import Parts, junk_molecules
 from simulators.sequencing.instrument import Instrument
 from simulators.sequencing.molecules import Preparation
 
-ReadCount = Annotated[
-    Whole,
-    Field(ge=1, le=10**12, title="Reads", description="How many reads. Each mate counts as one."),
-]
+_NEEDS_CONTAMINANTS = OnlyIf(lambda own: own.contaminants, "it needs a share of contaminants")
 _PLAIN = Preparation()
-_LEVEL_EDITION, _FEW_SHALLOW = 3, 0.05
+_FEW_SHALLOW = 0.05
 
 
 class Library(Parameters):
@@ -63,14 +61,12 @@ class Library(Parameters):
     sample: SampleGenome | None = Field(
         None, description="How the genome that is read differs from the reference, if it does."
     )
-    contaminants: Real = Field(
+    contaminants: Share = Field(
         0.0,
-        ge=0,
-        le=1,
         title="Contaminants (share of reads)",
         description="The share of reads that are not from the genome and should stay unmapped.",
     )
-    contaminant_genome: InputFile | None = Field(
+    contaminant_genome: Annotated[InputFile | None, _NEEDS_CONTAMINANTS] = Field(
         None, description="A FASTA file to draw contaminants from. Without one they are random."
     )
 
@@ -95,9 +91,9 @@ class Library(Parameters):
         """The share of reads that are not from the genome."""
         return self.contaminants
 
-    def idle(self) -> dict[str, str]:
-        reason = "it needs a share of contaminants"
-        return super().idle() | idle_if(not self.contaminants, "contaminant_genome", reason)
+    def reads_at(self, depth_a_read: float, mates: int) -> int:
+        """Those that are asked for, or as many as give the coverage."""
+        return self.reads or mates * max(1, round((self.coverage or 0) / depth_a_read / mates))
 
 
 class Loading(NamedTuple):
@@ -107,9 +103,9 @@ class Loading(NamedTuple):
     lengths: Lengths
     """Those that there is room for."""
     reads: int
-    sampling: Sampling | None
     mean_length: float
-    shallow: Regions
+    sampling: Sampling | None = None
+    shallow: Regions = Regions.whole(0)
     """Where the coverage cannot be had, and so no variant is assessed."""
 
     @property
@@ -134,25 +130,22 @@ def load(
     library: Library,
     lengths: Lengths,
     preparation: Preparation = _PLAIN,
-    is_level: bool = True,
     span_a_base: float = 1,
+    is_assessed: bool = True,
 ) -> Loading:
     """Raises InputError if the reads or their fragments fit nowhere.
 
-    Unless the depth `is_level`, it falls off towards the edges of regions and contigs, and a
-    coverage is only a mean. `span_a_base` is how much of the genome a base of a read takes.
+    `span_a_base` is how much of the genome a base of a read takes. A sample `is_assessed` if its
+    variants may be called, which takes its depth.
     """
-    mates, fragments, sample = preparation.mates, preparation.fragments, library.sample
+    fragments, sample = preparation.fragments, library.sample
     fragment = fragments.nominal if fragments else None
-    flank = fragment or lengths.nominal
-    if is_level and library.regions:
-        flank = Spans.of(lengths, fragments, MAX_READ_LENGTH).flank
-    territory = territory_of(reference, library.regions, flank, is_level)
+    flank = Spans.of(lengths, fragments, MAX_READ_LENGTH).flank if library.regions else 0
+    territory = territory_of(reference, library.regions, flank)
     genome: Readable = territory
     where = "the reference" if territory.is_whole else "the regions with their flanks"
     check_room(genome.template, lengths.nominal, "reads", where)
     check_room(genome.template, fragment or 0, "fragments", where)
-    ploidy = sample and ploidy_of(territory, sample)
     if foreign := contaminant_template(library):
         check_room(foreign, lengths.nominal, "reads", str(library.contaminant_genome))
     if sample and sample.genome:
@@ -162,25 +155,15 @@ def load(
     of_genome = lengths.mean
     if fragments and preparation.adapter:
         of_genome = float(np.minimum(fragments.typical(lengths.longest), lengths.mean).mean())
-    if is_level and (library.coverage or sample):
-        spans = Spans.of(lengths, fragments, genome.template.longest, span_a_base)
-        bases, shallow = depth_of(genome, spans)
-        bases /= span_a_base
-    else:
-        bases, shallow = _mean_depth(territory, genome.template, flank)
-    depth_a_read = of_genome * (1 - library.foreign) / bases
-    reads = library.reads or mates * max(1, round((library.coverage or 0) / depth_a_read / mates))
-    sampling = None
-    if sample and ploidy:
-        sampling = Sampling(ploidy, reads * depth_a_read, variants_expected(territory, sample))
     mean = of_genome if preparation.adapter == TRIMMED else lengths.mean
-    return Loading(territory, lengths, reads, sampling, mean, shallow)
-
-
-def _mean_depth(territory: Territory, template: Template, flank: int) -> Depth:
-    sources, targets = territory.sources, territory.targets
-    margins = min(flank * len(sources.starts), (sources.bases - targets.bases) // 2)
-    return Depth(max(1, int(template.stretches.offsets[-1]) - margins), Regions.whole(0))
+    if library.reads and not (sample and is_assessed):
+        return Loading(territory, lengths, library.reads, mean)
+    spans = Spans.of(lengths, fragments, genome.template.longest, span_a_base)
+    bases, shallow = depth_of(genome, spans)
+    depth_a_read = of_genome * (1 - library.foreign) / (bases / span_a_base)
+    reads = library.reads_at(depth_a_read, preparation.mates)
+    sampling = sampling_of(territory, sample, reads * depth_a_read) if sample else None
+    return Loading(territory, lengths, reads, mean, sampling, shallow)
 
 
 class LibrarySimulator(Simulator[Params]):
@@ -191,13 +174,6 @@ class LibrarySimulator(Simulator[Params]):
     @abstractmethod
     def load(self, reference: Reference, params: Params) -> Loading:
         """Raises InputError if the parameters do not fit the reference."""
-
-    def revised(self, params: Any) -> int:
-        return _LEVEL_EDITION if params.regions or params.coverage else 1
-
-    def is_level(self, params: Params) -> bool:
-        """For `load`: false in the editions before these reads' depth was made level."""
-        return self.edition is None or not self.edition < _LEVEL_EDITION <= self.revised(params)
 
     def shape(self, reference: Reference, params: Params) -> Shape:
         return self.load(reference, params).shape

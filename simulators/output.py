@@ -21,7 +21,6 @@ from alignbench_core.sequences.variants import TrueVariants, left_aligned
 from alignbench_core.storage.command import require_writable
 from alignbench_core.storage.files import open_output
 from alignbench_core.system.machine import own_version
-from simulators.anchored import Anchored
 from simulators.base import Simulator
 from simulators.sequencing.nominal import Measured, departures
 
@@ -56,9 +55,9 @@ def simulate_files(
         Path(f"{prefix}.{one}") for one in ("truth.vcf", "truth.bed", "reference.fasta")
     )
     has_sample = bool(simulator.sampling(reference, params))
-    is_planted = isinstance(simulator, Anchored) and params.plant
+    is_changed = simulator.changes_reference(params)
     earlier = [vcf, bed] * _is_ours(vcf)  # they would pass for the truth of these reads
-    require_writable(*paths, *earlier, *[vcf, bed] * has_sample, *[fasta] * bool(is_planted))
+    require_writable(*paths, *earlier, *[vcf, bed] * has_sample, *[fasta] * is_changed)
     technology = simulator.technology(reference, params, seed)
     description = f"truth of {simulator.name} with seed {seed} {params.model_dump_json()}"
     writer = AlignmentWriter(
@@ -89,7 +88,7 @@ def simulate_files(
         paths += _write_variants(source.variants(), reference, vcf, bed)
     for path in set(earlier) - set(paths):
         path.unlink(missing_ok=True)
-    if is_planted:
+    if is_changed:
         paths.append(fasta)
         with open_output(fasta) as file:
             write_fasta(file, reference)

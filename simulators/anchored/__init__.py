@@ -15,7 +15,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from alignbench_core.parameters import InputFile, Whole, idle_if
+from alignbench_core.parameters import InputFile, OnlyIf, Whole
 from alignbench_core.sequences.alignments import NO_ORIGIN, Alignments
 from alignbench_core.sequences.read_kinds import Technology
 from alignbench_core.sequences.reads import Names
@@ -28,6 +28,8 @@ from simulators.base import AnchorOf, Batch, Bound, ReadSource, Sampling, Shape,
 from simulators.existing.files import ExistingReads, FileParameters, ReadFiles
 from simulators.existing.stored import StoredReads
 from simulators.fragments.targets import RegionsGiven, Territory, territory_of
+
+_PLANTED = OnlyIf(lambda own: own.plant, "it says where planted variants are assessed")
 
 
 def _two(value: Any) -> tuple[Any, ...]:
@@ -55,12 +57,9 @@ class AnchoredParameters(ReadFiles):
         description="Both must give a read at least this.",
     )
     plant: Plant | None = Field(None, description="The changes to make in the genome.")
-    regions: RegionsGiven | None = Field(
+    regions: Annotated[RegionsGiven | None, _PLANTED] = Field(
         None, title="Regions", description="Where the reads are from, if not the whole genome."
     )
-
-    def idle(self) -> dict[str, str]:
-        return idle_if(not self.plant, "regions", "it says where planted variants are assessed")
 
 
 class Anchored(Simulator[AnchoredParameters]):
@@ -86,6 +85,9 @@ class Anchored(Simulator[AnchoredParameters]):
             own, planted_reference(own.genome, params.plant, seed), f"planted with {words}"
         )
 
+    def changes_reference(self, params: AnchoredParameters) -> bool:
+        return params.plant is not None
+
     def reads_alone(self, reference: Reference, params: AnchoredParameters) -> ReadSource:
         return existing_reads(reference, params)
 
@@ -96,7 +98,7 @@ class Anchored(Simulator[AnchoredParameters]):
 
     def identity(self) -> Any:
         bound = [self.genome.digest, *(one.key for one in self.anchors)] if self.anchors else []
-        return [*super().identity(), *bound]
+        return [*super().identity(), ExistingReads().identity(), *bound]
 
     def shape(self, reference: Reference, params: AnchoredParameters) -> Shape:
         return existing_reads(self.genome, params).shape

@@ -1,13 +1,14 @@
 """A genome's copy with known changes, and the way from the genome to it."""
 
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from alignbench_core.compiled.jit import Array, Ints
 from alignbench_core.formats.genome.cached import cached_recipe
-from alignbench_core.parameters import Parameters, Real, idle_if
+from alignbench_core.parameters import OnlyIf, Parameters, Real
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.regions import Regions
 from alignbench_core.sequences.variants import TrueVariants
@@ -19,8 +20,10 @@ from simulators.samples.differences import differences
 from simulators.samples.haplotype import Mosaic
 from simulators.samples.haplotypes import truth_of
 from simulators.samples.liftover import Blocks
-from simulators.samples.parameters import SampleGenome
+from simulators.samples.parameters import IndelLength, SampleGenome
 from simulators.samples.sample import Spelled
+
+_INDELS = OnlyIf(lambda own: own.indel_rate, "it needs the planted indel_rate")
 
 
 class Plant(Parameters):
@@ -36,15 +39,12 @@ class Plant(Parameters):
         title="Planted indels (per base)",
         description="Small indels per base: half insertions, half deletions.",
     )
-    indel_length: Real = SampleGenome.model_fields["indel_length"]  # type: ignore[assignment]
+    indel_length: Annotated[IndelLength, _INDELS] = 2.0
 
     @property
     def rate(self) -> float:
         """That of all changes."""
         return self.snp_rate + self.indel_rate
-
-    def idle(self) -> dict[str, str]:
-        return idle_if(not self.indel_rate, "indel_length", "it needs the planted indel_rate")
 
 
 def _copy(genome: Reference, plant: Plant, seed: int) -> Spelled:

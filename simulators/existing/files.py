@@ -26,18 +26,21 @@ from alignbench_core.formats.names import badread
 from alignbench_core.formats.names.reader import style_of
 from alignbench_core.formats.reads.fastx import Records
 from alignbench_core.formats.reads.files import check_lengths, first_reads, open_reads
-from alignbench_core.parameters import InputFile, Parameters, as_number, idle_if
+from alignbench_core.parameters import InputFile, OnlyIf, Parameters, as_number
 from alignbench_core.sequences.exons import has_skips
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.transcripts import Annotation
 from simulators.base import Sampling, Shape, Simulator
 from simulators.existing.stored import StoredReads, Supply, stored_reads
+from simulators.fields import ReadCount
 from simulators.fragments.targets import RegionsGiven, territory_of
-from simulators.library import ReadCount
 from simulators.samples.parameters import KnownSample
 from simulators.samples.person import known_truth, person_of
 
 _READS_THAT_SHOW_INTRONS = 2000
+_Offset = Annotated[Literal[33, 64], BeforeValidator(as_number)]
+_HAS_PATH = OnlyIf(lambda own: own.path, "it applies to path")
+_NO_TRUTH_FILE = OnlyIf(lambda own: not own.truth, "the truth is in a file")
 
 
 class ReadFiles(Parameters):
@@ -56,7 +59,7 @@ class ReadFiles(Parameters):
     reads: ReadCount | None = Field(
         None, title="Reads", description="Use only the first so many. Each mate counts as one."
     )
-    quality_offset: Annotated[Literal[33, 64], BeforeValidator(as_number)] | None = Field(
+    quality_offset: Annotated[_Offset | None, _HAS_PATH] = Field(
         None, description="The qualities' encoding, if it cannot be told from their range."
     )
 
@@ -70,7 +73,7 @@ class FileParameters(ReadFiles):
     mates_truth: InputFile | None = Field(
         None, description="The truth of the mates, if it is apart, as in ART's second .aln."
     )
-    truth_in_names: bool = Field(
+    truth_in_names: Annotated[bool, _NO_TRUTH_FILE] = Field(
         True,
         description="Without a truth file, take the truth from the names of wgsim, dwgsim, "
         "Badread, RNF or mapeval.",
@@ -99,10 +102,6 @@ class FileParameters(ReadFiles):
         if self.mates_truth and not self.truth:
             raise ValueError("mates_truth needs the first reads' truth as 'truth'")
         return self
-
-    def idle(self) -> dict[str, str]:
-        given_truth = idle_if(self.truth is not None, "truth_in_names", "the truth is in a file")
-        return given_truth | idle_if(self.path is None, "quality_offset", "it applies to path")
 
 
 class ExistingReads(Simulator[FileParameters]):

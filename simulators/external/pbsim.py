@@ -6,7 +6,7 @@ pbsim knows accuracies in whole percent only, and its model has none above 99%.
 import math
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
@@ -16,12 +16,13 @@ from alignbench_core.formats.join.sources import open_placements, placement_sour
 from alignbench_core.formats.join.truth import Labelled, labelled_reads, with_reads
 from alignbench_core.formats.reads.files import first_reads, read_batches
 from alignbench_core.formats.text.ascii import PHRED_ZERO
-from alignbench_core.parameters import InputFile, Real, idle_if
+from alignbench_core.parameters import InputFile, OnlyIf, Real
 from alignbench_core.sequences.read_kinds import Technology, by_errors
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.storage.hashes import file_digest
 from simulators.base import Attained, Shape
 from simulators.external.driver import GENOME_FILE, Demand, Driver, Run
+from simulators.fields import inherited
 from simulators.fragments.lengths import LogNormal
 from simulators.fragments.origins import template_of
 from simulators.library import check_room
@@ -32,12 +33,18 @@ _SHORTEST_CONTIG, _LONGEST_READ, _LARGEST_RATIO = 100, 100_000, 1000
 _ACCURACY_CUT = 1.5
 """In standard deviations below the mean. At the defaults this is pbsim's own 0.75."""
 _BEST_ACCURACY = 0.99
+_SPREAD = OnlyIf(lambda own: own.accuracy_sd, "it needs an accuracy_sd")
+_BELOW_BEST = OnlyIf(
+    lambda own: own.accuracy != own.best_accuracy or own.min_accuracy is not None,
+    "no read can be better than this mean",
+)
 
 
 class PbsimParameters(LongReads):
     """pbsim's CLR reads."""
 
-    min_accuracy: Real | None = Field(
+    accuracy_sd: Real = inherited(LongReads, "accuracy_sd", _BELOW_BEST)
+    min_accuracy: Annotated[Real | None, _SPREAD] = Field(
         None,
         ge=0,
         le=1,
@@ -62,11 +69,6 @@ class PbsimParameters(LongReads):
     def best_accuracy(self) -> float:
         """The highest that the model of qualities can give."""
         return 1.0 if self.model else _BEST_ACCURACY
-
-    def idle(self) -> dict[str, str]:
-        is_best = self.accuracy == self.best_accuracy and self.min_accuracy is None
-        no_spread = idle_if(not self.accuracy_sd, "min_accuracy", "it needs an accuracy_sd")
-        return no_spread | idle_if(is_best, "accuracy_sd", "no read can be better than this mean")
 
     def lengths(self) -> LogNormal:
         """The distribution of read lengths."""

@@ -100,17 +100,12 @@ class Territory:
         return positions - starts[source] + self.sources.starts[source]
 
 
-def territory_of(
-    reference: Reference, regions: Path | str | None, flank: int, is_aimed: bool = True
-) -> Territory:
-    """`flank` is the room that fragments need beside a region.
-
-    Unless they are aimed, they lie anywhere in the sources, and only short regions get that room.
-    """
+def territory_of(reference: Reference, regions: Path | str | None, flank: int) -> Territory:
+    """`flank` is the room that fragments need beside a region. With any, they are aimed at it."""
     if regions is None:
         return _whole(reference)
     version = isinstance(regions, Path) and file_digest(regions)
-    return _of_regions(reference, regions, version, flank, is_aimed)
+    return _of_regions(reference, regions, version, flank)
 
 
 @lru_cache(maxsize=4)
@@ -120,20 +115,17 @@ def _whole(reference: Reference) -> Territory:
 
 
 @lru_cache(maxsize=8)
-def _of_regions(
-    reference: Reference, given: Path | str, version: object, flank: int, is_aimed: bool
-) -> Territory:
+def _of_regions(reference: Reference, given: Path | str, version: object, flank: int) -> Territory:
     (targets, remarks), edges = read_regions(given, reference), reference.genome.starts
     targets = targets.cut_at(edges)
     contigs = np.searchsorted(edges, targets.starts, "right") - 1
-    flanks = flank * (is_aimed | (targets.lengths < 2 * flank))
     sources = Regions.covered(
-        np.maximum(targets.starts - flanks, edges[contigs]),
-        np.minimum(targets.ends + flanks, edges[contigs + 1]),
+        np.maximum(targets.starts - flank, edges[contigs]),
+        np.minimum(targets.ends + flank, edges[contigs + 1]),
     ).cut_at(edges)
     bases, _ = ragged.spans(reference.genome.bases, *sources)
     part = Reference.from_arrays(list(map(str, sources.starts.tolist())), bases, sources.lengths)
-    territory = Territory(reference, targets, sources, part, is_aimed and flank > 0, tuple(remarks))
+    territory = Territory(reference, targets, sources, part, flank > 0, tuple(remarks))
     if not territory.readable.bases:
         raise InputError(f"{given}: the reference has only N in these regions")
     return territory

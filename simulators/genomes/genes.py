@@ -6,18 +6,19 @@ those give nearly the same reads.
 
 import math
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from alignbench_core.compiled.jit import Array, Bytes, Floats, Ints
 from alignbench_core.errors import InputError
-from alignbench_core.parameters import Parameters, Real, Whole, idle_if
+from alignbench_core.parameters import OnlyIf, Parameters, Real, Whole
 from alignbench_core.sequences import alphabet, ragged
 from alignbench_core.sequences.reads import Names, offsets_of
 from alignbench_core.sequences.transcripts import MOTIFS, Annotation, Transcripts
 from simulators.distributions import draws, fill_random, normals, substream, uniforms
+from simulators.fields import Share
 
 _SHORTEST_INTRON, _LONGEST = 40, 10**6
 _FAR_LOGARITHM = 50
@@ -30,6 +31,9 @@ _LEAST_GAP = 100
 _SKIPPED_EXON, _OTHER_START, _OTHER_END, _RETAINED_INTRON = range(4)
 _EVENT_SHARES = 0.4, 0.25, 0.25, 0.1
 _GT_AG, _GC_AG, _AT_AC = range(3)
+_GENES = OnlyIf(lambda own: own.genes, "it needs genes")
+_INTRONS = OnlyIf(lambda own: own.exons > 1, "a gene of one exon has no intron")
+_PSEUDOGENES = OnlyIf(lambda own: own.pseudogenes, "it needs pseudogenes")
 
 
 class GeneParameters(Parameters):
@@ -38,10 +42,10 @@ class GeneParameters(Parameters):
     genes: Whole = Field(
         0, ge=0, le=10**6, title="Genes", description="How many genes, for the simulator rna."
     )
-    exons: Whole = Field(
+    exons: Annotated[Whole, _GENES] = Field(
         6, ge=1, le=500, title="Exons a gene", description="The mean. It runs from 1 to twice that."
     )
-    exon_length: Whole = Field(
+    exon_length: Annotated[Whole, _GENES] = Field(
         150,
         ge=_SHORTEST_EXON,
         le=10**5,
@@ -49,21 +53,19 @@ class GeneParameters(Parameters):
         description="The mean of a log-normal length, for inner exons that are not small. A gene's "
         "first and last are twice as long.",
     )
-    small_exons: Real = Field(
+    small_exons: Annotated[Share, _INTRONS, _GENES] = Field(
         0.0,
-        ge=0,
-        le=1,
         title="Small exons (share of inner ones)",
         description="The share of inner exons that have only 3 to 20 bases.",
     )
-    intron_length: Whole = Field(
+    intron_length: Annotated[Whole, _INTRONS, _GENES] = Field(
         1000,
         ge=_SHORTEST_INTRON,
         le=_LONGEST,
         title="Mean intron length (bases)",
         description="The mean of a log-normal length, which is kept from 40 to a million.",
     )
-    intron_length_cv: Real = Field(
+    intron_length_cv: Annotated[Real, _INTRONS, _GENES] = Field(
         1.0,
         ge=0,
         le=10,
@@ -71,14 +73,12 @@ class GeneParameters(Parameters):
         description="The length's standard deviation as a share of its mean, before those limits. "
         "0 fixes the length.",
     )
-    minor_splice_sites: Real = Field(
+    minor_splice_sites: Annotated[Share, _INTRONS, _GENES] = Field(
         0.0,
-        ge=0,
-        le=1,
         title="Genes with GC-AG or AT-AC introns (share)",
         description="The share of genes whose introns are GC-AG or AT-AC. All others are GT-AG.",
     )
-    isoforms: Whole = Field(
+    isoforms: Annotated[Whole, _INTRONS, _GENES] = Field(
         2,
         ge=1,
         le=100,
@@ -86,30 +86,20 @@ class GeneParameters(Parameters):
         description="Each but the first skips an exon, moves a splice site or retains an intron. "
         "A gene has no more isoforms than exons.",
     )
-    pseudogenes: Whole = Field(
+    pseudogenes: Annotated[Whole, _GENES] = Field(
         0,
         ge=0,
         le=10**6,
         title="Pseudogenes",
         description="How many copies of genes lie elsewhere without their introns. None is read.",
     )
-    pseudogene_divergence: Real = Field(
+    pseudogene_divergence: Annotated[Real, _PSEUDOGENES, _GENES] = Field(
         0.02,
         ge=0,
         le=0.75,
         title="Pseudogene divergence (per base)",
         description="Substitutions per base between a pseudogene and its gene.",
     )
-
-    def idle(self) -> dict[str, str]:
-        details = " ".join(name for name in GeneParameters.model_fields if name != "genes")
-        of_introns = "small_exons intron_length intron_length_cv minor_splice_sites isoforms"
-        return (
-            super().idle()
-            | idle_if(not self.pseudogenes, "pseudogene_divergence", "it needs pseudogenes")
-            | idle_if(self.exons == 1, of_introns, "a gene of one exon has no intron")
-            | idle_if(not self.genes, details, "it needs genes")
-        )
 
 
 class Layout(NamedTuple):

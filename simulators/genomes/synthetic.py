@@ -1,7 +1,7 @@
 """Synthetic genomes: random bases, with families of repeats and with genes planted in them."""
 
 from pathlib import Path
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -9,18 +9,20 @@ from pydantic import Field, model_validator
 from alignbench_core import cache
 from alignbench_core.compiled.jit import Bytes, Ints
 from alignbench_core.formats.gff.writer import gtf_lines
-from alignbench_core.parameters import Parameters, Real, Whole, idle_if
+from alignbench_core.parameters import OnlyIf, Parameters, Real, Whole
 from alignbench_core.sequences.alphabet import COMPLEMENTS
 from alignbench_core.sequences.reads import offsets_of
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.storage.files import cache_folder
 from alignbench_core.storage.hashes import digest, source_digest
 from simulators.distributions import Purpose, draws, fill_random, scatter, substream, uniforms
+from simulators.fields import Share
 from simulators.genomes.genes import GeneParameters, Layout, lay_out, plant
 
 _FORMAT_VERSION, _GTF = 1, "synthetic.gtf"
 _MAX_COPIES = 10**7
 _BASES_AT_ONCE = 1 << 20
+_REPEATS = OnlyIf(lambda own: own.repeat_families, "it needs repeat_families")
 
 
 class _Background(Parameters):
@@ -33,24 +35,24 @@ class _Background(Parameters):
         title="Genome length (bases)",
         description="The bases in all contigs together.",
     )
-    gc: Real = Field(0.5, ge=0, le=1, title="GC content", description="The share of G and C.")
+    gc: Share = Field(0.5, title="GC content", description="The share of G and C.")
     contigs: Whole = Field(
         1, ge=1, le=10**6, title="Contigs", description="How many contigs, all equally long."
     )
     repeat_families: Whole = Field(
         0, ge=0, le=_MAX_COPIES, title="Repeat families", description="How many different repeats."
     )
-    repeat_length: Whole = Field(
+    repeat_length: Annotated[Whole, _REPEATS] = Field(
         1000, ge=1, le=10**8, title="Repeat length (bases)", description="The length of a copy."
     )
-    repeat_copies: Whole = Field(
+    repeat_copies: Annotated[Whole, _REPEATS] = Field(
         10,
         ge=1,
         le=_MAX_COPIES,
         title="Copies of each repeat",
         description="How often each repeat occurs, on either strand.",
     )
-    repeat_divergence: Real = Field(
+    repeat_divergence: Annotated[Real, _REPEATS] = Field(
         0.01,
         ge=0,
         le=0.75,
@@ -70,12 +72,6 @@ class _Background(Parameters):
                 f"not {copies:,}"
             )
         return self
-
-    def idle(self) -> dict[str, str]:
-        repeats = "repeat_length repeat_copies repeat_divergence"
-        return super().idle() | idle_if(
-            not self.repeat_families, repeats, "it needs repeat_families"
-        )
 
     def contig_lengths(self) -> Ints:
         """The length of each contig."""

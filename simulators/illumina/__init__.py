@@ -14,6 +14,7 @@ from simulators.illumina.parameters import IlluminaParameters, lengths_of, profi
 from simulators.illumina.qualities import ShortReadInstrument, shifted_qualities
 from simulators.library import GenomicReads, LibrarySimulator, Loading, load
 from simulators.profiles.profile import Profile
+from simulators.samples import with_sample
 from simulators.sequencing.instrument import Instrument
 from simulators.sequencing.molecules import Preparation
 from simulators.sequencing.nominal import Nominal
@@ -22,6 +23,7 @@ from simulators.sequencing.sequencer import (
 )
 
 _FEW_SHORT = 0.001
+_ADAPTER_ADVICE = ". For reads that run past their fragment, give an adapter"
 
 
 class Illumina(LibrarySimulator[IlluminaParameters]):
@@ -32,9 +34,7 @@ class Illumina(LibrarySimulator[IlluminaParameters]):
     parameters = IlluminaParameters
 
     def load(self, reference: Reference, params: IlluminaParameters) -> Loading:
-        return load(
-            reference, params, lengths_of(params), _preparation(params), self.is_level(params)
-        )
+        return load(reference, params, lengths_of(params), _preparation(params))
 
     def technology(self, reference: Reference, params: IlluminaParameters, seed: int) -> Technology:
         return "short"
@@ -46,7 +46,7 @@ class Illumina(LibrarySimulator[IlluminaParameters]):
         if params.adapter:  # a read may end anywhere, and with it the cycles that count
             return None
         instrument = _nominal(params)._replace(at_least=params.damage > 0)
-        return instrument.with_sample(params.sample, params.regions is None)
+        return with_sample(instrument, params.sample, params.regions is None)
 
     def open(self, reference: Reference, params: IlluminaParameters, seed: int) -> GenomicReads:
         return GenomicReads(
@@ -93,7 +93,7 @@ def _remarks(profile: Profile, lengths: Histogram, preparation: Preparation) -> 
 def _preparation(params: IlluminaParameters) -> Preparation:
     profile, length, fragments = profile_of(params), lengths_of(params).longest, None
     shortest = params.min_fragment if params.adapter else None
-    if params.paired or params.adapter:
+    if params.has_fragments:
         if params.fragment_length is None:
             assert profile.fragments is not None
             fragments = Fragments(profile.fragments.nominal, learned=profile.fragments)
@@ -104,7 +104,7 @@ def _preparation(params: IlluminaParameters) -> Preparation:
                 )
         else:
             fragments = Fragments(params.fragment_length, params.fragment_sd, params.fragment_shape)
-            params.fragment_for(shortest or length)
+            params.fragment_for(shortest or length, _ADAPTER_ADVICE)
         fragments = fragments._replace(shortest=shortest)
     weights = profile.gc_weights(params.gc_bias)
     return Preparation(1 + params.paired, fragments, params.adapter, params.damage, weights)

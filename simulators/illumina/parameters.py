@@ -16,25 +16,26 @@ from pydantic import (
 )
 
 from alignbench_core.errors import InputError
-from alignbench_core.parameters import (
-    InputFile,
-    Parameters,
-    Real,
-    Whole,
-    existing_file,
-    idle_if,
-)
+from alignbench_core.parameters import InputFile, OnlyIf, Parameters, Real, Whole, existing_file
 from alignbench_core.sequences.reads import MAX_QUALITY, MAX_READ_LENGTH
+from simulators.fields import ReadCount, inherited
 from simulators.fragments.inserts import Shape
 from simulators.fragments.lengths import Histogram
-from simulators.library import Library, ReadCount
-from simulators.profiles.files import GcBias, idle_gc_bias, learned_profile, open_profile
+from simulators.library import Library
+from simulators.profiles.files import GcBias, learned_profile, open_profile
 from simulators.profiles.profile import BUNDLED_LENGTH, Profile, bundled_profile
 from simulators.sequencing.adapters import known_adapter
 from simulators.sequencing.damage import MOST_DAMAGE
 
 Bundled = Literal["noisy", "clean"]
-FRAGMENT_LENGTH = 500
+_PAIRED = OnlyIf(
+    lambda own: own.has_fragments, "it needs paired: true. The length of a single read is length"
+)
+_PAIRED_OR_ADAPTER = OnlyIf(lambda own: own.has_fragments, "it needs paired: true or an adapter")
+_ADAPTER = OnlyIf(lambda own: own.adapter, "it needs an adapter")
+_LENGTH_GIVEN = OnlyIf(
+    lambda own: own.fragment_length, "the profile decides unless fragment_length is given"
+)
 
 
 def _one_message(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
@@ -66,14 +67,14 @@ class ShortReads(Parameters):
         description="Indels per base of the read: half insertions, half deletions.",
     )
     paired: bool = Field(False, description="Read both ends of each fragment, facing inwards.")
-    fragment_length: Whole = Field(
-        FRAGMENT_LENGTH,
+    fragment_length: Annotated[Whole, _PAIRED] = Field(
+        500,
         ge=1,
         le=MAX_READ_LENGTH,
         title="Fragment length (bases)",
         description="For pairs: the mean length of a fragment, from outer end to outer end.",
     )
-    fragment_sd: Real = Field(
+    fragment_sd: Annotated[Real, _PAIRED] = Field(
         50.0,
         ge=0,
         le=MAX_READ_LENGTH,
@@ -87,18 +88,17 @@ class ShortReads(Parameters):
             raise ValueError(f"reads counts each mate, so it must be even, not {self.reads}")
         return self
 
-    def idle(self) -> dict[str, str]:
-        reason = "it needs paired: true. The length of a single read is length"
-        return super().idle() | idle_if(not self.paired, "fragment_length fragment_sd", reason)
+    @property
+    def has_fragments(self) -> bool:
+        """Whether the length of a fragment matters to its reads."""
+        return self.paired
 
-    def fragment_for(self, length: int) -> int | None:
+    def fragment_for(self, length: int, advice: str = "") -> int | None:
         """The fragment length of pairs. One that cannot hold reads of this length is refused."""
         if self.paired and self.fragment_length < length:
             raise InputError(
                 f"a fragment_length of {self.fragment_length:,} cannot hold reads of "
-                f"{length:,} bases; it counts both mates and what lies between them"
-                + ". For reads that run past their fragment, give an adapter"
-                * isinstance(self, IlluminaParameters)
+                f"{length:,} bases; it counts both mates and what lies between them{advice}"
             )
         return self.fragment_length if self.paired else None
 
@@ -118,15 +118,14 @@ class IlluminaParameters(Library, ShortReads):
         title="Profile",
         description="noisy, clean, an ART profile, a learned profile, or a FASTQ's qualities.",
     )
-    fragment_length: Whole | None = Field(  # type: ignore[assignment]
-        FRAGMENT_LENGTH,
-        ge=1,
-        le=MAX_READ_LENGTH,
-        title=ShortReads.model_fields["fragment_length"].title,
+    fragment_length: Whole | None = inherited(  # type: ignore[assignment]
+        ShortReads,
+        "fragment_length",
         description="For pairs, or with an adapter: the mean length of a fragment, from outer end "
         "to outer end. A profile that has learned the lengths decides unless it is given.",
     )
-    fragment_shape: Shape = Field(
+    fragment_sd: Real = inherited(ShortReads, "fragment_sd", _LENGTH_GIVEN)
+    fragment_shape: Annotated[Shape, _PAIRED_OR_ADAPTER, _LENGTH_GIVEN] = Field(
         "normal", title="Distribution of fragment lengths", description="Ancient DNA is log_normal."
     )
     adapter: Annotated[str | None, BeforeValidator(known_adapter)] = Field(
@@ -135,7 +134,7 @@ class IlluminaParameters(Library, ShortReads):
         description="What a read runs into if its fragment is shorter: truseq, nextera or some "
         "bases. With trimmed, it ends there. Without an adapter, no fragment is shorter.",
     )
-    min_fragment: Whole = Field(
+    min_fragment: Annotated[Whole, _ADAPTER] = Field(
         20,
         ge=1,
         le=MAX_READ_LENGTH,
@@ -175,23 +174,9 @@ class IlluminaParameters(Library, ShortReads):
             raise ValueError(f"min_fragment, {self.min_fragment:,}, is above fragment_length")
         return self
 
-    def idle(self) -> dict[str, str]:
-        idle, shaping = super().idle(), "fragment_sd fragment_shape"
-        if self.adapter:
-            idle = {key: why for key, why in idle.items() if not key.startswith("fragment_")}
-        return (
-            idle
-            | idle_if(
-                "fragment_sd" in idle, "fragment_shape", "it needs paired: true or an adapter"
-            )
-            | idle_if(
-                self.fragment_length is None,
-                shaping,
-                "the profile decides unless fragment_length is given",
-            )
-            | idle_if(not self.adapter, "min_fragment", "it needs an adapter")
-            | idle_gc_bias(self.profile)
-        )
+    @property
+    def has_fragments(self) -> bool:
+        return self.paired or self.adapter is not None
 
 
 def profile_of(params: IlluminaParameters) -> Profile:

@@ -10,8 +10,9 @@ from simulators.error_model.instrument import LearnedInstrument, Scaling
 from simulators.error_model.model import Rates
 from simulators.library import GenomicReads, LibrarySimulator, Loading, load
 from simulators.pacbio.parameters import PacBioParameters, lengths_of
-from simulators.pacbio.presets import SEVERAL_ERRORS_EDITION, LongReadInstrument, quality_model
+from simulators.pacbio.presets import LongReadInstrument, quality_model
 from simulators.profiles.files import learned_profile, open_profile
+from simulators.samples import with_sample
 from simulators.sequencing.instrument import Instrument
 from simulators.sequencing.molecules import Preparation
 from simulators.sequencing.nominal import Nominal
@@ -24,13 +25,10 @@ class PacBio(LibrarySimulator[PacBioParameters]):
     summary = "Long reads of a chosen accuracy: PacBio CLR and HiFi, and Nanopore"
     parameters = PacBioParameters
 
-    def revised(self, params: PacBioParameters) -> int:
-        return max(SEVERAL_ERRORS_EDITION, super().revised(params))
-
     def load(self, reference: Reference, params: PacBioParameters) -> Loading:
         lengths, rates = lengths_of(params), _rates(params)
         span_a_base = 1 - rates.insertions + rates.deletions
-        return load(reference, params, lengths, Preparation(), self.is_level(params), span_a_base)
+        return load(reference, params, lengths, span_a_base=span_a_base)
 
     def technology(self, reference: Reference, params: PacBioParameters, seed: int) -> Technology:
         return long_read_technology(params)
@@ -46,10 +44,10 @@ class PacBio(LibrarySimulator[PacBioParameters]):
             own = Nominal(
                 mismatches, insertions + deletions, at_least=params.homopolymer_errors > 0
             )
-        return own.with_sample(params.sample, params.regions is None)
+        return with_sample(own, params.sample, params.regions is None)
 
     def open(self, reference: Reference, params: PacBioParameters, seed: int) -> GenomicReads:
-        instrument = long_read_instrument(params, self.edition)
+        instrument = long_read_instrument(params)
         return GenomicReads(self.load(reference, params), params, instrument, seed, params.chimeras)
 
 
@@ -62,10 +60,10 @@ def long_read_technology(params: PacBioParameters) -> Technology:
     return by_errors(profile.claimed_errors, 0, 0)
 
 
-def long_read_instrument(params: PacBioParameters, edition: int | None) -> Instrument:
+def long_read_instrument(params: PacBioParameters) -> Instrument:
     """Raises InputError if it cannot be had."""
     if not ((profile := learned_profile(params.profile)) and profile.errors):
-        return LongReadInstrument(params, edition)
+        return LongReadInstrument(params)
     scale, rates = _scaled(profile.errors.rates, params)
     shift = round(-10 * math.log10(scale)) if scale else MAX_QUALITY
     scaling = Scaling(scale, scale, quality_shift=shift)

@@ -10,15 +10,25 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from alignbench_core.compiled.jit import Floats
 from alignbench_core.errors import InputError
-from alignbench_core.parameters import InputFile, Parameters, Real, Whole, idle_if
+from alignbench_core.parameters import InputFile, OnlyIf, Parameters, Real, Whole
 from alignbench_core.sequences.reads import MAX_READ_LENGTH
+from simulators.fields import ReadCount, Share, inherited
 from simulators.fragments.lengths import Lengths, LogNormal
-from simulators.library import Library, ReadCount
-from simulators.profiles.files import GcBias, idle_gc_bias, learned_profile, open_profile
+from simulators.library import Library
+from simulators.profiles.files import GcBias, learned_profile, open_profile
 from simulators.sequencing.nominal import Nominal
 
 _RATIO = re.compile(r"[0-9]{1,9}(\.[0-9]{1,9})?(:[0-9]{1,9}(\.[0-9]{1,9})?){2}")
 LOWEST_MEAN_ACCURACY, LOWEST_READ_ACCURACY = 0.5, 0.4
+_ERRS = OnlyIf(lambda own: own.accuracy != 1, "an accuracy of 1 has no errors")
+_VARIES = OnlyIf(lambda own: own.length_cv or not own.length, "a length_cv of 0 fixes the length")
+_LENGTH_GIVEN = OnlyIf(lambda own: own.length, "the profile decides unless length is given")
+_ACCURACY_GIVEN = OnlyIf(lambda own: own.accuracy, "the profile decides unless accuracy is given")
+_NOT_LEARNED = OnlyIf(lambda own: not learned_profile(own.profile), "the profile has learned that")
+NOT_OVERRULED = OnlyIf(
+    lambda own: None in (own.length, own.accuracy) or learned_profile(own.profile),
+    "length and accuracy both take its place",
+)
 
 
 def _ratio(value: Any) -> str:
@@ -89,16 +99,6 @@ class LongReads(Parameters):
             raise ValueError(f"expected {' <= '.join(given)}, but {found}")
         return self
 
-    def idle(self) -> dict[str, str]:
-        is_fixed = self.length is not None and not self.length_cv
-        return (
-            super().idle()
-            | idle_if(
-                self.accuracy == 1, "accuracy_sd error_ratio", "an accuracy of 1 has no errors"
-            )
-            | idle_if(is_fixed, "min_length max_length", "a length_cv of 0 fixes the length")
-        )
-
     def error_shares(self) -> Floats:
         """The shares of substitutions, insertions and deletions among the errors."""
         parts = np.array(self.error_ratio.split(":"), float)
@@ -119,12 +119,15 @@ class LongReads(Parameters):
 
 
 class OwnLongReads(LongReads):
-    """What our long reads of DNA and of RNA have in common."""
+    """Those that our own instruments read. A subclass has a `profile`."""
 
-    homopolymer_errors: Real = Field(
+    length_cv: Real = inherited(LongReads, "length_cv", _LENGTH_GIVEN)
+    min_length: Whole | None = inherited(LongReads, "min_length", _VARIES)
+    max_length: Whole | None = inherited(LongReads, "max_length", _VARIES)
+    accuracy_sd: Real = inherited(LongReads, "accuracy_sd", _ERRS, _ACCURACY_GIVEN, _NOT_LEARNED)
+    error_ratio: str = inherited(LongReads, "error_ratio", _ERRS, _NOT_LEARNED)
+    homopolymer_errors: Annotated[Share, _NOT_LEARNED] = Field(
         0.0,
-        ge=0,
-        le=1,
         title="Homopolymer errors (per base)",
         description="For each base of a run from the third on, the chance that the run is read "
         "one base short or long. These errors come on top of those of accuracy.",
@@ -155,23 +158,19 @@ class PacBioParameters(Library, OwnLongReads):
     preset: Literal["clr", "hifi", "nanopore"] = Field(
         "clr", title="Instrument", description="Defaults for the lengths and the errors."
     )
-    profile: InputFile | None = Field(
+    profile: Annotated[InputFile | None, NOT_OVERRULED] = Field(
         None,
         title="Profile",
         description="A learned profile or a FASTQ. Lengths follow it unless length is given, "
         "and so do errors. accuracy scales those that were learned, or else replaces them.",
     )
-    chimeras: Real = Field(
+    chimeras: Share = Field(
         0.0,
-        ge=0,
-        le=1,
         title="Chimeras (share of reads)",
         description="The share of the sample's reads that are two unrelated molecules, joined.",
     )
-    junk: Real = Field(
+    junk: Share = Field(
         0.0,
-        ge=0,
-        le=1,
         title="Junk (share of reads)",
         description="The share of reads that repeat a few bases over and over. They count as "
         "contaminants.",
@@ -194,23 +193,6 @@ class PacBioParameters(Library, OwnLongReads):
     @property
     def foreign(self) -> float:
         return self.contaminants + self.junk
-
-    def idle(self) -> dict[str, str]:
-        is_learned = learned_profile(self.profile) is not None
-        overruled = None not in (self.length, self.accuracy) and not is_learned
-        of_errors = "accuracy_sd error_ratio homopolymer_errors"
-        return (
-            super().idle()
-            | idle_if(
-                self.length is None, "length_cv", "the profile decides unless length is given"
-            )
-            | idle_if(
-                self.accuracy is None, "accuracy_sd", "the profile decides unless accuracy is given"
-            )
-            | idle_if(overruled, "profile", "length and accuracy both take its place")
-            | idle_if(is_learned, of_errors, "the profile has learned that")
-            | idle_gc_bias(self.profile)
-        )
 
 
 def lengths_of(params: PacBioParameters) -> Lengths:

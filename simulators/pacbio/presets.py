@@ -43,9 +43,7 @@ from simulators.sequencing.sequencer import (
     thresholds,
 )
 
-SEVERAL_ERRORS_EDITION = 2
-"""From it on, a base may have a deletion before it and be wrong too."""
-_KINDS = np.array([0, AFTER_DELETION, INSERTED, SUBSTITUTED], np.uint8)
+_KINDS = np.array([0, INSERTED, SUBSTITUTED], np.uint8)
 _ENDLESS = 1 << 62
 
 
@@ -114,7 +112,7 @@ class _Limits(NamedTuple):
     """What random bits must fall below for an error."""
 
     by_quality: Ints
-    """For each quality, running totals over substitution, insertion and deletion."""
+    """For each quality, running totals over substitution and insertion."""
     deletions: Ints
     """For each level, whatever the base's quality and its own error."""
 
@@ -124,15 +122,14 @@ class LongReadInstrument(BlindInstrument):
 
     stutters = True
 
-    def __init__(self, params: PacBioParameters, edition: int | None) -> None:
+    def __init__(self, params: PacBioParameters) -> None:
         self.lengths, self._params, self._model = lengths_of(params), params, quality_model(params)
         self.homopolymer_errors = params.homopolymer_errors
         # Even the best quality stands for a chance of error, which an accuracy of 1 rules out.
-        by_quality = params.error_shares() * (params.accuracy != 1)
-        anywhere = by_quality * [0, 0, edition != 1]  # in the first, a base had one error at most
+        shares = params.error_shares() * (params.accuracy != 1)
         self._limits = _Limits(
-            thresholds(np.outer(ERROR_CHANCES, np.cumsum(by_quality - anywhere))),
-            thresholds(self._model.errors * anywhere.sum()),
+            thresholds(np.outer(ERROR_CHANCES, np.cumsum(shares[:2]))),
+            thresholds(self._model.errors * shares[2]),
         )
 
     def call(self, streams: Ints, lengths: Ints) -> Calls:
@@ -169,7 +166,7 @@ def _call_bases(
             quality = np.uint64(pick(tables, first_table + band, bits >> CHANCE_BITS))
             luck, limit = bits & ((1 << CHANCE_BITS) - 1), limits.by_quality[quality]
             qualities[cycle] = quality
-            kind = _KINDS[(luck < limit[0]) + (luck < limit[1]) + (luck < limit[2])]
+            kind = _KINDS[(luck < limit[0]) + (luck < limit[1])]
             errors[cycle] = kind | AFTER_DELETION * (other_bits(bits) < deleting)
         errors[0] &= SUBSTITUTED
         errors[-1] &= SUBSTITUTED

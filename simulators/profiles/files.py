@@ -14,7 +14,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from alignbench_core import cache
 from alignbench_core.compiled.jit import Ints
 from alignbench_core.errors import InputError
-from alignbench_core.parameters import Real, idle_if
+from alignbench_core.parameters import OnlyIf, Real
 from alignbench_core.sequences.reads import MAX_QUALITY, MAX_READ_LENGTH
 from alignbench_core.storage.files import cache_folder, open_output, read_text, text_blocks
 from alignbench_core.storage.hashes import digest, file_digest, source_digest
@@ -25,8 +25,11 @@ from simulators.profiles.profile import QUALITIES, Grades, Profile, learn_profil
 
 FORMAT = "alignbench profile"
 FORMAT_VERSION = 2
-"""Format 1 has lengths and qualities alone, and a profile without more is still written in it."""
 
+_HAS_GC_BIAS = OnlyIf(
+    lambda own: (profile := learned_profile(own.profile)) and profile.gc_bias is not None,
+    "it needs a profile that has learned a GC bias",
+)
 GcBias = Annotated[
     Real,
     Field(
@@ -35,6 +38,7 @@ GcBias = Annotated[
         title="GC bias (× learned)",
         description="The power to which the profile's GC bias is raised. 0 makes coverage even.",
     ),
+    _HAS_GC_BIAS,
 ]
 
 _ART_LINE = re.compile(rb"^[.ACGTN][ \t]+0[ \t]+\d", re.MULTILINE)
@@ -120,13 +124,6 @@ def _learned_once(path: Path, version: str) -> Profile:
     return load_profile(cache.ensure(folder, FORMAT_VERSION, learn).folder / "profile.json")
 
 
-def idle_gc_bias(given: object) -> dict[str, str]:
-    """A part of what `Parameters.idle` returns, for parameters with this profile."""
-    profile = learned_profile(given)
-    reason = "it needs a profile that has learned a GC bias"
-    return idle_if(not profile or profile.gc_bias is None, "gc_bias", reason)
-
-
 def save_profile(profile: Profile, path: Path) -> None:
     """Write a learned profile as JSON, with a line for each band, grade and length."""
     if profile.grades is None:
@@ -141,7 +138,7 @@ def save_profile(profile: Profile, path: Path) -> None:
     ]
     sections = [
         f'"format": "{FORMAT}"',
-        f'"format_version": {FORMAT_VERSION if profile.errors else 1}',
+        f'"format_version": {FORMAT_VERSION}',
         '"cycles": [\n  ' + ",\n  ".join(map(json.dumps, bands)) + "\n ]",
         '"grades": [\n  ' + ",\n  ".join(map(json.dumps, grades)) + "\n ]",
         _section("lengths", _counts_of(profile.lengths)),
@@ -209,6 +206,7 @@ def load_profile(path: Path) -> Profile:
 
 
 def _current_json(path: Path) -> Any:
+    """The content in today's format. Format 1 is the same without the optional sections."""
     try:
         content = json.loads(read_text(path))
     except (ValueError, RecursionError) as error:
@@ -220,7 +218,7 @@ def _current_json(path: Path) -> Any:
             f"{path}: the profile has format version {version}, and this alignbench reads up to "
             f"{FORMAT_VERSION}; upgrade alignbench or learn the profile again"
         )
-    return content
+    return content | {"format_version": FORMAT_VERSION} if version == 1 else content
 
 
 def _sparse(counts: Ints) -> dict[int, int]:

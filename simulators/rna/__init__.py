@@ -19,12 +19,11 @@ from alignbench_core.sequences.transcripts import Annotation
 from simulators.base import Sampling, Shape, Simulator
 from simulators.fragments.targets import Territory, territory_of
 from simulators.library import check_room, contaminant_template
-from simulators.pacbio.presets import SEVERAL_ERRORS_EDITION
 from simulators.rna.expression import Expressed, expressed
 from simulators.rna.hiding import with_junctions_hidden
 from simulators.rna.parameters import RnaParameters
 from simulators.rna.reads import QUANTILES, Protocol, RnaReads
-from simulators.samples import ploidy_of, variants_expected
+from simulators.samples import sampling_of, with_sample
 from simulators.sequencing.nominal import Nominal
 
 _ROOM_FOR_VARIANTS = 1.25
@@ -47,9 +46,6 @@ class Rna(Simulator[RnaParameters]):
     summary = "RNA-seq reads from an annotation's transcripts: short, paired, or long cDNA"
     parameters = RnaParameters
     exact_truth = True
-
-    def revised(self, params: RnaParameters) -> int:
-        return SEVERAL_ERRORS_EDITION
 
     def with_genes(self, params: RnaParameters, genes: Callable[[], Path | None]) -> RnaParameters:
         return params if params.annotation else params.model_copy(update={"annotation": genes()})
@@ -80,11 +76,12 @@ class Rna(Simulator[RnaParameters]):
     def nominal(self, params: RnaParameters) -> Nominal:
         """A few transcripts give most reads, so a sample's rates promise nothing."""
         nominal = Protocol.of(params.model_copy(update={"sample": None})).nominal
-        return nominal.with_sample(params.sample, is_whole=False)
+        return with_sample(nominal, params.sample, is_whole=False)
 
     def open(self, reference: Reference, params: RnaParameters, seed: int) -> RnaReads:
-        territory, own, shape, longest, _ = _load(reference, params)
-        return RnaReads(territory, own, params, shape.reads, longest, seed, self.edition)
+        territory, own, shape, longest, sampling = _load(reference, params)
+        ploidy = sampling.ploidy if sampling else 1
+        return RnaReads(territory, own, params, shape.reads, longest, ploidy, seed)
 
 
 def _annotation(reference: Reference, params: RnaParameters) -> Annotation:
@@ -126,11 +123,10 @@ def _loading(
         mean = float(spliced + params.unspliced * (unspliced - spliced))
         span = span if params.unspliced else min(span, round(_ROOM_FOR_VARIANTS * lengths.max()))
         longest = int(protocol.room_for(np.array([span]))[0])
-    mates = 1 + protocol.instrument.paired
     depth_a_read = mean * (1 - params.contaminants) / own.exons.bases
-    reads = params.reads or mates * max(1, round((params.coverage or 0) / depth_a_read / mates))
-    sampling = None
-    if sample := params.sample:
-        ploidy, variants = ploidy_of(territory, sample), variants_expected(territory, sample)
-        sampling = Sampling(ploidy, reads * depth_a_read, variants)
+    reads, sample = (
+        params.reads_at(depth_a_read, protocol.instrument.preparation.mates),
+        params.sample,
+    )
+    sampling = sampling_of(territory, sample, reads * depth_a_read) if sample else None
     return _Loading(territory, own, Shape(reads, mean, longest), span, sampling)

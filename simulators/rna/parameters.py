@@ -6,15 +6,27 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from alignbench_core.parameters import InputFile, Parameters, Real, Whole, idle_if
+from alignbench_core.parameters import InputFile, OnlyIf, Parameters, Real, Whole
 from alignbench_core.sequences.reads import MAX_READ_LENGTH
+from simulators.fields import Share, inherited
 from simulators.illumina.parameters import IlluminaParameters, ProfileGiven, ShortReads
 from simulators.library import Library
-from simulators.pacbio.parameters import LongReads, OwnLongReads, PacBioParameters
+from simulators.pacbio.parameters import NOT_OVERRULED, LongReads, OwnLongReads, PacBioParameters
 from simulators.profiles.profile import BUNDLED_LENGTH
 
 _OF_SHORT_READS = [name for name in ShortReads.model_fields if name != "reads"]
 _OF_LONG_READS = [name for name in OwnLongReads.model_fields if name not in ("reads", "length")]
+_SHORT = OnlyIf(
+    lambda own: not own.is_long,
+    "it applies to short reads. Long ones have accuracy and error_ratio",
+)
+_LONG = OnlyIf(lambda own: own.is_long, "it applies to long reads")
+_NOT_OVERRULED = OnlyIf(
+    lambda own: not own.is_long or NOT_OVERRULED.holds(own), NOT_OVERRULED.reason
+)
+_FITS_INSTRUMENT = OnlyIf(lambda own: not (own.is_long and type(own.profile) is str), _SHORT.reason)
+_NO_TABLE = OnlyIf(lambda own: not own.abundances, "abundances takes its place")
+_SPLICED = OnlyIf(lambda own: own.unspliced < 1, "an unspliced molecule has no tail")
 
 
 def _strandedness(value: Any) -> Any:
@@ -40,7 +52,7 @@ class _Transcriptome(Parameters):
         title="Abundances",
         description="A table of transcripts or genes with their TPM or counts, as Salmon writes.",
     )
-    expression_skew: Real = Field(
+    expression_skew: Annotated[Real, _NO_TABLE] = Field(
         1.5,
         ge=0,
         le=10,
@@ -55,20 +67,16 @@ class _Transcriptome(Parameters):
             "complement (reverse, as with dUTP), or either (no).",
         )
     )
-    unspliced: Real = Field(
+    unspliced: Share = Field(
         0.0,
-        ge=0,
-        le=1,
         title="Unspliced (share of reads)",
         description="The share of reads that are from pre-mRNA, with all its introns.",
     )
-    poly_a: Whole = Field(
+    poly_a: Annotated[Whole, _SPLICED] = Field(
         0, ge=0, le=10**4, title="Poly-A tail (bases)", description="The As after each transcript."
     )
-    hidden_junctions: Real = Field(
+    hidden_junctions: Share = Field(
         0.0,
-        ge=0,
-        le=1,
         title="Hidden junctions (share)",
         description="The share of junctions that are taken out of the annotation that tools get.",
     )
@@ -85,14 +93,25 @@ class RnaParameters(Library, OwnLongReads, ShortReads, _Transcriptome):
         description="That of a short read, by default 100. For long reads, the mean of a "
         "log-normal limit, beyond which a molecule loses its 5′ end.",
     )
-    fragment_length: Whole = Field(
-        250,
-        ge=1,
-        le=MAX_READ_LENGTH,
-        title=ShortReads.model_fields["fragment_length"].title,
+    mismatch_shift: Whole = inherited(ShortReads, "mismatch_shift", _SHORT)
+    indel_rate: Real = inherited(ShortReads, "indel_rate", _SHORT)
+    paired: bool = inherited(ShortReads, "paired", _SHORT)
+    fragment_length: Whole = inherited(
+        ShortReads,
+        "fragment_length",
+        _SHORT,
+        default=250,
         description="For pairs: the mean length of a fragment, on its transcript.",
     )
-    profile: ProfileGiven | None = Field(
+    fragment_sd: Real = inherited(ShortReads, "fragment_sd", _SHORT)
+    length_cv: Real = inherited(OwnLongReads, "length_cv", _LONG)
+    min_length: Whole | None = inherited(OwnLongReads, "min_length", _LONG)
+    max_length: Whole | None = inherited(OwnLongReads, "max_length", _LONG)
+    accuracy: Real | None = inherited(OwnLongReads, "accuracy", _LONG)
+    accuracy_sd: Real = inherited(OwnLongReads, "accuracy_sd", _LONG)
+    error_ratio: str = inherited(OwnLongReads, "error_ratio", _LONG)
+    homopolymer_errors: Real = inherited(OwnLongReads, "homopolymer_errors", _LONG)
+    profile: Annotated[ProfileGiven | None, _NOT_OVERRULED, _FITS_INSTRUMENT] = Field(
         None, title="Profile", description="As for illumina, or as for pacbio."
     )
 
@@ -126,35 +145,17 @@ class RnaParameters(Library, OwnLongReads, ShortReads, _Transcriptome):
         return self.instrument != "illumina"
 
     @property
-    def sequencing(self) -> IlluminaParameters | PacBioParameters:
-        """The parameters with which the instrument would read DNA of the same sample."""
-        names = [
-            "length",
-            "sample",
-            "regions",
-            *(_OF_LONG_READS if self.is_long else _OF_SHORT_READS),
-        ]
-        own = {name: getattr(self, name) for name in names} | {"gc_bias": 0}
-        if not self.is_long:
-            return IlluminaParameters(**own, profile=self.profile or "noisy")
-        profile = self.profile if isinstance(self.profile, Path) else None
-        return PacBioParameters.model_validate(
-            own | {"preset": self.instrument, "profile": profile}
-        )
+    def short_reads(self) -> IlluminaParameters:
+        """The parameters with which `illumina` would read DNA of the same sample."""
+        return IlluminaParameters(**self._shared(_OF_SHORT_READS), profile=self.profile or "noisy")
 
-    def idle(self) -> dict[str, str]:
-        short = [*_OF_SHORT_READS, *["profile"] * isinstance(self.profile, str)]
-        long_errors = "it applies to short reads. Long ones have accuracy and error_ratio"
-        own = {
-            key: why
-            for key, why in self.sequencing.idle().items()
-            if key != "contaminant_genome" and key in type(self).model_fields
-        }
-        return (
-            idle_if(not self.contaminants, "contaminant_genome", "it needs a share of contaminants")
-            | own
-            | idle_if(self.is_long, " ".join(short), long_errors)
-            | idle_if(not self.is_long, " ".join(_OF_LONG_READS), "it applies to long reads")
-            | idle_if(self.abundances is not None, "expression_skew", "abundances takes its place")
-            | idle_if(self.unspliced == 1, "poly_a", "an unspliced molecule has no tail")
-        )
+    @property
+    def long_reads(self) -> PacBioParameters:
+        """The same for `pacbio`."""
+        profile = self.profile if isinstance(self.profile, Path) else None
+        own = {"preset": self.instrument, "profile": profile}
+        return PacBioParameters.model_validate(self._shared(_OF_LONG_READS) | own)
+
+    def _shared(self, of_instrument: list[str]) -> dict[str, Any]:
+        names = "length", "sample", "regions", *of_instrument
+        return {name: getattr(self, name) for name in names} | {"gc_bias": 0}

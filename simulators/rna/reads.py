@@ -15,13 +15,12 @@ from simulators.fragments.lengths import is_far_from
 from simulators.fragments.origins import Template
 from simulators.fragments.targets import Territory
 from simulators.illumina import Illumina, short_read_instrument
-from simulators.illumina.parameters import IlluminaParameters
 from simulators.library import SimulatedReads
 from simulators.pacbio import PacBio, long_read_instrument
 from simulators.rna.expression import Expressed, with_pre_mrna
 from simulators.rna.molecules import molecules_of
 from simulators.rna.parameters import RnaParameters
-from simulators.samples import ploidy_of, sample_of
+from simulators.samples import sample_of
 from simulators.samples.parameters import SampleGenome
 from simulators.sequencing.instrument import Instrument
 from simulators.sequencing.molecules import Molecules, Places
@@ -43,14 +42,15 @@ class Protocol(NamedTuple):
     is_long: bool
 
     @classmethod
-    def of(cls, params: RnaParameters, edition: int | None = None) -> "Protocol":
+    def of(cls, params: RnaParameters) -> "Protocol":
         """Raises InputError if the instrument cannot be had."""
-        if isinstance(own := params.sequencing, IlluminaParameters):
-            instrument, nominal = short_read_instrument(own), Illumina().nominal(own)
-            assert nominal is not None
-            return cls(instrument, nominal, instrument.lengths.longest, False)
-        shortest = own.min_length or _SHORTEST_CDNA
-        return cls(long_read_instrument(own, edition), PacBio().nominal(own), shortest, True)
+        if params.is_long:
+            long, shortest = params.long_reads, params.min_length or _SHORTEST_CDNA
+            return cls(long_read_instrument(long), PacBio().nominal(long), shortest, True)
+        short = params.short_reads
+        instrument, nominal = short_read_instrument(short), Illumina().nominal(short)
+        assert nominal is not None
+        return cls(instrument, nominal, instrument.lengths.longest, False)
 
     def yields(self, lengths: Ints) -> Floats:
         """How many reads a molecule of each length gives, but for a constant factor.
@@ -84,10 +84,10 @@ class RnaReads(SimulatedReads):
         params: RnaParameters,
         size: int,
         longest: int,
+        ploidy: int,
         seed: int,
-        edition: int | None,
     ) -> None:
-        self._protocol = protocol = Protocol.of(params, edition)
+        self._protocol = protocol = Protocol.of(params)
         super().__init__(size, params, protocol.instrument, seed)
         self._params, self._expressed, self._longest = params, expressed, longest
         self._sample = sample = sample_of(territory, params.sample or SampleGenome(), seed)
@@ -99,7 +99,6 @@ class RnaReads(SimulatedReads):
         if params.unspliced:
             chains, abundances = with_pre_mrna(chains, abundances)
         tails = params.poly_a * (np.arange(chains.size) < spliced)
-        ploidy = ploidy_of(territory, params.sample) if params.sample else 1
         self._molecules = molecules_of(chains, tails, sample.template, sample.blocks, ploidy)
         chain, self._sizes = self._molecules.chain, np.diff(self._molecules.starts)
         self._is_spliced, yields = chain < spliced, protocol.yields(self._sizes)

@@ -3,12 +3,14 @@
 from functools import lru_cache
 
 from alignbench_core.storage.hashes import file_digest
+from simulators.base import Sampling
 from simulators.fragments.targets import Territory
 from simulators.samples.mutations import check_sample, random_sample
 from simulators.samples.parameters import SampleGenome
 from simulators.samples.person import person_of, person_sample
 from simulators.samples.sample import Sample
 from simulators.samples.strain import strain_sample
+from simulators.sequencing.nominal import Nominal
 
 
 def sample_of(territory: Territory, params: SampleGenome, seed: int) -> Sample:
@@ -18,22 +20,36 @@ def sample_of(territory: Territory, params: SampleGenome, seed: int) -> Sample:
     return _sample(territory, params, seed, params.vcf and file_digest(params.vcf))
 
 
-def ploidy_of(territory: Territory, params: SampleGenome) -> int:
+def sampling_of(territory: Territory, params: SampleGenome, depth: float) -> Sampling:
     """Raises InputError if there can be no such sample. It is quick once its files are cached."""
     if params.vcf:
-        return person_of(territory.reference, params).ploidy
+        person = person_of(territory.reference, params)
+        return Sampling(person.ploidy, depth, len(person.variants.rows))
     if params.genome:
         strain_sample(territory, params.genome)
-    else:
-        check_sample(territory, params)
-    return params.ploidy or 1
+        return Sampling(1, depth)  # its variants are found only when they are asked for
+    check_sample(territory, params)
+    variants = round((params.snp_rate + params.indel_rate) * territory.bases)
+    return Sampling(params.ploidy or 1, depth, variants)
 
 
-def variants_expected(territory: Territory, params: SampleGenome) -> int:
-    """About how many a worker must hold. A strain's are found only when they are asked for."""
-    if params.vcf:
-        return len(person_of(territory.reference, params).variants.rows)
-    return 0 if params.genome else round((params.snp_rate + params.indel_rate) * territory.bases)
+def with_sample(errors: Nominal, params: SampleGenome | None, is_whole: bool = True) -> Nominal:
+    """An instrument's errors together with a sample's variants.
+
+    Unless the genome `is_whole`, the variants may be too few to come near their rates.
+    """
+    if params is None:
+        return errors
+    if params.is_real or not is_whole:
+        return errors._replace(at_least=True)
+    carried = 2 / 3 if params.ploidy == 2 else 1
+    return Nominal(
+        (errors.mismatches or 0) + carried * params.snp_rate,
+        (errors.indels or 0) + carried * params.indel_rate * params.indel_length,
+        params.indel_length,
+        of_sample=True,
+        at_least=errors.at_least or bool(params.diverged_stretches or params.structural_variants),
+    )
 
 
 @lru_cache(maxsize=2)

@@ -4,21 +4,33 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from alignbench_core.parameters import (
-    InputFile,
-    Parameters,
-    Real,
-    Text,
-    Whole,
-    as_number,
-    idle_if,
-)
+from alignbench_core.parameters import InputFile, OnlyIf, Parameters, Real, Text, Whole, as_number
 
 Rearrangement = Literal["deletion", "insertion", "inversion", "duplication", "transposition"]
+IndelLength = Annotated[
+    Real,
+    Field(
+        ge=1,
+        le=1000,
+        title="Mean indel length (bases)",
+        description="The mean of a small indel's geometric length.",
+    ),
+]
 
 _MAX_VARIANTS = 10**6
-_RANDOM = "snp_rate indel_rate structural_variants diverged_stretches"
-_RANDOM_DETAILS = "indel_length structural_kind structural_length diverged_length divergence"
+_AMOUNTS = "snp_rate", "indel_rate", "structural_variants", "diverged_stretches"
+_RANDOM = OnlyIf(lambda own: not own.is_real, "it applies to a random sample")
+_INDELS = OnlyIf(
+    lambda own: own.indel_rate or (own.diverged_stretches and own.divergence),
+    "it needs the sample's indel_rate",
+)
+_STRUCTURAL = OnlyIf(lambda own: own.structural_variants, "it needs structural_variants")
+_STRETCHES = OnlyIf(
+    lambda own: own.diverged_stretches, "it applies inside diverged_stretches, and there are none"
+)
+_DIVERGES = OnlyIf(
+    _STRETCHES.holds, f"{_STRETCHES.reason}. For the whole genome, use snp_rate and indel_rate"
+)
 
 
 class KnownSample(Parameters):
@@ -51,57 +63,51 @@ class SampleGenome(KnownSample):
         title="Genome of the sample",
         description="FASTA of another strain, to be read itself.",
     )
-    snp_rate: Real = Field(
+    snp_rate: Annotated[Real, _RANDOM] = Field(
         0.0, ge=0, le=0.75, title="SNP rate (per base)", description="Substitutions per base."
     )
-    indel_rate: Real = Field(
+    indel_rate: Annotated[Real, _RANDOM] = Field(
         0.0,
         ge=0,
         le=0.25,
         title="Sample indel rate (per base)",
         description="Small indels per base: half insertions, half deletions.",
     )
-    indel_length: Real = Field(
-        2.0,
-        ge=1,
-        le=1000,
-        title="Mean indel length (bases)",
-        description="The mean of a small indel's geometric length.",
-    )
-    structural_variants: Whole = Field(
+    indel_length: Annotated[IndelLength, _INDELS, _RANDOM] = 2.0
+    structural_variants: Annotated[Whole, _RANDOM] = Field(
         0,
         ge=0,
         le=_MAX_VARIANTS,
         title="Structural variants",
         description="How many large rearrangements there are.",
     )
-    structural_kind: Literal["mixed", Rearrangement] = Field(
+    structural_kind: Annotated[Literal["mixed", Rearrangement], _STRUCTURAL, _RANDOM] = Field(
         "mixed",
         title="Kind of structural variant",
         description="What the rearrangements are; mixed takes each kind in turn.",
     )
-    structural_length: Whole = Field(
+    structural_length: Annotated[Whole, _STRUCTURAL, _RANDOM] = Field(
         2000,
         ge=1,
         le=10**9,
         title="Structural variant length (bases)",
         description="The length of each rearrangement.",
     )
-    diverged_stretches: Whole = Field(
+    diverged_stretches: Annotated[Whole, _RANDOM] = Field(
         0,
         ge=0,
         le=_MAX_VARIANTS,
         title="Diverged stretches",
         description="How many stretches differ far more than the rest.",
     )
-    diverged_length: Whole = Field(
+    diverged_length: Annotated[Whole, _STRETCHES, _RANDOM] = Field(
         2000,
         ge=1,
         le=10**9,
         title="Diverged stretch length (bases)",
         description="The length of each diverged stretch.",
     )
-    divergence: Real = Field(
+    divergence: Annotated[Real, _DIVERGES, _RANDOM] = Field(
         0.3,
         ge=0,
         le=0.8,
@@ -112,7 +118,7 @@ class SampleGenome(KnownSample):
     @model_validator(mode="after")
     def _of_one_kind(self) -> Self:
         files = [name for name in ("vcf", "genome") if getattr(self, name)]
-        given = [*files, *(name for name in _RANDOM.split() if getattr(self, name))]
+        given = [*files, *(name for name in _AMOUNTS if getattr(self, name))]
         if files and len(given) > 1:
             raise ValueError(
                 f"give {given[0]} or {given[1]}, not both: a sample is a VCF, a genome, or random"
@@ -125,17 +131,3 @@ class SampleGenome(KnownSample):
     def is_real(self) -> bool:
         """Whether it comes from a file."""
         return bool(self.vcf or self.genome)
-
-    def idle(self) -> dict[str, str]:
-        if self.is_real:
-            return idle_if(True, f"{_RANDOM} {_RANDOM_DETAILS}", "it applies to a random sample")
-        no_stretches = "it applies inside diverged_stretches, and there are none"
-        no_indels = not (self.indel_rate or (self.diverged_stretches and self.divergence))
-        whole_genome = f"{no_stretches}. For the whole genome, use snp_rate and indel_rate"
-        structural = "structural_kind structural_length"
-        return (
-            idle_if(not self.diverged_stretches, "divergence", whole_genome)
-            | idle_if(not self.diverged_stretches, "diverged_length", no_stretches)
-            | idle_if(not self.structural_variants, structural, "it needs structural_variants")
-            | idle_if(no_indels, "indel_length", "it needs the sample's indel_rate")
-        )

@@ -3,8 +3,6 @@
 import math
 from typing import NamedTuple
 
-from simulators.samples.parameters import SampleGenome
-
 _FAR_RATIO, _FAR_DEVIATIONS = 1.25, 5
 
 
@@ -19,24 +17,6 @@ class Nominal(NamedTuple):
     """Whether some are a sample's variants, which more reads do not make more of."""
     at_least: bool = False
     """Whether the reads have other differences besides."""
-
-    def with_sample(self, sample: SampleGenome | None, is_whole: bool = True) -> "Nominal":
-        """An instrument's errors together with a sample's variants.
-
-        Unless the genome `is_whole`, the variants may be too few to come near their rates.
-        """
-        if sample is None:
-            return self
-        if sample.is_real or not is_whole:
-            return self._replace(at_least=True)
-        carried = 2 / 3 if sample.ploidy == 2 else 1
-        return Nominal(
-            (self.mismatches or 0) + carried * sample.snp_rate,
-            (self.indels or 0) + carried * sample.indel_rate * sample.indel_length,
-            sample.indel_length,
-            of_sample=True,
-            at_least=self.at_least or bool(sample.diverged_stretches or sample.structural_variants),
-        )
 
 
 class Measured(NamedTuple):

@@ -54,7 +54,7 @@ def saved(tmp_path_factory):
 def test_the_file_holds_the_counts(saved):
     assert json.loads(saved) == {
         "format": "alignbench profile",
-        "format_version": 1,
+        "format_version": 2,
         "cycles": [
             {"start": 0, "end": 1, "qualities": {"10": 2}},
             {"start": 1, "end": 2, "qualities": {"10": 1, "20": 1}},
@@ -156,7 +156,7 @@ def test_the_profiles_that_come_with_art_load():
     ("damage", "message"),
     [
         (lambda text: text[:150], "cut off or damaged"),
-        (lambda text: text.replace('version": 1', 'version": 3'), "format version 3"),
+        (lambda text: text.replace('version": 2', 'version": 3'), "format version 3"),
         (
             lambda text: text.replace('"30": 1}},', '"94": 1}},').replace('{"30"', '{"94"'),
             "cycles.2",
