@@ -20,9 +20,9 @@ from alignbench_core.storage.command import keep, require_writable
 from harness.experiment.anchors import NO_EXPERIMENT, Mapper
 from harness.experiment.document import Document
 from harness.experiment.references import open_reference
-from simulators.error_model.alignments import UNRATED, AlignedReads, aligned_in_file
-from simulators.error_model.learning import learn_errors
 from simulators.error_model.model import Rates
+from simulators.learning import learn_errors
+from simulators.learning.alignments import UNRATED, AlignedReads, aligned_in_file
 from simulators.profiles.files import save_profile
 from simulators.profiles.profile import Profile, learn_profile
 from simulators.samples.pileup import around_variants

@@ -63,6 +63,11 @@ class ReadSource(ABC):
         """Whether the reads have names of their own, which results then keep."""
         return type(self).names is not ReadSource.names
 
+    def _check_batch(self, first: int, count: int) -> None:
+        mates = 1 + self.paired
+        if not 0 <= first <= first + count <= self.size or first % mates or count % mates:
+            raise ValueError(f"reads {first} to {first + count} are not a batch of this source")
+
 
 class Shape(NamedTuple):
     """What a plan must know of the reads before any is made."""

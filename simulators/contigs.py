@@ -71,7 +71,7 @@ class ContigParameters(Parameters):
         return LogNormal(self.length, self.length_cv, _SHORTEST, longest)
 
 
-class Contigs(Simulator[ContigParameters]):
+class ContigSimulator(Simulator[ContigParameters]):
     """Contigs with exact truth."""
 
     name = "contigs"

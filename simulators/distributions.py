@@ -1,5 +1,6 @@
 """From random bits to the distributions that the simulators draw from."""
 
+import math
 from enum import IntEnum
 from typing import Any, cast
 
@@ -89,6 +90,12 @@ def truncated_normal(
         return np.clip(np.full(len(fractions), float(mean)), low, high)
     first, last = ndtr((low - mean) / sd), ndtr((high - mean) / sd)
     return np.clip(mean + sd * ndtri(first + fractions * (last - first)), low, high)
+
+
+def log_normal_parameters(mean: float, cv: float) -> tuple[float, float]:
+    """The mean and the standard deviation of the logarithm. `cv` is the s.d. over the mean."""
+    sigma = math.sqrt(math.log(1 + cv**2))
+    return math.log(mean) - sigma**2 / 2, sigma
 
 
 def normals(streams: Ints) -> Floats:

@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, Self
 
@@ -14,23 +13,24 @@ from alignbench_core.compiled.random_streams import draw
 from alignbench_core.errors import InputError
 from alignbench_core.formats.genome.cached import cached_fasta
 from alignbench_core.parameters import InputFile, OnlyIf, Parameters, Real
+from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alignments import Alignments
-from alignbench_core.sequences.reads import MAX_READ_LENGTH, ReadBatch, bases_of, offsets_of
+from alignbench_core.sequences.reads import MAX_READ_LENGTH, ReadBatch, bases_of
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.regions import Regions
 from alignbench_core.sequences.variants import TrueVariants
-from alignbench_core.storage.hashes import file_digest
 from simulators.base import Batch, Params, ReadSource, Sampling, Shape, Simulator
+from simulators.caching import by_content
 from simulators.distributions import Purpose, draws, substream, uniforms
 from simulators.fields import ReadCount, Share
-from simulators.fragments.depth import Readable, Spans, depth_of
+from simulators.fragments.depth import Readable, TypicalFragments, depth_of
 from simulators.fragments.lengths import Lengths, is_far_from
 from simulators.fragments.origins import Template, template_of
-from simulators.fragments.targets import RegionsGiven, Territory, territory_of
+from simulators.fragments.targets import RegionsGiven, TargetRegions, target_regions
 from simulators.samples import sample_of, sampling_of
 from simulators.samples.parameters import SampleGenome
 from simulators.sequencing.adapters import TRIMMED
-from simulators.sequencing.artefacts import Parts, junk_molecules
+from simulators.sequencing.artefacts import ChimeraParts, junk_molecules
 from simulators.sequencing.instrument import Instrument
 from simulators.sequencing.molecules import Preparation
 
@@ -99,7 +99,7 @@ class Library(Parameters):
 class Loading(NamedTuple):
     """A library on its reference: all that is known before a read is made."""
 
-    territory: Territory
+    regions: TargetRegions
     lengths: Lengths
     """Those that there is room for."""
     reads: int
@@ -140,16 +140,16 @@ def load(
     """
     fragments, sample = preparation.fragments, library.sample
     fragment = fragments.nominal if fragments else None
-    flank = Spans.of(lengths, fragments, MAX_READ_LENGTH).flank if library.regions else 0
-    territory = territory_of(reference, library.regions, flank)
-    genome: Readable = territory
-    where = "the reference" if territory.is_whole else "the regions with their flanks"
+    flank = TypicalFragments.of(lengths, fragments, MAX_READ_LENGTH).flank if library.regions else 0
+    regions = target_regions(reference, library.regions, flank)
+    genome: Readable = regions
+    where = "the reference" if regions.is_whole else "the regions with their flanks"
     check_room(genome.template, lengths.nominal, "reads", where)
     check_room(genome.template, fragment or 0, "fragments", where)
-    if foreign := contaminant_template(library):
+    if foreign := contaminant_template(library.contaminant_genome):
         check_room(foreign, lengths.nominal, "reads", str(library.contaminant_genome))
     if sample and sample.genome:
-        genome = sample_of(territory, sample, 0)
+        genome = sample_of(regions, sample, 0)
         check_room(genome.template, fragment or lengths.nominal, "reads", str(sample.genome))
     lengths = lengths.up_to(genome.template.longest)
     of_genome = lengths.mean
@@ -157,13 +157,13 @@ def load(
         of_genome = float(np.minimum(fragments.typical(lengths.longest), lengths.mean).mean())
     mean = of_genome if preparation.adapter == TRIMMED else lengths.mean
     if library.reads and not (sample and is_assessed):
-        return Loading(territory, lengths, library.reads, mean)
-    spans = Spans.of(lengths, fragments, genome.template.longest, span_a_base)
-    bases, shallow = depth_of(genome, spans)
+        return Loading(regions, lengths, library.reads, mean)
+    typical = TypicalFragments.of(lengths, fragments, genome.template.longest, span_a_base)
+    bases, shallow = depth_of(genome, typical)
     depth_a_read = of_genome * (1 - library.foreign) / (bases / span_a_base)
     reads = library.reads_at(depth_a_read, preparation.mates)
-    sampling = sampling_of(territory, sample, reads * depth_a_read) if sample else None
-    return Loading(territory, lengths, reads, mean, sampling, shallow)
+    sampling = sampling_of(regions, sample, reads * depth_a_read) if sample else None
+    return Loading(regions, lengths, reads, mean, sampling, shallow)
 
 
 class LibrarySimulator(Simulator[Params]):
@@ -188,7 +188,8 @@ class SimulatedReads(ReadSource):
     def __init__(self, size: int, library: Library, instrument: Instrument, seed: int) -> None:
         self.size, self.paired, self._instrument = size, instrument.paired, instrument
         self._contaminants, self._stream = library.contaminants, substream(seed, Purpose.READS)
-        self._foreign, self._foreign_template = library.foreign, contaminant_template(library)
+        self._foreign = library.foreign
+        self._foreign_template = contaminant_template(library.contaminant_genome)
         self._lengths = instrument.lengths
 
     @abstractmethod
@@ -200,13 +201,12 @@ class SimulatedReads(ReadSource):
         """Reads of the same lengths and qualities: from another genome, or else with any bases."""
 
     def batch(self, first: int, count: int) -> Batch:
-        mates = 1 + self.paired
-        if not 0 <= first <= first + count <= self.size or first % mates or count % mates:
-            raise ValueError(f"reads {first} to {first + count} are not a batch of this source")
+        self._check_batch(first, count)
         streams = draws(self._stream, np.arange(first, first + count))
         if not self._foreign:
             return Batch(*self._own_reads(streams))
 
+        mates = 1 + self.paired
         luck = np.repeat(uniforms(streams[::mates], Purpose.CONTAMINANT), mates)
         foreign = luck < self._foreign
         own, truth = self._own_reads(streams[~foreign])
@@ -236,7 +236,7 @@ class SimulatedReads(ReadSource):
 
 
 class GenomicReads(SimulatedReads):
-    """Reads of DNA, from anywhere in the territory."""
+    """Reads of DNA, from anywhere in the target regions."""
 
     def __init__(
         self,
@@ -247,11 +247,11 @@ class GenomicReads(SimulatedReads):
         chimeras: float = 0,
     ) -> None:
         super().__init__(loading.reads, library, instrument, seed)
-        territory, self._lengths, self._chimeras = loading.territory, loading.lengths, chimeras
+        regions, self._lengths, self._chimeras = loading.regions, loading.lengths, chimeras
         nominal = instrument.lengths.nominal
-        self._template, self._sample, self.remarks = territory.template, None, territory.remarks
-        if library.sample or not territory.is_whole:
-            self._sample = sample_of(territory, library.sample or SampleGenome(), seed)
+        self._template, self._sample, self.remarks = regions.template, None, regions.remarks
+        if library.sample or not regions.is_whole:
+            self._sample = sample_of(regions, library.sample or SampleGenome(), seed)
             self._template = self._sample.template
             check_room(self._template, nominal, "reads", "the sample genome")
             self._lengths = self._lengths.up_to(self._template.longest)
@@ -263,7 +263,7 @@ class GenomicReads(SimulatedReads):
             )
         self._shallow = loading.shallow
         if library.sample and self._shallow.bases:
-            share = territory.readable.within(self._shallow).bases / territory.readable.bases
+            share = regions.readable.within(self._shallow).bases / regions.readable.bases
             self.remarks += (
                 f"{share:.0%} of the bases lie too near the end of a contig for reads of these "
                 "lengths to cover them fully, so variants are not assessed there",
@@ -278,7 +278,7 @@ class GenomicReads(SimulatedReads):
     def _own_reads(self, streams: Ints) -> tuple[ReadBatch, Alignments]:
         if not self._chimeras:
             return self._from_sample(streams, self._lengths_of(streams))
-        parts = Parts.of(streams, self._lengths_of(streams), self._chimeras)
+        parts = ChimeraParts.of(streams, self._lengths_of(streams), self._chimeras)
         return parts.joined(*self._from_sample(parts.streams, parts.lengths))
 
     def _from_sample(self, streams: Ints, lengths: Ints) -> tuple[ReadBatch, Alignments]:
@@ -291,16 +291,10 @@ class GenomicReads(SimulatedReads):
         return self._instrument.read(template, streams, lengths)[0]
 
 
-def contaminant_template(library: Library) -> Template | None:
-    """The genome that contaminants come from, unless they are random."""
-    if library.contaminant_genome is None:
-        return None
-    return _load_template(library.contaminant_genome, file_digest(library.contaminant_genome))
-
-
-@lru_cache(maxsize=4)
-def _load_template(path: Path, version: str) -> Template:
-    return template_of(Reference.from_cache(cached_fasta(path)))
+@by_content(4)
+def contaminant_template(genome: Path | None) -> Template | None:
+    """That of the genome that contaminants come from, unless they are random."""
+    return template_of(Reference.from_cache(cached_fasta(genome))) if genome else None
 
 
 @kernel
@@ -314,16 +308,5 @@ def _scramble(reads: ReadBatch, streams: Ints) -> None:
 
 def _interleaved(first: ReadBatch, second: ReadBatch, from_second: Array) -> ReadBatch:
     """Two batches shuffled together, each keeping its order."""
-
-    def merged(one: Array, other: Array, from_other: Array) -> Array:
-        both = np.empty(len(from_other), one.dtype)
-        both[~from_other], both[from_other] = one, other
-        return both
-
-    lengths = merged(first.lengths, second.lengths, from_second)
-    per_base = np.repeat(from_second, lengths)
-    return ReadBatch(
-        merged(first.bases, second.bases, per_base),
-        merged(first.qualities, second.qualities, per_base),
-        offsets_of(lengths),
-    )
+    order = np.argsort(np.argsort(from_second, kind="stable"))
+    return ragged.take_reads(ragged.concatenate_reads([first, second]), order)

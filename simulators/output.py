@@ -43,9 +43,8 @@ def simulate_files(
         f"{name} {getattr(params, name):g} runs as {value:g}: {reason}"
         for name, (value, reason) in attained.items()
     ]
-    params = (
-        params.but(**{name: one.value for name, one in attained.items()}) if attained else params
-    )
+    if attained:
+        params = params.but(**{name: one.value for name, one in attained.items()})
     shape, errors = simulator.shape(reference, params), np.zeros(len(Measured._fields), np.int64)
     source = simulator.open(reference, params, seed)
     two_files = source.paired and not interleaved
@@ -136,10 +135,5 @@ def _errors_of(reads: ReadBatch, truth: Alignments) -> Measured:
 
 
 def _every_other(names: Names, reads: ReadBatch, first: int) -> tuple[Names, ReadBatch]:
-    def chosen(values: Any, offsets: Any) -> Any:
-        return ragged.spans(values, offsets[first:-1:2].copy(), offsets[first + 1 :: 2].copy())
-
-    bases, offsets = chosen(reads.bases, reads.offsets)
-    return Names(*chosen(*names)), ReadBatch(
-        bases, chosen(reads.qualities, reads.offsets)[0], offsets
-    )
+    chosen = np.arange(first, reads.size, 2)
+    return Names(*ragged.take(*names, chosen)), ragged.take_reads(reads, chosen)

@@ -11,7 +11,7 @@ SIMULATORS: Registry[Simulator[Any]] = Registry(
         "illumina": "simulators.illumina:Illumina",
         "pacbio": "simulators.pacbio:PacBio",
         "rna": "simulators.rna:Rna",
-        "contigs": "simulators.contigs:Contigs",
+        "contigs": "simulators.contigs:ContigSimulator",
         "art": "simulators.external.art:Art",
         "pbsim": "simulators.external.pbsim:Pbsim",
         "anchored": "simulators.anchored:Anchored",

@@ -27,7 +27,7 @@ from simulators.anchored.planting import Plant, Planting, planted_reference
 from simulators.base import AnchorOf, Batch, Bound, ReadSource, Sampling, Shape, Simulator
 from simulators.existing.files import ExistingReads, FileParameters, ReadFiles
 from simulators.existing.stored import StoredReads
-from simulators.fragments.targets import RegionsGiven, Territory, territory_of
+from simulators.fragments.targets import RegionsGiven, TargetRegions, target_regions
 
 _PLANTED = OnlyIf(lambda own: own.plant, "it says where planted variants are assessed")
 
@@ -113,7 +113,7 @@ class Anchored(Simulator[AnchoredParameters]):
         if not params.plant:
             return None
         reads, length, _ = self.shape(reference, params)
-        depth = reads * length / territory_of(self.genome, params.regions, 0).bases
+        depth = reads * length / target_regions(self.genome, params.regions, 0).bases
         return Sampling(1, depth, round(params.plant.rate * len(reference.genome.bases)))
 
     def open(self, reference: Reference, params: AnchoredParameters, seed: int) -> ReadSource:
@@ -124,7 +124,7 @@ class Anchored(Simulator[AnchoredParameters]):
         )
         planting = Planting(self.genome, reference, params.plant, seed) if params.plant else None
         return _AnchoredReads(
-            reads, origins, planting, territory_of(self.genome, params.regions, 0)
+            reads, origins, planting, target_regions(self.genome, params.regions, 0)
         )
 
 
@@ -147,11 +147,15 @@ class _AnchoredReads(ReadSource):
     """A read that could not be anchored has no origin. It is aligned, but is in no rate."""
 
     def __init__(
-        self, reads: StoredReads, origins: Origins, planting: Planting | None, territory: Territory
+        self,
+        reads: StoredReads,
+        origins: Origins,
+        planting: Planting | None,
+        regions: TargetRegions,
     ) -> None:
         self._reads, self._origins, self._planting = reads, origins, planting
-        self.size, self.paired, self._territory = reads.size, reads.paired, territory
-        self.remarks = (*origins.remarks(bool(planting)), *reads.remarks, *territory.remarks)
+        self.size, self.paired, self._regions = reads.size, reads.paired, regions
+        self.remarks = (*origins.remarks(bool(planting)), *reads.remarks, *regions.remarks)
 
     def batch(self, first: int, count: int) -> Batch:
         reads, rows = self._reads.batch(first, count).reads, self._origins.rows(first, count)
@@ -168,4 +172,4 @@ class _AnchoredReads(ReadSource):
 
     def variants(self) -> TrueVariants:
         assert self._planting is not None
-        return self._planting.truth(self._origins.sound.within(self._territory.readable))
+        return self._planting.truth(self._origins.sound.within(self._regions.readable))

@@ -96,12 +96,9 @@ def anchored_origins(
                     origins[name][rows["read"]] = rows[name]
                 file.write(origins.tobytes())
                 pileup.add(batch, first._replace(rows=rows[rows["mismatches"] >= 0]))
-                starts, ends = (
-                    genome.genome.starts[rows["contig"]] + rows[at] for at in ("start", "end")
-                )
-                covered = Regions.covered(
-                    np.append(covered.starts, starts), np.append(covered.ends, ends)
-                )
+                firsts = genome.genome.starts[rows["contig"]]
+                starts = np.append(covered.starts, firsts + rows["start"])
+                covered = Regions.covered(starts, np.append(covered.ends, firsts + rows["end"]))
                 anchored += len(rows)
         if not anchored:
             raise InputError(

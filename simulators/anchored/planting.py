@@ -14,14 +14,14 @@ from alignbench_core.sequences.regions import Regions
 from alignbench_core.sequences.variants import TrueVariants
 from alignbench_core.storage.hashes import source_digest
 from simulators.distributions import Purpose, substream
-from simulators.fragments.targets import territory_of
+from simulators.fragments.targets import target_regions
+from simulators.genomes.haplotype import Haplotype
+from simulators.genomes.liftover import Blocks
+from simulators.samples.consensus import truth_of
 from simulators.samples.copying import mutated_copy
 from simulators.samples.differences import differences
-from simulators.samples.haplotype import Mosaic
-from simulators.samples.haplotypes import truth_of
-from simulators.samples.liftover import Blocks
 from simulators.samples.parameters import IndelLength, SampleGenome
-from simulators.samples.sample import Spelled
+from simulators.samples.sample import AlignedHaplotype
 
 _INDELS = OnlyIf(lambda own: own.indel_rate, "it needs the planted indel_rate")
 
@@ -47,7 +47,7 @@ class Plant(Parameters):
         return self.snp_rate + self.indel_rate
 
 
-def _copy(genome: Reference, plant: Plant, seed: int) -> Spelled:
+def _copy(genome: Reference, plant: Plant, seed: int) -> AlignedHaplotype:
     changes = SampleGenome(**plant.model_dump())
     return mutated_copy(genome, [], changes, substream(seed, Purpose.PLANTING))[0]
 
@@ -77,9 +77,8 @@ class Planting:
         starts, lost_before = self._starts(first + rows["start"])
         ends, lost_after = self._ends(first + rows["end"])
         kept = 2 * (lost_before + lost_after) < rows["read_end"] - rows["read_start"]
-        rows["start"], rows["end"] = (
-            at - self._copy.genome.starts[contigs] for at in (starts, ends)
-        )
+        rows["start"] = starts - self._copy.genome.starts[contigs]
+        rows["end"] = ends - self._copy.genome.starts[contigs]
         rows["read_start"] += lost_before
         rows["read_end"] -= lost_after
         return rows[kept & (starts < ends)]
@@ -87,14 +86,10 @@ class Planting:
     def truth(self, assessed: Regions) -> TrueVariants:
         """The changes, reversed. `assessed` is on the genome."""
         genome, copy = self._genome.genome, self._copy.genome
-        # An empty block closes each contig, so that an indel at its very end is found.
-        ends, contigs = genome.starts[1:], np.arange(len(genome.starts) - 1)
-        closers = Blocks(ends, ends, copy.starts[1:], np.ones_like(ends), contigs)
-        both = Blocks(*map(np.concatenate, zip(self._blocks, closers)))
-        found = differences(
-            copy, Mosaic.of(genome.bases), both.take(np.lexsort((both.starts, both.pieces)))
-        )
-        truth = truth_of(territory_of(self._copy, None, 0), found, 1)
+        contigs = np.arange(len(genome.starts) - 1)
+        blocks = self._blocks.closed(genome.starts[1:], copy.starts[1:], contigs)
+        found = differences(copy, Haplotype.of(genome.bases), blocks)
+        truth = truth_of(target_regions(self._copy, None, 0), found, 1)
         starts, ends = self._starts(assessed.starts)[0], self._ends(assessed.ends)[0]
         lifted = Regions.covered(starts[starts < ends], ends[starts < ends])
         return truth._replace(assessed=truth.assessed.within(lifted))

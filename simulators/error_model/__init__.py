@@ -1,1 +1,1 @@
-"""Errors as a real instrument makes them: counted in alignments, fitted, and simulated."""
+"""Errors as a real instrument makes them: the model, its file, and reads that follow it."""

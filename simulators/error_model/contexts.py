@@ -42,12 +42,8 @@ def _described() -> Ints:
     beyond, three = np.divmod(np.arange(_FIRST_FLANKED - WORDS), _TRIPLETS)
     long_runs = three % 16 * 4 + three % 4, _SEEN_AHEAD + 1 + beyond, *np.ones((2, len(three)), int)
     flanks, triplets = np.divmod(np.arange(CONTEXTS - _FIRST_FLANKED), _TRIPLETS)
-    flanked = (
-        triplets,
-        np.ones_like(flanks),
-        flanks // LONGEST_FLANK + 1,
-        flanks % LONGEST_FLANK + 1,
-    )
+    ended, following = np.divmod(flanks, LONGEST_FLANK)
+    flanked = triplets, np.ones_like(flanks), ended + 1, following + 1
     return np.concatenate([words, long_runs, flanked], axis=1)
 
 

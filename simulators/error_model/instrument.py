@@ -17,14 +17,7 @@ from alignbench_core.sequences.alphabet import N
 from alignbench_core.sequences.cigar import Cigar
 from alignbench_core.sequences.ragged import Ragged, item
 from alignbench_core.sequences.reads import MAX_QUALITY, ReadBatch
-from simulators.distributions import (
-    PICK_BITS,
-    Purpose,
-    draws,
-    pick,
-    uniforms,
-    weighted_choice,
-)
+from simulators.distributions import PICK_BITS, Purpose, draws, pick, uniforms, weighted_choice
 from simulators.error_model.contexts import (
     GAP_CLASSES,
     GAPS,
@@ -59,7 +52,7 @@ _AVERTED, _LEARNED, _ADDED = range(3)
 """What becomes of an error."""
 
 
-class Scaling(NamedTuple):
+class ErrorScaling(NamedTuple):
     """What an experiment changes in a model."""
 
     substitutions: float = 1.0
@@ -71,7 +64,7 @@ class Scaling(NamedTuple):
 
 class _Machine(NamedTuple):
     tables: Tables
-    scaling: Scaling
+    scaling: ErrorScaling
     ceilings: Floats
     """By level, crowd and band: the greatest scaled factor of any kind, before the next error."""
     bands: Bytes
@@ -102,7 +95,7 @@ class LearnedInstrument(Instrument):
     """If it `stretches`, the model's cycles are spread over reads that are longer."""
 
     def __init__(
-        self, model: ErrorModel, lengths: Lengths, scaling: Scaling, stretches: bool
+        self, model: ErrorModel, lengths: Lengths, scaling: ErrorScaling, stretches: bool
     ) -> None:
         self.lengths, self._model, self._scaling = lengths, model, scaling
         self._stretches = stretches
@@ -180,20 +173,17 @@ def _read_molecule(machine: _Machine, read: _Read, row: Record, cigar: Cigar) ->
             break
         bits, step = draw(read.stream, step), step + 1
         base, band = wide(molecule[np.uint64(j)]), machine.bands[np.uint64(i)]
-        context, table = (
-            wide(read.contexts[np.uint64(j)]),
-            _quality_tables(tables, read.level, band),
-        )
+        context = wide(read.contexts[np.uint64(j)])
+        table = _quality_tables(tables, read.level, band)
         before, kind, is_own, fate = past, wide(CORRECT), False, wide(_AVERTED)
         if spared:
             spared -= 1
         else:
             kind, is_own, fate = _outcome(machine, read.level, band, past, context, _luck(bits))
-            past = (
-                after_error(past, kind, molecule[:0], molecule)
-                if is_own
-                else after_correct(past, 1)
-            )
+            if is_own:
+                past = after_error(past, kind, molecule[:0], molecule)
+            else:
+                past = after_correct(past, 1)
         if kind != SUBSTITUTION and (is_own or fate != _AVERTED) and i > 0:
             size = 1 if fate == _ADDED else _indel_length(tables, kind, context, bits)
             inserted, deleted = size * (kind == INSERTION), size * (kind == DELETION)

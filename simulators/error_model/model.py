@@ -13,6 +13,9 @@ import numpy as np
 from alignbench_core.compiled.jit import Bytes, Floats, Ints
 from simulators.error_model.states import NO_CALL, SUBSTITUTION
 
+PRIOR_ERRORS = 4
+"""A coarser estimate weighs as much as so many counted errors."""
+
 
 class Rates(NamedTuple):
     """Bases in error, for each base that is read."""
@@ -20,6 +23,11 @@ class Rates(NamedTuple):
     mismatches: float
     insertions: float
     deletions: float
+
+    @property
+    def span_a_base(self) -> float:
+        """The bases of a molecule that one base of a read takes."""
+        return 1 - self.insertions + self.deletions
 
 
 def bands_of(bounds: Ints, cycles: int, pace: float = 1) -> Bytes:

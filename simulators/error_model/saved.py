@@ -20,24 +20,26 @@ _Number = Annotated[float, Field(ge=0, le=1e15, allow_inf_nan=False)]
 _Share = Annotated[float, Field(ge=0, le=1)]
 
 
-class _Strict(BaseModel):
+class Strict(BaseModel):
+    """A part of a profile's file."""
+
     model_config = ConfigDict(extra="forbid")
 
 
-class _Table(_Strict):
+class _Table(Strict):
     shape: list[int]
     at: list[Annotated[int, Field(ge=0, le=10**9)]] | None = None
     """Where each value stands. Without it, all are there."""
     values: list[_Number]
 
 
-class _Rates(_Strict):
+class _Rates(Strict):
     mismatches: _Share
     insertions: Annotated[float, Field(ge=0, lt=1)]
     deletions: Annotated[float, Field(ge=0, le=LONGEST_INDEL)]
 
 
-class SavedErrors(_Strict):
+class SavedErrors(Strict):
     """The section `errors` of a profile."""
 
     rates: _Rates

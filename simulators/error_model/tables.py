@@ -9,8 +9,7 @@ from alignbench_core.compiled.jit import Array, Floats, Ints
 from alignbench_core.sequences.reads import MAX_QUALITY
 from simulators.distributions import alias_tables
 from simulators.error_model.contexts import CONTEXTS, HOMOPOLYMERS, SHORTER
-from simulators.error_model.fit import PRIOR_ERRORS
-from simulators.error_model.model import ErrorModel
+from simulators.error_model.model import PRIOR_ERRORS, ErrorModel
 from simulators.error_model.states import DISTANCES, KINDS
 
 _ROUNDING = 1.00001

@@ -33,7 +33,7 @@ from alignbench_core.sequences.transcripts import Annotation
 from simulators.base import Sampling, Shape, Simulator
 from simulators.existing.stored import StoredReads, Supply, stored_reads
 from simulators.fields import ReadCount
-from simulators.fragments.targets import RegionsGiven, territory_of
+from simulators.fragments.targets import RegionsGiven, target_regions
 from simulators.samples.parameters import KnownSample
 from simulators.samples.person import known_truth, person_of
 
@@ -121,8 +121,8 @@ class ExistingReads(Simulator[FileParameters]):
     def open(self, reference: Reference, params: FileParameters, seed: int) -> StoredReads:
         remarks: tuple[str, ...] = ()
         if params.sample:
-            territory = territory_of(reference, params.regions, 0)
-            remarks = territory.remarks + person_of(reference, params.sample).remarks
+            regions = target_regions(reference, params.regions, 0)
+            remarks = regions.remarks + person_of(reference, params.sample).remarks
         if annotation := self.annotation(reference, params, seed):
             remarks += annotation.remarks
         files = params.model_copy(update=dict.fromkeys(("sample", "regions", "annotation")))
@@ -130,7 +130,7 @@ class ExistingReads(Simulator[FileParameters]):
         if not source.shape.longest:
             raise InputError(f"{params.path}: the reads have no bases")
         if params.sample:
-            source.find_variants = cache(partial(known_truth, territory, params.sample))
+            source.find_variants = cache(partial(known_truth, regions, params.sample))
         source.remarks += remarks
         return source
 
@@ -151,7 +151,7 @@ class ExistingReads(Simulator[FileParameters]):
         if not params.sample:
             return None
         reads, length, _ = self.shape(reference, params)
-        bases = territory_of(reference, params.regions, 0).bases
+        bases = target_regions(reference, params.regions, 0).bases
         return Sampling(person_of(reference, params.sample).ploidy, reads * length / bases)
 
 

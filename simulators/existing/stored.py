@@ -77,9 +77,7 @@ class StoredReads(ReadSource):
         return self.find_variants()
 
     def _index(self, first: int, count: int) -> Array:
-        mates = 1 + self.paired
-        if not 0 <= first <= first + count <= self.size or first % mates or count % mates:
-            raise ValueError(f"reads {first} to {first + count} are not a batch of this source")
+        self._check_batch(first, count)
         return self._read("index", _INDEX, first, first + count + 1)
 
     def _column(self, name: str, index: Array) -> ragged.Ragged:

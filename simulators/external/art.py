@@ -16,9 +16,7 @@ from pydantic import Field, model_validator
 from scipy.optimize import brentq
 from scipy.special import bdtrc
 
-from alignbench_core.formats.genome.contig_names import Contigs
-from alignbench_core.formats.join.sources import open_placements, placement_source, source_of_reads
-from alignbench_core.formats.join.truth import Labelled, labelled_reads, with_reads
+from alignbench_core.formats.join.truth import Labelled
 from alignbench_core.formats.reads.files import read_batches
 from alignbench_core.formats.text.ascii import PHRED_ZERO
 from alignbench_core.parameters import Whole
@@ -109,10 +107,7 @@ class Art(Driver[ArtParameters]):
         stems = [run.folder / f"reads{mate}" for mate in ((1, 2) if params.paired else ("",))]
         fastq, *mates = (stem.with_suffix(".fq") for stem in stems)
         batches = read_batches(fastq, next(iter(mates), None), quality_offset=PHRED_ZERO)
-        alignments = [open_placements(stem.with_suffix(".aln")) for stem in stems]
-        truth = placement_source(alignments, Contigs(run.genome), with_bases=False)
-        both = with_reads(truth, source_of_reads(fastq, batches, params.paired), [])
-        return labelled_reads(both, params.paired, False, run.genome, [])
+        return run.labelled(fastq, batches, [stem.with_suffix(".aln") for stem in stems])
 
 
 def _indels_made(rate: float, length: int) -> float:

@@ -15,8 +15,10 @@ import numpy as np
 
 from alignbench_core.compiled.jit import Ints
 from alignbench_core.errors import InputError
-from alignbench_core.formats.join.truth import Labelled
-from alignbench_core.formats.reads.fastx import write_fasta
+from alignbench_core.formats.genome.contig_names import Contigs
+from alignbench_core.formats.join.sources import open_placements, placement_source, source_of_reads
+from alignbench_core.formats.join.truth import Labelled, labelled_reads, with_reads
+from alignbench_core.formats.reads.fastx import Records, write_fasta
 from alignbench_core.formats.text.ascii import numbered_names
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.reference import Reference
@@ -51,6 +53,15 @@ class Run(NamedTuple):
     fragments: int
     """For each contig."""
     seed: int
+
+    def labelled(
+        self, fastq: Path, batches: Iterator[Records], truths: Sequence[Path]
+    ) -> Iterator[Labelled]:
+        """The reads that it made, with their truth from a file for each mate."""
+        paired, opened = len(truths) == 2, [open_placements(path) for path in truths]
+        truth = placement_source(opened, Contigs(self.genome), with_bases=False)
+        both = with_reads(truth, source_of_reads(fastq, batches, paired), [])
+        return labelled_reads(both, paired, False, self.genome, [])
 
 
 class Driver(Simulator[Params]):

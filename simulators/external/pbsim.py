@@ -11,9 +11,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from alignbench_core.errors import InputError
-from alignbench_core.formats.genome.contig_names import Contigs
-from alignbench_core.formats.join.sources import open_placements, placement_source, source_of_reads
-from alignbench_core.formats.join.truth import Labelled, labelled_reads, with_reads
+from alignbench_core.formats.join.truth import Labelled
 from alignbench_core.formats.reads.files import first_reads, read_batches
 from alignbench_core.formats.text.ascii import PHRED_ZERO
 from alignbench_core.parameters import InputFile, OnlyIf, Real
@@ -103,7 +101,8 @@ class Pbsim(Driver[PbsimParameters]):
 
     def nominal(self, params: PbsimParameters) -> Nominal:
         assert params.accuracy is not None
-        return params.nominal(1 - params.accuracy)
+        errors, substituted = 1 - params.accuracy, float(params.error_shares()[0])
+        return Nominal(errors * substituted, errors * (1 - substituted))
 
     def identity(self) -> Any:
         model = self._installed_model()
@@ -123,13 +122,9 @@ class Pbsim(Driver[PbsimParameters]):
             if min(map(_count_reads, fastqs)) > run.fragments:
                 break
             depth *= 2
-        contigs = Contigs(run.genome)
         for fastq in fastqs:
             batches = first_reads(read_batches(fastq, quality_offset=PHRED_ZERO), run.fragments)
-            maf = open_placements(fastq.with_suffix(".maf"))
-            truth = placement_source([maf], contigs, with_bases=False)
-            both = with_reads(truth, source_of_reads(fastq, batches, False), [], only_first=True)
-            yield from labelled_reads(both, False, False, run.genome, [])
+            yield from run.labelled(fastq, batches, [fastq.with_suffix(".maf")])
 
     def _options(self, params: PbsimParameters) -> list[object]:
         assert params.accuracy is not None
@@ -145,12 +140,8 @@ class Pbsim(Driver[PbsimParameters]):
             *("--model_qc", self._model(params), "--difference-ratio", ratio),
             *("--length-mean", lengths.nominal, "--length-sd", lengths.nominal * lengths.cv),
             *("--length-min", lengths.shortest, "--length-max", lengths.longest),
-            *(
-                "--accuracy-mean",
-                _in_percent(mean),
-                "--accuracy-sd",
-                _in_percent(params.accuracy_sd),
-            ),
+            *("--accuracy-mean", _in_percent(mean)),
+            *("--accuracy-sd", _in_percent(params.accuracy_sd)),
             *("--accuracy-min", lowest, "--accuracy-max", highest, GENOME_FILE),
         ]
 

@@ -11,10 +11,9 @@ import numpy as np
 
 from alignbench_core.compiled.jit import Floats, Ints
 from alignbench_core.sequences.regions import Regions
-from simulators.fragments.inserts import Fragments
-from simulators.fragments.lengths import Lengths
+from simulators.fragments.lengths import FragmentLengths, Lengths
 from simulators.fragments.origins import Template
-from simulators.samples.liftover import Blocks
+from simulators.genomes.liftover import Blocks
 
 FULL_DEPTH = 0.98
 """The share of the coverage from which on a base counts as having it."""
@@ -23,7 +22,7 @@ _LEAST_FLANK, _STEPS, _LENGTH_BITS = 1024, 256, 6
 
 
 class Readable(Protocol):
-    """A territory or a sample."""
+    """Target regions, or a sample of them."""
 
     @property
     def template(self) -> Template: ...
@@ -32,7 +31,7 @@ class Readable(Protocol):
     def __hash__(self) -> int: ...
 
 
-class Spans(NamedTuple):
+class TypicalFragments(NamedTuple):
     """Typical fragments, and how much of either end of each is read."""
 
     fragments: tuple[int, ...]
@@ -40,8 +39,12 @@ class Spans(NamedTuple):
 
     @classmethod
     def of(
-        cls, lengths: Lengths, fragments: Fragments | None, longest: int, span_a_base: float = 1
-    ) -> "Spans":
+        cls,
+        lengths: Lengths,
+        fragments: FragmentLengths | None,
+        longest: int,
+        span_a_base: float = 1,
+    ) -> "TypicalFragments":
         """Without `fragments`, a read is a whole one. None is over the `longest`."""
         spans = np.rint(lengths.quantiles(_QUANTILES) * span_a_base)
         sizes = reads = spans.astype(np.int64).clip(1, longest)
@@ -66,9 +69,9 @@ class Depth(NamedTuple):
 
 
 @lru_cache(maxsize=8)
-def depth_of(genome: Readable, spans: Spans) -> Depth:
+def depth_of(genome: Readable, typical: TypicalFragments) -> Depth:
     """It takes milliseconds, or a second for an exome."""
-    template, (sizes, reads) = genome.template, map(np.array, spans)
+    template, (sizes, reads) = genome.template, map(np.array, typical)
     chances, lengths = 1 / _places(template, sizes), template.stretches.lengths
 
     def along(length: int) -> tuple[Ints, Floats]:

@@ -1,13 +1,24 @@
-"""Distributions of read lengths."""
+"""Distributions of the lengths of reads and of fragments."""
 
 import math
 from dataclasses import dataclass, replace
 from statistics import NormalDist
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from alignbench_core.compiled.jit import Floats, Ints
-from simulators.distributions import truncated_normal, weighted_choice
+from alignbench_core.sequences.reads import MAX_READ_LENGTH
+from simulators.distributions import (
+    Purpose,
+    log_normal_parameters,
+    truncated_normal,
+    uniforms,
+    weighted_choice,
+)
+
+FragmentShape = Literal["normal", "log_normal"]
+_QUANTILES = (np.arange(2000) + 0.5) / 2000
 
 
 @dataclass(frozen=True)
@@ -24,9 +35,10 @@ class LogNormal:
     @property
     def mean(self) -> float:
         """The mean after the cut."""
-        if (sigma := self._sigma) == 0 or self.shortest == self.longest:
+        mu, sigma = log_normal_parameters(self.nominal, self.cv)
+        if sigma == 0 or self.shortest == self.longest:
             return self.nominal
-        low, high = ((math.log(end) - self._mu) / sigma for end in (self.shortest, self.longest))
+        low, high = ((math.log(end) - mu) / sigma for end in (self.shortest, self.longest))
         cdf = NormalDist().cdf
         return self.nominal * (cdf(high - sigma) - cdf(low - sigma)) / (cdf(high) - cdf(low))
 
@@ -37,16 +49,9 @@ class LogNormal:
     def quantiles(self, fractions: Floats) -> Ints:
         """The length below which each fraction of the reads lies."""
         low, high = math.log(self.shortest), math.log(self.longest)
-        logarithms = truncated_normal(fractions, self._mu, self._sigma, low, high)
+        mu, sigma = log_normal_parameters(self.nominal, self.cv)
+        logarithms = truncated_normal(fractions, mu, sigma, low, high)
         return np.rint(np.exp(logarithms)).astype(np.int64)
-
-    @property
-    def _sigma(self) -> float:
-        return math.sqrt(math.log(1 + self.cv**2))
-
-    @property
-    def _mu(self) -> float:
-        return math.log(self.nominal) - self._sigma**2 / 2
 
 
 class Histogram:
@@ -85,6 +90,42 @@ class Histogram:
         first, last = (below[np.searchsorted(self.values, at)] for at in (shortest, longest + 1))
         chosen = np.searchsorted(below, first + fractions * (last - first), "right") - 1
         return np.clip(self.values.take(chosen, mode="clip"), shortest, longest)
+
+
+class FragmentLengths(NamedTuple):
+    """A distribution of lengths."""
+
+    nominal: int
+    """The mean, before any limit."""
+    sd: float = 0
+    shape: FragmentShape = "normal"
+    learned: Histogram | None = None
+    """It takes the place of all the above."""
+    shortest: int | None = None
+    """Without it, a fragment holds its reads whole."""
+
+    def quantiles(self, fractions: Floats, shortest: Ints | int, longest: Ints | int) -> Ints:
+        """The length below which each fraction of those between two limits lies."""
+        if self.learned:
+            return self.learned.quantiles_between(fractions, shortest, longest)
+        if self.shape == "normal":
+            lengths = truncated_normal(fractions, self.nominal, self.sd, shortest, longest)
+        else:
+            mu, sigma = log_normal_parameters(self.nominal, self.sd / self.nominal)
+            lengths = np.exp(
+                truncated_normal(fractions, mu, sigma, np.log(shortest), np.log(longest))
+            )
+        return np.rint(lengths).astype(np.int64)
+
+    def of_reads(self, streams: Ints, lengths: Ints, mates: int, longest: Ints | int) -> Ints:
+        """The length of the fragment of each read, or of each two."""
+        shortest = self.shortest or np.maximum(lengths[::mates], lengths[mates - 1 :: mates])
+        fractions = uniforms(streams[::mates], Purpose.FRAGMENT)
+        return self.quantiles(fractions, np.minimum(shortest, longest), longest)
+
+    def typical(self, read_length: int) -> Ints:
+        """Lengths that stand for all those of a library with such reads."""
+        return self.quantiles(_QUANTILES, self.shortest or read_length, MAX_READ_LENGTH)
 
 
 class LengthCounts:

@@ -15,7 +15,7 @@ from alignbench_core.sequences.reads import offsets_of
 from alignbench_core.sequences.reference import Reference, count_below
 from alignbench_core.sequences.regions import Regions
 from simulators.distributions import below
-from simulators.samples.haplotype import Mosaic
+from simulators.genomes.haplotype import Haplotype
 
 _SHARED_TRIES, _MOST_TRIES = 32, 20_000
 _BASES_AT_ONCE = 1 << 20
@@ -39,7 +39,7 @@ class Stretches(NamedTuple):
 class Template(NamedTuple):
     """A genome that is ready to be read."""
 
-    bases: Mosaic
+    bases: Haplotype
     starts: Ints
     """Those of its contigs, and the end of the last."""
     stretches: Stretches
@@ -63,10 +63,10 @@ class Template(NamedTuple):
 @lru_cache(maxsize=4)
 def template_of(reference: Reference) -> Template:
     """`prepare`, done once for each reference."""
-    return prepare(Mosaic.of(reference.genome.bases), reference.genome.starts)
+    return prepare(Haplotype.of(reference.genome.bases), reference.genome.starts)
 
 
-def prepare(bases: Mosaic, starts: Ints) -> Template:
+def prepare(bases: Haplotype, starts: Ints) -> Template:
     """Find the stretches of a genome whose contigs have these starts."""
     starts, runs = np.array(starts), [np.zeros((0, 2), np.int64)]
     for first in range(0, bases.size, _BASES_AT_ONCE):

@@ -5,7 +5,7 @@ The regions become the contigs of a small genome, so that all work on a sample f
 
 import re
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -19,9 +19,9 @@ from alignbench_core.parameters import existing_file
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.regions import Regions
-from alignbench_core.storage.hashes import file_digest
+from simulators.caching import by_content
 from simulators.fragments.origins import Template, template_of
-from simulators.samples.liftover import Blocks
+from simulators.genomes.liftover import Blocks
 
 _FILE_NAME = re.compile(r"[^:]*(/[^:]*|\.(bed|txt|tsv|gz|bz2|xz|zst))", re.IGNORECASE)
 
@@ -41,7 +41,7 @@ RegionsGiven = Annotated[Any, PlainValidator(_file_or_text)]
 
 
 @dataclass(frozen=True, eq=False)
-class Territory:
+class TargetRegions:
     """Where reads come from. No interval crosses from one contig to the next."""
 
     reference: Reference
@@ -100,23 +100,14 @@ class Territory:
         return positions - starts[source] + self.sources.starts[source]
 
 
-def territory_of(reference: Reference, regions: Path | str | None, flank: int) -> Territory:
+@by_content(12)
+def target_regions(reference: Reference, given: Path | str | None, flank: int) -> TargetRegions:
     """`flank` is the room that fragments need beside a region. With any, they are aimed at it."""
-    if regions is None:
-        return _whole(reference)
-    version = isinstance(regions, Path) and file_digest(regions)
-    return _of_regions(reference, regions, version, flank)
-
-
-@lru_cache(maxsize=4)
-def _whole(reference: Reference) -> Territory:
-    contigs = Regions(reference.genome.starts[:-1].copy(), reference.genome.starts[1:].copy())
-    return Territory(reference, contigs, contigs, reference)
-
-
-@lru_cache(maxsize=8)
-def _of_regions(reference: Reference, given: Path | str, version: object, flank: int) -> Territory:
-    (targets, remarks), edges = read_regions(given, reference), reference.genome.starts
+    edges = reference.genome.starts
+    if given is None:
+        whole = Regions(edges[:-1].copy(), edges[1:].copy())
+        return TargetRegions(reference, whole, whole, reference)
+    targets, remarks = read_regions(given, reference)
     targets = targets.cut_at(edges)
     contigs = np.searchsorted(edges, targets.starts, "right") - 1
     sources = Regions.covered(
@@ -125,7 +116,10 @@ def _of_regions(reference: Reference, given: Path | str, version: object, flank:
     ).cut_at(edges)
     bases, _ = ragged.spans(reference.genome.bases, *sources)
     part = Reference.from_arrays(list(map(str, sources.starts.tolist())), bases, sources.lengths)
-    territory = Territory(reference, targets, sources, part, flank > 0, tuple(remarks))
-    if not territory.readable.bases:
+    regions = TargetRegions(reference, targets, sources, part, flank > 0, tuple(remarks))
+    if not regions.readable.bases:
         raise InputError(f"{given}: the reference has only N in these regions")
-    return territory
+    return regions
+
+
+territory_of = target_regions

@@ -4,7 +4,6 @@ Exons keep their lengths and bases whatever the introns' lengths are, so two gen
 those give nearly the same reads.
 """
 
-import math
 from itertools import pairwise
 from typing import Annotated, NamedTuple
 
@@ -17,7 +16,14 @@ from alignbench_core.parameters import OnlyIf, Parameters, Real, Whole
 from alignbench_core.sequences import alphabet, ragged
 from alignbench_core.sequences.reads import Names, offsets_of
 from alignbench_core.sequences.transcripts import MOTIFS, Annotation, Transcripts
-from simulators.distributions import draws, fill_random, normals, substream, uniforms
+from simulators.distributions import (
+    draws,
+    fill_random,
+    log_normal_parameters,
+    normals,
+    substream,
+    uniforms,
+)
 from simulators.fields import Share
 
 _SHORTEST_INTRON, _LONGEST = 40, 10**6
@@ -102,7 +108,7 @@ class GeneParameters(Parameters):
     )
 
 
-class Layout(NamedTuple):
+class GeneLayout(NamedTuple):
     """Where everything is."""
 
     genes: Transcripts
@@ -114,7 +120,7 @@ class Layout(NamedTuple):
     """Their starts. Number `n` is a copy of gene `n`, counted round."""
 
 
-def lay_out(params: GeneParameters, contig_lengths: Ints, stream: int) -> Layout:
+def lay_out(params: GeneParameters, contig_lengths: Ints, stream: int) -> GeneLayout:
     """Raises InputError if the contigs have no room."""
     of_genes = draws(substream(stream, 0), np.arange(params.genes))
     counts = 1 + draws(of_genes, 0) % (2 * params.exons - 1)
@@ -140,7 +146,7 @@ def lay_out(params: GeneParameters, contig_lengths: Ints, stream: int) -> Layout
     is_minor = uniforms(of_genes, 3) < params.minor_splice_sites
     motifs = np.where(is_minor, np.where(draws(of_genes, 4) & 1, _GC_AG, _AT_AC), _GT_AG)
     annotation, parents = _isoforms(genes, params.isoforms, draws(of_genes, 5))
-    return Layout(genes, annotation, motifs[parents], places[params.genes :])
+    return GeneLayout(genes, annotation, motifs[parents], places[params.genes :])
 
 
 def _lengths(streams: Ints, mean: int, cv: float, shortest: int) -> Ints:
@@ -149,7 +155,8 @@ def _lengths(streams: Ints, mean: int, cv: float, shortest: int) -> Ints:
 
     if not len(streams):
         return np.zeros(0, np.int64)
-    logarithms = math.sqrt(math.log(1 + cv**2)) * normals(streams)
+    _, sigma = log_normal_parameters(mean, cv)
+    logarithms = sigma * normals(streams)
 
     def scaled(logarithm: float) -> Floats:
         return np.exp(logarithms + logarithm).clip(shortest, _LONGEST)
@@ -219,7 +226,7 @@ def _alter(edges: list[int], intron: int, event: int, bits: int) -> None:
         edges[end] -= shift
 
 
-def plant(bases: Bytes, layout: Layout, params: GeneParameters, gc: float, stream: int) -> None:
+def plant(bases: Bytes, layout: GeneLayout, params: GeneParameters, gc: float, stream: int) -> None:
     """Write the exons, the splice sites and the pseudogenes over a genome's bases."""
     genes = layout.genes
     exonic = np.empty(genes.lengths.sum(), np.uint8)
@@ -235,7 +242,7 @@ def plant(bases: Bytes, layout: Layout, params: GeneParameters, gc: float, strea
     bases[places] = (copies + changed * (1 + draws(streams, 1) % 3)) & 3
 
 
-def _plant_splice_sites(bases: Bytes, layout: Layout, stream: int) -> None:
+def _plant_splice_sites(bases: Bytes, layout: GeneLayout, stream: int) -> None:
     """A purine follows the donor and a pyrimidine precedes the acceptor, as in most eukaryotes."""
     transcripts = layout.annotation.transcripts
     before, starts, ends = transcripts.introns()

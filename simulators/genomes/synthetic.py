@@ -6,20 +6,18 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from alignbench_core import cache
 from alignbench_core.compiled.jit import Bytes, Ints
 from alignbench_core.formats.gff.writer import gtf_lines
 from alignbench_core.parameters import OnlyIf, Parameters, Real, Whole
 from alignbench_core.sequences.alphabet import COMPLEMENTS
 from alignbench_core.sequences.reads import offsets_of
 from alignbench_core.sequences.reference import Reference
-from alignbench_core.storage.files import cache_folder
-from alignbench_core.storage.hashes import digest, source_digest
+from simulators.caching import cached_folder
 from simulators.distributions import Purpose, draws, fill_random, scatter, substream, uniforms
 from simulators.fields import Share
-from simulators.genomes.genes import GeneParameters, Layout, lay_out, plant
+from simulators.genomes.genes import GeneLayout, GeneParameters, lay_out, plant
 
-_FORMAT_VERSION, _GTF = 1, "synthetic.gtf"
+_GTF = "synthetic.gtf"
 _MAX_COPIES = 10**7
 _BASES_AT_ONCE = 1 << 20
 _REPEATS = OnlyIf(lambda own: own.repeat_families, "it needs repeat_families")
@@ -83,7 +81,7 @@ class SyntheticGenome(GeneParameters, _Background):
     """A random genome with repeats and genes."""
 
 
-def gene_layout(params: SyntheticGenome, seed: int) -> Layout:
+def gene_layout(params: SyntheticGenome, seed: int) -> GeneLayout:
     """Where the genome's genes are, which is known without making its bases."""
     return lay_out(params, params.contig_lengths(), substream(substream(seed, Purpose.GENOME), 2))
 
@@ -97,15 +95,12 @@ def annotation_file(params: SyntheticGenome, seed: int) -> Path:
     """A GTF file of the genome's genes, in the cache."""
 
     def write(folder: Path) -> None:
-        annotation, edges = (
-            gene_layout(params, seed).annotation,
-            offsets_of(params.contig_lengths()),
-        )
+        annotation = gene_layout(params, seed).annotation
+        edges = offsets_of(params.contig_lengths())
         with (folder / _GTF).open("w") as file:
             file.writelines(gtf_lines(annotation, contig_names(params), edges))
 
-    key = digest(params.identity(), seed, source_digest(__name__))
-    return cache.ensure(cache_folder() / "annotations" / key, _FORMAT_VERSION, write).folder / _GTF
+    return cached_folder("annotations", write, params.identity(), seed) / _GTF
 
 
 def synthesize(params: SyntheticGenome, seed: int) -> Reference:
@@ -124,14 +119,8 @@ def _plant_repeats(bases: Bytes, params: SyntheticGenome, stream: int) -> None:
     length, families = params.repeat_length, params.repeat_families
     ancestors = np.empty((families, length), np.uint8)
     fill_random(ancestors.reshape(-1), substream(stream, 0), params.gc)
-    lengths = params.contig_lengths()
-    starts = scatter(
-        np.cumsum(lengths) - lengths,
-        lengths,
-        families * params.repeat_copies,
-        length,
-        substream(stream, 1),
-    )
+    lengths, count = params.contig_lengths(), families * params.repeat_copies
+    starts = scatter(offsets_of(lengths)[:-1], lengths, count, length, substream(stream, 1))
     along, step = np.arange(length), max(1, _BASES_AT_ONCE // length)
     for first in range(0, len(starts), step):
         numbers = np.arange(first, min(first + step, len(starts)))

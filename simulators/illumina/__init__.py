@@ -7,9 +7,8 @@ import numpy as np
 from alignbench_core.errors import InputError
 from alignbench_core.sequences.read_kinds import Technology
 from alignbench_core.sequences.reference import Reference
-from simulators.error_model.instrument import LearnedInstrument, Scaling
-from simulators.fragments.inserts import Fragments
-from simulators.fragments.lengths import Histogram, is_far_from
+from simulators.error_model.instrument import ErrorScaling, LearnedInstrument
+from simulators.fragments.lengths import FragmentLengths, Histogram, is_far_from
 from simulators.illumina.parameters import IlluminaParameters, lengths_of, profile_of
 from simulators.illumina.qualities import ShortReadInstrument, shifted_qualities
 from simulators.library import GenomicReads, LibrarySimulator, Loading, load
@@ -18,9 +17,7 @@ from simulators.samples import with_sample
 from simulators.sequencing.instrument import Instrument
 from simulators.sequencing.molecules import Preparation
 from simulators.sequencing.nominal import Nominal
-from simulators.sequencing.sequencer import (
-    ERROR_CHANCES,
-)
+from simulators.sequencing.sequencer import ERROR_CHANCES
 
 _FEW_SHORT = 0.001
 _ADAPTER_ADVICE = ". For reads that run past their fragment, give an adapter"
@@ -59,7 +56,7 @@ def short_read_instrument(params: IlluminaParameters) -> Instrument:
     profile, lengths = profile_of(params), lengths_of(params)
     instrument: Instrument
     if profile.errors:
-        scaling = Scaling(
+        scaling = ErrorScaling(
             10 ** (-params.mismatch_shift / 10), 1.0, params.indel_rate, params.mismatch_shift
         )
         instrument = LearnedInstrument(profile.errors, lengths, scaling, stretches=True)
@@ -96,14 +93,16 @@ def _preparation(params: IlluminaParameters) -> Preparation:
     if params.has_fragments:
         if params.fragment_length is None:
             assert profile.fragments is not None
-            fragments = Fragments(profile.fragments.nominal, learned=profile.fragments)
+            fragments = FragmentLengths(profile.fragments.nominal, learned=profile.fragments)
             if profile.fragments.longest < (shortest or length):
                 raise InputError(
                     f"{params.profile}: its fragments are all shorter than {shortest or length:,} "
                     "bases; give a fragment_length"
                 )
         else:
-            fragments = Fragments(params.fragment_length, params.fragment_sd, params.fragment_shape)
+            fragments = FragmentLengths(
+                params.fragment_length, params.fragment_sd, params.fragment_shape
+            )
             params.fragment_for(shortest or length, _ADAPTER_ADVICE)
         fragments = fragments._replace(shortest=shortest)
     weights = profile.gc_weights(params.gc_bias)

@@ -19,8 +19,7 @@ from alignbench_core.errors import InputError
 from alignbench_core.parameters import InputFile, OnlyIf, Parameters, Real, Whole, existing_file
 from alignbench_core.sequences.reads import MAX_QUALITY, MAX_READ_LENGTH
 from simulators.fields import ReadCount, inherited
-from simulators.fragments.inserts import Shape
-from simulators.fragments.lengths import Histogram
+from simulators.fragments.lengths import FragmentShape, Histogram
 from simulators.library import Library
 from simulators.profiles.files import GcBias, learned_profile, open_profile
 from simulators.profiles.profile import BUNDLED_LENGTH, Profile, bundled_profile
@@ -125,7 +124,7 @@ class IlluminaParameters(Library, ShortReads):
         "to outer end. A profile that has learned the lengths decides unless it is given.",
     )
     fragment_sd: Real = inherited(ShortReads, "fragment_sd", _LENGTH_GIVEN)
-    fragment_shape: Annotated[Shape, _PAIRED_OR_ADAPTER, _LENGTH_GIVEN] = Field(
+    fragment_shape: Annotated[FragmentShape, _PAIRED_OR_ADAPTER, _LENGTH_GIVEN] = Field(
         "normal", title="Distribution of fragment lengths", description="Ancient DNA is log_normal."
     )
     adapter: Annotated[str | None, BeforeValidator(known_adapter)] = Field(
@@ -159,9 +158,8 @@ class IlluminaParameters(Library, ShortReads):
         if (named := given.get("profile", "noisy")) in get_args(Bundled):
             return {"length": BUNDLED_LENGTH, **given}
         with suppress(ValueError, OSError):
-            if (
-                profile := learned_profile(existing_file(Path(str(named)), info))
-            ) and profile.fragments:
+            profile = learned_profile(existing_file(Path(str(named)), info))
+            if profile and profile.fragments:
                 return {"fragment_length": None, **given}
         return given
 

@@ -9,13 +9,7 @@ import numpy as np
 from alignbench_core.compiled.jit import Array, Bytes, Ints, kernel
 from alignbench_core.compiled.random_streams import draw
 from alignbench_core.sequences.reads import MAX_QUALITY
-from simulators.distributions import (
-    Purpose,
-    below,
-    draws,
-    failures_before,
-    pick,
-)
+from simulators.distributions import Purpose, below, draws, failures_before, pick
 from simulators.illumina.parameters import IlluminaParameters, lengths_of, profile_of
 from simulators.profiles.profile import QUALITIES
 from simulators.sequencing.sequencer import (

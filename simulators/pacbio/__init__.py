@@ -6,7 +6,7 @@ from alignbench_core.errors import InputError
 from alignbench_core.sequences.read_kinds import Technology, by_errors
 from alignbench_core.sequences.reads import MAX_QUALITY
 from alignbench_core.sequences.reference import Reference
-from simulators.error_model.instrument import LearnedInstrument, Scaling
+from simulators.error_model.instrument import ErrorScaling, LearnedInstrument
 from simulators.error_model.model import Rates
 from simulators.library import GenomicReads, LibrarySimulator, Loading, load
 from simulators.pacbio.parameters import PacBioParameters, lengths_of
@@ -26,9 +26,7 @@ class PacBio(LibrarySimulator[PacBioParameters]):
     parameters = PacBioParameters
 
     def load(self, reference: Reference, params: PacBioParameters) -> Loading:
-        lengths, rates = lengths_of(params), _rates(params)
-        span_a_base = 1 - rates.insertions + rates.deletions
-        return load(reference, params, lengths, span_a_base=span_a_base)
+        return load(reference, params, lengths_of(params), span_a_base=_rates(params).span_a_base)
 
     def technology(self, reference: Reference, params: PacBioParameters, seed: int) -> Technology:
         return long_read_technology(params)
@@ -38,12 +36,9 @@ class PacBio(LibrarySimulator[PacBioParameters]):
 
     def nominal(self, params: PacBioParameters) -> Nominal:
         mismatches, insertions, deletions = _rates(params)
-        if (profile := learned_profile(params.profile)) and profile.errors:
-            own = Nominal(mismatches, insertions + deletions, 2)
-        else:
-            own = Nominal(
-                mismatches, insertions + deletions, at_least=params.homopolymer_errors > 0
-            )
+        own = Nominal(mismatches, insertions + deletions, at_least=params.homopolymer_errors > 0)
+        if learned_profile(params.profile):
+            own = Nominal(mismatches, insertions + deletions, indel_length=2)
         return with_sample(own, params.sample, params.regions is None)
 
     def open(self, reference: Reference, params: PacBioParameters, seed: int) -> GenomicReads:
@@ -66,9 +61,9 @@ def long_read_instrument(params: PacBioParameters) -> Instrument:
         return LongReadInstrument(params)
     scale, rates = _scaled(profile.errors.rates, params)
     shift = round(-10 * math.log10(scale)) if scale else MAX_QUALITY
-    scaling = Scaling(scale, scale, quality_shift=shift)
+    scaling = ErrorScaling(scale, scale, quality_shift=shift)
     instrument = LearnedInstrument(profile.errors, lengths_of(params), scaling, stretches=False)
-    instrument.span_a_base = 1 - rates.insertions + rates.deletions
+    instrument.span_a_base = rates.span_a_base
     instrument.preparation = Preparation(gc_bias=profile.gc_weights(params.gc_bias))
     return instrument
 

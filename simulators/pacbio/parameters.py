@@ -12,11 +12,11 @@ from alignbench_core.compiled.jit import Floats
 from alignbench_core.errors import InputError
 from alignbench_core.parameters import InputFile, OnlyIf, Parameters, Real, Whole
 from alignbench_core.sequences.reads import MAX_READ_LENGTH
+from simulators.distributions import log_normal_parameters
 from simulators.fields import ReadCount, Share, inherited
 from simulators.fragments.lengths import Lengths, LogNormal
 from simulators.library import Library
 from simulators.profiles.files import GcBias, learned_profile, open_profile
-from simulators.sequencing.nominal import Nominal
 
 _RATIO = re.compile(r"[0-9]{1,9}(\.[0-9]{1,9})?(:[0-9]{1,9}(\.[0-9]{1,9})?){2}")
 LOWEST_MEAN_ACCURACY, LOWEST_READ_ACCURACY = 0.5, 0.4
@@ -104,16 +104,12 @@ class LongReads(Parameters):
         parts = np.array(self.error_ratio.split(":"), float)
         return parts / parts.sum()
 
-    def nominal(self, errors: float) -> Nominal:
-        """So many errors a base, shared out by their kinds."""
-        substituted = float(self.error_shares()[0])
-        return Nominal(errors * substituted, errors * (1 - substituted))
-
     def log_normal(self, mean: int) -> LogNormal:
         """The distribution of lengths around a mean."""
         # pbsim's upper limit, scaled. A narrow distribution gets nowhere near it, and plans that
         # go by the longest read should know: five standard deviations of the logarithm will do.
-        reach = min(25_000 / 3000, math.exp(5 * math.sqrt(math.log(1 + self.length_cv**2))))
+        _, sigma = log_normal_parameters(mean, self.length_cv)
+        reach = min(25_000 / 3000, math.exp(5 * sigma))
         longest = self.max_length or min(round(mean * reach), MAX_READ_LENGTH)
         return LogNormal(mean, self.length_cv, self.min_length or max(1, mean // 30), longest)
 

@@ -3,23 +3,22 @@
 import json
 import re
 from contextlib import suppress
-from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import Field, ValidationError
 
-from alignbench_core import cache
 from alignbench_core.compiled.jit import Ints
 from alignbench_core.errors import InputError
 from alignbench_core.parameters import OnlyIf, Real
 from alignbench_core.sequences.reads import MAX_QUALITY, MAX_READ_LENGTH
-from alignbench_core.storage.files import cache_folder, open_output, read_text, text_blocks
-from alignbench_core.storage.hashes import digest, file_digest, source_digest
-from simulators.error_model.saved import SavedErrors, as_values
-from simulators.fragments.gc_content import GC_CLASSES
+from alignbench_core.storage.files import open_output, read_text, text_blocks
+from alignbench_core.storage.hashes import file_digest
+from simulators.caching import by_content, cached_folder
+from simulators.error_model.saved import SavedErrors, Strict, as_values
+from simulators.fragments.gc_bias import GC_CLASSES
 from simulators.fragments.lengths import Histogram
 from simulators.profiles.profile import QUALITIES, Grades, Profile, learn_profile
 
@@ -50,23 +49,19 @@ _Quality = Annotated[int, Field(ge=0, le=MAX_QUALITY)]
 _Counts = Annotated[dict[_Quality, _Count], Field(min_length=1)]
 
 
-class _Strict(BaseModel):
-    model_config = ConfigDict(extra="forbid")
-
-
-class _Band(_Strict):
+class _Band(Strict):
     start: int
     end: _Length
     qualities: _Counts
 
 
-class _Grade(_Strict):
+class _Grade(Strict):
     grade: _Quality
     reads: _Count
     qualities: _Counts
 
 
-class _File(_Strict):
+class _File(Strict):
     format: str
     format_version: int
     cycles: list[_Band] = Field(min_length=1)
@@ -82,46 +77,41 @@ class _File(_Strict):
 def learned_profile(given: object) -> Profile | None:
     """The profile that a parameter names, if it has an error model. A fault is told elsewhere."""
     with suppress(InputError, OSError):
-        if isinstance(given, Path) and (profile := _open_saved(given, file_digest(given))):
-            return profile if profile.errors else None
+        if isinstance(given, Path) and _is_json(given) and (profile := open_profile(given)).errors:
+            return profile
     return None
 
 
-@lru_cache(maxsize=16)
-def _open_saved(path: Path, version: str) -> Profile | None:
-    return _open_profile(path, version) if _head(path).startswith(b"{") else None
+@by_content(16)
+def _is_json(path: Path) -> bool:
+    return _head(path).startswith(b"{")
 
 
 def _head(path: Path) -> bytes:
     return next((text for block in text_blocks(path) if (text := block.lstrip())), b"")
 
 
+@by_content(16)
 def open_profile(path: Path) -> Profile:
     """A saved profile, one of ART's, or that of a file of reads: whichever the content shows."""
-    return _open_profile(path, file_digest(path))
-
-
-@lru_cache(maxsize=16)
-def _open_profile(path: Path, version: str) -> Profile:
     if not (head := _head(path)):
         raise InputError(f"{path}: the file is empty")
     if head.startswith(b"{"):
         return load_profile(path)
     if head.startswith((b"@", b">", b"BAM\1")):
-        return _learned_once(path, version)
+        return _learned_once(path)
     if _ART_LINE.search(head):
         return _read_art_profile(path)
     raise InputError(f"{path}: not FASTQ, a learned profile, or one of ART's Illumina profiles")
 
 
-def _learned_once(path: Path, version: str) -> Profile:
+def _learned_once(path: Path) -> Profile:
     """Through the cache, so that a sweep's workers do not each read a large file again."""
 
     def learn(folder: Path) -> None:
         save_profile(learn_profile(path), folder / "profile.json")
 
-    folder = cache_folder() / "profiles" / digest(version, source_digest(__name__))
-    return load_profile(cache.ensure(folder, FORMAT_VERSION, learn).folder / "profile.json")
+    return load_profile(cached_folder("profiles", learn, file_digest(path)) / "profile.json")
 
 
 def save_profile(profile: Profile, path: Path) -> None:

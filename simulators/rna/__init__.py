@@ -5,7 +5,6 @@ or of `pacbio`. Its true CIGAR has an `N` for each intron that it crosses.
 """
 
 from collections.abc import Callable
-from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,12 +16,13 @@ from alignbench_core.sequences.read_kinds import Technology
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.transcripts import Annotation
 from simulators.base import Sampling, Shape, Simulator
-from simulators.fragments.targets import Territory, territory_of
+from simulators.caching import by_content
+from simulators.fragments.targets import TargetRegions, target_regions
 from simulators.library import check_room, contaminant_template
 from simulators.rna.expression import Expressed, expressed
 from simulators.rna.hiding import with_junctions_hidden
 from simulators.rna.parameters import RnaParameters
-from simulators.rna.reads import QUANTILES, Protocol, RnaReads
+from simulators.rna.reads import QUANTILES, RnaProtocol, RnaReads
 from simulators.samples import sampling_of, with_sample
 from simulators.sequencing.nominal import Nominal
 
@@ -32,7 +32,7 @@ _BYTES_AN_EXON = 280
 
 
 class _Loading(NamedTuple):
-    territory: Territory
+    regions: TargetRegions
     expressed: Expressed
     shape: Shape
     longest_span: int
@@ -75,13 +75,13 @@ class Rna(Simulator[RnaParameters]):
 
     def nominal(self, params: RnaParameters) -> Nominal:
         """A few transcripts give most reads, so a sample's rates promise nothing."""
-        nominal = Protocol.of(params.model_copy(update={"sample": None})).nominal
+        nominal = RnaProtocol.of(params.model_copy(update={"sample": None})).nominal
         return with_sample(nominal, params.sample, is_whole=False)
 
     def open(self, reference: Reference, params: RnaParameters, seed: int) -> RnaReads:
-        territory, own, shape, longest, sampling = _load(reference, params)
+        regions, own, shape, longest, sampling = _load(reference, params)
         ploidy = sampling.ploidy if sampling else 1
-        return RnaReads(territory, own, params, shape.reads, longest, ploidy, seed)
+        return RnaReads(regions, own, params, shape.reads, longest, ploidy, seed)
 
 
 def _annotation(reference: Reference, params: RnaParameters) -> Annotation:
@@ -94,16 +94,14 @@ def _annotation(reference: Reference, params: RnaParameters) -> Annotation:
 
 
 def _load(reference: Reference, params: RnaParameters) -> _Loading:
-    return _loading(_annotation(reference, params), reference, params, str(params.identity()))
+    return _loading(_annotation(reference, params), reference, params)
 
 
-@lru_cache(maxsize=4)
-def _loading(
-    annotation: Annotation, reference: Reference, params: RnaParameters, version: str
-) -> _Loading:
+@by_content(4)
+def _loading(annotation: Annotation, reference: Reference, params: RnaParameters) -> _Loading:
     """The mean length of long reads is that of even expression, unless a table is given."""
-    territory, protocol = territory_of(reference, params.regions, 0), Protocol.of(params)
-    own, limits = expressed(annotation, territory, params.abundances), protocol.instrument.lengths
+    regions, protocol = target_regions(reference, params.regions, 0), RnaProtocol.of(params)
+    own, limits = expressed(annotation, regions, params.abundances), protocol.instrument.lengths
     lengths, (starts, ends) = own.transcripts.lengths + params.poly_a, own.transcripts.spans
     if params.unspliced < 1 and not protocol.yields(lengths).any():
         what = "fragments" if protocol.instrument.paired else "reads"
@@ -111,7 +109,7 @@ def _loading(
             f"no transcript is long enough for these {what}: "
             f"the longest has {lengths.max():,} bases"
         )
-    if (foreign := contaminant_template(params)) and not protocol.is_long:
+    if (foreign := contaminant_template(params.contaminant_genome)) and not protocol.is_long:
         check_room(foreign, limits.longest, "reads", str(params.contaminant_genome))
     mean, longest, span = limits.mean, limits.longest, limits.longest
     if protocol.is_long:
@@ -128,5 +126,5 @@ def _loading(
         params.reads_at(depth_a_read, protocol.instrument.preparation.mates),
         params.sample,
     )
-    sampling = sampling_of(territory, sample, reads * depth_a_read) if sample else None
-    return _Loading(territory, own, Shape(reads, mean, longest), span, sampling)
+    sampling = sampling_of(regions, sample, reads * depth_a_read) if sample else None
+    return _Loading(regions, own, Shape(reads, mean, longest), span, sampling)

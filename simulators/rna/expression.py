@@ -1,6 +1,5 @@
 """Which transcripts a library holds, and how much of each."""
 
-from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,9 +10,9 @@ from alignbench_core.errors import InputError
 from alignbench_core.formats.abundances import Abundances, read_abundances
 from alignbench_core.sequences.regions import Regions
 from alignbench_core.sequences.transcripts import Annotation, Transcripts
-from alignbench_core.storage.hashes import file_digest
+from simulators.caching import by_content
 from simulators.distributions import Purpose, draws, normals, substream
-from simulators.fragments.targets import Territory
+from simulators.fragments.targets import TargetRegions
 
 
 class Expressed(NamedTuple):
@@ -33,16 +32,10 @@ class Expressed(NamedTuple):
         return np.exp(skew * normals(draws(substream(seed, Purpose.EXPRESSION), self.numbers)))
 
 
-def expressed(annotation: Annotation, territory: Territory, table: Path | None) -> Expressed:
-    """Those that lie wholly in the territory and that the table, if there is one, has above 0."""
-    return _expressed(annotation, territory, table, table and file_digest(table))
-
-
-@lru_cache(maxsize=8)
-def _expressed(
-    annotation: Annotation, territory: Territory, path: Path | None, version: object
-) -> Expressed:
-    (starts, ends), sources = annotation.transcripts.spans, territory.sources
+@by_content(8)
+def expressed(annotation: Annotation, regions: TargetRegions, path: Path | None) -> Expressed:
+    """Those that lie wholly in the regions and that the table, if there is one, has above 0."""
+    (starts, ends), sources = annotation.transcripts.spans, regions.sources
     source = np.searchsorted(sources.starts, starts, "right") - 1
     if not (kept := (source >= 0) & (ends <= sources.ends[source])).any():
         raise InputError("no transcript of the annotation lies wholly within the regions")
@@ -51,7 +44,7 @@ def _expressed(
         raise InputError(f"{path}: no transcript within the regions has an abundance above 0")
     transcripts = annotation.transcripts.take(numbers := np.flatnonzero(kept))
     exons = Regions.covered(transcripts.starts, transcripts.ends)
-    remarks = annotation.remarks + territory.remarks + (table.remarks if table else ())
+    remarks = annotation.remarks + regions.remarks + (table.remarks if table else ())
     return Expressed(transcripts, numbers, table, exons, remarks)
 
 

@@ -1,4 +1,4 @@
-"""RNA molecules as a mosaic of the sample's genome, and the way back to the reference.
+"""RNA molecules as tiles of the sample's genome, and the way back to the reference.
 
 A molecule is its exons in the order of the sample's forward strand, so that of a gene on the other
 strand is its reverse complement, and begins with a poly-T. Nothing is written out: a molecule is a
@@ -20,14 +20,14 @@ from alignbench_core.sequences.reference import Genome, count_below
 from alignbench_core.sequences.transcripts import Transcripts
 from alignbench_core.sequences.variants import STRUCTURAL_BASES
 from simulators.fragments.origins import Template
-from simulators.samples.haplotype import OWN, Mosaic
-from simulators.samples.liftover import Blocks, lift, without_doubtful_origins
+from simulators.genomes.haplotype import OWN, Haplotype
+from simulators.genomes.liftover import Blocks, lift, overlaps, without_doubtful_origins
 
 
-class Molecules(NamedTuple):
+class RnaMolecules(NamedTuple):
     """Each is one chain of exons on one haplotype."""
 
-    bases: Mosaic
+    bases: Haplotype
     starts: Ints
     """Where each starts in `bases`, and where the last ends."""
     blocks: Blocks
@@ -58,7 +58,7 @@ class _Exons(NamedTuple):
 
 def molecules_of(
     chains: Transcripts, tails: Ints, template: Template, blocks: Blocks, ploidy: int
-) -> Molecules:
+) -> RnaMolecules:
     """Those of the chains that a sample has whole. `tails` has the length of each one's poly-A."""
     contigs = (len(template.starts) - 1) // ploidy
     edges = np.searchsorted(blocks.starts, template.starts[::contigs])
@@ -68,35 +68,25 @@ def molecules_of(
 
     # A tail is one more segment, from a stretch of As or Ts that is put after the sample's end.
     longest, firsts = int(tails.max(initial=0)), offsets_of(exons.counts)
-    letters = Mosaic.of(alphabet.encode("A" * longest + "T" * longest))
-    source = Mosaic.concatenate(template.bases, letters)
+    letters = Haplotype.of(alphabet.encode("A" * longest + "T" * longest))
+    source = Haplotype.concatenate(template.bases, letters)
     tail_starts = template.bases.size + longest * exons.antisense
     places = np.where(exons.antisense, firsts[:-1], firsts[1:])
     starts = np.insert(exons.starts, places, tail_starts)
     ends = np.insert(exons.ends, places, tail_starts + tails[exons.chain])
     offsets, owners = offsets_of(ends - starts), np.repeat(np.arange(len(places)), exons.counts + 1)
 
-    segment, tile, low, high = _overlaps(source.starts[:-1], source.starts[1:], starts, ends)
+    segment, tile, low, high = overlaps(source.starts[:-1], source.starts[1:], starts, ends)
     steps = source.steps[tile]
     origins = source.origins[tile] + (low - source.starts[tile]) * np.where(steps == OWN, 1, steps)
     bases = source._replace(starts=offsets_of(high - low), origins=origins, steps=steps)
 
-    segment, block, low, high = _overlaps(blocks.starts, blocks.ends, starts, ends)
+    segment, block, low, high = overlaps(blocks.starts, blocks.ends, starts, ends)
     shift, steps = offsets[segment] - starts[segment], blocks.steps[block]
     origins = blocks.origins[block] + (low - blocks.starts[block]) * steps
     own = Blocks(low + shift, high + shift, origins, steps, owners[segment])
     edges = offsets[offsets_of(exons.counts + 1)]
-    return Molecules(bases, edges, own, chains, exons.chain, exons.antisense)
-
-
-def _overlaps(starts: Ints, ends: Ints, lows: Ints, highs: Ints) -> tuple[Ints, Ints, Ints, Ints]:
-    """Some intervals cut by ascending pieces: each part's interval, piece, start and end."""
-    firsts = np.searchsorted(ends, lows, "right")
-    lasts = np.maximum(firsts, np.searchsorted(starts, highs))
-    interval, piece = np.repeat(np.arange(len(lows)), lasts - firsts), ragged.indices(firsts, lasts)
-    low, high = np.maximum(lows[interval], starts[piece]), np.minimum(highs[interval], ends[piece])
-    kept = low < high
-    return interval[kept], piece[kept], low[kept], high[kept]
+    return RnaMolecules(bases, edges, own, chains, exons.chain, exons.antisense)
 
 
 def _exons_on(chains: Transcripts, template: Template, blocks: Blocks) -> _Exons:
@@ -148,10 +138,8 @@ def _mark_introns(
         for element in truth.cigars[row.cigar_start : row.cigar_end]:
             operation, length = unpack(element)
             while operation == DELETION and at + length > chains.ends[exon]:
-                deleted, skipped = (
-                    chains.ends[exon] - at,
-                    chains.starts[exon + 1] - chains.ends[exon],
-                )
+                deleted = chains.ends[exon] - at
+                skipped = chains.starts[exon + 1] - chains.ends[exon]
                 count = append(own, append(own, count, operation, deleted), wide(SKIP), skipped)
                 at, length, exon = at + deleted + skipped, length - deleted - skipped, exon + 1
                 row.deletions -= skipped

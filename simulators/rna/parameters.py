@@ -131,11 +131,8 @@ class RnaParameters(Library, OwnLongReads, ShortReads, _Transcriptome):
 
     @model_validator(mode="after")
     def _nothing_left_open(self) -> Self:
-        if (
-            self.is_long
-            and not isinstance(self.profile, Path)
-            and None in (self.length, self.accuracy)
-        ):
+        is_open = self.is_long and None in (self.length, self.accuracy)
+        if is_open and not isinstance(self.profile, Path):
             raise ValueError("length and accuracy can be null only with a profile")
         return self
 

@@ -8,12 +8,12 @@ import numpy as np
 from alignbench_core.compiled.jit import Array, Floats, Ints
 from alignbench_core.errors import InputError
 from alignbench_core.sequences.alignments import Alignments
-from alignbench_core.sequences.reads import MAX_READ_LENGTH, ReadBatch
+from alignbench_core.sequences.reads import MAX_READ_LENGTH, ReadBatch, offsets_of
 from alignbench_core.sequences.variants import TrueVariants
 from simulators.distributions import Purpose, draws, intervals_of, uniforms
 from simulators.fragments.lengths import is_far_from
 from simulators.fragments.origins import Template
-from simulators.fragments.targets import Territory
+from simulators.fragments.targets import TargetRegions
 from simulators.illumina import Illumina, short_read_instrument
 from simulators.library import SimulatedReads
 from simulators.pacbio import PacBio, long_read_instrument
@@ -32,7 +32,7 @@ _SHORTEST_CDNA = 100
 _FEW_TRANSCRIPTS = 10
 
 
-class Protocol(NamedTuple):
+class RnaProtocol(NamedTuple):
     """How molecules become reads."""
 
     instrument: Instrument
@@ -42,7 +42,7 @@ class Protocol(NamedTuple):
     is_long: bool
 
     @classmethod
-    def of(cls, params: RnaParameters) -> "Protocol":
+    def of(cls, params: RnaParameters) -> "RnaProtocol":
         """Raises InputError if the instrument cannot be had."""
         if params.is_long:
             long, shortest = params.long_reads, params.min_length or _SHORTEST_CDNA
@@ -63,9 +63,8 @@ class Protocol(NamedTuple):
         if drawn := self.instrument.preparation.fragments:
             fragments = drawn.quantiles(QUANTILES, self.shortest, MAX_READ_LENGTH)
         fitting = np.searchsorted(fragments, lengths, "right")
-        return (fitting * (lengths + 1) - np.append(0, fragments.cumsum())[fitting]) / len(
-            fragments
-        )
+        places = fitting * (lengths + 1) - offsets_of(fragments)[fitting]
+        return places / len(fragments)
 
     def room_for(self, spans: Ints) -> Ints:
         """The most bases that long reads may have, which insertions make more than their spans."""
@@ -79,7 +78,7 @@ class RnaReads(SimulatedReads):
 
     def __init__(
         self,
-        territory: Territory,
+        regions: TargetRegions,
         expressed: Expressed,
         params: RnaParameters,
         size: int,
@@ -87,10 +86,10 @@ class RnaReads(SimulatedReads):
         ploidy: int,
         seed: int,
     ) -> None:
-        self._protocol = protocol = Protocol.of(params)
+        self._protocol = protocol = RnaProtocol.of(params)
         super().__init__(size, params, protocol.instrument, seed)
         self._params, self._expressed, self._longest = params, expressed, longest
-        self._sample = sample = sample_of(territory, params.sample or SampleGenome(), seed)
+        self._sample = sample = sample_of(regions, params.sample or SampleGenome(), seed)
         chains, spliced = expressed.transcripts, expressed.transcripts.size
         abundances = expressed.abundances(params.expression_skew, seed)
         if expressed.table and expressed.table.of_reads:
@@ -162,9 +161,8 @@ class RnaReads(SimulatedReads):
         reads, _ = self._from_molecules(streams)
         if foreign is None:
             return reads
-        return self._instrument.read(foreign, streams, np.minimum(reads.lengths, foreign.longest))[
-            0
-        ]
+        lengths = np.minimum(reads.lengths, foreign.longest)
+        return self._instrument.read(foreign, streams, lengths)[0]
 
     def _from_molecules(self, streams: Ints) -> tuple[ReadBatch, Alignments]:
         """The reads, and where on its molecule each one lies."""

@@ -1,10 +1,8 @@
 """The sample that is read: random, a person from a VCF, or a second strain."""
 
-from functools import lru_cache
-
-from alignbench_core.storage.hashes import file_digest
 from simulators.base import Sampling
-from simulators.fragments.targets import Territory
+from simulators.caching import by_content
+from simulators.fragments.targets import TargetRegions
 from simulators.samples.mutations import check_sample, random_sample
 from simulators.samples.parameters import SampleGenome
 from simulators.samples.person import person_of, person_sample
@@ -13,23 +11,23 @@ from simulators.samples.strain import strain_sample
 from simulators.sequencing.nominal import Nominal
 
 
-def sample_of(territory: Territory, params: SampleGenome, seed: int) -> Sample:
-    """The sample, as far as the territory reaches."""
+def sample_of(regions: TargetRegions, params: SampleGenome, seed: int) -> Sample:
+    """The sample, as far as the regions reach."""
     if params.genome:
-        return strain_sample(territory, params.genome)
-    return _sample(territory, params, seed, params.vcf and file_digest(params.vcf))
+        return strain_sample(regions, params.genome)
+    return _sample(regions, params, seed)
 
 
-def sampling_of(territory: Territory, params: SampleGenome, depth: float) -> Sampling:
+def sampling_of(regions: TargetRegions, params: SampleGenome, depth: float) -> Sampling:
     """Raises InputError if there can be no such sample. It is quick once its files are cached."""
     if params.vcf:
-        person = person_of(territory.reference, params)
+        person = person_of(regions.reference, params)
         return Sampling(person.ploidy, depth, len(person.variants.rows))
     if params.genome:
-        strain_sample(territory, params.genome)
+        strain_sample(regions, params.genome)
         return Sampling(1, depth)  # its variants are found only when they are asked for
-    check_sample(territory, params)
-    variants = round((params.snp_rate + params.indel_rate) * territory.bases)
+    check_sample(regions, params)
+    variants = round((params.snp_rate + params.indel_rate) * regions.bases)
     return Sampling(params.ploidy or 1, depth, variants)
 
 
@@ -52,8 +50,8 @@ def with_sample(errors: Nominal, params: SampleGenome | None, is_whole: bool = T
     )
 
 
-@lru_cache(maxsize=2)
-def _sample(territory: Territory, params: SampleGenome, seed: int, version: object) -> Sample:
-    return (
-        person_sample(territory, params) if params.vcf else random_sample(territory, params, seed)
-    )
+@by_content(2)
+def _sample(regions: TargetRegions, params: SampleGenome, seed: int) -> Sample:
+    if params.vcf:
+        return person_sample(regions, params)
+    return random_sample(regions, params, seed)

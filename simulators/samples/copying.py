@@ -11,10 +11,10 @@ from alignbench_core.compiled.random_streams import draw, uniform
 from alignbench_core.sequences.alphabet import N, complement
 from alignbench_core.sequences.reference import Reference
 from simulators.distributions import failures_before, other_base
-from simulators.samples.haplotype import OWN, Mosaic, put_tile
-from simulators.samples.liftover import Blocks
+from simulators.genomes.haplotype import OWN, Haplotype, put_tile
+from simulators.genomes.liftover import Blocks
 from simulators.samples.parameters import SampleGenome
-from simulators.samples.sample import Spelled
+from simulators.samples.sample import AlignedHaplotype
 
 _INDEL_SHARE_OF_DIVERGENCE = 0.1
 _NEW = 0
@@ -31,7 +31,7 @@ class Site(NamedTuple):
     """The same as `start` for an insertion and an arrival."""
 
 
-class Piece(NamedTuple):
+class Segment(NamedTuple):
     """A stretch of the reference that goes into a contig of the sample."""
 
     contig: int
@@ -43,46 +43,46 @@ class Piece(NamedTuple):
 
 def mutated_copy(
     reference: Reference, sites: list[Site], params: SampleGenome, stream: int
-) -> tuple[Spelled, list[Piece]]:
-    """A haploid genome, and the pieces that its blocks belong to."""
+) -> tuple[AlignedHaplotype, list[Segment]]:
+    """A haploid genome, and its segments. The blocks of each segment make one piece."""
     bounds = np.array([site[1:] for site in sites if site.kind == "diverged"], np.int64).ravel()
     structural = [site for site in sites if site.kind != "diverged"]
-    pieces = list(_rearranged(reference.genome.starts, structural, params.structural_length))
-    parts = np.array(list(_parts(pieces, bounds, params)), _PART)
-    return _assemble(reference, parts, params.indel_length, stream), pieces
+    segments = list(_rearranged(reference.genome.starts, structural, params.structural_length))
+    parts = np.array(list(_parts(segments, bounds, params)), _PART)
+    return _assemble(reference, parts, params.indel_length, stream), segments
 
 
-def _rearranged(contig_starts: Ints, sites: list[Site], size: int) -> Iterator[Piece]:
-    """The pieces of the reference that make the sample, in its order."""
+def _rearranged(contig_starts: Ints, sites: list[Site], size: int) -> Iterator[Segment]:
+    """The segments of the reference that make the sample, in its order."""
     pending = sorted(range(len(sites)), key=lambda number: -sites[number].start)
     for contig, (at, contig_end) in enumerate(pairwise(contig_starts.tolist())):
         while pending and sites[pending[-1]].start < contig_end:
             number = pending.pop()
             kind, start, end = sites[number]
-            yield Piece(contig, at, end if kind == "duplication" else start, 1)
+            yield Segment(contig, at, end if kind == "duplication" else start, 1)
             if kind == "insertion":
-                yield Piece(contig, 0, size, _NEW)
+                yield Segment(contig, 0, size, _NEW)
             elif kind == "inversion":
-                yield Piece(contig, start, end, -1)
+                yield Segment(contig, start, end, -1)
             elif kind == "arrival":
-                yield Piece(contig, *sites[number - 1][1:], 1, moved=True)
+                yield Segment(contig, *sites[number - 1][1:], 1, moved=True)
             at = start if kind == "duplication" else end
-        yield Piece(contig, at, contig_end, 1)
+        yield Segment(contig, at, contig_end, 1)
 
 
 _PART = np.dtype(
-    [(name, np.int64) for name in ("contig", "piece", "origin", "length", "step")]
+    [(name, np.int64) for name in ("contig", "segment", "origin", "length", "step")]
     + [("snp_rate", np.float64), ("indel_rate", np.float64)]
 )
-"""A part of a piece that changes at one rate."""
+"""A part of a segment that changes at one rate."""
 
 
 def _parts(
-    pieces: list[Piece], diverged_bounds: Ints, params: SampleGenome
+    segments: list[Segment], diverged_bounds: Ints, params: SampleGenome
 ) -> Iterator[tuple[float, ...]]:
     indels = params.divergence * _INDEL_SHARE_OF_DIVERGENCE
     rates = [(params.snp_rate, params.indel_rate), (params.divergence - indels, indels)]
-    for number, (contig, start, end, step, _) in enumerate(pieces):
+    for number, (contig, start, end, step, _) in enumerate(segments):
         if step == _NEW:
             yield contig, number, 0, end - start, step, 0, 0
             continue
@@ -93,19 +93,21 @@ def _parts(
             yield contig, number, origin, right - left, step, *rates[passed % 2]
 
 
-def _assemble(reference: Reference, parts: Array, indel_length: float, stream: int) -> Spelled:
+def _assemble(
+    reference: Reference, parts: Array, indel_length: float, stream: int
+) -> AlignedHaplotype:
     """Copy twice with the same random numbers: to learn the sizes, then to fill them."""
     starts, (tiles, own, count) = np.zeros_like(reference.genome.starts), (0, 0, 0)
     for _ in range(2):
-        bases = Mosaic.with_room(reference.genome.bases, tiles, own)
+        bases = Haplotype.with_room(reference.genome.bases, tiles, own)
         blocks = Blocks(*np.empty((len(Blocks._fields), count), np.int64))
         tiles, own, count = _copy_parts(parts, indel_length, stream, bases, starts, blocks)
-    return Spelled(bases.finished(), starts, blocks)
+    return AlignedHaplotype(bases.finished(), starts, blocks)
 
 
 @kernel
 def _copy_parts(
-    parts: Array, indel_length: float, stream: int, sample: Mosaic, starts: Ints, blocks: Blocks
+    parts: Array, indel_length: float, stream: int, sample: Haplotype, starts: Ints, blocks: Blocks
 ) -> tuple[int, int, int]:
     """Returns the numbers of tiles, of new bases and of blocks. Empty arrays are left alone."""
     size = tiles = own = count = wide(0)
@@ -150,7 +152,7 @@ def _copy_parts(
 
 @inline
 def _put_random(
-    sample: Mosaic, tiles: int, end: int, own: int, length: int, stream: int
+    sample: Haplotype, tiles: int, end: int, own: int, length: int, stream: int
 ) -> tuple[int, int]:
     """Add a tile of new bases. Returns the new numbers of tiles and of such bases."""
     out = sample.own[own : own + length]
@@ -163,5 +165,5 @@ def _put_random(
 def _put_block(blocks: Blocks, count: int, start: int, end: int, origin: int, part: Record) -> int:
     if count < len(blocks.starts):
         blocks.starts[count], blocks.ends[count], blocks.origins[count] = start, end, origin
-        blocks.steps[count], blocks.pieces[count] = part.step, part.piece
+        blocks.steps[count], blocks.pieces[count] = part.step, part.segment
     return count + 1

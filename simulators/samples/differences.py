@@ -6,13 +6,13 @@ from alignbench_core.compiled.jit import Bytes, helper, kernel, wide
 from alignbench_core.sequences.alphabet import N, complement
 from alignbench_core.sequences.reference import Genome, contig_at
 from alignbench_core.sequences.variants import Variants, trimmed
-from simulators.samples.haplotype import Mosaic, spell, tile_at
-from simulators.samples.liftover import Blocks
+from simulators.genomes.haplotype import Haplotype, spell, tile_at
+from simulators.genomes.liftover import Blocks
 
 _BASES_AT_ONCE = 1 << 16
 
 
-def differences(reference: Genome, sample: Mosaic, blocks: Blocks) -> Variants:
+def differences(reference: Genome, sample: Haplotype, blocks: Blocks) -> Variants:
     """Each mismatch within a block, and whatever lies between two blocks of one piece."""
     count = size = 0
     scratch = np.empty(_BASES_AT_ONCE, np.uint8)
@@ -25,7 +25,7 @@ def differences(reference: Genome, sample: Mosaic, blocks: Blocks) -> Variants:
 
 @kernel
 def _find(
-    reference: Genome, sample: Mosaic, blocks: Blocks, scratch: Bytes, out: Variants
+    reference: Genome, sample: Haplotype, blocks: Blocks, scratch: Bytes, out: Variants
 ) -> tuple[int, int]:
     count = size = wide(0)
     for block in range(len(blocks.starts)):
@@ -50,10 +50,8 @@ def _find(
             length = max(0, blocks.starts[block + 1] - end)
             passed, coming = origin + (end - start) * step, blocks.origins[block + 1]
             edges = (passed, coming) if step > 0 else (coming + 1, passed + 1)
-            size, count = (
-                _put(out, count, size, contig, edges, sample, end, length, step),
-                count + 1,
-            )
+            size = _put(out, count, size, contig, edges, sample, end, length, step)
+            count += 1
     return count, size
 
 
@@ -64,7 +62,7 @@ def _put(
     size: int,
     contig: int,
     edges: tuple[int, int],
-    sample: Mosaic,
+    sample: Haplotype,
     start: int,
     length: int,
     step: int,

@@ -21,7 +21,7 @@ from alignbench_core.sequences import alphabet
 from alignbench_core.sequences.alphabet import N
 from alignbench_core.sequences.reference import Genome, Reference
 from alignbench_core.sequences.variants import STRUCTURAL_BASES
-from simulators.samples.liftover import Blocks
+from simulators.genomes.liftover import Blocks
 
 _K, _K_IN_A_GAP = 21, 15
 _MOST_KMERS = 20_000_000

@@ -1,6 +1,6 @@
 """Random samples: the reference with the differences that an individual or a strain might have.
 
-Structural variants cut the reference into pieces and rearrange them. The pieces are then copied
+Structural variants cut the reference into segments and rearrange them. These are then copied
 with SNPs and small indels, which are denser inside the diverged stretches. A diploid sample has
 each such variant on its first haplotype, on its second, or on both, with equal chances.
 """
@@ -22,21 +22,15 @@ from alignbench_core.sequences.variants import (
     Variants,
     trimmed,
 )
-from simulators.distributions import (
-    Purpose,
-    draws,
-    scatter,
-    substream,
-)
+from simulators.distributions import Purpose, draws, scatter, substream
 from simulators.fragments.origins import prepare
-from simulators.fragments.targets import Territory
-from simulators.samples.copying import Piece, Site, mutated_copy
+from simulators.fragments.targets import TargetRegions
+from simulators.genomes.haplotype import OWN
+from simulators.samples.consensus import compatible, sample_with, truth_of
+from simulators.samples.copying import Segment, Site, mutated_copy
 from simulators.samples.differences import differences
-from simulators.samples.haplotype import OWN
-from simulators.samples.haplotypes import compatible, sample_with, truth_of
-from simulators.samples.liftover import Blocks
 from simulators.samples.parameters import Rearrangement, SampleGenome
-from simulators.samples.sample import Sample, Spelled
+from simulators.samples.sample import AlignedHaplotype, Sample
 
 _FLANK = 1
 """Unchanged bases on either side of a structural variant, so that two never cancel out."""
@@ -44,9 +38,9 @@ _SITES, _DIVERGED, _COPYING, _GENOTYPES, _INSERTED = range(5)
 """The sample's random streams."""
 
 
-def check_sample(territory: Territory, params: SampleGenome) -> None:
+def check_sample(regions: TargetRegions, params: SampleGenome) -> None:
     """Refuse more variants than the reference has room for."""
-    lengths = territory.template.wanted.lengths
+    lengths = regions.template.wanted.lengths
     sites, size = len(_site_kinds(params)), params.structural_length
     for what, count, room in [
         (f"structural variants of {size:,}", sites, lengths // (size + 2 * _FLANK)),
@@ -63,21 +57,21 @@ def check_sample(territory: Territory, params: SampleGenome) -> None:
             )
 
 
-def random_sample(territory: Territory, params: SampleGenome, seed: int) -> Sample:
+def random_sample(regions: TargetRegions, params: SampleGenome, seed: int) -> Sample:
     """Data sets with the same seed, regions and `params` share it."""
-    sites, stream = sites_of(territory, params, seed), substream(seed, Purpose.SAMPLE)
+    sites, stream = sites_of(regions, params, seed), substream(seed, Purpose.SAMPLE)
     if params.ploidy == 2:
-        return _diploid(territory, sites, params, stream)
-    genome, pieces = _haploid(territory, sites, params, stream)
-    truth = partial(_haploid_truth, territory, sites, genome, pieces)
-    template = territory.aimed(prepare(genome.bases, genome.starts), genome.blocks)
-    return Sample(territory.reference, template, genome.blocks, truth)
+        return _diploid(regions, sites, params, stream)
+    genome, segments = _haploid(regions, sites, params, stream)
+    truth = partial(_haploid_truth, regions, sites, genome, segments)
+    template = regions.aimed(prepare(genome.bases, genome.starts), genome.blocks)
+    return Sample(regions.reference, template, genome.blocks, truth)
 
 
-def sites_of(territory: Territory, params: SampleGenome, seed: int) -> list[Site]:
+def sites_of(regions: TargetRegions, params: SampleGenome, seed: int) -> list[Site]:
     """The structural variants, with each arrival behind its transposition; then the stretches."""
-    check_sample(territory, params)
-    stream, stretches = substream(seed, Purpose.SAMPLE), territory.template.wanted
+    check_sample(regions, params)
+    stream, stretches = substream(seed, Purpose.SAMPLE), regions.template.wanted
 
     def places(count: int, size: int, number: int) -> Ints:
         return scatter(stretches.starts, stretches.lengths, count, size, substream(stream, number))
@@ -92,24 +86,24 @@ def sites_of(territory: Territory, params: SampleGenome, seed: int) -> list[Site
 
 
 def _haploid(
-    territory: Territory, sites: list[Site], params: SampleGenome, stream: int
-) -> tuple[Spelled, list[Piece]]:
-    """A copy of the territory, whose origins are on the whole reference."""
-    (bases, starts, blocks), pieces = mutated_copy(
-        territory.part, sites, params, substream(stream, _COPYING)
+    regions: TargetRegions, sites: list[Site], params: SampleGenome, stream: int
+) -> tuple[AlignedHaplotype, list[Segment]]:
+    """A copy of the regions, whose origins are on the whole reference."""
+    (bases, starts, blocks), segments = mutated_copy(
+        regions.part, sites, params, substream(stream, _COPYING)
     )
-    origins = np.where(bases.steps == OWN, bases.origins, territory.on_reference(bases.origins))
-    bases = bases._replace(reference=territory.reference.genome.bases, origins=origins)
-    blocks = blocks._replace(origins=territory.on_reference(blocks.origins))
-    return Spelled(bases, starts, blocks), pieces
+    origins = np.where(bases.steps == OWN, bases.origins, regions.on_reference(bases.origins))
+    bases = bases._replace(reference=regions.reference.genome.bases, origins=origins)
+    blocks = blocks._replace(origins=regions.on_reference(blocks.origins))
+    return AlignedHaplotype(bases, starts, blocks), segments
 
 
 def _haploid_truth(
-    territory: Territory, sites: list[Site], genome: Spelled, pieces: list[Piece]
+    regions: TargetRegions, sites: list[Site], genome: AlignedHaplotype, segments: list[Segment]
 ) -> TrueVariants:
     """The blocks that run along the reference are a backbone, and all else differs from it."""
     blocks = genome.blocks
-    contigs, starts, ends, steps, moved = np.array(pieces, np.int64).T
+    contigs, starts, ends, steps, moved = np.array(segments, np.int64).T
     is_inverted = (steps < 0) & (ends - starts >= STRUCTURAL_BASES)
     is_cut = is_inverted | np.roll(is_inverted, 1) | (np.diff(contigs, prepend=-1) > 0)
     groups = np.cumsum(is_cut)
@@ -122,31 +116,29 @@ def _haploid_truth(
         origins=backbone.origins + again,
         pieces=groups[backbone.pieces],
     ).take(backbone.starts + again < backbone.ends)
-    # An empty block closes each contig, so that an indel at its very end is found.
-    lasts, closing = np.flatnonzero(np.diff(contigs, append=-1)), genome.starts[1:]
-    closers = Blocks(closing, closing, territory.sources.ends, np.ones_like(closing), groups[lasts])
-    both = Blocks(*map(np.concatenate, zip(backbone, closers)))
-    found = differences(
-        territory.reference.genome, genome.bases, both.take(np.lexsort((both.starts, both.pieces)))
-    )
+    lasts = np.flatnonzero(np.diff(contigs, append=-1))
+    backbone = backbone.closed(genome.starts[1:], regions.sources.ends, groups[lasts])
+    found = differences(regions.reference.genome, genome.bases, backbone)
     large = [site for site in sites if site.end - site.start >= STRUCTURAL_BASES]
-    inversions = _structural(territory, [one for one in large if one.kind == "inversion"], 0, 0)
-    variants = Variants.concatenate([found, trimmed(territory.reference.genome, inversions)])
-    copied = _on_reference(territory, [site for site in large if site.kind == "duplication"])
-    return truth_of(territory, variants.in_order(), 1, Regions.covered(*copied))
+    inversions = _structural(regions, [one for one in large if one.kind == "inversion"], 0, 0)
+    variants = Variants.concatenate([found, trimmed(regions.reference.genome, inversions)])
+    copied = _on_reference(regions, [site for site in large if site.kind == "duplication"])
+    return truth_of(regions, variants.in_order(), 1, Regions.covered(*copied))
 
 
-def _diploid(territory: Territory, sites: list[Site], params: SampleGenome, stream: int) -> Sample:
-    reference, chances = territory.reference.genome, substream(stream, _GENOTYPES)
+def _diploid(
+    regions: TargetRegions, sites: list[Site], params: SampleGenome, stream: int
+) -> Sample:
+    reference, chances = regions.reference.genome, substream(stream, _GENOTYPES)
     stretches = [site for site in sites if site.kind == "diverged"]
-    small = _haploid_truth(territory, [], *_haploid(territory, stretches, params, stream)).variants
+    small = _haploid_truth(regions, [], *_haploid(regions, stretches, params, stream)).variants
     small.rows["haplotypes"] = 1 + draws(draws(chances, 0), np.arange(len(small.rows))) % BOTH
 
     sites = sites[: len(sites) - len(stretches)]
-    large = _structural(territory, sites, params.structural_length, substream(stream, _INSERTED))
+    large = _structural(regions, sites, params.structural_length, substream(stream, _INSERTED))
     arrivals = np.array([site.kind == "arrival" for site in sites], bool)
     large.rows["haplotypes"] = 1 + draws(draws(chances, 1), np.arange(len(sites)) - arrivals) % BOTH
-    starts, ends = _on_reference(territory, sites)
+    starts, ends = _on_reference(regions, sites)
     moved = {int(starts[number]): int(starts[number - 1]) for number in np.flatnonzero(arrivals)}
 
     edges = np.sort(np.append(starts, ends))
@@ -154,17 +146,17 @@ def _diploid(territory: Territory, sites: list[Site], params: SampleGenome, stre
         edges, small.rows["end"], "right"
     )
     variants = Variants.concatenate([small.take(clear), trimmed(reference, large)]).in_order()
-    return sample_with(territory, truth_of(territory, compatible(reference, variants)[0], 2), moved)
+    return sample_with(regions, truth_of(regions, compatible(reference, variants)[0], 2), moved)
 
 
-def _on_reference(territory: Territory, sites: list[Site]) -> tuple[Ints, Ints]:
+def _on_reference(regions: TargetRegions, sites: list[Site]) -> tuple[Ints, Ints]:
     starts, ends = np.array([site[1:] for site in sites], np.int64).reshape(-1, 2).T
-    return (moved := territory.on_reference(starts)), moved + ends - starts
+    return (moved := regions.on_reference(starts)), moved + ends - starts
 
 
-def _structural(territory: Territory, sites: list[Site], size: int, stream: int) -> Variants:
+def _structural(regions: TargetRegions, sites: list[Site], size: int, stream: int) -> Variants:
     """A variant for each site, written out."""
-    bases, alleles = territory.part.genome.bases, []
+    bases, alleles = regions.part.genome.bases, []
     for number, (kind, start, end) in enumerate(sites):
         if kind == "insertion":
             alleles.append((draws(draws(stream, number), np.arange(size)) & 3).astype(np.uint8))
@@ -174,9 +166,9 @@ def _structural(territory: Territory, sites: list[Site], size: int, stream: int)
             alleles.append(reverse_complement(bases[start:end]))
         else:
             alleles.append(bases[start : end if kind == "duplication" else start])
-    starts, ends = _on_reference(territory, sites)
+    starts, ends = _on_reference(regions, sites)
     starts = np.where([site.kind == "duplication" for site in sites], ends, starts)
-    contigs = np.searchsorted(territory.reference.genome.starts, starts, "right") - 1
+    contigs = np.searchsorted(regions.reference.genome.starts, starts, "right") - 1
     written = ReadBatch.from_arrays(alleles)
     return Variants.of(contigs, starts, ends, (written.bases, written.offsets))
 

@@ -11,14 +11,14 @@ from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.variants import TrueVariants
 from simulators.fragments.origins import Template
-from simulators.samples.haplotype import Mosaic
-from simulators.samples.liftover import Blocks, lift, without_doubtful_origins
+from simulators.genomes.haplotype import Haplotype
+from simulators.genomes.liftover import Blocks, lift, without_doubtful_origins
 
 
-class Spelled(NamedTuple):
+class AlignedHaplotype(NamedTuple):
     """A haplotype: its bases, the starts of its contigs, and what it shares with the reference."""
 
-    bases: Mosaic
+    bases: Haplotype
     starts: Ints
     blocks: Blocks
 

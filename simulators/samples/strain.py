@@ -1,6 +1,5 @@
 """A second strain as the sample. Its truth is its alignment to the reference, which is cached."""
 
-from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,17 +12,16 @@ from alignbench_core.sequences import ragged
 from alignbench_core.sequences.reference import Genome, Reference
 from alignbench_core.sequences.regions import Regions
 from alignbench_core.sequences.variants import TrueVariants, left_aligned
-from alignbench_core.storage.files import cache_folder
-from alignbench_core.storage.hashes import digest, file_digest, source_digest
+from alignbench_core.storage.hashes import file_digest
+from simulators.caching import by_content, cached_folder
 from simulators.fragments.origins import prepare, template_of
-from simulators.fragments.targets import Territory
+from simulators.fragments.targets import TargetRegions
+from simulators.genomes.haplotype import Haplotype
+from simulators.genomes.liftover import Blocks
 from simulators.samples.differences import differences
 from simulators.samples.genome_alignment import align_genomes
-from simulators.samples.haplotype import Mosaic
-from simulators.samples.liftover import Blocks
 from simulators.samples.sample import Sample
 
-_FORMAT_VERSION = 1
 _LEAST_SHARED = 0.25
 """Of the smaller genome. Strains of one species share over half."""
 _LONGEST_ISLAND = 200_000
@@ -35,21 +33,14 @@ class _Strain(NamedTuple):
     blocks: Blocks
 
 
-def strain_sample(territory: Territory, path: Path) -> Sample:
+@by_content(8)
+def strain_sample(regions: TargetRegions, path: Path) -> Sample:
     """Raises InputError if the genome is unrelated to the reference."""
-    return _sample(territory, path, file_digest(path))
-
-
-@lru_cache(maxsize=8)
-def _sample(territory: Territory, path: Path, version: str) -> Sample:
-    reference, strain = territory.reference, _strain(territory.reference, path, version)
-    genome, blocks = strain if territory.is_whole else _part(strain, territory.sources)
+    reference, strain = regions.reference, _strain(regions.reference, path)
+    genome, blocks = strain if regions.is_whole else _part(strain, regions.sources)
     if not len(blocks.starts):
         raise InputError(f"{path}: nothing in it is a counterpart of the regions")
-    template, shared = (
-        territory.aimed(prepare(Mosaic.of(genome.bases), genome.starts), blocks),
-        int((blocks.ends - blocks.starts).sum()),
-    )
+    template = regions.aimed(prepare(Haplotype.of(genome.bases), genome.starts), blocks)
 
     def find_truth() -> TrueVariants:
         spans = blocks.piece_spans()
@@ -58,9 +49,9 @@ def _sample(territory: Territory, path: Path, version: str) -> Sample:
         inside = np.zeros(len(variants.rows), bool)
         for own in (variants, left_aligned(reference.genome, variants)):  # a call may be at either
             inside |= once.rank(np.maximum(own.rows["start"] - (own.growth != 0), 0)) >= 0
-        return TrueVariants(variants.take(inside), 1, once.within(territory.readable))
+        return TrueVariants(variants.take(inside), 1, once.within(regions.readable))
 
-    lacking = 1 - shared / template.stretches.offsets[-1]
+    lacking = 1 - (blocks.ends - blocks.starts).sum() / template.stretches.offsets[-1]
     remark = (
         f"{lacking:.1%} of the bases read from {path.name} have no single counterpart in the "
         "reference; reads from there have no origin, and are in no rate"
@@ -68,8 +59,8 @@ def _sample(territory: Territory, path: Path, version: str) -> Sample:
     return Sample(reference, template, blocks, find_truth, True, (remark,) * bool(lacking))
 
 
-@lru_cache(maxsize=4)
-def _strain(reference: Reference, path: Path, version: str) -> _Strain:
+@by_content(4)
+def _strain(reference: Reference, path: Path) -> _Strain:
     def build(folder: Path) -> None:
         sample = read_reference(path)
         blocks = align_genomes(reference.genome, sample.genome)
@@ -82,10 +73,7 @@ def _strain(reference: Reference, path: Path, version: str) -> _Strain:
             )
         cache.save_arrays(folder, {**sample.genome._asdict(), "blocks": np.array(blocks)})
 
-    key = digest(reference.digest, version, source_digest(__name__))
-    arrays = cache.load_arrays(
-        cache.ensure(cache_folder() / "samples" / key, _FORMAT_VERSION, build).folder
-    )
+    arrays = cache.load_arrays(cached_folder("samples", build, reference.digest, file_digest(path)))
     return _Strain(Genome(arrays["bases"], arrays["starts"]), Blocks(*np.array(arrays["blocks"])))
 
 

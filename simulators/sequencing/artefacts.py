@@ -15,7 +15,7 @@ _LEAST_PART = 0.1
 _LONGEST_UNIT = 5
 
 
-class Parts(NamedTuple):
+class ChimeraParts(NamedTuple):
     """The molecules of some reads, in order: two for a chimera, and one for any other."""
 
     streams: Ints
@@ -23,7 +23,7 @@ class Parts(NamedTuple):
     is_second: Array
 
     @classmethod
-    def of(cls, streams: Ints, lengths: Ints, chimeras: float) -> "Parts":
+    def of(cls, streams: Ints, lengths: Ints, chimeras: float) -> "ChimeraParts":
         """A chimera keeps the read's length, and its first part the read's origin."""
         luck = draws(streams, Purpose.CHIMERA)
         chosen = np.flatnonzero((uniforms(luck, 0) < chimeras) & (lengths > 1))

@@ -17,9 +17,10 @@ from alignbench_core.sequences.cigar import Cigar
 from alignbench_core.sequences.reads import ReadBatch, bases_of, offsets_of
 from alignbench_core.sequences.reference import READS_AHEAD, count_below
 from simulators.distributions import Purpose, draws, intervals_of
-from simulators.fragments.inserts import Fragments, draw_fragments
+from simulators.fragments.gc_bias import draw_fragments
+from simulators.fragments.lengths import FragmentLengths
 from simulators.fragments.origins import Template
-from simulators.samples.haplotype import Mosaic, prefetch_tile, spell
+from simulators.genomes.haplotype import Haplotype, prefetch_tile, spell
 from simulators.sequencing.adapters import adapter_bases
 from simulators.sequencing.damage import deaminate
 
@@ -58,7 +59,7 @@ class Molecules(NamedTuple):
     undamaged: ragged.Ragged
 
     @classmethod
-    def at(cls, genome: Mosaic, places: Places, adapters: Bytes = _NO_ADAPTERS) -> "Molecules":
+    def at(cls, genome: Haplotype, places: Places, adapters: Bytes = _NO_ADAPTERS) -> "Molecules":
         """`adapters` has a row for each mate. They fill each molecule up to their own length."""
         offsets = offsets_of(np.maximum(places.spans, adapters.shape[1]))
         bases = np.empty(offsets[-1], np.uint8), offsets
@@ -79,7 +80,7 @@ class Preparation(NamedTuple):
     """What is done to DNA before an instrument reads it."""
 
     mates: int = 1
-    fragments: Fragments | None = None
+    fragments: FragmentLengths | None = None
     """Without them, a read is a whole molecule."""
     adapter: str | None = None
     damage: float = 0
@@ -112,7 +113,12 @@ class Preparation(NamedTuple):
 
 @kernel
 def _spell(
-    genome: Mosaic, tiles: Ints, places: Places, adapters: Bytes, scratch: Bytes, out: ragged.Ragged
+    genome: Haplotype,
+    tiles: Ints,
+    places: Places,
+    adapters: Bytes,
+    scratch: Bytes,
+    out: ragged.Ragged,
 ) -> None:
     for number in range(len(tiles)):
         ahead = min(number + READS_AHEAD, len(tiles) - 1)
@@ -146,10 +152,8 @@ def _onto_genome(
                 cigar, bases_of(reads, number), ragged.item(molecules, number)
             )
         row.contig = count_below(contig_starts, places.starts[number] + 1) - 1
-        row.start, row.reverse = (
-            places.starts[number] - contig_starts[row.contig],
-            places.reverse[number],
-        )
+        row.start = places.starts[number] - contig_starts[row.contig]
+        row.reverse = places.reverse[number]
         if row.reverse:
             cigars.flip(cigar)
             row.start += places.spans[number] - row.end

@@ -17,13 +17,10 @@ from alignbench_core.sequences.alphabet import N
 from alignbench_core.sequences.cigar import DELETION, INSERTION, MATCH, Cigar
 from alignbench_core.sequences.ragged import Ragged, item
 from alignbench_core.sequences.reads import MAX_QUALITY, ReadBatch, offsets_of
-from alignbench_core.sequences.reference import (
-    READS_AHEAD,
-    count_below,
-)
+from alignbench_core.sequences.reference import READS_AHEAD, count_below
 from simulators.distributions import Purpose, draws, intervals_of, other_base
 from simulators.fragments.origins import Template, draw_origins
-from simulators.samples.haplotype import Mosaic, prefetch_tile, spell
+from simulators.genomes.haplotype import Haplotype, prefetch_tile, spell
 from simulators.sequencing.instrument import Instrument
 from simulators.sequencing.molecules import Places
 
@@ -103,15 +100,15 @@ class BlindInstrument(Instrument):
             _miscount_runs(molecules, luck, self.homopolymer_errors, calls)
         calls, forward = calls.across(np.diff(offsets)), np.zeros(len(streams), bool)
         spans = spans_of(calls, np.diff(offsets))
-        return self.copy(Mosaic.of(bases), offsets, streams, calls, spans, offsets[:-1], forward)
+        return self.copy(Haplotype.of(bases), offsets, streams, calls, spans, offsets[:-1], forward)
 
     def copy(
         self,
-        genome: Mosaic,
+        genome: Haplotype,
         contig_starts: Ints,
         streams: Ints,
         calls: Calls,
-        spans: "Spans",
+        spans: "ReadSpans",
         starts: Ints,
         reverse: Array,
     ) -> tuple[ReadBatch, Alignments]:
@@ -133,7 +130,7 @@ def blind_part(instrument: Instrument) -> BlindInstrument | None:
     return cast(BlindInstrument, instrument) if is_blind else None
 
 
-class Spans(NamedTuple):
+class ReadSpans(NamedTuple):
     """How much of the genome each read takes."""
 
     bases: Ints
@@ -141,10 +138,10 @@ class Spans(NamedTuple):
     """A bound on the size of all their CIGARs."""
 
 
-def spans_of(calls: Calls, longest: Ints) -> Spans:
+def spans_of(calls: Calls, longest: Ints) -> ReadSpans:
     """Any deletion that would take a read past its `longest` span is undone."""
     spans = np.empty(len(longest), np.int64)
-    return Spans(spans, _measure_spans(calls, longest, spans))
+    return ReadSpans(spans, _measure_spans(calls, longest, spans))
 
 
 class _Origins(NamedTuple):
@@ -215,7 +212,7 @@ def _measure_spans(calls: Calls, longest: Ints, spans: Ints) -> int:
 
 @kernel
 def _copy(
-    genome: Mosaic,
+    genome: Haplotype,
     contig_starts: Ints,
     origins: _Origins,
     streams: Ints,

@@ -11,7 +11,7 @@ from alignbench_core.formats.bed import read_regions
 from alignbench_core.sequences import alphabet
 from alignbench_core.sequences.alignments import NO_ORIGIN
 from alignbench_core.sequences.reference import Reference
-from simulators.fragments.targets import territory_of
+from simulators.fragments.targets import target_regions
 from simulators.samples import sample_of
 from simulators.samples.parameters import SampleGenome
 from tests.harness.lab import cli, experiment, illumina, sweep
@@ -39,7 +39,7 @@ GENOME = alphabet.decode(REFERENCE.genome.bases)
 
 
 def haplotypes(reference, regions=None, **params):
-    sample = sample_of(territory_of(reference, regions, 0), SampleGenome(**params), 1)
+    sample = sample_of(target_regions(reference, regions, 0), SampleGenome(**params), 1)
     bases, starts = letters_of(sample), sample.template.starts
     return [bases[start:end] for start, end in pairwise(starts)], sample
 

@@ -10,7 +10,7 @@ from alignbench_core.errors import InputError
 from alignbench_core.sequences import alphabet
 from alignbench_core.sequences.alignments import PRIMARY
 from alignbench_core.sequences.reference import Reference
-from simulators.fragments.targets import territory_of
+from simulators.fragments.targets import target_regions
 from simulators.samples import sample_of
 from simulators.samples.mutations import sites_of
 from simulators.samples.parameters import SampleGenome
@@ -31,8 +31,8 @@ GENOME = alphabet.decode(REFERENCE.genome.bases)
 
 def sample_letters(reference=REFERENCE, **params):
     params = SampleGenome(**params)
-    sample = sample_of(territory_of(reference, None, 0), params, 1)
-    return letters_of(sample), sites_of(territory_of(reference, None, 0), params, 1)
+    sample = sample_of(target_regions(reference, None, 0), params, 1)
+    return letters_of(sample), sites_of(target_regions(reference, None, 0), params, 1)
 
 
 def one_variant(kind):
@@ -175,7 +175,7 @@ def test_the_true_variants_spell_the_sample(seed, kind, size, rate, ploidy):
     rate *= (kind, size) != ("inversion", 60)  # which would hold other variants
     structural = {"structural_variants": 3, "structural_kind": kind, "structural_length": size}
     params = SampleGenome(snp_rate=rate, indel_rate=rate / 2, ploidy=ploidy, **structural)
-    sample = sample_of(territory_of(reference, None, 0), params, seed)
+    sample = sample_of(target_regions(reference, None, 0), params, seed)
     letters, variants = alphabet.decode(reference.genome.bases), sample.truth.variants
     spelled = [applied(letters, edits_of(variants, haplotype)) for haplotype in (1, 2)[:ploidy]]
     assert "".join(spelled) == letters_of(sample)
@@ -224,10 +224,10 @@ def test_parameters_that_contradict_each_other(params, cause):
 @pytest.mark.parametrize("ploidy", [1, 2])
 def test_a_sample_takes_memory_by_its_variants(ploidy):
     params = SampleGenome(snp_rate=1e-4, indel_rate=1e-5, structural_variants=6, ploidy=ploidy)
-    _ = sample_of(territory_of(random_reference(90_000), None, 0), params, 1).truth  # compiles
-    territory = territory_of(random_reference(40_000_000), None, 0)
+    _ = sample_of(target_regions(random_reference(90_000), None, 0), params, 1).truth  # compiles
+    regions = target_regions(random_reference(40_000_000), None, 0)
     tracemalloc.start()
-    variants = sample_of(territory, params, 1).truth.variants
+    variants = sample_of(regions, params, 1).truth.variants
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert len(variants.rows) == pytest.approx(4400, rel=0.1)

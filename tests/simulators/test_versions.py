@@ -27,7 +27,8 @@ DIGESTS = {
     ("art", 1): "01a4d629fac9b7c82eb604c8",
     ("pbsim", 1): "556a3ee23dddb62e84839d29",
 }
-"""Add a line for a new version, and never change one. The last two are of ART 2.5.8 and pbsim 1."""
+"""Add a line for a new version, and never change one. `file` and `anchored` are given reads of the
+first two. The last two hold for ART 2.5.8 and pbsim 1.0.3."""
 PROGRAMS = {"art": ["art_illumina"], "pbsim": ["pbsim", PBSIM_MODEL]}
 
 GENOME = SyntheticGenome(length=30_000, contigs=2, genes=8, intron_length=150, small_exons=0.2)
@@ -172,7 +173,8 @@ def test_each_of_our_simulators_has_a_digest():
 @pytest.mark.parametrize("name", dict.fromkeys(name for name, _ in DIGESTS))
 def test_no_key_depends_on_our_source(name, inputs, monkeypatch):
     def keys():
-        planned = [bound(name, setting, inputs) for setting in inputs.settings[name]]
+        genes = {"annotation": annotation_file(GENOME, 1)} if name == "rna" else {}
+        planned = [bound(name, setting | genes, inputs) for setting in inputs.settings[name]]
         return [(one.identity(), genome.digest, own.identity()) for one, genome, own in planned]
 
     need(*PROGRAMS.get(name, ()))

@@ -9,9 +9,9 @@ import numpy as np
 from alignbench_core.compiled.jit import Floats
 from alignbench_core.sequences.reference import Genome
 from simulators.distributions import draws, uniforms
-from simulators.error_model.alignments import AlignedReads
-from simulators.fragments.gc_content import GC_CLASSES, gc_classes
-from simulators.samples.haplotype import Mosaic
+from simulators.fragments.gc_bias import GC_CLASSES, gc_classes
+from simulators.genomes.haplotype import Haplotype
+from simulators.learning.alignments import AlignedReads
 
 _REACH, _CONTROLS = 50_000, 4
 _PRIOR_FRAGMENTS = 50
@@ -24,7 +24,7 @@ class Coverage:
     """The fragments so far, by class of GC content."""
 
     def __init__(self, genome: Genome) -> None:
-        self._bases, self._starts = Mosaic.of(genome.bases), genome.starts
+        self._bases, self._starts = Haplotype.of(genome.bases), genome.starts
         self._seen, self._expected = np.zeros((2, GC_CLASSES + 1))
 
     def add(self, batch: AlignedReads) -> None:

@@ -1,4 +1,4 @@
-"""Learning a profile from aligned reads, in two passes and in level memory.
+"""Learning a profile with an error model from aligned reads, in two passes and in level memory.
 
 The first finds the sample's variants and how much reads vary, and keeps the alignments in a
 temporary file. The second counts their errors away from those variants.
@@ -20,14 +20,13 @@ from alignbench_core.sequences.alignments import aligned_bases
 from alignbench_core.sequences.read_kinds import LONGEST_SHORT_READ
 from alignbench_core.sequences.reference import Genome
 from alignbench_core.sequences.regions import Regions
-from simulators.error_model.alignments import AlignedReads, in_words
-from simulators.error_model.calibration import TRIAL_BASES, calibrated
-from simulators.error_model.clips import unclip
-from simulators.error_model.counts import Counts
-from simulators.error_model.coverage import Coverage
-from simulators.error_model.fit import fit
 from simulators.error_model.model import bands_of
 from simulators.fragments.lengths import LengthCounts
+from simulators.learning.alignments import AlignedReads, in_words, unclip
+from simulators.learning.calibration import TRIAL_BASES, calibrated
+from simulators.learning.counts import Counts
+from simulators.learning.coverage import Coverage
+from simulators.learning.fit import fit
 from simulators.profiles.profile import Profile, QualityCounts
 from simulators.samples.pileup import ENOUGH_DEPTH, Pileup
 from simulators.sequencing.sequencer import ERROR_CHANCES

@@ -20,10 +20,10 @@ from alignbench_core.sequences.variants import (
     allele_of,
 )
 from simulators.fragments.origins import prepare
-from simulators.fragments.targets import Territory
-from simulators.samples.haplotype import OWN, Mosaic, put_tile
-from simulators.samples.liftover import Blocks
-from simulators.samples.sample import Sample, Spelled
+from simulators.fragments.targets import TargetRegions
+from simulators.genomes.haplotype import OWN, Haplotype, put_tile
+from simulators.genomes.liftover import Blocks
+from simulators.samples.sample import AlignedHaplotype, Sample
 
 _NEW, _INVERTED = -1, -2
 """In place of the position that an allele is a copy of."""
@@ -43,59 +43,59 @@ def compatible(genome: Genome, variants: Variants) -> tuple[Variants, int]:
 
 
 def truth_of(
-    territory: Territory, variants: Variants, ploidy: int, copied: Regions | None = None
+    regions: TargetRegions, variants: Variants, ploidy: int, copied: Regions | None = None
 ) -> TrueVariants:
     """What structural variants delete or have `copied` has another ploidy, and is left out."""
-    rows, sources = variants.rows, _sources(territory.reference.genome, variants)
+    rows, sources = variants.rows, _sources(regions.reference.genome, variants)
     gone, copies = variants.structural & (sources != _INVERTED), sources >= 0
     changed = Regions.covered(
         np.append(rows["start"][gone], sources[copies]),
         np.append(rows["end"][gone], (sources + variants.sizes)[copies]),
     )
-    assessed = territory.readable.without(changed)
+    assessed = regions.readable.without(changed)
     return TrueVariants(variants, ploidy, assessed.without(copied) if copied else assessed)
 
 
-def within(territory: Territory, variants: Variants) -> Variants:
+def within(regions: TargetRegions, variants: Variants) -> Variants:
     """Those that lie where reads come from, and the large deletions that reach there."""
-    sources, rows = territory.sources, variants.rows
+    sources, rows = regions.sources, variants.rows
     reaching = np.searchsorted(sources.starts, rows["end"]) > np.searchsorted(
         sources.ends, rows["start"], "right"
     )
-    inside = _interval_of(territory, variants) >= 0
+    inside = _interval_of(regions, variants) >= 0
     return variants.take(inside | (reaching & variants.structural & (variants.sizes == 0)))
 
 
 def sample_with(
-    territory: Territory,
+    regions: TargetRegions,
     truth: TrueVariants,
     moved: Mapping[int, int] = {},
     is_real: bool = False,
     remarks: tuple[str, ...] = (),
 ) -> Sample:
-    """The sample of variants that are `compatible`, and `within` the territory.
+    """The sample of variants that are `compatible`, and `within` the regions.
 
     `moved` tells, by its position, where the bases of an insertion come from.
     """
-    variants = _clipped(territory, truth.variants)
+    variants = _clipped(regions, truth.variants)
     first, *others = (
-        _haplotype(territory, variants.take(variants.rows["haplotypes"] & one > 0), moved)
+        _haplotype(regions, variants.take(variants.rows["haplotypes"] & one > 0), moved)
         for one in (FIRST, SECOND)[: truth.ploidy]
     )
     bases, starts, blocks = reduce(_end_to_end, others, first)
-    template = territory.aimed(prepare(bases, starts), blocks)
-    return Sample(territory.reference, template, blocks, lambda: truth, is_real, remarks)
+    template = regions.aimed(prepare(bases, starts), blocks)
+    return Sample(regions.reference, template, blocks, lambda: truth, is_real, remarks)
 
 
-def _end_to_end(first: Spelled, second: Spelled) -> Spelled:
+def _end_to_end(first: AlignedHaplotype, second: AlignedHaplotype) -> AlignedHaplotype:
     size, blocks = first.bases.size, second.blocks
     blocks = blocks._replace(
         starts=blocks.starts + size,
         ends=blocks.ends + size,
         pieces=blocks.pieces + first.blocks.pieces.max(initial=0) + 1,
     )
-    return Spelled(
-        Mosaic.concatenate(first.bases, second.bases),
+    return AlignedHaplotype(
+        Haplotype.concatenate(first.bases, second.bases),
         np.append(first.starts[:-1], second.starts + size),
         Blocks(*map(np.concatenate, zip(first.blocks, blocks))),
     )
@@ -118,34 +118,36 @@ def _sources(genome: Genome, variants: Variants) -> Ints:
     return sources
 
 
-def _interval_of(territory: Territory, variants: Variants) -> Ints:
+def _interval_of(regions: TargetRegions, variants: Variants) -> Ints:
     """The number of the source that holds each variant whole, or -1."""
-    rows, (starts, ends) = variants.rows, territory.sources
-    last = territory.reference.genome.starts[rows["contig"] + 1] - 1  # an insertion may follow it
+    rows, (starts, ends) = variants.rows, regions.sources
+    last = regions.reference.genome.starts[rows["contig"] + 1] - 1  # an insertion may follow it
     interval = np.searchsorted(starts, np.minimum(rows["start"], last), "right") - 1
     return np.where(rows["end"] <= ends[interval], interval, -1)
 
 
-def _clipped(territory: Territory, variants: Variants) -> Variants:
+def _clipped(regions: TargetRegions, variants: Variants) -> Variants:
     """With each deletion cut to the sources that it reaches."""
-    outside = _interval_of(territory, variants) < 0
-    parts, edges = [variants.take(~outside)], territory.reference.genome.starts
+    outside = _interval_of(regions, variants) < 0
+    parts, edges = [variants.take(~outside)], regions.reference.genome.starts
     for number in np.flatnonzero(outside):
         own = variants.take(np.array([number]))
-        cut = Regions(own.rows["start"], own.rows["end"]).within(territory.sources).cut_at(edges)
+        cut = Regions(own.rows["start"], own.rows["end"]).within(regions.sources).cut_at(edges)
         parts.append(own.take(np.zeros(len(cut.starts), np.int64)))
         parts[-1].rows["start"], parts[-1].rows["end"] = cut
     rows = np.concatenate([part.rows for part in parts], dtype=variants.rows.dtype)
     return Variants(rows, variants.bases).in_order()
 
 
-def _haplotype(territory: Territory, variants: Variants, moved: Mapping[int, int]) -> Spelled:
+def _haplotype(
+    regions: TargetRegions, variants: Variants, moved: Mapping[int, int]
+) -> AlignedHaplotype:
     """An inversion is copied forwards between two cuts, and turned round afterwards."""
-    reference = territory.reference.genome
+    reference = regions.reference.genome
     sources, breaks = _sources(reference, variants), variants.structural
     for number in np.flatnonzero(breaks & (variants.spans == 0)):
         sources[number] = moved.get(int(variants.rows["start"][number]), sources[number])
-    intervals, inverted = _interval_of(territory, variants), np.flatnonzero(sources == _INVERTED)
+    intervals, inverted = _interval_of(regions, variants), np.flatnonzero(sources == _INVERTED)
     numbers = np.append(np.arange(len(sources)), inverted)
     rows = variants.rows.take(numbers)
     opening, closing = inverted, np.arange(len(sources), len(numbers))
@@ -157,35 +159,32 @@ def _haplotype(territory: Territory, variants: Variants, moved: Mapping[int, int
     order = np.lexsort((turn, rows["start"], intervals[numbers]))
     edits, numbers = Variants(rows.take(order), variants.bases), numbers[order]
 
-    starts = np.zeros(len(territory.sources.starts) + 1, np.int64)
+    starts = np.zeros(len(regions.sources.starts) + 1, np.int64)
     tiles = 2 * len(rows) + len(starts) - 1
-    bases = Mosaic.with_room(reference.bases, tiles, 0)._replace(own=edits.bases)
+    bases = Haplotype.with_room(reference.bases, tiles, 0)._replace(own=edits.bases)
     blocks = Blocks(*np.empty((len(Blocks._fields), 2 * len(rows) + len(starts)), np.int64))
     firsts = np.searchsorted(intervals[numbers], np.arange(len(starts)))
     marks = np.empty((len(rows), 3), np.int64)
-    out = Spelled(bases, starts, blocks)
-    count = _spell(territory.sources, edits, firsts, sources[numbers], breaks[numbers], out, marks)
+    out = AlignedHaplotype(bases, starts, blocks)
+    count = _spell(regions.sources, edits, firsts, sources[numbers], breaks[numbers], out, marks)
     places = np.argsort(order)
     for (start, tile, first), (end, later, last) in zip(
         marks[places[opening]], marks[places[closing]]
     ):
         bases = _inverted(bases, tile, later)
         _invert(start, end, Blocks(*(column[first:last] for column in blocks)))
-    return Spelled(bases.finished(), starts, Blocks(*(own[:count] for own in blocks)))
+    return AlignedHaplotype(bases.finished(), starts, Blocks(*(own[:count] for own in blocks)))
 
 
-def _inverted(bases: Mosaic, first: int, end: int) -> Mosaic:
+def _inverted(bases: Haplotype, first: int, end: int) -> Haplotype:
     """Turn some tiles round in place. The other strand of their own bases is added to `own`."""
     starts, origins, steps = bases.starts[first : end + 1], *(one[first:end] for one in bases[3:])
     lengths, is_own = np.diff(starts), steps == OWN
     own, offsets = ragged.spans(bases.own, origins[is_own], (origins + lengths)[is_own])
     origins += lengths - 1
     origins[is_own] = len(bases.own) + len(own) - offsets[1:]
-    starts[:], origins[:], steps[:] = (
-        starts[0] + starts[-1] - starts[::-1],
-        origins[::-1],
-        -steps[::-1],
-    )
+    starts[:] = starts[0] + starts[-1] - starts[::-1]
+    origins[:], steps[:] = origins[::-1], -steps[::-1]
     return bases._replace(own=np.append(bases.own, reverse_complement(own))) if len(own) else bases
 
 
@@ -232,7 +231,7 @@ def _spell(
     firsts: Ints,
     sources: Ints,
     breaks: Array,
-    out: Spelled,
+    out: AlignedHaplotype,
     marks: Ints,
 ) -> int:
     """Returns the number of blocks. `marks` gets the bases, tiles and blocks at each break."""

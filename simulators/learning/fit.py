@@ -9,8 +9,7 @@ import numpy as np
 
 from alignbench_core.compiled.jit import Floats, Ints
 from simulators.error_model.contexts import BASES, CONTEXTS, HOMOPOLYMERS, SHORTER, TRIPLETS
-from simulators.error_model.counts import Counts
-from simulators.error_model.model import ErrorModel, Rates
+from simulators.error_model.model import PRIOR_ERRORS, ErrorModel, Rates
 from simulators.error_model.states import (
     CORRECT,
     CROWDS,
@@ -20,10 +19,9 @@ from simulators.error_model.states import (
     KINDS,
     LONGEST_INDEL,
 )
+from simulators.learning.counts import Counts
 
 _ROUNDS = 25
-PRIOR_ERRORS = 4
-"""A coarser estimate weighs as much as so many counted errors."""
 
 
 def fit(counts: Counts, bounds: Ints, reads: Ints) -> ErrorModel:

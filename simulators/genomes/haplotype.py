@@ -1,6 +1,6 @@
 """A genome that is never written out: runs of the reference, and the few bases that are its own.
 
-A human sample has three billion bases for each haplotype, and four million variants. As a mosaic it
+A human sample has three billion bases for each haplotype, and four million variants. As tiles it
 takes memory for the variants alone.
 """
 
@@ -17,7 +17,7 @@ OWN = 0
 """In place of a step: the tile's bases are in `own`, from its origin on."""
 
 
-class Mosaic(NamedTuple):
+class Haplotype(NamedTuple):
     """Tiles, end to end. Base `starts[t] + i` is reference base `origins[t] + i * steps[t]`.
 
     A step of -1 reads the other strand. A tile may be empty, and `starts` ends with the size.
@@ -30,20 +30,20 @@ class Mosaic(NamedTuple):
     steps: Array
 
     @classmethod
-    def of(cls, bases: Bytes) -> "Mosaic":
+    def of(cls, bases: Bytes) -> "Haplotype":
         """A genome that is at hand as a whole."""
         whole = cls.with_room(bases, 1, 0)._replace(own=bases)
         whole.starts[1] = len(bases)
         return whole.finished()
 
     @classmethod
-    def with_room(cls, reference: Bytes, tiles: int, own: int) -> "Mosaic":
+    def with_room(cls, reference: Bytes, tiles: int, own: int) -> "Haplotype":
         """For `put_tile` to fill."""
         starts, origins = np.zeros(tiles + 1, np.int64), np.zeros(tiles, np.int64)
         return cls(reference, np.zeros(own, np.uint8), starts, origins, np.zeros(tiles, np.int8))
 
     @classmethod
-    def concatenate(cls, first: "Mosaic", second: "Mosaic") -> "Mosaic":
+    def concatenate(cls, first: "Haplotype", second: "Haplotype") -> "Haplotype":
         """Two of one reference, end to end."""
         return cls(
             first.reference,
@@ -53,7 +53,7 @@ class Mosaic(NamedTuple):
             np.append(first.steps, second.steps),
         ).finished()
 
-    def finished(self) -> "Mosaic":
+    def finished(self) -> "Haplotype":
         """With read-only bases, like those of a mapped file, so that kernels compile only once."""
         reference, own = self.reference.view(), self.own.view()
         reference.flags.writeable = own.flags.writeable = False
@@ -72,46 +72,50 @@ class Mosaic(NamedTuple):
 
 
 @inline
-def put_tile(mosaic: Mosaic, count: int, end: int, origin: int, step: int) -> int:
+def put_tile(haplotype: Haplotype, count: int, end: int, origin: int, step: int) -> int:
     """Add a tile after `count` others, if there is room. Returns the new count."""
-    if count < len(mosaic.origins):
-        mosaic.starts[count + 1], mosaic.origins[count], mosaic.steps[count] = end, origin, step
+    if count < len(haplotype.origins):
+        haplotype.starts[count + 1], haplotype.origins[count], haplotype.steps[count] = (
+            end,
+            origin,
+            step,
+        )
     return count + 1
 
 
 @inline
-def tile_at(mosaic: Mosaic, position: int) -> int:
+def tile_at(haplotype: Haplotype, position: int) -> int:
     """The tile that holds a position."""
-    return count_below(mosaic.starts, position + 1) - 1
+    return count_below(haplotype.starts, position + 1) - 1
 
 
 @inline
-def spell(mosaic: Mosaic, tile: int, start: int, out: Bytes) -> None:
+def spell(haplotype: Haplotype, tile: int, start: int, out: Bytes) -> None:
     """Fill `out` with the bases from `start` on, which lies in `tile`."""
     done = wide(0)
     while done < len(out):
-        length = min(len(out) - done, mosaic.starts[tile + 1] - start - done)
-        origin, step = _origin(mosaic, tile, start + done), mosaic.steps[tile]
+        length = min(len(out) - done, haplotype.starts[tile + 1] - start - done)
+        origin, step = _origin(haplotype, tile, start + done), haplotype.steps[tile]
         first = origin - length + 1 if step < 0 else origin
-        bases = mosaic.own if step == OWN else mosaic.reference
+        bases = haplotype.own if step == OWN else haplotype.reference
         orient(bases[first : first + length], step < 0, out[done:])
         done, tile = done + length, tile + 1
 
 
 @inline
-def prefetch_tile(mosaic: Mosaic, tile: int, start: int) -> None:
+def prefetch_tile(haplotype: Haplotype, tile: int, start: int) -> None:
     """Start loading a short read's worth of bases."""
-    bases = mosaic.own if mosaic.steps[tile] == OWN else mosaic.reference
+    bases = haplotype.own if haplotype.steps[tile] == OWN else haplotype.reference
     for line in range(3):
-        prefetch(bases, _origin(mosaic, tile, start) + line * CACHE_LINE)
+        prefetch(bases, _origin(haplotype, tile, start) + line * CACHE_LINE)
 
 
 @inline
-def _origin(mosaic: Mosaic, tile: int, position: int) -> int:
-    along = position - mosaic.starts[tile]
-    return mosaic.origins[tile] + (-along if mosaic.steps[tile] < 0 else along)
+def _origin(haplotype: Haplotype, tile: int, position: int) -> int:
+    along = position - haplotype.starts[tile]
+    return haplotype.origins[tile] + (-along if haplotype.steps[tile] < 0 else along)
 
 
 @kernel
-def _spell(mosaic: Mosaic, start: int, out: Bytes) -> None:
-    spell(mosaic, tile_at(mosaic, start), start, out)
+def _spell(haplotype: Haplotype, start: int, out: Bytes) -> None:
+    spell(haplotype, tile_at(haplotype, start), start, out)

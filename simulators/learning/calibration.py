@@ -13,12 +13,12 @@ from alignbench_core.sequences.reference import Genome
 from alignbench_core.sequences.regions import Regions
 from simulators.distributions import draws
 from simulators.error_model.contexts import IS_INSIDE, RUNS_AHEAD
-from simulators.error_model.counts import Counts
-from simulators.error_model.instrument import LearnedInstrument, Scaling
+from simulators.error_model.instrument import ErrorScaling, LearnedInstrument
 from simulators.error_model.model import ErrorModel, bands_of
 from simulators.error_model.states import DELETION
 from simulators.fragments.lengths import Histogram
-from simulators.samples.haplotype import Mosaic
+from simulators.genomes.haplotype import Haplotype
+from simulators.learning.counts import Counts
 from simulators.sequencing.molecules import Molecules, Places
 
 TRIAL_BASES = 10_000_000
@@ -31,17 +31,12 @@ def calibrated(model: ErrorModel, real: Counts, genome: Genome, rows: Array) -> 
     if real.deleted_in_runs[_SHORTEST_RUN:].sum() < _FEWEST_DELETED:
         return model
     rows = rows[rows["end"] - rows["start"] <= 2 * rows["read_length"]]  # no introns
-    places = Places(
-        genome.starts[rows["contig"]] + rows["start"],
-        rows["end"] - rows["start"],
-        rows["reverse"].copy(),
-    )
-    molecules, whole = (
-        Molecules.at(Mosaic.of(genome.bases), places),
-        Regions.whole(len(genome.bases)),
-    )
+    starts = genome.starts[rows["contig"]] + rows["start"]
+    places = Places(starts, rows["end"] - rows["start"], rows["reverse"].copy())
+    molecules = Molecules.at(Haplotype.of(genome.bases), places)
+    whole = Regions.whole(len(genome.bases))
     for _ in range(_ROUNDS):
-        instrument = LearnedInstrument(model, Histogram.fixed(model.cycles), Scaling(), False)
+        instrument = LearnedInstrument(model, Histogram.fixed(model.cycles), ErrorScaling(), False)
         made = instrument.sequence(molecules.bases, draws(0, np.arange(len(rows))), places.spans)
         reads, truth = molecules.located(genome.starts, *made)
         trial = Counts.none(1, len(model.bounds) - 1)

@@ -45,6 +45,12 @@ class Blocks(NamedTuple):
         """A copy of the chosen blocks."""
         return Blocks(*(column[chosen] for column in self))
 
+    def closed(self, ends: Ints, origins: Ints, pieces: Ints) -> "Blocks":
+        """With an empty block closing each contig, so that an indel at its very end is found."""
+        closers = Blocks(ends, ends, origins, np.ones_like(ends), pieces)
+        both = Blocks(*map(np.concatenate, zip(self, closers)))
+        return both.take(np.lexsort((both.starts, both.pieces)))
+
     def on_reference(self) -> tuple[Ints, Ints]:
         """Where each starts and ends there."""
         lengths = self.ends - self.starts
@@ -60,15 +66,8 @@ class Blocks(NamedTuple):
     def cut_to(self, regions: Regions, on_sample: bool = False) -> tuple["Blocks", Ints, Ints]:
         """Their parts in some regions of the reference, and the block and the region of each."""
         low, high = (self.starts, self.ends) if on_sample else self.on_reference()
-        firsts = np.searchsorted(regions.ends, low, "right")
-        ends = np.maximum(firsts, np.searchsorted(regions.starts, high))
-        numbers, region = (
-            np.repeat(np.arange(len(low)), ends - firsts),
-            ragged.indices(firsts, ends),
-        )
-        whole = self.take(numbers)
-        before = np.maximum(0, regions.starts[region] - low[numbers])
-        after = np.maximum(0, high[numbers] - regions.ends[region])
+        numbers, region, starts, ends = overlaps(*regions, low, high)
+        whole, before, after = self.take(numbers), starts - low[numbers], high[numbers] - ends
         if not on_sample:
             before, after = np.where(whole.steps > 0, [before, after], [after, before])
         part = whole._replace(
@@ -78,6 +77,16 @@ class Blocks(NamedTuple):
         )
         order = np.argsort(part.starts)
         return part.take(order), numbers[order], region[order]
+
+
+def overlaps(starts: Ints, ends: Ints, lows: Ints, highs: Ints) -> tuple[Ints, Ints, Ints, Ints]:
+    """Some intervals cut by ascending pieces: each part's interval, piece, start and end."""
+    firsts = np.searchsorted(ends, lows, "right")
+    lasts = np.maximum(firsts, np.searchsorted(starts, highs))
+    interval, piece = np.repeat(np.arange(len(lows)), lasts - firsts), ragged.indices(firsts, lasts)
+    low, high = np.maximum(lows[interval], starts[piece]), np.minimum(highs[interval], ends[piece])
+    kept = low < high
+    return interval[kept], piece[kept], low[kept], high[kept]
 
 
 _RUN = np.dtype([(name, np.int64) for name in ("read_start", "length", "origin", "step", "piece")])
