@@ -1,1 +1,1 @@
-"""File formats, each in a module of its name, and the join of reads, truth and alignments."""
+"""A module or folder for each file format, and the join of reads, truth and alignments."""

@@ -1,7 +1,7 @@
 """Writing alignments as SAM, BAM or PAF."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any, Self
 
@@ -16,10 +16,9 @@ from alignbench_core.formats.sam.writer import SamWriter
 from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.read_kinds import Technology
 from alignbench_core.sequences.reference import Reference
-from alignbench_core.storage.files import open_output
+from alignbench_core.storage.files import COMPRESSIONS, open_output
 
 FORMATS = ("sam", "bam", "paf")
-_COMPRESSED = (".gz", ".bz2", ".xz", ".zst")
 
 
 class AlignmentWriter:
@@ -50,16 +49,15 @@ class AlignmentWriter:
             self._writer = BamWriter(reference, path) if chosen == "bam" else SamWriter(reference)
 
     def __enter__(self) -> Self:
-        self._stack = ExitStack()
         if isinstance(self._writer, PafWriter):
-            self._file = self._stack.enter_context(open_output(self._path))
+            self._opened = open_output(self._path)
         else:
-            opened = open_records(self._path, self._writer, self._header)
-            self._file = self._stack.enter_context(opened)
+            self._opened = open_records(self._path, self._writer, self._header)
+        self._file = self._opened.__enter__()
         return self
 
     def __exit__(self, *exception: Any) -> None:
-        self._stack.__exit__(*exception)
+        self._opened.__exit__(*exception)
 
     def render(self, records: Records, alignments: Alignments) -> memoryview | bytes:
         """A batch's alignments, ready for `write`."""
@@ -85,7 +83,7 @@ def open_records(path: Path, writer: SamWriter | BamWriter, header: bytes) -> It
 
 def format_of(path: Path, given: str | None = None) -> str:
     """The format given, or else the one that the suffix names, or else SAM."""
-    compressed = path.suffix in _COMPRESSED
+    compressed = path.suffix in COMPRESSIONS
     suffix = (Path(path.stem) if compressed else path).suffix[1:].lower()
     if given is None and suffix == "cram":
         raise InputError(f"{path}: CRAM is not written; choose from {', '.join(FORMATS)}")

@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from alignbench_core.errors import InputError
-from alignbench_core.formats.genome.contig_names import ANOTHER_REFERENCE, Contigs, shown
+from alignbench_core.formats.genome.contig_names import Contigs
 from alignbench_core.formats.text import tables
+from alignbench_core.formats.text.messages import ANOTHER_REFERENCE, shown
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.regions import Regions
 
@@ -66,7 +67,7 @@ def _lines(path: Path) -> Iterator[_Interval]:
     """A header row says where the start is, as R's row names may come before the contig."""
     header: list[str] = []
     first: int | None = None
-    for number, fields in tables.Rows(path, _NO_INTERVAL):
+    for number, fields in tables.TableRows(path, _NO_INTERVAL):
         place = f"{path}, line {number}"
         fields = fields if len(fields) > 2 else " ".join(fields).split()
         if first is None and not any(_VALUE.match(word) for word in fields[1:]):

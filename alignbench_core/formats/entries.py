@@ -1,13 +1,14 @@
 """The records of any file of reads, truth or alignments, in one form that can be joined by name."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from alignbench_core.compiled.jit import Array, Ints
-from alignbench_core.formats.names.stems import note_stems, suffixes_of
 from alignbench_core.formats.reads.fastx import Records
+from alignbench_core.formats.stems import note_stems, suffixes_of
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.reads import Names, ReadBatch
 
@@ -17,7 +18,7 @@ NOWHERE = UNKNOWN = -1
 
 ENTRY = np.dtype(
     [
-        ("key", np.int64),  # a hash of its name's stem: see `name_stems`
+        ("key", np.int64),  # a hash of its name's stem: see `stems`
         ("number", np.int64),  # counts the file's records from 1
         ("start", np.int64),
         ("end", np.int64),  # or UNKNOWN
@@ -49,36 +50,35 @@ class Entries(NamedTuple):
     """Each whole read as it was sequenced. It is empty where a record holds less than that."""
 
     @classmethod
-    def from_reads(cls, records: Records, paired: bool) -> "Entries":
+    def blank(cls, size: int = 0, name_bytes: int = 0, elements: int = 0) -> "Entries":
+        """So many rows of zeros, with room for names and CIGARs but not for bases."""
+        name_offsets, cigar_offsets, read_offsets = np.zeros((3, size + 1), np.int64)
+        names = Names(np.empty(name_bytes, np.uint8), name_offsets)
+        cigars = np.empty(elements, np.uint32), cigar_offsets
+        reads = ReadBatch(np.empty(0, np.uint8), np.empty(0, np.uint8), read_offsets)
+        return cls(np.zeros(size, ENTRY), names, cigars, reads)
+
+    @classmethod
+    def from_reads(cls, records: Records, paired: bool = False) -> "Entries":
         """Reads as unmapped records. If `paired`, they are interleaved mates."""
-        size = records.reads.size
-        rows = np.zeros(size, ENTRY)
-        rows["contig"], rows["read_length"] = NOWHERE, records.reads.lengths
+        entries = cls.blank(records.reads.size)._replace(names=records.names, reads=records.reads)
+        entries.rows["contig"], entries.rows["read_length"] = NOWHERE, records.reads.lengths
         if paired:
-            rows["mate"] = 1 + np.arange(size) % 2
-        no_cigars = np.empty(0, np.uint32), np.zeros(size + 1, np.int64)
-        return cls(rows, records.names, no_cigars, records.reads)
+            entries.rows["mate"] = 1 + np.arange(entries.size) % 2
+        return entries
 
     @classmethod
     def concatenate(cls, parts: Sequence["Entries"]) -> "Entries":
         """All records of all parts."""
         parts = [part for part in parts if part.size]
         if len(parts) < 2:
-            return parts[0] if parts else cls.none()
+            return parts[0] if parts else cls.blank()
         return cls(
-            # As bytes, because NumPy would copy a structured array field by field.
-            np.concatenate([part.rows.view(np.uint8) for part in parts]).view(ENTRY),
+            ragged.concatenate_rows([part.rows for part in parts]),
             Names(*ragged.concatenate([part.names for part in parts])),
             ragged.concatenate([part.cigars for part in parts]),
             ragged.concatenate_reads([part.reads for part in parts]),
         )
-
-    @classmethod
-    def none(cls) -> "Entries":
-        """No records."""
-        nothing, start = np.empty(0, np.uint8), np.zeros(1, np.int64)
-        cigars, reads = (np.empty(0, np.uint32), start), ReadBatch(nothing, nothing, start)
-        return cls(np.empty(0, ENTRY), Names(nothing, start), cigars, reads)
 
     @property
     def size(self) -> int:
@@ -102,14 +102,38 @@ class Entries(NamedTuple):
         names, cigars = Names(*ragged.take(*self.names, order)), ragged.take(*self.cigars, order)
         return Entries(self.rows.take(order), names, cigars, ragged.take_reads(self.reads, order))
 
-    def keyed(self, suffixes: Ints | None = None) -> "Entries":
-        """Complete the rows with what the names say. Without `suffixes`, these are a whole file."""
-        if suffixes is None:
-            suffixes = suffixes_of(self.names, self.rows["mate"])
-        note_stems(self.names, suffixes, self.rows)
-        return self
+    def where(self, chosen: Array) -> "Entries":
+        """A copy of the records for which `chosen` is true."""
+        return self.take(np.flatnonzero(chosen))
+
+    def first_name(self, chosen: Array) -> str:
+        """The name of the first record for which `chosen` is true, for a message."""
+        return self.names.at(int(chosen.argmax()))
 
     def stems(self, order: Ints) -> Names:
         """The stems of the chosen records' names."""
         starts = self.names.offsets[order]
         return Names(*ragged.spans(self.names.text, starts, starts + self.rows["stem"][order]))
+
+
+class Keying:
+    """Completes one file's entries with what their names say. Its first names decide how."""
+
+    _suffixes: Ints | None = None
+
+    def keyed(self, entries: Entries) -> Entries:
+        """The same entries, with their `stem` and `key`, and a `mate` that only a name tells."""
+        if self._suffixes is None:
+            self._suffixes = suffixes_of(entries.names, entries.rows["mate"])
+        note_stems(entries.names, self._suffixes, entries.rows)
+        return entries
+
+
+def identities(rows: Array) -> Ints:
+    """For each keyed entry a number that only those of the same read have."""
+    return rows["key"] + rows["mate"]
+
+
+def duplicate(path: Path | str, name: str) -> str:
+    """Say that a read occurs twice."""
+    return f"{path}: '{name}' is the name of two reads, or of a read with two primary records"

@@ -1,6 +1,6 @@
 """What real programs write that is not quite right, what is made of it, and how that is said.
 
-Each kind is a bit in the `notes` of an entry, above those that a read's alignments keep.
+Each kind of warning is a bit in the `notes` of an entry, above those that a read's alignments keep.
 """
 
 from collections import Counter
@@ -70,14 +70,14 @@ _MOST_ODD_SHARE = 0.25
 
 
 def count_warnings(notes: Array) -> Counter[str]:
-    """How many of these entries have each oddity, by its name, and how many `records` there are."""
+    """How many of these entries have each warning, by name, and how many `records` there are."""
     seen = np.bitwise_or.reduce(notes, initial=0)
-    odd = {name: int(np.count_nonzero(notes & bit)) for bit, name in _NAMES.items() if seen & bit}
-    return Counter(records=len(notes), **odd)
+    found = {name: int(np.count_nonzero(notes & bit)) for bit, name in _NAMES.items() if seen & bit}
+    return Counter(records=len(notes), **found)
 
 
 def remarks_on(counts: Mapping[str, int], is_truth: bool = False) -> list[str]:
-    """A sentence for each oddity that was counted."""
+    """A sentence for each warning that was counted."""
     return [
         sentence.format(f"{counts[name]:,} of {counts['records']:,} records")
         for name, sentence in (_IN_TRUTH if is_truth else _IN_ALIGNMENTS).items()

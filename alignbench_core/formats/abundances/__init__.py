@@ -7,9 +7,10 @@ import numpy as np
 
 from alignbench_core.compiled.jit import Floats
 from alignbench_core.errors import InputError
-from alignbench_core.formats.abundances.layout import Layout, Row, layout_of
-from alignbench_core.formats.abundances.names import Finder
-from alignbench_core.formats.text.tables import Rows, number_in
+from alignbench_core.formats.abundances.columns import AbundanceTable, abundance_table
+from alignbench_core.formats.abundances.columns import NumberedRow as NumberedRow
+from alignbench_core.formats.abundances.names import TranscriptFinder
+from alignbench_core.formats.text.tables import TableRows, number_in
 from alignbench_core.sequences.transcripts import Annotation
 
 _ROWS_TRIED = 1000
@@ -26,12 +27,12 @@ class Abundances(NamedTuple):
 
 def read_abundances(path: Path, annotation: Annotation) -> Abundances:
     """A gene's value is shared evenly among its transcripts. What the table lacks has 0."""
-    table, finder = Rows(path), Finder(annotation)
-    layout = layout_of(path, list(table))
-    numbers, names = _values(path, layout, table.separator), _name_column(layout, finder)
+    rows, finder = TableRows(path), TranscriptFinder(annotation)
+    table = abundance_table(path, list(rows))
+    numbers, names = _values(path, table, rows.separator), _name_column(table, finder)
     values, seen, unknown = np.zeros(annotation.transcripts.size), dict[str, int](), []
-    for (line, fields), value in zip(layout.rows, numbers.tolist()):
-        if seen.setdefault(name := fields[names], line) != line and not layout.by_locus:
+    for (line, fields), value in zip(table.rows, numbers.tolist()):
+        if seen.setdefault(name := fields[names], line) != line and not table.by_locus:
             raise InputError(
                 f"{path}, line {line}: '{name[:80]}' was given on line {seen[name]} already"
             )
@@ -40,68 +41,57 @@ def read_abundances(path: Path, annotation: Annotation) -> Abundances:
         elif value:
             unknown.append(name[:80])
     if not values.any():
-        example = (
-            f"has '{unknown[0]}', and the annotation '{annotation.names.at(0)}'" if unknown else ""
-        )
-        cause = f"no name in it is of a transcript or gene: it {example}"
-        raise InputError(f"{path}: {cause if unknown else 'it holds no abundance above 0'}")
-    if layout.of_reads is None:
+        if not unknown:
+            raise InputError(f"{path}: it holds no abundance above 0")
+        examples = f"it has '{unknown[0]}', and the annotation '{annotation.names.at(0)}'"
+        raise InputError(f"{path}: no name in it is of a transcript or gene: {examples}")
+    if table.of_reads is None:
         raise InputError(
             f"{path}: nothing says whether its numbers count reads or molecules, which differ by "
             "the transcripts' lengths; give their column the header counts or TPM"
         )
     remarks = [f"{path.name}: it has no header, and its fractions are taken as TPM"]
-    remarks = remarks * layout.is_assumed + [
+    remarks = remarks * table.is_assumed + [
         f"{path.name}: {len(unknown):,} of {np.count_nonzero(numbers):,} expressed names, such as "
         f"'{example}', are not in the annotation, and are left out"
         for example in unknown[:1]
     ]
-    return Abundances(values, layout.of_reads, tuple(remarks))
+    return Abundances(values, table.of_reads, tuple(remarks))
 
 
-def _name_column(layout: Layout, finder: Finder) -> int:
+def _name_column(table: AbundanceTable, finder: TranscriptFinder) -> int:
     """The one that names the most transcripts or genes, and rather the former."""
-    tried = layout.rows[:: 1 + len(layout.rows) // _ROWS_TRIED]
+    tried = table.rows[:: 1 + len(table.rows) // _ROWS_TRIED]
 
     def merit(column: int) -> tuple[int, int, bool]:
         words = {fields[column] for _, fields in tried}
         found = [is_own for transcripts, is_own in map(finder.find, words) if transcripts]
         return len(found), sum(found), not all(map(str.isdigit, words))
 
-    return max((at for at in range(len(tried[0][1])) if at != layout.column), key=merit)
+    return max((at for at in range(len(tried[0][1])) if at != table.column), key=merit)
 
 
-def _values(path: Path, layout: Layout, separator: str) -> Floats:
+def _values(path: Path, table: AbundanceTable, separator: str) -> Floats:
     """1,250 is a thousand and more, or a little over one. The other numbers mostly tell which."""
-    rows, column = layout.rows, layout.column
+    rows, column = table.rows, table.column
     points, commas = (
         np.array([number_in(fields[column], mark) for _, fields in rows], float) for mark in ".,"
     )
     fitting = [own for own in (points, commas) if (own >= 0).all()]
     if not fitting:
         nearest = max(points, commas, key=lambda own: (own >= 0).sum())
-        raise _error(
-            path,
-            rows[(nearest >= 0).argmin()],
-            column,
-            "expected an abundance of 0 or more, not {}",
-        )
+        line, fields = rows[(nearest >= 0).argmin()]
+        cause = f"expected an abundance of 0 or more, not {fields[column][:40]!r}"
+        raise InputError(f"{path}, line {line}: {cause}")
     if not fitting[1:] or np.allclose(points * commas.sum(), commas * points.sum(), atol=0):
         return fitting[-(separator == ";")]
-    doubtful = rows[(points != commas).argmax()]
-    has_comma = "," in doubtful[1][column]
-    if separator == ";" and has_comma and not layout.of_reads:  # it is why there are semicolons
+    line, fields = rows[(points != commas).argmax()]
+    has_comma = "," in fields[column]
+    if separator == ";" and has_comma and not table.of_reads:  # it is why there are semicolons
         return commas
-    if separator != ";" and has_comma and (separator == "," or layout.of_reads):
+    if separator != ";" and has_comma and (separator == "," or table.of_reads):
         return points
-    raise _error(
-        path,
-        doubtful,
-        column,
-        "{} may have a decimal mark or a separator of thousands; write it without the latter, "
-        "or with a fourth decimal",
+    raise InputError(
+        f"{path}, line {line}: {fields[column][:40]!r} may have a decimal mark or a separator of "
+        "thousands; write it without the latter, or with a fourth decimal"
     )
-
-
-def _error(path: Path, row: Row, column: int, cause: str) -> InputError:
-    return InputError(f"{path}, line {row[0]}: {cause.format(repr(row[1][column][:40]))}")

@@ -8,7 +8,7 @@ from alignbench_core.sequences.transcripts import Annotation
 _PREFIX, _VERSION = re.compile(r"^(transcript|gene|rna|mRNA)[:-]"), re.compile(r"\.\d+$")
 
 
-class Finder:
+class TranscriptFinder:
     """By their own name or their gene's. A prefix and a version may differ."""
 
     def __init__(self, annotation: Annotation) -> None:

@@ -71,10 +71,8 @@ def as_bam(path: Path, blocks: Iterator[bytes], reference: Reference | None) -> 
 def _cause(said: str, reference: Reference | None) -> str:
     if "MD5 checksum reference mismatch" in said:
         return "this CRAM file was made with another reference: the checksums of the bases differ"
-    if "Unable to fetch reference" in said or "Failed to populate reference" in said:
-        if reference:
-            return (
-                "this CRAM file needs a contig that the reference lacks; is it another reference?"
-            )
-        return "this CRAM file cannot be read without its reference; use 'samtools fastq' first"
-    return "the CRAM file is cut off or damaged"
+    if "Unable to fetch reference" not in said and "Failed to populate reference" not in said:
+        return "the CRAM file is cut off or damaged"
+    if reference:
+        return "this CRAM file needs a contig that the reference lacks; is it another reference?"
+    return "this CRAM file cannot be read without its reference; use 'samtools fastq' first"

@@ -1,27 +1,32 @@
 """BAM, decoded a block at a time in compiled code. No length in the file is trusted."""
 
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
 from alignbench_core.compiled.jit import Bytes, Ints, Record, inline, kernel, wide
 from alignbench_core.errors import InputError
 from alignbench_core.formats.bam import layout
-from alignbench_core.formats.content import Content
 from alignbench_core.formats.entries import NOWHERE, UNKNOWN
-from alignbench_core.formats.genome.contig_names import ANOTHER_REFERENCE
 from alignbench_core.formats.record_warnings import BAD_CIGAR, NO_PLACE, Patience
+from alignbench_core.formats.sam.bases import (
+    EQUAL,
+    SEQ_CODES,
+    copy_qualities,
+    finish_bases,
+    spelled_out,
+)
 from alignbench_core.formats.sam.block import SamBlock, adopt_long_cigar, read_past, unmap
-from alignbench_core.formats.sam.equal_bases import EQUAL, SEQ_CODES, spelled_out
 from alignbench_core.formats.sam.header import Header
 from alignbench_core.formats.sam.records import REVERSE_FLAG, UNMAPPED_FLAG, kind_of
 from alignbench_core.formats.sam.tags import load, load_signed, tag_end
 from alignbench_core.formats.text.ascii import put_text
+from alignbench_core.formats.text.messages import ANOTHER_REFERENCE, READ_TOO_LONG
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alignments import SECONDARY, SUPPLEMENTARY
-from alignbench_core.sequences.alphabet import N, complement
 from alignbench_core.sequences.cigar import summarize
-from alignbench_core.sequences.reads import ASSUMED_QUALITY, MAX_QUALITY, MAX_READ_LENGTH
+from alignbench_core.sequences.reads import MAX_QUALITY, MAX_READ_LENGTH
 from alignbench_core.sequences.reference import Reference
 
 _OK, _DAMAGED, _NO_CONTIG, _OUTSIDE, _NOT_A_CIGAR, _NOT_QUALITIES, _TOO_LONG = range(7)
@@ -31,15 +36,21 @@ _PROBLEMS = {
     _OUTSIDE: f"its position lies outside the contig; {ANOTHER_REFERENCE}",
     _NOT_A_CIGAR: "its CIGAR is not valid",
     _NOT_QUALITIES: f"it has a quality above {MAX_QUALITY}",
-    _TOO_LONG: f"the read is longer than the limit of {MAX_READ_LENGTH:,} bases",
+    _TOO_LONG: READ_TOO_LONG,
 }
 _LARGEST_RECORD = 1 << 28
 _CODES = SEQ_CODES[list(layout.LETTERS)]
 
 
-def read_bam(content: Content, header: Header | None, with_bases: bool) -> Iterator[SamBlock]:
+def read_bam(
+    path: Path,
+    blocks: Iterator[bytes],
+    reference: Reference | None,
+    header: Header | None,
+    with_bases: bool,
+) -> Iterator[SamBlock]:
     """The records. Without a `header` to check, contigs keep the numbers that the file gives."""
-    stream = _Stream(content)
+    stream = _Stream(path, blocks)
     stream.take(len(layout.SIGNATURE))
     text = stream.take(stream.count())
     listed = [(stream.take(stream.count())[:-1], stream.count()) for _ in range(stream.count())]
@@ -48,25 +59,22 @@ def read_bam(content: Content, header: Header | None, with_bases: bool) -> Itera
         numbers = np.array(header.add_contigs(listed), np.int64)
         on_reference = np.arange(len(header.contigs.names))
     else:
-        numbers, on_reference = np.arange(len(listed)), _same_contigs(listed, content.reference)
+        numbers, on_reference = np.arange(len(listed)), _same_contigs(listed, reference)
     lengths, done = np.array([length for _, length in listed], np.int64), 0
     patience = Patience()
-    while data := stream.whole_records():
+    while len(data := stream.whole_records()):
         out = SamBlock.room(len(data) // layout.NAME + 1, len(data))
-        count, used, problem = _decode(
-            np.frombuffer(data, np.uint8), numbers, lengths, with_bases, out
-        )
+        count, used, problem = _decode(data, numbers, lengths, with_bases, out)
         problems = out.held["problem"][:count]
         if header and problem == _OK and (odd := patience.first_too_many(problems)) is not None:
             count, problem = odd, problems[odd]
         if problem != _OK:
-            raise InputError(f"{content.path}, record {done + count + 1}: {_PROBLEMS[problem]}")
+            raise InputError(f"{path}, record {done + count + 1}: {_PROBLEMS[problem]}")
         if header:
             header.finish()
         stream.take(used)
         done += count
-        known = header.contigs.reference if header else content.reference
-        yield spelled_out(out.first(count), known, on_reference)
+        yield spelled_out(out.first(count), reference, on_reference)
 
 
 def _same_contigs(listed: list[tuple[bytes, int]], reference: Reference | None) -> Ints:
@@ -79,8 +87,8 @@ def _same_contigs(listed: list[tuple[bytes, int]], reference: Reference | None) 
 class _Stream:
     """The decompressed bytes."""
 
-    def __init__(self, content: Content) -> None:
-        self._content, self._data = content, memoryview(b"")
+    def __init__(self, path: Path, blocks: Iterator[bytes]) -> None:
+        self._path, self._blocks, self._data = path, blocks, memoryview(b"")
 
     def take(self, size: int) -> bytes:
         self._require(size)
@@ -90,19 +98,19 @@ class _Stream:
     def count(self) -> int:
         return int.from_bytes(self.take(4), "little")
 
-    def whole_records(self) -> memoryview:
+    def whole_records(self) -> Bytes:
         """What has not been taken, with at least one whole record, or nothing at the end."""
-        self._data = self._data or memoryview(next(self._content.blocks, b""))
+        self._data = self._data or memoryview(next(self._blocks, b""))
         if self._data:
             self._require(4)
             self._require(4 + int.from_bytes(self._data[:4], "little"))
-        return self._data
+        return np.frombuffer(self._data, np.uint8)
 
     def _require(self, size: int) -> None:
         parts: list[bytes | memoryview] = [self._data]
         while sum(map(len, parts)) < size:
-            if size > _LARGEST_RECORD or not (block := next(self._content.blocks, b"")):
-                raise InputError(f"{self._content.path}: the BAM file is cut off or damaged")
+            if size > _LARGEST_RECORD or not (block := next(self._blocks, b"")):
+                raise InputError(f"{self._path}: the BAM file is cut off or damaged")
             parts.append(block)
         if len(parts) > 1:
             self._data = memoryview(b"".join(parts))
@@ -113,7 +121,7 @@ def _decode(
     data: Bytes, numbers: Ints, lengths: Ints, with_bases: bool, out: SamBlock
 ) -> tuple[int, int, int]:
     """Returns the whole records decoded, the bytes that they took, and the problem met."""
-    count = used = wide(0)
+    count = used = 0
     while used + 4 <= len(data):
         end = used + 4 + load(data, used, 4)
         if end > len(data):
@@ -144,7 +152,7 @@ def _decode_places(own: Bytes, numbers: Ints, lengths: Ints, record: Record, hel
     if record.contig == NOWHERE != contig:
         return _NO_CONTIG
     if contig == NOWHERE or not 0 <= record.position < lengths[contig]:
-        read_past(held, wide(NO_PLACE), wide(_OUTSIDE), wide(0))
+        read_past(held, NO_PLACE, _OUTSIDE, 0)
         unmap(record)
     return _OK
 
@@ -172,7 +180,7 @@ def _decode_rest(own: Bytes, with_bases: bool, out: SamBlock, number: int) -> in
     adopt_long_cigar(out.records, number)
     cigar = summarize(ragged.item(out.records.cigars, number))
     if not cigar.valid:
-        read_past(held, wide(BAD_CIGAR), wide(_NOT_A_CIGAR), wide(0))
+        read_past(held, BAD_CIGAR, _NOT_A_CIGAR, 0)
         cigar_offsets[number + 1] = cigar_offsets[number]
     if max(length, cigar.read_length) > MAX_READ_LENGTH:
         return _TOO_LONG
@@ -185,7 +193,7 @@ def _decode_rest(own: Bytes, with_bases: bool, out: SamBlock, number: int) -> in
         held.has_equals = _decode_bases(own[bases_at:], reverse, out.reads.bases[start:end])
         out.reads.offsets[number + 1] = end
         qualities = out.reads.qualities[start:end]
-        if not _decode_qualities(own[qualities_at:], held.qualities, reverse, qualities):
+        if not copy_qualities(own[qualities_at:], 0, held.qualities, reverse, qualities):
             return _NOT_QUALITIES
     return _OK
 
@@ -193,22 +201,8 @@ def _decode_rest(own: Bytes, with_bases: bool, out: SamBlock, number: int) -> in
 @inline
 def _decode_bases(packed: Bytes, reverse: bool, out: Bytes) -> bool:
     """Write the bases as sequenced. Returns whether one was `=`, for the reference's base."""
-    worst, last = 0, len(out) - 1
+    last = len(out) - 1
     for i in range(len(out)):
         at = last - i if reverse else i
         out[i] = _CODES[packed[np.uint64(at >> 1)] >> (~at & 1) * 4 & 15]
-    for i in range(len(out)):
-        worst = max(worst, out[i])
-        out[i] = complement(out[i]) if reverse and out[i] < N else out[i]
-    return worst == EQUAL
-
-
-@inline
-def _decode_qualities(stored: Bytes, known: bool, reverse: bool, out: Bytes) -> bool:
-    """Write the qualities as sequenced. Returns whether all were in range."""
-    worst, last = 0, len(out) - 1
-    for i in range(len(out)):
-        out[i] = stored[np.uint64(last - i if reverse else i)] if known else ASSUMED_QUALITY
-    for i in range(len(out)):
-        worst = max(worst, out[i])
-    return worst <= MAX_QUALITY
+    return finish_bases(out, reverse) == EQUAL

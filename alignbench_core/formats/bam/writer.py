@@ -10,12 +10,7 @@ from alignbench_core.errors import InputError
 from alignbench_core.formats.bam import bgzf, layout
 from alignbench_core.formats.sam import tags
 from alignbench_core.formats.sam.header import SequenceDictionary
-from alignbench_core.formats.sam.records import (
-    LONG_CIGAR_KEY,
-    REVERSE_FLAG,
-    UNMAPPED_FLAG,
-    SamRecords,
-)
+from alignbench_core.formats.sam.records import REVERSE_FLAG, UNMAPPED_FLAG, SamRecords
 from alignbench_core.formats.sam.tags import store
 from alignbench_core.formats.sam.writer import bases_held, checked_name_lengths
 from alignbench_core.formats.text.ascii import put_byte, put_text
@@ -96,7 +91,7 @@ def _encode(
         at = _put_qualities(own, at, reads.qualities[first:last], reverse, has_qualities)
         at = put_text(own, at, ragged.item(records.tags, number))
         if too_long:
-            at = put_byte(own, store(own, at, 2, LONG_CIGAR_KEY), tags.ARRAY)
+            at = put_byte(own, store(own, at, 2, tags.LONG_CIGAR_KEY), tags.ARRAY)
             at = _put_cigar(own, store(own, put_byte(own, at, _UNSIGNED_32), 4, len(cigar)), cigar)
         store(own, layout.SIZE, 4, at - 4)
         end += at

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 
-from alignbench_core.formats.gapped.lines import CUT_OFF, Gapped, is_reverse, ungapped, whole_number
+from alignbench_core.formats.gapped.lines import Gapped, is_reverse, ungapped, whole_number
 from alignbench_core.formats.genome.contig_names import Contigs
+from alignbench_core.formats.text.messages import CUT_OFF
 
 
 def parse_aln(lines: Iterator[bytes], contigs: Contigs) -> Iterator[Gapped]:

@@ -9,8 +9,9 @@ import numpy as np
 from alignbench_core.compiled.jit import Array, Ints, kernel, wide
 from alignbench_core.errors import InputError
 from alignbench_core.formats.content import Content
-from alignbench_core.formats.entries import CANDIDATE, ENTRY, UNKNOWN, Entries
-from alignbench_core.formats.genome.contig_names import ANOTHER_REFERENCE, Contigs, shown
+from alignbench_core.formats.entries import CANDIDATE, UNKNOWN, Entries
+from alignbench_core.formats.genome.contig_names import Contigs
+from alignbench_core.formats.text.messages import ANOTHER_REFERENCE, CUT_OFF, READ_TOO_LONG, shown
 from alignbench_core.sequences import cigar as cigars
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alignments import UNKNOWN_MAPQ
@@ -28,7 +29,6 @@ from alignbench_core.storage import files
 
 _GAP = ord("-")
 _LETTERS = bytes([_GAP, *np.flatnonzero(CODES <= N)])
-CUT_OFF = "is the file cut off?"
 
 
 class Gapped(NamedTuple):
@@ -113,7 +113,7 @@ def _spans(alignment: Gapped, contigs: Contigs) -> tuple[int, ...]:
     if read_after < 0:
         raise ValueError("the alignment is longer than the read")
     if alignment.read_length > MAX_READ_LENGTH:
-        raise ValueError(f"the read is longer than the limit of {MAX_READ_LENGTH:,} bases")
+        raise ValueError(READ_TOO_LONG)
     if alignment.contig_reversed:
         start, read_start = after, read_after
     return start, start + span, read_start, read_start + read_span
@@ -122,7 +122,8 @@ def _spans(alignment: Gapped, contigs: Contigs) -> tuple[int, ...]:
 def _entries(batch: list[tuple[Gapped, tuple[int, ...]]]) -> Entries:
     alignments, spans = zip(*batch, strict=True)
     column = dict(zip(Gapped._fields, zip(*alignments, strict=True), strict=True))
-    rows = np.zeros(len(batch), ENTRY)
+    names, targets, queries = (Names.from_bytes(column[one]) for one in ("name", "target", "query"))
+    rows, _, (elements, ends), _ = Entries.blank(len(batch), elements=len(queries.text))
     rows["start"], rows["end"], rows["read_start"], rows["read_end"] = np.array(spans).T
     for name in ("contig", "read_length", "score", "mapq", "notes"):
         rows[name] = column[name]
@@ -130,19 +131,12 @@ def _entries(batch: list[tuple[Gapped, tuple[int, ...]]]) -> Entries:
     rows["reverse"] = flipped != column["read_reversed"]
     rows["kind"], rows["claimed"] = CANDIDATE, UNKNOWN
 
-    names, targets, queries = (_packed(column[name]) for name in ("name", "target", "query"))
     whole = rows["read_end"] - rows["read_start"] == rows["read_length"]
     offsets = offsets_of(rows["read_length"] * whole)
     qualities = np.full(offsets[-1], ASSUMED_QUALITY, np.uint8)
     reads = ReadBatch(np.empty_like(qualities), qualities, offsets)
-    elements, ends = np.empty(len(queries.text), np.uint32), np.zeros(len(rows) + 1, np.int64)
     _convert(rows, flipped, targets, queries, elements, ends, reads)
     return Entries(rows, names, ragged.part(elements, ends, 0, len(rows)), reads)
-
-
-def _packed(texts: tuple[bytes, ...]) -> Names:
-    text = np.frombuffer(bytearray(b"".join(texts)), np.uint8)
-    return Names(text, offsets_of([len(each) for each in texts]))
 
 
 @kernel

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from alignbench_core.formats.gapped.lines import CUT_OFF, Gapped, is_reverse, ungapped, whole_number
-from alignbench_core.formats.genome.contig_names import ANOTHER_REFERENCE, Contigs, shown
+from alignbench_core.formats.gapped.lines import Gapped, is_reverse, ungapped, whole_number
+from alignbench_core.formats.genome.contig_names import Contigs
 from alignbench_core.formats.record_warnings import CONTIG_BY_LENGTH
+from alignbench_core.formats.text.messages import ANOTHER_REFERENCE, CUT_OFF, shown
 
 _MAF_SCORE = re.compile(rb"\sscore=(-?\d{1,15})")
 _PBSIM_READ = re.compile(rb"(\d{1,9})(?:_\d+|/\d+/\w+)$")

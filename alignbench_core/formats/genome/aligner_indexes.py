@@ -24,6 +24,8 @@ from alignbench_core.storage.files import decode
 _MINIMAP2_SIGNATURE, _WITHOUT_BASES = b"MMI\2", 2
 _BOWTIE_SUFFIXES = [f"{kind}{large}" for kind in ("bt2", "ebwt", "ht2") for large in ("", "l")]
 _BASES_AT_ONCE = 1 << 24
+_DAMAGED = (struct.error, IndexError, OverflowError, OSError, EOFError)
+"""What reading a damaged index raises."""
 
 
 class _Contig(NamedTuple):
@@ -44,20 +46,13 @@ def can_check(files: Mapping[str, Path]) -> bool:
 
 def check_index(prefix: Path, files: Mapping[str, Path], reference: Reference) -> None:
     """Raise InputError if the index is of one of these formats, and of another genome."""
-    misfits = []
     for reader in _readers(files):
         try:
             _compare(list(reader()), reference)
-        except (struct.error, IndexError, OverflowError, OSError, _Damaged):
-            misfits.append("is cut off or damaged")
+        except _DAMAGED:
+            raise InputError(f"the index {prefix} is cut off or damaged") from None
         except ValueError as error:
-            misfits.append(f"does not fit the reference: {error}")
-    if misfits:
-        raise InputError(f"the index {prefix} {misfits[0]}")
-
-
-class _Damaged(Exception):
-    pass
+            raise InputError(f"the index {prefix} does not fit the reference: {error}") from None
 
 
 def _readers(files: Mapping[str, Path]) -> list[Callable[[], Iterator[_Contig]]]:
@@ -104,16 +99,16 @@ def _compare(indexed: list[_Contig], reference: Reference) -> None:
 
 
 def _difference(contig: _Contig, ours: Bytes) -> str:
-    for start in range(0, len(ours), _BASES_AT_ONCE) if contig.bases else ():
-        assert contig.bases is not None
+    if contig.bases is None:
+        return ""
+    for start in range(0, len(ours), _BASES_AT_ONCE):
         own = ours[start : start + _BASES_AT_ONCE]
         theirs = contig.bases(start, start + len(own))
         if (differing := theirs != own).any():
             at = int(differing.argmax())
             there, here = (chr(LETTERS[min(bases[at], N)]) for bases in (theirs, own))
-            return (
-                f"has {there} at base {start + at + 1:,} in the index, and {here} in the reference"
-            )
+            place = start + at + 1
+            return f"has {there} at base {place:,} in the index, and {here} in the reference"
     return ""
 
 
@@ -123,7 +118,7 @@ def _unpacked(path: Path, offset: int, shifts: tuple[int, ...], start: int, end:
     size = -(-end // len(shifts)) - first
     packed = np.fromfile(path, np.uint8, size, offset=offset + first)
     if len(packed) < size:
-        raise _Damaged
+        raise EOFError
     bases = np.empty((size, len(shifts)), np.uint8)
     for column, shift in enumerate(shifts):
         bases[:, column] = packed >> shift & (1 << 8 // len(shifts)) - 1
@@ -161,7 +156,7 @@ def _of_bwa(annotations: Path, ambiguous: Path, packed: Path) -> Iterator[_Conti
         try:
             return np.array([decode(line).split()[:2] for line in lines], np.int64).reshape(-1, 2)
         except ValueError:
-            raise _Damaged from None
+            raise EOFError from None
 
     def bases(first: int, start: int, end: int) -> Bytes:
         start, end = first + start, first + end
@@ -205,5 +200,5 @@ def parts_of(path: Path) -> int:
     """How many parts an index of minimap2 has. Any other file has none."""
     try:
         return len({contig.part for contig in _of_minimap2(path)})
-    except (struct.error, IndexError, OverflowError, OSError):
+    except _DAMAGED:
         return 0

@@ -4,19 +4,16 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from alignbench_core.errors import InputError
 from alignbench_core.formats.reads.fastx import read_reference
 from alignbench_core.sequences.reference import Reference
-from alignbench_core.storage.files import cache_folder, write_text
+from alignbench_core.storage.files import cache_folder, reading, write_text
 from alignbench_core.storage.hashes import digest, file_digest, source_digest
 
 
 def cached_fasta(path: Path) -> Path:
     """The folder of the reference in a FASTA file."""
-    try:
+    with reading(path):
         recipe = [file_digest(path), source_digest(read_reference.__module__)]
-    except OSError as error:
-        raise InputError(f"{path}: cannot read: {error.strerror}") from None
     return cached_recipe(recipe, lambda: read_reference(path))
 
 

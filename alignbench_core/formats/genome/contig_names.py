@@ -7,13 +7,12 @@ import numpy as np
 
 from alignbench_core.compiled.jit import Bytes, Ints, helper, kernel
 from alignbench_core.formats.entries import NOWHERE
-from alignbench_core.formats.names.stems import hash_of
+from alignbench_core.formats.stems import hash_of
 from alignbench_core.formats.text.ascii import SPACE, find
-from alignbench_core.sequences.reads import Names, name_of, offsets_of
+from alignbench_core.formats.text.messages import ANOTHER_REFERENCE, shown
+from alignbench_core.sequences.reads import Names, name_of
 from alignbench_core.sequences.reference import Reference, count_below
 from alignbench_core.storage.files import decode
-
-ANOTHER_REFERENCE = "was the file made with another reference?"
 
 
 class ContigTable(NamedTuple):
@@ -30,9 +29,8 @@ class Contigs:
     def __init__(self, reference: Reference) -> None:
         self.reference, self.names, self.lengths = reference, reference.names, reference.lengths
         self.numbers = {name.encode(): number for number, name in enumerate(self.names)}
-        text = np.frombuffer(bytearray(b"".join(self.numbers)), np.uint8)
         hashes = np.empty(len(self.numbers), np.int64)
-        _hash_names(Names(text, offsets_of([len(name) for name in self.numbers])), hashes)
+        _hash_names(Names.from_bytes(list(self.numbers)), hashes)
         order = hashes.argsort()
         numbers = np.array(list(self.numbers.values()), np.int64)
         self.table = ContigTable(hashes[order], numbers[order], self.lengths)
@@ -52,9 +50,7 @@ class Contigs:
     def other_spelling(self, name: bytes) -> str | None:
         """The contig that has this name but for a `chr` in front, if there is one."""
         spellings = (b"chr" + name, name[3:] if name[:3].lower() == b"chr" else name)
-        return next(
-            (self.names[self.numbers[one]] for one in spellings if one in self.numbers), None
-        )
+        return next((decode(one) for one in spellings if one in self.numbers), None)
 
     def _holding(self, name: bytes) -> str | None:
         """The one contig that has this name between colons or bars, as `gi|49175990|ref|` does."""
@@ -77,11 +73,6 @@ class Contigs:
             )
         known = ", ".join(f"'{name}'" for name in self.names[:3]) + ", …" * (len(self.names) > 3)
         return f"contig {shown(name)} is not in the reference ({known}); {ANOTHER_REFERENCE}"
-
-
-def shown(text: bytes) -> str:
-    """A piece of a file, quoted and short enough for a message."""
-    return repr(text[:80].decode(errors="replace") + "…" * (len(text) > 80))
 
 
 @helper

@@ -4,8 +4,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from alignbench_core.compiled.jit import Array, Bytes, inline, kernel, wide
-from alignbench_core.formats.text.ascii import ascii_array
+from alignbench_core.compiled.jit import Array, Bytes, inline, kernel
+from alignbench_core.formats.text.ascii import ascii_array, find
 from alignbench_core.formats.text.columns import begins
 from alignbench_core.sequences import ragged
 
@@ -39,7 +39,7 @@ def _binary(letters: Bytes, offsets: Array) -> pa.Array:
 def _find_values(fields: ragged.Ragged, spans: Array) -> None:
     """Note where each key's first value starts and ends. Most of a line follows them, unread."""
     for line in range(len(fields[1]) - 1):
-        field, first, at, found = ragged.item(fields, line), fields[1][line], wide(0), wide(0)
+        field, first, at, found = ragged.item(fields, line), fields[1][line], 0, 0
         while at < len(field) and found & _OF_GFF3 != _OF_GFF3 and found & _OF_GTF != _OF_GTF:
             at = _after_spaces(field, at)
             for key in range(len(_KEYS)):
@@ -49,7 +49,7 @@ def _find_values(fields: ragged.Ragged, spans: Array) -> None:
                     spans[key, 0, line], spans[key, 1, line] = first + start, first + at
                     found |= 1 << key
                     break
-            at = _next(field, at, wide(_SEMICOLON)) + 1
+            at = find(field, at, len(field), _SEMICOLON) + 1
 
 
 @inline
@@ -60,18 +60,11 @@ def _after_spaces(field: Bytes, at: int) -> int:
 
 
 @inline
-def _next(field: Bytes, at: int, letter: int) -> int:
-    while at < len(field) and field[at] != letter:
-        at += 1
-    return at
-
-
-@inline
 def _end_of_value(field: Bytes, start: int, is_of_gtf: bool) -> int:
     """In GTF a value is in quotes, which are kept, or else is one word."""
-    end = _next(field, start, wide(_SEMICOLON))
+    end = find(field, start, len(field), _SEMICOLON)
     if not is_of_gtf or start == end:
         return end
     if field[start] == _QUOTE:
-        return min(len(field), _next(field, start + 1, wide(_QUOTE)) + 1)
-    return _next(field[:end], start, wide(_SPACE))
+        return min(len(field), find(field, start + 1, len(field), _QUOTE) + 1)
+    return find(field, start, end, _SPACE)

@@ -24,20 +24,21 @@ OPERONS = (
     "codons, and show no introns between them"
 )
 
-Span = tuple[int, int]
+_Extent = tuple[int, int]
+"""A start and an end on a contig."""
 
 
 class Coding(NamedTuple):
     """The lines of one coding sequence, ascending."""
 
     rows: list[int]
-    spans: tuple[Span, ...]
+    spans: tuple[_Extent, ...]
     may_be_operon: bool
     """Whether each span is a gene of its own, unless `has_introns` says otherwise."""
 
 
 class _Part(NamedTuple):
-    span: Span
+    span: _Extent
     id: int
     is_whole_codons: bool
 
@@ -56,7 +57,7 @@ def families_of(features: Features) -> Ints:
 def coding_sequences(features: Features, rows: Ints) -> Iterator[Coding]:
     """Those in some rows that have coordinates, in the order in which their parents are named."""
     parts: dict[int, dict[_Part, int]] = defaultdict(dict)
-    exons: dict[int, list[Span]] = defaultdict(list)
+    exons: dict[int, list[_Extent]] = defaultdict(list)
     columns = families_of(features), features.kind, features.start, features.end, features.id
     for row, family, kind, start, end, own, in_frame in zip(
         rows.tolist(), *(column[rows].tolist() for column in (*columns, features.in_frame))
@@ -71,7 +72,7 @@ def coding_sequences(features: Features, rows: Ints) -> Iterator[Coding]:
             yield Coding([row_of[part] for part in group], spans, may_be_operon)
 
 
-def _split(family: list[_Part], exons: list[Span]) -> list[tuple[list[_Part], bool]]:
+def _split(family: list[_Part], exons: list[_Extent]) -> list[tuple[list[_Part], bool]]:
     """One parent's lines by their CDS, each with whether only the sequence can tell."""
     ids = Counter(part.id for part in family)
     if len(ids) == 1 or NONE in ids:
@@ -90,12 +91,11 @@ def _split(family: list[_Part], exons: list[Span]) -> list[tuple[list[_Part], bo
     return apart if all(in_exon) else [(family, False)]
 
 
-def has_introns(spans: Sequence[Span], reverse: bool, contig: Bytes) -> bool:
+def has_introns(spans: Sequence[_Extent], reverse: bool, contig: Bytes) -> bool:
     """Whether no span but the last ends in a stop codon, and most gaps have splice sites."""
     for start, end in spans[1:] if reverse else spans[:-1]:
-        codon = contig.take(
-            range(start, start + 3) if reverse else range(end - 3, end), mode="wrap"
-        )
+        first = start if reverse else end - 3
+        codon = contig.take(range(first, first + 3), mode="wrap")
         if alphabet.decode(alphabet.reverse_complement(codon) if reverse else codon) in STOP_CODONS:
             return False
     starts, ends = np.array(spans).T % len(contig)

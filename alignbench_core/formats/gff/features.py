@@ -75,7 +75,7 @@ def read_features(path: Path, texts: Iterable[bytes]) -> Features:
         spaced = text.replace("\N{NO-BREAK SPACE}".encode(), b" ")
         lines = pc.split_pattern(pa.array([spaced], pa.binary()), "\n").flatten()
         is_feature = pc.invert(pc.match_substring_regex(lines, _NO_FEATURE))
-        numbers = first_line + np.flatnonzero(_array(is_feature))
+        numbers = first_line + np.flatnonzero(np.asarray(is_feature))
         blocks.append(_parsed(path, lines.filter(is_feature), numbers, circular))
         first_line += len(lines) - 1
     table = pa.concat_tables(blocks)
@@ -131,13 +131,13 @@ def _before_sequences(texts: Iterable[bytes]) -> Iterator[bytes]:
 def _parsed(path: Path, lines: pa.Array, numbers: Ints, circular: set[str]) -> pa.Table:
     """Also adds to the contigs that are `circular`."""
     split = pc.split_pattern(lines, "\t", max_splits=_FIELDS)
-    counts = _array(pc.list_value_length(split))
+    counts = np.asarray(pc.list_value_length(split))
     if len(short := np.flatnonzero(counts < _FIELDS)):
         raise InputError(
             f"{path}, line {numbers[short[0]]}: GTF and GFF3 have {_FIELDS} fields between tabs, "
             f"not {counts[short[0]]}; is the file cut off, or of another format?"
         )
-    firsts, values = _array(split.offsets)[:-1], split.flatten()
+    firsts, values = np.asarray(split.offsets)[:-1], split.flatten()
     kinds = _kinds(values.take(firsts + _TYPE))
     others = lines.filter(kinds == NONE)
     marked = others.filter(pc.match_substring(others, "is_circular=true", ignore_case=True))
@@ -173,7 +173,7 @@ def _kinds(types: pa.Array) -> Array:
         for word in encoded.dictionary.to_pylist()
     )
     kinds = [next((k for k, of in _KINDS.items() if of.fullmatch(word)), NONE) for word in words]
-    return np.array(kinds, np.int8)[_array(encoded.indices)]
+    return np.array(kinds, np.int8)[np.asarray(encoded.indices)]
 
 
 def _owners(attributes: pa.Array, kinds: Array) -> tuple[pa.Array, pa.Array, pa.Array]:
@@ -194,13 +194,13 @@ def _owners(attributes: pa.Array, kinds: Array) -> tuple[pa.Array, pa.Array, pa.
 
 
 def _is(fields: pa.Array, pattern: str) -> Array:
-    return _array(pc.match_substring_regex(fields, rf'^[ "]*{pattern}[ "]*$'))
+    return np.asarray(pc.match_substring_regex(fields, rf'^[ "]*{pattern}[ "]*$'))
 
 
 def _counts(fields: pa.Array) -> Ints:
     """0 for what is no whole number."""
     digits = pc.struct_field(pc.extract_regex(fields, r'^[ "]*(?P<n>\d{1,18})[ "]*$'), "n")
-    return _array(digits.fill_null(b"0").cast(pa.string()).cast(pa.int64()))
+    return np.asarray(digits.fill_null(b"0").cast(pa.string()).cast(pa.int64()))
 
 
 def _numbered(words: pa.ChunkedArray) -> tuple[Ints, list[str]]:
@@ -209,13 +209,9 @@ def _numbered(words: pa.ChunkedArray) -> tuple[Ints, list[str]]:
     distinct = encoded.chunks[-1].dictionary.to_pylist() if encoded.chunks else []
     numbers = {"": NONE}
     codes = np.array([numbers.setdefault(_name(one), len(numbers) - 1) for one in distinct], int)
-    indices = [np.zeros(0, np.int32), *(_array(chunk.indices) for chunk in encoded.chunks)]
+    indices = [np.zeros(0, np.int32), *(np.asarray(chunk.indices) for chunk in encoded.chunks)]
     return codes[np.concatenate(indices)], list(numbers)[1:]
 
 
 def _name(word: bytes) -> str:
     return unquote(decode(word.strip(b' "')))
-
-
-def _array(values: pa.Array) -> Array:
-    return values.to_numpy(zero_copy_only=False)

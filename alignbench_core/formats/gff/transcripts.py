@@ -6,6 +6,7 @@ codon lines, and without those its own line, as in gffread (Pertea and Pertea 20
 
 import json
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
@@ -14,7 +15,7 @@ import numpy as np
 from alignbench_core import cache
 from alignbench_core.compiled.jit import Array, Ints
 from alignbench_core.errors import InputError
-from alignbench_core.formats.genome.contig_names import ANOTHER_REFERENCE, Contigs
+from alignbench_core.formats.genome.contig_names import Contigs
 from alignbench_core.formats.gff import coding
 from alignbench_core.formats.gff.features import (
     CDS,
@@ -24,11 +25,12 @@ from alignbench_core.formats.gff.features import (
     Features,
     read_features,
 )
+from alignbench_core.formats.text.messages import ANOTHER_REFERENCE
 from alignbench_core.sequences.cigar import LONGEST_ELEMENT
 from alignbench_core.sequences.reads import Names
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.transcripts import OTHER_MOTIF, Annotation, Transcripts, motifs_of
-from alignbench_core.storage.files import cache_folder, text_blocks
+from alignbench_core.storage.files import cache_folder, reading, text_blocks
 from alignbench_core.storage.hashes import digest, file_digest, source_digest
 
 _FORMAT_VERSION = 1
@@ -40,10 +42,8 @@ def open_annotation(path: Path, reference: Reference) -> Annotation:
     """`read_transcripts`, done once for each file and reference. The remarks name the file."""
     if not path.is_file():  # a pipe can be read only once, so it has no digest
         return _named(read_transcripts(path, reference), path)
-    try:
+    with reading(path):
         version = file_digest(path)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read: {error.strerror}") from None
     return _cached(path, version, reference)
 
 
@@ -54,9 +54,8 @@ def _cached(path: Path, version: str, reference: Reference) -> Annotation:
         cache.save_arrays(folder, annotation.arrays())
         (folder / "remarks.json").write_text(json.dumps(annotation.remarks))
 
-    folder = (
-        cache_folder() / "annotations" / digest(version, reference.digest, source_digest(__name__))
-    )
+    key = digest(version, reference.digest, source_digest(__name__))
+    folder = cache_folder() / "annotations" / key
     cache.ensure(folder, _FORMAT_VERSION, build)
     remarks = tuple(json.loads((folder / "remarks.json").read_text()))
     return _named(Annotation.from_arrays(cache.load_arrays(folder), remarks), path)
@@ -64,7 +63,7 @@ def _cached(path: Path, version: str, reference: Reference) -> Annotation:
 
 def _named(annotation: Annotation, path: Path) -> Annotation:
     remarks = tuple(f"{path.name}: {remark}" for remark in annotation.remarks)
-    return Annotation(annotation.transcripts, annotation.names, annotation.genes, remarks)
+    return replace(annotation, remarks=remarks)
 
 
 def read_transcripts(path: Path, reference: Reference) -> Annotation:
@@ -80,7 +79,7 @@ def read_transcripts(path: Path, reference: Reference) -> Annotation:
     lines.leave_out_broken()
     annotation = lines.annotation()
     remarks = (*lines.remarks, *_on_splice_sites(annotation.transcripts, reference))
-    return Annotation(annotation.transcripts, annotation.names, annotation.genes, remarks)
+    return replace(annotation, remarks=remarks)
 
 
 class _Lines:

@@ -49,9 +49,8 @@ class Absences:
         if not self._absent:
             return []
         lacks = f"{self._path} has no record of {self._absent:,} of {self._reads:,} reads"
-        if self.lists_unmapped and not (
-            was_trimmed or (self._header and self._header.omits_repeats)
-        ):
+        has_a_reason = was_trimmed or (self._header and self._header.omits_repeats)
+        if self.lists_unmapped and not has_a_reason:
             raise InputError(
                 f"{lacks}, though it lists unmapped ones; is it cut off or filtered? "
                 "If only some reads were aligned, give those as the file of reads"

@@ -12,7 +12,7 @@ from alignbench_core.formats.content import open_content
 from alignbench_core.formats.genome.contig_names import Contigs
 from alignbench_core.formats.join.absences import Absences
 from alignbench_core.formats.join.bases import as_aligned, reads_of
-from alignbench_core.formats.join.groups import Group, Side
+from alignbench_core.formats.join.groups import Grouping, Side
 from alignbench_core.formats.join.primaries import Assembler
 from alignbench_core.formats.join.reference_check import FitCheck
 from alignbench_core.formats.join.sources import (
@@ -158,14 +158,16 @@ class Join:
     def _require_bases(self, side: Side, alignments: Alignments, known: Array) -> None:
         mapped = alignments.rows["read"]
         if self.has_bases and not known[mapped].all():
-            entry = int((side.reads == mapped[known[mapped].argmin()]).argmax())
+            name = side.entries.first_name(side.reads == mapped[known[mapped].argmin()])
             raise InputError(
-                f"{self._found.path}: no file holds all bases of read "
-                f"'{side.entries.names.at(entry)}', as they do for others; give the file of reads"
+                f"{self._found.path}: no file holds all bases of read '{name}', as they do for "
+                "others; give the file of reads"
             )
 
 
-def _note_absences(absences: Absences, found: Group, side: Side, truth: Alignments | None) -> None:
+def _note_absences(
+    absences: Absences, found: Grouping, side: Side, truth: Alignments | None
+) -> None:
     present, has_origin = np.zeros((2, found.size), bool)
     present[side.reads], has_origin[truth.rows["read"] if truth else ...] = True, True
     numbers = found.leaders.entries.rows["number"][found.leaders.firsts(found.size)]

@@ -6,7 +6,7 @@ import numpy as np
 
 from alignbench_core.compiled.jit import Array, Ints, kernel
 from alignbench_core.formats.entries import NOWHERE, UNKNOWN
-from alignbench_core.formats.join.groups import Group, Side
+from alignbench_core.formats.join.groups import Grouping, Side
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alphabet import N
 from alignbench_core.sequences.reads import ASSUMED_QUALITY, ReadBatch, bases_of, offsets_of
@@ -14,7 +14,7 @@ from alignbench_core.sequences.reads import ASSUMED_QUALITY, ReadBatch, bases_of
 _GLANCE = 8
 
 
-def reads_of(found: Group, holders: Sequence[Side]) -> tuple[ReadBatch, Array]:
+def reads_of(found: Grouping, holders: Sequence[Side]) -> tuple[ReadBatch, Array]:
     """A group's reads, and which of them have bases in one of the `holders`. The rest are all N."""
     size, parts = found.size, []
     chosen, taken = np.full(size, -1), 0
@@ -35,7 +35,7 @@ def reads_of(found: Group, holders: Sequence[Side]) -> tuple[ReadBatch, Array]:
     return ragged.take_reads(reads, chosen), known
 
 
-def _lengths(found: Group) -> Array:
+def _lengths(found: Grouping) -> Array:
     """Each read's length as the leaders give it, or else the followers, or else 1 if placed."""
     lengths = np.zeros(found.size, np.int64)
     for entries, reads in (found.leaders, found.followers):

@@ -12,7 +12,7 @@ import numpy as np
 
 from alignbench_core.compiled.jit import Array, Ints, inline, kernel
 from alignbench_core.errors import InputError
-from alignbench_core.formats.entries import CANDIDATE, NOWHERE, Entries
+from alignbench_core.formats.entries import CANDIDATE, NOWHERE, Entries, duplicate
 from alignbench_core.formats.record_warnings import NO_MATE_NUMBER, NO_PRIMARY
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alignments import PRIMARY, SUPPLEMENTARY
@@ -50,7 +50,7 @@ class Side(NamedTuple):
         Where an aligner gave a read nothing but secondaries, they become candidates for that.
         """
         if is_truth and (twice := self.counts(PRIMARY, size)[self.reads] > 1).any():
-            raise InputError(duplicate(path, self.entries.names.at(int(twice.argmax()))))
+            raise InputError(duplicate(path, self.entries.first_name(twice)))
         if not is_truth and (headless := ~self.led(size)[self.reads]).any():
             rows = self.entries.rows
             headless &= (self.counts(SUPPLEMENTARY, size) == 0)[self.reads]
@@ -58,12 +58,12 @@ class Side(NamedTuple):
             rows["notes"][headless] |= NO_PRIMARY
         if (headless := ~self.led(size)[self.reads]).any():
             raise InputError(
-                f"{path}: read '{self.entries.names.at(int(headless.argmax()))}' has secondary or "
+                f"{path}: read '{self.entries.first_name(headless)}' has secondary or "
                 "supplementary records but no primary; is the file filtered or cut off?"
             )
 
 
-class Group(NamedTuple):
+class Grouping(NamedTuple):
     """Reads are numbered by their stem's first appearance among the leaders, then by mate."""
 
     leaders: Side
@@ -82,13 +82,25 @@ class Group(NamedTuple):
         lone = (np.bincount(self.fragments) != 2)[self.fragments]
         return lone[self.leaders.reads] | (self.leaders.entries.rows["mate"] == 0)
 
+    def check_followers(self, path: Path | str, leaders: Path | str, example: str) -> None:
+        """Each must belong to one read. The arguments name the two files and a leader's read."""
+        entries, reads = self.followers
+        if (reads >= 0).all():
+            return
+        entry = int((reads < 0).argmax())
+        name, mate = entries.names.at(entry), entries.rows["mate"][entry]
+        if reads[entry] == AMBIGUOUS:
+            raise InputError(
+                f"{path}: nothing tells which mate '{name}' is: it has neither a pair's flags "
+                "nor /1 or /2, and its bases do not tell. Were they aligned as single reads?"
+            )
+        raise InputError(
+            f"{path}: read '{name}'{f' (mate {mate})' if mate else ''} is not in {leaders}, whose "
+            f"first read is '{example}'. The names do not match, or that file is cut off"
+        )
 
-def duplicate(path: Path | str, name: str) -> str:
-    """Say that a read occurs twice."""
-    return f"{path}: '{name}' is the name of two reads, or of a read with two primary records"
 
-
-def group(leaders: Entries, followers: Entries) -> Group:
+def group(leaders: Entries, followers: Entries) -> Grouping:
     """Number the reads."""
     table = np.full(1 << (2 * leaders.size).bit_length(), _EMPTY)
     keys, fragments, leader_reads = np.empty((3, leaders.size), np.int64)
@@ -96,11 +108,11 @@ def group(leaders: Entries, followers: Entries) -> Group:
     follower_reads = np.empty(followers.size, np.int64)
     size = _number_leaders(leaders.rows, table, keys, numbers, leader_reads, fragments)
     _number_followers(followers.rows, table, keys, numbers, follower_reads)
-    found = Group(Side(leaders, leader_reads), Side(followers, follower_reads), fragments[:size])
+    found = Grouping(Side(leaders, leader_reads), Side(followers, follower_reads), fragments[:size])
     if (follower_reads <= AMBIGUOUS).any():
         holders = found.leaders.firsts(size, leaders.reads.lengths > 0)
         told = follower_reads >= 0
-        led = Side(followers.take(np.flatnonzero(told)), follower_reads[told]).led(size)
+        led = Side(followers.where(told), follower_reads[told]).led(size)
         _tell_mates_apart(
             followers.rows, followers.reads, leaders.reads, holders, led, follower_reads
         )
@@ -167,10 +179,9 @@ def _tell_mates_apart(
         if reads[entry] > AMBIGUOUS:
             continue
         row, first, bases = rows[entry], AMBIGUOUS - reads[entry], bases_of(own, entry)
-        fits_first, fits_second = (
-            holders[first] >= 0 and ragged.equal(bases, bases_of(known, holders[first])),
-            holders[first + 1] >= 0 and ragged.equal(bases, bases_of(known, holders[first + 1])),
-        )
+        one, other = holders[first], holders[first + 1]
+        fits_first = one >= 0 and ragged.equal(bases, bases_of(known, one))
+        fits_second = other >= 0 and ragged.equal(bases, bases_of(known, other))
         can_lead = row.kind in (PRIMARY, CANDIDATE)
         if fits_first != fits_second:
             reads[entry] = first + fits_second

@@ -3,29 +3,24 @@
 Records wait on disk until their piece's turn, so memory holds one piece and a hash of each name.
 """
 
-import pickle
-import tempfile
-from collections import defaultdict
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from pathlib import Path
-from typing import IO
 
 import numpy as np
 
 from alignbench_core.compiled.jit import Array, Ints
 from alignbench_core.errors import InputError
-from alignbench_core.formats.entries import Entries
+from alignbench_core.formats.entries import Entries, Keying, duplicate, identities
 from alignbench_core.formats.genome.contig_names import Contigs
 from alignbench_core.formats.join.absences import Absences
 from alignbench_core.formats.join.bases import as_aligned
-from alignbench_core.formats.join.groups import Side, duplicate, group
-from alignbench_core.formats.join.spill import MEMORY_BYTES
-from alignbench_core.formats.join.streams import check_followers
+from alignbench_core.formats.join.groups import Side, group
 from alignbench_core.formats.join.whole_file import AlignmentFile, Parsed
-from alignbench_core.formats.names.stems import MATE_BITS, suffixes_of
 from alignbench_core.formats.reads.fastx import Records
 from alignbench_core.formats.sam.records import Recorded
-from alignbench_core.storage.files import cache_folder
+from alignbench_core.formats.spill import MEMORY_BYTES, Shelves
+from alignbench_core.formats.stems import MATE_BITS
 
 _NO_PIECE = -1
 _MOST_DIFFERING_SHARE = 0.01
@@ -38,36 +33,28 @@ class ReadPieces:
         self, path: Path, count: int, read: Callable[[int], Records], paired: bool
     ) -> None:
         self.path, self.count, self.paired, self._read = path, count, paired, read
-        first = Entries.from_reads(read(0), paired)
-        self.example, self._suffixes = (
-            first.names.at(0),
-            suffixes_of(first.names, first.rows["mate"]),
-        )
-        each = [_identities(self.entries(number).rows) for number in range(count)]
-        identities = np.concatenate(each)
-        order = identities.argsort()
-        self._identities = identities[order]
+        self.example, self._keying = read(0).names.at(0), Keying()
+        each = [identities(self.entries(number).rows) for number in range(count)]
+        every = np.concatenate(each)
+        order = every.argsort()
+        self._identities = every[order]
         self._pieces = np.repeat(np.arange(count, dtype=np.int32), list(map(len, each)))[order]
         if len(twice := np.flatnonzero(np.diff(self._identities) == 0)):
             entries = self.entries(int(self._pieces[twice[0]]))
-            at = int((_identities(entries.rows) == self._identities[twice[0]]).argmax())
-            raise InputError(duplicate(path, entries.names.at(at)))
+            name = entries.first_name(identities(entries.rows) == self._identities[twice[0]])
+            raise InputError(duplicate(path, name))
 
     def entries(self, number: int) -> Entries:
         """One piece's reads, keyed."""
-        return Entries.from_reads(self._read(number), self.paired).keyed(self._suffixes)
+        return self._keying.keyed(Entries.from_reads(self._read(number), self.paired))
 
     def piece_of(self, rows: Array) -> Ints:
         """For each entry, the piece of its read, or else of another with its stem."""
         pieces, last = np.full(len(rows), _NO_PIECE), len(self._identities) - 1
-        for wanted, mask in ((rows["key"], ~MATE_BITS), (_identities(rows), -1)):
+        for wanted, mask in ((rows["key"], ~MATE_BITS), (identities(rows), -1)):
             at = np.searchsorted(self._identities, wanted).clip(max=last)
             pieces = np.where(self._identities[at] & mask == wanted, self._pieces[at], pieces)
         return pieces
-
-
-def _identities(rows: Array) -> Ints:
-    return rows["key"] + rows["mate"]
 
 
 class PiecewiseFile:
@@ -89,14 +76,13 @@ class PiecewiseFile:
         file, reads = self._file, self._reads
         absences = Absences(file.path, file.format, file.header, reads.paired)
         done = differing = trimmed = 0
-        # In the cache, because the usual temporary folder is often held in memory.
-        with tempfile.TemporaryFile(dir=cache_folder()) as scratch:
-            places = self._deal(scratch)
+        with ExitStack() as cleanup:
+            self._deal(shelves := Shelves(cleanup))
             for number in range(reads.count):
-                parsed = Parsed.concatenate([_load(scratch, place) for place in places[number]])
+                parsed = Parsed.concatenate(shelves.parts([number]))
                 leaders = reads.entries(number)
                 found = group(leaders, parsed.entries)
-                check_followers(found, file.path, reads.path, reads.example)
+                found.check_followers(file.path, reads.path, reads.example)
                 side = Side(parsed.entries, found.leaders.reads.argsort()[found.followers.reads])
                 differing += as_aligned(leaders.reads, side)[1]
                 numbers, done = done + np.arange(leaders.size), done + leaders.size
@@ -117,46 +103,33 @@ class PiecewiseFile:
                 f"{reads.path.name}; those of the latter were used"
             )
 
-    def _deal(self, scratch: IO[bytes]) -> dict[int, list[int]]:
-        """Write the records by piece, and return where each piece's parts are."""
-        places: dict[int, list[int]] = defaultdict(list)
+    def _deal(self, shelves: Shelves) -> None:
+        """Put each record on the shelf of its piece."""
         for parsed in self._gathered():
             pieces = self._reads.piece_of(parsed.entries.rows)
             if self._is_whole and (strays := pieces == _NO_PIECE).any():
                 raise InputError(
-                    f"{self._file.path}: read '{parsed.entries.names.at(int(strays.argmax()))}' is "
+                    f"{self._file.path}: read '{parsed.entries.first_name(strays)}' is "
                     f"not in {self._reads.path}, whose first read is '{self._reads.example}'. The "
                     "files are of different reads, or that one leaves some out: give all of them "
                     "with --reads"
                 )
-            order = pieces.argsort(kind="stable")
-            numbers, firsts = np.unique(pieces[order], return_index=True)
-            for number, chosen in zip(numbers.tolist(), np.split(order, firsts[1:]), strict=True):
-                places[number].append(scratch.tell())
-                pickle.dump(parsed.take(chosen), scratch, pickle.HIGHEST_PROTOCOL)
-        if not places.keys() - {_NO_PIECE}:
+            shelves.put(parsed, pieces)
+        if not shelves.places.keys() - {_NO_PIECE}:
             raise InputError(
                 f"{self._file.path}: holds no record of these reads; is it empty or cut off?"
             )
-        return places
 
     def _gathered(self) -> Iterator[Parsed]:
         """The keyed records, many blocks at a time, so that a sorted file gives few parts."""
-        held, size, suffixes = list[Parsed](), 0, None
+        held, size, keying = list[Parsed](), 0, Keying()
         for parsed in self._file.blocks(with_bases=True):
             if (entries := parsed.entries).size:
                 if parsed.records:  # the other formats come keyed
-                    if suffixes is None:
-                        suffixes = suffixes_of(entries.names, entries.rows["mate"])
-                    entries.keyed(suffixes)
+                    keying.keyed(entries)
                 held, size = [*held, parsed], size + entries.nbytes
             if size > MEMORY_BYTES:
                 yield Parsed.concatenate(held)
                 held, size = [], 0
         if held:
             yield Parsed.concatenate(held)
-
-
-def _load(scratch: IO[bytes], place: int) -> Parsed:
-    scratch.seek(place)
-    return pickle.load(scratch)

@@ -5,20 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from alignbench_core.compiled.jit import (
-    Array,
-    Bytes,
-    Ints,
-    Record,
-    helper,
-    inline,
-    kernel,
-    wide,
-)
+from alignbench_core.compiled.jit import Array, Bytes, Ints, Record, helper, inline, kernel, wide
 from alignbench_core.errors import InputError
-from alignbench_core.formats.entries import CANDIDATE, NOWHERE, UNKNOWN
-from alignbench_core.formats.join.groups import Side, duplicate
-from alignbench_core.formats.join.trimming import allow_for_trimming
+from alignbench_core.formats.entries import CANDIDATE, NOWHERE, UNKNOWN, Entries, duplicate
+from alignbench_core.formats.join.groups import Side
+from alignbench_core.formats.join.trimming import clip_trimmed, fit_origins
 from alignbench_core.formats.record_warnings import (
     ANOTHER_PRIMARY,
     BAD_CIGAR,
@@ -40,6 +31,7 @@ from alignbench_core.sequences.alignments import (
     Alignments,
 )
 from alignbench_core.sequences.alphabet import N, orient
+from alignbench_core.sequences.edit_distance import BitColumns
 from alignbench_core.sequences.reads import ReadBatch, bases_of, offsets_of
 from alignbench_core.sequences.reference import (
     READS_AHEAD,
@@ -48,6 +40,7 @@ from alignbench_core.sequences.reference import (
     contig_of,
     prefetch_bases,
 )
+from alignbench_core.sequences.resemblance import PROBE
 from alignbench_core.sequences.split_reads import competes, span_of
 
 _MATCHES_PER_EDIT = 4
@@ -73,18 +66,15 @@ class Assembler:
         self, side: Side, reads: ReadBatch, known: Array
     ) -> tuple[Alignments, Ints]:
         """The same, and for each row the number of the entry that it came from."""
-        entries = side.entries
+        entries, genome, is_truth = side.entries, self._genome, self._is_truth
         order = side.reads.argsort(kind="stable")
         firsts = offsets_of(np.bincount(side.reads, minlength=reads.size))
-        rows, origins = np.zeros(entries.size, ROW), np.empty(entries.size, np.int64)
-        notes = np.zeros(reads.size, np.uint8)
-        longer = np.zeros(entries.size, bool)
-        count, twice = _arrange(
-            entries.rows, entries.reads, order, firsts, reads.offsets, self._is_truth,
-            rows, origins, notes, longer,
-        )  # fmt: skip
+        notes, work = np.zeros(reads.size, np.uint8), np.zeros(reads.size, np.int64)
+        room = Alignments(np.zeros(entries.size, ROW), entries.cigars[0], notes, work)
+        origins, longer = np.empty(entries.size, np.int64), np.zeros(entries.size, bool)
+        count, twice = _arrange(entries, order, firsts, reads, is_truth, room, origins, longer)
         if twice >= 0:
-            advice = "; if they are mates, give the files of reads" * (not self._is_truth)
+            advice = "; if they are mates, give the files of reads" * (not is_truth)
             raise InputError(duplicate(self._path, entries.names.at(twice)) + advice)
         if (entry := self._patience.first_too_many(longer)) is not None:
             raise InputError(
@@ -92,21 +82,21 @@ class Assembler:
                 f"{reads.lengths[side.reads[entry]]:,} that it has elsewhere; are these other "
                 "reads under the same names?"
             )
-        rows, origins, elements = rows[:count], origins[:count], entries.cigars[0]
+        found, origins = room._replace(rows=room.rows[:count]), origins[:count]
         oriented = np.empty(reads.longest, np.uint8)
-        _fill(rows, origins, entries.rows, entries.cigars[1], reads.offsets, self._genome)
-        if len(trimmed := np.flatnonzero(entries.rows["notes"][origins] & TRIMMED)):
-            lengths = entries.rows["read_length"][origins]
-            allow_for_trimming(
-                rows, trimmed, lengths, elements, reads, known, self._genome, self._is_truth
-            )
-        _measure(
-            rows, origins, entries.rows, elements, reads, known, self._genome, self._is_truth,
-            oriented,
-        )  # fmt: skip
+        _fill(found.rows, origins, entries, reads, genome)
+        if len(chosen := np.flatnonzero(entries.rows["notes"][origins] & TRIMMED)):
+            trimmed = found.rows["read_length"] - entries.rows["read_length"][origins]
+            if is_truth:
+                columns = BitColumns.for_length(PROBE)
+                fit_origins(found.rows, chosen, trimmed, reads, genome, oriented, columns)
+            else:
+                chosen = chosen[known[found.rows["read"][chosen]]]
+                clip_trimmed(found, chosen, trimmed, reads, genome, oriented)
+        _measure(found, origins, entries.rows, reads, known, genome, is_truth, oriented)
         is_carrier = (entries.rows["contig"] == NOWHERE) & (entries.rows["kind"] == SECONDARY)
         self.record_warnings += count_warnings(entries.rows["notes"][~is_carrier])
-        return Alignments(rows, elements, notes, np.zeros(reads.size, np.int64)), origins
+        return found, origins
 
     @property
     def remarks(self) -> list[str]:
@@ -117,28 +107,26 @@ class Assembler:
 
 @kernel
 def _arrange(
-    entries: Array,
-    held: ReadBatch,
+    given: Entries,
     order: Ints,
     firsts: Ints,
-    offsets: Ints,
+    reads: ReadBatch,
     is_truth: bool,
-    rows: Array,
+    out: Alignments,
     origins: Ints,
-    notes: Bytes,
     longer: Array,
 ) -> tuple[int, int]:
     """Give each row its read, its kind and its entry, and note those `longer` than their read.
 
     Returns the number of rows, and an entry that is another read of the same name, or -1.
     """
-    count = 0
-    for read in range(len(notes)):
-        own, length = order[firsts[read] : firsts[read + 1]], offsets[read + 1] - offsets[read]
+    entries, count = given.rows, 0
+    for read in range(len(out.notes)):
+        own, length = order[firsts[read] : firsts[read + 1]], len(bases_of(reads, read))
         primary = _primary(entries, own)
         if primary < 0:
             continue
-        notes[read] = entries[primary].notes & (NO_ORIGIN if is_truth else GAVE_UP)
+        out.notes[read] = entries[primary].notes & (NO_ORIGIN if is_truth else GAVE_UP)
         for turn in range(-1, len(own)):
             number = primary if turn < 0 else own[turn]
             if turn >= 0 and number == primary:
@@ -146,7 +134,7 @@ def _arrange(
             entry = entries[number]
             kind = PRIMARY if turn < 0 else wide(entry.kind)
             if turn >= 0 and kind == PRIMARY:
-                if _are_two_reads(entries, held, number, primary):
+                if _are_two_reads(entries, given.reads, number, primary):
                     return count, number
                 kind, entry.notes = CANDIDATE, entry.notes | ANOTHER_PRIMARY
             if entry.contig == NOWHERE or entries[primary].contig == NOWHERE:
@@ -157,20 +145,13 @@ def _arrange(
             elif entry.read_length not in (UNKNOWN, length):
                 entry.notes |= TRIMMED
             if kind == CANDIDATE:
-                own_length = entry.read_length
-                spans = span_of(entry, own_length), span_of(entries[primary], own_length)
-                is_rival = UNKNOWN in (entry.end, entries[primary].end) or competes(
-                    spans[0], spans[1], True
-                )
+                is_rival = _is_rival(entry, entries[primary])
                 kind = SECONDARY if is_rival else SUPPLEMENTARY
                 if is_truth and is_rival:
                     return count, number
-            if (
-                not is_truth
-                or kind == PRIMARY
-                or (kind == SUPPLEMENTARY and not entry.notes & TRIMMED)
-            ):
-                rows[count].read, rows[count].kind, origins[count] = read, kind, number
+            is_origin = kind == PRIMARY or (kind == SUPPLEMENTARY and not entry.notes & TRIMMED)
+            if is_origin or not is_truth:
+                out.rows[count].read, out.rows[count].kind, origins[count] = read, kind, number
                 count += 1
     return count, -1
 
@@ -195,6 +176,13 @@ def _merit(entry: Record) -> tuple[bool, float, int]:
 
 
 @inline
+def _is_rival(entry: Record, primary: Record) -> bool:
+    """Whether an entry may place the same part of its read as the primary does."""
+    own, better = span_of(entry, entry.read_length), span_of(primary, entry.read_length)
+    return UNKNOWN in (entry.end, primary.end) or competes(own, better, True)
+
+
+@inline
 def _are_two_reads(entries: Array, held: ReadBatch, one: int, other: int) -> bool:
     """Whether two primary records of one name show that they are not of the same read."""
     first, second = bases_of(held, one), bases_of(held, other)
@@ -204,18 +192,15 @@ def _are_two_reads(entries: Array, held: ReadBatch, one: int, other: int) -> boo
 
 
 @kernel
-def _fill(
-    rows: Array, origins: Ints, entries: Array, cigar_offsets: Ints, offsets: Ints, genome: Genome
-) -> None:
+def _fill(rows: Array, origins: Ints, entries: Entries, reads: ReadBatch, genome: Genome) -> None:
     """Copy what the entries say. One without a CIGAR is taken to span as much as its read."""
-    for number in range(len(rows)):
-        row, entry = rows[number], entries[origins[number]]
+    for number, origin in enumerate(origins):
+        row, entry = rows[number], entries.rows[origin]
         row.contig, row.reverse, row.mapq = entry.contig, entry.reverse, entry.mapq
         row.start, row.end, row.score = entry.start, entry.end, entry.score
         row.read_start, row.read_end = entry.read_start, entry.read_end
-        row.read_length = offsets[row.read + 1] - offsets[row.read]
-        row.cigar_start = cigar_offsets[origins[number]]
-        row.cigar_end = cigar_offsets[origins[number] + 1]
+        row.read_length = len(bases_of(reads, row.read))
+        row.cigar_start, row.cigar_end = entries.cigars[1][origin], entries.cigars[1][origin + 1]
         row.mismatches = row.insertions = row.deletions = UNKNOWN
         if row.end == UNKNOWN:
             row.cigar_end = row.cigar_start
@@ -226,10 +211,9 @@ def _fill(
 
 @kernel
 def _measure(
-    rows: Array,
+    found: Alignments,
     origins: Ints,
     entries: Array,
-    elements: Array,
     reads: ReadBatch,
     known: Array,
     genome: Genome,
@@ -237,16 +221,15 @@ def _measure(
     oriented: Bytes,
 ) -> None:
     """Count the edits of each row whose CIGAR and bases are known."""
+    rows, elements = found.rows, found.cigars
     for number in range(len(rows)):
         coming = rows[min(number + READS_AHEAD, len(rows) - 1)]
         prefetch_bases(genome, genome.starts[coming.contig] + coming.start)
         row, entry = rows[number], entries[origins[number]]
         if not known[row.read] or row.cigar_start == row.cigar_end:
             continue
-        bases, target = (
-            bases_of(reads, row.read),
-            contig_of(genome, row.contig)[row.start : row.end],
-        )
+        bases = bases_of(reads, row.read)
+        target = contig_of(genome, row.contig)[row.start : row.end]
         orient(bases, row.reverse, oriented)
         cigar, query = elements[row.cigar_start : row.cigar_end], oriented[row.read_start :]
         _, _, mismatches, insertions, deletions = cigars.measure(cigar, query, target)

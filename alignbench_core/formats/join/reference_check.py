@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from alignbench_core.compiled.jit import Array, Record
 from alignbench_core.errors import InputError
 from alignbench_core.sequences.alignments import Alignments, aligned_bases
@@ -35,13 +37,12 @@ class FitCheck:
         measured = rows["mismatches"] >= 0
         self._columns += int(aligned_bases(rows)[measured].sum())
         self._mismatches += int(rows["mismatches"][measured].sum())
-        for number in (~measured & known[rows["read"]]).nonzero()[0][
-            : _SAMPLED_ROWS - self._sampled
-        ]:
+        unmeasured = np.flatnonzero(~measured & known[rows["read"]])
+        for number in unmeasured[: _SAMPLED_ROWS - self._sampled]:
             self._sample(rows[number], reads)
-        if (
-            self._columns >= _ENOUGH_COLUMNS and self._mismatches > _MOST_MISMATCHES * self._columns
-        ) or (self._words >= _ENOUGH_WORDS and self._shared < _FEWEST_SHARED * self._words):
+        differ = self._mismatches > _MOST_MISMATCHES * self._columns
+        unrelated = self._words >= _ENOUGH_WORDS and self._shared < _FEWEST_SHARED * self._words
+        if (self._columns >= _ENOUGH_COLUMNS and differ) or unrelated:
             raise InputError(
                 f"{self._path}: the reads do not resemble the reference where this file places "
                 "them. It was made with another reference, or with other reads of the same names"

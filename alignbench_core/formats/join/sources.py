@@ -10,14 +10,13 @@ import numpy as np
 from alignbench_core.errors import InputError
 from alignbench_core.formats.bam.reader import read_bam
 from alignbench_core.formats.content import Content, open_content
-from alignbench_core.formats.entries import CANDIDATE, NOWHERE, Entries
+from alignbench_core.formats.entries import CANDIDATE, NOWHERE, Entries, Keying
 from alignbench_core.formats.gapped import lines as gapped
 from alignbench_core.formats.gapped import m5
 from alignbench_core.formats.gapped.aln import parse_aln
 from alignbench_core.formats.gapped.maf import parse_maf
-from alignbench_core.formats.genome.contig_names import Contigs, shown
+from alignbench_core.formats.genome.contig_names import Contigs
 from alignbench_core.formats.names import badread
-from alignbench_core.formats.names.stems import suffixes_of
 from alignbench_core.formats.paf.reader import read_paf
 from alignbench_core.formats.reads import files as read_files
 from alignbench_core.formats.reads.fastx import Records
@@ -26,6 +25,7 @@ from alignbench_core.formats.sam.block import SamBlock
 from alignbench_core.formats.sam.header import Header
 from alignbench_core.formats.sam.reader import read_sam
 from alignbench_core.formats.text.ascii import PHRED_ZERO
+from alignbench_core.formats.text.messages import shown
 from alignbench_core.sequences.alignments import PRIMARY, UNKNOWN_MAPQ
 from alignbench_core.sequences.reference import Reference
 
@@ -52,7 +52,7 @@ class Source:
     ) -> None:
         self.path, self.format, self.header = path, format, header
         numbered = _numbered(blocks)
-        self.first = next(numbered, Entries.none())
+        self.first = next(numbered, Entries.blank())
         self.blocks: Iterator[Entries] = chain([self.first] if self.first.size else [], numbered)
 
     @property
@@ -66,21 +66,17 @@ class Source:
         if self.format == READS:
             return True
         rows, held = self.first.rows, self.first.reads.lengths > 0
-        placed = ((rows["kind"] == PRIMARY) | (rows["kind"] == CANDIDATE)) & (
-            rows["contig"] != NOWHERE
-        )
+        placed = np.isin(rows["kind"], (PRIMARY, CANDIDATE)) & (rows["contig"] != NOWHERE)
         return bool(held.any() and held[placed].all())
 
 
 def _numbered(blocks: Iterator[Entries]) -> Iterator[Entries]:
     """Number and key the entries, unless they come from a source that has done so."""
-    done, suffixes = 0, None
+    done, keying = 0, Keying()
     for entries in blocks:
         if entries.size:
             if not entries.rows["number"][0]:
-                if suffixes is None:
-                    suffixes = suffixes_of(entries.names, entries.rows["mate"])
-                entries.keyed(suffixes)
+                keying.keyed(entries)
                 entries.rows["number"] = np.arange(done + 1, done + 1 + entries.size)
             done += entries.size
             yield entries
@@ -118,9 +114,8 @@ def is_sam(content: Content) -> bool:
     line = _first_line(content)
     if re.match(_FIRST_LINES["SAM"], line):
         return True
-    return line.count(b"\t") >= _SAM_TABS and not re.match(
-        _FIRST_LINES[READS] + b"|" + _FIRST_LINES["PAF"], line
-    )
+    is_other = any(re.match(_FIRST_LINES[format], line) for format in (READS, "PAF"))
+    return line.count(b"\t") >= _SAM_TABS and not is_other
 
 
 def _first_line(content: Content) -> bytes:
@@ -137,7 +132,6 @@ def placement_source(
 
     With `whole_reference` they are an aligner's, and a header that lists contigs must list all.
     """
-
     headers = [Header(content.path, contigs, whole_reference) for content, _ in files]
 
     def entries(content: Content, format: str, header: Header) -> Iterator[Entries]:
@@ -161,8 +155,8 @@ def sam_blocks(
 ) -> Iterator[SamBlock]:
     """The records of SAM, BAM or CRAM."""
     if content.is_bam:
-        return read_bam(content, header, with_bases)
-    return read_sam(content, header, with_bases, all_tags)
+        return read_bam(content.path, content.blocks, header.contigs.reference, header, with_bases)
+    return read_sam(content.blocks, header, with_bases, all_tags)
 
 
 def entries_of(block: SamBlock, header: Header) -> Entries:

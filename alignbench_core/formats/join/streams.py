@@ -9,17 +9,16 @@ The hashes of settled reads are spilled too, so that a name that comes again is 
 from collections.abc import Iterator
 from contextlib import ExitStack
 from itertools import chain
-from pathlib import Path
 
 import numpy as np
 
 from alignbench_core.compiled.jit import Array, Ints
 from alignbench_core.errors import InputError
-from alignbench_core.formats.entries import CANDIDATE, Entries
-from alignbench_core.formats.join.groups import AMBIGUOUS, STRAY, Group, Side, duplicate, group
+from alignbench_core.formats.entries import CANDIDATE, Entries, duplicate, identities
+from alignbench_core.formats.join.groups import STRAY, Grouping, Side, group
 from alignbench_core.formats.join.sources import Source
-from alignbench_core.formats.join.spill import Keys, Spill, bucket_ranges
-from alignbench_core.formats.names.stems import MATE_BITS
+from alignbench_core.formats.spill import SeenReads, Spill, bucket_ranges
+from alignbench_core.formats.stems import MATE_BITS
 from alignbench_core.sequences.alignments import PRIMARY, SUPPLEMENTARY
 
 
@@ -48,16 +47,15 @@ class Matching:
         self._remarks, self._aligned, self._streams = remarks, aligned, streams
         self.strays = self._late = 0
 
-    def __iter__(self) -> Iterator[Group]:
+    def __iter__(self) -> Iterator[Grouping]:
         with ExitStack() as cleanup:
-            self._spilled_leaders = Spill(Entries.concatenate, cleanup)
-            self._spilled_followers = Spill(Entries.concatenate, cleanup)
-            self._settled = Spill(Keys.concatenate, cleanup)
+            self._spilled_leaders = Spill(Entries, cleanup)
+            self._spilled_followers = Spill(Entries, cleanup)
+            self._settled = Spill(SeenReads, cleanup)
             yield from self._side_by_side()
             spills = self._spilled_leaders, self._spilled_followers, self._settled
             for buckets in bucket_ranges(sum(spill.nbytes for spill in spills)):
-                rest = self._rest(buckets)
-                if rest.size:
+                if (rest := self._rest(buckets)).size:
                     yield rest
         if self._late:
             self._remarks.append(
@@ -65,10 +63,10 @@ class Matching:
                 "lie far from their primaries in a file that is otherwise in read order"
             )
 
-    def _side_by_side(self) -> Iterator[Group]:
+    def _side_by_side(self) -> Iterator[Grouping]:
         leaders = self._leaders.blocks
         followers = self._followers.blocks if self._followers else iter(())
-        window, waiting = next(leaders, Entries.none()), Entries.none()
+        window, waiting = next(leaders, Entries.blank()), Entries.blank()
         for block in leaders if self._streams else ():
             # The last name's records may go on in the next block.
             keys = window.rows["key"]
@@ -93,7 +91,7 @@ class Matching:
         for entries in chain([waiting], followers):
             self._spilled_followers.add(entries)
 
-    def _in_order(self, found: Group, used: int) -> bool:
+    def _in_order(self, found: Grouping, used: int) -> bool:
         """Whether the first `used` followers are the window's, and each side keeps reads whole."""
         followers = found.followers.reads[:used]
         if (self._followers and not used) or (followers < 0).any():
@@ -103,20 +101,22 @@ class Matching:
         orders = found.fragments[found.leaders.reads], found.fragments[followers]
         return all((np.diff(order) >= 0).all() for order in orders)
 
-    def _settle(self, found: Group) -> Iterator[Group]:
+    def _settle(self, found: Grouping) -> Iterator[Grouping]:
         """Pass on the reads that the followers have, and keep the others for the end."""
         if self._followers and not (followed := found.followers.led(found.size)).all():
             open_ = np.isin(found.fragments, found.fragments[~followed])
             kept = []
             for side, spill in zip(found[:2], (self._spilled_leaders, self._spilled_followers)):
-                spill.add(side.entries.take(np.flatnonzero(open_[side.reads])))
-                kept.append(side.entries.take(np.flatnonzero(~open_[side.reads])))
+                spill.add(side.entries.where(open_[side.reads]))
+                kept.append(side.entries.where(~open_[side.reads]))
             found = group(*kept)
         if found.size:
-            self._settled.add(Keys.of(found.leaders.entries.rows[found.leaders.firsts(found.size)]))
+            self._settled.add(
+                SeenReads.of(found.leaders.entries.rows[found.leaders.firsts(found.size)])
+            )
             yield self._checked(found)
 
-    def _rest(self, buckets: range) -> Group:
+    def _rest(self, buckets: range) -> Grouping:
         rows = self._settled.part(buckets).rows
         settled = np.sort(rows["key"])
         if len(again := settled[1:][settled[1:] == settled[:-1]]):
@@ -125,10 +125,10 @@ class Matching:
                 f"{self._leaders.path}: records {first:,} and {second:,} are two reads of one name"
             )
         leaders = self._spilled_leaders.part(buckets)
-        late = _among(_identities(leaders.rows), settled)
+        late = _among(identities(leaders.rows), settled)
         if late.any():
             self._check_late(self._leaders, leaders, late)
-            leaders = leaders.take(np.flatnonzero(~late))
+            leaders = leaders.where(~late)
         found = group(leaders, followers := self._spilled_followers.part(buckets))
         if self._followers and (stray := found.followers.reads == STRAY).any():
             keys, mates = followers.rows["key"], followers.rows["mate"]
@@ -137,53 +137,31 @@ class Matching:
             self._check_late(self._followers, followers, late & stray)
             dropped = late & stray if self._followers is self._aligned else stray
             self.strays += int((stray & ~late & (followers.rows["kind"] != SUPPLEMENTARY)).sum())
-            found = group(leaders, followers.take(np.flatnonzero(~dropped)))
+            found = group(leaders, followers.where(~dropped))
         return self._checked(found)
 
     def _check_late(self, source: Source, entries: Entries, late: Array) -> None:
         """Records of reads that are already settled can be dropped if they decide no outcome."""
         if (again := late & np.isin(entries.rows["kind"], (PRIMARY, CANDIDATE))).any():
-            message = duplicate(source.path, entries.names.at(int(again.argmax())))
+            message = duplicate(source.path, entries.first_name(again))
             error = SettledTooSoon if source is self._aligned else InputError
             raise error(f"{message}; if they are pieces of one read, sort the file by name")
         self._late += int(late.sum())
 
-    def _checked(self, found: Group) -> Group:
-        leaders = self._leaders
+    def _checked(self, found: Grouping) -> Grouping:
+        leaders, followers = self._leaders, self._followers
         found.leaders.ensure_primaries(leaders.path, found.size, leaders is not self._aligned)
         if self._paired and (lone := found.lone_mates()).any():
-            name = found.leaders.entries.names.at(int(lone.argmax()))
+            name = found.leaders.entries.first_name(lone)
             raise InputError(
                 f"{leaders.path}: the reads are pairs, but '{name}' has no mate; "
                 "is the file filtered or cut off?"
             )
-        if self._followers:
-            check_followers(found, self._followers.path, leaders.path, leaders.first.names.at(0))
-            found.followers.ensure_primaries(
-                self._followers.path, found.size, self._followers is not self._aligned
-            )
+        if followers:
+            found.check_followers(followers.path, leaders.path, leaders.first.names.at(0))
+            is_truth = followers is not self._aligned
+            found.followers.ensure_primaries(followers.path, found.size, is_truth)
         return found
-
-
-def check_followers(found: Group, path: Path | str, leaders: Path | str, example: str) -> None:
-    """Each follower must belong to one read."""
-    entries, reads = found.followers
-    if (reads < 0).any():
-        entry = int((reads < 0).argmax())
-        name, mate = entries.names.at(entry), entries.rows["mate"][entry]
-        if reads[entry] == AMBIGUOUS:
-            raise InputError(
-                f"{path}: nothing tells which mate '{name}' is: it has neither a pair's flags "
-                "nor /1 or /2, and its bases do not tell. Were they aligned as single reads?"
-            )
-        raise InputError(
-            f"{path}: read '{name}'{f' (mate {mate})' if mate else ''} is not in {leaders}, whose "
-            f"first read is '{example}'. The names do not match, or that file is cut off"
-        )
-
-
-def _identities(rows: Array) -> Ints:
-    return rows["key"] + rows["mate"]
 
 
 def _among(values: Ints, ascending: Ints) -> Array:

@@ -4,9 +4,8 @@ No record says at which end. So the read is laid over the reference in each poss
 way with the fewest differences is taken.
 """
 
-import numpy as np
-
 from alignbench_core.compiled.jit import Array, Bytes, Ints, inline, kernel, wide
+from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.alphabet import orient, same_base
 from alignbench_core.sequences.cigar import Cigar, is_aligned, on_read, on_reference, unpack
 from alignbench_core.sequences.edit_distance import BitColumns
@@ -18,44 +17,17 @@ _MOST_COLUMNS = 256
 _COLUMNS_WITHOUT_CIGAR = 32
 
 
-def allow_for_trimming(
-    rows: Array,
-    chosen: Ints,
-    lengths: Array,
-    elements: Cigar,
-    reads: ReadBatch,
-    known: Array,
-    genome: Genome,
-    is_truth: bool,
-) -> None:
-    """Make the `chosen` rows, whose records gave their reads these `lengths`, fit the reads.
-
-    What an aligner's record lacks becomes clipping. The truth is moved to where the read lies.
-    """
-    trimmed, oriented = rows["read_length"] - lengths, np.empty(reads.longest, np.uint8)
-    if is_truth:
-        columns = BitColumns.for_length(PROBE)
-        _fit_origins(rows, chosen, trimmed, reads, genome, oriented, columns)
-    else:
-        chosen = chosen[known[rows["read"][chosen]]]
-        _clip(rows, chosen, trimmed, elements, reads, genome, oriented)
-
-
 @kernel
-def _clip(
-    rows: Array,
-    chosen: Ints,
-    trimmed: Array,
-    elements: Cigar,
-    reads: ReadBatch,
-    genome: Genome,
-    oriented: Bytes,
+def clip_trimmed(
+    found: Alignments, chosen: Ints, trimmed: Array, reads: ReadBatch, genome: Genome, room: Bytes
 ) -> None:
+    """The `chosen` rows of an aligner each lack so many `trimmed` bases, which become clipping."""
     for number in chosen:
-        row = rows[number]
-        orient(bases_of(reads, row.read), row.reverse, oriented)
-        query, target = oriented[row.read_start :], contig_of(genome, row.contig)[row.start :]
-        cigar, span = elements[row.cigar_start : row.cigar_end], wide(row.read_end - row.read_start)
+        row = found.rows[number]
+        orient(bases_of(reads, row.read), row.reverse, room)
+        query, target = room[row.read_start :], contig_of(genome, row.contig)[row.start :]
+        cigar = found.cigars[row.cigar_start : row.cigar_end]
+        span = wide(row.read_end - row.read_start)
         before = _bases_cut_before(query, target, cigar, span, wide(trimmed[number]))
         row.read_start, row.read_end = row.read_start + before, row.read_end + before
 
@@ -67,7 +39,7 @@ def _bases_cut_before(query: Bytes, target: Bytes, cigar: Cigar, span: int, trim
     `query` and `target` begin where it would if none did. Of equally good answers the first is all
     or none, since most reads are trimmed at one end.
     """
-    best, fewest = wide(0), wide(_MOST_COLUMNS + 1)
+    best, fewest = 0, _MOST_COLUMNS + 1
     for turn in range(trimmed + 1):
         before = trimmed if turn == 1 else max(0, turn - 1)
         mismatches = _mismatches(query[before : before + span], target, cigar, fewest)
@@ -95,7 +67,7 @@ def _mismatches(query: Bytes, target: Bytes, cigar: Cigar, enough: int) -> int:
 
 
 @kernel
-def _fit_origins(
+def fit_origins(
     rows: Array,
     chosen: Ints,
     trimmed: Array,
@@ -104,7 +76,7 @@ def _fit_origins(
     oriented: Bytes,
     columns: BitColumns,
 ) -> None:
-    """Move each origin's ends to where those of its read lie, if both are found."""
+    """Move each `chosen` origin's ends to where those of its read lie, if both are found."""
     for number in chosen:
         row = rows[number]
         orient(bases_of(reads, row.read), row.reverse, oriented)

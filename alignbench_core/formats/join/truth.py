@@ -11,7 +11,7 @@ from alignbench_core.errors import InputError
 from alignbench_core.formats.entries import Entries
 from alignbench_core.formats.genome.contig_names import Contigs
 from alignbench_core.formats.join.bases import reads_of
-from alignbench_core.formats.join.groups import Group
+from alignbench_core.formats.join.groups import Grouping
 from alignbench_core.formats.join.primaries import Assembler
 from alignbench_core.formats.join.reference_check import FitCheck
 from alignbench_core.formats.join.sources import READS, Source
@@ -45,7 +45,7 @@ class TruthReader:
         first = source.first.stems(np.arange(1)).at(0)
         self._names = NameReader(source.path, first, reference, contigs) if in_names else None
 
-    def read(self, found: Group, reads: ReadBatch, known: Array) -> tuple[Alignments, Array]:
+    def read(self, found: Grouping, reads: ReadBatch, known: Array) -> tuple[Alignments, Array]:
         """The truth of a group's reads, of which only the `known` ones have bases.
 
         Also returns which reads can be scored. Of a pair that is both or neither.
@@ -112,7 +112,7 @@ def with_reads(
             carriers, listed = found.leaders, found.followers.led(found.size)[found.leaders.reads]
             if truth.format != "PAF" and not listed.all():
                 raise InputError(
-                    f"{reads.path}: read '{carriers.entries.names.at(int(listed.argmin()))}' is "
+                    f"{reads.path}: read '{carriers.entries.first_name(~listed)}' is "
                     f"not in {truth.path}. The names do not match, or that file is cut off"
                 )
             unlisted += int((~listed).sum())

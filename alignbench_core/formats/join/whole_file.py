@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from alignbench_core.compiled.jit import Array, Ints
-from alignbench_core.formats.entries import Entries
+from alignbench_core.formats.entries import Entries, Keying
 from alignbench_core.formats.genome.contig_names import Contigs
 from alignbench_core.formats.join.groups import Side, group
 from alignbench_core.formats.join.primaries import Assembler
@@ -18,7 +18,6 @@ from alignbench_core.formats.join.sources import (
     placement_source,
     sam_blocks,
 )
-from alignbench_core.formats.join.streams import check_followers
 from alignbench_core.formats.reads.fastx import Records
 from alignbench_core.formats.record_warnings import TRIMMED
 from alignbench_core.formats.sam.header import Header
@@ -83,9 +82,9 @@ class AlignmentFile:
         the flags of the others say so. That earns a warning only if the file `marks_primary`.
         """
         parsed = parsed or Parsed.concatenate(list(self.blocks(with_bases=False)))
-        parsed.entries.keyed()
-        found = group(Entries.from_reads(reads, paired).keyed(), parsed.entries)
-        check_followers(found, self.path, whose, reads.names.at(0))
+        leaders = Keying().keyed(Entries.from_reads(reads, paired))
+        found = group(leaders, Keying().keyed(parsed.entries))
+        found.check_followers(self.path, whose, reads.names.at(0))
         return self.recorded(parsed, found.followers, reads.reads, paired, marks_primary)
 
     def blocks(self, with_bases: bool) -> Iterator[Parsed]:

@@ -3,7 +3,7 @@
 A header is `NAME contig,+strand,START-END length=…`, 0-based and half-open along the read's own
 strand, so a range on the minus strand counts from the contig's end. It may run past the end of a
 circular contig or through a hairpin, and `chimera` joins several. `junk_seq` and `random_seq` have
-no origin. Where a piece lies in the read is not given, so the read is shared out by their lengths.
+no origin. Where each stretch lies in the read is not given, so their lengths share the read out.
 """
 
 import re
@@ -13,9 +13,10 @@ import numpy as np
 
 from alignbench_core.errors import InputError
 from alignbench_core.formats.content import Content
-from alignbench_core.formats.entries import ENTRY, NOWHERE, UNKNOWN, Entries
-from alignbench_core.formats.genome.contig_names import ANOTHER_REFERENCE, Contigs
+from alignbench_core.formats.entries import NOWHERE, UNKNOWN, Entries
+from alignbench_core.formats.genome.contig_names import Contigs
 from alignbench_core.formats.reads.fastx import Records, parse_records
+from alignbench_core.formats.text.messages import ANOTHER_REFERENCE
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alignments import PRIMARY, SUPPLEMENTARY, UNKNOWN_MAPQ
 from alignbench_core.sequences.reads import Names
@@ -31,18 +32,18 @@ _HEADER = re.compile(r"\S+ (.+) length=\d+ error-free_length=(\d{1,18})\b.*")
 _RANGE = re.compile(r"(\S+),([-+])strand,(\d{1,18})-(\d{1,18})(?: \(hairpin\) 0-(\d{1,18}))?")
 _FIELDS = ["contig", "start", "end", "reverse", "read_start", "read_end", "read_length", "kind"]
 
-Piece = tuple[int, int, int, bool]
+_Stretch = tuple[int, int, int, bool]
 """A contig or `NOWHERE`, a start and an end on the forward strand, and whether it is reversed."""
 
 
 def read_badread(content: Content, contigs: Contigs) -> Iterator[Entries]:
-    """An entry for each piece of each read. The longest is the primary."""
+    """An entry for each stretch of each read. The longest is the primary."""
     for records in parse_records(content.path, content.blocks, whole_headers=True):
         owners, fields = [], []
         for read, length in enumerate(records.reads.lengths.tolist()):
             header = records.names.at(read)
             try:
-                own = _rows(_pieces(header, contigs), length)
+                own = _rows(_stretches(header, contigs), length)
             except ValueError as error:
                 name = header.partition(" ")[0]
                 raise InputError(f"{content.path}, read '{name[:80]}': {error}") from None
@@ -51,16 +52,16 @@ def read_badread(content: Content, contigs: Contigs) -> Iterator[Entries]:
         yield _entries(records, np.array(owners), fields)
 
 
-def _pieces(header: str, contigs: Contigs) -> list[Piece]:
+def _stretches(header: str, contigs: Contigs) -> list[_Stretch]:
     if not (match := _HEADER.fullmatch(header)):
         raise ValueError("its header is not Badread's, as the first read's is")
     parts = [_fragment(text, contigs) for text in match[1].split(" chimera ")]
     placed = sum(end - start for part in parts for _, start, end, _ in part)
     foreign = max(0, int(match[2]) - placed) // max(1, parts.count([]))
-    return [piece for part in parts for piece in part or [(NOWHERE, 0, foreign, False)]]
+    return [stretch for part in parts for stretch in part or [(NOWHERE, 0, foreign, False)]]
 
 
-def _fragment(text: str, contigs: Contigs) -> list[Piece]:
+def _fragment(text: str, contigs: Contigs) -> list[_Stretch]:
     if text in ("junk_seq", "random_seq"):
         return []
     if not (match := _RANGE.fullmatch(text)):
@@ -82,14 +83,14 @@ def _fragment(text: str, contigs: Contigs) -> list[Piece]:
     ]
 
 
-def _rows(pieces: list[Piece], length: int) -> list[tuple[int, ...]]:
+def _rows(stretches: list[_Stretch], length: int) -> list[tuple[int, ...]]:
     """The `_FIELDS` of a read's entries."""
-    spans = np.cumsum([0, *(end - start for _, start, end, _ in pieces)])
+    spans = np.cumsum([0, *(end - start for _, start, end, _ in stretches)])
     cuts = (spans * length // max(1, spans[-1])).tolist()
     placed = [
-        (*piece, *as_sequenced(first, last, piece[3], length), length)
-        for piece, first, last in zip(pieces, cuts, cuts[1:])
-        if piece[0] != NOWHERE and first < last
+        (*stretch, *as_sequenced(first, last, stretch[3], length), length)
+        for stretch, first, last in zip(stretches, cuts, cuts[1:])
+        if stretch[0] != NOWHERE and first < last
     ]
     placed.sort(key=lambda row: row[1] - row[2])
     rows = placed or [(NOWHERE, 0, 0, False, 0, 0, length)]
@@ -97,10 +98,9 @@ def _rows(pieces: list[Piece], length: int) -> list[tuple[int, ...]]:
 
 
 def _entries(records: Records, owners: np.ndarray, fields: list[tuple[int, ...]]) -> Entries:
-    rows = np.zeros(len(owners), ENTRY)
-    for name, values in zip(_FIELDS, zip(*fields, strict=True), strict=True):
-        rows[name] = values
-    rows["claimed"], rows["mapq"], rows["score"] = UNKNOWN, UNKNOWN_MAPQ, np.nan
     names = Names.from_strings([records.names.at(read).partition(" ")[0] for read in owners])
-    no_cigars = np.empty(0, np.uint32), np.zeros(len(rows) + 1, np.int64)
-    return Entries(rows, names, no_cigars, ragged.take_reads(records.reads, owners))
+    entries = Entries.from_reads(Records(names, ragged.take_reads(records.reads, owners), True))
+    rows = entries.rows
+    rows[_FIELDS] = fields
+    rows["claimed"], rows["mapq"], rows["score"] = UNKNOWN, UNKNOWN_MAPQ, np.nan
+    return entries

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from alignbench_core.compiled.jit import Array, Bytes, Ints, inline, kernel, wide
-from alignbench_core.formats.names.stems import SRA_READ_ID, mate_suffix
+from alignbench_core.compiled.jit import Array, Bytes, Ints, inline, kernel
+from alignbench_core.formats.stems import SRA_READ_ID, mate_suffix
 from alignbench_core.formats.text.ascii import ZERO, put_byte, put_text
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.reads import Names, name_of
@@ -64,13 +64,8 @@ def _shared_length(first: Bytes, second: Bytes) -> int:
     if ragged.equal(first, second):
         return len(first)
     for separator in (_SLASH, _DOT, _BAR):
-        one, two = (
-            mate_suffix(first, wide(separator)) == 1,
-            mate_suffix(second, wide(separator)) == 2,
-        )
-        length = len(first) - 2 * one
-        if (separator == _SLASH or (one and two)) and ragged.equal(
-            first[:length], second[: len(second) - 2 * two]
-        ):
-            return length
+        one, two = mate_suffix(first, separator) == 1, mate_suffix(second, separator) == 2
+        stem, other = first[: len(first) - 2 * one], second[: len(second) - 2 * two]
+        if (separator == _SLASH or (one and two)) and ragged.equal(stem, other):
+            return len(stem)
     return -1

@@ -6,7 +6,7 @@ read may also have been trimmed since. Its bases settle both.
 
 import numpy as np
 
-from alignbench_core.compiled.jit import Array, Bytes, Record, helper, inline, kernel, view, wide
+from alignbench_core.compiled.jit import Array, Bytes, Record, helper, inline, kernel, view
 from alignbench_core.formats.entries import NOWHERE, UNKNOWN
 from alignbench_core.sequences.alphabet import orient, same_base
 from alignbench_core.sequences.edit_distance import BitColumns
@@ -93,7 +93,7 @@ def _fit(
         target, matches = contig[max(0, at_edge) : at_edge + len(probe)], 0
         for i in range(len(target)):
             matches += same_base(probe[i], target[i])
-        return len(probe) - matches, wide(0)
+        return len(probe) - matches, 0
     room = len(oriented) + _LONGEST_TRIM if place.room == UNKNOWN else place.room
     start = place.end - room if place.start == UNKNOWN else place.start
     edits, found = locate(probe, contig, start, start + room, columns)
@@ -104,12 +104,8 @@ def _fit(
 
 @inline
 def _note(row: Record, place: Record, shift: int, length: int, contig_length: int) -> None:
-    row.contig, row.reverse, row.start, row.end = (
-        place.contig,
-        place.reverse,
-        place.start,
-        place.end,
-    )
+    row.contig, row.reverse = place.contig, place.reverse
+    row.start, row.end = place.start, place.end
     if place.start == UNKNOWN:
         row.end = place.end + shift
         row.start = max(0, row.end - length)

@@ -1,4 +1,4 @@
-"""Truth from read names in the styles of RNF, mapeval (see `truth_names`), wgsim and dwgsim.
+"""Truth from read names in the styles of RNF, mapeval (see `writer.py`), wgsim and dwgsim.
 
 wgsim's `contig_left_right_0:0:0_0:0:0_id` gives a fragment, 1-based and inclusive, but not which of
 its ends a read is. dwgsim's `contig_start1_start2_strand1_strand2_random1_random2_0:0:0_0:0:0_id`
@@ -14,12 +14,7 @@ import numpy as np
 from alignbench_core.compiled.jit import Array, Bytes, Ints, Record, helper, inline, kernel, wide
 from alignbench_core.errors import InputError
 from alignbench_core.formats.entries import NOWHERE, UNKNOWN
-from alignbench_core.formats.genome.contig_names import (
-    ANOTHER_REFERENCE,
-    Contigs,
-    ContigTable,
-    find_contig,
-)
+from alignbench_core.formats.genome.contig_names import Contigs, ContigTable, find_contig
 from alignbench_core.formats.names.places import (
     OK,
     OUTSIDE,
@@ -31,6 +26,7 @@ from alignbench_core.formats.names.places import (
 from alignbench_core.formats.names.writer import FORMERLY_ORDERED, ORDERED
 from alignbench_core.formats.text.ascii import find, parse_count
 from alignbench_core.formats.text.columns import begins, is_absent
+from alignbench_core.formats.text.messages import ANOTHER_REFERENCE
 from alignbench_core.sequences.alignments import ROW, UNKNOWN_MAPQ, Alignments
 from alignbench_core.sequences.edit_distance import BitColumns
 from alignbench_core.sequences.reads import Names, ReadBatch, name_of
@@ -49,6 +45,11 @@ _MALFORMED, _NO_CONTIG, _UNSCORABLE, _OTHER_GENOME = range(UNDECIDED + 1, UNDECI
 _OPEN, _CLOSE, _COMMA, _BANG, _BAR = b"(),!_"
 _RNF_FORWARD, _RNF_REVERSE, _RNF_UNKNOWN, _PLUS, _MINUS = b"FRN+-"
 _LONGEST_STYLED = 1000
+_REMARKS = {
+    _OTHER_GENOME: "are of RNF genomes other than 1. Genome 1 alone is taken to be the reference, "
+    "so they count as contaminants",
+    _UNSCORABLE: "have RNF names with over two places or none, and are left out",
+}
 
 
 def style_of(name: str) -> str | None:
@@ -72,7 +73,7 @@ class NameReader:
             )
         self._path, self._style = path, style
         self._genome, self._contigs = reference.genome, contigs
-        self._unscorable = self._of_other_genomes = 0
+        self._counts = dict.fromkeys(_REMARKS, 0)
 
     def truth(
         self, names: Names, mates: Bytes, reads: ReadBatch, known: Array
@@ -97,8 +98,8 @@ class NameReader:
                 "give the file of reads",
             }[problem]
             raise InputError(f"{self._path}: '{names.at(read)[:200]}' {cause}")
-        self._unscorable += int((findings == _UNSCORABLE).sum())
-        self._of_other_genomes += int((findings == _OTHER_GENOME).sum())
+        for finding in self._counts:
+            self._counts[finding] += int((findings == finding).sum())
         rows["read"], rows["mapq"] = np.arange(reads.size), UNKNOWN_MAPQ
         rows["read_end"] = rows["read_length"] = reads.lengths
         rows["mismatches"] = rows["insertions"] = rows["deletions"] = UNKNOWN
@@ -109,15 +110,8 @@ class NameReader:
     @property
     def remarks(self) -> list[str]:
         """What had to be assumed so far."""
-        counted = [
-            (
-                self._of_other_genomes,
-                "are of RNF genomes other than 1. Genome 1 alone is taken to be the reference, so "
-                "they count as contaminants",
-            ),
-            (self._unscorable, "have RNF names with over two places or none, and are left out"),
-        ]
-        return [f"{Path(self._path).name}: {n:,} reads {words}" for n, words in counted if n]
+        name = Path(self._path).name
+        return [f"{name}: {n:,} reads {_REMARKS[kind]}" for kind, n in self._counts.items() if n]
 
 
 @kernel
@@ -232,7 +226,7 @@ def _before_fields(name: Bytes, fields: int) -> int:
 
 @inline
 def _parse_wgsim(name: Bytes, contigs: ContigTable, places: Array) -> int:
-    at = _before_fields(name, wide(5))
+    at = _before_fields(name, 5)
     left, after = _number_until(name, at + 1, len(name), _BAR)
     right, _ = _number_until(name, after, len(name), _BAR)
     if min(at, left, right) <= 0:
@@ -247,7 +241,7 @@ def _parse_wgsim(name: Bytes, contigs: ContigTable, places: Array) -> int:
 
 @inline
 def _parse_dwgsim(name: Bytes, contigs: ContigTable, places: Array) -> int:
-    contig_end = _before_fields(name, wide(9))
+    contig_end = _before_fields(name, 9)
     if contig_end <= 0:
         return _MALFORMED
     contig, prefix = NOWHERE, 0
@@ -263,5 +257,5 @@ def _parse_dwgsim(name: Bytes, contigs: ContigTable, places: Array) -> int:
             return _MALFORMED
         if contig == NOWHERE and not is_random:
             return _NO_CONTIG
-        _set(places[mate], NOWHERE if is_random else contig, start - 1, wide(UNKNOWN), reverse == 1)
+        _set(places[mate], NOWHERE if is_random else contig, start - 1, UNKNOWN, reverse == 1)
     return OK

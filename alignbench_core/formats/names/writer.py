@@ -102,12 +102,10 @@ def _put_padded(out: Bytes, at: int, value: int, width: int) -> int:
 @helper
 def _put_mapeval(out: Bytes, at: int, number: int, origins: Array, contigs: Names) -> int:
     at = put_byte(out, put_int(out, put_byte(out, at, _ID_MARK), number), _BANG)
-    contig = origins[0].contig
-    at = (
-        put_text(out, at, name_of(contigs, contig))
-        if contig >= 0
-        else put_byte(out, at, _NO_CONTIG)
-    )
+    if origins[0].contig >= 0:
+        at = put_text(out, at, name_of(contigs, origins[0].contig))
+    else:
+        at = put_byte(out, at, _NO_CONTIG)
     for mate, origin in enumerate(origins):
         at = put_int(out, put_byte(out, at, _BAR if mate else _BANG), origin.start)
     for mate, origin in enumerate(origins):

@@ -6,24 +6,22 @@ other lines are candidates. They are ranked as minimap2 ranks them: by `ms`, or 
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.compiled.jit import Array, Ints, inline, kernel
+from alignbench_core.compiled.jit import Array, Record, inline, kernel
 from alignbench_core.formats.content import Content
-from alignbench_core.formats.entries import CANDIDATE, ENTRY, NOWHERE, UNKNOWN, Entries
+from alignbench_core.formats.entries import CANDIDATE, NOWHERE, UNKNOWN, Entries
 from alignbench_core.formats.genome.contig_names import Contigs, ContigTable, find_contig
 from alignbench_core.formats.paf.writer import CIGAR_TAG, SECONDARY_TAG
 from alignbench_core.formats.record_warnings import BAD_MAPQ, NO_PLACE, OVERRUN, Patience
-from alignbench_core.formats.sam.tag_text import parse_signed
+from alignbench_core.formats.sam.tags import parse_signed
 from alignbench_core.formats.text import columns
 from alignbench_core.formats.text.ascii import ascii_array, put_text
-from alignbench_core.formats.text.columns import OK, Table, begins, count_in, field
-from alignbench_core.sequences import ragged
+from alignbench_core.formats.text.columns import OK, SplitText, begins, count_in, field
 from alignbench_core.sequences.alignments import PRIMARY, SECONDARY, UNKNOWN_MAPQ
-from alignbench_core.sequences.cigar import Cigar, aligned_part, summarize
-from alignbench_core.sequences.reads import MAX_READ_LENGTH, Names
+from alignbench_core.sequences.cigar import aligned_part, summarize
+from alignbench_core.sequences.reads import MAX_READ_LENGTH
 
 (
     _READ_LENGTH, _READ_START, _READ_END, _STRAND, _CONTIG, _CONTIG_LENGTH, _START, _END, _MATCHES,
@@ -33,51 +31,35 @@ _NUMBERS = (_READ_START, _READ_END, _CONTIG_LENGTH, _START, _END, _MATCHES)
 _FORWARD, _REVERSE = b"+-"
 _SCORE_TAGS = ascii_array("s1:i:"), ascii_array("AS:i:"), ascii_array("ms:i:")
 _SECONDARY_INVERSION_TAG = ascii_array("tp:A:i")
-
-
-class _Parsed(NamedTuple):
-    """Room for a block's entries."""
-
-    rows: Array
-    names: Names
-    cigars: Cigar
-    cigar_offsets: Ints
-    problems: Ints
-    fields: Ints
-    """For each entry, the problem that was read past, if any, and where it is."""
+_FAULT = np.dtype([("problem", np.int64), ("field", np.int64)])
+"""What was read past in a line, if anything, and where that is."""
 
 
 def read_paf(content: Content, contigs: Contigs) -> Iterator[Entries]:
     """The lines. One whose span is impossible is noted, as long as such lines are few."""
     patience = Patience()
 
-    def parse(text: bytes, table: Table) -> tuple[Entries, int, int]:
-        most = len(table.lines)
-        name_offsets, cigar_offsets, no_reads, problems, fields = np.zeros((5, most), np.int64)
-        names = Names(np.empty(len(text), np.uint8), name_offsets)
-        elements = np.empty(len(text) // 2, np.uint32)
-        out = _Parsed(np.zeros(most, ENTRY), names, elements, cigar_offsets, problems, fields)
-        count, problem, at = _parse(table, contigs.table, out)
-        if problem == OK and (odd := patience.first_too_many(problems[:count])) is not None:
-            problem, at = problems[odd], fields[odd]
-        entries = Entries(
-            out.rows[:count],
-            Names(*ragged.part(*names, 0, count)),
-            ragged.part(elements, cigar_offsets, 0, count),
-            Entries.none().reads._replace(offsets=no_reads[: count + 1]),
-        )
-        return entries, problem, at
+    def parse(text: bytes, table: SplitText) -> tuple[Entries, int, int]:
+        out = Entries.blank(len(table.lines), len(text), len(text) // 2)
+        faults = np.zeros(len(table.lines), _FAULT)
+        count, problem, at = _parse(table, contigs.table, out, faults)
+        problems = faults["problem"][:count]
+        if problem == OK and (odd := patience.first_too_many(problems)) is not None:
+            problem, at = faults[odd]
+        return out.part(0, count), problem, at
 
-    return columns.parse_blocks(content, contigs, parse)
+    return columns.parse_blocks(content.path, content.blocks, parse, contigs.absent)
 
 
 @kernel
-def _parse(table: Table, contigs: ContigTable, out: _Parsed) -> tuple[int, int, int]:
+def _parse(
+    table: SplitText, contigs: ContigTable, out: Entries, faults: Array
+) -> tuple[int, int, int]:
     count = 0
     for line in range(len(table.lines) - 1):
         if not columns.is_blank(table, line):
             first, end = table.lines[line], table.lines[line + 1]
-            problem, at = _parse_columns(table, first, end, contigs, out, count)
+            problem, at = _parse_columns(table, first, end, contigs, out, count, faults[count])
             if problem == OK and out.rows[count].contig != NOWHERE:
                 problem, at = _parse_tags(table, first + _TAGS, end, out, count)
             if problem != OK:
@@ -88,7 +70,13 @@ def _parse(table: Table, contigs: ContigTable, out: _Parsed) -> tuple[int, int, 
 
 @inline
 def _parse_columns(
-    table: Table, first: int, end: int, contigs: ContigTable, out: _Parsed, entry: int
+    table: SplitText,
+    first: int,
+    end: int,
+    contigs: ContigTable,
+    out: Entries,
+    entry: int,
+    fault: Record,
 ) -> tuple[int, int]:
     if end - first < _TAGS:
         return columns.TOO_FEW, end - 1
@@ -96,7 +84,7 @@ def _parse_columns(
     if len(name) == 0:
         return columns.NO_NAME, first
     out.names.offsets[entry + 1] = put_text(out.names.text, out.names.offsets[entry], name)
-    out.cigar_offsets[entry + 1] = out.cigar_offsets[entry]
+    out.cigars[1][entry + 1] = out.cigars[1][entry]
     row, strand = out.rows[entry], field(table, first + _STRAND)
     length = count_in(table, first + _READ_LENGTH)
     if not 0 <= length <= MAX_READ_LENGTH:
@@ -119,10 +107,10 @@ def _parse_columns(
     if count_in(table, first + _CONTIG_LENGTH) != contigs.lengths[row.contig]:
         return columns.CONTIG_LENGTH, first + _CONTIG_LENGTH
     if not row.start < row.end <= contigs.lengths[row.contig]:
-        out.problems[entry], out.fields[entry] = columns.OUTSIDE, first + _END
+        fault.problem, fault.field = columns.OUTSIDE, first + _END
     elif not start < stop <= length:
-        out.problems[entry], out.fields[entry] = columns.NOT_A_SPAN, first + _READ_END
-    if out.problems[entry]:
+        fault.problem, fault.field = columns.NOT_A_SPAN, first + _READ_END
+    if fault.problem:
         row.end, stop = min(row.end, contigs.lengths[row.contig]), min(stop, length)
         if row.start >= row.end or start >= stop:
             row.contig, row.kind, row.notes = NOWHERE, CANDIDATE, NO_PLACE
@@ -139,8 +127,11 @@ def _parse_columns(
 
 
 @inline
-def _parse_tags(table: Table, first: int, end: int, out: _Parsed, entry: int) -> tuple[int, int]:
+def _parse_tags(
+    table: SplitText, first: int, end: int, out: Entries, entry: int
+) -> tuple[int, int]:
     row, score_rank = out.rows[entry], -1
+    elements, offsets = out.cigars
     for number in range(first, end):
         tag = field(table, number)
         for rank, prefix in enumerate(_SCORE_TAGS):
@@ -149,12 +140,12 @@ def _parse_tags(table: Table, first: int, end: int, out: _Parsed, entry: int) ->
         if begins(tag, SECONDARY_TAG) or begins(tag, _SECONDARY_INVERSION_TAG):
             row.kind = SECONDARY
         elif begins(tag, CIGAR_TAG) and not row.notes & OVERRUN:
-            room = out.cigars[out.cigar_offsets[entry] :]
+            room = elements[offsets[entry] :]
             cigar = room[: max(0, columns.parse_cigar(tag[len(CIGAR_TAG) :], room))]
             summary = summarize(cigar)
             spans = summary.span, summary.read_end - summary.read_start
             if not summary.valid or spans != (row.end - row.start, row.read_end - row.read_start):
                 return columns.NOT_A_CIGAR, number
-            out.cigar_offsets[entry + 1] = out.cigar_offsets[entry] + aligned_part(cigar, cigar)
+            offsets[entry + 1] = offsets[entry] + aligned_part(cigar, cigar)
             row.claimed = summary.claimed
     return OK, 0

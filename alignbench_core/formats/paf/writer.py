@@ -4,13 +4,8 @@ import numpy as np
 
 from alignbench_core.compiled.jit import Bytes, Ints, Record, inline, kernel, wide
 from alignbench_core.formats.sam.records import put_row_tags
-from alignbench_core.formats.sam.tag_text import format_tags
-from alignbench_core.formats.sam.writer import (
-    ELEMENT_BYTES,
-    put_cigar,
-    put_field,
-    put_number,
-)
+from alignbench_core.formats.sam.tags import format_tags
+from alignbench_core.formats.sam.writer import ELEMENT_BYTES, put_cigar, put_field, put_number
 from alignbench_core.formats.text.ascii import NEWLINE, TAB, ascii_array, put_byte, put_text
 from alignbench_core.sequences.alignments import SECONDARY, Alignments
 from alignbench_core.sequences.reads import Names, name_of
@@ -64,7 +59,7 @@ def _format(
         for number in (lengths[row.contig], row.start, row.end, *_size(row), wide(row.mapq)):
             at = put_number(out, at, number)
         at = put_field(out, at, SECONDARY_TAG if row.kind == SECONDARY else PRIMARY_TAG)
-        at = format_tags(out, at, tags[: put_row_tags(tags, wide(0), row)])
+        at = format_tags(out, at, tags[: put_row_tags(tags, 0, row)])
         if row.cigar_start < row.cigar_end:
             at = put_field(out, at, CIGAR_TAG)
             at = put_cigar(out, at, alignments.cigars[row.cigar_start : row.cigar_end])

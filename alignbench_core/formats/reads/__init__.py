@@ -1,1 +1,1 @@
-"""Files of reads."""
+"""Files of reads in any format: single, in two files, or interleaved."""

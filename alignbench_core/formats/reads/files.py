@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from alignbench_core.errors import InputError
-from alignbench_core.formats.bam.reads import reads_in_bam
 from alignbench_core.formats.content import Content, open_content
 from alignbench_core.formats.names.mates import begin_with_mates, shared_names
 from alignbench_core.formats.reads.fastx import Records, parse_records
+from alignbench_core.formats.reads.in_sam import reads_in_sam
 from alignbench_core.formats.reads.phred import with_phred_qualities
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.reads import MAX_READ_LENGTH, Names, ReadBatch
@@ -54,7 +54,7 @@ def open_reads(
         seconds = _records_of(open_content(mates, content.reference), quality_offset)
         return as_pairs(f"{path} and {mates}", _interleave(path, firsts, mates, seconds)), True
     if content.has_flags:
-        batches, paired = reads_in_bam(content, interleaved is not False, remarks)
+        batches, paired = reads_in_sam(content, interleaved is not False, remarks)
         if paired:
             return batches, True
     else:
@@ -123,7 +123,7 @@ def _same_file(first: Path, second: Path) -> bool:
 def _records_of(content: Content, quality_offset: int | None) -> Iterator[Records]:
     """The reads of one open file, with their names as they are."""
     if content.has_flags:
-        yield from reads_in_bam(content, False, [])[0]
+        yield from reads_in_sam(content, False, [])[0]
         return
     path = content.path
     for records in with_phred_qualities(path, parse_records(path, content.blocks), quality_offset):

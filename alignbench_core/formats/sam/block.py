@@ -8,23 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.compiled.jit import Array, Bytes, Ints, Record, helper, inline, kernel, wide
-from alignbench_core.formats.entries import ENTRY, NOWHERE, UNKNOWN, Entries
+from alignbench_core.compiled.jit import Array, Bytes, Ints, Record, helper, inline, kernel
+from alignbench_core.formats.entries import NOWHERE, UNKNOWN, Entries
 from alignbench_core.formats.record_warnings import AT_BREAKPOINT, BAD_CIGAR, IN_INSERTION
 from alignbench_core.formats.sam import tags
 from alignbench_core.formats.sam.records import (
-    EDITS_KEY,
     FIRST_FLAG,
-    GAVE_UP_NOTE,
     LAST_FLAG,
-    LONG_CIGAR_KEY,
-    MASON_REASON_KEY,
-    NO_CIGAR_NOTE,
-    NO_ORIGIN_NOTE,
-    NOTE_KEY,
     PAIRED_FLAG,
     REVERSE_FLAG,
-    SCORE_KEY,
     UNMAPPED_FLAG,
     SamRecords,
     kind_of,
@@ -75,17 +67,15 @@ class SamBlock(NamedTuple):
     def first(self, count: int) -> "SamBlock":
         """The records that a parser filled in."""
         names = Names(*ragged.part(*self.names, 0, count))
-        return SamBlock(
-            self.records.part(0, count), names, self.held[:count], self.reads.part(0, count)
-        )
+        records, reads = self.records.part(0, count), self.reads.part(0, count)
+        return SamBlock(records, names, self.held[:count], reads)
 
     def entries(self, contig_lengths: Ints) -> Entries:
         """The records, in the form in which files are joined."""
-        size = len(self.held)
-        rows, offsets = np.zeros(size, ENTRY), np.zeros(size + 1, np.int64)
-        elements = np.empty(len(self.records.cigars[0]), np.uint32)
-        _interpret(self.records, self.held, contig_lengths, rows, elements, offsets)
-        return Entries(rows, self.names, (elements[: offsets[-1]], offsets), self.reads)
+        entries = Entries.blank(len(self.held), elements=len(self.records.cigars[0]))
+        elements, offsets = entries.cigars
+        _interpret(self.records, self.held, contig_lengths, entries.rows, elements, offsets)
+        return Entries(entries.rows, self.names, (elements[: offsets[-1]], offsets), self.reads)
 
 
 @helper
@@ -99,7 +89,7 @@ def adopt_long_cigar(records: SamRecords, number: int) -> None:
     if len(cigar) != 2 or cigar[0] & 15 != SOFT_CLIP or cigar[1] & 15 != SKIP:
         return
     own = all_tags[tag_offsets[number] : tag_offsets[number + 1]]
-    start = tags.find_tag(own, wide(LONG_CIGAR_KEY))
+    start = tags.find_tag(own, tags.LONG_CIGAR_KEY)
     if start < 0 or own[start + 2] != tags.ARRAY or tags.WIDTHS[own[start + tags.VALUE]] != 4:
         return
     end, used = tags.tag_end(own, start), cigar_offsets[number]
@@ -152,18 +142,18 @@ def _interpret(
 @inline
 def _note_tags(row: Record, own: Bytes) -> bool:
     """Returns False if a tag says that the CIGAR is only a stand-in."""
-    row.score, has_cigar, at = np.nan, True, wide(0)
+    row.score, has_cigar, at = np.nan, True, 0
     while 0 <= at < len(own):
         key, kind, value = tags.load(own, at, 2), own[at + 2], at + tags.VALUE
-        if key == SCORE_KEY and tags.is_integer(kind):
+        if key == tags.SCORE_KEY and tags.is_integer(kind):
             row.score = tags.load_integer(own, value, kind)
-        elif key == EDITS_KEY and tags.is_integer(kind):
+        elif key == tags.EDITS_KEY and tags.is_integer(kind):
             row.edits = tags.load_integer(own, value, kind)
-        elif key == NOTE_KEY and kind == tags.TEXT:
-            row.notes |= GAVE_UP * begins(own[value:], GAVE_UP_NOTE)
-            row.notes |= NO_ORIGIN * begins(own[value:], NO_ORIGIN_NOTE)
-            has_cigar = not begins(own[value:], NO_CIGAR_NOTE)
-        elif key == MASON_REASON_KEY and kind == tags.CHARACTER and row.contig == NOWHERE:
+        elif key == tags.NOTE_KEY and kind == tags.TEXT:
+            row.notes |= GAVE_UP * begins(own[value:], tags.GAVE_UP_NOTE)
+            row.notes |= NO_ORIGIN * begins(own[value:], tags.NO_ORIGIN_NOTE)
+            has_cigar = not begins(own[value:], tags.NO_CIGAR_NOTE)
+        elif key == tags.MASON_REASON_KEY and kind == tags.CHARACTER and row.contig == NOWHERE:
             row.notes |= IN_INSERTION if own[value] == _MASON_INSERTION else AT_BREAKPOINT
         at = tags.tag_end(own, at)
     return has_cigar

@@ -7,7 +7,8 @@ from typing import Protocol
 
 from alignbench_core.compiled.jit import Ints
 from alignbench_core.errors import InputError
-from alignbench_core.formats.genome.contig_names import ANOTHER_REFERENCE, Contigs
+from alignbench_core.formats.genome.contig_names import Contigs
+from alignbench_core.formats.text.messages import ANOTHER_REFERENCE
 from alignbench_core.sequences.alphabet import N
 from alignbench_core.storage.files import decode
 
@@ -36,14 +37,14 @@ class Header:
     """
 
     def __init__(self, path: Path, contigs: Contigs, whole_reference: bool = False) -> None:
-        self.contigs = contigs
+        self.path, self.contigs = path, contigs
         self.read_groups: list[str] = []
         self.commands: list[str] = []
         """Those of the programs that made the file. The aligner's comes first."""
         self.omits_repeats = False
         """Whether the aligner leaves out some reads, even if it lists unmapped ones."""
         self.is_of_star = False
-        self._path, self._whole_reference = path, whole_reference
+        self._whole_reference = whole_reference
         self._listed: set[int] = set()
 
     def add_text(self, text: bytes) -> None:
@@ -60,7 +61,7 @@ class Header:
         try:
             numbers = [self.contigs.find(name, length) for name, length in listed]
         except ValueError as error:
-            raise InputError(f"{self._path}, header: {error}") from None
+            raise InputError(f"{self.path}, header: {error}") from None
         self._listed.update(numbers)
         return numbers
 
@@ -71,7 +72,7 @@ class Header:
             for number in sorted(set(range(len(names))) - self._listed):
                 if self.contigs.reference.contig(number).min() < N:  # Bowtie leaves out the others
                     raise InputError(
-                        f"{self._path}: the header lacks the reference's contig "
+                        f"{self.path}: the header lacks the reference's contig "
                         f"'{names[number]}'; {ANOTHER_REFERENCE}"
                     )
                 self._listed.add(number)
@@ -83,10 +84,7 @@ def header_text(
     """A header for records in read order, whose program line says what made them."""
     every = [
         "@HD\tVN:1.6\tSO:unsorted\tGO:query",
-        *(
-            f"@SQ\tSN:{n}\tLN:{size}"
-            for n, size in zip(contigs.names, contigs.lengths, strict=True)
-        ),
+        *(f"@SQ\tSN:{name}\tLN:{length}" for name, length in zip(contigs.names, contigs.lengths)),
         *lines,
         f"@PG\tID:alignbench\tPN:alignbench\tVN:{version}\tDS:{' '.join(description.split())}",
     ]

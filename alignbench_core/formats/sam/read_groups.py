@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.compiled.jit import Bytes, Ints, kernel, wide
+from alignbench_core.compiled.jit import Bytes, Ints, kernel
 from alignbench_core.formats.sam import tags
 from alignbench_core.formats.sam.records import SamRecords
 from alignbench_core.formats.text.ascii import ascii_array, put_text
@@ -60,11 +60,11 @@ def _groups_in(header: Sequence[str]) -> list[dict[str, str]]:
 def _tag(old: ragged.Ragged, name: Bytes, replaces: bool, out: Bytes, offsets: Ints) -> None:
     for number in range(len(offsets) - 1):
         own = ragged.item(old, number)
-        start = tags.find_tag(own, wide(_KEY))
+        start = tags.find_tag(own, _KEY)
         if start >= 0 and replaces:
             at = put_text(out, offsets[number], own[:start])
             at = put_text(out, at, own[tags.tag_end(own, start) :])
         else:
             at = put_text(out, offsets[number], own)
         is_kept = start >= 0 and not replaces
-        offsets[number + 1] = at if is_kept else tags.put_text_tag(out, at, wide(_KEY), name)
+        offsets[number + 1] = at if is_kept else tags.put_text_tag(out, at, _KEY, name)

@@ -9,8 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from alignbench_core.compiled.jit import Bytes, Record, helper, inline, kernel, wide
-from alignbench_core.formats.content import Content
+from alignbench_core.compiled.jit import Bytes, Record, helper, inline, kernel
 from alignbench_core.formats.entries import NOWHERE, UNKNOWN
 from alignbench_core.formats.genome.contig_names import ContigTable, find_contig
 from alignbench_core.formats.record_warnings import (
@@ -21,28 +20,31 @@ from alignbench_core.formats.record_warnings import (
     Patience,
 )
 from alignbench_core.formats.sam import tags
-from alignbench_core.formats.sam.block import SamBlock, adopt_long_cigar, read_past, unmap
-from alignbench_core.formats.sam.equal_bases import EQUAL, SEQ_CODES, spelled_out
-from alignbench_core.formats.sam.header import Header
-from alignbench_core.formats.sam.records import (
-    EDITS_KEY,
-    LONG_CIGAR_KEY,
-    MASON_REASON_KEY,
-    NOTE_KEY,
-    REVERSE_FLAG,
-    SCORE_KEY,
-    UNMAPPED_FLAG,
-    kind_of,
+from alignbench_core.formats.sam.bases import (
+    EQUAL,
+    SEQ_CODES,
+    copy_qualities,
+    finish_bases,
+    spelled_out,
 )
-from alignbench_core.formats.sam.tag_text import parse_signed, parse_tag
+from alignbench_core.formats.sam.block import SamBlock, adopt_long_cigar, read_past, unmap
+from alignbench_core.formats.sam.header import Header
+from alignbench_core.formats.sam.records import REVERSE_FLAG, UNMAPPED_FLAG, kind_of
+from alignbench_core.formats.sam.tags import parse_signed, parse_tag
 from alignbench_core.formats.text import columns
 from alignbench_core.formats.text.ascii import PHRED_ZERO, put_text
-from alignbench_core.formats.text.columns import OK, Table, count_in, field, is_absent, parse_cigar
+from alignbench_core.formats.text.columns import (
+    OK,
+    SplitText,
+    count_in,
+    field,
+    is_absent,
+    parse_cigar,
+)
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alignments import SECONDARY, SUPPLEMENTARY, UNKNOWN_MAPQ
-from alignbench_core.sequences.alphabet import N, complement
 from alignbench_core.sequences.cigar import summarize
-from alignbench_core.sequences.reads import ASSUMED_QUALITY, MAX_QUALITY, MAX_READ_LENGTH
+from alignbench_core.sequences.reads import MAX_READ_LENGTH
 
 (
     _FLAG, _CONTIG, _POSITION, _MAPQ, _CIGAR, _NEXT_CONTIG, _NEXT_POSITION, _TEMPLATE_LENGTH,
@@ -50,17 +52,16 @@ from alignbench_core.sequences.reads import ASSUMED_QUALITY, MAX_QUALITY, MAX_RE
 ) = range(1, 12)  # fmt: skip
 _HEADER_MARK, _SAME = b"@="
 _LARGEST_FLAG = 0xFFFF
-_MEANINGFUL_KEYS = (SCORE_KEY, EDITS_KEY, NOTE_KEY, LONG_CIGAR_KEY, MASON_REASON_KEY)
 
 
 def read_sam(
-    content: Content, header: Header, with_bases: bool, all_tags: bool
+    blocks: Iterator[bytes], header: Header, with_bases: bool, all_tags: bool
 ) -> Iterator[SamBlock]:
     """The records. Without `all_tags` they keep only the tags that bear on a placement."""
     patience, contigs = Patience(), header.contigs
     numbers = np.arange(len(contigs.names))
 
-    def parse(text: bytes, table: Table) -> tuple[SamBlock, int, int]:
+    def parse(text: bytes, table: SplitText) -> tuple[SamBlock, int, int]:
         out = SamBlock.room(len(table.lines), len(text))
         count, problem, at, header_end = _parse(table, contigs.table, with_bases, all_tags, out)
         header.add_text(text[:header_end])
@@ -71,12 +72,12 @@ def read_sam(
             problem, at = held["problem"][odd], held["field"][odd]
         return spelled_out(out.first(count), contigs.reference, numbers), problem, at
 
-    return columns.parse_blocks(content, contigs, parse)
+    return columns.parse_blocks(header.path, blocks, parse, contigs.absent)
 
 
 @kernel
 def _parse(
-    table: Table, contigs: ContigTable, with_bases: bool, all_tags: bool, out: SamBlock
+    table: SplitText, contigs: ContigTable, with_bases: bool, all_tags: bool, out: SamBlock
 ) -> tuple[int, int, int, int]:
     """Returns the records made, the problem met, its field, and where the last header line ends."""
     count = header_end = 0
@@ -99,7 +100,7 @@ def _parse(
 
 @inline
 def _parse_columns(
-    table: Table, first: int, contigs: ContigTable, out: SamBlock, number: int
+    table: SplitText, first: int, contigs: ContigTable, out: SamBlock, number: int
 ) -> tuple[int, int]:
     """QNAME to TLEN. Returns the problem met, and its column."""
     name, record, held = field(table, first), out.records.rows[number], out.held[number]
@@ -122,12 +123,12 @@ def _parse_columns(
         if not is_number:
             return columns.NOT_A_NUMBER, _POSITION
         if record.mapq != mapq:
-            read_past(held, wide(BAD_MAPQ), wide(columns.NOT_A_NUMBER), first + _MAPQ)
+            read_past(held, BAD_MAPQ, columns.NOT_A_NUMBER, first + _MAPQ)
             record.mapq = UNKNOWN_MAPQ
         if count < 0:
-            read_past(held, wide(BAD_CIGAR), wide(columns.NOT_A_CIGAR), first + _CIGAR)
+            read_past(held, BAD_CIGAR, columns.NOT_A_CIGAR, first + _CIGAR)
         if contig == NOWHERE or not 0 < position <= contigs.lengths[contig]:
-            read_past(held, wide(NO_PLACE), wide(columns.OUTSIDE), first + _POSITION)
+            read_past(held, NO_PLACE, columns.OUTSIDE, first + _POSITION)
             unmap(record)
     offsets[number + 1] = offsets[number] + max(count, 0)
     _parse_mate(table, first, contigs, record)
@@ -135,7 +136,7 @@ def _parse_columns(
 
 
 @inline
-def _parse_mate(table: Table, first: int, contigs: ContigTable, record: Record) -> None:
+def _parse_mate(table: SplitText, first: int, contigs: ContigTable, record: Record) -> None:
     name = field(table, first + _NEXT_CONTIG)
     if len(name) == 1 and name[0] == _SAME:
         record.next_contig = record.contig
@@ -147,13 +148,13 @@ def _parse_mate(table: Table, first: int, contigs: ContigTable, record: Record) 
 
 @inline
 def _parse_tags(
-    table: Table, first: int, end: int, all_tags: bool, out: SamBlock, number: int
+    table: SplitText, first: int, end: int, all_tags: bool, out: SamBlock, number: int
 ) -> None:
     kept, offsets = out.records.tags
     at = offsets[number]
     for column in range(first, end):
         text = field(table, column)
-        if len(text) > 1 and (all_tags or tags.load(text, 0, 2) in _MEANINGFUL_KEYS):
+        if len(text) > 1 and (all_tags or tags.load(text, 0, 2) in tags.PLACEMENT_KEYS):
             start, at = at, parse_tag(text, kept, at)
             out.held[number].malformed_tags += at == start
     offsets[number + 1] = at
@@ -162,7 +163,7 @@ def _parse_tags(
 
 @inline
 def _parse_read(
-    table: Table, first: int, end: int, with_bases: bool, out: SamBlock, number: int
+    table: SplitText, first: int, end: int, with_bases: bool, out: SamBlock, number: int
 ) -> tuple[int, int]:
     """SEQ and QUAL, and the CIGAR that they belong to. Returns a problem and its column."""
     record, held, reads = out.records.rows[number], out.held[number], out.reads
@@ -173,14 +174,14 @@ def _parse_read(
     if not is_absent(qualities) and len(qualities) != length:
         if end - first == _TAGS:  # no tag follows, so the line may be cut off
             return columns.NOT_QUALITIES, _QUALITIES
-        read_past(held, wide(BAD_QUALITIES), wide(columns.NOT_QUALITIES), first + _QUALITIES)
+        read_past(held, BAD_QUALITIES, columns.NOT_QUALITIES, first + _QUALITIES)
         qualities = qualities[:0]
     held.bases, held.qualities = length, len(qualities) > 0 and not is_absent(qualities)
     record.omits_bases = length == UNKNOWN and kind_of(record.flag) == SECONDARY
     cigar = summarize(ragged.item(out.records.cigars, number))
     if not record.flag & UNMAPPED_FLAG:
         if not cigar.valid:
-            read_past(held, wide(BAD_CIGAR), wide(columns.NOT_A_CIGAR), first + _CIGAR)
+            read_past(held, BAD_CIGAR, columns.NOT_A_CIGAR, first + _CIGAR)
             out.records.cigars[1][number + 1] = out.records.cigars[1][number]
         elif cigar.read_length > MAX_READ_LENGTH:
             return columns.TOO_LONG, _CIGAR
@@ -192,7 +193,8 @@ def _parse_read(
         if worst > EQUAL:
             return columns.NOT_BASES, _BASES
         reads.offsets[number + 1], held.has_equals = start + length, worst == EQUAL
-        if not _parse_qualities(qualities, reverse, reads.qualities[start : start + length]):
+        own = reads.qualities[start : start + length]
+        if not copy_qualities(qualities, PHRED_ZERO, held.qualities, reverse, own):
             return columns.NOT_QUALITIES, _QUALITIES
     return OK, 0
 
@@ -200,28 +202,7 @@ def _parse_read(
 @helper
 def _parse_bases(letters: Bytes, reverse: bool, out: Bytes) -> int:
     """Write the bases as sequenced. Returns their highest code."""
-    worst, last = 0, len(letters) - 1
+    last = len(letters) - 1
     for i in range(len(letters)):
         out[i] = SEQ_CODES[letters[np.uint64(last - i if reverse else i)]]
-    for i in range(len(letters)):
-        worst = max(worst, out[i])
-        out[i] = complement(out[i]) if reverse and out[i] < N else out[i]
-    return worst
-
-
-@helper
-def _parse_qualities(text: Bytes, reverse: bool, out: Bytes) -> bool:
-    """Write the qualities as sequenced. Returns whether all were in range."""
-    worst, last = 0, len(out) - 1
-    if len(text) == 0 or is_absent(text):
-        for i in range(len(out)):
-            out[i] = ASSUMED_QUALITY
-    elif reverse:
-        for i in range(len(out)):
-            out[i] = text[np.uint64(last - i)] - PHRED_ZERO
-    else:
-        for i in range(len(out)):
-            out[i] = text[i] - PHRED_ZERO
-    for i in range(len(out)):
-        worst = max(worst, out[i])
-    return worst <= MAX_QUALITY
+    return finish_bases(out[: len(letters)], reverse)

@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from alignbench_core.compiled.jit import Array, Bytes, Ints, Record, helper, inline, kernel, wide
-from alignbench_core.formats.sam.tags import key_of, put_integer_tag, put_text_tag
-from alignbench_core.formats.text.ascii import ascii_array
+from alignbench_core.formats.sam import tags
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alignments import (
     GAVE_UP,
@@ -35,13 +34,6 @@ PAIRED_FLAG, PROPER_FLAG, UNMAPPED_FLAG, MATE_UNMAPPED_FLAG = 0x1, 0x2, 0x4, 0x8
 REVERSE_FLAG, MATE_REVERSE_FLAG, FIRST_FLAG, LAST_FLAG = 0x10, 0x20, 0x40, 0x80
 SECONDARY_FLAG, SUPPLEMENTARY_FLAG = 0x100, 0x800
 KIND_FLAGS = np.array([0, SECONDARY_FLAG, SUPPLEMENTARY_FLAG], np.uint16)
-
-EDITS_KEY, SCORE_KEY, NOTE_KEY, LONG_CIGAR_KEY = map(key_of, ["NM", "AS", "XU", "CG"])
-MASON_REASON_KEY = key_of("uR")
-"""Why mason's truth leaves a read unmapped. Its `oP` then counts along the sample's haplotype."""
-GAVE_UP_NOTE, NO_ORIGIN_NOTE = ascii_array("gave_up"), ascii_array("no_origin")
-NO_CIGAR_NOTE = ascii_array("no_cigar")
-"""SAM demands a CIGAR. Where none is known, this note marks one that only keeps both spans."""
 
 MAX_FRAGMENT = 1000
 """The longest proper pair, unless an aligner has a limit of its own."""
@@ -77,26 +69,24 @@ class SamRecords(NamedTuple):
     def room(cls, records: int, elements: int, tag_bytes: int) -> "SamRecords":
         """Space for a kernel to fill."""
         cigar_offsets, tag_offsets = np.zeros((2, records + 1), np.int64)
-        cigars, tags = np.empty(elements, np.uint32), np.empty(tag_bytes, np.uint8)
-        return cls(np.zeros(records, RECORD), (cigars, cigar_offsets), (tags, tag_offsets))
+        cigars = np.empty(elements, np.uint32), cigar_offsets
+        return cls(np.zeros(records, RECORD), cigars, (np.empty(tag_bytes, np.uint8), tag_offsets))
 
     @classmethod
     def concatenate(cls, parts: Sequence["SamRecords"]) -> "SamRecords":
         """All records of all parts."""
-        rows, cigars, tags = zip(*parts, strict=True)
-        # As bytes, because NumPy would copy a structured array field by field.
-        joined = np.concatenate([own.view(np.uint8) for own in rows]).view(RECORD)
-        return cls(joined, ragged.concatenate(cigars), ragged.concatenate(tags))
+        rows, *columns = zip(*parts, strict=True)
+        return cls(ragged.concatenate_rows(rows), *map(ragged.concatenate, columns))
 
     def part(self, first: int, end: int) -> "SamRecords":
         """Records `first` to `end`, sharing these records' memory."""
-        cigars, tags = (ragged.part(*column, first, end) for column in (self.cigars, self.tags))
-        return SamRecords(self.rows[first:end], cigars, tags)
+        columns = (ragged.part(*column, first, end) for column in (self.cigars, self.tags))
+        return SamRecords(self.rows[first:end], *columns)
 
     def take(self, order: Ints) -> "SamRecords":
         """A copy of the chosen records."""
-        cigars, tags = (ragged.take(*column, order) for column in (self.cigars, self.tags))
-        return SamRecords(self.rows.take(order), cigars, tags)
+        columns = (ragged.take(*column, order) for column in (self.cigars, self.tags))
+        return SamRecords(self.rows.take(order), *columns)
 
     def hard_clipped(self, before: Ints, after: Ints) -> "SamRecords":
         """With so many more bases hard-clipped at each end of each CIGAR."""
@@ -132,11 +122,11 @@ class Recorded(NamedTuple):
 def _clip(cigars: ragged.Ragged, before: Ints, after: Ints, out: Cigar, offsets: Ints) -> None:
     for number in range(len(before)):
         old, new = ragged.item(cigars, number), out[offsets[number] :]
-        count = append(new, wide(0), wide(HARD_CLIP), before[number])
+        count = append(new, 0, HARD_CLIP, before[number])
         for element in old:
             operation, length = unpack(element)
             count = append(new, count, operation, length)
-        count = append(new, count, wide(HARD_CLIP), after[number])
+        count = append(new, count, HARD_CLIP, after[number])
         offsets[number + 1] = offsets[number] + count * (len(old) > 0)
 
 
@@ -177,7 +167,7 @@ def _fill(
     out: SamRecords,
 ) -> None:
     """`own` and `mate` are the numbers of a record's row and of its mate's primary, or `NONE`."""
-    (elements, cigar_offsets), (tags, tag_offsets), number = out.cigars, out.tags, 0
+    (elements, cigar_offsets), (all_tags, tag_offsets), number = out.cigars, out.tags, 0
     for read in range(len(notes)):
         primary = _primary(firsts, read)
         mate = _primary(firsts, read ^ 1) if paired else NONE
@@ -190,13 +180,13 @@ def _fill(
                 record.flag = KIND_FLAGS[row.kind] | REVERSE_FLAG * row.reverse
                 record.contig, record.position, record.mapq = row.contig, row.start, row.mapq
                 used += _clipped_cigar(row, cigars, elements[used:])
-                at = put_row_tags(tags, at, row)
+                at = put_row_tags(all_tags, at, row)
                 if row.cigar_start == row.cigar_end:
-                    at = put_text_tag(tags, at, wide(NOTE_KEY), NO_CIGAR_NOTE)
+                    at = tags.put_text_tag(all_tags, at, tags.NOTE_KEY, tags.NO_CIGAR_NOTE)
             elif notes[read] & GAVE_UP:
-                at = put_text_tag(tags, at, wide(NOTE_KEY), GAVE_UP_NOTE)
+                at = tags.put_text_tag(all_tags, at, tags.NOTE_KEY, tags.GAVE_UP_NOTE)
             elif notes[read] & NO_ORIGIN:
-                at = put_text_tag(tags, at, wide(NOTE_KEY), NO_ORIGIN_NOTE)
+                at = tags.put_text_tag(all_tags, at, tags.NOTE_KEY, tags.NO_ORIGIN_NOTE)
             if paired:
                 _note_mate(record, rows, own, mate, max_fragment)
             number += 1
@@ -236,17 +226,17 @@ def _five_prime(row: Record) -> int:
 
 @inline
 def _clipped_cigar(row: Record, cigars: Cigar, out: Cigar) -> int:
-    count = append(out, wide(0), wide(SOFT_CLIP), wide(row.read_start))
+    count = append(out, 0, SOFT_CLIP, wide(row.read_start))
     for element in cigars[row.cigar_start : row.cigar_end]:
         out[count], count = element, count + 1
     if row.cigar_start == row.cigar_end:
         span, read_span = row.end - row.start, wide(row.read_end - row.read_start)
         matched = min(span, read_span)
-        count = append(out, count, wide(MATCH), matched // 2)
-        count = append(out, count, wide(INSERTION), read_span - matched)
-        count = append(out, count, wide(DELETION), span - matched)
-        count = append(out, count, wide(MATCH), matched - matched // 2)
-    return append(out, count, wide(SOFT_CLIP), wide(max(0, row.read_length - row.read_end)))
+        count = append(out, count, MATCH, matched // 2)
+        count = append(out, count, INSERTION, read_span - matched)
+        count = append(out, count, DELETION, span - matched)
+        count = append(out, count, MATCH, matched - matched // 2)
+    return append(out, count, SOFT_CLIP, wide(max(0, row.read_length - row.read_end)))
 
 
 @helper
@@ -254,7 +244,7 @@ def put_row_tags(out: Bytes, at: int, row: Record) -> int:
     """Write NM if the edits are known, and AS if the score is."""
     if row.mismatches >= 0:
         edits = wide(row.mismatches + row.insertions + row.deletions)
-        at = put_integer_tag(out, at, wide(EDITS_KEY), edits)
+        at = tags.put_integer_tag(out, at, tags.EDITS_KEY, edits)
     if abs(row.score) <= _LARGEST_SCORE:
-        at = put_integer_tag(out, at, wide(SCORE_KEY), round(row.score))
+        at = tags.put_integer_tag(out, at, tags.SCORE_KEY, round(row.score))
     return at

@@ -6,7 +6,7 @@ from alignbench_core.compiled.jit import Bytes, Record, helper, inline, kernel, 
 from alignbench_core.errors import InputError
 from alignbench_core.formats.sam.header import SequenceDictionary
 from alignbench_core.formats.sam.records import NONE, REVERSE_FLAG, SamRecords
-from alignbench_core.formats.sam.tag_text import TEXT_BYTES, format_tags
+from alignbench_core.formats.sam.tags import TEXT_BYTES, format_tags
 from alignbench_core.formats.text.ascii import (
     NEWLINE,
     TAB,
@@ -95,7 +95,7 @@ def _format(
     has_qualities: bool,
     out: Bytes,
 ) -> int:
-    at = wide(0)
+    at = 0
     for number in range(len(records.rows)):
         record, cigar = records.rows[number], ragged.item(records.cigars, number)
         at = put_number(out, put_text(out, at, name_of(names, record.read)), wide(record.flag))

@@ -17,6 +17,7 @@ from alignbench_core.sequences.reads import Names
 
 TAB, NEWLINE, SPACE, MINUS, ZERO = b"\t\n -0"
 PHRED_ZERO = ord("!")
+_NAME_PREFIX = ord("r")
 MAX_DIGITS = 20
 LANES = 16
 """Bases and qualities are converted so many at a time."""
@@ -125,12 +126,8 @@ def numbered_names(first: int, count: int, paired: bool = False) -> Names:
     return Names(text[: offsets[-1]], offsets)
 
 
-_NAME_PREFIX = ord("r")
-
-
 @kernel
 def _number_names(first: int, mates: int, text: Bytes, offsets: Ints) -> None:
     for i in range(len(offsets) - 1):
-        offsets[i + 1] = put_int(
-            text, put_byte(text, offsets[i], _NAME_PREFIX), (first + i) // mates
-        )
+        at = put_byte(text, offsets[i], _NAME_PREFIX)
+        offsets[i + 1] = put_int(text, at, (first + i) // mates)

@@ -5,23 +5,18 @@ so a parser never scans for one.
 """
 
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from alignbench_core.compiled import simd
-from alignbench_core.compiled.intrinsics import popcount
 from alignbench_core.compiled.jit import Bytes, Ints, helper, inline, kernel, view, wide
+from alignbench_core.compiled.words import trailing_zeros
 from alignbench_core.errors import InputError
-from alignbench_core.formats.content import Content
-from alignbench_core.formats.genome.contig_names import ANOTHER_REFERENCE, Contigs, shown
 from alignbench_core.formats.text.ascii import NEWLINE, SPACE, ZERO, parse_count
-from alignbench_core.sequences.cigar import (
-    LONGEST_ELEMENT,
-    OPERATIONS,
-    Cigar,
-)
-from alignbench_core.sequences.reads import MAX_READ_LENGTH
+from alignbench_core.formats.text.messages import ANOTHER_REFERENCE, READ_TOO_LONG, shown
+from alignbench_core.sequences.cigar import LONGEST_ELEMENT, OPERATIONS, Cigar
 
 (
     OK, TOO_FEW, NO_NAME, NOT_A_NUMBER, NO_CONTIG, CONTIG_LENGTH, OUTSIDE, NOT_A_CIGAR, NOT_BASES,
@@ -33,10 +28,10 @@ _NO_OPERATION = 255
 _OPERATIONS = np.full(256, _NO_OPERATION, np.uint8)
 _OPERATIONS[list(OPERATIONS.encode())] = range(len(OPERATIONS))
 
-Block = TypeVar("Block")
+_Block = TypeVar("_Block")
 
 
-class Table(NamedTuple):
+class SplitText(NamedTuple):
     """Field `f` lies between `edges[f]` and `edges[f + 1]`. Line `i` starts at field `lines[i]`."""
 
     text: Bytes
@@ -45,32 +40,36 @@ class Table(NamedTuple):
 
 
 def parse_blocks(
-    content: Content, contigs: Contigs, parse: Callable[[bytes, Table], tuple[Block, int, int]]
-) -> Iterator[Block]:
-    """What `parse` makes of each block. It also returns the problem met, and its field."""
+    path: Path,
+    blocks: Iterator[bytes],
+    parse: Callable[[bytes, SplitText], tuple[_Block, int, int]],
+    absent: Callable[[bytes], str],
+) -> Iterator[_Block]:
+    """What `parse` makes of each block. It also returns the problem met, and its field.
+
+    `absent` says that the reference lacks a contig.
+    """
     lines_done = 0
-    for text in content.blocks:
+    for text in blocks:
         table = _split(text)
         parsed, problem, at = parse(text, table)
         if problem != OK:
             line = lines_done + int(np.searchsorted(table.lines, at, "right"))
-            raise InputError(
-                f"{content.path}, line {line}: {_explain(problem, table, at, contigs)}"
-            )
+            raise InputError(f"{path}, line {line}: {_explain(problem, table, at, absent)}")
         lines_done += len(table.lines) - 1
         yield parsed
 
 
-def _split(block: bytes) -> Table:
+def _split(block: bytes) -> SplitText:
     text = np.frombuffer(block, np.uint8)
     room = np.count_nonzero(text <= NEWLINE) + 2
-    table = Table(text, np.empty(room, np.int64), np.empty(room, np.int64))
+    table = SplitText(text, np.empty(room, np.int64), np.empty(room, np.int64))
     lines = _find_edges(table)
-    return Table(text, table.edges[:-1], table.lines[:lines])
+    return SplitText(text, table.edges[:-1], table.lines[:lines])
 
 
 @kernel
-def _find_edges(table: Table) -> int:
+def _find_edges(table: SplitText) -> int:
     """Fill a table's `edges` and `lines`, and return how many `lines` it has."""
     text, width = table.text, simd.lane_count(table.text)
     table.edges[0], table.lines[0] = -1, 0
@@ -84,13 +83,13 @@ def _find_edges(table: Table) -> int:
             for at in range(start, len(text)):
                 found |= wide(text[at] <= NEWLINE) << at - start
         while found:
-            at = start + popcount(~found & found - 1)
+            at = start + trailing_zeros(found)
             table.edges[edges], table.lines[lines] = at, edges
             edges, lines, found = edges + 1, lines + (text[at] == NEWLINE), found & found - 1
     return lines
 
 
-def _explain(problem: int, table: Table, at: int, contigs: Contigs) -> str:
+def _explain(problem: int, table: SplitText, at: int, absent: Callable[[bytes], str]) -> str:
     text = table.text[table.edges[at] + 1 : table.edges[at + 1]].tobytes().strip()
     column = at - table.lines[np.searchsorted(table.lines, at, "right") - 1] + 1
     value = f"{shown(text)} in column {column}"
@@ -98,7 +97,7 @@ def _explain(problem: int, table: Table, at: int, contigs: Contigs) -> str:
         TOO_FEW: f"only {column} tab-separated columns; is the file cut off?",
         NO_NAME: "the read has no name",
         NOT_A_NUMBER: f"{value} is not a number in the range that the format allows",
-        NO_CONTIG: contigs.absent(text),
+        NO_CONTIG: absent(text),
         CONTIG_LENGTH: f"{value} is not the contig's length in the reference; {ANOTHER_REFERENCE}",
         OUTSIDE: f"position {value} lies outside the contig; {ANOTHER_REFERENCE}",
         NOT_A_CIGAR: f"{value} is not a valid CIGAR of this alignment; is the file cut off?",
@@ -106,7 +105,7 @@ def _explain(problem: int, table: Table, at: int, contigs: Contigs) -> str:
         NOT_QUALITIES: f"{value} is not one quality for each base; is the file cut off?",
         NOT_A_STRAND: f"{value} is not a strand",
         NOT_A_SPAN: f"{value} does not end a stretch of the read",
-        TOO_LONG: f"the read is longer than the limit of {MAX_READ_LENGTH:,} bases",
+        TOO_LONG: READ_TOO_LONG,
     }[problem]
 
 
@@ -121,21 +120,21 @@ def _bounds(text: Bytes, edges: Ints, number: int) -> tuple[int, int]:
 
 
 @view
-def field(table: Table, number: int) -> Bytes:
+def field(table: SplitText, number: int) -> Bytes:
     """One field, without spaces around it."""
     start, end = _bounds(table.text, table.edges, number)
     return table.text[start:end]
 
 
 @helper
-def count_in(table: Table, number: int) -> int:
+def count_in(table: SplitText, number: int) -> int:
     """The number in a field, or -1."""
     start, end = _bounds(table.text, table.edges, number)
     return parse_count(table.text, start, end)
 
 
 @inline
-def is_blank(table: Table, line: int) -> bool:
+def is_blank(table: SplitText, line: int) -> bool:
     """Whether a line holds nothing but white space."""
     for at in range(table.edges[table.lines[line]] + 1, table.edges[table.lines[line + 1]]):
         if table.text[at] > SPACE:

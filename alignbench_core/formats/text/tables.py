@@ -24,7 +24,7 @@ _NUMBERS = {
 """By the decimal mark."""
 
 
-class Rows:
+class TableRows:
     """Iterates once over each line that holds something: its number, and its fields."""
 
     def __init__(self, path: Path, skipped: re.Pattern[str] | None = None) -> None:
@@ -54,9 +54,8 @@ def _separator(lines: Sequence[str]) -> str:
         if 2 * sum(one in line for line in bare) >= len(bare):
             return one
     have_commas = 2 * sum("," in line for line in bare) > len(bare)
-    return (
-        "," if have_commas and not all(re.search(r"[^, ] +\d", line) for line in bare[-3:]) else " "
-    )
+    are_spaced = all(re.search(r"[^, ] +\d", line) for line in bare[-3:])
+    return "," if have_commas and not are_spaced else " "
 
 
 def has_row_names(header: Sequence[str], row: Sequence[str]) -> bool:

@@ -11,7 +11,8 @@ import numpy as np
 
 from alignbench_core.compiled.jit import Array, Ints
 from alignbench_core.errors import InputError, unknown
-from alignbench_core.formats.genome.contig_names import ANOTHER_REFERENCE, Contigs, shown
+from alignbench_core.formats.genome.contig_names import Contigs
+from alignbench_core.formats.text.messages import ANOTHER_REFERENCE, shown
 from alignbench_core.formats.vcf.records import VariantRecords, open_records
 from alignbench_core.formats.vcf.symbolic import written_out
 from alignbench_core.sequences import alphabet, ragged

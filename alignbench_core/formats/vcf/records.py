@@ -15,7 +15,7 @@ from typing import IO, Any
 
 from alignbench_core.errors import InputError
 from alignbench_core.formats.bam import bgzf
-from alignbench_core.formats.genome.contig_names import shown
+from alignbench_core.formats.text.messages import shown
 from alignbench_core.storage import files
 from alignbench_core.storage.scratch import scratch_folder
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from alignbench_core.errors import InputError
-from alignbench_core.formats.join import spill
+from alignbench_core.formats import spill
 from alignbench_core.formats.join.alignments import Join
 from alignbench_core.formats.names.writer import truth_names
 from alignbench_core.sequences.alignments import GAVE_UP, SECONDARY

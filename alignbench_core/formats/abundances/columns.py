@@ -8,7 +8,7 @@ from typing import NamedTuple
 from alignbench_core.errors import InputError
 from alignbench_core.formats.text.tables import filled, has_row_names, number_in
 
-Row = tuple[int, list[str]]
+NumberedRow = tuple[int, list[str]]
 
 _MOLECULES = ("tpm", "fpkm", "rpkm", "abundances?", "expression")
 _READS = (
@@ -34,10 +34,10 @@ _MISSING = ("NA", "NaN", "#N/A")
 _TITLE_LINES = 20
 
 
-class Layout(NamedTuple):
+class AbundanceTable(NamedTuple):
     """A table, understood."""
 
-    rows: list[Row]
+    rows: list[NumberedRow]
     """Those of transcripts or genes, all of one width."""
     column: int
     of_reads: bool | None
@@ -48,7 +48,7 @@ class Layout(NamedTuple):
     """Whether a gene has a row for each of its loci, as StringTie and Cufflinks give it."""
 
 
-def layout_of(path: Path, rows: Sequence[Row]) -> Layout:
+def abundance_table(path: Path, rows: Sequence[NumberedRow]) -> AbundanceTable:
     """Raises InputError if that is ambiguous."""
     header, body = _header_and_body(path, _from_gtf(rows) or rows)
     is_counted = any(_SUMMARY.fullmatch(fields[0]) for _, fields in body)
@@ -84,12 +84,11 @@ def layout_of(path: Path, rows: Sequence[Row]) -> Layout:
     is_told = of_reads or bool(_named(header, numeric))
     is_assumed = not (is_told or header) and any(_FRACTION.search(r[columns[0]]) for _, r in body)
     by_locus = bool({"locus", "reference"} & set(header))
-    return Layout(
-        body, columns[0], of_reads if is_told or is_assumed else None, is_assumed, by_locus
-    )
+    unit = of_reads if is_told or is_assumed else None
+    return AbundanceTable(body, columns[0], unit, is_assumed, by_locus)
 
 
-def _from_gtf(rows: Sequence[Row]) -> list[Row]:
+def _from_gtf(rows: Sequence[NumberedRow]) -> list[NumberedRow]:
     """The transcripts of a GTF from StringTie or Cufflinks as a table, or nothing."""
     own = [(n, dict(_ATTRIBUTE.findall(row[-1]))) for n, row in rows if row[2:3] == ["transcript"]]
     for unit in ("TPM", "FPKM"):
@@ -102,7 +101,9 @@ def _from_gtf(rows: Sequence[Row]) -> list[Row]:
     return []
 
 
-def _header_and_body(path: Path, rows: Sequence[Row]) -> tuple[list[str], list[Row]]:
+def _header_and_body(
+    path: Path, rows: Sequence[NumberedRow]
+) -> tuple[list[str], list[NumberedRow]]:
     """The header may be missing, or follow titles. It may lack a field for R's row names."""
     top = [fields for _, fields in rows[:_TITLE_LINES]]
     with_numbers = [at for at, fields in enumerate(top) if any(map(_is_number, fields))]
