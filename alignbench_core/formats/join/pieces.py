@@ -77,7 +77,8 @@ class PiecewiseFile:
         absences = Absences(file.path, file.format, file.header, reads.paired)
         done = differing = trimmed = 0
         with ExitStack() as cleanup:
-            self._deal(shelves := Shelves(cleanup))
+            shelves = Shelves(cleanup)
+            self._deal(shelves)
             for number in range(reads.count):
                 parsed = Parsed.concatenate(shelves.parts([number]))
                 leaders = reads.entries(number)

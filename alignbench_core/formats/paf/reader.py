@@ -18,7 +18,7 @@ from alignbench_core.formats.record_warnings import BAD_MAPQ, NO_PLACE, OVERRUN,
 from alignbench_core.formats.sam.tags import parse_signed
 from alignbench_core.formats.text import columns
 from alignbench_core.formats.text.ascii import ascii_array, put_text
-from alignbench_core.formats.text.columns import OK, SplitText, begins, count_in, field
+from alignbench_core.formats.text.columns import OK, Fields, begins, count_in, field
 from alignbench_core.sequences.alignments import PRIMARY, SECONDARY, UNKNOWN_MAPQ
 from alignbench_core.sequences.cigar import aligned_part, summarize
 from alignbench_core.sequences.reads import MAX_READ_LENGTH
@@ -39,10 +39,10 @@ def read_paf(content: Content, contigs: Contigs) -> Iterator[Entries]:
     """The lines. One whose span is impossible is noted, as long as such lines are few."""
     patience = Patience()
 
-    def parse(text: bytes, table: SplitText) -> tuple[Entries, int, int]:
-        out = Entries.blank(len(table.lines), len(text), len(text) // 2)
-        faults = np.zeros(len(table.lines), _FAULT)
-        count, problem, at = _parse(table, contigs.table, out, faults)
+    def parse(text: bytes, fields: Fields) -> tuple[Entries, int, int]:
+        out = Entries.blank(len(fields.lines), len(text), len(text) // 2)
+        faults = np.zeros(len(fields.lines), _FAULT)
+        count, problem, at = _parse(fields, contigs.table, out, faults)
         problems = faults["problem"][:count]
         if problem == OK and (odd := patience.first_too_many(problems)) is not None:
             problem, at = faults[odd]
@@ -53,15 +53,15 @@ def read_paf(content: Content, contigs: Contigs) -> Iterator[Entries]:
 
 @kernel
 def _parse(
-    table: SplitText, contigs: ContigTable, out: Entries, faults: Array
+    fields: Fields, contigs: ContigTable, out: Entries, faults: Array
 ) -> tuple[int, int, int]:
     count = 0
-    for line in range(len(table.lines) - 1):
-        if not columns.is_blank(table, line):
-            first, end = table.lines[line], table.lines[line + 1]
-            problem, at = _parse_columns(table, first, end, contigs, out, count, faults[count])
+    for line in range(len(fields.lines) - 1):
+        if not columns.is_blank(fields, line):
+            first, end = fields.lines[line], fields.lines[line + 1]
+            problem, at = _parse_columns(fields, first, end, contigs, out, count, faults[count])
             if problem == OK and out.rows[count].contig != NOWHERE:
-                problem, at = _parse_tags(table, first + _TAGS, end, out, count)
+                problem, at = _parse_tags(fields, first + _TAGS, end, out, count)
             if problem != OK:
                 return count, problem, at
             count += 1
@@ -70,7 +70,7 @@ def _parse(
 
 @inline
 def _parse_columns(
-    table: SplitText,
+    fields: Fields,
     first: int,
     end: int,
     contigs: ContigTable,
@@ -80,13 +80,13 @@ def _parse_columns(
 ) -> tuple[int, int]:
     if end - first < _TAGS:
         return columns.TOO_FEW, end - 1
-    name = field(table, first)
+    name = field(fields, first)
     if len(name) == 0:
         return columns.NO_NAME, first
     out.names.offsets[entry + 1] = put_text(out.names.text, out.names.offsets[entry], name)
     out.cigars[1][entry + 1] = out.cigars[1][entry]
-    row, strand = out.rows[entry], field(table, first + _STRAND)
-    length = count_in(table, first + _READ_LENGTH)
+    row, strand = out.rows[entry], field(fields, first + _STRAND)
+    length = count_in(fields, first + _READ_LENGTH)
     if not 0 <= length <= MAX_READ_LENGTH:
         return columns.NOT_A_NUMBER if length < 0 else columns.TOO_LONG, first + _READ_LENGTH
     row.contig, row.kind, row.read_length, row.claimed = NOWHERE, PRIMARY, length, UNKNOWN
@@ -95,16 +95,16 @@ def _parse_columns(
     if len(strand) != 1 or strand[0] not in (_FORWARD, _REVERSE):
         return columns.NOT_A_STRAND, first + _STRAND
     for column in _NUMBERS:
-        if count_in(table, first + column) < 0:
+        if count_in(fields, first + column) < 0:
             return columns.NOT_A_NUMBER, first + column
 
-    row.contig = find_contig(contigs, field(table, first + _CONTIG))
-    row.start, row.end = count_in(table, first + _START), count_in(table, first + _END)
-    start, stop = count_in(table, first + _READ_START), count_in(table, first + _READ_END)
-    mapq = count_in(table, first + _MAPQ)
+    row.contig = find_contig(contigs, field(fields, first + _CONTIG))
+    row.start, row.end = count_in(fields, first + _START), count_in(fields, first + _END)
+    start, stop = count_in(fields, first + _READ_START), count_in(fields, first + _READ_END)
+    mapq = count_in(fields, first + _MAPQ)
     if row.contig == NOWHERE:
         return columns.NO_CONTIG, first + _CONTIG
-    if count_in(table, first + _CONTIG_LENGTH) != contigs.lengths[row.contig]:
+    if count_in(fields, first + _CONTIG_LENGTH) != contigs.lengths[row.contig]:
         return columns.CONTIG_LENGTH, first + _CONTIG_LENGTH
     if not row.start < row.end <= contigs.lengths[row.contig]:
         fault.problem, fault.field = columns.OUTSIDE, first + _END
@@ -117,23 +117,21 @@ def _parse_columns(
             return OK, 0
         row.notes = OVERRUN
     if not 0 <= mapq <= UNKNOWN_MAPQ:
-        if not parse_signed(field(table, first + _MAPQ))[0]:
+        if not parse_signed(field(fields, first + _MAPQ))[0]:
             return columns.NOT_A_NUMBER, first + _MAPQ
         mapq, row.notes = UNKNOWN_MAPQ, row.notes | BAD_MAPQ
     row.reverse, row.kind, row.mapq = strand[0] == _REVERSE, CANDIDATE, mapq
     row.read_start, row.read_end = (length - stop, length - start) if row.reverse else (start, stop)
-    row.score = count_in(table, first + _MATCHES)
+    row.score = count_in(fields, first + _MATCHES)
     return OK, 0
 
 
 @inline
-def _parse_tags(
-    table: SplitText, first: int, end: int, out: Entries, entry: int
-) -> tuple[int, int]:
+def _parse_tags(fields: Fields, first: int, end: int, out: Entries, entry: int) -> tuple[int, int]:
     row, score_rank = out.rows[entry], -1
     elements, offsets = out.cigars
     for number in range(first, end):
-        tag = field(table, number)
+        tag = field(fields, number)
         for rank, prefix in enumerate(_SCORE_TAGS):
             if rank > score_rank and begins(tag, prefix):
                 row.score, score_rank = parse_signed(tag[len(prefix) :])[1], rank

@@ -133,7 +133,8 @@ def _paired_up(path: Path, blocks: Iterator[Entries], remarks: list[str]) -> Ite
             spill.add(block)
         for buckets in bucket_ranges(spill.nbytes):
             entries = spill.part(buckets)
-            order = (reads := identities(entries.rows)).argsort()
+            reads = identities(entries.rows)
+            order = reads.argsort()
             if len(again := order[1:][np.diff(reads[order]) == 0]):
                 raise InputError(duplicate(path, entries.names.at(again[0])))
             firsts = np.flatnonzero(_begins_pair(entries.rows[order]))

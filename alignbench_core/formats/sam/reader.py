@@ -33,14 +33,7 @@ from alignbench_core.formats.sam.records import REVERSE_FLAG, UNMAPPED_FLAG, kin
 from alignbench_core.formats.sam.tags import parse_signed, parse_tag
 from alignbench_core.formats.text import columns
 from alignbench_core.formats.text.ascii import PHRED_ZERO, put_text
-from alignbench_core.formats.text.columns import (
-    OK,
-    SplitText,
-    count_in,
-    field,
-    is_absent,
-    parse_cigar,
-)
+from alignbench_core.formats.text.columns import OK, Fields, count_in, field, is_absent, parse_cigar
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alignments import SECONDARY, SUPPLEMENTARY, UNKNOWN_MAPQ
 from alignbench_core.sequences.cigar import summarize
@@ -61,9 +54,9 @@ def read_sam(
     patience, contigs = Patience(), header.contigs
     numbers = np.arange(len(contigs.names))
 
-    def parse(text: bytes, table: SplitText) -> tuple[SamBlock, int, int]:
-        out = SamBlock.room(len(table.lines), len(text))
-        count, problem, at, header_end = _parse(table, contigs.table, with_bases, all_tags, out)
+    def parse(text: bytes, fields: Fields) -> tuple[SamBlock, int, int]:
+        out = SamBlock.room(len(fields.lines), len(text))
+        count, problem, at, header_end = _parse(fields, contigs.table, with_bases, all_tags, out)
         header.add_text(text[:header_end])
         if count:
             header.finish()
@@ -77,21 +70,21 @@ def read_sam(
 
 @kernel
 def _parse(
-    table: SplitText, contigs: ContigTable, with_bases: bool, all_tags: bool, out: SamBlock
+    fields: Fields, contigs: ContigTable, with_bases: bool, all_tags: bool, out: SamBlock
 ) -> tuple[int, int, int, int]:
     """Returns the records made, the problem met, its field, and where the last header line ends."""
     count = header_end = 0
-    for line in range(len(table.lines) - 1):
-        first, end = table.lines[line], table.lines[line + 1]
-        if table.text[table.edges[first] + 1] == _HEADER_MARK:
-            header_end = table.edges[end]
-        elif not columns.is_blank(table, line):
+    for line in range(len(fields.lines) - 1):
+        first, end = fields.lines[line], fields.lines[line + 1]
+        if fields.text[fields.edges[first] + 1] == _HEADER_MARK:
+            header_end = fields.edges[end]
+        elif not columns.is_blank(fields, line):
             if end - first < _TAGS:
                 return count, columns.TOO_FEW, end - 1, header_end
-            problem, column = _parse_columns(table, first, contigs, out, count)
+            problem, column = _parse_columns(fields, first, contigs, out, count)
             if problem == OK:
-                _parse_tags(table, first + _TAGS, end, all_tags, out, count)
-                problem, column = _parse_read(table, first, end, with_bases, out, count)
+                _parse_tags(fields, first + _TAGS, end, all_tags, out, count)
+                problem, column = _parse_read(fields, first, end, with_bases, out, count)
             if problem != OK:
                 return count, problem, first + column, header_end
             count += 1
@@ -100,20 +93,20 @@ def _parse(
 
 @inline
 def _parse_columns(
-    table: SplitText, first: int, contigs: ContigTable, out: SamBlock, number: int
+    fields: Fields, first: int, contigs: ContigTable, out: SamBlock, number: int
 ) -> tuple[int, int]:
     """QNAME to TLEN. Returns the problem met, and its column."""
-    name, record, held = field(table, first), out.records.rows[number], out.held[number]
+    name, record, held = field(fields, first), out.records.rows[number], out.held[number]
     if len(name) == 0:
         return columns.NO_NAME, 0
     out.names.offsets[number + 1] = put_text(out.names.text, out.names.offsets[number], name)
-    flag = count_in(table, first + _FLAG)
+    flag = count_in(fields, first + _FLAG)
     if not 0 <= flag <= _LARGEST_FLAG:
         return columns.NOT_A_NUMBER, _FLAG
-    contig_name = field(table, first + _CONTIG)
-    contig, mapq = find_contig(contigs, contig_name), count_in(table, first + _MAPQ)
-    is_number, position = parse_signed(field(table, first + _POSITION))
-    text, (elements, offsets) = field(table, first + _CIGAR), out.records.cigars
+    contig_name = field(fields, first + _CONTIG)
+    contig, mapq = find_contig(contigs, contig_name), count_in(fields, first + _MAPQ)
+    is_number, position = parse_signed(field(fields, first + _POSITION))
+    text, (elements, offsets) = field(fields, first + _CIGAR), out.records.cigars
     count = 0 if is_absent(text) else parse_cigar(text, elements[offsets[number] :])
     record.flag, record.contig, record.position = flag, contig, max(position, 0) - 1
     record.mapq = mapq if 0 <= mapq <= UNKNOWN_MAPQ else 0
@@ -131,29 +124,29 @@ def _parse_columns(
             read_past(held, NO_PLACE, columns.OUTSIDE, first + _POSITION)
             unmap(record)
     offsets[number + 1] = offsets[number] + max(count, 0)
-    _parse_mate(table, first, contigs, record)
+    _parse_mate(fields, first, contigs, record)
     return OK, 0
 
 
 @inline
-def _parse_mate(table: SplitText, first: int, contigs: ContigTable, record: Record) -> None:
-    name = field(table, first + _NEXT_CONTIG)
+def _parse_mate(fields: Fields, first: int, contigs: ContigTable, record: Record) -> None:
+    name = field(fields, first + _NEXT_CONTIG)
     if len(name) == 1 and name[0] == _SAME:
         record.next_contig = record.contig
     else:
         record.next_contig = NOWHERE if is_absent(name) else find_contig(contigs, name)
-    record.next_position = max(count_in(table, first + _NEXT_POSITION), 0) - 1
-    record.template_length = parse_signed(field(table, first + _TEMPLATE_LENGTH))[1]
+    record.next_position = max(count_in(fields, first + _NEXT_POSITION), 0) - 1
+    record.template_length = parse_signed(field(fields, first + _TEMPLATE_LENGTH))[1]
 
 
 @inline
 def _parse_tags(
-    table: SplitText, first: int, end: int, all_tags: bool, out: SamBlock, number: int
+    fields: Fields, first: int, end: int, all_tags: bool, out: SamBlock, number: int
 ) -> None:
     kept, offsets = out.records.tags
     at = offsets[number]
     for column in range(first, end):
-        text = field(table, column)
+        text = field(fields, column)
         if len(text) > 1 and (all_tags or tags.load(text, 0, 2) in tags.PLACEMENT_KEYS):
             start, at = at, parse_tag(text, kept, at)
             out.held[number].malformed_tags += at == start
@@ -163,11 +156,11 @@ def _parse_tags(
 
 @inline
 def _parse_read(
-    table: SplitText, first: int, end: int, with_bases: bool, out: SamBlock, number: int
+    fields: Fields, first: int, end: int, with_bases: bool, out: SamBlock, number: int
 ) -> tuple[int, int]:
     """SEQ and QUAL, and the CIGAR that they belong to. Returns a problem and its column."""
     record, held, reads = out.records.rows[number], out.held[number], out.reads
-    letters, qualities = field(table, first + _BASES), field(table, first + _QUALITIES)
+    letters, qualities = field(fields, first + _BASES), field(fields, first + _QUALITIES)
     length = UNKNOWN if is_absent(letters) else len(letters)
     if length > MAX_READ_LENGTH:
         return columns.TOO_LONG, _BASES

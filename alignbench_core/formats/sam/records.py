@@ -75,8 +75,9 @@ class SamRecords(NamedTuple):
     @classmethod
     def concatenate(cls, parts: Sequence["SamRecords"]) -> "SamRecords":
         """All records of all parts."""
-        rows, *columns = zip(*parts, strict=True)
-        return cls(ragged.concatenate_rows(rows), *map(ragged.concatenate, columns))
+        rows, cigars, all_tags = zip(*parts, strict=True)
+        joined = ragged.concatenate_rows(rows)
+        return cls(joined, ragged.concatenate(cigars), ragged.concatenate(all_tags))
 
     def part(self, first: int, end: int) -> "SamRecords":
         """Records `first` to `end`, sharing these records' memory."""

@@ -31,7 +31,7 @@ _OPERATIONS[list(OPERATIONS.encode())] = range(len(OPERATIONS))
 _Block = TypeVar("_Block")
 
 
-class SplitText(NamedTuple):
+class Fields(NamedTuple):
     """Field `f` lies between `edges[f]` and `edges[f + 1]`. Line `i` starts at field `lines[i]`."""
 
     text: Bytes
@@ -42,7 +42,7 @@ class SplitText(NamedTuple):
 def parse_blocks(
     path: Path,
     blocks: Iterator[bytes],
-    parse: Callable[[bytes, SplitText], tuple[_Block, int, int]],
+    parse: Callable[[bytes, Fields], tuple[_Block, int, int]],
     absent: Callable[[bytes], str],
 ) -> Iterator[_Block]:
     """What `parse` makes of each block. It also returns the problem met, and its field.
@@ -51,28 +51,28 @@ def parse_blocks(
     """
     lines_done = 0
     for text in blocks:
-        table = _split(text)
-        parsed, problem, at = parse(text, table)
+        fields = _split(text)
+        parsed, problem, at = parse(text, fields)
         if problem != OK:
-            line = lines_done + int(np.searchsorted(table.lines, at, "right"))
-            raise InputError(f"{path}, line {line}: {_explain(problem, table, at, absent)}")
-        lines_done += len(table.lines) - 1
+            line = lines_done + int(np.searchsorted(fields.lines, at, "right"))
+            raise InputError(f"{path}, line {line}: {_explain(problem, fields, at, absent)}")
+        lines_done += len(fields.lines) - 1
         yield parsed
 
 
-def _split(block: bytes) -> SplitText:
+def _split(block: bytes) -> Fields:
     text = np.frombuffer(block, np.uint8)
     room = np.count_nonzero(text <= NEWLINE) + 2
-    table = SplitText(text, np.empty(room, np.int64), np.empty(room, np.int64))
-    lines = _find_edges(table)
-    return SplitText(text, table.edges[:-1], table.lines[:lines])
+    fields = Fields(text, np.empty(room, np.int64), np.empty(room, np.int64))
+    lines = _find_edges(fields)
+    return Fields(text, fields.edges[:-1], fields.lines[:lines])
 
 
 @kernel
-def _find_edges(table: SplitText) -> int:
-    """Fill a table's `edges` and `lines`, and return how many `lines` it has."""
-    text, width = table.text, simd.lane_count(table.text)
-    table.edges[0], table.lines[0] = -1, 0
+def _find_edges(fields: Fields) -> int:
+    """Fill in the `edges` and `lines`, and return how many `lines` there are."""
+    text, width = fields.text, simd.lane_count(fields.text)
+    fields.edges[0], fields.lines[0] = -1, 0
     edges = lines = 1
     for start in range(0, len(text), width):
         if start + width <= len(text):
@@ -84,14 +84,14 @@ def _find_edges(table: SplitText) -> int:
                 found |= wide(text[at] <= NEWLINE) << at - start
         while found:
             at = start + trailing_zeros(found)
-            table.edges[edges], table.lines[lines] = at, edges
+            fields.edges[edges], fields.lines[lines] = at, edges
             edges, lines, found = edges + 1, lines + (text[at] == NEWLINE), found & found - 1
     return lines
 
 
-def _explain(problem: int, table: SplitText, at: int, absent: Callable[[bytes], str]) -> str:
-    text = table.text[table.edges[at] + 1 : table.edges[at + 1]].tobytes().strip()
-    column = at - table.lines[np.searchsorted(table.lines, at, "right") - 1] + 1
+def _explain(problem: int, fields: Fields, at: int, absent: Callable[[bytes], str]) -> str:
+    text = fields.text[fields.edges[at] + 1 : fields.edges[at + 1]].tobytes().strip()
+    column = at - fields.lines[np.searchsorted(fields.lines, at, "right") - 1] + 1
     value = f"{shown(text)} in column {column}"
     return {
         TOO_FEW: f"only {column} tab-separated columns; is the file cut off?",
@@ -120,24 +120,24 @@ def _bounds(text: Bytes, edges: Ints, number: int) -> tuple[int, int]:
 
 
 @view
-def field(table: SplitText, number: int) -> Bytes:
+def field(fields: Fields, number: int) -> Bytes:
     """One field, without spaces around it."""
-    start, end = _bounds(table.text, table.edges, number)
-    return table.text[start:end]
+    start, end = _bounds(fields.text, fields.edges, number)
+    return fields.text[start:end]
 
 
 @helper
-def count_in(table: SplitText, number: int) -> int:
+def count_in(fields: Fields, number: int) -> int:
     """The number in a field, or -1."""
-    start, end = _bounds(table.text, table.edges, number)
-    return parse_count(table.text, start, end)
+    start, end = _bounds(fields.text, fields.edges, number)
+    return parse_count(fields.text, start, end)
 
 
 @inline
-def is_blank(table: SplitText, line: int) -> bool:
+def is_blank(fields: Fields, line: int) -> bool:
     """Whether a line holds nothing but white space."""
-    for at in range(table.edges[table.lines[line]] + 1, table.edges[table.lines[line + 1]]):
-        if table.text[at] > SPACE:
+    for at in range(fields.edges[fields.lines[line]] + 1, fields.edges[fields.lines[line + 1]]):
+        if fields.text[at] > SPACE:
             return False
     return True
 

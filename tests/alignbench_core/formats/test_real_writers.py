@@ -15,6 +15,8 @@ from tests.simulators.helpers import random_reference
 from tests.support import need
 from tests.variants import save_fasta, shell
 
+pytestmark = pytest.mark.peer
+
 COUNTS = ["correct", "equivalent", "wrong", "unmapped", "identity", "base_accuracy", "indel_recall"]
 SAMPLE = {"snp_rate": 0.005, "indel_rate": 0.001}
 
