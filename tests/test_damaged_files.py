@@ -17,6 +17,8 @@ from tests.alignbench_core.formats.samples import CONTIGS, sample, write_referen
 from tests.contigs.cases import GENBANK
 from tests.support import ROOT
 
+pytestmark = pytest.mark.slow
+
 ROUNDS = 150
 SCRAPS = [b"", b"\t", b"\n", b" ", b"-", b"*", b"0", b"-1", b"9" * 12, b"9" * 30, b"\0", b"\xff"]
 SCRAPS += [b"@", b">", b"+", b"M", b"I", b"N", b":", b"[", b"{", b'"', b"!", b"_"]

@@ -2,11 +2,14 @@ import shutil
 import subprocess
 import sys
 
+import pytest
+
 from tests.harness.lab import environment
 
 IMPORTS = "from alignbench_core.compiled.jit import helper, kernel\n"
 
 
+@pytest.mark.slow
 def test_compiled_code_follows_the_sources_wherever_they_are(tmp_path):
     package = tmp_path / "one/mine"
     package.mkdir(parents=True)

@@ -42,6 +42,7 @@ def test_pysam_reads_back_every_field(tmp_path, suffix):
     assert qualities == made.records.reads.qualities.tolist()
 
 
+@pytest.mark.slow
 def test_samtools_confirms_nm_and_the_mate_fields(tmp_path):
     made = sample(600, paired=True)
     path = made.write(tmp_path / "out.sam")
@@ -62,6 +63,7 @@ def test_a_pair_is_proper_exactly_when_it_is_concordant(tmp_path):
     assert 0 < sum(proper) < 400
 
 
+@pytest.mark.slow
 def test_paf_equals_minimap2s_own_line(tmp_path):
     need("minimap2")
     made = sample(60, extras=False)

@@ -48,6 +48,7 @@ def spelled(annotation, reference):
     return found
 
 
+@pytest.mark.peer
 @pytest.mark.parametrize("files", [rna.spike_ins, lambda to: rna.smut(to, ["chr01", "chr23"])])
 def test_transcripts_equal_gffreads_on_both_strands_and_when_written_again(files, tmp_path):
     genome, genes = files(tmp_path)
@@ -122,6 +123,7 @@ def test_a_useless_annotation_is_refused_with_the_cause(content, message, tmp_pa
         read(tmp_path, content)
 
 
+@pytest.mark.peer
 def test_contigs_under_longer_names_are_pointed_out():
     need(SMUT)
     with pytest.raises(InputError, match=r"line \d+: .*'chr\d+'.*Umaydis:chr"):

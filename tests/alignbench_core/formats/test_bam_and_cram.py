@@ -81,6 +81,7 @@ def load(path, reads):
     return AlignmentFile(path, Contigs(REFERENCE)).load(reads, "the test")[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["sam", "bam", "cram"])
 def test_spans_and_edits_equal_pysams(suffix, files):
     folder, reads = files
@@ -158,6 +159,7 @@ def cram(tmp_path):
     return tmp_path / "a.cram", sam, reference
 
 
+@pytest.mark.slow
 def test_a_sorted_cram_scores_as_its_sam_does(cram, tmp_path):
     path, sam, reference = cram
     packed = tmp_path / "moved.fa.gz"
@@ -168,6 +170,7 @@ def test_a_sorted_cram_scores_as_its_sam_does(cram, tmp_path):
     assert 0 < expected["split_rate"] < expected["hit_rate"]
 
 
+@pytest.mark.slow
 def test_a_cram_of_another_reference_or_cut_off_is_refused(cram, tmp_path):
     path, sam, reference = cram
     other = tmp_path / "other.fa"
@@ -181,6 +184,7 @@ def test_a_cram_of_another_reference_or_cut_off_is_refused(cram, tmp_path):
             harness.evaluate(path, sam, reference)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["bam", "cram"])
 def test_unaligned_reads(suffix, tmp_path):
     need("samtools")
@@ -192,6 +196,7 @@ def test_unaligned_reads(suffix, tmp_path):
     assert found.reads.qualities.tolist() == made.records.reads.qualities.tolist()
 
 
+@pytest.mark.slow
 def test_bam_that_is_damaged_under_its_compression_is_refused_or_read(tmp_path, rng):
     made, reference = sample(12), write_reference(tmp_path)
     truth, path = made.write(tmp_path / "truth.sam"), made.write(tmp_path / "a.bam")

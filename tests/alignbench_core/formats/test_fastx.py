@@ -102,6 +102,7 @@ def test_a_reference_is_the_same_wherever_its_blocks_end(block, tmp_path, monkey
             read_reference(tmp_path / "g")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [60, 10**9])
 def test_loading_a_genome_takes_about_a_byte_a_base(width, tmp_path, monkeypatch):
     monkeypatch.setattr(files, "BLOCK_BYTES", 1 << 16)

@@ -49,6 +49,7 @@ def test_a_person_may_have_any_name(name, tmp_path):
     assert described(path, name) == EXPECTED
 
 
+@pytest.mark.slow
 def test_bcf(tmp_path):
     need("bcftools")
     write_vcf(tmp_path / "v", *RECORDS, people="you me", contigs=REFERENCE.names)
@@ -118,6 +119,7 @@ def test_a_file_that_does_not_fit_is_refused(record, people, name, cause, tmp_pa
         described(write_vcf(tmp_path / "v", record, people=people), name)
 
 
+@pytest.mark.slow
 def test_what_is_cut_between_two_blocks_of_bgzip_is_refused(tmp_path):
     need("bcftools")
     write_vcf(tmp_path / "v", *RECORDS, people="you me", contigs=REFERENCE.names)
@@ -157,6 +159,7 @@ def test_from_version_4_4_on_svlen_goes_before_end(version, record, ends, tmp_pa
     assert described(path)[0] == [(2, end, "") for end in ends]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", "vb")
 def test_a_genotype_s_own_filter_counts_for_that_person_alone(kind, tmp_path):
     need("bcftools")

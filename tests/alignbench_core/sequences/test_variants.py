@@ -1,6 +1,7 @@
 import gzip
 
 import numpy as np
+import pytest
 
 from alignbench_core.formats.vcf.reader import read_vcf
 from alignbench_core.sequences.reference import Reference
@@ -19,6 +20,7 @@ from tests.variants import (
 )
 
 
+@pytest.mark.peer
 def test_normalising_gives_the_results_that_vt_expects():
     reference, folder = chromosome_20(), VT_EXAMPLES / "normalize"
     before, after = (
@@ -30,6 +32,7 @@ def test_normalising_gives_the_results_that_vt_expects():
     assert sorted(ours) == sorted(records_in(after)) != sorted(records_in(before))
 
 
+@pytest.mark.slow
 def test_normalising_agrees_with_bcftools(tmp_path, rng):
     """Two letters make repeats everywhere, and on such short contigs their ends count too."""
     need("bcftools")

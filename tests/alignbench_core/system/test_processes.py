@@ -20,6 +20,8 @@ from alignbench_core.system.processes import (
 )
 from tests.support import ROOT
 
+pytestmark = pytest.mark.slow
+
 MEGABYTE = 1 << 20
 FAMILY = """
 import os, subprocess, sys, time
