@@ -17,7 +17,7 @@ from alignbench_core.sequences.hits import Hit
 from alignbench_core.sequences.reads import ReadBatch, offsets_of
 from alignbench_core.sequences.reference import Genome, Reference
 from aligners.dp import pairwise
-from aligners.dp.scoring import Scoring
+from aligners.dp.scoring import ScoreScheme
 from aligners.dp.search import best_scores
 from aligners.indexes.kmer_hash import KmerHash, look_up
 from aligners.indexes.kmers import WORD, KmerIndex, occurrence, read_words
@@ -39,7 +39,7 @@ class Window(NamedTuple):
     reverse: bool
 
 
-def guaranteed_run(length: int, least: int, scoring: Scoring) -> int:
+def guaranteed_run(length: int, least: int, scoring: ScoreScheme) -> int:
     """How many matches in a row any alignment has that scores `least`, in kernel units."""
     mismatch, gap = -int(scoring.matrix[0, 1]), scoring.gap_open + scoring.gap_extend
     breaks = (length * scoring.match - least) // min(scoring.match + mismatch, gap)
@@ -49,7 +49,7 @@ def guaranteed_run(length: int, least: int, scoring: Scoring) -> int:
 
 
 def best_windows(
-    index: KmerIndex, contig: Bytes, least: float, scoring: Scoring, max_cells: float
+    index: KmerIndex, contig: Bytes, least: float, scoring: ScoreScheme, max_cells: float
 ) -> list[Window] | None:
     """Each chromosome's best window, if it scores `least`. None if that is over `max_cells`."""
     whole = scoring.whole(least)
@@ -68,7 +68,7 @@ def best_windows(
     return list(best.values())
 
 
-def trace(reference: Reference, contig: Bytes, window: Window, scoring: Scoring) -> Hit:
+def trace(reference: Reference, contig: Bytes, window: Window, scoring: ScoreScheme) -> Hit:
     """The alignment that gives a window its score."""
     query = reverse_complement(contig) if window.reverse else contig
     target = reference.contig(window.chromosome)[window.start : window.end]
@@ -114,7 +114,7 @@ def _search(
     reverse: bool,
     starts: Ints,
     ends: Ints,
-    scoring: Scoring,
+    scoring: ScoreScheme,
     least: float,
 ) -> Iterator[Window]:
     if not len(starts):

@@ -18,7 +18,7 @@ from alignbench_core.sequences.reference import Reference
 from aligners.blast import Blast
 from aligners.blast.statistics import gapped_statistics, ungapped_statistics
 from aligners.dp import pairwise
-from aligners.dp.scoring import MAX_COST, Scoring
+from aligners.dp.scoring import MAX_COST, ScoreScheme
 from contigs.parameters import GapCostParams
 
 _PIECE, _MARGIN = 1000, 100
@@ -86,7 +86,7 @@ def fit_gap_costs(contigs: Reference, reference: Reference, params: GapCostParam
     tried = set()
     for number in range(1, params.rounds + 1):
         tried.add(costs)
-        gaps, columns = _gaps(pairs, Scoring.simple(params.match, params.mismatch, *costs))
+        gaps, columns = _gaps(pairs, ScoreScheme.simple(params.match, params.mismatch, *costs))
         if len(gaps) < _FEWEST_GAPS:
             ending = f"the alignments hold {len(gaps)} gaps, too few to fit"
             break
@@ -101,11 +101,11 @@ def fit_gap_costs(contigs: Reference, reference: Reference, params: GapCostParam
             ending = "the costs repeat themselves"
             break
     names = ["round", "aligned_with_d", "aligned_with_e", "gaps", "mean_length", *Fit._fields]
-    meaningful = _is_meaningful(Scoring.simple(params.match, params.mismatch, *costs))
+    meaningful = _is_meaningful(ScoreScheme.simple(params.match, params.mismatch, *costs))
     return GapCosts(*costs, meaningful, ending, pd.DataFrame(rows, columns=names))
 
 
-def _is_meaningful(scoring: Scoring) -> bool:
+def _is_meaningful(scoring: ScoreScheme) -> bool:
     try:
         gapped_statistics(scoring)
     except InputError:
@@ -138,7 +138,7 @@ def _sample(
     return pairs
 
 
-def _gaps(pairs: list[tuple[Bytes, Bytes]], scoring: Scoring) -> tuple[Ints, int]:
+def _gaps(pairs: list[tuple[Bytes, Bytes]], scoring: ScoreScheme) -> tuple[Ints, int]:
     """The length of every gap in the pairs' best local alignments, and the aligned columns."""
     elements = cigar.from_string("".join(pairwise.align(*pair, scoring).cigar for pair in pairs))
     lengths, is_gap = (elements >> 4).astype(np.int64), elements & 15 != cigar.MATCH

@@ -1,31 +1,21 @@
 """The parameters of each step."""
 
-from typing import Literal, Self
+from typing import Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from alignbench_core.parameters import MAX_SEED, Parameters, Real, Whole
-from aligners.blast import BlastParams
-from aligners.dp.scoring import GapExtend, GapOpen, Mismatch, ScoringParams
+from aligners.blast import BlastParams, BlastScoring
 
 
-class Costs(ScoringParams):
+class Costs(BlastScoring):
     """Scores and gap costs. The defaults are megablast's."""
 
-    mismatch: Mismatch = 2
-    gap_open: GapOpen = 0
-    gap_extend: GapExtend = 2.5
     seed: Whole = Field(1, ge=0, le=MAX_SEED, description="Decides samples, and breaks ties.")
-
-    @model_validator(mode="after")
-    def _chance_scores_below_zero(self) -> Self:
-        if round(self.match - 3 * self.mismatch, 6) >= 0:
-            raise ValueError("match must be below 3 × mismatch, or even random bases score above 0")
-        return self
 
     def blast(self, **more: object) -> BlastParams:
         """The parameters of a blast search with these costs."""
-        costs = self.model_dump(include=set(ScoringParams.model_fields))
+        costs = self.model_dump(include=set(BlastScoring.model_fields))
         return BlastParams.model_validate(costs | {"tie_seed": self.seed} | more)
 
 

@@ -40,6 +40,11 @@ class Placement(NamedTuple):
     """The chromosomes that share the best score, before any tie is broken."""
 
 
+def rows_by_read(rows: Array, reads: int) -> list[Array]:
+    """The rows of each of so many reads."""
+    return np.split(rows, np.searchsorted(rows["read"], np.arange(1, reads)))[:reads]
+
+
 def best_of(scores: Mapping[int, float]) -> list[int]:
     """The chromosomes with the highest score."""
     top = max(scores.values(), default=0)
@@ -77,9 +82,8 @@ class Placer:
         """The placement of each contig."""
         reads = ReadBatch.from_arrays(contigs)
         found = Blast().align(self._index, reads, self._blast)
-        firsts = np.searchsorted(found.rows["read"], np.arange(1, reads.size))
-        own = zip(np.split(reads.bases, reads.offsets[1:-1]), np.split(found.rows, firsts))
-        return [self._place(contig, found, rows) for contig, rows in own][: reads.size]
+        own = zip(np.split(reads.bases, reads.offsets[1:-1]), rows_by_read(found.rows, reads.size))
+        return [self._place(contig, found, rows) for contig, rows in own]
 
     def _place(self, contig: Bytes, found: Alignments, rows: Array) -> Placement:
         threshold = math.log(self.evalue(0, len(contig)) / self._params.evalue)

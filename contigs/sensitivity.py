@@ -18,16 +18,12 @@ def sensitivity(contigs: Reference, reference: Reference, params: PlaceParams) -
     chosen = np.random.default_rng(params.seed).permutation(len(contigs.names))[:_SAMPLE]
     sample = [contigs.contig(number)[:_LONGEST] for number in chosen]
     own, rows = (params.gap_open, params.gap_extend), []
+    quick = params.but(method="blast", max_cells=None)
     usual: list[Placement] = []
     for gap_open, gap_extend in dict.fromkeys([own, *GAP_COSTS]):
         row = {"gap_open": gap_open, "gap_extend": gap_extend, "contigs": len(sample)}
         try:
-            placer = Placer(
-                reference,
-                params.but(
-                    gap_open=gap_open, gap_extend=gap_extend, method="blast", max_cells=None
-                ),
-            )
+            placer = Placer(reference, quick.but(gap_open=gap_open, gap_extend=gap_extend))
         except InputError:
             rows.append(row | {"meaningful": False})
             continue

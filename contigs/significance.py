@@ -89,9 +89,8 @@ def _real_score(
         rows = Blast().align(Blast().index(search).open(reference), batch, search).primary
         if len(rows):
             return float(rows["score"][0]), "blast"
-    return float(
-        best_scores(batch, reference.genome, params.scoring(), "local", True).max()
-    ), "exact"
+    scores = best_scores(batch, reference.genome, params.scoring(), "local", True)
+    return float(scores.max()), "exact"
 
 
 def _chance_sequences(

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Reference
 from aligners.blast import Blast
 from contigs.parameters import SupportParams
+from contigs.placement import rows_by_read
 
 _MOST_HITS = 10_000
 _COLUMNS = ["hits", "gene_hits", "support", "best_gene_score", "mean_gene_score"]
@@ -36,9 +36,7 @@ def support(
     reads = ReadBatch.from_arrays(list(genes.contigs().values()))
     rows = Blast().align(Blast().index(search).open(database), reads, search).rows
     summaries = []
-    for own in np.split(rows, np.searchsorted(rows["read"], np.arange(1, reads.size)))[
-        : reads.size
-    ]:
+    for own in rows_by_read(rows, reads.size):
         best = dict(own[["contig", "score"]][::-1].tolist())  # rows come best first
         summaries.append(summary(list(best.values()), [number < known for number in best]))
     table = pd.DataFrame(summaries, columns=_COLUMNS)

@@ -18,15 +18,12 @@ from alignbench_core.compiled.jit import Array
 from alignbench_core.sequences.alignments import Alignments, Sink, collect
 from alignbench_core.sequences.reads import ReadBatch
 from aligners.base import Aligner
-from aligners.blasr.finding import Finding
 from aligners.blasr.parameters import BlasrParams
-from aligners.blasr.refinement import table_for
-from aligners.blasr.search import Workspace, align_reads
+from aligners.blasr.search import Scratch, align_reads
 from aligners.indexes.kmer_hash import KmerHash
 from aligners.indexes.kmers import KmerIndex
 from aligners.pairing import MateSearch
 from aligners.pairing.rescue import WINDOW
-from aligners.tracing import Inspection as Inspection
 from aligners.tracing import Reach, Tracer
 
 _IN_A_WINDOW = 8
@@ -63,13 +60,10 @@ class Blasr(Aligner[BlasrParams]):
 
 
 def _search(index: KmerIndex, params: BlasrParams, reads: ReadBatch, windows: Array) -> Alignments:
-    settings, scoring, longest = params.settings(), params.scoring(), reads.longest
-    finding, table = Finding.for_reads(longest, index.k, settings), table_for(longest, settings)
+    settings = params.settings()
 
     def run(sink: Sink, first: int, room: int) -> int:
-        work = Workspace.for_reads(longest, settings, room)
-        return align_reads(
-            index, reads, windows, settings, scoring, finding, work, table, sink, first
-        )
+        scratch = Scratch.with_room(reads.longest, index.k, settings, room)
+        return align_reads(index, reads, windows, settings, scratch, sink, first)
 
     return collect(reads, run)

@@ -8,8 +8,9 @@ from alignbench_core.parameters import Real, Whole, needs
 from aligners.base import AlignerParams, LearnFragment
 from aligners.dp.banded import MAX_ROWS
 from aligners.dp.gaps import EndGapCost, LeftAlign
-from aligners.dp.scoring import GapExtend, GapOpen, Match, Mismatch, ScoringParams
+from aligners.dp.scoring import GapExtend, GapOpen, Match, Mismatch, ScoreScheme, ScoringParams
 from aligners.indexes.kmers import MAX_K, MinimizerWindow
+from aligners.kernels import settings_of
 from aligners.seeding.sieve import SiftHits
 
 _MAX_SCORE = 1_000_000
@@ -102,26 +103,23 @@ class BlasrParams(ScoringParams, AlignerParams):
 
     def settings(self) -> "Settings":
         """What the kernel takes."""
-        whole = self.scoring().whole
-        return Settings(
-            self.max_hits,
-            self.sift_hits,
-            self.candidates,
-            self.max_gap,
-            self.band,
-            self.left_align,
-            whole(self.end_bonus),
-            whole(self.end_gap_cost),
-            whole(self.max_drop),
-            max(1, whole(self.min_score)),
-            min(self.alignments, self.candidates),
-            self.tie_seed,
+        scoring = self.scoring()
+        return settings_of(
+            Settings,
+            self,
+            scoring=scoring,
+            end_bonus=scoring.whole(self.end_bonus),
+            end_gap_cost=scoring.whole(self.end_gap_cost),
+            max_drop=scoring.whole(self.max_drop),
+            min_score=max(1, scoring.whole(self.min_score)),
+            alignments=min(self.alignments, self.candidates),
         )
 
 
 class Settings(NamedTuple):
     """The parameters of the same names, with scores in the kernel's units."""
 
+    scoring: ScoreScheme
     max_hits: int
     sift_hits: bool
     candidates: int

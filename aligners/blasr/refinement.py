@@ -13,7 +13,7 @@ from aligners.blasr.chaining import MAX_SHIFT, gaps_between
 from aligners.blasr.parameters import Settings
 from aligners.dp.banded import BandTable, align_between, extend
 from aligners.dp.gaps import left_align
-from aligners.dp.scoring import Scoring, gap_cost
+from aligners.dp.scoring import gap_cost
 
 _STRIDE = 256
 """Beyond the anchors, the band is centred anew after this many read bases."""
@@ -31,7 +31,8 @@ PLACEMENT = np.dtype(
         ("merit", np.int64),  # the score, with a bonus for each end of the read that is reached
         ("chain_score", np.int64),
         ("voted", np.int64),  # as of its chain's anchors together
-        ("leader", np.int64),  # the best placement of the same stretch of the read
+        ("leader", np.int64),  # this and `kind` are set by `classify`
+        ("kind", np.int64),
         ("reverse", np.bool_),
     ],
     align=True,
@@ -41,7 +42,8 @@ PLACEMENT = np.dtype(
 def table_for(longest: int, settings: Settings) -> BandTable:
     """Scratch that is large enough for any chain of reads up to this long."""
     rows = min(longest, max(settings.max_gap, _STRIDE))
-    return BandTable.for_size(rows, min(MAX_SHIFT, longest) + 2 * _margin(rows, settings) + 1)
+    diagonals = min(MAX_SHIFT, longest) + 2 * _margin(rows, settings) + 1
+    return BandTable.for_size(rows, diagonals, settings.scoring)
 
 
 @inline
@@ -57,7 +59,6 @@ def refine(
     read: Bytes,
     genome: Genome,
     settings: Settings,
-    scoring: Scoring,
     table: BandTable,
     cigar: Cigar,
     out: Record,
@@ -68,12 +69,12 @@ def refine(
     align, the alignment ends. Returns the first anchor that it left out, or NONE.
     """
     anchor = anchors[first]
-    bases = genome.bases
+    bases, scoring = genome.bases, settings.scoring
     contig_start, contig_end = genome.starts[anchor.contig], genome.starts[anchor.contig + 1]
 
     before, upstream = read[: anchor.start], bases[contig_start : anchor.position]
     score, used, spanned, count = _extend_far(
-        before, upstream, flag(True), settings, scoring, table, cigar, wide(0)
+        before, upstream, flag(True), settings, table, cigar, wide(0)
     )
     cigars.flip(cigar[:count])
     out.read_start, out.position = anchor.start - used, anchor.position - spanned
@@ -90,7 +91,7 @@ def refine(
         query = read[anchor.start + anchor.length : following.start + overlap]
         target = bases[anchor.position + anchor.length : following.position + overlap]
         margin = _margin(len(query), settings)
-        link, count = align_between(query, target, margin, scoring, table, cigar, count)
+        link, count = align_between(query, target, margin, table, cigar, count)
         unexplained = -link - gap_cost(scoring, abs(on_read - on_reference))
         if unexplained > settings.max_drop or score + link + opening_bonus < 0:
             last = NONE
@@ -108,15 +109,9 @@ def refine(
             cigar[count - 1] = peak_element
         anchor = anchors[last]
         read_end, end = wide(anchor.start) + anchor.length, anchor.position + anchor.length
+        after, downstream = read[read_end:], bases[end:contig_end]
         gain, used, spanned, count = _extend_far(
-            read[read_end:],
-            bases[end:contig_end],
-            flag(False),
-            settings,
-            scoring,
-            table,
-            cigar,
-            count,
+            after, downstream, flag(False), settings, table, cigar, count
         )
         closing_bonus = settings.end_bonus * (read_end + used == len(read))
         if last == peak or score + gain + closing_bonus >= peak_score:
@@ -139,7 +134,6 @@ def _extend_far(
     target: Bytes,
     backwards: bool,
     settings: Settings,
-    scoring: Scoring,
     table: BandTable,
     cigar: Cigar,
     count: int,
@@ -156,16 +150,7 @@ def _extend_far(
             piece, ahead = query[used : used + rows], target[spanned:]
         margin, bonus = _margin(rows, settings), settings.end_bonus * final
         gain, advance, span, count = extend(
-            piece,
-            ahead,
-            backwards,
-            margin,
-            bonus,
-            settings.end_gap_cost,
-            scoring,
-            table,
-            cigar,
-            count,
+            piece, ahead, backwards, margin, bonus, settings.end_gap_cost, table, cigar, count
         )
         score, used, spanned = score + gain, used + advance, spanned + span
         if final or advance < _LEAST_ADVANCE:

@@ -1,28 +1,17 @@
-"""Which of a read's placements are reported, as what, and with how much confidence.
-
-Placements of the same stretch of the read are *rivals*, and the best of them is their *leader*.
-The best leader is primary, other leaders are supplementary, and the primary's rivals secondary.
-"""
+"""Ranking a read's placements, and reporting each with a confidence that its rivals decide."""
 
 import math
 from typing import NamedTuple
 
 from alignbench_core.compiled.jit import Array, Bytes, Ints, Record, helper, inline, wide
 from alignbench_core.compiled.sort import item_of, rank_key, sort_keys
-from alignbench_core.sequences.alignments import PRIMARY, SECONDARY, SUPPLEMENTARY, Sink, emit
+from alignbench_core.sequences.alignments import Sink, emit
 from alignbench_core.sequences.alphabet import N
-from alignbench_core.sequences.cigar import (
-    MATCH,
-    Cigar,
-    on_read,
-    on_reference,
-    unpack,
-)
+from alignbench_core.sequences.cigar import MATCH, Cigar, on_read, on_reference, unpack
 from alignbench_core.sequences.reference import Genome
-from alignbench_core.sequences.split_reads import competes, span_of
 from aligners.blasr.parameters import Settings
-from aligners.dp.scoring import Scoring
-from aligners.mapq import MAX_MAPQ
+from aligners.dp.scoring import ScoreScheme
+from aligners.grading import MAX_MAPQ, UNREPORTED
 
 
 class Hidden(NamedTuple):
@@ -48,14 +37,13 @@ def coincide(one: Record, other: Record, elements: Cigar) -> bool:
     other_start, other_position = other.read_start, other.position
     for element in elements[other.cigar_start : other.cigar_end]:
         other_operation, other_length = unpack(element)
-        while (
-            other_operation == MATCH and at < one.cigar_end and start < other_start + other_length
-        ):
+        other_end = other_start + other_length
+        while other_operation == MATCH and at < one.cigar_end and start < other_end:
             operation, length = unpack(elements[at])
             same_diagonal = position - start == other_position - other_start
             if operation == MATCH and same_diagonal and start + length > other_start:
                 return True
-            if on_read(operation) and start + length > other_start + other_length:
+            if on_read(operation) and start + length > other_end:
                 break
             start += length * on_read(operation)
             at, position = at + 1, position + length * on_reference(operation)
@@ -65,20 +53,11 @@ def coincide(one: Record, other: Record, elements: Cigar) -> bool:
 
 
 @inline
-def rank(placements: Array, length: int, tie: int, ranking: Ints, spare: Ints) -> None:
-    """Fill `ranking` with the placements' keys, the best first, and give each its leader."""
+def rank(placements: Array, tie: int, ranking: Ints, spare: Ints) -> None:
+    """Fill `ranking` with the placements' keys, the best first."""
     for number in range(len(placements)):
         ranking[number] = rank_key(placements[number].merit, tie, number)
     sort_keys(ranking, spare)
-    for place in range(len(ranking)):
-        placement = placements[item_of(ranking[place])]
-        span = span_of(placement, length)
-        placement.leader = item_of(ranking[place])
-        for key in ranking[:place]:
-            better = placements[item_of(key)]
-            if better.leader == item_of(key) and competes(span, span_of(better, length), False):
-                placement.leader = item_of(key)
-                break
 
 
 @inline
@@ -94,7 +73,12 @@ def _lead_over_hidden(voted: int, hidden: Hidden) -> float:
 
 @inline
 def _mapq(
-    placements: Array, leader: int, hidden: Hidden, passed_over: int, chance: int, scoring: Scoring
+    placements: Array,
+    leader: int,
+    hidden: Hidden,
+    passed_over: int,
+    chance: int,
+    scoring: ScoreScheme,
 ) -> int:
     """The chance that a leader is wrong, on the Phred scale.
 
@@ -132,32 +116,18 @@ def report(
     hidden: Hidden,
     passed_over: int,
     settings: Settings,
-    scoring: Scoring,
 ) -> None:
     """Emit the ranked placements. `passed_over` is the best chain that went unaligned."""
-    length = len(strands) // 2
+    length, scoring = len(strands) // 2, settings.scoring
     chance = wide(scoring.match * math.log2(2.0 * len(genome.bases) * length) / 2)
-    primary, secondaries = item_of(ranking[0]), 0
     for key in ranking:
         number = item_of(key)
-        placement = placements[number]
-        if placement.leader == number:
-            kind = PRIMARY if number == primary else SUPPLEMENTARY
-            mapq = _mapq(placements, number, hidden, passed_over, chance, scoring)
-        elif placement.leader == primary and secondaries + 1 < settings.alignments:
-            kind, mapq, secondaries = SECONDARY, 0, secondaries + 1
-        else:
+        placement, mapq = placements[number], 0
+        if placement.kind == UNREPORTED:
             continue
-        emit(
-            sink,
-            genome,
-            read,
-            strands[placement.reverse * length :][:length],
-            placement.reverse,
-            placement.position,
-            placement.read_start,
-            elements[placement.cigar_start : placement.cigar_end],
-            placement.score / scoring.scale,
-            mapq,
-            kind,
-        )
+        if placement.leader == number:
+            mapq = _mapq(placements, number, hidden, passed_over, chance, scoring)
+        reverse, start, clip = placement.reverse, placement.position, placement.read_start
+        oriented, score = strands[reverse * length :][:length], placement.score / scoring.scale
+        cigar = elements[placement.cigar_start : placement.cigar_end]
+        emit(sink, genome, read, oriented, reverse, start, clip, cigar, score, mapq, placement.kind)

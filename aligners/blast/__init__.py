@@ -9,10 +9,9 @@ from pydantic import Field, model_validator
 
 from alignbench_core.errors import InputError
 from alignbench_core.parameters import OnlyIf, Real, Whole, needs
-from alignbench_core.sequences.alignments import Alignments, Sink, collect
+from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.reads import ReadBatch
 from aligners.base import Aligner, AlignerParams
-from aligners.base import Cost as Cost
 from aligners.blast.search import align_reads
 from aligners.blast.state import Scratch, Settings
 from aligners.blast.statistics import Statistics, gapped_statistics, ungapped_statistics
@@ -20,7 +19,7 @@ from aligners.dp.gaps import LeftAlign
 from aligners.dp.scoring import GapExtend, GapOpen, Mismatch, ScoringParams
 from aligners.indexes.kmer_hash import KmerHash
 from aligners.indexes.kmers import KmerIndex
-from aligners.tracing import Inspection as Inspection
+from aligners.kernels import run_kernel, settings_of
 from aligners.tracing import Reach, Tracer
 
 _LONGEST_INDEXED = 16
@@ -32,10 +31,23 @@ _SHORTER = OnlyIf(
 )
 
 
-class BlastParams(ScoringParams, AlignerParams):
-    """The parameters of `blast`. The default scoring is megablast's."""
+class BlastScoring(ScoringParams):
+    """Scores under which local alignment means something. The defaults are megablast's."""
 
     mismatch: Mismatch = 2
+    gap_open: GapOpen = 0
+    gap_extend: GapExtend = 2.5
+
+    @model_validator(mode="after")
+    def _chance_scores_below_zero(self) -> Self:
+        if round(self.match - 3 * self.mismatch, 6) >= 0:
+            raise ValueError("match must be below 3 × mismatch, or even random bases score above 0")
+        return self
+
+
+class BlastParams(BlastScoring, AlignerParams):
+    """The parameters of `blast`. The default scoring is megablast's."""
+
     gap_open: Annotated[GapOpen, needs(gapped=True)] = 0
     gap_extend: Annotated[GapExtend, needs(gapped=True)] = 2.5
     word_size: Whole = Field(
@@ -82,12 +94,6 @@ class BlastParams(ScoringParams, AlignerParams):
         description="Limits seeding, and again extension, for repetitive reads.",
     )
 
-    @model_validator(mode="after")
-    def _chance_scores_below_zero(self) -> Self:
-        if round(self.match - 3 * self.mismatch, 6) >= 0:
-            raise ValueError("match must be below 3 × mismatch, or even random bases score above 0")
-        return self
-
     @property
     def shortest_word(self) -> int:
         """The word size of a read's last search."""
@@ -130,12 +136,7 @@ class Blast(Aligner[BlastParams]):
         if index.k > params.shortest_word:
             raise InputError(f"an index of {index.k}-mers finds no words of {params.shortest_word}")
         settings = _settings(params, len(index.genome.bases))
-
-        def run(sink: Sink, first: int, room: int) -> int:
-            scratch = Scratch.sized(reads.longest, settings.scoring, room)
-            return align_reads(index, reads, first, settings, scratch, sink)
-
-        return collect(reads, run)
+        return run_kernel(align_reads, index, reads, settings, Scratch)
 
 
 def _settings(params: BlastParams, reference_length: int) -> Settings:
@@ -145,18 +146,15 @@ def _settings(params: BlastParams, reference_length: int) -> Settings:
     def score_of(bits: float, statistics: Statistics) -> int:
         return min(scoring.whole(bits * math.log(2) / statistics.lambda_), _MOST_DROP)
 
-    return Settings(
+    return settings_of(
+        Settings,
+        params,
         scoring=scoring,
-        word_size=params.word_size,
         retry_word_size=params.shortest_word,
-        gapped=params.gapped,
-        left_align=params.left_align,
         ungapped_drop=score_of(params.x_drop_ungapped, ungapped),
         gapped_drop=score_of(params.x_drop_gapped, final),
         trigger=score_of(_TRIGGER_BITS + math.log2(ungapped.k), ungapped),
         rate=final.lambda_ / scoring.scale,
         log_space=math.log(final.k * max(reference_length, 1)) - math.log(params.evalue),
-        max_steps_per_base=params.max_steps_per_base,
         alignments=min(params.alignments, 1 << 62),
-        tie_seed=params.tie_seed,
     )

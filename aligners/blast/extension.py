@@ -7,7 +7,7 @@ from alignbench_core.sequences.cigar import MATCH
 from alignbench_core.sequences.reference import Genome, contig_at
 from aligners.blast.state import NO_ROOM, Query, Scratch, Settings, rank
 from aligners.dp.gaps import left_align
-from aligners.dp.scalar import trace
+from aligners.dp.scalar import append_all, trace
 from aligners.dp.xdrop import extend_gapped
 
 
@@ -24,13 +24,13 @@ def extend_segments(
         segment, steps = segments[number], steps + count
         if _is_inside_any(segment, hsps[:count]):
             continue
-        if elements + 2 * query.length + 2 > len(scratch.cigars):
+        if elements + 2 * len(query.bases) + 2 > len(scratch.cigars):
             return NO_ROOM, steps
 
         hsps[count] = segment
         hsp = hsps[count]
         hsp.cigar_start = elements
-        if settings.gapped and hsp.score < query.length * settings.scoring.match:
+        if settings.gapped and hsp.score < len(query.bases) * settings.scoring.match:
             cells = _extend(genome, hsp, query, settings, scratch)
             if cells == NO_ROOM:
                 return NO_ROOM, steps
@@ -51,11 +51,10 @@ def extend_segments(
 @inline
 def _extend(genome: Genome, hsp: Record, query: Query, settings: Settings, scratch: Scratch) -> int:
     """Replace an ungapped alignment by the gapped one through its seed. Returns the cells used."""
-    read, position = (
-        scratch.strands[hsp.reverse][: query.length],
-        hsp.start + hsp.seed - hsp.read_start,
-    )
-    contig, table = contig_at(genome, position), scratch.strip.table
+    length, strip = len(query.bases), scratch.strip
+    read = scratch.strands[hsp.reverse * length :][:length]
+    position = hsp.start + hsp.seed - hsp.read_start
+    contig, drop = contig_at(genome, position), settings.gapped_drop
     cigar, count, score, cells = scratch.cigars[hsp.cigar_start :], wide(0), 0, 0
     for side in range(2):
         backward = side == 0
@@ -64,16 +63,7 @@ def _extend(genome: Genome, hsp: Record, query: Query, settings: Settings, scrat
         else:
             ours, theirs = read[hsp.seed :], genome.bases[position : genome.starts[contig + 1]]
         known = hsp.seed_score if backward else hsp.score - hsp.seed_score
-        found = extend_gapped(
-            ours,
-            theirs,
-            backward,
-            settings.scoring,
-            settings.gapped_drop,
-            known,
-            query.max_steps,
-            scratch.strip,
-        )
+        found = extend_gapped(ours, theirs, backward, drop, known, query.max_steps, strip)
         if found.cells < 0:
             return NO_ROOM
         score, cells = score + found.score, cells + found.cells
@@ -83,10 +73,8 @@ def _extend(genome: Genome, hsp: Record, query: Query, settings: Settings, scrat
             hsp.read_end, hsp.end = hsp.seed + found.query, position + found.target
 
         # A traceback runs toward the seed, which is the CIGAR's order only on the left.
-        _, _, elements = trace(table, found.query, found.target, wide(MATCH))
-        for nth in range(elements):
-            operation, length = cigars.unpack(table.cigar[nth if backward else elements - 1 - nth])
-            count = cigars.append(cigar, count, operation, length)
+        _, _, elements = trace(strip.table, found.query, found.target, wide(MATCH))
+        count = append_all(cigar, count, strip.table.cigar[:elements], not backward)
     if settings.left_align:
         kept = left_align(cigar[:count], read[hsp.read_start :], genome.bases[hsp.start :])
         score, count = score + settings.scoring.gap_open * ((count - kept) // 2), kept

@@ -6,7 +6,7 @@ import numpy as np
 
 from alignbench_core.compiled.jit import Array, Bytes, Ints, Record, helper, inline
 from alignbench_core.sequences.cigar import Cigar
-from aligners.dp.scoring import Scoring
+from aligners.dp.scoring import ScoreScheme
 from aligners.dp.xdrop import Strip
 from aligners.indexes.kmers import WORD
 
@@ -23,7 +23,7 @@ HSP = np.dtype(
         ("seed_score", np.int64),  # and the score to the left of there
         ("cigar_start", np.int64),  # with gaps: its place among the scratch's CIGARs
         ("cigar_end", np.int64),
-        ("rival", np.int64),  # in the report: the next best score for its part of the read
+        ("leader", np.int64),  # this and `kind` are set by `classify`
         ("kind", np.int64),
     ]
 )
@@ -38,7 +38,7 @@ NO_ROOM = -1
 class Settings(NamedTuple):
     """The parameters, with scores in kernel units."""
 
-    scoring: Scoring
+    scoring: ScoreScheme
     word_size: int
     retry_word_size: int
     """Equal to `word_size` if there is no retry."""
@@ -59,7 +59,7 @@ class Settings(NamedTuple):
 class Query(NamedTuple):
     """One search for one read."""
 
-    length: int
+    bases: Bytes
     word_size: int
     min_score: int
     max_steps: int
@@ -72,6 +72,7 @@ class Scratch(NamedTuple):
     """Memory that all reads of a batch use in turn."""
 
     strands: Bytes
+    """The read, and then its reverse complement."""
     words: Array
     diagonals: Array
     """A small hash table: how far along the read each diagonal has been extended."""
@@ -82,18 +83,18 @@ class Scratch(NamedTuple):
     strip: Strip
 
     @classmethod
-    def sized(cls, longest: int, scoring: Scoring, room: int) -> "Scratch":
+    def with_room(cls, longest: int, settings: Settings, room: int) -> "Scratch":
         """For reads up to this length."""
         most = room * (longest // 8 + 1024)
         return cls(
-            np.empty((2, longest), np.uint8),
+            np.empty(2 * longest, np.uint8),
             np.empty(longest + 1, WORD),
             np.zeros(1 << DIAGONAL_BITS, DIAGONAL),
             np.empty(most, HSP),
             np.empty(most, HSP),
             np.empty(most, np.int64),
             np.empty(room * (4 * longest + 4096), np.uint32),
-            Strip.sized(longest, scoring, room),
+            Strip.sized(longest, settings.scoring, room),
         )
 
 

@@ -22,7 +22,7 @@ from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Genome
 from alignbench_core.storage.files import cache_folder
 from alignbench_core.storage.hashes import digest, source_digest
-from aligners.dp.scoring import Scoring
+from aligners.dp.scoring import ScoreScheme
 from aligners.dp.search import best_scores
 
 _FORMAT_VERSION = 1
@@ -50,12 +50,12 @@ class Statistics(NamedTuple):
         return np.exp2(-self.bit_score(score)) * query_length * target_length
 
 
-def ungapped_statistics(scoring: Scoring) -> Statistics:
+def ungapped_statistics(scoring: ScoreScheme) -> Statistics:
     """λ solves E[exp(λs)] = 1 over the score s of a random pair of bases; K is a series."""
     return _solve(tuple(scoring.matrix[:N, :N].ravel().tolist()), scoring.scale)
 
 
-def gapped_statistics(scoring: Scoring) -> Statistics:
+def gapped_statistics(scoring: ScoreScheme) -> Statistics:
     """Fitted once for each scoring, always to the same random sequences, and kept in the cache."""
     ungapped_statistics(scoring)  # it names the simpler reason why there may be no answer
     fitted = _cached_fit(tuple(map(tuple, scoring.matrix.tolist())), *scoring[1:])
@@ -99,7 +99,7 @@ def _solve(pairs: tuple[int, ...], scale: int) -> Statistics:
 @cache
 def _cached_fit(matrix: tuple[tuple[int, ...], ...], *rest: int) -> Statistics | None:
     def save(folder: Path) -> None:
-        (folder / "fit.json").write_text(json.dumps(_fit(Scoring(np.array(matrix), *rest))))
+        (folder / "fit.json").write_text(json.dumps(_fit(ScoreScheme(np.array(matrix), *rest))))
 
     folder = cache_folder() / "statistics" / digest(matrix, rest, source_digest(__name__))
     ensure(folder, _FORMAT_VERSION, save)
@@ -107,7 +107,7 @@ def _cached_fit(matrix: tuple[tuple[int, ...], ...], *rest: int) -> Statistics |
     return Statistics(*values) if values else None
 
 
-def _fit(scoring: Scoring) -> Statistics | None:
+def _fit(scoring: ScoreScheme) -> Statistics | None:
     """P(best < x) = exp(−K·m·n·exp(−λx)), so ln(−ln P) is a straight line in x."""
     scores = _chance_scores(scoring, _LENGTH)
     values, counts = np.unique(scores, return_counts=True)
@@ -126,7 +126,7 @@ def _fit(scoring: Scoring) -> Statistics | None:
     return Statistics(round(float(rate), 6), float(f"{math.exp(intercept) / _LENGTH**2:.6g}"))
 
 
-def _chance_scores(scoring: Scoring, length: int) -> Floats:
+def _chance_scores(scoring: ScoreScheme, length: int) -> Floats:
     bases = np.empty((_QUERIES + _TARGETS) * length, np.uint8)
     _random_bases(length, bases)
     queries, targets = np.split(bases, [_QUERIES * length])

@@ -6,17 +6,15 @@ import numpy as np
 from pydantic import Field
 
 from alignbench_core.compiled.jit import Bytes
-from alignbench_core.parameters import OnlyIf as OnlyIf
 from alignbench_core.parameters import Whole, needs
-from alignbench_core.sequences.alignments import Alignments, Sink, collect
+from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.reads import ReadBatch
-from aligners.base import Aligner as Aligner
 from aligners.bowtie.cases import Policy
 from aligners.bowtie.search import Scratch, align_reads
 from aligners.fm_search.aligner import FmAligner, FmParams, places_wanted
 from aligners.fm_search.hits import UNLIMITED
 from aligners.indexes.fm import FmIndex
-from aligners.tracing import Inspection as Inspection
+from aligners.kernels import run_kernel, settings_of
 from aligners.tracing import Reach, Tracer
 
 
@@ -103,29 +101,21 @@ class Bowtie(FmAligner[BowtieParams]):
     long_read_trouble = "it allows a few mismatches and no gaps"
 
     def align(self, index: FmIndex, reads: ReadBatch, params: BowtieParams) -> Alignments:
-        policy = _policy(params)
         if params.round_qualities:
             reads = reads._replace(qualities=_rounded(reads.qualities))
-
-        def run(sink: Sink, first: int, room: int) -> int:
-            scratch = Scratch.with_room(reads.longest, policy.wanted, room)
-            return align_reads(index, reads, policy, scratch, sink, first)
-
-        return collect(reads, run)
+        return run_kernel(align_reads, index, reads, _policy(params), Scratch)
 
 
 def _policy(params: BowtieParams) -> Policy:
     maq = params.policy == "maq"
-    return Policy(
-        mismatches=params.mismatches,
+    return settings_of(
+        Policy,
+        params,
         seed_length=params.seed_length if maq else UNLIMITED,
         max_quality_sum=params.max_quality_sum if maq else UNLIMITED,
         wanted=places_wanted(params.report, params.alignments),
         stop_early=params.report == "first",
-        seeks_rivals=params.seek_rivals,
         max_backtracks=params.max_backtracks or UNLIMITED,
-        max_steps=params.max_steps,
-        tie_seed=params.tie_seed,
     )
 
 

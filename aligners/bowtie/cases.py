@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.compiled.jit import inline
+from alignbench_core.compiled.jit import Bytes, inline
 
 CASES = np.array(
     [
@@ -36,7 +36,7 @@ class Policy(NamedTuple):
     max_quality_sum: int
     wanted: int
     stop_early: bool
-    seeks_rivals: bool
+    seek_rivals: bool
     max_backtracks: int
     max_steps: int
     tie_seed: int
@@ -52,6 +52,15 @@ class Case(NamedTuple):
     fewest: int
     """Like `most`, for the whole seed."""
     most: int
+
+
+class Query(NamedTuple):
+    """The search for one read in one case."""
+
+    bases: Bytes
+    qualities: Bytes
+    policy: Policy
+    case: Case
 
 
 @inline

@@ -4,7 +4,7 @@ import numpy as np
 
 from alignbench_core.compiled.jit import Array, Bytes, Record, inline, wide
 from alignbench_core.sequences.alphabet import N, complement, same_base
-from aligners.bowtie.cases import SEED_MISMATCH, Case, Policy, allowed_at
+from aligners.bowtie.cases import SEED_MISMATCH, Case, Query, allowed_at
 from aligners.indexes.fm import (
     BRANCH,
     NO_WORD,
@@ -52,10 +52,7 @@ def jump(index: FmIndex, case: Case, node: Record, stack: Array, top: int) -> in
 @inline
 def expand(
     index: FmIndex,
-    bases: Bytes,
-    qualities: Bytes,
-    policy: Policy,
-    case: Case,
+    query: Query,
     max_cost: int,
     node: Record,
     branches: Array,
@@ -66,6 +63,7 @@ def expand(
 
     Returns the new top, and the *backtracks*: the mismatches tried past the first word.
     """
+    bases, qualities, policy, case = query
     depth, cost, mismatches = node.depth, node.cost, node.mismatches
     in_seed = depth < case.seed_length
     leftwards = case.leftwards and in_seed

@@ -15,7 +15,15 @@ from alignbench_core.sequences.alignments import UNKNOWN_MAPQ, Sink, emit
 from alignbench_core.sequences.alphabet import N, orient
 from alignbench_core.sequences.cigar import MATCH, Cigar, append
 from alignbench_core.sequences.reads import ReadBatch, bases_of, qualities_of
-from aligners.bowtie.cases import SEED_MISMATCH, Case, Policy, is_possible, lay_case, rival_horizon
+from aligners.bowtie.cases import (
+    SEED_MISMATCH,
+    Case,
+    Policy,
+    Query,
+    is_possible,
+    lay_case,
+    rival_horizon,
+)
 from aligners.bowtie.nodes import NODE, expand, jump, plant_root
 from aligners.bowtie.text import check_text
 from aligners.fm_search.aligner import close_read, has_bases
@@ -27,13 +35,20 @@ from aligners.fm_search.hits import (
     UNLIMITED,
     UNRIVALLED_MAPQ,
     UNTESTED_MAPQ,
-    Findings,
+    HitList,
     choose,
     grade,
     set_hit,
 )
-from aligners.fm_search.places import PLACE, locate_all, want_place
-from aligners.fm_search.prefetch import READS_AT_ONCE, SCOUT, run_scouts, send_scout
+from aligners.fm_search.prefetch import (
+    FETCH,
+    READS_AT_ONCE,
+    UNLOCATED,
+    Starts,
+    locate_all,
+    prefetch_reads,
+    want_place,
+)
 from aligners.indexes.fm import BRANCH, NO_WORD, FmIndex, to_genome
 
 _MOST_RANKED = 256
@@ -61,25 +76,25 @@ class Scratch(NamedTuple):
     unlocated: Array
     """Rows that wait to be finished in the text."""
     branches: Array
-    scouts: Array
+    fetches: Array
     lowest: Ints
     """The costs of the best places so far, ascending."""
-    found: Findings
+    found: HitList
     oriented: Bytes
     cigar: Cigar
 
     @classmethod
-    def with_room(cls, longest: int, wanted: int, room: int) -> "Scratch":
+    def with_room(cls, longest: int, policy: Policy, room: int) -> "Scratch":
         """For reads up to the `longest`."""
         return cls(
             np.zeros(1, _PROGRESS),
             np.empty(_AT_ONCE * N * (longest + 2), NODE),  # a node leaves at most four siblings
             np.empty(_AT_ONCE, NODE),
-            np.empty(_AT_ONCE * (_FEW_IN_TAIL + 1), PLACE),
+            np.empty(_AT_ONCE * (_FEW_IN_TAIL + 1), UNLOCATED),
             np.empty(N + 1, BRANCH),
-            np.empty(2 * READS_AT_ONCE, SCOUT),
-            np.empty(max(2, min(wanted, _MOST_RANKED)), np.int64),
-            Findings.with_room(room),
+            np.empty(2 * READS_AT_ONCE, FETCH),
+            np.empty(max(2, min(policy.wanted, _MOST_RANKED)), np.int64),
+            HitList.with_room(room),
             np.empty(longest, np.uint8),
             np.empty(1, np.uint32),
         )
@@ -91,9 +106,10 @@ def align_reads(
 ) -> int:
     """Align the reads from `first` on, as `collect` asks."""
     found, progress = scratch.found, scratch.progress[0]
+    starts = Starts(policy.seed_length, policy.mismatches > 0, True)  # of the first two cases
     for read in range(first, len(reads.offsets) - 1):
         if (read - first) % READS_AT_ONCE == 0:
-            _scout(index, reads, read, policy, scratch)
+            prefetch_reads(index, reads, read, starts, scratch.fetches, scratch.branches)
         bases = bases_of(reads, read)
         count = _search(index, bases, qualities_of(reads, read), policy, scratch)
         if count > 0:
@@ -114,26 +130,13 @@ def align_reads(
 
 
 @inline
-def _grade(found: Findings, count: int, rank: int, policy: Policy, ending: int) -> tuple[int, int]:
+def _grade(found: HitList, count: int, rank: int, policy: Policy, ending: int) -> tuple[int, int]:
     """A place's MAPQ and kind. A search that did not look for all rivals cannot be sure."""
     best = found.hits[found.places[0].hit].cost
     ceiling = UNTESTED_MAPQ if best // SEED_MISMATCH == policy.mismatches else UNRIVALLED_MAPQ
     ceiling = NARROW_MAPQ if ending == _CUT_SHORT else ceiling
     mapq, kind = grade(found, count, rank, rival_horizon(best), ceiling)
-    return UNKNOWN_MAPQ if mapq and (policy.stop_early or not policy.seeks_rivals) else mapq, kind
-
-
-@helper
-def _scout(index: FmIndex, reads: ReadBatch, first: int, policy: Policy, scratch: Scratch) -> None:
-    """Go ahead of the first two cases of the next reads."""
-    offsets, scouts = reads.offsets[first : first + READS_AT_ONCE + 1], scratch.scouts
-    cases = 2 if policy.mismatches else 1
-    for i in range(len(offsets) - 1):
-        seed_end = offsets[i] + min(policy.seed_length, offsets[i + 1] - offsets[i])
-        send_scout(index, reads.bases, seed_end - 1, -1, False, False, scouts[cases * i])
-        if cases == 2:
-            send_scout(index, reads.bases, offsets[i], 1, True, True, scouts[2 * i + 1])
-    run_scouts(index, reads.bases, scouts[: cases * (len(offsets) - 1)], scratch.branches)
+    return UNKNOWN_MAPQ if mapq and (policy.stop_early or not policy.seek_rivals) else mapq, kind
 
 
 @helper
@@ -149,45 +152,36 @@ def _search(
     for number in range((policy.mismatches + 1) * has_bases(bases)):
         case = lay_case(number, min(policy.seed_length, len(bases)))
         if is_possible(case) and progress.ending == _GOING:
-            _search_case(index, bases, qualities, policy, case, scratch)
+            _search_case(index, Query(bases, qualities, policy, case), scratch)
     if progress.ending == _CUT_SHORT and progress.hits == 0:
         return OUT_OF_STEPS
     return progress.ending if progress.ending < 0 else progress.hits
 
 
 @inline
-def _search_case(
-    index: FmIndex, bases: Bytes, qualities: Bytes, policy: Policy, case: Case, scratch: Scratch
-) -> None:
+def _search_case(index: FmIndex, query: Query, scratch: Scratch) -> None:
     progress, stack = scratch.progress[0], scratch.stack
-    plant_root(index, bases, case, stack[0])
+    case, policy = query.case, query.policy
+    plant_root(index, query.bases, case, stack[0])
     top, unlocated = wide(1), wide(0)
     while top and case.fewest * SEED_MISMATCH <= progress.max_cost and progress.ending == _GOING:
         was_exact = _has_exact_seed(stack, top)
-        top, unlocated = _advance_group(
-            index, bases, qualities, policy, case, scratch, top, unlocated
-        )
+        top, unlocated = _advance_group(index, query, scratch, top, unlocated)
         if progress.backtracks > policy.max_backtracks and top and progress.ending == _GOING:
             progress.ending = _CUT_SHORT
         is_stage_over = top == 0 or (was_exact and not _has_exact_seed(stack, top))
         if unlocated >= _AT_ONCE or is_stage_over or progress.ending == _CUT_SHORT:
-            _finish_in_text(index, bases, qualities, policy, case, scratch, unlocated)
+            _finish_in_text(index, query, scratch, unlocated)
             unlocated = 0
 
 
 @inline
 def _advance_group(
-    index: FmIndex,
-    bases: Bytes,
-    qualities: Bytes,
-    policy: Policy,
-    case: Case,
-    scratch: Scratch,
-    top: int,
-    unlocated: int,
+    index: FmIndex, query: Query, scratch: Scratch, top: int, unlocated: int
 ) -> tuple[int, int]:
     """Take the top nodes a step further. Returns the new top, and the rows that now wait."""
     progress, stack, group = scratch.progress[0], scratch.stack, scratch.group
+    bases, _, policy, case = query
     exact_only, waiting = _has_exact_seed(stack, top), 0
     while top and waiting < _AT_ONCE and (_has_exact_seed(stack, top) or not exact_only):
         group[waiting], waiting, top = stack[top - 1], waiting + 1, top - 1
@@ -209,9 +203,7 @@ def _advance_group(
                 unlocated += 1
         else:
             below, most = top, progress.max_cost
-            top, backtracks = expand(
-                index, bases, qualities, policy, case, most, node, scratch.branches, stack, top
-            )
+            top, backtracks = expand(index, query, most, node, scratch.branches, stack, top)
             progress.backtracks += backtracks
             if top > below and stack[top - 1].word != NO_WORD:
                 # Go straight on, so that all a word's variants are fetched together.
@@ -241,22 +233,14 @@ def _has_few_rows(index: FmIndex, case: Case, node: Record) -> bool:
 
 
 @inline
-def _finish_in_text(
-    index: FmIndex,
-    bases: Bytes,
-    qualities: Bytes,
-    policy: Policy,
-    case: Case,
-    scratch: Scratch,
-    unlocated: int,
-) -> None:
+def _finish_in_text(index: FmIndex, query: Query, scratch: Scratch, unlocated: int) -> None:
     progress, places = scratch.progress[0], scratch.unlocated[:unlocated]
     locate_all(index, places)
     for place in places:
         if progress.ending >= _GOING:
             hit, most = scratch.found.hits[progress.hits], progress.max_cost
-            if check_text(index.text, place.start, bases, qualities, policy, case, most, hit):
-                _keep_hit(policy, scratch)
+            if check_text(index.text, place.start, query, most, hit):
+                _keep_hit(query.policy, scratch)
 
 
 @helper
@@ -281,5 +265,5 @@ def _highest_cost_of_use(lowest: Ints, hit: Record, policy: Policy) -> int:
     for i in range(len(lowest) - 1, -1, -1):
         if lowest[i] > hit.cost:
             lowest[i] = max(hit.cost, lowest[i - hit.size]) if i >= hit.size else hit.cost
-    rival = min(lowest[1], rival_horizon(lowest[0])) if policy.seeks_rivals else lowest[0]
+    rival = min(lowest[1], rival_horizon(lowest[0])) if policy.seek_rivals else lowest[0]
     return max(lowest[wanted - 1], rival)

@@ -4,7 +4,7 @@ from alignbench_core.compiled.jit import Bytes, Record, helper, inline, wide
 from alignbench_core.compiled.simd import bitmask, equal, load_lanes, splat
 from alignbench_core.compiled.words import trailing_zeros
 from alignbench_core.sequences.alphabet import N, same_base
-from aligners.bowtie.cases import SEED_MISMATCH, Case, Policy
+from aligners.bowtie.cases import SEED_MISMATCH, Query
 from aligners.fm_search.hits import MAPQ_PER_MISMATCH, NONE, set_hit
 from aligners.indexes.fm import SEPARATOR
 
@@ -12,20 +12,12 @@ _LANES = 32
 
 
 @helper
-def check_text(
-    text: Bytes,
-    start: int,
-    bases: Bytes,
-    qualities: Bytes,
-    policy: Policy,
-    case: Case,
-    max_cost: int,
-    hit: Record,
-) -> bool:
+def check_text(text: Bytes, start: int, query: Query, max_cost: int, hit: Record) -> bool:
     """Whether the read at `start` is valid, costs no more than that, and belongs to this case.
 
     If so, it fills `hit`.
     """
+    bases, qualities, policy, case = query
     if start < 0 or start + len(bases) > len(text):
         return False
     in_left = cost = mismatches = 0

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from aligners.bowtie.cases import CASES
 
 
-class Found(NamedTuple):
+class ValidAlignment(NamedTuple):
     """A valid alignment. The best one sorts first."""
 
     seed_mismatches: int
@@ -18,7 +18,7 @@ class Found(NamedTuple):
     start: int
 
 
-class Search:
+class Backtracking:
     """Every place where `read` has so many `mismatches` or fewer in its first `seed_length` bases.
 
     The qualities at all its mismatches may add up to `max_quality_sum`.
@@ -39,18 +39,18 @@ class Search:
         self.steps = 0
         """How many partial alignments have been looked at."""
 
-    def alignments(self) -> list[Found]:
+    def alignments(self) -> list[ValidAlignment]:
         """All that are valid, the best first."""
         return sorted(
             found for case in CASES[: self._mismatches + 1] for found in self._case(*case.tolist())
         )
 
-    def _case(self, leftwards: int, in_first: int, fewest: int, most: int) -> Iterator[Found]:
+    def _case(
+        self, leftwards: int, in_first: int, fewest: int, most: int
+    ) -> Iterator[ValidAlignment]:
         """Those with `in_first` mismatches in one half of the seed, and the rest in the other."""
-        left, right = (
-            range(self._seed_length // 2),
-            range(self._seed_length // 2, self._seed_length),
-        )
+        middle = self._seed_length // 2
+        left, right = range(middle), range(middle, self._seed_length)
         first, second = (right[::-1], left[::-1]) if leftwards else (left, right)
         tail = range(self._seed_length, len(self._read))
         most = min(most, self._mismatches - in_first)
@@ -59,7 +59,8 @@ class Search:
         for places, _, so_far in self._backtrack(everywhere, first, in_first, in_first, 0):
             for fewer, in_second, in_seed in self._backtrack(places, second, fewest, most, so_far):
                 for starts, _, total in self._backtrack(fewer, tail, 0, len(tail), in_seed):
-                    yield from (Found(in_first + in_second, total, start) for start in starts)
+                    for start in starts:
+                        yield ValidAlignment(in_first + in_second, total, start)
 
     def _backtrack(
         self, places: list[int], positions: range, fewest: int, most: int, quality_sum: int

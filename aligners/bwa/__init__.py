@@ -6,16 +6,15 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from alignbench_core.parameters import OnlyIf, Whole, needs
-from alignbench_core.sequences.alignments import Alignments, Sink, collect
+from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.reads import ReadBatch
-from aligners.base import Aligner as Aligner
 from aligners.bwa.nodes import Limits, Scratch
 from aligners.bwa.search import align_reads
 from aligners.bwa.trace import Trace
 from aligners.fm_search.aligner import FmAligner, FmParams, places_wanted
 from aligners.fm_search.hits import UNLIMITED
 from aligners.indexes.fm import FmIndex
-from aligners.tracing import Inspection as Inspection
+from aligners.kernels import run_kernel, settings_of
 from aligners.tracing import Reach, Tracer
 
 _TIGHTER_SEED = OnlyIf(
@@ -119,14 +118,8 @@ class _Tracer(Tracer):
         self, window: str, start: int, read: str, params: BwaParams, most: int
     ) -> Iterable[str]:
         """The search without costs, seed or qualities."""
-        trace = Trace(
-            window,
-            read,
-            params.differences,
-            gaps=params.gaps,
-            lower_bound=params.lower_bound,
-            unknown="N",
-        )
+        gaps, bounded = params.gaps, params.lower_bound
+        trace = Trace(window, read, params.differences, gaps=gaps, lower_bound=bounded, unknown="N")
         return trace.lines(most, start)
 
 
@@ -140,30 +133,15 @@ class Bwa(FmAligner[BwaParams]):
     long_read_trouble = "its search grows exponentially with the differences in a read"
 
     def align(self, index: FmIndex, reads: ReadBatch, params: BwaParams) -> Alignments:
-        limits = _limits(params)
-
-        def run(sink: Sink, first: int, room: int) -> int:
-            scratch = Scratch.with_room(reads.longest, limits, room)
-            return align_reads(index, reads, limits, scratch, sink, first)
-
-        return collect(reads, run)
+        return run_kernel(align_reads, index, reads, _limits(params), Scratch)
 
 
 def _limits(params: BwaParams) -> Limits:
-    return Limits(
-        differences=params.differences,
-        gaps=params.gaps,
+    return settings_of(
+        Limits,
+        params,
         max_gaps=params.max_gaps or UNLIMITED,
-        gapless_ends=params.gapless_ends,
         max_quality_sum=UNLIMITED if params.max_quality_sum is None else params.max_quality_sum,
-        mismatch=params.mismatch,
-        gap_open=params.gap_open,
-        gap_extend=params.gap_extend,
-        seed_length=params.seed_length,
-        seed_differences=params.seed_differences,
-        lower_bound=params.lower_bound,
         window=UNLIMITED if params.report == "all" else params.mismatch,
         wanted=places_wanted(params.report, params.alignments),
-        max_steps=params.max_steps,
-        tie_seed=params.tie_seed,
     )

@@ -13,7 +13,7 @@ from alignbench_core.sequences.alphabet import N, same_base
 from alignbench_core.sequences.cigar import DELETION, INSERTION, MATCH
 from aligners.bwa.nodes import FEW_ROWS, MOST_CHILDREN, Limits, Scratch, add_child, enqueue, spell
 from aligners.fm_search.hits import NONE, OUT_OF_ROOM
-from aligners.fm_search.places import locate_all, want_place
+from aligners.fm_search.prefetch import locate_all, want_place
 from aligners.indexes.fm import (
     NO_WORD,
     SEPARATOR,
@@ -40,6 +40,8 @@ class Query(NamedTuple):
     bound: Ints
     ahead: Ints
     """`ahead[left]`: the word that the next bases spell, near the search's start."""
+    locus: int
+    """Where it starts in the text if it can align nowhere else, or NONE."""
 
 
 class _Cursor(NamedTuple):
@@ -196,13 +198,8 @@ def _part_rows(index: FmIndex, number: int, at: _Cursor, scratch: Scratch) -> No
     for place in places:
         nodes[progress.nodes] = nodes[number]
         copy = nodes[progress.nodes]
-        copy.low, copy.size, copy.left, copy.word, copy.located = (
-            place.start,
-            1,
-            at.left,
-            NO_WORD,
-            True,
-        )
+        copy.low, copy.size, copy.located = place.start, 1, True
+        copy.left, copy.word = at.left, NO_WORD
         enqueue(scratch, progress.nodes, progress.level)
         progress.nodes, progress.steps = progress.nodes + 1, progress.steps + 1
 
@@ -216,10 +213,8 @@ def _queue_differences(
     if at.located:
         before = index.text[at.low - 1] if at.low else SEPARATOR
         for symbol in range(N + 1):
-            scratch.branches[symbol].low, scratch.branches[symbol].size = (
-                at.low - 1,
-                symbol == before,
-            )
+            scratch.branches[symbol].low = at.low - 1
+            scratch.branches[symbol].size = symbol == before
     else:
         branch_out(index.bwt, at.low, 0, at.size, scratch.branches)
         matching = scratch.branches[query.bases[at.left - 1]]
@@ -245,11 +240,8 @@ def _add_children(
 ) -> int:
     """Returns the nodes now in use."""
     nodes, node, length, left = scratch.nodes, scratch.nodes[parent], len(query.bases), at.left
-    base, quality, used = (
-        query.bases[left - 1],
-        wide(query.qualities[left - 1]),
-        scratch.progress[0].nodes,
-    )
+    base, quality = query.bases[left - 1], wide(query.qualities[left - 1])
+    used = scratch.progress[0].nodes
     opens = False
     if node.for_gaps:
         # An insertion beside a deletion is only a costlier mismatch.
@@ -282,11 +274,8 @@ def _queue_for_gaps(
     """Gaps cost much and are rare, so a node waits until they are before it tries them."""
     node, progress = scratch.nodes[number], scratch.progress[0]
     opens = node.operation == MATCH
-    if (
-        limits.gaps
-        and node.differences < limits.differences
-        and node.gaps + opens <= limits.max_gaps
-    ):
+    may_gap = limits.gaps and node.gaps + opens <= limits.max_gaps
+    if may_gap and node.differences < limits.differences:
         cost = node.cost + limits.gap_extend + limits.gap_open * opens
         due = max(progress.level, cost + cheapest(limits) * query.bound[last_choice - 1])
         if due <= progress.horizon:

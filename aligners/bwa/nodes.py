@@ -7,9 +7,8 @@ import numpy as np
 from alignbench_core.compiled.jit import Array, Bytes, Ints, Record, inline, wide
 from alignbench_core.sequences.alphabet import N
 from alignbench_core.sequences.cigar import DELETION, INSERTION, MATCH, Cigar, append
-from aligners.fm_search.hits import MAPQ_PER_MISMATCH, NONE, Findings, set_hit
-from aligners.fm_search.places import PLACE
-from aligners.fm_search.prefetch import READS_AT_ONCE, SCOUT
+from aligners.fm_search.hits import MAPQ_PER_MISMATCH, NONE, HitList, set_hit
+from aligners.fm_search.prefetch import FETCH, READS_AT_ONCE, UNLOCATED
 from aligners.indexes.fm import BRANCH, NO_WORD
 
 NODE = np.dtype(
@@ -77,8 +76,8 @@ class Scratch(NamedTuple):
     queues: Ints
     """For each cost, the newest node that waits for it."""
     branches: Array
-    scouts: Array
-    found: Findings
+    fetches: Array
+    found: HitList
     bounds: Ints
     """D of the read, and of its reverse complement."""
     ahead: Ints
@@ -92,11 +91,11 @@ class Scratch(NamedTuple):
         return cls(
             np.zeros(1, _PROGRESS),
             np.empty(room << 17, NODE),
-            np.empty(FEW_ROWS, PLACE),
+            np.empty(FEW_ROWS, UNLOCATED),
             np.empty(limits.differences * highest + 1, np.int64),
             np.empty(N + 1, BRANCH),
-            np.empty(2 * READS_AT_ONCE, SCOUT),
-            Findings.with_room(room),
+            np.empty(2 * READS_AT_ONCE, FETCH),
+            HitList.with_room(room),
             np.empty((2, longest + 1), np.int64),
             np.zeros(longest + 1, np.int64),
             np.empty(longest, np.uint8),

@@ -25,12 +25,13 @@ from aligners.fm_search.hits import (
     NONE,
     OUT_OF_ROOM,
     OUT_OF_STEPS,
+    UNLIMITED,
     UNRIVALLED_MAPQ,
     UNTESTED_MAPQ,
     choose,
     grade,
 )
-from aligners.fm_search.prefetch import READS_AT_ONCE, run_scouts, send_scout
+from aligners.fm_search.prefetch import READS_AT_ONCE, Starts, prefetch_reads
 from aligners.indexes.fm import NO_WORD, FmIndex, prefetch_rows, to_genome
 
 
@@ -40,17 +41,18 @@ def align_reads(
 ) -> int:
     """Align the reads from `first` on, as `collect` asks."""
     found = scratch.found
+    starts = Starts(UNLIMITED, True, False)  # D starts at one end, and the search at the other
     for read in range(first, len(reads.offsets) - 1):
         if (read - first) % READS_AT_ONCE == 0:
-            _scout(index, reads, read, scratch)
+            prefetch_reads(index, reads, read, starts, scratch.fetches, scratch.branches)
         bases, qualities = bases_of(reads, read), qualities_of(reads, read)
         oriented = scratch.oriented[: len(bases)]
         flipped, locus, bounding_steps = set_bounds(index, bases, limits, scratch)
         orient(bases, flipped, oriented)
         _spell_ahead(index, oriented, limits, scratch.ahead)
         bound = scratch.bounds[wide(flipped)]
-        query = Query(oriented, qualities[:: -1 if flipped else 1], bound, scratch.ahead)
-        count, steps = _search(index, query, locus, limits, scratch)
+        query = Query(oriented, qualities[:: -1 if flipped else 1], bound, scratch.ahead, locus)
+        count, steps = _search(index, query, limits, scratch)
         if count > 0:
             tie, horizon = tie_breaker(bases, limits.tie_seed), found.hits[0].cost + limits.window
             count = choose(index, found, count, limits.wanted, horizon, tie, limits.gaps)
@@ -85,16 +87,6 @@ def _move_gaps_left(cigar: Cigar, read: Bytes, reference: Bytes, limits: Limits)
     return count
 
 
-@helper
-def _scout(index: FmIndex, reads: ReadBatch, first: int, scratch: Scratch) -> None:
-    """Go in from both ends of the next reads: D starts at one, and the search at the other."""
-    offsets, scouts = reads.offsets[first : first + READS_AT_ONCE + 1], scratch.scouts
-    for i in range(len(offsets) - 1):
-        send_scout(index, reads.bases, offsets[i + 1] - 1, -1, False, False, scouts[2 * i])
-        send_scout(index, reads.bases, offsets[i], 1, True, False, scouts[2 * i + 1])
-    run_scouts(index, reads.bases, scouts[: 2 * (len(offsets) - 1)], scratch.branches)
-
-
 @inline
 def _spell_ahead(index: FmIndex, bases: Bytes, limits: Limits, ahead: Ints) -> None:
     word = known = 0
@@ -106,20 +98,18 @@ def _spell_ahead(index: FmIndex, bases: Bytes, limits: Limits, ahead: Ints) -> N
 
 
 @helper
-def _search(
-    index: FmIndex, query: Query, locus: int, limits: Limits, scratch: Scratch
-) -> tuple[int, int]:
+def _search(index: FmIndex, query: Query, limits: Limits, scratch: Scratch) -> tuple[int, int]:
     """Fill `scratch.found.hits`, cheapest first. Returns their number, and the steps taken."""
     queues, progress = scratch.queues, scratch.progress[0]
     if not has_bases(query.bases) or query.bound[len(query.bases)] > limits.differences:
         return 0, 0
-    progress.level = _start(index, query, locus, limits, scratch)
+    progress.level = _start(index, query, limits, scratch)
     while progress.level <= progress.horizon and not progress.trouble:
         if queues[progress.level] == NONE:
             progress.level += 1
             continue
         number, queues[progress.level] = queues[progress.level], NONE
-        _take_turns(index, query, locus, limits, number, scratch)
+        _take_turns(index, query, limits, number, scratch)
         if progress.steps > limits.max_steps:
             return OUT_OF_STEPS, limits.max_steps
     return progress.trouble or progress.hits, progress.steps
@@ -127,7 +117,7 @@ def _search(
 
 @inline
 def _take_turns(
-    index: FmIndex, query: Query, locus: int, limits: Limits, following: int, scratch: Scratch
+    index: FmIndex, query: Query, limits: Limits, following: int, scratch: Scratch
 ) -> None:
     """Give each node of a queue one turn.
 
@@ -146,16 +136,16 @@ def _take_turns(
         else:
             low, size = follow(index, query, limits, number, scratch)
             if size and len(query.bases) + node.stretch > 0:
-                _keep_hit(index, query, locus, limits, number, low, size, scratch)
+                _keep_hit(index, query, limits, number, low, size, scratch)
 
 
 @inline
-def _start(index: FmIndex, query: Query, locus: int, limits: Limits, scratch: Scratch) -> int:
+def _start(index: FmIndex, query: Query, limits: Limits, scratch: Scratch) -> int:
     """Queue the root, and return the least that an alignment can cost.
 
     A query that is tied to a locus has a root in the text for each place where it may then end.
     """
-    progress, length = scratch.progress[0], len(query.bases)
+    progress, length, locus = scratch.progress[0], len(query.bases), query.locus
     for queue in range(len(scratch.queues)):
         scratch.queues[queue] = NONE
     progress.hits = progress.steps = progress.nodes = progress.trouble = 0
@@ -175,14 +165,7 @@ def _start(index: FmIndex, query: Query, locus: int, limits: Limits, scratch: Sc
 
 @inline
 def _keep_hit(
-    index: FmIndex,
-    query: Query,
-    locus: int,
-    limits: Limits,
-    number: int,
-    low: int,
-    size: int,
-    scratch: Scratch,
+    index: FmIndex, query: Query, limits: Limits, number: int, low: int, size: int, scratch: Scratch
 ) -> None:
     """Add a finished node's hit. The first brings the horizon near."""
     progress, hits, node = scratch.progress[0], scratch.found.hits, scratch.nodes[number]
@@ -192,7 +175,7 @@ def _keep_hit(
         progress.trouble = OUT_OF_ROOM
     if progress.horizon > node.cost + limits.window:
         progress.horizon = node.cost + limits.window
-        if limits.lower_bound and low < 0 and locus == NONE:
+        if limits.lower_bound and low < 0 and query.locus == NONE:
             unrivalled, steps = is_unrivalled(index, query.bases, limits, progress.horizon, ~low)
             progress.horizon = node.cost if unrivalled else progress.horizon
             progress.steps += steps

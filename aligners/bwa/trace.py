@@ -17,7 +17,7 @@ FOUND, PRUNED = "found", "pruned"
 _MAX_SYMBOLS = 255
 
 
-class Step(NamedTuple):
+class TraceStep(NamedTuple):
     """One call of the recursion."""
 
     depth: int
@@ -70,9 +70,9 @@ class Trace:
         self.bound = self._lower_bound(reference) if lower_bound else [0] * len(read)
         """D: `read[: i + 1]` has at least `bound[i]` differences."""
 
-    def __iter__(self) -> Iterator[Step]:
+    def __iter__(self) -> Iterator[TraceStep]:
         last = len(self._read) - 1
-        stack = [Step(0, "start", "", last, self._differences, 0, len(self.suffixes))]
+        stack = [TraceStep(0, "start", "", last, self._differences, 0, len(self.suffixes))]
         while stack:
             step = stack.pop()
             if step.i < 0:
@@ -114,23 +114,23 @@ class Trace:
             bound.append(pieces)
         return bound
 
-    def _children(self, step: Step) -> Iterator[Step]:
+    def _children(self, step: TraceStep) -> Iterator[TraceStep]:
         depth, i, left, wanted = step.depth + 1, step.i, step.differences_left, self._read[step.i]
         at_root = step.high - step.low == len(self.suffixes)
         may_gap = self._gaps and left > 0
         if may_gap and (i > 0 or not at_root):  # a read that is all insertion aligns nowhere
-            yield Step(depth, "insertion", wanted, i - 1, left - 1, step.low, step.high)
+            yield TraceStep(depth, "insertion", wanted, i - 1, left - 1, step.low, step.high)
         for symbol, rows in self._bwt_rows.items():
             low = self._first_rows[symbol] + bisect_left(rows, step.low)
             high = self._first_rows[symbol] + bisect_left(rows, step.high)
             if low == high:
                 continue
             if may_gap and not at_root:  # a deletion beyond the read's end would add nothing
-                yield Step(depth, "deletion", symbol, i, left - 1, low, high)
+                yield TraceStep(depth, "deletion", symbol, i, left - 1, low, high)
             if symbol == wanted and symbol not in self._unknown:
-                yield Step(depth, "match", symbol, i - 1, left, low, high)
+                yield TraceStep(depth, "match", symbol, i - 1, left, low, high)
             elif left > 0:
-                yield Step(depth, "mismatch", symbol, i - 1, left - 1, low, high)
+                yield TraceStep(depth, "mismatch", symbol, i - 1, left - 1, low, high)
 
 
 def _listed(positions: list[int], offset: int) -> str:

@@ -4,17 +4,16 @@ from typing import Literal
 
 from pydantic import Field
 
-from alignbench_core.parameters import OnlyIf as OnlyIf
 from alignbench_core.parameters import Real, Whole
-from alignbench_core.parameters import needs as needs
-from alignbench_core.sequences.alignments import Alignments, Sink, collect
+from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.reads import ReadBatch
 from aligners.bwtsw.search import align_reads
 from aligners.bwtsw.state import Scratch, Settings
 from aligners.dp.scoring import ScoringParams
-from aligners.fm_search.aligner import LONGEST_READ, FmAligner, FmParams, places_wanted
+from aligners.fm_search.aligner import FmAligner, FmParams, places_wanted
 from aligners.fm_search.hits import UNLIMITED
 from aligners.indexes.fm import FmIndex
+from aligners.kernels import run_kernel, settings_of
 
 
 class BwtswParams(FmParams, ScoringParams):
@@ -62,20 +61,14 @@ class Bwtsw(FmAligner[BwtswParams]):
         scoring = params.scoring()
         mismatch = -int(scoring.matrix.min())
         rival_window = 2 * (scoring.match + mismatch) - 1
-        settings = Settings(
+        settings = settings_of(
+            Settings,
+            params,
             scoring=scoring,
             mismatch=mismatch,
             min_score=max(1, scoring.whole(params.min_score)),
             dawg=params.query == "dawg",
-            prune=params.prune,
             window=UNLIMITED if params.report == "all" else rival_window,
             wanted=places_wanted(params.report, params.alignments),
-            max_steps=params.max_steps,
-            tie_seed=params.tie_seed,
         )
-
-        def run(sink: Sink, first: int, room: int) -> int:
-            scratch = Scratch.with_room(min(reads.longest, LONGEST_READ), room)
-            return align_reads(index, reads, settings, scratch, sink, first)
-
-        return collect(reads, run)
+        return run_kernel(align_reads, index, reads, settings, Scratch)

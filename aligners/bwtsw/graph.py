@@ -37,7 +37,7 @@ _STATE = np.dtype(
 )
 
 
-class Graph(NamedTuple):
+class ReadGraph(NamedTuple):
     """The children of a node are `edges[node.first_edge:node.end_edge]`."""
 
     nodes: Array
@@ -47,7 +47,7 @@ class Graph(NamedTuple):
     firsts: Ints
 
     @classmethod
-    def sized(cls, longest: int) -> "Graph":
+    def sized(cls, longest: int) -> "ReadGraph":
         """For reads up to the `longest`."""
         nodes = 2 * longest + 1
         edges, firsts = np.empty(3 * longest, np.uint32), np.empty(longest + 2, np.int64)
@@ -55,7 +55,7 @@ class Graph(NamedTuple):
 
 
 @helper
-def build(graph: Graph, read: Bytes, dawg: bool) -> int:
+def build(graph: ReadGraph, read: Bytes, dawg: bool) -> int:
     """Make the graph of a read, all but each node's `reach`. Returns the number of nodes."""
     count = _build_dawg(graph, read) if dawg else _build_linear(graph, read)
     for node in graph.nodes[:count]:
@@ -66,7 +66,7 @@ def build(graph: Graph, read: Bytes, dawg: bool) -> int:
 
 
 @inline
-def _build_linear(graph: Graph, read: Bytes) -> int:
+def _build_linear(graph: ReadGraph, read: Bytes) -> int:
     root, length = graph.nodes[ROOT], len(read)
     root.position, root.first_edge, root.end_edge = length, 0, length
     for number in range(1, length + 1):
@@ -78,7 +78,7 @@ def _build_linear(graph: Graph, read: Bytes) -> int:
 
 
 @inline
-def _build_dawg(graph: Graph, read: Bytes) -> int:
+def _build_dawg(graph: ReadGraph, read: Bytes) -> int:
     states, firsts = graph.states, graph.firsts
     count = _grow_states(states, read)
     # An edge leads to a longer substring, so a counting sort by length puts parents first.

@@ -11,7 +11,7 @@ from alignbench_core.compiled.intrinsics import shift_right
 from alignbench_core.compiled.jit import Array, Ints, Record, inline, wide
 from alignbench_core.compiled.words import trailing_zeros
 from alignbench_core.sequences.alphabet import N, same_base
-from aligners.bwtsw.graph import Graph
+from aligners.bwtsw.graph import ReadGraph
 from aligners.bwtsw.state import Scratch, Settings
 
 _ANY_SYMBOL = (1 << N + 1) - 1
@@ -19,7 +19,7 @@ _BASES = (1 << N) - 1
 
 
 @inline
-def survey(row: Array, graph: Graph, settings: Settings, goal: int) -> tuple[int, int]:
+def survey(row: Array, graph: ReadGraph, settings: Settings, goal: int) -> tuple[int, int]:
     """A row's best score, and as bits the reference symbols that may leave any of it alive."""
     scoring, best, symbols = settings.scoring, 0, 0
     for cell in row:

@@ -10,7 +10,7 @@ from aligners.bwtsw.graph import build
 from aligners.bwtsw.state import Scratch, Settings
 from aligners.bwtsw.walk import penalty, walk
 from aligners.dp.scalar import LOCAL, Band, fits, gotoh
-from aligners.dp.scoring import Scoring
+from aligners.dp.scoring import ScoreScheme
 from aligners.fm_search.aligner import LONGEST_READ, close_read
 from aligners.fm_search.hits import (
     OUT_OF_ROOM,
@@ -69,7 +69,7 @@ def align_reads(
 
 
 @inline
-def _band_for(score: int, length: int, span: int, scoring: Scoring) -> Band:
+def _band_for(score: int, length: int, span: int, scoring: ScoreScheme) -> Band:
     """The diagonals that an alignment can touch if it has enough matches for this score."""
     matches = score // scoring.match
     return Band(matches - length, span - matches)

@@ -6,10 +6,11 @@ import numpy as np
 
 from alignbench_core.compiled.jit import Array, Bytes, Ints
 from alignbench_core.sequences.alphabet import N
-from aligners.bwtsw.graph import Graph
+from aligners.bwtsw.graph import ReadGraph
 from aligners.dp.scalar import Table
-from aligners.dp.scoring import Scoring
-from aligners.fm_search.hits import HIT, Findings
+from aligners.dp.scoring import ScoreScheme
+from aligners.fm_search.aligner import LONGEST_READ
+from aligners.fm_search.hits import HIT, HitList
 from aligners.indexes.fm import BRANCH
 
 _CELL = np.dtype([("node", np.uint32), ("score", np.int32), ("deletion", np.int32)])
@@ -38,7 +39,7 @@ QUEUE_LENGTH = 256
 class Settings(NamedTuple):
     """The parameters, with scores in the units of `scoring`."""
 
-    scoring: Scoring
+    scoring: ScoreScheme
     mismatch: int
     min_score: int
     dawg: bool
@@ -53,7 +54,7 @@ class Settings(NamedTuple):
 class Scratch(NamedTuple):
     """Memory that serves one read after another."""
 
-    graph: Graph
+    graph: ReadGraph
     frames: Array
     """The stack of trie nodes still to be visited."""
     cells: Array
@@ -66,7 +67,7 @@ class Scratch(NamedTuple):
     drafted: Ints
     """A bit for each node that has something in `draft`."""
     branches: Array
-    found: Findings
+    found: HitList
     pieces: Ints
     reach: Ints
     """For each position, the most that an alignment of the bases before it can score."""
@@ -76,9 +77,10 @@ class Scratch(NamedTuple):
     table: Table
 
     @classmethod
-    def with_room(cls, longest: int, room: int) -> "Scratch":
+    def with_room(cls, longest: int, settings: Settings, room: int) -> "Scratch":
         """For reads up to the `longest`."""
-        graph, span = Graph.sized(longest), room * 2 * longest
+        longest = min(longest, LONGEST_READ)
+        graph, span = ReadGraph.sized(longest), room * 2 * longest
         return cls(
             graph,
             np.empty(room << 10, _FRAME),
@@ -88,7 +90,7 @@ class Scratch(NamedTuple):
             np.zeros(len(graph.nodes), _DRAFT),
             np.zeros(len(graph.nodes) // 64 + 1, np.int64),
             np.empty(N + 1, BRANCH),
-            Findings.with_room(room),
+            HitList.with_room(room),
             np.empty(longest + 1, np.int64),
             np.empty(longest + 1, np.int64),
             np.empty(longest + 1, np.int64),

@@ -24,7 +24,7 @@ from alignbench_core.sequences.cigar import (
     unpack,
 )
 from aligners.dp.banded import BandTable, align_between, extend
-from aligners.dp.scoring import MAX_COST, Scoring
+from aligners.dp.scoring import MAX_COST, ScoreScheme
 
 SOLID = 12
 """So many matches in a row are no chance."""
@@ -54,17 +54,9 @@ LeftAlign = Annotated[
 ]
 
 
-def cluster_table() -> BandTable:
+def cluster_table(scoring: ScoreScheme) -> BandTable:
     """Scratch for `realign_clusters`. Little of it is ever touched."""
-    return BandTable.for_size(_ROWS, _DIAGONALS)
-
-
-class Realigned(NamedTuple):
-    """Where an alignment now starts, and the elements of its CIGAR."""
-
-    query_start: int
-    target_start: int
-    elements: int
+    return BandTable.for_size(_ROWS, _DIAGONALS, scoring)
 
 
 class _Cluster(NamedTuple):
@@ -87,14 +79,14 @@ def realign_clusters(
     j: int,
     end_bonus: int,
     gap_toll: int,
-    scoring: Scoring,
     table: BandTable,
     out: Cigar,
-) -> Realigned:
+) -> tuple[int, int, int]:
     """Write the CIGAR of a script that has X for mismatches and starts at `query[i]`, `target[j]`.
 
     A cluster at either end is extended anew, even if it has one gap only, and may so be clipped.
-    `out` needs room for two elements a base of the query.
+    `out` needs room for two elements a base of the query. Returns where the alignment now starts in
+    the query and the target, and the elements of its CIGAR.
     """
     query_start, target_start, first, count = i, j, 0, wide(0)
     while first < len(script):
@@ -110,33 +102,23 @@ def realign_clusters(
             theirs = target[:next_j] if opens else target[j:]
             bonus = end_bonus * (len(ours) < rows)
             _, used, spanned, count = extend(
-                ours,
-                theirs,
-                flag(opens),
-                diagonals // 2,
-                bonus,
-                gap_toll,
-                scoring,
-                table,
-                out,
-                count,
+                ours, theirs, flag(opens), diagonals // 2, bonus, gap_toll, table, out, count
             )
             if opens:
                 cigars.flip(out[:count])
                 query_start, target_start = next_i - used, next_j - spanned
         elif _is_doubtful(cluster) and cluster.query_bases <= _ROWS and diagonals < _DIAGONALS:
             ours, theirs = query[i:next_i], target[j:next_j]
-            count = align_between(ours, theirs, margin, scoring, table, out, count)[1]
+            count = align_between(ours, theirs, margin, table, out, count)[1]
         else:
             for element in script[first : cluster.end]:
                 operation, length = unpack(element)
-                count = cigars.append(
-                    out, count, MATCH if operation == DIFFERENT else operation, length
-                )
+                operation = MATCH if operation == DIFFERENT else operation
+                count = cigars.append(out, count, operation, length)
         solid = 0 if closes else unpack(script[cluster.end])[1]
         count = cigars.append(out, count, MATCH, solid)
         i, j, first = next_i + solid, next_j + solid, cluster.end + 1
-    return Realigned(query_start, target_start, count)
+    return query_start, target_start, count
 
 
 @inline

@@ -1,6 +1,6 @@
 """The optimal alignment of two sequences, called from Python.
 
->>> found = align("ACGTTACC", "ACGAC", Scoring.simple(1, 1, 2, 1), "global")
+>>> found = align("ACGTTACC", "ACGAC", ScoreScheme.simple(1, 1, 2, 1), "global")
 >>> found.score, found.cigar
 (-2.0, '3M3I2M')
 """
@@ -9,19 +9,19 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from alignbench_core.compiled.jit import Bytes, flag, kernel, wide
+from alignbench_core.compiled.jit import Bytes, kernel
 from alignbench_core.errors import InputError, unknown
 from alignbench_core.sequences import alphabet
 from alignbench_core.sequences import cigar as cigars
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Genome
 from aligners.dp import search
-from aligners.dp.rows import NO_GOAL, Rows, Sweep, best_row, column_maxima, columns_of, sweep
+from aligners.dp.rows import Rows, best_row, column_maxima, columns_of, sweep, without_goal
 from aligners.dp.scalar import FIT, GLOBAL, LOCAL, MODES, NO_BAND, Band, Path
-from aligners.dp.scoring import Scoring, rescore
-from aligners.dp.traceback import UNKNOWN_SCORE, Workspace, global_cigar, locate
+from aligners.dp.scoring import ScoreScheme, Scoring, rescore
+from aligners.dp.traceback import UNKNOWN_SCORE, Traceback, global_cigar, locate
 
-__all__ = ["Alignment", "Scoring", "align", "best_score"]
+__all__ = ["Alignment", "ScoreScheme", "Scoring", "align", "best_score"]
 
 Mode = Literal["local", "global", "fit"]
 
@@ -43,7 +43,7 @@ class Alignment(NamedTuple):
 def align(
     query: str | Bytes,
     target: str | Bytes,
-    scoring: Scoring,
+    scoring: ScoreScheme,
     mode: Mode = "local",
     band: tuple[int, int] | None = None,
 ) -> Alignment:
@@ -61,8 +61,8 @@ def align(
         score, end = _best_end(ours, theirs, scoring, kind, limits, rows)
         if kind == LOCAL and score == 0:
             return Alignment(0.0, 0, 0, 0, 0, "")
-    space = Workspace.sized(len(ours), end, scoring)
-    path = _trace(ours, theirs[:end], score, scoring, kind, limits, space)
+    space = Traceback.sized(len(ours), end, scoring)
+    path = _trace(ours, theirs[:end], score, kind, limits, space)
     cigar = cigars.to_string(space.cigar[: path.elements])
     return Alignment(path.score / scoring.scale, *path[1:5], cigar)
 
@@ -70,7 +70,7 @@ def align(
 def best_score(
     query: str | Bytes,
     target: str | Bytes,
-    scoring: Scoring,
+    scoring: ScoreScheme,
     mode: Mode = "local",
     band: tuple[int, int] | None = None,
 ) -> float:
@@ -116,10 +116,10 @@ def _codes(sequence: str | Bytes) -> Bytes:
 
 @kernel
 def _best_end(
-    query: Bytes, target: Bytes, scoring: Scoring, mode: int, band: Band, rows: Rows
+    query: Bytes, target: Bytes, scoring: ScoreScheme, mode: int, band: Band, rows: Rows
 ) -> tuple[int, int]:
     """The best score, and the first column in which it is reached."""
-    i = sweep(query, target, scoring, Sweep(mode, band, flag(False), wide(NO_GOAL), wide(0)), rows)
+    i = sweep(query, target, scoring, without_goal(mode, band, False), rows)
     if mode == LOCAL:
         ends, first, end = column_maxima(rows), 0, len(target) + 1
     else:
@@ -133,22 +133,14 @@ def _best_end(
 
 @kernel
 def _trace(
-    query: Bytes,
-    target: Bytes,
-    score: int,
-    scoring: Scoring,
-    mode: int,
-    band: Band,
-    space: Workspace,
+    query: Bytes, target: Bytes, score: int, mode: int, band: Band, space: Traceback
 ) -> Path:
     """The best alignment that ends with the target."""
     query_start, query_end, start = 0, len(query), 0
     if mode != GLOBAL:
-        query_start, query_end, start = locate(
-            query, target, score, scoring, mode, band, space.rows
-        )
+        query_start, query_end, start = locate(query, target, score, mode, band, space)
     ours, theirs, diagonal = query[query_start:query_end], target[start:], start - query_start
     band = Band(band.low - diagonal, band.high - diagonal)
-    count = global_cigar(ours, theirs, score, scoring, band, space)
-    score = rescore(space.cigar[:count], ours, theirs, scoring)
+    count = global_cigar(ours, theirs, score, band, space)
+    score = rescore(space.cigar[:count], ours, theirs, space.scoring)
     return Path(score, query_start, query_end, start, len(target), count)

@@ -14,11 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from alignbench_core.compiled import simd
-from alignbench_core.compiled.jit import Array, Bytes, helper, inline, view, wide
+from alignbench_core.compiled.jit import Array, Bytes, flag, helper, inline, view, wide
 from alignbench_core.compiled.simd import MAX_LANES, Vector
 from alignbench_core.sequences.alphabet import N
 from aligners.dp.scalar import FIT, GLOBAL, LOCAL, Band
-from aligners.dp.scoring import Scoring, gap_cost
+from aligners.dp.scoring import ScoreScheme, gap_cost
 
 ANYWHERE, CORNER, TOP_ROW = LOCAL, GLOBAL, FIT
 """Where alignments may start. A mode is also its own kind of start."""
@@ -39,7 +39,7 @@ class Rows(NamedTuple):
 
     @classmethod
     def sized(
-        cls, query: int, target: int, scoring: Scoring, mode: int, narrowest: type = np.int32
+        cls, query: int, target: int, scoring: ScoreScheme, mode: int, narrowest: type = np.int32
     ) -> "Rows":
         """For sequences up to these lengths, in the narrowest type that no score can overflow."""
         gaps = {LOCAL: 0, FIT: query, GLOBAL: query + target}[mode] + MAX_LANES
@@ -52,7 +52,7 @@ class Rows(NamedTuple):
         return cls(simd.aligned(_PROFILE + N + 1, target + 3 * _MARGIN, f"i{size}"), -half)
 
 
-class Sweep(NamedTuple):
+class Traversal(NamedTuple):
     """How to go over the table."""
 
     start: int
@@ -63,6 +63,12 @@ class Sweep(NamedTuple):
     """Stop at the first row in which a cell reaches this score,"""
     goal_column: int
     """in this column or a later one."""
+
+
+@inline
+def without_goal(start: int, band: Band, backward: bool) -> Traversal:
+    """The way over all rows."""
+    return Traversal(wide(start), band, flag(backward), wide(NO_GOAL), wide(0))
 
 
 @view
@@ -99,7 +105,7 @@ def first_reaching(row: Array, first: int, end: int, score: int) -> int:
 
 
 @helper
-def sweep(query: Bytes, target: Bytes, scoring: Scoring, how: Sweep, rows: Rows) -> int:
+def sweep(query: Bytes, target: Bytes, scoring: ScoreScheme, how: Traversal, rows: Rows) -> int:
     """Compute rows until the goal is reached or the query ends. Returns the last row's number."""
     _prepare(target, scoring, how, rows)
     cells, count = rows.cells, simd.lane_count(rows.cells)
@@ -159,7 +165,7 @@ def _keep(best: Vector, row: Array, ends: Array, at: int, top: Vector) -> Vector
 
 
 @inline
-def _prepare(target: Bytes, scoring: Scoring, how: Sweep, rows: Rows) -> None:
+def _prepare(target: Bytes, scoring: ScoreScheme, how: Traversal, rows: Rows) -> None:
     """Write the top row, and the profile: what each query base scores in each column."""
     cells, length = rows.cells, len(target)
     for number in range(len(cells)):

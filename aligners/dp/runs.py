@@ -4,7 +4,9 @@ Equal codes match, so a read must spell N otherwise than the reference does: `lo
 to that.
 """
 
-from alignbench_core.compiled.jit import Bytes, inline
+import numpy as np
+
+from alignbench_core.compiled.jit import Bytes, inline, wide
 from alignbench_core.compiled.simd import equal, load_lanes, reversed_lanes, select, splat, store
 from alignbench_core.compiled.words import load_word, swap_bytes, trailing_zeros
 from alignbench_core.sequences.alphabet import N
@@ -29,6 +31,12 @@ def load_strands(bases: Bytes, strands: Bytes) -> None:
         store(forward, first, select(unknown, read_n, codes))
         complements = select(unknown, read_n, splat(codes, 3) - codes)
         store(backward, length - _LANES - first, reversed_lanes(complements))
+
+
+@inline
+def nth(bases: Bytes, number: int, backwards: bool) -> int:
+    """A base, counted from the start or `backwards` from the end."""
+    return wide(bases[np.uint64(len(bases) - 1 - number if backwards else number)])
 
 
 @inline

@@ -21,7 +21,7 @@ import numpy as np
 from alignbench_core.compiled.jit import Bytes, Ints, helper, inline, wide
 from alignbench_core.sequences import cigar as cigars
 from alignbench_core.sequences.cigar import DELETION, INSERTION, MATCH, Cigar
-from aligners.dp.scoring import Scoring
+from aligners.dp.scoring import ScoreScheme
 
 LOCAL, GLOBAL, FIT = 0, 1, 2
 """Any part of both sequences; all of both; all of the query in any part of the target."""
@@ -87,7 +87,7 @@ def fits(table: Table, query: int, target: int, band: Band) -> bool:
 
 @helper
 def gotoh(
-    query: Bytes, target: Bytes, scoring: Scoring, mode: int, band: Band, table: Table
+    query: Bytes, target: Bytes, scoring: ScoreScheme, mode: int, band: Band, table: Table
 ) -> Path:
     """The best alignment within the band. The caller makes sure that the table `fits`."""
     score, query_end, target_end = fill(query, target, scoring, mode, band, False, table)
@@ -98,7 +98,7 @@ def gotoh(
 
 @inline
 def step(
-    diagonal: int, above: int, insertion: int, left: int, deletion: int, scoring: Scoring
+    diagonal: int, above: int, insertion: int, left: int, deletion: int, scoring: ScoreScheme
 ) -> tuple[int, int, int, int]:
     """The recurrence: a cell's best, insertion and deletion scores, and its move.
 
@@ -117,7 +117,7 @@ def step(
 def fill(
     query: Bytes,
     target: Bytes,
-    scoring: Scoring,
+    scoring: ScoreScheme,
     mode: int,
     band: Band,
     in_insertion: bool,
@@ -182,3 +182,12 @@ def trace(table: Table, i: int, j: int, state: int) -> tuple[int, int, int]:
         else:
             j, state = j - 1, DELETION if move & DELETION_GOES_ON else MATCH
     return i, j, count
+
+
+@inline
+def append_all(cigar: Cigar, count: int, elements: Cigar, backwards: bool) -> int:
+    """`cigars.append` each element; `backwards` suits a traceback. Returns the new count."""
+    for i in range(len(elements)):
+        operation, length = cigars.unpack(elements[len(elements) - 1 - i if backwards else i])
+        count = cigars.append(cigar, count, operation, length)
+    return count

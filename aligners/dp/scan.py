@@ -15,23 +15,13 @@ from typing import NamedTuple
 import numpy as np
 
 from alignbench_core.compiled import simd
-from alignbench_core.compiled.jit import (
-    Array,
-    Bytes,
-    Ints,
-    Record,
-    flag,
-    helper,
-    inline,
-    kernel,
-    wide,
-)
+from alignbench_core.compiled.jit import Array, Bytes, Ints, Record, helper, inline, kernel, wide
 from alignbench_core.compiled.random_streams import draw
 from alignbench_core.compiled.simd import MAX_LANES, Vector
 from alignbench_core.sequences.alphabet import N
-from aligners.dp.rows import NO_GOAL, Rows, Sweep, best_row, column_maxima, sweep
+from aligners.dp.rows import Rows, best_row, column_maxima, sweep, without_goal
 from aligners.dp.scalar import LOCAL, NO_BAND
-from aligners.dp.scoring import Scoring, gap_cost
+from aligners.dp.scoring import ScoreScheme, gap_cost
 
 QUERY = np.dtype(
     [
@@ -60,12 +50,12 @@ _BLOCK = 64
 """Columns transposed together, so that they stay in the nearest cache."""
 
 
-class Job(NamedTuple):
+class Scan(NamedTuple):
     """What to search, and where the results go. Either table may have no columns."""
 
     query_bases: Bytes
     target_bases: Bytes
-    scoring: Scoring
+    scoring: ScoreScheme
     mode: int
     best: Ints
     """`best[owner, target]`: the best score so far."""
@@ -94,36 +84,36 @@ class Tile(NamedTuple):
 
 
 @kernel
-def scan_in_lanes(job: Job, queries: Array, pieces: Array, tile: Tile, overflowed: Array) -> None:
+def scan_in_lanes(scan: Scan, queries: Array, pieces: Array, tile: Tile, overflowed: Array) -> None:
     """Search a register's worth of pieces at a time, and set `overflowed[query, piece]`."""
-    count, zero = simd.lane_count(tile.bases), tile.lowest if job.mode == LOCAL else 0
+    count, zero = simd.lane_count(tile.bases), tile.lowest if scan.mode == LOCAL else 0
     for first in range(0, len(pieces), count):
         group = pieces[first : first + count]
-        columns = _transpose(job.target_bases, group, tile.bases)
+        columns = _transpose(scan.target_bases, group, tile.bases)
         for number, query in enumerate(queries):
-            bases = job.query_bases[query.start : query.end]
-            tops = _score_tile(bases, columns, job.scoring, zero, tile)
+            bases = scan.query_bases[query.start : query.end]
+            tops = _score_tile(bases, columns, scan.scoring, zero, tile)
             for k, piece in enumerate(group):
                 top = simd.lane(tops, k)
                 if top == ~tile.lowest:
                     overflowed[number, first + k] = True
                 else:
-                    _record(job, query, piece, top - zero, tile.ends[k:], count, zero)
+                    _record(scan, query, piece, top - zero, tile.ends[k:], count, zero)
 
 
 @kernel
-def scan_in_rows(job: Job, queries: Array, pieces: Array, rows: Rows) -> None:
+def scan_in_rows(scan: Scan, queries: Array, pieces: Array, rows: Rows) -> None:
     """Search one piece at a time: for when there are too few to fill the lanes."""
-    how = Sweep(job.mode, NO_BAND, flag(False), wide(NO_GOAL), wide(0))
+    how = without_goal(scan.mode, NO_BAND, False)
     for piece in pieces:
-        target = job.target_bases[piece.start : piece.end]
+        target = scan.target_bases[piece.start : piece.end]
         for query in queries:
-            i = sweep(job.query_bases[query.start : query.end], target, job.scoring, how, rows)
-            row = column_maxima(rows) if job.mode == LOCAL else best_row(rows, i)
+            i = sweep(scan.query_bases[query.start : query.end], target, scan.scoring, how, rows)
+            row = column_maxima(rows) if scan.mode == LOCAL else best_row(rows, i)
             ends, top = row[1 : len(target) + 1], rows.impossible
             for j in range(len(ends)):
                 top = max(top, ends[j])
-            _record(job, query, piece, top, ends, wide(1), wide(0))
+            _record(scan, query, piece, top, ends, wide(1), wide(0))
 
 
 @inline
@@ -144,7 +134,7 @@ def _transpose(bases: Bytes, pieces: Array, out: Array) -> int:
 
 
 @helper
-def _score_tile(query: Bytes, columns: int, scoring: Scoring, zero: int, tile: Tile) -> Vector:
+def _score_tile(query: Bytes, columns: int, scoring: ScoreScheme, zero: int, tile: Tile) -> Vector:
     """Fill `tile.ends`, and return each lane's highest score."""
     column, profile, count = tile.column, tile.profile, simd.lane_count(tile.bases)
     lowest, start = simd.splat(column, tile.lowest), simd.splat(column, zero)
@@ -165,14 +155,10 @@ def _score_tile(query: Bytes, columns: int, scoring: Scoring, zero: int, tile: T
         for i in range(len(query)):
             at, scores = 2 * i * count, query[i] * _COLUMNS * count
             left, deletion = simd.load(column, at), simd.load(column, at + count)
-            new_a, deletion = _cell(corner, simd.load(profile, scores), deletion, a, costs)
-            new_b, deletion = _cell(a[0], simd.load(profile, scores + count), deletion, b, costs)
-            new_c, deletion = _cell(
-                b[0], simd.load(profile, scores + 2 * count), deletion, c, costs
-            )
-            new_d, deletion = _cell(
-                c[0], simd.load(profile, scores + 3 * count), deletion, d, costs
-            )
+            new_a, deletion = _cell(corner, profile, scores, deletion, a, costs)
+            new_b, deletion = _cell(a[0], profile, scores + count, deletion, b, costs)
+            new_c, deletion = _cell(b[0], profile, scores + 2 * count, deletion, c, costs)
+            new_d, deletion = _cell(c[0], profile, scores + 3 * count, deletion, d, costs)
             corner, a, b, c, d = left, new_a, new_b, new_c, new_d
             simd.store(column, at, d[0])
             simd.store(column, at + count, deletion)
@@ -184,11 +170,11 @@ def _score_tile(query: Bytes, columns: int, scoring: Scoring, zero: int, tile: T
 
 @inline
 def _cell(
-    diagonal: Vector, score: Vector, deletion: Vector, above: Vector, costs: Vector
+    diagonal: Vector, profile: Array, at: int, deletion: Vector, above: Vector, costs: Vector
 ) -> tuple[Vector, Vector]:
     """One cell in every lane: what its column carries down, and the next column's deletion."""
     (_, insertion, top), (first_base, next_base) = above, costs
-    best = simd.maximum(simd.add_saturating(diagonal, score), deletion)
+    best = simd.maximum(simd.add_saturating(diagonal, simd.load(profile, at)), deletion)
     # No gap need open right after an insertion: the other order scores the same. Leaving that
     # out keeps the chain of instructions from one row to the next short.
     opened = simd.subtract_saturating(best, first_base)
@@ -199,7 +185,9 @@ def _cell(
 
 
 @inline
-def _write_profile(bases: Vector, scoring: Scoring, lowest: Vector, profile: Array, k: int) -> None:
+def _write_profile(
+    bases: Vector, scoring: ScoreScheme, lowest: Vector, profile: Array, k: int
+) -> None:
     """What each query base scores against the `k`-th column of a pass."""
     for ours in range(N + 1):
         scores = lowest
@@ -211,12 +199,12 @@ def _write_profile(bases: Vector, scoring: Scoring, lowest: Vector, profile: Arr
 
 @inline
 def _record(
-    job: Job, query: Record, piece: Record, top: int, ends: Array, stride: int, zero: int
+    scan: Scan, query: Record, piece: Record, top: int, ends: Array, stride: int, zero: int
 ) -> None:
     """Take in a piece's results. `ends[j * stride] − zero` is the score that ends with base j."""
-    if job.best.shape[1]:
-        job.best[query.owner, piece.target] = max(job.best[query.owner, piece.target], top)
-    peaks = job.peaks[query.owner]
+    if scan.best.shape[1]:
+        scan.best[query.owner, piece.target] = max(scan.best[query.owner, piece.target], top)
+    peaks = scan.peaks[query.owner]
     if len(peaks) == 0 or top < peaks[-1].score:
         return
     radius, least = (query.end - query.start + 1) // 2, peaks[-1].score + zero

@@ -3,7 +3,7 @@
 A gap of length r costs `gap_open + r * gap_extend`. The literature's other convention,
 d + (r − 1)·e, is the same with `gap_open = d − e`. Linear gaps have `gap_open = 0`.
 
-Kernels work in whole numbers. Fractional costs are multiplied by `Scoring.scale`, so a kernel
+Kernels work in whole numbers. Fractional costs are multiplied by `ScoreScheme.scale`, so a kernel
 divides its score by that before it reports it.
 """
 
@@ -45,7 +45,7 @@ MATRICES["EDNAFULL"][N, :] = MATRICES["EDNAFULL"][:, N] = -2
 MATRICES["EDNAFULL"][N, N] = -1
 
 
-class Scoring(NamedTuple):
+class ScoreScheme(NamedTuple):
     """Scores and costs as whole numbers, `scale` times what the user gave."""
 
     matrix: Ints
@@ -57,7 +57,7 @@ class Scoring(NamedTuple):
     scale: int
 
     @classmethod
-    def from_matrix(cls, matrix: ArrayLike, gap_open: float, gap_extend: float) -> "Scoring":
+    def from_matrix(cls, matrix: ArrayLike, gap_open: float, gap_extend: float) -> "ScoreScheme":
         """From a 5 × 5 matrix over ACGTN and two costs, each with at most two decimals."""
         scores = np.asarray(matrix, float)
         if scores.shape != (N + 1, N + 1):
@@ -77,13 +77,19 @@ class Scoring(NamedTuple):
 
     @classmethod
     @lru_cache(maxsize=256)
-    def simple(cls, match: float, mismatch: float, gap_open: float, gap_extend: float) -> "Scoring":
+    def simple(
+        cls, match: float, mismatch: float, gap_open: float, gap_extend: float
+    ) -> "ScoreScheme":
         """From four positive numbers."""
         return cls.from_matrix(simple_matrix(match, mismatch), gap_open, gap_extend)
 
     def whole(self, score: float) -> int:
         """The least score in kernel units that is at least the user's `score`."""
         return math.ceil(round(score * self.scale, 6))
+
+
+Scoring = ScoreScheme
+"""Its name in the public interface of `pairwise`."""
 
 
 def _in_hundredths(value: float) -> float:
@@ -118,19 +124,19 @@ class ScoringParams(Parameters):
     gap_open: GapOpen = 5
     gap_extend: GapExtend = 2
 
-    def scoring(self) -> Scoring:
+    def scoring(self) -> ScoreScheme:
         """What kernels take."""
-        return Scoring.simple(self.match, self.mismatch, self.gap_open, self.gap_extend)
+        return ScoreScheme.simple(self.match, self.mismatch, self.gap_open, self.gap_extend)
 
 
 @inline
-def gap_cost(scoring: Scoring, length: int) -> int:
+def gap_cost(scoring: ScoreScheme, length: int) -> int:
     """What a gap costs, which is nothing if it has no length."""
     return scoring.gap_open + length * scoring.gap_extend if length else 0
 
 
 @helper
-def rescore(cigar: Cigar, query: Bytes, target: Bytes, scoring: Scoring) -> int:
+def rescore(cigar: Cigar, query: Bytes, target: Bytes, scoring: ScoreScheme) -> int:
     """The score of a CIGAR that begins at the start of both sequences."""
     i = j = score = 0
     for element in cigar:

@@ -16,8 +16,8 @@ from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Genome
 from aligners.dp.rows import Rows
 from aligners.dp.scalar import FIT, LOCAL, MODES
-from aligners.dp.scan import PEAK, PIECE, QUERY, Job, Tile, scan_in_lanes, scan_in_rows
-from aligners.dp.scoring import Scoring, gap_cost
+from aligners.dp.scan import PEAK, PIECE, QUERY, Scan, Tile, scan_in_lanes, scan_in_rows
+from aligners.dp.scoring import ScoreScheme, gap_cost
 from aligners.dp.traceback import longest_span
 
 _PIECE_LENGTH = 1 << 14
@@ -32,7 +32,7 @@ _NARROW_MATCH = 8
 def best_scores(
     queries: ReadBatch,
     targets: Genome,
-    scoring: Scoring,
+    scoring: ScoreScheme,
     mode: Literal["local", "fit"] = "local",
     both_strands: bool = False,
 ) -> Floats:
@@ -44,14 +44,16 @@ def best_scores(
         best -= np.array([gap_cost(scoring, m) for m in queries.lengths], np.int64)[:, None]
     bases, records = _strands(queries, np.zeros(queries.size, np.int64), both_strands)
     peaks = np.zeros((queries.size, 0), PEAK)
-    _search(Job(bases, checked(targets.bases), scoring, MODES[mode], best, peaks), records, targets)
+    _search(
+        Scan(bases, checked(targets.bases), scoring, MODES[mode], best, peaks), records, targets
+    )
     return best / scoring.scale
 
 
 def best_peaks(
     queries: ReadBatch,
     targets: Genome,
-    scoring: Scoring,
+    scoring: ScoreScheme,
     mode: int,
     min_score: int,
     count: int,
@@ -65,7 +67,7 @@ def best_peaks(
     peaks["score"], peaks["luck"] = min_score - 1, np.iinfo(np.int64).max
     bases, records = _strands(queries, streams, both=True)
     best = np.zeros((queries.size, 0), np.int64)
-    _search(Job(bases, targets.bases, scoring, mode, best, peaks), records, targets)
+    _search(Scan(bases, targets.bases, scoring, mode, best, peaks), records, targets)
     return peaks
 
 
@@ -91,7 +93,7 @@ def _strands(reads: ReadBatch, streams: Ints, both: bool) -> tuple[Bytes, Array]
     return bases, queries[queries["end"] > queries["start"]]
 
 
-def _search(job: Job, queries: Array, targets: Genome) -> None:
+def _search(scan: Scan, queries: Array, targets: Genome) -> None:
     """Search with queries of like length together, as the overlap depends on the longest."""
     if targets.starts[-1] == targets.starts[0]:
         return
@@ -99,35 +101,34 @@ def _search(job: Job, queries: Array, targets: Genome) -> None:
     for size in np.unique(sizes):
         alike = queries[sizes == size]
         length = _longest(alike)
-        least = -gap_cost(job.scoring, length) if job.mode == FIT else 0
+        least = -gap_cost(scan.scoring, length) if scan.mode == FIT else 0
         radius = (length + 1) // 2
-        lead = longest_span(length, least, job.scoring) + radius
-        widths = _widths(length, job.scoring, job.mode)
-        pieces = _cut(targets.starts, lead, radius, _lanes(widths[0]) if widths else 1)
-        if widths and not _fills_lanes(
-            pieces, widths[0], few := _cut(targets.starts, lead, radius, 1)
-        ):
+        lead = longest_span(length, least, scan.scoring) + radius
+        widths = _widths(length, scan.scoring, scan.mode)
+        few = _cut(targets.starts, lead, radius, 1)
+        pieces = _cut(targets.starts, lead, radius, _lanes(widths[0])) if widths else few
+        if widths and not _fills_lanes(pieces, widths[0], few):
             pieces, widths = few, []
         for first in range(0, len(alike), _QUERIES_AT_ONCE):
-            _scan(job, alike[first : first + _QUERIES_AT_ONCE], pieces, widths)
+            _scan(scan, alike[first : first + _QUERIES_AT_ONCE], pieces, widths)
 
 
-def _scan(job: Job, queries: Array, pieces: Array, widths: list[type]) -> None:
+def _scan(scan: Scan, queries: Array, pieces: Array, widths: list[type]) -> None:
     """Scan with the first of `widths`, and what overflows with the next. Rows never overflow."""
     if not widths:
-        rows = Rows.sized(_longest(queries), _longest(pieces), job.scoring, job.mode)
-        scan_in_rows(job, queries, pieces, rows)
+        rows = Rows.sized(_longest(queries), _longest(pieces), scan.scoring, scan.mode)
+        scan_in_rows(scan, queries, pieces, rows)
         return
     overflowed = np.zeros((len(queries), len(pieces)), np.bool_)
     tile = Tile.sized(_longest(queries), _longest(pieces), widths[0])
-    scan_in_lanes(job, queries, pieces, tile, overflowed)
+    scan_in_lanes(scan, queries, pieces, tile, overflowed)
     for number in np.flatnonzero(overflowed.any(axis=1)):
         again = pieces[overflowed[number]]
         wider = [width for width in widths[1:] if _fills_lanes(again, width, again)]
-        _scan(job, queries[number : number + 1], again, wider)
+        _scan(scan, queries[number : number + 1], again, wider)
 
 
-def _widths(length: int, scoring: Scoring, mode: int) -> list[type]:
+def _widths(length: int, scoring: ScoreScheme, mode: int) -> list[type]:
     """The lane types worth trying, narrowest first."""
     worst = max(-int(scoring.matrix.min()), gap_cost(scoring, 1))
     if mode == LOCAL:
@@ -161,9 +162,8 @@ def _cut(starts: Ints, lead: int, trail: int, lanes: int) -> Array:
 def _fills_lanes(pieces: Array, width: type, for_rows: Array) -> bool:
     """Whether scanning `pieces` in lanes is less work than sweeping `for_rows`."""
     in_lanes = (pieces["end"] - pieces["start"])[:: _lanes(width)].sum()
-    return bool(
-        in_lanes * _lanes(np.int32) <= _ROW_COST * (for_rows["end"] - for_rows["start"]).sum()
-    )
+    in_rows = (for_rows["end"] - for_rows["start"]).sum()
+    return bool(in_lanes * _lanes(np.int32) <= _ROW_COST * in_rows)
 
 
 def _lanes(width: type) -> int:

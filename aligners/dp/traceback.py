@@ -12,8 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.compiled.jit import Array, Bytes, Ints, flag, helper, inline, wide
-from alignbench_core.sequences import cigar as cigars
+from alignbench_core.compiled.jit import Array, Bytes, Ints, Record, flag, helper, inline, wide
 from alignbench_core.sequences.cigar import INSERTION, MATCH, Cigar
 from aligners.dp import scalar
 from aligners.dp.rows import (
@@ -22,15 +21,16 @@ from aligners.dp.rows import (
     NO_GOAL,
     OPEN_INSERTION,
     Rows,
-    Sweep,
+    Traversal,
     best_row,
     columns_of,
     first_reaching,
     insertion_row,
     sweep,
+    without_goal,
 )
 from aligners.dp.scalar import GLOBAL, IMPOSSIBLE, LOCAL, Band, Table
-from aligners.dp.scoring import Scoring
+from aligners.dp.scoring import ScoreScheme
 
 UNKNOWN_SCORE = -(1 << 50)
 _SMALL = 1 << 13
@@ -52,9 +52,10 @@ _PART = np.dtype(
 )
 
 
-class Workspace(NamedTuple):
-    """Scratch, linear in the lengths of the sequences."""
+class Traceback(NamedTuple):
+    """The scores, and scratch that is linear in the lengths of the sequences."""
 
+    scoring: ScoreScheme
     rows: Rows
     table: Table
     middle: Ints
@@ -63,9 +64,10 @@ class Workspace(NamedTuple):
     cigar: Cigar
 
     @classmethod
-    def sized(cls, query: int, target: int, scoring: Scoring) -> "Workspace":
+    def sized(cls, query: int, target: int, scoring: ScoreScheme) -> "Traceback":
         """For sequences up to these lengths."""
         return cls(
+            scoring,
             Rows.sized(query, target, scoring, GLOBAL),
             Table.sized(query, target, max(_SMALL, 2 * (target + 1))),
             np.empty((2, target + 1), np.int64),
@@ -75,29 +77,30 @@ class Workspace(NamedTuple):
 
 
 @inline
-def longest_span(query: int, score: int, scoring: Scoring) -> int:
+def longest_span(query: int, score: int, scoring: ScoreScheme) -> int:
     """The most target bases that an alignment with at least this score can cover."""
     return query + max(0, query * scoring.match - score) // scoring.gap_extend
 
 
 @helper
 def locate(
-    query: Bytes, target: Bytes, score: int, scoring: Scoring, mode: int, band: Band, rows: Rows
+    query: Bytes, target: Bytes, score: int, mode: int, band: Band, space: Traceback
 ) -> tuple[int, int, int]:
     """The rest of the bounds of a local or fit alignment that ends with `target` and has `score`.
 
     Returns where it starts and ends in the query, and where it starts in the target. Of several,
     this is the shortest. No alignment that ends with `target` may score more.
     """
+    scoring, rows = space.scoring, space.rows
     query_end, offset = len(query), max(0, len(target) - longest_span(len(query), score, scoring))
     target, band = target[offset:], _moved(band, offset)
     if mode == LOCAL:
         near = _turned(_strays(query_end, score, scoring), len(target) - query_end)
-        how = Sweep(wide(ANYWHERE), _within(band, near), flag(False), score, len(target))
+        how = Traversal(wide(ANYWHERE), _within(band, near), flag(False), score, len(target))
         query_end = sweep(query, target, scoring, how, rows)
 
     band = _within(_turned(band, len(target) - query_end), _strays(query_end, score, scoring))
-    how = Sweep(wide(CORNER), band, flag(True), score if mode == LOCAL else NO_GOAL, wide(0))
+    how = Traversal(wide(CORNER), band, flag(True), score if mode == LOCAL else NO_GOAL, wide(0))
     i = sweep(query[:query_end], target, scoring, how, rows)
     first, end = columns_of(band, i, len(target))
     j = first_reaching(best_row(rows, i), first, end, score)
@@ -105,9 +108,7 @@ def locate(
 
 
 @helper
-def global_cigar(
-    query: Bytes, target: Bytes, score: int, scoring: Scoring, band: Band, space: Workspace
-) -> int:
+def global_cigar(query: Bytes, target: Bytes, score: int, band: Band, space: Traceback) -> int:
     """Write the best global alignment to `space.cigar`, and return the number of elements.
 
     `score` is that alignment's score, or `UNKNOWN_SCORE`.
@@ -121,16 +122,13 @@ def global_cigar(
         left, right = part.target_start, part.target_end
         before, after = part.open_before, part.open_after
         ours, theirs = query[top:bottom], target[left:right]
-        near = _within(
-            _moved(band, left - top), _detours(len(ours), len(theirs), part.score, scoring)
-        )
+        detours = _detours(len(ours), len(theirs), part.score, space.scoring)
+        near = _within(_moved(band, left - top), detours)
         if len(ours) < 2 or scalar.cells_needed(len(ours), len(theirs), near) <= _SMALL:
-            count = _solve(
-                ours, theirs, scoring, near, before, after, space.table, space.cigar, count
-            )
+            count = _solve(ours, theirs, near, part, space, count)
             continue
 
-        column, upper, lower, gap = _crossing(ours, theirs, scoring, near, before, after, space)
+        column, upper, lower, gap = _crossing(ours, theirs, near, part, space)
         row, column = top + len(ours) // 2, left + column
         waiting = _push(parts, waiting, (row + gap, bottom), (column, right), lower, gap, after)
         if gap:
@@ -142,41 +140,25 @@ def global_cigar(
 
 @inline
 def _crossing(
-    query: Bytes,
-    target: Bytes,
-    scoring: Scoring,
-    band: Band,
-    open_before: bool,
-    open_after: bool,
-    space: Workspace,
+    query: Bytes, target: Bytes, band: Band, part: Record, space: Traceback
 ) -> tuple[int, int, int, bool]:
     """Where the best path crosses the middle row.
 
     Returns the column, the scores of the parts above and below, and whether it crosses within an
     insertion. If so, the parts leave out the inserted base on either side of the row.
     """
-    rows, middle, length = space.rows, len(query) // 2, len(target)
+    scoring, rows = space.scoring, space.rows
+    middle, length = len(query) // 2, len(target)
     first, end = columns_of(band, middle, length)
-    start = OPEN_INSERTION if open_before else CORNER
-    sweep(
-        query[:middle],
-        target,
-        scoring,
-        Sweep(start, band, flag(False), wide(NO_GOAL), length),
-        rows,
-    )
+    start = OPEN_INSERTION if part.open_before else CORNER
+    sweep(query[:middle], target, scoring, without_goal(start, band, False), rows)
     best, insertion = best_row(rows, middle), insertion_row(rows)
     for j in range(first, end):
         space.middle[0, j], space.middle[1, j] = best[j], insertion[j]
 
-    start, band = OPEN_INSERTION if open_after else CORNER, _turned(band, length - len(query))
-    i = sweep(
-        query[middle:],
-        target,
-        scoring,
-        Sweep(start, band, flag(True), wide(NO_GOAL), length),
-        rows,
-    )
+    start = OPEN_INSERTION if part.open_after else CORNER
+    band = _turned(band, length - len(query))
+    i = sweep(query[middle:], target, scoring, without_goal(start, band, True), rows)
     best, first_base = best_row(rows, i), scoring.gap_open + scoring.gap_extend
     top, crossing = IMPOSSIBLE, (first, first, first, False)
     for j in range(first, end):
@@ -192,24 +174,14 @@ def _crossing(
 
 @inline
 def _solve(
-    query: Bytes,
-    target: Bytes,
-    scoring: Scoring,
-    band: Band,
-    open_before: bool,
-    open_after: bool,
-    table: Table,
-    cigar: Cigar,
-    count: int,
+    query: Bytes, target: Bytes, band: Band, part: Record, space: Traceback, count: int
 ) -> int:
     """Append a small part's alignment to the CIGAR."""
-    score, i, j = scalar.fill(query, target, scoring, wide(GLOBAL), band, open_before, table)
-    in_gap = open_after and table.insertion[j] + scoring.gap_open > score
+    scoring, table = space.scoring, space.table
+    score, i, j = scalar.fill(query, target, scoring, wide(GLOBAL), band, part.open_before, table)
+    in_gap = part.open_after and table.insertion[j] + scoring.gap_open > score
     _, _, elements = scalar.trace(table, i, j, INSERTION if in_gap else MATCH)
-    for number in range(elements - 1, -1, -1):
-        operation, length = cigars.unpack(table.cigar[number])
-        count = cigars.append(cigar, count, operation, length)
-    return count
+    return scalar.append_all(space.cigar, count, table.cigar[:elements], True)
 
 
 @inline
@@ -230,20 +202,18 @@ def _push(
 
 
 @inline
-def _strays(query: int, score: int, scoring: Scoring) -> Band:
+def _strays(query: int, score: int, scoring: ScoreScheme) -> Band:
     """The diagonals that an alignment with this score can reach, from a corner of the query."""
     lost = query * scoring.match - score
     return Band(-(lost // scoring.match), lost // scoring.gap_extend)
 
 
 @inline
-def _detours(query: int, target: int, score: int, scoring: Scoring) -> Band:
+def _detours(query: int, target: int, score: int, scoring: ScoreScheme) -> Band:
     """The diagonals that a global alignment with at least this score can reach."""
     # Each base in a gap costs its extension, and half of the match that it might have been in.
-    gapped = (scoring.match * (query + target) - 2 * score) // (
-        scoring.match + 2 * scoring.gap_extend
-    )
-    gapped = max(gapped, abs(target - query))
+    lost = scoring.match * (query + target) - 2 * score
+    gapped = max(lost // (scoring.match + 2 * scoring.gap_extend), abs(target - query))
     return Band(-((gapped + query - target) // 2), (gapped + target - query) // 2)
 
 

@@ -86,7 +86,7 @@ class _Wave(NamedTuple):
     history_origin: int
 
 
-class Extension(NamedTuple):
+class WaveEnd(NamedTuple):
     """The point at which an extension ends, and the points stored on the way."""
 
     differences: int
@@ -114,7 +114,7 @@ def bases_in(operation: int, length: int) -> tuple[int, int, int]:
 @helper
 def extend(
     waves: Waves, query: Ray, target: Ray, step: int, rules: Rules, max_points: int
-) -> Extension:
+) -> WaveEnd:
     """Send waves rightwards (`step` 1) or leftwards (−1) until they die or a sequence ends.
 
     Equal codes match, so the query must spell N otherwise than the target does.
@@ -138,7 +138,7 @@ def extend(
             break
         _close_edges(waves, wave)
         low, high, differences = wave.low - 1, wave.high + 1, differences + 1
-    return Extension(best[0], best[1], best[2], points)
+    return WaveEnd(best[0], best[1], best[2], points)
 
 
 @inline
@@ -246,7 +246,7 @@ def _close_edges(waves: Waves, wave: _Wave) -> None:
 
 
 @helper
-def trace(waves: Waves, end: Extension, script: Cigar) -> int:
+def trace(waves: Waves, end: WaveEnd, script: Cigar) -> int:
     """Write the script from the origin to the end of the last extension, and return its length.
 
     `script` needs room for `2 * end.differences + 1` elements.

@@ -19,8 +19,9 @@ from alignbench_core.compiled.jit import Array, Bytes, helper, inline, wide
 from alignbench_core.compiled.simd import Vector
 from alignbench_core.sequences.alphabet import N, same_base
 from alignbench_core.sequences.cigar import DELETION, INSERTION, MATCH
+from aligners.dp.runs import nth
 from aligners.dp.scalar import DELETION_GOES_ON, INSERTION_GOES_ON, Table
-from aligners.dp.scoring import Scoring, gap_cost
+from aligners.dp.scoring import ScoreScheme, gap_cost
 
 _BLOCK = 16
 _LAST_LANE = 1 << _BLOCK - 1
@@ -34,20 +35,21 @@ _NO_BASE = -1
 class Strip(NamedTuple):
     """Scratch for `extend_gapped`. `scalar.trace` reads the table afterwards."""
 
+    scoring: ScoreScheme
     table: Table
     bases: Array
     """By column, the target's base."""
     dead: int
 
     @classmethod
-    def sized(cls, query: int, scoring: Scoring, room: int) -> "Strip":
+    def sized(cls, query: int, scoring: ScoreScheme, room: int) -> "Strip":
         """For queries up to this length, with `room` times the cells of a usual band."""
         dtype = np.int32 if query * scoring.match < 1 << 29 else np.int64
         best, insertion, bases = simd.aligned(3, _most_columns(query) + 2 * _AHEAD, dtype)
         moves = np.empty(room * _USUAL_WIDTH * (query + _USUAL_WIDTH), np.uint8)
         cigar = np.empty(2 * query + 2, np.uint32)
         table = Table(best, insertion, np.empty(query + 1, np.int64), moves, cigar)
-        return cls(table, bases, int(np.iinfo(dtype).min) // 2)
+        return cls(scoring, table, bases, int(np.iinfo(dtype).min) // 2)
 
 
 class Extension(NamedTuple):
@@ -62,40 +64,22 @@ class Extension(NamedTuple):
 
 @inline
 def extend_ungapped(
-    query: Bytes, target: Bytes, backward: bool, scoring: Scoring, drop: int
+    query: Bytes, target: Bytes, backward: bool, scoring: ScoreScheme, drop: int
 ) -> Extension:
     """Extend from the start of both sequences, or `backward` from their ends."""
     mismatch = scoring.matrix[0, 1]
     score = best = length = used = 0
     while used < min(len(query), len(target)) and score >= best - drop:
-        same = same_base(_nth(query, used, backward), _nth(target, used, backward))
+        same = same_base(nth(query, used, backward), nth(target, used, backward))
         score, used = score + (scoring.match if same else mismatch), used + 1
         if score > best:
             best, length = score, used
     return Extension(best, length, length, used)
 
 
-@inline
-def exact_length(query: Bytes, target: Bytes, backward: bool) -> int:
-    """How many bases match from the start of both sequences, or `backward` from their ends."""
-    length = 0
-    while length < min(len(query), len(target)) and same_base(
-        _nth(query, length, backward), _nth(target, length, backward)
-    ):
-        length += 1
-    return length
-
-
 @helper
 def extend_gapped(
-    query: Bytes,
-    target: Bytes,
-    backward: bool,
-    scoring: Scoring,
-    drop: int,
-    known: int,
-    max_cells: int,
-    strip: Strip,
+    query: Bytes, target: Bytes, backward: bool, drop: int, known: int, max_cells: int, strip: Strip
 ) -> Extension:
     """Extend with gaps, and stop early after `max_cells`.
 
@@ -104,24 +88,22 @@ def extend_gapped(
     """
     row, insertions, moves = strip.table.best, strip.table.insertion, strip.table.moves
     columns = min(len(target), _most_columns(len(query)))
-    like = simd.load_lanes(row, 0, _BLOCK)
+    scoring, like = strip.scoring, simd.load_lanes(row, 0, _BLOCK)
     dead, zero = simd.splat(like, strip.dead), simd.splat(like, 0)
     match, mismatch = simd.splat(like, scoring.match), simd.splat(like, scoring.matrix[0, 1])
-    gap_open, gap_extend = (
-        simd.splat(like, scoring.gap_open),
-        simd.splat(like, scoring.gap_extend),
-    )
+    gap_open = simd.splat(like, scoring.gap_open)
+    gap_extend = simd.splat(like, scoring.gap_extend)
     ramp = simd.lane_numbers(like, scoring.gap_extend)
     whole_ramp = simd.splat(like, _BLOCK * scoring.gap_extend)
 
     floor = max(-drop, known - len(query) * scoring.match)
-    cells, ready = _top_row(target, columns, backward, scoring, floor, strip)
+    cells, ready = _top_row(target, columns, backward, floor, strip)
     first, end = 0, cells + 1
     best, best_i, best_tops, best_blocks = 0, 0, zero, zero
     for i in range(1, len(query) + 1):
         if first >= end or cells > max_cells:
             break
-        base = simd.splat(like, _nth(query, i - 1, backward))
+        base = simd.splat(like, nth(query, i - 1, backward))
         hopeless = max(known, best) - (len(query) - i) * scoring.match
         doomed = simd.splat(like, max(best - drop, hopeless) - 1)
         strip.table.origins[i] = cells - first
@@ -133,10 +115,8 @@ def extend_gapped(
             if cells + _BLOCK > len(moves):
                 return Extension(best, best, best, wide(-1))
 
-            above, insertion = (
-                simd.load_lanes(row, at, _BLOCK),
-                simd.load_lanes(insertions, at, _BLOCK),
-            )
+            above = simd.load_lanes(row, at, _BLOCK)
+            insertion = simd.load_lanes(insertions, at, _BLOCK)
             same = simd.equal(simd.load_lanes(strip.bases, at, _BLOCK), base)
             diagonal = simd.shift_up(above, last_above, 1) + simd.select(same, match, mismatch)
             move = _unless_greater(above - gap_open, insertion, INSERTION_GOES_ON)
@@ -177,10 +157,11 @@ def extend_gapped(
 
 @inline
 def _top_row(
-    target: Bytes, columns: int, backward: bool, scoring: Scoring, floor: int, strip: Strip
+    target: Bytes, columns: int, backward: bool, floor: int, strip: Strip
 ) -> tuple[int, int]:
     """Write row 0, which is one deletion. Returns its live cells, and the columns made ready."""
-    table, j, ready = strip.table, wide(0), wide(0)
+    scoring, table = strip.scoring, strip.table
+    j = ready = wide(0)
     table.origins[0] = 0
     while j <= columns and (j == 0 or -gap_cost(scoring, j) >= floor):
         if j >= ready:
@@ -194,7 +175,7 @@ def _top_row(
 def _make_ready(target: Bytes, columns: int, backward: bool, ready: int, strip: Strip) -> int:
     """Set up the next few columns. Most extensions end long before the target does."""
     for j in range(ready, ready + _AHEAD):
-        base = wide(_nth(target, j - 1, backward)) if 0 < j <= columns else N
+        base = nth(target, j - 1, backward) if 0 < j <= columns else N
         at = np.uint64(j)
         strip.bases[at] = _NO_BASE if base == N else base
         strip.table.best[at] = strip.table.insertion[at] = strip.dead
@@ -204,11 +185,6 @@ def _make_ready(target: Bytes, columns: int, backward: bool, ready: int, strip: 
 @inline
 def _most_columns(query: int) -> int:
     return 2 * query + _SPARE_COLUMNS
-
-
-@inline
-def _nth(bases: Bytes, n: int, backward: bool) -> int:
-    return bases[np.uint64(len(bases) - 1 - n if backward else n)]
 
 
 @inline

@@ -39,7 +39,7 @@ HIT = np.dtype(
 PLACE = np.dtype([("start", np.int64), ("hit", np.int64), ("next", np.int64)])
 
 
-class Findings(NamedTuple):
+class HitList(NamedTuple):
     """Scratch for one read's hits and the places chosen from them."""
 
     hits: Array
@@ -48,7 +48,7 @@ class Findings(NamedTuple):
     """The chosen places, hashed by position and chained by `next`. Empty between reads."""
 
     @classmethod
-    def with_room(cls, room: int) -> "Findings":
+    def with_room(cls, room: int) -> "HitList":
         """Scratch that suits nearly every read at a `room` of 1."""
         hits, places = np.empty(1024 * room, HIT), np.empty(256 * room, PLACE)
         return cls(hits, places, np.full(_BUCKETS, NONE, np.int64))
@@ -81,7 +81,7 @@ def _comes_after(one: Record, other: Record) -> bool:
 
 @helper
 def choose(
-    index: FmIndex, found: Findings, count: int, wanted: int, horizon: int, tie: int, merge: bool
+    index: FmIndex, found: HitList, count: int, wanted: int, horizon: int, tie: int, merge: bool
 ) -> int:
     """Fill `found.places` from the first `count` hits, and return how many there are.
 
@@ -127,7 +127,7 @@ def _next_level(hits: Array, above: int) -> tuple[int, int]:
 
 
 @inline
-def _is_known(found: Findings, cell: int, start: int, hit: Record) -> bool:
+def _is_known(found: HitList, cell: int, start: int, hit: Record) -> bool:
     """Whether a place shares an end with a chosen one, or overlaps a cheaper one.
 
     Equally cheap places that merely overlap stay apart: they are copies in a tandem repeat.
@@ -148,7 +148,7 @@ def _is_known(found: Findings, cell: int, start: int, hit: Record) -> bool:
 
 
 @inline
-def grade(found: Findings, chosen: int, rank: int, horizon: int, ceiling: int) -> tuple[int, int]:
+def grade(found: HitList, chosen: int, rank: int, horizon: int, ceiling: int) -> tuple[int, int]:
     """The MAPQ and the kind of row for the `rank`-th of the chosen places.
 
     The best place's MAPQ is its lead over the runner-up: 0 on a tie, and the `ceiling` if there is

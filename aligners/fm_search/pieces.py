@@ -92,7 +92,7 @@ def _longest_match(index: FmIndex, bases: Bytes, expected: int) -> tuple[int, in
 def _matches_from(text: Bytes, start: int, bases: Bytes) -> int:
     """How many of the first bases match from `start` on.
 
-    They are compared on the other strand, which is where their rows lie and scouts have been.
+    They are compared on the other strand, which is where their rows lie and were prefetched.
     """
     end = len(text) - 1 - start
     count, most = 0, min(end, len(bases))

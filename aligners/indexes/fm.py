@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from alignbench_core.compiled.intrinsics import popcount, prefetch, shift_right
-from alignbench_core.compiled.jit import Array, Bytes, Ints, helper, inline, kernel, wide
+from alignbench_core.compiled.jit import Array, Bytes, Ints, helper, inline, wide
 from alignbench_core.sequences.alphabet import N
 from alignbench_core.sequences.reference import Genome, count_below
 
@@ -212,18 +212,3 @@ def to_genome(index: FmIndex, start: int, span: int) -> tuple[int, bool]:
     if reverse:
         start = len(index.text) - 1 - start - span
     return start - count_below(index.contig_ends, start), reverse
-
-
-def suffix_positions(index: FmIndex, low: int, high: int) -> Ints:
-    """The suffix array from row `low` to `high`."""
-    if not 0 <= low <= high <= index.bwt.rows:
-        raise IndexError(f"no rows [{low}, {high}) in an index of {index.bwt.rows}")
-    positions = np.empty(high - low, np.int64)
-    _locate_rows(index, low, positions)
-    return positions
-
-
-@kernel
-def _locate_rows(index: FmIndex, low: int, positions: Ints) -> None:
-    for i in range(len(positions)):
-        positions[i] = locate(index, low + i)

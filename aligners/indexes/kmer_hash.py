@@ -15,13 +15,12 @@ Where bucket and key do not name a k-mer exactly, the reference's bases settle i
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
 from alignbench_core.compiled.intrinsics import prefetch, shift_right
 from alignbench_core.compiled.jit import Array, Ints, Record, helper, inline, kernel
-from alignbench_core.sequences.reference import Genome, Reference
+from alignbench_core.sequences.reference import Reference
 from aligners.indexes.kmers import (
     HASH,
     MINIMIZER,
@@ -202,7 +201,7 @@ class KmerHash(KmerIndexSpec):
     """The k-mers in buckets of four to eight by their hash."""
 
     kind = "hash"
-    layout: ClassVar[int] = HASH
+    layout = HASH
 
     def arrays(self, reference: Reference) -> Mapping[str, Array]:
         genome, words = reference.genome, np.empty(_BLOCK * self.window, WORD)
@@ -214,24 +213,11 @@ class KmerHash(KmerIndexSpec):
         _sort_buckets(self._index(genome, directory, entries))
         return {"directory": directory, "entries": entries}
 
-    def assemble(self, reference: Reference, arrays: Mapping[str, Array]) -> KmerIndex:
-        return self._index(reference.genome, arrays["directory"], arrays["entries"])
-
     def peak_bytes(self, bases: int) -> int:
         return bases + self.stored_bytes(bases)
 
-    def stored_bytes(self, bases: int) -> int:
-        return 8 * self.kmers_of(bases) + (8 << self._bucket_bits(bases))
-
     def _bucket_bits(self, bases: int) -> int:
         return min(max(self.kmers_of(bases).bit_length() - 3, 1), 2 * self.k)
-
-    def _index(self, genome: Genome, directory: Ints, entries: Ints) -> KmerIndex:
-        bucket_bits = (len(directory) - 1).bit_length() - 1
-        place_bits = len(genome.bases).bit_length() + 1
-        return KmerIndex(
-            genome, directory, entries, self.layout, self.k, bucket_bits, place_bits, self.window
-        )
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from alignbench_core.compiled.intrinsics import prefetch, shift_right
-from alignbench_core.compiled.jit import Array, Bytes, Ints, Record, helper, inline, kernel, wide
-from alignbench_core.sequences.reference import Genome, Reference
+from alignbench_core.compiled.jit import Array, Bytes, Record, helper, inline, kernel, wide
+from alignbench_core.sequences.reference import Reference
 from aligners.indexes.kmers import (
     SUFFIX_ARRAY,
     WORD,
@@ -111,6 +111,7 @@ class KmerSuffixArray(KmerIndexSpec):
     """The positions of the k-mers, in the order of the suffixes that start there."""
 
     kind = "suffix_array"
+    layout = SUFFIX_ARRAY
 
     def arrays(self, reference: Reference) -> Mapping[str, Array]:
         from pydivsufsort import divsufsort
@@ -124,20 +125,8 @@ class KmerSuffixArray(KmerIndexSpec):
         kept = _keep_kmers(self._index(genome, directory, suffixes), words, starts_kmer)
         return {"directory": np.cumsum(directory, out=directory), "entries": suffixes[:kept]}
 
-    def assemble(self, reference: Reference, arrays: Mapping[str, Array]) -> KmerIndex:
-        return self._index(reference.genome, arrays["directory"], arrays["entries"])
-
     def peak_bytes(self, bases: int) -> int:
         return 9 * bases + max(bases, bases // 8 + (8 << self._bucket_bits(bases)))
 
-    def stored_bytes(self, bases: int) -> int:
-        return 8 * self.kmers_of(bases) + (8 << self._bucket_bits(bases))
-
     def _bucket_bits(self, bases: int) -> int:
         return 2 * min(max((self.kmers_of(bases).bit_length() - 3) // 2, 1), self.k)
-
-    def _index(self, genome: Genome, directory: Ints, entries: Ints) -> KmerIndex:
-        bucket_bits = (len(directory) - 1).bit_length() - 1
-        return KmerIndex(
-            genome, directory, entries, SUFFIX_ARRAY, self.k, bucket_bits, 0, self.window
-        )

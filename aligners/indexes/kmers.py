@@ -17,8 +17,10 @@ With a `window` above 1 the index is sparse: of each so many consecutive k-mers 
 An exact match of k + window - 1 bases still holds an indexed k-mer, and a shorter one may.
 """
 
+from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -28,7 +30,7 @@ from alignbench_core.compiled.jit import Array, Bytes, Ints, Record, helper, inl
 from alignbench_core.compiled.words import LOWEST_BITS, load_word, packed
 from alignbench_core.parameters import Whole
 from alignbench_core.sequences.alphabet import N
-from alignbench_core.sequences.reference import Genome
+from alignbench_core.sequences.reference import Genome, Reference
 from aligners.indexes.base import ArrayIndexSpec
 
 MAX_K = 32
@@ -84,6 +86,7 @@ class KmerIndex(NamedTuple):
 class KmerIndexSpec(ArrayIndexSpec[KmerIndex]):
     """An index of the reference's k-mers, or of its minimizers alone."""
 
+    layout: ClassVar[int]
     k: int
     window: int = 1
 
@@ -98,6 +101,23 @@ class KmerIndexSpec(ArrayIndexSpec[KmerIndex]):
     def kmers_of(self, bases: int) -> int:
         """About how many it holds of a reference."""
         return 2 * bases // (self.window + 1)
+
+    def assemble(self, reference: Reference, arrays: Mapping[str, Array]) -> KmerIndex:
+        return self._index(reference.genome, arrays["directory"], arrays["entries"])
+
+    def stored_bytes(self, bases: int) -> int:
+        return 8 * self.kmers_of(bases) + (8 << self._bucket_bits(bases))
+
+    @abstractmethod
+    def _bucket_bits(self, bases: int) -> int:
+        """The directory has a bucket for each number of so many bits."""
+
+    def _index(self, genome: Genome, directory: Ints, entries: Ints) -> KmerIndex:
+        bucket_bits = (len(directory) - 1).bit_length() - 1
+        place_bits = len(genome.bases).bit_length() + 1
+        return KmerIndex(
+            genome, directory, entries, self.layout, self.k, bucket_bits, place_bits, self.window
+        )
 
 
 @inline

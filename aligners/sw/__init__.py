@@ -10,51 +10,17 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from alignbench_core.compiled.jit import Array, Bytes, Ints, helper, inline, kernel
-from alignbench_core.compiled.random_streams import draw, tie_breaker
+from alignbench_core.compiled.jit import Array
 from alignbench_core.parameters import Real, Whole
-from alignbench_core.sequences.alignments import (
-    PRIMARY,
-    SECONDARY,
-    Alignments,
-    Sink,
-    collect,
-    emit,
-    finish_read,
-)
-from alignbench_core.sequences.alphabet import orient
-from alignbench_core.sequences.reads import ReadBatch, bases_of
-from alignbench_core.sequences.reference import Genome, Reference, contig_at
+from alignbench_core.sequences.alignments import Alignments, Sink, collect
+from alignbench_core.sequences.reads import ReadBatch
+from alignbench_core.sequences.reference import Reference
 from aligners.base import Aligner, AlignerParams
-from aligners.dp.scalar import LOCAL, MODES, NO_BAND
-from aligners.dp.scoring import MATRICES, Scoring, ScoringParams
+from aligners.dp.scalar import LOCAL, MODES
+from aligners.dp.scoring import MATRICES, ScoreScheme, ScoringParams
 from aligners.dp.search import best_peaks
-from aligners.dp.traceback import Workspace, global_cigar, locate, longest_span
 from aligners.indexes.base import NoIndex
-from aligners.mapq import mapping_quality
-from aligners.sw.search import PLACE, Scratch, Settings, draw_streams, report
-
-__all__: list[str] = [
-    "NO_BAND",
-    "PRIMARY",
-    "SECONDARY",
-    "Bytes",
-    "Genome",
-    "Ints",
-    "bases_of",
-    "contig_at",
-    "draw",
-    "emit",
-    "finish_read",
-    "global_cigar",
-    "helper",
-    "inline",
-    "kernel",
-    "locate",
-    "mapping_quality",
-    "orient",
-    "tie_breaker",
-]
+from aligners.sw.search import Scratch, Settings, draw_streams, report
 
 MAX_CELLS = 10**12
 """For one read. It allows 100,000 bases against a bacterial genome."""
@@ -90,10 +56,10 @@ class SmithWatermanParams(ScoringParams, AlignerParams):
             raise ValueError("give either matrix, or match and mismatch")
         return self
 
-    def scoring(self) -> Scoring:
+    def scoring(self) -> ScoreScheme:
         if self.matrix is None:
             return super().scoring()
-        return Scoring.from_matrix(MATRICES[self.matrix], self.gap_open, self.gap_extend)
+        return ScoreScheme.from_matrix(MATRICES[self.matrix], self.gap_open, self.gap_extend)
 
 
 class SmithWaterman(Aligner[SmithWatermanParams]):
@@ -124,12 +90,7 @@ class SmithWaterman(Aligner[SmithWatermanParams]):
         settings = Settings(scoring, mode, min_score, params.alignments)
         count, streams = params.alignments + _SPARE_PEAKS, np.empty(reads.size, np.int64)
         draw_streams(reads, params.tie_seed, streams)
-        window = min(longest_span(reads.longest, min_score, scoring), int(index.lengths.max()))
-        scratch = Scratch(
-            np.empty((2, reads.longest), np.uint8),
-            np.empty(count, PLACE),
-            Workspace.sized(reads.longest, window, scoring),
-        )
+        scratch = Scratch.sized(reads.longest, int(index.lengths.max()), count, settings)
         at_once = _PEAKS_AT_ONCE // count
         scanned: dict[int, Array] = {}  # so that asking for more room costs no second scan
 
@@ -139,15 +100,8 @@ class SmithWaterman(Aligner[SmithWatermanParams]):
                 end = min(first + at_once, reads.size)
                 if first not in scanned:
                     scanned.clear()
-                    scanned[first] = best_peaks(
-                        reads.part(first, end),
-                        genome,
-                        scoring,
-                        mode,
-                        min_score,
-                        count,
-                        streams[first:end],
-                    )
+                    part, own = reads.part(first, end), streams[first:end]
+                    scanned[first] = best_peaks(part, genome, scoring, mode, min_score, count, own)
                 peaks = scanned[first][read - first :]
                 read = report(genome, reads, read, peaks, streams, settings, scratch, sink)
                 if read < end:

@@ -6,20 +6,14 @@ import numpy as np
 
 from alignbench_core.compiled.jit import Array, Bytes, Ints, helper, inline, kernel
 from alignbench_core.compiled.random_streams import draw, tie_breaker
-from alignbench_core.sequences.alignments import (
-    PRIMARY,
-    SECONDARY,
-    Sink,
-    emit,
-    finish_read,
-)
+from alignbench_core.sequences.alignments import PRIMARY, SECONDARY, Sink, emit, finish_read
 from alignbench_core.sequences.alphabet import orient
 from alignbench_core.sequences.reads import ReadBatch, bases_of
 from alignbench_core.sequences.reference import Genome, contig_at
 from aligners.dp.scalar import NO_BAND
-from aligners.dp.scoring import Scoring
-from aligners.dp.traceback import Workspace, global_cigar, locate
-from aligners.mapq import mapping_quality
+from aligners.dp.scoring import ScoreScheme
+from aligners.dp.traceback import Traceback, global_cigar, locate, longest_span
+from aligners.grading import mapping_quality
 
 PLACE = np.dtype(
     [
@@ -30,16 +24,27 @@ PLACE = np.dtype(
 
 
 class Settings(NamedTuple):
-    scoring: Scoring
+    """The parameters, with scores in kernel units."""
+
+    scoring: ScoreScheme
     mode: int
     min_score: int
     alignments: int
 
 
 class Scratch(NamedTuple):
+    """Memory that serves one read after another."""
+
     strands: Bytes
     places: Array
-    space: Workspace
+    space: Traceback
+
+    @classmethod
+    def sized(cls, longest: int, contig: int, peaks: int, settings: Settings) -> "Scratch":
+        """For reads and contigs up to these lengths, and so many peaks a read."""
+        window = min(longest_span(longest, settings.min_score, settings.scoring), contig)
+        space = Traceback.sized(longest, window, settings.scoring)
+        return cls(np.empty((2, longest), np.uint8), np.empty(peaks, PLACE), space)
 
 
 @kernel
@@ -71,27 +76,13 @@ def report(
         second = scratch.places[1].score if count > 1 else settings.min_score - 1
         for rank, place in enumerate(scratch.places[: min(count, settings.alignments)]):
             oriented = scratch.strands[place.reverse][: len(bases)]
-            ours, theirs = (
-                oriented[place.read_start : place.read_end],
-                genome.bases[place.start : place.end],
-            )
-            cigar = space.cigar[: global_cigar(ours, theirs, place.score, scoring, NO_BAND, space)]
+            ours = oriented[place.read_start : place.read_end]
+            theirs = genome.bases[place.start : place.end]
+            cigar = space.cigar[: global_cigar(ours, theirs, place.score, NO_BAND, space)]
             mapq = 0 if rank else mapping_quality(place.score, second, scoring)
             kind, score = SECONDARY if rank else PRIMARY, place.score / scoring.scale
-            reverse = place.reverse == 1
-            emit(
-                sink,
-                genome,
-                read,
-                oriented,
-                reverse,
-                place.start,
-                place.read_start,
-                cigar,
-                score,
-                mapq,
-                kind,
-            )
+            reverse, start, clip = place.reverse == 1, place.start, place.read_start
+            emit(sink, genome, read, oriented, reverse, start, clip, cigar, score, mapq, kind)
         sink.work[read] = 2 * len(bases) * len(genome.bases)
         if not finish_read(sink):
             return read
@@ -111,7 +102,7 @@ def _find_places(
         origin = genome.starts[contig_at(genome, peak.end - 1)]
         query, target = scratch.strands[peak.reverse][:length], genome.bases[origin : peak.end]
         read_start, read_end, start = locate(
-            query, target, peak.score, settings.scoring, settings.mode, NO_BAND, scratch.space.rows
+            query, target, peak.score, settings.mode, NO_BAND, scratch.space
         )
         start += origin
         if start == peak.end or _is_known(places[:count], peak.reverse, start, read_start):

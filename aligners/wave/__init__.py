@@ -5,8 +5,8 @@
 3. Do the same with all k-mers where nothing aligned, and if that is over half of the read, with
    seeds that allow one inserted base.
 4. `bridges`: bridge the gaps between pieces that follow each other, with more tolerance.
-5. `selection`: choose the primary, supplementary and secondary rows, and their MAPQ.
-6. `finishing`: realign their clusters of gaps with affine costs.
+5. `selection`: choose the primary, supplementary and secondary rows and their MAPQ, and realign
+   their clusters of gaps with affine costs.
 """
 
 import numpy as np
@@ -34,10 +34,10 @@ class _Tracer(Tracer):
         )
 
     def joins_made(self, index: KmerIndex, reads: ReadBatch, params: WaveParams) -> Array:
-        settings = Settings.of(params)._replace(alignments=UNLIMITED)
+        every = params.but(alignments=UNLIMITED)
         before, after = (
-            np.bincount(_search(index, reads, params, one)[0].rows["read"], minlength=reads.size)
-            for one in (settings._replace(join=False), settings)
+            np.bincount(_search(index, reads, one)[0].rows["read"], minlength=reads.size)
+            for one in (every.but(join=False), every)
         )
         return before - after
 
@@ -45,9 +45,8 @@ class _Tracer(Tracer):
         """The seeds and all significant alignments of a batch of one read, for a dot plot."""
         if read.size != 1:
             raise ValueError(f"expected one read, not {read.size}")
-        settings = Settings.of(params)._replace(alignments=UNLIMITED)
-        before, _ = _search(index, read, params, settings._replace(join=False))
-        after, scratch = _search(index, read, params, settings)
+        before, _ = _search(index, read, params.but(alignments=UNLIMITED, join=False))
+        after, scratch = _search(index, read, params.but(alignments=UNLIMITED))
         return Inspection(
             _seed_spans(index, scratch.seeding.seeds[: scratch.counts[SEEDS]]),
             {column: before.rows[column] for column in SPAN_COLUMNS},
@@ -74,12 +73,11 @@ class Wave(Aligner[WaveParams]):
         return None
 
     def align(self, index: KmerIndex, reads: ReadBatch, params: WaveParams) -> Alignments:
-        return _search(index, reads, params, Settings.of(params))[0]
+        return _search(index, reads, params)[0]
 
 
-def _search(
-    index: KmerIndex, reads: ReadBatch, params: WaveParams, settings: Settings
-) -> tuple[Alignments, Scratch]:
+def _search(index: KmerIndex, reads: ReadBatch, params: WaveParams) -> tuple[Alignments, Scratch]:
+    settings = Settings.of(params)
     scratch = Scratch.for_reads(reads.longest, settings, params.scoring())
     alignments = collect(
         reads, lambda sink, first, _: align_reads(index, reads, settings, scratch, sink, first)

@@ -18,7 +18,7 @@ from aligners.wave.pieces import (
     LOOSE,
     PIECES,
     REMOVED,
-    Workspace,
+    PieceSet,
     grow,
     merit,
     move_end,
@@ -34,7 +34,7 @@ _HOPELESS = 4
 
 @helper
 def join_pieces(
-    space: Workspace, genome: Genome, length: int, ranking: Ints, settings: Settings
+    space: PieceSet, genome: Genome, length: int, ranking: Ints, settings: Settings
 ) -> None:
     """Grow each piece as far as it goes, in the order of `ranking`."""
     pieces = space.pieces[: space.counts[PIECES]]
@@ -83,7 +83,7 @@ def _is_hopeless(piece: Record, pieces: Array, length: int) -> bool:
 
 @helper
 def _join_ahead(
-    space: Workspace, genome: Genome, length: int, piece: Record, settings: Settings
+    space: PieceSet, genome: Genome, length: int, piece: Record, settings: Settings
 ) -> None:
     pieces = space.pieces[: space.counts[PIECES]]
     tried = -1
@@ -117,12 +117,8 @@ def _toll(piece: Record, other: Record) -> int:
     """The most that a bridge is held against the two."""
     on_read, on_reference = _distances(piece, other)
     overlap = max(-on_read, -on_reference, 0)
-    return (
-        30
-        + abs(on_read - on_reference) // 4
-        + max(min(on_read, on_reference), 0) // 8
-        + 2 * overlap
-    )
+    drift, gap = abs(on_read - on_reference), max(min(on_read, on_reference), 0)
+    return 30 + drift // 4 + gap // 8 + 2 * overlap
 
 
 @inline
@@ -149,7 +145,7 @@ def _nearest_ahead(piece: Record, pieces: Array, tried: int, settings: Settings)
 
 @helper
 def _bridge(
-    space: Workspace, genome: Genome, length: int, piece: Record, other: Record, settings: Settings
+    space: PieceSet, genome: Genome, length: int, piece: Record, other: Record, settings: Settings
 ) -> bool:
     """Align up to the other piece and take over its script. False if the waves die on the way."""
     script = script_of(space.scripts, other)

@@ -1,15 +1,16 @@
 """The parameters of `wave`, and the form in which its kernel takes them."""
 
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
 from alignbench_core.parameters import OnlyIf, Real, Whole, needs
 from aligners.base import AlignerParams, LearnFragment
 from aligners.dp.gaps import EndGapCost, LeftAlign
-from aligners.dp.scoring import GapExtend, GapOpen, Scoring
+from aligners.dp.scoring import GapExtend, GapOpen, ScoreScheme
 from aligners.dp.waves import MAX_HISTORY, UNLIMITED, Rules
 from aligners.indexes.kmers import MAX_K, MinimizerWindow
+from aligners.kernels import settings_of
 from aligners.seeding.sieve import SiftHits
 
 END_BONUS = 10
@@ -141,9 +142,9 @@ class WaveParams(AlignerParams):
     )
     learn_fragment: LearnFragment = True
 
-    def scoring(self) -> Scoring:
+    def scoring(self) -> ScoreScheme:
         """For realigning. A match and a mismatch count as they do in the waves."""
-        return Scoring.simple(2, 3, self.gap_open, self.gap_extend)
+        return ScoreScheme.simple(2, 3, self.gap_open, self.gap_extend)
 
 
 class Settings(NamedTuple):
@@ -179,16 +180,15 @@ class Settings(NamedTuple):
             max_differences = int(round(params.history * (1 - identity), 6))
             return Rules(params.history, max_differences, lag, drop, end_bonus)
 
-        values: dict[str, Any] = params.model_dump(include=set(cls._fields)) | {
-            "exact_seeds": params.seeds != "insertion",
-            "insertion_seeds": params.seeds != "exact",
-            "seed_step": params.seed_step if params.skip_covered else 1,
-            "end_gap_cost": params.scoring().whole(params.end_gap_cost),
-            "alignments": min(params.alignments, UNLIMITED),
-        }
         tolerance = params.join_identity, params.join_lag
-        return cls(
-            **values,
+        return settings_of(
+            cls,
+            params,
+            exact_seeds=params.seeds != "insertion",
+            insertion_seeds=params.seeds != "exact",
+            seed_step=params.seed_step if params.skip_covered else 1,
+            end_gap_cost=params.scoring().whole(params.end_gap_cost),
+            alignments=min(params.alignments, UNLIMITED),
             seed_rules=rules(params.min_identity, params.lag, UNLIMITED, END_BONUS),
             bridge_rules=rules(*tolerance, UNLIMITED, UNLIMITED),
             loose_end_rules=rules(*tolerance, LOOSE_END_DROP, END_BONUS),

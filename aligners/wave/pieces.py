@@ -16,7 +16,7 @@ from alignbench_core.sequences import cigar as cigars
 from alignbench_core.sequences.cigar import Cigar
 from alignbench_core.sequences.reference import Genome, contig_at
 from aligners.dp.runs import load_strands
-from aligners.dp.waves import MAX_POINTS, Extension, Ray, Rules, Waves, extend, score_of, trace
+from aligners.dp.waves import MAX_POINTS, Ray, Rules, WaveEnd, Waves, extend, score_of, trace
 
 PIECE = np.dtype(
     [
@@ -33,7 +33,7 @@ LOOSE, FINISHED, REMOVED, CHOSEN, RIVAL = range(5)
 """A piece's states: before and after joining, and then what becomes of it."""
 
 PIECES, ELEMENTS, POINTS, POINT_LIMIT = range(4)
-"""The places in `Workspace.counts`."""
+"""The places in `PieceSet.counts`."""
 _SHORTEST_BUDGETED = 200
 
 
@@ -49,7 +49,7 @@ def max_pieces(read_length: int) -> int:
     return min(256 + read_length // 32, 4096)
 
 
-class Workspace(NamedTuple):
+class PieceSet(NamedTuple):
     """One read's pieces."""
 
     strands: Bytes
@@ -60,7 +60,7 @@ class Workspace(NamedTuple):
     counts: Ints
 
     @classmethod
-    def for_reads(cls, longest: int, points_per_base: int) -> "Workspace":
+    def for_reads(cls, longest: int, points_per_base: int) -> "PieceSet":
         """Room for a read of this length. Little of it is ever touched."""
         points = point_budget(longest, points_per_base)
         # A wave stores five points or more and adds two elements at most. Joining copies each
@@ -75,14 +75,14 @@ class Workspace(NamedTuple):
 
 
 @inline
-def load_read(space: Workspace, bases: Bytes) -> None:
+def load_read(space: PieceSet, bases: Bytes) -> None:
     """Start on a read."""
     load_strands(bases, space.strands)
     space.counts[PIECES] = space.counts[ELEMENTS] = space.counts[POINTS] = 0
 
 
 @inline
-def points_left(space: Workspace) -> int:
+def points_left(space: PieceSet) -> int:
     """What remains of the budget."""
     return space.counts[POINT_LIMIT] - space.counts[POINTS]
 
@@ -94,7 +94,7 @@ def script_of(scripts: Cigar, piece: Record) -> Cigar:
 
 
 @inline
-def begin(space: Workspace, genome: Genome, piece: Record, seed: Record, anchor: int) -> None:
+def begin(space: PieceSet, genome: Genome, piece: Record, seed: Record, anchor: int) -> None:
     """Make an empty piece at a place on the read, on a seed's diagonal, facing left."""
     piece.read_start = piece.read_end = anchor
     piece.start = piece.end = anchor + seed.diagonal
@@ -121,13 +121,8 @@ def room_ahead(genome: Genome, length: int, piece: Record) -> tuple[int, int]:
 
 @helper
 def grow(
-    space: Workspace,
-    genome: Genome,
-    length: int,
-    piece: Record,
-    room: tuple[int, int],
-    rules: Rules,
-) -> Extension:
+    space: PieceSet, genome: Genome, length: int, piece: Record, room: tuple[int, int], rules: Rules
+) -> WaveEnd:
     """Extend a piece into no more than `room` bases of the read and of the reference."""
     query = Ray(space.strands, piece.reverse * length + piece.read_end, room[0])
     target = Ray(genome.bases, piece.end, room[1])

@@ -9,11 +9,10 @@ from alignbench_core.compiled.random_streams import tie_breaker
 from alignbench_core.compiled.sort import item_of, rank_key, sort_keys
 from alignbench_core.sequences.alignments import GAVE_UP, SEEDED, Sink, finish_read
 from alignbench_core.sequences.reads import ReadBatch, bases_of
-from aligners.dp.scoring import Scoring
+from aligners.dp.scoring import ScoreScheme
 from aligners.indexes.kmers import KmerIndex, read_insertion_words, read_words
 from aligners.wave import grid as grids
 from aligners.wave.bridges import join_pieces
-from aligners.wave.finishing import Finishing
 from aligners.wave.grid import Grid
 from aligners.wave.parameters import Settings
 from aligners.wave.pieces import (
@@ -21,7 +20,7 @@ from aligners.wave.pieces import (
     PIECES,
     POINT_LIMIT,
     POINTS,
-    Workspace,
+    PieceSet,
     begin,
     grow,
     load_read,
@@ -34,7 +33,7 @@ from aligners.wave.pieces import (
     turn,
 )
 from aligners.wave.seeds import Seeding, find_seeds
-from aligners.wave.selection import report
+from aligners.wave.selection import Finishing, report
 
 SEEDS, _MARKS, _ALIGNED = range(3)
 """The places in `Scratch.counts`."""
@@ -46,17 +45,17 @@ class Scratch(NamedTuple):
     """All that the search writes to. Afterwards it holds the last read's seeds."""
 
     seeding: Seeding
-    space: Workspace
+    space: PieceSet
     grid: Grid
     finishing: Finishing
     counts: Ints
 
     @classmethod
-    def for_reads(cls, longest: int, settings: Settings, scoring: Scoring) -> "Scratch":
+    def for_reads(cls, longest: int, settings: Settings, scoring: ScoreScheme) -> "Scratch":
         """Room for a read of this length."""
         return cls(
             Seeding.for_reads(longest),
-            Workspace.for_reads(longest, settings.max_points),
+            PieceSet.for_reads(longest, settings.max_points),
             Grid.for_reads(longest, settings.grid),
             Finishing.for_reads(longest, scoring),
             np.zeros(3, np.int64),
@@ -105,9 +104,8 @@ def _find_pieces(
     """
     seeding, _, grid, _, counts = scratch
     length, words, used_share = len(bases), seeding.words, 1.0
-    first = (
-        _INSERTION if not settings.exact_seeds else _SPARSE if settings.seed_step > 1 else _DENSE
-    )
+    first_exact = _SPARSE if settings.seed_step > 1 else _DENSE
+    first = first_exact if settings.exact_seeds else _INSERTION
     for kind in range(first, _INSERTION + settings.insertion_seeds):
         if kind == _INSERTION:
             if 2 * counts[_ALIGNED] > length:

@@ -2,28 +2,47 @@
 
 Going down by score, a piece is *chosen* unless it competes with a chosen one for the same part of
 the read. Then it is that one's *rival*. The first chosen piece is the primary alignment, the other
-chosen ones are supplementary, and rivals are secondary.
+chosen ones are supplementary, and rivals are secondary. Each row is *finished* before it is
+reported: its indels are made whole, and left-aligned.
 """
 
 import math
+from typing import NamedTuple
 
-from alignbench_core.compiled.jit import Array, Ints, Record, helper, inline
+import numpy as np
+
+from alignbench_core.compiled.jit import Array, Bytes, Ints, Record, helper, inline
 from alignbench_core.compiled.sort import item_of
 from alignbench_core.sequences.alignments import PRIMARY, SECONDARY, SUPPLEMENTARY, Sink, emit
-from alignbench_core.sequences.reference import Genome
+from alignbench_core.sequences.cigar import Cigar, aligned_part, measure
+from alignbench_core.sequences.reference import Genome, contig_of
 from alignbench_core.sequences.split_reads import competes, span_of
-from aligners.dp.waves import DIFFERENCE_COST
-from aligners.mapq import MAX_MAPQ
+from aligners.dp.banded import BandTable
+from aligners.dp.gaps import cluster_table, left_align, realign_clusters
+from aligners.dp.scoring import ScoreScheme
+from aligners.dp.waves import DIFFERENCE_COST, score_of
+from aligners.grading import MAX_MAPQ
 from aligners.wave.bridges import covers
-from aligners.wave.finishing import Finishing, finish
-from aligners.wave.parameters import Settings
-from aligners.wave.pieces import CHOSEN, REMOVED, RIVAL, Workspace, merit, script_of
+from aligners.wave.parameters import END_BONUS, Settings
+from aligners.wave.pieces import CHOSEN, REMOVED, RIVAL, PieceSet, merit, script_of
+
+
+class Finishing(NamedTuple):
+    """Scratch for `_finish`."""
+
+    table: BandTable
+    cigar: Cigar
+
+    @classmethod
+    def for_reads(cls, longest: int, scoring: ScoreScheme) -> "Finishing":
+        """Room for a read of this length, with these affine costs."""
+        return cls(cluster_table(scoring), np.empty(3 * longest + 2, np.uint32))
 
 
 @helper
 def report(
     sink: Sink,
-    space: Workspace,
+    space: PieceSet,
     genome: Genome,
     read: int,
     length: int,
@@ -44,21 +63,32 @@ def report(
             mapq = _mapq(piece, used_share) if state == CHOSEN else 0
             script = script_of(space.scripts, piece)
             oriented = space.strands[piece.reverse * length :][:length]
-            done = finish(piece, script, oriented, genome, settings, finishing)
-            emit(
-                sink,
-                genome,
-                read,
-                oriented,
-                piece.reverse,
-                done.position,
-                done.read_start,
-                finishing.cigar[: done.elements],
-                float(done.score),
-                mapq,
-                kind,
-            )
+            start, clip, size, score = _finish(piece, script, oriented, genome, settings, finishing)
+            cigar = finishing.cigar[:size]
+            emit(sink, genome, read, oriented, piece.reverse, start, clip, cigar, score, mapq, kind)
             count += 1
+
+
+@helper
+def _finish(
+    piece: Record, script: Cigar, read: Bytes, genome: Genome, settings: Settings, work: Finishing
+) -> tuple[int, int, int, float]:
+    """Write a piece's CIGAR. `read` is as it lies on the forward strand.
+
+    Returns where it starts in the genome and the read, its elements, and its score as waves count.
+    """
+    table, cigar = work
+    contig, offset = contig_of(genome, piece.contig), genome.starts[piece.contig]
+    i, j = piece.read_start, piece.start - offset
+    if settings.realign:
+        bonus, toll = END_BONUS * table.scoring.scale, settings.end_gap_cost
+        i, j, count = realign_clusters(script, read, i, contig, j, bonus, toll, table, cigar)
+    else:
+        count = aligned_part(script, cigar)
+    if settings.left_align:
+        count = left_align(cigar[:count], read[i:], contig[j:])
+    bases, span, mismatches, insertions, deletions = measure(cigar[:count], read[i:], contig[j:])
+    return offset + j, i, count, float(score_of(bases, span, mismatches + insertions + deletions))
 
 
 @helper
@@ -75,11 +105,8 @@ def _choose(pieces: Array, ranking: Ints, length: int, min_score: int) -> None:
             if better.state != REMOVED and covers(better, piece):
                 piece.state = REMOVED
                 break
-            if (
-                beaten_by < 0
-                and better.state == CHOSEN
-                and competes(span_of(piece, length), span_of(better, length), True)
-            ):
+            could_beat = beaten_by < 0 and better.state == CHOSEN
+            if could_beat and competes(span_of(piece, length), span_of(better, length), True):
                 piece.state, beaten_by = RIVAL, item_of(key)
         if piece.state == RIVAL:
             better = pieces[beaten_by]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from aligners.dp.waves import DIFFERENCE_COST, Rules
 
 
-class Point(NamedTuple):
+class Endpoint(NamedTuple):
     """An alignment of the first i bases of the query with the first j of the target."""
 
     i: int
@@ -28,11 +28,11 @@ class Point(NamedTuple):
         return self.antidiagonal - DIFFERENCE_COST * (len(self.columns) - self.columns.count("M"))
 
 
-Wave = dict[int, Point]
+Wave = dict[int, Endpoint]
 """For each diagonal j − i, the furthest point that so many differences reach."""
 
 
-class Piece(NamedTuple):
+class LocalAlignment(NamedTuple):
     """A local alignment."""
 
     score: int
@@ -41,7 +41,7 @@ class Piece(NamedTuple):
     columns: str
 
 
-def align(reference: str, read: str, k: int, rules: Rules) -> Piece | None:
+def align(reference: str, read: str, k: int, rules: Rules) -> LocalAlignment | None:
     """The best piece that grows from any k-mer which the two share."""
     pieces = []
     for i in range(len(read) - k + 1):
@@ -49,13 +49,13 @@ def align(reference: str, read: str, k: int, rules: Rules) -> Piece | None:
             left = extend(read[:i][::-1], reference[:j][::-1], rules)
             right = extend(read[i:], reference[j:], rules)
             columns = left.columns[::-1] + right.columns
-            pieces.append(Piece(left.score + right.score, j - left.j, i - left.i, columns))
+            pieces.append(LocalAlignment(left.score + right.score, j - left.j, i - left.i, columns))
     return max(pieces, default=None)
 
 
-def extend(query: str, target: str, rules: Rules) -> Point:
+def extend(query: str, target: str, rules: Rules) -> Endpoint:
     """The point at which an extension from the start of both strings ends."""
-    best = Point(0, 0, "")
+    best = Endpoint(0, 0, "")
     for wave in waves(query, target, rules):
         leader = _furthest(list(wave.values()))
         if leader.score > best.score:
@@ -70,7 +70,7 @@ def extend(query: str, target: str, rules: Rules) -> Point:
 
 def waves(query: str, target: str, rules: Rules) -> Iterator[Wave]:
     """Wave 0, wave 1 and so on, until one has no point left."""
-    wave = {0: _slide(query, target, Point(0, 0, ""))}
+    wave = {0: _slide(query, target, Endpoint(0, 0, ""))}
     while True:
         yield wave
         if not (wave := _trimmed(wave, rules)):
@@ -81,30 +81,30 @@ def waves(query: str, target: str, rules: Rules) -> Iterator[Wave]:
         }
 
 
-def _one_difference_on(wave: Wave, diagonal: int) -> Point:
+def _one_difference_on(wave: Wave, diagonal: int) -> Endpoint:
     """From the diagonal itself or a neighbour, whichever leads furthest."""
     moves = [(diagonal, 1, 1, "X"), (diagonal + 1, 1, 0, "I"), (diagonal - 1, 0, 1, "D")]
     reached = [
-        Point(point.i + down, point.j + across, point.columns + column)
+        Endpoint(point.i + down, point.j + across, point.columns + column)
         for source, down, across, column in moves
         if (point := wave.get(source))
     ]
     return max(reached, key=lambda point: point.i)
 
 
-def _slide(query: str, target: str, point: Point) -> Point:
+def _slide(query: str, target: str, point: Endpoint) -> Endpoint:
     """Along the snake of matches, which cost nothing."""
     i, j, columns = point
     while i < len(query) and j < len(target) and query[i] == target[j] != "N":
         i, j, columns = i + 1, j + 1, columns + "M"
-    return Point(i, j, columns)
+    return Endpoint(i, j, columns)
 
 
 def _trimmed(wave: Wave, rules: Rules) -> Wave:
     """Without the points at its edges that lag, or whose last columns hold too many differences."""
     rearmost = _furthest(list(wave.values())).antidiagonal - rules.lag
 
-    def passes(point: Point) -> bool:
+    def passes(point: Endpoint) -> bool:
         remembered = ("X" + point.columns)[-rules.history :]  # the start counts as a difference
         differences = len(remembered) - remembered.count("M")
         return differences <= rules.max_differences and point.antidiagonal >= rearmost
@@ -113,5 +113,5 @@ def _trimmed(wave: Wave, rules: Rules) -> Wave:
     return {d: wave[d] for d in range(min(passing), max(passing) + 1)} if passing else {}
 
 
-def _furthest(points: list[Point]) -> Point:
+def _furthest(points: list[Endpoint]) -> Endpoint:
     return max(points, key=lambda point: (point.antidiagonal, point.j))

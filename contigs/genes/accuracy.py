@@ -1,11 +1,12 @@
 """Predicted genes against an annotation, at the levels of Burset and Guigó (1996)."""
 
-import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 
+import numpy as np
 import pandas as pd
 
+from alignbench_core.sequences.regions import Regions
 from contigs.genes.gene import Gene
 
 _FEATURES: dict[str, Callable[[Gene], Iterable[Hashable]]] = {
@@ -25,28 +26,15 @@ def accuracy(predicted: Sequence[Gene], annotated: Sequence[Gene]) -> pd.DataFra
             for genes in (predicted, annotated)
         )
         counts[level] = len(found), len(known), len(found & known)
-    rows = [
-        (
-            level,
-            found,
-            known,
-            both,
-            both / known if known else math.nan,
-            both / found if found else math.nan,
-        )
-        for level, (found, known, both) in counts.items()
-    ]
-    columns = ["level", "predicted", "annotated", "shared", "sensitivity", "precision"]
-    return pd.DataFrame(rows, columns=columns)
+    rows = [(level, *own) for level, own in counts.items()]
+    table = pd.DataFrame(rows, columns=["level", "predicted", "annotated", "shared"])
+    table["sensitivity"] = table["shared"] / table["annotated"]
+    table["precision"] = table["shared"] / table["predicted"]
+    return table
 
 
 def _coding_bases(genes: Sequence[Gene]) -> int:
     exons: dict[tuple[str, bool], list[tuple[int, int]]] = defaultdict(list)
     for gene in genes:
         exons[gene.sequence, gene.reverse].extend(gene.exons)
-    total = 0
-    for own in exons.values():
-        reached = 0
-        for start, end in sorted(own):
-            total, reached = total + max(0, end - max(start, reached)), max(reached, end)
-    return total
+    return sum(Regions.covered(*np.transpose(own)).bases for own in exons.values())

@@ -22,7 +22,7 @@ from contigs.genes.gene import Gene
 _PLAIN_IN_GFF = ":^*$@!+?|"
 
 
-class Annotation(NamedTuple):
+class GeneFile(NamedTuple):
     """A file's genes, and its sequences if it is GenBank with an ORIGIN."""
 
     path: Path
@@ -68,7 +68,7 @@ def is_genbank(path: Path) -> bool:
     return path.is_file() and next(text_blocks(path), b"").lstrip().startswith(b"LOCUS")
 
 
-def read_annotation(path: Path, may_be_empty: bool = False) -> Annotation:
+def read_annotation(path: Path, may_be_empty: bool = False) -> GeneFile:
     """The CDS features of a GFF3, GTF or GenBank file."""
     blocks = text_blocks(path)
     first = next(blocks, b"")
@@ -81,7 +81,7 @@ def read_annotation(path: Path, may_be_empty: bool = False) -> Annotation:
     return found
 
 
-def _of_features(features: Features) -> Annotation:
+def _of_features(features: Features) -> GeneFile:
     is_placed = (features.start != NONE) & (features.strand != 0)
     for row in np.flatnonzero((features.kind == CDS) & ~is_placed)[:1].tolist():
         raise InputError(f"{features.place(row)}: a CDS needs a start, an end and a strand")
@@ -91,10 +91,10 @@ def _of_features(features: Features) -> Annotation:
             Gene(features.contigs[features.contig[row]], bool(features.strand[row] < 0), spans)
         )
         operons.update([genes[-1]] * may_be_operon)
-    return Annotation(features.path, list(dict.fromkeys(genes)), operons, features.circular, None)
+    return GeneFile(features.path, list(dict.fromkeys(genes)), operons, features.circular, None)
 
 
-def _read_genbank(path: Path, text: str) -> Annotation:
+def _read_genbank(path: Path, text: str) -> GeneFile:
     from Bio import BiopythonParserWarning, SeqIO
 
     if not text.rstrip().endswith("//"):
@@ -126,7 +126,7 @@ def _read_genbank(path: Path, text: str) -> Annotation:
             ) from None
     has_bases = sequences and all(map(len, sequences.values()))
     reference = Reference.from_contigs(sequences) if has_bases else None
-    return Annotation(path, list(dict.fromkeys(genes)), set(), circular, reference)
+    return GeneFile(path, list(dict.fromkeys(genes)), set(), circular, reference)
 
 
 def _unwrapped(exons: list[tuple[int, int]], length: int) -> list[tuple[int, int]]:

@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.compiled.jit import Array, Bytes, Floats, Ints, helper, inline, kernel, wide
+from alignbench_core.compiled.jit import Array, Bytes, Floats, Ints, helper, inline, kernel
 from alignbench_core.sequences.alphabet import encode
+from alignbench_core.sequences.reference import count_below
 
 A, C, G, T = range(4)
 ACCEPTOR, STOP, DONOR = range(3)
@@ -48,7 +49,7 @@ class Weights(NamedTuple):
     intron_slope: float
 
 
-class Graph(NamedTuple):
+class OrfGraph(NamedTuple):
     """A sequence's sites in order, with scratch for the sweep."""
 
     bases: Bytes
@@ -70,7 +71,7 @@ class Graph(NamedTuple):
     far_from: Ints
 
     @classmethod
-    def of(cls, bases: Bytes, weights: Weights) -> "Graph":
+    def of(cls, bases: Bytes, weights: Weights) -> "OrfGraph":
         """The graph of a sequence."""
         pairs = bases[:-1] * 5 + bases[1:]
         triples = codons(bases)
@@ -102,21 +103,15 @@ START, *STOPS = (int(codons(encode(text))[0]) for text in ("ATG", "TAA", "TAG", 
 
 def _sites(kind: int, places: Ints, delay: int, weights: Floats) -> Array:
     sites = np.empty(len(places), SITE)
-    sites["due"], sites["kind"], sites["at"], sites["weight"] = (
-        places + delay,
-        kind,
-        places,
-        weights[places],
-    )
+    sites["due"], sites["at"] = places + delay, places
+    sites["kind"], sites["weight"] = kind, weights[places]
     return sites
 
 
-def best_windows(graph: Graph, before: int, shortest: int, longest: int, least: float) -> Array:
+def best_windows(graph: OrfGraph, before: int, shortest: int, longest: int, least: float) -> Array:
     """`WINDOW`s that start before `before`, weigh more than `least`, and hold none as heavy."""
-    windows, starts = (
-        np.empty(len(graph.sites) + 1, WINDOW),
-        int(np.searchsorted(graph.starts, before)),
-    )
+    windows = np.empty(len(graph.sites) + 1, WINDOW)
+    starts = int(np.searchsorted(graph.starts, before))
     while True:
         records = np.full(len(graph.sites), -np.inf)
         count = _list_windows(graph, starts, shortest, longest, least, records, windows)
@@ -125,7 +120,7 @@ def best_windows(graph: Graph, before: int, shortest: int, longest: int, least: 
         windows = np.empty(count, WINDOW)
 
 
-def heaviest_path(graph: Graph, start: int, end: int) -> tuple[float, list[tuple[int, int]]]:
+def heaviest_path(graph: OrfGraph, start: int, end: int) -> tuple[float, list[tuple[int, int]]]:
     """The weight and exons of the best gene from the ATG at `start` to the stop before `end`."""
     first, last = _sweep_from(graph, int(np.searchsorted(graph.starts, start)), end - start)
     own = graph.sites[first:last]
@@ -141,7 +136,7 @@ def heaviest_path(graph: Graph, start: int, end: int) -> tuple[float, list[tuple
 
 @kernel
 def _list_windows(
-    graph: Graph,
+    graph: OrfGraph,
     starts: int,
     shortest: int,
     longest: int,
@@ -169,19 +164,19 @@ def _list_windows(
 
 
 @kernel
-def _sweep_from(graph: Graph, number: int, longest: int) -> tuple[int, int]:
+def _sweep_from(graph: OrfGraph, number: int, longest: int) -> tuple[int, int]:
     return _sweep(graph, number, longest)
 
 
 @helper
-def _sweep(graph: Graph, number: int, longest: int) -> tuple[int, int]:
+def _sweep(graph: OrfGraph, number: int, longest: int) -> tuple[int, int]:
     """Fill in the paths from one ATG. Returns the range of sites that it passed."""
     start, sites, inside = graph.starts[number], graph.sites, graph.inside
     for state in range(_STATES):
         graph.far[state], inside[state % 3] = -np.inf, -np.inf
     inside[start % 3] = graph.start_weights[number] - graph.sums[start % 3, start]
     graph.inside_from[start % 3] = NONE
-    first = near = site = _first_due(sites, start + SHORTEST_EXON)
+    first = near = site = count_below(sites["due"], start + SHORTEST_EXON)
     while site < len(sites) and sites[site].due <= start + longest:
         kind, at = sites[site].kind, sites[site].at
         if kind == ACCEPTOR:
@@ -201,16 +196,7 @@ def _sweep(graph: Graph, number: int, longest: int) -> tuple[int, int]:
 
 
 @inline
-def _first_due(sites: Array, position: int) -> int:
-    low, high = 0, len(sites)
-    while low < high:
-        middle = (low + high) >> 1
-        low, high = (middle + 1, high) if sites[middle].due < position else (low, middle)
-    return wide(low)
-
-
-@inline
-def _open_exons(graph: Graph, acceptor: int, near: int) -> int:
+def _open_exons(graph: OrfGraph, acceptor: int, near: int) -> int:
     """Try each donor before an acceptor. Those before `near` are summed up in `far`, by state.
 
     Returns the new `near`.
@@ -248,7 +234,7 @@ def _state(bases: Bytes, donor: int, frame: int) -> int:
 
 
 @inline
-def _offer(graph: Graph, acceptor: int, state: int, weight: float, donor: int) -> None:
+def _offer(graph: OrfGraph, acceptor: int, state: int, weight: float, donor: int) -> None:
     """Let a path go on through an acceptor, if it is the heaviest in its frame."""
     at = graph.sites[acceptor].at
     frame = (at + (0 if state == _WHOLE else 2 if state <= _ONE else 1)) % 3

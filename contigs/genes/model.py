@@ -170,10 +170,8 @@ def _intron_lengths(lengths: Ints) -> tuple[Floats, float]:
     """A smoothed histogram for short introns, and a geometric tail."""
     if len(lengths) < _FEWEST_SITES:
         lengths = np.append(np.arange(50, 110), np.full(60, 1500))
-    short, long = (
-        lengths[(lengths >= 0) & (lengths < _SHORT_INTRON)],
-        lengths[lengths >= _SHORT_INTRON],
-    )
+    short = lengths[(lengths >= 0) & (lengths < _SHORT_INTRON)]
+    long = lengths[lengths >= _SHORT_INTRON]
     tail = (long.sum() - _SHORT_INTRON * len(long) + 1000) / (len(long) + 1)
     counts = gaussian_filter1d(np.bincount(short, minlength=_SHORT_INTRON).astype(float), 3)
     floor = (len(long) + 1) / tail

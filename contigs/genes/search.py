@@ -10,12 +10,12 @@ from alignbench_core.compiled.jit import Array, Bytes
 from alignbench_core.sequences.alphabet import N, reverse_complement
 from alignbench_core.sequences.reference import Reference
 from contigs.genes.gene import Gene
-from contigs.genes.graph import START, STOPS, Graph, Weights, best_windows, codons, heaviest_path
+from contigs.genes.graph import START, STOPS, OrfGraph, Weights, best_windows, codons, heaviest_path
 from contigs.genes.model import CONTEXT, GeneModel, train
 from contigs.genes.similarity import Similarity
 from contigs.parameters import GeneParams
 
-Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+MapFunction = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 """Like `map`, perhaps on several threads."""
 
 TRAINING_ORF = 600
@@ -24,7 +24,7 @@ _OVERLAP_WITHOUT_INTRONS = 60
 """The genes of an operon often share a few bases."""
 
 
-class Finder(NamedTuple):
+class GeneFinder(NamedTuple):
     """A gene finder, ready to run."""
 
     model: GeneModel
@@ -35,11 +35,10 @@ class Finder(NamedTuple):
     @property
     def gene_cost(self) -> float:
         """Introns give chance many more paths, so a gene must then weigh more."""
-        return (
-            (14 if self.introns else 5) if self.params.gene_cost is None else self.params.gene_cost
-        )
+        usual = 14 if self.introns else 5
+        return usual if self.params.gene_cost is None else self.params.gene_cost
 
-    def find(self, sequences: Reference, mapper: Mapper = map) -> list[Gene]:
+    def find(self, sequences: Reference, map_all: MapFunction = map) -> list[Gene]:
         """The genes of both strands, in order."""
         strands = [
             Strand(name, reverse, reverse_complement(bases) if reverse else bases, self)
@@ -48,7 +47,7 @@ class Finder(NamedTuple):
         ]
         blocks = [(one, at) for one in strands for at in range(0, len(one.bases), _BLOCK)]
         windows: dict[str, list[tuple[int, int, float, Strand]]] = {n: [] for n in sequences.names}
-        for (strand, _), found in zip(blocks, mapper(lambda job: job[0].windows(job[1]), blocks)):
+        for (strand, _), found in zip(blocks, map_all(lambda job: job[0].windows(job[1]), blocks)):
             windows[strand.name] += [(start, end, weight, strand) for start, end, weight in found]
         overlap = 0 if self.introns else min(_OVERLAP_WITHOUT_INTRONS, self.params.min_length // 2)
         chosen = [
@@ -60,7 +59,7 @@ class Finder(NamedTuple):
 class Strand:
     """One strand of one sequence. Windows and genes have positions on the forward strand."""
 
-    def __init__(self, name: str, reverse: bool, bases: Bytes, finder: Finder) -> None:
+    def __init__(self, name: str, reverse: bool, bases: Bytes, finder: GeneFinder) -> None:
         self.name, self.reverse, self.bases, self._finder = name, reverse, bases, finder
         self._track: Array | None = None
         if finder.similarity:
@@ -100,9 +99,9 @@ class Strand:
             acceptor=wider.acceptor[inner],
         )
 
-    def graph(self, start: int, end: int) -> Graph:
+    def graph(self, start: int, end: int) -> OrfGraph:
         """The graph of a stretch of this strand, in its own positions."""
-        return Graph.of(self.bases[start:end], self.weights(start, end))
+        return OrfGraph.of(self.bases[start:end], self.weights(start, end))
 
 
 def heaviest_set(windows: Sequence[Any], cost: float, overlap: int) -> list[Any]:
@@ -154,7 +153,7 @@ def prepare(
     params: GeneParams,
     known: tuple[Reference, Sequence[Gene]] | None,
     similar: Reference | None,
-) -> tuple[Finder, str]:
+) -> tuple[GeneFinder, str]:
     """A finder trained on known genes or else on the sequences' long ORFs, and a note on that."""
     on, genes = known or (sequences, long_orfs(sequences, TRAINING_ORF))
     introns = params.introns
@@ -165,4 +164,4 @@ def prepare(
     similarity = Similarity(similar) if similar and params.weight == "alignment" else None
     source = "known genes" if known else f"open reading frames of at least {TRAINING_ORF} bases"
     note = f"Trained on {len(genes):,} {source}; introns are {'on' if introns else 'off'}."
-    return Finder(train(on, genes), params, introns, similarity), note
+    return GeneFinder(train(on, genes), params, introns, similarity), note

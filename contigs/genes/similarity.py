@@ -44,9 +44,8 @@ class Similarity:
                     j, owed = j + length, gap
                     continue
                 if operation == cigar.MATCH:
-                    same = (query[i : i + length] == target[j : j + length]) & (
-                        query[i : i + length] != N
-                    )
+                    ours = query[i : i + length]
+                    same = (ours == target[j : j + length]) & (ours != N)
                     scores[i : i + length] = np.where(same, _COSTS.match, -_COSTS.mismatch)
                     j += length
                 else:

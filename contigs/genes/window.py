@@ -8,13 +8,13 @@ from alignbench_core.compiled.jit import Bytes
 from alignbench_core.errors import InputError
 from alignbench_core.sequences.alphabet import decode, reverse_complement
 from contigs.genes.graph import DONOR, NONE, STOP, heaviest_path
-from contigs.genes.search import Finder, Strand
+from contigs.genes.search import GeneFinder, Strand
 
 _MOST_EXONS = 60
 
 
 def window_graph(
-    finder: Finder, bases: Bytes, name: str, start: int, end: int, reverse: bool
+    finder: GeneFinder, bases: Bytes, name: str, start: int, end: int, reverse: bool
 ) -> str:
     """The heaviest path in red, and the next heaviest ways to each donor and stop in grey.
 

@@ -103,10 +103,8 @@ def significance(
     from harness.contigs.chromosome_steps import assess
     from reports.figures.contigs import write_histograms
 
-    params, (pieces, genome) = (
-        _params("SignificanceParams", assignments),
-        _inputs(contigs, reference),
-    )
+    params = _params("SignificanceParams", assignments)
+    (pieces, genome) = _inputs(contigs, reference)
     with _workspace(output, jobs) as space:
         print(assess(space, pieces, genome, contig or pieces.names[:_FIRST_ASSESSED], params))
         print(f"Histograms: {write_histograms(output)}")
@@ -144,12 +142,9 @@ def rebuild(
     from harness.contigs import chromosome_steps
 
     params, inputs = _params("RebuildParams", assignments), _inputs(contigs, reference)
+    placed = placements or output / "placements.paf"
     with _workspace(output) as space:
-        print(
-            chromosome_steps.rebuild(
-                space, *inputs, placements or output / "placements.paf", params
-            )
-        )
+        print(chromosome_steps.rebuild(space, *inputs, placed, params))
 
 
 @app.command()
@@ -191,16 +186,16 @@ def score(
     ] = None,
 ) -> None:
     """Score predicted genes by nucleotide, exon, gene and stop codon."""
+    from contigs.genes.accuracy import accuracy
     from contigs.genes.annotation import read_annotation
-    from harness.contigs import gene_steps, inputs
+    from harness.contigs import inputs
 
     found, truth = read_annotation(predicted, may_be_empty=True), read_annotation(annotation)
     genome = inputs.load_sequences(sequences) if sequences else truth.sequences
     if genome is None:
         raise InputError(f"{annotation}: holds no sequences, so give them as a third argument")
-    print(
-        gene_steps.accuracy_lines(*(one.on(genome, inputs.tell) for one in (found, truth))), end=""
-    )
+    table = accuracy(found.on(genome, inputs.tell), truth.on(genome, inputs.tell))
+    print(table.to_csv(sep="\t", index=False, float_format="%.4f"), end="")
 
 
 @app.command()
@@ -237,8 +232,9 @@ def _inputs(contigs: Path, reference: list[str]) -> tuple[Any, Any]:
 
 @contextmanager
 def _workspace(folder: Path, jobs: int | None = None) -> Iterator["Workspace"]:
-    from harness.contigs.workspace import open_workspace
+    from harness.contigs.workspace import Workspace
     from harness.run.progress import Progress
+    from harness.store.folder import STEPS, claim
 
-    with open_workspace(folder, jobs, Progress()) as space:
-        yield space
+    with claim(folder, STEPS):
+        yield Workspace(folder, jobs, Progress())

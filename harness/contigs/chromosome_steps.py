@@ -12,15 +12,13 @@ import pandas as pd
 from alignbench_core.errors import InputError, unknown
 from alignbench_core.formats.paf.writer import PafWriter
 from alignbench_core.formats.reads.fastx import write_fasta
-from alignbench_core.parameters import Parameters
 from alignbench_core.sequences.hits import Hit, from_hits
 from alignbench_core.sequences.reference import Reference
-from alignbench_core.storage.hashes import file_digest, source_digest
 from contigs import consensus, gap_costs, placement, sensitivity, significance
 from contigs.inputs import read_placements, records_of
 from contigs.parameters import GapCostParams, PlaceParams, RebuildParams, SignificanceParams
 from contigs.placement import Placement, Placer
-from harness.contigs.workspace import Files, Workspace
+from harness.contigs.workspace import Files, Workspace, step
 
 _CHUNK_CONTIGS, _CHUNK_BASES = 200, 200_000
 
@@ -32,106 +30,85 @@ def fasta(sequences: Reference) -> bytes:
     return file.getvalue()
 
 
-def _key(params: Parameters, *sequences: Reference) -> list[Any]:
-    return [source_digest(__name__), params.identity(), *(one.digest for one in sequences)]
-
-
+@step("gap-costs")
 def fit_costs(
     space: Workspace, contigs: Reference, reference: Reference, params: GapCostParams
-) -> dict[str, Any]:
+) -> tuple[Files, Any]:
     """The costs, whether they are `meaningful`, and a `summary`."""
-
-    def compute() -> tuple[Files, Any]:
-        space.progress.say("Fitting gap costs")
-        gap_open, gap_extend, meaningful, ending, rounds = gap_costs.fit_gap_costs(
-            contigs, reference, params
+    space.progress.say("Fitting gap costs")
+    gap_open, gap_extend, meaningful, ending, rounds = gap_costs.fit_gap_costs(
+        contigs, reference, params
+    )
+    summary = (
+        f"Gap costs: d = {gap_open + gap_extend:g}, e = {gap_extend:g} (gap_open={gap_open:g}, "
+        f"gap_extend={gap_extend:g}); {ending}."
+    )
+    if not meaningful:
+        summary += (
+            " With costs this low, even random sequences score in proportion to their "
+            "length, so local alignment means nothing."
         )
-        summary = (
-            f"Gap costs: d = {gap_open + gap_extend:g}, e = {gap_extend:g} (gap_open={gap_open:g}, "
-            f"gap_extend={gap_extend:g}); {ending}."
-        )
-        if not meaningful:
-            summary += (
-                " With costs this low, even random sequences score in proportion to their "
-                "length, so local alignment means nothing."
-            )
-        costs = {"gap_open": gap_open, "gap_extend": gap_extend}
-        return {"gap_costs.tsv": rounds}, {
-            "costs": costs,
-            "meaningful": meaningful,
-            "summary": summary,
-        }
-
-    return space.step("gap-costs", _key(params, contigs, reference), compute)
+    costs = {"gap_open": gap_open, "gap_extend": gap_extend}
+    facts = {"costs": costs, "meaningful": meaningful, "summary": summary}
+    return {"gap_costs.tsv": rounds}, facts
 
 
+@step("significance")
 def assess(
     space: Workspace,
     contigs: Reference,
     reference: Reference,
     names: Sequence[str],
     params: SignificanceParams,
-) -> str:
+) -> tuple[Files, Any]:
     """The significance of the contigs of these names."""
     by_name, names = contigs.contigs(), list(dict.fromkeys(names))
     for name in names:
         if name not in by_name:
             raise InputError(unknown("contig", name, contigs.names[:20]))
-
-    def compute() -> tuple[Files, Any]:
-        one = partial(significance.assess, reference=reference, params=params)
-        verdicts, scores = zip(
-            *space.map("Scoring against chance", one, [by_name[n] for n in names])
-        )
-        table = pd.DataFrame(verdicts)
-        table.insert(0, "contig", names)
-        table.insert(1, "length", [len(by_name[name]) for name in names])
-        chance = {"contig": np.repeat(names, params.trials), "score": np.concatenate(scores)}
-        lines = [
-            f"{row.contig} scores {row.score:g}: p = {row.p_value:.2g} among {params.trials} "
-            f"{params.chance} sequences, and {_probability(row.p_gumbel)} by the Gumbel fit."
-            for row in table.itertuples()
-        ]
-        return {"significance.tsv": table, "chance_scores.tsv": pd.DataFrame(chance)}, "\n".join(
-            lines
-        )
-
-    return space.step("significance", [_key(params, contigs, reference), names], compute)
+    one = partial(significance.assess, reference=reference, params=params)
+    verdicts, scores = zip(*space.map("Scoring against chance", one, [by_name[n] for n in names]))
+    table = pd.DataFrame(verdicts)
+    table.insert(0, "contig", names)
+    table.insert(1, "length", [len(by_name[name]) for name in names])
+    chance = {"contig": np.repeat(names, params.trials), "score": np.concatenate(scores)}
+    lines = [
+        f"{row.contig} scores {row.score:g}: p = {row.p_value:.2g} among {params.trials} "
+        f"{params.chance} sequences, and {_probability(row.p_gumbel)} by the Gumbel fit."
+        for row in table.itertuples()
+    ]
+    files = {"significance.tsv": table, "chance_scores.tsv": pd.DataFrame(chance)}
+    return files, "\n".join(lines)
 
 
-def place(space: Workspace, contigs: Reference, reference: Reference, params: PlaceParams) -> str:
+@step("place")
+def place(
+    space: Workspace, contigs: Reference, reference: Reference, params: PlaceParams
+) -> tuple[Files, Any]:
     """Place every contig. Finished chunks survive an interruption."""
-    key = _key(params, contigs, reference)
+    placer, sequences = Placer(reference, params), list(contigs.contigs().values())
 
-    def compute() -> tuple[Files, Any]:
-        placer, sequences = Placer(reference, params), list(contigs.contigs().values())
+    def chunk(numbers: list[int]) -> list[Any]:
+        own = [sequences[number] for number in numbers]
+        return space.part(numbers, lambda: placer.place(own))
 
-        def chunk(numbers: list[int]) -> list[Any]:
-            own = [sequences[number] for number in numbers]
-            return space.part("place", [key, numbers], lambda: placer.place(own))
-
-        found = [
-            Placement(candidates, [Hit(*hit) for hit in hits], *rest)
-            for part in space.map("Placing contigs", chunk, _chunks(contigs))
-            for candidates, hits, *rest in part
-        ]
-        table = placement.placement_table(contigs, reference, found, placer)
-        names, reads, _ = records_of(contigs.contigs())
-        hits = (hit._replace(read=number) for number, one in enumerate(found) for hit in one.hits)
-        paf = PafWriter(reference, False).records(names, from_hits(reference, reads, hits))
-        counts = table["status"].value_counts()
-        summary = (
-            f"Of {len(table):,} contigs, {counts.get('placed', 0):,} are placed, "
-            f"{counts.get('tied', 0):,} tied and {counts.get('unplaced', 0):,} unplaced; "
-            f"the exact search ran for {(table['method'] == 'exact').sum():,}."
-        )
-        return {
-            "placements.tsv": table,
-            "placements.parquet": table,
-            "placements.paf": bytes(paf),
-        }, summary
-
-    return space.step("place", key, compute)
+    found = [
+        Placement(candidates, [Hit(*hit) for hit in hits], *rest)
+        for part in space.map("Placing contigs", chunk, _chunks(contigs))
+        for candidates, hits, *rest in part
+    ]
+    table = placement.placement_table(contigs, reference, found, placer)
+    names, reads, _ = records_of(contigs.contigs())
+    hits = (hit._replace(read=number) for number, one in enumerate(found) for hit in one.hits)
+    paf = PafWriter(reference, False).records(names, from_hits(reference, reads, hits))
+    counts = table["status"].value_counts()
+    summary = (
+        f"Of {len(table):,} contigs, {counts.get('placed', 0):,} are placed, "
+        f"{counts.get('tied', 0):,} tied and {counts.get('unplaced', 0):,} unplaced; "
+        f"the exact search ran for {(table['method'] == 'exact').sum():,}."
+    )
+    files = {"placements.tsv": table, "placements.parquet": table, "placements.paf": bytes(paf)}
+    return files, summary
 
 
 def _chunks(contigs: Reference) -> list[list[int]]:
@@ -141,42 +118,30 @@ def _chunks(contigs: Reference) -> list[list[int]]:
     ]
 
 
+@step("sensitivity")
 def vary_costs(
     space: Workspace, contigs: Reference, reference: Reference, params: PlaceParams
-) -> None:
+) -> tuple[Files, Any]:
     """Place a sample again under other gap costs."""
-
-    def compute() -> tuple[Files, Any]:
-        space.progress.say("Placing a sample under other gap costs")
-        return {"sensitivity.tsv": sensitivity.sensitivity(contigs, reference, params)}, None
-
-    space.step("sensitivity", _key(params, contigs, reference), compute)
+    space.progress.say("Placing a sample under other gap costs")
+    return {"sensitivity.tsv": sensitivity.sensitivity(contigs, reference, params)}, None
 
 
+@step("rebuild")
 def rebuild(
     space: Workspace, contigs: Reference, reference: Reference, placed: Path, params: RebuildParams
-) -> str:
+) -> tuple[Files, Any]:
     """Rebuild the chromosomes from the alignments in a file."""
-
-    def compute() -> tuple[Files, Any]:
-        space.progress.say("Rebuilding the chromosomes")
-        alignments = read_placements(placed, contigs, reference)
-        new, filled, undecided = consensus.rebuild(contigs, reference, alignments, params.threshold)
-        copied, ns = (int((bed["end"] - bed["start"]).sum()) for bed in (filled, undecided))
-        total = len(new.genome.bases)
-        summary = (
-            f"The rebuilt chromosomes have {total:,} bases: {1 - copied / max(total, 1):.2%} from "
-            f"contigs ({ns:,} of them N, where contigs disagree), the rest from the reference."
-        )
-        return {
-            "rebuilt.fasta": fasta(new),
-            "filled.bed": filled,
-            "undecided.bed": undecided,
-        }, summary
-
-    # What comes through a pipe has no digest, so it is never taken for something seen before.
-    version = file_digest(placed) if placed.is_file() else np.random.default_rng().random()
-    return space.step("rebuild", [_key(params, contigs, reference), version], compute)
+    space.progress.say("Rebuilding the chromosomes")
+    alignments = read_placements(placed, contigs, reference)
+    new, filled, undecided = consensus.rebuild(contigs, reference, alignments, params.threshold)
+    copied, ns = (int((bed["end"] - bed["start"]).sum()) for bed in (filled, undecided))
+    total = len(new.genome.bases)
+    summary = (
+        f"The rebuilt chromosomes have {total:,} bases: {1 - copied / max(total, 1):.2%} from "
+        f"contigs ({ns:,} of them N, where contigs disagree), the rest from the reference."
+    )
+    return {"rebuilt.fasta": fasta(new), "filled.bed": filled, "undecided.bed": undecided}, summary
 
 
 def _probability(value: float) -> str:

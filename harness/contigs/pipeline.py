@@ -17,7 +17,7 @@ from harness.contigs.workspace import Workspace
 
 _STAND_IN_ORF = 300
 _LONGEST_ASSESSED = 2000
-Step = TypeVar("Step", bound=Costs)
+StepParams = TypeVar("StepParams", bound=Costs)
 
 
 def run_all(
@@ -65,7 +65,7 @@ def run_all(
     yield summary
 
 
-def _with(params: Step, shared: dict[str, Any]) -> Step:
+def _with(params: StepParams, shared: dict[str, Any]) -> StepParams:
     return params.but(**{k: v for k, v in shared.items() if k not in params.model_fields_set})
 
 

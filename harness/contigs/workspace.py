@@ -1,23 +1,26 @@
 """A folder of `contigs` results. A step whose inputs and files are unchanged is not run again."""
 
 import json
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
+from functools import wraps
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Concatenate, ParamSpec, TypeVar
+from uuid import uuid4
 
 import pandas as pd
 
 from alignbench_core.errors import InputError
+from alignbench_core.parameters import Parameters
 from alignbench_core.results.layout import STORE
 from alignbench_core.results.written import REPORT, Written, digest_of
+from alignbench_core.sequences.reference import Reference
 from alignbench_core.storage.command import require_writable
 from alignbench_core.storage.files import atomic_path
-from alignbench_core.storage.hashes import digest
+from alignbench_core.storage.hashes import digest, file_digest, source_digest
 from alignbench_core.system import machine
 from alignbench_core.system.threads import in_order
 from harness.run.progress import Progress
-from harness.store.folder import STEPS, claim, write_json
+from harness.store.folder import STEPS, write_json
 
 FORMAT_VERSION = 1
 _DIGITS = 24
@@ -25,6 +28,9 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 Files = Mapping[str, pd.DataFrame | bytes]
 """By name. A table is written as its suffix says: .tsv, .bed or .parquet."""
+Inputs = ParamSpec("Inputs")
+Computation = Callable[Concatenate["Workspace", Inputs], tuple[Files, Any]]
+KeptStep = Callable[Concatenate["Workspace", Inputs], Any]
 
 
 class Workspace:
@@ -32,7 +38,7 @@ class Workspace:
 
     def __init__(self, folder: Path, jobs: int | None, progress: Progress) -> None:
         self.folder, self.progress, self._threads = folder, progress, jobs or machine.cores()
-        self._record = folder / STORE / STEPS
+        self._record, self._running = folder / STORE / STEPS, ""
         try:
             record = json.loads(self._record.read_bytes())
             version, self._steps = int(record["format_version"]), dict(record["steps"])
@@ -44,12 +50,13 @@ class Workspace:
             )
         self._save()
 
-    def step(self, name: str, inputs: Any, compute: Callable[[], tuple[Files, Any]]) -> Any:
+    def keep(self, name: str, key: str, compute: Callable[[], tuple[Files, Any]]) -> Any:
         """Write the files that `compute` gives, unless they are there. Returns its other value."""
-        key, done = digest(inputs), self._steps.get(name, {})
+        done = self._steps.get(name, {})
         if done.get("key") == key and all(self._intact(*file) for file in done["files"].items()):
             self.progress.say(f"{name}: done before")
             return done["facts"]
+        self._running = f"{name}-{key}"
         files, facts = compute()
         require_writable(*(self.folder / file for file in [*files, *done.get("files", {})]))
         Written(self.folder, REPORT).finish()  # it shows the earlier files
@@ -66,9 +73,9 @@ class Workspace:
             part.unlink()
         return facts
 
-    def part(self, name: str, inputs: Any, compute: Callable[[], Any]) -> Any:
-        """A JSON value that is kept until the step of this name is finished."""
-        path = self.folder / STORE / f"{name}-{digest(inputs)}.json"
+    def part(self, inputs: Any, compute: Callable[[], Any]) -> Any:
+        """A JSON value that is kept until the running step is finished."""
+        path = self.folder / STORE / f"{self._running}-{digest(inputs)}.json"
         try:
             return json.loads(path.read_bytes())
         except (OSError, ValueError):
@@ -96,11 +103,33 @@ class Workspace:
         write_json(self._record, {"format_version": FORMAT_VERSION, "steps": self._steps})
 
 
-@contextmanager
-def open_workspace(folder: Path, jobs: int | None, progress: Progress) -> Iterator[Workspace]:
-    """Hold a folder for one command."""
-    with claim(folder, STEPS):
-        yield Workspace(folder, jobs, progress)
+def step(name: str) -> Callable[[Computation[Inputs]], KeptStep[Inputs]]:
+    """Makes a step of a function that returns files and one more value, which the step returns.
+
+    The step is run again only if its arguments, its code or its files have changed.
+    """
+
+    def decorate(compute: Computation[Inputs]) -> KeptStep[Inputs]:
+        @wraps(compute)
+        def run(space: Workspace, /, *inputs: Inputs.args, **named: Inputs.kwargs) -> Any:
+            key = digest(source_digest(compute.__module__), _identity([*inputs, *named.items()]))
+            return space.keep(name, key, lambda: compute(space, *inputs, **named))
+
+        return run
+
+    return decorate
+
+
+def _identity(value: Any) -> Any:
+    """What stands for a step's argument in its key."""
+    if isinstance(value, list | tuple):
+        return [_identity(item) for item in value]
+    if isinstance(value, Path):
+        # What comes through a pipe has no digest, so it is never taken for something seen before.
+        return file_digest(value) if value.is_file() else uuid4().hex
+    if isinstance(value, Reference):
+        return value.digest
+    return value.identity() if isinstance(value, Parameters) else value
 
 
 def _write(path: Path, suffix: str, content: pd.DataFrame | bytes) -> None:

@@ -78,25 +78,16 @@ def histograms(folder: Path) -> Figure:
         normal = stats.norm.pdf(x, scores.mean(), scores.std() or 1)
         lines += panel.plot(x, normal, "--", color=GREY, label="normal fit")
         if far:
-            panel.text(
-                1,
-                0.6,
-                f"contig: {row.score:,g} →",
-                color=COLOURS[1],
-                ha="right",
-                transform=panel.transAxes,
-            )
+            note = f"contig: {row.score:,g} →"
+            panel.text(1, 0.6, note, color=COLOURS[1], ha="right", transform=panel.transAxes)
         else:
             panel.axvline(row.score, color=COLOURS[1])
         title = canvas.wrapped(f"{row.contig} ({row.length:,} bases)", 30, 2)
         panel.set(
             title=title, xlabel="Score", ylabel="Density" if number % columns == 1 % columns else ""
         )
-    figure.legend(
-        handles=[*lines, Patch(color=COLOURS[1], label="the contig's score")],
-        loc="outside lower center",
-        ncols=3,
-    )
+    keys = [*lines, Patch(color=COLOURS[1], label="the contig's score")]
+    figure.legend(handles=keys, loc="outside lower center", ncols=3)
     return figure
 
 

@@ -8,9 +8,11 @@ import pytest
 from alignbench_core.formats.reads.fastx import write_fasta
 from aligners.blast import Blast
 from aligners.blast.statistics import gapped_statistics
-from aligners.dp.scoring import Scoring
+from aligners.dp.scoring import ScoreScheme
 from tests.simulators.helpers import letters, simulate
 from tests.support import need
+
+pytestmark = pytest.mark.peer
 
 
 def run(*command, cwd):
@@ -51,6 +53,6 @@ def test_fitted_statistics_are_close_to_blastn(costs, tmp_path):
     options += f" -task blastn -gapopen {costs[2]} -gapextend {costs[3]}" if costs[2] else ""
     text = run("blastn", "-query", "one.fa", "-subject", "one.fa", *options.split(), cwd=tmp_path)
     lambda_, k = map(float, text.split("Gapped")[-1].split()[3:5])
-    ours = gapped_statistics(Scoring.simple(*costs))
+    ours = gapped_statistics(ScoreScheme.simple(*costs))
     assert ours.lambda_ == pytest.approx(lambda_, rel=0.03)
     assert ours.k == pytest.approx(k, rel=0.3)

@@ -4,7 +4,7 @@ import pytest
 from alignbench_core.sequences.alignments import GAVE_UP, UNKNOWN_MAPQ
 from alignbench_core.sequences.reference import Reference
 from aligners.bowtie import Bowtie, BowtieParams
-from aligners.bowtie.trace import Search
+from aligners.bowtie.trace import Backtracking
 from tests.aligners.fm_cases import (
     awkward_reads,
     mutate,
@@ -85,7 +85,7 @@ def test_the_kernel_finds_what_its_plain_twin_finds(mismatches, rng):
     found = align_strings(Bowtie(), contigs, reads, qualities, report="all", **setting)[2]
     assert len(found.rows) > 100
     for number, read in enumerate(reads):
-        twin = Search(contigs["c"], read, qualities[number], **setting).alignments()
+        twin = Backtracking(contigs["c"], read, qualities[number], **setting).alignments()
         costs = {one.start: one[:2] for one in twin}
         starts = rows_of(found, number)["start"].tolist()
         assert sorted(starts) == sorted(one.start for one in twin)
@@ -143,6 +143,7 @@ def test_mapq_follows_the_runner_up():
     assert [mapq(read, report="first"), mapq(read, read, report="first")] == [[UNKNOWN_MAPQ], [0]]
 
 
+@pytest.mark.peer
 def test_maps_the_reads_that_real_bowtie_maps(ecoli, tmp_path):
     need("bowtie", "bowtie-build")
     reference = Reference.from_arrays(["part"], ecoli.contig(0)[:300_000], np.array([300_000]))

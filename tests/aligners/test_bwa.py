@@ -170,6 +170,7 @@ def test_pieces_that_occur_once_tie_a_read_to_its_locus_and_change_nothing(setti
     assert len(with_bound.rows) > 120
 
 
+@pytest.mark.peer
 def test_agrees_with_bwa_aln(ecoli, tmp_path):
     need("bwa")
     reference = Reference.from_arrays(["part"], ecoli.contig(0)[:300_000], np.array([300_000]))

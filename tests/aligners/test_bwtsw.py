@@ -6,7 +6,7 @@ from alignbench_core.compiled.jit import kernel
 from alignbench_core.sequences import alphabet
 from alignbench_core.sequences.reference import Reference
 from aligners.bwtsw import Bwtsw, BwtswParams
-from aligners.bwtsw.graph import ROOT, Graph, build
+from aligners.bwtsw.graph import ROOT, ReadGraph, build
 from tests.aligners.fm_cases import (
     awkward_reads,
     mutate,
@@ -135,7 +135,7 @@ def build_dawg(graph, read):
 
 @pytest.mark.parametrize("read", ["A", "AAAAAA", "ACATGCA", "GTGTGTANGTGTN", "CAAAAAAG"])
 def test_the_dawg_has_a_node_for_each_set_of_starts(read):
-    graph = Graph.sized(len(read))
+    graph = ReadGraph.sized(len(read))
     nodes = graph.nodes.view(np.recarray)
     count = build_dawg(graph, alphabet.encode(read))
     reached, pending = {}, [("", ROOT)]

@@ -130,6 +130,7 @@ def test_realigning_never_lowers_the_affine_score(rng):
     assert np.count_nonzero(gains) > len(gains) / 2
 
 
+@pytest.mark.peer
 def test_calls_from_built_ins_have_the_indel_f1_of_their_peers(tmp_path):
     need("bwa", "bcftools", "blastn")
     (tmp_path / "calls.yaml").write_text(

@@ -5,7 +5,7 @@ from alignbench_core.sequences import alphabet
 from contigs.genes.accuracy import accuracy
 from contigs.genes.annotation import gff3, read_annotation
 from contigs.genes.gene import Gene
-from contigs.genes.graph import Graph, Weights, best_windows, heaviest_path
+from contigs.genes.graph import OrfGraph, Weights, best_windows, heaviest_path
 from contigs.genes.search import heaviest_set, long_orfs
 from contigs.parameters import SupportParams
 from contigs.support import summary, support
@@ -63,7 +63,7 @@ def test_the_heaviest_paths_equal_exhaustive_enumeration(introns, rng):
                 if introns or len(chain) == 1:
                     window, found = (start, chain[-1][1]), (weight_of(chain, weights), list(chain))
                     best[window] = max(best.get(window, found), found)
-        graph = Graph.of(alphabet.encode(text), weights)
+        graph = OrfGraph.of(alphabet.encode(text), weights)
         for end in range(6, len(text) + 1):
             weight, exons = best.get((0, end), (-np.inf, []))
             assert heaviest_path(graph, 0, end) == (pytest.approx(weight), exons)

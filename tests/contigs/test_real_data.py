@@ -6,12 +6,15 @@ import subprocess
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from alignbench_core.formats.reads.fastx import write_fasta
 from contigs.inputs import read_sequences
 from tests.contigs.cases import kmers
 from tests.harness.lab import cli
 from tests.support import CHOLERA, FLY_GENES, need
+
+pytestmark = pytest.mark.peer
 
 
 def scores(*arguments):

@@ -7,7 +7,7 @@ from Bio import Align
 from Bio.Align import substitution_matrices
 
 from alignbench_core.sequences import alphabet
-from aligners.dp.scoring import MATRICES, Scoring, simple_matrix
+from aligners.dp.scoring import MATRICES, ScoreScheme, simple_matrix
 
 
 def random_costs(rng):
@@ -98,4 +98,4 @@ def follow(found, query, target, costs, mode):
 
 
 def scoring_of(costs):
-    return Scoring.from_matrix(*costs)
+    return ScoreScheme.from_matrix(*costs)

@@ -12,7 +12,7 @@ from alignbench_core.errors import InputError
 from alignbench_core.sequences import alphabet, cigar
 from aligners.dp import pairwise, scalar
 from aligners.dp.pairwise import Alignment, align, best_score
-from aligners.dp.scoring import MATRICES, Scoring, simple_matrix
+from aligners.dp.scoring import MATRICES, ScoreScheme, simple_matrix
 from tests.aligners.dp.oracles import (
     banded_score,
     biopython_score,
@@ -43,11 +43,11 @@ def scalar_align(query, target, scoring, mode, band=scalar.NO_BAND):
 
 
 def test_worked_examples():
-    assert align("CTTCAGTAGA", "TTAATCTAGA", Scoring.simple(1, 1, 0, 1), "global").score == 3
+    assert align("CTTCAGTAGA", "TTAATCTAGA", ScoreScheme.simple(1, 1, 0, 1), "global").score == 3
     rows = alphabet.encode("ACGTTACC"), alphabet.encode("ACGAC")
     written = np.array([3 << 4, 2 << 4 | 1, 1 << 4, 1 << 4 | 1, 1 << 4], np.uint32)  # ACG--A-C
-    assert pairwise.rescore(written, *rows, Scoring.simple(1, 1, 0, 3)) == -4
-    assert pairwise.rescore(written, *rows, Scoring.simple(1, 1, 3 - 1, 1)) == -2
+    assert pairwise.rescore(written, *rows, ScoreScheme.simple(1, 1, 0, 3)) == -4
+    assert pairwise.rescore(written, *rows, ScoreScheme.simple(1, 1, 3 - 1, 1)) == -2
     assert doctest.testmod(pairwise) == (0, 2)
 
 
@@ -107,7 +107,7 @@ def test_scores_beyond_16_bits_equal_parasail(mode):
 
 def test_scores_beyond_32_bits():
     letters = random_dna(np.random.default_rng(4), 220_000)
-    scoring = Scoring.simple(100, 100, 0.01, 100)
+    scoring = ScoreScheme.simple(100, 100, 0.01, 100)
     assert best_score(letters, letters, scoring, "global", (-5, 5)) == 100 * len(letters)
 
 
@@ -125,7 +125,7 @@ def test_a_long_traceback_needs_little_memory():
 
 
 def test_empty_sequences():
-    scoring = Scoring.simple(1, 1, 2, 1)
+    scoring = ScoreScheme.simple(1, 1, 2, 1)
     assert align("", "ACG", scoring, "global") == (-5, 0, 0, 0, 3, "3D")
     assert align("ACG", "", scoring, "fit") == (-5, 0, 3, 0, 0, "3I")
     assert (
@@ -142,11 +142,11 @@ def test_empty_sequences():
         (lambda s: align("A", "A", s, "glocal"), "unknown mode"),
         (lambda s: align("A", "ACGTACGT", s, "global", (-1, 1)), "holds no global"),
         (lambda s: align("A", "A", s, "local", (1, 0)), "holds no local"),
-        (lambda s: Scoring.simple(1, 1, 0.001, 1), "two decimals"),
-        (lambda s: Scoring.simple(1, 1, 1, 0), "above 0"),
-        (lambda s: Scoring.simple(float("nan"), 1, 1, 1), "must lie between"),
+        (lambda s: ScoreScheme.simple(1, 1, 0.001, 1), "two decimals"),
+        (lambda s: ScoreScheme.simple(1, 1, 1, 0), "above 0"),
+        (lambda s: ScoreScheme.simple(float("nan"), 1, 1, 1), "must lie between"),
     ],
 )
 def test_bad_input_is_named(call, message):
     with pytest.raises(InputError, match=message):
-        call(Scoring.simple(1, 1, 2, 1))
+        call(ScoreScheme.simple(1, 1, 2, 1))

@@ -11,8 +11,8 @@ from tests.support import random_dna
 
 
 @kernel
-def extend(query, target, backward, scoring, drop, known, strip):
-    found = extend_gapped(query, target, backward, scoring, drop, known, 1 << 40, strip)
+def extend(query, target, backward, drop, known, strip):
+    found = extend_gapped(query, target, backward, drop, known, 1 << 40, strip)
     elements = trace(strip.table, found.query, found.target, 0)[2] if found.cells >= 0 else 0
     return found, elements
 
@@ -50,7 +50,7 @@ def test_gapped_extension_equals_its_naive_twin():
         strip = Strip.sized(len(query), scoring, 1)
         expected = naive_x_drop(*codes, costs, drop)
         for known in (0, int(expected[0])):
-            found, elements = extend(*given, backward, scoring, drop, known, strip)
+            found, elements = extend(*given, backward, drop, known, strip)
             assert found[:3] == expected
             letters = cigar.to_string(strip.table.cigar[:elements][::-1])
             path = Alignment(found.score, 0, found.query, 0, found.target, letters)
@@ -59,12 +59,8 @@ def test_gapped_extension_equals_its_naive_twin():
 
 def test_a_full_strip_is_reported():
     bases, scoring = np.zeros(2000, np.uint8), scoring_of((simple_matrix(1, 1), 0, 1))
-    assert (
-        extend(bases, bases, False, scoring, 900, 0, Strip.sized(2000, scoring, 1))[0].cells == -1
-    )
-    assert (
-        extend(bases, bases, False, scoring, 900, 0, Strip.sized(2000, scoring, 8))[0].score == 2000
-    )
+    assert extend(bases, bases, False, 900, 0, Strip.sized(2000, scoring, 1))[0].cells == -1
+    assert extend(bases, bases, False, 900, 0, Strip.sized(2000, scoring, 8))[0].score == 2000
 
 
 def test_ungapped_extension_crosses_only_shallow_dips():

@@ -9,7 +9,7 @@ from alignbench_core.sequences.alphabet import N
 from alignbench_core.sequences.reference import Reference
 from aligners.fm_search import pieces
 from aligners.indexes import fm
-from aligners.indexes.fm import SEPARATOR, base_at, last_to_first, step, suffix_positions, symbol_at
+from aligners.indexes.fm import SEPARATOR, base_at, last_to_first, step, symbol_at
 from aligners.indexes.fm_build import FmIndexSpec, _position_type, _sort_strand, suffix_array
 from tests.aligners.fm_cases import awkward_reads, repetitive_contigs
 from tests.support import random_dna, reverse_complement
@@ -36,6 +36,16 @@ def backward_search(bwt, pattern):
     return low, high
 
 
+def suffix_positions(index, low, high):
+    """The suffix array from row `low` to `high`."""
+    return np.array([locate(index, row) for row in range(low, high)], np.int64)
+
+
+@kernel
+def locate(index, row):
+    return fm.locate(index, row)
+
+
 def inverse_bwt(index):
     """The text, read back out of the transform."""
     text = np.full(index.bwt.rows, SEPARATOR, np.uint8)
@@ -58,7 +68,7 @@ def search(index, pattern):
 
 
 def positions(index, low, high):
-    return sorted(fm.suffix_positions(index, low, high).tolist())
+    return sorted(suffix_positions(index, low, high).tolist())
 
 
 def occurrences(text, pattern):
@@ -90,15 +100,13 @@ def to_genome(index, start, span):
 def test_worked_example(sa_sample):
     index = index_of({"c": "ACATGCA"}, sa_sample, both_strands=False)
     assert letters(symbol_and_lf(index.bwt, row)[0] for row in range(8)) == "AC$CGATA"
-    assert fm.suffix_positions(index, 0, 8).tolist() == [7, 6, 0, 2, 5, 1, 4, 3]
+    assert suffix_positions(index, 0, 8).tolist() == [7, 6, 0, 2, 5, 1, 4, 3]
     assert index.bwt.first_rows[:4].tolist() == [1, 4, 6, 7]
     assert search(index, "CA") == (4, 6)
     assert positions(index, 4, 6) == [1, 5]
     assert positions(index, *search(index, "GCA")) == [4]
     assert positions(index, *search(index, "CGA")) == []
     assert letters(inverse_bwt(index)) == "ACATGCA$"
-    with pytest.raises(IndexError):
-        fm.suffix_positions(index, 0, 9)
 
 
 def test_suffix_array_of_mississippi():
@@ -117,7 +125,7 @@ def test_the_rows_are_the_sorted_suffixes_of_both_strands(seed):
     contigs = edge_cases[seed] if seed < len(edge_cases) else repetitive_contigs(rng)
     index, text = index_of(contigs, int(rng.integers(1, 40))), text_of(contigs)
     assert letters(index.text) == letters(inverse_bwt(index)) == text
-    suffixes = fm.suffix_positions(index, 0, len(text)).tolist()
+    suffixes = suffix_positions(index, 0, len(text)).tolist()
     assert sorted(suffixes) == list(range(len(text)))
     keys = [text[at:].partition("$")[0].replace("N", "Z") for at in suffixes]
     assert keys == sorted(keys)
@@ -212,8 +220,8 @@ def test_rows_and_positions_past_32_bits(tmp_path):
         text=after_hole("text", 2 * shift, small.text),
         contig_ends=small.contig_ends + shift,
     )
-    expected = fm.suffix_positions(small, 0, len(text)) + shift
-    assert fm.suffix_positions(large, shift, bwt.rows).tolist() == expected.tolist()
+    expected = suffix_positions(small, 0, len(text)) + shift
+    assert suffix_positions(large, shift, bwt.rows).tolist() == expected.tolist()
     ours, theirs = np.empty((2, 5), fm.BRANCH)
     branch_out(large.bwt, shift + 7, shift, 200, ours)
     branch_out(small.bwt, 7, 0, 200, theirs)

@@ -9,6 +9,7 @@ from harness.contigs import chromosome_steps
 from tests.harness.lab import cli, experiment, refused, sweep
 from tests.support import random_dna
 
+pytestmark = pytest.mark.slow
 ODD = "<b>=1"
 
 
