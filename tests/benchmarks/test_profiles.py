@@ -7,10 +7,12 @@ import pytest
 
 import harness
 from alignbench_core.formats.reads.fastx import read_reference
+from alignbench_core.sequences.alphabet import N
 from reports.text import duration, size
+from simulators.profiles.files import load_profile
 from tests.benchmarks.racing import cpu_in_process, cpu_of, run
 from tests.simulators import test_real_errors as real
-from tests.simulators.helpers import open_source
+from tests.simulators.helpers import error_rates, open_source
 
 SOURCES = {"PacBio": real.pacbio, "Nanopore": real.nanopore, "Illumina": real.illumina}
 
@@ -54,6 +56,11 @@ def test_learning(aligned, bench):
     is_met = seconds < 30 and usages[0].peak_bytes < 1.25 * usages[1].peak_bytes
     job = f"profile: 100 Mb of {name} alignments in BAM, wall time"
     bench.figure(job, f"{duration(seconds)}; {peaks}", "30 s, level memory", is_met)
+    # Copies make a read's errors look like variants, so only what is counted first can be compared.
+    once, again = (load_profile(folder / one) for one in ("p.json", "x.json"))
+    assert again.lengths.counts.sum() >= 100e6 / bases * once.lengths.counts.sum() - len(records)
+    assert again.lengths.mean == pytest.approx(once.lengths.mean, rel=0.01)
+    assert again.claimed_errors == pytest.approx(once.claimed_errors, rel=0.01)
 
 
 def test_simulating(aligned, bench):
@@ -83,3 +90,7 @@ def test_simulating(aligned, bench):
     job, scale = f"simulate from a profile: {name}", own_bases / peer_bases
     bench.ratio(job, own_all - own_start, "its preset", scale * (peer_all - peer_start), 0.5)
     bench.ratio(f"{job}, in memory as in a sweep", own, "its preset", scale * peer, 0.5)
+    rates, unknown = load_profile(folder / "p.json").errors.rates, reference.genome.bases == N
+    made = error_rates(*sources[0].batch(0, 10 * step))
+    assert made.sum() == pytest.approx(sum(rates) + unknown.mean(), rel=0.1)  # no base matches an N
+    assert (folder / "out.fastq").stat().st_size > 2 * peer_bases

@@ -9,13 +9,16 @@ from tests.simulators.helpers import open_source, random_reference
 from tests.support import replay_all, reverse_complement
 from tests.variants import edits_of, save_fasta
 
-REFERENCE = random_reference(60_000, 20_000, 900)
-TARGETS = " ".join(f"c0:{start + 1}-{start + 900}" for start in range(5000, 55_000, 7000))
-CLOSE = " ".join(f"c0:{start + 1}-{start + 60}" for start in range(9000, 19_000, 250))
+REFERENCE = random_reference(24_000, 9000, 900)
+TARGET_STARTS = range(5000, 20_000, 7000)
+TARGETS = " ".join(f"c0:{start + 1}-{start + 900}" for start in TARGET_STARTS)
+CLOSE = " ".join(f"c0:{start + 1}-{start + 60}" for start in range(9000, 13_000, 250))
 PAIRS = {"paired": True, "length": 150, "profile": "clean"}
 LONG = {"preset": "nanopore", "length": 1500, "accuracy": 0.995}
 DIPLOID = {"snp_rate": 0.002, "indel_rate": 0.0005, "ploidy": 2}
 COVERAGE = 1500
+OVERLAPPING = PAIRS | {"adapter": "trimmed", "fragment_length": 140, "coverage": 2 * COVERAGE}
+"""Both mates read the same bases, so it takes twice as many to leave as little to chance."""
 
 
 def spans_of(source, reference=REFERENCE):
@@ -37,28 +40,30 @@ def assert_level(assessed):
     assert 0.87 * COVERAGE < assessed.min() < assessed.max() < 1.13 * COVERAGE
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("simulator", "params", "regions", "bases"),
     [
-        ("illumina", PAIRS, TARGETS, 7200),
-        ("illumina", PAIRS, CLOSE, 2400),
-        ("illumina", {"length": 100, "contaminants": 0.3}, TARGETS, 7200),
-        ("illumina", PAIRS | {"adapter": "trimmed", "fragment_length": 140}, CLOSE, 2400),
-        ("pacbio", LONG, "c0:20001-40000", 20_000),
-        ("pacbio", LONG, "c0:20001-20900 c0:23001-23100 c0:40001-44000", 5000),
-        ("pacbio", {"preset": "clr", "length": 1000}, "c0:20001-40000", 20_000),
+        ("illumina", PAIRS, TARGETS, 2700),
+        ("illumina", PAIRS, CLOSE, 960),
+        ("illumina", {"length": 100, "contaminants": 0.3}, TARGETS, 2700),
+        ("illumina", OVERLAPPING, CLOSE, 960),
+        ("pacbio", LONG, "c0:9001-15000", 6000),
+        ("pacbio", LONG, "c0:7001-7900 c0:10001-10100 c0:15001-17000", 3000),
+        ("pacbio", {"preset": "clr", "length": 1000}, "c0:9001-15000", 6000),
     ],
 )
 @pytest.mark.parametrize("sample", [{"snp_rate": 0.002}, DIPLOID], ids=["haploid", "diploid"])
 def test_targets_have_the_coverage_up_to_their_edges(simulator, params, regions, bases, sample):
-    given = {"regions": regions, "coverage": COVERAGE, "sample": sample}
-    _, assessed = depths(open_source(simulator, REFERENCE, **given, **params))
+    given = {"regions": regions, "coverage": COVERAGE, "sample": sample} | params
+    _, assessed = depths(open_source(simulator, REFERENCE, **given))
     assert len(assessed) == bases
-    assert_level(assessed)
+    assert_level(assessed * COVERAGE / given["coverage"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("simulator", "params"), [("illumina", PAIRS), ("pacbio", LONG)])
-@pytest.mark.parametrize("regions", [None, "c0:1-9000 c1:11001-20000 c2"])
+@pytest.mark.parametrize("regions", [None, "c0:1-7000 c1:2001-9000 c2"])
 def test_only_what_an_end_keeps_from_the_coverage_is_left_out(simulator, params, regions):
     given = {"regions": regions, "coverage": COVERAGE, "sample": {"snp_rate": 0.002}}
     source = open_source(simulator, REFERENCE, **given, **params)
@@ -71,19 +76,20 @@ def test_only_what_an_end_keeps_from_the_coverage_is_left_out(simulator, params,
     assert is_told == (left_out.sum() > 0.05 * truth.known.bases)
 
 
+@pytest.mark.slow
 def test_runs_of_n_and_the_ends_of_a_strain_s_contigs_are_ends_too(tmp_path):
     bases = decode(REFERENCE.contig(0))
-    reference = Reference.from_strings({"c": bases[:10_000] + "N" * 50 + bases[10_050:30_000]})
+    reference = Reference.from_strings({"c": bases[:4000] + "N" * 50 + bases[4050:12_000]})
     draft = {
-        "a": bases[:10_000],
-        "b": reverse_complement(bases[10_050:21_000]),
-        "c": bases[21_000:30_000],
+        "a": bases[:4000],
+        "b": reverse_complement(bases[4050:8000]),
+        "c": bases[8000:12_000],
     }
     strain = {"genome": save_fasta(tmp_path / "s.fa", Reference.from_strings(draft))}
     for sample, ends in ({"snp_rate": 0.002}, 4), (strain, 6):
         source = open_source("illumina", reference, coverage=COVERAGE, sample=sample, **PAIRS)
         assert_level(assessed := depths(source, reference)[1])
-        assert (29_950 - len(assessed)) / ends == pytest.approx(550, abs=50)
+        assert (11_950 - len(assessed)) / ends == pytest.approx(550, abs=50)
 
 
 def test_reads_as_long_as_their_amplicon_cover_its_middle():
@@ -99,7 +105,7 @@ def test_every_read_overlaps_a_target_and_has_its_truth():
     source = open_source("pacbio", REFERENCE, **given, **LONG)
     replay_all(REFERENCE, *source.batch(0, source.size))
     starts, ends = spans_of(source)
-    targets = np.arange(5000, 55_000, 7000)[:, None]
+    targets = np.array(TARGET_STARTS)[:, None]
     assert ((starts < targets + 910) & (ends > targets - 10)).any(axis=0).all()
 
 
@@ -110,4 +116,4 @@ def test_lengths_share_a_sample_and_rearrangements_lie_in_the_targets():
         for n in (50, 250)
     )
     assert edits_of(one.variants) == edits_of(other.variants)
-    assert one.assessed.bases == 7200 - 6 * 200
+    assert one.assessed.bases == 2700 - 6 * 200

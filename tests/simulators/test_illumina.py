@@ -107,6 +107,7 @@ def test_a_profile_is_a_name_or_a_file(tmp_path):
     assert caught.value.error_count() == 1
 
 
+@pytest.mark.peer
 @pytest.mark.parametrize(
     ("length", "shift", "profile"),
     [

@@ -48,6 +48,7 @@ def turned(both, old, new):
     return ((true == old) & (read == new)).sum(axis=0) / (true == old).sum(axis=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("damage", "more"), [(1, {"adapter": "trimmed", **ANCIENT}), (0.5, {})])
 def test_damage_gives_the_published_rates_at_both_ends(damage, more):
     given = {"reads": 150_000, "length": 200 if more else 50, "mismatch_shift": 93} | more

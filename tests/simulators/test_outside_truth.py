@@ -52,6 +52,7 @@ def trim(path, first, last):
         file.writelines(f"{one[first:last] if n % 2 else one}\n" for n, one in enumerate(lines))
 
 
+@pytest.mark.peer
 @pytest.mark.parametrize(
     ("options", "kept"),
     [
@@ -69,12 +70,14 @@ def test_wgsims_reads_get_their_own_end_of_the_fragment(options, kept, genome, t
     assert swept(genome, tmp_path, path="1.fq", mates="2.fq")["correct"] == found["correct"]
 
 
+@pytest.mark.peer
 def test_one_file_of_wgsims_has_truth(genome, tmp_path):
     run(tmp_path, f"wgsim -S 1 -N 100 {genome} 1.fq 2.fq")
     for name in ("1.fq", "2.fq"):
         assert swept(genome, tmp_path, path=name)["hit_rate"] > 0.98
 
 
+@pytest.mark.peer
 @pytest.mark.parametrize("paired", [True, False])
 def test_dwgsims_names_are_truth(paired, genome, tmp_path):
     run(tmp_path, f"dwgsim -z 1 -N 200 -y 0.1 -1 100 -2 {80 * paired} {genome} d")
@@ -86,6 +89,7 @@ def test_dwgsims_names_are_truth(paired, genome, tmp_path):
     assert cell["correct"] == found["correct"]
 
 
+@pytest.mark.peer
 def test_masons_sam_is_truth_across_structural_variants(genome, tmp_path):
     sizes = "--sv-indel-rate 0.0003 --min-sv-size 200 --max-sv-size 400"
     run(tmp_path, f"{MASON}/mason_variator -s 1 -ir {genome} -ov v.vcf {sizes}")
@@ -99,12 +103,14 @@ def test_masons_sam_is_truth_across_structural_variants(genome, tmp_path):
     assert "across a breakpoint" in cell["remarks"]
 
 
+@pytest.mark.peer
 def test_arts_error_free_sam_gives_the_identity_of_its_other(genome, tmp_path):
     run(tmp_path, f"art_illumina -ss HS20 -l 100 -c 100 -qs -8 -rs 1 -ef -i {genome} -o a")
     plain, clean = (judged(genome, tmp_path, "a.fq", name) for name in ("a.sam", "a_errFree.sam"))
     assert plain["identity"] == clean["identity"] < 0.99
 
 
+@pytest.mark.peer
 def test_wrong_truth_is_told_in_the_terminal_the_results_and_the_report(genome, tmp_path):
     run(tmp_path, f"wgsim -S 1 -N 50 {genome} 1.fq 2.fq")
     text = (tmp_path / "1.fq").read_text()
@@ -119,6 +125,7 @@ def test_wrong_truth_is_told_in_the_terminal_the_results_and_the_report(genome, 
     assert (cell["equivalent"], cell["wrong"]) == (0, text.count("@b_"))
 
 
+@pytest.mark.peer
 def test_a_sorted_bam_gives_the_reads_of_its_fastq_files(genome, tmp_path):
     run(tmp_path, f"wgsim -S 1 -N 200 {genome} 1.fq 2.fq")
     found = judged(genome, tmp_path, "1.fq 2.fq")
@@ -133,6 +140,7 @@ def test_a_sorted_bam_gives_the_reads_of_its_fastq_files(genome, tmp_path):
     assert sams[0] == sams[1]
 
 
+@pytest.mark.peer
 @pytest.mark.parametrize(
     ("names", "expected"),
     [
@@ -154,6 +162,7 @@ def test_names_lose_a_mates_number_and_nothing_else(names, expected, genome, tmp
     assert (cell["mapped"], "interleaved pairs" in str(cell["remarks"])) == (4, bool(expected))
 
 
+@pytest.mark.slow
 def test_our_paired_names_are_valid_rnf(genome, tmp_path):
     """The specification's expressions: no `_` in a comment, and each field of one width."""
     flags = ["-p", "reads=200", "-p", "paired=true", "-p", "contaminants=0.1"]

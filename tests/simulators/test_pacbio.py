@@ -23,6 +23,7 @@ def test_truth_replays_on_both_strands():
     assert set(truth.rows["reverse"]) == {False, True}
 
 
+@pytest.mark.peer
 def test_the_defaults_are_those_of_pbsim(tmp_path, ecoli):
     need("pbsim", PBSIM_MODEL)
     with (tmp_path / "genome.fa").open("wb") as file:
@@ -43,6 +44,7 @@ def test_the_defaults_are_those_of_pbsim(tmp_path, ecoli):
     assert 100 <= reads.lengths.min() < reads.longest <= 25_000
 
 
+@pytest.mark.slow
 def test_as_many_reads_hold_an_exact_seed_as_was_published(ecoli):
     """95.83% of CLR reads of 1,000 bases share 20 bases with the genome (Schichman 2015)."""
 

@@ -79,6 +79,7 @@ def test_short_reads_follow_the_learned_lengths_and_qualities(name, tmp_path):
     assert mean_by_cycle(qualities_of(reads)) == pytest.approx(mean_by_cycle(real), abs=0.5)
 
 
+@pytest.mark.slow
 def test_long_reads_keep_the_cycles_and_the_spread_between_reads(tmp_path):
     real = wavy_reads([3000, 5000, 4000] * 60, period=2000)
     fastq = write_reads(tmp_path / "reads.fq", real)

@@ -18,6 +18,7 @@ def per_base(cells, *kinds):
     return list(sum(cells[f"mean_{kind}"] for kind in kinds) / cells["mean_length"])
 
 
+@pytest.mark.peer
 def test_art_gives_the_indel_rate_asked_for_up_to_its_limit(tmp_path):
     need("art_illumina")
     data = {"simulator": "art", "reads": 6000, "length": 100, "indel_rate": [0.001, 0.01, 0.05]}
@@ -29,6 +30,7 @@ def test_art_gives_the_indel_rate_asked_for_up_to_its_limit(tmp_path):
     assert list(cells["remarks"].notna()) == [False, False, True]
 
 
+@pytest.mark.peer
 def test_pbsim_is_labelled_with_the_accuracy_that_it_gives(tmp_path):
     need("pbsim", PBSIM_MODEL)
     data = {"simulator": "pbsim", "reads": 150, "length": 1000}
@@ -42,6 +44,7 @@ def test_pbsim_is_labelled_with_the_accuracy_that_it_gives(tmp_path):
     assert "accuracy=0.999" in path.with_suffix(".baseline.json").read_text()
 
 
+@pytest.mark.slow
 def test_our_own_simulators_keep_their_promises(tmp_path):
     sample = {"snp_rate": 0.02, "indel_rate": 0.002}
     long = {"simulator": "pacbio", "reads": 60, "length": 1500}
@@ -57,6 +60,7 @@ def test_our_own_simulators_keep_their_promises(tmp_path):
     assert not cells["remarks"].fillna("").str.contains("promise").any()
 
 
+@pytest.mark.slow
 def test_a_broken_promise_is_told_in_the_terminal_the_results_and_the_report(tmp_path, monkeypatch):
     monkeypatch.setattr(Illumina, "nominal", lambda *_: Nominal(None, 0.05))
     path, words = experiment(tmp_path, illumina(indel_rate=0.002), QUICK), "parameters promise 0.05"

@@ -30,12 +30,13 @@ def pacbio(folder):
 def nanopore(folder):
     need(NANOPORE_READS, KLEBSIELLA, "minimap2")
     (folder / "real.bam").write_bytes(gzip.decompress(NANOPORE_READS.read_bytes()))
-    reads = [
-        f"@{one.query_name}\n{one.get_forward_sequence()}\n+\n"
-        f"{pysam.qualities_to_qualitystring(one.get_forward_qualities())}\n"
-        for one in pysam.AlignmentFile(str(folder / "real.bam"))
-        if not one.flag & 0x900
-    ]
+    with pysam.AlignmentFile(str(folder / "real.bam")) as file:
+        reads = [
+            f"@{one.query_name}\n{one.get_forward_sequence()}\n+\n"
+            f"{pysam.qualities_to_qualitystring(one.get_forward_qualities())}\n"
+            for one in file
+            if not one.flag & 0x900
+        ]
     (folder / "genome.fa").write_bytes(lzma.decompress(KLEBSIELLA.read_bytes()))
     return reads, "minimap2 -ax map-ont genome.fa", "pacbio -p reads=600"
 
@@ -76,6 +77,7 @@ def held_out(source, folder):
     return real.counts(kept), real.rates(kept), made.rates(kept)
 
 
+@pytest.mark.peer
 @pytest.mark.parametrize("source", [pacbio, nanopore, illumina])
 def test_each_kind_of_error_is_within_a_tenth(source, tmp_path):
     """So are deletions in long homopolymers. Under a thousand errors cannot tell a tenth, and those

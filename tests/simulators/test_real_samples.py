@@ -52,6 +52,7 @@ def other(position):
     return "C" if at(position) == "A" else "A"
 
 
+@pytest.mark.peer
 def test_a_person_of_1000_genomes_equals_bcftools_consensus(tmp_path):
     need("bcftools", THOUSAND_GENOMES)
     start, end, whole = 1_000_000, 4_000_000, chromosome_20()
@@ -66,6 +67,7 @@ def test_a_person_of_1000_genomes_equals_bcftools_consensus(tmp_path):
     assert (sample.truth.variants.growth != 0).sum() > 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ploidy", [1, 2])
 def test_bcftools_makes_the_sample_again_from_the_true_vcf(ploidy, tmp_path):
     need("bcftools")
@@ -171,6 +173,7 @@ def test_reads_from_a_strains_island_have_no_origin(regions, strains):
     assert source.size == pytest.approx(4 * (24_000 if regions else 70_000) / 100, rel=0.01)
 
 
+@pytest.mark.slow
 def test_reads_without_an_origin_are_counted_apart_in_a_sweep_and_from_files(strains, tmp_path):
     reference, _, path, _ = strains
     genome = save_fasta(tmp_path / "g.fa", reference)
@@ -195,6 +198,7 @@ def test_reads_without_an_origin_are_counted_apart_in_a_sweep_and_from_files(str
         assert [result[name] for name in names] == cell[names].tolist()
 
 
+@pytest.mark.slow
 def test_a_pair_counts_only_if_both_mates_have_an_origin(strains, tmp_path):
     reference, _, path, _ = strains
     save_fasta(tmp_path / "g.fa", reference)
@@ -212,6 +216,7 @@ def test_an_unrelated_genome_is_refused(strains):
         shape("illumina", REFERENCE, sample={"genome": strains[2]})
 
 
+@pytest.mark.peer
 def test_bwa_mem_agrees_with_the_truth_of_a_second_cholera_strain(tmp_path):
     need("bwa", CHOLERA)
     reference, strain = (str(CHOLERA / f"references/{name}.fasta.gz") for name in ("O395", "H1"))

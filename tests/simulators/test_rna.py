@@ -75,13 +75,14 @@ def test_the_truth_holds_with_errors_and_samples_in_any_batch(params, genes):
 
 @pytest.mark.parametrize(("stranded", "share"), [("forward", 1), ("reverse", 0), ("no", 0.5)])
 def test_mates_are_the_two_ends_of_a_piece_of_a_transcript(stranded, share, genes, transcripts):
+    def are_ends(left, right):
+        rests = (text[text.index(left) :] for text in transcripts.values() if left in text)
+        return any(reverse_complement(right) in rest for rest in rests)
+
     given = {"reads": 400, "paired": True, "stranded": stranded, **CLEAN}
     texts, senses = letters(simulate("rna", REFERENCE, annotation=genes, **given).reads), []
     for first, second in zip(texts[::2], texts[1::2]):
-        patterns = [
-            f"(?={a}).*{reverse_complement(b)}" for a, b in ((first, second), (second, first))
-        ]
-        found = [any(re.search(one, text) for text in transcripts.values()) for one in patterns]
+        found = [are_ends(first, second), are_ends(second, first)]
         assert sum(found) == 1
         senses.append(found[0])
     assert np.mean(senses) == pytest.approx(share, abs=0.1 * (share == 0.5))

@@ -111,6 +111,7 @@ def test_new_sequence_is_clipped_and_a_read_of_nothing_else_has_no_truth():
     assert ((clipped["end"] == start) | (clipped["start"] == start)).all()
 
 
+@pytest.mark.slow
 @given(
     seed=st.integers(0, 1000),
     variants=st.integers(0, 15),
@@ -221,6 +222,7 @@ def test_parameters_that_contradict_each_other(params, cause):
         shape("illumina", REFERENCE, **params)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ploidy", [1, 2])
 def test_a_sample_takes_memory_by_its_variants(ploidy):
     params = SampleGenome(snp_rate=1e-4, indel_rate=1e-5, structural_variants=6, ploidy=ploidy)

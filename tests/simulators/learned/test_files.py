@@ -11,6 +11,8 @@ from tests.simulators.helpers import error_rates, shape, simulate
 from tests.simulators.learned.lab import LETTERS, REFERENCE, RNG, rates_of
 from tests.support import ROOT, random_dna
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_profile_is_saved_again_unchanged_and_a_released_one_opens(short, ecoli, tmp_path):
     save_profile(load_profile(short[0]), tmp_path / "again")

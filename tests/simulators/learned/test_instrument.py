@@ -17,6 +17,8 @@ from tests.simulators.helpers import described, error_rates, open_source, simula
 from tests.simulators.learned.lab import LETTERS, REFERENCE, rates_of
 from tests.support import replay_all
 
+pytestmark = pytest.mark.slow
+
 
 def test_contexts_are_what_they_are_said_to_be():
     text = LETTERS[:3000] + "C" + "A" * 15 + "G" * 11 + "TC"

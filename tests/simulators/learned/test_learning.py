@@ -1,18 +1,21 @@
 """Learning errors from alignments."""
 
 import re
+from array import array
 
 import numpy as np
 import pytest
 
-from alignbench_core.sequences import alphabet
 from simulators.profiles.files import load_profile
+from simulators.profiles.profile import learn_profile
 from simulators.registry import SIMULATORS
 from simulators.samples import pileup
 from tests.simulators.error_rates import columns_of
 from tests.simulators.helpers import error_rates, simulate
-from tests.simulators.learned.lab import LETTERS, REFERENCE, rates_of, wrong_bases
+from tests.simulators.learned.lab import LETTERS, REFERENCE, SHORT, rates_of, wrong_bases
 from tests.support import random_dna
+
+pytestmark = pytest.mark.slow
 
 
 def test_short_reads_give_back_the_parameters_that_made_them(short):
@@ -37,12 +40,14 @@ def test_short_reads_give_back_the_parameters_that_made_them(short):
         )
 
 
-def test_the_qualities_are_not_believed(lab, short):
+def test_the_qualities_are_not_believed(lab):
     def flatter(record):
-        record.query_qualities = [quality + 10 for quality in record.query_qualities]
+        record.query_qualities = array("B", (np.asarray(record.query_qualities) + 10).tobytes())
 
-    path, summary = lab.learn(lab.edited(lab.folder / "short.truth.sam", "flattered.bam", flatter))
-    assert summary["claimed_errors"] == pytest.approx(short[1]["claimed_errors"] / 10)
+    honest = lab.reads("honest", "illumina", "reads=10000 length=80")
+    path, summary = lab.learn(lab.edited(honest, "flattered.bam", flatter))
+    claimed = learn_profile(lab.folder / "honest.fastq").claimed_errors
+    assert summary["claimed_errors"] == pytest.approx(claimed / 10)
     qualities, true, read = wrong_bases(*simulate("illumina", REFERENCE, reads=9000, profile=path))
     assert (true != read)[qualities == 18].mean() == pytest.approx(10**-0.8, rel=0.1)
 
@@ -116,7 +121,7 @@ def test_gc_bias_is_learned_and_is_an_axis(lab, short):
         return np.isin(bases, (1, 2)).mean(axis=-1) >= 0.52
 
     def thinned(record):
-        return bool(not rich(alphabet.encode(record.query_sequence)) or rng.random() < 0.3)
+        return sum(map(record.query_sequence.count, "CG")) < 52 or rng.random() < 0.3
 
     clean = lab.reads("even", "illumina", "reads=20000 mismatch_shift=20")
     path, summary = lab.learn(lab.edited(clean, "thinned.bam", thinned))
@@ -135,8 +140,8 @@ def test_gc_bias_is_learned_and_is_an_axis(lab, short):
 
 def test_reads_are_aligned_if_they_are_not(lab, short):
     """The aligner clips the worst cycles, which must count all the same."""
-    reads = lab.folder / "short_1.fastq"
-    _, summary = lab.learn(reads, mates=lab.folder / "short_2.fastq")
+    lab.reads("fewer", "illumina", SHORT.replace("reads=30000", "reads=10000"))
+    _, summary = lab.learn(lab.folder / "fewer_1.fastq", mates=lab.folder / "fewer_2.fastq")
     assert summary["mismatches"] == pytest.approx(short[1]["mismatches"], rel=0.05)
     assert rates_of(summary) == pytest.approx(rates_of(short[1]), rel=0.15)
     assert summary["mean_fragment"] == pytest.approx(300, abs=3)
