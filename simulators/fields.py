@@ -11,6 +11,7 @@ ReadCount = Annotated[
     Field(ge=1, le=10**12, title="Reads", description="How many reads. Each mate counts as one."),
 ]
 Share = Annotated[Real, Field(ge=0, le=1)]
+"""Not for a field with two `OnlyIf`s, of which pydantic 2.7 would then keep one."""
 
 
 def inherited(model: type[Parameters], name: str, *rules: OnlyIf, **changes: Any) -> Any:

@@ -24,7 +24,6 @@ from simulators.distributions import (
     substream,
     uniforms,
 )
-from simulators.fields import Share
 
 _SHORTEST_INTRON, _LONGEST = 40, 10**6
 _FAR_LOGARITHM = 50
@@ -59,8 +58,10 @@ class GeneParameters(Parameters):
         description="The mean of a log-normal length, for inner exons that are not small. A gene's "
         "first and last are twice as long.",
     )
-    small_exons: Annotated[Share, _INTRONS, _GENES] = Field(
+    small_exons: Annotated[Real, _INTRONS, _GENES] = Field(
         0.0,
+        ge=0,
+        le=1,
         title="Small exons (share of inner ones)",
         description="The share of inner exons that have only 3 to 20 bases.",
     )
@@ -79,8 +80,10 @@ class GeneParameters(Parameters):
         description="The length's standard deviation as a share of its mean, before those limits. "
         "0 fixes the length.",
     )
-    minor_splice_sites: Annotated[Share, _INTRONS, _GENES] = Field(
+    minor_splice_sites: Annotated[Real, _INTRONS, _GENES] = Field(
         0.0,
+        ge=0,
+        le=1,
         title="Genes with GC-AG or AT-AC introns (share)",
         description="The share of genes whose introns are GC-AG or AT-AC. All others are GT-AG.",
     )
