@@ -80,6 +80,7 @@ def test_the_evalue_threshold():
     assert (len(rejected.rows), rejected.notes[0]) == (0, SEEDED)
 
 
+@pytest.mark.slow
 def test_noisy_long_reads_and_a_long_contig_align_whole():
     rng = np.random.default_rng(3)
     spans = [(1000, 9000, 0.15), (20_000, 45_000, 0.15), (5000, 139_054, 0.01)]
@@ -123,6 +124,7 @@ def test_a_read_does_not_depend_on_its_batch():
     assert sorted(map(len, alone))[1] >= 9  # the shortest read fits few copies
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("length", [100, 20_000])
 @pytest.mark.parametrize("unit", ["A", "AC", "ACGTTGCAT"])
 def test_low_complexity_takes_bounded_work(unit, length):

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from alignbench_core.sequences.alignments import GAVE_UP, UNKNOWN_MAPQ
+from alignbench_core.sequences.alphabet import N, encode
 from alignbench_core.sequences.reference import Reference
 from aligners.bowtie import Bowtie, BowtieParams
 from aligners.bowtie.trace import Backtracking
@@ -30,14 +31,16 @@ def brute_force(contigs, read, qualities, params):
     maq, valid = params.policy == "maq", {}
     if params.round_qualities:
         qualities = [0 if q < 5 else 10 if q < 15 else 20 if q < 25 else 30 for q in qualities]
+    bases, qualities = encode(read), np.array(qualities)
     for contig, reverse, letters in strands(contigs):
-        for at in range(len(letters) - len(read) + 1):
-            wrong = [i for i, base in enumerate(read) if base != letters[at + i] or base == "N"]
-            counted = sum(not maq or i < params.seed_length for i in wrong)
-            total = sum(qualities[i] for i in wrong)
-            if counted <= params.mismatches and (not maq or total <= params.max_quality_sum):
+        starts = np.arange(len(letters) - len(read) + 1)
+        wrong = (encode(letters)[starts[:, None] + np.arange(len(read))] != bases) | (bases == N)
+        counted = wrong[:, : params.seed_length if maq else None].sum(axis=1)
+        for at in np.flatnonzero(counted <= params.mismatches).tolist():
+            total = qualities[wrong[at]].sum()
+            if not maq or total <= params.max_quality_sum:
                 start = len(letters) - at - len(read) if reverse else at
-                valid[contig, reverse, start] = counted, total
+                valid[contig, reverse, start] = counted[at], total
     return valid
 
 
@@ -45,6 +48,7 @@ def places(alignments, read):
     return rows_of(alignments, read)[["contig", "reverse", "start"]].tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("setting", SETTINGS, ids=str)
 def test_every_report_agrees_with_brute_force(setting, seed):

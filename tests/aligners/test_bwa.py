@@ -1,6 +1,7 @@
 from functools import cache
 from itertools import islice
 
+import edlib
 import numpy as np
 import pytest
 
@@ -22,6 +23,7 @@ from tests.aligners.fm_cases import (
 from tests.support import align_strings, edits, need, random_dna, replay_all, reverse_complement
 
 EXAMPLE = "TTGAAGAAGCAGGCTGCCATGTTGCAAGCTGCCTCATGGAGGGGATCAGCTGCGAGGAGCTAAGAGCCCC"
+LOCUS = [(name, int) for name in ("contig", "reverse", "start", "end", "cost")]
 SETTINGS = [
     {"differences": 0},
     {"differences": 1},
@@ -41,6 +43,8 @@ def brute_force(contigs, read, qualities, params):
     valid = {}
     for contig, reverse, letters in strands(contigs):
         for start in range(len(letters)):
+            if edlib.align(read, letters[start:], "SHW")["editDistance"] > params.differences:
+                continue
             for end, cost in alignments_from(letters, start, read, qualities, params).items():
                 span = (len(letters) - end, len(letters) - start) if reverse else (start, end)
                 valid[contig, reverse, *span] = cost
@@ -83,12 +87,17 @@ def places(alignments, read):
     return rows_of(alignments, read)[["contig", "reverse", "start", "end"]].tolist()
 
 
-def same_locus(place, chosen, valid):
-    overlap = place[2] < chosen[3] and chosen[2] < place[3]
-    shared_end = place[2] == chosen[2] or place[3] == chosen[3]
-    return place[:2] == chosen[:2] and (shared_end or (overlap and valid[chosen] < valid[place]))
+def same_locus(these, chosen, valid):
+    """A row for each of these places, and a column for each chosen one."""
+    ours, theirs = (np.array([(*at, valid[at]) for at in own], LOCUS) for own in (these, chosen))
+    ours = ours[:, None]
+    same_strand = (ours["contig"] == theirs["contig"]) & (ours["reverse"] == theirs["reverse"])
+    overlap = (ours["start"] < theirs["end"]) & (theirs["start"] < ours["end"])
+    shared_end = (ours["start"] == theirs["start"]) | (ours["end"] == theirs["end"])
+    return same_strand & (shared_end | overlap & (theirs["cost"] < ours["cost"]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("setting", SETTINGS, ids=str)
 def test_finds_what_brute_force_finds(setting, seed):
@@ -111,10 +120,8 @@ def test_finds_what_brute_force_finds(setting, seed):
         costs = [valid[place] for place in found]
         assert costs == (-rows_of(every, number)["score"]).tolist() == sorted(costs)
         if params.gaps:
-            for place in valid:
-                assert any(same_locus(place, chosen, valid) for chosen in found)
-            for rank, place in enumerate(found):
-                assert not any(same_locus(place, chosen, valid) for chosen in found[:rank])
+            assert same_locus(valid, found, valid).any(axis=1).all()
+            assert not np.tril(same_locus(found, found, valid), -1).any()
         else:
             assert sorted(found) == sorted(valid)
         assert places(best, number) == places(unbounded, number) == found[:1]

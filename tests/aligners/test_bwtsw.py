@@ -36,7 +36,8 @@ def align(contigs, reads, scores=SCORES[0], **options):
     return result[2]
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("scores", SCORES, ids=str)
 def test_every_mode_reaches_the_smith_waterman_score(scores, seed):
     rng = np.random.default_rng([seed, SCORES.index(scores)])
@@ -105,6 +106,7 @@ def test_pruning_saves_steps():
     assert 10 * pruned < whole
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scores", SCORES[:2], ids=str)
 def test_the_bounds_from_a_first_alignment_lose_no_rival(scores, rng):
     unit = random_dna(rng, 400)

@@ -26,6 +26,7 @@ def test_empty_and_all_n_reads_are_unmapped(aligner):
     assert len(align_strings(aligner, contigs, [])[2].rows) == 0
 
 
+@pytest.mark.slow
 def test_ties_fall_evenly_on_copies_and_strands(aligner):
     rng = np.random.default_rng(1)
     read = random_dna(rng, 40)
@@ -46,6 +47,7 @@ def test_shifted_copies_in_a_tandem_repeat_are_ties(aligner):
     assert sorted(found.rows[["start", "mapq"]].tolist()) == [(2, 0), (4, 0)]
 
 
+@pytest.mark.slow
 def test_a_read_does_not_depend_on_its_batch_or_the_sampling(aligner):
     rng = np.random.default_rng(2)
     contigs = repetitive_contigs(rng)
@@ -58,6 +60,7 @@ def test_a_read_does_not_depend_on_its_batch_or_the_sampling(aligner):
         assert alone[fields].tolist() == together[together["read"] == number][fields].tolist()
 
 
+@pytest.mark.slow
 def test_thousands_of_places_outgrow_the_first_scratch(aligner):
     rng = np.random.default_rng(3)
     read = random_dna(rng, 30)

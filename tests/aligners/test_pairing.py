@@ -128,6 +128,7 @@ def test_looking_near_the_mate_first_spares_the_index_and_changes_no_placement()
     assert near.work[1::2].sum() < 0.7 * anywhere.work[1::2].sum()
 
 
+@pytest.mark.slow
 def test_a_pair_aligns_the_same_alone_and_in_a_batch():
     reference = Reference.from_strings({"g": GENOME + REPEAT[:60] * 8})
     reads = simulate("illumina", reference, reads=400, mismatch_shift=-6, **LIBRARY).reads
@@ -138,6 +139,7 @@ def test_a_pair_aligns_the_same_alone_and_in_a_batch():
     assert np.concatenate(alone)[fields].tolist() == together[fields].tolist()
 
 
+@pytest.mark.slow
 def test_a_sweep_learns_the_fragment_length(tmp_path):
     rng = np.random.default_rng(3)
     genome = "".join(random_dna(rng, 1500) + random_dna(rng, 200) * 3 for _ in range(10))

@@ -52,6 +52,7 @@ def test_a_matrix_replaces_match_and_mismatch():
         SW.parameters(matrix="EDNAFULL", match=2)
 
 
+@pytest.mark.slow
 def test_ties_are_uniform_over_places_and_strands():
     rng = np.random.default_rng(3)
     unit = random_dna(rng, 60)
@@ -74,6 +75,7 @@ def test_secondaries_and_mapq():
     assert rows[["read", "mapq"]].tolist() == [(0, 60), (1, 60), (2, 0), (2, 0)]
 
 
+@pytest.mark.slow
 def test_a_read_does_not_depend_on_its_batch():
     rng = np.random.default_rng(5)
     genome = "".join(mutated(rng, unit, 0.01) for unit in [random_dna(rng, 700)] * 30)
@@ -85,6 +87,7 @@ def test_a_read_does_not_depend_on_its_batch():
     assert len(together) > 15 * 20
 
 
+@pytest.mark.slow
 def test_a_long_noisy_read():
     rng = np.random.default_rng(6)
     genome = random_dna(rng, 30_000)

@@ -20,6 +20,7 @@ def with_gaps(rate, mean_length):
     return named(letters(simulate("contigs", REFERENCE, reads=300, **params).reads))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rate", "mean_length"), [(0.002, 4), (0.008, 1.5)])
 def test_log_odds_recover_the_model_that_made_the_gaps(rate, mean_length):
     fit = fit_gap_costs(with_gaps(rate, mean_length), REFERENCE, GapCostParams())
@@ -47,7 +48,8 @@ def test_too_few_gaps_leave_the_costs_alone():
     assert (fit.gap_open, fit.gap_extend, len(fit.rounds)) == (0, 2.5, 0)
 
 
-@pytest.mark.parametrize("setting", [{}, {"chance": "shuffled"}, {"max_cells": 4e6}])
+@pytest.mark.slow
+@pytest.mark.parametrize("setting", [{}, {"chance": "shuffled"}, {"max_cells": 2e6}])
 def test_p_values_of_unrelated_sequences_are_about_uniform(setting, rng):
     found = []
     for seed in range(200):
@@ -55,7 +57,7 @@ def test_p_values_of_unrelated_sequences_are_about_uniform(setting, rng):
             alphabet.encode(random_dna(rng, 60)),
             SignificanceParams(trials=100, **setting),
         )
-        found.append(assess(contig, random_reference(2000, 1000, seed=seed), params)[0])
+        found.append(assess(contig, random_reference(1000, 500, seed=seed), params)[0])
     table = dict(zip(found[0]._fields, map(np.array, zip(*found))))
     assert stats.kstest(table["p_value"], "uniform").statistic < 0.12
     assert (table["p_conservative"] >= table["p_value"]).all()

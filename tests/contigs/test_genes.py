@@ -48,6 +48,7 @@ def weight_of(chain, weights):
     return total
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("introns", [True, False])
 def test_the_heaviest_paths_equal_exhaustive_enumeration(introns, rng):
     words, spliced = ["GT", "AG", "ATG", "TA", "T", "A", "G", "C", "CC", "TGA"], 0

@@ -19,6 +19,7 @@ def place(contigs, chromosomes, **params):
     return placement_table(contigs, reference, found, placer), found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gaps", [(5, 2), (6, 1), (0, 3)])
 def test_exact_scores_equal_parasails_on_every_chromosome(gaps, rng):
     unit = random_dna(rng, 2000)

@@ -56,6 +56,7 @@ def test_ednafull_is_the_published_matrix():
     assert MATRICES["EDNAFULL"].tolist() == [[published[a][b] for b in "ACGTN"] for a in "ACGTN"]
 
 
+@pytest.mark.slow
 @modes
 def test_random_cases_equal_biopython(mode):
     rng = np.random.default_rng(1)
@@ -69,6 +70,7 @@ def test_random_cases_equal_biopython(mode):
             assert follow(found, query, target, costs, mode)[0] == expected
 
 
+@pytest.mark.slow
 @modes
 def test_bands_equal_the_textbook_recurrence(mode):
     rng = np.random.default_rng(2)
@@ -90,6 +92,7 @@ def test_bands_equal_the_textbook_recurrence(mode):
             assert not found.cigar or low <= min(diagonals) <= max(diagonals) <= high
 
 
+@pytest.mark.slow
 @modes
 def test_scores_beyond_16_bits_equal_parasail(mode):
     rng = np.random.default_rng(3)
@@ -111,6 +114,7 @@ def test_scores_beyond_32_bits():
     assert best_score(letters, letters, scoring, "global", (-5, 5)) == 100 * len(letters)
 
 
+@pytest.mark.slow
 def test_a_long_traceback_needs_little_memory():
     rng = np.random.default_rng(5)
     target = random_dna(rng, 100_000)

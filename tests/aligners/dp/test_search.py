@@ -22,6 +22,7 @@ def search(queries, targets, costs, mode, both_strands=False):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["local", "fit"])
 def test_random_searches_equal_biopython(mode):
     rng = np.random.default_rng(1)
@@ -80,6 +81,7 @@ def test_one_pair_with_a_long_target():
     assert best_score(query, target, scoring_of(costs)) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="names x86 processors")
 @pytest.mark.parametrize(("cpu", "features", "size"), [("x86-64", "", 16), ("x86-64", "+avx2", 32)])
 def test_other_processors_with_the_same_cache(cpu, features, size):

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from alignbench_core.compiled.jit import kernel
 from alignbench_core.sequences import alphabet, cigar
@@ -19,7 +20,7 @@ def extend(query, target, backward, drop, known, strip):
 
 def naive_x_drop(query, target, costs, drop):
     """The best score and its first cell, over a dictionary of the live cells."""
-    matrix, gap_open, gap_extend = costs
+    matrix, gap_open, gap_extend = (cost.tolist() for cost in costs)  # Python's are quicker
     cells, nothing, top = {}, (-np.inf,) * 3, (0, 0, 0)
     for i in range(len(query) + 1):
         floor = top[0] - drop
@@ -29,13 +30,14 @@ def naive_x_drop(query, target, costs, drop):
             deletion = max(left[2], left[0] - gap_open) - gap_extend
             best = max(insertion, deletion) if i or j else 0
             if (i - 1, j - 1) in cells:
-                best = max(best, cells[i - 1, j - 1][0] + matrix[query[i - 1], target[j - 1]])
+                best = max(best, cells[i - 1, j - 1][0] + matrix[query[i - 1]][target[j - 1]])
             if best >= floor:
                 cells[i, j] = best, insertion, deletion
                 top = max(top, (best, i, j), key=lambda cell: cell[0])
     return top
 
 
+@pytest.mark.slow
 def test_gapped_extension_equals_its_naive_twin():
     rng = np.random.default_rng(1)
     for case in range(150):
@@ -48,7 +50,7 @@ def test_gapped_extension_equals_its_naive_twin():
         codes = alphabet.encode(query), alphabet.encode(target)
         given = [bases[::-1].copy() if backward else bases for bases in codes]
         strip = Strip.sized(len(query), scoring, 1)
-        expected = naive_x_drop(*codes, costs, drop)
+        expected = naive_x_drop(codes[0].tolist(), codes[1].tolist(), costs, drop)
         for known in (0, int(expected[0])):
             found, elements = extend(*given, backward, drop, known, strip)
             assert found[:3] == expected

@@ -135,6 +135,7 @@ def test_the_rows_are_the_sorted_suffixes_of_both_strands(seed):
         assert symbol == fm.SEPARATOR or suffixes[earlier] == at - 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_bi_interval_grows_both_ways_even_over_n(seed):
     rng = np.random.default_rng(seed)
@@ -174,7 +175,7 @@ def test_absent_pieces(seed):
 
 
 def test_a_cached_index_is_mapped_and_aligned_to_cache_lines(tmp_path, monkeypatch):
-    monkeypatch.setenv("ALIGNBENCH_CACHE", str(tmp_path))
+    monkeypatch.setattr("aligners.indexes.base.cache_folder", lambda: tmp_path)
     contigs = repetitive_contigs(np.random.default_rng(7))
     index = FmIndexSpec(8).open(Reference.from_strings(contigs))
     assert isinstance(index.bwt.blocks.base, np.memmap)
@@ -182,6 +183,7 @@ def test_a_cached_index_is_mapped_and_aligned_to_cache_lines(tmp_path, monkeypat
     assert letters(inverse_bwt(index)) == text_of(contigs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sa_sample", [1, 2, 8, 32])
 def test_peak_bytes_is_close_to_what_a_build_allocates(sa_sample):
     reference = Reference.from_strings({"c": random_dna(np.random.default_rng(8), 500_000)})

@@ -64,7 +64,8 @@ def awkward_genome():
 
 @pytest.fixture(autouse=True)
 def empty_cache(tmp_path, monkeypatch):
-    monkeypatch.setenv("ALIGNBENCH_CACHE", str(tmp_path))
+    """For indexes only: compiled kernels stay where they are."""
+    monkeypatch.setattr("aligners.indexes.base.cache_folder", lambda: tmp_path)
 
 
 def output_of(specs):

@@ -44,10 +44,11 @@ def test_every_index_finds_the_seeds_that_a_scan_finds(kind, k, skipping, rng):
     for at in range(len(read) - k - skipping + 1):
         span = read[at : at + k + skipping]
         word = span[: k // 2] + span[k // 2 + skipping :]
+        strands = word, reverse_complement(word)
         for first, end in zip(starts, starts[1:]):  # noqa: RUF007
             for position in range(first, end - k + 1):
                 there = text[position : position + k]
-                if "N" not in span and there in (word, reverse_complement(word)):
+                if "N" not in span and there in strands:
                     expected.add((at, position, there != word))
 
     index = SEED_INDEXES[kind](k).in_memory(Reference.from_strings(dict(zip("abc", contigs))))
@@ -75,6 +76,7 @@ def minimizers_of(text, k, window):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", SEED_INDEXES)
 @pytest.mark.parametrize(("k", "window"), [(7, 2), (15, 10), (21, 11), (31, 40)])
 def test_a_sparse_index_holds_exactly_the_minimizers(kind, k, window, rng):

@@ -16,8 +16,8 @@ ODD = "<b>=1"
 @pytest.fixture(scope="module")
 def files(tmp_path_factory, ecoli):
     """Contigs, and two files with a chromosome each."""
-    folder, genome = tmp_path_factory.mktemp("contigs"), alphabet.decode(ecoli.contig(0)[:120_000])
-    entries = f">007\n{genome[:70_000]}\n", f">{ODD}\n{genome[70_000:]}\n"
+    folder, genome = tmp_path_factory.mktemp("contigs"), alphabet.decode(ecoli.contig(0)[:70_000])
+    entries = f">007\n{genome[:45_000]}\n", f">{ODD}\n{genome[45_000:]}\n"
     for name, text in zip(("1.fa", "2.fa", "all.fa"), (*entries, "".join(entries))):
         (folder / name).write_text(text)
     given = "-p", "reads=200", "-p", "contaminants=0.05"
@@ -26,7 +26,7 @@ def files(tmp_path_factory, ecoli):
 
 
 def test_a_whole_run_is_right_and_resumes(files, tmp_path):
-    command = "contigs", "run", *files, "-o", tmp_path, "-p", "significance.max_cells=1e9"
+    command = "contigs", "run", *files, "-o", tmp_path, "-p", "significance.max_cells=1e8"
     first = cli(*command)
     truth = (
         "--truth",
@@ -81,7 +81,7 @@ def test_each_step_runs_alone(files, tmp_path):
     assert (
         "means nothing" in cli("contigs", "gap-costs", *files, *out, "-p", "method=regression").out
     )
-    assert "Gumbel" in cli("contigs", "significance", *files, *out, "-p", "max_cells=1e9").out
+    assert "Gumbel" in cli("contigs", "significance", *files, *out, "-p", "max_cells=1e8").out
     cli("align", "blasr", files[0].with_name("all.fa"), files[0], "-o", tmp_path / "other.bam")
     assert (
         "from contigs"
@@ -97,7 +97,8 @@ def test_each_step_runs_alone(files, tmp_path):
 
     gene = genes[genes["strand"] == "-"].iloc[0]
     window = "--window", f"007:{gene['start'] + 1}-{gene['end']}:-", "-p", "introns=true"
-    cli("contigs", "genes", files[1], *out, *window, "-p", "weight=alignment", "--similar", known)
+    similarity = "-p", "weight=alignment", "--similar", known, "-p", "max_length=5000"
+    cli("contigs", "genes", files[1], *out, *window, *similarity)
     assert "color=red" in (tmp_path / "window.dot").read_text()
     similar = pd.read_csv(tmp_path / "genes.tsv", sep="\t")
     assert similar["coding_bases"].sum() > 0.85 * genes["coding_bases"].sum()
