@@ -114,7 +114,7 @@ def best_windows(graph: OrfGraph, before: int, shortest: int, longest: int, leas
     starts = int(np.searchsorted(graph.starts, before))
     while True:
         records = np.full(len(graph.sites), -np.inf)
-        count = _list_windows(graph, starts, shortest, longest, least, records, windows)
+        count = _list_windows(graph, starts, shortest, longest, float(least), records, windows)
         if count <= len(windows):
             return windows[:count]
         windows = np.empty(count, WINDOW)
