@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from functools import cached_property
 from importlib.metadata import EntryPoint, entry_points
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from alignbench_core.errors import InputError, unknown
 
@@ -11,7 +11,7 @@ Item = TypeVar("Item")
 
 
 class Registry(Generic[Item]):
-    """Maps names to classes, given as `module:Class`. A plug-in cannot replace one of our own."""
+    """Maps names to classes, given as `module:Class`, or to modules. A plug-in replaces none."""
 
     def __init__(self, what: str, own: Mapping[str, str]) -> None:
         self.what, self.own = what, own
@@ -25,12 +25,21 @@ class Registry(Generic[Item]):
         return [*self.own, *sorted(self._plugins.keys() - self.own.keys())]
 
     def get(self, name: str) -> Item:
-        """An instance of the class of this name."""
+        """The module of this name, or an instance of the class."""
         if name in self.own:
-            return EntryPoint(name, self.own[name], "").load()()
+            return _loaded(EntryPoint(name, self.own[name], ""))
         if name not in self._plugins:
             raise InputError(unknown(self.what, name, self.names()))
         try:
-            return self._plugins[name].load()()
+            return _loaded(self._plugins[name])
         except Exception as error:
             raise InputError(f"the {self.what} plug-in '{name}' does not load: {error}") from None
+
+    @cached_property
+    def loaded(self) -> list[Item]:
+        """All of them, in the order of their names."""
+        return list(map(self.get, self.names()))
+
+
+def _loaded(point: EntryPoint) -> Any:
+    return point.load()() if point.attr else point.load()

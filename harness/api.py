@@ -10,8 +10,8 @@ from alignbench_core.storage.command import command
 if TYPE_CHECKING:
     import pandas as pd
 
-    from harness.experiment.plan import Plan
     from harness.gate.verdict import Verdict
+    from harness.plan.cells import Plan
     from harness.tune.tuner import Tuning
 
 StrPath = str | PathLike[str]
@@ -33,8 +33,8 @@ def sweep(
     `overrides` is `--set`, and `memory` is in bytes or as in "16G". A failed cell raises nothing:
     look at the `status` column.
     """
-    from harness.run.sweep import Options, conclude, run_plan
     from harness.store.folder import claim
+    from harness.sweep import Options, conclude, run_plan
 
     plan = _plan(experiment, overrides)
     folder = _path(output) or plan.experiment.default_output()
@@ -69,7 +69,7 @@ def compare(
     """Make a result folder from files of alignments, and return `results.parquet`: a row a file."""
     from harness.compare.comparer import compare_files
     from harness.compare.inputs import Files
-    from harness.run.sweep import Options
+    from harness.sweep import Options
 
     paths = [alignments] if isinstance(alignments, str | PathLike) else alignments
     files = Files([*map(Path, paths)], str(reference), _path(truth), _path(reads), _path(mates))
@@ -95,7 +95,7 @@ def report(
 
     `between` sets two settings side by side instead. The second is from `beside`, if that is given.
     """
-    from harness.run.sweep import recover_tables
+    from harness.sweep import recover_tables
     from reports.build import build_report
 
     for one in filter(None, (folder, beside)):
@@ -106,8 +106,8 @@ def report(
 @command()
 def export(folder: StrPath, cell: int, output: StrPath, *, bases: bool = True) -> Path:
     """Write a cell's alignments as SAM, or as sorted and indexed BAM. Returns the file."""
-    from harness.run.sweep import recover_tables
-    from harness.store.export import export_cell
+    from harness.sweep import recover_tables
+    from harness.tables.export import export_cell
 
     recover_tables(Path(folder))
     export_cell(Path(folder), cell, Path(output), bases)
@@ -126,7 +126,7 @@ def check(
 ) -> "Verdict":
     """Run the accuracy gate. The result has `passed`, and `cells` with what changed."""
     from harness.gate.check import check_plan
-    from harness.run.sweep import Options
+    from harness.sweep import Options
 
     return check_plan(
         _plan(experiment, overrides), _path(baseline), update, None, Options(jobs, memory=memory)
@@ -145,8 +145,8 @@ def tune(
     report: bool = True,
 ) -> "Tuning":
     """Search one aligner's parameters. The result has `met`, `parameters`, `command`, `trials`."""
-    from harness.experiment.source import read_experiment
-    from harness.run.sweep import Options
+    from harness.plan.reading import read_experiment
+    from harness.sweep import Options
     from harness.tune import tuner
 
     read = read_experiment(Path(experiment), overrides or {})
@@ -173,7 +173,7 @@ def evaluate(
     """
     from alignbench_core.formats.gff.transcripts import open_annotation
     from alignbench_core.measures.evaluation import evaluate_files
-    from alignbench_core.measures.outcomes import Scoring
+    from alignbench_core.measures.placement.outcomes import Scoring
     from harness.experiment.document import Document
     from harness.experiment.references import open_reference
     from harness.experiment.validation import validate
@@ -210,8 +210,8 @@ def profile(
 
 
 def _plan(experiment: StrPath, overrides: Mapping[str, Any] | None) -> "Plan":
-    from harness.experiment.plan import make_plan
-    from harness.experiment.source import read_experiment
+    from harness.plan.planner import make_plan
+    from harness.plan.reading import read_experiment
 
     return make_plan(read_experiment(Path(experiment), overrides or {}))
 

@@ -6,18 +6,15 @@ from alignbench_core.errors import InputError
 from alignbench_core.results import written
 from alignbench_core.results.layout import (
     ANSWER,
-    BIAS,
+    COUNTS,
     DOT_PLOTS,
-    JUDGED_CALLS,
-    JUNCTIONS,
     RESULTS,
-    TRAITS,
     TRIALS,
 )
 from alignbench_core.results.written import read_files
 from alignbench_core.storage.files import write_bytes
 from reports.analysis.answer import answer_json
-from reports.analysis.ranking import analyse
+from reports.analysis.findings import analyse
 from reports.analysis.results import Results
 from reports.output import Output, fingerprint
 
@@ -44,11 +41,7 @@ def build_report(
             raise InputError("--no-titles is for one folder's figures, and a comparison saves none")
         return _build_comparison(folder, beside, between)
 
-    optional = [
-        path
-        for name in (DOT_PLOTS, TRIALS, JUDGED_CALLS, BIAS, JUNCTIONS, TRAITS)
-        for path in folder.glob(name)
-    ]
+    optional = [path for name in (DOT_PLOTS, TRIALS, COUNTS) for path in folder.glob(name)]
     inputs = fingerprint([folder / RESULTS, *read_files(folder), *optional], titles)
     if not (output := Output(folder, written.REPORT)).is_made_from(inputs):
         results = Results(folder)

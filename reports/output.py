@@ -9,9 +9,9 @@ from pathlib import Path
 import pandas as pd
 
 from alignbench_core.measures.table import MODULES
+from alignbench_core.results.opening import reading
 from alignbench_core.results.written import Written, digest_of
 from alignbench_core.storage.hashes import source_digest
-from reports.analysis.results import reading
 
 _DRAWING_LIBRARIES = ("matplotlib", "plotly", "seaborn")
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
@@ -43,7 +43,7 @@ def fingerprint(inputs: Iterable[Path], titles: bool) -> str:
     """A digest of these files and of the code that turns them into a report."""
     parts = [metadata.version(library) for library in _DRAWING_LIBRARIES]
     parts += [str(titles)]
-    parts += map(source_digest, ["reports.build", *MODULES])
+    parts += map(source_digest, ["reports.build", *(one.__name__ for one in MODULES.loaded)])
     for path in [*inputs, *sorted(Path(__file__).parent.glob("page/assets/*"))]:
         with reading(path):
             parts.append(digest_of(path))

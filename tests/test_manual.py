@@ -10,9 +10,9 @@ import pytest
 
 import harness
 from alignbench_core.measures import table
-from aligners.external.definition import ToolDefinition, definitions
+from aligners.external.definition import ToolDefinition
 from experiments import FOLDER
-from harness.calling.caller import CallerDefinition, Calling
+from harness.domains.calls.caller import CallerDefinition, Calling
 from harness.experiment.schema import Header
 from tests.benchmarks import tables
 from tests.harness.lab import experiment, illumina
@@ -70,7 +70,7 @@ def test_every_result_column_is_explained(tmp_path):
 def test_every_key_tool_experiment_and_function_is_explained():
     ready = [path.name for path in FOLDER.glob("*.yaml")]
     assert undocumented([*Header.model_fields, *ready], "experiments.md") == []
-    assert undocumented([*ToolDefinition.model_fields, *definitions()], "tools.md") == []
+    assert undocumented([*ToolDefinition.model_fields, *ToolDefinition.bundled()], "tools.md") == []
     of_calling = [*CallerDefinition.model_fields, *Calling.model_fields]
     assert undocumented(of_calling, "variants.md") == []
     assert undocumented(harness.__all__, "commands.md") == []

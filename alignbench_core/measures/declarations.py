@@ -1,30 +1,28 @@
-"""What a measure is: the ratio of two counts, each of which gives a whole number for every read.
-The counts of variant calls give one for every window of the genome instead.
+"""What a measure is: the ratio of two counts, each a whole number for every independent unit.
 
-Sums of such numbers pool exactly, over pieces, cells or origins. `definitions/` declares the
-measures, and `table.py` lists them.
+Sums of such numbers pool exactly, over pieces, cells or units. `table.py` lists the modules that
+declare measures.
 """
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from enum import Flag, auto
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import Flag, StrEnum, auto
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
-from alignbench_core.compiled.jit import Array, Ints
-from alignbench_core.measures.calls.windows import Windows
-from alignbench_core.measures.heterozygous_sites import Sites
-from alignbench_core.measures.outcomes import CORRECT, UNMAPPED
-from alignbench_core.measures.placements import NONE
+from alignbench_core.compiled.jit import Array
+from alignbench_core.measures.placement.outcomes import CORRECT, UNMAPPED
+from alignbench_core.measures.placement.records import NONE
 from alignbench_core.sequences.alignments import UNKNOWN_MAPQ, Alignments
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Genome
+from alignbench_core.sequences.transcripts import Annotation
+from alignbench_core.sequences.variants import TrueVariants
 
 
-class Need(Flag):
+class Need(StrEnum):
     """What a cell may lack. A count that needs it is then null, and so are the measures on it."""
 
-    NOTHING = 0
     TRUTH = auto()
     BASES = auto()
     PAIRS = auto()
@@ -43,11 +41,30 @@ class Need(Flag):
     """The aligner gives one for most reads that it maps."""
     DIPLOID = auto()
     """The reads are of a diploid sample whose variants are known."""
-    CALLS = auto()
-    """A variant caller ran on the alignments."""
     INTRONS = auto()
-    """The reads are of RNA: they have an annotation, or their truth has an intron."""
+    """They have an annotation, or their truth has an intron."""
     ANNOTATION = auto()
+    COUNTERPART = auto()
+    """Simulated reads are held against real ones."""
+
+
+_SPECIAL = {Need.DIPLOID, Need.INTRONS, Need.ANNOTATION}
+
+
+class Unit(NamedTuple):
+    """What a count gives a number for. Units are independent of each other, and reads are not."""
+
+    name: str
+    product: str = ""
+    """That of the step whose evaluator counts by it. A cell without that step lacks the counts."""
+    most: int = 0
+    """Every cell has so many, all of them assessed. 0 for origins, which are a sample."""
+    more: str = "More reads"
+    """What gives more of them, to begin a sentence."""
+
+
+ORIGIN = Unit("origin")
+"""Read number i has one origin at every point of a grid, and two mates share theirs."""
 
 
 class Shown(Flag):
@@ -64,6 +81,17 @@ class Shown(Flag):
     EVERYWHERE = PAGE | FIGURES
 
 
+@dataclass
+class Known:
+    """What is known of a data set, besides the origin of each read."""
+
+    has: Collection[str] = ()
+    annotation: Annotation | None = None
+    variants: Callable[[], TrueVariants] | None = None
+    derived: dict[str, Any] = field(default_factory=dict)
+    """What a measure has worked out from those, kept for the next batch."""
+
+
 class Aligned(NamedTuple):
     """A batch of reads, their truth if they have one, and an aligner's alignments of them."""
 
@@ -71,10 +99,7 @@ class Aligned(NamedTuple):
     reads: ReadBatch
     truth: Alignments | None
     found: Alignments
-    sites: Sites | None = None
-    """The sample's heterozygous ones."""
-    known_introns: Ints | None = None
-    """The `introns` of the reads' annotation."""
+    known: Known = Known()
 
 
 @dataclass(frozen=True)
@@ -134,7 +159,7 @@ class ScoredReads:
 
     def count(self, count: "AnyCount") -> Array:
         """What each read adds to a count."""
-        assert not isinstance(count, WindowCount)
+        assert not isinstance(count, UnitCount)
         values = self[count.column] if isinstance(count, AlignmentCount) else count.of(self)
         return values * ~self.apart if self._has_apart and not count.with_contaminants else values
 
@@ -143,18 +168,19 @@ class ScoredReads:
         return bool(self.apart.any())
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Count:
     """A number for each read that follows from its placement and outcome."""
 
     name: str
     of: Callable[[ScoredReads], Array]
-    needs: Need = Need.NOTHING
+    needs: tuple[str, ...] = ()
     with_contaminants: bool = False
     """Contaminants and reads without an origin count as 0 unless this is set."""
+    by = ORIGIN
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class AlignmentCount:
     """A number for each read that takes its bases or its whole alignments to work out.
 
@@ -164,8 +190,11 @@ class AlignmentCount:
 
     name: str
     of: Callable[[Aligned], Array]
-    needs: Need = Need.NOTHING
+    needs: tuple[str, ...] = ()
     with_contaminants: bool = False
+    shows: Need | None = None
+    """What a cell has if this count is above 0 for any of its reads."""
+    by = ORIGIN
 
     @property
     def column(self) -> str:
@@ -173,19 +202,54 @@ class AlignmentCount:
         return f"count.{self.name}"
 
 
-@dataclass(frozen=True)
-class WindowCount:
-    """A number for each window of the genome, from the variant calls that were judged there."""
+@dataclass(frozen=True, eq=False)
+class UnitCount:
+    """A number for each unit, which the evaluator of a later step gives under this name."""
 
     name: str
-    of: Callable[[Windows], Array]
-    needs: Need = Need.CALLS
+    by: Unit
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        """That step."""
+        return (self.by.product,)
 
 
-AnyCount = Count | AlignmentCount | WindowCount
+AnyCount = Count | AlignmentCount | UnitCount
 
 
-@dataclass(frozen=True)
+class Breakdown(NamedTuple):
+    """Counts of alignments by class. Each class is a stratum in the table of counts."""
+
+    name: str
+    of: Callable[[Aligned], Iterable[Sequence[Any]]]
+    """A row for each class that occurs in a batch: its way, itself, and its `counts`."""
+    ways: Mapping[str, Sequence[str] | None]
+    """Each with its classes in order, or with None if those are whole numbers."""
+    counts: Mapping[str, tuple[str, ...]]
+    """Each with what it needs."""
+    file: str
+    """The table that shows it to users."""
+    columns: tuple[str, ...]
+    """Those of the file for the way and the class, or for the class alone if there is one way."""
+
+
+class Headline(NamedTuple):
+    """A measure's part in the answer and the gate."""
+
+    rank: int
+    """Headline measures settle ties in this order."""
+    without_truth: bool = False
+    """Whether it decides only where there is no other kind of headline measure."""
+    beside: str | None = None
+    """It decides only where there is this measure too…"""
+    unless: str | None = None
+    """…and only where there is not this one."""
+    disqualifies: Callable[[Any, int], bool] | None = None
+    """Of a `Ranking` and a setting: whether that comes last, unless the user names an objective."""
+
+
+@dataclass(frozen=True, eq=False)
 class Measure:
     """A column of `results.parquet`: the numerator's sum over the denominator's."""
 
@@ -206,6 +270,7 @@ class Measure:
     """A smaller difference makes no setting worse than another, however significant it is."""
     logarithmic: bool = False
     """Whether it is drawn on a log scale, as a rate of rare errors is."""
+    headline: Headline | None = None
 
     @property
     def is_tested(self) -> bool:
@@ -213,19 +278,9 @@ class Measure:
         return self.unit == "share"
 
     @property
-    def of_junctions(self) -> bool:
-        """Whether only reads of RNA have it."""
-        return bool(self.needs & (Need.INTRONS | Need.ANNOTATION))
-
-    @property
-    def of_calls(self) -> bool:
-        """Whether it is counted by windows of the genome, and not by reads."""
-        return isinstance(self.denominator, WindowCount)
-
-    def in_windows(self, windows: Windows) -> tuple[Array, Array]:
-        """The two counts of a measure of calls."""
-        numerator, denominator = (one for one in self.counts if isinstance(one, WindowCount))
-        return numerator.of(windows), denominator.of(windows)
+    def by(self) -> Unit:
+        """What it is counted by."""
+        return self.denominator.by
 
     @property
     def words(self) -> str:
@@ -238,10 +293,16 @@ class Measure:
         assert self.numerator is not None
         return self.numerator, self.denominator
 
-    @property
-    def needs(self) -> Need:
+    @cached_property
+    def needs(self) -> tuple[str, ...]:
         """All that its two counts need."""
-        return self.denominator.needs | (self.numerator.needs if self.numerator else Need.NOTHING)
+        every = *self.denominator.needs, *(self.numerator.needs if self.numerator else ())
+        return tuple(dict.fromkeys(every))
+
+    @property
+    def special_needs(self) -> set[str]:
+        """Those that only some experiments are meant to meet, so that others miss nothing."""
+        return {need for need in self.needs if need in _SPECIAL or need == self.by.product}
 
 
 Column = AnyCount | Measure

@@ -2,23 +2,25 @@
 
 import math
 import re
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
 from alignbench_core.formats.join.alignments import Join
 from alignbench_core.formats.join.streams import SettledTooSoon
-from alignbench_core.measures import junctions
-from alignbench_core.measures.declarations import Aligned, Need
+from alignbench_core.measures import table
+from alignbench_core.measures.counts import shown_rows, summed
+from alignbench_core.measures.declarations import Aligned, Known, Need
 from alignbench_core.measures.definitions.bases import AGAINST_TRUTH
 from alignbench_core.measures.definitions.origins import UNLIKE_ORIGIN, remark_on_origins
 from alignbench_core.measures.definitions.read_errors import ERRORS
 from alignbench_core.measures.measurements import measure_batch
-from alignbench_core.measures.outcomes import Scoring
+from alignbench_core.measures.placement.outcomes import Scoring
 from alignbench_core.measures.totals import Stretch, Totals, score
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.transcripts import Annotation
 
-_ONLY_IN_SWEEPS = Need.SEEDS | Need.STEPS | Need.OPTIMUM | Need.DIPLOID | Need.CALLS
+_ONLY_IN_SWEEPS = {Need.SEEDS, Need.STEPS, Need.OPTIMUM, Need.DIPLOID, Need.COUNTERPART}
 
 
 def evaluate_files(
@@ -46,21 +48,23 @@ def evaluate_files(
 def _scored(
     joined: Join, reference: Reference, rule: Scoring, annotation: Annotation | None
 ) -> dict[str, Any]:
-    has = Need.BASES if joined.has_bases else Need.NOTHING
-    has |= Need.PAIRS if joined.paired else Need.NOTHING
-    has |= Need.ANNOTATION if annotation else Need.NOTHING
-    totals, breakdowns, known = Totals(1), [], annotation.introns if annotation else None
+    met = {Need.BASES: joined.has_bases, Need.PAIRS: joined.paired}
+    has = {need for need, is_met in met.items() if is_met}
+    has |= {Need.ANNOTATION, Need.INTRONS} if annotation else set()
+    totals, classes = Totals(1), defaultdict[str, list[Any]](list)
     for own in joined:
-        has |= Need.TRUTH | Need.OUTSIDE_TRUTH if own.truth else Need.NOTHING
-        batch = Aligned(reference.genome, *own, known_introns=known)
+        has |= {Need.TRUTH, Need.OUTSIDE_TRUTH} if own.truth else set()
+        batch = Aligned(reference.genome, *own, known=Known(has, annotation))
         measured = measure_batch(batch, has_bases=joined.has_bases)
         stretches = [Stretch(0, batch.reads.size, has)]
         totals.add(score(measured.columns, stretches, rule), stretches)
-        breakdowns.append(junctions.breakdown(batch))
+        for name, rows in measured.classes.items():
+            classes[name] += rows
+    possible = set(Need) - _ONLY_IN_SWEEPS
     result: dict[str, Any] = {
         name: None if math.isnan(value) else int(value) if whole else float(value)
         for name, ((value,), whole, needs) in totals.results().items()
-        if not needs & _ONLY_IN_SWEEPS
+        if possible.issuperset(needs)
     }
     if joined.differing:
         unknown = [*ERRORS, *AGAINST_TRUTH]
@@ -79,6 +83,9 @@ def _scored(
         )
     if rule.idle() and rule.tolerance != Scoring().tolerance:
         remarks.append("the tolerance has no effect: it applies to the position rule alone")
-    is_spliced = any(result[column] is not None for column in junctions.COUNTS.values())
-    result["junctions"] = junctions.summed(breakdowns, result) if is_spliced else None
+    for one in table.breakdowns():
+        needs = [set(own) for own in one.counts.values()]
+        if all(own <= possible for own in needs):
+            shown = shown_rows(one, summed(one, classes[one.name], totals.has(0)))
+            result[one.name] = shown if any(own <= totals.has(0) for own in needs) else None
     return result | {"scoring": rule.model_dump(), "remarks": list(filter(None, remarks))}

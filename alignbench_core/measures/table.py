@@ -1,46 +1,38 @@
 """The table of measures, from which results, `evaluate`, the ranking and the heatmaps all work."""
 
 from collections.abc import Callable, Collection, Iterable
-from importlib import import_module
-from typing import TypeVar
+from typing import Any, TypeVar
 
-from alignbench_core.measures.declarations import AlignmentCount, AnyCount, Column, Measure, Need
-from alignbench_core.results.layout import FIRST_WITH_RECORDS
-
-MODULES = [
-    "alignbench_core.measures.definitions.placement",
-    "alignbench_core.measures.definitions.calls",
-    "alignbench_core.measures.definitions.mapq",
-    "alignbench_core.measures.definitions.junctions",
-    "alignbench_core.measures.definitions.bases",
-    "alignbench_core.measures.definitions.split_reads",
-    "alignbench_core.measures.definitions.reference_bias",
-    "alignbench_core.measures.definitions.pairs",
-    "alignbench_core.measures.definitions.contaminants",
-    "alignbench_core.measures.definitions.coverage",
-    "alignbench_core.measures.definitions.identity",
-    "alignbench_core.measures.definitions.search",
-    "alignbench_core.measures.definitions.speed",
-    "alignbench_core.measures.definitions.read_errors",
-    "alignbench_core.measures.definitions.origins",
-]
-"""Each has a list `COLUMNS`. Their order is that of the results and of the report."""
-
-HEADLINE = (
-    "hit_rate",
-    "call_f1",
-    "confident_error_rate",
-    "confident_hit_rate",
-    "junction_recall",
-    "junction_precision",
-    "base_accuracy",
-    "indel_recall",
+from alignbench_core.measures.declarations import (
+    AlignmentCount,
+    AnyCount,
+    Breakdown,
+    Column,
+    Headline,
+    Measure,
 )
-"""The measures that decide the answer and the gate, in the order in which they settle ties."""
-HEADLINE_WITHOUT_TRUTH = ("aligned_base_rate", "mapped_rate")
-"""Of these, the first that a data set has is its headline measure."""
-SPLICING_WITHOUT_TRUTH = "annotated_junction_rate"
-"""It follows that one, for reads of RNA."""
+from alignbench_core.registry import Registry
+
+MODULES: Registry[Any] = Registry(
+    "measure",
+    {
+        "placement": "alignbench_core.measures.definitions.placement",
+        "calls": "alignbench_core.measures.calls.definitions",
+        "mapq": "alignbench_core.measures.definitions.mapq",
+        "rna": "alignbench_core.measures.rna.definitions",
+        "bases": "alignbench_core.measures.definitions.bases",
+        "alleles": "alignbench_core.measures.alleles.definitions",
+        "pairs": "alignbench_core.measures.definitions.pairs",
+        "contaminants": "alignbench_core.measures.definitions.contaminants",
+        "coverage": "alignbench_core.measures.definitions.coverage",
+        "identity": "alignbench_core.measures.definitions.identity",
+        "search": "alignbench_core.measures.definitions.search",
+        "read_errors": "alignbench_core.measures.definitions.read_errors",
+        "origins": "alignbench_core.measures.definitions.origins",
+        "real_reads": "alignbench_core.measures.real_reads",
+    },
+)
+"""Each has a list `COLUMNS`, `BREAKDOWNS`, or both. Their order is that of the results."""
 
 Named = TypeVar("Named", bound=Column)
 
@@ -48,10 +40,14 @@ Named = TypeVar("Named", bound=Column)
 def columns() -> list[Column]:
     """The columns of the results. A measure's denominator is one, so that cells can be pooled."""
     found: list[Column] = []
-    for module in MODULES:
-        for column in import_module(module).COLUMNS:
-            found += [column.denominator, column] if isinstance(column, Measure) else [column]
+    for column in _declared("COLUMNS"):
+        found += [column.denominator, column] if isinstance(column, Measure) else [column]
     return _distinct(found)
+
+
+def breakdowns() -> list[Breakdown]:
+    """Every one."""
+    return _declared("BREAKDOWNS")
 
 
 def measures() -> list[Measure]:
@@ -64,18 +60,27 @@ def shares() -> dict[str, Measure]:
     return {measure.name: measure for measure in measures() if measure.is_tested}
 
 
+def headline(without_truth: bool = False) -> list[Measure]:
+    """The measures that decide the answer and the gate, in the order in which they settle ties."""
+    parts = {one: one.headline for one in measures() if one.headline}
+    chosen = (one for one, part in parts.items() if part.without_truth == without_truth)
+    return sorted(chosen, key=lambda one: parts[one].rank)
+
+
 def deciding(objective: str | None, has: Callable[[Measure], bool]) -> list[Measure]:
     """Of the measures that a data set `has`: the one to rank by, then those that settle ties."""
     by_name = shares()
 
-    def present(names: Iterable[str | None]) -> list[Measure]:
-        return [by_name[name] for name in names if name in by_name and has(by_name[name])]
+    def is_there(name: str | None) -> bool:
+        return name in by_name and has(by_name[name])
 
-    without_truth = present(HEADLINE_WITHOUT_TRUTH)[:1] + present([SPLICING_WITHOUT_TRUTH])
-    headline = present(HEADLINE) or without_truth
-    if not present(["junction_recall"]):  # any junction is false then, so to have none is no lack
-        headline = [measure for measure in headline if measure.name != "junction_precision"]
-    return list(dict.fromkeys([*present([objective]), *headline]))
+    def decides(measure: Measure) -> bool:
+        part = measure.headline or Headline(0)
+        return has(measure) and is_there(part.beside or measure.name) and not is_there(part.unless)
+
+    chosen = [*filter(decides, headline())] or [*filter(decides, headline(without_truth=True))]
+    first = [by_name[objective]] if objective and is_there(objective) else []
+    return list(dict.fromkeys([*first, *chosen]))
 
 
 def counts_of(chosen: Iterable[Measure]) -> list[AnyCount]:
@@ -94,21 +99,14 @@ def alignment_counts() -> list[AlignmentCount]:
     return [count for count in counts() if isinstance(count, AlignmentCount)]
 
 
-def remark_on_missing(present: Collection[str], format_version: int) -> str | None:
-    """Which measures a results table with these columns cannot give, if any, and the remedy."""
-    # An earlier release could not have been asked for these.
-    optional = Need.CALLS | Need.DIPLOID | Need.INTRONS | Need.ANNOTATION
-    counted = (one.name for one in measures() if one.numerator and not one.needs & optional)
-    missing = ", ".join(name for name in counted if name not in present)
-    if not missing:
-        return None
-    if format_version < FIRST_WITH_RECORDS:
-        return (
-            f"These results are of format {format_version}, which keeps placements but no whole "
-            f"alignments, so they cannot give {missing}, nor be exported. Run the sweep again to "
-            "have those."
-        )
-    return f"These results were measured without {missing}. Run the sweep again to add them."
+def missing_from(present: Collection[str]) -> list[str]:
+    """The measures that any experiment may have, and that results with these columns lack."""
+    counted = (one.name for one in measures() if one.numerator and not one.special_needs)
+    return [name for name in counted if name not in present]
+
+
+def _declared(name: str) -> list[Any]:
+    return [one for module in MODULES.loaded for one in getattr(module, name, ())]
 
 
 def _distinct(declared: Iterable[Named]) -> list[Named]:

@@ -1,6 +1,7 @@
-"""From the numbers of each read to the counts and measures of each cell."""
+"""From the counts of each unit to the totals and measures of each cell."""
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -8,27 +9,29 @@ import numpy as np
 
 from alignbench_core.compiled.jit import Array, Floats
 from alignbench_core.measures import table
-from alignbench_core.measures.calls.windows import Windows
+from alignbench_core.measures.counts import Counts
 from alignbench_core.measures.declarations import (
+    ORIGIN,
     AlignmentCount,
     AnyCount,
     Measure,
     Need,
     ScoredReads,
-    WindowCount,
 )
-from alignbench_core.measures.definitions.junctions import TRUE_JUNCTIONS
-from alignbench_core.measures.intervals import call_interval, share_interval
-from alignbench_core.measures.outcomes import Scoring, outcomes
-from alignbench_core.measures.placements import NONE
+from alignbench_core.measures.placement.outcomes import Scoring, outcomes
+from alignbench_core.measures.placement.records import NONE
+from alignbench_core.measures.statistics.intervals import census_interval, share_interval
+
+_READS = "reads"
+"""What every count needs."""
 
 
 class Stretch(NamedTuple):
-    """Consecutive reads of one cell, and what is known of them."""
+    """Consecutive reads of one cell, and which needs they are known to meet."""
 
     cell: int
     reads: int
-    has: Need
+    has: Collection[str]
 
 
 class Result(NamedTuple):
@@ -37,7 +40,7 @@ class Result(NamedTuple):
     values: Floats
     """One for each cell, and NaN where it does not apply."""
     whole: bool
-    needs: Need
+    needs: tuple[str, ...]
 
 
 def score(
@@ -66,38 +69,34 @@ class Totals:
         self._sums = {count.name: np.zeros(cells, np.int64) for count in self._counts}
         # Over a cell's fragments, each with numerator a and denominator d: a², ad and d².
         self._moments = {one: np.zeros((3, cells)) for one in table.measures() if one.interval}
-        self._has, self._mapped, self._rated = np.zeros((3, cells), np.int64)
-        self._seen = np.zeros(cells, bool)
+        self._mapped, self._rated = np.zeros((2, cells), np.int64)
+        self._has: list[set[str]] = [set() for _ in range(cells)]
 
     def add(self, reads: ScoredReads, stretches: Sequence[Stretch]) -> None:
         """Count the reads of these stretches."""
-        filled = [(one.cell, one.reads, one.has.value) for one in stretches if one.reads]
-        cells, sizes, has = np.array(filled, np.int64).reshape(-1, 3).T
+        filled = [one for one in stretches if one.reads]
+        cells, sizes = np.array([one[:2] for one in filled], np.int64).reshape(-1, 2).T
         starts = np.cumsum(sizes) - sizes
 
         def add_to(totals: Array, values: Array) -> None:
             np.add.at(totals, cells, np.add.reduceat(values, starts, dtype=totals.dtype))
 
-        has |= Need.CONTAMINANTS.value * np.logical_or.reduceat(reads.contaminant, starts)
-        # Measurements of earlier releases tell of a CIGAR only by its mismatches.
-        with_cigar = reads.columns.get("has_cigar", reads.mapped & (reads["mismatches"] >= 0))
-        has |= Need.CIGARS.value * np.logical_or.reduceat(with_cigar, starts)
-        if TRUE_JUNCTIONS.column in reads.columns:
-            has |= Need.INTRONS.value * np.logical_or.reduceat(reads[TRUE_JUNCTIONS.column], starts)
-        has |= Need.INTRONS.value * (has & Need.ANNOTATION.value > 0)
-        np.bitwise_or.at(self._has, cells, has)
         add_to(self._mapped, reads.mapped)
         add_to(self._rated, reads.rated)
-        self._seen[cells] = True
-        values = {}
-        for count in self._counts:
-            if isinstance(count, WindowCount):
-                continue
+        values, signs = {}, {Need.CONTAMINANTS: reads.contaminant, Need.CIGARS: reads["has_cigar"]}
+        for count in (count for count in self._counts if count.by is ORIGIN):
             if isinstance(count, AlignmentCount) and count.column not in reads.columns:
                 self._sums.pop(count.name, None)  # these reads were measured before it existed
             elif count.name in self._sums:
                 values[count.name] = reads.count(count).astype(np.int64, casting="safe", copy=False)
                 add_to(self._sums[count.name], values[count.name])
+                if isinstance(count, AlignmentCount) and count.shows:
+                    signs[count.shows] = reads[count.column]
+        for stretch in filled:
+            self._has[stretch.cell].update(stretch.has, [_READS])
+        for need, sign in signs.items():
+            for cell in cells[np.logical_or.reduceat(sign, starts)]:
+                self._has[cell].add(need)
 
         @cache
         def by_fragment(name: str) -> Floats:
@@ -110,46 +109,57 @@ class Totals:
                 for totals, product in zip(moments, (a * a, a * d, d * d)):
                     add_to(totals, product)
 
-    def add_calls(self, cell: int, windows: Windows) -> None:
-        """Count a cell's variant calls."""
-        self._has[cell] |= Need.CALLS.value
-        values = {one.name: one.of(windows) for one in self._counts if isinstance(one, WindowCount)}
-        for name, own in values.items():
-            self._sums[name][cell] = own.sum()
+    def add_units(self, cell: int, counts: Counts) -> None:
+        """Take in what the evaluator of a later step has counted in the whole of a cell."""
+        values = counts.by_unit(self._counts)
+        for count, own in values.items():
+            self._has[cell].update(count.needs)
+            self._sums[count.name][cell] = own.sum()
         for measure, moments in self._moments.items():
-            if measure.of_calls:
-                a, d = (values[count.name].astype(float) for count in measure.counts)
+            if measure.denominator in values:
+                a, d = (values[count].astype(float) for count in measure.counts)
                 moments[:, cell] = a @ a, a @ d, d @ d
+
+    def has(self, cell: int) -> set[str]:
+        """The needs that a cell meets."""
+        mapped = self._mapped[cell]
+        met = {
+            Need.MAPQ: 2 * self._rated[cell] >= mapped,
+            Need.CIGARS: not mapped,
+        }  # none lacks one
+        return self._has[cell] | {need for need, is_met in met.items() if is_met}
 
     def results(self) -> dict[str, Result]:
         """Every column that the counts can give. A cell without reads has NaN in all of them."""
+        meets: dict[str, Array] = defaultdict(lambda: np.zeros(len(self._has), bool))
+        for cell in range(len(self._has)):
+            for need in self.has(cell):
+                meets[need][cell] = True
+
+        def total(count: AnyCount) -> Floats:
+            applies = np.all([meets[need] for need in (_READS, *count.needs)], axis=0)
+            return np.where(applies, self._sums[count.name], np.nan)
+
         results = {}
         for column in table.columns():
             if not isinstance(column, Measure):
                 if column.name in self._sums:
-                    results[column.name] = Result(self._sum(column), True, column.needs)
+                    results[column.name] = Result(total(column), True, column.needs)
             elif column.numerator and all(count.name in self._sums for count in column.counts):
-                for suffix, values in self._ratio(column).items():
+                for suffix, values in self._ratio(column, *map(total, column.counts)).items():
                     results[column.name + suffix] = Result(values, False, column.needs)
         return results
 
-    def _ratio(self, measure: Measure) -> dict[str, Floats]:
+    def _ratio(self, measure: Measure, numerator: Floats, denominator: Floats) -> dict[str, Floats]:
         """The measure and the ends of its interval, by the suffix of their columns."""
-        numerator, denominator = map(self._sum, measure.counts)
         denominator[denominator == 0] = np.nan
         ratio = numerator / denominator
         if not measure.interval:
             return {"": ratio}
         aa, ad, dd = self._moments[measure]
-        interval = call_interval if measure.of_calls else share_interval
+        interval = census_interval if measure.by.most else share_interval
         low, high = interval(ratio, denominator, dd, aa - 2 * ratio * ad + ratio**2 * dd)
         return {"": ratio, "_low": low, "_high": high}
-
-    def _sum(self, count: AnyCount) -> Floats:
-        has = self._has | Need.MAPQ.value * (2 * self._rated >= self._mapped)
-        has |= Need.CIGARS.value * (self._mapped == 0)  # nothing mapped, so no CIGAR is lacking
-        applies = self._seen & (has & count.needs.value == count.needs.value)
-        return np.where(applies, self._sums[count.name], np.nan)
 
 
 def _at_first_mates(values: Floats, reads: ScoredReads) -> Floats:

@@ -7,13 +7,12 @@ from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
 from alignbench_core.results.layout import READS, STORE
+from alignbench_core.results.migrations import EARLIER_RECORDS
 from alignbench_core.storage.command import require_writable
 from alignbench_core.storage.files import write_bytes, write_text
 
 TABLES, REPORT, COMPARISON = "tables", "report", "comparison"
 """The jobs that write files."""
-_EARLIER_RECORDS = {REPORT: "figures/.manifest.json"}
-"""Where folders of earlier releases have them."""
 
 Files = Mapping[str, str | None]
 """By name. One that has a digest is ours only as long as nobody edits it."""
@@ -24,7 +23,7 @@ class Written:
 
     def __init__(self, folder: Path, job: str) -> None:
         self.folder, self._record = folder, folder / STORE / "written" / f"{job}.json"
-        self._older = folder / _EARLIER_RECORDS[job] if job in _EARLIER_RECORDS else None
+        self._older = folder / EARLIER_RECORDS[job] if job in EARLIER_RECORDS else None
         self.earlier: Files = {}
         self.now: dict[str, str | None] = {}
         self.is_recorded, self._inputs = False, None

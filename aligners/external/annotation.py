@@ -14,7 +14,6 @@ from alignbench_core.compiled.jit import Ints
 from alignbench_core.formats.gff import writer
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.transcripts import Annotation
-from alignbench_core.storage.hashes import source_digest
 from aligners.external.plain_names import with_plain_names
 from aligners.external.program import Command
 from aligners.indexes.base import IndexSpec
@@ -48,8 +47,7 @@ class AnnotationFile(IndexSpec[Path]):
         return FORMS[self.placeholder].file
 
     def identity(self) -> Any:
-        code = source_digest(writer.__name__)
-        return self.source.name, self.placeholder, self.has_plain_names, code
+        return self.source.name, self.placeholder, self.has_plain_names, self.format_version
 
     def build(self, reference: Reference, folder: Path) -> None:
         annotation = Annotation.from_arrays(cache.load_arrays(self.source))

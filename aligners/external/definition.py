@@ -3,14 +3,11 @@
 import math
 import re
 from collections.abc import Mapping
-from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-import yaml
 from pydantic import AfterValidator, Field, model_validator
 
-from alignbench_core.errors import InputError, unknown
 from alignbench_core.parameters import Parameters, Real, Whole, as_number
 from alignbench_core.sequences.read_kinds import ReadKind
 from alignbench_core.sequences.reference import Reference
@@ -77,6 +74,9 @@ class ToolDefinition(ProgramDefinition):
         "align_pairs": (*_INDEXING, "reads", "mates", "output"),
     }
 
+    what = "tool"
+    catalogue = Path(__file__).with_name("tools.yaml")
+
     index: Commands = Field([])
     index_options: list[str] = Field([])
     align: Commands = Field(min_length=1)
@@ -103,6 +103,15 @@ class ToolDefinition(ProgramDefinition):
         if self.index_options and not self.uses("index", "options"):
             raise ValueError(f"index: no argument is {OPTIONS}, so index_options would be lost")
         return self
+
+    def inherited(self, own: Mapping[str, Any]) -> dict[str, Any]:
+        fields = super().inherited(own)
+        if "align" in own and "align_pairs" not in own:  # or pairs would run the other tool's
+            del fields["align_pairs"]
+        if "align" in own or "align_pairs" in own:  # the new command may hold such an option itself
+            for name in {"pairing_options", "pipes"} - own.keys():
+                del fields[name]
+        return fields
 
     def annotation_forms(self, *steps: str) -> list[str]:
         """The placeholders through which these steps take the annotation."""
@@ -195,34 +204,3 @@ class ToolDefinition(ProgramDefinition):
 
 def _numbers(version: str) -> list[int]:
     return [int(digits) for digits in re.findall(r"\d+", version)]
-
-
-@cache
-def definitions() -> dict[str, ToolDefinition]:
-    """The tools that come defined."""
-    known: dict[str, ToolDefinition] = {}
-    for name, fields in yaml.safe_load(Path(__file__).with_name("tools.yaml").read_bytes()).items():
-        known[name] = _define(fields, known, None)
-    return known
-
-
-def define(fields: Mapping[str, Any], folder: Path | None = None) -> ToolDefinition:
-    """A user's definition. With `like`, the fields replace those of a tool that comes defined."""
-    return _define(fields, definitions(), folder)
-
-
-def _define(
-    fields: Mapping[str, Any], known: Mapping[str, ToolDefinition], folder: Path | None
-) -> ToolDefinition:
-    own = {key: value for key, value in fields.items() if key != "like"}
-    if "like" in fields:
-        if (like := str(fields["like"])) not in known:
-            raise InputError(f"like: {unknown('tool', like, known)}")
-        inherited = known[like].inherited(own)
-        if "align" in own and "align_pairs" not in own:  # or pairs would run the other tool's
-            del inherited["align_pairs"]
-        if "align" in own or "align_pairs" in own:  # the new command may hold such an option itself
-            for name in {"pairing_options", "pipes"} - own.keys():
-                del inherited[name]
-        own = inherited
-    return ToolDefinition.model_validate(own, context={"folder": folder})

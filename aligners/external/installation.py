@@ -2,25 +2,29 @@
 
 import glob
 import os
+import re
 from collections.abc import Iterator
 from functools import cache
 from itertools import chain
 from pathlib import Path
-from re import Pattern
 
 from alignbench_core.errors import InputError
 from alignbench_core.system.processes import (
-    Finished,
     ProgramFailure,
     find_program,
     program_digest,
     run_program,
 )
+from aligners.external.invocation import Invocation
 from aligners.external.program import Command, ProgramDefinition, ToolParams, fill, stages
-from aligners.external.step import Step
-from aligners.external.wrappers import is_wrapper
 
 _VERSION_SECONDS = 60
+_LAUNCHER = re.compile(
+    r"(ba|da|k|z|t?c|fi)?sh|busybox|env|(python|pypy|perl|ruby|lua|tclsh)[\d.]*|Rscript|julia|java"
+    r"|node|k8|mono|dotnet|docker|podman|singularity|apptainer|conda|(micro)?mamba|pixi|uvx?|cargo"
+    r"|go|make|time|timeout|nice|ionice|nohup|stdbuf|taskset|numactl|chrt|setarch|xargs|sudo|ssh"
+    r"|srun|mpirun|mpiexec|perf|valgrind"
+)
 
 
 class Installation:
@@ -47,19 +51,13 @@ class Installation:
             for commands in self._definition.pipelines(step, params, self._values | files)
         ]
 
-    def run(
+    def invocation(
         self, name: str, step: str, params: ToolParams, files: dict[str, str], folder: Path
-    ) -> list[Finished]:
-        """Run the commands in turn. The last one prints the output, unless one writes it."""
-        return self.step(name, step, params, files, folder).on_files([])
-
-    def step(
-        self, name: str, step: str, params: ToolParams, files: dict[str, str], folder: Path
-    ) -> Step:
-        """The same commands, yet to be run."""
+    ) -> Invocation:
+        """Those commands, yet to be run. The last one prints the output, unless one writes it."""
         prints = not self._definition.uses(step, "output")
         stdout = folder / files["output"] if prints else None
-        return Step(name, self.pipelines(step, params, files), folder, stdout, params.timeout)
+        return Invocation(name, self.pipelines(step, params, files), folder, stdout, params.timeout)
 
     def digests(self, *steps: str) -> list[str]:
         """Hashes of the programs that these steps run, and of the user's files that they name."""
@@ -78,7 +76,7 @@ class Installation:
         if self._definition.binaries is not None and all(self._binaries()):
             return None
         steps = (step for step in self._definition.steps if step != "version")
-        return next(filter(is_wrapper, self._programs(*steps)), None)
+        return next(filter(_is_wrapper, self._programs(*steps)), None)
 
     def version(self) -> str:
         """What the tool calls its version, or else the start of its program's hash."""
@@ -115,7 +113,7 @@ class Installation:
 
 
 @cache
-def _ask_version(command: tuple[str, ...], pattern: Pattern[str], build: object) -> str:
+def _ask_version(command: tuple[str, ...], pattern: re.Pattern[str], build: object) -> str:
     """`build` is there to keep the cache from answering for a program that has been replaced."""
     try:
         text = run_program(command, timeout=_VERSION_SECONDS, check=False).stderr
@@ -123,3 +121,10 @@ def _ask_version(command: tuple[str, ...], pattern: Pattern[str], build: object)
         return ""
     match = pattern.search(text)
     return match[match.lastindex or 0] if match else ""
+
+
+def _is_wrapper(program: Path) -> bool:
+    """Whether it is a script, an interpreter, or one of the usual programs that launch others."""
+    with program.open("rb") as file:
+        is_script = file.read(2) == b"#!"
+    return is_script or any(_LAUNCHER.fullmatch(one.name) for one in (program, program.resolve()))

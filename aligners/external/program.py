@@ -3,11 +3,14 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
+import yaml
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from alignbench_core.errors import unknown
+from alignbench_core.errors import InputError, unknown
 from alignbench_core.parameters import Parameters, Real, Whole
 from alignbench_core.sequences.read_kinds import WORDS, ReadKind
 from aligners.external.options import Options, arguments, as_word, holds_any
@@ -76,6 +79,10 @@ class ProgramDefinition(Parameters):
     steps: ClassVar[Mapping[str, tuple[str, ...]]] = {"version": ANYWHERE}
     """Each with its placeholders."""
     piping_steps: ClassVar[tuple[str, ...]] = ()
+    what: ClassVar[str]
+    """The word for such a program. An experiment defines its own under the plural."""
+    catalogue: ClassVar[Path]
+    """The YAML file of those that come defined."""
 
     program: str = Field(min_length=1)
     install: str = ""
@@ -102,6 +109,25 @@ class ProgramDefinition(Parameters):
             if not all(all(stages(command)) for command in getattr(self, step)):
                 raise ValueError(f"{step}: '{PIPE}' needs a command on either side")
         return self
+
+    @classmethod
+    @cache
+    def bundled(cls) -> dict[str, Self]:
+        """Those of the `catalogue`, by name."""
+        known: dict[str, Self] = {}
+        for name, fields in yaml.safe_load(cls.catalogue.read_bytes()).items():
+            known[name] = cls.of(fields, known, None)
+        return known
+
+    @classmethod
+    def of(cls, fields: Mapping[str, Any], known: Mapping[str, Self], folder: Path | None) -> Self:
+        """With `like`, the fields replace those of one that is `known`."""
+        own = {key: value for key, value in fields.items() if key != "like"}
+        if "like" in fields:
+            if (like := str(fields["like"])) not in known:
+                raise InputError(f"like: {unknown(cls.what, like, known)}")
+            own = known[like].inherited(own)
+        return cls.model_validate(own, context={"folder": folder})
 
     def inherited(self, own: Mapping[str, Any]) -> dict[str, Any]:
         """The fields of a definition that is `like` this one, and has these of its own."""

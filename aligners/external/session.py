@@ -4,7 +4,6 @@ Each has a scratch folder of its own, with links to the reference and the index.
 processes are timed: not the writing of reads, nor the reading of output.
 """
 
-import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
@@ -21,16 +20,15 @@ from alignbench_core.formats.sam.records import Recorded
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.storage.scratch import scratch_folder
 from alignbench_core.system.pipes import NeedsFiles
-from alignbench_core.system.processes import ProgramFailure, complaint
-from aligners.base import Cost
+from alignbench_core.system.processes import ProgramFailure
 from aligners.external.definition import ToolDefinition, ToolSetting
 from aligners.external.exchange import neutral_names, reads_text
 from aligners.external.index import ToolIndex
 from aligners.external.installation import Installation
+from aligners.external.invocation import Invocation
 from aligners.external.output import OUT_OF_ORDER, by_piece
 from aligners.external.plain_names import with_real_names
-from aligners.external.startup import cost_of
-from aligners.external.step import Step
+from aligners.external.startup import Cost, cost_of
 
 
 class Pieces(NamedTuple):
@@ -64,18 +62,12 @@ class Session:
             for name, file in self.index.files.items():
                 (folder / name).parent.mkdir(exist_ok=True)
                 (folder / name).symlink_to(file)
-            step = installation.step(self.name, kind, params, self.files, folder)
+            invocation = installation.invocation(self.name, kind, params, self.files, folder)
             inputs = [folder / self.files[key] for key in ("reads", "mates") if key in self.files]
-            try:
-                (self._on_pipes if on_pipes else self._on_files)(step, inputs, folder)
-            except InputError as error:
-                cause = str(error).replace(f"{folder}{os.sep}", "")
-                said = f" (it said: {line})" if (line := complaint(step.stderr)) else ""
-                raise ProgramFailure(
-                    f"{self.name} wrote unusable output: {cause}{said}", step.stderr
-                ) from None
-        self._require_options_to_hold(step.stderr)
-        return cost_of(step.finished)
+            with invocation.reading_output():
+                (self._on_pipes if on_pipes else self._on_files)(invocation, inputs, folder)
+        self._require_options_to_hold(invocation.stderr)
+        return cost_of(invocation.finished)
 
     @property
     def _paired(self) -> bool:
@@ -88,16 +80,16 @@ class Session:
     def _texts(self, piece: int) -> list[memoryview]:
         return reads_text(*self._records(piece)[:2], self.definition.input, 1 + self._paired)
 
-    def _on_files(self, step: Step, inputs: list[Path], folder: Path) -> None:
+    def _on_files(self, invocation: Invocation, inputs: list[Path], folder: Path) -> None:
         with ExitStack() as stack:
             opened = [stack.enter_context(path.open("wb")) for path in inputs]
             for piece in range(self.pieces.size):
                 for file, text in zip(opened, self._texts(piece), strict=True):
                     file.write(text)
-        step.on_files(inputs)
+        invocation.on_files(inputs)
         self._read(folder, None)
 
-    def _on_pipes(self, step: Step, inputs: list[Path], folder: Path) -> None:
+    def _on_pipes(self, invocation: Invocation, inputs: list[Path], folder: Path) -> None:
         texts, failures = lru_cache(maxsize=1)(self._texts), list[Exception]()
 
         def blocks(mate: int) -> Iterator[memoryview]:
@@ -111,11 +103,11 @@ class Session:
                 failures.append(error)
 
         feeds = {path: partial(blocks, mate) for mate, path in enumerate(inputs)}
-        with closing(step.on_pipes(feeds)) as printed:
-            if not step.stdout:
+        with closing(invocation.on_pipes(feeds)) as printed:
+            if not invocation.stdout:
                 next(printed, None)  # runs it to its end
             try:
-                self._read(folder, until_failure(printed) if step.stdout else None, failures)
+                self._read(folder, until_failure(printed) if invocation.stdout else None, failures)
             except InputError:
                 if not failures:
                     raise

@@ -6,15 +6,28 @@ ever will. A quick start is not judged in this way, because it costs little to t
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from alignbench_core.system.processes import Finished, Moment
-from aligners.base import Cost
 
 SLOW_SECONDS = 0.5
 _MEMORY_FOR_READS = 200_000_000
 """A tool may take this much more after loading, or as much again as it then holds."""
 _PEEK_SHARE = 0.05
 """A stream has a second mark in its first 2%. A tool that takes longer to get there was loading."""
+
+
+class Cost(NamedTuple):
+    """What one run of a step took."""
+
+    cpu_seconds: float
+    wall_seconds: float
+    peak_bytes: int | None = None
+    """Known only for a step that runs in processes of its own."""
+    startup: tuple[float, float] | None = None
+    """How much of the CPU and wall seconds was a program's starting and ending."""
+    is_watched: bool = False
+    """Whether that was seen in this run, and not timed in another."""
 
 
 def cost_of(runs: Sequence[Finished]) -> Cost:
@@ -25,7 +38,7 @@ def cost_of(runs: Sequence[Finished]) -> Cost:
     if not overheads or None in overheads:
         return whole
     cpu, wall = map(sum, zip(*filter(None, overheads)))
-    return whole._replace(watched_startup=(cpu, wall))
+    return whole._replace(startup=(cpu, wall), is_watched=True)
 
 
 def _overhead(run: Finished) -> tuple[float, float] | None:

@@ -3,22 +3,21 @@
 import sys
 import tempfile
 from collections import Counter
-from itertools import groupby
+from itertools import chain, groupby
 from pathlib import Path
 
 from alignbench_core.storage.disk import existing_parent, free_bytes
 from alignbench_core.storage.files import cache_folder
 from alignbench_core.system import machine
 from alignbench_core.system.machine import in_words
-from harness.calling.stage import cells_to_call
 from harness.cli.tables import show_table
-from harness.experiment.plan import Plan
-from harness.experiment.remarks import for_terminal, remarks_on
+from harness.plan.cells import Plan
+from harness.plan.remarks import for_terminal, remarks_on
 from harness.run.forecast import Forecast, SettingForecast, forecast
-from harness.run.pools import Pool
-from harness.run.sweep import Options
-from harness.run.work import missing_work
+from harness.run.runner import Runner
 from harness.store.contents import Store
+from harness.sweep import Options
+from harness.workers.pools import Pool
 from reports.text import listed
 
 _MOST_SETTINGS = 12
@@ -26,22 +25,23 @@ _MOST_SETTINGS = 12
 
 def show_plan(plan: Plan, folder: Path, options: Options) -> None:
     """The cells and reads of each data set, how many the folder lacks, and what those take."""
-    store = Store(folder, plan.measure_key)
-    missing, to_call = missing_work(plan, store).to_align, len(cells_to_call(plan, store))
-    new = {work.piece.key for work in missing}
+    runner = Runner(plan, Store(folder), options.progress)
+    missing, *later = (one.to_run for one in runner.missing.values())
+    new = {work.stage.key for work in missing}
     _show_cells(plan, new)
     for remark in for_terminal(plan, remarks_on(plan)):
         print(remark, file=sys.stderr)
-    reads, new_reads = sum(c.shape.reads for c in plan.cells), sum(w.piece.reads for w in missing)
+    reads = sum(cell.size for cell in plan.cells)
+    new_reads = sum(piece.reads for work in missing for piece in work.pieces)
     print(
         f"{len(plan.cells):,} cells, {reads:,} reads; "
-        f"to compute: {len(new):,} cells, {new_reads:,} reads"
-        + f"; to call: {to_call:,} cells"
-        * bool(to_call)
+        f"to compute: {len(new):,} cells, {new_reads:,} reads",
+        *(f"to {verb}: {cells:,} cells" for verb, cells in runner.later_cells().items()),
+        sep="; ",
     )
     if missing:
         pool = Pool(options.memory_bytes, options.jobs or machine.cores())
-        expected = forecast(plan, missing, pool)
+        expected = forecast(plan, missing, list(chain(*later)), pool)
         _show_memory(expected, pool, bool(options.scheduler))
         _show_disk(expected, folder)
 
@@ -55,8 +55,8 @@ def _show_cells(plan: Plan, new: set[str]) -> None:
             len({cell.setting.label for cell in cells}),
             len(cells),
             sum(cell.refusal is not None for cell in cells),
-            sum(cell.key in new for cell in cells),
-            sum(cell.shape.reads for cell in cells),
+            sum(cell.aligning.key in new for cell in cells),
+            sum(cell.size for cell in cells),
         ]
         rows.append([dataset, *(f"{count:,}" for count in counts)])
     genomes = [f"{name} ({len(one.genome.bases):,} bases)" for name, one, _ in plan.references]

@@ -6,7 +6,7 @@ from typing import Any
 from alignbench_core.measures import table
 from alignbench_core.measures.declarations import Shown
 from alignbench_core.measures.definitions.placement import MISS_RATE
-from alignbench_core.measures.outcomes import OUTCOMES
+from alignbench_core.measures.placement.outcomes import OUTCOMES
 from harness.cli.tables import show_table
 from reports.analysis.junctions import RATES, WAYS
 from reports.analysis.results import LONG_READ_BASES
@@ -37,11 +37,11 @@ def show_evaluation(result: Mapping[str, Any]) -> None:
         print(f"Confident means a MAPQ of {result['scoring']['min_mapq']} or more.")
     if result["junctions"]:
         _show_junctions(result["junctions"])
-    expected = [table.shares()[name] for name in table.HEADLINE if result.get(name, 0) is None]
+    expected = [one for one in table.headline() if result.get(one.name, 0) is None]
     if result["checked_junctions"] == 0:
         print("No alignment has an intron.")
     is_told = result["checked_junctions"] is not None or not result["true_junctions"]
-    if lacking := [one.words for one in expected if not (one.of_junctions and is_told)]:
+    if lacking := [one.words for one in expected if not (one.special_needs and is_told)]:
         names = listed(lacking, last="or")
         print(f"These files cannot give {names}: `list measures` says what each needs.")
 

@@ -49,10 +49,10 @@ def sweep(
     folder = output or read.default_output()
 
     from harness.cli import summaries
-    from harness.experiment.plan import make_plan
+    from harness.plan.planner import make_plan
     from harness.run.progress import Progress
-    from harness.run.sweep import Options, conclude, run_plan
     from harness.store.folder import claim
+    from harness.sweep import Options, conclude, run_plan
 
     plan, progress = make_plan(read), Progress()
     options = Options(jobs, scheduler, progress, memory)
@@ -120,7 +120,7 @@ def compare(
     from harness.compare.comparer import compare_files
     from harness.compare.inputs import Files
     from harness.run.progress import Progress
-    from harness.run.sweep import Options
+    from harness.sweep import Options
 
     files = Files(
         alignments, reference, truth, reads, mates, vcf, sample, regions, caller, annotation
@@ -207,11 +207,11 @@ def check(
     read = _read(experiment, overrides)
 
     from alignbench_core.storage.files import open_output
-    from harness.experiment.plan import make_plan
     from harness.gate import summary
     from harness.gate.check import check_plan
+    from harness.plan.planner import make_plan
     from harness.run.progress import Progress
-    from harness.run.sweep import Options
+    from harness.sweep import Options
 
     plan = make_plan(read)
     require_writable(markdown, junit)  # now, since the gate takes long
@@ -242,7 +242,7 @@ def tune(
     read = _read(experiment, overrides)
 
     from harness.run.progress import Progress
-    from harness.run.sweep import Options
+    from harness.sweep import Options
     from harness.tune import tuner
 
     folder = output or tuner.default_output(read)
@@ -274,6 +274,6 @@ def init(
 
 def _read(path: Path, assignments: list[str] | None) -> "Experiment":
     from harness.experiment.document import parse_assignment
-    from harness.experiment.source import read_experiment
+    from harness.plan.reading import read_experiment
 
     return read_experiment(path, dict(parse_assignment(one, "--set") for one in assignments or []))

@@ -63,8 +63,8 @@ def explain(
 
     sweep = Sweep(Path(folder))
     cells = sweep.choose(cell, where or [])
-    if sweep.finished.remark:
-        print(sweep.finished.remark, file=sys.stderr)
+    if sweep.finished.about["lacking"]:
+        print(sweep.finished.about["lacking"], file=sys.stderr)
     if read is None and not call:
         if with_truth := [one for one in cells if one.has_truth]:
             _show_causes(sweep, with_truth)

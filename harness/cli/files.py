@@ -58,9 +58,9 @@ def simulate(
     interleaved: Annotated[bool, Option("--interleaved", help="Write pairs to one file.")] = False,
 ) -> None:
     """Write reads and their truth."""
-    from harness.experiment.anchors import NO_EXPERIMENT, bound
     from harness.experiment.references import open_reference
     from harness.experiment.validation import assigned, from_command_line
+    from harness.plan.anchors import NO_EXPERIMENT, bound
     from simulators.output import simulate_files
     from simulators.registry import SIMULATORS
 
@@ -140,9 +140,10 @@ def index(aligner: AlignerName, reference: ReferenceName, assignments: Assignmen
     """Build and cache an index, and print its folder."""
     from harness.cli.tables import size
     from harness.experiment.references import open_reference
-    from harness.run.resources import build_index
+    from harness.steps.indexes import build_index
 
-    built = build_index(*_setting(aligner, assignments), open_reference(reference).reference)
+    chosen, params = _setting(aligner, assignments)
+    built = build_index(chosen.index(params), params, open_reference(reference).reference)
     print(f"{size(built.size)}, built in {built.build_seconds:.2f} s", file=sys.stderr)
     print(built.folder)
 
@@ -168,8 +169,8 @@ def align(
     with collector_paused():
         from alignbench_core.formats.content import open_content
         from alignbench_core.formats.reads.files import open_reads
+        from harness.align_file import align_stream
         from harness.experiment.references import open_reference
-        from harness.run.align_file import align_stream
 
         chosen, params = _setting(aligner, assignments)
         gc.freeze()  # all this lives to the end, so no later collection need look at it
@@ -235,9 +236,9 @@ def _setting(name: str, assignments: list[str] | None) -> tuple[Any, Any]:
     from harness.experiment.validation import from_command_line
 
     if name not in ALIGNERS.own and name not in ALIGNERS.names():
-        from aligners.external.definition import definitions
+        from aligners.external.definition import ToolDefinition
 
-        if name in definitions():
+        if name in ToolDefinition.bundled():
             raise InputError(f"'{name}' is an installed tool: run it by itself, or in a sweep")
     aligner = ALIGNERS.get(name)
     return aligner, from_command_line(aligner.parameters, assignments or [])

@@ -27,13 +27,12 @@ _BOUNDS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
 def list_all(
     name: Annotated[str | None, Argument(metavar="[NAME]", help="Show only this one.")] = None,
 ) -> None:
-    """Show aligners, simulators, tools and callers with their parameters, and the measures."""
-    from aligners.external.definition import ToolSetting, definitions
-    from aligners.external.tool import Tool
+    """Show aligners, simulators, installed programs, their parameters, and the measures."""
     from aligners.registry import ALIGNERS
     from contigs.parameters import RunParams
-    from harness.calling import caller
     from harness.cli.tables import show_table
+    from harness.plan.domain import DOMAINS
+    from harness.steps.tool import Tool
     from simulators.genomes.synthetic import SyntheticGenome
     from simulators.registry import SIMULATORS
 
@@ -43,15 +42,17 @@ def list_all(
     def wanted(names: Any) -> list[str]:
         return [one for one in names if name in (None, one)]
 
+    programs: list[tuple[str, Any]] = [
+        ("", Tool),
+        *(domain.program for domain in DOMAINS.loaded if domain.program),
+    ]
     every = [
         *ALIGNERS.names(),
         *SIMULATORS.names(),
         "synthetic",
         "contigs-run",
         "measures",
-        *definitions(),
-        "calling",
-        *caller.definitions(),
+        *(one for key, kind in programs for one in [key, *kind.defined_by.bundled()] if one),
     ]
     if not wanted(every):
         raise InputError(unknown("name", str(name), dict.fromkeys(every)))
@@ -65,20 +66,15 @@ def list_all(
         show_model("contigs-run. A step that is run alone drops the first word", RunParams)
     if wanted(["measures"]):
         show_table("Measures", ["measure", "better", "margin", "needs", "meaning"], [], _measures())
-    if tools := [Tool(one, definitions()[one], Path()) for one in wanted(definitions())]:
-        show_table("Installed tools", ["tool", "here"], [], ([t.name, _state(t)] for t in tools))
-        if presets := [row for tool in tools for row in _presets(tool.name, tool.definition)]:
-            show_table("Presets: the first that fits", ["tool", "reads", "options"], [], presets)
-        show_model("Parameters of every tool", ToolSetting)
-    if names := [one for one in caller.definitions() if name in (None, "calling", one)]:
-        callers = [
-            caller.Caller(caller.definitions()[one], caller.Calling(caller=one), Path())
-            for one in names
-        ]
-        show_table(
-            "Variant callers", ["caller", "here"], [], ([c.name, _state(c)] for c in callers)
-        )
-        show_model("Parameters of calling", caller.Calling)
+    for key, kind in programs:
+        what, bundled = kind.defined_by.what, kind.defined_by.bundled()
+        chosen = bundled if key and name == key else wanted(bundled)
+        if steps := [kind(one, bundled[one], Path()) for one in chosen]:
+            states = ([step.name, _state(step)] for step in steps)
+            show_table(f"Installed {what}s", [what, "here"], [], states)
+            if presets := [row for step in steps for row in _presets(step.name, step.definition)]:
+                show_table("Presets: the first that fits", [what, "reads", "options"], [], presets)
+            show_model(f"Parameters of {key or f'every {what}'}", kind.parameters)
 
 
 @app.command()
@@ -108,14 +104,14 @@ def cache(
 
 
 def _measures() -> Iterator[list[str]]:
-    from alignbench_core.measures.table import HEADLINE, measures
+    from alignbench_core.measures.table import headline, measures
 
     for measure in measures():
         better = {1: "higher", -1: "lower", 0: ""}[measure.direction]
-        needs = ", ".join(str(need.name).lower() for need in measure.needs)
+        needs = ", ".join(measure.needs)
         margin = f"{100 * measure.margin:g} points" * (measure.is_tested and bool(better))
-        headline = " A headline measure." * (measure.name in HEADLINE)
-        yield [measure.name, better, margin, needs, measure.meaning + headline]
+        decides = " A headline measure." * (measure in headline())
+        yield [measure.name, better, margin, needs, measure.meaning + decides]
 
 
 def _presets(name: str, definition: Any) -> Iterator[list[str]]:

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from alignbench_core.measures import table
-from alignbench_core.measures.definitions.speed import TIME
+from alignbench_core.measures.definitions.search import TIME
 from alignbench_core.results.layout import ANSWER, RESULTS
 from harness.cli.tables import show_table
 from harness.run.progress import Progress

@@ -9,16 +9,19 @@ import pyarrow as pa
 from alignbench_core.formats.genome.contig_names import Contigs
 from alignbench_core.formats.join.pieces import PiecewiseFile, ReadPieces
 from alignbench_core.formats.reads.fastx import Records
+from alignbench_core.results.layout import ALIGNMENTS
 from alignbench_core.storage.files import cache_folder
 from alignbench_core.storage.scratch import scratch_folder
 from harness.compare.inputs import Files, ReadOrigin, experiment_of
-from harness.experiment.plan import Cell, Plan, make_plan
+from harness.plan.cells import Cell, Plan
+from harness.plan.planner import make_plan
 from harness.run.progress import Progress
-from harness.run.sweep import Options, conclude, run_plan
+from harness.steps.aligning import facts_of
 from harness.store import alignments
-from harness.store.contents import Store, untimed_facts
+from harness.store.contents import Store
 from harness.store.folder import claim, require_usable
 from harness.store.parts import Entry, encode_parts
+from harness.sweep import Options, conclude, run_plan
 
 
 def compare_files(
@@ -28,8 +31,10 @@ def compare_files(
     require_usable(folder)
     experiment, origin = experiment_of(files, keys)
     plan = make_plan(experiment)
-    stored = Store(folder, None).aligned
-    new = [cell for cell in plan.cells if not all(piece in stored for piece in cell.pieces())]
+    stored = Store(folder)[ALIGNMENTS]
+    new = [
+        cell for cell in plan.cells if not all(piece in stored for piece in cell.aligning.pieces())
+    ]
     with scratch_folder(cache_folder()) as scratch:
         parts = []
         for number, content in enumerate(_parts(plan, new, origin, options.progress)):
@@ -48,7 +53,11 @@ def _parts(
     """The parts for the store. All cells have the same reads, in the same pieces."""
     if not cells:
         return
-    point, reference, spans = cells[0].point, cells[0].reference.reference, cells[0].pieces()
+    point, reference, spans = (
+        cells[0].point,
+        cells[0].reads.reference.reference,
+        cells[0].aligning.pieces(),
+    )
     source = point.simulator.open(reference, point.params, plan.experiment.header.seed)
 
     def read(number: int) -> Records:
@@ -61,13 +70,17 @@ def _parts(
         for cell in cells:
             path = Path(plan.experiment.header.aligners[int(cell.setting.keys[1])]["compared"])
             file, entries = PiecewiseFile(path, contigs, reads, origin.in_order, is_whole), []
-            for piece, recorded in zip(cell.pieces(), file, strict=True):
+            for piece, recorded in zip(cell.aligning.pieces(), file, strict=True):
                 batch = source.batch(piece.first, piece.reads)
-                facts = untimed_facts(recorded, source, batch, run=cell.key)
+                facts = facts_of(recorded, source, batch) | {
+                    "run": piece.key,
+                    "made_from": [],
+                    "cpu_seconds": [],
+                }
                 entries.append(Entry(piece, alignments.to_table(recorded), facts))
                 if len(entries) > 1:
                     yield from encode_parts([entries.pop()])
                 advance(piece.reads)
             # A cell's remarks are those of its first piece, which therefore comes last.
-            entries[0].about["remarks"].extend([*filter(None, [origin.remark]), *file.remarks])
+            entries[0].facts["remarks"].extend([*filter(None, [origin.remark]), *file.remarks])
             yield from encode_parts(entries)

@@ -21,13 +21,13 @@ from alignbench_core.formats.join.sources import (
     require_records,
 )
 from alignbench_core.sequences.alignments import PRIMARY
-from harness.experiment.calling import caller_of
-from harness.experiment.compared import COMPARED
 from harness.experiment.document import Document, Keys
 from harness.experiment.references import open_reference
 from harness.experiment.schema import Header
 from harness.experiment.source import Experiment
 from harness.experiment.validation import validate
+from harness.plan.domain import later_steps
+from harness.steps.compared import COMPARED
 
 _ENDINGS = re.compile(r"(?<=.)(\.(sam|bam|cram|paf|maf|m5))?(\.(gz|bz2|xz|zst))?$", re.IGNORECASE)
 _SORTED_SHARE = 0.9
@@ -76,7 +76,7 @@ def experiment_of(files: Files, keys: Mapping[str, Any]) -> tuple[Experiment, Re
     )
     header = validate(Header, document.data | {"datasets": [{}], "aligners": [{}]}, document)
     _require_files(files)
-    caller_of(Experiment(Path("compare"), document, header))
+    later_steps(Experiment(Path("compare"), document, header))
     contigs = Contigs(open_reference(files.reference).reference)
     sample = {"sample": {"vcf": str(files.vcf), "name": files.sample}} if files.vcf else {}
     known = {**sample, **({"regions": files.regions} if files.regions else {})}

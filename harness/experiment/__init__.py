@@ -1,1 +1,1 @@
-"""From an experiment file to a plan of cells. Nothing here aligns or simulates."""
+"""An experiment file: its text, its top level, its references and its data sets."""

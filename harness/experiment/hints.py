@@ -54,6 +54,8 @@ def key_meant(key: str, valid: Collection[str]) -> str | None:
 
 def unknown_key(key: str, valid: Collection[str]) -> str:
     """Say that a key is unknown, and what to write instead."""
+    if key == "edition":
+        return "'edition' is gone, with the simulators' earlier rules; remove this key"
     if key.startswith("-") and "options" in valid:
         return (
             f"unknown key '{key}'; a tool's options go under 'options', as in options: {{{key}: …}}"

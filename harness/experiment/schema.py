@@ -6,7 +6,7 @@ from pydantic import AfterValidator, Field, ValidationInfo, field_validator, mod
 
 from alignbench_core.errors import unknown
 from alignbench_core.measures import table
-from alignbench_core.measures.outcomes import Scoring
+from alignbench_core.measures.placement.outcomes import Scoring
 from alignbench_core.parameters import MAX_SEED, Parameters, Real, Text, Whole
 
 

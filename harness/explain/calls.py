@@ -11,10 +11,11 @@ import pyarrow.parquet as pq
 from alignbench_core.errors import InputError
 from alignbench_core.formats.genome.contig_names import Contigs
 from alignbench_core.formats.vcf.records import open_records
-from alignbench_core.results.layout import CALLS, JUDGED_CALLS
+from alignbench_core.measures.calls.counting import JUDGED_FILE
+from alignbench_core.results.opening import reading
+from harness.domains.calls.tables import FOLDER
 from harness.explain.cells import Chosen, Sweep
 from harness.explain.pileup import Pileup
-from reports.analysis.results import reading
 from reports.text import counted
 
 _WORDS = {"fn": "missed", "fp": "false", "tp": "found"}
@@ -69,13 +70,13 @@ def _kind(row: Any) -> str:
 
 
 def _judged(sweep: Sweep, chosen: Chosen) -> pd.DataFrame:
-    with reading(path := sweep.folder / JUDGED_CALLS):
+    with reading(path := sweep.folder / JUDGED_FILE):
         return pq.read_table(path, filters=[("cell", "==", chosen.number)]).to_pandas()
 
 
 def _parsed(place: str, chosen: Chosen) -> tuple[str, int]:
     """A reference with one contig needs no name."""
-    reference, (name, _, number) = chosen.cell.reference.reference, place.rpartition(":")
+    reference, (name, _, number) = chosen.cell.reads.reference.reference, place.rpartition(":")
     name = name or (reference.names[0] if len(reference.names) == 1 else "")
     if not (name and (number := number.replace(",", "")).isdecimal() and len(number) < 19):
         raise InputError(f"--call {place}: write a place as in {reference.names[0]}:12345")
@@ -90,7 +91,7 @@ def _parsed(place: str, chosen: Chosen) -> tuple[str, int]:
 
 def _records(sweep: Sweep, chosen: Chosen, name: str, position: int) -> Iterator[str]:
     """Those of the caller's own file, whatever their quality, without their INFO."""
-    with open_records(sweep.folder / CALLS / f"cell-{chosen.number}.vcf.gz") as records:
+    with open_records(sweep.folder / FOLDER / f"cell-{chosen.number}.vcf.gz") as records:
         for _, record in records:
             if record.contig == name and abs(record.pos - position) <= _NEAR:
                 fields = str(record).rstrip().split("\t")

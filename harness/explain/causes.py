@@ -10,9 +10,9 @@ import numpy as np
 from alignbench_core.compiled.jit import Bytes
 from alignbench_core.sequences.reference import Reference
 from aligners.tracing import Reach
-from harness.experiment.entries import Setting
 from harness.explain.cells import Chosen, Sweep
 from harness.explain.layout import lay_out
+from harness.plan.settings import Setting
 from simulators.base import Batch
 
 CAUSES = {
@@ -54,8 +54,8 @@ def errors_of(reference: Reference, batch: Batch, read: int) -> Errors:
 
 def reach_of(setting: Setting) -> Reach:
     """No built-in splices."""
-    reach = setting.aligner.tracer.reach(setting.params)
-    return reach._replace(introns=False) if setting.aligner.builtin else reach
+    reach = setting.step.tracer.reach(setting.step.params)
+    return reach._replace(introns=False) if setting.step.builtin else reach
 
 
 def cause_of(outcome: str, gave_up: bool, errors: Errors, reach: Reach) -> str:
@@ -112,7 +112,7 @@ def count_misses(sweep: Sweep, cells: Sequence[Chosen]) -> Misses:
     misses = Misses(defaultdict(Counter), defaultdict(lambda: defaultdict(list)))
     for _, group in groupby(cells, key=lambda one: one.cell.point):
         on_point = list(group)
-        reference = on_point[0].cell.reference.reference
+        reference = on_point[0].cell.reads.reference.reference
         settings = {one.number: one.cell.setting for one in on_point}
         reaches = {number: reach_of(one) for number, one in settings.items()}
         for first, batch, rows in sweep.batches(on_point):

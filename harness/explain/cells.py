@@ -1,6 +1,7 @@
 """A finished sweep opened again: choosing cells, and making their reads anew from the seed."""
 
 import json
+import sys
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
@@ -9,9 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from alignbench_core.compiled.jit import Ints
 from alignbench_core.errors import InputError, unknown
-from alignbench_core.measures.declarations import Aligned
+from alignbench_core.measures.declarations import Aligned, Known
 from alignbench_core.results.layout import (
     RESULTS,
     RUN,
@@ -20,12 +20,15 @@ from alignbench_core.sequences.alignments import Alignments
 from harness.experiment.axes import flatten
 from harness.experiment.document import parse_assignment
 from harness.experiment.entries import describe
-from harness.experiment.plan import Cell, make_plan
 from harness.experiment.validation import shown
-from harness.store.finished import FinishedSweep
+from harness.plan.cells import Cell
+from harness.plan.planner import make_plan
+from harness.store.alignments import recorded_at
+from harness.tables.finished import FinishedSweep
 from simulators.base import Batch, ReadSource
 
 _BATCH_BASES = 5_000_000
+_LOST = "its reads were made by an earlier rule of the simulator, and cannot be made again"
 
 
 class Chosen(NamedTuple):
@@ -67,8 +70,8 @@ class Sweep:
         if len(rows) != len(plan.cells):
             raise InputError(f"{folder}: {RESULTS} and {RUN} disagree; run the sweep again")
         for number, cell in enumerate(plan.cells):
-            if cell.reference.reference.digest != self.finished.reference_digest(number):
-                name = cell.reference.name
+            if cell.reads.reference.reference.digest != rows[number]["reference_digest"]:
+                name = cell.reads.reference.name
                 raise InputError(f"{folder}: the reference has changed since this sweep: {name}")
         self._cells = [Chosen(n, *pair) for n, pair in enumerate(zip(plan.cells, rows))]
 
@@ -82,7 +85,12 @@ class Sweep:
             raise InputError(f"{first.name}: {first.row['status']}: {first.row['reason']}")
         if not (judged := [one for one in finished if one.has_truth or one.has_calls]):
             raise InputError(f"{finished[0].name}: the reads have no truth, so none is a miss")
-        return judged
+        lost = [one["name"] for one in self.finished.about["datasets"] if not one["is_repeatable"]]
+        if not (kept := [one for one in judged if one.row["dataset"] not in lost]):
+            raise InputError(f"{judged[0].name}: {_LOST}; run the sweep again")
+        if len(kept) < len(judged):
+            print(f"{', '.join(lost)} is left out: {_LOST}", file=sys.stderr)
+        return kept
 
     def stored_reads(self, cells: Sequence[Chosen], first: int, count: int) -> pd.DataFrame:
         """The cells' rows of `reads/` for a stretch of reads."""
@@ -91,36 +99,38 @@ class Sweep:
 
     def source(self, cell: Cell) -> ReadSource:
         """The reads of a cell."""
-        return cell.point.simulator.open(cell.reference.reference, cell.point.params, self._seed)
+        return cell.point.simulator.open(
+            cell.reads.reference.reference, cell.point.params, self._seed
+        )
 
     def alignments(self, chosen: Chosen, read: int) -> tuple[Alignments, int] | None:
-        """The stored alignments around a read, and its number among them. Format 1 has none."""
-        if not self.finished.has_records:
+        """The stored alignments around a read, and its number among them. There may be none."""
+        if not self.finished.about["has_alignments"]:
             return None
-        pieces = self.finished.pieces(chosen.number)
-        piece = next(one for one in pieces if read < one.first + one.reads)
-        return self.finished.store.recorded(piece).alignments, read - piece.first
+        stored = self.finished.alignments(chosen.number)
+        piece = next(one for one in stored if read < one.first + one.reads)
+        return recorded_at(stored[piece]).alignments, read - piece.first
 
-    def known_introns(self, cell: Cell) -> Ints | None:
-        """Those of a cell's annotation, if it has one."""
-        return cell.point.known_introns(cell.reference.reference, self._seed)
+    def known(self, cell: Cell) -> Known:
+        """What measures may use of a cell's data set."""
+        return cell.point.known(cell.reads.reference.reference, self._seed)
 
     def aligned(self, chosen: Chosen) -> Iterator[tuple[int, Aligned]]:
         """Each piece of a cell with its stored alignments, and the number of its first read."""
         cell, source = chosen.cell, self.source(chosen.cell)
-        genome, known = cell.reference.reference.genome, self.known_introns(cell)
-        for piece in self.finished.pieces(chosen.number):
+        genome, known = cell.reads.reference.reference.genome, self.known(cell)
+        for piece, location in self.finished.alignments(chosen.number).items():
             reads, truth = source.batch(piece.first, piece.reads)
-            found = self.finished.store.recorded(piece).alignments
-            yield piece.first, Aligned(genome, reads, truth, found, known_introns=known)
+            found = recorded_at(location).alignments
+            yield piece.first, Aligned(genome, reads, truth, found, known)
 
     def batches(self, cells: Sequence[Chosen]) -> Iterator[tuple[int, Batch, pd.DataFrame]]:
         """For cells on one point: each batch's first read, the batch, and its stored rows."""
-        source, shape = self.source(cells[0].cell), cells[0].cell.shape
+        source, shape = self.source(cells[0].cell), cells[0].cell.reads.shape
         step = 2 * max(1, round(_BATCH_BASES / max(1, shape.mean_length) / len(cells)))
-        ends = {one.cell.shape.reads for one in cells}  # they differ under `max_reads`
+        ends = {one.cell.size for one in cells}  # they differ under `max_reads`
         for first, end in pairwise(sorted({*range(0, max(ends), step), *ends})):
-            own = [one for one in cells if one.cell.shape.reads >= end]
+            own = [one for one in cells if one.cell.size >= end]
             batch, rows = (
                 source.batch(first, end - first),
                 self.stored_reads(own, first, end - first),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from alignbench_core.measures.declarations import Aligned
-from alignbench_core.measures.junctions import Junctions, junctions_of
+from alignbench_core.measures.rna.junctions import Junctions, junctions_of
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.transcripts import MOTIFS, motifs_of
 from harness.explain.cells import Chosen, Sweep
@@ -106,7 +106,7 @@ def of_one_read(reference: Reference, batch: Aligned) -> Iterator[str]:
         start, end = (at - genome.starts[contig] for at in (fate.start, fate.end))
         motif = MOTIFS[motifs_of(genome.bases, np.array([fate.start]), np.array([fate.end]))[0]]
         facts = [f"{end - start:,} bases", f"motif {motif}", f"overhang {fate.overhang}"]
-        facts += ["known" if fate.is_known else "new"] * (batch.known_introns is not None)
+        facts += ["known" if fate.is_known else "new"] * (batch.known.annotation is not None)
         verdict = f"missed: {MISSED[fate.cause]}" if fate.is_true and fate.cause else "found"
         verdict = verdict if fate.is_true else f"false: {FALSE[fate.cause]}"
         yield f"  {reference.names[contig]} [{start}, {end}), {', '.join(facts)}; {verdict}"

@@ -18,8 +18,8 @@ from harness.explain import junctions
 from harness.explain.causes import CAUSES, cause_of, errors_of, reach_of
 from harness.explain.cells import Chosen, Sweep
 from harness.explain.layout import lay_out
-from harness.run.context import params_for
-from harness.run.dot_plots import stages_of
+from harness.steps.aligning import taught
+from harness.steps.dot_plots import stages_of
 from simulators.base import ReadSource
 
 _SPAN = ("start", "end", "reverse", "read_start", "read_end")
@@ -31,7 +31,7 @@ class OneRead:
     """The read made anew, beside its stored alignments."""
 
     def __init__(self, sweep: Sweep, chosen: Chosen, read: int) -> None:
-        source, size = sweep.source(chosen.cell), chosen.cell.shape.reads
+        source, size = sweep.source(chosen.cell), chosen.cell.size
         if not 0 <= read < size:
             raise InputError(f"--read {read}: the reads of this cell are 0 to {size - 1}")
         first, count = (read & ~1, 2) if source.paired else (read, 1)
@@ -39,23 +39,21 @@ class OneRead:
         rows = sweep.stored_reads([chosen], first, count)
         sweep.check_same_reads(self._batch, rows, first)
         self._stored, self._chosen, self._read = rows.iloc[self._number], chosen, read
-        self._reference, self._folder = chosen.cell.reference.reference, sweep.folder
+        self._reference, self._folder = chosen.cell.reads.reference.reference, sweep.folder
         self._alone = self._batch.reads.part(self._number, self._number + 1)
-        self._aligner, self._params = chosen.cell.setting.aligner, chosen.cell.setting.params
+        self._step = chosen.cell.setting.step
         self._found, number = sweep.alignments(chosen, read) or self._aligned_again(source)
         self._reported_rows = self._found.rows[self._found.rows["read"] == number]
         self._found_alone = self._found.of_reads(np.arange(len(self._found.notes)) == number)
-        self._known_introns = sweep.known_introns(chosen.cell)
+        self._known = sweep.known(chosen.cell)
 
     @cached_property
     def _index(self) -> Any:
-        return self._aligner.index(self._params).open(self._reference)
+        return self._step.index().open(self._reference)
 
     def _aligned_again(self, source: ReadSource) -> tuple[Alignments, int]:
-        params = params_for(self._chosen.cell.setting, lambda: self._index, source)
-        return self._aligner.run(
-            self._index, self._batch.reads, params, source.paired
-        ), self._number
+        step = taught(self._step, lambda: self._index, source)
+        return step.align(self._index, self._batch.reads, source.paired), self._number
 
     def lines(self, steps: int) -> Iterator[str]:
         """The outcome and its cause, both alignments, and up to `steps` steps of the search."""
@@ -68,7 +66,7 @@ class OneRead:
         if self._chosen.has_junctions:
             own = truth.of_reads(np.arange(len(truth.notes)) == self._number)
             aligned = self._reference.genome, self._alone, own, self._found_alone
-            batch = Aligned(*aligned, known_introns=self._known_introns)
+            batch = Aligned(*aligned, known=self._known)
             yield from junctions.of_one_read(self._reference, batch)
         for origin in origins:
             yield from self._alignment("True", origin, truth.cigar(origin))
@@ -80,10 +78,10 @@ class OneRead:
         """Draw the read's seeds and alignments, if the aligner can show them. Returns where."""
         from reports.figures.dot_plot import dot_plot
 
-        index = None if self._aligner.external else self._index  # a tool's may take hours to build
-        if not (stages := stages_of(self._aligner, index, self._alone, self._params)):
+        index = None if self._step.external else self._index  # a tool's may take hours to build
+        if not (stages := stages_of(self._step.tracer, index, self._alone, self._step.params)):
             if path:
-                raise InputError(f"--plot: {self._aligner.label()} has no seeds to show")
+                raise InputError(f"--plot: {self._step.label()} has no seeds to show")
             return None
         path = (
             path or self._folder / "explained" / f"cell-{self._chosen.number}-read-{self._read}.png"
@@ -103,7 +101,7 @@ class OneRead:
         oriented = alphabet.reverse_complement(bases) if origin["reverse"] else bases
         window_text, read = alphabet.decode(window), alphabet.decode(oriented)
         if lines := list(
-            self._aligner.tracer.search_steps(window_text, start, read, self._params, steps)
+            self._step.tracer.search_steps(window_text, start, read, self._step.params, steps)
         ):
             yield f"\nThe search, within {_MARGIN} bases of the origin, by differences alone:"
             yield from lines
@@ -124,7 +122,7 @@ class OneRead:
         return f"{outcome}\ncause: {CAUSES[cause]}{detail}"
 
     def _reported(self) -> Iterator[str]:
-        """The sweep's placement. In format 1, its CIGAR comes from aligning again."""
+        """The sweep's placement. If no alignments are stored, its CIGAR is from aligning again."""
         again, stored = self._reported_rows[:1], self._stored
         if pd.isna(stored["contig"]):
             yield "\nReported: nothing" + (" (aligned again now, it maps)" if len(again) else "")

@@ -11,7 +11,8 @@ from alignbench_core.sequences import alphabet, cigar
 from alignbench_core.sequences.alignments import SECONDARY, UNKNOWN_MAPQ, Alignments
 from alignbench_core.sequences.reference import Reference
 from harness.explain.cells import Chosen, Sweep
-from harness.run.worker import require_same_reads
+from harness.steps.base import require_same_reads
+from harness.store.alignments import recorded_at
 from reports.text import listed
 
 _FLANK, _LONGEST_SHOWN = 25, 100
@@ -39,7 +40,7 @@ class Pileup:
     def __init__(
         self, sweep: Sweep, chosen: Chosen, name: str, start: int, ref: str, alt: str
     ) -> None:
-        self._reference: Reference = chosen.cell.reference.reference
+        self._reference: Reference = chosen.cell.reads.reference.reference
         self._contig, self._start = self._reference.names.index(name), start
         self._letters = self._reference.contig(self._contig)
         self._end, self._alt = start + max(1, len(ref)), alt
@@ -48,11 +49,11 @@ class Pileup:
         self._window = range(max(0, start - _FLANK), last)
         self._aligned: list[_Shown] = []
         self._lost: list[_Shown] = []
-        source, store = sweep.source(chosen.cell), sweep.finished.store
-        for piece in sweep.finished.pieces(chosen.number):
+        source = sweep.source(chosen.cell)
+        for piece, location in sweep.finished.alignments(chosen.number).items():
             reads, truth = source.batch(piece.first, piece.reads)
-            require_same_reads(chosen.cell.point, reads, store.facts(piece)["checksum"])
-            found = store.recorded(piece).alignments
+            require_same_reads(chosen.cell.point, reads, location.facts)
+            found = recorded_at(location).alignments
             for row in (here := self._over(found, clips=True)):
                 note = self._origin(truth, row) if truth else ""
                 mapq = None if row["mapq"] == UNKNOWN_MAPQ else int(row["mapq"])

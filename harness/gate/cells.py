@@ -3,25 +3,23 @@
 import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from alignbench_core.compiled.jit import Array
 from alignbench_core.measures import table
-from alignbench_core.measures.calls.windows import Windows
-from alignbench_core.measures.declarations import Measure, Need, ScoredReads
+from alignbench_core.measures.declarations import ORIGIN, Measure, Need, ScoredReads
 from alignbench_core.measures.definitions.placement import HIT_RATE
-from alignbench_core.measures.outcomes import CORRECT, OUTCOMES
-from alignbench_core.measures.statistics import Ratio
+from alignbench_core.measures.placement.outcomes import CORRECT, OUTCOMES
+from alignbench_core.measures.statistics.paired import Ratio
 from alignbench_core.results.layout import METADATA_KEY
 from harness.experiment.entries import describe
-from harness.experiment.plan import Plan
-from harness.store.call_table import judged_cells
+from harness.plan.cells import Plan
+from harness.plan.manifest import manifest_of
 from harness.store.contents import Store
-from harness.store.outline import outline_of
-from harness.store.scoring import scored_pieces
+from harness.tables.scoring import later_counts, scored_pieces
 
 CONTAMINANT = len(OUTCOMES)
 """Also for a read that has no origin."""
@@ -40,8 +38,8 @@ class Scored(NamedTuple):
     status: str = "ok"
     reason: str = ""
     paired: bool = False
-    calls: Mapping[str, Ratio] = {}
-    """Per window of the genome, for each measure of variant calls."""
+    later: Mapping[str, Ratio] = {}
+    """For each measure of a later step, by that measure's own units."""
 
     @property
     def name(self) -> str:
@@ -54,18 +52,18 @@ class Scored(NamedTuple):
         return {"reads": sum(counts), **dict(zip(OUTCOMES, counts, strict=True))}
 
     def measures(self) -> dict[str, Ratio]:
-        """The hit rate, the `ratios` and the `calls`."""
+        """The hit rate, the `ratios` and the `later` ones."""
         hits = Ratio(self.outcomes == CORRECT, self.outcomes != CONTAMINANT)
         return ({HIT_RATE.name: hits} if hits.denominator.any() else {}) | {
             **self.ratios,
-            **self.calls,
+            **self.later,
         }
 
 
 def gated_measures(plan: Plan) -> list[str]:
     """Those of `check.measures`, or else the objective and the headline measures."""
     header = plan.experiment.header
-    default = filter(None, [header.objective, *table.HEADLINE])
+    default = filter(None, [header.objective, *(one.name for one in table.headline())])
     return list(dict.fromkeys(header.check.measures or default))
 
 
@@ -79,43 +77,41 @@ def scored_cells(plan: Plan, results: pa.Table, folder: Path) -> list[Scored]:
     datasets = {
         one["name"]: one for one in json.loads(results.schema.metadata[METADATA_KEY])["datasets"]
     }
-    called = {cell.point.dataset for cell in plan.cells if plan.call_keys(cell)}
-    for name, dataset in datasets.items():
-        needed = Need.TRUTH | (Need.NOTHING if name in called else Need.CALLS)
-        if not dataset["has_truth"] and all(needed & shares[one].needs for one in gated):
+    for point, own in plan.datasets():
+        products = {product for cell in own.values() for product in cell.pipeline}
+        if not datasets[name := point.dataset]["has_truth"] and not any(
+            Need.TRUTH not in one.needs and (one.by is ORIGIN or one.by.product in products)
+            for one in map(shares.__getitem__, gated)
+        ):
             raise plan.experiment.document.error(
                 (),
                 f"data set '{name}' has no truth, so it has no hit rate to check. To gate a "
                 "measure that needs none, such as aligned_base_rate, name it in check.measures",
             )
-    kept = [shares[name] for name in dict.fromkeys([*table.HEADLINE, *gated])]
-    of_calls = [measure for measure in kept if measure.of_calls]
-    kept = [measure for measure in kept if measure not in (HIT_RATE, *of_calls)]
-    rows: list[dict[str, Any]] = results.select(
-        ["status", "reason", *(m.name for m in (*kept, *of_calls))]
-    ).to_pylist()
+    every = dict.fromkeys([*table.headline(), *(shares[name] for name in gated)])
+    kept = [measure for measure in every if measure.by is ORIGIN and measure is not HIT_RATE]
+    rows = results.select(["status", "reason", *(measure.name for measure in every)]).to_pylist()
     parts: list[list[tuple[Array, Array]]] = [[] for _ in rows]
     finished = [number for number, row in enumerate(rows) if row["status"] == "ok"]
-    outline, store = outline_of(plan), Store(folder, plan.measure_key)
-    for number, reads in scored_pieces(outline, store, finished):
+    manifest, store = manifest_of(plan), Store(folder)
+    for number, reads in scored_pieces(manifest, store, finished):
         parts[number].append(_by_read(reads, kept))
-    calls: list[dict[str, Ratio]] = [{} for _ in rows]
-    for number, judged in judged_cells(outline, store, finished):
-        windows = Windows.of(judged)
-        for measure in (one for one in of_calls if rows[number][one.name] is not None):
-            calls[number][measure.name] = Ratio(*measure.in_windows(windows))
+    later: list[dict[str, Ratio]] = [{} for _ in rows]
+    for number, counts in later_counts(manifest, store, finished):
+        values = counts.by_unit(table.counts_of(every))
+        for one in every:
+            if one.denominator in values and rows[number][one.name] is not None:
+                later[number][one.name] = Ratio(*(values[count] for count in one.counts))
     cells = []
-    for cell, row, own, by_window in zip(plan.cells, rows, parts, calls, strict=True):
-        outcomes, counts = (
-            (np.concatenate(one, axis=-1) for one in zip(*own)) if own else (_NO_READS, ())
+    for cell, row, pieces, by_unit in zip(plan.cells, rows, parts, later, strict=True):
+        outcomes, by_read = (
+            (np.concatenate(one, axis=-1) for one in zip(*pieces)) if pieces else (_NO_READS, ())
         )
-        ratios = {m.name: Ratio(*pair) for m, pair in zip(kept, counts) if row[m.name] is not None}
+        ratios = {m.name: Ratio(*pair) for m, pair in zip(kept, by_read) if row[m.name] is not None}
         about = row["status"], row["reason"] or "", datasets[cell.point.dataset]["paired"]
         for asked in cell.point.asked or [cell.point.given]:
             name = f"{cell.point.dataset} {describe(dict(sorted(asked.items())))}".strip()
-            cells.append(
-                Scored(name, cell.setting.lasting_name, outcomes, ratios, *about, by_window)
-            )
+            cells.append(Scored(name, cell.setting.lasting_name, outcomes, ratios, *about, by_unit))
     return cells
 
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from alignbench_core.errors import InputError
 from alignbench_core.measures.table import shares
+from alignbench_core.results.migrations import has_earlier_reads
 from alignbench_core.storage.command import keep
 from alignbench_core.storage.scratch import scratch_folder
-from harness.experiment.plan import Plan
 from harness.gate.baseline import (
     changed_condition,
     conditions_of,
@@ -18,8 +18,9 @@ from harness.gate.baseline import (
 )
 from harness.gate.cells import Scored, gated_measures, scored_cells
 from harness.gate.verdict import Verdict, failed, judge
-from harness.run.sweep import Options, run_plan
+from harness.plan.cells import Plan
 from harness.store.folder import claim
+from harness.sweep import Options, run_plan
 from reports.text import listed
 
 _LOG = re.compile(r" \(see (logs/[^)]+)\)$")
@@ -33,6 +34,7 @@ def check_plan(
     baseline = baseline or experiment.path.with_name(f"{experiment.path.stem}.baseline.json")
     if not update:
         saved_conditions, saved = read_baseline(baseline)
+        _require_same_reads(baseline, saved_conditions.get("edition"), saved, plan)
         if changed := changed_condition(saved_conditions, plan):
             raise InputError(
                 f"{baseline}: made with another {changed} than {experiment.path} has; "
@@ -73,6 +75,19 @@ def _with_log_in(output: Path | None, reason: str) -> str:
     )
 
 
+def _require_same_reads(
+    path: Path, edition: int | None, saved: Sequence[Scored], plan: Plan
+) -> None:
+    """A correction to a simulator must not pass for a change in an aligner."""
+    for point in dict.fromkeys(cell.point for cell in plan.cells):
+        is_saved = any(f"{cell.reads_name} ".startswith(f"{point.dataset} ") for cell in saved)
+        if has_earlier_reads(edition, point.simulator.name, dict(point.params)) and is_saved:
+            raise InputError(
+                f"{path}: its reads of the data set '{point.dataset}' were made by an earlier rule "
+                "of the simulator, and cannot be made again; renew it with --update"
+            )
+
+
 def _lacking(measures: Sequence[str], cells: Sequence[Scored]) -> list[str]:
     held = {name for cell in cells for name in cell.measures()}
     return [name for name in measures if name not in held]
@@ -84,14 +99,9 @@ def _require_measures(path: Path, saved: Sequence[Scored], plan: Plan, options: 
         raise InputError(
             f"{path}: holds no {lacking[0]}, which check.measures names; add it with --update"
         )
-    is_rna, by_name = any(cell.is_rna for cell in plan.cells), shares()
-    expected = (
-        name
-        for name in gated_measures(plan)
-        if (plan.caller or not by_name[name].of_calls)
-        and (is_rna or not by_name[name].of_junctions)
-    )
-    lacking = [] if plan.experiment.header.check.measures else _lacking([*expected], saved)
+    has = {need for cell in plan.cells for need in cell.reads.has} | plan.later.keys()
+    expected = [name for name in gated_measures(plan) if shares()[name].special_needs <= has]
+    lacking = [] if plan.experiment.header.check.measures else _lacking(expected, saved)
     if "indel_recall" in lacking and "base_accuracy" not in lacking:
         lacking.remove("indel_recall")
         options.progress.say(

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from alignbench_core.measures import table
-from alignbench_core.measures.declarations import Measure
+from alignbench_core.measures.declarations import ORIGIN, Measure
 from alignbench_core.measures.definitions.placement import HIT_RATE
-from alignbench_core.measures.intervals import LEVEL
-from alignbench_core.measures.outcomes import OUTCOMES
-from alignbench_core.measures.statistics import Ratio, compare_ratios
+from alignbench_core.measures.placement.outcomes import OUTCOMES
+from alignbench_core.measures.statistics.intervals import LEVEL
+from alignbench_core.measures.statistics.paired import Ratio, compare_ratios
 from harness.experiment.schema import Gate
 from harness.gate.cells import CONTAMINANT, Scored
 from reports.text import p_text, percent, points
@@ -102,9 +102,10 @@ def _compare(
     if old.status != "ok":
         return _new(new)
     were, are = old.measures(), new.measures()
-    of_calls = {*old.calls, *new.calls}
-    sizes = {(name in of_calls, len(one.numerator)) for name, one in (*were.items(), *are.items())}
-    if len(sizes) > len(dict(sizes)) or not np.array_equal(
+    sizes = (
+        (were[name].numerator.size, one.numerator.size) for name, one in are.items() if name in were
+    )
+    if any(was != now for was, now in sizes) or not np.array_equal(
         old.outcomes == CONTAMINANT, new.outcomes == CONTAMINANT
     ):
         return CellChange(old.name, "missing", False, "the baseline's reads are other reads")
@@ -147,7 +148,7 @@ def _change(
         )
     if (after := new.value) == before:
         return MeasureChange(name, before, after, 0, True, f"{name} {percent(after)}")
-    units = np.arange(0, len(old.numerator), 1 + (paired and not measure.of_calls))
+    units = np.arange(0, len(old.numerator), 1 + (paired and measure.by is ORIGIN))
     sides = (
         Ratio(*(np.add.reduceat(one, units, dtype=np.int64) for one in side)) for side in (new, old)
     )

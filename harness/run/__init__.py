@@ -1,1 +1,1 @@
-"""From a plan to stored alignments: tasks, workers and the pools they run in."""
+"""The one runner: it finds the work that a store lacks, schedules it, and keeps the results."""

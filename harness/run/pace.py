@@ -3,17 +3,9 @@
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from harness.run.work import Work
-
-
-class Spent(NamedTuple):
-    """The elapsed seconds of some work, with all that the harness does around the aligner."""
-
-    starting: float
-    """What does not grow with the reads."""
-    going: float
+from harness.workers.channel import Spent
 
 
 @dataclass
@@ -31,7 +23,7 @@ class _Tally:
 class Pace:
     """Work is judged by its setting on its data set, or else by its setting, or else by all.
 
-    Only a tool is charged for starting.
+    Only an installed program is charged for starting.
     """
 
     def __init__(self, works: Iterable[Work], at_once: Callable[[Work], int]) -> None:
@@ -74,7 +66,7 @@ class Pace:
             if own.bases > 0:
                 work = self._examples[key]
                 known = next(seen[one] for one in _keys(work) if one in seen)
-                seconds = known.seconds_for(own, work.setting.aligner.external)
+                seconds = known.seconds_for(own, work.step.external)
                 shared += seconds / self._at_once(work)
                 longest = max(longest, seconds / max(1, self._left[key].starts))
         return max(shared, longest)

@@ -5,102 +5,92 @@ from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
-from harness.experiment.entries import Point, Setting
-from harness.experiment.plan import Cell, Piece, Plan, split
-from harness.store.contents import Store
-
-_TEXT_BYTES_A_READ, _TEXT_BYTES_A_BASE = 200, 4.5
+from harness.experiment.points import Point
+from harness.plan.cells import Cell, Plan
+from harness.steps.base import Step
+from harness.store.contents import Stage, Store
+from harness.store.parts import Piece
 
 
 class Work(NamedTuple):
-    """Reads to align at one go: a piece for a built-in, and a whole cell for a tool."""
+    """What is done at one go: a piece of a stage, or all of it for an installed program."""
 
     reference: Path
     """Its folder in the cache."""
     point: Point
-    setting: Setting
-    piece: Piece
-    bases: int = 0
-    """About how many the reads have."""
-    chunk: int = 0
-    """Reads for each piece, if this is a whole cell."""
+    label: str
+    step: Step
+    stage: Stage
+    source: Stage | None
+    """The stage whose product the step takes."""
+    pieces: tuple[Piece, ...]
+    bases: int
+    """About how many their reads have."""
     stored: frozenset[Piece] = frozenset()
-    """Those of its pieces that the store has already."""
+    """Those whose product the store has already."""
 
     @property
-    def pieces(self) -> list[Piece]:
-        """Those that are stored for it."""
-        return split(self.piece.key, self.piece.reads, self.chunk) if self.chunk else [self.piece]
-
-    @property
-    def text_bytes(self) -> int:
-        """About the size of a tool's input and output together."""
-        return round(_TEXT_BYTES_A_READ * self.piece.reads + _TEXT_BYTES_A_BASE * self.bases)
-
-    def streams(self, reference_bases: int) -> bool:
-        """Whether a tool gets it through pipes. Files serve while they are small beside the genome.
-
-        A tool on files has the memory to itself. In a stream's turns we need the reference there
-        too, and a human one would be read from the disk again and again if both do not fit.
-        """
-        is_large = self.piece.reads > self.chunk > 0 and self.text_bytes > reference_bases
-        return is_large and self.setting.aligner.streams(self.setting.params)
+    def only_evaluates(self) -> bool:
+        """Whether the step need not run."""
+        return len(self.stored) == len(self.pieces)
 
     @property
     def kind(self) -> Hashable:
-        """Equal for work of one setting on one reference."""
-        return self.reference, self.setting.key
+        """Equal for work of one step on one reference."""
+        return self.reference, self.step.key
 
 
 class Missing(NamedTuple):
-    """What a store lacks."""
+    """What a store lacks of one product."""
 
-    to_align: list[Work]
-    to_measure: list[Work]
-    """The pieces whose alignments it has."""
+    to_run: list[Work]
+    to_evaluate: list[Work]
 
     def firsts(self) -> list[Work]:
-        """The first work to align of each kind."""
+        """The first work to run of each kind."""
         firsts: dict[Hashable, Work] = {}
-        for work in self.to_align:
+        for work in self.to_run:
             firsts.setdefault(work.kind, work)
         return list(firsts.values())
 
-    def summary(self) -> str:
-        """How many cells are to be computed, and how many only to be measured."""
-        new, old = ({work.piece.key for work in pieces} for pieces in self)
-        again = f", {len(old - new):,} to measure again" if old - new else ""
-        return f"{len(new):,} to compute{again}"
+    def cells(self) -> tuple[set[str], set[str]]:
+        """The keys of the stages that are to be run, and of those only to be evaluated."""
+        new, old = ({work.stage.key for work in works} for works in self)
+        return new, old - new
 
 
-def missing_work(plan: Plan, store: Store) -> Missing:
+def missing_work(plan: Plan, store: Store, product: str) -> Missing:
     """Each piece once, however many cells share it.
 
     Those on the same reads are adjacent, and a point's largest come first.
     """
     missing, seen = Missing([], []), set()
     order = {cached: number for number, cached in enumerate(plan.references)}
-    by_reference = sorted(plan.cells, key=lambda cell: order[cell.reference])
-    for _, cells in groupby(by_reference, key=lambda cell: cell.point):
-        lacking = [(work, cell) for cell in cells for work in _lacking(cell, store)]
-        for work, _ in sorted(lacking, key=lambda pair: (-pair[1].chunk, pair[0].piece.first)):
-            if (work.piece, work.chunk) not in seen:
-                seen.add((work.piece, work.chunk))
-                is_aligned = not work.chunk and work.piece in store.aligned
-                (missing.to_measure if is_aligned else missing.to_align).append(work)
+    cells = (cell for cell in plan.cells if product in cell.pipeline and not cell.refusal)
+    by_reference = sorted(cells, key=lambda cell: order[cell.reads.reference])
+    for _, own in groupby(by_reference, key=lambda cell: cell.point):
+        lacking = [work for cell in own for work in _lacking(cell, product, store)]
+        for work in sorted(lacking, key=lambda work: (-work.stage.chunk, work.pieces[0].first)):
+            if work.pieces not in seen:
+                seen.add(work.pieces)
+                (missing.to_evaluate if work.only_evaluates else missing.to_run).append(work)
     return missing
 
 
-def _lacking(cell: Cell, store: Store) -> Iterator[Work]:
-    def work_for(piece: Piece) -> Work:
-        bases = round(piece.reads * max(1, cell.shape.mean_length))
-        return Work(cell.reference.folder, cell.point, cell.setting, piece, bases)
+def _lacking(cell: Cell, product: str, store: Store) -> Iterator[Work]:
+    step, stage = cell.pipeline[product]
+    source = cell.pipeline[step.takes][1] if step.takes else None
+    about = cell.reads.reference.folder, cell.point, cell.setting.label, step, stage, source
 
-    pieces = cell.pieces()
-    if cell.setting.aligner.external:
-        stored = [piece for piece in pieces if piece in store.aligned]
-        if len(stored) < len(pieces):
-            whole = work_for(Piece(cell.key, 0, cell.shape.reads))
-            yield whole._replace(chunk=cell.chunk, stored=frozenset(stored))
-        pieces = stored
-    yield from (work_for(piece) for piece in pieces if piece not in store.measured)
+    def work_for(*pieces: Piece) -> Work:
+        bases = sum(piece.reads for piece in pieces) * max(1, cell.reads.shape.mean_length)
+        stored = frozenset(piece for piece in pieces if piece in store[product])
+        return Work(*about, pieces, round(bases), stored)
+
+    pieces = stage.pieces()
+    if step.external and not (whole := work_for(*pieces)).only_evaluates:
+        yield whole
+        pieces = [piece for piece in pieces if piece in whole.stored]
+    yield from (
+        work_for(one) for one in pieces if stage.evaluation(one) not in store[stage.evaluator]
+    )

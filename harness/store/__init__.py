@@ -1,1 +1,1 @@
-"""A result folder: the alignments that it keeps, and the tables derived from them."""
+"""What a result folder keeps of each step, so that nothing is computed twice."""

@@ -4,8 +4,6 @@ CIGARs and tags are in BAM's binary form. Names, bases and qualities are left ou
 set can make them again; a checksum tells whether it did.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 import pyarrow as pa
 from zlib_ng import zlib_ng
@@ -23,6 +21,7 @@ from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alignments import ROW, Alignments
 from alignbench_core.sequences.cigar import Cigar, aligned_part
 from alignbench_core.sequences.reads import ReadBatch
+from harness.store.parts import Location
 
 _ROW_FIELDS = (
     "score",
@@ -45,7 +44,7 @@ def checksum(reads: ReadBatch) -> int:
 
 
 def to_table(recorded: Recorded) -> pa.Table:
-    """All that `from_table` needs to give the same records and alignments back."""
+    """All that `recorded_at` needs to give the same records and alignments back."""
     records, found, placing = recorded[:3]
     own, rows = records.rows, found.rows
 
@@ -71,8 +70,9 @@ def to_table(recorded: Recorded) -> pa.Table:
     )
 
 
-def from_table(table: pa.Table, header: Sequence[str]) -> Recorded:
-    """The inverse of `to_table`."""
+def recorded_at(location: Location) -> Recorded:
+    """The inverse of `to_table`, for a piece in the store."""
+    table, header = location.rows(), location.facts["header"]
     own = np.zeros(len(table), RECORD)
     for name in RECORD.names or ():
         own[name] = table[name].to_numpy()

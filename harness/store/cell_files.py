@@ -21,7 +21,7 @@ from alignbench_core.system.machine import own_version
 _FASTEST_LEVEL = 1
 
 
-class Batch(NamedTuple):
+class RecordedReads(NamedTuple):
     """A piece's reads, and its records."""
 
     names: Names
@@ -35,7 +35,7 @@ def write_cell(
     contigs: SequenceDictionary,
     description: str,
     groups: ReadGroups,
-    batches: Iterable[Batch],
+    batches: Iterable[RecordedReads],
     is_bam: bool,
     scratch_level: int | None = None,
 ) -> None:

@@ -1,177 +1,95 @@
-"""The store: each piece's alignments, and beside them the measurements taken of those.
+"""The store: what each step gave for each piece, and beside it what its evaluator made of that.
 
-Alignments are found by a cell's key, which hashes all that decides them. Measurements also carry
-the key of the code that measured, so a change there takes them anew and aligns nothing.
-A cell's variant calls are kept in the same way, as the caller wrote them and as they were judged.
+Both are found by a key that hashes all that decides them. So another evaluator looks at a product
+anew, and no step runs again. Each also names the runs that made its inputs, because a program may
+answer otherwise in another.
 """
 
-from collections.abc import Iterator, Sequence
-from functools import cached_property
+from collections.abc import Collection, Iterator
 from pathlib import Path
-from typing import Any, NotRequired, TypedDict
+from typing import NamedTuple
 
 import pyarrow as pa
 
-from alignbench_core.formats.sam.records import Recorded
-from alignbench_core.results.layout import CALLED, JUDGED, MEASURED, STORE
-from harness.experiment.plan import Piece, split
-from harness.store import alignments
-from harness.store.parts import About, Parts
-from simulators.base import Batch, ReadSource
+from alignbench_core.results.layout import ALIGNMENTS, STORE
+from harness.store.parts import Facts, Parts, Piece
 
 
-class Facts(TypedDict):
-    """What is known of a piece besides its records. Format 1 has those from `paired` on."""
+class Stage(NamedTuple):
+    """One step of one cell, by where the store has its product and its evaluation."""
 
-    rows: int
-    run: str
-    """The sweep that aligned it. A tool may answer otherwise in another."""
-    checksum: int
-    """Of the reads."""
-    header: list[str]
-    record_warnings: dict[str, int]
-    """Those of the aligner's output."""
-    paired: bool
-    has_truth: bool
-    remarks: list[str]
-    cpu_seconds: list[float]
-    """One per repeat, start-up taken off. A file given to `compare` has none. A tool's first piece
-    has the time of the whole cell."""
-    wall_seconds: list[float]
-    startup_seconds: float | None
-    peak_bytes: int | None
-    index_seconds: float
-    index_load_seconds: float | None
-    index_bytes: int
-    host: str
-    hardware: str
-    dot_plot: dict[str, Any] | None
-    startup_watched: NotRequired[bool]
-    threads: NotRequired[int]
-    cores: NotRequired[int]
-    """Those that it had to itself."""
-    io_seconds: NotRequired[float]
-    """What reading and writing would cost a built-in. It is kept with the measurements."""
+    product: str
+    key: str
+    evaluator: str
+    evaluation_key: str
+    reads: int
+    chunk: int
+    """Reads per piece. It follows from the key, never from the number of workers."""
+
+    def pieces(self) -> list[Piece]:
+        """Those of its product."""
+        return split(self.key, self.reads, self.chunk)
+
+    def evaluation(self, piece: Piece) -> Piece:
+        """What stands for the evaluation of one."""
+        return Piece(self.evaluation_key, piece.first, piece.reads)
 
 
-class CallFacts(TypedDict):
-    """What is known of a cell's calls besides their rows."""
-
-    rows: int
-    made_from: list[tuple[Piece, str]]
-    """Each piece of alignments, with the sweep that aligned it."""
-    cpu_seconds: float | None
-    """The caller's. None if the alignments were not fit to be given to it."""
-    remarks: list[str]
-    unassessed: int | None
-
-
-def whole(key: str) -> Piece:
-    """What stands for a cell's calls in a store."""
-    return Piece(key, 0, 0)
-
-
-def untimed_facts(recorded: Recorded, source: ReadSource, batch: Batch, run: str) -> Facts:
-    """Those of a batch's alignments, before any cost is known."""
-    return Facts(
-        rows=len(recorded.records.rows),
-        run=run,
-        checksum=alignments.checksum(batch.reads),
-        header=list(recorded.header),
-        record_warnings=dict(recorded.record_warnings),
-        paired=source.paired,
-        has_truth=batch.truth is not None,
-        remarks=list(source.remarks),
-        cpu_seconds=[],
-        wall_seconds=[],
-        startup_seconds=None,
-        peak_bytes=None,
-        index_seconds=0,
-        index_load_seconds=None,
-        index_bytes=0,
-        host="",
-        hardware="",
-        dot_plot=None,
-    )
-
-
-def measured_from(facts: Facts, measure_key: str) -> About:
-    """What the footer says of measurements of the alignments with these facts."""
-    return {"measure_key": measure_key, "run": facts["run"]}
+def split(key: str, reads: int, chunk: int) -> list[Piece]:
+    """A cell's reads in pieces."""
+    return [Piece(key, first, min(chunk, reads - first)) for first in range(0, reads, chunk)]
 
 
 class Store:
-    """The store of a result folder. Only the process that holds the folder's lock may change it.
+    """The store of a result folder. Only the process that holds the folder's lock may change it."""
 
-    Without a `measure_key`, `measured/` is not opened. That serves to read alignments alone, and
-    to read format 1, whose parts hold measurements where those of later formats hold records.
-    """
+    def __init__(self, folder: Path) -> None:
+        self.folder, self._parts = folder / STORE, dict[str, Parts]()
 
-    def __init__(self, folder: Path, measure_key: str | None) -> None:
-        def is_current(piece: Piece, about: About) -> bool:
-            if piece not in self.aligned:
-                return False
-            return measured_from(self.facts(piece), measure_key or "").items() <= about.items()
+    def __getitem__(self, kind: str) -> Parts:
+        """The pieces of one product or one evaluator, if their inputs are still there."""
+        if kind not in self._parts:
+            folder = self.folder if kind == ALIGNMENTS else self.folder / kind
+            self._parts[kind] = Parts(folder, self._is_current)
+        return self._parts[kind]
 
-        self._folder, self.aligned = folder, Parts(folder / STORE)
-        self.measured = (
-            Parts(folder / STORE / MEASURED, is_current) if measure_key else self.aligned
-        )
+    def _is_current(self, _: Piece, facts: Facts) -> bool:
+        inputs = ((self[kind], Piece(*fields), run) for kind, fields, run in facts["made_from"])
+        return all(one in parts and parts.facts(one)["run"] == run for parts, one, run in inputs)
 
-    @property
-    def folder(self) -> Path:
-        """Where the parts are."""
-        return self._folder / STORE
+    def is_evaluated(self, stage: Stage) -> bool:
+        """Whether all of it is."""
+        return all(stage.evaluation(piece) in self[stage.evaluator] for piece in stage.pieces())
 
-    @cached_property
-    def called(self) -> Parts:
-        """Each caller's file, as the one value of a table."""
-        return Parts(self._folder / STORE / CALLED, self._is_of_these_alignments)
+    def facts(self, stage: Stage, piece: Piece) -> Facts:
+        """What the step and its evaluator say of a piece, together."""
+        made = self[stage.product].facts(piece) if piece in self[stage.product] else {"remarks": []}
+        found = self[stage.evaluator].facts(stage.evaluation(piece))
+        return made | found | {"remarks": [*dict.fromkeys([*made["remarks"], *found["remarks"]])]}
 
-    @cached_property
-    def judged(self) -> Parts:
-        """The judged variants of each cell."""
-        return Parts(self._folder / STORE / JUDGED, self._is_of_these_alignments)
+    def evaluations(self, stage: Stage) -> Iterator[pa.Table]:
+        """The rows that its evaluator gave, in order."""
+        return self[stage.evaluator].tables(list(map(stage.evaluation, stage.pieces())))
 
-    def _is_of_these_alignments(self, _: Piece, about: About) -> bool:
-        runs = {Piece(*fields): run for fields, run in about["made_from"]}
-        return all(one in self.aligned and self.facts(one)["run"] == runs[one] for one in runs)
-
-    def vcf(self, called: Piece) -> bytes:
-        """A caller's file, compressed with bgzip."""
-        return self.called.location(called).rows()["vcf"][0].as_py()
-
-    def facts(self, piece: Piece) -> Facts:
-        """What a stored piece cost."""
-        return self.aligned.about(piece)
-
-    def all_facts(self, piece: Piece) -> Facts:
-        """The same of a piece that has been measured, with what that added."""
-        facts, seconds = self.facts(piece), self.measured.about(piece).get("io_seconds")
-        return facts if seconds is None else {**facts, "io_seconds": seconds}
-
-    def recorded(self, piece: Piece) -> Recorded:
-        """A piece's records and alignments."""
-        (table,) = self.aligned.tables([piece])
-        return alignments.from_table(table, self.facts(piece)["header"])
-
-    def measurements(self, pieces: Sequence[Piece]) -> Iterator[pa.Table]:
-        """The rows of the pieces' reads, in order."""
-        return self.measured.tables(pieces)
-
-    def pieces_of(self, key: str, reads: int) -> list[Piece]:
-        """The aligned pieces of a cell, or none unless they are all there."""
-        for first in self.aligned:
+    def aligned_pieces(self, key: str, reads: int) -> list[Piece]:
+        """Those of a cell, or none unless they are all there."""
+        for first in self[ALIGNMENTS]:
             if (first.key, first.first) == (key, 0):
                 pieces = split(key, reads, first.reads)
-                if all(piece in self.aligned for piece in pieces):
+                if all(piece in self[ALIGNMENTS] for piece in pieces):
                     return pieces
         return []
 
-    def tidy(self) -> list[Path]:
-        """Delete damaged parts, and outdated measurements and calls. Returns the damaged ones."""
-        derived = self.measured, self.called, self.judged
-        damaged = [part for parts in (self.aligned, *derived) for part in parts.damaged]
-        for part in [*damaged, *(part for parts in derived for part in parts.unwanted)]:
+    def tidy(self, planned: Collection[Stage]) -> list[Path]:
+        """Delete what is damaged, has lost its inputs or is evaluated anew. Returns the first."""
+        keys, evaluations = {one.key for one in planned}, {one.evaluation_key for one in planned}
+
+        def is_used(piece: Piece) -> bool:
+            product, is_evaluation, _ = piece.key.partition(".")
+            return not is_evaluation or product not in keys or piece.key in evaluations
+
+        kinds = dict.fromkeys(kind for one in planned for kind in (one.product, one.evaluator))
+        damaged = [part for kind in kinds for part in self[kind].damaged]
+        for part in [*damaged, *(part for kind in kinds for part in self[kind].unused(is_used))]:
             part.unlink(missing_ok=True)
         return damaged

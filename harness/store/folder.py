@@ -12,10 +12,9 @@ from filelock import FileLock, Timeout
 
 from alignbench_core.errors import InputError
 from alignbench_core.results.layout import (
-    RUN,
     STORE,
-    require_known_format,
 )
+from alignbench_core.results.opening import read_run
 from alignbench_core.storage.files import cache_folder, temporary_pattern, write_text
 from alignbench_core.storage.scratch import clear_abandoned
 
@@ -35,7 +34,7 @@ def require_usable(folder: Path, mark: str = PLAN) -> None:
         )
     if any((folder / STORE / other).exists() for other in (PLAN, STEPS) if other != mark):
         raise InputError(f"{folder}: holds the results of another command; choose another with -o")
-    require_known_format(folder / RUN, read_run(folder).get("format_version", 0))
+    read_run(folder)  # which refuses that of a later release
 
 
 @contextmanager
@@ -56,15 +55,6 @@ def claim(folder: Path, mark: str = PLAN) -> Iterator[None]:
         yield
     finally:
         lock.release()
-
-
-def read_run(folder: Path) -> dict[str, Any]:
-    """The folder's `run.json`, or nothing if it has none that a sweep wrote."""
-    try:
-        run = json.loads((folder / RUN).read_bytes())
-        return run if "alignbench" in run["versions"] and run["format_version"] > 0 else {}
-    except (OSError, ValueError, KeyError, TypeError):
-        return {}
 
 
 def write_json(path: Path, value: Any, indent: int | None = 1) -> None:

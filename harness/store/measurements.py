@@ -5,7 +5,7 @@ import pyarrow as pa
 
 from alignbench_core.compiled.jit import Array
 from alignbench_core.measures.measurements import Measurements
-from alignbench_core.measures.placements import NONE
+from alignbench_core.measures.placement.records import NONE
 from alignbench_core.sequences.reads import Names
 
 _NOT_NUMBERS = ("breaks", "name")
@@ -25,15 +25,14 @@ def to_table(measured: Measurements, names: Names | None) -> pa.Table:
 
 
 def numbers_of(table: pa.Table) -> dict[str, Array]:
-    """The `columns` of the measurements in a table, whether of `to_table` or of format 1."""
+    """The `columns` of the measurements in a table of `to_table`."""
     columns = {
         name: table[name].to_numpy() for name in table.column_names if name not in _NOT_NUMBERS
     }
-    if "shift" in columns:
-        true_start = columns["true_start"]
-        columns["true_end"] = true_start + columns.pop("true_span")
-        columns["start"] = columns.pop("shift") + np.where(columns["contig"] == NONE, 0, true_start)
-        columns["end"] = columns["start"] + columns.pop("span")
+    true_start = columns["true_start"]
+    columns["true_end"] = true_start + columns.pop("true_span")
+    columns["start"] = columns.pop("shift") + np.where(columns["contig"] == NONE, 0, true_start)
+    columns["end"] = columns["start"] + columns.pop("span")
     return columns
 
 

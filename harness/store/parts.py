@@ -7,22 +7,31 @@ are computed again. Its footer lists its pieces, and what is known about each.
 import hashlib
 import json
 from collections import OrderedDict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from alignbench_core.results import migrations
 from alignbench_core.results.layout import FORMAT_VERSION, METADATA_KEY
 from alignbench_core.storage.files import write_bytes
-from harness.experiment.plan import Piece
 
 PART_ROWS = 50_000
 _CACHED_ROWS = 500_000
 
-About = Mapping[str, Any]
-"""What a footer says of a piece. `rows` is their number, if that is not one for each read."""
+Facts = dict[str, Any]
+"""What a footer says of a piece. `rows` is their number."""
+
+
+class Piece(NamedTuple):
+    """Consecutive reads of a cell: the unit that is computed, stored and resumed."""
+
+    key: str
+    first: int
+    reads: int
 
 
 class Entry(NamedTuple):
@@ -30,7 +39,7 @@ class Entry(NamedTuple):
 
     piece: Piece
     table: pa.Table
-    about: About
+    facts: Facts
 
 
 class Location(NamedTuple):
@@ -39,12 +48,11 @@ class Location(NamedTuple):
     part: Path
     start: int
     end: int
-    about: About
+    facts: Facts
 
     def rows(self) -> pa.Table:
         """For another process, which has no `Parts`."""
-        whole = pq.ParquetFile(self.part).read(use_threads=False)
-        return whole.slice(self.start, self.end - self.start)
+        return _last_table(self.part).slice(self.start, self.end - self.start)
 
 
 def encode_parts(entries: Sequence[Entry]) -> list[bytes]:
@@ -52,7 +60,7 @@ def encode_parts(entries: Sequence[Entry]) -> list[bytes]:
     groups: list[list[Entry]] = []
     rows = PART_ROWS
     for entry in entries:
-        if rows >= PART_ROWS:
+        if rows >= PART_ROWS or entry.table.schema != groups[-1][0].table.schema:
             groups.append([])
             rows = 0
         groups[-1].append(entry)
@@ -74,7 +82,7 @@ def compact_encodings(schema: pa.Schema) -> dict[str, str]:
 
 
 def _encode(entries: Sequence[Entry]) -> bytes:
-    pieces = [[entry.piece, entry.about] for entry in entries]
+    pieces = [[entry.piece, entry.facts | {"rows": len(entry.table)}] for entry in entries]
     footer = json.dumps({"format_version": FORMAT_VERSION, "pieces": pieces})
     table = pa.concat_tables(entry.table for entry in entries).combine_chunks()
     buffer = pa.BufferOutputStream()
@@ -91,15 +99,23 @@ def _encode(entries: Sequence[Entry]) -> bytes:
     return buffer.getvalue().to_pybytes()
 
 
+def _read(part: Path) -> pa.Table:
+    with pq.ParquetFile(part) as file:
+        return file.read(use_threads=False)
+
+
+_last_table = lru_cache(maxsize=1)(_read)
+
+
 class Parts:
     """The parts in one folder, of which only the pieces that are `wanted` count."""
 
     def __init__(
-        self, folder: Path, wanted: Callable[[Piece, About], bool] = lambda piece, about: True
+        self, folder: Path, wanted: Callable[[Piece, Facts], bool] = lambda piece, facts: True
     ) -> None:
         self.damaged: list[Path] = []
-        self.unwanted: list[Path] = []
-        self._folder, self._wanted = folder, wanted
+        self._parts: set[Path] = set()
+        self._folder, self._wanted, self._older = folder, wanted, set[Path]()
         self._locations: dict[Piece, Location] = {}
         self._tables: OrderedDict[Path, pa.Table] = OrderedDict()
         for part in sorted(folder.glob("part-*.parquet")):
@@ -121,9 +137,9 @@ class Parts:
         write_bytes(part, content)
         self._list_pieces(part, content)
 
-    def about(self, piece: Piece) -> Any:
+    def facts(self, piece: Piece) -> Facts:
         """What the footer says of a piece."""
-        return self._locations[piece].about
+        return self._locations[piece].facts
 
     def location(self, piece: Piece) -> Location:
         """Where a piece is."""
@@ -139,6 +155,10 @@ class Parts:
             runs.append((part, start, end))
         return (self._table(part).slice(start, end - start) for part, start, end in runs)
 
+    def unused(self, is_used: Callable[[Piece], bool]) -> set[Path]:
+        """The parts in which no piece is both wanted and used."""
+        return self._parts - {at.part for piece, at in self._locations.items() if is_used(piece)}
+
     def _path_for(self, content: bytes) -> Path:
         return self._folder / f"part-{hashlib.sha256(content).hexdigest()[:24]}.parquet"
 
@@ -146,19 +166,21 @@ class Parts:
         footer = json.loads(pq.read_metadata(pa.BufferReader(content)).metadata[METADATA_KEY])
         if footer["format_version"] > FORMAT_VERSION:
             return
-        end, any_wanted = 0, False
-        for fields, about in footer["pieces"]:
-            piece = Piece(*fields)
-            start, end = end, end + about.get("rows", piece.reads)
-            if self._wanted(piece, about):
-                self._locations[piece], any_wanted = Location(part, start, end, about), True
-        if not any_wanted:
-            self.unwanted.append(part)
+        end = 0
+        self._parts.add(part)
+        for fields, facts in footer["pieces"]:
+            if footer["format_version"] < FORMAT_VERSION:
+                fields, facts = migrations.piece(fields, facts)
+                self._older.add(part)
+            piece, start, end = Piece(*fields), end, end + facts["rows"]
+            if self._wanted(piece, facts):
+                self._locations[piece] = Location(part, start, end, facts)
 
     def _table(self, part: Path) -> pa.Table:
         if part not in self._tables:
             while sum(map(len, self._tables.values())) > _CACHED_ROWS:
                 self._tables.popitem(last=False)
-            self._tables[part] = pq.ParquetFile(part).read(use_threads=False)
+            rows = _read(part)
+            self._tables[part] = migrations.part(rows) if part in self._older else rows
         self._tables.move_to_end(part)
         return self._tables[part]

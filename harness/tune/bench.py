@@ -9,23 +9,24 @@ import numpy as np
 
 from alignbench_core.errors import Problems
 from alignbench_core.measures import table
-from alignbench_core.measures.calls.windows import Windows
-from alignbench_core.measures.contest import Contest
 from alignbench_core.measures.declarations import Measure
-from alignbench_core.measures.timing import doubtful_seconds, is_reliable
-from alignbench_core.measures.units import UnitSums
-from harness.experiment.entries import Point, Setting
-from harness.experiment.plan import Plan, check_entries, plan_cells
+from alignbench_core.measures.ranking import Ranking
+from alignbench_core.measures.statistics.timing import doubtful_seconds, is_reliable
+from alignbench_core.measures.sums import UnitSums
+from harness.experiment.points import Point
 from harness.experiment.source import Experiment
-from harness.run.execution import Execution, new_run
-from harness.run.pools import Pool
+from harness.plan.cells import Plan
+from harness.plan.domain import later_steps
+from harness.plan.manifest import manifest_of
+from harness.plan.planner import check_entries, plan_cells
+from harness.plan.settings import Setting
 from harness.run.progress import Progress
-from harness.store.call_table import judged_cells
+from harness.run.runner import Runner, new_run
 from harness.store.contents import Store
-from harness.store.outline import outline_of
-from harness.store.scoring import scored_pieces
-from harness.store.tables import tabulate
+from harness.tables.publishing import tabulate
+from harness.tables.scoring import later_counts, scored_pieces
 from harness.tune.shares import shrunk
+from harness.workers.pools import Pool
 
 
 class Performance(NamedTuple):
@@ -77,8 +78,8 @@ def pooled(rows: Sequence[dict]) -> Performance:
     )
 
 
-def contest_of(plan: Plan, store: Store, performances: Sequence[Performance]) -> Contest:
-    """The answer's contest among a plan's settings, all finished, over all its points."""
+def ranking_of(plan: Plan, store: Store, performances: Sequence[Performance]) -> Ranking:
+    """The answer's ranking among a plan's settings, all finished, over all its points."""
     settings = len(performances)
     has = {
         measure: np.array([name in one.values for one in performances])
@@ -86,14 +87,14 @@ def contest_of(plan: Plan, store: Store, performances: Sequence[Performance]) ->
     }
     objective = plan.experiment.header.objective
     deciding = table.deciding(objective, lambda one: bool(has[one].any()))
-    reads = np.array([cell.shape.reads for cell in plan.cells]).reshape(-1, settings).T
+    reads = np.array([cell.size for cell in plan.cells]).reshape(-1, settings).T
     sums = UnitSums(deciding, reads, any(plan.paired.values()))
-    outline, cells = outline_of(plan), range(len(plan.cells))
-    for cell, scored in scored_pieces(outline, store, cells):
+    manifest, cells = manifest_of(plan), range(len(plan.cells))
+    for cell, scored in scored_pieces(manifest, store, cells):
         sums.add(cell % settings, scored)
-    for cell, judged in judged_cells(outline, store, cells):
-        sums.add_calls(cell % settings, Windows.of(judged))
-    return Contest(
+    for cell, counts in later_counts(manifest, store, cells):
+        sums.add_units(cell % settings, counts)
+    return Ranking(
         sums, range(settings), deciding, {one: has[one] for one in deciding}, bool(objective)
     )
 
@@ -110,18 +111,18 @@ class Bench:
                 if point.simulator.is_real or "reads" not in type(point.params).model_fields:
                     message = "tune needs simulated reads, to confirm its winner on fresh ones"
                     raise experiment.document.error(point.keys, message)
-        self._run = new_run()
+        self._run, self._keeps_depth = new_run(), bool(later_steps(experiment))
 
     def measure(
         self, settings: Sequence[Setting], share: float, store: Store, pool: Pool
     ) -> list[Performance]:
         """Each setting's performance on this share of each point's reads."""
         plan = self.plan(settings, share)
-        execution = Execution(plan, store, Progress(quiet=True), self._run)
-        if execution.has_work:
-            execution.run(pool)
+        runner = Runner(plan, store, Progress(quiet=True), self._run)
+        if runner.has_work:
+            runner.run(pool)
         rows, step = (
-            tabulate(outline_of(plan), store, execution.failures).to_pylist(),
+            tabulate(manifest_of(plan), store, runner.failures).to_pylist(),
             len(settings),
         )
         return [pooled(rows[first::step]) for first in range(step)]
@@ -130,8 +131,8 @@ class Bench:
         self, settings: Sequence[Setting], results: Sequence[Performance], store: Store
     ) -> int:
         """Which of these settings, all measured on all reads, the answer's rule puts first."""
-        contest = contest_of(self.plan(settings), store, results)
-        return contest.order(np.array([one.us_at_most for one in results]))[0]
+        ranking = ranking_of(self.plan(settings), store, results)
+        return ranking.order(np.array([one.us_at_most for one in results]))[0]
 
     def plan(self, settings: Sequence[Setting], share: float = 1) -> Plan:
         """The cells of these settings on this share of each point's reads."""
@@ -141,5 +142,4 @@ class Bench:
 
     def _shrunk(self, point: Point, share: float) -> Point:
         reference = self._references[point.reference].reference
-        is_called = self._experiment.header.calling is not None
-        return replace(point, params=shrunk(point, reference, share, is_called))
+        return replace(point, params=shrunk(point, reference, share, self._keeps_depth))

@@ -4,14 +4,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from alignbench_core.measures.declarations import Measure
-from alignbench_core.measures.statistics import Comparison
+from alignbench_core.measures.statistics.paired import Comparison
 from alignbench_core.parameters import MAX_SEED
-from harness.experiment.plan import make_plan
 from harness.experiment.recipes import with_seed
 from harness.experiment.source import Experiment
-from harness.run.sweep import Options, run_plan
+from harness.plan.planner import make_plan
 from harness.store.contents import Store
-from harness.tune.bench import Performance, contest_of, pooled
+from harness.sweep import Options, run_plan
+from harness.tune.bench import Performance, pooled, ranking_of
 from harness.tune.space import Position, Space
 
 
@@ -49,7 +49,7 @@ def confirm(
     rows = run_plan(plan, folder, options).to_pylist()
     both, tests = [pooled(rows[i::2]) for i in (0, 1)], {}  # the settings alternate
     if not any(one.failure for one in both):
-        contest = contest_of(plan, Store(folder, plan.measure_key), both)
-        tests = {one: test for one in contest.deciding if (test := contest.compare(one, 0, 1))}
-    keys = [cell.key for cell in plan.cells]
+        ranking = ranking_of(plan, Store(folder), both)
+        tests = {one: test for one in ranking.deciding if (test := ranking.compare(one, 0, 1))}
+    keys = [cell.aligning.key for cell in plan.cells]
     return Confirmation(both[0], both[1], tests, rows[0]["command"], keys)

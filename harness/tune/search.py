@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 from alignbench_core.errors import InputError
 from alignbench_core.measures.declarations import Measure
 from alignbench_core.measures.definitions.placement import HIT_RATE
-from harness.experiment.entries import Setting
 from harness.experiment.schema import Goal
+from harness.plan.settings import Setting
 from harness.tune.bench import Performance
 from harness.tune.space import Position, Space
 

@@ -9,19 +9,19 @@ from alignbench_core.parameters import Parameters
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.storage.files import cache_folder, write_bytes
 from alignbench_core.storage.hashes import digest
-from harness.experiment.entries import Point
+from harness.experiment.points import Point
 from simulators.fragments.targets import territory_of
 from simulators.library import Library
 
 _FEWEST_READS, _FEWEST_BASES = 50, 20_000
 
 
-def shrunk(point: Point, reference: Reference, share: float, is_called: bool) -> Parameters:
-    """A sample that is called keeps its coverage, on less of the genome."""
+def shrunk(point: Point, reference: Reference, share: float, keeps_depth: bool) -> Parameters:
+    """A later step needs the sample's whole depth, so then the share is one of the genome."""
     params: Any = point.params
     if share == 1:
         return params
-    if not (is_called and isinstance(params, Library) and params.sample):
+    if not (keeps_depth and isinstance(params, Library) and params.sample):
         return _fewer(params, point.simulator.shape(reference, params).reads, share)
     readable = territory_of(reference, params.regions, 0).readable
     part = readable.first(max(_FEWEST_BASES, round(share * readable.bases)))

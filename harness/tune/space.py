@@ -9,16 +9,15 @@ from typing import Any, NamedTuple
 
 from alignbench_core.errors import InputError
 from harness.experiment.axes import expand, is_range
-from harness.experiment.entries import (
+from harness.experiment.source import Experiment
+from harness.plan.settings import (
     MAX_READS,
     Setting,
     aligner_of,
-    limits_reads,
     parameters_of,
     setting_of,
     spelled_out,
 )
-from harness.experiment.source import Experiment
 
 Position = tuple[int, ...]
 """A setting, as the number of its value on each axis."""
@@ -56,7 +55,7 @@ class Space:
         self._which = {key: entries[0][key] for key in ("aligner", "tool") if key in entries[0]}
         if "datasets" in entries[0]:
             raise document.error((*_ENTRY, "datasets"), "tune uses every data set; remove this key")
-        if limits_reads(self._aligner, entries[0]):
+        if MAX_READS in entries[0]:
             message = "tune chooses how many reads each trial gets; remove this key"
             raise document.error((*_ENTRY, MAX_READS), message)
         self.axes: list[Axis] = []

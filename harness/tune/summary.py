@@ -4,8 +4,8 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 
-from alignbench_core.measures.definitions.junctions import JUNCTION_RECALL
 from alignbench_core.measures.definitions.placement import HIT_RATE
+from alignbench_core.measures.rna.definitions import JUNCTION_RECALL
 from harness.experiment.entries import describe
 from harness.experiment.validation import shown
 from harness.tune.bench import Performance

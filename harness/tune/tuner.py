@@ -11,14 +11,14 @@ import pandas as pd
 from alignbench_core.errors import Problems
 from alignbench_core.measures import table
 from alignbench_core.measures.definitions.placement import HIT_RATE
-from alignbench_core.measures.measurements import measure_key
-from harness.experiment.remarks import for_terminal, remarks_on
 from harness.experiment.schema import Goal
 from harness.experiment.source import Experiment
-from harness.run.sweep import Options, conclude
+from harness.plan.feasibility import require_feasible
+from harness.plan.remarks import for_terminal, remarks_on
 from harness.store.contents import Store
 from harness.store.folder import claim
-from harness.store.outputs import remove_outputs
+from harness.sweep import Options, conclude
+from harness.tables.outputs import remove_outputs
 from harness.tune.bench import Bench
 from harness.tune.confirmation import confirm
 from harness.tune.search import Aim, Search
@@ -57,7 +57,7 @@ def tune(experiment: Experiment, folder: Path, options: Options, report: bool) -
             space = Space(experiment)
         bench = Bench(experiment)
     plan = bench.plan(space.corners() or [space.defaults])
-    plan.require_objective()
+    require_feasible(plan)
     for remark in for_terminal(plan, remarks_on(plan)):
         progress.say(remark)
     if aim.measure is not aim.objective:
@@ -66,7 +66,7 @@ def tune(experiment: Experiment, folder: Path, options: Options, report: bool) -
     search = Search(space, aim, header.seed)
     with claim(folder):
         progress.say(f"{experiment.name}: {search.budget:,} trials of {space.size:,} settings")
-        store = Store(folder, measure_key())
+        store = Store(folder)
         with (
             options.pool() as pool,
             progress.bar("Searching", search.budget) as advance,

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from alignbench_core.measures import table
-from alignbench_core.measures.declarations import Measure
-from alignbench_core.measures.definitions.junctions import ANNOTATED_JUNCTION_RATE, JUNCTION_RECALL
+from alignbench_core.measures.declarations import ORIGIN, Measure, Need
 from alignbench_core.measures.definitions.placement import FAIR_HIT_RATE, HIT_RATE
+from alignbench_core.measures.rna.definitions import ANNOTATED_JUNCTION_RATE, JUNCTION_RECALL
 from reports.analysis import junctions, pooling
-from reports.analysis.ranking import Findings, Standing, by_speed
+from reports.analysis.findings import Findings, Standing, by_speed
 from reports.analysis.results import Dataset, Results
 from reports.text import ROUGH, as_sentence, counted, duration, listed, p_text, percent
 from reports.units import written
@@ -77,7 +77,7 @@ def answer_json(results: Results, found: list[Findings]) -> bytes:
         findings = by_name.get(dataset.name)
         best, fastest, caveats = answer_of(findings) if findings else (None, None, [NO_RESULT])
         caveats[:0] = _how_decided(findings) if findings and best else []
-        said = "\n".join(dataset.cells.get("remarks", dataset.cells["reason"][:0]).dropna())
+        said = "\n".join(dataset.cells["remarks"].dropna())
         caveats += [as_sentence(remark) for remark in results.early_remarks if remark in said]
         caveats += [*_unfinished(dataset), *filter(None, [results.remark])]
         objective = findings.objective.name if findings else dataset.objective
@@ -100,7 +100,7 @@ def named(measures: list[Measure] | tuple[Measure, ...]) -> str:
 
 def objective_leader(findings: Findings) -> Standing:
     """The setting with the best value of the objective, of those with as many reads as the best."""
-    reach, direction = findings.contest.sums.reach, findings.objective.direction
+    reach, direction = findings.ranking.sums.reach, findings.objective.direction
     alike = (
         s for s in findings.standings if reach[s.setting] == reach[findings.standings[0].setting]
     )
@@ -129,20 +129,20 @@ def _unfinished(dataset: Dataset) -> Iterator[str]:
 
 
 def _on_splicing(findings: Findings) -> Iterator[str]:
-    dataset, contest = findings.dataset, findings.contest
+    dataset, ranking = findings.dataset, findings.ranking
     if not dataset.is_spliced or (dataset.has_truth and not dataset.has(JUNCTION_RECALL.name)):
         return
     introns = junctions.reported(dataset)
     without = [one for one in findings.order if introns[one] == 0]
     if len(without) == len(findings.order):
         yield "No setting reports an intron, so none can be recommended for spliced reads."
-    elif without := [one for one in findings.order if one in {*without, *contest.baselines}]:
+    elif without := [one for one in findings.order if one in {*without, *ranking.baselines}]:
         labels = listed([dataset.settings[one] for one in without], 3)
         ending = "" if without[1:] else "s"
         yield (
             f"{labels} find{ending} no intron, and so rank{ending} last. To rank by "
             f"{named([findings.objective])} regardless, make that the objective."
-            if contest.baselines
+            if ranking.baselines
             else f"{labels} find{ending} no intron in these spliced reads."
         )
     if dataset.has_truth:
@@ -150,7 +150,7 @@ def _on_splicing(findings: Findings) -> Iterator[str]:
             "Many reads cross the same junctions, so the intervals hold only for these transcripts "
             "at these abundances. Confirm a small lead on reads that are simulated anew."
         )
-    if ANNOTATED_JUNCTION_RATE in contest.deciding:
+    if ANNOTATED_JUNCTION_RATE in ranking.deciding:
         yield (
             "An annotated junction need not be right for its read, nor a new one wrong. That share "
             "favours a setting that was given the annotation, and one that reports few junctions."
@@ -159,17 +159,17 @@ def _on_splicing(findings: Findings) -> Iterator[str]:
 
 def _on_measures(findings: Findings) -> Iterator[str]:
     """What the answer could not go by."""
-    dataset, contest, objective = findings.dataset, findings.contest, findings.objective
+    dataset, ranking, objective = findings.dataset, findings.ranking, findings.objective
     if dataset.objective not in (None, objective.name):
         yield (
             f"No setting has the objective, {dataset.objective}, on these reads, so they are "
             f"ranked by {named([objective])}."
         )
-    used = [measure.name for measure in contest.deciding]
+    used = [measure.name for measure in ranking.deciding]
     if not (dataset.matrix("correct" if dataset.has_truth else "mapped") > 0).any():
         how = " correctly" * dataset.has_truth
         yield f"No setting placed any read{how}, so none can be recommended."
-    if not dataset.has_truth and "call_f1" not in used:
+    if not dataset.has_truth and all(one.by is ORIGIN for one in ranking.deciding):
         yield (
             "The origin of these reads is unknown, so accuracy cannot be measured: what is aligned "
             "need not be aligned correctly."
@@ -180,10 +180,10 @@ def _on_measures(findings: Findings) -> Iterator[str]:
                 "flatters a setting that aligns only a part of each."
             )
     elif dataset.has_truth and not findings.results.remark:
-        lacked = [table.shares()[name] for name in table.HEADLINE if name not in used]
-        lacked = [measure for measure in lacked if not measure.of_calls]  # those are asked for
+        lacked = [measure for measure in table.headline() if measure.name not in used]
+        lacked = [measure for measure in lacked if measure.by is ORIGIN]  # those are asked for
         if not dataset.is_spliced or "base_accuracy" in used:  # then there is no intron to judge
-            lacked = [measure for measure in lacked if not measure.of_junctions]
+            lacked = [measure for measure in lacked if not measure.special_needs]
         if "base_accuracy" in used:  # then the reads have no indel, which is no shortcoming
             lacked = [measure for measure in lacked if measure.name != "indel_recall"]
         if lacked:
@@ -193,12 +193,16 @@ def _on_measures(findings: Findings) -> Iterator[str]:
             )
     lacking: dict[tuple[str, str], list[str]] = {}
     for standing in findings.standings:
-        own = [one for one in contest.deciding if math.isnan(contest.value(one, standing.setting))]
+        own = [one for one in ranking.deciding if math.isnan(ranking.value(one, standing.setting))]
         if junctions.reported(dataset)[standing.setting] == 0:  # which `_on_splicing` tells
-            own = [one for one in own if not one.of_junctions]
+            own = [
+                one
+                for one in own
+                if Need.INTRONS not in one.needs and Need.ANNOTATION not in one.needs
+            ]
         if own:
             cause = "whose output lacks the CIGARs or MAPQs for that"
-            if dataset.limits[standing.setting] and all(one.of_calls for one in own):
+            if dataset.limits[standing.setting] and all(one.by is not ORIGIN for one in own):
                 cause = "whose coverage max_reads cuts"
             lacking.setdefault((named(own), cause), []).append(standing.label)
     for (measures, cause), labels in lacking.items():
@@ -220,20 +224,19 @@ def _unproven_lead(findings: Findings) -> Iterator[str]:
         return
     lead, p_value, rival = max(leads, key=lambda found: found[0])
     if lead > objective.margin:
-        ours, theirs = findings.contest.sums.shared(objective, [best.setting], [rival.setting])
-        more = "More of the genome" if objective.of_calls else "More reads"
+        ours, theirs = findings.ranking.sums.shared(objective, [best.setting], [rival.setting])
         yield (
             f"{rival.label} is ahead of {best.label} on the objective, {named([objective])}: "
             f"{written(objective, theirs.value)} against {written(objective, ours.value)}. That "
             f"is not significant ({p_text(p_value)}), so {named(rival.shortcomings)} decided. "
-            f"{more} may reverse the answer."
+            f"{objective.by.more} may reverse the answer."
         )
 
 
 def _lead_among_copies(findings: Findings) -> Iterator[str]:
     """A lead in hit rate that is gone once every equally good copy of a repeat counts as a hit."""
-    contest, (best, *others) = findings.contest, findings.standings
-    fair, reach = pooling.pooled(findings.dataset, FAIR_HIT_RATE), contest.sums.reach
+    ranking, (best, *others) = findings.ranking, findings.standings
+    fair, reach = pooling.pooled(findings.dataset, FAIR_HIT_RATE), ranking.sums.reach
     for rival in others:
         is_beaten = rival.shortcomings[:1] == (HIT_RATE,)
         is_alike = reach[rival.setting] == reach[best.setting]
@@ -250,11 +253,11 @@ def _lead_among_copies(findings: Findings) -> Iterator[str]:
 
 def _where_behind(findings: Findings) -> Iterator[str]:
     """For each deciding measure, the first setting that the best is worse than."""
-    contest, (best, *others) = findings.contest, findings.standings
-    for measure in contest.deciding:
-        ahead = (one for one in others if contest.is_worse(measure, best.setting, one.setting))
+    ranking, (best, *others) = findings.ranking, findings.standings
+    for measure in ranking.deciding:
+        ahead = (one for one in others if ranking.is_worse(measure, best.setting, one.setting))
         if rival := next(ahead, None):
-            ours, theirs = contest.sums.shared(measure, [best.setting], [rival.setting])
+            ours, theirs = ranking.sums.shared(measure, [best.setting], [rival.setting])
             price = f", though that is worse on {named(rival.shortcomings)}"
             yield (
                 f"{best.label} is clearly behind on {named([measure])}: "

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from alignbench_core.measures.alleles.definitions import ALT_FRACTION, TRUE_ALT_FRACTION
+from alignbench_core.measures.calls.definitions import F1_SCORES, MEASURES
 from alignbench_core.measures.declarations import Measure
-from alignbench_core.measures.definitions.calls import MEASURES
 from alignbench_core.measures.definitions.placement import HIT_RATE
-from alignbench_core.measures.definitions.reference_bias import ALT_FRACTION, TRUE_ALT_FRACTION
 from reports.analysis import calls, curves, pooling
 from reports.analysis.curves import Curves, shares
-from reports.analysis.ranking import Findings
+from reports.analysis.findings import Findings
 from reports.analysis.results import Axis
 
 BIAS = replace(ALT_FRACTION, name="alt_fraction_less_true", label="Aligned less true fraction")
@@ -19,7 +19,13 @@ _LABEL = "Variant, by the bases deleted or inserted"
 
 def called(findings: Findings) -> list[int]:
     """The ranked settings that have calls, best first."""
-    return [one for one in findings.order if findings.tally.calls_by_length[one].any()]
+    counts = calls.by_length(findings.dataset)
+    return [one for one in findings.order if counts[one].any()]
+
+
+def f1_scores(findings: Findings) -> list[Measure]:
+    """Those that the data set has."""
+    return [one for one in F1_SCORES if findings.dataset.has(one.name)]
 
 
 def beside(findings: Findings) -> list[Measure]:
@@ -30,7 +36,7 @@ def beside(findings: Findings) -> list[Measure]:
 
 def by_length(findings: Findings) -> list[Curves]:
     """Recall and precision. Their intervals take each variant to be independent."""
-    counts = findings.tally.calls_by_length
+    counts = calls.by_length(findings.dataset)
     seen = np.flatnonzero(counts[findings.order].any(axis=(0, 2)))
     rates = calls.rates(counts[:, seen])
     return [
@@ -43,7 +49,7 @@ def by_length(findings: Findings) -> list[Curves]:
 def by_coverage(findings: Findings) -> list[Curves]:
     """Each F1, where the amount of reads is an axis."""
     axes = [axis for axis in findings.dataset.axes if axis.column in ("coverage", "dataset.reads")]
-    return [curves.along(findings, one, axis) for axis in axes for one in findings.tally.call_f1s]
+    return [curves.along(findings, one, axis) for axis in axes for one in f1_scores(findings)]
 
 
 def bias(findings: Findings) -> tuple[list[Curves], np.ndarray]:
@@ -51,7 +57,7 @@ def bias(findings: Findings) -> tuple[list[Curves], np.ndarray]:
 
     Also returns the share as simulated, for each length.
     """
-    counts = calls.alleles_by_length(findings.results, findings.dataset)
+    counts = calls.alleles_by_length(findings.dataset)
     seen = np.flatnonzero(counts[findings.order].any(axis=(0, 2)))
     if not len(seen):
         return [], seen

@@ -9,12 +9,11 @@ import numpy as np
 from alignbench_core.errors import InputError
 from alignbench_core.measures import table
 from alignbench_core.measures.declarations import Measure, Shown
-from alignbench_core.measures.definitions.speed import TIME
-from alignbench_core.measures.outcomes import CORRECT
-from alignbench_core.measures.statistics import Comparison
-from alignbench_core.measures.units import UnitSums
+from alignbench_core.measures.definitions.search import TIME
+from alignbench_core.measures.placement.outcomes import CORRECT
+from alignbench_core.measures.statistics.paired import Comparison
+from alignbench_core.measures.sums import UnitSums
 from reports.analysis import pooling
-from reports.analysis.calls import cell_calls
 from reports.analysis.differences import OUTCOME_BITS, Differing, detail_columns, signatures
 from reports.analysis.per_read import Piece, columns_for, countable, pieces, stored_columns
 from reports.analysis.results import Dataset, Results
@@ -175,7 +174,7 @@ class _Counter:
         self.details = detail_columns(dataset, stored)
         self.signatures = [np.zeros((2, size), np.int32) for size in self.sizes]
 
-    def add(self, side: int, point: int, piece: Piece, min_mapq: int | None) -> None:
+    def add(self, side: int, point: int, piece: Piece, min_mapq: int) -> None:
         if len((piece := piece.before(self.sizes[point]))["read"]):
             self.sums.add(side, scored := piece.scored(min_mapq))
             self.signatures[point][side, piece["read"]] = signatures(piece, scored, self.details)
@@ -198,13 +197,12 @@ def changes(
             for number, point in enumerate(own.sides[side].points.tolist())
         }
         for dataset in results.datasets:
-            for own in cell_calls(results, dataset):
-                if owner := owners.get((dataset, own.setting, own.point)):
-                    owner[0].sums.add_calls(side, own.windows)
+            for setting, point, counts in dataset.unit_counts():
+                if owner := owners.get((dataset, setting, point)):
+                    owner[0].sums.add_units(side, counts)
         for piece in pieces(results, columns):
             if owner := owners.get((piece.dataset, piece.setting, piece.point)):
-                min_mapq = results.min_mapq if old.min_mapq and new.min_mapq else None
-                owner[0].add(side, owner[1], piece, min_mapq)
+                owner[0].add(side, owner[1], piece, results.min_mapq)
     deciding = sum(len(one.deciding) for one in counters)
     others = sum(len(one.measures) for one in counters) - deciding
     return [_change(counter, deciding, others, examples) for counter in counters]

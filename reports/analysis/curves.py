@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from alignbench_core.measures.declarations import Measure
-from alignbench_core.measures.intervals import wilson
-from alignbench_core.measures.units import UnitSums
+from alignbench_core.measures.statistics.intervals import wilson
+from alignbench_core.measures.sums import UnitSums
 from reports.analysis import pooling
-from reports.analysis.ranking import Findings
+from reports.analysis.findings import Findings
 from reports.analysis.results import Axis
 from reports.analysis.tallies import LENGTH_EDGES
 
@@ -45,13 +45,11 @@ class Curves(NamedTuple):
 
 
 def along(findings: Findings, measure: Measure, axis: Axis) -> Curves:
-    """Pooled over the other axes. Only a deciding measure or an F1 has intervals."""
+    """Pooled over the other axes. Only some measures have intervals."""
     dataset, tally = findings.dataset, findings.tally
     values = pooling.along(dataset, measure, axis)
     sums = [tally.along[axis.column, code] for code in range(len(axis.values))]
-    ends = _intervals(
-        measure, values, sums if measure in [*tally.deciding, *tally.call_f1s] else []
-    )
+    ends = _intervals(measure, values, sums if measure in tally.with_intervals else [])
     rough = pooling.rough_along(dataset, axis) & (measure.unit == "time")
     return Curves(axis, measure, values, *ends, rough)
 

@@ -8,11 +8,12 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from alignbench_core.measures.declarations import ScoredReads
-from alignbench_core.measures.outcomes import UNMAPPED
+from alignbench_core.measures.placement.outcomes import UNMAPPED
 from alignbench_core.results.layout import READS
+from alignbench_core.results.opening import reading
 from alignbench_core.results.written import read_files
 from reports.analysis.per_read import Piece, stored_columns
-from reports.analysis.results import Dataset, Results, reading
+from reports.analysis.results import Dataset, Results
 
 OUTCOME_BITS = 3
 _CONFIDENT, _DETAIL = 4, 8

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from reports.analysis.ranking import Findings
+from reports.analysis.findings import Findings
 
 COLUMNS = ("index_seconds", "index_bytes", "index_load_seconds", "startup_seconds", "peak_bytes")
 STARTUP_WAYS = {
@@ -15,12 +15,9 @@ STARTUP_WAYS = {
 def footprints(found: list[Findings]) -> pd.DataFrame:
     """Each setting's largest over the whole sweep, since they hardly depend on the reads."""
     largest: dict[str, np.ndarray] = {}
-    of_index = np.array([name.startswith("index_") for name in COLUMNS])
     for findings in found:
         dataset = findings.dataset
         costs = np.stack([np.fmax.reduce(dataset.matrix(name), axis=1) for name in COLUMNS], axis=1)
-        has_index = (dataset.matrix("index_bytes") > 0).any(axis=1)  # format 1 says 0 for none
-        costs[np.ix_(~has_index, of_index)] = np.nan
         for label, row in zip(dataset.settings, costs):
             largest[label] = np.fmax(largest.get(label, row), row)
     table = pd.DataFrame.from_dict(largest, "index", float, list(COLUMNS)).dropna(how="all")
@@ -31,6 +28,6 @@ def timed_by(cells: pd.DataFrame, is_watched: bool) -> list[str]:
     """The tools whose start-up was found in this way, in any cell."""
     if "startup_seconds" not in cells:
         return []
-    watched = cells.get("startup_watched", pd.Series(False, cells.index)).eq(True)
+    watched = cells["startup_watched"].eq(True)
     chosen = cells["startup_seconds"].gt(0) & (watched == is_watched)
     return list(cells.loc[chosen, "method"].unique())

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from alignbench_core.measures.definitions.junctions import (
+from alignbench_core.measures.rna.definitions import (
     ANNOTATED_JUNCTION_RATE,
     JUNCTION_PRECISION,
     JUNCTION_RECALL,
+    JUNCTIONS,
 )
-from alignbench_core.measures.junctions import CLASSES, COUNTS
-from alignbench_core.results.layout import JUNCTIONS, RESULTS
+from alignbench_core.measures.rna.junctions import CLASSES
 from reports.analysis import pooling
 from reports.analysis.curves import Curves, shares
-from reports.analysis.ranking import Findings
-from reports.analysis.results import Axis, Dataset, damaged, read_table, require_columns
+from reports.analysis.findings import Findings
+from reports.analysis.results import Axis, Dataset
 
 WAYS = {
     "overhang": "Overhang (bases)",
@@ -30,7 +30,9 @@ RATES = {
 
 def reported(dataset: Dataset) -> np.ndarray:
     """For each setting, the introns in those of its alignments that can be judged."""
-    return pooling.total(dataset, COUNTS["checked" if dataset.has_truth else "reported"])
+    return pooling.total(
+        dataset, "checked_junctions" if dataset.has_truth else "reported_junctions"
+    )
 
 
 def by_class(findings: Findings) -> list[Curves]:
@@ -40,9 +42,10 @@ def by_class(findings: Findings) -> list[Curves]:
     measures = [one for one in measures if (one is ANNOTATED_JUNCTION_RATE) != dataset.has_truth]
     if not (measures and findings.standings):
         return []
-    counts, found = _counts(findings), []
+    names, found = list(JUNCTIONS.counts), []
     for way, label in WAYS.items():
-        own = dict(zip(COUNTS, np.moveaxis(counts[way], -1, 0)))
+        counts = dataset.by_class(way, names, len(CLASSES[way]), CLASSES[way].index)
+        own = dict(zip(names, np.moveaxis(counts, -1, 0)))
         wholes = [
             own[RATES[one][1]] * pooling.settings_with(dataset, one)[:, None] for one in measures
         ]
@@ -54,23 +57,3 @@ def by_class(findings: Findings) -> list[Curves]:
             part = own[RATES[measure][0]]
             found.append(Curves(axis, measure, *shares(findings, part[:, seen], whole[:, seen])))
     return found
-
-
-def _counts(findings: Findings) -> dict[str, np.ndarray]:
-    """For each way, by setting, class and `COUNTS`: the sums at the data set's common points."""
-    dataset, path = findings.dataset, findings.results.folder / JUNCTIONS
-    table = read_table(path)
-    require_columns(path, table.column_names, ["cell", "by", "class", *COUNTS])
-    rows, cells = table.to_pandas().fillna(0), dataset.matrix("cell")[:, dataset.common_points]
-    counts = {way: np.zeros((len(cells), len(CLASSES[way]), len(COUNTS))) for way in CLASSES}
-    for setting, own_cells in enumerate(cells):
-        sums = rows[rows["cell"].isin(own_cells)].groupby(["by", "class"])[list(COUNTS)].sum()
-        for (way, name), own in zip(sums.index, sums.to_numpy()):
-            if name not in CLASSES.get(way, ()):
-                raise damaged(path, f"it has an unknown class, '{name}'")
-            counts[way][setting, CLASSES[way].index(name)] = own
-    for name in ("true", "checked", "reported"):
-        stated = np.nansum(dataset.matrix(COUNTS[name])[:, dataset.common_points], axis=1)
-        if (counts["motif"][..., list(COUNTS).index(name)].sum(axis=1) != stated).any():
-            raise damaged(path, f"it has other junctions than {RESULTS} counts")
-    return counts

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.measures.outcomes import CORRECT
-from reports.analysis.ranking import Findings, Standing
+from alignbench_core.measures.placement.outcomes import CORRECT
+from reports.analysis.findings import Findings, Standing
 
 _BAND_STARTS = (0, 1, 4, 10, 20, 30, 40, 50, 60)
 

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from alignbench_core.measures.declarations import Measure
-from alignbench_core.measures.definitions.speed import TIME, WALL_TIME
-from alignbench_core.measures.statistics import Comparison
+from alignbench_core.measures.definitions.search import TIME, WALL_TIME
+from alignbench_core.measures.statistics.paired import Comparison
 from reports.analysis import pooling
-from reports.analysis.ranking import Findings, Standing
+from reports.analysis.findings import Findings, Standing
 from reports.text import value_text
 
 _OPTION = "options."
@@ -34,13 +34,13 @@ def parameter_effects(findings: Findings) -> list[Effect]:
     for (method, parameter, _), members in _series(findings).items():
         for (before, first), (after, second) in pairwise(members):
             steps[method, _step_text(parameter, before, after)].append((first, second))
-    contest, effects = findings.contest, []
+    ranking, effects = findings.ranking, []
     for step, matches in steps.items():
         olds, news = ([standing.setting for standing in side] for side in zip(*matches))
         tests = {
-            measure: contest.sums.compare(measure, news, olds, len(steps) * len(contest.deciding))
-            for measure in contest.deciding
-            if np.isfinite([contest.value(measure, setting) for setting in olds + news]).all()
+            measure: ranking.sums.compare(measure, news, olds, len(steps) * len(ranking.deciding))
+            for measure in ranking.deciding
+            if np.isfinite([ranking.value(measure, setting) for setting in olds + news]).all()
         }
         ratios = [b.seconds / a.seconds for a, b in matches if a.seconds > 0 and b.seconds > 0]
         ratio = float(np.exp(np.log(ratios).mean())) if ratios else np.nan
@@ -91,7 +91,7 @@ class Scaling(NamedTuple):
     speed_up: float  # over the fewest threads
     cpu_seconds: float
     cores: float
-    """The fewest that any of its cells had to itself. Earlier releases did not record them."""
+    """The fewest that any of its cells had to itself."""
 
 
 def thread_scaling(findings: Findings) -> list[list[Scaling]]:

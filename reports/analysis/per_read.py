@@ -11,13 +11,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from alignbench_core.measures.declarations import Measure, Need, ScoredReads
-from alignbench_core.measures.outcomes import CORRECT, OUTCOMES, UNMAPPED, WRONG
-from alignbench_core.measures.placements import UNPLACEABLE
+from alignbench_core.measures.declarations import ORIGIN, Measure, Need, ScoredReads
+from alignbench_core.measures.placement.outcomes import CORRECT, OUTCOMES, UNMAPPED, WRONG
+from alignbench_core.measures.placement.records import UNPLACEABLE
 from alignbench_core.results.layout import READS, RESULTS
+from alignbench_core.results.opening import damaged, reading, require_columns
 from alignbench_core.results.written import read_files
 from reports.analysis.genomes import Genome
-from reports.analysis.results import Dataset, Results, damaged, reading, require_columns
+from reports.analysis.results import Dataset, Results
 
 NULL = -1
 _BATCH_ROWS = 1 << 17
@@ -86,7 +87,7 @@ class _Columns(dict[str, np.ndarray]):
 
 def columns_for(measure: Measure) -> set[str]:
     """Those of the per-read tables that a measure is counted from, found by counting no reads."""
-    if measure.of_calls:
+    if measure.by is not ORIGIN:
         return set()
     columns = _Columns(lambda _: np.zeros(0, np.int64))
     none, flags = np.zeros(0, np.int64), np.zeros(0, bool)
@@ -97,7 +98,7 @@ def columns_for(measure: Measure) -> set[str]:
 
 
 def stored_columns(results: Results) -> set[str]:
-    """Those that the folder's per-read tables have. Earlier releases wrote fewer."""
+    """Those that the folder's per-read tables have."""
     for path in read_files(results.folder):
         with reading(path):
             return set(pq.read_schema(path).names)
@@ -131,7 +132,7 @@ class Piece:
             return self._batch.indices(column, self._rows, self.genome.index)
         return self._batch[column][self._rows]
 
-    def scored(self, min_mapq: int | None) -> ScoredReads:
+    def scored(self, min_mapq: int) -> ScoredReads:
         """The reads as the table of measures counts them."""
         columns = _Columns(lambda column: self._batch.as_measured(column)[self._rows])
         outcome, size = self["outcome"], len(self["read"])
@@ -144,7 +145,7 @@ class Piece:
             np.full(size, self.dataset.has_truth),
             np.full(size, self.dataset.matrix("pairs")[self.setting, self.point] > 0),
             columns["optimum"] if has_optimum else np.full(size, NULL),
-            min_mapq or 0,
+            min_mapq,
         )
 
     def before(self, read: int) -> "Piece":

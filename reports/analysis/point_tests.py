@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from alignbench_core.measures.contest import survivors
 from alignbench_core.measures.declarations import Measure
-from alignbench_core.measures.statistics import pairs_among
-from alignbench_core.measures.units import UnitSums
+from alignbench_core.measures.ranking import survivors
+from alignbench_core.measures.statistics.paired import pairs_among
+from alignbench_core.measures.sums import UnitSums
 from reports.analysis.results import Dataset
 
 _MOST_TESTS = 10_000_000

@@ -6,11 +6,10 @@ import numpy as np
 
 from alignbench_core.measures import table
 from alignbench_core.measures.declarations import Measure, Shown
-from alignbench_core.measures.definitions.bases import ALIGNED_BASE_RATE, CLIPPED_RATE
+from alignbench_core.measures.definitions.bases import ALIGNED_BASE_RATE, CLIPPED_RATE, SPLIT_RATE
 from alignbench_core.measures.definitions.placement import HIT_RATE, MAPPED_RATE
-from alignbench_core.measures.definitions.speed import TIME
-from alignbench_core.measures.definitions.split_reads import SPLIT_RATE
-from alignbench_core.measures.timing import doubtful_seconds, is_reliable
+from alignbench_core.measures.definitions.search import TIME
+from alignbench_core.measures.statistics.timing import doubtful_seconds, is_reliable
 from reports.analysis.results import Axis, Dataset
 
 

@@ -11,11 +11,11 @@ import numpy as np
 
 from alignbench_core.measures.declarations import Measure
 from alignbench_core.measures.definitions.bases import ALIGNED_BASE_RATE
-from alignbench_core.measures.statistics import pairs_among
+from alignbench_core.measures.statistics.paired import pairs_among
 from reports.text import counted, listed, points
 
 if TYPE_CHECKING:
-    from reports.analysis.ranking import Findings
+    from reports.analysis.findings import Findings
 
 _MOST_NAMED = 2
 
@@ -75,7 +75,7 @@ class RankCheck(NamedTuple):
         if not self.pairs:
             return f"The ranking cannot be checked {where}: it takes two settings."
         checked = [own.measure for own in self.pairs]
-        others = [one.words for one in self.simulated.contest.deciding if one not in checked]
+        others = [one.words for one in self.simulated.ranking.deciding if one not in checked]
         rest = f" The real reads cannot check {listed(others, len(others), 'or')}." * bool(others)
         return (self._changes(where) if self.swaps else self._agreement(where)) + rest
 
@@ -116,7 +116,7 @@ class RankCheck(NamedTuple):
         if not self.pairs:
             return None
         best, rival = self.labels[0], next(one for one in self.real.labels if one in self.labels)
-        worse = self.real.contest.shortcomings(
+        worse = self.real.ranking.shortcomings(
             *map(self.real.dataset.settings.index, (best, rival))
         )
         if not worse:
@@ -141,10 +141,10 @@ def rank_check(simulated: "Findings", real: "Findings") -> RankCheck:
     def having(measure: Measure) -> np.ndarray:
         if not all(measure in side.tally.measures for side in sides):
             return np.zeros(0, int)
-        has = [[side.contest.has(measure, one) for one in own] for side, own in zip(sides, numbers)]
+        has = [[side.ranking.has(measure, one) for one in own] for side, own in zip(sides, numbers)]
         return np.flatnonzero(np.all(has, axis=0))
 
-    wanted = dict.fromkeys([*real.contest.deciding, ALIGNED_BASE_RATE])
+    wanted = dict.fromkeys([*real.ranking.deciding, ALIGNED_BASE_RATE])
     shared = {measure: own for measure in wanted if len(own := having(measure)) > 1}
     found = []
     for measure, chosen in shared.items():

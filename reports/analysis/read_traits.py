@@ -6,12 +6,10 @@ import numpy as np
 import pandas as pd
 
 from alignbench_core.measures.definitions.bases import ALIGNED_BASE_RATE
-from alignbench_core.measures.read_traits import COUNTS, IDENTITY_STEPS, PARTS
-from alignbench_core.results.layout import TRAITS
+from alignbench_core.measures.real_reads import COUNTS, IDENTITY_STEPS, PARTS, TRAITS
 from reports.analysis import pooling
+from reports.analysis.findings import Findings
 from reports.analysis.rank_checks import RankCheck
-from reports.analysis.ranking import Findings
-from reports.analysis.results import read_table, require_columns
 
 LONG_RUN = 5
 _FEWEST_BASES = 1000
@@ -75,7 +73,7 @@ def checks_by_real(found: list[Findings]) -> list[list[RankCheck]]:
 
 def likeness(checks: list[RankCheck]) -> Likeness | None:
     """Seen through the setting that aligns most of the real reads' bases, if one ran on all."""
-    real, path = checks[0].real, checks[0].real.results.folder / TRAITS
+    real = checks[0].real
     sides, aligned = (
         [real, *(one.simulated for one in checks)],
         pooling.pooled(real.dataset, ALIGNED_BASE_RATE),
@@ -85,19 +83,19 @@ def likeness(checks: list[RankCheck]) -> Likeness | None:
         for label, merit in zip(real.dataset.settings, aligned)
         if merit > 0 and all(label in side.labels for side in sides)
     }
-    if not (merits and path.exists()):
+    if not merits:
         return None
-    label, table = max(merits, key=lambda one: merits[one]), read_table(path)
-    require_columns(path, table.column_names, ["cell", "trait", "class", *COUNTS])
-    found = [_side(side, label, table.to_pandas()) for side in sides]
+    label = max(merits, key=lambda one: merits[one])
+    found = [_side(side, label) for side in sides]
     return Likeness(found, label) if all("identity" in side.traits for side in found) else None
 
 
-def _side(findings: Findings, label: str, rows: pd.DataFrame) -> Side:
-    dataset = findings.dataset
-    setting = dataset.settings.index(label)
-    own = rows[rows["cell"].isin(dataset.matrix("cell")[setting, dataset.common_points])]
-    traits = {name: one.groupby("class")[list(COUNTS)].sum() for name, one in own.groupby("trait")}
+def _side(findings: Findings, label: str) -> Side:
+    dataset, traits = findings.dataset, {}
+    for way in TRAITS.ways:
+        rows = dataset.by_stratum(way, COUNTS)
+        if (setting := dataset.settings.index(label)) in rows.index:
+            traits[way] = rows.loc[setting].rename(index=int).sort_index()
     return Side(dataset.name, traits)
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from alignbench_core.measures.intervals import LEVEL
+from alignbench_core.measures.statistics.intervals import LEVEL
 from reports.analysis.genomes import Genome
 
 WINDOW = 200

@@ -1,8 +1,6 @@
 """A result folder as the report sees it: data sets, each a grid of points × settings."""
 
-import json
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -11,60 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
+import pyarrow.compute as pc
 
-from alignbench_core.errors import InputError
-from alignbench_core.measures.definitions.speed import WALL_TIME
-from alignbench_core.measures.outcomes import Scoring
-from alignbench_core.measures.table import remark_on_missing
+from alignbench_core.measures.counts import ALL, Counts
 from alignbench_core.results.layout import (
+    COUNTS,
     LONG_READ_BASES,
-    METADATA_KEY,
     RESULTS,
-    references_of,
-    require_known_format,
 )
-from reports.analysis.genomes import Genome, genomes_of
+from alignbench_core.results.opening import describing, read_counts, read_results
+from reports.analysis.genomes import genomes_of
 from reports.text import counted, value_text
-
-_REQUIRED = (
-    *("cell", "point", "dataset", "aligner", "builtin", "method", "setting", "params", "varied"),
-    *("command", "status", "reason", "reads", "correct", "hit_rate", "cpu_seconds_per_read"),
-)
-_STAND_INS = {
-    "alignment_columns": "mapped",
-    "reads_with_known_errors": "reads",
-    "reads_with_optimum": "reads",
-}
-"""For the denominators that format 1 did not keep."""
-
-
-@contextmanager
-def reading(path: Path) -> Iterator[None]:
-    """Turn a failure to read `path` into an InputError."""
-    try:
-        yield
-    except FileNotFoundError:
-        raise InputError(f"{path}: no such file; is this the folder of a sweep?") from None
-    except PermissionError as error:
-        raise InputError(f"{path}: cannot read: {error.strerror}") from None
-    except (OSError, pa.ArrowException, UnicodeError) as error:
-        raise damaged(path, str(error).strip().partition("\n")[0]) from None
-
-
-def read_table(path: Path) -> pa.Table:
-    """A whole parquet file."""
-    with reading(path), path.open("rb") as file:
-        return pq.ParquetFile(file, page_checksum_verification=True).read()
-
-
-def damaged(path: Path, cause: str) -> InputError:
-    return InputError(f"{path}: cut off or damaged ({cause}); run the sweep again to restore it")
-
-
-def require_columns(path: Path, present: list[str], wanted: tuple[str, ...] | list[str]) -> None:
-    if missing := [column for column in wanted if column not in present]:
-        raise damaged(path, f"no column '{missing[0]}'")
 
 
 @dataclass(frozen=True)
@@ -105,27 +60,26 @@ class Dataset:
         self,
         description: dict[str, Any],
         cells: pd.DataFrame,
-        genomes: list[Genome],
-        objective: str | None = None,
+        results: "Results",
     ) -> None:
-        self.objective = objective
+        self.objective, self._results = results.about["objective"], results
         self.name = str(description["name"])
         self.simulator = str(description["simulator"])
         self.paired = bool(description["paired"])
         self.has_truth = bool(description["has_truth"])
-        self.parameters = dict(description.get("parameters") or {})
-        self.remarks = list(description.get("remarks") or [])
-        self.resembles = [str(name) for name in description.get("resembles") or []]
-        self.unset = set(description.get("unset") or [])
-        """The parameters with the values that releases without them implied."""
-        self.idle = set(description.get("idle") or [])
+        self.parameters = dict(description["parameters"])
+        self.remarks = list(description["remarks"])
+        self.resembles = [str(name) for name in description["resembles"]]
+        self.unset = set(description["unset"])
+        """The parameters that are at their defaults."""
+        self.idle = set(description["idle"])
         self.cells = cells.reset_index(drop=True)
         self.point_of_cell, points = pd.factorize(self.cells["point"], sort=True)
         self.setting_of_cell, settings = pd.factorize(self.cells["setting"])
         self.settings: list[str] = list(settings)
         self.points = len(points)
         self.about = self.cells.drop_duplicates("setting").reset_index(drop=True)
-        self.genome_of = [genomes[n] for n in description.get("references", [0] * self.points)]
+        self.genome_of = [results.genomes[number] for number in description["references"]]
         self.genomes = list(dict.fromkeys(self.genome_of))
         self.axes = [self._axis(axis["column"], axis["label"]) for axis in description["axes"]]
         self.status = np.full((len(settings), self.points), "absent", object)
@@ -146,8 +100,6 @@ class Dataset:
             if column in self.cells:
                 numbers = pd.to_numeric(self.cells[column], errors="coerce").astype(float)
                 values[self.setting_of_cell, self.point_of_cell] = numbers
-            elif column == WALL_TIME.name:  # earlier releases kept a cell's whole time alone
-                values = self.matrix("wall_seconds") / np.maximum(self.rows, 1)
             self._matrices[column] = np.where(self.ok, values, np.nan)
         return self._matrices[column]
 
@@ -158,8 +110,40 @@ class Dataset:
         """The counts by which a measure with this denominator is pooled."""
         if denominator == "total_reads":
             return self.rows
-        absent = denominator not in self.cells
-        return self.matrix(_STAND_INS.get(denominator, denominator) if absent else denominator)
+        return self.matrix(self._results.about["weights"].get(denominator, denominator))
+
+    def _counts(self, by: str) -> pd.DataFrame:
+        """The finished cells' rows of the table of counts, with each one's setting and point."""
+        settings, points = np.nonzero(self.ok)
+        places = {"cell": self.matrix("cell")[self.ok], "setting": settings, "point": points}
+        rows = self._results.counts.filter(pc.field("by") == by).to_pandas()
+        return rows.merge(pd.DataFrame(places).astype(int))
+
+    def unit_counts(self) -> Iterator[tuple[int, int, Counts]]:
+        """By setting and point: what the steps after aligning counted, in their own units."""
+        for (setting, point), rows in self._counts(ALL).groupby(["setting", "point"]):
+            values = {
+                name: np.bincount(own["unit"], own["value"]).astype(np.int64)
+                for name, own in rows.groupby("count")
+            }
+            yield setting, point, Counts(values)
+
+    def by_stratum(self, by: str, names: Sequence[str]) -> pd.DataFrame:
+        """Some counts over the common points, with a row for each setting and stratum."""
+        rows = self._counts(by)
+        rows = rows[self.common_points[rows["point"]]]
+        sums = rows.groupby(["setting", "stratum", "count"])["value"].sum().unstack(fill_value=0)
+        return sums.reindex(columns=names, fill_value=0)
+
+    def by_class(
+        self, by: str, names: Sequence[str], classes: int, class_of: Callable[[str], int]
+    ) -> np.ndarray:
+        """The same by setting, class and count, where each stratum belongs to one class."""
+        counts = np.zeros((len(self.settings), classes, len(names)), np.int64)
+        with describing(self._results.folder / COUNTS):
+            for (setting, stratum), *own in self.by_stratum(by, names).itertuples():
+                counts[setting, class_of(stratum)] += own
+        return counts
 
     @cached_property
     def rows(self) -> np.ndarray:
@@ -261,26 +245,16 @@ class Results:
 
     def __init__(self, folder: Path, table: pa.Table | None = None) -> None:
         self.folder = folder
-        path = folder / RESULTS
-        table = read_table(path) if table is None else table
-        try:
-            self._load(path, table)
-        except (LookupError, TypeError, ValueError) as error:
-            raise damaged(path, f"its description of the run is unreadable: {error!r}") from None
+        self.about, table = read_results(folder, table)
+        with describing(folder / RESULTS):
+            self._load(self.about, table)
 
-    def _load(self, path: Path, table: pa.Table) -> None:
-        run = json.loads((table.schema.metadata or {})[METADATA_KEY])
-        require_known_format(path, run["format_version"])
-        require_columns(path, table.column_names, _REQUIRED)
+    def _load(self, run: dict[str, Any], table: pa.Table) -> None:
         self.name, self.seed = str(run["name"]), run["seed"]
-        self.rule, self.tolerance = run["scoring"]["rule"], run["scoring"].get("tolerance")
-        default = Scoring().min_mapq if "confident_hit_rate" in table.column_names else None
-        self.min_mapq: int | None = run["scoring"].get("min_mapq", default)
-        self.calling: dict[str, Any] = dict(run.get("calling") or {})
-        self.versions = dict(run["versions"])
-        self.genomes = genomes_of(references_of(run))
-        self.remark = remark_on_missing(table.column_names, run["format_version"])
-        self.early_remarks = list(run.get("remarks") or [])
+        self.rule, self.tolerance = run["scoring"]["rule"], run["scoring"]["tolerance"]
+        self.min_mapq: int = run["scoring"]["min_mapq"]
+        self.versions, self.genomes = dict(run["versions"]), genomes_of(run["references"])
+        self.remark, self.early_remarks = run["lacking"], list(run["remarks"])
         plain = [
             field.with_type(field.type.value_type) if pa.types.is_dictionary(field.type) else field
             for field in table.schema
@@ -288,10 +262,15 @@ class Results:
         self.cells = table.cast(pa.schema(plain)).to_pandas(integer_object_nulls=True)
         by_name = dict(iter(self.cells.groupby("dataset")))
         self.datasets = [
-            Dataset(description, by_name[description["name"]], self.genomes, run.get("objective"))
+            Dataset(description, by_name[description["name"]], self)
             for description in run["datasets"]
             if description["name"] in by_name
         ]
+
+    @cached_property
+    def counts(self) -> pa.Table:
+        """The table of counts."""
+        return read_counts(self.folder, self.about)
 
     @property
     def remarks(self) -> list[str]:

@@ -6,18 +6,16 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from alignbench_core.measures.calls.windows import KINDS, Windows
-from alignbench_core.measures.calls.windows import OUTCOMES as CALL_OUTCOMES
-from alignbench_core.measures.declarations import Measure, ScoredReads, Shown
+from alignbench_core.measures.counts import Counts
+from alignbench_core.measures.declarations import ORIGIN, Measure, ScoredReads, Shown
 from alignbench_core.measures.definitions.bases import (
     ALIGNED_BASE_RATE,
     BASE_ACCURACY,
     CLIPPED_RATE,
 )
-from alignbench_core.measures.definitions.calls import F1_SCORES
-from alignbench_core.measures.outcomes import OUTCOMES, UNMAPPED
-from alignbench_core.measures.units import UnitSums
-from reports.analysis import agreement, calls, pooling
+from alignbench_core.measures.placement.outcomes import OUTCOMES, UNMAPPED
+from alignbench_core.measures.sums import UnitSums
+from reports.analysis import agreement, pooling
 from reports.analysis.differences import Differing, detail_columns, signatures
 from reports.analysis.genomes import Genome
 from reports.analysis.per_read import NULL, Piece, columns_for, countable, pieces, stored_columns
@@ -59,12 +57,14 @@ class _Point:
 class Tally:
     """One data set's counts. Those not kept by point cover its common points."""
 
-    def __init__(self, dataset: Dataset, stored: set[str], min_mapq: int | None) -> None:
+    def __init__(self, dataset: Dataset, stored: set[str], min_mapq: int) -> None:
         """`stored` names the columns of the per-read tables."""
         self.dataset, self._min_mapq = dataset, min_mapq
         settings, most_reads = len(dataset.settings), int(dataset.rows.max())
         self.deciding = countable(pooling.deciding(dataset), stored)
-        self.call_f1s = [one for one in F1_SCORES if dataset.has(one.name)]
+        drawn = (one for one in pooling.available(dataset, Shown.FIGURES) if one.by is not ORIGIN)
+        self.with_intervals = countable([*self.deciding, *drawn], stored)
+        """The measures that have them along an axis."""
         self.measures = countable([*self.deciding, *pooling.available(dataset, Shown.PAGE)], stored)
         self.sums = UnitSums(self.measures, dataset.rows, dataset.paired)
         self.point_tests = (
@@ -75,13 +75,13 @@ class Tally:
             return UnitSums(measures, dataset.rows, dataset.paired, coarse=True)
 
         self.along: dict[tuple[str, int], UnitSums] = defaultdict(
-            lambda: coarse_sums([*self.deciding, *self.call_f1s])
+            lambda: coarse_sums(self.with_intervals)
         )
         """By an axis's column and the index of a value."""
         wanted = [*self.deciding[:1], BASE_ACCURACY, ALIGNED_BASE_RATE, CLIPPED_RATE]
         is_wanted = dataset.long_reads and "read_length" in stored
         self.by_length_measures = [
-            one for one in self.measures if is_wanted and one in wanted and not one.of_calls
+            one for one in self.measures if is_wanted and one in wanted and one.by is ORIGIN
         ]
         self.by_length: dict[int, UnitSums] = defaultdict(
             lambda: coarse_sums(self.by_length_measures)
@@ -107,12 +107,7 @@ class Tally:
         self.placed_alike = np.zeros((settings, settings), np.int64)
         self.placed_by_either = np.zeros((settings, settings), np.int64)
 
-        self.calls_by_length = np.zeros(
-            (settings, len(calls.LENGTHS), len(CALL_OUTCOMES)), np.int64
-        )
-        self.calls_by_repeat = np.zeros((settings, len(KINDS), 2, len(CALL_OUTCOMES)), np.int64)
-        self._windows: dict[int, dict[int, Windows]] = defaultdict(dict)  # by point and setting
-
+        self._later: dict[int, dict[int, Counts]] = defaultdict(dict)  # by point and setting
         self.disputed = 0
         self.disputes: list[pd.DataFrame] = []
         self.regions: dict[tuple[int, int], list[Region]] = {}  # by setting and point
@@ -127,14 +122,11 @@ class Tally:
         columns += ["read_length"] if self.by_length_measures else []
         return columns + (["longest", "breaks"] if dataset.long_reads else [])
 
-    def add_calls(self, own: calls.CellCalls) -> None:
-        """All calls come before the first read."""
-        self._windows[own.point][own.setting] = own.windows
+    def add_units(self, setting: int, point: int, counts: Counts) -> None:
+        """All those of later steps come before the first read."""
+        self._later[point][setting] = counts
         for axis in self.dataset.axes:
-            self.along[axis.column, axis.codes[own.point]].add_calls(own.setting, own.windows)
-        if self.dataset.common_points[own.point]:
-            self.calls_by_length[own.setting] += own.by_length
-            self.calls_by_repeat[own.setting] += own.by_repeat
+            self.along[axis.column, axis.codes[point]].add_units(setting, counts)
 
     def add(self, piece: Piece) -> None:
         if piece.point not in self._open:
@@ -181,8 +173,8 @@ class Tally:
         finished = np.flatnonzero(self.dataset.ok[:, point])
         sizes = self.dataset.rows[:, point]
         self.shared_reads += np.minimum.outer(sizes, sizes)
-        for setting, windows in self._windows.pop(point, {}).items():
-            held.sums.add_calls(setting, windows)
+        for setting, counts in self._later.pop(point, {}).items():
+            held.sums.add_units(setting, counts)
         if self.point_tests:
             self.point_tests.add(point, held.sums)
         if self.dataset.common_points[point]:
@@ -231,8 +223,8 @@ def count_reads(results: Results) -> list[Tally]:
     stored = stored_columns(results)
     tallies = {dataset.name: Tally(dataset, stored, results.min_mapq) for dataset in datasets}
     for tally in tallies.values():
-        for own in calls.cell_calls(results, tally.dataset):
-            tally.add_calls(own)
+        for own in tally.dataset.unit_counts():
+            tally.add_units(*own)
     for piece in pieces(results, (name for one in tallies.values() for name in one.columns)):
         tallies[piece.dataset.name].add(piece)
     return list(tallies.values())

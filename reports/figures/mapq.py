@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from reports.analysis import mapq, pooling
-from reports.analysis.ranking import Findings, Standing
+from reports.analysis.findings import Findings, Standing
 from reports.figures import marks
 from reports.style import emphasis
 from reports.text import number

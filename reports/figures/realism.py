@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from reports import units
+from reports.analysis.findings import Findings
 from reports.analysis.rank_checks import RankCheck
-from reports.analysis.ranking import Findings
 from reports.analysis.read_traits import Likeness, checks_by_real, likeness, panels
 from reports.figures import canvas, marks
 from reports.figures.canvas import Drawing

@@ -4,8 +4,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from reports.analysis.findings import Findings
 from reports.analysis.parameters import Scaling
-from reports.analysis.ranking import Findings
 from reports.figures import canvas, marks
 from reports.style import GREY, Look
 from reports.text import counted, size

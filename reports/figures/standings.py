@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from alignbench_core.measures.declarations import Measure
 from reports import units
 from reports.analysis import pooling
-from reports.analysis.ranking import Findings, pareto_front
+from reports.analysis.findings import Findings, pareto_front
 from reports.figures import canvas, marks
 from reports.style import GREY, emphasis
 from reports.text import ROUGH, counted

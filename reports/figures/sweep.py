@@ -11,13 +11,14 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 from alignbench_core.measures.declarations import Shown
 from alignbench_core.measures.definitions.read_errors import ERRORS
 from alignbench_core.results.layout import DOT_PLOT_COLUMNS, DOT_PLOT_STAGES, DOT_PLOTS
+from alignbench_core.results.opening import read_table, require_columns
 from reports.analysis import curves, junctions, pooling
+from reports.analysis.findings import Findings
 from reports.analysis.footprints import footprints
 from reports.analysis.genomes import Genome
 from reports.analysis.mapq import counts_by_setting
 from reports.analysis.parameters import thread_scaling
-from reports.analysis.ranking import Findings
-from reports.analysis.results import Results, read_table, require_columns
+from reports.analysis.results import Results
 from reports.figures import (
     canvas,
     dot_plot,
@@ -77,7 +78,7 @@ def _of_settings(findings: Findings) -> Iterator[Drawing]:
 
 
 def _of_axes(findings: Findings) -> Iterator[Drawing]:
-    dataset, deciding = findings.dataset, list(findings.contest.deciding)
+    dataset, deciding = findings.dataset, list(findings.ranking.deciding)
     has_errors = all(dataset.has(measure.name) for measure in ERRORS)
     for part in heatmaps.slices(dataset) if len(dataset.axes) > 1 else ():
         for measure in dict.fromkeys([*deciding, *pooling.available(dataset, Shown.FIGURES)]):

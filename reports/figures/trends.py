@@ -17,7 +17,7 @@ from alignbench_core.measures.definitions.read_errors import ERRORS
 from reports import units
 from reports.analysis import pooling
 from reports.analysis.curves import Curves
-from reports.analysis.ranking import Findings
+from reports.analysis.findings import Findings
 from reports.analysis.results import Axis, Dataset
 from reports.figures import canvas, marks
 from reports.style import COLOURS, emphasis

@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from alignbench_core.measures.definitions.calls import CALL_F1
+from alignbench_core.measures.calls.definitions import CALL_F1
 from reports import units
 from reports.analysis import call_curves, pooling
-from reports.analysis.ranking import Findings
+from reports.analysis.findings import Findings
 from reports.figures import canvas, marks, trends
 from reports.figures.canvas import Drawing
 from reports.style import GREY, emphasis

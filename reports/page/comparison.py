@@ -5,7 +5,7 @@ import numpy as np
 from alignbench_core.measures.declarations import Measure
 from reports.analysis.answer import named
 from reports.analysis.changes import Change, Side, changes, match
-from reports.analysis.ranking import analyse
+from reports.analysis.findings import analyse
 from reports.analysis.results import Dataset, Results, processors
 from reports.page import blocks
 from reports.page.blocks import (
@@ -84,7 +84,7 @@ def warnings(old: Results, new: Results, names: tuple[str, str]) -> list[str]:
         found.append(record.hardware_warning(models))
     if record.scoring_rule(new) != record.scoring_rule(old):
         found.append("The runs were scored by different rules, so their hit rates are not alike.")
-    if None not in (old.min_mapq, new.min_mapq) and old.min_mapq != new.min_mapq:
+    if old.min_mapq != new.min_mapq:
         found.append("The runs have different min_mapq, so their confident rates are not alike.")
     for text in dict.fromkeys([*old.remarks, *new.remarks]):
         where = [name for name, one in zip(names, (old, new)) if text in one.remarks]
@@ -110,7 +110,6 @@ def _differing(first: Dataset, second: Dataset) -> list[str]:
     ours, theirs = ({"simulator": one.simulator, **one.parameters} for one in (first, second))
     for own, other, dataset in (ours, theirs, first), (theirs, ours, second):
         other |= {name: own[name] for name in dataset.unset if name in own and name not in other}
-        other |= {"edition": 1} if "edition" in own and "edition" not in other else {}
     return [
         f"{name} (from {value_text(ours.get(name))} to {value_text(theirs.get(name))})"
         for name in ours | theirs

@@ -1,6 +1,6 @@
 """The report of one sweep: its figures, its tables, and the order of its sections."""
 
-from reports.analysis.ranking import Findings
+from reports.analysis.findings import Findings
 from reports.analysis.results import Results
 from reports.figures import canvas, sweep
 from reports.output import Output, csv_bytes

@@ -10,6 +10,7 @@ from alignbench_core.sequences.reference import Reference
 from aligners.dp.scoring import Scoring
 from aligners.dp.search import best_scores
 from aligners.registry import ALIGNERS
+from harness.steps.aligning import InProcess
 from reports.text import duration, percent, size
 from tests.benchmarks.racing import SHORT, cpu_in_process, cpu_of, run
 from tests.simulators.helpers import letters, simulate
@@ -64,7 +65,7 @@ def aligning_seconds(name, reference, reads):
     aligner = ALIGNERS.get(name)
     params = aligner.parameters()
     index = aligner.index(params).open(reference)
-    return lambda: aligner.measure(index, reads, params, False)[1].cpu_seconds
+    return lambda: InProcess(aligner).with_params(params).timed(index, reads, False)[1].cpu_seconds
 
 
 def test_bwtsw(ecoli, bench):

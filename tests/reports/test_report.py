@@ -12,7 +12,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from alignbench_core.errors import InputError
 from reports import style
-from reports.analysis.ranking import analyse
+from reports.analysis.findings import analyse
 from reports.analysis.results import Results
 from reports.build import build_report
 from reports.figures import canvas

@@ -6,9 +6,9 @@ import numpy as np
 import pyarrow as pa
 
 from alignbench_core.formats.vcf.writer import positions_of, spelled
+from alignbench_core.measures.calls.counting import KINDS, OUTCOMES, window_bases
 from alignbench_core.measures.calls.matching import BY_HAPLOTYPE, BY_RECORD, OTHER_GENOTYPE, match
 from alignbench_core.measures.calls.repeats import in_repeats
-from alignbench_core.measures.calls.windows import KINDS, OUTCOMES, window_bases
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.variants import BOTH, TrueVariants, Variants, distinct
 

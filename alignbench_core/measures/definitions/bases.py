@@ -1,11 +1,24 @@
 """Bases and indels: how much of each read is aligned, and how much of that as the truth has it."""
 
-from alignbench_core.measures.base_counts import count_bases
-from alignbench_core.measures.declarations import AlignmentCount, Count, Measure, Need, Shown
-from alignbench_core.measures.definitions.read_errors import BASES
+import numpy as np
 
-_OF_TRUTH = Need.TRUTH | Need.BASES  # where an insertion can slide depends on the read's bases
-_OF_BOTH = _OF_TRUTH | Need.CIGARS
+from alignbench_core.compiled.jit import Array
+from alignbench_core.measures.declarations import (
+    Aligned,
+    AlignmentCount,
+    Count,
+    Headline,
+    Measure,
+    Need,
+    Shown,
+)
+from alignbench_core.measures.definitions.base_counts import count_bases
+from alignbench_core.measures.definitions.placement import MAPPED
+from alignbench_core.measures.definitions.read_errors import BASES
+from alignbench_core.sequences.alignments import SUPPLEMENTARY
+
+_OF_TRUTH = (Need.TRUTH, Need.BASES)  # where an insertion can slide depends on the read's bases
+_OF_BOTH = (*_OF_TRUTH, Need.CIGARS)
 _CORRECT_BASES = AlignmentCount("correct_bases", count_bases, _OF_BOTH)
 _CORRECT_INDELS = AlignmentCount("correct_indels", count_bases, _OF_BOTH)
 
@@ -18,6 +31,7 @@ BASE_ACCURACY = Measure(
     numerator=_CORRECT_BASES,
     denominator=AlignmentCount("true_bases", count_bases, _OF_TRUTH),
     interval=True,
+    headline=Headline(70),
 )
 BASE_PRECISION = Measure(
     "base_precision",
@@ -40,6 +54,7 @@ INDEL_RECALL = Measure(
     denominator=AlignmentCount("true_indels", count_bases, _OF_TRUTH),
     interval=True,
     margin=0.01,
+    headline=Headline(80),
 )
 INDEL_PRECISION = Measure(
     "indel_precision",
@@ -59,11 +74,12 @@ ALIGNED_BASE_RATE = Measure(
     "The share of all bases that a primary or supplementary alignment sets against the reference.",
     unit="share",
     direction=1,
-    numerator=AlignmentCount("aligned_bases", count_bases, Need.CIGARS),
+    numerator=AlignmentCount("aligned_bases", count_bases, (Need.CIGARS,)),
     denominator=BASES,
     shown=Shown.PAGE,
     interval=True,
     margin=0.005,
+    headline=Headline(10, without_truth=True),
 )
 CLIPPED_RATE = Measure(
     "clipped_rate",
@@ -84,4 +100,25 @@ CLIPPED_RATE = Measure(
 )
 
 AGAINST_TRUTH = (BASE_ACCURACY, INDEL_RECALL, BASE_PRECISION, INDEL_PRECISION)
-COLUMNS = [*AGAINST_TRUTH, ALIGNED_BASE_RATE, CLIPPED_RATE]
+
+
+def _is_split(batch: Aligned) -> Array:
+    rows, split = batch.found.rows, np.zeros(batch.reads.size, bool)
+    split[rows["read"][rows["kind"] == SUPPLEMENTARY]] = True
+    return split
+
+
+SPLIT_RATE = Measure(
+    "split_rate",
+    "Split reads",
+    "The share of mapped reads that have a supplementary alignment.",
+    unit="share",
+    direction=0,  # right for a read across a rearrangement, and wrong for any other
+    numerator=AlignmentCount("split", _is_split),
+    denominator=MAPPED,
+    shown=Shown.PAGE,
+    interval=True,
+)
+
+
+COLUMNS = [*AGAINST_TRUTH, ALIGNED_BASE_RATE, CLIPPED_RATE, SPLIT_RATE]

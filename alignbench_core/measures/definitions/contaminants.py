@@ -3,18 +3,18 @@
 from alignbench_core.measures.declarations import Count, Measure, Need, Shown
 
 CONTAMINANT_READS = Count(
-    "contaminant_reads", lambda reads: reads.contaminant, Need.TRUTH, with_contaminants=True
+    "contaminant_reads", lambda reads: reads.contaminant, (Need.TRUTH,), with_contaminants=True
 )
 WITHOUT_ORIGIN = Count(
     "reads_without_origin",
     lambda reads: reads.apart & ~reads.contaminant,
-    Need.TRUTH,
+    (Need.TRUTH,),
     with_contaminants=True,
 )
 FALSE_MAPPED = Count(
     "false_mapped",
     lambda reads: reads.contaminant & reads.mapped,
-    Need.CONTAMINANTS,
+    (Need.CONTAMINANTS,),
     with_contaminants=True,
 )
 FALSE_MAPPING_RATE = Measure(

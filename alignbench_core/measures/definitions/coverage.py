@@ -9,7 +9,7 @@ _SHOWN_PERCENT = 95
 
 def _covered(percent: int) -> Measure:
     covered = Count(
-        f"reads_covered_{percent}", lambda reads: reads["coverage"] >= percent / 100, Need.TRUTH
+        f"reads_covered_{percent}", lambda reads: reads["coverage"] >= percent / 100, (Need.TRUTH,)
     )
     shown = Shown.EVERYWHERE | Shown.FOR_LONG_READS
     return Measure(

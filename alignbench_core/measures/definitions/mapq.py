@@ -1,9 +1,9 @@
 """What a filter on MAPQ lets through: the reads that a variant caller would use."""
 
-from alignbench_core.measures.declarations import Count, Measure, Need
+from alignbench_core.measures.declarations import Count, Headline, Measure, Need
 from alignbench_core.measures.definitions.placement import READS
 
-_NEEDS = Need.TRUTH | Need.MAPQ
+_NEEDS = (Need.TRUTH, Need.MAPQ)
 CONFIDENT_HITS = Count("confident_hits", lambda reads: reads.confident & reads.correct, _NEEDS)
 CONFIDENT_ERRORS = Count("confident_errors", lambda reads: reads.confident & ~reads.correct, _NEEDS)
 
@@ -18,6 +18,7 @@ CONFIDENT_ERROR_RATE = Measure(
     interval=True,
     margin=0.0001,
     logarithmic=True,
+    headline=Headline(30),
 )
 CONFIDENT_HIT_RATE = Measure(
     "confident_hit_rate",
@@ -29,6 +30,7 @@ CONFIDENT_HIT_RATE = Measure(
     denominator=READS,
     interval=True,
     margin=0.01,
+    headline=Headline(40),
 )
 
 COLUMNS = [CONFIDENT_ERRORS, CONFIDENT_HITS, CONFIDENT_ERROR_RATE, CONFIDENT_HIT_RATE]

@@ -55,7 +55,7 @@ def remark_on_origins(unlike: int | None, reads: int) -> str | None:
 
 
 UNLIKE_ORIGIN = AlignmentCount(
-    "reads_unlike_origin", _is_unlike, Need.TRUTH | Need.BASES | Need.OUTSIDE_TRUTH
+    "reads_unlike_origin", _is_unlike, (Need.TRUTH, Need.BASES, Need.OUTSIDE_TRUTH)
 )
 
 COLUMNS = [UNLIKE_ORIGIN]

@@ -7,17 +7,17 @@ from alignbench_core.measures.declarations import Count, Measure, Need, Shown
 PAIRS = Count(
     "pairs",
     lambda reads: reads.paired & (reads["read"] & 1 == 1) & ~np.roll(reads.apart, 1),
-    Need.PAIRS,
+    (Need.PAIRS,),
 )
 PAIRS_CORRECT = Count(
     "pairs_correct",
     lambda reads: PAIRS.of(reads) & reads.correct & np.roll(reads.correct, 1),
-    Need.PAIRS | Need.TRUTH,
+    (Need.PAIRS, Need.TRUTH),
 )
 PAIRS_HALF_CORRECT = Count(
     "pairs_half_correct",
     lambda reads: PAIRS.of(reads) & (reads.correct != np.roll(reads.correct, 1)),
-    Need.PAIRS | Need.TRUTH,
+    (Need.PAIRS, Need.TRUTH),
 )
 PAIR_HIT_RATE = Measure(
     "pair_hit_rate",

@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from alignbench_core.measures import outcomes
-from alignbench_core.measures.declarations import Count, Measure, Need, Shown
+from alignbench_core.measures.declarations import Count, Headline, Measure, Need, Shown
+from alignbench_core.measures.placement import outcomes
 
 READS = Count("reads", lambda reads: ~reads.apart)
 TOTAL_READS = Count("total_reads", lambda reads: np.ones_like(reads.mapped), with_contaminants=True)
 MAPPED = Count("mapped", lambda reads: reads.mapped)
 UNMAPPED = Count("unmapped", lambda reads: ~reads.mapped)
 GAVE_UP = Count("gave_up", lambda reads: reads["gave_up"])
-CORRECT = Count("correct", lambda reads: reads.correct, Need.TRUTH)
+CORRECT = Count("correct", lambda reads: reads.correct, (Need.TRUTH,))
 EQUIVALENT = Count(
-    "equivalent", lambda reads: reads.outcome == outcomes.EQUIVALENT, Need.TRUTH | Need.BASES
+    "equivalent", lambda reads: reads.outcome == outcomes.EQUIVALENT, (Need.TRUTH, Need.BASES)
 )
-WRONG = Count("wrong", lambda reads: reads.outcome == outcomes.WRONG, Need.TRUTH)
+WRONG = Count("wrong", lambda reads: reads.outcome == outcomes.WRONG, (Need.TRUTH,))
 _FITTING = Count("fitting", lambda reads: reads.correct | EQUIVALENT.of(reads), EQUIVALENT.needs)
 
 HIT_RATE = Measure(
@@ -26,6 +26,7 @@ HIT_RATE = Measure(
     numerator=CORRECT,
     denominator=READS,
     interval=True,
+    headline=Headline(10),
 )
 MISS_RATE = Measure(
     "miss_rate",
@@ -33,7 +34,7 @@ MISS_RATE = Measure(
     "The share of reads not placed at their origin, which is one minus the hit rate.",
     unit="share",
     direction=-1,
-    numerator=Count("missed", lambda reads: ~reads.correct, Need.TRUTH),
+    numerator=Count("missed", lambda reads: ~reads.correct, (Need.TRUTH,)),
     denominator=READS,
     shown=Shown.HEATMAPS | Shown.FIGURES,
     logarithmic=True,
@@ -67,6 +68,7 @@ MAPPED_RATE = Measure(
     numerator=MAPPED,
     denominator=READS,
     shown=Shown.PAGE,
+    headline=Headline(20, without_truth=True, unless="aligned_base_rate"),
 )
 
 COLUMNS = [

@@ -4,12 +4,14 @@ from alignbench_core.measures.declarations import Count, Measure, Need, Shown
 from alignbench_core.measures.definitions.placement import READS
 
 BASES = Count("bases", lambda reads: reads["read_length"])
-_KNOWN = Count("reads_with_known_errors", lambda reads: reads["true_mismatches"] >= 0, Need.TRUTH)
+_KNOWN = Count(
+    "reads_with_known_errors", lambda reads: reads["true_mismatches"] >= 0, (Need.TRUTH,)
+)
 
 
 def _mean(kind: str, bases: str) -> Measure:
     errors = Count(
-        f"true_{kind}", lambda reads: _KNOWN.of(reads) * reads[f"true_{kind}"], Need.TRUTH
+        f"true_{kind}", lambda reads: _KNOWN.of(reads) * reads[f"true_{kind}"], (Need.TRUTH,)
     )
     return Measure(
         f"mean_{kind}",

@@ -1,15 +1,15 @@
-"""How a search went: whether it found a seed, reached the optimum, and in how many steps."""
+"""How a search went: whether it found a seed, reached the optimum, and at what cost."""
 
 from alignbench_core.measures.declarations import Count, Measure, Need, Shown
 from alignbench_core.measures.definitions.placement import READS, TOTAL_READS
-from alignbench_core.measures.placements import NONE
+from alignbench_core.measures.placement.records import NONE
 
-_SEEDED = Count("seeded", lambda reads: reads["seeded"], Need.SEEDS)
-_STEPS = Count("steps", lambda reads: reads["steps"], Need.STEPS, with_contaminants=True)
+_SEEDED = Count("seeded", lambda reads: reads["seeded"], (Need.SEEDS,))
+_STEPS = Count("steps", lambda reads: reads["steps"], (Need.STEPS,), with_contaminants=True)
 _WITH_OPTIMUM = Count(
     "reads_with_optimum",
     lambda reads: (reads.optimum != NONE) & (~reads.mapped | (reads["mismatches"] >= 0)),
-    Need.OPTIMUM | Need.CIGARS,
+    (Need.OPTIMUM, Need.CIGARS),
     with_contaminants=True,
 )
 _OPTIMAL = Count(
@@ -50,4 +50,27 @@ MEAN_STEPS = Measure(
     shown=Shown.NOWHERE,
 )
 
-COLUMNS = [SEEDED_RATE, OPTIMAL_RATE, MEAN_STEPS]
+
+TIME = Measure(
+    "cpu_seconds_per_read",
+    "CPU time per read",
+    "The CPU time of aligning alone, without start-up or indexing.",
+    unit="time",
+    direction=-1,
+    numerator=None,
+    denominator=TOTAL_READS,
+    shown=Shown.PAGE,
+)
+WALL_TIME = Measure(
+    "wall_seconds_per_read",
+    "Wall time per read",
+    "The elapsed time of aligning alone, which threads can shorten.",
+    unit="time",
+    direction=-1,
+    numerator=None,
+    denominator=TOTAL_READS,
+    shown=Shown.PAGE,
+)
+
+
+COLUMNS = [SEEDED_RATE, OPTIMAL_RATE, MEAN_STEPS, TIME, WALL_TIME]

@@ -5,12 +5,13 @@ import math
 import numpy as np
 from markupsafe import Markup
 
-from alignbench_core.measures.calls.windows import WINDOWS
+from alignbench_core.measures.calls.counting import WINDOW
+from alignbench_core.measures.declarations import ORIGIN
 from alignbench_core.measures.definitions.placement import HIT_RATE
 from reports import units
 from reports.analysis import pooling
 from reports.analysis.answer import NO_RESULT, TIMING_NOISE, answer_of, named, objective_leader
-from reports.analysis.ranking import Findings, Standing, by_speed
+from reports.analysis.findings import Findings, Standing, by_speed
 from reports.analysis.results import Dataset, Results
 from reports.page.blocks import Block, Command, Group, Section, Table, Text, Value, sentence
 from reports.page.sections.common import estimate_cell, measured
@@ -127,7 +128,7 @@ def _first(findings: Findings) -> Markup:
     elif any(merit > objective.direction * best.rate for merit in merits):
         claim = "ranks first"
     elif objective is HIT_RATE and not any(
-        one.tied or findings.contest.shortcomings(best.setting, one.setting) for one in others
+        one.tied or findings.ranking.shortcomings(best.setting, one.setting) for one in others
     ):
         claim = "is the most accurate"
     else:
@@ -154,7 +155,7 @@ def _rivals(findings: Findings) -> str:
         verb = "differ" if close[1:] else "differs"
         clauses.append(f"{listed(close, 3)} {verb} from {best}, but not enough to be worse")
     if beaten:
-        deciding = findings.contest.deciding
+        deciding = findings.ranking.deciding
         reasons = [
             named([one])
             for one in deciding
@@ -215,7 +216,7 @@ def _on_tied_calls(gaps: list[tuple[int, str, float]], best: Standing) -> str:
     needed, label, difference = min(gaps)
     return (
         f"{text} If the difference seen is real, it would take about "
-        f"{rough_number(needed / WINDOWS)} times as much genome to tell {label} "
+        f"{rough_number(needed / WINDOW.most)} times as much genome to tell {label} "
         f"({points(difference, signed=False)} points apart) from {best.label}."
     )
 
@@ -232,7 +233,7 @@ def _uncertainty(findings: Findings) -> list[Block]:
         for other, test in tied
         if test.reads_needed
     ]
-    if objective.of_calls:
+    if objective.by is not ORIGIN:
         return [Text(_on_tied_calls(gaps, best), "note")]
     now = counted(findings.dataset.rows.max(), "read")
     if not gaps:

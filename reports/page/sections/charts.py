@@ -8,7 +8,7 @@ import numpy as np
 
 from reports import units
 from reports.analysis.curves import Curves
-from reports.analysis.ranking import Findings
+from reports.analysis.findings import Findings
 from reports.page.blocks import View
 from reports.style import Look, emphasis
 from reports.text import interval_text, percent

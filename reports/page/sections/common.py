@@ -6,9 +6,9 @@ from typing import Any, Literal
 import numpy as np
 
 from alignbench_core.measures.declarations import Measure
-from alignbench_core.measures.statistics import Comparison
+from alignbench_core.measures.statistics.paired import Comparison
 from reports import units
-from reports.analysis.ranking import Findings
+from reports.analysis.findings import Findings
 from reports.page.blocks import Block, Heading, Section, Value
 from reports.text import MISSING, interval_ends, listed, p_text, points
 
@@ -69,18 +69,18 @@ def estimate_cell(findings: Findings, measure: Measure, setting: int, in_full: b
     Unless it is given `in_full`, only a verdict of worse or better on a deciding measure is.
     """
     value, ends = findings.estimate(measure, setting)
-    cell, contest, best = (
+    cell, ranking, best = (
         measured(measure, value, span_text(ends)),
-        findings.contest,
+        findings.ranking,
         findings.order[0],
     )
-    if not (ends and setting != best and (test := contest.compare(measure, setting, best))):
+    if not (ends and setting != best and (test := ranking.compare(measure, setting, best))):
         return cell
     verdict = verdict_on(measure, test)
-    if in_full or (style_of(verdict) and measure in contest.deciding):
+    if in_full or (style_of(verdict) and measure in ranking.deciding):
         cell.remark += f"\n{verdict_text(verdict, test) if in_full else verdict}"
         cell.style = style_of(verdict)
-    if contest.sums.reach[setting] < contest.sums.reach[best]:
+    if ranking.sums.reach[setting] < ranking.sums.reach[best]:
         cell.remark += f"\n(first row: {units.written(measure, value - test.difference)})"
     return cell
 

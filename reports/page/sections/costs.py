@@ -3,12 +3,12 @@
 import math
 from collections.abc import Callable
 
-from alignbench_core.measures.definitions.speed import TIME, WALL_TIME
+from alignbench_core.measures.definitions.search import TIME, WALL_TIME
 from reports import units
 from reports.analysis import pooling
+from reports.analysis.findings import Findings, Standing, pareto_front
 from reports.analysis.footprints import footprints
 from reports.analysis.parameters import Scaling, parameter_effects, thread_scaling
-from reports.analysis.ranking import Findings, Standing, pareto_front
 from reports.page.blocks import Block, Section, Table, Text, Value, View, chart
 from reports.page.sections.charts import series
 from reports.page.sections.common import by_dataset, change_cell, count, measured
@@ -113,7 +113,7 @@ def parameters(found: list[Findings]) -> Section:
 
 
 def _effects(findings: Findings) -> list[Block]:
-    deciding = findings.contest.deciding
+    deciding = findings.ranking.deciding
     rows: list[list[str | Value]] = [
         [
             f"{effect.method}: {effect.step}",

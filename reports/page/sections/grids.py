@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from alignbench_core.measures.declarations import Measure, Shown
-from alignbench_core.measures.definitions.search import OPTIMAL_RATE, SEEDED_RATE
-from alignbench_core.measures.definitions.speed import TIME
+from alignbench_core.measures.definitions.search import OPTIMAL_RATE, SEEDED_RATE, TIME
 from reports import units
 from reports.analysis import curves, pooling
-from reports.analysis.ranking import Findings
+from reports.analysis.findings import Findings
 from reports.analysis.results import Dataset
 from reports.page.blocks import Block, Section, Text, Widget, chart
 from reports.page.sections.charts import curves_view
@@ -123,7 +122,7 @@ def trends(found: list[Findings]) -> Section:
 def _trends(findings: Findings) -> list[Block]:
     dataset = findings.dataset
     chosen = dict.fromkeys(
-        [*findings.contest.deciding, pooling.clock(dataset), SEEDED_RATE, OPTIMAL_RATE]
+        [*findings.ranking.deciding, pooling.clock(dataset), SEEDED_RATE, OPTIMAL_RATE]
     )
     views = [
         curves_view(findings, curves.along(findings, measure, axis))

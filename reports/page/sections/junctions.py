@@ -4,10 +4,10 @@ from itertools import groupby
 
 import numpy as np
 
-from alignbench_core.measures.definitions.junctions import COLUMNS
+from alignbench_core.measures.rna.definitions import COLUMNS
 from reports.analysis import pooling
+from reports.analysis.findings import Findings
 from reports.analysis.junctions import by_class, reported
-from reports.analysis.ranking import Findings
 from reports.page.blocks import Block, Section, Table, Text, Value, chart
 from reports.page.sections.charts import curves_view
 from reports.page.sections.common import by_dataset, count, estimate_cell

@@ -7,8 +7,8 @@ import numpy as np
 from alignbench_core.measures.definitions.coverage import COVERED
 from reports.analysis import curves, pooling, regions
 from reports.analysis.agreement import TIE_BASES
+from reports.analysis.findings import Findings
 from reports.analysis.genomes import Genome
-from reports.analysis.ranking import Findings
 from reports.output import slug
 from reports.page.blocks import Block, Download, Image, Section, Table, Text, Value, View, chart
 from reports.page.sections.charts import curves_view, matrix_view, series

@@ -7,10 +7,10 @@ import numpy as np
 from alignbench_core.measures.definitions.contaminants import FALSE_MAPPING_RATE
 from alignbench_core.measures.definitions.pairs import PAIR_HIT_RATE
 from alignbench_core.measures.definitions.placement import HIT_RATE
-from alignbench_core.measures.outcomes import OUTCOMES
+from alignbench_core.measures.placement.outcomes import OUTCOMES
 from reports.analysis import pooling
+from reports.analysis.findings import Findings, repeat_ceiling
 from reports.analysis.genomes import Genome
-from reports.analysis.ranking import Findings, repeat_ceiling
 from reports.page.blocks import Block, Section, Table, Text, Value, View, chart
 from reports.page.sections.charts import bars
 from reports.page.sections.common import by_dataset, count, measured

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from reports.analysis import mapq, pooling
-from reports.analysis.ranking import Findings, Standing
+from reports.analysis.findings import Findings, Standing
 from reports.page.blocks import Block, Group, Section, View, chart
 from reports.page.sections.charts import series
 from reports.page.sections.common import by_dataset

@@ -3,10 +3,10 @@
 from itertools import pairwise
 
 from alignbench_core.measures.declarations import Measure, Shown
-from alignbench_core.measures.definitions.speed import WALL_TIME
+from alignbench_core.measures.definitions.search import WALL_TIME
 from reports.analysis import pooling
 from reports.analysis.answer import named
-from reports.analysis.ranking import Findings, Standing
+from reports.analysis.findings import Findings, Standing
 from reports.page.blocks import Block, Group, Section, Table, Value
 from reports.page.sections.common import (
     by_dataset,
@@ -33,7 +33,7 @@ def ranking(found: list[Findings]) -> Section:
 def _tables(findings: Findings) -> list[Block]:
     if not findings.standings:
         return []
-    deciding = findings.contest.deciding
+    deciding = findings.ranking.deciding
     shown = pooling.available(findings.dataset, Shown.RANKING)
     others = [one for one in shown if one not in deciding and one.unit != "time"]
     blocks: list[Block] = [_first_table(findings), *_tables_of(findings, list(deciding[1:]))]
@@ -78,7 +78,7 @@ def _verdict(findings: Findings, standing: Standing) -> list[str | Value]:
     if standing is findings.standings[0]:
         return [Value(MISSING, 0), "best"]
     lacked = [
-        one for one in standing.shortcomings if not findings.contest.has(one, standing.setting)
+        one for one in standing.shortcomings if not findings.ranking.has(one, standing.setting)
     ]
     worse = [one for one in standing.shortcomings if one not in lacked]
     verdicts = [f"worse on {named(worse)}"] * bool(worse) + [

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from reports.analysis.ranking import Findings
+from reports.analysis.findings import Findings
 from reports.analysis.tallies import MOST_DISPUTES_LISTED
 from reports.output import csv_bytes
 from reports.page.blocks import Block, Download, Group, Section, Table, Text, chart

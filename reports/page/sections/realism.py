@@ -3,9 +3,9 @@
 import math
 from collections.abc import Callable
 
-from alignbench_core.measures.read_traits import IDENTITY_STEPS, LONGEST_RUN
+from alignbench_core.measures.real_reads import IDENTITY_STEPS, LONGEST_RUN
+from reports.analysis.findings import Findings
 from reports.analysis.rank_checks import RankCheck
-from reports.analysis.ranking import Findings
 from reports.analysis.read_traits import (
     LONG_RUN,
     Likeness,

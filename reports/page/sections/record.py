@@ -8,7 +8,7 @@ import pandas as pd
 
 from alignbench_core.measures.declarations import Shown
 from alignbench_core.measures.definitions.read_errors import ERRORS
-from alignbench_core.measures.intervals import LEVEL
+from alignbench_core.measures.statistics.intervals import LEVEL
 from reports.analysis import pooling
 from reports.analysis.footprints import STARTUP_WAYS, timed_by
 from reports.analysis.results import Dataset, Results, distinct, processors
@@ -174,11 +174,11 @@ def methods_paragraph(results: Results) -> str:
             "A read counted as correct if its primary alignment was on the true contig and strand "
             f"and {scoring_rule(results)}."
         )
-        if results.min_mapq is not None:
-            text.append(
-                f"It counted as confident with a MAPQ of {results.min_mapq} or more. Indels were "
-                "left-aligned before bases and indels were compared with the truth."
-            )
+        text.append(f"It counted as confident with a MAPQ of {results.min_mapq} or more.")
+    if any(dataset.has("true_indels") for dataset in results.datasets):
+        text.append(
+            "Indels were left-aligned before bases and indels were compared with the truth."
+        )
     text.append(
         "Shares have 95% Wilson intervals, widened where reads or bases share an origin. Settings "
         "were compared by a two-sided paired sign-flip test on counts summed by origin (McNemar's "
@@ -205,7 +205,7 @@ def _splicing(results: Results) -> Iterator[str]:
 
 
 def _calling(results: Results) -> Iterator[str]:
-    if not (calling := results.calling):
+    if not (calling := results.about.get("calling", {})):
         return
     least = calling["min_mapq"]
     yield (

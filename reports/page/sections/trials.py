@@ -8,10 +8,11 @@ import pandas as pd
 
 from alignbench_core.measures import table
 from alignbench_core.measures.declarations import Measure
-from alignbench_core.measures.definitions.speed import TIME
+from alignbench_core.measures.definitions.search import TIME
 from alignbench_core.results.layout import METADATA_KEY, TRIALS
+from alignbench_core.results.opening import read_table
 from reports import units
-from reports.analysis.results import Results, read_table
+from reports.analysis.results import Results
 from reports.page.blocks import Block, Section, Table, Text, Value, View, chart, sentence
 from reports.page.sections.charts import series
 from reports.page.sections.common import count, measured
@@ -31,8 +32,7 @@ def trials(results: Results) -> Section:
 
 def _blocks(results: Results, rows: pd.DataFrame, about: dict[str, Any]) -> list[Block]:
     measure = table.shares()[about["measure"]]
-    names = [measure.name, *(name for name in table.HEADLINE if name != measure.name)]
-    shown = [table.shares()[name] for name in names if name in rows]
+    shown = [one for one in dict.fromkeys([measure, *table.headline()]) if one.name in rows]
     rows = rows.astype(dict.fromkeys([*(one.name for one in shown), "us_per_read"], float))
     rows = rows.assign(label=about["labels"], won=np.arange(len(rows)) == about["winner"])
     lead = sentence(

@@ -5,9 +5,9 @@ from itertools import combinations
 from typing import Any
 
 from alignbench_core.measures.declarations import Measure, Shown
-from alignbench_core.measures.statistics import Comparison
+from alignbench_core.measures.statistics.paired import Comparison
 from reports.analysis.differences import Differing, ReadId, fate, fetch, kinds, place
-from reports.analysis.ranking import Findings
+from reports.analysis.findings import Findings
 from reports.analysis.results import Dataset
 from reports.analysis.tallies import MOST_SETTINGS_PAIRED
 from reports.page.blocks import Block, Section, Table, Text, Value, Widget
@@ -77,12 +77,12 @@ def two_settings(found: list[Findings]) -> Section:
 
 
 def _widget(findings: Findings) -> list[Block]:
-    dataset, tally, contest = findings.dataset, findings.tally, findings.contest
+    dataset, tally, ranking = findings.dataset, findings.tally, findings.ranking
     order = findings.order if tally.differing else findings.order[:_LEADING]
     if len(order) < 2:
         return []
     measures = [
-        one for one in tally.measures if one in contest.deciding or Shown.RANKING in one.shown
+        one for one in tally.measures if one in ranking.deciding or Shown.RANKING in one.shown
     ]
     pairs = list(combinations(order, 2))
     differing = {
@@ -100,7 +100,7 @@ def _widget(findings: Findings) -> list[Block]:
         tested = (
             (one, tuple(side.value for side in tally.sums.shared(one, [first], [second])), test)
             for one in measures
-            if (test := contest.compare(one, second, first))
+            if (test := ranking.compare(one, second, first))
         )
         view: dict[str, Any] = {"measures": measure_table(names, tested).as_data()}
         if own := differing.get((first, second)):

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from alignbench_core.measures.alleles.definitions import ALT_FRACTION, TRUE_ALT_FRACTION
+from alignbench_core.measures.calls.counting import GENOTYPE_ERRORS
+from alignbench_core.measures.calls.definitions import CALL_F1
 from alignbench_core.measures.calls.repeats import LONGEST_UNIT, SHORTEST_TANDEM, TILE
-from alignbench_core.measures.calls.windows import KINDS
 from alignbench_core.measures.declarations import Measure
-from alignbench_core.measures.definitions.calls import CALL_F1, GENOTYPE_ERRORS
-from alignbench_core.measures.definitions.reference_bias import ALT_FRACTION, TRUE_ALT_FRACTION
 from reports import units
 from reports.analysis import call_curves, calls, pooling
-from reports.analysis.ranking import Findings
+from reports.analysis.findings import Findings
 from reports.page.blocks import Block, Command, Group, Section, Table, Text, Value, View, chart
 from reports.page.sections.charts import curves_view, series
 from reports.page.sections.common import by_dataset, count, estimate_cell, measured, quality_cut
@@ -22,7 +22,7 @@ _NOUNS = ("SNVs", "Indels")
 
 
 def variant_calls(found: list[Findings]) -> Section:
-    calling = found[0].results.calling if found else {}
+    calling = found[0].results.about.get("calling", {}) if found else {}
     introduction = (
         f"Each cell's alignments went through {calling.get('caller')}, and the calls with a QUAL "
         f"of {quality_cut(calling)} were scored against the sample's SNVs and "
@@ -53,8 +53,8 @@ def _calls(findings: Findings) -> list[Block]:
 
 
 def _totals(findings: Findings, settings: list[int]) -> Table:
-    dataset, scores = findings.dataset, findings.tally.call_f1s
-    names = ("call_tp", "call_fp", "call_fn", GENOTYPE_ERRORS.name)
+    dataset, scores = findings.dataset, call_curves.f1_scores(findings)
+    names = ("call_tp", "call_fp", "call_fn", GENOTYPE_ERRORS)
     totals = [pooling.total(dataset, name) for name in names]
     rows: list[list[str | Value]] = [
         [
@@ -111,10 +111,9 @@ def _repeats(findings: Findings, settings: list[int]) -> Table:
         remark = f"recall {percent(recall, 1)} of {true:,}\nprecision {percent(precision, 1)}"
         return Value(percent(f1), f1, remark if counts.any() else "")
 
-    by_repeat = findings.tally.calls_by_repeat
+    by_repeat = calls.by_repeat(findings.dataset)
     rows: list[list[str | Value]] = [
-        [findings.dataset.settings[one], *map(cell, by_repeat[one].reshape(2 * len(KINDS), -1))]
-        for one in settings
+        [findings.dataset.settings[one], *map(cell, by_repeat[one])] for one in settings
     ]
     headers = [f"{noun} {side} repeats: F1" for noun in _NOUNS for side in ("outside", "in")]
     return Table(["Setting", *headers], rows)

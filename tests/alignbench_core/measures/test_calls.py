@@ -2,18 +2,18 @@ from itertools import pairwise, product
 
 import numpy as np
 import pytest
+from alignbench_core.measures.calls.windows import KINDS, OUTCOMES, WINDOWS, Windows
 from hypothesis import given
 from hypothesis import strategies as st
 
+from alignbench_core.measures.alleles import definitions as reference_bias
+from alignbench_core.measures.alleles.sites import Sites
+from alignbench_core.measures.calls.definitions import CALL_F1
 from alignbench_core.measures.calls.haplotypes import Edit, agreeing
 from alignbench_core.measures.calls.judgement import judge
 from alignbench_core.measures.calls.repeats import TILE, in_repeats
-from alignbench_core.measures.calls.windows import KINDS, OUTCOMES, WINDOWS, Windows
 from alignbench_core.measures.declarations import Aligned
-from alignbench_core.measures.definitions import reference_bias
-from alignbench_core.measures.definitions.calls import CALL_F1
-from alignbench_core.measures.heterozygous_sites import Sites
-from alignbench_core.measures.units import UnitSums
+from alignbench_core.measures.sums import UnitSums
 from alignbench_core.sequences.hits import Hit, from_hits
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Reference

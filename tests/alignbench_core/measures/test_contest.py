@@ -5,11 +5,11 @@ import pytest
 from scipy import stats
 
 from alignbench_core.measures import table
-from alignbench_core.measures.contest import Contest
 from alignbench_core.measures.declarations import ScoredReads
-from alignbench_core.measures.intervals import LEVEL
-from alignbench_core.measures.outcomes import CORRECT, WRONG
-from alignbench_core.measures.units import UnitSums
+from alignbench_core.measures.placement.outcomes import CORRECT, WRONG
+from alignbench_core.measures.ranking import Ranking
+from alignbench_core.measures.statistics.intervals import LEVEL
+from alignbench_core.measures.sums import UnitSums
 
 
 def is_of_dna_reads(measure):
@@ -48,7 +48,7 @@ def contest(settings, reads=20_000, seed=0, limits=None, deciding=HEADLINE, lack
         sums.add(number, drawn(rng, indels, **chances).part(0, sizes[number]))
     numbers = range(len(settings))
     has = {one: np.array([(n, one.name) not in lacks for n in numbers]) for one in HEADLINE}
-    return Contest(sums, numbers, deciding, has)
+    return Ranking(sums, numbers, deciding, has)
 
 
 def order(found):

@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
-from alignbench_core.measures import junctions, outcomes
 from alignbench_core.measures.declarations import Aligned
 from alignbench_core.measures.measurements import measure_batch
-from alignbench_core.measures.outcomes import Scoring
+from alignbench_core.measures.placement import outcomes
+from alignbench_core.measures.placement.outcomes import Scoring
+from alignbench_core.measures.rna import junctions
 from alignbench_core.sequences.hits import Hit, from_hits
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Reference

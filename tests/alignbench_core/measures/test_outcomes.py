@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 
 from alignbench_core.compiled.jit import kernel
-from alignbench_core.measures import outcomes
-from alignbench_core.measures.outcomes import Scoring
-from alignbench_core.measures.placements import place
+from alignbench_core.measures.placement import outcomes
+from alignbench_core.measures.placement.outcomes import Scoring
+from alignbench_core.measures.placement.records import place
 from alignbench_core.sequences import alphabet
 from alignbench_core.sequences.edit_distance import BitColumns, fit_distance
 from alignbench_core.sequences.hits import Hit, from_hits

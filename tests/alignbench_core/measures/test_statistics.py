@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from alignbench_core.measures import intervals, statistics
-from alignbench_core.measures.intervals import LEVEL
-from alignbench_core.measures.sign_flip import sign_flip_p_value
-from alignbench_core.measures.statistics import Ratio, compare_ratios, pairs_among
+from alignbench_core.measures.statistics import intervals
+from alignbench_core.measures.statistics import paired as statistics
+from alignbench_core.measures.statistics.intervals import LEVEL
+from alignbench_core.measures.statistics.paired import Ratio, compare_ratios, pairs_among
+from alignbench_core.measures.statistics.sign_flip import sign_flip_p_value
 
 
 def allowed(trials, level=LEVEL):

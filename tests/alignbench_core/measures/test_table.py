@@ -30,7 +30,7 @@ def first_sweep(tmp_path_factory):
 def swept(first_sweep, tmp_path, monkeypatch):
     """A finished sweep, after which the table grows and no aligner may run."""
     shutil.copytree(first_sweep, tmp_path, dirs_exist_ok=True)
-    monkeypatch.setattr(table, "MODULES", [*table.MODULES, extra_measures.__name__])
+    monkeypatch.setattr(table.MODULES, "loaded", [*table.MODULES.loaded, extra_measures])
     monkeypatch.setattr(Aligner, "run", lambda *_: pytest.fail("aligned again"))
     return tmp_path / "e.yaml", tmp_path / "out"
 

@@ -9,7 +9,7 @@ import pysam
 import pytest
 
 import harness
-from harness.experiment import plan
+from harness.plan import planner as plan
 from tests.aligners.external.test_tools import PROGRAMS, tool
 from tests.harness.lab import cli, experiment, illumina, reads_of, refused, sweep
 from tests.support import need, random_dna

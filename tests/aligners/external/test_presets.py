@@ -10,8 +10,8 @@ import harness
 from alignbench_core.sequences.alphabet import decode
 from alignbench_core.sequences.read_kinds import technology_of
 from alignbench_core.sequences.reads import ReadBatch
-from harness.experiment.plan import make_plan
-from harness.experiment.source import read_experiment
+from harness.plan.planner import make_plan
+from harness.plan.reading import read_experiment
 from tests.harness.lab import cli, experiment, illumina, reads_of, refused, sweep
 from tests.simulators.helpers import random_reference, write_fastq
 from tests.support import need

@@ -10,7 +10,7 @@ import pytest
 
 import harness
 from alignbench_core.formats.join import pieces
-from harness.experiment import plan
+from harness.plan import planner as plan
 from tests.harness.lab import cli, refused
 from tests.reports.test_report import text_of
 from tests.support import need, random_dna

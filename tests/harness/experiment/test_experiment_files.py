@@ -1,8 +1,8 @@
 import pytest
 
 import harness
-from harness.experiment.plan import make_plan
-from harness.experiment.source import read_experiment
+from harness.plan.planner import make_plan
+from harness.plan.reading import read_experiment
 from tests.harness.lab import experiment, refused
 from tests.support import need
 
@@ -152,4 +152,4 @@ def test_a_tools_name_is_enough_and_a_built_ins_stays_its_own(tmp_path):
     need("bwa")
     path = experiment(tmp_path, None, ["bwa-mem", {"aligner": "bwa-aln"}, "bwa"])
     cells = make_plan(read_experiment(path, {})).cells
-    assert [cell.setting.aligner.external for cell in cells] == [True, True, False]
+    assert [cell.setting.step.external for cell in cells] == [True, True, False]

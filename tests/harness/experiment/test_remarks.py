@@ -8,6 +8,7 @@ import pytest
 
 from alignbench_core.sequences.reference import Reference
 from aligners.registry import ALIGNERS
+from harness.steps.aligning import InProcess
 from simulators.registry import SIMULATORS
 from tests.harness.lab import cli, experiment, illumina, sweep
 from tests.reports.test_report import text_of
@@ -51,7 +52,7 @@ def test_an_aligners_idle_parameters_change_no_alignment(name, given, changes):
     _, reads = reads_from("pacbio" if name == "wave" else "illumina", **noisy)
     aligner, found = ALIGNERS.get(name), []
     for params in (aligner.parameters(**given), aligner.parameters(**given | changes)):
-        assert set(changes) <= set(aligner.idle(params, paired=False))
+        assert set(changes) <= set(InProcess(aligner).with_params(params).idle(paired=False))
         index = aligner.index(params).in_memory(REFERENCE)
         found.append(aligner.run(index, reads, params, False).rows.tolist())
     assert found[0] == found[1] != []

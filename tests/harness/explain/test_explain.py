@@ -3,10 +3,10 @@ import re
 import numpy as np
 import pytest
 
-from aligners.external.tool import Tool
 from aligners.registry import ALIGNERS
 from harness.explain.causes import Errors, cause_of, count_misses
 from harness.explain.cells import Sweep
+from harness.steps.tool import Tool
 from tests.harness.lab import cli, experiment, illumina, refused, sweep
 from tests.support import need, random_dna
 
@@ -94,7 +94,7 @@ def test_a_tools_stored_alignment_is_shown_with_its_intron(tmp_path, rng, monkey
     data = {"simulator": "file", "truth": "truth.sam"}
     cells, _, _ = sweep(experiment(tmp_path, data, [entry], reference="g.fa"))
     assert (cells["identity"][0], cells["mean_deletions"][0]) == (1, 0)
-    monkeypatch.setattr(Tool, "timed_records", lambda *_: pytest.fail("aligned again"))
+    monkeypatch.setattr(Tool, "start", lambda *_: pytest.fail("aligned again"))
     out = cli("explain", tmp_path / "out", "--read", 0).out
     assert out.count("300M500N300M") == out.count("500 bases of the reference are skipped") == 2
     assert out.count("0 mismatched, 0 inserted and 0 deleted") == 2

@@ -11,7 +11,7 @@ import pytest
 import harness
 from alignbench_core.sequences import alphabet
 from aligners.base import Aligner
-from reports.analysis.ranking import analyse, pareto_front
+from reports.analysis.findings import analyse, pareto_front
 from reports.analysis.results import Results
 from tests.harness.lab import cli, experiment, illumina, refused, sweep
 from tests.reports.test_report import text_of

@@ -4,8 +4,8 @@ import re
 
 from distributed import LocalCluster
 
-from harness.run import cluster
-from harness.run.pools import Pool
+from harness.workers import cluster
+from harness.workers.pools import Pool
 from tests.harness.lab import experiment, refused
 from tests.harness.run.test_heavy_tools import TWO_CELLS, most_at_once, on_workers, with_stand_in
 

@@ -12,7 +12,7 @@ import pytest
 import harness
 from alignbench_core.storage import disk, files
 from alignbench_core.system import machine, pipes
-from harness.experiment import plan
+from harness.plan import planner as plan
 from harness.store.parts import Parts
 from tests.harness.lab import cli, experiment, illumina, reads_of, refused, sweep
 from tests.reports.test_report import text_of

@@ -11,9 +11,9 @@ import pytest
 
 import harness
 from alignbench_core.formats.reads.fastx import read_reference
-from harness.experiment import plan
-from harness.experiment.source import read_experiment
-from reports.analysis.ranking import analyse
+from harness.plan import planner as plan
+from harness.plan.reading import read_experiment
+from reports.analysis.findings import analyse
 from reports.analysis.results import Results
 from simulators.genomes.synthetic import SyntheticGenome, gene_layout
 from tests import rna
@@ -232,7 +232,7 @@ def test_minimap2_gets_the_annotation_only_where_it_splices(tmp_path):
     cells = planned(tmp_path, READS, [entry])
     taken = [re.findall(r"(\S+) annotation.bed", cell.setting.command(False)) for cell in cells]
     assert taken == [[], ["--junc-bed"], ["-j"]]
-    is_old = cells[0].setting.aligner.label() < "minimap2 2.29"
+    is_old = cells[0].setting.step.label() < "minimap2 2.29"
     assert [bool(cell.refusal) for cell in cells] == [False, False, is_old]
     without = planned(tmp_path, READS, [entry], {"annotation": False})
     assert not any("annotation" in cell.setting.command(False) for cell in without)
@@ -243,7 +243,7 @@ def test_intron_length_is_an_axis_and_each_genome_has_its_own_index(tmp_path):
     data = READS | {"reference": {"synthetic": GENES | {"intron_length": [100, 500]}}}
     entry = {"tool": "star", "annotation": [False, True], "options": "--sjdbOverhang 99"}
     cells = planned(tmp_path, data, [entry])
-    specs = [cell.setting.aligner.index(cell.setting.params) for cell in cells]
+    specs = [cell.setting.step.index() for cell in cells]
     assert len({spec.folder(cell.reference.reference) for spec, cell in zip(specs, cells)}) == 4
     assert ["--sjdbOverhang" in spec.commands[0] for spec in specs] == [False, True] * 2
 

@@ -4,15 +4,15 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from types import SimpleNamespace
 
 import pytest
 
-from harness.experiment.plan import Piece
-from harness.run.pace import Pace, Spent
-from harness.run.pools import Node, Pool
-from harness.run.scheduler import Need, run_tasks
+from harness.run.pace import Pace
 from harness.run.work import Work
+from harness.store.parts import Piece
+from harness.workers.channel import Spent
+from harness.workers.pools import Node, Pool
+from harness.workers.scheduler import Demand, run_tasks
 
 GB = 10**9
 
@@ -38,7 +38,7 @@ def test_no_node_is_ever_given_more_than_it_has(rng):
     pool = Nodes(Node("small", 4, 4, 60 * GB, 60 * GB), Node("large", 8, 8, 200 * GB, 200 * GB))
     indexes = {"a": 10 * GB, "b": 30 * GB}
     needs = [
-        Need(
+        Demand(
             threads=int(rng.choice([1, 1, 1, 2, 6, 12])),
             own=int(rng.choice([0, 0, 20, 90])) * GB,
             shared={key: size for key, size in indexes.items() if rng.random() < 0.4},
@@ -74,7 +74,10 @@ def test_light_tasks_pass_one_that_waits_for_memory():
     pool, passed = Nodes(Node("one", 2, 2, 100 * GB, 100 * GB)), threading.Event()
     calls = {"first": partial(passed.wait, 60), "second": passed.is_set, "light": passed.set}
     done = run_tasks(
-        pool, calls, lambda name, _: calls[name], lambda name: Need(own=60 * GB * (name != "light"))
+        pool,
+        calls,
+        lambda name, _: calls[name],
+        lambda name: Demand(own=60 * GB * (name != "light")),
     )
     assert {task: result for task, result, _ in done} == {
         "first": True,
@@ -87,9 +90,11 @@ def test_the_time_left_follows_each_settings_own_pace():
     point = type("Point", (), {"dataset": "reads"})()
 
     def works(name, sizes):
-        aligner = SimpleNamespace(external=name == "slow")
-        setting = type("Setting", (), {"key": name, "aligner": aligner})()
-        return [Work(None, point, setting, Piece(name, n, 1), size) for n, size in enumerate(sizes)]
+        step = type("Step", (), {"key": name, "external": name == "slow"})()
+        return [
+            Work(None, point, name, step, None, None, (Piece(name, n, 1),), size)
+            for n, size in enumerate(sizes)
+        ]
 
     quick, slow = works("quick", [100] * 9), works("slow", [100, 100, 400])
     pace = Pace(quick + slow, lambda work: 4 if work in quick else 1)

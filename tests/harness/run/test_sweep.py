@@ -6,7 +6,7 @@ from scipy.stats import binomtest
 
 import harness
 from experiments import FOLDER
-from harness.experiment import plan
+from harness.plan import planner as plan
 from tests.harness.lab import cli, experiment, illumina, process, reads_of, refused, sweep
 from tests.support import random_dna
 

@@ -4,10 +4,10 @@ import math
 
 import pytest
 
-from aligners.base import Cost
-from aligners.external.tool import Tool
-from harness.experiment import plan
-from harness.store.costs import cost_of
+from aligners.external.startup import Cost
+from harness.plan import planner as plan
+from harness.steps.tool import Tool
+from harness.tables.costs import cost_of
 from tests.harness.lab import cli, experiment, illumina, sweep
 from tests.reports.test_report import text_of
 from tests.support import need
@@ -15,7 +15,12 @@ from tests.support import need
 
 def piece(cpu, **more):
     facts = {"cpu_seconds": cpu, "wall_seconds": [2 * one for one in cpu], "startup_seconds": None}
-    facts |= {"peak_bytes": None, "index_seconds": 3.0, "index_load_seconds": 0.1}
+    facts |= {
+        "peak_bytes": None,
+        "startup_watched": None,
+        "index_seconds": 3.0,
+        "index_load_seconds": 0.1,
+    }
     return facts | {"index_bytes": 99, "host": "a", "hardware": "abacus"} | more
 
 
@@ -45,13 +50,15 @@ def test_a_time_below_5_ms_or_its_start_ups_is_unreliable(cpu, startup, seconds,
 def test_each_data_set_has_its_own_start_up_taken_off_each_piece(tmp_path, monkeypatch):
     """The tool starts in 1 s, or in 3 s for pairs, and then takes 0.1 s a read."""
     need("bwa")
-    timed = Tool.timed_records
+    start = Tool.start
 
-    def clocked(self, reference, index, reads, params, paired):
+    def clocked(self, index, pieces, paired):
+        start(self, index, pieces, paired)
+        reads = pieces.reads(0)
         seconds = (3 if paired else 1) + 0.1 * reads.size * (reads.size > 2)
-        return timed(self, reference, index, reads, params, paired)[0], Cost(seconds, seconds, 9)
+        return Cost(seconds, seconds, 9)
 
-    monkeypatch.setattr(Tool, "timed_records", clocked)
+    monkeypatch.setattr(Tool, "start", clocked)
     monkeypatch.setattr(plan, "CHUNK_BASES", 2000)
     data = [illumina(contaminants=0.2), illumina(name="pairs", paired=True)]
     cells, _, _ = sweep(experiment(tmp_path, data, ["bwa-mem"], repeats=2))
@@ -78,13 +85,14 @@ def test_no_index_has_no_size_and_no_cigar_has_no_optimal_rate(tmp_path):
 
 def test_threads_that_were_not_asked_for_are_remarked_on(tmp_path, monkeypatch):
     need("minimap2")
-    timed = Tool.timed_records
+    start = Tool.start
 
-    def clocked(self, reference, index, reads, params, paired):
-        cost = Cost(9 * params.options["-t"], 9, 9, watched_startup=(1, 1))
-        return timed(self, reference, index, reads, params, paired)[0], cost
+    def clocked(self, index, pieces, paired):
+        start(self, index, pieces, paired)
+        cost = Cost(9 * self.params.options["-t"], 9, 9, startup=(1, 1), is_watched=True)
+        return cost
 
-    monkeypatch.setattr(Tool, "timed_records", clocked)
+    monkeypatch.setattr(Tool, "start", clocked)
     cells = sweep(experiment(tmp_path, None, [{"tool": "minimap2", "options": {"-t": [1, 4]}}]))[0]
     assert ["more cores busy" in str(remarks) for remarks in cells["remarks"]] == [False, True]
     assert list(cells["cpu_seconds"]) == [8, 35]

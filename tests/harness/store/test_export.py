@@ -13,7 +13,7 @@ from alignbench_core.formats.reads.fastx import write_fasta
 from alignbench_core.formats.reads.files import read_batches
 from alignbench_core.sequences.reference import Reference
 from aligners.external.exchange import neutral_names, reads_text
-from harness.experiment import plan
+from harness.plan import planner as plan
 from simulators.genomes.synthetic import SyntheticGenome, synthesize
 from tests.harness.lab import cli, experiment, illumina, refused, sweep
 from tests.support import need

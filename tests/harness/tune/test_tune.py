@@ -4,9 +4,9 @@ import pandas as pd
 import pytest
 
 import harness
-from aligners.base import Cost
-from aligners.external.tool import Tool
-from harness.run import aligning
+from aligners.external.startup import Cost
+from harness.steps.aligning import InProcess
+from harness.steps.tool import Tool
 from tests.harness.lab import cli, experiment, illumina, reads_of, refused, sweep
 from tests.reports.test_report import text_of
 from tests.support import need
@@ -28,7 +28,7 @@ def test_it_finds_the_grids_best_confirms_it_on_fresh_reads_and_resumes(tmp_path
     assert "higher than the defaults" in found.summary
     fresh = reads_of(tmp_path / "tuned")
     assert len(set(fresh["true_start"]) & set(reads["true_start"])) < 64
-    monkeypatch.setattr(aligning, "align", None)
+    monkeypatch.setattr(InProcess, "run", None)
     assert tune(path).parameters == found.parameters == {"differences": 5, "gaps": True}
 
 
@@ -55,13 +55,15 @@ def test_it_takes_one_aligner(tmp_path):
 def test_a_time_too_short_to_measure_is_not_the_best(goal, tmp_path, monkeypatch):
     """With -k 11 the tool starts in 10 s, give or take, and the reads' own 1 s is lost in that."""
     need("minimap2")
-    timed = Tool.timed_records
+    start = Tool.start
 
-    def clocked(self, reference, index, reads, params, paired):
+    def clocked(self, index, pieces, paired):
+        start(self, index, pieces, paired)
+        reads, params = pieces.reads(0), self.params
         seconds = 10 if params.options.get("-k") == 11 else 0.001 + 1e-4 * reads.size
-        return timed(self, reference, index, reads, params, paired)[0], Cost(seconds, seconds, 9)
+        return Cost(seconds, seconds, 9)
 
-    monkeypatch.setattr(Tool, "timed_records", clocked)
+    monkeypatch.setattr(Tool, "start", clocked)
     space = {"tool": "minimap2", "options": {"-x": "sr", "-k": [11, 21]}}
     data = illumina(reads=640, length=100)
     found = tune(experiment(tmp_path, data, [space], tune={"trials": 2} | goal))

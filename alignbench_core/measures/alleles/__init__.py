@@ -1,0 +1,1 @@
+"""Reference bias, in a diploid sample."""

@@ -1,0 +1,58 @@
+"""How right the variants are that a caller finds in the alignments."""
+
+from alignbench_core.measures.calls.counting import GENOTYPE_ERRORS, OUTCOMES, WINDOW, count_name
+from alignbench_core.measures.declarations import Column, Headline, Measure, Shown, UnitCount
+
+_NOUNS = {None: "variants", "snv": "SNVs", "indel": "indels"}
+_LABELS = {None: "Call", "snv": "SNV call", "indel": "Indel call"}
+_MARGINS = {None: 0.001, "snv": 0.001, "indel": 0.01}
+
+
+def _columns(kind: str | None) -> list[Column]:
+    def count(name: str) -> UnitCount:
+        return UnitCount(count_name(kind, name), WINDOW)
+
+    def measure(name: str, meaning: str, part: UnitCount, whole: UnitCount) -> Measure:
+        return Measure(
+            count_name(kind, name.lower()),
+            f"{_LABELS[kind]} {name}",
+            meaning,
+            unit="share",
+            direction=1,
+            numerator=part,
+            denominator=whole,
+            shown=Shown.EVERYWHERE if name == "F1" else Shown.PAGE,
+            interval=True,
+            margin=_MARGINS[kind],
+            headline=Headline(20) if (kind, name) == (None, "F1") else None,
+        )
+
+    noun, (found, *errors) = _NOUNS[kind], map(count, OUTCOMES)
+    return [
+        found,
+        *errors,
+        measure(
+            "F1",
+            f"The harmonic mean of the recall and the precision of the called {noun}.",
+            count("twice_tp"),
+            count("true_and_made"),
+        ),
+        measure(
+            "recall",
+            f"The share of the true {noun} that are called, with the right genotype.",
+            found,
+            count("true"),
+        ),
+        measure(
+            "precision",
+            f"The share of the called {noun} that are true, with the right genotype.",
+            found,
+            count("made"),
+        ),
+    ]
+
+
+COLUMNS = [column for kind in _NOUNS for column in _columns(kind)]
+COLUMNS.append(UnitCount(GENOTYPE_ERRORS, WINDOW))
+MEASURES = {column.name: column for column in COLUMNS if isinstance(column, Measure)}
+F1_SCORES = CALL_F1, SNV_F1, INDEL_F1 = [MEASURES[name] for name in MEASURES if name.endswith("f1")]

@@ -1,0 +1,1 @@
+"""Where each read landed, and its outcome under a scoring rule."""

@@ -1,0 +1,216 @@
+"""Files of earlier formats, brought up to date as they are opened. Nothing is rewritten on disk.
+
+No other module knows that there were other formats. Each function takes what was read from a file
+of format 1 or 2, and gives what format 3 would have held. Format 1 kept where each read was placed,
+but no whole alignment. Format 2 gained keys as it went, so any of those may be missing.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from alignbench_core.measures import table
+from alignbench_core.measures.calls import counting
+from alignbench_core.measures.counts import SCHEMA, rows_of
+from alignbench_core.measures.declarations import Need
+from alignbench_core.measures.placement.outcomes import Scoring
+from alignbench_core.measures.placement.records import NONE
+from alignbench_core.results.layout import ALIGNMENTS, FORMAT_VERSION, LONG_READ_BASES
+
+Json = dict[str, Any]
+
+UNRECORDED_TABLES = re.compile(
+    r"(results|dot_plots|calls|reference_bias|junctions|read_traits)\.parquet|comparison\.html"
+    r"|reads/reads-\d+\.parquet|logs/cell-\d+\.txt|calls/cell-\d+\.(vcf\.gz|(false|missed)\.vcf)"
+)
+"""The files that a sweep wrote before it kept a record of them."""
+EARLIER_RECORDS = {"report": "figures/.manifest.json"}
+"""Where such a record was kept for a job."""
+
+_EARLIER_READS = (
+    "its reads were made by an earlier rule of the simulator, so they are not those that the same "
+    "parameters give now, and cannot be made again"
+)
+_STAND_INS = {
+    "alignment_columns": "mapped",
+    "reads_with_known_errors": "reads",
+    "reads_with_optimum": "reads",
+}
+"""The weights for pooling the measures whose denominators format 1 did not keep."""
+
+
+def has_earlier_reads(edition: int | None, simulator: str, values: Mapping[str, Any]) -> bool:
+    """Whether a file of this `edition`, if it names any, has other reads than today's simulator.
+
+    In edition 1 a base of a long read had one error at most. Up to edition 2, depth fell off at the
+    edges of regions and contigs.
+    """
+    is_long = simulator == "pacbio" or values.get("instrument", "illumina") != "illumina"
+    has_edges = simulator in ("illumina", "pacbio") and any(
+        map(values.get, ["regions", "coverage"])
+    )
+    return (edition == 1 and is_long) or (edition in (1, 2) and has_edges)
+
+
+def run(old: Json) -> Json:
+    """`run.json`."""
+    experiment = {key: one for key, one in old.get("experiment", {}).items() if key != "edition"}
+    return {"experiment_folder": ".", "experiment_file": None, **old, "experiment": experiment}
+
+
+def results(old: Json, cells: pa.Table) -> tuple[Json, pa.Table]:
+    """What `results.parquet` says of itself, and its rows."""
+    rows = cells.to_pandas(integer_object_nulls=True)
+    points = Counter(rows.drop_duplicates("point")["dataset"])
+    about = _about(old) | {"datasets": [_dataset(one, points) for one in old["datasets"]]}
+    about["weights"] = {name: other for name, other in _STAND_INS.items() if name not in rows}
+
+    def numbers(column: str) -> pd.Series:
+        return pd.Series(rows.get(column), rows.index, float)
+
+    reads = sum(numbers(f"{kind}reads").fillna(0) for kind in ("", "contaminant_"))
+    is_long = numbers("mean_length") >= LONG_READ_BASES
+    added = {
+        "total_reads": pa.array(reads, pa.int64()),
+        "wall_seconds_per_read": pa.array(numbers("wall_seconds") / np.maximum(reads, 1)),
+        "technology": pa.array(["short"] * len(rows), mask=is_long.to_numpy()),
+        "reference_digest": pa.repeat(about["references"][0].get("digest"), len(rows)),
+        "remarks": pa.nulls(len(rows), pa.string()),
+        "startup_watched": pa.nulls(len(rows), pa.bool_()),
+    }
+    for name in (name for name in added if name not in rows):
+        cells = cells.append_column(name, added[name])
+    has_index = pa.array(numbers("index_bytes") > 0)  # format 1 says 0 where there is none
+    for at, name in enumerate(cells.column_names):
+        if name in ("index_bytes", "index_seconds", "index_load_seconds"):
+            cells = cells.set_column(at, name, pc.if_else(has_index, cells[name], None))
+    return about, cells
+
+
+def counts(folder: Path, read: Callable[[Path], pa.Table]) -> pa.Table:
+    """The table of counts, from the tables that each kind of count had to itself."""
+    tables = [SCHEMA.empty_table()]
+    if (path := folder / counting.JUDGED_FILE).exists():
+        judged = read(path)
+        for cell in pc.unique(judged["cell"]).to_pylist():
+            own = judged.filter(pc.field("cell") == cell)
+            tables.append(rows_of(cell, counting.counts_of(own)))
+    for one in (one for one in table.breakdowns() if (folder / one.file).exists()):
+        rows = read(folder / one.file).to_pandas()
+        rows = rows.melt(["cell", *one.columns], list(one.counts), "count_name").dropna()
+        ways = rows[one.columns[0]] if len(one.columns) > 1 else next(iter(one.ways))
+        rows = rows.assign(by=ways, stratum=rows[one.columns[-1]].astype(str), unit=0)
+        rows = rows.assign(count=rows["count_name"])[rows["value"] > 0]
+        tables.append(pa.Table.from_pandas(rows, SCHEMA, preserve_index=False))
+    return pa.concat_tables(tables)
+
+
+def manifest(old: Json) -> Json:
+    """The store's `plan.json`."""
+    points = Counter(point["dataset"] for point in old["points"])
+
+    def point_of(own: Json) -> Json:
+        met = dict.fromkeys([Need.ANNOTATION, Need.INTRONS], own.get("is_rna"))
+        met |= {
+            Need.OUTSIDE_TRUTH: not own.get("exact_truth"),
+            Need.DIPLOID: own.get("ploidy") == 2,
+        }
+        has = [Need.COUNTERPART, *(need for need in met if met[need])]
+        return {"reference": 0, "nominal": None, "technology": None, **own, "has": has}
+
+    def cell_of(
+        point: int, setting: int, key: str, reads: int, chunk: int, refusal: str | None, *calls: Any
+    ) -> list[Any]:
+        evaluation = ALIGNMENTS, key
+        if measure_key := old.get("measure_key"):
+            evaluation = "measured", f"{key}.{measure_key}"
+        stages = [[ALIGNMENTS, key, *evaluation, reads, chunk]]
+        stages += [["called", calls[0], "judged", calls[1], reads, reads]] if any(calls) else []
+        return [point, setting, refusal, stages]
+
+    return {
+        "about": _about(old["about"]) | {"format_version": FORMAT_VERSION},
+        "datasets": [_dataset(one, points) for one in old["datasets"]],
+        "points": list(map(point_of, old["points"])),
+        "settings": [{"has_annotation": None, **one} for one in old["settings"]],
+        "cells": [cell_of(*cell) for cell in old["cells"]],
+        "remarks": old.get("remarks", []),
+        "joins_mates": "min_mapq" in old["about"]["scoring"],
+    }
+
+
+def piece(fields: list[Any], old: Json) -> tuple[list[Any], Json]:
+    """A piece in the footer of a part, and what that says of it."""
+    key, first, reads = fields
+    facts = {"rows": reads, "run": "", "remarks": [], "made_from": [], **old}
+    if "made_from" in old:  # calls, as they were made or as they were judged
+        facts["made_from"] = [[ALIGNMENTS, *source] for source in old["made_from"]]
+        facts["cpu_seconds"] = [] if old["cpu_seconds"] is None else [old["cpu_seconds"]]
+        reads = sum(source[2] for source, _ in old["made_from"])
+    elif "measure_key" in old:
+        facts["made_from"], key = [[ALIGNMENTS, fields, old["run"]]], f"{key}.{old['measure_key']}"
+        facts["alleles"] = [["allele_length", *row] for row in old.get("alleles", [])]
+    else:
+        facts = {"startup_watched": None, "threads": None, "cores": None, **facts}
+        facts["record_warnings"] = old.get("oddities", {})
+    return [key, first, reads], facts
+
+
+def part(rows: pa.Table) -> pa.Table:
+    """The rows of a part. Only measurements have changed."""
+    if "true_start" not in rows.column_names:
+        return rows
+    is_mapped = rows["contig"].to_numpy() != NONE
+    introns = "skipped", "skipped_intersection", "skipped_union", "splice_shift"
+    added = dict.fromkeys(introns, np.zeros(len(rows), np.int32))
+    added["has_cigar"] = is_mapped & (rows["mismatches"].to_numpy() >= 0)
+    if "start" in rows.column_names:
+        start, end, true_start, true_end = (
+            rows[name].to_numpy() for name in ("start", "end", "true_start", "true_end")
+        )
+        added |= {"true_span": true_end - true_start, "span": end - start}
+        added["shift"] = start - is_mapped * true_start
+    return pa.table(added | dict(zip(rows.column_names, rows.columns, strict=True)))
+
+
+def baseline(old: Json) -> Json:
+    """A baseline. Its conditions keep their `edition`, for `has_earlier_reads`."""
+    conditions = {"edition": 1, **old["conditions"]}
+    for kind, words in ("references", "reference"), ("anchors", "pair of anchors for"):
+        conditions |= {f"{words} '{name}'": one for name, one in conditions.pop(kind, {}).items()}
+    cells = [{**cell, "counts": cell.get("by_read", "")} for cell in old["cells"]]
+    for cell in (cell for cell in cells if "calls" in cell):
+        cell["units"] = {"window": {**cell["calls"], "counts": cell["calls"]["by_window"]}}
+    return {"conditions": conditions, "cells": cells}
+
+
+def _about(old: Json) -> Json:
+    return {
+        "objective": None,
+        "remarks": [],
+        "references": [old["reference"]],
+        "has_alignments": old["format_version"] > 1,
+        **old,
+        "scoring": Scoring().model_dump() | old["scoring"],
+    }
+
+
+def _dataset(old: Json, points: Mapping[str, int]) -> Json:
+    parameters = dict(old.get("parameters") or {})
+    values = parameters | {axis["column"]: "several" for axis in old["axes"]}
+    is_earlier = has_earlier_reads(parameters.pop("edition", 1), old["simulator"], values)
+    return {
+        **{key: [] for key in ("resembles", "unset", "idle")},
+        "references": [0] * points[old["name"]],
+        **old,
+        "parameters": parameters,
+        "is_repeatable": not is_earlier,
+        "remarks": [*old.get("remarks", []), *[_EARLIER_READS] * is_earlier],
+    }

@@ -1,0 +1,1 @@
+"""What is particular to one kind of experiment. `plan/domain.py` lists these."""

@@ -1,0 +1,101 @@
+"""A plan, and its cells: each is a data set at one point, and a pipeline of steps."""
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from alignbench_core.sequences.read_kinds import ReadKind
+from harness.experiment.document import Keys
+from harness.experiment.points import Point
+from harness.experiment.references import CachedReference
+from harness.experiment.source import Experiment
+from harness.plan.settings import Setting
+from harness.steps.base import Step
+from harness.store.contents import Stage
+from simulators.base import Sampling, Shape
+
+
+class ReadSet(NamedTuple):
+    """What a plan knows of a point's reads before any is made."""
+
+    point: Point
+    reference: CachedReference
+    shape: Shape
+    kind: ReadKind
+    sampling: Sampling | None
+    """If they are of a sample with known variants."""
+    has: Collection[str]
+    """The needs of measures that they are known to meet."""
+
+
+class Cell(NamedTuple):
+    """One list of reads and one setting."""
+
+    reads: ReadSet
+    setting: Setting
+    pipeline: Mapping[str, tuple[Step, Stage]]
+    """By the product that each step gives, in order. The first aligns."""
+    refusal: str | None
+
+    @property
+    def point(self) -> Point:
+        """That of its reads."""
+        return self.reads.point
+
+    @property
+    def aligning(self) -> Stage:
+        """Its key hashes all that decides the alignments. No measure has a part in it."""
+        return next(iter(self.pipeline.values()))[1]
+
+    @property
+    def size(self) -> int:
+        """How many reads it aligns, which `max_reads` may make fewer than the point has."""
+        return self.aligning.reads
+
+
+class Remark(NamedTuple):
+    """A sentence, the place in the file that it is about, and the numbers of the cells affected."""
+
+    text: str
+    keys: Keys
+    cells: Collection[int]
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Everything to compute, in order: by data set, then by point, then by setting."""
+
+    experiment: Experiment
+    cells: Sequence[Cell]
+    later: Mapping[str, Step]
+    """The steps after aligning, by their products, before they are fitted to any reads."""
+    resembles: Mapping[str, Sequence[str]]
+    """The real data sets that each simulated one is held against."""
+
+    @cached_property
+    def references(self) -> list[CachedReference]:
+        """Each reference once, in order of first use."""
+        return list(dict.fromkeys(cell.reads.reference for cell in self.cells))
+
+    @cached_property
+    def paired(self) -> dict[Point, bool]:
+        """Whether each point's reads are pairs."""
+        references = {cell.point: cell.reads.reference.reference for cell in self.cells}
+        return {
+            point: point.simulator.gives_pairs(reference, point.params, self.experiment.header.seed)
+            for point, reference in references.items()
+        }
+
+    def grouped(self, by: Callable[[Cell], Hashable]) -> Iterator[dict[int, Cell]]:
+        """The cells of each group, by their numbers."""
+        groups: dict[Hashable, dict[int, Cell]] = defaultdict(dict)
+        for number, cell in enumerate(self.cells):
+            groups[by(cell)][number] = cell
+        return iter(groups.values())
+
+    def datasets(self) -> Iterator[tuple[Point, dict[int, Cell]]]:
+        """The first point of each, and its cells."""
+        for cells in self.grouped(lambda cell: cell.point.dataset):
+            yield next(iter(cells.values())).point, cells

@@ -1,0 +1,75 @@
+"""What one kind of experiment adds to the harness. Its measures are declared in the core."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, ClassVar
+
+import pyarrow as pa
+
+from alignbench_core.measures.declarations import Measure
+from alignbench_core.registry import Registry
+from harness.experiment.source import Experiment
+from harness.plan.cells import Cell, Plan, Remark
+from harness.steps.base import Evaluator, Step
+from harness.steps.installed import Installed
+from harness.store.contents import Stage, Store
+from harness.store.manifest import Manifest
+
+
+class Domain:
+    """Each method is asked of every domain, and by default adds nothing."""
+
+    evaluator: ClassVar[type[Evaluator] | None] = None
+    """That of its step."""
+    program: ClassVar[tuple[str, type[Installed]] | None] = None
+    """For `list`: the experiment's key for its step, and the installed programs that can be it."""
+
+    def step(self, experiment: Experiment) -> Step | None:
+        """The one that an experiment asks to follow aligning. Raises InputError."""
+        return None
+
+    def check(self, plan: Plan) -> None:
+        """Raise InputError if the plan asks for what cannot be done."""
+
+    def why_lacking(self, measure: Measure, plan: Plan, cells: Sequence[Cell]) -> str | None:
+        """Why no cell of one data set could have a measure, if it knows."""
+        return None
+
+    def remarks(self, plan: Plan) -> Iterable[Remark]:
+        """What is said before any work starts."""
+        return ()
+
+    def about(self, plan: Plan) -> dict[str, Any]:
+        """What the results say of themselves, for the report."""
+        return {}
+
+    def conditions(self, plan: Plan) -> dict[str, Any]:
+        """What must be as in a baseline, each under the words that follow "another"."""
+        return {}
+
+    def columns(
+        self, manifest: Manifest, store: Store, stages: Mapping[int, Stage]
+    ) -> dict[str, pa.Array]:
+        """Its own in `results.parquet`. `stages` are those of its step, in the finished cells."""
+        return {}
+
+    def write(
+        self, folder: Path, manifest: Manifest, store: Store, stages: Mapping[int, Stage]
+    ) -> None:
+        """Its own files in a result folder."""
+
+
+DOMAINS: Registry[Domain] = Registry(
+    "domain",
+    {
+        "rna": "harness.domains.rna:Rna",
+        "real_reads": "harness.domains.real_reads:RealReads",
+        "calls": "harness.domains.calls:Calls",
+    },
+)
+
+
+def later_steps(experiment: Experiment) -> dict[str, Step]:
+    """Those that follow aligning, by their products."""
+    steps = (domain.step(experiment) for domain in DOMAINS.loaded)
+    return {step.gives: step for step in steps if step}

@@ -1,0 +1,191 @@
+"""From an experiment to its plan. Each stage's key hashes all that decides its product."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from alignbench_core.errors import InputError, Problems
+from alignbench_core.measures.declarations import Need
+from alignbench_core.results.layout import ALIGNMENTS
+from alignbench_core.sequences.read_kinds import ReadKind
+from alignbench_core.storage.hashes import digest
+from harness.experiment.axes import MAX_CELLS
+from harness.experiment.points import Point, points_of
+from harness.experiment.recipes import Recipe, default_recipe
+from harness.experiment.references import CachedReference
+from harness.experiment.source import Experiment
+from harness.plan.anchors import anchored_point
+from harness.plan.cells import Cell, Plan, ReadSet
+from harness.plan.domain import later_steps
+from harness.plan.feasibility import require_feasible
+from harness.plan.resemblance import resemblances
+from harness.plan.settings import Setting, settings_of
+from harness.steps.base import Purpose, Step
+from harness.steps.measuring import Measuring
+from harness.store.contents import Stage
+from simulators.base import Shape
+
+CHUNK_BASES = 2_000_000
+TOOL_CHUNK_BASES = 25_000_000
+"""A tool's cell is made, read back and stored in pieces of this size."""
+MAX_CHUNKS = 10_000_000
+_MIN_COUNTED_LENGTH = 50
+
+
+def make_plan(experiment: Experiment) -> Plan:
+    """Expand and check a whole experiment. All its errors are raised at once, before any work."""
+    with Problems() as problems:
+        references, points, settings = check_entries(experiment, problems)
+    datasets = dict.fromkeys(point.dataset for point in points)
+    by_dataset = {name: _settings_for(name, settings) for name in datasets}
+    with Problems() as problems:
+        for point in (point for point in points if not by_dataset[point.dataset]):
+            message = f"no aligner runs on the data set '{point.dataset}'"
+            problems.add(experiment.document.error(point.keys, message))
+    if (size := sum(len(by_dataset[point.dataset]) for point in points)) > MAX_CELLS:
+        raise experiment.document.error((), f"{size:,} cells; the limit is {MAX_CELLS:,}")
+    plan = plan_cells(experiment, references, points, by_dataset)
+    require_feasible(plan)
+    return plan
+
+
+def check_entries(
+    experiment: Experiment, problems: Problems
+) -> tuple[dict[Recipe, CachedReference], list[Point], list[Setting]]:
+    """The valid references, points and settings. All that is wrong goes to `problems`.
+
+    Once there is a problem, no large genome and no file of reads is opened in search of more.
+    """
+    _, document, header = experiment
+    points = points_of(header, document, experiment.folder, problems)
+    settings = settings_of(header, document, experiment.folder, problems)
+    with problems.noted():
+        later_steps(experiment)
+    recipes = dict.fromkeys(point.reference for point in points)
+    if problems and isinstance(header.reference, str) and not recipes:
+        recipes = dict.fromkeys(filter(None, [default_recipe(header, document)]))
+    references: dict[Recipe, CachedReference] = {}
+    for recipe in recipes:
+        with problems.noted():
+            if not (problems and recipe.is_large(experiment.folder)):
+                references[recipe] = _opened(recipe, experiment, references)
+    for number, point in enumerate(points):
+        with problems.noted():
+            if point.reference not in references:
+                continue
+            given = references[point.reference], header, document, experiment.folder
+            points[number], cached = anchored_point(point, *given)
+            references.setdefault(points[number].reference, cached)
+            if not (problems and point.simulator.is_real):
+                _shape(points[number], references, experiment)
+    return references, points, settings
+
+
+def _opened(
+    recipe: Recipe, experiment: Experiment, others: Mapping[Recipe, CachedReference]
+) -> CachedReference:
+    """A reference that several data sets name is opened once."""
+    same = (cached for other, cached in others.items() if other.source == recipe.source)
+    cached = next(same, None) or recipe.open(experiment.document, experiment.folder)
+    return cached._replace(name=recipe.name)
+
+
+def _shape(
+    point: Point, references: Mapping[Recipe, CachedReference], experiment: Experiment
+) -> Shape:
+    cached = references[point.reference]
+    try:
+        return point.simulator.shape(cached.reference, point.params)
+    except InputError as error:
+        on = f"on {cached.name}: " if len(references) > 1 else ""
+        raise experiment.document.error(point.keys, f"{on}{error}") from None
+
+
+def plan_cells(
+    experiment: Experiment,
+    references: Mapping[Recipe, CachedReference],
+    points: Sequence[Point],
+    settings: Mapping[str, Sequence[Setting]],
+) -> Plan:
+    """The plan that runs each point through its data set's settings."""
+    every = [_read_set(point, references, experiment) for point in points]
+    resembles, later = resemblances(experiment, every), later_steps(experiment)
+    has = [Need.COUNTERPART] * bool(resembles)
+    every = [reads._replace(has=[*reads.has, *has]) for reads in every]
+    has_tools = any(one.step.external for own in settings.values() for one in own)
+    measuring = {False: Measuring(has_tools, has), True: Measuring(False, has)}
+    cells = list(_cells(experiment, every, settings, later, measuring))
+    if sum(cell.size // cell.aligning.chunk for cell in cells) > MAX_CHUNKS:
+        reads = sum(cell.size for cell in cells)
+        raise experiment.document.error((), f"{reads:,} alignments are too many for one sweep")
+    return Plan(experiment, cells, later, resembles)
+
+
+def _settings_for(dataset: str, settings: Sequence[Setting]) -> list[Setting]:
+    chosen = (one for one in settings if one.datasets is None or dataset in one.datasets)
+    return list({setting.label: setting for setting in chosen}.values())
+
+
+def _read_set(
+    point: Point, references: Mapping[Recipe, CachedReference], experiment: Experiment
+) -> ReadSet:
+    cached, seed = references[point.reference], experiment.header.seed
+    simulator, given = point.simulator, (cached.reference, point.params)
+    shape, has = _shape(point, references, experiment), point.known(cached.reference, seed).has
+    technology, is_spliced = simulator.technology(*given, seed), simulator.is_spliced(*given)
+    kind = ReadKind.of(technology, shape.longest, Need.ANNOTATION in has, is_spliced)
+    return ReadSet(point, cached, shape, kind, simulator.sampling(*given), has)
+
+
+def _cells(
+    experiment: Experiment,
+    every: Sequence[ReadSet],
+    settings: Mapping[str, Sequence[Setting]],
+    later: Mapping[str, Step],
+    measuring: Mapping[bool, Measuring],
+) -> Iterator[Cell]:
+    """`measuring` has the evaluator for an aligner that is `external`, and for any other."""
+    header, fitted = experiment.header, dict[Any, Any]()
+
+    def fit(planned: Any, purpose: Purpose) -> Any:
+        reference, kind, annotation, covers_sample = purpose
+        use = planned, reference.digest, kind, annotation and annotation.digest, covers_sample
+        if use not in fitted:
+            fitted[use] = planned.fitted(purpose)
+        return fitted[use]
+
+    measured = {
+        one: replace(one, step=one.step.but(evaluator=measuring[one.step.external]))
+        for own in settings.values()
+        for one in own
+    }
+    for reads in every:
+        point, (_, reference, _), whole = reads[:3]
+        common = digest(reference.digest, header.seed, header.repeats, point.key)
+        purpose = Purpose(reference, reads.kind, point.annotation(reference, header.seed))
+        for planned in settings[point.dataset]:
+            setting, size = fit(measured[planned], purpose), whole.reads
+            if (most := setting.max_reads) and most < size:
+                paired = point.simulator.gives_pairs(reference, point.params, header.seed)
+                size = most + (most % 2 and paired)
+            refusal = setting.step.refusal(whole.longest, len(reference.genome.bases))
+            # Settings can take turns under the clock only if they share their chunks.
+            large = setting.step.external or header.repeats > 1
+            chunk = _chunk(TOOL_CHUNK_BASES if large else CHUNK_BASES, whole._replace(reads=size))
+            pipeline = {ALIGNMENTS: _staged(setting.step, f"{common}{size}", size, chunk)}
+            covering = purpose._replace(covers_sample=bool(reads.sampling) and size == whole.reads)
+            for step in () if refusal else (fit(one, covering) for one in later.values()):
+                if step and step.takes in pipeline:
+                    pipeline[step.gives] = _staged(step, pipeline[step.takes][1].key, size, size)
+            yield Cell(reads, setting, pipeline, refusal)
+
+
+def _staged(step: Step, input_key: str, reads: int, chunk: int) -> tuple[Step, Stage]:
+    key, evaluator = digest(input_key, step.key), step.evaluator
+    return step, Stage(step.gives, key, evaluator.name, f"{key}.{evaluator.key}", reads, chunk)
+
+
+def _chunk(bases: int, shape: Shape) -> int:
+    """Equal chunks of at most about `bases`, with even numbers of reads to keep pairs whole."""
+    chunks = -(-shape.reads * max(round(shape.mean_length), _MIN_COUNTED_LENGTH) // bases)
+    return 2 * -(-shape.reads // (2 * chunks))

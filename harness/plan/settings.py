@@ -1,0 +1,180 @@
+"""The entries of `aligners`, expanded into validated settings."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from alignbench_core.errors import Problems, unknown
+from alignbench_core.parameters import Parameters, Whole
+from aligners.external.definition import ToolDefinition
+from aligners.registry import ALIGNERS
+from harness.experiment.axes import varying
+from harness.experiment.document import Document, Keys
+from harness.experiment.entries import (
+    as_understood,
+    describe,
+    name_of,
+    registered,
+    require_free_names,
+    sound_grid,
+)
+from harness.experiment.hints import unknown_aligner
+from harness.experiment.schema import Header
+from harness.experiment.validation import shown, validate
+from harness.steps.aligning import Aligning, InProcess
+from harness.steps.base import Purpose
+from harness.steps.compared import COMPARED, ComparedFile
+from harness.steps.tool import Tool
+
+_ALIGNER_KEYS = ("aligner", "tool", "name", "datasets")
+MAX_READS = "max_reads"
+BASELINE = "[unspliced baseline]"
+"""It ends the label of a built-in on reads with an annotation, because none of them splices."""
+
+
+class _Limit(Parameters):
+    max_reads: Whole | None = Field(None, ge=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """One aligner with each of its parameters at one value."""
+
+    step: Aligning
+    given: Mapping[str, Any]
+    label: str
+    keys: Keys
+    datasets: frozenset[str] | None = None
+    """The data sets it runs on; None for all."""
+    max_reads: int | None = None
+    """It aligns only so many of each cell's first reads."""
+
+    def fitted(self, purpose: Purpose) -> "Setting":
+        """The setting for one genome, and for such reads."""
+        if purpose.annotation and self.step.builtin:
+            return replace(self, label=f"{self.label} {BASELINE}")
+        step = self.step.fitted(purpose)
+        return self if step is self.step else replace(self, step=step)
+
+    @property
+    def lasting_name(self) -> str:
+        """Like `label`, but the same for another version of a tool or another order of keys."""
+        method = f"{self.step.name} (tool)" if self.step.external else self.step.label()
+        return f"{method} {describe(dict(sorted(self.given.items())))}".strip()
+
+
+def spelled_out(entries: Sequence[Any], own_tools: Collection[str]) -> list[Any]:
+    """Aligner entries with the short forms, `all` and a name alone, written in full.
+
+    A name that only a tool has stands for that tool.
+    """
+
+    def in_full(entry: Any) -> Any:
+        entry = {"aligner": entry} if isinstance(entry, str) else entry
+        name = entry.get("aligner") if isinstance(entry, dict) and "tool" not in entry else None
+        if not isinstance(name, str) or name in ALIGNERS.names():
+            return entry
+        is_tool = name in own_tools or name in ToolDefinition.bundled()
+        return {"tool" if is_tool and key == "aligner" else key: one for key, one in entry.items()}
+
+    names = (
+        name for entry in entries for name in (ALIGNERS.names() if entry == "all" else [entry])
+    )
+    return list(map(in_full, names))
+
+
+def settings_of(
+    header: Header, document: Document, folder: Path, problems: Problems
+) -> list[Setting]:
+    """Every valid setting of every aligner and tool."""
+    found, keys_by_label = [], dict[str, object]()
+    datasets = [
+        shown(entry.get("simulator") if entry.get("name") in (None, "") else entry["name"])
+        for entry in header.datasets
+    ]
+    for number, listed in enumerate(header.aligners):
+        keys: Keys = ("aligners", number)
+        for entry in spelled_out([listed], header.tools):
+            with problems.noted():
+                aligner = aligner_of(entry, header, document, keys, folder)
+                name, only, settings = name_of(entry, document, keys), None, []
+                with problems.noted():
+                    only = _datasets_of(entry, datasets, document, keys)
+                parameters, most = parameters_of(entry), None
+                if MAX_READS in entry:
+                    with problems.noted():
+                        limit = {MAX_READS: parameters.pop(MAX_READS)}
+                        most = validate(_Limit, limit, document, keys).max_reads
+                for one in sound_grid(parameters, document, keys, problems):
+                    with problems.noted():
+                        settings.append(
+                            setting_of(aligner, one, header.seed, document, keys, folder)
+                        )
+                axes = varying([setting.given for setting in settings])
+                for setting in settings:
+                    named = {k: v for k, v in setting.given.items() if k in axes or not name}
+                    label = " ".join(filter(None, [aligner.label(), name, describe(named)]))
+                    if keys_by_label.setdefault(label, (setting.step.key, most)) != (
+                        setting.step.key,
+                        most,
+                    ):
+                        raise document.error(keys, f"two different settings are labelled '{label}'")
+                    found.append(replace(setting, label=label, datasets=only, max_reads=most))
+    return found
+
+
+def parameters_of(entry: Mapping[str, Any]) -> dict[str, Any]:
+    """An aligner entry without the keys that say which aligner it is and where it runs."""
+    return {key: value for key, value in entry.items() if key not in _ALIGNER_KEYS}
+
+
+def setting_of(
+    aligner: Aligning,
+    values: dict[str, Any],
+    seed: int,
+    document: Document,
+    keys: Keys,
+    folder: Path,
+) -> Setting:
+    """One setting from plain values."""
+    implied = {"tie_seed": seed} if "tie_seed" in aligner.parameters.model_fields else {}
+    values = aligner.understood(values)
+    others = (*_ALIGNER_KEYS, MAX_READS)
+    params = validate(aligner.parameters, implied | values, document, keys, folder, others)
+    given = {} if COMPARED in values else as_understood(values, params)
+    label = f"{aligner.label()} {describe(given)}".strip()
+    return Setting(aligner.with_params(params), given, label, keys)
+
+
+def aligner_of(
+    entry: Any, header: Header, document: Document, keys: Keys, folder: Path
+) -> Aligning:
+    """The built-in, plug-in or installed tool that an entry names."""
+    if isinstance(entry, dict) and COMPARED in entry:
+        return ComparedFile(str(entry.get("label")))
+    if not isinstance(entry, dict) or ("aligner" in entry) == ("tool" in entry):
+        raise document.error(keys, "give either 'aligner' (built in) or 'tool' (installed)")
+    key = "aligner" if "aligner" in entry else "tool"
+    name, keys = str(entry[key]), (*keys, key)
+    if key == "aligner" and name in ALIGNERS.names():
+        aligner = registered(ALIGNERS, name, document, keys)
+        require_free_names(aligner, [MAX_READS], document, keys)
+        return InProcess(aligner)
+    if name not in (tools := [*ToolDefinition.bundled(), *header.tools]):
+        raise document.error(keys, unknown_aligner(name, ALIGNERS.names(), tools))
+    return Tool.named(name, header.tools, document, keys, folder)
+
+
+def _datasets_of(
+    entry: Mapping[str, Any], datasets: Sequence[str], document: Document, keys: Keys
+) -> frozenset[str] | None:
+    if (listed := entry.get("datasets")) is None:
+        return None
+    names = [shown(name) for name in (listed if isinstance(listed, list) and listed else [listed])]
+    for name in names:
+        if datasets and name not in datasets:
+            raise document.error((*keys, "datasets"), unknown("data set", name, datasets))
+    return frozenset(names)

@@ -1,0 +1,132 @@
+"""Computing the pieces of a plan that the store lacks, product by product."""
+
+import uuid
+from functools import partial
+
+from alignbench_core.errors import InputError
+from alignbench_core.results.layout import ALIGNMENTS
+from alignbench_core.storage.files import cache_folder
+from harness.plan.cells import Plan
+from harness.run import worker
+from harness.run.demands import Demands
+from harness.run.passes import Pass, Setup, may_fit_alone
+from harness.run.progress import Progress
+from harness.run.work import Work, missing_work
+from harness.run.worker import Failure
+from harness.steps.context import Job
+from harness.steps.indexes import advice_for, require_disk, why_too_large
+from harness.store.contents import Store
+from harness.workers.channel import Channel, open_channel
+from harness.workers.pools import Pool
+from harness.workers.scheduler import WorkerDied, run_tasks
+
+
+class Runner:
+    """One run of a plan. `failures` grows as it goes, so it is of use after an interruption too."""
+
+    def __init__(self, plan: Plan, store: Store, progress: Progress, run: str = "") -> None:
+        header = plan.experiment.header
+        self._job = Job(run or new_run(), header.seed, header.repeats)
+        self._plan, self._store, self._progress = plan, store, progress
+        self.missing = {one: missing_work(plan, store, one) for one in (ALIGNMENTS, *plan.later)}
+        self.failures: dict[str, Failure] = {}
+
+    @property
+    def has_work(self) -> bool:
+        """Whether anything is missing."""
+        return any(map(any, self.missing.values()))
+
+    def later_cells(self) -> dict[str, int]:
+        """By the verb of each step after aligning that has any to do, how many cells."""
+        cells = {one.verb: self.missing[one.gives].cells() for one in self._plan.later.values()}
+        return {verb: len(new | old) for verb, (new, old) in cells.items() if new or old}
+
+    def summary(self) -> str:
+        """How many cells each step has to do."""
+        new, old = self.missing[ALIGNMENTS].cells()
+        cells = {"compute": len(new)} | ({"measure again": len(old)} if old else {})
+        return ", ".join(f"{n:,} to {verb}" for verb, n in (cells | self.later_cells()).items())
+
+    def run(self, pool: Pool) -> None:
+        """Compute and store all that is missing."""
+        demands, firsts = Demands(self._plan, pool), self.missing[ALIGNMENTS].firsts()
+        _refuse_what_cannot_fit(firsts, pool, demands)
+        self._fetch_reads(pool, demands)
+        with open_channel(self._store.folder if pool.local else cache_folder()) as channel:
+            given = self._job, self._plan, self._store, pool, demands, self._progress
+            setup = Setup(*given, channel, self.failures)
+            for product, (to_run, to_evaluate) in self.missing.items():
+                if to_evaluate:
+                    Pass(setup).run(to_evaluate[0].step.evaluator.title, to_evaluate)
+                if product == ALIGNMENTS:
+                    self._prepare(firsts, pool, demands, channel)
+                if ready := list(filter(self._has_input, to_run)):
+                    Pass(setup).run(ready[0].step.title, ready)
+
+    def _has_input(self, work: Work) -> bool:
+        return not work.source or self._store.is_evaluated(work.source)
+
+    def _fetch_reads(self, pool: Pool, demands: Demands) -> None:
+        every = (work for missing in self.missing.values() for works in missing for work in works)
+        needed = {(w.reference, w.point.key): w for w in every if w.point.simulator.stores_reads}
+        with self._progress.bar("Reading and simulating", len(needed)) as advance:
+            for work, result, _ in run_tasks(
+                pool,
+                needed.values(),
+                lambda work, _: partial(worker.fetch_reads, self._job, work),
+                demands.of_fetching,
+            ):
+                if isinstance(result, WorkerDied):
+                    raise InputError(f"data set '{work.point.dataset}': {result.reason}")
+                advance(1)
+
+    def _prepare(self, firsts: list[Work], pool: Pool, demands: Demands, channel: Channel) -> None:
+        """Build indexes and compile side by side, rather than have workers queue for each.
+
+        A tool whose index fails is not tried on its cells. A built-in that fails on one read is.
+        """
+        needed = {(w.step.name, demands.index(w).folder): w for w in firsts}
+        failed: dict[object, Failure] = {}
+        with self._progress.bar("Indexing and compiling", len(needed)) as advance:
+            again: list[Work] = []
+            for works, alone in (needed.values(), False), (again, True):
+                for work, result, was_alone in run_tasks(
+                    pool,
+                    list(works),
+                    lambda work, grant: partial(worker.prepare, self._job, work, grant, channel),
+                    partial(demands.of_indexing, alone=alone),
+                ):
+                    if isinstance(result, Failure) and may_fit_alone(result, was_alone, pool):
+                        again.append(work)
+                        continue
+                    advance(1)
+                    if isinstance(result, int):
+                        demands.saw_indexing(work, result)
+                    elif work.step.external or isinstance(result, WorkerDied):
+                        failure = (
+                            result if isinstance(result, Failure) else Failure("failed", *result)
+                        )
+                        failed[work.step.name, demands.index(work).folder] = failure
+        for work in self.missing[ALIGNMENTS].to_run if failed else ():
+            if (key := (work.step.name, demands.index(work).folder)) in failed:
+                self.failures[work.stage.key] = failed[key]
+
+
+def _refuse_what_cannot_fit(firsts: list[Work], pool: Pool, demands: Demands) -> None:
+    """Raise InputError if that is known of a built-in. A tool that cannot fit fails its cells."""
+    built_in = {demands.index(w).folder: w for w in firsts if not w.step.external}
+    for work in built_in.values():
+        index, label = demands.index(work), work.label
+        if why := why_too_large(index, pool.largest_memory()):
+            raise InputError(f"{label}: {why}{advice_for(work.step.params)}")
+        pool.require_room(
+            max(index.bytes_to_build, index.bases + index.size), f"the index of {label}"
+        )
+    for work in {work.reference: work for work in firsts}.values():
+        pool.require_room(demands.of_reads(work).total, "the reference")
+    require_disk(map(demands.index, built_in.values()))
+
+
+def new_run() -> str:
+    """A name for a sweep that no other has."""
+    return uuid.uuid4().hex[:12]

@@ -1,0 +1,1 @@
+"""A result folder's tables: derived from its store, and opened again."""

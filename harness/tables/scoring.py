@@ -1,0 +1,121 @@
+"""What a store gives the table of counts: scored reads, in batches, and later steps' counts."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from alignbench_core.compiled.jit import Array
+from alignbench_core.measures.counts import Counts
+from alignbench_core.measures.declarations import Need, ScoredReads
+from alignbench_core.measures.placement.outcomes import Scoring
+from alignbench_core.measures.placement.records import NONE
+from alignbench_core.measures.totals import Stretch, score
+from harness.plan.domain import DOMAINS
+from harness.store.contents import Store
+from harness.store.manifest import Manifest
+from harness.store.measurements import numbers_of
+from harness.store.parts import Facts, Piece
+
+_BATCH_ROWS = 250_000
+
+
+class ScoredBatch(NamedTuple):
+    """The reads of some pieces, end to end: as stored, and scored."""
+
+    stretches: list[Stretch]
+    stored: pa.Table
+    reads: ScoredReads
+
+
+def scored_batches(manifest: Manifest, store: Store, cells: Sequence[int]) -> Iterator[ScoredBatch]:
+    """Every read of these finished cells, in order."""
+    rule, optima = Scoring(**manifest.about["scoring"]), _Optima(manifest, store, cells)
+    for numbers, pieces in _batches(manifest, cells):
+        stages = [manifest.cells[number].aligning for number in numbers]
+        evaluations = [stage.evaluation(piece) for stage, piece in zip(stages, pieces, strict=True)]
+        stored = pa.concat_tables(store[stages[0].evaluator].tables(evaluations)).combine_chunks()
+        stretches = [
+            Stretch(n, piece.reads, _has(manifest, n, store.facts(stage, piece), optima))
+            for n, stage, piece in zip(numbers, stages, pieces, strict=True)
+        ]
+        reads = score(numbers_of(stored), stretches, rule, optima.scores(numbers, pieces))
+        yield ScoredBatch(stretches, stored, reads)
+
+
+def scored_pieces(
+    manifest: Manifest, store: Store, cells: Sequence[int]
+) -> Iterator[tuple[int, ScoredReads]]:
+    """The same a piece at a time, each with the number of its cell."""
+    for batch in scored_batches(manifest, store, cells):
+        end = 0
+        for stretch in batch.stretches:
+            first, end = end, end + stretch.reads
+            yield stretch.cell, batch.reads.part(first, end)
+
+
+def later_counts(
+    manifest: Manifest, store: Store, cells: Sequence[int]
+) -> Iterator[tuple[int, Counts]]:
+    """Those of the steps after aligning, each with the number of its finished cell."""
+    evaluators = {one.evaluator.name: one.evaluator for one in DOMAINS.loaded if one.evaluator}
+    for number in cells:
+        for stage in manifest.cells[number].stages[1:]:
+            for rows in store.evaluations(stage):
+                yield from ((number, one) for one in evaluators[stage.evaluator].counts(rows))
+
+
+def _has(manifest: Manifest, number: int, facts: Facts, optima: "_Optima") -> set[str]:
+    cell = manifest.cells[number]
+    met = {
+        Need.BASES: True,
+        Need.TRUTH: facts["has_truth"],
+        Need.PAIRS: facts["paired"],
+        Need.SEEDS: manifest.settings[cell.setting]["seeds"],
+        Need.STEPS: manifest.settings[cell.setting]["builtin"],
+        Need.OPTIMUM: cell.point in optima.by_point,
+    }
+    return {*manifest.points[cell.point]["has"], *(need for need in met if met[need])}
+
+
+def _batches(
+    manifest: Manifest, finished: Sequence[int]
+) -> Iterator[tuple[list[int], list[Piece]]]:
+    numbers: list[int] = []
+    pieces: list[Piece] = []
+    rows = 0
+    for number in finished:
+        for piece in manifest.cells[number].aligning.pieces():
+            if pieces and rows + piece.reads > _BATCH_ROWS:
+                yield numbers, pieces
+                numbers, pieces, rows = [], [], 0
+            numbers.append(number)
+            pieces.append(piece)
+            rows += piece.reads
+    if pieces:
+        yield numbers, pieces
+
+
+class _Optima:
+    """The exhaustive search's score for each read, at the points where it has run."""
+
+    def __init__(self, manifest: Manifest, store: Store, finished: Sequence[int]) -> None:
+        self._cells = manifest.cells
+        self.by_point = {
+            cell.point: np.concatenate(
+                [t["yardstick_score"] for t in store.evaluations(cell.aligning)]
+            )
+            for cell in (manifest.cells[number] for number in finished)
+            if manifest.settings[cell.setting]["optimum"]
+        }
+
+    def scores(self, numbers: list[int], pieces: list[Piece]) -> Array | None:
+        if not self.by_point:
+            return None
+        parts = []
+        for number, (_, first, reads) in zip(numbers, pieces, strict=True):
+            every = self.by_point.get(self._cells[number].point, np.zeros(0, np.int32))
+            known = every[first : first + reads]  # the search may have had `max_reads`
+            parts += [known, np.full(reads - len(known), NONE)]
+        return np.concatenate(parts)

@@ -1,0 +1,1 @@
+"""Where tasks run, and when. Nothing here knows what they do."""
