@@ -34,7 +34,7 @@ def sweep(
     look at the `status` column.
     """
     from harness.store.folder import claim
-    from harness.sweep import Options, conclude, run_plan
+    from harness.sweeping import Options, conclude, run_plan
 
     plan = _plan(experiment, overrides)
     folder = _path(output) or plan.experiment.default_output()
@@ -69,7 +69,7 @@ def compare(
     """Make a result folder from files of alignments, and return `results.parquet`: a row a file."""
     from harness.compare.comparer import compare_files
     from harness.compare.inputs import Files
-    from harness.sweep import Options
+    from harness.sweeping import Options
 
     paths = [alignments] if isinstance(alignments, str | PathLike) else alignments
     files = Files([*map(Path, paths)], str(reference), _path(truth), _path(reads), _path(mates))
@@ -95,7 +95,7 @@ def report(
 
     `between` sets two settings side by side instead. The second is from `beside`, if that is given.
     """
-    from harness.sweep import recover_tables
+    from harness.sweeping import recover_tables
     from reports.build import build_report
 
     for one in filter(None, (folder, beside)):
@@ -106,7 +106,7 @@ def report(
 @command()
 def export(folder: StrPath, cell: int, output: StrPath, *, bases: bool = True) -> Path:
     """Write a cell's alignments as SAM, or as sorted and indexed BAM. Returns the file."""
-    from harness.sweep import recover_tables
+    from harness.sweeping import recover_tables
     from harness.tables.export import export_cell
 
     recover_tables(Path(folder))
@@ -126,7 +126,7 @@ def check(
 ) -> "Verdict":
     """Run the accuracy gate. The result has `passed`, and `cells` with what changed."""
     from harness.gate.check import check_plan
-    from harness.sweep import Options
+    from harness.sweeping import Options
 
     return check_plan(
         _plan(experiment, overrides), _path(baseline), update, None, Options(jobs, memory=memory)
@@ -146,7 +146,7 @@ def tune(
 ) -> "Tuning":
     """Search one aligner's parameters. The result has `met`, `parameters`, `command`, `trials`."""
     from harness.plan.reading import read_experiment
-    from harness.sweep import Options
+    from harness.sweeping import Options
     from harness.tune import tuner
 
     read = read_experiment(Path(experiment), overrides or {})

@@ -79,7 +79,9 @@ def test_every_key_tool_experiment_and_function_is_explained():
 def test_the_margins_are_those_of_the_code():
     text, measures = (ROOT / "docs/scoring.md").read_text(), table.shares()
     stated = re.findall(r"`(\w+)`[ a-z]* \| ([\d.]+) \|", text)
-    names = *table.HEADLINE, table.HEADLINE_WITHOUT_TRUTH[0], table.SPLICING_WITHOUT_TRUTH
+    names = [
+        one.name for one in [*table.headline(), *table.headline(True)] if not one.headline.unless
+    ]
     assert stated == [(name, f"{100 * measures[name].margin:g}") for name in names]
 
 
@@ -87,7 +89,7 @@ def test_no_subpackage_replaces_a_public_function():
     script = """
 import importlib, pkgutil, harness
 for module in pkgutil.iter_modules(harness.__path__):
-    if module.ispkg:
+    if module.name != '__main__':
         importlib.import_module(f"harness.{module.name}")
 assert all(callable(getattr(harness, name)) for name in harness.__all__)
 """

@@ -16,7 +16,7 @@ from harness.plan.remarks import for_terminal, remarks_on
 from harness.run.forecast import Forecast, SettingForecast, forecast
 from harness.run.runner import Runner
 from harness.store.contents import Store
-from harness.sweep import Options
+from harness.sweeping import Options
 from harness.workers.pools import Pool
 from reports.text import listed
 

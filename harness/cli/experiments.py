@@ -52,7 +52,7 @@ def sweep(
     from harness.plan.planner import make_plan
     from harness.run.progress import Progress
     from harness.store.folder import claim
-    from harness.sweep import Options, conclude, run_plan
+    from harness.sweeping import Options, conclude, run_plan
 
     plan, progress = make_plan(read), Progress()
     options = Options(jobs, scheduler, progress, memory)
@@ -120,7 +120,7 @@ def compare(
     from harness.compare.comparer import compare_files
     from harness.compare.inputs import Files
     from harness.run.progress import Progress
-    from harness.sweep import Options
+    from harness.sweeping import Options
 
     files = Files(
         alignments, reference, truth, reads, mates, vcf, sample, regions, caller, annotation
@@ -211,7 +211,7 @@ def check(
     from harness.gate.check import check_plan
     from harness.plan.planner import make_plan
     from harness.run.progress import Progress
-    from harness.sweep import Options
+    from harness.sweeping import Options
 
     plan = make_plan(read)
     require_writable(markdown, junit)  # now, since the gate takes long
@@ -242,7 +242,7 @@ def tune(
     read = _read(experiment, overrides)
 
     from harness.run.progress import Progress
-    from harness.sweep import Options
+    from harness.sweeping import Options
     from harness.tune import tuner
 
     folder = output or tuner.default_output(read)

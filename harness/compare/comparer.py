@@ -21,7 +21,7 @@ from harness.store import alignments
 from harness.store.contents import Store
 from harness.store.folder import claim, require_usable
 from harness.store.parts import Entry, encode_parts
-from harness.sweep import Options, conclude, run_plan
+from harness.sweeping import Options, conclude, run_plan
 
 
 def compare_files(

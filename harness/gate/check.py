@@ -20,7 +20,7 @@ from harness.gate.cells import Scored, gated_measures, scored_cells
 from harness.gate.verdict import Verdict, failed, judge
 from harness.plan.cells import Plan
 from harness.store.folder import claim
-from harness.sweep import Options, run_plan
+from harness.sweeping import Options, run_plan
 from reports.text import listed
 
 _LOG = re.compile(r" \(see (logs/[^)]+)\)$")

@@ -4,6 +4,8 @@ CIGARs and tags are in BAM's binary form. Names, bases and qualities are left ou
 set can make them again; a checksum tells whether it did.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import pyarrow as pa
 from zlib_ng import zlib_ng
@@ -44,7 +46,7 @@ def checksum(reads: ReadBatch) -> int:
 
 
 def to_table(recorded: Recorded) -> pa.Table:
-    """All that `recorded_at` needs to give the same records and alignments back."""
+    """All that `from_table` needs to give the same records and alignments back."""
     records, found, placing = recorded[:3]
     own, rows = records.rows, found.rows
 
@@ -71,8 +73,12 @@ def to_table(recorded: Recorded) -> pa.Table:
 
 
 def recorded_at(location: Location) -> Recorded:
-    """The inverse of `to_table`, for a piece in the store."""
-    table, header = location.rows(), location.facts["header"]
+    """Those of a piece in the store."""
+    return from_table(location.rows(), location.facts["header"])
+
+
+def from_table(table: pa.Table, header: Sequence[str]) -> Recorded:
+    """The inverse of `to_table`."""
     own = np.zeros(len(table), RECORD)
     for name in RECORD.names or ():
         own[name] = table[name].to_numpy()

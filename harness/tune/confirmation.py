@@ -10,7 +10,7 @@ from harness.experiment.recipes import with_seed
 from harness.experiment.source import Experiment
 from harness.plan.planner import make_plan
 from harness.store.contents import Store
-from harness.sweep import Options, run_plan
+from harness.sweeping import Options, run_plan
 from harness.tune.bench import Performance, pooled, ranking_of
 from harness.tune.space import Position, Space
 

@@ -17,7 +17,7 @@ from harness.plan.feasibility import require_feasible
 from harness.plan.remarks import for_terminal, remarks_on
 from harness.store.contents import Store
 from harness.store.folder import claim
-from harness.sweep import Options, conclude
+from harness.sweeping import Options, conclude
 from harness.tables.outputs import remove_outputs
 from harness.tune.bench import Bench
 from harness.tune.confirmation import confirm

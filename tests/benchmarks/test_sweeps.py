@@ -5,7 +5,7 @@ from functools import partial
 
 import pandas as pd
 
-from alignbench_core.measures.table import HEADLINE
+from alignbench_core.measures.table import headline
 from experiments import FOLDER
 from reports.text import duration, size
 from tests.benchmarks.racing import SHORT, cache_in, cpu_in_process, cpu_of, fresh, run
@@ -17,7 +17,7 @@ def test_scoring(genomes, bench):
     stem = genome.reads(SHORT[0], count, *SHORT[1:])
     run(f"minimap2 -ax sr -o scored.sam genome.fa {stem}.fastq", genome.folder)
     scored = genome.score("scored.sam", stem)
-    lacking = [name for name in HEADLINE if scored.get(name, 0) is None]
+    lacking = [one.name for one in headline() if scored.get(one.name, 0) is None]
     assert (scored["reads"], lacking) == (count, ["junction_recall", "junction_precision"])
     (seconds,) = bench.medians(lambda: cpu_in_process(lambda: genome.score("scored.sam", stem)))
     bench.figure(

@@ -2,17 +2,16 @@ from itertools import pairwise, product
 
 import numpy as np
 import pytest
-from alignbench_core.measures.calls.windows import KINDS, OUTCOMES, WINDOWS, Windows
 from hypothesis import given
 from hypothesis import strategies as st
 
-from alignbench_core.measures.alleles import definitions as reference_bias
-from alignbench_core.measures.alleles.sites import Sites
+from alignbench_core.measures.alleles.definitions import ALLELES
 from alignbench_core.measures.calls.definitions import CALL_F1
 from alignbench_core.measures.calls.haplotypes import Edit, agreeing
 from alignbench_core.measures.calls.judgement import judge
 from alignbench_core.measures.calls.repeats import TILE, in_repeats
-from alignbench_core.measures.declarations import Aligned
+from alignbench_core.measures.counts import Counts
+from alignbench_core.measures.declarations import Aligned, Known, Need
 from alignbench_core.measures.sums import UnitSums
 from alignbench_core.sequences.hits import Hit, from_hits
 from alignbench_core.sequences.reads import ReadBatch
@@ -148,10 +147,9 @@ def test_repeats_are_those_that_a_plain_search_finds(tmp_path, rng):
 
 def clustered(rng, true, hard):
     """One cell's counts. A hard window loses all its variants, or none."""
-    counts = np.zeros((len(KINDS), len(OUTCOMES), WINDOWS), np.int64)
     missed = np.where(hard & (rng.random(len(true)) < 0.5), true, rng.binomial(true, 0.005))
-    counts[0, :, : len(true)] = true - missed, rng.poisson(0.1, len(true)), missed
-    return Windows(counts, np.zeros(WINDOWS, np.int64))
+    twice, false = 2 * (true - missed), rng.poisson(0.1, len(true))
+    return Counts({"call_twice_tp": twice, "call_true_and_made": twice + false + missed})
 
 
 def test_errors_that_cluster_neither_part_equal_settings_nor_narrow_the_interval(rng):
@@ -160,7 +158,7 @@ def test_errors_that_cluster_neither_part_equal_settings_nor_narrow_the_interval
         true, hard = rng.poisson(30, 200), rng.random(200) < 0.1
         sums = UnitSums([CALL_F1], np.full((2, 1), 10), False)
         for setting in (0, 1):
-            sums.add_calls(setting, clustered(rng, true, hard))
+            sums.add_units(setting, clustered(rng, true, hard))
         parted += sums.compare(CALL_F1, [0], [1]).significant
         values.append(sums.ratio(CALL_F1, [0]).value)
         intervals.append(sums.interval(CALL_F1, 0))
@@ -184,10 +182,10 @@ def test_errors_that_cluster_neither_part_equal_settings_nor_narrow_the_interval
 @pytest.mark.parametrize("reverse", [False, True])
 def test_the_allele_that_a_read_shows(read, cigar, seen, reverse, tmp_path):
     records = ["3 T G 0|1", "8 AA A 0|1", "2 A C 1|1", "12 T A,C 1|2"]
-    sites = Sites.of(REFERENCE.genome, truth_of(tmp_path, records))
+    known = Known([Need.DIPLOID], variants=lambda: truth_of(tmp_path, records))
     reads = ReadBatch.from_strings([reverse_complement(read) if reverse else read])
     found = from_hits(REFERENCE, reads, [Hit(0, 0, 0, reverse, cigar)])
-    counted = reference_bias.by_length(Aligned(REFERENCE.genome, reads, None, found, sites))
+    counted = [row[1:] for row in ALLELES.of(Aligned(REFERENCE.genome, reads, None, found, known))]
     assert counted == [[length, allele, 1, 0, 0] for length, allele in sorted(seen.items())]
 
 

@@ -1,9 +1,11 @@
 """Spliced alignments: outcomes by exons, the repeat check, and each junction's class."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
-from alignbench_core.measures.declarations import Aligned
+from alignbench_core.measures.declarations import Aligned, Known
 from alignbench_core.measures.measurements import measure_batch
 from alignbench_core.measures.placement import outcomes
 from alignbench_core.measures.placement.outcomes import Scoring
@@ -26,7 +28,7 @@ TRUTH = from_hits(REFERENCE, READ, [Hit(0, 0, 0, False, "30M2000N70M")])
 
 def aligned(contig, start, cigar, read_start=0, truth=TRUTH, known=None):
     found = from_hits(REFERENCE, READ, [Hit(0, contig, start, False, cigar, read_start=read_start)])
-    return Aligned(REFERENCE.genome, READ, truth, found, known_introns=known)
+    return Aligned(REFERENCE.genome, READ, truth, found, Known(annotation=known))
 
 
 def judged(batch):
@@ -65,8 +67,8 @@ def test_a_span_without_a_cigar_is_held_against_a_span():
 
 
 def test_each_junction_has_its_classes():
-    known = intron_keys(np.array([30]), np.array([2030]))
-    rows = junctions.breakdown(aligned(0, 0, "3M27N10M1990N70M", known=known))
+    known = SimpleNamespace(introns=intron_keys(np.array([30]), np.array([2030])))
+    rows = junctions.by_class(aligned(0, 0, "3M27N10M1990N70M", known=known))
     assert rows == [
         ["overhang", "1–3", 0, 0, 1, 0, 1, 0],
         ["overhang", "8–12", 0, 0, 1, 0, 1, 0],

@@ -130,7 +130,7 @@ def test_a_genome_that_is_not_the_samples_own_is_noticed(folder):
         (real(), {"objective": "base_accuracy"}, "only an aligner's opinion"),
         ([real(), illumina(resembles="rnu")], {}, "did you mean 'run'"),
         ([illumina(name="x"), illumina(resembles="x")], {}, "anchored or file"),
-        (illumina(), {"edition": 99}, "upgrade"),
+        (illumina(), {"edition": 2}, "remove this key"),
     ],
 )
 def test_mistakes_are_named(folder, dataset, header, message):

@@ -89,8 +89,7 @@ def test_threads_that_were_not_asked_for_are_remarked_on(tmp_path, monkeypatch):
 
     def clocked(self, index, pieces, paired):
         start(self, index, pieces, paired)
-        cost = Cost(9 * self.params.options["-t"], 9, 9, startup=(1, 1), is_watched=True)
-        return cost
+        return Cost(9 * self.params.options["-t"], 9, 9, startup=(1, 1), is_watched=True)
 
     monkeypatch.setattr(Tool, "start", clocked)
     cells = sweep(experiment(tmp_path, None, [{"tool": "minimap2", "options": {"-t": [1, 4]}}]))[0]

@@ -1,6 +1,5 @@
 """Files that released versions wrote, in tests/stored, must open whole in this one."""
 
-import hashlib
 import json
 import re
 import shutil
@@ -11,10 +10,10 @@ import pytest
 
 import harness
 from alignbench_core.cache import load_arrays
+from alignbench_core.results.migrations import has_earlier_reads
+from alignbench_core.results.opening import read_counts, read_results
 from harness.gate.baseline import read_baseline
-from simulators.registry import SIMULATORS
-from tests.harness.lab import cli, experiment, illumina, refused, sweep
-from tests.simulators.helpers import random_reference
+from tests.harness.lab import cli, refused, sweep
 from tests.support import ROOT
 
 VERSIONS = sorted((ROOT / "tests/stored").iterdir())
@@ -50,9 +49,10 @@ def test_its_store_gives_the_same_tables_again(stored):
 
 def test_it_is_explained_and_compared_and_says_what_it_lacks(stored):
     old, new = stored / "sweep", stored / "new"
+    cells = pd.read_parquet(old / "results.parquet")
     is_first = json.loads((old / "run.json").read_text())["format_version"] == 1
-    is_older = "base_accuracy" not in pd.read_parquet(old / "results.parquet")
-    sweep(stored / "e.yaml", new, "--set", "edition=1")
+    is_older, has_long = "base_accuracy" not in cells, "pacbio" in set(cells["simulator"])
+    sweep(stored / "e.yaml", new)
     runs = [
         cli("explain", old),
         cli("explain", old, "--cell", 0, "--read", 3),
@@ -61,94 +61,107 @@ def test_it_is_explained_and_compared_and_says_what_it_lacks(stored):
     ]
     assert "Reported" in runs[1].out
     pages = [(old / name).read_text() for name in ("report.html", "comparison.html")]
-    assert "The same reads are correct in both runs." in pages[1]
     assert not re.search("different (references|parameters)", pages[1])
+    for text in [runs[0].err, runs[2].err, *pages]:
+        assert ("made by an earlier rule of the simulator" in text) == has_long
     for text in [*(run.err for run in runs), *pages]:
         assert bool(re.search("cannot give [a-z_, ]*split_rate", text)) == is_first
         assert bool(re.search("(cannot give|without) [a-z_, ]*base_accuracy", text)) == is_older
+    again = pd.read_parquet(new / "results.parquet")
+    is_same = cells["simulator"] != "pacbio"
+    assert list(again["correct"][is_same].dropna()) == list(cells["correct"][is_same].dropna())
 
 
 def test_format_1_cannot_be_exported_until_it_is_swept_again(first):
     old, parts = first / "sweep", set((first / "sweep/store").glob("part-*"))
     assert "format 1" in refused("export", old, "--cell", 0)
     before = pd.read_parquet(old / "reads")
-    again = "sweep", first / "e.yaml", "-o", old, "-j", 1, "--no-report", "--set", "edition=1"
-    assert "aligned again" in cli(*again).err
-    # wave has since learned to realign its gaps, and bwa to take fewer steps.
+    again = "sweep", first / "e.yaml", "-o", old, "-j", 1, "--no-report"
+    assert "5 to compute" in cli(*again).err
     after, same = pd.read_parquet(old / "reads"), [c for c in before if c != "steps"]
-    is_bwa = before["cell"].isin([0, 2])
+    is_bwa = before["cell"].isin([0, 2])  # which has since learned to take fewer steps
     pd.testing.assert_frame_equal(after.loc[is_bwa, same], before.loc[is_bwa, same])
-    of_the_reads = ["cell", "read", "outcome", *(c for c in before if c.startswith("true_"))]
-    pd.testing.assert_frame_equal(after[of_the_reads], before[of_the_reads])
     assert all(part.exists() for part in parts)
     assert "@SQ" in cli("export", old, "--cell", 0).out
 
 
-@pytest.mark.parametrize("version", VERSIONS[1:], ids=lambda folder: folder.name)
+@pytest.mark.parametrize("version", VERSIONS[1:3], ids=lambda folder: folder.name)
 def test_stored_alignments_are_exported_as_they_were(version, tmp_path):
+    """Long reads of the earlier rule cannot be made again, and come without their bases."""
     stored = shutil.copytree(version, tmp_path / "stored")
+    simulators = pd.read_parquet(stored / "sweep/results.parquet")["simulator"]
     saved = sorted(stored.glob("cell-*.sam"))
     assert saved
     for path in saved:
-        again = cli("export", stored / "sweep", "--cell", path.stem.removeprefix("cell-")).out
-        ours, theirs = (re.sub(r"(?m)^@PG.*\n", "", text) for text in (again, path.read_text()))
-        assert re.sub(r"@RG\t.*\n|\tRG:Z:alignbench", "", ours) == theirs
+        cell, columns = int(path.stem.removeprefix("cell-")), range(100)
+        export = "export", stored / "sweep", "--cell", cell
+        if simulators[cell] == "pacbio":
+            assert "--no-bases" in refused(*export)
+            export, columns = (*export, "--no-bases"), {*columns} - {9, 10}
+        ours, theirs = (
+            [
+                [field for at, field in enumerate(line.split("\t")) if at in columns]
+                for line in re.sub(r"@[RP]G\t.*\n|\tRG:Z:alignbench", "", text).splitlines()
+            ]
+            for text in (cli(*export).out, path.read_text())
+        )
+        assert ours == theirs
 
 
-def test_a_baseline_still_gates(stored):
-    lines = json.loads((stored / "e.baseline.json").read_text())["cells"]
-    cells = read_baseline(stored / "e.baseline.json")[1]
-    assert [cell.counts()["correct"] for cell in cells] == [line["correct"] for line in lines]
+def test_a_baseline_still_gates_unless_it_needs_the_earlier_rule(stored):
+    path = stored / "e.baseline.json"
+    content = json.loads(path.read_text())
+    cells = read_baseline(path)[1]
+    assert [one.counts()["correct"] for one in cells] == [c["correct"] for c in content["cells"]]
+    if "pacbio" in (stored / "e.yaml").read_text():
+        assert re.search("'long' .* earlier rule .* --update", refused("check", stored / "e.yaml"))
+        content["cells"] = [one for one in content["cells"] if not one["data"].startswith("long")]
+        path.write_text(json.dumps(content))
     verdict = harness.check(stored / "e.yaml", jobs=1)
     assert verdict.passed
-    assert [cell.before for cell in verdict.cells] == [c["correct"] / c["reads"] for c in lines]
-
-
-def test_long_reads_of_the_first_edition_are_not_passed_off_as_the_latest(tmp_path):
-    stored = shutil.copytree(VERSIONS[1], tmp_path / "stored")
-    sweep(stored / "e.yaml", stored / "new")
-    page = harness.report(stored / "sweep", stored / "new").read_text()
-    assert re.findall("Data set .* different parameters: .*?\\.", page) == [
-        "Data set long was made with different parameters: edition (from 1 to 2)."
+    hit_rates = [
+        one["correct"] / one["reads"] if one["reads"] else None for one in content["cells"]
     ]
-    check = "check", stored / "e.yaml", "-j", 1
-    assert "another edition" in refused(*check, "--set", "edition=2")
-    assert "so the gate uses those reads" in cli(*check).err
-    cli(*check, "--update")
-    assert "edition" not in cli(*check).err
-
-
-HAPLOID, DIPLOID = {"snp_rate": 0.01, "structural_variants": 1}, {"snp_rate": 0.01, "ploidy": 2}
-IN_REGIONS = {"paired": True, "regions": "c0:5001-5900 c1", "coverage": 3, "sample": HAPLOID}
+    assert [cell.before for cell in verdict.cells if cell.kind != "new"] == hit_rates
+    calls = [one["calls"]["measures"]["call_f1"] for one in content["cells"] if "calls" in one]
+    gated = [one for cell in verdict.cells for one in cell.measures if one.name == "call_f1"]
+    assert [one.before for one in gated] == [part / whole for part, whole in calls]
 
 
 @pytest.mark.parametrize(
-    ("name", "given", "checksum"),
+    ("edition", "simulator", "values", "is_earlier"),
     [
-        ("illumina", IN_REGIONS, "4d496c78fcd8"),
-        ("pacbio", {"coverage": 2}, "63d01b778ad5"),
-        ("pacbio", {"regions": "c0:9001-12000", "reads": 20, "sample": DIPLOID}, "5b1c47c2e8a1"),
+        (1, "pacbio", {}, True),
+        (2, "pacbio", {}, False),
+        (2, "pacbio", {"coverage": 2}, True),
+        (1, "illumina", {"regions": "c:1-900"}, True),
+        (3, "illumina", {"regions": "c:1-900"}, False),
+        (None, "pacbio", {"coverage": 2}, False),
+        (1, "rna", {"instrument": "nanopore"}, True),
+        (2, "rna", {"instrument": "illumina", "coverage": 2}, False),
     ],
 )
-def test_reads_with_regions_or_coverage_of_the_second_edition_are_made_again(name, given, checksum):
-    """The checksums are of the bases that the release of that edition gives."""
-    simulator, found = SIMULATORS.get(name), []
-    params, reference = simulator.parameters(**given), random_reference(60_000, 20_000, 900)
-    for edition in (2, 3):
-        source = simulator.of_edition(edition, params).open(reference, params, 1)
-        found.append(hashlib.sha256(source.batch(0, source.size).reads.bases).hexdigest()[:12])
-    assert found[0] == checksum != found[1]
+def test_which_reads_the_earlier_rules_changed(edition, simulator, values, is_earlier):
+    assert has_earlier_reads(edition, simulator, values) == is_earlier
 
 
-def test_a_baseline_keeps_the_edition_of_its_regions_until_it_is_updated(tmp_path):
-    data = [illumina(regions="contig1:1-5000"), {"simulator": "pacbio", "reads": 9}]
-    check = "check", experiment(tmp_path, data, ["blasr"]), "-j", 1
-    cli(*check, "--update", "--set", "edition=2")
-    assert "made with edition 2 of the simulators, so the gate uses those" in cli(*check).err
-    cli(*check, "--update")
-    assert "another edition" in refused(*check, "--set", "edition=2")
-    experiment(tmp_path, data[1:], ["blasr"])
-    assert "edition" not in cli(*check, code=1).err  # the first data set is missing
+def test_the_counts_of_an_earlier_folder_are_those_that_its_store_gives(tmp_path):
+    """It has calls, alleles, junctions and read traits, each in a table of its own."""
+    folder = shutil.copytree(VERSIONS[3], tmp_path / "stored") / "sweep"
+    names = "calls", "junctions", "reference_bias", "read_traits"
+
+    def tables():
+        counts = read_counts(folder, read_results(folder)[0]).to_pandas()
+        own = [counts, *(pd.read_parquet(folder / f"{name}.parquet") for name in names)]
+        return [one.sort_values(list(one), ignore_index=True) for one in own]
+
+    before = tables()
+    assert {"all", "overhang", "allele_length", "identity"} < set(before[0]["by"])
+    (folder / "results.parquet").unlink()
+    page = harness.report(folder).read_text()
+    assert all(title in page for title in ("Variant calls", "Junctions", "Reference bias"))
+    for old, new in zip(before, tables(), strict=True):
+        pd.testing.assert_frame_equal(new, old)
 
 
 def test_a_profile_gives_its_reads(first):

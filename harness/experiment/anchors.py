@@ -1,0 +1,3 @@
+"""Moved."""
+
+from harness.plan.anchors import NO_EXPERIMENT, Mapper  # noqa: F401
