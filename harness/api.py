@@ -36,7 +36,7 @@ def sweep(
     from harness.store.folder import claim
     from harness.sweeping import Options, conclude, run_plan
 
-    plan = _plan(experiment, overrides)
+    plan = plan_of(experiment, overrides)
     folder = _path(output) or plan.experiment.default_output()
     with claim(folder):
         results = run_plan(plan, folder, Options(jobs, scheduler, memory=memory))
@@ -68,19 +68,17 @@ def compare(
 ) -> "pd.DataFrame":
     """Make a result folder from files of alignments, and return `results.parquet`: a row a file."""
     from harness.compare.comparer import compare_files
-    from harness.compare.inputs import Files
+    from harness.compare.inputs import ComparedFiles
     from harness.sweeping import Options
 
     paths = [alignments] if isinstance(alignments, str | PathLike) else alignments
-    files = Files([*map(Path, paths)], str(reference), _path(truth), _path(reads), _path(mates))
-    where = None if regions is None else str(regions)
-    files = files._replace(vcf=_path(vcf), sample=sample, regions=where, caller=caller)
-    files = files._replace(annotation=_path(annotation))
+    files = ComparedFiles([*map(Path, paths)], str(reference), _path(truth), _path(reads))
+    files = files._replace(mates=_path(mates), annotation=_path(annotation), vcf=_path(vcf))
+    files = files._replace(sample=sample, regions=_text(regions), caller=caller)
     scoring = {"rule": rule, "tolerance": tolerance, "min_mapq": min_mapq}
     keys = {"objective": objective, "scoring": scoring}
-    return compare_files(files, keys, Path(output), Options(jobs, memory=memory), report)[
-        0
-    ].to_pandas()
+    results, _ = compare_files(files, keys, Path(output), Options(jobs, memory=memory), report)
+    return results.to_pandas()
 
 
 @command()
@@ -129,7 +127,7 @@ def check(
     from harness.sweeping import Options
 
     return check_plan(
-        _plan(experiment, overrides), _path(baseline), update, None, Options(jobs, memory=memory)
+        plan_of(experiment, overrides), _path(baseline), update, None, Options(jobs, memory=memory)
     )
 
 
@@ -150,8 +148,7 @@ def tune(
     from harness.tune import tuner
 
     read = read_experiment(Path(experiment), overrides or {})
-    folder = _path(output) or tuner.default_output(read)
-    return tuner.tune(read, folder, Options(jobs, scheduler, memory=memory), report)
+    return tuner.tune(read, _path(output), Options(jobs, scheduler, memory=memory), report)
 
 
 @command()
@@ -205,11 +202,12 @@ def profile(
     """
     from harness.learning import Sources, write_profile
 
-    given = Path(reads), _path(mates), quality_offset, None if reference is None else str(reference)
+    given = Path(reads), _path(mates), quality_offset, _text(reference)
     return write_profile(Sources(*given, aligner, _path(vcf), sample), Path(output))
 
 
-def _plan(experiment: StrPath, overrides: Mapping[str, Any] | None) -> "Plan":
+def plan_of(experiment: StrPath, overrides: Mapping[str, Any] | None) -> "Plan":
+    """Not public: the plan of an experiment file."""
     from harness.plan.planner import make_plan
     from harness.plan.reading import read_experiment
 
@@ -218,3 +216,7 @@ def _plan(experiment: StrPath, overrides: Mapping[str, Any] | None) -> "Plan":
 
 def _path(path: StrPath | None) -> Path | None:
     return None if path is None else Path(path)
+
+
+def _text(path: StrPath | None) -> str | None:
+    return None if path is None else str(path)

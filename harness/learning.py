@@ -17,9 +17,9 @@ from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.regions import Regions
 from alignbench_core.storage.command import keep, require_writable
-from harness.experiment.anchors import NO_EXPERIMENT, Mapper
 from harness.experiment.document import Document
 from harness.experiment.references import open_reference
+from harness.plan.anchors import NO_EXPERIMENT, Mapper
 from simulators.error_model.model import Rates
 from simulators.learning import learn_errors
 from simulators.learning.alignments import UNRATED, AlignedReads, aligned_in_file

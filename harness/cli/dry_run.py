@@ -88,13 +88,9 @@ def _show_memory(expected: Forecast, pool: Pool, is_for_cluster: bool) -> None:
 
 def _row(one: SettingForecast) -> list[str]:
     def amount(size: int | None, is_measured: bool) -> str:
-        return (
-            "unknown"
-            if size is None
-            else "~" * (not is_measured) + in_words(size)
-            if size
-            else "none"
-        )
+        if size is None:
+            return "unknown"
+        return "~" * (not is_measured) + in_words(size) if size else "none"
 
     is_built = one.indexing_bytes == 0
     return [

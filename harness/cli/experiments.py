@@ -2,72 +2,52 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option, Typer
 
 from alignbench_core.storage.command import require_writable
-from harness.cli.options import (
-    FAILED,
-    AnnotationFile,
-    ExperimentFile,
-    Jobs,
-    Mates,
-    Memory,
-    MinMapq,
-    Overrides,
-    Reads,
-    ReferenceOption,
-    Report,
-    ResultFolder,
-    Rule,
-    Scheduler,
-    Tolerance,
-)
+from harness import api
+from harness.cli import options
 
 if TYPE_CHECKING:
-    from harness.experiment.source import Experiment
+    from harness.sweeping import Options
 
 app = Typer()
 
 
 @app.command()
 def sweep(
-    experiment: ExperimentFile,
-    output: ResultFolder = None,
-    jobs: Jobs = None,
-    memory: Memory = None,
-    overrides: Overrides = None,
+    experiment: options.ExperimentFile,
+    output: options.ResultFolder = None,
+    jobs: options.Jobs = None,
+    memory: options.Memory = None,
+    overrides: options.Overrides = None,
     dry_run: Annotated[
         bool, Option("--dry-run", help="Give the cells, reads, memory and disk; run nothing.")
     ] = False,
-    scheduler: Scheduler = None,
-    report: Report = True,
+    scheduler: options.Scheduler = None,
+    report: options.Report = True,
 ) -> None:
     """Run or resume an experiment, and write its report."""
-    read = _read(experiment, overrides)
-    folder = output or read.default_output()
-
     from harness.cli import summaries
-    from harness.plan.planner import make_plan
-    from harness.run.progress import Progress
     from harness.store.folder import claim
-    from harness.sweeping import Options, conclude, run_plan
+    from harness.sweeping import conclude, run_plan
 
-    plan, progress = make_plan(read), Progress()
-    options = Options(jobs, scheduler, progress, memory)
+    plan = api.plan_of(experiment, _assigned(overrides))
+    folder, how = output or plan.experiment.default_output(), _how(jobs, scheduler, memory)
     if dry_run:
         from harness.cli.dry_run import show_plan
 
-        show_plan(plan, folder, options)
+        show_plan(plan, folder, how)
         return
     with claim(folder):
-        results = run_plan(plan, folder, options)
-        failed = summaries.show_results(results, progress)
+        results = run_plan(plan, folder, how)
+        failed = summaries.show_results(results, how.progress)
         if report:
-            progress.say("Drawing the report")
+            how.progress.say("Drawing the report")
         summaries.show_answer(folder, conclude(folder, report))
-    raise Exit(FAILED if failed else 0)
+    raise Exit(options.FAILED if failed else 0)
 
 
 @app.command()
@@ -78,19 +58,17 @@ def compare(
             metavar="ALIGNMENTS...", help="SAM, BAM, CRAM or PAF of the same reads, in any order."
         ),
     ],
-    reference: ReferenceOption,
-    output: Annotated[
-        Path, Option("-o", "--output", metavar="DIR", help="The result folder.")
-    ] = Path("results/compare"),
+    reference: options.ReferenceOption,
+    output: Annotated[Path, options.output("DIR", "The result folder.")] = Path("results/compare"),
     truth: Annotated[
         Path | None,
         Option(
             metavar="FILE", help="As for evaluate.  [default: the reads' names, if they hold one]"
         ),
     ] = None,
-    reads: Reads = None,
-    mates: Mates = None,
-    annotation: AnnotationFile = None,
+    reads: options.ReadsFile = None,
+    mates: options.MatesFile = None,
+    annotation: options.KnownGenes = None,
     vcf: Annotated[
         Path | None,
         Option(metavar="FILE", help="The sample's true variants: call each file, and score that."),
@@ -108,32 +86,28 @@ def compare(
     objective: Annotated[
         str | None, Option(metavar="MEASURE", help="The measure to rank by; see list measures.")
     ] = None,
-    rule: Rule = "overlap",
-    tolerance: Tolerance = 20,
-    min_mapq: MinMapq = 20,
-    jobs: Jobs = None,
-    memory: Memory = None,
-    report: Report = True,
+    rule: options.Rule = "overlap",
+    tolerance: options.PositionTolerance = 20,
+    min_mapq: options.MinMapq = 20,
+    jobs: options.Jobs = None,
+    memory: options.Memory = None,
+    report: options.Report = True,
 ) -> None:
     """Rank alignments that you already have, with or without a truth."""
     from harness.cli import summaries
     from harness.compare.comparer import compare_files
-    from harness.compare.inputs import Files
-    from harness.run.progress import Progress
-    from harness.sweeping import Options
+    from harness.compare.inputs import ComparedFiles
 
-    files = Files(
+    files = ComparedFiles(
         alignments, reference, truth, reads, mates, vcf, sample, regions, caller, annotation
     )
-    progress = Progress()
+    how = _how(jobs, None, memory)
     scoring = {"rule": rule, "tolerance": tolerance, "min_mapq": min_mapq}
     keys = {"objective": objective, "scoring": scoring}
-    results, page = compare_files(
-        files, keys, output, Options(jobs, None, progress, memory), report
-    )
-    failed = summaries.show_results(results, progress)
+    results, page = compare_files(files, keys, output, how, report)
+    failed = summaries.show_results(results, how.progress)
     summaries.show_answer(output, page)
-    raise Exit(FAILED if failed else 0)
+    raise Exit(options.FAILED if failed else 0)
 
 
 @app.command()
@@ -152,7 +126,6 @@ def report(
     titles: Annotated[bool, Option(help="Give the figures titles.")] = True,
 ) -> None:
     """Rebuild the figures and the page from stored results."""
-    from harness import api
     from reports.analysis.results import remarks_in
 
     page = api.report(folder, beside, between=between, titles=titles)
@@ -167,21 +140,13 @@ def export(
     folder: Annotated[Path, Argument(metavar="DIR", help="A result folder.")],
     cell: Annotated[int, Option(metavar="N", help="The cell's number in the results.")],
     output: Annotated[
-        Path,
-        Option(
-            "-o",
-            "--output",
-            metavar="FILE",
-            help="NAME.sam, NAME.bam, or - for SAM on standard output.",
-        ),
+        Path, options.output("FILE", "NAME.sam, NAME.bam, or - for SAM on standard output.")
     ] = Path("-"),
     bases: Annotated[
         bool, Option(help="Make the reads again, to write their bases and qualities.")
     ] = True,
 ) -> None:
     """Write a cell's alignments as SAM, or as sorted and indexed BAM."""
-    from harness import api
-
     api.export(folder, cell, output, bases=bases)
     if output != Path("-"):
         print(f"Wrote {output}", file=sys.stderr)
@@ -189,67 +154,54 @@ def export(
 
 @app.command()
 def check(
-    experiment: ExperimentFile,
+    experiment: options.ExperimentFile,
     baseline: Annotated[
         Path | None, Option(metavar="FILE", help="[default: NAME.baseline.json beside NAME.yaml]")
     ] = None,
     update: Annotated[bool, Option("--update", help="Write the baseline from this run.")] = False,
     markdown: Annotated[Path | None, Option(metavar="FILE", help="Also write Markdown.")] = None,
     junit: Annotated[Path | None, Option(metavar="FILE", help="Also write JUnit XML.")] = None,
-    output: Annotated[
-        Path | None, Option("-o", "--output", metavar="DIR", help="Keep the results here.")
-    ] = None,
-    jobs: Jobs = None,
-    memory: Memory = None,
-    overrides: Overrides = None,
+    output: Annotated[Path | None, options.output("DIR", "Keep the results here.")] = None,
+    jobs: options.Jobs = None,
+    memory: options.Memory = None,
+    overrides: options.Overrides = None,
 ) -> None:
     """Fail if any cell has become less accurate than in a baseline."""
-    read = _read(experiment, overrides)
-
     from alignbench_core.storage.files import open_output
     from harness.gate import summary
     from harness.gate.check import check_plan
-    from harness.plan.planner import make_plan
-    from harness.run.progress import Progress
-    from harness.sweeping import Options
 
-    plan = make_plan(read)
+    plan = api.plan_of(experiment, _assigned(overrides))
     require_writable(markdown, junit)  # now, since the gate takes long
-    verdict = check_plan(plan, baseline, update, output, Options(jobs, None, Progress(), memory))
+    verdict = check_plan(plan, baseline, update, output, _how(jobs, None, memory))
     if not (update and verdict.passed):
         print(summary.as_text(verdict), end="", flush=True)
     for path, render in ((markdown, summary.as_markdown), (junit, summary.as_junit)):
         if path:
             with open_output(path) as file:
                 file.write(render(verdict).encode())
-    raise Exit(0 if verdict.passed else FAILED)
+    raise Exit(0 if verdict.passed else options.FAILED)
 
 
 @app.command()
 def tune(
-    experiment: ExperimentFile,
-    output: Annotated[
-        Path | None,
-        Option("-o", "--output", metavar="DIR", help="[default: results/NAME-tuned]"),
-    ] = None,
-    jobs: Jobs = None,
-    memory: Memory = None,
-    overrides: Overrides = None,
-    scheduler: Scheduler = None,
-    report: Report = True,
+    experiment: options.ExperimentFile,
+    output: Annotated[Path | None, options.output("DIR", "[default: results/NAME-tuned]")] = None,
+    jobs: options.Jobs = None,
+    memory: options.Memory = None,
+    overrides: options.Overrides = None,
+    scheduler: options.Scheduler = None,
+    report: options.Report = True,
 ) -> None:
     """Search one aligner's parameters, where a grid would be too large."""
-    read = _read(experiment, overrides)
-
-    from harness.run.progress import Progress
-    from harness.sweeping import Options
+    from harness.plan.reading import read_experiment
     from harness.tune import tuner
 
-    folder = output or tuner.default_output(read)
-    tuning = tuner.tune(read, folder, Options(jobs, scheduler, Progress(), memory), report)
+    read = read_experiment(experiment, _assigned(overrides))
+    tuning = tuner.tune(read, output, _how(jobs, scheduler, memory), report)
     page = [f"Report: {tuning.report}"] if tuning.report else []
-    print(f"Results: {folder}", *page, tuning.summary, sep="\n")
-    raise Exit(0 if tuning.met else FAILED)
+    print(f"Results: {tuning.folder}", *page, tuning.summary, sep="\n")
+    raise Exit(0 if tuning.met else options.FAILED)
 
 
 @app.command()
@@ -272,8 +224,14 @@ def init(
     print(f"Next: alignbench sweep {folder / 'smoke.yaml'}", file=sys.stderr)
 
 
-def _read(path: Path, assignments: list[str] | None) -> "Experiment":
+def _assigned(overrides: list[str] | None) -> dict[str, Any]:
     from harness.experiment.document import parse_assignment
-    from harness.plan.reading import read_experiment
 
-    return read_experiment(path, dict(parse_assignment(one, "--set") for one in assignments or []))
+    return dict(parse_assignment(one, "--set") for one in overrides or [])
+
+
+def _how(jobs: int | None, scheduler: str | None, memory: str | None) -> "Options":
+    from harness.run.progress import Progress
+    from harness.sweeping import Options
+
+    return Options(jobs, scheduler, Progress(), memory)

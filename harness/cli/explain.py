@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option, Typer
 
 from alignbench_core.errors import InputError
-from harness.cli.options import Assignments
+from harness.cli.options import ParamFlags
 
 if TYPE_CHECKING:
-    from harness.explain.cells import Chosen, Sweep
+    from harness.explain.cells import Chosen, ExplainedSweep
 
 app = Typer()
 _CELLS_LISTED = 10
@@ -38,7 +38,7 @@ def explain(
         Path | None, Option(metavar="FILE", help="Where a read's dot plot goes: PNG, SVG or PDF.")
     ] = None,
     steps: Annotated[int, Option(min=0, metavar="N", help="The most steps of a trace.")] = 300,
-    parameters: Assignments = None,
+    parameters: ParamFlags = None,
 ) -> None:
     """Show why reads, junctions or variants were missed, or trace one search.
 
@@ -58,32 +58,22 @@ def explain(
     if call and read is not None:
         raise InputError("give --read or --call, not both")
 
-    from harness.explain import calls, junctions
-    from harness.explain.cells import Sweep
+    from harness.explain.cells import ExplainedSweep
 
-    sweep = Sweep(Path(folder))
+    sweep = ExplainedSweep(Path(folder))
     cells = sweep.choose(cell, where or [])
-    if sweep.finished.about["lacking"]:
-        print(sweep.finished.about["lacking"], file=sys.stderr)
+    if sweep.about["lacking"]:
+        print(sweep.about["lacking"], file=sys.stderr)
     if read is None and not call:
-        if with_truth := [one for one in cells if one.has_truth]:
-            _show_causes(sweep, with_truth)
-        else:
-            print(*(one.name for one in cells), sep="\n")
-        if cells[1:] and any(one.has_junctions for one in cells):
-            print("For missed and false junctions, choose one cell with --cell N.")
-        elif cells[0].has_junctions:
-            print(*junctions.summary(sweep, cells[0]), sep="\n")
-        if cells[1:] and any(one.has_calls for one in cells):
-            print("For false and missed calls, choose one cell with --cell N.")
-        elif cells[0].has_calls:
-            print(*calls.summary(sweep, cells[0]), sep="\n")
+        _summarize(sweep, cells)
     elif len(cells) > 1:
         listed = "".join(f"\n  {one.name}" for one in cells[:_CELLS_LISTED])
         flag = "--call" if call else "--read"
         raise InputError(f"{flag} needs one cell of these {len(cells):,}; use --cell:{listed}")
     elif read is None:
-        print(*calls.one_call(sweep, cells[0], str(call)), sep="\n")
+        from harness.explain.calls import one_call
+
+        print(*one_call(sweep, cells[0], str(call)), sep="\n")
     elif not cells[0].has_truth:
         raise InputError(f"{cells[0].name}: the reads have no truth, so none is a miss")
     else:
@@ -108,30 +98,38 @@ def _trace(text: str, word: str, assignments: Sequence[str], steps: int) -> None
     print(*Trace(text, word, **params.model_dump()).lines(steps), sep="\n")
 
 
-def _show_causes(sweep: "Sweep", cells: Sequence["Chosen"]) -> None:
+def _summarize(sweep: "ExplainedSweep", cells: Sequence["Chosen"]) -> None:
+    from harness.explain.domain import EXPLAINERS
+
+    if with_truth := [one for one in cells if one.has_truth]:
+        _show_causes(sweep, with_truth)
+    else:
+        print(*(one.name for one in cells), sep="\n")
+    for explainer in (one for one in EXPLAINERS.loaded if any(map(one.applies, cells))):
+        if len(cells) > 1:
+            print(f"For {explainer.subject}, choose one cell with --cell N.")
+        else:
+            print(*explainer.summary(sweep, cells[0]), sep="\n")
+
+
+def _show_causes(sweep: "ExplainedSweep", cells: Sequence["Chosen"]) -> None:
     from harness.cli.tables import show_table
-    from harness.explain.causes import CAUSES, count_misses
+    from harness.explain.causes import causes_with, count_misses
+    from harness.explain.domain import EXPLAINERS
 
     misses = count_misses(sweep, cells)
     if len(cells) == 1:
-        counts, examples = misses.counts[cells[0].number], misses.examples[cells[0].number]
-        print(f"{cells[0].name}\n{counts.total():,} of {cells[0].row['reads']:,} reads missed")
-        for cause, count in counts.most_common():
-            print(f"{count:>10,}  {cause}: {CAUSES[cause]}")
-            print(f"{'':12}such as --read {', '.join(map(str, examples[cause]))}")
+        tally = misses[cells[0].number]
+        title = f"{tally.counts.total():,} of {cells[0].row['reads']:,} reads missed"
+        print(cells[0].name, title, *tally.lines(causes_with(EXPLAINERS.loaded)), sep="\n")
         return
     totals: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
     for one in cells:
-        own = misses.counts[one.number]
+        own = misses[one.number].counts
         total = totals[one.row["dataset"], one.row["setting"]]
         total.update(own, cells=1, reads=one.row["reads"], missed=own.total())
-    is_spliced = any(one.has_junctions for one in cells)
-    numbers = [
-        "cells",
-        "reads",
-        "missed",
-        *(one for one in CAUSES if is_spliced or one != "intron"),
-    ]
+    causes = causes_with(one for one in EXPLAINERS.loaded if any(map(one.applies, cells)))
+    numbers = ["cells", "reads", "missed", *causes]
     rows = ([*names, *(f"{total[key]:,}" for key in numbers)] for names, total in totals.items())
     show_table("Misses by cause", ["data set", "setting"], numbers, rows)
     if len(cells) <= _CELLS_LISTED:

@@ -12,19 +12,8 @@ from typer import Argument, Option, Typer
 
 from alignbench_core.errors import InputError
 from alignbench_core.system.garbage import collector_paused
-from harness.cli.options import (
-    AlignerName,
-    AnnotationFile,
-    Assignments,
-    Mates,
-    MinMapq,
-    QualityOffset,
-    Reads,
-    ReferenceName,
-    ReferenceOption,
-    Rule,
-    Tolerance,
-)
+from harness import api
+from harness.cli import options
 
 app = Typer()
 
@@ -40,17 +29,15 @@ class NameStyle(StrEnum):
 @app.command()
 def simulate(
     simulator: Annotated[str, Argument(metavar="SIMULATOR", help="See list.")],
-    reference: ReferenceName,
+    reference: options.ReferenceName,
     prefix: Annotated[
         Path,
-        Option(
-            "-o",
-            "--output",
-            metavar="PREFIX",
-            help="Write PREFIX.truth.sam and PREFIX.fastq, or PREFIX_1.fastq and PREFIX_2.fastq.",
+        options.output(
+            "PREFIX",
+            "Write PREFIX.truth.sam and PREFIX.fastq, or PREFIX_1.fastq and PREFIX_2.fastq.",
         ),
     ],
-    assignments: Assignments = None,
+    assignments: options.ParamFlags = None,
     seed: Annotated[int, Option(min=0, max=2**63 - 1, metavar="N", help="Decides the reads.")] = 1,
     names: Annotated[
         NameStyle, Option(help="rnf and mapeval put the truth in the names.")
@@ -83,14 +70,14 @@ def profile(
             metavar="READS", help="SAM, BAM, CRAM or FASTQ of real reads; - for standard input."
         ),
     ],
-    output: Annotated[Path, Option("-o", "--output", metavar="FILE", help="The profile, as JSON.")],
+    output: Annotated[Path, options.output("FILE", "The profile, as JSON.")],
     reference: Annotated[
         str | None,
         Option(
             metavar="REFERENCE", help="A FASTA file, or ecoli. With it, errors are learned too."
         ),
     ] = None,
-    mates: Mates = None,
+    mates: options.MatesFile = None,
     aligner: Annotated[
         str | None,
         Option(
@@ -99,14 +86,14 @@ def profile(
             "[default: blasr, for FASTQ]",
         ),
     ] = None,
-    assignments: Assignments = None,
+    assignments: options.ParamFlags = None,
     vcf: Annotated[
         Path | None, Option(metavar="FILE", help="Known variants, which are then no errors.")
     ] = None,
     sample: Annotated[
         str | None, Option(metavar="NAME", help="Which of the VCF's samples, if it has several.")
     ] = None,
-    quality_offset: QualityOffset = None,
+    quality_offset: options.QualityOffset = None,
 ) -> None:
     """Learn lengths, qualities and errors from real reads."""
     from harness.experiment.validation import assigned
@@ -136,7 +123,11 @@ def _in_words(learned: dict[str, Any]) -> Iterator[str]:
 
 
 @app.command()
-def index(aligner: AlignerName, reference: ReferenceName, assignments: Assignments = None) -> None:
+def index(
+    aligner: options.AlignerName,
+    reference: options.ReferenceName,
+    assignments: options.ParamFlags = None,
+) -> None:
     """Build and cache an index, and print its folder."""
     from harness.cli.tables import size
     from harness.experiment.references import open_reference
@@ -150,20 +141,18 @@ def index(aligner: AlignerName, reference: ReferenceName, assignments: Assignmen
 
 @app.command()
 def align(
-    aligner: AlignerName,
-    reference: ReferenceName,
+    aligner: options.AlignerName,
+    reference: options.ReferenceName,
     reads: Annotated[
         Path, Argument(metavar="READS", help="FASTQ, FASTA, BAM or CRAM; - for standard input.")
     ],
     mates: Annotated[Path | None, Argument(metavar="[MATES]", help="For pairs.")] = None,
-    assignments: Assignments = None,
+    assignments: options.ParamFlags = None,
     jobs: Annotated[int, Option("-j", "--jobs", min=1, max=4096, metavar="N", help="Threads.")] = 1,
-    output: Annotated[
-        Path, Option("-o", "--output", metavar="FILE", help="Its suffix decides the format.")
-    ] = Path("-"),
+    output: Annotated[Path, options.output("FILE", "Its suffix decides the format.")] = Path("-"),
     format: Annotated[str | None, Option(metavar="sam|bam|paf", help="[default: sam]")] = None,
     interleaved: Annotated[bool, Option("--interleaved", help="READS holds pairs.")] = False,
-    quality_offset: QualityOffset = None,
+    quality_offset: options.QualityOffset = None,
 ) -> None:
     """Align reads, and write SAM, BAM or PAF."""
     with collector_paused():
@@ -188,7 +177,7 @@ def evaluate(
     alignments: Annotated[
         Path, Argument(metavar="ALIGNMENTS", help="SAM, BAM, CRAM or PAF, in any order.")
     ],
-    reference: ReferenceOption,
+    reference: options.ReferenceOption,
     truth: Annotated[
         Path | None,
         Option(
@@ -197,19 +186,17 @@ def evaluate(
             "[default: the names in ALIGNMENTS]",
         ),
     ] = None,
-    reads: Reads = None,
-    mates: Mates = None,
-    annotation: AnnotationFile = None,
-    rule: Rule = "overlap",
-    tolerance: Tolerance = 20,
-    min_mapq: MinMapq = 20,
+    reads: options.ReadsFile = None,
+    mates: options.MatesFile = None,
+    annotation: options.KnownGenes = None,
+    rule: options.Rule = "overlap",
+    tolerance: options.PositionTolerance = 20,
+    min_mapq: options.MinMapq = 20,
     as_json: Annotated[
         bool, Option("--json", help="Print every count and measure, as JSON.")
     ] = False,
 ) -> None:
     """Score anyone's alignments against a truth."""
-    from harness import api
-
     result = api.evaluate(
         alignments,
         truth,
@@ -226,7 +213,7 @@ def evaluate(
     if as_json:
         print(json.dumps(result))
     else:
-        from harness.cli.evaluation import show_evaluation
+        from harness.cli.summaries import show_evaluation
 
         show_evaluation(result)
 

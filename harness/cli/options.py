@@ -1,7 +1,7 @@
 """Arguments and options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -9,13 +9,16 @@ from alignbench_core.system.machine import parse_size
 
 FAILED = 1
 
+
+def output(metavar: str, help: str) -> Any:
+    """The option `-o`."""
+    return Option("-o", "--output", metavar=metavar, help=help)
+
+
 ExperimentFile = Annotated[Path, Argument(metavar="EXPERIMENT", help="An experiment's YAML file.")]
 ReferenceName = Annotated[str, Argument(metavar="REFERENCE", help="A FASTA file, or ecoli.")]
 AlignerName = Annotated[str, Argument(metavar="ALIGNER", help="A built-in or plug-in; see list.")]
-ResultFolder = Annotated[
-    Path | None,
-    Option("-o", "--output", metavar="DIR", help="The result folder.  [default: results/NAME]"),
-]
+ResultFolder = Annotated[Path | None, output("DIR", "The result folder.  [default: results/NAME]")]
 Jobs = Annotated[
     int | None,
     Option(
@@ -49,22 +52,22 @@ Overrides = Annotated[
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
 ]
-Assignments = Annotated[
+ParamFlags = Annotated[
     list[str] | None,
     Option("-p", "--param", metavar="KEY=VALUE", help="Set a parameter; list shows them all."),
 ]
 Report = Annotated[bool, Option(help="Draw the figures and the page.")]
 ReferenceOption = Annotated[str, Option(metavar="REFERENCE", help="A FASTA file, or ecoli.")]
-Reads = Annotated[
+ReadsFile = Annotated[
     Path | None, Option(metavar="FILE", help="The reads, if no other file has their bases.")
 ]
-Mates = Annotated[Path | None, Option(metavar="FILE", help="Their mates.")]
+MatesFile = Annotated[Path | None, Option(metavar="FILE", help="Their mates.")]
 Rule = Annotated[str, Option(metavar="overlap|position", help="The scoring rule.")]
-Tolerance = Annotated[int, Option(metavar="BASES", help="For the position rule.")]
+PositionTolerance = Annotated[int, Option(metavar="BASES", help="For the position rule.")]
 MinMapq = Annotated[int, Option(metavar="N", help="The least MAPQ that counts as confident.")]
 QualityOffset = Annotated[
     int | None, Option(metavar="33|64", help="The qualities' encoding, if it cannot be told.")
 ]
-AnnotationFile = Annotated[
+KnownGenes = Annotated[
     Path | None, Option(metavar="FILE", help="For reads of RNA: the known genes, as GTF or GFF3.")
 ]

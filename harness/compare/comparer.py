@@ -12,7 +12,7 @@ from alignbench_core.formats.reads.fastx import Records
 from alignbench_core.results.layout import ALIGNMENTS
 from alignbench_core.storage.files import cache_folder
 from alignbench_core.storage.scratch import scratch_folder
-from harness.compare.inputs import Files, ReadOrigin, experiment_of
+from harness.compare.inputs import ComparedFiles, ReadOrigin, experiment_of
 from harness.plan.cells import Cell, Plan
 from harness.plan.planner import make_plan
 from harness.run.progress import Progress
@@ -25,7 +25,7 @@ from harness.sweeping import Options, conclude, run_plan
 
 
 def compare_files(
-    files: Files, keys: Mapping[str, Any], folder: Path, options: Options, report: bool
+    files: ComparedFiles, keys: Mapping[str, Any], folder: Path, options: Options, report: bool
 ) -> tuple[pa.Table, Path | None]:
     """Returns `results.parquet` and the page. The folder is touched only once all files fit."""
     require_usable(folder)
@@ -53,11 +53,8 @@ def _parts(
     """The parts for the store. All cells have the same reads, in the same pieces."""
     if not cells:
         return
-    point, reference, spans = (
-        cells[0].point,
-        cells[0].reads.reference.reference,
-        cells[0].aligning.pieces(),
-    )
+    point, reference = cells[0].point, cells[0].reads.reference.reference
+    spans = cells[0].aligning.pieces()
     source = point.simulator.open(reference, point.params, plan.experiment.header.seed)
 
     def read(number: int) -> Records:
@@ -72,11 +69,8 @@ def _parts(
             file, entries = PiecewiseFile(path, contigs, reads, origin.in_order, is_whole), []
             for piece, recorded in zip(cell.aligning.pieces(), file, strict=True):
                 batch = source.batch(piece.first, piece.reads)
-                facts = facts_of(recorded, source, batch) | {
-                    "run": piece.key,
-                    "made_from": [],
-                    "cpu_seconds": [],
-                }
+                facts = facts_of(recorded, source, batch)
+                facts |= {"run": piece.key, "made_from": [], "cpu_seconds": []}
                 entries.append(Entry(piece, alignments.to_table(recorded), facts))
                 if len(entries) > 1:
                     yield from encode_parts([entries.pop()])

@@ -11,15 +11,8 @@ from alignbench_core.errors import InputError, Problems
 from alignbench_core.formats.entries import CANDIDATE, NOWHERE
 from alignbench_core.formats.genome.contig_names import Contigs
 from alignbench_core.formats.gff.transcripts import open_annotation
+from alignbench_core.formats.join import sources
 from alignbench_core.formats.join.absences import said_unmapped
-from alignbench_core.formats.join.sources import (
-    BADREAD,
-    READS,
-    Source,
-    open_placements,
-    placement_source,
-    require_records,
-)
 from alignbench_core.sequences.alignments import PRIMARY
 from harness.experiment.document import Document, Keys
 from harness.experiment.references import open_reference
@@ -33,7 +26,7 @@ _ENDINGS = re.compile(r"(?<=.)(\.(sam|bam|cram|paf|maf|m5))?(\.(gz|bz2|xz|zst))?
 _SORTED_SHARE = 0.9
 
 
-class Files(NamedTuple):
+class ComparedFiles(NamedTuple):
     """What the user gave."""
 
     alignments: Sequence[Path]
@@ -66,7 +59,7 @@ class _Survey(NamedTuple):
     is_sorted: bool
 
 
-def experiment_of(files: Files, keys: Mapping[str, Any]) -> tuple[Experiment, ReadOrigin]:
+def experiment_of(files: ComparedFiles, keys: Mapping[str, Any]) -> tuple[Experiment, ReadOrigin]:
     """`keys` are further ones for its top level. Every file's header is checked here."""
     places: dict[Keys, str] = {("objective",): "--objective", ("scoring",): "scoring"}
     places |= {("calling",): "--caller" if files.caller else "--vcf"}
@@ -98,31 +91,26 @@ def experiment_of(files: Files, keys: Mapping[str, Any]) -> tuple[Experiment, Re
     return Experiment(Path("compare"), document, validate(Header, document.data, document)), origin
 
 
-def _require_files(files: Files) -> None:
+def _require_files(files: ComparedFiles) -> None:
     if not files.alignments:
         raise InputError("give the files of alignments to compare")
     if files.mates and not files.reads:
         raise InputError(f"{files.mates}: mates were given without their reads")
     if not files.vcf and (files.sample or files.regions or files.caller):
         raise InputError("--sample, --regions and --caller need the true variants, as --vcf")
+    others = files.truth, files.reads, files.mates, files.vcf, files.annotation
     with Problems() as problems:
-        for path in filter(
-            None,
-            [*files.alignments, files.truth, files.reads, files.mates, files.vcf, files.annotation],
-        ):
-            if not path.is_file():
-                is_stream = str(path) == "-" or (path.exists() and not path.is_dir())
-                cause = (
-                    "compare reads a file twice, so it takes no pipe"
-                    if is_stream
-                    else "no such file"
-                )
-                problems.add(InputError(f"{path}: {cause}"))
-    seen: dict[Path, Path] = {}
-    for path in files.alignments:
-        if path.resolve() in seen:
+        for path in filter(None, [*files.alignments, *others]):
+            if path.is_file():
+                continue
+            if str(path) == "-" or (path.exists() and not path.is_dir()):
+                problems.add(InputError(f"{path}: compare reads a file twice, so it takes no pipe"))
+            else:
+                problems.add(InputError(f"{path}: no such file"))
+    resolved = [path.resolve() for path in files.alignments]
+    for number, path in enumerate(files.alignments):
+        if resolved[number] in resolved[:number]:
             raise InputError(f"{path}: this file is given twice")
-        seen[path.resolve()] = path
 
 
 def _labels(paths: Sequence[Path]) -> list[str]:
@@ -140,18 +128,21 @@ def _aligners_command(commands: Sequence[str]) -> str:
     return next((one for one in commands if not re.match(r"(\S*/)?samtools ", one)), "")
 
 
-def _open(path: Path, contigs: Contigs, is_truth: bool) -> Source:
-    opened = open_placements(path, contigs.reference)
-    return require_records(placement_source([opened], contigs, True, not is_truth))
+def _open(path: Path, contigs: Contigs, is_truth: bool) -> sources.Source:
+    opened = sources.open_placements(path, contigs.reference)
+    return sources.require_records(sources.placement_source([opened], contigs, True, not is_truth))
 
 
-def _read_origin(files: Files, contigs: Contigs) -> ReadOrigin:
+def _read_origin(files: ComparedFiles, contigs: Contigs) -> ReadOrigin:
     """The file of reads, or else the truth, or else the alignments that have the most reads."""
     truth, reads = files.truth, files.reads
-    if truth and (format := open_placements(truth, contigs.reference)[1]) in (READS, BADREAD):
-        if reads and format == READS:
+    if truth and (format := sources.open_placements(truth, contigs.reference)[1]) in (
+        sources.READS,
+        sources.BADREAD,
+    ):
+        if reads and format == sources.READS:
             raise InputError(f"{truth}: reads with the truth in their names need no --reads")
-        if format == READS:
+        if format == sources.READS:
             truth, reads = None, truth
     keys = {"truth": str(truth)} if truth else {}
     if reads:
@@ -176,7 +167,7 @@ def _read_origin(files: Files, contigs: Contigs) -> ReadOrigin:
     )
 
 
-def _survey(source: Source) -> _Survey:
+def _survey(source: sources.Source) -> _Survey:
     keys, has_bases, unmapped, ascending, placed = [], source.format == "SAM", False, 0, 0
     for entries in source.blocks:
         leading = np.isin(entries.rows["kind"], (PRIMARY, CANDIDATE))

@@ -1,7 +1,6 @@
 """The cause of a miss: the read's true alignment, held against what the setting can find."""
 
-from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -10,13 +9,13 @@ import numpy as np
 from alignbench_core.compiled.jit import Bytes
 from alignbench_core.sequences.reference import Reference
 from aligners.tracing import Reach
-from harness.explain.cells import Chosen, Sweep
+from harness.explain.cells import Chosen, ExplainedSweep
+from harness.explain.domain import EXPLAINERS, Explainer, Tally
 from harness.explain.layout import lay_out
 from harness.plan.settings import Setting
 from simulators.base import Batch
 
 CAUSES = {
-    "intron": "the read crosses an intron, and the aligner does not splice",
     "mismatches": "more mismatches than the setting allows",
     "indel": "an indel, where the setting allows none or has no differences left for one",
     "quality": "the qualities at the mismatches add up to more than the limit",
@@ -25,7 +24,6 @@ CAUSES = {
     "work limit": "the search gave up",
     "other": "no known limit: a low score, a heuristic, or an installed tool's choice",
 }
-_EXAMPLES = 5
 
 
 class Errors(NamedTuple):
@@ -52,21 +50,26 @@ def errors_of(reference: Reference, batch: Batch, read: int) -> Errors:
     return Errors(columns, positions, qualities[positions])
 
 
-def reach_of(setting: Setting) -> Reach:
-    """No built-in splices."""
-    reach = setting.step.tracer.reach(setting.step.params)
-    return reach._replace(introns=False) if setting.step.builtin else reach
+def causes_with(explainers: Iterable[Explainer]) -> dict[str, str]:
+    """Their own, then `CAUSES`."""
+    return {cause: text for one in explainers for cause, text in one.causes.items()} | CAUSES
 
 
-def cause_of(outcome: str, gave_up: bool, errors: Errors, reach: Reach) -> str:
-    """The key in `CAUSES` for a read that is not correct. The first that applies is given."""
+def cause_of(outcome: str, gave_up: bool, errors: Errors, setting: Setting) -> str:
+    """For a read that is not correct. The first that applies is given."""
     if gave_up:
         return "work limit"
     if outcome == "equivalent":
         return "repeat"
+    for explainer in EXPLAINERS.loaded:
+        if cause := explainer.cause(errors.columns, setting):
+            return cause
+    return broken_limit(errors, setting.step.tracer.reach(setting.step.params))
+
+
+def broken_limit(errors: Errors, reach: Reach) -> str:
+    """The key in `CAUSES` for the first limit that a true alignment breaks."""
     columns, mismatches = errors.columns, len(errors.mismatches)
-    if "N" in columns and not reach.introns:
-        return "intron"
     gap_bases = columns.count("I") + columns.count("D")
     if gap_bases and not reach.gaps:
         return "indel"
@@ -100,21 +103,13 @@ def _has_seed(columns: str, reach: Reach) -> bool:
     return not seeds or any(seed in columns for seed in seeds)
 
 
-class Misses(NamedTuple):
-    """By cell number: how many misses had each cause, and the first few reads of each."""
-
-    counts: dict[int, Counter[str]]
-    examples: dict[int, dict[str, list[int]]]
-
-
-def count_misses(sweep: Sweep, cells: Sequence[Chosen]) -> Misses:
-    """Find the cause of every read that is not correct."""
-    misses = Misses(defaultdict(Counter), defaultdict(lambda: defaultdict(list)))
+def count_misses(sweep: ExplainedSweep, cells: Sequence[Chosen]) -> dict[int, Tally]:
+    """By cell number: the cause of every read that is not correct."""
+    misses = {one.number: Tally() for one in cells}
+    settings = {one.number: one.cell.setting for one in cells}
     for _, group in groupby(cells, key=lambda one: one.cell.point):
         on_point = list(group)
-        reference = on_point[0].cell.reads.reference.reference
-        settings = {one.number: one.cell.setting for one in on_point}
-        reaches = {number: reach_of(one) for number, one in settings.items()}
+        reference = on_point[0].reference
         for first, batch, rows in sweep.batches(on_point):
             missed = rows[(rows["outcome"] != "correct") & rows["true_contig"].notna()]
             errors = {
@@ -122,8 +117,5 @@ def count_misses(sweep: Sweep, cells: Sequence[Chosen]) -> Misses:
             }
             columns = (missed[name] for name in ("cell", "read", "outcome", "gave_up"))
             for number, read, outcome, gave_up in zip(*columns):
-                cause = cause_of(outcome, gave_up, errors[read], reaches[number])
-                misses.counts[number][cause] += 1
-                if misses.counts[number][cause] <= _EXAMPLES:
-                    misses.examples[number][cause].append(read)
+                misses[number].add(cause_of(outcome, gave_up, errors[read], settings[number]), read)
     return misses

@@ -11,18 +11,17 @@ import numpy as np
 import pandas as pd
 
 from alignbench_core.errors import InputError, unknown
-from alignbench_core.measures.declarations import Aligned, Known
-from alignbench_core.results.layout import (
-    RESULTS,
-    RUN,
-)
-from alignbench_core.sequences.alignments import Alignments
+from alignbench_core.measures import table
+from alignbench_core.measures.declarations import ORIGIN, Aligned, Known
+from alignbench_core.results.layout import RESULTS, RUN
+from alignbench_core.sequences.reference import Reference
 from harness.experiment.axes import flatten
 from harness.experiment.document import parse_assignment
 from harness.experiment.entries import describe
 from harness.experiment.validation import shown
 from harness.plan.cells import Cell
 from harness.plan.planner import make_plan
+from harness.steps.base import require_same_reads
 from harness.store.alignments import recorded_at
 from harness.tables.finished import FinishedSweep
 from simulators.base import Batch, ReadSource
@@ -44,14 +43,15 @@ class Chosen(NamedTuple):
         return self.row["correct"] is not None
 
     @property
-    def has_calls(self) -> bool:
-        """Whether its variants were called."""
-        return self.row.get("call_tp") is not None
+    def is_judged(self) -> bool:
+        """Whether its reads, or what a later step made of them, were held against a truth."""
+        later = (count.name for count in table.counts() if count.by is not ORIGIN)
+        return self.has_truth or any(self.row.get(name) is not None for name in later)
 
     @property
-    def has_junctions(self) -> bool:
-        """Whether its junctions were held against the truth."""
-        return self.row.get("checked_junctions") is not None
+    def reference(self) -> Reference:
+        """That which it was aligned to."""
+        return self.cell.reads.reference.reference
 
     @property
     def name(self) -> str:
@@ -60,94 +60,80 @@ class Chosen(NamedTuple):
         return f"cell {self.number}: {self.row['setting']} on {reads}"
 
 
-class Sweep:
+class ExplainedSweep(FinishedSweep):
     """A result folder, and the plan that made it."""
 
     def __init__(self, folder: Path) -> None:
-        self.folder, self.finished = folder, FinishedSweep(folder)
-        plan, rows = make_plan(self.finished.experiment), self.finished.rows
-        self._seed = plan.experiment.header.seed
-        if len(rows) != len(plan.cells):
+        super().__init__(folder)
+        cells, self._seed = make_plan(self.experiment).cells, self.experiment.header.seed
+        if len(self.rows) != len(cells):
             raise InputError(f"{folder}: {RESULTS} and {RUN} disagree; run the sweep again")
-        for number, cell in enumerate(plan.cells):
-            if cell.reads.reference.reference.digest != rows[number]["reference_digest"]:
-                name = cell.reads.reference.name
+        self._cells = [Chosen(n, *pair) for n, pair in enumerate(zip(cells, self.rows))]
+        for one in self._cells:
+            if one.reference.digest != one.row["reference_digest"]:
+                name = one.cell.reads.reference.name
                 raise InputError(f"{folder}: the reference has changed since this sweep: {name}")
-        self._cells = [Chosen(n, *pair) for n, pair in enumerate(zip(plan.cells, rows))]
 
     def choose(self, number: int | None, conditions: Sequence[str]) -> list[Chosen]:
         """The finished cells with this number, if given, and these `KEY=VALUE`s."""
-        chosen = self._cells if number is None else [self._cells[self.finished.row(number)["cell"]]]
+        chosen = self._cells if number is None else [self._cells[self.row(number)["cell"]]]
         for condition in conditions:
             chosen = _matching(chosen, condition)
         if not (finished := [one for one in chosen if one.row["status"] == "ok"]):
             first = chosen[0]
             raise InputError(f"{first.name}: {first.row['status']}: {first.row['reason']}")
-        if not (judged := [one for one in finished if one.has_truth or one.has_calls]):
+        if not (judged := [one for one in finished if one.is_judged]):
             raise InputError(f"{finished[0].name}: the reads have no truth, so none is a miss")
-        lost = [one["name"] for one in self.finished.about["datasets"] if not one["is_repeatable"]]
+        lost = [one["name"] for one in self.about["datasets"] if not one["is_repeatable"]]
         if not (kept := [one for one in judged if one.row["dataset"] not in lost]):
             raise InputError(f"{judged[0].name}: {_LOST}; run the sweep again")
         if len(kept) < len(judged):
             print(f"{', '.join(lost)} is left out: {_LOST}", file=sys.stderr)
         return kept
 
-    def stored_reads(self, cells: Sequence[Chosen], first: int, count: int) -> pd.DataFrame:
-        """The cells' rows of `reads/` for a stretch of reads."""
-        rows = self.finished.reads([one.number for one in cells], first, count)
-        return rows.drop_columns("breaks").to_pandas()
-
-    def source(self, cell: Cell) -> ReadSource:
+    def source(self, chosen: Chosen) -> ReadSource:
         """The reads of a cell."""
-        return cell.point.simulator.open(
-            cell.reads.reference.reference, cell.point.params, self._seed
-        )
+        point = chosen.cell.point
+        return point.simulator.open(chosen.reference, point.params, self._seed)
 
-    def alignments(self, chosen: Chosen, read: int) -> tuple[Alignments, int] | None:
-        """The stored alignments around a read, and its number among them. There may be none."""
-        if not self.finished.about["has_alignments"]:
-            return None
-        stored = self.finished.alignments(chosen.number)
-        piece = next(one for one in stored if read < one.first + one.reads)
-        return recorded_at(stored[piece]).alignments, read - piece.first
-
-    def known(self, cell: Cell) -> Known:
+    def known(self, chosen: Chosen) -> Known:
         """What measures may use of a cell's data set."""
-        return cell.point.known(cell.reads.reference.reference, self._seed)
+        return chosen.cell.point.known(chosen.reference, self._seed)
 
     def aligned(self, chosen: Chosen) -> Iterator[tuple[int, Aligned]]:
         """Each piece of a cell with its stored alignments, and the number of its first read."""
-        cell, source = chosen.cell, self.source(chosen.cell)
-        genome, known = cell.reads.reference.reference.genome, self.known(cell)
-        for piece, location in self.finished.alignments(chosen.number).items():
+        source, known = self.source(chosen), self.known(chosen)
+        for piece, location in self.alignments(chosen.number).items():
             reads, truth = source.batch(piece.first, piece.reads)
+            require_same_reads(chosen.cell.point, reads, location.facts)
             found = recorded_at(location).alignments
-            yield piece.first, Aligned(genome, reads, truth, found, known)
+            yield piece.first, Aligned(chosen.reference.genome, reads, truth, found, known)
 
     def batches(self, cells: Sequence[Chosen]) -> Iterator[tuple[int, Batch, pd.DataFrame]]:
         """For cells on one point: each batch's first read, the batch, and its stored rows."""
-        source, shape = self.source(cells[0].cell), cells[0].cell.reads.shape
+        source, shape = self.source(cells[0]), cells[0].cell.reads.shape
         step = 2 * max(1, round(_BATCH_BASES / max(1, shape.mean_length) / len(cells)))
         ends = {one.cell.size for one in cells}  # they differ under `max_reads`
         for first, end in pairwise(sorted({*range(0, max(ends), step), *ends})):
+            batch = source.batch(first, end - first)
             own = [one for one in cells if one.cell.size >= end]
-            batch, rows = (
-                source.batch(first, end - first),
-                self.stored_reads(own, first, end - first),
-            )
-            self.check_same_reads(batch, rows, first)
-            yield first, batch, rows
+            yield first, batch, self.stored_reads(own, batch, first)
 
-    def check_same_reads(self, batch: Batch, rows: pd.DataFrame, first: int) -> None:
-        """A changed simulator or file must not pass other reads off as the sweep's."""
+    def stored_reads(self, cells: Sequence[Chosen], batch: Batch, first: int) -> pd.DataFrame:
+        """The cells' rows of `reads/` for a batch.
+
+        A changed simulator or file must not pass other reads off as the sweep's.
+        """
+        stored = self.reads([one.number for one in cells], first, batch.reads.size)
+        rows = stored.drop_columns("breaks").to_pandas()
         assert batch.truth is not None
         truth, placed = batch.truth.rows, rows[rows["true_contig"].notna()]
         origins = set(zip(truth["read"].tolist(), truth["start"].tolist(), truth["end"].tolist()))
-        stored = zip(placed["read"] - first, placed["true_start"], placed["true_end"])
+        placed_at = zip(placed["read"] - first, placed["true_start"], placed["true_end"])
         errors = np.bincount(truth["read"], truth["mismatches"], minlength=batch.reads.size)
         known = placed[placed["true_mismatches"].notna()]
         if not (
-            origins.issuperset(stored)
+            origins.issuperset(placed_at)
             and np.array_equal(batch.reads.lengths[rows["read"] - first], rows["read_length"])
             and np.array_equal(errors[known["read"] - first], known["true_mismatches"])
         ):
@@ -155,6 +141,7 @@ class Sweep:
                 f"{self.folder}: the simulator or its files now give other reads; "
                 "run the sweep again"
             )
+        return rows
 
 
 def _matching(cells: Sequence[Chosen], condition: str) -> list[Chosen]:

@@ -15,7 +15,7 @@ _WIDTH = 100
 _EDIT_DISTANCE = Scoring.simple(1, 1, 0, 1)
 
 
-class Layout(NamedTuple):
+class AlignmentText(NamedTuple):
     """Both sequences with their gaps, as they lie on the reference's forward strand."""
 
     reference: str
@@ -42,7 +42,9 @@ class Layout(NamedTuple):
             first, start = end + 1, start + skip
 
 
-def lay_out(reference: Reference, bases: Bytes, row: Record, elements: cigar.Cigar) -> Layout:
+def lay_out(
+    reference: Reference, bases: Bytes, row: Record, elements: cigar.Cigar
+) -> AlignmentText:
     """A row's alignment. Without CIGAR elements, its two spans are aligned here."""
     oriented = alphabet.reverse_complement(bases) if row["reverse"] else bases
     query = oriented[row["read_start"] : row["read_end"]]
@@ -64,4 +66,4 @@ def lay_out(reference: Reference, bases: Bytes, row: Record, elements: cigar.Cig
     columns = np.frombuffer(cigar.OPERATIONS.replace("M", "X").encode(), np.uint8)[operations]
     columns[(cigar.is_aligned(operations) > 0) & (ours == theirs) & (ours != ord("N"))] = ord("=")
     texts = [line.tobytes().decode() for line in (theirs, ours, columns)]
-    return Layout(texts[0], texts[1], texts[2], lengths[skipped].tolist())
+    return AlignmentText(texts[0], texts[1], texts[2], lengths[skipped].tolist())

@@ -14,12 +14,13 @@ from alignbench_core.measures.declarations import Aligned
 from alignbench_core.results.layout import DOT_PLOT_STAGES
 from alignbench_core.sequences import alphabet, cigar
 from alignbench_core.sequences.alignments import ROW, Alignments
-from harness.explain import junctions
-from harness.explain.causes import CAUSES, cause_of, errors_of, reach_of
-from harness.explain.cells import Chosen, Sweep
+from harness.explain.causes import cause_of, causes_with, errors_of
+from harness.explain.cells import Chosen, ExplainedSweep
+from harness.explain.domain import EXPLAINERS
 from harness.explain.layout import lay_out
 from harness.steps.aligning import taught
 from harness.steps.dot_plots import stages_of
+from harness.store.alignments import recorded_at
 from simulators.base import ReadSource
 
 _SPAN = ("start", "end", "reverse", "read_start", "read_end")
@@ -30,49 +31,47 @@ _MARGIN = 10
 class OneRead:
     """The read made anew, beside its stored alignments."""
 
-    def __init__(self, sweep: Sweep, chosen: Chosen, read: int) -> None:
-        source, size = sweep.source(chosen.cell), chosen.cell.size
+    def __init__(self, sweep: ExplainedSweep, chosen: Chosen, read: int) -> None:
+        source, size = sweep.source(chosen), chosen.cell.size
         if not 0 <= read < size:
             raise InputError(f"--read {read}: the reads of this cell are 0 to {size - 1}")
+        self._sweep, self._chosen, self._read = sweep, chosen, read
+        self._reference, self._step = chosen.reference, chosen.cell.setting.step
         first, count = (read & ~1, 2) if source.paired else (read, 1)
         self._batch, self._number = source.batch(first, count), read - first
-        rows = sweep.stored_reads([chosen], first, count)
-        sweep.check_same_reads(self._batch, rows, first)
-        self._stored, self._chosen, self._read = rows.iloc[self._number], chosen, read
-        self._reference, self._folder = chosen.cell.reads.reference.reference, sweep.folder
+        self._stored = sweep.stored_reads([chosen], self._batch, first).iloc[self._number]
         self._alone = self._batch.reads.part(self._number, self._number + 1)
-        self._step = chosen.cell.setting.step
-        self._found, number = sweep.alignments(chosen, read) or self._aligned_again(source)
-        self._reported_rows = self._found.rows[self._found.rows["read"] == number]
-        self._found_alone = self._found.of_reads(np.arange(len(self._found.notes)) == number)
-        self._known = sweep.known(chosen.cell)
+        self._found = self._alignments(source)
 
     @cached_property
     def _index(self) -> Any:
         return self._step.index().open(self._reference)
 
-    def _aligned_again(self, source: ReadSource) -> tuple[Alignments, int]:
-        step = taught(self._step, lambda: self._index, source)
-        return step.align(self._index, self._batch.reads, source.paired), self._number
+    def _alignments(self, source: ReadSource) -> Alignments:
+        """Its stored ones. In a folder that has none, it is aligned again."""
+        if not self._sweep.about["has_alignments"]:
+            step = taught(self._step, lambda: self._index, source)
+            return _only(step.align(self._index, self._batch.reads, source.paired), self._number)
+        stored = self._sweep.alignments(self._chosen.number)
+        piece = next(one for one in stored if self._read < one.first + one.reads)
+        return _only(recorded_at(stored[piece]).alignments, self._read - piece.first)
 
     def lines(self, steps: int) -> Iterator[str]:
         """The outcome and its cause, both alignments, and up to `steps` steps of the search."""
         yield self._chosen.name
         name = f" ({self._stored['name']})" if pd.notna(self._stored["name"]) else ""
         yield f"read {self._read}{name}: {len(self._alone.bases):,} bases, {self._outcome()}"
-        truth = self._batch.truth
-        assert truth is not None
-        origins = truth.rows[truth.rows["read"] == self._number]
-        if self._chosen.has_junctions:
-            own = truth.of_reads(np.arange(len(truth.notes)) == self._number)
-            aligned = self._reference.genome, self._alone, own, self._found_alone
-            batch = Aligned(*aligned, known=self._known)
-            yield from junctions.of_one_read(self._reference, batch)
-        for origin in origins:
+        assert self._batch.truth is not None
+        truth, known = _only(self._batch.truth, self._number), self._sweep.known(self._chosen)
+        batch = Aligned(self._reference.genome, self._alone, truth, self._found, known)
+        for explainer in EXPLAINERS.loaded:
+            if explainer.applies(self._chosen):
+                yield from explainer.of_one_read(self._chosen, batch)
+        for origin in truth.rows:
             yield from self._alignment("True", origin, truth.cigar(origin))
         yield from self._reported()
-        if steps and len(origins):
-            yield from self._search(origins[0], steps)
+        if steps and len(truth.rows):
+            yield from self._search(truth.rows[0], steps)
 
     def dot_plot(self, path: Path | None) -> Path | None:
         """Draw the read's seeds and alignments, if the aligner can show them. Returns where."""
@@ -83,9 +82,8 @@ class OneRead:
             if path:
                 raise InputError(f"--plot: {self._step.label()} has no seeds to show")
             return None
-        path = (
-            path or self._folder / "explained" / f"cell-{self._chosen.number}-read-{self._read}.png"
-        )
+        name = f"cell-{self._chosen.number}-read-{self._read}.png"
+        path = path or self._sweep.folder / "explained" / name
         names = np.array(self._reference.names, object)
         seeds, before, after = (
             pd.DataFrame(stages[stage]).assign(contig=names[stages[stage]["contig"]])
@@ -99,10 +97,8 @@ class OneRead:
         window = self._reference.contig(origin["contig"])[start : origin["end"] + _MARGIN]
         bases = self._alone.bases
         oriented = alphabet.reverse_complement(bases) if origin["reverse"] else bases
-        window_text, read = alphabet.decode(window), alphabet.decode(oriented)
-        if lines := list(
-            self._step.tracer.search_steps(window_text, start, read, self._step.params, steps)
-        ):
+        text, read, step = alphabet.decode(window), alphabet.decode(oriented), self._step
+        if lines := list(step.tracer.search_steps(text, start, read, step.params, steps)):
             yield f"\nThe search, within {_MARGIN} bases of the origin, by differences alone:"
             yield from lines
 
@@ -115,15 +111,14 @@ class OneRead:
         if outcome == "correct":
             return outcome
         errors = errors_of(self._reference, self._batch, self._number)
-        reach = reach_of(self._chosen.cell.setting)
-        cause = cause_of(outcome, self._stored["gave_up"], errors, reach)
+        cause = cause_of(outcome, self._stored["gave_up"], errors, self._chosen.cell.setting)
         at = ", ".join(f"{at} (Q{q})" for at, q in zip(errors.mismatches, errors.qualities))
         detail = f"\nmismatches as sequenced: {at}" if cause in ("mismatches", "quality") else ""
-        return f"{outcome}\ncause: {CAUSES[cause]}{detail}"
+        return f"{outcome}\ncause: {causes_with(EXPLAINERS.loaded)[cause]}{detail}"
 
     def _reported(self) -> Iterator[str]:
         """The sweep's placement. If no alignments are stored, its CIGAR is from aligning again."""
-        again, stored = self._reported_rows[:1], self._stored
+        again, stored = self._found.rows[:1], self._stored
         if pd.isna(stored["contig"]):
             yield "\nReported: nothing" + (" (aligned again now, it maps)" if len(again) else "")
             return
@@ -145,3 +140,7 @@ class OneRead:
         yield f"\n{title}: {place}, {'reverse' if row['reverse'] else 'forward'} strand, {text}"
         yield "  {} mismatched, {} inserted and {} deleted bases".format(*counts)
         yield from layout.lines(int(row["start"]), int(row["read_start"]))
+
+
+def _only(alignments: Alignments, read: int) -> Alignments:
+    return alignments.of_reads(np.arange(len(alignments.notes)) == read)

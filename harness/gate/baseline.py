@@ -5,6 +5,7 @@ import bz2
 import json
 import math
 import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -15,6 +16,7 @@ from pydantic import BaseModel, Field, ValidationError
 from alignbench_core.compiled.jit import Array
 from alignbench_core.errors import InputError
 from alignbench_core.measures import table
+from alignbench_core.measures.declarations import ORIGIN
 from alignbench_core.measures.placement.outcomes import OUTCOMES
 from alignbench_core.measures.statistics.paired import Ratio
 from alignbench_core.results import migrations
@@ -56,7 +58,7 @@ class _File(BaseModel):
     cells: list[_Cell] = Field(min_length=1)
 
 
-def conditions_of(plan: Plan) -> dict[str, Any]:
+def _conditions_of(plan: Plan) -> dict[str, Any]:
     """What decides the cells besides their names. Under others, they are not comparable."""
     header = plan.experiment.header
     conditions = {"seed": header.seed, "scoring": header.scoring.model_dump()}
@@ -69,37 +71,50 @@ def conditions_of(plan: Plan) -> dict[str, Any]:
     return conditions
 
 
-def changed_condition(saved: dict[str, Any], plan: Plan) -> str | None:
-    """The first that differs. One that only one side has makes cells or measures new or missing."""
-    for name, now in conditions_of(plan).items():
-        if (before := saved.get(name)) is not None:
-            is_mapping = isinstance(before, dict) and isinstance(now, dict)
-            if (now | before if is_mapping else before) != now:
-                return name
-    return None
-
-
-def write_baseline(path: Path, conditions: dict[str, Any], cells: Sequence[Scored]) -> None:
+def write_baseline(path: Path, plan: Plan, cells: Sequence[Scored]) -> None:
     """A line has the counts and each measure's two totals, and then what each read adds to them.
 
     The outcomes are in runs: `57cw` is 57 correct reads and 1 wrong one.
     """
-    lines, shares = [], table.shares()
-    for cell in cells:
-        body: dict[str, Any] = {
-            **cell.counts(),
-            "measures": _totals(cell.ratios),
-            "outcomes": _encode(cell.outcomes),
-        }
-        body |= _pack(cell.ratios)
-        for unit in dict.fromkeys(shares[name].by.name for name in cell.later):
-            own = {name: one for name, one in cell.later.items() if shares[name].by.name == unit}
-            body.setdefault("units", {})[unit] = {"measures": _totals(own), **_pack(own)}
-        fields: dict[str, Any] = {"data": cell.reads_name, "setting": cell.setting_name}
-        fields |= body if cell.status == "ok" else {"status": cell.status}
-        lines.append(json.dumps(fields, ensure_ascii=False))
-    head = json.dumps({"format_version": FORMAT_VERSION, "conditions": conditions})[:-1]
+    lines = [json.dumps(_encode(cell), ensure_ascii=False) for cell in cells]
+    head = json.dumps({"format_version": FORMAT_VERSION, "conditions": _conditions_of(plan)})[:-1]
     write_text(path, head + ', "cells": [\n' + ",\n".join(lines) + "\n]}\n")
+
+
+def open_baseline(path: Path, plan: Plan) -> list[Scored]:
+    """Its cells, if they are comparable with the plan's.
+
+    A condition that only one side has makes cells or measures new or missing.
+    """
+    saved, cells = read_baseline(path)
+    for point in dict.fromkeys(cell.point for cell in plan.cells):
+        is_saved = any(f"{cell.reads_name} ".startswith(f"{point.dataset} ") for cell in cells)
+        made_by = saved.get("edition"), point.simulator.name, dict(point.params)
+        # A correction to a simulator must not pass for a change in an aligner.
+        if is_saved and migrations.has_earlier_reads(*made_by):
+            raise InputError(
+                f"{path}: its reads of the data set '{point.dataset}' were made by an earlier rule "
+                "of the simulator, and cannot be made again; renew it with --update"
+            )
+    for name, now in _conditions_of(plan).items():
+        before = saved.get(name)
+        if isinstance(before, dict) and isinstance(now, dict):
+            before = now | before
+        if before not in (None, now):
+            raise InputError(
+                f"{path}: made with another {name} than {plan.experiment.path} has; "
+                "restore that, or start a new baseline with --update"
+            )
+    return cells
+
+
+def require_replaceable(path: Path) -> None:
+    """Only an empty file or a baseline is, even one that a merge has left damaged."""
+    if path.exists():
+        with path.open("rb") as file:
+            head = file.read(4096)
+        if head.strip() and not (b'"format_version"' in head and b'"conditions"' in head):
+            raise InputError(f"{path}: exists and is not a baseline, so it is not overwritten")
 
 
 def read_baseline(path: Path) -> tuple[dict[str, Any], list[Scored]]:
@@ -128,7 +143,22 @@ def read_baseline(path: Path) -> tuple[dict[str, Any], list[Scored]]:
     return file.conditions, [_decode(path, cell) for cell in file.cells]
 
 
-def _encode(outcomes: Array) -> str:
+def _encode(cell: Scored) -> dict[str, Any]:
+    line: dict[str, Any] = {"data": cell.reads_name, "setting": cell.setting_name}
+    if cell.status != "ok":
+        return line | {"status": cell.status}
+    shares, by_unit = table.shares(), defaultdict[str, dict[str, Ratio]](dict)
+    for name, ratio in cell.ratios.items():
+        by_unit[shares[name].by.name][name] = ratio
+    by_read = by_unit.pop(ORIGIN.name, {})
+    line |= cell.counts() | {"measures": _totals(by_read), "outcomes": _runs(cell.outcomes)}
+    line |= _pack(by_read)
+    for unit, ratios in by_unit.items():
+        line.setdefault("units", {})[unit] = {"measures": _totals(ratios), **_pack(ratios)}
+    return line
+
+
+def _runs(outcomes: Array) -> str:
     starts = np.flatnonzero(np.diff(outcomes, prepend=-1))
     runs = zip(np.diff(starts, append=len(outcomes)), outcomes[starts], strict=True)
     return "".join(f"{length if length > 1 else ''}{_LETTERS[code]}" for length, code in runs)
@@ -138,16 +168,14 @@ def _decode(path: Path, cell: _Cell) -> Scored:
     runs = [(_LETTERS.index(letter), int(n or 1)) for n, letter in _RUN.findall(cell.outcomes)]
     counts = {name: sum(n for code, n in runs if code == i) for i, name in enumerate(OUTCOMES)}
     counts["reads"] = sum(counts.values())
-    ratios, later = (
-        _unpack(cell),
-        {k: v for one in cell.units.values() for k, v in _unpack(one).items()},
-    )
-    stated = {name: totals for one in cell.units.values() for name, totals in one.measures.items()}
+    ratios, stated = dict[str, Ratio](), dict[str, tuple[int, int]]()
+    for packed in [cell, *cell.units.values()]:
+        ratios |= _unpack(packed)
+        stated |= packed.measures
     if (
         counts != cell.model_dump(include=set(counts))
         or sum(n for _, n in runs) > _MOST_READS
-        or _totals(ratios) != cell.measures
-        or _totals(later) != stated
+        or _totals(ratios) != stated
     ):
         raise InputError(
             f"{path}: the counts of {cell.setting} on {cell.data} do not agree with its outcomes; "
@@ -155,7 +183,7 @@ def _decode(path: Path, cell: _Cell) -> Scored:
         )
     codes, lengths = np.array(runs, np.int64).reshape(-1, 2).T
     outcomes = np.repeat(codes.astype(np.int8), lengths)
-    return Scored(cell.data, cell.setting, outcomes, ratios, cell.status, later=later)
+    return Scored(cell.data, cell.setting, outcomes, ratios, cell.status)
 
 
 def _totals(ratios: Mapping[str, Ratio]) -> dict[str, tuple[int, int]]:

@@ -7,15 +7,9 @@ from pathlib import Path
 
 from alignbench_core.errors import InputError
 from alignbench_core.measures.table import shares
-from alignbench_core.results.migrations import has_earlier_reads
 from alignbench_core.storage.command import keep
 from alignbench_core.storage.scratch import scratch_folder
-from harness.gate.baseline import (
-    changed_condition,
-    conditions_of,
-    read_baseline,
-    write_baseline,
-)
+from harness.gate.baseline import open_baseline, require_replaceable, write_baseline
 from harness.gate.cells import Scored, gated_measures, scored_cells
 from harness.gate.verdict import Verdict, failed, judge
 from harness.plan.cells import Plan
@@ -32,17 +26,11 @@ def check_plan(
     """Without an `output` folder, every cell is computed afresh and nothing is kept."""
     experiment = plan.experiment
     baseline = baseline or experiment.path.with_name(f"{experiment.path.stem}.baseline.json")
-    if not update:
-        saved_conditions, saved = read_baseline(baseline)
-        _require_same_reads(baseline, saved_conditions.get("edition"), saved, plan)
-        if changed := changed_condition(saved_conditions, plan):
-            raise InputError(
-                f"{baseline}: made with another {changed} than {experiment.path} has; "
-                "restore that, or start a new baseline with --update"
-            )
+    if update:
+        require_replaceable(baseline)
+    else:
+        saved = open_baseline(baseline, plan)
         _require_measures(baseline, saved, plan, options)
-    elif baseline.exists() and not _is_replaceable(baseline):
-        raise InputError(f"{baseline}: exists and is not a baseline, so it is not overwritten")
 
     with ExitStack() as stack:
         folder = output or stack.enter_context(scratch_folder())
@@ -53,8 +41,7 @@ def check_plan(
     if not update:
         return judge(experiment.name, saved, current, gate, gated)
 
-    broken = [cell for cell in current if cell.status not in ("ok", "skipped")]
-    if broken:
+    if broken := [cell for cell in current if cell.status not in ("ok", "skipped")]:
         options.progress.say(f"{baseline} is left as it was, because cells failed")
         return Verdict(experiment.name, tuple(map(failed, broken)))
     if lacking := _lacking(gate.measures or [], current):
@@ -62,7 +49,7 @@ def check_plan(
             f"no cell has {lacking[0]}, so it cannot be gated; `list measures` says what it needs"
         )
         raise experiment.document.error(("check", "measures"), message)
-    write_baseline(baseline, conditions_of(plan), current)
+    write_baseline(baseline, plan, current)
     keep(baseline, role="the baseline")
     options.progress.say(f"Wrote {baseline}")
     return judge(experiment.name, current, current, gate, gated)
@@ -73,19 +60,6 @@ def _with_log_in(output: Path | None, reason: str) -> str:
     return _LOG.sub(
         lambda log: f" (see {output / log[1]})" if output else " (-o DIR keeps its log)", reason
     )
-
-
-def _require_same_reads(
-    path: Path, edition: int | None, saved: Sequence[Scored], plan: Plan
-) -> None:
-    """A correction to a simulator must not pass for a change in an aligner."""
-    for point in dict.fromkeys(cell.point for cell in plan.cells):
-        is_saved = any(f"{cell.reads_name} ".startswith(f"{point.dataset} ") for cell in saved)
-        if has_earlier_reads(edition, point.simulator.name, dict(point.params)) and is_saved:
-            raise InputError(
-                f"{path}: its reads of the data set '{point.dataset}' were made by an earlier rule "
-                "of the simulator, and cannot be made again; renew it with --update"
-            )
 
 
 def _lacking(measures: Sequence[str], cells: Sequence[Scored]) -> list[str]:
@@ -112,10 +86,3 @@ def _require_measures(path: Path, saved: Sequence[Scored], plan: Plan, options: 
             f"{path} holds no {listed(lacking, last='or')}, so the gate leaves that out. "
             "--update adds all that these reads and aligners can give"
         )
-
-
-def _is_replaceable(path: Path) -> bool:
-    """An empty file or a baseline, even one that a merge has left damaged."""
-    with path.open("rb") as file:
-        head = file.read(4096)
-    return not head.strip() or (b'"format_version"' in head and b'"conditions"' in head)

@@ -73,7 +73,7 @@ def judge(
 ) -> Verdict:
     """Compare every cell of the baseline, then list the cells that it lacks."""
     now = {cell.name: cell for cell in current}
-    tests = max(1, sum(name in old.measures() for old in baseline for name in gated))
+    tests = max(1, sum(len(old.measures().keys() & gated) for old in baseline))
     changes = [_compare(old, now.pop(old.name, None), gate, gated, tests) for old in baseline]
     return Verdict(name, (*changes, *map(_new, now.values())))
 
@@ -122,20 +122,17 @@ def _compare(
     faults = [one for one in measures if not one.passed]
     telling, passed = faults or moved or measures, not faults
     reads = _changed_reads(old, new, [one.name for one in telling if one.name in are])
-    if moved:
-        kind = (
-            "better"
-            if passed and moved[0].gain > 0
-            else "worse"
-            if moved[0].gain < 0 or not passed
-            else "changed"
-        )
-    else:
-        kind = "changed" if reads else "same"
+    kind = _kind(moved[0].gain, passed) if moved else "changed" if reads else "same"
     detail = "; ".join(
         "no fault: " * (one.passed and not passed) + one.detail for one in moved or measures
     )
     return CellChange(old.name, kind, passed, detail, before, after, reads, measures)
+
+
+def _kind(gain: float, passed: bool) -> str:
+    if gain < 0 or not passed:
+        return "worse"
+    return "better" if gain > 0 else "changed"
 
 
 def _change(
@@ -173,8 +170,9 @@ def _changed_reads(
         read: (_NAMES[old.outcomes[read]], _NAMES[new.outcomes[read]])
         for read in np.flatnonzero(old.outcomes != new.outcomes).tolist()
     }
-    for name in (name for name in names if name in old.ratios):
-        words = table.shares()[name].counts[0].name.replace("_", " ")
+    shares = table.shares()
+    for name in (name for name in names if name in old.ratios and shares[name].by is ORIGIN):
+        words = shares[name].counts[0].name.replace("_", " ")
         was, now = old.ratios[name].numerator, new.ratios[name].numerator
         for read in np.flatnonzero(was != now).tolist():
             changed.setdefault(read, (f"{words} {was[read]}", str(now[read])))

@@ -2,17 +2,24 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
-from alignbench_core.errors import Problems
+from alignbench_core.errors import InputError, Problems
+from alignbench_core.formats.bed import bed_text
 from alignbench_core.measures import table
 from alignbench_core.measures.declarations import Measure
 from alignbench_core.measures.ranking import Ranking
 from alignbench_core.measures.statistics.timing import doubtful_seconds, is_reliable
 from alignbench_core.measures.sums import UnitSums
+from alignbench_core.parameters import Parameters
+from alignbench_core.sequences.reference import Reference
+from alignbench_core.storage.files import cache_folder, write_bytes
+from alignbench_core.storage.hashes import digest
 from harness.experiment.points import Point
 from harness.experiment.source import Experiment
 from harness.plan.cells import Plan
@@ -25,8 +32,10 @@ from harness.run.runner import Runner, new_run
 from harness.store.contents import Store
 from harness.tables.publishing import tabulate
 from harness.tables.scoring import later_counts, scored_pieces
-from harness.tune.shares import shrunk
 from harness.workers.pools import Pool
+from simulators.fragments.targets import target_regions
+
+_FEWEST_READS, _FEWEST_BASES = 50, 20_000
 
 
 class Performance(NamedTuple):
@@ -49,8 +58,14 @@ class Performance(NamedTuple):
         return value if value is None or measure.direction > 0 else 1 - value
 
 
-def pooled(rows: Sequence[dict]) -> Performance:
-    """One setting's rows of `results.parquet` together."""
+def performances(results: pa.Table, settings: int) -> list[Performance]:
+    """From `results.parquet`, in which so many settings alternate."""
+    rows = results.to_pylist()
+    return [_pooled(rows[first::settings]) for first in range(settings)]
+
+
+def _pooled(rows: Sequence[dict]) -> Performance:
+    """One setting's rows together."""
     for row in rows:
         if row["status"] != "ok":
             return Performance(failure=f"{row['status']}: {row['reason']}")
@@ -78,11 +93,11 @@ def pooled(rows: Sequence[dict]) -> Performance:
     )
 
 
-def ranking_of(plan: Plan, store: Store, performances: Sequence[Performance]) -> Ranking:
+def ranking_of(plan: Plan, store: Store, results: Sequence[Performance]) -> Ranking:
     """The answer's ranking among a plan's settings, all finished, over all its points."""
-    settings = len(performances)
+    settings = len(results)
     has = {
-        measure: np.array([name in one.values for one in performances])
+        measure: np.array([name in one.values for one in results])
         for name, measure in table.shares().items()
     }
     objective = plan.experiment.header.objective
@@ -121,11 +136,7 @@ class Bench:
         runner = Runner(plan, store, Progress(quiet=True), self._run)
         if runner.has_work:
             runner.run(pool)
-        rows, step = (
-            tabulate(manifest_of(plan), store, runner.failures).to_pylist(),
-            len(settings),
-        )
-        return [pooled(rows[first::step]) for first in range(step)]
+        return performances(tabulate(manifest_of(plan), store, runner.failures), len(settings))
 
     def winner(
         self, settings: Sequence[Setting], results: Sequence[Performance], store: Store
@@ -141,5 +152,36 @@ class Bench:
         return plan_cells(self._experiment, self._references, points, by_dataset)
 
     def _shrunk(self, point: Point, share: float) -> Point:
-        reference = self._references[point.reference].reference
-        return replace(point, params=shrunk(point, reference, share, self._keeps_depth))
+        """A later step needs the sample's whole depth, so then the share is one of the genome."""
+        if share == 1:
+            return point
+        reference, values = self._references[point.reference].reference, dict(point.params)
+        if self._keeps_depth and "regions" in values and values.get("sample"):
+            return replace(point, params=_on_part(point, reference, share))
+        reads = point.simulator.shape(reference, point.params).reads
+        return replace(point, params=_fewer(point.params, reads, share))
+
+
+def _on_part(point: Point, reference: Reference, share: float) -> Parameters:
+    """The same sample at the same depth, on the first part of its regions."""
+    params: Any = point.params
+    readable = target_regions(reference, params.regions, 0).readable
+    part = readable.first(max(_FEWEST_BASES, round(share * readable.bases)))
+    if (share := part.bases / readable.bases) < 1:
+        text, sample = bed_text(reference, part), params.sample
+        if not (bed := cache_folder() / "samples" / f"{digest(text.decode())}.bed").exists():
+            write_bytes(bed, text)
+        counts = ("structural_variants", "diverged_stretches")
+        sample = sample.but(**{name: int(share * getattr(sample, name)) for name in counts})
+        smaller: Parameters = params.but(regions=bed, sample=sample)
+        smaller = _fewer(smaller, params.reads, share) if params.reads else smaller
+        with suppress(InputError):  # the part may have no room for the reads or the sample
+            point.simulator.shape(reference, smaller)
+            return smaller
+    return params
+
+
+def _fewer(params: Parameters, reads: int, share: float) -> Parameters:
+    fewer = max(_FEWEST_READS, 2 * round(reads * share / 2))  # an even number keeps pairs whole
+    amount = {"reads": fewer} | ({"coverage": None} if dict(params)["reads"] is None else {})
+    return params.but(**amount) if fewer < reads else params

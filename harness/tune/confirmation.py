@@ -11,7 +11,7 @@ from harness.experiment.source import Experiment
 from harness.plan.planner import make_plan
 from harness.store.contents import Store
 from harness.sweeping import Options, run_plan
-from harness.tune.bench import Performance, pooled, ranking_of
+from harness.tune.bench import Performance, performances, ranking_of
 from harness.tune.space import Position, Space
 
 
@@ -46,10 +46,10 @@ def confirm(
         "tune": None,
     }
     plan = make_plan(experiment._replace(header=header.model_copy(update=changes)))
-    rows = run_plan(plan, folder, options).to_pylist()
-    both, tests = [pooled(rows[i::2]) for i in (0, 1)], {}  # the settings alternate
+    results = run_plan(plan, folder, options)
+    both, tests = performances(results, 2), {}
     if not any(one.failure for one in both):
         ranking = ranking_of(plan, Store(folder), both)
         tests = {one: test for one in ranking.deciding if (test := ranking.compare(one, 0, 1))}
     keys = [cell.aligning.key for cell in plan.cells]
-    return Confirmation(both[0], both[1], tests, rows[0]["command"], keys)
+    return Confirmation(both[0], both[1], tests, results["command"][0].as_py(), keys)

@@ -33,6 +33,8 @@ class Trial:
     """One setting, and how it did on each rung that it reached."""
 
     position: Position
+    handle: Any
+    """Optuna's."""
     setting: Setting | None = None
     measures: list[Performance] = field(default_factory=list)
 
@@ -75,7 +77,7 @@ class Aim(NamedTuple):
         return not result.failure and self.merit(result) >= 0
 
 
-class Search:
+class TrialSearch:
     """The trials so far."""
 
     def __init__(self, space: Space, aim: Aim, seed: int) -> None:
@@ -101,11 +103,10 @@ class Search:
         while (left := self.budget - len(self.trials)) > 0:
             alive = [self._propose() for _ in range(min(_AT_ONCE, left))]
             advance(len(alive))
+            alive = [trial for trial in alive if trial.setting]
             for number, rung in enumerate(RUNGS):
-                alive = [pair for pair in alive if pair[1].setting]
-                settings = [trial.setting for _, trial in alive if trial.setting]
-                measures = measure(settings, rung / RUNGS[-1]) if settings else []
-                for (_, trial), one in zip(alive, measures):
+                settings = [trial.setting for trial in alive if trial.setting]
+                for trial, one in zip(alive, measure(settings, rung / RUNGS[-1]) if alive else []):
                     trial.measures.append(one)
                 alive = self._survivors(alive, number)
 
@@ -125,52 +126,52 @@ class Search:
             default=None,
         )
 
-    def _survivors(self, alive: list[tuple[Any, Trial]], rung: int) -> list[tuple[Any, Trial]]:
+    def _survivors(self, alive: list[Trial], rung: int) -> list[Trial]:
         # A few reads are by chance easier or harder than all, and the defaults show by how much.
         whole, part = (self.defaults[at].goodness(self.aim.measure) for at in (-1, rung))
         correction = 0.0 if whole is None or part is None else whole - part
-        measured = [(own, trial) for own, trial in alive if trial.status != "failed"]
-        for own, trial in alive:
-            if trial.status == "failed":
-                self._study.tell(own, state=self._states.PRUNED)  # so that TPE shuns its like
-        share = RUNGS[rung] / RUNGS[-1]
-        merits = [self.aim.merit(trial.measures[-1], correction, share) for _, trial in measured]
+
+        def merit(trial: Trial) -> float:
+            return self.aim.merit(trial.measures[-1], correction, RUNGS[rung] / RUNGS[-1])
+
         survivors = []
         # The best go first, so that a poor trial never goes on for want of rivals.
-        for value, (own, trial) in sorted(zip(merits, measured), key=lambda pair: -pair[0]):
-            own.report(value, RUNGS[rung])
+        for trial in sorted(alive, key=merit, reverse=True):
+            if trial.status != "failed":
+                trial.handle.report(merit(trial), RUNGS[rung])
             if trial.status == "complete":
-                self._study.tell(own, value)
-            elif own.should_prune():
-                self._study.tell(own, state=self._states.PRUNED)
+                self._study.tell(trial.handle, merit(trial))
+            elif trial.status == "failed" or trial.handle.should_prune():
+                self._study.tell(trial.handle, state=self._states.PRUNED)  # TPE shuns its like
             else:
-                survivors.append((own, trial))
+                survivors.append(trial)
         return survivors
 
-    def _propose(self) -> tuple[Any, Trial]:
-        """Optuna's handle for a trial at a new position, and the trial."""
-        own, position = self._ask()
-        if position in self.trials:
-            self._study.tell(own, state=self._states.FAIL)  # which Optuna disregards
+    def _propose(self) -> Trial:
+        """A trial at a new position."""
+        trial = self._ask()
+        if trial.position in self.trials:
+            self._study.tell(trial.handle, state=self._states.FAIL)  # which Optuna disregards
             names = [axis.name for axis in self.space.axes]
-            self._study.enqueue_trial(dict(zip(names, self._nearest_untried(position))))
-            own, position = self._ask()
-        trial = self.trials[position] = Trial(position)
+            self._study.enqueue_trial(dict(zip(names, self._nearest_untried(trial.position))))
+            trial = self._ask()
+        self.trials[trial.position] = trial
         try:
-            trial.setting = self.space.setting(position)
+            trial.setting = self.space.setting(trial.position)
         except InputError as error:
             trial.measures.append(Performance(failure=str(error)))
-            self._study.tell(own, state=self._states.PRUNED)
-        return own, trial
+            self._study.tell(trial.handle, state=self._states.PRUNED)
+        return trial
 
-    def _ask(self) -> tuple[Any, Position]:
-        own = self._study.ask()
-        return own, tuple(
-            own.suggest_int(axis.name, 0, len(axis.values) - 1)
+    def _ask(self) -> Trial:
+        handle = self._study.ask()
+        position = tuple(
+            handle.suggest_int(axis.name, 0, len(axis.values) - 1)
             if axis.ordered
-            else own.suggest_categorical(axis.name, range(len(axis.values)))
+            else handle.suggest_categorical(axis.name, range(len(axis.values)))
             for axis in self.space.axes
         )
+        return Trial(position, handle)
 
     def _nearest_untried(self, start: Position) -> Position:
         queue, seen = deque([start]), {start}

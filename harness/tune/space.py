@@ -25,11 +25,11 @@ _ENTRY = ("aligners", 0)
 _MOST_CORNERS = 1024
 
 
-class Axis(NamedTuple):
+class SearchAxis(NamedTuple):
     """One parameter to search."""
 
     path: tuple[str, ...]
-    values: Sequence[Any]
+    values: list[Any]
 
     @property
     def name(self) -> str:
@@ -58,7 +58,7 @@ class Space:
         if MAX_READS in entries[0]:
             message = "tune chooses how many reads each trial gets; remove this key"
             raise document.error((*_ENTRY, MAX_READS), message)
-        self.axes: list[Axis] = []
+        self.axes: list[SearchAxis] = []
         self._fixed = self._split(parameters_of(entries[0]), ())
         if not self.axes:
             raise document.error(_ENTRY, "nothing to tune: give a parameter as a list or a range")
@@ -99,7 +99,7 @@ class Space:
                 if other != at and 0 <= other < len(axis.values):
                     yield (*position[:number], other, *position[number + 1 :])
 
-    def edges(self, position: Position) -> Iterator[tuple[Axis, str]]:
+    def edges(self, position: Position) -> Iterator[tuple[SearchAxis, str]]:
         """The ranges at whose lowest or highest value it lies, where the aligner allows more."""
         for axis, at in zip(self.axes, position, strict=True):
             if axis.ordered and len(axis.values) > 1 and at in (0, len(axis.values) - 1):
@@ -119,10 +119,10 @@ class Space:
         for key, value in given.items():
             if isinstance(value, list) or is_range(value):
                 values = expand(value, self._experiment.document, (*_ENTRY, *path, key))
-                axis = Axis((*path, key), list({repr(one): one for one in values}.values()))
-                self.axes.append(
-                    axis._replace(values=sorted(axis.values)) if axis.ordered else axis
-                )
+                axis = SearchAxis((*path, key), list({repr(one): one for one in values}.values()))
+                if axis.ordered:
+                    axis.values.sort()
+                self.axes.append(axis)
             else:
                 fixed[key] = self._split(value, (*path, key)) if isinstance(value, dict) else value
         return fixed

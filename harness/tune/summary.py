@@ -4,24 +4,20 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 
+from alignbench_core.measures import table
 from alignbench_core.measures.definitions.placement import HIT_RATE
-from alignbench_core.measures.rna.definitions import JUNCTION_RECALL
 from harness.experiment.entries import describe
 from harness.experiment.validation import shown
 from harness.tune.bench import Performance
 from harness.tune.confirmation import Confirmation
-from harness.tune.search import Aim, Search, Trial
+from harness.tune.search import Aim, Trial, TrialSearch
 from reports.text import percent, points
 
 _MOST_REASONS = 3
 
 
-def summary(search: Search, best: Trial | None, fresh: Confirmation | None) -> str:
+def summary(search: TrialSearch, best: Trial | None, fresh: Confirmation | None) -> Iterator[str]:
     """The work done, the winner, its confirmation, and last its command line."""
-    return "\n".join(_lines(search, best, fresh))
-
-
-def _lines(search: Search, best: Trial | None, fresh: Confirmation | None) -> Iterator[str]:
     trials, size, aim = search.trials.values(), search.space.size, search.aim
     statuses = Counter(trial.status for trial in trials)
     yield f"Objective: {sought(aim)}"
@@ -66,18 +62,21 @@ def sought(aim: Aim) -> str:
     return text
 
 
-def warnings(search: Search, best: Trial, fresh: Confirmation) -> Iterator[str]:
+def warnings(search: TrialSearch, best: Trial, fresh: Confirmation) -> Iterator[str]:
     """Reasons to search again."""
     aim, values = search.aim, search.space.values(best.position)
     if aim.measure.name not in best.measures[-1].values:
         yield f"The aligner gives no {aim.measure.name}, so the search had nothing to go by."
-    if (recall := best.measures[-1].values.get(JUNCTION_RECALL.name)) == 0:
-        yield "The winner finds no intron in these spliced reads."
-    elif recall and aim.measure is HIT_RATE:
-        yield (
-            "The search went by hit rate, which says little of introns. To search for those, make "
-            f"{JUNCTION_RECALL.name} or base_accuracy the objective."
-        )
+    for measure in table.headline():
+        is_essential = measure.headline and measure.headline.disqualifies
+        value = best.measures[-1].values.get(measure.name) if is_essential else None
+        if value == 0:
+            yield f"The winner's {measure.words} is 0, and these reads need it."
+        elif value and aim.measure is HIT_RATE:
+            yield (
+                f"The search went by hit rate, which says little of {measure.words}. To search for "
+                f"that, make {measure.name} or base_accuracy the objective."
+            )
     if aim.within_limit(best.measures[-1]) and not aim.within_limit(fresh.winner):
         yield "On fresh reads the winner missed the limit: tighten the limit, or use more reads."
     for axis, end in search.space.edges(best.position):

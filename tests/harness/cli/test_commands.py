@@ -45,6 +45,7 @@ def evaluate(files, alignments, *more):
     return json.loads(run.out)
 
 
+@pytest.mark.peer
 @pytest.mark.parametrize("aligner", ALIGNERS.own)
 def test_samtools_accepts_the_output_and_confirms_nm(aligner, files, tmp_path):
     need("samtools")
@@ -56,6 +57,7 @@ def test_samtools_accepts_the_output_and_confirms_nm(aligner, files, tmp_path):
     assert done.stdout.count(b"NM:i:") > 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["sam", "bam", "paf"])
 def test_the_separate_commands_score_as_a_sweep_does(suffix, files, tmp_path):
     out = tmp_path / f"out.{suffix}"
@@ -68,6 +70,7 @@ def test_the_separate_commands_score_as_a_sweep_does(suffix, files, tmp_path):
         assert scores[name] == pytest.approx(cell[name])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("style", ["rnf", "mapeval"])
 def test_truth_in_names_scores_the_same(style, files, tmp_path):
     given = "-p", "reads=300", "-p", "length=70", "-p", "indel_rate=0.01", "--names", style
@@ -101,6 +104,7 @@ SAVED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", SAVED)
 def test_files_as_people_save_them(how, files, tmp_path):
     for name in ("genome.fa", "r.fastq"):
@@ -108,6 +112,7 @@ def test_files_as_people_save_them(how, files, tmp_path):
     assert align(files, tmp_path / "r.fastq", genome=tmp_path / "genome.fa") == align(files)
 
 
+@pytest.mark.slow
 def test_reads_in_other_forms(files, tmp_path):
     text, clean = (files / "r.fastq").read_text(), align(files)
     for name, content in {
@@ -132,6 +137,7 @@ def test_reads_in_other_forms(files, tmp_path):
     assert fields == [line.split("\t")[:10] for line in clean]
 
 
+@pytest.mark.slow
 def test_pairs_in_one_file_or_two(files, tmp_path):
     for more in ([], ["--interleaved"]):
         given = "-p", "paired=true", "-p", "reads=200", *more
@@ -145,6 +151,7 @@ def test_pairs_in_one_file_or_two(files, tmp_path):
     assert "p_1.fastq" in message
 
 
+@pytest.mark.slow
 def test_bad_reads_leave_no_output(files, tmp_path):
     text = (files / "r.fastq").read_bytes()
     long = b"@long\n" + b"A" * 20_000 + b"\n+\n" + b"5" * 20_000 + b"\n"
@@ -162,14 +169,14 @@ def test_bad_reads_leave_no_output(files, tmp_path):
     assert "input" in refused("align", "bwa", files / "genome.fa", reads, "-o", reads)
 
 
+@pytest.mark.slow
 def test_list_explains_every_parameter():
     overview = cli("list").out
+    assert not re.search(r"  null  +null  ", overview)
     for registry in (ALIGNERS, SIMULATORS):
         for name in registry.own:
-            assert name in overview
-            listing = cli("list", name).out
+            listing = re.search(rf"^{registry.what}: {name}\b.*?\n\n", overview, re.M | re.S)[0]
             assert all(field in listing for field in registry.get(name).parameters.model_fields)
-            assert not re.search(r"  null  +null  ", listing)
     assert re.search(r"\nreads +1000 +a number", cli("list", "illumina").out)
 
 
@@ -180,8 +187,10 @@ def test_init_overwrites_nothing(tmp_path):
     assert (tmp_path / "regression.baseline.json").exists()
 
 
+@pytest.mark.slow
 def test_cache_shows_and_clears_only_its_own(files, tmp_path, monkeypatch):
-    cli("index", "bwa", files / "genome.fa")  # loads the kernels from the usual cache
+    (tmp_path / "new.fa").write_text(f">one\n{random_dna(np.random.default_rng(), 500)}\n")
+    cli("index", "bwa", tmp_path / "new.fa")  # to build it, kernels are loaded from the usual cache
     monkeypatch.setenv("ALIGNBENCH_CACHE", str(tmp_path))
     (tmp_path / "notes.txt").write_text("mine")
     folder = tmp_path / cli("index", "bwa", files / "genome.fa").out.strip()
@@ -191,11 +200,13 @@ def test_cache_shows_and_clears_only_its_own(files, tmp_path, monkeypatch):
     assert (tmp_path / "notes.txt").exists()
 
 
+@pytest.mark.slow
 def test_help_loads_nothing_heavy():
     check = "import sys, harness.cli.main; print({'numpy', 'numba', 'pandas'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", check], env=environment()) == b"set()\n"
 
 
+@pytest.mark.slow
 def test_accents_under_an_ascii_locale(tmp_path):
     path = experiment(tmp_path, illumina(reads=4, name="Zoë"), name="café")
     env = environment(LC_ALL="C", PYTHONUTF8="0", PYTHONCOERCECLOCALE="0")

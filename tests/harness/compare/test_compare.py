@@ -15,6 +15,8 @@ from tests.harness.lab import cli, refused
 from tests.reports.test_report import text_of
 from tests.support import need, random_dna
 
+pytestmark = pytest.mark.slow
+
 NAMES = ["bwa.bam", "bowtie2.sam", "minimap2.sam.gz"]
 MEASURES = ["hit_rate", "confident_hit_rate", "base_accuracy", "indel_recall", "clipped_rate"]
 READS = (
@@ -56,6 +58,7 @@ def small_pieces(files, monkeypatch):
     monkeypatch.setattr(pieces, "MEMORY_BYTES", 1)
 
 
+@pytest.mark.peer
 def test_three_files_give_what_evaluate_gives_and_a_whole_result_folder(tmp_path):
     out = cli(
         "compare", *NAMES, "--reference", "g.fa", "--truth", "r.truth.sam", "-o", tmp_path, "-j", 1

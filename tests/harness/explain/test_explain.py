@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from aligners.registry import ALIGNERS
-from harness.explain.causes import Errors, cause_of, count_misses
-from harness.explain.cells import Sweep
+from harness.explain.causes import Errors, broken_limit, count_misses
+from harness.explain.cells import ExplainedSweep
 from harness.steps.tool import Tool
 from tests.harness.lab import cli, experiment, illumina, refused, sweep
 from tests.support import need, random_dna
@@ -40,10 +40,7 @@ def read_with(mismatches=(), insertions=()):
 )
 def test_the_first_limit_broken_is_the_cause(name, setting, errors, cause):
     aligner = ALIGNERS.get(name)
-    assert (
-        cause_of("unmapped", False, errors, aligner.tracer.reach(aligner.parameters(**setting)))
-        == cause
-    )
+    assert broken_limit(errors, aligner.tracer.reach(aligner.parameters(**setting))) == cause
 
 
 @pytest.fixture(scope="module")
@@ -54,10 +51,11 @@ def results(tmp_path_factory):
     return folder / "out", cells, reads
 
 
+@pytest.mark.slow
 def test_an_exhaustive_search_misses_no_read_without_a_cause(results):
     folder, cells, _ = results
-    opened = Sweep(folder)
-    counts = count_misses(opened, opened.choose(None, [])).counts
+    opened = ExplainedSweep(folder)
+    counts = [one.counts for one in count_misses(opened, opened.choose(None, [])).values()]
     assert [counts[n].total() for n in range(4)] == list(cells["reads"] - cells["correct"])
     assert counts[0]["other"] == counts[2]["other"] == 0
     assert counts[1]["work limit"] == cells["gave_up"][1] > 0
@@ -65,6 +63,7 @@ def test_an_exhaustive_search_misses_no_read_without_a_cause(results):
     assert "no seed" in cli("explain", folder).out
 
 
+@pytest.mark.slow
 def test_one_read_shows_both_alignments_and_the_search(results, tmp_path):
     folder, _, reads = results
     read = reads.query("cell == 2 and outcome == 'correct' and true_mismatches == 1").iloc[0]
@@ -84,6 +83,7 @@ def test_two_words():
     assert cli("explain", "googol", "lol", "-p", "differences=0").out.endswith("none\n")
 
 
+@pytest.mark.slow
 def test_a_tools_stored_alignment_is_shown_with_its_intron(tmp_path, rng, monkeypatch):
     need("minimap2")
     left, right = random_dna(rng, 1300), random_dna(rng, 1300)

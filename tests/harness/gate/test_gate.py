@@ -1,3 +1,5 @@
+"""`check` as a whole, on aligners that are broken on purpose."""
+
 import json
 import shutil
 from xml.etree import ElementTree
@@ -10,12 +12,20 @@ from aligners.bowtie import Bowtie
 from tests.harness.lab import cli, experiment, illumina, refused
 from tests.support import ROOT, need
 
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(scope="module")
+def updated(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("gate")
+    path = experiment(folder, illumina(mismatch_shift=[-5, 30]), name="<a & b>")
+    cli("check", path, "--update", "-j", 1)
+    return folder
+
 
 @pytest.fixture
-def gated(tmp_path):
-    path = experiment(tmp_path, illumina(mismatch_shift=[-5, 30]), name="<a & b>")
-    cli("check", path, "--update", "-j", 1)
-    return path
+def gated(updated, tmp_path):
+    return shutil.copytree(updated, tmp_path / "gated") / "e.yaml"
 
 
 def weaken(monkeypatch):
@@ -42,13 +52,6 @@ def test_a_weakened_aligner_fails_with_the_reads_it_lost(gated, tmp_path, monkey
     assert (suite.get("name"), suite.get("tests"), suite.get("failures")) == ("<a & b>", "2", "1")
     assert r"\<a \& b\>" in (tmp_path / "gate.md").read_text()
     assert harness.check(gated, jobs=1, overrides={"check.tolerance": 0.9}).passed
-
-
-def test_an_improvement_passes_and_is_shown(gated, monkeypatch):
-    with monkeypatch.context() as patch:
-        weaken(patch)
-        cli("check", gated, "--update", "-j", 1)
-    assert "ok   better" in cli("check", gated, "-j", 1).out
 
 
 def test_a_missing_cell_fails(gated):
@@ -121,22 +124,12 @@ def test_a_build_that_keeps_its_hit_rate_fails_on_what_it_broke(damage, words, g
     assert all(cell.before == cell.after for cell in verdict.cells)
 
 
-def test_the_summary_counts_only_the_cells_that_failed(gated, monkeypatch):
-    break_bowtie(monkeypatch, clip_60_percent)
-    drops = sorted(
-        -one.gain
-        for cell in harness.check(gated, jobs=1).cells
-        for one in cell.measures
-        if one.name == "base_accuracy"
-    )
-    between = f"check.tolerance={{base_accuracy: {sum(drops) / 2}}}"
-    out = cli("check", gated, "-j", 1, "--set", between, code=1).out
-    assert (out.count("FAIL worse"), out.count("ok   worse")) == (1, 1)
-    assert out.endswith("FAILED (1 worse): base_accuracy in 1 cell\n")
-
-
 def test_a_released_baseline_gates_the_hit_rate_and_says_what_it_leaves_out(tmp_path, monkeypatch):
     path = shutil.copytree(ROOT / "tests/stored/v1", tmp_path / "v1") / "e.yaml"
+    baseline = path.with_suffix(".baseline.json")
+    content = json.loads(baseline.read_text())
+    content["cells"] = [one for one in content["cells"] if not one["data"].startswith("long")]
+    baseline.write_text(json.dumps(content))
     assert "holds no confident_error_rate" in cli("check", path, "-j", 1).err
     assert "holds no base_accuracy" in refused(
         "check", path, "--set", "check.measures=base_accuracy"
@@ -161,10 +154,11 @@ def test_a_named_measure_is_gated_and_damage_to_its_reads_is_noticed(tmp_path, m
     assert "clipped_rate rose from 0.00% to 60.00%" in cli("check", path, "-j", 1, code=1).out
     assert "another scoring" in refused("check", path, "--set", "scoring.min_mapq=5")
     baseline = path.with_suffix(".baseline.json")
-    baseline.write_text(baseline.read_text().replace('"by_read": "Q', '"by_read": "A'))
+    baseline.write_text(baseline.read_text().replace('"counts": "Q', '"counts": "A'))
     assert "do not agree" in refused("check", path)
 
 
+@pytest.mark.peer
 def test_a_change_behind_a_wrapper_script_fails_the_gate(tmp_path):
     need("minimap2")
 

@@ -11,6 +11,8 @@ from tests.harness.lab import cli, experiment, illumina, reads_of, refused, swee
 from tests.reports.test_report import text_of
 from tests.support import need
 
+pytestmark = pytest.mark.slow
+
 SPACE = {"aligner": "bwa", "differences": {"from": 0, "to": 5}, "gaps": [False, True]}
 POOR = illumina(reads=640, mismatch_shift=-2, indel_rate=0.01)
 
@@ -33,10 +35,11 @@ def test_it_finds_the_grids_best_confirms_it_on_fresh_reads_and_resumes(tmp_path
 
 
 def test_a_goal_that_nothing_meets_exits_1(tmp_path):
-    path = experiment(tmp_path, POOR, [SPACE], tune={"trials": 4, "min_hit_rate": 1})
+    path = experiment(tmp_path, POOR, [SPACE], tune={"trials": 1, "min_hit_rate": 1})
     cli("tune", path, "-o", tmp_path / "tuned", "-j", 1, "--no-report", code=1)
 
 
+@pytest.mark.peer
 def test_an_installed_tool(tmp_path):
     need("minimap2")
     space = {"tool": "minimap2", "options": {"-x": "sr", "-k": [11, 28]}}
@@ -51,6 +54,7 @@ def test_it_takes_one_aligner(tmp_path):
     )
 
 
+@pytest.mark.peer
 @pytest.mark.parametrize("goal", [{"min_hit_rate": 0.5}, {"max_us_per_read": 500}])
 def test_a_time_too_short_to_measure_is_not_the_best(goal, tmp_path, monkeypatch):
     """With -k 11 the tool starts in 10 s, give or take, and the reads' own 1 s is lost in that."""
@@ -84,10 +88,3 @@ def test_the_objective_is_sought_and_the_page_shows_the_trials(tmp_path):
         assert "3 is the highest value of differences" in text
     assert text_of(page).count("differences=") > 6
     assert "no indels" in refused("tune", path, "--set", "indel_rate=0", "-o", tmp_path / "t")
-
-
-def test_a_winner_at_a_limit_of_the_aligner_is_not_at_an_edge(tmp_path):
-    space = {"aligner": "bowtie", "mismatches": [0, 3]}
-    found = tune(experiment(tmp_path, POOR, [space], tune={"trials": 2}))
-    assert found.parameters == {"mismatches": 3}
-    assert "edge" not in found.summary

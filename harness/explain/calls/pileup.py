@@ -7,16 +7,22 @@ from typing import NamedTuple
 import numpy as np
 
 from alignbench_core.compiled.jit import Array, Bytes, Record
+from alignbench_core.measures.declarations import Aligned
 from alignbench_core.sequences import alphabet, cigar
 from alignbench_core.sequences.alignments import SECONDARY, UNKNOWN_MAPQ, Alignments
-from alignbench_core.sequences.reference import Reference
-from harness.explain.cells import Chosen, Sweep
-from harness.steps.base import require_same_reads
-from harness.store.alignments import recorded_at
+from harness.explain.cells import Chosen, ExplainedSweep
 from reports.text import listed
 
 _FLANK, _LONGEST_SHOWN = 25, 100
 _LOW_MAPQ, _MOST_READS = 20, 100
+_WORDS = {
+    "alternate": "with the alternate allele",
+    "reference": "with the reference's",
+    "other": "with something else",
+    "clipped": "clipped",
+    "": "that end within it",
+}
+_ORDER = "alternate", "other", "clipped", "reference", ""
 _LEGEND = (
     "A dot is the reference's base, * a deleted base, - no base where another read inserts one, "
     "and lower case is clipped."
@@ -34,13 +40,13 @@ class _Shown(NamedTuple):
     note: str
 
 
-class Pileup:
+class CallPileup:
     """Positions count from 0 along one contig. The reads are made again, a piece at a time."""
 
     def __init__(
-        self, sweep: Sweep, chosen: Chosen, name: str, start: int, ref: str, alt: str
+        self, sweep: ExplainedSweep, chosen: Chosen, name: str, start: int, ref: str, alt: str
     ) -> None:
-        self._reference: Reference = chosen.cell.reads.reference.reference
+        self._reference = chosen.reference
         self._contig, self._start = self._reference.names.index(name), start
         self._letters = self._reference.contig(self._contig)
         self._end, self._alt = start + max(1, len(ref)), alt
@@ -49,28 +55,26 @@ class Pileup:
         self._window = range(max(0, start - _FLANK), last)
         self._aligned: list[_Shown] = []
         self._lost: list[_Shown] = []
-        source = sweep.source(chosen.cell)
-        for piece, location in sweep.finished.alignments(chosen.number).items():
-            reads, truth = source.batch(piece.first, piece.reads)
-            require_same_reads(chosen.cell.point, reads, location.facts)
-            found = recorded_at(location).alignments
-            for row in (here := self._over(found, clips=True)):
-                note = self._origin(truth, row) if truth else ""
-                mapq = None if row["mapq"] == UNKNOWN_MAPQ else int(row["mapq"])
-                columns = self._columns(reads.part(row["read"], row["read"] + 1).bases, row, found)
-                self._aligned.append(
-                    _Shown(piece.first + row["read"], columns, mapq, row["reverse"], note)
-                )
-            if truth is None:
-                continue
+        for first, batch in sweep.aligned(chosen):
+            self._add(first, batch)
+
+    def _add(self, first: int, batch: Aligned) -> None:
+        truth, found = batch.truth, batch.found
+
+        def shown(row: Record, alignments: Alignments, mapq: int | None, note: str) -> _Shown:
+            bases = batch.reads.part(row["read"], row["read"] + 1).bases
+            columns = self._columns(bases, row, alignments)
+            return _Shown(first + row["read"], columns, mapq, row["reverse"], note)
+
+        for row in (here := self._over(found, clips=True)):
+            mapq = None if row["mapq"] == UNKNOWN_MAPQ else int(row["mapq"])
+            self._aligned.append(shown(row, found, mapq, self._origin(truth, row) if truth else ""))
+        if truth is not None:
             from_here = self._over(truth)
             for row in from_here[~np.isin(from_here["read"], here["read"])]:
                 places = found.rows[found.rows["read"] == row["read"]]
                 note = f"placed at {self._place(places[0])}" if len(places) else "unmapped"
-                columns = self._columns(reads.part(row["read"], row["read"] + 1).bases, row, truth)
-                self._lost.append(
-                    _Shown(piece.first + row["read"], columns, None, row["reverse"], note)
-                )
+                self._lost.append(shown(row, truth, None, note))
 
     def lines(self) -> Iterator[str]:
         """The counts, and then the reads with the alternate allele first."""
@@ -82,44 +86,35 @@ class Pileup:
         letters = {at: self._base(at) for at in self._window}
         marks = dict.fromkeys(range(self._start, self._end), "v")
         head = f"{'read':>10} {'MAPQ':>4}   "
-        yield (
-            f"\n{'':{len(head)}}"
-            + "".join(marks.get(at, "").ljust(widths[at]) for at in widths).rstrip()
-        )
+        pointers = "".join(marks.get(at, "").ljust(widths[at]) for at in widths)
+        yield "\n" + " " * len(head) + pointers.rstrip()
         yield head + self._line(letters, widths, False) + f"  reference from {self._window[0] + 1}"
-        for title, reads in {
-            "": self._aligned,
-            "\nFrom here, but not aligned here. These are their true alignments:": self._lost,
-        }.items():
-            yield from [title] * bool(title and reads)
-            order = ["alternate", "other", "clipped", "reference", ""]
-            reads = sorted(
-                reads, key=lambda one: (order.index(self._allele(one)), min(one.columns, default=0))
-            )
-            for one in reads[:_MOST_READS]:
-                mapq, line = "" if one.mapq is None else one.mapq, self._line(one.columns, widths)
-                strand = "-" if one.reverse else "+"
-                yield f"{one.read:>10} {mapq:>4} {strand} {line}  {one.note}".rstrip()
-            if len(reads) > _MOST_READS:
-                yield f"{'':10} and {len(reads) - _MOST_READS:,} more"
+        yield from self._reads(self._aligned, widths)
+        if self._lost:
+            yield "\nFrom here, but not aligned here. These are their true alignments:"
+            yield from self._reads(self._lost, widths)
         yield f"\n{_LEGEND}"
 
+    def _reads(self, reads: list[_Shown], widths: dict[int, int]) -> Iterator[str]:
+        def order(one: _Shown) -> tuple[int, int]:
+            return _ORDER.index(self._allele(one)), min(one.columns, default=0)
+
+        for one in sorted(reads, key=order)[:_MOST_READS]:
+            mapq, line = "" if one.mapq is None else one.mapq, self._line(one.columns, widths)
+            strand = "-" if one.reverse else "+"
+            yield f"{one.read:>10} {mapq:>4} {strand} {line}  {one.note}".rstrip()
+        if len(reads) > _MOST_READS:
+            yield f"{'':10} and {len(reads) - _MOST_READS:,} more"
+
     def _counts(self) -> Iterator[str]:
-        words = {
-            "alternate": "with the alternate allele",
-            "reference": "with the reference's",
-            "other": "with something else",
-            "clipped": "clipped",
-            "": "that end within it",
-        }
-        for title, reads in {
-            "Aligned here": self._aligned,
-            "From here, but not aligned here": self._lost,
-        }.items():
+        def counted(reads: list[_Shown]) -> str:
             alleles = Counter(map(self._allele, reads))
-            parts = [f"{alleles[key]:,} {text}" for key, text in words.items() if alleles[key]]
-            if reads or reads is self._aligned:
-                yield "\n" * (reads is self._aligned) + f"{title}: {listed(parts) or 'no read'}."
+            parts = [f"{alleles[key]:,} {text}" for key, text in _WORDS.items() if alleles[key]]
+            return listed(parts) or "no read"
+
+        yield f"\nAligned here: {counted(self._aligned)}."
+        if self._lost:
+            yield f"From here, but not aligned here: {counted(self._lost)}."
         low = sum(one.mapq is not None and one.mapq < _LOW_MAPQ for one in self._aligned)
         foreign = sum(bool(one.note) for one in self._aligned)
         if low or foreign:
@@ -137,10 +132,8 @@ class Pileup:
         return min(self._end + shift + 1, len(self._letters))
 
     def _allele(self, one: _Shown) -> str:
-        columns = [
-            one.columns.get(at, "")
-            for at in range(self._start, min(self._reach, self._window.stop))
-        ]
+        end = min(self._reach, self._window.stop)
+        columns = [one.columns.get(at, "") for at in range(self._start, end)]
         if any(own.islower() for own in columns):
             return "clipped"
         if not all(columns):
@@ -148,13 +141,9 @@ class Pileup:
         spelled = "".join(columns).replace("*", "")
         reference = alphabet.decode(self._letters[self._start : self._start + len(columns)])
         alternate = self._alt + reference[self._end - self._start :]
-        return (
-            "reference"
-            if spelled == reference
-            else "alternate"
-            if spelled == alternate
-            else "other"
-        )
+        if spelled == reference:
+            return "reference"
+        return "alternate" if spelled == alternate else "other"
 
     def _over(self, alignments: Alignments, clips: bool = False) -> Array:
         """With `clips`, also the rows that would be over the place but for their clipping."""
@@ -182,23 +171,19 @@ class Pileup:
 
     def _columns(self, bases: Bytes, row: Record, alignments: Alignments) -> dict[int, str]:
         read = alphabet.decode(alphabet.reverse_complement(bases) if row["reverse"] else bases)
-        i, at = int(row["read_start"]), int(row["start"])
-        columns = dict(zip(range(at - 1, self._window.start - 1, -1), read[:i][::-1].lower()))
+        i, at, window = int(row["read_start"]), int(row["start"]), self._window
+        columns = dict(zip(range(at - 1, window.start - 1, -1), read[:i][::-1].lower()))
         for element in alignments.cigar(row).tolist():
             operation, length = element & 15, element >> 4
             if operation == cigar.INSERTION:
                 columns[at - 1] = columns.get(at - 1, "") + read[i : i + length]
             elif cigar.on_reference(operation):
-                for k in range(
-                    max(0, self._window.start - at), min(length, self._window.stop - at)
-                ):
-                    columns[at + k] = read[i + k] if cigar.on_read(operation) else "*"
-            i, at = (
-                i + length * cigar.on_read(operation),
-                at + length * cigar.on_reference(operation),
-            )
-        columns |= zip(range(at, self._window.stop), read[i:].lower())
-        return {at: own for at, own in columns.items() if at in self._window}
+                for position in range(max(at, window.start), min(at + length, window.stop)):
+                    columns[position] = read[i + position - at] if cigar.on_read(operation) else "*"
+            i += length * cigar.on_read(operation)
+            at += length * cigar.on_reference(operation)
+        columns |= zip(range(at, window.stop), read[i:].lower())
+        return {at: own for at, own in columns.items() if at in window}
 
     def _line(self, columns: dict[int, str], widths: dict[int, int], dots: bool = True) -> str:
         parts = []

@@ -14,33 +14,39 @@ from alignbench_core.formats.vcf.records import open_records
 from alignbench_core.measures.calls.counting import JUDGED_FILE
 from alignbench_core.results.opening import reading
 from harness.domains.calls.tables import FOLDER
-from harness.explain.cells import Chosen, Sweep
-from harness.explain.pileup import Pileup
+from harness.explain.calls.pileup import CallPileup
+from harness.explain.cells import Chosen, ExplainedSweep
+from harness.explain.domain import Explainer
 from reports.text import counted
 
 _WORDS = {"fn": "missed", "fp": "false", "tp": "found"}
 _EXAMPLES, _NEAR = 3, 20
 
 
-def summary(sweep: Sweep, chosen: Chosen) -> Iterator[str]:
-    """How many calls were missed and false, with a few of each kind to look at."""
-    rows = _judged(sweep, chosen)
-    counts = Counter(rows["outcome"])
-    true = counts["fn"] + counts["tp"]
-    false = counted(counts["fp"], "false call")
-    yield f"\n{counts['fn']:,} of {true:,} variants missed, and {false}"
-    wrong = rows[rows["outcome"] != "tp"]
-    wrong = wrong[~(wrong["genotype_error"] & (wrong["outcome"] == "fp"))]
-    kinds = wrong.groupby([_kind(row) for row in wrong.itertuples()])
-    for kind, own in sorted(kinds, key=lambda group: -len(group[1])):
-        examples = own[:_EXAMPLES].itertuples()
-        places = (shlex.quote(f"{row.contig}:{row.position}") for row in examples)
-        yield f"{len(own):>10,}  {kind}\n{'':12}such as --call {', '.join(places)}"
+class Calls(Explainer):
+    """Variants against the sample's true ones."""
+
+    subject, column = "false and missed calls", "call_tp"
+
+    def summary(self, sweep: ExplainedSweep, chosen: Chosen) -> Iterator[str]:
+        """How many calls were missed and false, with a few of each kind to look at."""
+        rows = _judged(sweep, chosen)
+        counts = Counter(rows["outcome"])
+        true = counts["fn"] + counts["tp"]
+        false = counted(counts["fp"], "false call")
+        yield f"\n{counts['fn']:,} of {true:,} variants missed, and {false}"
+        wrong = rows[rows["outcome"] != "tp"]
+        wrong = wrong[~(wrong["genotype_error"] & (wrong["outcome"] == "fp"))]
+        kinds = wrong.groupby([_kind(row) for row in wrong.itertuples()])
+        for kind, own in sorted(kinds, key=lambda group: -len(group[1])):
+            examples = own[:_EXAMPLES].itertuples()
+            places = (shlex.quote(f"{row.contig}:{row.position}") for row in examples)
+            yield f"{len(own):>10,}  {kind}\n{'':12}such as --call {', '.join(places)}"
 
 
-def one_call(sweep: Sweep, chosen: Chosen, place: str) -> Iterator[str]:
+def one_call(sweep: ExplainedSweep, chosen: Chosen, place: str) -> Iterator[str]:
     """The truth and the calls at a place, the likely cause, and the reads."""
-    if not chosen.has_calls:
+    if not Calls().applies(chosen):
         raise InputError(f"{chosen.name}: no variants were called; add calling to the experiment")
     name, position = _parsed(place, chosen)
     rows = _judged(sweep, chosen)
@@ -58,7 +64,7 @@ def one_call(sweep: Sweep, chosen: Chosen, place: str) -> Iterator[str]:
     meant = rows.loc[distance.idxmin()] if len(rows) else None
     alleles = ("", "") if meant is None else (meant["ref"], meant["alt"])
     start = (position if meant is None else int(meant["position"])) - 1
-    yield from Pileup(sweep, chosen, name, start, *alleles).lines()
+    yield from CallPileup(sweep, chosen, name, start, *alleles).lines()
 
 
 def _kind(row: Any) -> str:
@@ -69,14 +75,14 @@ def _kind(row: Any) -> str:
     return f"{_WORDS[row.outcome]} {noun}{where}"
 
 
-def _judged(sweep: Sweep, chosen: Chosen) -> pd.DataFrame:
+def _judged(sweep: ExplainedSweep, chosen: Chosen) -> pd.DataFrame:
     with reading(path := sweep.folder / JUDGED_FILE):
         return pq.read_table(path, filters=[("cell", "==", chosen.number)]).to_pandas()
 
 
 def _parsed(place: str, chosen: Chosen) -> tuple[str, int]:
     """A reference with one contig needs no name."""
-    reference, (name, _, number) = chosen.cell.reads.reference.reference, place.rpartition(":")
+    reference, (name, _, number) = chosen.reference, place.rpartition(":")
     name = name or (reference.names[0] if len(reference.names) == 1 else "")
     if not (name and (number := number.replace(",", "")).isdecimal() and len(number) < 19):
         raise InputError(f"--call {place}: write a place as in {reference.names[0]}:12345")
@@ -89,7 +95,7 @@ def _parsed(place: str, chosen: Chosen) -> tuple[str, int]:
     return name, int(number)
 
 
-def _records(sweep: Sweep, chosen: Chosen, name: str, position: int) -> Iterator[str]:
+def _records(sweep: ExplainedSweep, chosen: Chosen, name: str, position: int) -> Iterator[str]:
     """Those of the caller's own file, whatever their quality, without their INFO."""
     with open_records(sweep.folder / FOLDER / f"cell-{chosen.number}.vcf.gz") as records:
         for _, record in records:

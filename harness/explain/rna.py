@@ -1,16 +1,16 @@
 """Why junctions were missed or invented: each read's stored introns against its true ones."""
 
-from collections import Counter, defaultdict
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from alignbench_core.measures.declarations import Aligned
 from alignbench_core.measures.rna.junctions import Junctions, junctions_of
-from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.transcripts import MOTIFS, motifs_of
-from harness.explain.cells import Chosen, Sweep
+from harness.explain.cells import Chosen, ExplainedSweep
+from harness.explain.domain import Explainer, Tally
+from harness.plan.settings import Setting
 
 MISSED = {
     "unmapped": "the read has no alignment",
@@ -24,7 +24,7 @@ FALSE = {
     "shifted": "it overlaps a true intron, and has another end",
     "invented": "the read has no intron there",
 }
-_EXAMPLES, _LISTED = 5, 30
+_LISTED = 30
 _AT_THE_EDGE = 2
 """An alignment may run so many bases into an intron by chance, before it is clipped."""
 
@@ -76,39 +76,43 @@ def fates(batch: Aligned) -> Iterator[Fate]:
             yield Fate(read, start, end, overhang, is_known, side is true, why)
 
 
-def summary(sweep: Sweep, chosen: Chosen) -> Iterator[str]:
-    """The missed and the false junctions of a cell by their causes, with example reads."""
-    counts = Counter[tuple[bool, str]]()
-    examples: dict[tuple[bool, str], dict[int, None]] = defaultdict(dict)
-    for first, batch in sweep.aligned(chosen):
-        for fate in fates(batch):
-            counts[kind := (fate.is_true, fate.cause)] += 1
-            if len(examples[kind]) < _EXAMPLES:
-                examples[kind][first + fate.read] = None
-    for is_true, causes, column, words in (
-        (True, MISSED, "true_junctions", "true junctions missed"),
-        (False, FALSE, "checked_junctions", "reported junctions are false"),
-    ):
-        own = Counter({cause: counts[is_true, cause] for cause in causes})
-        yield f"\n{own.total():,} of {chosen.row[column]:,} {words}"
-        for cause, count in (+own).most_common():
-            yield f"{count:>10,}  {cause}: {causes[cause]}"
-            yield f"{'':12}such as --read {', '.join(map(str, examples[is_true, cause]))}"
+class Rna(Explainer):
+    """Junctions, and the reads that an aligner misses because it does not splice."""
 
+    subject, column = "missed and false junctions", "checked_junctions"
+    causes: ClassVar = {"intron": "the read crosses an intron, and the aligner does not splice"}
 
-def of_one_read(reference: Reference, batch: Aligned) -> Iterator[str]:
-    """A line for each true junction and each false one, in a batch of one read."""
-    own, genome = list(fates(batch)), batch.genome
-    if own:
-        yield "\nJunctions:"
-    for fate in own[:_LISTED]:
-        contig = int(np.searchsorted(genome.starts, fate.start, "right")) - 1
-        start, end = (at - genome.starts[contig] for at in (fate.start, fate.end))
-        motif = MOTIFS[motifs_of(genome.bases, np.array([fate.start]), np.array([fate.end]))[0]]
-        facts = [f"{end - start:,} bases", f"motif {motif}", f"overhang {fate.overhang}"]
-        facts += ["known" if fate.is_known else "new"] * (batch.known.annotation is not None)
-        verdict = f"missed: {MISSED[fate.cause]}" if fate.is_true and fate.cause else "found"
-        verdict = verdict if fate.is_true else f"false: {FALSE[fate.cause]}"
-        yield f"  {reference.names[contig]} [{start}, {end}), {', '.join(facts)}; {verdict}"
-    if len(own) > _LISTED:
-        yield f"  and {len(own) - _LISTED:,} more"
+    def cause(self, columns: str, setting: Setting) -> str | None:
+        step = setting.step
+        if "N" in columns and (step.builtin or not step.tracer.reach(step.params).introns):
+            return "intron"
+        return None
+
+    def summary(self, sweep: ExplainedSweep, chosen: Chosen) -> Iterator[str]:
+        missed, false = Tally(MISSED), Tally(FALSE)
+        for first, batch in sweep.aligned(chosen):
+            for fate in (fate for fate in fates(batch) if fate.cause):
+                (missed if fate.is_true else false).add(fate.cause, first + fate.read)
+        true, checked = chosen.row["true_junctions"], chosen.row["checked_junctions"]
+        yield f"\n{missed.counts.total():,} of {true:,} true junctions missed"
+        yield from missed.lines(MISSED)
+        yield f"\n{false.counts.total():,} of {checked:,} reported junctions are false"
+        yield from false.lines(FALSE)
+
+    def of_one_read(self, chosen: Chosen, batch: Aligned) -> Iterator[str]:
+        """A line for each true junction and each false one."""
+        own, genome = list(fates(batch)), batch.genome
+        if own:
+            yield "\nJunctions:"
+        for fate in own[:_LISTED]:
+            contig = int(np.searchsorted(genome.starts, fate.start, "right")) - 1
+            start, end = (at - genome.starts[contig] for at in (fate.start, fate.end))
+            motif = MOTIFS[motifs_of(genome.bases, np.array([fate.start]), np.array([fate.end]))[0]]
+            facts = [f"{end - start:,} bases", f"motif {motif}", f"overhang {fate.overhang}"]
+            facts += ["known" if fate.is_known else "new"] * (batch.known.annotation is not None)
+            verdict = f"missed: {MISSED[fate.cause]}" if fate.is_true and fate.cause else "found"
+            verdict = verdict if fate.is_true else f"false: {FALSE[fate.cause]}"
+            place = f"{chosen.reference.names[contig]} [{start}, {end})"
+            yield f"  {place}, {', '.join(facts)}; {verdict}"
+        if len(own) > _LISTED:
+            yield f"  and {len(own) - _LISTED:,} more"
