@@ -183,5 +183,6 @@ def _on_part(point: Point, reference: Reference, share: float) -> Parameters:
 
 def _fewer(params: Parameters, reads: int, share: float) -> Parameters:
     fewer = max(_FEWEST_READS, 2 * round(reads * share / 2))  # an even number keeps pairs whole
-    amount = {"reads": fewer} | ({"coverage": None} if dict(params)["reads"] is None else {})
+    is_by_coverage = dict(params)["reads"] is None and "coverage" in dict(params)
+    amount = {"reads": fewer} | ({"coverage": None} if is_by_coverage else {})
     return params.but(**amount) if fewer < reads else params
