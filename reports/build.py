@@ -4,18 +4,13 @@ from pathlib import Path
 
 from alignbench_core.errors import InputError
 from alignbench_core.results import written
-from alignbench_core.results.layout import (
-    ANSWER,
-    COUNTS,
-    DOT_PLOTS,
-    RESULTS,
-    TRIALS,
-)
+from alignbench_core.results.layout import ANSWER, COUNTS, DOT_PLOTS, RESULTS, TRIALS
 from alignbench_core.results.written import read_files
 from alignbench_core.storage.files import write_bytes
-from reports.analysis.answer import answer_json
 from reports.analysis.findings import analyse
 from reports.analysis.results import Results
+from reports.answer import answer_json
+from reports.domain import DOMAINS
 from reports.output import Output, fingerprint
 
 REPORT = "report.html"
@@ -42,12 +37,12 @@ def build_report(
         return _build_comparison(folder, beside, between)
 
     optional = [path for name in (DOT_PLOTS, TRIALS, COUNTS) for path in folder.glob(name)]
-    inputs = fingerprint([folder / RESULTS, *read_files(folder), *optional], titles)
+    inputs = fingerprint([folder / RESULTS, *read_files(folder), *optional], titles, DOMAINS.loaded)
     if not (output := Output(folder, written.REPORT)).is_made_from(inputs):
         results = Results(folder)
         found = analyse(results)
         output.write(ANSWER, answer_json(results, found))
-        from reports.page.sweep import sweep_page
+        from reports.sweep import sweep_page
 
         output.write(REPORT, sweep_page(results, found, output, titles))
         output.finish(inputs)
@@ -55,8 +50,8 @@ def build_report(
 
 
 def _build_comparison(folder: Path, beside: Path | None, between: tuple[str, str] | None) -> Path:
-    from reports.page.between import CSV, between_page
-    from reports.page.comparison import comparison_page
+    from reports.comparison.folders import comparison_page
+    from reports.comparison.settings import CSV, between_page
 
     old, output = Results(folder), Output(folder, written.COMPARISON)
     new = old if beside is None else Results(Path(beside))

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 from importlib import metadata
 from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
@@ -13,9 +14,20 @@ from alignbench_core.results.opening import reading
 from alignbench_core.results.written import Written, digest_of
 from alignbench_core.storage.hashes import source_digest
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _DRAWING_LIBRARIES = ("matplotlib", "plotly", "seaborn")
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+
+
+class Drawing(NamedTuple):
+    """A figure, the name of its files, and the numbers that it shows."""
+
+    name: str
+    figure: "Figure"
+    table: pd.DataFrame
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
@@ -39,11 +51,12 @@ def slug(name: str) -> str:
     return re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:60] or "unnamed"
 
 
-def fingerprint(inputs: Iterable[Path], titles: bool) -> str:
+def fingerprint(inputs: Iterable[Path], titles: bool, domains: Iterable[object]) -> str:
     """A digest of these files and of the code that turns them into a report."""
     parts = [metadata.version(library) for library in _DRAWING_LIBRARIES]
     parts += [str(titles)]
-    parts += map(source_digest, ["reports.build", *(one.__name__ for one in MODULES.loaded)])
+    registered = [one.__name__ for one in MODULES.loaded] + [one.__module__ for one in domains]
+    parts += map(source_digest, ["reports.build", *registered])
     for path in [*inputs, *sorted(Path(__file__).parent.glob("page/assets/*"))]:
         with reading(path):
             parts.append(digest_of(path))

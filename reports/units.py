@@ -1,9 +1,9 @@
 """How a measure's values are written and drawn."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from alignbench_core.measures.declarations import Measure
-from reports.text import duration, number, percent, rough_number
+from reports.text import duration, listed, number, percent, rough_number
 
 _WRITERS: dict[str, Callable[[float], str]] = {"share": percent, "time": duration, "count": number}
 _SCALES = {"share": 100, "time": 1e6, "count": 1}
@@ -25,3 +25,8 @@ def scale(measure: Measure) -> float:
 def axis_label(measure: Measure) -> str:
     """The measure's label with its unit."""
     return measure.label + _SIGNS[measure.unit]
+
+
+def named(measures: Sequence[Measure]) -> str:
+    """Measures in a sentence."""
+    return listed([measure.words for measure in measures], len(measures))

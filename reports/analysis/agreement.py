@@ -4,20 +4,19 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from reports.analysis.genomes import Genome
-from reports.analysis.per_read import NULL, Piece
-from reports.analysis.results import Dataset
+from reports.analysis.per_read import NULL, CellReads
+from reports.analysis.results import ContigMap, Dataset
 
 LEAST_OVERLAP = 0.1
 TIE_BASES = 200
 
 
 def columns_for(dataset: Dataset) -> list[str]:
-    """Those of the per-read tables that `Placements` needs."""
-    return ["name", "contig", "start", "end", "reverse", *["skipped"] * dataset.is_spliced]
+    """Those of the per-read tables that `PlacedReads` needs."""
+    return ["name", "contig", "start", "end", "reverse", *["skipped"] * dataset.skips_bases]
 
 
-class Placements:
+class PlacedReads:
     """Where each setting put each read of one point."""
 
     def __init__(self, settings: int, reads: int) -> None:
@@ -28,13 +27,13 @@ class Placements:
         self._named = 0
         self._names: list[tuple[np.ndarray, pa.Array]] = []
 
-    def add(self, piece: Piece) -> None:
+    def add(self, piece: CellReads) -> None:
         where = piece.setting, piece["read"]
         mapped = piece["contig"] != NULL
         self.strands[where] = np.where(mapped, 2 * piece["contig"] + piece["reverse"], NULL)
         self.starts[where] = piece["start"]
         self.lengths[where] = piece["end"] - piece["start"]
-        if piece.dataset.is_spliced:
+        if piece.dataset.skips_bases:
             self.skipped[where] = piece["skipped"]
         if (new := piece["read"] >= self._named).any():
             self._names.append((piece["read"][new], piece.names().filter(new)))
@@ -68,7 +67,7 @@ class Placements:
         return (self.strands[i] == self.strands[j]) & (shared > LEAST_OVERLAP * union)
 
     def table(
-        self, reads: np.ndarray, settings: dict[int, str], sizes: np.ndarray, genome: Genome
+        self, reads: np.ndarray, settings: dict[int, str], sizes: np.ndarray, genome: ContigMap
     ) -> pd.DataFrame:
         """A row for each of these reads, with each setting's placement as a 1-based region."""
         numbers = np.concatenate([numbers for numbers, _ in self._names])

@@ -1,4 +1,4 @@
-"""A measure against a property of the reads, with intervals: for the page and for the figures."""
+"""Charts of a measure, described once: the page and the figures each draw them in their way."""
 
 from typing import NamedTuple
 
@@ -10,8 +10,9 @@ from alignbench_core.measures.statistics.intervals import wilson
 from alignbench_core.measures.sums import UnitSums
 from reports.analysis import pooling
 from reports.analysis.findings import Findings
-from reports.analysis.results import Axis
+from reports.analysis.results import DataAxis
 from reports.analysis.tallies import LENGTH_EDGES
+from reports.style import Look, emphasis
 
 _FEWEST_READS = 10
 
@@ -19,12 +20,17 @@ _FEWEST_READS = 10
 class Curves(NamedTuple):
     """A line for each setting. The arrays have a row a setting and a column a value of the axis."""
 
-    axis: Axis
+    axis: DataAxis
     measure: Measure
     values: np.ndarray
     low: np.ndarray
     high: np.ndarray
     rough: np.ndarray
+
+    @property
+    def drawn(self) -> np.ndarray:
+        """The settings that have a value."""
+        return np.flatnonzero(np.isfinite(self.values).any(axis=1))
 
     def lines(self, settings: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
         """These settings' lines, on the scale on which they are drawn."""
@@ -44,7 +50,7 @@ class Curves(NamedTuple):
         return pd.DataFrame(where | {name: own[settings, columns] for name, own in numbers.items()})
 
 
-def along(findings: Findings, measure: Measure, axis: Axis) -> Curves:
+def along(findings: Findings, measure: Measure, axis: DataAxis) -> Curves:
     """Pooled over the other axes. Only some measures have intervals."""
     dataset, tally = findings.dataset, findings.tally
     values = pooling.along(dataset, measure, axis)
@@ -64,7 +70,7 @@ def by_length(findings: Findings) -> list[Curves]:
     means = tally.bases_by_length.sum(axis=0)[bins] / tally.reads_by_length.sum(axis=0)[bins]
     ends = [*(f" to {edge - 1:,}" for edge in LENGTH_EDGES[1:]), " or more"]
     names = [f"{LENGTH_EDGES[number]:,}{ends[number]}" for number in bins]
-    axis = Axis("read_length", "Read length (bases)", names, means, bins, is_binned=True)
+    axis = DataAxis("read_length", "Read length (bases)", names, means, bins, is_binned=True)
     sums, found = [tally.by_length[number] for number in bins.tolist()], []
     for measure in tally.by_length_measures:
         values = np.column_stack([own.values(measure) for own in sums])
@@ -93,3 +99,39 @@ def shares(
     # The points of a data set may all have the same variants or origins, so they count as one.
     ends = wilson(part / trials, trials / findings.dataset.common_points.sum())
     return part / trials, *ends, np.zeros(trials.shape, bool)
+
+
+class Mark(NamedTuple):
+    """A setting's value of one measure against that of another."""
+
+    label: str
+    look: Look
+    x: float
+    y: float
+    interval: tuple[float, float] | None  # of y
+    rough: bool
+    weight: float  # from `style.emphasis`
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return self.interval or (self.y, self.y)
+
+
+class Scatter(NamedTuple):
+    across: Measure
+    up: Measure
+    marks: list[Mark]
+
+
+def against(findings: Findings, up: Measure, across: Measure, settings: list[int]) -> Scatter:
+    """A mark for each of these ranked settings."""
+    dataset, is_time = findings.dataset, across.unit == "time"
+    x, rough = pooling.pooled(dataset, across)[settings], pooling.rough_timing(dataset) & is_time
+    estimates = [findings.estimate(up, setting) for setting in settings]
+    places = zip(np.log(x) if is_time else x, estimates)
+    weights = emphasis([(np.array([at]), np.array([y])) for at, (y, _) in places])
+    found = [
+        Mark(dataset.settings[one], findings.look(one), at, *estimate, rough[one], weight)
+        for one, at, estimate, weight in zip(settings, x, estimates, weights)
+    ]
+    return Scatter(across, up, found)

@@ -7,29 +7,48 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 
+from alignbench_core.measures import table
 from alignbench_core.measures.declarations import ScoredReads
 from alignbench_core.measures.placement.outcomes import UNMAPPED
 from alignbench_core.results.layout import READS
 from alignbench_core.results.opening import reading
 from alignbench_core.results.written import read_files
-from reports.analysis.per_read import Piece, stored_columns
+from reports.analysis.per_read import CellReads, stored_columns
 from reports.analysis.results import Dataset, Results
+from reports.text import listed
 
 OUTCOME_BITS = 3
 _CONFIDENT, _DETAIL = 4, 8
 _KIND_MASKS = (OUTCOME_BITS, _CONFIDENT, -_DETAIL)
 _MULTIPLIER = np.uint32(0x9E3779B1)
 _SHOWN = (
-    *("name", "true_contig", "true_start", "true_end", "true_reverse", "true_bases", "true_indels"),
-    *("outcome", "contig", "start", "end", "reverse", "mapq", "read_length"),
-    *("aligned_bases", "correct_bases", "correct_indels", "true_junctions", "correct_junctions"),
+    *("name", "true_contig", "true_start", "true_end", "true_reverse"),
+    *("outcome", "contig", "start", "end", "reverse", "mapq", "read_length", "aligned_bases"),
 )
+
+ReadRow = dict[str, Any]
+"""One read of a per-read table, with None for null."""
+
+
+ReadOnBoth = tuple[int, ReadRow, ReadRow]
+"""A point, and a read's row on the first and on the second side."""
+
+
+def parts(dataset: Dataset) -> list[str]:
+    """What a read has several of, such as bases, and a headline measure counts the correct ones of.
+
+    The per-read tables have `true_PART` and `correct_PART` for each.
+    """
+    by_part = {one.counts[0].name: one for one in table.headline()}
+    ordinary_first = sorted(by_part, key=lambda name: bool(by_part[name].special_needs))
+    met = (name for name in ordinary_first if by_part[name].special_needs <= dataset.special_needs)
+    return [name.removeprefix("correct_") for name in met if name.startswith("correct_")]
 
 
 def kinds(dataset: Dataset) -> tuple[str, str, str]:
     """The ways in which a read can differ, the gravest first."""
     if dataset.has_truth:
-        details = "bases, indels or junctions" if dataset.is_spliced else "bases or indels"
+        details = listed(parts(dataset), last="or")
         return "in outcome", "in being confident", f"in correct {details}"
     return "in being mapped", "in being confident", "in place or aligned bases"
 
@@ -37,13 +56,13 @@ def kinds(dataset: Dataset) -> tuple[str, str, str]:
 def detail_columns(dataset: Dataset, stored: set[str]) -> list[str]:
     """The columns that tell the last of those kinds."""
     if dataset.has_truth:
-        names = ["correct_bases", "correct_indels", *["correct_junctions"] * dataset.is_spliced]
+        names = [f"correct_{part}" for part in parts(dataset)]
     else:
-        names = ["contig", "start", "reverse", "aligned_bases", *["skipped"] * dataset.is_spliced]
+        names = ["contig", "start", "reverse", "aligned_bases", *["skipped"] * dataset.skips_bases]
     return [name for name in names if name in stored]
 
 
-def signatures(piece: Piece, reads: ScoredReads, details: Sequence[str]) -> np.ndarray:
+def signatures(piece: CellReads, reads: ScoredReads, details: Sequence[str]) -> np.ndarray:
     """A number for each read, which another setting shares unless the read differs."""
     hashed = np.zeros(len(reads.outcome), np.uint32)
     for column in details:
@@ -92,14 +111,17 @@ class ReadId(NamedTuple):
     read: int
 
 
-def fetch(results: Results, wanted: Sequence[ReadId]) -> list[dict[str, Any]]:
-    """The rows of these reads, with None for null."""
+def fetch(results: Results, wanted: Sequence[ReadId]) -> list[ReadRow]:
+    """The rows of these reads."""
     if not wanted:
         return []
     numbers = {one: one.matrix("cell") for one in {read.dataset for read in wanted}}
     keys = [(int(numbers[own][setting, point]), read) for own, setting, point, read in wanted]
     cells, reads = (sorted(set(column)) for column in zip(*keys))
-    columns = ["cell", "read", *(name for name in _SHOWN if name in stored_columns(results))]
+    counts = [
+        f"{kind}_{part}" for one in numbers for part in parts(one) for kind in ("true", "correct")
+    ]
+    columns = list(stored_columns(results) & {"cell", "read", *_SHOWN, *counts})
     filters = [("cell", ">=", cells[0]), ("cell", "<=", cells[-1])]
     filters += [("cell", "in", cells), ("read", "in", reads)]
     with reading(results.folder / READS):
@@ -108,7 +130,7 @@ def fetch(results: Results, wanted: Sequence[ReadId]) -> list[dict[str, Any]]:
     return rows.take(index.get_indexer(keys)).to_pylist()
 
 
-def place(row: dict[str, Any], prefix: str = "") -> str:
+def place(row: ReadRow, prefix: str = "") -> str:
     """A placement, or with `true_` an origin, as a 1-based region. It is empty if there is none."""
     if row[f"{prefix}contig"] is None:
         return ""
@@ -116,18 +138,16 @@ def place(row: dict[str, Any], prefix: str = "") -> str:
     return f"{row[f'{prefix}contig']}:{row[f'{prefix}start'] + 1}-{row[f'{prefix}end']}{strand}"
 
 
-def fate(row: dict[str, Any]) -> str:
-    """What became of a read, in a few words."""
+def fate(row: ReadRow, counted_parts: list[str]) -> str:
+    """What became of a read and of its `parts`, in a few words."""
     if row["contig"] is None:
         return "unmapped"
     words = [" at ".join(filter(None, [row["outcome"], place(row)]))]
     words += [f"MAPQ {row['mapq']}"] * (row["mapq"] is not None)
     if row.get("true_bases") and row["correct_bases"] is not None:
-        words.append(f"{row['correct_bases']:,} of {row['true_bases']:,} bases right")
-        if row["true_indels"]:
-            words.append(f"{row['correct_indels']:,} of {row['true_indels']:,} indels")
-        if row.get("true_junctions"):
-            words.append(f"{row['correct_junctions']:,} of {row['true_junctions']:,} junctions")
+        for part in (part for part in counted_parts if row.get(f"true_{part}")):
+            share = f"{row[f'correct_{part}']:,} of {row[f'true_{part}']:,}"
+            words.append(f"{share} {part}" + " right" * (part == "bases"))
     elif row.get("aligned_bases") is not None:
         words.append(f"{row['aligned_bases']:,} of {row['read_length']:,} bases aligned")
     return ", ".join(words)

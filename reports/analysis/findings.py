@@ -1,7 +1,7 @@
 """The settings of a data set in order, by the rule of `measures.ranking`."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,11 +10,10 @@ from alignbench_core.measures.definitions.search import TIME
 from alignbench_core.measures.ranking import Ranking
 from alignbench_core.measures.statistics.paired import Comparison
 from reports.analysis import pooling
-from reports.analysis.genomes import Genome
-from reports.analysis.rank_checks import RankCheck, rank_check
-from reports.analysis.results import Dataset, Results
+from reports.analysis.results import ContigMap, Dataset, Results
 from reports.analysis.tallies import Tally, count_reads
 from reports.style import Look, looks
+from reports.text import points
 
 
 class Standing(NamedTuple):
@@ -34,7 +33,19 @@ class Standing(NamedTuple):
         return not self.shortcomings
 
 
-@dataclass(frozen=True)
+class Gap(NamedTuple):
+    """Between the best and a setting that ties with it."""
+
+    needed: int  # the reads, or other units, that would show it to be real
+    label: str
+    difference: float
+
+    @property
+    def words(self) -> str:
+        return f"{self.label} ({points(self.difference, signed=False)} points apart)"
+
+
+@dataclass(frozen=True, eq=False)
 class Findings:
     """All that is known about one data set."""
 
@@ -44,8 +55,10 @@ class Findings:
     ranking: Ranking
     standings: list[Standing]
     looks: dict[str, Look]
-    checks: list[RankCheck] = field(default_factory=list)
-    """Of its ranking, against each real data set that it resembles."""
+    sweep: list["Findings"] = field(repr=False)
+    """Those of every data set, this one included."""
+    derived: dict[str, Any] = field(default_factory=dict)
+    """What a domain has worked out from these, kept for its next use."""
 
     @property
     def objective(self) -> Measure:
@@ -66,7 +79,10 @@ class Findings:
         """The ranked settings that have both a time and the objective."""
         return [one for one in self.standings if one.seconds > 0 and np.isfinite(one.rate)]
 
-    def on(self, genome: Genome) -> str:
+    def look(self, setting: int) -> Look:
+        return self.looks[self.dataset.settings[setting]]
+
+    def on(self, genome: ContigMap) -> str:
         """Words that name the reference, where the data set has several."""
         return f" on {genome.name}" * (len(self.dataset.genomes) > 1)
 
@@ -86,16 +102,15 @@ class Findings:
 
 def analyse(results: Results) -> list[Findings]:
     """The findings of each data set that has a finished cell."""
-    chosen, found = looks(results.cells), []
+    chosen = looks(results.cells)
+    found: list[Findings] = []
     for tally in count_reads(results):
         dataset = tally.dataset
         has = {measure: pooling.settings_with(dataset, measure) for measure in tally.measures}
         ranked, has_objective = dataset.ranked.tolist(), dataset.objective is not None
         ranking = Ranking(tally.sums, ranked, tally.deciding, has, has_objective)
-        found.append(Findings(results, dataset, tally, ranking, _rank(dataset, ranking), chosen))
-    for findings in found:
-        real = (one for one in found if one.dataset.name in findings.dataset.resembles)
-        findings.checks.extend(rank_check(findings, one) for one in real)
+        standings = _rank(dataset, ranking)
+        found.append(Findings(results, dataset, tally, ranking, standings, chosen, found))
     return found
 
 
@@ -144,15 +159,3 @@ def pareto_front(findings: Findings) -> list[Standing]:
         if all(is_ahead(standing, faster) for faster in front):
             front.append(standing)
     return front
-
-
-def repeat_ceiling(dataset: Dataset) -> float:
-    """About the highest hit rate that repeats allow.
-
-    A read that fits several places equally well goes to the right one only by luck. The setting
-    that places most reads at a best fit shows how often the luck fails.
-    """
-    correct = pooling.total(dataset, "correct")[dataset.ranked]
-    fitting = correct + pooling.total(dataset, "equivalent")[dataset.ranked]
-    best = int(np.nan_to_num(fitting).argmax())
-    return float(correct[best] / fitting[best]) if fitting[best] > 0 else np.nan

@@ -17,8 +17,7 @@ from alignbench_core.measures.placement.records import UNPLACEABLE
 from alignbench_core.results.layout import READS, RESULTS
 from alignbench_core.results.opening import damaged, reading, require_columns
 from alignbench_core.results.written import read_files
-from reports.analysis.genomes import Genome
-from reports.analysis.results import Dataset, Results
+from reports.analysis.results import ContigMap, Dataset, Results
 
 NULL = -1
 _BATCH_ROWS = 1 << 17
@@ -27,7 +26,7 @@ _BLANKS = {"mapq": 255, "coverage": 0, "read_start": 0, "read_end": 0}
 _OUTCOMES = pd.Index(OUTCOMES)
 
 
-class _Batch:
+class _ReadRows:
     """Rows whose columns become arrays when first asked for, with NULL for null."""
 
     def __init__(self, rows: pa.RecordBatch) -> None:
@@ -75,7 +74,7 @@ def _stored_name(column: str) -> str:
     return column.removeprefix(_COUNT)
 
 
-class _Columns(dict[str, np.ndarray]):
+class _LazyColumns(dict[str, np.ndarray]):
     """Columns that are fetched when first asked for."""
 
     def __init__(self, fetch: Callable[[str], np.ndarray]) -> None:
@@ -89,7 +88,7 @@ def columns_for(measure: Measure) -> set[str]:
     """Those of the per-read tables that a measure is counted from, found by counting no reads."""
     if measure.by is not ORIGIN:
         return set()
-    columns = _Columns(lambda _: np.zeros(0, np.int64))
+    columns = _LazyColumns(lambda _: np.zeros(0, np.int64))
     none, flags = np.zeros(0, np.int64), np.zeros(0, bool)
     for count in measure.counts:
         ScoredReads(columns, none, flags, flags, none, 0).count(count)
@@ -111,17 +110,17 @@ def countable(measures: Iterable[Measure], stored: set[str]) -> list[Measure]:
 
 
 @dataclass(frozen=True)
-class Piece:
+class CellReads:
     """Consecutive reads of one cell."""
 
     dataset: Dataset
     setting: int
     point: int
-    _batch: _Batch
+    _batch: _ReadRows
     _rows: slice
 
     @property
-    def genome(self) -> Genome:
+    def genome(self) -> ContigMap:
         return self.dataset.genome_of[self.point]
 
     def __getitem__(self, column: str) -> np.ndarray:
@@ -134,7 +133,7 @@ class Piece:
 
     def scored(self, min_mapq: int) -> ScoredReads:
         """The reads as the table of measures counts them."""
-        columns = _Columns(lambda column: self._batch.as_measured(column)[self._rows])
+        columns = _LazyColumns(lambda column: self._batch.as_measured(column)[self._rows])
         outcome, size = self["outcome"], len(self["read"])
         if not self.dataset.has_truth:  # of which only mapped and unmapped can be told
             outcome = np.where(columns["contig"] == NULL, UNMAPPED, WRONG)
@@ -148,7 +147,7 @@ class Piece:
             min_mapq,
         )
 
-    def before(self, read: int) -> "Piece":
+    def before(self, read: int) -> "CellReads":
         """Those of its reads that have a lower number."""
         start, size = self._rows.start, int(np.searchsorted(self["read"], read))
         return replace(self, _rows=slice(start, start + size))
@@ -162,7 +161,7 @@ class Piece:
         return self["read"][pc.list_parent_indices(lists).to_numpy()], lists.flatten().to_numpy()
 
 
-def pieces(results: Results, columns: Iterable[str]) -> Iterator[Piece]:
+def pieces(results: Results, columns: Iterable[str]) -> Iterator[CellReads]:
     """Every read of every finished cell, checked against the counts in results.parquet."""
     always = ["cell", "read", "outcome", "contig", "true_contig", "contaminant"]
     columns = list(dict.fromkeys([*always, *columns]))
@@ -177,13 +176,13 @@ def pieces(results: Results, columns: Iterable[str]) -> Iterator[Piece]:
     seen, correct = dict.fromkeys(finished, 0), dict.fromkeys(finished, 0)
     for path in read_files(results.folder):
         for rows in _batches(path, columns):
-            batch = _Batch(rows)
+            batch = _ReadRows(rows)
             edges = [0, *(np.flatnonzero(np.diff(batch["cell"])) + 1).tolist(), len(rows)]
             for start, end in pairwise(edges):
                 if (cell := int(batch["cell"][start])) not in finished:
                     continue
                 dataset, setting, point = finished[cell]
-                piece = Piece(dataset, setting, point, batch, slice(start, end))
+                piece = CellReads(dataset, setting, point, batch, slice(start, end))
                 reads, expected = piece["read"], dataset.rows[setting, point]
                 seen[cell] += len(reads)
                 correct[cell] += int(np.count_nonzero(piece["outcome"] == CORRECT))
@@ -199,7 +198,7 @@ def pieces(results: Results, columns: Iterable[str]) -> Iterator[Piece]:
             raise damaged(results.folder / READS, cause)
 
 
-def _check_hits(path: Path, cell: int, hits: int, piece: Piece) -> None:
+def _check_hits(path: Path, cell: int, hits: int, piece: CellReads) -> None:
     if hits != (stated := piece.dataset.matrix("correct")[piece.setting, piece.point]):
         raise damaged(path, f"cell {cell} has {hits} correct reads, but {stated:.0f} in {RESULTS}")
 

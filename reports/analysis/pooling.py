@@ -10,7 +10,7 @@ from alignbench_core.measures.definitions.bases import ALIGNED_BASE_RATE, CLIPPE
 from alignbench_core.measures.definitions.placement import HIT_RATE, MAPPED_RATE
 from alignbench_core.measures.definitions.search import TIME
 from alignbench_core.measures.statistics.timing import doubtful_seconds, is_reliable
-from reports.analysis.results import Axis, Dataset
+from reports.analysis.results import DataAxis, Dataset
 
 
 def settings_with(dataset: Dataset, measure: Measure) -> np.ndarray:
@@ -88,7 +88,7 @@ def _mean(dataset: Dataset, measure: Measure, chosen: np.ndarray) -> np.ndarray:
     return np.where(np.isfinite(values).any(axis=1), means, np.nan)
 
 
-def along(dataset: Dataset, measure: Measure, axis: Axis) -> np.ndarray:
+def along(dataset: Dataset, measure: Measure, axis: DataAxis) -> np.ndarray:
     """Settings × the axis's values, pooled over the other axes."""
     means = [pooled(dataset, measure, axis.codes == code) for code in range(len(axis.values))]
     return np.stack(means, axis=1)
@@ -115,7 +115,7 @@ def rough_timing(dataset: Dataset, chosen: np.ndarray | None = None) -> np.ndarr
     return has_short_cells & ~is_reliable(seconds, doubtful)
 
 
-def rough_along(dataset: Dataset, axis: Axis) -> np.ndarray:
+def rough_along(dataset: Dataset, axis: DataAxis) -> np.ndarray:
     rough = [rough_timing(dataset, axis.codes == code) for code in range(len(axis.values))]
     return np.stack(rough, axis=1)
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from alignbench_core.measures.statistics.intervals import LEVEL
-from reports.analysis.genomes import Genome
+from reports.analysis.results import ContigMap
 
 WINDOW = 200
 FEWEST_READS = 3
@@ -31,7 +31,7 @@ def reads_required(breaks: int, genome_length: int) -> int:
     return required
 
 
-def find_regions(reads: np.ndarray, positions: np.ndarray, genome: Genome) -> list[Region]:
+def find_regions(reads: np.ndarray, positions: np.ndarray, genome: ContigMap) -> list[Region]:
     """Merge the windows in which enough reads break. `reads[i]` breaks at `positions[i]`."""
     if len(positions) < FEWEST_READS:
         return []

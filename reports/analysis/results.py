@@ -1,9 +1,9 @@
 """A result folder as the report sees it: data sets, each a grid of points × settings."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 import numpy as np
@@ -11,19 +11,47 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from alignbench_core.measures import table
 from alignbench_core.measures.counts import ALL, Counts
-from alignbench_core.results.layout import (
-    COUNTS,
-    LONG_READ_BASES,
-    RESULTS,
-)
+from alignbench_core.measures.declarations import Need
+from alignbench_core.results.layout import COUNTS, LONG_READ_BASES, RESULTS
 from alignbench_core.results.opening import describing, read_counts, read_results
-from reports.analysis.genomes import genomes_of
 from reports.text import counted, value_text
+
+_MOST_CONTIGS = 30
+
+
+class ContigMap:
+    """A reference's contigs, laid end to end."""
+
+    def __init__(self, description: dict[str, Any], name: str) -> None:
+        self.name, self.typed_name = name, str(description["name"])
+        self.contigs = [str(name) for name, _ in description["contigs"]]
+        self.offsets = np.cumsum([0, *(int(length) for _, length in description["contigs"])])
+        self.length = int(self.offsets[-1])
+        self.index = pd.Index(self.contigs)
+        self.borders = list(self.offsets[1:-1]) if len(self.contigs) <= _MOST_CONTIGS else []
+        """Those between contigs that a chart marks."""
+        self.identity = description.get("digest"), self.contigs, self.offsets.tolist()
+
+    def contig_at(self, positions: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self.offsets[1:-1], positions, side="right")
+
+    def place(self, position: int) -> str:
+        contig = int(self.contig_at(np.asarray(position)))
+        return f"{self.contigs[contig]}:{position - self.offsets[contig] + 1:,}"
+
+
+def genomes_of(descriptions: Sequence[dict[str, Any]]) -> list[ContigMap]:
+    """Each goes by its file's name alone, unless that would make two alike."""
+    typed = [str(description["name"]) for description in descriptions]
+    short = [PurePath(name).name for name in typed]
+    names = short if len(set(short)) == len(set(typed)) else typed
+    return [ContigMap(description, name) for description, name in zip(descriptions, names)]
 
 
 @dataclass(frozen=True)
-class Axis:
+class DataAxis:
     """A data-set parameter that varies."""
 
     column: str
@@ -34,7 +62,7 @@ class Axis:
     is_binned: bool = False  # then `values` name ranges, and `numbers` lie within them
 
     @classmethod
-    def of(cls, column: str, label: str, by_point: pd.Series) -> "Axis":
+    def of(cls, column: str, label: str, by_point: pd.Series) -> "DataAxis":
         texts = [value_text(value) for value in by_point]
         values = list(dict.fromkeys(texts))
         numbers = pd.to_numeric(pd.Series(values), errors="coerce").to_numpy(float)
@@ -43,6 +71,11 @@ class Axis:
             values = [values[i] for i in np.argsort(numbers)]
         codes = pd.Index(values).get_indexer(texts)
         return cls(column, label, values, np.sort(numbers) if numeric else None, codes)
+
+    @property
+    def positions(self) -> np.ndarray:
+        """Where the values are drawn."""
+        return np.arange(len(self.values), dtype=float) if self.numbers is None else self.numbers
 
     @property
     def logarithmic(self) -> bool:
@@ -57,10 +90,7 @@ class Dataset:
     """One data set's cells. Its matrices have a row a setting and a column a point."""
 
     def __init__(
-        self,
-        description: dict[str, Any],
-        cells: pd.DataFrame,
-        results: "Results",
+        self, description: dict[str, Any], cells: pd.DataFrame, results: "Results"
     ) -> None:
         self.objective, self._results = results.about["objective"], results
         self.name = str(description["name"])
@@ -87,11 +117,11 @@ class Dataset:
         self.ok = self.status == "ok"
         self._matrices: dict[str, np.ndarray] = {}
 
-    def _axis(self, column: str, label: str) -> Axis:
+    def _axis(self, column: str, label: str) -> DataAxis:
         by_point = self.cells[column].groupby(self.point_of_cell).first()
         if list(by_point) == [genome.typed_name for genome in self.genome_of]:
             by_point = pd.Series([genome.name for genome in self.genome_of])
-        return Axis.of(column, label, by_point)
+        return DataAxis.of(column, label, by_point)
 
     def matrix(self, column: str) -> np.ndarray:
         """A numeric column; NaN where it is null or the cell did not finish."""
@@ -108,8 +138,6 @@ class Dataset:
 
     def weights(self, denominator: str) -> np.ndarray:
         """The counts by which a measure with this denominator is pooled."""
-        if denominator == "total_reads":
-            return self.rows
         return self.matrix(self._results.about["weights"].get(denominator, denominator))
 
     def _counts(self, by: str) -> pd.DataFrame:
@@ -165,6 +193,9 @@ class Dataset:
         """A setting's label, with its limit if it has one."""
         return ", ".join(filter(None, [self.settings[setting], self.limit_text(setting)]))
 
+    def labels(self, settings: Iterable[int], in_full: bool = False) -> list[str]:
+        return [self.full_label(one) if in_full else self.settings[one] for one in settings]
+
     @cached_property
     def is_timed(self) -> bool:
         """False for files given to `compare`."""
@@ -173,9 +204,8 @@ class Dataset:
     @cached_property
     def is_tool(self) -> np.ndarray:
         """For each setting, whether it is an installed program."""
-        return ~(self.about["builtin"] | self.about["method"].str.endswith("(plug-in)")).to_numpy(
-            bool
-        )
+        is_plugin = self.about["method"].str.endswith("(plug-in)")
+        return ~(self.about["builtin"] | is_plugin).to_numpy(bool)
 
     @cached_property
     def uneven_clocks(self) -> bool:
@@ -203,17 +233,18 @@ class Dataset:
         return bool((self.matrix("mean_length") >= LONG_READ_BASES).any())
 
     @cached_property
-    def is_spliced(self) -> bool:
-        """Whether the reads are of RNA."""
-        return self.has("true_junctions") or self.has("reported_junctions")
+    def special_needs(self) -> set[str]:
+        """Those of the measures for which it has something to count."""
+        countable = (one for one in table.measures() if self.has(one.denominator.name))
+        return {need for measure in countable for need in measure.special_needs}
 
     @cached_property
-    def hardware(self) -> list[str]:
-        """The processor models that the timings come from."""
-        return processors(self.cells)
+    def skips_bases(self) -> bool:
+        """Whether its alignments are meant to skip stretches of the reference."""
+        return bool(self.special_needs & {Need.INTRONS, Need.ANNOTATION})
 
     @cached_property
-    def map_axes(self) -> list[Axis]:
+    def map_axes(self) -> list[DataAxis]:
         """The two axes with most values, which span a heatmap (x first), then the others."""
         return sorted(self.axes, key=lambda axis: -len(axis.values))
 
@@ -232,24 +263,20 @@ class Dataset:
 
 def processors(cells: pd.DataFrame) -> list[str]:
     """The models that timed these cells. A cell run on several has them joined by "and"."""
-    entries = distinct(cells[cells["status"] == "ok"], "hardware")
+    entries = cells.loc[cells["status"] == "ok", "hardware"].dropna().unique()
     return list(dict.fromkeys(model for entry in entries for model in entry.split(" and ")))
-
-
-def distinct(cells: pd.DataFrame, column: str) -> list[str]:
-    return list(cells[column].dropna().unique()) if column in cells else []
 
 
 class Results:
     """results.parquet and the description of the run that it carries."""
 
-    def __init__(self, folder: Path, table: pa.Table | None = None) -> None:
+    def __init__(self, folder: Path, cells: pa.Table | None = None) -> None:
         self.folder = folder
-        self.about, table = read_results(folder, table)
+        self.about, cells = read_results(folder, cells)
         with describing(folder / RESULTS):
-            self._load(self.about, table)
+            self._load(self.about, cells)
 
-    def _load(self, run: dict[str, Any], table: pa.Table) -> None:
+    def _load(self, run: dict[str, Any], cells: pa.Table) -> None:
         self.name, self.seed = str(run["name"]), run["seed"]
         self.rule, self.tolerance = run["scoring"]["rule"], run["scoring"]["tolerance"]
         self.min_mapq: int = run["scoring"]["min_mapq"]
@@ -257,9 +284,9 @@ class Results:
         self.remark, self.early_remarks = run["lacking"], list(run["remarks"])
         plain = [
             field.with_type(field.type.value_type) if pa.types.is_dictionary(field.type) else field
-            for field in table.schema
+            for field in cells.schema
         ]
-        self.cells = table.cast(pa.schema(plain)).to_pandas(integer_object_nulls=True)
+        self.cells = cells.cast(pa.schema(plain)).to_pandas(integer_object_nulls=True)
         by_name = dict(iter(self.cells.groupby("dataset")))
         self.datasets = [
             Dataset(description, by_name[description["name"]], self)

@@ -17,11 +17,17 @@ from alignbench_core.measures.placement.outcomes import OUTCOMES, UNMAPPED
 from alignbench_core.measures.sums import UnitSums
 from reports.analysis import agreement, pooling
 from reports.analysis.differences import Differing, detail_columns, signatures
-from reports.analysis.genomes import Genome
-from reports.analysis.per_read import NULL, Piece, columns_for, countable, pieces, stored_columns
+from reports.analysis.per_read import (
+    NULL,
+    CellReads,
+    columns_for,
+    countable,
+    pieces,
+    stored_columns,
+)
 from reports.analysis.point_tests import PointTests
 from reports.analysis.regions import Region, find_regions
-from reports.analysis.results import Dataset, Results
+from reports.analysis.results import ContigMap, Dataset, Results
 
 MAPQ_VALUES = 255
 MOST_DISPUTES_LISTED = 10_000
@@ -50,7 +56,7 @@ class _Point:
         )
         self.signatures = np.zeros((settings, reads if tally.differing else 0), np.int32)
         self.longest = np.zeros((settings, reads if dataset.long_reads else 0), np.int32)
-        self.placements = agreement.Placements(settings, 0 if dataset.has_truth else reads)
+        self.placements = agreement.PlacedReads(settings, 0 if dataset.has_truth else reads)
         self.breaks: dict[int, list[tuple[np.ndarray, np.ndarray]]] = defaultdict(list)
 
 
@@ -128,7 +134,7 @@ class Tally:
         for axis in self.dataset.axes:
             self.along[axis.column, axis.codes[point]].add_units(setting, counts)
 
-    def add(self, piece: Piece) -> None:
+    def add(self, piece: CellReads) -> None:
         if piece.point not in self._open:
             self._open[piece.point] = _Point(self, piece.point)
         held, reads, scored = self._open[piece.point], piece["read"], piece.scored(self._min_mapq)
@@ -151,7 +157,7 @@ class Tally:
         if not held.awaited:
             self._close(piece.point, self._open.pop(piece.point))
 
-    def _add_lengths(self, piece: Piece, scored: ScoredReads) -> None:
+    def _add_lengths(self, piece: CellReads, scored: ScoredReads) -> None:
         lengths, own = piece["read_length"], ~scored.apart
         bins = np.searchsorted(LENGTH_EDGES, lengths, "right") - 1
         self.reads_by_length[piece.setting] += np.bincount(bins[own], minlength=len(LENGTH_EDGES))
@@ -159,7 +165,7 @@ class Tally:
         for number in np.unique(bins).tolist():
             self.by_length[number].add(piece.setting, scored, bins == number)
 
-    def _add_outcomes(self, piece: Piece, has_origin: np.ndarray) -> None:
+    def _add_outcomes(self, piece: CellReads, has_origin: np.ndarray) -> None:
         outcome, mapq = piece["outcome"], piece["mapq"]
         rated = has_origin & (outcome != UNMAPPED) & (mapq >= 0) & (mapq < MAPQ_VALUES)
         _count(self.by_mapq[piece.setting], mapq[rated], outcome[rated])
@@ -186,18 +192,18 @@ class Tally:
             self._add_agreement(point, held.placements, finished)
         if self.dataset.long_reads:
             self.longer += agreement.head_to_head(held.longest, finished, sizes)
-            # Where an aligner cannot splice, alignments break at every intron.
-            for setting, parts in () if self.dataset.is_spliced else held.breaks.items():
+            # Where an aligner cannot skip, alignments break wherever they should.
+            for setting, parts in () if self.dataset.skips_bases else held.breaks.items():
                 reads, positions = (np.concatenate(column) for column in zip(*parts))
                 if regions := find_regions(reads, positions, self.dataset.genome_of[point]):
                     self.regions[setting, point] = regions
 
-    def regions_on(self, genome: Genome) -> dict[tuple[int, int], list[Region]]:
+    def regions_on(self, genome: ContigMap) -> dict[tuple[int, int], list[Region]]:
         """Those of `regions` that lie on one reference."""
         genome_of = self.dataset.genome_of
         return {cell: own for cell, own in self.regions.items() if genome_of[cell[1]] is genome}
 
-    def _add_agreement(self, point: int, held: agreement.Placements, finished: np.ndarray) -> None:
+    def _add_agreement(self, point: int, held: agreement.PlacedReads, finished: np.ndarray) -> None:
         sizes = self.dataset.rows[:, point]
         alike, either, disputed = held.agreement(finished, sizes)
         self.placed_alike += alike

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
-import pandas as pd
 import seaborn as sns
 from matplotlib import ticker
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis, XAxis
 from matplotlib.figure import Figure
 
-from reports.output import Output, csv_bytes
+from reports.output import Drawing, Output, csv_bytes
 from reports.text import number
 
 PAGE_INCHES = 7.2  # the width of a journal's page
@@ -26,14 +26,6 @@ _CHARACTER_WIDTH = 0.6
 _DPI = 200
 KINDS = ("png", "svg", "pdf")
 _LOG_STEPS = ((1,), (1, 3), (1, 2, 5), (1, 1.5, 2, 3, 5, 7))
-
-
-class Drawing(NamedTuple):
-    """A figure, the name of its files, and the numbers that it shows."""
-
-    name: str
-    figure: Figure
-    table: pd.DataFrame
 
 
 class SavedFigure(NamedTuple):
@@ -84,6 +76,19 @@ def new_figure(title: str, height: float, width: float = PAGE_INCHES) -> Figure:
     figure = Figure((width, height), layout="constrained", label=title)
     figure.suptitle(wrapped(title, int(width * _CHARACTERS_AN_INCH)), gid="title")
     return figure
+
+
+def panels(figure: Figure, count: int, columns: int, sharey: bool = False) -> list[Axes]:
+    """So many, row by row."""
+    every = figure.subplots(math.ceil(count / columns), columns, sharey=sharey, squeeze=False)
+    for spare in every.flat[count:]:
+        spare.remove()
+    return list(every.flat[:count])
+
+
+def slant(degrees: int, needed: bool) -> dict[str, Any]:
+    """The style of tick labels that would touch if they were upright."""
+    return {"rotation": degrees, "ha": "right", "rotation_mode": "anchor"} if needed else {}
 
 
 def plain_log_ticks(axis: Axis, most: int = 8) -> None:

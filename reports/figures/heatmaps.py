@@ -17,9 +17,9 @@ from alignbench_core.measures.declarations import Measure
 from alignbench_core.measures.definitions.read_errors import ERRORS
 from reports import units
 from reports.analysis import pooling
-from reports.analysis.results import Axis, Dataset
+from reports.analysis.results import DataAxis, Dataset
 from reports.figures import canvas
-from reports.output import slug
+from reports.output import Drawing, slug
 from reports.text import listed, number
 
 _NONE = "#fffbe8"
@@ -69,9 +69,7 @@ def _table(dataset: Dataset, name: str, values: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame({name: values.ravel()}, cells).reset_index(allow_duplicates=True)
 
 
-def setting_heatmaps(
-    dataset: Dataset, measure: Measure, part: Slice
-) -> Iterator[tuple[Figure, pd.DataFrame]]:
+def setting_heatmaps(dataset: Dataset, measure: Measure, part: Slice) -> Iterator[Drawing]:
     """A panel a setting. One colour scale serves the whole data set."""
     values = grid(dataset, measure, part.points)
     shown = [setting for setting, panel in enumerate(values) if np.isfinite(panel).any()]
@@ -86,25 +84,23 @@ def setting_heatmaps(
         title = f"{dataset.name}: {measure.words}{part.caption}"
         width = canvas.PAGE_INCHES if columns > 1 else 4.6
         figure = canvas.new_figure(title, 0.9 + rows * (2.3, 2.1, 1.65, 1.4)[columns - 1], width)
-        panels = figure.subplots(rows, columns, squeeze=False).ravel()
+        panels = canvas.panels(figure, len(page), columns)
         for nth, (panel, setting) in enumerate(zip(panels, page)):
             edges = nth + columns >= len(page), nth % columns == 0
             scaled = values[setting] * units.scale(measure)
             _panel(panel, dataset, scaled, edges, columns, norm, colours)
             panel.set_title(canvas.wrapped(dataset.full_label(setting), 90 // columns), size=7.5)
-        for spare in panels[len(page) :]:
-            spare.remove()
-        used = list(panels[: len(page)])
         shape: dict[str, Any] = {"aspect": 14 + 6 * rows, "fraction": 0.04, "pad": 0.02}
         shape |= {"extend": "min"} if measure.logarithmic else {}
-        bar = figure.colorbar(used[0].collections[0], ax=used, **shape)
+        bar = figure.colorbar(panels[0].collections[0], ax=panels, **shape)
         bar.set_label(units.axis_label(measure) + "; pale: none seen" * measure.logarithmic)
         if measure.logarithmic:
             canvas.plain_log_ticks(bar.ax.yaxis, most=10)
         bar.outline.set_visible(False)
         _label_axes(figure, dataset)
         tables = {dataset.settings[one]: _table(dataset, measure.name, values[one]) for one in page}
-        yield figure, pd.concat(tables, names=["setting"]).reset_index("setting")
+        numbers = pd.concat(tables, names=["setting"]).reset_index("setting")
+        yield Drawing(slug(measure.name) + part.name, figure, numbers)
 
 
 def _norm(dataset: Dataset, measure: Measure) -> Normalize:
@@ -120,7 +116,7 @@ def _norm(dataset: Dataset, measure: Measure) -> Normalize:
     return Normalize(min(0, np.nanmin(values)), max(0, np.nanmax(values)) or 1)
 
 
-def error_heatmaps(dataset: Dataset, part: Slice) -> tuple[Figure, pd.DataFrame]:
+def error_heatmaps(dataset: Dataset, part: Slice) -> Drawing:
     """What the simulator's settings came to: the true errors in the reads."""
     figure = canvas.new_figure(f"{dataset.name}: measured errors per read{part.caption}", 2.7)
     tables = []
@@ -133,7 +129,7 @@ def error_heatmaps(dataset: Dataset, part: Slice) -> tuple[Figure, pd.DataFrame]
         bar.set_label(units.axis_label(measure))
         bar.outline.set_visible(False)
     _label_axes(figure, dataset)
-    return figure, pd.concat(tables, axis=1)
+    return Drawing(f"measured-errors{part.name}", figure, pd.concat(tables, axis=1))
 
 
 def _label_axes(figure: Figure, dataset: Dataset) -> None:
@@ -173,10 +169,7 @@ def _panel(
     if edges[0]:
         positions, labels = _ticks(x, 20 // columns)
         crowded = sum(len(label) + 1 for label in labels) > 84 // columns
-        slant: dict[str, Any] = (
-            {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
-        )
-        panel.set_xticks(positions, labels, size=7, **slant)
+        panel.set_xticks(positions, labels, size=7, **canvas.slant(40, crowded))
     if edges[1]:
         panel.set_yticks(*_ticks(y, 8), size=7)
 
@@ -195,7 +188,7 @@ def _annotation(value: float) -> str:
     return "99.9" if 99.9 < value < 100 else number(round(value, 2) if abs(value) < 1 else value)
 
 
-def _ticks(axis: Axis, most: int) -> tuple[np.ndarray, list[str]]:
+def _ticks(axis: DataAxis, most: int) -> tuple[np.ndarray, list[str]]:
     """Every so many values, zero among them if it is one; every value if they are names."""
     step = math.ceil(len(axis.values) / (most if axis.numbers is not None else 30))
     first = axis.values.index("0") % step if "0" in axis.values else 0

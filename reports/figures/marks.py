@@ -1,6 +1,7 @@
 """What figures share: a setting's marks and lines, and the legend that names them."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from reports import units
+from reports.analysis.curves import Scatter
+from reports.analysis.findings import Findings
 from reports.figures import canvas
 from reports.style import GREY, Look
 from reports.text import ROUGH
@@ -32,6 +36,16 @@ def key(look: Look, line: bool = True) -> Line2D:
     return Line2D([], [], color=look.colour, marker=look.marker.matplotlib, linestyle=dash)
 
 
+def keys(findings: Findings, settings: Iterable[int], line: bool = True) -> dict[str, Line2D]:
+    """Those of some settings, under their full labels."""
+    return {findings.dataset.full_label(one): key(findings.look(one), line) for one in settings}
+
+
+def grey_key(dash: Any = "-") -> Line2D:
+    """That of a line which is no setting's."""
+    return Line2D([], [], color=GREY, linewidth=0.8, linestyle=dash)
+
+
 def hollow_key(needed: bool, meaning: str = ROUGH) -> dict[str, Line2D]:
     """The entry that explains hollow marks."""
     entry = Line2D([], [], color=GREY, marker="o", markerfacecolor="white", linestyle="none")
@@ -48,6 +62,16 @@ def marks(panel: Axes, x: Any, y: Any, look: Look, hollow: Any = False, size: fl
 def line(panel: Axes, x: Any, y: Any, look: Look, emphasis: float) -> None:
     """`emphasis` is from `style.emphasis`."""
     panel.plot(x, y, color=look.colour, linestyle=look.dash[0], linewidth=emphasis)
+
+
+def scatter(panel: Axes, shown: Scatter) -> None:
+    """Each setting's mark, with a bar for its interval."""
+    across, up = units.scale(shown.across), units.scale(shown.up)
+    for mark in shown.marks:
+        x, (low, high) = mark.x * across, mark.ends
+        panel.vlines(x, low * up, high * up, color=mark.look.colour, lw=0.8)
+        marks(panel, x, mark.y * up, mark.look, mark.rough, 36 * mark.weight**1.4)
+    panel.grid(True)
 
 
 def label_rows(panel: Axes, labels: list[str]) -> None:

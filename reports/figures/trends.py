@@ -2,14 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullLocator
 
@@ -18,8 +16,9 @@ from reports import units
 from reports.analysis import pooling
 from reports.analysis.curves import Curves
 from reports.analysis.findings import Findings
-from reports.analysis.results import Axis, Dataset
+from reports.analysis.results import DataAxis, Dataset
 from reports.figures import canvas, marks
+from reports.output import Drawing
 from reports.style import COLOURS, emphasis
 
 _MARGIN = 0.05
@@ -28,44 +27,38 @@ _DODGE = 0.6
 
 
 def trends(
-    findings: Findings, title: str, shown: list[Curves], more: Mapping[str, Line2D] = {}
-) -> tuple[Figure, pd.DataFrame]:
+    findings: Findings, name: str, title: str, shown: list[Curves], more: Mapping[str, Line2D] = {}
+) -> Drawing:
     """A panel for each measure, with 95% intervals as bands or bars. The legend may have `more`."""
     dataset = findings.dataset
-    drawn = np.flatnonzero(np.isfinite([curves.values for curves in shown]).any(axis=(0, 2)))
-    entries = {
-        dataset.full_label(one): marks.key(findings.looks[dataset.settings[one]]) for one in drawn
-    }
+    drawn = np.unique(np.concatenate([curves.drawn for curves in shown]))
+    entries = marks.keys(findings, drawn)
     entries |= {**marks.hollow_key(any(curves.rough.any() for curves in shown)), **more}
     columns = 3 if len(shown) == 3 or len(shown) > 4 else min(2, len(shown))
     rows = math.ceil(len(shown) / columns)
-    figure = marks.with_legend(title, 0.6 + rows * (2.6 if rows == 1 else 2.1), entries)
-    panels = figure.subplots(rows, columns, squeeze=False).ravel()
-    for panel, curves in zip(panels, shown):
+    height = 0.6 + rows * (2.6 if rows == 1 else 2.1)
+    figure = marks.with_legend(f"{dataset.name}: {title}", height, entries)
+    for panel, curves in zip(canvas.panels(figure, len(shown), columns), shown):
         _panel(panel, findings, curves, drawn)
         _label_x(panel, curves.axis)
-    for spare in panels[len(shown) :]:
-        spare.remove()
-    return figure, pd.concat([curves.table(dataset.settings) for curves in shown])
+    return Drawing(name, figure, pd.concat([curves.table(dataset.settings) for curves in shown]))
 
 
 def _panel(panel: Axes, findings: Findings, curves: Curves, drawn: np.ndarray) -> None:
     axis, measure, scale = curves.axis, curves.measure, units.scale(curves.measure)
-    x, timed = _positions(axis), measure.unit == "time"
+    x, timed = axis.positions, measure.unit == "time"
     values, low, high = (scale * own for own in (curves.values, curves.low, curves.high))
     shade = min(0.13, 0.4 / len(drawn))  # bands add up where they overlap
     for number, (setting, weight) in enumerate(zip(drawn, emphasis(curves.lines(drawn)))):
-        look, at = findings.looks[findings.dataset.settings[setting]], x
+        look, at = findings.look(setting), x
         if axis.numbers is None:
             at, weight = x + _DODGE * ((number + 0.5) / len(drawn) - 0.5), 1
             panel.vlines(at, low[setting], high[setting], color=look.colour, linewidth=0.8)
         else:
-            band: dict[str, Any] = {
-                "facecolor": to_rgba(look.colour, shade),
-                "edgecolor": to_rgba(look.colour, 0.45),
-                "lw": 0.3,
-            }
-            panel.fill_between(x, low[setting], high[setting], **band)
+            face, edge = to_rgba(look.colour, shade), to_rgba(look.colour, 0.45)
+            panel.fill_between(
+                x, low[setting], high[setting], facecolor=face, edgecolor=edge, lw=0.3
+            )
             marks.line(panel, x, values[setting], look, weight)
         size = (6 if len(x) > 10 else 14) * weight**1.2
         marks.marks(panel, at, values[setting], look, curves.rough[setting], size)
@@ -83,11 +76,7 @@ def _panel(panel: Axes, findings: Findings, curves: Curves, drawn: np.ndarray) -
                 panel.set_ylim(bottom - 0.05 * (top - bottom), top + 0.05 * (top - bottom))
 
 
-def _positions(axis: Axis) -> np.ndarray:
-    return np.arange(len(axis.values), dtype=float) if axis.numbers is None else axis.numbers
-
-
-def _label_x(panel: Axes, axis: Axis) -> None:
+def _label_x(panel: Axes, axis: DataAxis) -> None:
     panel.set_xlabel(canvas.wrapped(axis.label, 48))
     if axis.logarithmic:
         panel.set_xscale("log")
@@ -95,10 +84,7 @@ def _label_x(panel: Axes, axis: Axis) -> None:
     if axis.numbers is None:
         labels = [canvas.wrapped(value, 20, 3) for value in axis.values]
         slanted = sum(len(label) + 2 for label in labels) > 40
-        slant: dict[str, Any] = (
-            {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
-        )
-        panel.set_xticks(_positions(axis), labels, **slant)
+        panel.set_xticks(axis.positions, labels, **canvas.slant(35, slanted))
     elif axis.logarithmic and len(axis.values) <= 6 and not axis.is_binned:
         steps = np.diff(np.log(axis.numbers))
         if steps.min() > steps.sum() / 6:
@@ -111,9 +97,9 @@ def _label_x(panel: Axes, axis: Axis) -> None:
     panel.grid(True)
 
 
-def _span_all_values(panel: Axes, axis: Axis) -> None:
+def _span_all_values(panel: Axes, axis: DataAxis) -> None:
     """A measure may lack a value at some, and its panel must still line up with the others."""
-    x = _positions(axis)
+    x = axis.positions
     low, high = x.min(), x.max()
     if axis.numbers is None:
         panel.set_xlim(low - 0.5, high + 0.5)
@@ -123,14 +109,14 @@ def _span_all_values(panel: Axes, axis: Axis) -> None:
         panel.set_xlim(low - _MARGIN * (high - low), high + _MARGIN * (high - low))
 
 
-def errors_along(dataset: Dataset, axis: Axis) -> tuple[Figure, pd.DataFrame]:
+def errors_along(dataset: Dataset, axis: DataAxis) -> Drawing:
     """What the simulator's settings came to, where one of them varies."""
     figure = canvas.new_figure(f"{dataset.name}: measured errors per read", 2.9, 4.6)
     panel, table = figure.subplots(), pd.DataFrame({axis.column: axis.values})
     for measure, colour, marker in zip(ERRORS, COLOURS, "os^"):
         table[measure.name] = pooling.of_the_reads(dataset, pooling.along(dataset, measure, axis))
         sns.lineplot(
-            x=_positions(axis),
+            x=axis.positions,
             y=table[measure.name].to_numpy(),
             ax=panel,
             color=colour,
@@ -141,4 +127,4 @@ def errors_along(dataset: Dataset, axis: Axis) -> tuple[Figure, pd.DataFrame]:
         )
     panel.set_ylabel("Mean per read")
     _label_x(panel, axis)
-    return figure, table
+    return Drawing("measured-errors", figure, table)

@@ -8,13 +8,12 @@ import base64
 import gzip
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import resources
 from pathlib import Path
 from typing import Any, Literal
 
-import jinja2
 import numpy as np
 from markupsafe import Markup
 
@@ -73,6 +72,12 @@ class Table(Block):
 
     headers: Sequence[str]
     rows: Sequence[Sequence[str | Value]]
+
+    @classmethod
+    def of(cls, rows: Iterable[Mapping[str, str | Value]]) -> "Table":
+        """From rows that have each cell under its header."""
+        every = list(rows)
+        return cls(list(every[0]) if every else [], [list(row.values()) for row in every])
 
     def numeric(self, column: int) -> bool:
         return any(isinstance(row[column], Value) for row in self.rows)
@@ -178,6 +183,8 @@ def render(
     scripts: Sequence[str] = (),
 ) -> bytes:
     """The page. `scripts` names files in assets/ that add kinds of widget."""
+    import jinja2  # it loads slowly, and `answer.json` has no need of it
+
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_ASSETS),
         autoescape=True,

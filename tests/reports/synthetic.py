@@ -114,6 +114,7 @@ def _describe(data, setting, point):
         "status": status,
         "reason": None if status == "ok" else f"because it is {status}",
         "reads": data.reads,
+        **dict.fromkeys(["hardware", "startup_seconds", "timing_reliable"]),
     }
 
 
@@ -162,6 +163,7 @@ def _measure(data, setting, reads, hardness):
         cell[f"covered_{step}"] = covered[own].mean()
     if data.paired:
         both = int((reads["outcome"][own] == 0).reshape(-1, 2).all(axis=1).sum())
+        cell["pairs_half_correct"] = cell["correct"] - 2 * both
         cell |= {
             "pairs": data.reads // 2,
             "pairs_correct": both,

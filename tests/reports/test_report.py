@@ -11,12 +11,12 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from alignbench_core.errors import InputError
-from reports import style
+from reports import style, sweep
 from reports.analysis.findings import analyse
 from reports.analysis.results import Results
 from reports.build import build_report
 from reports.figures import canvas
-from reports.page.sections import quality
+from reports.sections import mapq
 from tests.reports.synthetic import Data, Setting, write_folder
 
 RIVALS = [
@@ -29,6 +29,13 @@ RIVALS = [
 def text_of(page):
     body = re.sub(r"(?s)<(script|style).*?</\1>", "", page.read_text())
     return " ".join(html.unescape(re.sub(r"<[^>]+>", "", body)).split())
+
+
+@pytest.fixture(autouse=True)
+def figures_only_in_slow_tests(request, monkeypatch):
+    """They take nearly all of a report's time."""
+    if not request.node.get_closest_marker("slow"):
+        monkeypatch.setattr(sweep, "_figures", lambda found: ())
 
 
 def report(folder, datasets, settings=RIVALS, **options):
@@ -53,6 +60,7 @@ def test_enough_reads_settle_the_tie(tmp_path):
     assert "Every faster setting falls short of it" in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("axes", "figure"),
     [
@@ -67,6 +75,7 @@ def test_figures_follow_the_axes(axes, figure, tmp_path):
     assert {path.suffix for path in tmp_path.glob(f"figures/{figure}*")} == {".png", ".svg", ".csv"}
 
 
+@pytest.mark.slow
 def test_a_figure_comes_with_its_numbers_and_can_go_without_its_title(
     tmp_path, all_kinds, monkeypatch
 ):
@@ -91,6 +100,7 @@ def test_a_pooled_time_is_judged_by_its_total(tmp_path):
     assert {one.label: one.rough_time for one in findings.standings} == {"many": False, "few": True}
 
 
+@pytest.mark.slow
 def test_a_built_in_timed_without_reading_and_writing_is_said_to_be(tmp_path):
     text, _ = report(
         tmp_path,
@@ -144,6 +154,7 @@ def test_times_from_different_machines_bring_a_warning(tmp_path):
     assert "different hardware" in report(tmp_path, [Data("d")], [RIVALS[0], elsewhere])[0]
 
 
+@pytest.mark.slow
 def test_names_stay_text_in_the_csv_and_the_figures(tmp_path):
     name = '=SUM(1) "$x^{2$" <b>'
     report(tmp_path, [Data("@" + name)], [Setting(name, 0.1), RIVALS[0]])
@@ -177,7 +188,7 @@ def test_a_setting_that_only_one_run_has_is_named(tmp_path):
 
 def test_mapq_bands_without_an_error_are_drawn_as_the_best(tmp_path):
     write_folder(tmp_path, [Data("d", repeats=0)], [Setting("right", 0), Setting("sloppy", 0.9)])
-    (group,) = quality.mapping_quality(analyse(Results(tmp_path))).blocks
+    (group,) = mapq.mapping_quality(analyse(Results(tmp_path))).blocks
     curves, calibration = (chart.data["views"][0] for chart in group.blocks)
     marks = {one["name"]: one for one in calibration["traces"] if one["mode"] == "markers"}
     up, across = calibration["layout"]["yaxis"], curves["layout"]["xaxis"]

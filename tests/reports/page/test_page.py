@@ -13,6 +13,8 @@ from tests.harness.lab import experiment, illumina
 from tests.reports.browser import LAPTOP, PHONE, chromium, console_errors, requests, visit
 from tests.reports.synthetic import Data, Setting, write_dot_plot, write_folder
 
+pytestmark = pytest.mark.peer
+
 HOSTILE = '</script><img src=x onerror="document.title=1"><b>bold</b>'
 EVERY_CHOICE = """
 for (const menu of document.querySelectorAll("select"))

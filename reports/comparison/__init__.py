@@ -1,0 +1,1 @@
+"""Two result folders, or two settings, side by side."""

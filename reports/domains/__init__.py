@@ -1,0 +1,1 @@
+"""A module or folder for each kind of experiment, and a line in `reports/domain.py`."""

@@ -1,0 +1,197 @@
+"""Variant calls: how right they are, and what they are set against."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from alignbench_core.measures.calls.counting import (
+    BY_LENGTH,
+    BY_REPEAT,
+    GENOTYPE_ERRORS,
+    OUTCOMES,
+    REPEAT_CLASSES,
+    WINDOW,
+    count_name,
+)
+from alignbench_core.measures.calls.definitions import CALL_F1, F1_SCORES, MEASURES
+from alignbench_core.measures.calls.repeats import LONGEST_UNIT, SHORTEST_TANDEM, TILE
+from alignbench_core.measures.declarations import Measure
+from alignbench_core.measures.definitions.placement import HIT_RATE
+from reports import units
+from reports.analysis import pooling
+from reports.analysis.curves import Curves, Scatter, against, along, shares
+from reports.analysis.findings import Findings, Gap
+from reports.analysis.results import Dataset, Results
+from reports.domain import DomainReport
+from reports.domains.variant_lengths import counts_by_length
+from reports.output import Drawing
+from reports.page.blocks import Block, Command, Group, Section, Table, Text, Value, View, chart
+from reports.page.charts import axis_of, curves_charts, mark_series
+from reports.page.common import by_dataset, by_setting, count, estimates
+from reports.text import interval_text, listed, percent, rough_number
+
+_COUNTS = [count_name(None, outcome) for outcome in OUTCOMES]
+_NOUNS = ("SNVs", "Indels")
+
+
+class CallsReport(DomainReport):
+    def on_tie(self, findings: Findings, gaps: list[Gap]) -> Iterator[str]:
+        if findings.objective.by is not WINDOW:
+            return
+        yield (
+            "Calls are compared by windows of the genome, and these are too few to settle the tie."
+        )
+        if not gaps:
+            yield "The tied settings are equal here, so only more of the genome can part them."
+        else:
+            yield (
+                "If the difference seen is real, it would take about "
+                f"{rough_number(min(gaps).needed / WINDOW.most)} times as much genome to tell "
+                f"{min(gaps).words} from {findings.labels[0]}."
+            )
+
+    def figures(self, findings: Findings) -> Iterator[Drawing]:
+        from reports.domains.calls.figures import f1_against
+        from reports.figures.trends import trends
+
+        if not (settings := _called(findings)):
+            return
+        if scatters := _scatters(findings, settings):
+            yield f1_against(findings, scatters)
+        for words, shown in _curves(findings).items():
+            title = f"variant calls against {words}, with 95% intervals"
+            yield trends(findings, f"calls-by-{words.split()[-1]}", title, shown)
+
+    def sections(self, found: list[Findings]) -> Iterator[Section]:
+        if not (section := _variant_calls(found)).blocks:
+            return
+        calling = found[0].results.about["calling"]
+        introduction = (
+            f"Each cell's alignments went through {calling['caller']}, and the calls with a QUAL "
+            f"of {_quality_cut(calling)} were scored against the sample's SNVs and "
+            "indels of under 50 bases. A wrong genotype counts as a false call and as a missed "
+            "one. The folder calls/ has each cell's VCF with its false and missed calls, and "
+            "“alignbench explain DIR --cell N --call CONTIG:POSITION” shows the reads over one."
+        )
+        commands = map(Command, calling["commands"])
+        yield Section(section.title, [*commands, *section.blocks], introduction)
+
+    def methods(self, results: Results) -> Iterator[str]:
+        if not (calling := results.about.get("calling")):
+            return
+        least = calling["min_mapq"]
+        yield (
+            f"Variants were called with {calling['caller']} ({'; '.join(calling['commands'])})"
+            + f" from alignments with a MAPQ of {least} or more" * bool(least)
+            + f", and calls with a QUAL of {_quality_cut(calling)} were kept. Calls and "
+            "true variants of under 50 bases were normalised and matched with their genotypes, by "
+            "record or else by the haplotypes that they spell. Their intervals and tests took "
+            "windows of the genome as the units."
+        )
+
+
+def _quality_cut(calling: Mapping[str, Any]) -> str:
+    """The QUAL that calls needed, which may differ from one kind of reads to another."""
+    if isinstance(cuts := calling["min_quality"], dict):
+        return f"at least {listed([f'{cut:g} for {kind} reads' for kind, cut in cuts.items()], 9)}"
+    return f"{cuts:g} or more"
+
+
+def _called(findings: Findings) -> list[int]:
+    """The ranked settings that have calls, best first."""
+    _, counts = counts_by_length(findings, BY_LENGTH, _COUNTS)
+    return [one for one in findings.order if counts[one].any()]
+
+
+def _f1_scores(findings: Findings) -> list[Measure]:
+    """Those that the data set has."""
+    return [one for one in F1_SCORES if findings.dataset.has(one.name)]
+
+
+def _rates(counts: np.ndarray) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """The numerator and denominator of each rate, from counts whose last axis is the outcome."""
+    tp, fp, fn = (counts[..., OUTCOMES.index(name)] for name in ("tp", "fp", "fn"))
+    return {"F1": (2 * tp, 2 * tp + fp + fn), "recall": (tp, tp + fn), "precision": (tp, tp + fp)}
+
+
+def _scatters(findings: Findings, settings: list[int]) -> list[Scatter]:
+    """F1 against the hit rate and against time, if there are settings to compare."""
+    dataset = findings.dataset
+    others = [one for one in (HIT_RATE, pooling.clock(dataset)) if dataset.has(one.name)]
+    return [against(findings, CALL_F1, one, settings) for one in others if len(settings) > 1]
+
+
+def _curves(findings: Findings) -> dict[str, list[Curves]]:
+    """Each F1 where the amount of reads is an axis, and recall and precision by length.
+
+    The intervals by length take each variant to be independent.
+    """
+    found = {}
+    axes = [axis for axis in findings.dataset.axes if axis.column in ("coverage", "dataset.reads")]
+    if axes and (scores := _f1_scores(findings)):
+        found["coverage"] = [along(findings, one, axis) for axis in axes for one in scores]
+    lengths, counts = counts_by_length(findings, BY_LENGTH, _COUNTS)
+    if len(lengths.values) > 1:
+        found["variant length"] = [
+            Curves(lengths, MEASURES[f"call_{name}"], *shares(findings, *_rates(counts)[name]))
+            for name in ("recall", "precision")
+        ]
+    return found
+
+
+@by_dataset("Variant calls")
+def _variant_calls(findings: Findings) -> list[Block]:
+    if not (settings := _called(findings)):
+        return []
+    blocks: list[Block] = [_totals(findings, settings)]
+    if findings.dataset.axes:
+        blocks.append(Text("Counts are sums over all points of the data set.", "note"))
+    if scatters := _scatters(findings, settings):
+        blocks.append(Group([chart([_view(one)]) for one in scatters], "columns"))
+    for shown in _curves(findings).values():
+        blocks += curves_charts(findings, shown)
+    note = (
+        f"A variant is in a repeat if the {TILE} bases around it occur again in the reference, or "
+        f"if it lies in {SHORTEST_TANDEM} or more bases that repeat a unit of up to {LONGEST_UNIT}."
+    )
+    return [*blocks, _repeats(findings.dataset, settings), Text(note, "note")]
+
+
+def _totals(findings: Findings, settings: list[int]) -> Table:
+    dataset, headers = findings.dataset, ("Found", "False", "Missed", "Wrong genotypes")
+    totals = (
+        pooling.total(dataset, one) for one in ("call_tp", "call_fp", "call_fn", GENOTYPE_ERRORS)
+    )
+    return by_setting(
+        dataset.labels(settings),
+        estimates(findings, _f1_scores(findings), settings, True),
+        {header: map(count, own[settings]) for header, own in zip(headers, totals)},
+    )
+
+
+def _view(shown: Scatter) -> View:
+    other, traces = shown.across, []
+    for mark in shown.marks:
+        hover = (
+            f"{mark.label}\n{CALL_F1.label}: {percent(mark.y)} ({interval_text(mark.interval)})\n"
+            f"{other.label}: {units.written(other, mark.x)}"
+        )
+        traces.append(mark_series(shown, mark, hover, mode="markers"))
+    return View(traces, {"xaxis": axis_of(other), "yaxis": {"title": units.axis_label(CALL_F1)}})
+
+
+def _repeats(dataset: Dataset, settings: list[int]) -> Table:
+    def cell(counts: np.ndarray) -> Value:
+        rates = _rates(counts)
+        f1, recall, precision = (
+            part / whole if whole else np.nan for part, whole in rates.values()
+        )
+        true = rates["recall"][1]
+        remark = f"recall {percent(recall, 1)} of {true:,}\nprecision {percent(precision, 1)}"
+        return Value(percent(f1), f1, remark if counts.any() else "")
+
+    counts = dataset.by_class(BY_REPEAT, _COUNTS, len(REPEAT_CLASSES), REPEAT_CLASSES.index)
+    headers = [f"{noun} {side} repeats: F1" for noun in _NOUNS for side in ("outside", "in")]
+    columns = {header: map(cell, counts[settings, at]) for at, header in enumerate(headers)}
+    return by_setting(dataset.labels(settings), columns)
