@@ -8,8 +8,7 @@ from alignbench_core.errors import InputError
 from reports.analysis.differences import ReadOnBoth, parts, place
 from reports.analysis.results import Results
 from reports.comparison.changes import Change, changes, differing_reads, match, setting_named
-from reports.comparison.folders import folder_names, warnings
-from reports.comparison.wording import in_detail, verdicts
+from reports.comparison.folders import folder_names, in_detail, verdicts, warnings
 from reports.output import csv_bytes
 from reports.page import blocks
 from reports.page.blocks import Block, Download, Heading, Section, Text

@@ -9,6 +9,7 @@ from alignbench_core.measures.declarations import Measure
 from alignbench_core.measures.rna.definitions import (
     ANNOTATED_JUNCTION_RATE,
     COLUMNS,
+    JUNCTION_PRECISION,
     JUNCTION_RECALL,
     JUNCTIONS,
 )
@@ -16,7 +17,6 @@ from alignbench_core.measures.rna.junctions import CLASSES
 from reports.analysis import pooling
 from reports.analysis.curves import Curves, shares
 from reports.analysis.findings import Findings
-from reports.analysis.junctions import RATES, WAYS
 from reports.analysis.results import DataAxis, Dataset, Results
 from reports.domain import DomainReport
 from reports.output import Drawing, slug
@@ -24,6 +24,19 @@ from reports.page.blocks import Block, Section, Table, Text
 from reports.page.charts import curves_charts
 from reports.page.common import by_dataset, by_setting, count, estimates
 from reports.text import MISSING, counted, listed
+
+WAYS = {
+    "overhang": "Overhang (bases)",
+    "intron_length": "Intron length (bases)",
+    "motif": "Motif",
+    "novelty": "In the annotation",
+}
+RATES = {
+    JUNCTION_RECALL: ("found", "true"),
+    JUNCTION_PRECISION: ("correct", "checked"),
+    ANNOTATED_JUNCTION_RATE: ("annotated", "reported"),
+}
+"""Each measure's two columns of the breakdown."""
 
 
 class RnaReport(DomainReport):

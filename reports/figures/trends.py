@@ -1,4 +1,4 @@
-"""Figures along one property of the reads: a line for each setting."""
+"""Figures of `analysis.curves`: a line or a mark for each setting."""
 
 import math
 from collections.abc import Mapping
@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 from alignbench_core.measures.definitions.read_errors import ERRORS
 from reports import units
 from reports.analysis import pooling
-from reports.analysis.curves import Curves
+from reports.analysis.curves import Curves, Scatter
 from reports.analysis.findings import Findings
 from reports.analysis.results import DataAxis, Dataset
 from reports.figures import canvas, marks
@@ -128,3 +128,29 @@ def errors_along(dataset: Dataset, axis: DataAxis) -> Drawing:
     panel.set_ylabel("Mean per read")
     _label_x(panel, axis)
     return Drawing("measured-errors", figure, table)
+
+
+def side_by_side(findings: Findings, name: str, scatters: list[Scatter]) -> Drawing:
+    """One measure against others, with a panel for each."""
+    up = scatters[0].up
+    rows = [(mark.label, mark.y, *mark.ends) for mark in scatters[0].marks]
+    names = [up.name + end for end in ("", "_low", "_high")]
+    table = pd.DataFrame(rows, columns=["setting", *names])
+    entries = {mark.label: marks.key(mark.look, False) for mark in scatters[0].marks}
+    entries |= marks.hollow_key(any(mark.rough for shown in scatters for mark in shown.marks))
+    others = " and ".join(shown.across.words for shown in scatters)
+    title = f"{findings.dataset.name}: {up.words} against {others}"
+    figure = marks.with_legend(title, 3.2, entries)
+    panels = canvas.panels(figure, len(scatters), len(scatters), sharey=True)
+    for panel, shown in zip(panels, scatters):
+        table[shown.across.name] = x = [mark.x for mark in shown.marks]
+        marks.scatter(panel, shown)
+        panel.ticklabel_format(useOffset=False)
+        if shown.across.unit == "time" and np.isfinite(x).any():
+            panel.set_xscale("log")
+            canvas.plain_log_ticks(panel.xaxis, most=6)
+        else:
+            panel.locator_params("x", nbins=5)
+        panel.set_xlabel(canvas.wrapped(units.axis_label(shown.across), 44))
+    panels[0].set_ylabel(f"{units.axis_label(up)}, with 95% interval")
+    return Drawing(name, figure, table)

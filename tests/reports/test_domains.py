@@ -31,6 +31,7 @@ class ToyReport(DomainReport):
         yield "Toys were counted."
 
 
+@pytest.mark.slow
 def test_a_new_domain_reaches_the_answer_and_the_page_of_a_finished_report(tmp_path, monkeypatch):
     monkeypatch.setattr(sweep, "_figures", lambda found: ())
     write_folder(tmp_path, [Data("d")], RIVALS[:1])

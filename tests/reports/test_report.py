@@ -27,15 +27,20 @@ RIVALS = [
 
 
 def text_of(page):
-    body = re.sub(r"(?s)<(script|style).*?</\1>", "", page.read_text())
+    body = re.sub(r"<(script|style)[^<]*(?:<(?!/\1>)[^<]*)*</\1>", "", page.read_text())
     return " ".join(html.unescape(re.sub(r"<[^>]+>", "", body)).split())
 
 
 @pytest.fixture(autouse=True)
-def figures_only_in_slow_tests(request, monkeypatch):
-    """They take nearly all of a report's time."""
-    if not request.node.get_closest_marker("slow"):
-        monkeypatch.setattr(sweep, "_figures", lambda found: ())
+def saved_figures(monkeypatch):
+    """The starts of their names. Figures take nearly all of a report's time, so at first none."""
+    starts, every = [], sweep._figures
+
+    def chosen(found):
+        return [one for one in every(found) if one.name.startswith(tuple(starts))] if starts else []
+
+    monkeypatch.setattr(sweep, "_figures", chosen)
+    return starts
 
 
 def report(folder, datasets, settings=RIVALS, **options):
@@ -54,6 +59,7 @@ def test_the_answer_names_the_most_accurate_and_the_fastest_of_its_equals(tmp_pa
         assert absent not in text
 
 
+@pytest.mark.slow
 def test_enough_reads_settle_the_tie(tmp_path):
     text, _ = report(tmp_path, [Data("one", reads=40_000)])
     assert "slow 1.0 is the most accurate" in text
@@ -69,7 +75,8 @@ def test_enough_reads_settle_the_tie(tmp_path):
         ({"x": [1, 2], "y": [1, 2], "z": [True, False]}, "d-hit-rate"),
     ],
 )
-def test_figures_follow_the_axes(axes, figure, tmp_path):
+def test_figures_follow_the_axes(axes, figure, tmp_path, saved_figures):
+    saved_figures.append(figure)
     write_folder(tmp_path, [Data("d", axes, reads=30)], RIVALS[1:])
     build_report(tmp_path)
     assert {path.suffix for path in tmp_path.glob(f"figures/{figure}*")} == {".png", ".svg", ".csv"}
@@ -77,8 +84,9 @@ def test_figures_follow_the_axes(axes, figure, tmp_path):
 
 @pytest.mark.slow
 def test_a_figure_comes_with_its_numbers_and_can_go_without_its_title(
-    tmp_path, all_kinds, monkeypatch
+    tmp_path, all_kinds, monkeypatch, saved_figures
 ):
+    saved_figures += ["d-ranking", "d-mapq"]
     monkeypatch.setattr(canvas, "KINDS", all_kinds)
     cells, _ = write_folder(tmp_path, [Data("d")], RIVALS)
     for titles in (True, False):
@@ -101,7 +109,8 @@ def test_a_pooled_time_is_judged_by_its_total(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_built_in_timed_without_reading_and_writing_is_said_to_be(tmp_path):
+def test_a_built_in_timed_without_reading_and_writing_is_said_to_be(tmp_path, saved_figures):
+    saved_figures += ["d-ranking", "d-pareto"]
     text, _ = report(
         tmp_path,
         [Data("d", repeats=0)],
@@ -129,6 +138,7 @@ def test_a_log_axis_has_enough_ticks(ends):
     assert 4 <= sum(ends[0] <= tick <= ends[1] for tick in panel.get_xticks()) <= 8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("end", [0.001, 0.01, 150, 200_000])
 @pytest.mark.parametrize("inches", [1.9, 2.3, 2.6, 4])
 def test_tick_labels_do_not_touch(end, inches):
@@ -155,7 +165,8 @@ def test_times_from_different_machines_bring_a_warning(tmp_path):
 
 
 @pytest.mark.slow
-def test_names_stay_text_in_the_csv_and_the_figures(tmp_path):
+def test_names_stay_text_in_the_csv_and_the_figures(tmp_path, saved_figures):
+    saved_figures.append("")
     name = '=SUM(1) "$x^{2$" <b>'
     report(tmp_path, [Data("@" + name)], [Setting(name, 0.1), RIVALS[0]])
     with (tmp_path / "results.csv").open(encoding="utf-8-sig") as file:

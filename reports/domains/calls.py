@@ -52,13 +52,12 @@ class CallsReport(DomainReport):
             )
 
     def figures(self, findings: Findings) -> Iterator[Drawing]:
-        from reports.domains.calls.figures import f1_against
-        from reports.figures.trends import trends
+        from reports.figures.trends import side_by_side, trends
 
         if not (settings := _called(findings)):
             return
         if scatters := _scatters(findings, settings):
-            yield f1_against(findings, scatters)
+            yield side_by_side(findings, "calls", scatters)
         for words, shown in _curves(findings).items():
             title = f"variant calls against {words}, with 95% intervals"
             yield trends(findings, f"calls-by-{words.split()[-1]}", title, shown)
