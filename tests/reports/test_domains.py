@@ -8,8 +8,10 @@ from pathlib import Path
 
 import pytest
 
+from alignbench_core.measures.calls.counting import WINDOW
 from reports import output, sweep
 from reports.analysis.differences import parts
+from reports.analysis.findings import Gap, analyse
 from reports.analysis.results import Results
 from reports.build import build_report
 from reports.domain import DOMAINS, DomainReport
@@ -54,6 +56,15 @@ def test_only_spliced_reads_are_compared_by_their_junctions():
     by_name = {dataset.name: parts(dataset) for dataset in Results(EVERY_DOMAIN).datasets}
     assert by_name["dna"] == ["bases", "indels"]
     assert by_name["rna"] == ["bases", "indels", "junctions"]
+
+
+@pytest.mark.slow
+def test_a_tie_on_calls_asks_for_more_of_the_genome():
+    found = {findings.dataset.name: findings for findings in analyse(Results(EVERY_DOMAIN))}
+    calls, gaps = DOMAINS.get("calls"), [Gap(3 * WINDOW.most, "other", -0.01)]
+    text = " ".join(calls.on_tie(found["dna"], gaps))
+    assert "about 3.0 times as much genome to tell other (1.00 points apart) from" in text
+    assert list(calls.on_tie(found["rna"], gaps)) == []
 
 
 @pytest.mark.slow
