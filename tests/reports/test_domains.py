@@ -60,7 +60,10 @@ def test_only_spliced_reads_are_compared_by_their_junctions():
 
 @pytest.mark.slow
 def test_a_tie_on_calls_asks_for_more_of_the_genome():
-    found = {findings.dataset.name: findings for findings in analyse(Results(EVERY_DOMAIN))}
+    results = Results(EVERY_DOMAIN)
+    for dataset in results.datasets:
+        dataset.objective = "call_f1"
+    found = {findings.dataset.name: findings for findings in analyse(results)}
     calls, gaps = DOMAINS.get("calls"), [Gap(3 * WINDOW.most, "other", -0.01)]
     text = " ".join(calls.on_tie(found["dna"], gaps))
     assert "about 3.0 times as much genome to tell other (1.00 points apart) from" in text
