@@ -1,0 +1,151 @@
+"""A key holds a version of our code, so each step and evaluator must keep to its output."""
+
+import gzip
+import hashlib
+import sys
+
+import pytest
+
+from alignbench_core.measures import measurements
+from harness.domains.calls.caller import Caller
+from harness.domains.calls.judging import Judging
+from harness.plan.planner import make_plan
+from harness.plan.reading import read_experiment
+from harness.steps.aligning import InProcess
+from harness.steps.compared import ComparedFile
+from harness.steps.tool import Tool
+from harness.store.contents import Store
+from harness.store.manifest import Manifest
+from tests.harness.lab import cli, experiment, illumina, sweep
+from tests.variants import save_fasta
+
+OUTPUTS = {
+    ("InProcess", 1): "",
+    ("Tool", 1): "",
+    ("ComparedFile", 1): "",
+    ("Caller", 1): "",
+    ("measurements", 1): "",
+    ("Judging", 1): "",
+}
+"""After a change to a simulator's or an aligner's version, record these anew as they are."""
+
+TOOL = """
+import sys
+print("@SQ\\tSN:contig1\\tLN:4000\\n@SQ\\tSN:contig2\\tLN:4000")
+for name, bases, _, qualities in zip(*[map(str.strip, open(sys.argv[1]))] * 4):
+    at = int(name[2:6], 16) % 3000 + 1
+    cigar = f"2S9M90N3I{len(bases) - 14}M"
+    print(name[1:], at & 16, "contig1", at, at % 60, cigar, "*", 0, 0, "*", "*",
+          "SA:Z:contig2,1,+,9M,0,0;", sep="\\t")
+"""
+CALLER = """
+import pysam, sys
+print("##fileformat=VCFv4.2\\n#CHROM\\tPOS\\tID\\tREF\\tALT\\tQUAL\\tFILTER\\tINFO\\tFORMAT\\ts")
+genome, seen = pysam.FastaFile(sys.argv[1]), set()
+for one in pysam.AlignmentFile(sys.argv[2]):
+    for i, j in one.get_aligned_pairs(True):
+        if one.query_sequence[i] != (base := genome.fetch(one.reference_name, j, j + 1)):
+            seen.add((one.reference_name, j + 1, base, one.query_sequence[i], one.mapping_quality))
+for contig, at, ref, alt, quality in sorted(seen):
+    print(contig, at, ".", ref, alt, quality, ".", ".", "GT", "0/1", sep="\\t")
+"""
+VARYING = {
+    "run",
+    "made_from",
+    "header",
+    "host",
+    "hardware",
+    "cores",
+    "peak_bytes",
+    "startup_watched",
+}
+
+
+def write(folder):
+    for name, script in {"tool.py": TOOL, "caller.py": CALLER}.items():
+        (folder / name).write_text(script)
+    python = {"program": sys.executable, "binaries": []}
+    sample = {"snp_rate": 0.01, "indel_rate": 0.003, "ploidy": 2}
+    data = [
+        illumina(name="dna", profile="clean", paired=True, sample=sample, contaminants=0.1),
+        {"simulator": "rna", "reads": 40, "hidden_junctions": 0.5},
+    ]
+    return experiment(
+        folder,
+        data,
+        ["bwa", "own"],
+        reference={"synthetic": {"length": 8000, "contigs": 2, "genes": 1, "intron_length": 90}},
+        tools={"own": python | {"align": ["{program}", "{folder}/tool.py", "{reads}"]}},
+        callers={
+            "own": python
+            | {"call": ["{program}", "{folder}/caller.py", "{reference}", "{alignments}"]}
+        },
+        calling="own",
+    )
+
+
+def stored(folder, cells, stage, is_evaluation):
+    """A hash of the rows and facts of one stage of some cells, without times and places."""
+    store, manifest, found = Store(folder), Manifest.load(folder), []
+    for own in (manifest.cells[cell].stages[stage] for cell in cells):
+        for piece in own.pieces():
+            kind, piece = (
+                (own.evaluator, own.evaluation(piece)) if is_evaluation else (own.product, piece)
+            )
+            location = store[kind].location(piece)
+            facts = {
+                k: v for k, v in location.facts.items() if k not in VARYING and "seconds" not in k
+            }
+            rows = location.rows().to_pydict()
+            found.append(
+                [facts, [gzip.decompress(one) for one in rows["vcf"]] if "vcf" in rows else rows]
+            )
+    return hashlib.sha256(repr(found).encode()).hexdigest()[:16]
+
+
+@pytest.mark.slow
+def test_each_step_and_evaluator_gives_the_output_of_its_version(tmp_path):
+    out, compared = tmp_path / "out", tmp_path / "compared"
+    cells = sweep(write(tmp_path))[0]
+    assert cells["call_tp"][0] > 10
+    cli("export", out, "--cell", 0, "-o", tmp_path / "a.bam")
+    save_fasta(
+        tmp_path / "g.fa",
+        make_plan(read_experiment(tmp_path / "e.yaml", {})).references[0].reference,
+    )
+    cli(
+        "compare",
+        tmp_path / "a.bam",
+        "--reference",
+        tmp_path / "g.fa",
+        "-o",
+        compared,
+        "-j",
+        1,
+        "--no-report",
+    )
+    found = {
+        ("InProcess", InProcess.version): stored(out, [0, 2], 0, False),
+        ("Tool", Tool.version): stored(out, [1, 3], 0, False),
+        ("ComparedFile", ComparedFile.version): stored(compared, [0], 0, False),
+        ("Caller", Caller.version): stored(out, [0, 1], 1, False),
+        ("measurements", measurements.VERSION): stored(out, range(4), 0, True),
+        ("Judging", Judging.version): stored(out, [0, 1], 1, True),
+    }
+    assert found == OUTPUTS, "where an output has changed, raise its version and record it"
+
+
+def test_no_key_depends_on_our_source(tmp_path, monkeypatch):
+    def keys():
+        cells = make_plan(read_experiment(tmp_path / "e.yaml", {})).cells
+        steps = [(step, cell) for cell in cells for step, _ in cell.pipeline.values()]
+        indexes = [step.index().folder(cell.reads.reference.reference) for step, cell in steps]
+        return [stage for cell in cells for _, stage in cell.pipeline.values()], indexes
+
+    write(tmp_path)
+    before = keys()
+    for name, module in list(sys.modules.items()):
+        is_ours = name.startswith(("align", "harness", "simulators")) and ".compiled" not in name
+        if is_ours and hasattr(module, "source_digest"):
+            monkeypatch.setattr(module, "source_digest", lambda *_, **__: "edited")
+    assert keys() == before
