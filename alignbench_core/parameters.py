@@ -102,16 +102,11 @@ class Parameters(BaseModel):
             if isinstance(value, Parameters)
             for key, reason in value.all_idle().items()
         }
-        return inner | Parameters.idle(self) | self.idle()
+        return inner | self.idle()
 
     def identity(self) -> dict[str, Any]:
         """The values as JSON, with each file's content standing in for its path."""
         return _by_content(self.model_dump())
-
-
-def idle_if(condition: bool, names: str, reason: str) -> dict[str, str]:
-    """A part of what `Parameters.idle` returns. Spaces separate the names."""
-    return dict.fromkeys(names.split(), reason) if condition else {}
 
 
 def _by_content(value: Any) -> Any:

@@ -10,7 +10,6 @@ from alignbench_core.parameters import MAX_SEED, OnlyIf, Parameters, Real, Whole
 from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.storage.hashes import code_version
-from aligners.external.startup import Cost  # noqa: F401
 from aligners.indexes.base import IndexSpec
 from aligners.pairing import CANDIDATES, MateSearch, align_pairs
 from aligners.pairing.fragments import SAMPLE_PAIRS, estimate

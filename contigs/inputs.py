@@ -7,9 +7,9 @@ import numpy as np
 
 from alignbench_core.compiled.jit import Bytes
 from alignbench_core.errors import InputError
+from alignbench_core.formats.fastx import Records, read_records
 from alignbench_core.formats.genome.contig_names import Contigs
 from alignbench_core.formats.join.whole_file import AlignmentFile
-from alignbench_core.formats.reads.fastx import Records, read_records
 from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.reads import Names, ReadBatch
 from alignbench_core.sequences.reference import Reference

@@ -9,7 +9,7 @@ import numpy as np
 
 from alignbench_core.errors import InputError
 from alignbench_core.formats.alignment_files import AlignmentWriter, format_of
-from alignbench_core.formats.reads.fastx import Records
+from alignbench_core.formats.fastx import Records
 from alignbench_core.formats.reads.files import check_lengths, first_reads
 from alignbench_core.sequences.alignments import check_alignments
 from alignbench_core.sequences.ragged import concatenate_reads

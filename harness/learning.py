@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from alignbench_core.errors import InputError
 from alignbench_core.formats.content import Content, open_content
+from alignbench_core.formats.fastx import Records
 from alignbench_core.formats.join.sources import format_of, is_sam
-from alignbench_core.formats.reads.fastx import Records
 from alignbench_core.formats.reads.files import check_lengths, open_reads
 from alignbench_core.formats.vcf.reader import read_vcf
 from alignbench_core.sequences import ragged

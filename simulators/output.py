@@ -9,9 +9,9 @@ import numpy as np
 from alignbench_core.errors import InputError
 from alignbench_core.formats.alignment_files import AlignmentWriter
 from alignbench_core.formats.bed import bed_text
+from alignbench_core.formats.fastx import Records, format_fastq, write_fasta
 from alignbench_core.formats.names.mates import with_mate_numbers
 from alignbench_core.formats.names.writer import truth_names
-from alignbench_core.formats.reads.fastx import Records, format_fastq, write_fasta
 from alignbench_core.formats.vcf.writer import SOURCE, positions_of, spelled, vcf_text
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alignments import NO_ORIGIN, Alignments

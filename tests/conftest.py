@@ -7,6 +7,7 @@ from hypothesis import HealthCheck, settings
 
 # Before any kernel is imported: tests keep out of the user's cache, but reuse compiled code.
 os.environ.setdefault("ALIGNBENCH_CACHE", str(Path(__file__).parent.parent / ".test_cache"))
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # starting threads takes longer than a tiny index
 
 settings.register_profile(
     "seeded",
@@ -21,7 +22,7 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def ecoli():
-    from alignbench_core.formats.reads.fastx import read_reference
+    from alignbench_core.formats.fastx import read_reference
     from experiments import GENOMES
 
     return read_reference(GENOMES["ecoli"])

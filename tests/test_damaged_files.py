@@ -7,12 +7,12 @@ import pytest
 
 import harness
 from alignbench_core.errors import InputError
-from alignbench_core.formats.reads.fastx import read_reference
+from alignbench_core.formats.fastx import read_reference
 from alignbench_core.formats.reads.files import read_batches
 from harness.contigs.inputs import load_known
+from harness.gate.baseline import read_baseline
 from harness.plan.planner import make_plan
 from harness.plan.reading import read_experiment
-from harness.gate.baseline import read_baseline
 from tests.alignbench_core.formats.samples import CONTIGS, sample, write_reference
 from tests.contigs.cases import GENBANK
 from tests.support import ROOT

@@ -58,6 +58,7 @@ def test_every_benchmark_has_its_table():
     assert sorted(re.findall(r"<!-- bench (\w+) -->\nMeasured on", text)) == sorted(subjects)
 
 
+@pytest.mark.slow
 def test_every_result_column_is_explained(tmp_path):
     cells = harness.sweep(
         experiment(tmp_path, illumina(reads=4)), tmp_path / "out", jobs=1, report=False
@@ -85,6 +86,7 @@ def test_the_margins_are_those_of_the_code():
     assert stated == [(name, f"{100 * measures[name].margin:g}") for name in names]
 
 
+@pytest.mark.slow
 def test_no_subpackage_replaces_a_public_function():
     script = """
 import importlib, pkgutil, harness

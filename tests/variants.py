@@ -3,7 +3,7 @@
 import subprocess
 from functools import cache
 
-from alignbench_core.formats.reads.fastx import read_reference, write_fasta
+from alignbench_core.formats.fastx import read_reference, write_fasta
 from alignbench_core.formats.vcf.reader import read_vcf
 from alignbench_core.formats.vcf.writer import spelled
 from alignbench_core.sequences import alphabet

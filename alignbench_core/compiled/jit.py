@@ -34,7 +34,7 @@ Record = Any
 """One element of a structured array. In compiled code its fields are attributes."""
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _compile_seconds = 0.0
 
 
@@ -45,7 +45,7 @@ def compile_seconds() -> float:
 
 def kernel(function: _Function) -> _Function:
     """Compile on first use, cache on disk, and release the GIL."""
-    dispatcher: Any = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    dispatcher: Any = numba.njit(nogil=True, **_OPTIONS)(function)
     if not numba.config.DISABLE_JIT:
         source_digest(function.__module__)  # now, as the files may be edited before it is called
         _compile_through_cache(dispatcher)

@@ -7,8 +7,8 @@ from typing import IO, Any, Self
 
 from alignbench_core.errors import InputError, unknown
 from alignbench_core.formats.bam.writer import BamWriter
+from alignbench_core.formats.fastx import Records
 from alignbench_core.formats.paf.writer import PafWriter
-from alignbench_core.formats.reads.fastx import Records
 from alignbench_core.formats.sam.header import header_text
 from alignbench_core.formats.sam.read_groups import ReadGroups
 from alignbench_core.formats.sam.records import MAX_FRAGMENT, records_of

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from alignbench_core.compiled.jit import Array, Ints
-from alignbench_core.formats.reads.fastx import Records
+from alignbench_core.formats.fastx import Records
 from alignbench_core.formats.stems import note_stems, suffixes_of
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.reads import Names, ReadBatch

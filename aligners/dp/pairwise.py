@@ -18,10 +18,13 @@ from alignbench_core.sequences.reference import Genome
 from aligners.dp import search
 from aligners.dp.rows import Rows, best_row, column_maxima, columns_of, sweep, without_goal
 from aligners.dp.scalar import FIT, GLOBAL, LOCAL, MODES, NO_BAND, Band, Path
-from aligners.dp.scoring import ScoreScheme, Scoring, rescore
+from aligners.dp.scoring import ScoreScheme, rescore
 from aligners.dp.traceback import UNKNOWN_SCORE, Traceback, global_cigar, locate
 
-__all__ = ["Alignment", "ScoreScheme", "Scoring", "align", "best_score"]
+__all__ = ["Alignment", "Scoring", "align", "best_score"]
+
+Scoring = ScoreScheme
+"""Its public name."""
 
 Mode = Literal["local", "global", "fit"]
 

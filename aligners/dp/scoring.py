@@ -88,10 +88,6 @@ class ScoreScheme(NamedTuple):
         return math.ceil(round(score * self.scale, 6))
 
 
-Scoring = ScoreScheme
-"""Its name in the public interface of `pairwise`."""
-
-
 def _in_hundredths(value: float) -> float:
     if abs(value - round(value, 2)) > 1e-9:
         raise ValueError("at most two decimals are allowed")

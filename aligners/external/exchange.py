@@ -9,7 +9,7 @@ import numpy as np
 
 from alignbench_core.compiled.jit import Bytes, Ints, kernel
 from alignbench_core.compiled.random_streams import draw, tie_breaker
-from alignbench_core.formats.reads.fastx import format_fastq
+from alignbench_core.formats.fastx import format_fastq
 from alignbench_core.formats.text.ascii import (
     NEWLINE,
     ZERO,

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from alignbench_core.cache import Stored
 from alignbench_core.errors import InputError
+from alignbench_core.formats.fastx import write_fasta
 from alignbench_core.formats.genome.aligner_indexes import check_index
 from alignbench_core.formats.genome.contig_names import Contigs
-from alignbench_core.formats.reads.fastx import write_fasta
 from alignbench_core.sequences.reads import Names
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.storage.hashes import source_digest

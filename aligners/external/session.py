@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from alignbench_core.errors import InputError
+from alignbench_core.formats.fastx import Records
 from alignbench_core.formats.join.whole_file import AlignmentFile, Parsed
-from alignbench_core.formats.reads.fastx import Records
 from alignbench_core.formats.sam.records import Recorded
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.storage.scratch import scratch_folder

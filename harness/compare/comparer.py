@@ -6,9 +6,9 @@ from typing import Any
 
 import pyarrow as pa
 
+from alignbench_core.formats.fastx import Records
 from alignbench_core.formats.genome.contig_names import Contigs
 from alignbench_core.formats.join.pieces import PiecewiseFile, ReadPieces
-from alignbench_core.formats.reads.fastx import Records
 from alignbench_core.results.layout import ALIGNMENTS
 from alignbench_core.storage.files import cache_folder
 from alignbench_core.storage.scratch import scratch_folder

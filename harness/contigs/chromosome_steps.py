@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from alignbench_core.errors import InputError, unknown
+from alignbench_core.formats.fastx import write_fasta
 from alignbench_core.formats.paf.writer import PafWriter
-from alignbench_core.formats.reads.fastx import write_fasta
 from alignbench_core.sequences.hits import Hit, from_hits
 from alignbench_core.sequences.reference import Reference
 from contigs import consensus, gap_costs, placement, sensitivity, significance

@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import NamedTuple
 
+from alignbench_core.formats.fastx import read_reference
 from alignbench_core.formats.genome.cached import cached_fasta
-from alignbench_core.formats.reads.fastx import read_reference
 from alignbench_core.sequences.reference import Reference
 from experiments import GENOMES
 

@@ -9,10 +9,10 @@ from alignbench_core.compiled.jit import Bytes, Record
 from alignbench_core.sequences import alphabet, cigar
 from alignbench_core.sequences.reference import Reference
 from aligners.dp import pairwise
-from aligners.dp.scoring import Scoring
+from aligners.dp.scoring import ScoreScheme
 
 _WIDTH = 100
-_EDIT_DISTANCE = Scoring.simple(1, 1, 0, 1)
+_EDIT_DISTANCE = ScoreScheme.simple(1, 1, 0, 1)
 
 
 class AlignmentText(NamedTuple):

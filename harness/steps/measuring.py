@@ -10,7 +10,7 @@ from typing import Any
 import pyarrow as pa
 
 from alignbench_core.compiled.jit import compile_seconds
-from alignbench_core.formats.reads.fastx import format_fastq, parse_records
+from alignbench_core.formats.fastx import format_fastq, parse_records
 from alignbench_core.formats.sam.records import MAX_FRAGMENT, Recorded, records_of
 from alignbench_core.formats.sam.writer import SamWriter
 from alignbench_core.measures.declarations import Aligned, Need

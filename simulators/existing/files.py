@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from alignbench_core.errors import InputError
 from alignbench_core.formats.content import open_content
+from alignbench_core.formats.fastx import Records
 from alignbench_core.formats.genome.contig_names import Contigs
 from alignbench_core.formats.gff.transcripts import open_annotation
 from alignbench_core.formats.join.sources import (
@@ -24,7 +25,6 @@ from alignbench_core.formats.join.sources import (
 from alignbench_core.formats.join.truth import Labelled, labelled_reads, with_reads
 from alignbench_core.formats.names import badread
 from alignbench_core.formats.names.reader import style_of
-from alignbench_core.formats.reads.fastx import Records
 from alignbench_core.formats.reads.files import check_lengths, first_reads, open_reads
 from alignbench_core.parameters import InputFile, OnlyIf, Parameters, as_number
 from alignbench_core.sequences.exons import has_skips

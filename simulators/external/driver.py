@@ -15,10 +15,10 @@ import numpy as np
 
 from alignbench_core.compiled.jit import Ints
 from alignbench_core.errors import InputError
+from alignbench_core.formats.fastx import Records, write_fasta
 from alignbench_core.formats.genome.contig_names import Contigs
 from alignbench_core.formats.join.sources import open_placements, placement_source, source_of_reads
 from alignbench_core.formats.join.truth import Labelled, labelled_reads, with_reads
-from alignbench_core.formats.reads.fastx import Records, write_fasta
 from alignbench_core.formats.text.ascii import numbered_names
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.reference import Reference

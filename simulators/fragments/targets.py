@@ -120,6 +120,3 @@ def target_regions(reference: Reference, given: Path | str | None, flank: int) -
     if not regions.readable.bases:
         raise InputError(f"{given}: the reference has only N in these regions")
     return regions
-
-
-territory_of = target_regions

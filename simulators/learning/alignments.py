@@ -19,7 +19,7 @@ from alignbench_core.formats.join.groups import Side
 from alignbench_core.formats.join.primaries import Assembler
 from alignbench_core.formats.join.reference_check import FitCheck
 from alignbench_core.formats.join.sources import entries_of, sam_blocks
-from alignbench_core.formats.sam.header import Header
+from alignbench_core.formats.sam.header import SamHeader
 from alignbench_core.formats.sam.records import (
     KIND_FLAGS,
     LAST_FLAG,
@@ -93,7 +93,7 @@ def aligned_in_file(
 ) -> Iterator[AlignedReads]:
     """The primary records of SAM, BAM or CRAM. `tally` counts the odd ones, by what is odd."""
     path, has_reads = content.path, False
-    header, fit = Header(path, Contigs(reference)), FitCheck(path, reference)
+    header, fit = SamHeader(path, Contigs(reference)), FitCheck(path, reference)
     assembler = Assembler(path, reference, is_truth=False)
     for block in sam_blocks(content, header, with_bases=True):
         flags = block.records.rows["flag"]

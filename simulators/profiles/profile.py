@@ -9,7 +9,7 @@ import numpy as np
 
 from alignbench_core.compiled.jit import Array, Floats, Ints, kernel, wide
 from alignbench_core.errors import InputError
-from alignbench_core.formats.reads.fastx import Records
+from alignbench_core.formats.fastx import Records
 from alignbench_core.formats.reads.files import read_batches
 from alignbench_core.sequences.reads import MAX_QUALITY, ReadBatch, qualities_of
 from simulators.distributions import alias_tables

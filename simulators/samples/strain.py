@@ -7,7 +7,7 @@ import numpy as np
 
 from alignbench_core import cache
 from alignbench_core.errors import InputError
-from alignbench_core.formats.reads.fastx import read_reference
+from alignbench_core.formats.fastx import read_reference
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.reference import Genome, Reference
 from alignbench_core.sequences.regions import Regions

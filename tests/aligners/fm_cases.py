@@ -4,7 +4,7 @@ import subprocess
 
 import numpy as np
 
-from alignbench_core.formats.reads.fastx import format_fastq, write_fasta
+from alignbench_core.formats.fastx import format_fastq, write_fasta
 from alignbench_core.formats.text.ascii import numbered_names
 from alignbench_core.sequences import alphabet
 from alignbench_core.sequences.reads import ReadBatch

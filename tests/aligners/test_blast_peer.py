@@ -5,7 +5,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from alignbench_core.formats.reads.fastx import write_fasta
+from alignbench_core.formats.fastx import write_fasta
 from aligners.blast import Blast
 from aligners.blast.statistics import gapped_statistics
 from aligners.dp.scoring import ScoreScheme

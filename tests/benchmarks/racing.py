@@ -9,7 +9,7 @@ from statistics import median
 from unittest import mock
 
 import harness
-from alignbench_core.formats.reads.fastx import read_reference, write_fasta
+from alignbench_core.formats.fastx import read_reference, write_fasta
 from alignbench_core.system.processes import run_program
 from reports.text import duration
 from tests.support import ROOT, need

@@ -14,7 +14,7 @@ from alignbench_core.sequences import ragged
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.variants import Variants
 from reports.text import duration, size
-from simulators.fragments.targets import territory_of
+from simulators.fragments.targets import target_regions
 from simulators.samples import sample_of
 from simulators.samples.parameters import SampleGenome
 from tests.benchmarks.racing import cpu_in_process, run
@@ -72,7 +72,7 @@ def test_scoring_a_million_variants(bench, tmp_path):
     """One call in 50 is missing, one has a wrong genotype, and neighbours come as one record."""
     reference = chromosome_20()
     params = SampleGenome(snp_rate=0.015, indel_rate=0.002, ploidy=2)
-    truth = sample_of(territory_of(reference, None, 0), params, 1).truth
+    truth = sample_of(target_regions(reference, None, 0), params, 1).truth
     calls = with_neighbours_joined(reference, truth.variants)
     calls.rows["haplotypes"][1::50] = 1 + (calls.rows["haplotypes"][1::50] != 3) * 2
     records = spelled(reference, calls.take(np.arange(len(calls.rows)) % 50 > 0), 2, False)

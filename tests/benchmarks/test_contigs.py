@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import harness
-from alignbench_core.formats.reads.fastx import read_reference, write_fasta
+from alignbench_core.formats.fastx import read_reference, write_fasta
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Reference
 from aligners.dp.search import best_scores

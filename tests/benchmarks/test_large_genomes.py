@@ -10,7 +10,7 @@ import pytest
 import yaml
 
 import harness
-from alignbench_core.formats.reads.fastx import write_fasta
+from alignbench_core.formats.fastx import write_fasta
 from alignbench_core.sequences.alphabet import N
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.system import machine

@@ -7,7 +7,7 @@ import pytest
 
 from alignbench_core.sequences import alphabet
 from alignbench_core.sequences.reference import Reference
-from aligners.dp.scoring import Scoring
+from aligners.dp.scoring import ScoreScheme
 from aligners.dp.search import best_scores
 from aligners.registry import ALIGNERS
 from harness.steps.aligning import InProcess
@@ -88,7 +88,7 @@ def test_sw(ecoli, bench):
     target, matrix, scoring = (
         alphabet.decode(bases),
         parasail.matrix_create("ACGT", 1, -3),
-        Scoring.simple(1, 3, 5, 2),
+        ScoreScheme.simple(1, 3, 5, 2),
     )
     found = {}
 

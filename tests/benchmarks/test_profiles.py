@@ -6,7 +6,7 @@ from itertools import cycle, islice
 import pytest
 
 import harness
-from alignbench_core.formats.reads.fastx import read_reference
+from alignbench_core.formats.fastx import read_reference
 from alignbench_core.sequences.alphabet import N
 from reports.text import duration, size
 from simulators.profiles.files import load_profile

@@ -7,7 +7,7 @@ from itertools import islice
 import edlib
 import numpy as np
 
-from alignbench_core.formats.reads.fastx import write_fasta
+from alignbench_core.formats.fastx import write_fasta
 from alignbench_core.sequences import alphabet
 from alignbench_core.sequences.alignments import SECONDARY
 from alignbench_core.sequences.reads import ReadBatch

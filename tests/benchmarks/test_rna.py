@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from alignbench_core.formats.reads.fastx import read_reference, write_fasta
+from alignbench_core.formats.fastx import read_reference, write_fasta
 from alignbench_core.sequences.reference import Reference
 from reports.text import duration, size
 from simulators.genomes.synthetic import SyntheticGenome, gene_layout

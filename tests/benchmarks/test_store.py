@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import harness
-from alignbench_core.formats.reads.fastx import read_records
+from alignbench_core.formats.fastx import read_records
 from alignbench_core.sequences.alphabet import CODES
 from alignbench_core.sequences.reads import offsets_of
 from tests.benchmarks.racing import SHORT, cpu_in_process

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from alignbench_core.formats.reads.fastx import write_fasta
+from alignbench_core.formats.fastx import write_fasta
 from contigs.inputs import read_sequences
 from tests.contigs.cases import kmers
 from tests.harness.lab import cli

@@ -20,7 +20,7 @@ QUICK = [
     "tests/harness/gate/test_gate.py",
     "tests/harness/run/test_faults.py::"
     "test_a_cluster_gives_the_same_placements_though_a_worker_is_killed",
-    "tests/harness/store/test_stored_formats.py",
+    "tests/harness/store/test_stored_formats.py::test_its_store_gives_the_same_tables_again",
     "tests/harness/tune/test_tune.py",
     "tests/reports/test_report.py",
 ]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from alignbench_core.formats.reads.fastx import format_fastq
+from alignbench_core.formats.fastx import format_fastq
 from alignbench_core.sequences import alphabet
 from alignbench_core.sequences.cigar import to_string
 from alignbench_core.sequences.reference import Reference

@@ -6,7 +6,7 @@ from pydantic import ValidationError
 from scipy.stats import binom
 
 from alignbench_core.errors import InputError
-from alignbench_core.formats.reads.fastx import write_fasta
+from alignbench_core.formats.fastx import write_fasta
 from simulators.illumina.parameters import IlluminaParameters
 from tests.simulators.helpers import error_rates, open_source, random_reference, shape, simulate
 from tests.support import ART_PROFILES, need, replay_all

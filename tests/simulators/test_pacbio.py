@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from alignbench_core.formats.reads.fastx import write_fasta
+from alignbench_core.formats.fastx import write_fasta
 from simulators.pacbio.parameters import PacBioParameters
 from tests.simulators.helpers import error_rates, open_source, random_reference, shape, simulate
 from tests.support import PBSIM_MODEL, need, replay_all

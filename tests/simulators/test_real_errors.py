@@ -11,7 +11,7 @@ import pysam
 import pytest
 
 import harness
-from alignbench_core.formats.reads.fastx import read_reference
+from alignbench_core.formats.fastx import read_reference
 from experiments import GENOMES
 from tests.harness.lab import cli
 from tests.simulators.error_rates import columns_of

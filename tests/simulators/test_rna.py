@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from alignbench_core.errors import InputError
+from alignbench_core.formats.fastx import write_fasta
 from alignbench_core.formats.gff.transcripts import open_annotation
-from alignbench_core.formats.reads.fastx import write_fasta
 from alignbench_core.sequences.alphabet import decode
 from alignbench_core.sequences.cigar import to_string
 from simulators.genomes.synthetic import SyntheticGenome, annotation_file, gene_layout, synthesize

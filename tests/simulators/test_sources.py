@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.stats import chisquare
 
 from alignbench_core.errors import InputError
-from alignbench_core.formats.reads.fastx import write_fasta
+from alignbench_core.formats.fastx import write_fasta
 from alignbench_core.sequences import alphabet
 from alignbench_core.sequences.reference import Reference
 from simulators.distributions import PICK_BITS, alias_tables, draws, pick

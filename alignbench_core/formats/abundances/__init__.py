@@ -8,7 +8,6 @@ import numpy as np
 from alignbench_core.compiled.jit import Floats
 from alignbench_core.errors import InputError
 from alignbench_core.formats.abundances.columns import AbundanceTable, abundance_table
-from alignbench_core.formats.abundances.columns import NumberedRow as NumberedRow
 from alignbench_core.formats.abundances.names import TranscriptFinder
 from alignbench_core.formats.text.tables import TableRows, number_in
 from alignbench_core.sequences.transcripts import Annotation

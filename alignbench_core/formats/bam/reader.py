@@ -18,7 +18,7 @@ from alignbench_core.formats.sam.bases import (
     spelled_out,
 )
 from alignbench_core.formats.sam.block import SamBlock, adopt_long_cigar, read_past, unmap
-from alignbench_core.formats.sam.header import Header
+from alignbench_core.formats.sam.header import SamHeader
 from alignbench_core.formats.sam.records import REVERSE_FLAG, UNMAPPED_FLAG, kind_of
 from alignbench_core.formats.sam.tags import load, load_signed, tag_end
 from alignbench_core.formats.text.ascii import put_text
@@ -46,7 +46,7 @@ def read_bam(
     path: Path,
     blocks: Iterator[bytes],
     reference: Reference | None,
-    header: Header | None,
+    header: SamHeader | None,
     with_bases: bool,
 ) -> Iterator[SamBlock]:
     """The records. Without a `header` to check, contigs keep the numbers that the file gives."""

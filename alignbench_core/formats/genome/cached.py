@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from alignbench_core.formats.reads.fastx import read_reference
+from alignbench_core.formats.fastx import read_reference
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.storage.files import cache_folder, reading, write_text
 from alignbench_core.storage.hashes import digest, file_digest, source_digest

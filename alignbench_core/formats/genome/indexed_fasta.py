@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from alignbench_core import cache
-from alignbench_core.formats.reads.fastx import write_fasta
+from alignbench_core.formats.fastx import write_fasta
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.storage import files
 from alignbench_core.storage.hashes import digest, file_digest

@@ -9,7 +9,7 @@ from alignbench_core.compiled.jit import Array, Ints
 from alignbench_core.errors import InputError
 from alignbench_core.formats.entries import NOWHERE, Entries
 from alignbench_core.formats.record_warnings import NO_PLACE, NO_PRIMARY
-from alignbench_core.formats.sam.header import Header
+from alignbench_core.formats.sam.header import SamHeader
 
 _LEAST_CHANCE, _TELLING_READS = 1e-9, 20
 
@@ -22,7 +22,9 @@ def said_unmapped(rows: Array) -> Array:
 class Absences:
     """Tells reads that an aligner left out because they are unmapped from those of a lost end."""
 
-    def __init__(self, path: Path | str, format: str, header: Header | None, paired: bool) -> None:
+    def __init__(
+        self, path: Path | str, format: str, header: SamHeader | None, paired: bool
+    ) -> None:
         self.lists_unmapped = self._has_primaries = False
         self._path, self._format, self._header, self._mates = path, format, header, 1 + paired
         self._reads = self._absent = self._present_fragments = self._last_present = 0

@@ -12,12 +12,12 @@ import numpy as np
 from alignbench_core.compiled.jit import Array, Ints
 from alignbench_core.errors import InputError
 from alignbench_core.formats.entries import Entries, Keying, duplicate, identities
+from alignbench_core.formats.fastx import Records
 from alignbench_core.formats.genome.contig_names import Contigs
 from alignbench_core.formats.join.absences import Absences
 from alignbench_core.formats.join.bases import as_aligned
 from alignbench_core.formats.join.groups import Side, group
 from alignbench_core.formats.join.whole_file import AlignmentFile, Parsed
-from alignbench_core.formats.reads.fastx import Records
 from alignbench_core.formats.sam.records import Recorded
 from alignbench_core.formats.spill import MEMORY_BYTES, Shelves
 from alignbench_core.formats.stems import MATE_BITS

@@ -11,6 +11,7 @@ from alignbench_core.errors import InputError
 from alignbench_core.formats.bam.reader import read_bam
 from alignbench_core.formats.content import Content, open_content
 from alignbench_core.formats.entries import CANDIDATE, NOWHERE, Entries, Keying
+from alignbench_core.formats.fastx import Records
 from alignbench_core.formats.gapped import lines as gapped
 from alignbench_core.formats.gapped import m5
 from alignbench_core.formats.gapped.aln import parse_aln
@@ -19,10 +20,9 @@ from alignbench_core.formats.genome.contig_names import Contigs
 from alignbench_core.formats.names import badread
 from alignbench_core.formats.paf.reader import read_paf
 from alignbench_core.formats.reads import files as read_files
-from alignbench_core.formats.reads.fastx import Records
 from alignbench_core.formats.record_warnings import STARS_UNIQUE_MAPQ, UNIQUE_BY_STAR
 from alignbench_core.formats.sam.block import SamBlock
-from alignbench_core.formats.sam.header import Header
+from alignbench_core.formats.sam.header import SamHeader
 from alignbench_core.formats.sam.reader import read_sam
 from alignbench_core.formats.text.ascii import PHRED_ZERO
 from alignbench_core.formats.text.messages import shown
@@ -48,7 +48,11 @@ class Source:
     """An open file whose `first` entries are already parsed. `blocks` begins with them."""
 
     def __init__(
-        self, path: Path | str, format: str, blocks: Iterator[Entries], header: Header | None = None
+        self,
+        path: Path | str,
+        format: str,
+        blocks: Iterator[Entries],
+        header: SamHeader | None = None,
     ) -> None:
         self.path, self.format, self.header = path, format, header
         numbered = _numbered(blocks)
@@ -132,9 +136,9 @@ def placement_source(
 
     With `whole_reference` they are an aligner's, and a header that lists contigs must list all.
     """
-    headers = [Header(content.path, contigs, whole_reference) for content, _ in files]
+    headers = [SamHeader(content.path, contigs, whole_reference) for content, _ in files]
 
-    def entries(content: Content, format: str, header: Header) -> Iterator[Entries]:
+    def entries(content: Content, format: str, header: SamHeader) -> Iterator[Entries]:
         if format == READS or (format == BADREAD and whole_reference):
             raise InputError(f"{content.path}: this is {READS}, which holds no alignments")
         if format in _DIALECTS:
@@ -151,7 +155,7 @@ def placement_source(
 
 
 def sam_blocks(
-    content: Content, header: Header, with_bases: bool, all_tags: bool = False
+    content: Content, header: SamHeader, with_bases: bool, all_tags: bool = False
 ) -> Iterator[SamBlock]:
     """The records of SAM, BAM or CRAM."""
     if content.is_bam:
@@ -159,7 +163,7 @@ def sam_blocks(
     return read_sam(content.blocks, header, with_bases, all_tags)
 
 
-def entries_of(block: SamBlock, header: Header) -> Entries:
+def entries_of(block: SamBlock, header: SamHeader) -> Entries:
     """STAR gives a unique placement the MAPQ that SAM keeps for "unknown"."""
     entries = block.entries(header.contigs.lengths)
     if header.is_of_star:

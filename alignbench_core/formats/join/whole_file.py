@@ -8,6 +8,7 @@ import numpy as np
 
 from alignbench_core.compiled.jit import Array, Ints
 from alignbench_core.formats.entries import Entries, Keying
+from alignbench_core.formats.fastx import Records
 from alignbench_core.formats.genome.contig_names import Contigs
 from alignbench_core.formats.join.groups import Side, group
 from alignbench_core.formats.join.primaries import Assembler
@@ -18,9 +19,8 @@ from alignbench_core.formats.join.sources import (
     placement_source,
     sam_blocks,
 )
-from alignbench_core.formats.reads.fastx import Records
 from alignbench_core.formats.record_warnings import TRIMMED
-from alignbench_core.formats.sam.header import Header
+from alignbench_core.formats.sam.header import SamHeader
 from alignbench_core.formats.sam.records import KIND_FLAGS, Recorded, SamRecords
 from alignbench_core.sequences.alignments import PRIMARY, SECONDARY, Alignments
 from alignbench_core.sequences.reads import ReadBatch
@@ -65,7 +65,7 @@ class AlignmentFile:
     ) -> None:
         self.path, self._contigs = path, contigs
         self._content, self.format = open_placements(path, contigs.reference, stream)
-        self.header = Header(path, contigs, whole_reference)
+        self.header = SamHeader(path, contigs, whole_reference)
         self._fit = FitCheck(path, contigs.reference)
 
     def load(

@@ -14,8 +14,8 @@ import numpy as np
 from alignbench_core.errors import InputError
 from alignbench_core.formats.content import Content
 from alignbench_core.formats.entries import NOWHERE, UNKNOWN, Entries
+from alignbench_core.formats.fastx import Records, parse_records
 from alignbench_core.formats.genome.contig_names import Contigs
-from alignbench_core.formats.reads.fastx import Records, parse_records
 from alignbench_core.formats.text.messages import ANOTHER_REFERENCE
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alignments import PRIMARY, SUPPLEMENTARY, UNKNOWN_MAPQ

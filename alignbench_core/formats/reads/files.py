@@ -8,8 +8,8 @@ import numpy as np
 
 from alignbench_core.errors import InputError
 from alignbench_core.formats.content import Content, open_content
+from alignbench_core.formats.fastx import Records, parse_records
 from alignbench_core.formats.names.mates import begin_with_mates, shared_names
-from alignbench_core.formats.reads.fastx import Records, parse_records
 from alignbench_core.formats.reads.in_sam import reads_in_sam
 from alignbench_core.formats.reads.phred import with_phred_qualities
 from alignbench_core.sequences import ragged

@@ -12,11 +12,11 @@ from alignbench_core.errors import InputError
 from alignbench_core.formats.bam.reader import read_bam
 from alignbench_core.formats.content import Content
 from alignbench_core.formats.entries import Entries, Keying, duplicate, identities
+from alignbench_core.formats.fastx import Records
 from alignbench_core.formats.genome.contig_names import Contigs
 from alignbench_core.formats.names.mates import with_mate_numbers
-from alignbench_core.formats.reads.fastx import Records
 from alignbench_core.formats.sam.block import SamBlock
-from alignbench_core.formats.sam.header import Header
+from alignbench_core.formats.sam.header import SamHeader
 from alignbench_core.formats.sam.reader import read_sam
 from alignbench_core.formats.sam.records import (
     LAST_FLAG,
@@ -85,7 +85,7 @@ def _blocks(content: Content) -> Iterator[SamBlock]:
     if content.is_bam:
         return read_bam(content.path, content.blocks, content.reference, None, with_bases=True)
     assert content.reference
-    header = Header(content.path, Contigs(content.reference))
+    header = SamHeader(content.path, Contigs(content.reference))
     return read_sam(content.blocks, header, with_bases=True, all_tags=False)
 
 

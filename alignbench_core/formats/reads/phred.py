@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from alignbench_core.errors import InputError
-from alignbench_core.formats.reads.fastx import Records
+from alignbench_core.formats.fastx import Records
 from alignbench_core.formats.text.ascii import PHRED_ZERO
 
 _OLD_ZERO = ord("@")

@@ -30,7 +30,7 @@ class SequenceDictionary(Protocol):
     def lengths(self) -> Ints: ...
 
 
-class Header:
+class SamHeader:
     """What a file's header has said so far.
 
     With `whole_reference`, a header that lists contigs must list them all.

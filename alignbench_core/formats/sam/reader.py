@@ -28,7 +28,7 @@ from alignbench_core.formats.sam.bases import (
     spelled_out,
 )
 from alignbench_core.formats.sam.block import SamBlock, adopt_long_cigar, read_past, unmap
-from alignbench_core.formats.sam.header import Header
+from alignbench_core.formats.sam.header import SamHeader
 from alignbench_core.formats.sam.records import REVERSE_FLAG, UNMAPPED_FLAG, kind_of
 from alignbench_core.formats.sam.tags import parse_signed, parse_tag
 from alignbench_core.formats.text import columns
@@ -48,7 +48,7 @@ _LARGEST_FLAG = 0xFFFF
 
 
 def read_sam(
-    blocks: Iterator[bytes], header: Header, with_bases: bool, all_tags: bool
+    blocks: Iterator[bytes], header: SamHeader, with_bases: bool, all_tags: bool
 ) -> Iterator[SamBlock]:
     """The records. Without `all_tags` they keep only the tags that bear on a placement."""
     patience, contigs = Patience(), header.contigs

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from alignbench_core.formats.alignment_files import AlignmentWriter
-from alignbench_core.formats.reads.fastx import Records, format_fastq, write_fasta
+from alignbench_core.formats.fastx import Records, format_fastq, write_fasta
 from alignbench_core.sequences import alphabet
 from alignbench_core.sequences.alignments import PRIMARY, ROW, SECONDARY, SUPPLEMENTARY, Alignments
 from alignbench_core.sequences.cigar import to_string

@@ -6,9 +6,9 @@ import random
 import pytest
 
 from alignbench_core.errors import InputError
+from alignbench_core.formats.fastx import read_reference
 from alignbench_core.formats.gff import writer
 from alignbench_core.formats.gff.transcripts import open_annotation, read_transcripts
-from alignbench_core.formats.reads.fastx import read_reference
 from alignbench_core.sequences.alphabet import decode
 from tests import rna
 from tests.simulators.helpers import random_reference

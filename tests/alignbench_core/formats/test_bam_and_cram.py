@@ -12,9 +12,9 @@ import harness
 from alignbench_core.errors import InputError
 from alignbench_core.formats.bam import bgzf
 from alignbench_core.formats.bam.writer import BamWriter
+from alignbench_core.formats.fastx import Records
 from alignbench_core.formats.genome.contig_names import Contigs
 from alignbench_core.formats.join.whole_file import AlignmentFile
-from alignbench_core.formats.reads.fastx import Records
 from alignbench_core.formats.reads.files import read_batches
 from alignbench_core.formats.sam.header import header_text
 from alignbench_core.formats.sam.writer import SamWriter

@@ -6,7 +6,7 @@ import pytest
 from Bio import SeqIO
 
 from alignbench_core.errors import InputError
-from alignbench_core.formats.reads.fastx import (
+from alignbench_core.formats.fastx import (
     format_fastq,
     read_records,
     read_reference,

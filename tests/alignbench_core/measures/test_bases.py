@@ -35,6 +35,7 @@ def genome(tmp_path_factory):
     return path
 
 
+@pytest.mark.peer
 @pytest.mark.parametrize(
     ("reads", "command"),
     [
@@ -125,6 +126,7 @@ def test_a_measure_without_its_input_is_null_and_not_zero(score):
     assert score(bases, "*", (0, 200, "100M", 60))["base_precision"] is None
 
 
+@pytest.mark.slow
 def test_mates_that_fail_together_widen_the_interval(genome, tmp_path):
     cli(
         "simulate", "illumina", genome, "-p", "reads=400", "-p", "paired=true", "-o", tmp_path / "r"

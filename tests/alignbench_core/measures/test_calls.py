@@ -18,7 +18,7 @@ from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.regions import Regions
 from alignbench_core.sequences.variants import TrueVariants
-from simulators.fragments.targets import territory_of
+from simulators.fragments.targets import target_regions
 from simulators.samples.parameters import KnownSample
 from simulators.samples.person import known_truth, person_of
 from tests.support import random_dna, reverse_complement
@@ -198,7 +198,7 @@ def test_a_call_that_equals_a_true_record_is_never_false_at_an_edge(regions, tmp
     sample = KnownSample(vcf=write_vcf(tmp_path / "v", *records))
     calls, scored = variants_of(tmp_path / "v", reference, *records), set()
     for edge in range(1, 60):
-        truth = known_truth(territory_of(reference, regions.format(edge), 0), sample)
+        truth = known_truth(target_regions(reference, regions.format(edge), 0), sample)
         table, unassessed = judge(reference, truth, calls, 0)
         assert set(table["outcome"].to_pylist()) <= {"tp"}
         assert len(table) + unassessed == len(records)

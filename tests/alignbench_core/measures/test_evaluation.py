@@ -66,6 +66,7 @@ def test_clean_files_bring_no_remark(score):
     assert (found["hit_rate"], found["reads_unlike_origin"], found["remarks"]) == (1, 0, [])
 
 
+@pytest.mark.slow
 def test_reads_that_are_unlike_their_origin_are_counted_and_are_no_repeats(score, tmp_path):
     """Every other read's truth counts from the contig's end."""
     reads, lines, truth = [], [], ""

@@ -55,6 +55,7 @@ def order(found):
     return found.order(np.zeros(len(found.settings)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [2, 4])
 def test_equally_good_settings_differ_on_any_headline_measure_no_more_often_than_stated(settings):
     seeds, ours, uncorrected = 400, 0, 0

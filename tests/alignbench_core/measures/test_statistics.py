@@ -136,6 +136,7 @@ def equally_good(rng, settings, cells=20, origins=150):
     return rng.random((settings, cells, origins)) > np.where(unlucky, 0.9, 0.05)
 
 
+@pytest.mark.slow
 def test_equally_good_settings_are_called_different_no_more_often_than_the_level():
     seeds, ours, read_by_read = 1000, 0, 0
     for seed in range(seeds):

@@ -16,6 +16,8 @@ from aligners.base import Aligner
 from tests.alignbench_core.measures import extra_measures
 from tests.harness.lab import cli, experiment, illumina, sweep
 
+pytestmark = pytest.mark.slow
+
 GRID = illumina(mismatch_shift=[0, 10], indel_rate=[0, 0.02])
 
 

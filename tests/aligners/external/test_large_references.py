@@ -14,6 +14,8 @@ from tests.aligners.external.test_tools import PROGRAMS, tool
 from tests.harness.lab import cli, experiment, illumina, reads_of, refused, sweep
 from tests.support import need, random_dna
 
+pytestmark = pytest.mark.peer
+
 CLEAN = illumina(length=100, mismatch_shift=15)
 INDEXING = {
     "minimap2": ("minimap2 -x sr -d my.idx g.fa", "my.idx"),

@@ -27,6 +27,7 @@ USUAL = {
 }
 
 
+@pytest.mark.peer
 @pytest.mark.parametrize("tool", USUAL)
 def test_usual_options_place_clean_reads_single_and_paired(tool, tmp_path):
     need(tool.partition("-")[0])
@@ -38,6 +39,7 @@ def test_usual_options_place_clean_reads_single_and_paired(tool, tmp_path):
     assert (cells["false_mapped"] == 0).all()
 
 
+@pytest.mark.slow
 def test_bowtie_m_leaves_out_repeats_and_k_keeps_them(tmp_path):
     need("bowtie")
     repeats = {"repeat_families": 1, "repeat_copies": 10, "repeat_divergence": 0}
@@ -50,6 +52,7 @@ def test_bowtie_m_leaves_out_repeats_and_k_keeps_them(tmp_path):
     assert "further primary records" in both.remarks
 
 
+@pytest.mark.slow
 def test_trimmed_reads_are_exported_as_hard_clipped(tmp_path):
     need("bowtie2")
     sweep(experiment(tmp_path, SINGLE, [{"tool": "bowtie2", "options": "-5 10"}], reference=UNIQUE))
@@ -58,6 +61,7 @@ def test_trimmed_reads_are_exported_as_hard_clipped(tmp_path):
     assert {(one[1], one[5]) for one in mapped} == {("0", "10H140M"), ("16", "140M10H")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("tool", "written", "passed"),
     [
@@ -101,6 +105,7 @@ def test_a_line_pasted_from_a_paper_never_passes_an_option_as_a_value():
         parse_typed("-L 18 –local")
 
 
+@pytest.mark.slow
 def test_a_typed_line_is_the_setting_of_its_mapping_and_can_be_overridden(tmp_path):
     need("minimap2")
     path = experiment(tmp_path, SINGLE, [{"tool": "minimap2", "options": {"-x": "sr", "-k": 13}}])
@@ -111,6 +116,7 @@ def test_a_typed_line_is_the_setting_of_its_mapping_and_can_be_overridden(tmp_pa
     assert sweep(path, None, "--set", "aligners.minimap2.options.-k=13")[2] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("tool", "options", "words"),
     [
@@ -131,6 +137,7 @@ def test_progress_and_usage_are_no_complaint():
     assert complaint("[M::main] loaded 3 sequences\n  -e INT  maximum error rate\n") == ""
 
 
+@pytest.mark.peer
 def test_mates_that_are_aligned_as_single_reads_are_told_of(tmp_path):
     need("blastn", "minimap2")
     own = {

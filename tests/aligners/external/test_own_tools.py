@@ -33,6 +33,7 @@ def with_script(folder, mood="fine", **entry):
     return experiment(folder, None, [{"tool": "mine"} | entry, "bowtie"], tools={"mine": mine})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("mood", "status"),
     [("crash", "failed"), ("hang", "timeout"), ("babble", "failed"), ("forget", "failed")],
@@ -46,6 +47,7 @@ def test_a_failure_costs_its_cell_alone_and_is_tried_again(mood, status, tmp_pat
     assert (computed, cells["unmapped"][0]) == (1, 100)
 
 
+@pytest.mark.slow
 def test_a_changed_program_is_run_again(tmp_path):
     path = with_script(tmp_path)
     assert [sweep(path)[2], sweep(path)[2]] == [2, 0]
@@ -54,6 +56,7 @@ def test_a_changed_program_is_run_again(tmp_path):
     assert sweep(path)[2] == 1
 
 
+@pytest.mark.slow
 def test_a_tool_gets_options_as_text_and_names_that_tell_nothing(tmp_path):
     text = "$(touch x); {reads} 'a' > b"
     sweep(with_script(tmp_path, options={"--label": text, "-v": True, "-q": False}))
@@ -78,6 +81,7 @@ def test_a_bad_definition_is_named(align, words, tmp_path):
     assert words in refused("sweep", experiment(tmp_path, None, [{"tool": "mine"}], tools=tools))
 
 
+@pytest.mark.slow
 def test_a_tools_ignored_cigars_are_told_of(tmp_path):
     path = with_script(tmp_path, "misfit")
     words = "1 of 100 records have CIGARs that do not fit"

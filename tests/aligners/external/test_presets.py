@@ -27,7 +27,7 @@ def long(preset, simulator="pacbio"):
 
 def commands(folder, data, *aligners, **header):
     plan = make_plan(read_experiment(experiment(folder, data, aligners, **header), {}))
-    return [cell.setting.command(plan.paired[cell.point]) for cell in plan.cells]
+    return [cell.setting.step.command({}, plan.paired[cell.point]) for cell in plan.cells]
 
 
 @pytest.mark.parametrize(
@@ -58,6 +58,7 @@ def test_a_user_s_own_preset_stands(options, tmp_path):
     assert " sr " not in command
 
 
+@pytest.mark.peer
 def test_bare_tools_pair_mates_and_find_no_introns_in_dna(tmp_path):
     need("minimap2", "hisat2", "STAR")
     sample = {"structural_variants": 20, "structural_kind": "deletion", "structural_length": 90}
@@ -82,6 +83,7 @@ def test_spliced_reads_keep_their_introns_and_get_a_preset_that_this_version_has
     assert not any("--no-spliced" in one or "--alignIntronMax" in one for one in others)
 
 
+@pytest.mark.slow
 def test_the_report_shows_each_command_where_the_preset_follows_an_axis(tmp_path):
     need("minimap2")
     data = long(["hifi", "clr"]) | {"reads": 10, "length": 2000}
@@ -126,6 +128,7 @@ def test_a_user_s_tool_may_have_presets(tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("split", [{"options": "-I 20k"}, {"options": "-I20K"}, {"index": "i.mmi"}])
 @pytest.mark.parametrize("paired", [False, True])
 def test_an_index_in_several_parts_places_reads_as_a_whole_one_does(split, paired, tmp_path):
@@ -146,6 +149,7 @@ def test_an_index_in_several_parts_places_reads_as_a_whole_one_does(split, paire
     assert reads.groupby("cell")["mapq"].mean().diff().abs().max() < 10
 
 
+@pytest.mark.slow
 def test_reads_from_a_file_keep_their_introns_if_their_truth_has_some(tmp_path):
     need("hisat2")
     save_fasta(tmp_path / "g.fa", reference := random_reference(30_000))
@@ -162,6 +166,7 @@ def test_reads_from_a_file_keep_their_introns_if_their_truth_has_some(tmp_path):
         assert ("taken for DNA" in cli("sweep", path, "--dry-run").err) == is_told
 
 
+@pytest.mark.slow
 def test_list_shows_the_presets():
     assert re.search(r"minimap2 +short +-x sr", cli("list", "minimap2").out)
     assert "Presets" not in cli("list", "bwa-aln").out
@@ -171,5 +176,5 @@ def test_bcftools_skips_the_poorest_bases_of_clr_reads_alone(tmp_path):
     need("bcftools")
     data = long(["clr", "nanopore"]) | {"sample": {"snp_rate": 0.01}}
     path = experiment(tmp_path, data, ["wave"], calling="bcftools", reference=GENES)
-    callers = make_plan(read_experiment(path, {})).callers.values()
+    callers = [cell.pipeline["calls"][0] for cell in make_plan(read_experiment(path, {})).cells]
     assert [one.definition.options for one in callers] == [{"-Q": 5}, {}]

@@ -12,6 +12,8 @@ import pytest
 from tests.harness.lab import cli, experiment, illumina, refused, sweep
 from tests.support import CHOLERA, need
 
+pytestmark = pytest.mark.peer
+
 PROGRAMS = {"bwa-mem": "bwa", "bwa-aln": "bwa", "bwa-sw": "bwa"}
 PROGRAMS |= {name: name for name in ("bowtie", "bowtie2", "minimap2", "blasr", "blastn")}
 

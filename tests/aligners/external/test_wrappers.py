@@ -5,9 +5,11 @@ import os
 import pytest
 
 from alignbench_core.storage.files import cache_folder
-from tests.harness.calling.lab import calling
+from tests.harness.domains.lab import calling
 from tests.harness.lab import cli, experiment, illumina, sweep
 from tests.support import need
+
+pytestmark = pytest.mark.slow
 
 WORSE = 'case "$*" in *"-d "*) set -- "$@" -k 28 -w 200;; esac; /usr/bin/minimap2 "$@"'
 THROUGH_SH = {
@@ -22,6 +24,7 @@ def script(path, line):
     path.chmod(0o755)
 
 
+@pytest.mark.peer
 @pytest.mark.parametrize(
     ("fields", "is_reused"),
     [
@@ -47,6 +50,7 @@ def test_a_rebuilt_program_is_never_answered_for(fields, is_reused, tmp_path, mo
     assert sweep(path)[0]["hit_rate"][0] < before - 0.3
 
 
+@pytest.mark.peer
 def test_its_index_serves_one_command_and_is_not_kept(tmp_path):
     need("minimap2")
     script(

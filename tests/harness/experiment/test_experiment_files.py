@@ -23,7 +23,7 @@ aligners:
 
 def keys(path, content):
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return [cell.key for cell in make_plan(read_experiment(path, {})).cells]
+    return [cell.aligning.key for cell in make_plan(read_experiment(path, {})).cells]
 
 
 @pytest.mark.parametrize(
@@ -57,6 +57,7 @@ def test_a_range_holds_both_ends_without_rounding_errors(tmp_path):
 BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" for n in range(9))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [

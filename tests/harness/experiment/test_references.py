@@ -30,6 +30,7 @@ def plain(reads):
     )
 
 
+@pytest.mark.peer
 def test_each_genome_gives_what_it_gives_alone(genomes, tmp_path):
     need("minimap2")
     aligners = ["blasr", {"tool": "minimap2", "options": {"-x": "sr"}}]
@@ -61,6 +62,7 @@ def test_each_genome_gives_what_it_gives_alone(genomes, tmp_path):
     assert "(built-in) on b.fasta" in page  # where its misses fall
 
 
+@pytest.mark.slow
 def test_only_the_cells_of_a_changed_genome_are_computed_or_refused(genomes, tmp_path, rng):
     path = experiment(tmp_path, [illumina(name="own", reference=genomes), illumina(name="default")])
     cells, _, computed = sweep(path)
@@ -73,6 +75,7 @@ def test_only_the_cells_of_a_changed_genome_are_computed_or_refused(genomes, tmp
     assert sweep(path)[2] == 1
 
 
+@pytest.mark.slow
 def test_a_synthetic_genomes_parameters_are_axes(tmp_path):
     genome = {
         "synthetic": {"length": [20_000, "40kb"], "repeat_families": 1, "repeat_copies": [1, 9]}
@@ -86,6 +89,7 @@ def test_a_synthetic_genomes_parameters_are_axes(tmp_path):
     assert "Genome length (bases)" in (tmp_path / "out/figures/illumina-hit-rate.svg").read_text()
 
 
+@pytest.mark.slow
 def test_regions_of_two_genomes_go_to_two_files(tmp_path):
     data = {
         "simulator": "pacbio",
@@ -101,6 +105,7 @@ def test_regions_of_two_genomes_go_to_two_files(tmp_path):
         assert all(f"length={length}|" in line for line in bed.read_text().splitlines())
 
 
+@pytest.mark.slow
 def test_a_tuning_is_confirmed_on_the_same_genomes(tmp_path):
     data = illumina(reference={"synthetic": {"length": [20_000, 30_000]}})
     path = experiment(tmp_path, data, [{"aligner": "bowtie", "mismatches": [0, 2]}], reference=None)

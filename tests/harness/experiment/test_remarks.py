@@ -67,6 +67,7 @@ def test_a_simulators_idle_parameters_change_no_read(name, given, changes):
     assert np.array_equal(before.bases, after.bases)
 
 
+@pytest.mark.slow
 def test_an_idle_axis_runs_is_told_of_everywhere_and_is_no_method(tmp_path):
     path = experiment(tmp_path, illumina(sample={"divergence": [0.01, 0.02]}, fragment_sd=7))
     words = "sample.divergence has no effect"
@@ -84,6 +85,7 @@ def test_an_idle_axis_runs_is_told_of_everywhere_and_is_no_method(tmp_path):
     assert words in cli("report", tmp_path / "out").err
 
 
+@pytest.mark.slow
 def test_a_parameter_that_acts_somewhere_on_the_grid_is_not_idle(tmp_path):
     sample = {"divergence": 0.1, "diverged_stretches": [0, 1], "diverged_length": 500}
     aligners = [{"aligner": "bowtie", "policy": ["maq", "mismatches"], "seed_length": 20}]
@@ -91,6 +93,7 @@ def test_a_parameter_that_acts_somewhere_on_the_grid_is_not_idle(tmp_path):
     assert cells["remarks"].isna().all()
 
 
+@pytest.mark.slow
 def test_an_idle_flag_is_told_of(tmp_path):
     (tmp_path / "g.fa").write_text(f">g\n{_REPEAT}\n")
     flags = ["-p", "reads=2", "-p", "fragment_length=300", "-o", tmp_path / "r"]

@@ -22,6 +22,7 @@ def answers(folder):
     return json.loads((folder / "out/answer.json").read_text())
 
 
+@pytest.mark.peer
 def test_an_aligner_that_breaks_up_indels_is_not_offered(ecoli, tmp_path):
     need("bwa", "minimap2")
     (tmp_path / "g.fa").write_text(f">ecoli\n{alphabet.decode(ecoli.contig(0)[:300_000])}\n")
@@ -40,6 +41,7 @@ def test_an_aligner_that_breaks_up_indels_is_not_offered(ecoli, tmp_path):
     assert not any("reading FASTQ" in caveat for caveat in answer["caveats"])
 
 
+@pytest.mark.peer
 def test_real_long_reads_are_ranked_by_their_aligned_bases(tmp_path):
     need("minimap2", PACBIO_READS)
     with tarfile.open(PACBIO_READS) as archive:
@@ -63,6 +65,7 @@ def test_real_long_reads_are_ranked_by_their_aligned_bases(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_objective_decides_and_a_winner_that_is_behind_elsewhere_is_told(tmp_path, monkeypatch):
     reads = illumina(reads=2000, length=100, indel_rate=0.005)
     path = experiment(tmp_path, reads, ["bowtie", "blasr"])
@@ -75,6 +78,7 @@ def test_the_objective_decides_and_a_winner_that_is_behind_elsewhere_is_told(tmp
     assert f"{bowtie} is clearly behind on hit rate" in answer["caveats"][0]
 
 
+@pytest.mark.peer
 @pytest.mark.parametrize(("copies", "indel_rate", "is_told"), [(2, 0, True), (1, 0.01, False)])
 def test_a_lead_that_comes_from_taking_the_first_copy_is_told(
     copies, indel_rate, is_told, rng, tmp_path
@@ -95,6 +99,7 @@ def test_a_lead_that_comes_from_taking_the_first_copy_is_told(
     assert (told in text_of(harness.report(tmp_path / "out"))) == is_told
 
 
+@pytest.mark.slow
 def test_a_lead_on_the_objective_that_is_too_uncertain_to_win_is_told(tmp_path):
     reads = illumina(reads=30, length=100, indel_rate=0.01)
     cells = sweep(experiment(tmp_path, reads, ["bowtie", "blasr"], objective="identity"))[0]
@@ -128,6 +133,7 @@ def test_an_objective_that_the_data_cannot_give_is_refused(objective, words, tmp
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_one_data_set_that_lacks_the_objective_is_told_of_and_ranked_otherwise(tmp_path):
     datasets = [illumina(name="plain"), illumina(name="gapped", indel_rate=[0, 0.01])]
     path = experiment(tmp_path, datasets, objective="indel_recall")
@@ -138,6 +144,7 @@ def test_one_data_set_that_lacks_the_objective_is_told_of_and_ranked_otherwise(t
     assert "No setting has the objective" in plain["caveats"][0]
 
 
+@pytest.mark.slow
 def test_max_reads_aligns_the_first_reads_and_is_compared_on_those(tmp_path):
     reads = illumina(reads=400, paired=True, mismatch_shift=[-5, 0])
     limited = {"aligner": "bowtie", "name": "few", "max_reads": 41}
@@ -159,6 +166,7 @@ def test_max_reads_aligns_the_first_reads_and_is_compared_on_those(tmp_path):
     assert "max_reads is 0" in refused("sweep", path, "--set", "max_reads=0")
 
 
+@pytest.mark.slow
 def test_lucky_first_reads_do_not_put_a_slower_twin_on_the_pareto_front(tmp_path):
     twin = {"aligner": "blasr", "name": "few", "max_reads": 3}
     sweep(experiment(tmp_path, illumina(reads=400, mismatch_shift=-5), ["blasr", twin]))
@@ -169,6 +177,7 @@ def test_lucky_first_reads_do_not_put_a_slower_twin_on_the_pareto_front(tmp_path
     assert pareto_front(replace(findings, standings=timed)) == timed[:1]
 
 
+@pytest.mark.slow
 def test_two_settings_come_with_the_reads_that_differ(tmp_path):
     path = experiment(tmp_path, illumina(reads=300), [{"aligner": "bowtie", "mismatches": [0, 2]}])
     _, reads, _ = sweep(path)
@@ -183,6 +192,7 @@ def test_two_settings_come_with_the_reads_that_differ(tmp_path):
     assert "mismatches=2 is significantly more accurate" in text
 
 
+@pytest.mark.peer
 def test_threads_give_a_speed_up_and_options_are_told_in_words(tmp_path):
     need("bowtie2")
     tool = {"tool": "bowtie2", "options": {"--very-sensitive": [None, True]}, "threads": [1, 2]}
@@ -202,6 +212,7 @@ def test_threads_give_a_speed_up_and_options_are_told_in_words(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_winner_that_places_nothing_is_said_to(tmp_path):
     sweep(
         experiment(tmp_path, illumina(mismatch_shift=-40), [{"aligner": "bwa", "differences": 0}])

@@ -2,12 +2,15 @@
 
 import re
 
+import pytest
 from distributed import LocalCluster
 
 from harness.workers import cluster
 from harness.workers.pools import Pool
 from tests.harness.lab import experiment, refused
 from tests.harness.run.test_heavy_tools import TWO_CELLS, most_at_once, on_workers, with_stand_in
+
+pytestmark = pytest.mark.peer
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
 
@@ -17,7 +20,7 @@ def test_a_limit_that_would_pause_a_worker_for_ever_is_one_message(tmp_path, mon
     with LocalCluster(n_workers=1, memory_limit="420MB", **LOOPBACK) as workers:
         command = "sweep", path, "-o", tmp_path / "out", "--scheduler", workers.scheduler_address
         assert re.search(
-            r"index of blasr.*about 362 MB.*at 336 MB.*--memory-limit 0", refused(*command)
+            r"index of blasr.*about 362.4 MB.*at 336.0 MB.*--memory-limit 0", refused(*command)
         )
 
         def pause(dask_worker):

@@ -77,6 +77,7 @@ def finish(undisturbed, folder):
     return sum(map(int, re.findall(r"(\d+) to (?:compute|measure again)", said)))
 
 
+@pytest.mark.peer
 def test_sigkill_at_twenty_random_moments(undisturbed, tmp_path, rng):
     kept = [set()]
     for number in range(20):
@@ -93,6 +94,7 @@ def test_sigkill_at_twenty_random_moments(undisturbed, tmp_path, rng):
     assert not list(tmp_path.rglob("*.partial"))
 
 
+@pytest.mark.slow
 def test_ctrl_c_keeps_what_is_done_and_the_report_says_partial(undisturbed, tmp_path):
     with sweeping(undisturbed[0], tmp_path, "-j", 2) as child:
         wait_for(lambda: parts(tmp_path))
@@ -107,6 +109,7 @@ def test_ctrl_c_keeps_what_is_done_and_the_report_says_partial(undisturbed, tmp_
     assert 0 < finish(undisturbed, tmp_path) == pending < CELLS
 
 
+@pytest.mark.slow
 def test_a_worker_that_dies_is_replaced(undisturbed, tmp_path):
     with sweeping(undisturbed[0], tmp_path, "-j", 2) as child:
         wait_for(lambda: parts(tmp_path))
@@ -115,6 +118,7 @@ def test_a_worker_that_dies_is_replaced(undisturbed, tmp_path):
     pd.testing.assert_frame_equal(reads_of(tmp_path), undisturbed[1])
 
 
+@pytest.mark.slow
 def test_a_full_disk_is_one_message(undisturbed, tmp_path, monkeypatch):
     write = Path.write_bytes
 
@@ -137,6 +141,7 @@ def cut(path):
     path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
 
 
+@pytest.mark.slow
 def test_cut_off_files_are_made_again(undisturbed, tmp_path, monkeypatch):
     monkeypatch.setenv("ALIGNBENCH_CACHE", str(tmp_path / "cache"))
     folder = tmp_path / "out"
@@ -152,6 +157,7 @@ def test_cut_off_files_are_made_again(undisturbed, tmp_path, monkeypatch):
     assert 0 < finish(undisturbed, folder) < CELLS / 2
 
 
+@pytest.mark.slow
 def test_two_sweeps_share_a_cache_but_not_a_folder(tmp_path, rng):
     genome = {"synthetic": {"length": 200_000 + os.getpid()}}  # not yet indexed
     path, one, two = experiment(tmp_path, reference=genome), tmp_path / "1", tmp_path / "2"
@@ -169,6 +175,7 @@ def test_a_job_too_large_for_memory_is_refused_with_the_estimate(tmp_path, monke
     assert "needs about" in refused("sweep", path, "-o", tmp_path / "out", "-j", 1)
 
 
+@pytest.mark.peer
 def test_a_cluster_gives_the_same_placements_though_a_worker_is_killed(undisturbed, tmp_path):
     from distributed import LocalCluster
 

@@ -17,6 +17,8 @@ from harness.store.parts import Parts
 from tests.harness.lab import cli, experiment, illumina, reads_of, refused, sweep
 from tests.reports.test_report import text_of
 
+pytestmark = pytest.mark.peer
+
 CLEAN = illumina(mismatch_shift=30)
 TWO_CELLS = illumina(mismatch_shift=[29, 30])
 
@@ -141,7 +143,7 @@ def test_what_cannot_fit_is_stopped_and_then_refused_with_the_figure(tmp_path):
     cells, _ = on_workers(path, "-j", 1, "--memory", "200M", code=1)
     assert (
         cells["reason"]
-        .str.contains(r"held [23]\d\d MB of memory, and --memory allows 200 MB")
+        .str.contains(r"held [23]\d\d\.\d MB of memory, and --memory allows 200\.0 MB")
         .all()
     )
     cells = harness.sweep(path, tmp_path / "out", jobs=1, memory="200MB", report=False)

@@ -32,6 +32,7 @@ class Tiles(Simulator):
 """
 
 
+@pytest.mark.slow
 def test_plug_ins_join_a_sweep_and_their_source_is_part_of_the_key(tmp_path):
     site, example = tmp_path / "site", ROOT / "docs/plugin"
     (site / "example-1.dist-info").mkdir(parents=True)

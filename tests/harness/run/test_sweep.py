@@ -18,6 +18,7 @@ GRID = illumina(mismatch_shift=[-5, 5], indel_rate={"from": 0, "to": 0.02, "step
 BOWTIES = [{"aligner": "bowtie", "mismatches": [0, 2]}]
 
 
+@pytest.mark.slow
 def test_cells_add_up_from_their_reads(tmp_path):
     cells, reads, _ = sweep(experiment(tmp_path, GRID, [*BOWTIES, "blasr"]))
     assert set(PROMISED_COLUMNS.split()) <= set(cells)
@@ -35,6 +36,7 @@ def test_cells_add_up_from_their_reads(tmp_path):
     assert (reads.groupby("read")["true_contig"].nunique() == 1).all()  # the cells are paired
 
 
+@pytest.mark.slow
 def test_placements_depend_on_neither_workers_nor_chunks(tmp_path, monkeypatch):
     data = [GRID, illumina(name="pairs", paired=True)]
     path = experiment(tmp_path, data, [*BOWTIES, "bwa", "blasr"])
@@ -45,6 +47,7 @@ def test_placements_depend_on_neither_workers_nor_chunks(tmp_path, monkeypatch):
     pd.testing.assert_frame_equal(alone, sweep(path, tmp_path / "chunks")[1])
 
 
+@pytest.mark.slow
 def test_only_new_cells_are_computed(tmp_path):
     path = experiment(tmp_path, GRID, BOWTIES)
     first, _, computed = sweep(path)
@@ -58,6 +61,7 @@ def test_only_new_cells_are_computed(tmp_path):
     assert sweep(path, None, "--set", "aligners.bowtie.seed_length=20")[2] == 12
 
 
+@pytest.mark.slow
 def test_a_changed_reference_is_not_answered_from_the_store(tmp_path, rng):
     letters, genome = random_dna(rng, 5000), tmp_path / "genome.fa"
     path = experiment(tmp_path, reference="genome.fa")
@@ -66,17 +70,20 @@ def test_a_changed_reference_is_not_answered_from_the_store(tmp_path, rng):
         assert sweep(path)[2] == computed
 
 
+@pytest.mark.slow
 def test_a_dry_run_counts_and_writes_nothing(tmp_path):
     run = cli("sweep", experiment(tmp_path, GRID, BOWTIES), "--dry-run", "-o", tmp_path / "out")
     assert "12 cells, 1,200 reads" in run.out
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["illumina", "illumina-full", "pacbio", "seeding", "optimality"])
 def test_ready_experiments_plan(name, tmp_path):
     assert "cells" in cli("sweep", FOLDER / f"{name}.yaml", "--dry-run", "-o", tmp_path).out
 
 
+@pytest.mark.slow
 def test_all_built_ins_and_the_optimum(tmp_path):
     cells, _, _ = sweep(experiment(tmp_path, illumina(reads=40, indel_rate=0.02), "all"))
     optimal = cells.set_index("aligner")["optimal_rate"]
@@ -85,6 +92,7 @@ def test_all_built_ins_and_the_optimum(tmp_path):
     assert optimal["bowtie"] < 0.6 < optimal["bwtsw"]
 
 
+@pytest.mark.slow
 def test_a_pairing_that_cannot_finish_is_skipped_with_null_rates(tmp_path):
     long = {"simulator": "pacbio", "reads": 4, "length": 10_000, "length_cv": 0}
     cells, _, _ = sweep(experiment(tmp_path, long, ["bwa", "wave"]))
@@ -94,11 +102,13 @@ def test_a_pairing_that_cannot_finish_is_skipped_with_null_rates(tmp_path):
     assert cells["covered_95"][1] == 1
 
 
+@pytest.mark.slow
 def test_giving_up_counts_as_unmapped(tmp_path):
     cells, _, _ = sweep(experiment(tmp_path, aligners=[{"aligner": "bwa", "max_steps": 1}]))
     assert 50 < cells["gave_up"][0] <= cells["unmapped"][0]
 
 
+@pytest.mark.slow
 def test_contaminants_are_counted_apart(tmp_path):
     lax = {"aligner": "blasr", "min_score": [10, 50], "min_anchor": 8}
     cells, reads, _ = sweep(experiment(tmp_path, illumina(contaminants=0.3), [lax]))
@@ -107,12 +117,14 @@ def test_contaminants_are_counted_apart(tmp_path):
     assert reads["contaminant"].sum() == cells["contaminant_reads"].sum() > 30
 
 
+@pytest.mark.slow
 def test_a_pair_is_correct_when_both_mates_are(tmp_path):
     cells, reads, _ = sweep(experiment(tmp_path, illumina(paired=True, indel_rate=0.01)))
     both = (reads["outcome"] == "correct").groupby(reads["read"] // 2).all()
     assert 0 < cells["pair_hit_rate"][0] == both.mean() < cells["hit_rate"][0]
 
 
+@pytest.mark.slow
 def test_the_function_returns_the_table_and_writes_the_folder(tmp_path):
     cells = harness.sweep(experiment(tmp_path), tmp_path / "out", jobs=1, overrides={"reads": 30})
     assert list(cells["reads"]) == [30]
@@ -126,6 +138,7 @@ def test_someone_elses_folder_is_left_alone(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["e.yaml"]
 
 
+@pytest.mark.slow
 def test_many_cells_share_few_files(tmp_path):
     grid = illumina(reads=2, mismatch_shift={"from": 0, "to": 49}, length={"from": 40, "to": 59})
     assert sweep(experiment(tmp_path, grid))[2] == 1000

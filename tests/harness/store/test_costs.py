@@ -47,6 +47,7 @@ def test_a_time_below_5_ms_or_its_start_ups_is_unreliable(cpu, startup, seconds,
     assert (cost["cpu_seconds"], cost["timing_reliable"]) == (seconds, reliable)
 
 
+@pytest.mark.slow
 def test_each_data_set_has_its_own_start_up_taken_off_each_piece(tmp_path, monkeypatch):
     """The tool starts in 1 s, or in 3 s for pairs, and then takes 0.1 s a read."""
     need("bwa")
@@ -67,6 +68,7 @@ def test_each_data_set_has_its_own_start_up_taken_off_each_piece(tmp_path, monke
     assert list(cells["cpu_seconds_per_read"]) == pytest.approx([0.1, 0.1])
 
 
+@pytest.mark.slow
 def test_no_index_has_no_size_and_no_cigar_has_no_optimal_rate(tmp_path):
     need("minimap2")
     paf = {"program": "minimap2", "output": "paf"}
@@ -83,6 +85,7 @@ def test_no_index_has_no_size_and_no_cigar_has_no_optimal_rate(tmp_path):
     assert " 0 B" not in text_of(tmp_path / "out/report.html")
 
 
+@pytest.mark.slow
 def test_threads_that_were_not_asked_for_are_remarked_on(tmp_path, monkeypatch):
     need("minimap2")
     start = Tool.start

@@ -9,7 +9,7 @@ import pysam
 import pytest
 
 import harness
-from alignbench_core.formats.reads.fastx import write_fasta
+from alignbench_core.formats.fastx import write_fasta
 from alignbench_core.formats.reads.files import read_batches
 from alignbench_core.sequences.reference import Reference
 from aligners.external.exchange import neutral_names, reads_text
@@ -17,6 +17,8 @@ from harness.plan import planner as plan
 from simulators.genomes.synthetic import SyntheticGenome, synthesize
 from tests.harness.lab import cli, experiment, illumina, refused, sweep
 from tests.support import need
+
+pytestmark = pytest.mark.slow
 
 SHORT = {
     "reads": 600,
@@ -71,6 +73,7 @@ def as_htslib_writes(path):
         return [record.to_string().split("\t") for record in file]
 
 
+@pytest.mark.peer
 @pytest.mark.parametrize(
     ("tool", "kind"), [(t, k) for t in BY_HAND for k in KINDS if (t, k) != ("bowtie2", "long")]
 )
@@ -104,6 +107,7 @@ def test_records_equal_those_of_the_tool_run_by_hand(tool, kind, tmp_path):
         assert file.count("gi|7|plasmid") == sum(line[2] == "gi|7|plasmid" for line in expected) > 0
 
 
+@pytest.mark.peer
 @pytest.mark.parametrize("tool", BY_HAND)
 def test_without_ties_the_reads_own_names_give_the_same(tool, tmp_path):
     need(tool.removesuffix("-mem"))

@@ -13,11 +13,13 @@ import pytest
 import harness
 from alignbench_core.storage.files import cache_folder
 from alignbench_core.storage.scratch import scratch_folder
-from tests.harness.calling.lab import calling
+from tests.harness.domains.lab import calling
 from tests.harness.lab import cli, environment, experiment, illumina, refused, sweep
 from tests.simulators.helpers import random_reference
 from tests.support import ROOT
 from tests.variants import save_fasta
+
+pytestmark = pytest.mark.slow
 
 
 def contents(folder):
@@ -137,7 +139,13 @@ def test_new_tables_take_away_all_that_was_made_from_the_old(is_released, tmp_pa
         sweep(path)
         assert shown(out) == reported
     sweep(path, out, "--set", "reads=50")
-    tables = {"results.parquet", "reads/reads-00000.parquet", "run.json", "answer.json"}
+    tables = {
+        "results.parquet",
+        "counts.parquet",
+        "reads/reads-00000.parquet",
+        "run.json",
+        "answer.json",
+    }
     assert shown(out) == tables | {"figures/mine.png"}
 
 

@@ -14,13 +14,14 @@ from alignbench_core.results.migrations import has_earlier_reads
 from alignbench_core.results.opening import read_counts, read_results
 from harness.gate.baseline import read_baseline
 from tests.harness.lab import cli, refused, sweep
-from tests.support import ROOT
+from tests.support import ROOT, need
 
 VERSIONS = sorted((ROOT / "tests/stored").iterdir())
 
 
 @pytest.fixture(params=VERSIONS, ids=lambda folder: folder.name)
 def stored(request, tmp_path):
+    need(*["minimap2", "bcftools"] * (request.param.name == "v4"))
     return shutil.copytree(request.param, tmp_path / "stored")
 
 
@@ -30,13 +31,17 @@ def first(tmp_path):
     return shutil.copytree(VERSIONS[0], tmp_path / "stored")
 
 
+@pytest.mark.slow
 def test_a_result_folder_gives_its_report(stored):
     cells = pd.read_parquet(stored / "sweep/results.parquet")
     page = harness.report(stored / "sweep").read_text()
     assert all(label in page for label in cells["setting"])
-    assert pd.read_csv(stored / "sweep/results.csv")["correct"].tolist() == list(cells["correct"])
+    np.testing.assert_equal(
+        *(one["correct"].to_numpy() for one in (cells, pd.read_csv(stored / "sweep/results.csv")))
+    )
 
 
+@pytest.mark.slow
 def test_its_store_gives_the_same_tables_again(stored):
     names = "results.parquet", "reads"
     before = [pd.read_parquet(stored / "sweep" / name) for name in names]
@@ -47,6 +52,7 @@ def test_its_store_gives_the_same_tables_again(stored):
         pd.testing.assert_frame_equal(pd.read_parquet(stored / "sweep" / name)[list(table)], table)
 
 
+@pytest.mark.slow
 def test_it_is_explained_and_compared_and_says_what_it_lacks(stored):
     old, new = stored / "sweep", stored / "new"
     cells = pd.read_parquet(old / "results.parquet")
@@ -72,6 +78,7 @@ def test_it_is_explained_and_compared_and_says_what_it_lacks(stored):
     assert list(again["correct"][is_same].dropna()) == list(cells["correct"][is_same].dropna())
 
 
+@pytest.mark.slow
 def test_format_1_cannot_be_exported_until_it_is_swept_again(first):
     old, parts = first / "sweep", set((first / "sweep/store").glob("part-*"))
     assert "format 1" in refused("export", old, "--cell", 0)
@@ -85,6 +92,7 @@ def test_format_1_cannot_be_exported_until_it_is_swept_again(first):
     assert "@SQ" in cli("export", old, "--cell", 0).out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", VERSIONS[1:3], ids=lambda folder: folder.name)
 def test_stored_alignments_are_exported_as_they_were(version, tmp_path):
     """Long reads of the earlier rule cannot be made again, and come without their bases."""
@@ -108,6 +116,7 @@ def test_stored_alignments_are_exported_as_they_were(version, tmp_path):
         assert ours == theirs
 
 
+@pytest.mark.slow
 def test_a_baseline_still_gates_unless_it_needs_the_earlier_rule(stored):
     path = stored / "e.baseline.json"
     content = json.loads(path.read_text())
@@ -145,6 +154,7 @@ def test_which_reads_the_earlier_rules_changed(edition, simulator, values, is_ea
     assert has_earlier_reads(edition, simulator, values) == is_earlier
 
 
+@pytest.mark.slow
 def test_the_counts_of_an_earlier_folder_are_those_that_its_store_gives(tmp_path):
     """It has calls, alleles, junctions and read traits, each in a table of its own."""
     folder = shutil.copytree(VERSIONS[3], tmp_path / "stored") / "sweep"
@@ -164,6 +174,7 @@ def test_the_counts_of_an_earlier_folder_are_those_that_its_store_gives(tmp_path
         pd.testing.assert_frame_equal(new, old)
 
 
+@pytest.mark.slow
 def test_a_profile_gives_its_reads(first):
     """It was learned from reads of 30 bases, with quality 40 in the first 20 cycles and then 10."""
     profile = f"profile={first / 'profile.json'}"
@@ -171,6 +182,7 @@ def test_a_profile_gives_its_reads(first):
     assert set((first / "r.fastq").read_text().splitlines()[3::4]) == {"I" * 20 + "+" * 10}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "aligner", ["bwa", *(f"wave -p index={kind}" for kind in ("hash", "suffix_array", "minimizer"))]
 )

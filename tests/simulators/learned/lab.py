@@ -4,7 +4,7 @@ import numpy as np
 import pysam
 
 import harness
-from alignbench_core.formats.reads.fastx import write_fasta
+from alignbench_core.formats.fastx import write_fasta
 from alignbench_core.sequences.reference import Reference
 from tests.harness.lab import cli
 from tests.support import random_dna

@@ -7,9 +7,11 @@ import pandas as pd
 import pytest
 
 import harness
-from tests.harness.calling.lab import SIMULATE, calling
+from tests.harness.domains.lab import SIMULATE, calling
 from tests.harness.lab import cli, refused, sweep
 from tests.reports.test_report import text_of
+
+pytestmark = pytest.mark.slow
 
 STAND_IN = """
 import pathlib, sys, time, pysam
@@ -38,6 +40,7 @@ def runs_of(path):
     return list(map(int, (path.parent / "runs").read_text().split()))
 
 
+@pytest.mark.peer
 def test_each_change_does_again_only_what_it_must(stand_in):
     assert sweep(stand_in)[0]["call_f1"][0] == 1
     cells, _, aligned = sweep(stand_in, None, "--set", "calling.min_quality=30")
@@ -101,11 +104,13 @@ def calls_beside_others(path, fault, cells, *more):
     return list(map(int, (path.parent / "company").read_text().split())), run
 
 
+@pytest.mark.peer
 def test_a_caller_s_memory_is_learned(stand_in):
     company, _ = calls_beside_others(stand_in, HOLDING % 17e8, 4, "-j", 2, "--memory", "4G")
     assert (company[0], company[2:]) == (1, [0, 0])
 
 
+@pytest.mark.peer
 def test_a_caller_that_others_left_no_memory_is_tried_alone(stand_in):
     fault = HOLDING % 0 + "if company: sys.exit('error: out of memory')"
     company, run = calls_beside_others(stand_in, fault, 2, "-j", 2)
@@ -122,6 +127,7 @@ def test_calling_on_dask(stand_in):
     assert (cells["call_f1"][0], len(runs_of(stand_in))) == (1, 1)
 
 
+@pytest.mark.peer
 def test_the_gate_sees_calls_get_worse(stand_in):
     assert harness.check(stand_in, update=True, jobs=1).passed
     assert harness.check(stand_in, jobs=1).passed

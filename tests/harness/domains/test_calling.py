@@ -10,11 +10,13 @@ import pytest
 
 import harness
 from alignbench_core.sequences import alphabet
-from tests.harness.calling.lab import READS, REFERENCE, SAMPLE, SIMULATE, calling
+from tests.harness.domains.lab import READS, REFERENCE, SAMPLE, SIMULATE, calling
 from tests.harness.lab import cli, experiment, illumina, refused, sweep
 from tests.reports.test_report import text_of
 from tests.support import need
 from tests.variants import applied, records_in, shell
+
+pytestmark = pytest.mark.peer
 
 CALL = "bcftools mpileup -Ou -f g.fa {} | bcftools call -mv --ploidy 2"
 ASSESSED = "bcftools view -T s.truth.bed"

@@ -12,6 +12,8 @@ import harness
 from tests.harness.lab import cli, experiment, illumina, refused, sweep
 from tests.support import need, random_dna
 
+pytestmark = pytest.mark.slow
+
 RNG = np.random.default_rng(8)
 REPEAT = random_dna(RNG, 1000)
 CONTIGS = {name: random_dna(RNG, 7000) + REPEAT + random_dna(RNG, 2000) for name in ("a", "b")}
@@ -74,6 +76,7 @@ def test_the_truth_lifts_to_the_copy_and_its_variants_spell_the_genome(folder):
     assert np.abs(shifts).max() < 40
 
 
+@pytest.mark.peer
 def test_anchored_reads_give_hit_rates_and_calls_but_no_measure_of_bases(folder):
     need("bcftools", "minimap2")
     anchors = [{"tool": "minimap2", "options": "-x sr"}, "wave"]

@@ -10,7 +10,7 @@ import pysam
 import pytest
 
 import harness
-from alignbench_core.formats.reads.fastx import read_reference
+from alignbench_core.formats.fastx import read_reference
 from harness.plan import planner as plan
 from harness.plan.reading import read_experiment
 from reports.analysis.findings import analyse
@@ -19,6 +19,8 @@ from simulators.genomes.synthetic import SyntheticGenome, gene_layout
 from tests import rna
 from tests.harness.lab import cli, experiment, illumina, refused, sweep
 from tests.support import SPIKE_INS, need
+
+pytestmark = pytest.mark.peer
 
 GENES = {"length": 100_000, "genes": 20, "intron_length": 300}
 GENOME = {"synthetic": GENES}
@@ -57,7 +59,7 @@ def smut(tmp_path_factory):
         patch.setattr(plan, "TOOL_CHUNK_BASES", 100_000)
         cells = sweep(path)[0]
         first = plan.make_plan(read_experiment(path, {})).cells[0]
-    assert len(first.pieces()) == 3
+    assert len(first.aligning.pieces()) == 3
     reference = read_reference(genome)
     told = first.point.simulator.annotation(reference, first.point.params, 1).transcripts
     edge = reference.genome.starts[1]
@@ -230,12 +232,14 @@ def test_minimap2_gets_the_annotation_only_where_it_splices(tmp_path):
     need("minimap2")
     entry = {"tool": "minimap2", "options": ["-x sr", "-x splice:hq", "-x splice:sr"]}
     cells = planned(tmp_path, READS, [entry])
-    taken = [re.findall(r"(\S+) annotation.bed", cell.setting.command(False)) for cell in cells]
+    taken = [
+        re.findall(r"(\S+) annotation.bed", cell.setting.step.command({}, False)) for cell in cells
+    ]
     assert taken == [[], ["--junc-bed"], ["-j"]]
     is_old = cells[0].setting.step.label() < "minimap2 2.29"
     assert [bool(cell.refusal) for cell in cells] == [False, False, is_old]
     without = planned(tmp_path, READS, [entry], {"annotation": False})
-    assert not any("annotation" in cell.setting.command(False) for cell in without)
+    assert not any("annotation" in cell.setting.step.command({}, False) for cell in without)
 
 
 def test_intron_length_is_an_axis_and_each_genome_has_its_own_index(tmp_path):
@@ -244,7 +248,9 @@ def test_intron_length_is_an_axis_and_each_genome_has_its_own_index(tmp_path):
     entry = {"tool": "star", "annotation": [False, True], "options": "--sjdbOverhang 99"}
     cells = planned(tmp_path, data, [entry])
     specs = [cell.setting.step.index() for cell in cells]
-    assert len({spec.folder(cell.reference.reference) for spec, cell in zip(specs, cells)}) == 4
+    assert (
+        len({spec.folder(cell.reads.reference.reference) for spec, cell in zip(specs, cells)}) == 4
+    )
     assert ["--sjdbOverhang" in spec.commands[0] for spec in specs] == [False, True] * 2
 
 

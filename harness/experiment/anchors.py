@@ -1,3 +1,0 @@
-"""Moved."""
-
-from harness.plan.anchors import NO_EXPERIMENT, Mapper  # noqa: F401
