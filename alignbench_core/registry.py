@@ -37,7 +37,7 @@ class Registry(Generic[Item]):
 
     @cached_property
     def loaded(self) -> list[Item]:
-        """All of them, in the order of their names."""
+        """All of them, in the order of `names`."""
         return list(map(self.get, self.names()))
 
 

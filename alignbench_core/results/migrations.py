@@ -82,6 +82,9 @@ def results(old: Json, cells: pa.Table) -> tuple[Json, pa.Table]:
         "wall_seconds_per_read": pa.array(numbers("wall_seconds") / np.maximum(reads, 1)),
         "technology": pa.array(["short"] * len(rows), mask=is_long.to_numpy()),
         "reference_digest": pa.repeat(about["references"][0].get("digest"), len(rows)),
+        "pairs_half_correct": pa.array(
+            numbers("correct") - 2 * numbers("pairs_correct"), pa.int64()
+        ),
         "remarks": pa.nulls(len(rows), pa.string()),
         "startup_watched": pa.nulls(len(rows), pa.bool_()),
     }

@@ -4,32 +4,20 @@ from collections.abc import Mapping
 from typing import Any
 
 from alignbench_core.measures.declarations import Need
-from alignbench_core.measures.rna import definitions
+from alignbench_core.measures.rna.definitions import RATES, WAYS
 from harness.cli.tables import show_table
 from reports.text import MISSING, percent
-
-_WAYS = {
-    "overhang": "Overhang (bases)",
-    "intron_length": "Intron length (bases)",
-    "motif": "Motif",
-    "novelty": "In the annotation",
-}
-_RATES = {
-    definitions.JUNCTION_RECALL: ("found", "true"),
-    definitions.JUNCTION_PRECISION: ("correct", "checked"),
-    definitions.ANNOTATED_JUNCTION_RATE: ("annotated", "reported"),
-}
 
 
 def show_evaluation(result: Mapping[str, Any]) -> None:
     """The junctions by class."""
     classes = result["junctions"]
     rates = {
-        one: pair for one, pair in _RATES.items() if classes and classes[0][pair[0]] is not None
+        one: pair for one, pair in RATES.items() if classes and classes[0][pair[0]] is not None
     }
     if rates:
         rows = [
-            [_WAYS[row["by"]], row["class"], *(_rate(row[a], row[b]) for a, b in rates.values())]
+            [WAYS[row["by"]], row["class"], *(_rate(row[a], row[b]) for a, b in rates.values())]
             for row in classes
             if row["by"] != "novelty" or row["true"] is not None
         ]

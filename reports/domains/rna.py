@@ -9,9 +9,10 @@ from alignbench_core.measures.declarations import Measure
 from alignbench_core.measures.rna.definitions import (
     ANNOTATED_JUNCTION_RATE,
     COLUMNS,
-    JUNCTION_PRECISION,
     JUNCTION_RECALL,
     JUNCTIONS,
+    RATES,
+    WAYS,
 )
 from alignbench_core.measures.rna.junctions import CLASSES
 from reports.analysis import pooling
@@ -24,19 +25,6 @@ from reports.page.blocks import Block, Section, Table, Text
 from reports.page.charts import curves_charts
 from reports.page.common import by_dataset, by_setting, count, estimates
 from reports.text import MISSING, counted, listed
-
-WAYS = {
-    "overhang": "Overhang (bases)",
-    "intron_length": "Intron length (bases)",
-    "motif": "Motif",
-    "novelty": "In the annotation",
-}
-RATES = {
-    JUNCTION_RECALL: ("found", "true"),
-    JUNCTION_PRECISION: ("correct", "checked"),
-    ANNOTATED_JUNCTION_RATE: ("annotated", "reported"),
-}
-"""Each measure's two columns of the breakdown."""
 
 
 class RnaReport(DomainReport):

@@ -153,3 +153,16 @@ JUNCTIONS = Breakdown(
 `found` and `correct` can differ within a class, because clipping changes an overhang.
 """
 BREAKDOWNS = [JUNCTIONS]
+WAYS = {
+    "overhang": "Overhang (bases)",
+    "intron_length": "Intron length (bases)",
+    "motif": "Motif",
+    "novelty": "In the annotation",
+}
+"""Those of `JUNCTIONS`, in words."""
+RATES = {
+    JUNCTION_RECALL: ("found", "true"),
+    JUNCTION_PRECISION: ("correct", "checked"),
+    ANNOTATED_JUNCTION_RATE: ("annotated", "reported"),
+}
+"""Each measure's two counts in it."""
