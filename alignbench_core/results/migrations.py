@@ -185,7 +185,9 @@ def part(rows: pa.Table) -> pa.Table:
 
 def baseline(old: Json) -> Json:
     """A baseline. Its conditions keep their `edition`, for `has_earlier_reads`."""
-    conditions = {"edition": 1, **old["conditions"]}
+    simulators = "illumina", "pacbio", "rna", "contigs", "anchored", "file", "art", "pbsim"
+    versions = {f"version of the simulator '{name}'": 1 for name in simulators}
+    conditions = {"edition": 1, **versions, **old["conditions"]}
     for kind, words in ("references", "reference"), ("anchors", "pair of anchors for"):
         conditions |= {f"{words} '{name}'": one for name, one in conditions.pop(kind, {}).items()}
     cells = [{**cell, "counts": cell.get("by_read", "")} for cell in old["cells"]]

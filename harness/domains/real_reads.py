@@ -10,7 +10,7 @@ from harness.plan.domain import Domain
 from reports.text import listed
 
 
-class RealReads(Domain):
+class RealReadsDomain(Domain):
     """What such a truth cannot show."""
 
     def why_lacking(self, measure: Measure, plan: Plan, cells: Sequence[Cell]) -> str | None:

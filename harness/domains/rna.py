@@ -11,7 +11,7 @@ from harness.store.contents import Stage, Store
 from harness.store.manifest import Manifest
 
 
-class Rna(Domain):
+class RnaDomain(Domain):
     """It needs no step of its own, because junctions are measured in the alignments."""
 
     def why_lacking(self, measure: Measure, plan: Plan, cells: Sequence[Cell]) -> str | None:

@@ -50,7 +50,7 @@ class Point:
 
     def identity(self) -> Any:
         """What decides the reads, besides the reference and the seed."""
-        return self.simulator.identity(), self.params.identity()
+        return self.simulator.version, self.simulator.identity(), self.params.identity()
 
     @cached_property
     def key(self) -> str:

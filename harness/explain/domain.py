@@ -38,7 +38,8 @@ class Explainer:
 
 
 EXPLAINERS: Registry[Explainer] = Registry(
-    "explainer", {"rna": "harness.explain.rna:Rna", "calls": "harness.explain.calls:Calls"}
+    "explainer",
+    {"rna": "harness.explain.rna:RnaExplainer", "calls": "harness.explain.calls:CallsExplainer"},
 )
 
 

@@ -76,7 +76,7 @@ def fates(batch: Aligned) -> Iterator[Fate]:
             yield Fate(read, start, end, overhang, is_known, side is true, why)
 
 
-class Rna(Explainer):
+class RnaExplainer(Explainer):
     """Junctions, and the reads that an aligner misses because it does not splice."""
 
     subject, column = "missed and false junctions", "checked_junctions"

@@ -65,7 +65,8 @@ def _conditions_of(plan: Plan) -> dict[str, Any]:
     for domain in DOMAINS.loaded:
         conditions |= domain.conditions(plan)
     for cell in plan.cells:
-        name, reference, _ = cell.reads.reference
+        simulator, (name, reference, _) = cell.point.simulator, cell.reads.reference
+        conditions[f"version of the simulator '{simulator.name}'"] = simulator.version
         is_default = cell.point.reference.keys == ("reference",)
         conditions["reference" if is_default else f"reference '{name}'"] = reference.digest
     return conditions
@@ -88,10 +89,10 @@ def open_baseline(path: Path, plan: Plan) -> list[Scored]:
     """
     saved, cells = read_baseline(path)
     for point in dict.fromkeys(cell.point for cell in plan.cells):
-        is_saved = any(f"{cell.reads_name} ".startswith(f"{point.dataset} ") for cell in cells)
+        are_its = (f"{cell.reads_name} ".startswith(f"{point.dataset} ") for cell in cells)
         made_by = saved.get("edition"), point.simulator.name, dict(point.params)
         # A correction to a simulator must not pass for a change in an aligner.
-        if is_saved and migrations.has_earlier_reads(*made_by):
+        if migrations.has_earlier_reads(*made_by) and any(are_its):
             raise InputError(
                 f"{path}: its reads of the data set '{point.dataset}' were made by an earlier rule "
                 "of the simulator, and cannot be made again; renew it with --update"

@@ -17,7 +17,7 @@ from harness.experiment.points import Point
 from harness.experiment.references import CachedReference
 from harness.experiment.schema import Header
 from harness.plan.settings import Setting, aligner_of, parameters_of, setting_of, spelled_out
-from harness.steps.base import Purpose
+from harness.steps.base import Use
 from harness.steps.indexes import build_index
 from simulators.base import Simulator
 
@@ -63,7 +63,7 @@ class Mapper(NamedTuple):
             nonlocal step, is_first
             if is_first:
                 kind = ReadKind.of(technology_of(reads, paired), reads.longest, is_rna=False)
-                step = step.fitted(Purpose(reference, kind))
+                step = step.fitted(Use(reference, kind))
             if refusal := step.refusal(reads.longest, len(reference.genome.bases)):
                 raise InputError(f"{self.label}: {refusal}")
             try:

@@ -62,9 +62,9 @@ class Domain:
 DOMAINS: Registry[Domain] = Registry(
     "domain",
     {
-        "rna": "harness.domains.rna:Rna",
-        "real_reads": "harness.domains.real_reads:RealReads",
-        "calls": "harness.domains.calls:Calls",
+        "rna": "harness.domains.rna:RnaDomain",
+        "real_reads": "harness.domains.real_reads:RealReadsDomain",
+        "calls": "harness.domains.calls:CallsDomain",
     },
 )
 

@@ -20,7 +20,7 @@ from harness.plan.domain import later_steps
 from harness.plan.feasibility import require_feasible
 from harness.plan.resemblance import resemblances
 from harness.plan.settings import Setting, settings_of
-from harness.steps.base import Purpose, Step
+from harness.steps.base import Step, Use
 from harness.steps.measuring import Measuring
 from harness.store.contents import Stage
 from simulators.base import Shape
@@ -147,12 +147,12 @@ def _cells(
     """`measuring` has the evaluator for an aligner that is `external`, and for any other."""
     header, fitted = experiment.header, dict[Any, Any]()
 
-    def fit(planned: Any, purpose: Purpose) -> Any:
-        reference, kind, annotation, covers_sample = purpose
-        use = planned, reference.digest, kind, annotation and annotation.digest, covers_sample
-        if use not in fitted:
-            fitted[use] = planned.fitted(purpose)
-        return fitted[use]
+    def fit(planned: Any, use: Use) -> Any:
+        reference, kind, annotation, covers_sample = use
+        key = planned, reference.digest, kind, annotation and annotation.digest, covers_sample
+        if key not in fitted:
+            fitted[key] = planned.fitted(use)
+        return fitted[key]
 
     measured = {
         one: replace(one, step=one.step.but(evaluator=measuring[one.step.external]))
@@ -162,9 +162,9 @@ def _cells(
     for reads in every:
         point, (_, reference, _), whole = reads[:3]
         common = digest(reference.digest, header.seed, header.repeats, point.key)
-        purpose = Purpose(reference, reads.kind, point.annotation(reference, header.seed))
+        use = Use(reference, reads.kind, point.annotation(reference, header.seed))
         for planned in settings[point.dataset]:
-            setting, size = fit(measured[planned], purpose), whole.reads
+            setting, size = fit(measured[planned], use), whole.reads
             if (most := setting.max_reads) and most < size:
                 paired = point.simulator.gives_pairs(reference, point.params, header.seed)
                 size = most + (most % 2 and paired)
@@ -173,7 +173,7 @@ def _cells(
             large = setting.step.external or header.repeats > 1
             chunk = _chunk(TOOL_CHUNK_BASES if large else CHUNK_BASES, whole._replace(reads=size))
             pipeline = {ALIGNMENTS: _staged(setting.step, f"{common}{size}", size, chunk)}
-            covering = purpose._replace(covers_sample=bool(reads.sampling) and size == whole.reads)
+            covering = use._replace(covers_sample=bool(reads.sampling) and size == whole.reads)
             for step in () if refusal else (fit(one, covering) for one in later.values()):
                 if step and step.takes in pipeline:
                     pipeline[step.gives] = _staged(step, pipeline[step.takes][1].key, size, size)

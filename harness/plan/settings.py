@@ -25,7 +25,7 @@ from harness.experiment.hints import unknown_aligner
 from harness.experiment.schema import Header
 from harness.experiment.validation import shown, validate
 from harness.steps.aligning import Aligning, InProcess
-from harness.steps.base import Purpose
+from harness.steps.base import Use
 from harness.steps.compared import COMPARED, ComparedFile
 from harness.steps.tool import Tool
 
@@ -52,11 +52,11 @@ class Setting:
     max_reads: int | None = None
     """It aligns only so many of each cell's first reads."""
 
-    def fitted(self, purpose: Purpose) -> "Setting":
+    def fitted(self, use: Use) -> "Setting":
         """The setting for one genome, and for such reads."""
-        if purpose.annotation and self.step.builtin:
+        if use.annotation and self.step.builtin:
             return replace(self, label=f"{self.label} {BASELINE}")
-        step = self.step.fitted(purpose)
+        step = self.step.fitted(use)
         return self if step is self.step else replace(self, step=step)
 
     @property

@@ -119,8 +119,8 @@ class Demands:
         return round(MARGIN * Peak(held, 0).on(work.bases)), work.kind not in self._loaded
 
     def why_too_large(self, work: Work, memory: int) -> str | None:
-        """If a tool has been seen to need more memory than there is."""
-        peak = work.step.external and not work.only_evaluates and self.peak(work)
+        """If an aligner has been seen to need more memory than there is."""
+        peak = work.step.external and not (work.only_evaluates or work.source) and self.peak(work)
         if not peak or (needed := min(peak.held, peak.on(work.bases))) <= memory:
             return None
         return (

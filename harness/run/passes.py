@@ -194,7 +194,8 @@ class Pass:
             self._again.append(_Group([work], alone=True))
             return
         self._fail(work, failure)
-        if failure.starved_at > _HOPELESS_SHARE * self._pool.largest_memory():
+        is_hopeless = failure.starved_at > _HOPELESS_SHARE * self._pool.largest_memory()
+        if is_hopeless and not work.source:  # a later step's memory follows its own cell's input
             self._starved[work.kind] = work.bases, failure
             self._demands.saw_peak(work, failure.starved_at)
 

@@ -21,7 +21,7 @@ from aligners.indexes.base import IndexSpec
 from aligners.pairing.fragments import SAMPLE_PAIRS
 from aligners.tracing import Tracer
 from harness.experiment.validation import shown
-from harness.steps.base import Purpose, Step, Task
+from harness.steps.base import Step, Task, Use
 from harness.steps.dot_plots import example_dot_plot
 from harness.steps.measuring import Measuring
 from harness.store import alignments
@@ -57,7 +57,7 @@ class Aligning(Step):
         """One setting of it."""
         return self.but(params=params)
 
-    def fitted(self, purpose: Purpose) -> Self:
+    def fitted(self, use: Use) -> Self:
         return self
 
     def for_library(
@@ -131,7 +131,9 @@ class InProcess(Aligning):
         return self.but(params=params, is_optimum=is_sw and exact.items() <= dict(params).items())
 
     def identity(self) -> Any:
-        return self.version, self._aligner.identity(), self.params.identity()
+        """Its own `version` is that of pairing. A plug-in may inherit a built-in's."""
+        versions = self.version, self._aligner.version
+        return versions, self._aligner.identity(), self.params.identity()
 
     def label(self) -> str:
         return self._aligner.label()

@@ -31,7 +31,7 @@ from harness.store.parts import Facts, Location, Piece
 from simulators.base import Batch, ReadSource
 
 
-class Purpose(NamedTuple):
+class Use(NamedTuple):
     """What a step is fitted to while planning."""
 
     reference: Reference
@@ -152,7 +152,7 @@ class Step(Keyed, ABC):
         """The inverse of `stored`."""
         return location.rows()
 
-    def fitted(self, purpose: Purpose) -> Self | None:
+    def fitted(self, use: Use) -> Self | None:
         """Itself for such reads, or None if it does not run on them."""
         return self
 

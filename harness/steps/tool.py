@@ -28,7 +28,7 @@ from aligners.external.session import Pieces, Session
 from aligners.external.startup import SLOW_SECONDS, Cost
 from aligners.indexes.base import IndexSpec
 from harness.steps.aligning import Aligning
-from harness.steps.base import Purpose, Task
+from harness.steps.base import Task, Use
 from harness.steps.installed import Installed
 from harness.store.parts import Piece
 
@@ -51,8 +51,8 @@ class Tool(Installed, Aligning):
         """The folder of the one that it gets."""
         self.has_dna_preset = any("dna" in words.split() for words in definition.read_presets)
 
-    def fitted(self, purpose: Purpose) -> Self:
-        (reference, kind, annotation, _), params, named = purpose, self.params, self._named_index
+    def fitted(self, use: Use) -> Self:
+        (reference, kind, annotation, _), params, named = use, self.params, self._named_index
         given = annotation if params.annotation else None
         parts = sum(map(parts_of, self._users(named).links().values())) if named else 0
         defined = self._as_defined.for_reads(kind, params, self.installation.version())

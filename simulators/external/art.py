@@ -23,7 +23,7 @@ from alignbench_core.parameters import Whole
 from alignbench_core.sequences.read_kinds import Technology
 from alignbench_core.sequences.reference import Reference
 from simulators.base import Attained, Shape
-from simulators.external.driver import GENOME_FILE, Demand, Driver, Run
+from simulators.external.driver import GENOME_FILE, Driver, Order, Run
 from simulators.fragments.origins import template_of
 from simulators.illumina.parameters import ShortReads
 from simulators.library import check_room
@@ -74,7 +74,7 @@ class Art(Driver[ArtParameters]):
     def shape(self, reference: Reference, params: ArtParameters) -> Shape:
         self.find()
         check_room(template_of(reference), params.fragment_for(params.length) or 0, "fragments")
-        check_room(template_of(reference), self.demand(params).span, "reads")
+        check_room(template_of(reference), self.order(params).span, "reads")
         return Shape(params.reads, params.length, params.length)
 
     def technology(self, reference: Reference, params: ArtParameters, seed: int) -> Technology:
@@ -89,9 +89,9 @@ class Art(Driver[ArtParameters]):
     def nominal(self, params: ArtParameters) -> Nominal:
         return Nominal(None, params.indel_rate)
 
-    def demand(self, params: ArtParameters) -> Demand:
+    def order(self, params: ArtParameters) -> Order:
         span = params.fragment_length if params.paired else params.length
-        return Demand(params.reads // (1 + params.paired), span, params.paired)
+        return Order(params.reads // (1 + params.paired), span, params.paired)
 
     def simulate(self, run: Run, params: ArtParameters) -> Iterator[Labelled]:
         arguments = ["-i", GENOME_FILE, "-o", "reads", "-q", "-nf", 0, "-rs", run.seed]

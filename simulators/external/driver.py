@@ -36,7 +36,7 @@ GENOME_FILE = "genome.fasta"
 _MOST_CONTIGS = 500
 
 
-class Demand(NamedTuple):
+class Order(NamedTuple):
     """What is wanted in all."""
 
     fragments: int
@@ -73,7 +73,7 @@ class Driver(Simulator[Params]):
     """The Debian package that holds it."""
 
     @abstractmethod
-    def demand(self, params: Params) -> Demand:
+    def order(self, params: Params) -> Order:
         """The fragments that these parameters ask for."""
 
     @abstractmethod
@@ -81,7 +81,7 @@ class Driver(Simulator[Params]):
         """Exactly the reads of one run, with truth on its genome."""
 
     def gives_pairs(self, reference: Reference, params: Params, seed: int) -> bool:
-        return self.demand(params).paired
+        return self.order(params).paired
 
     def find(self) -> Path:
         """The program. Raises InputError if it is not installed."""
@@ -102,22 +102,22 @@ class Driver(Simulator[Params]):
 
         def supply(scratch: Path) -> Supply:
             batches = self._batches(reference, params, seed, scratch)
-            return Supply(batches, self.demand(params).paired, [])
+            return Supply(batches, self.order(params).paired, [])
 
         return stored_reads(self, reference, params, seed, supply)
 
     def _batches(
         self, reference: Reference, params: Params, seed: int, scratch: Path
     ) -> Iterator[Labelled]:
-        demand, stretches = self.demand(params), template_of(reference).stretches
+        order, stretches = self.order(params), template_of(reference).stretches
         random, done = np.random.default_rng(seed), 0
-        places = np.maximum(0, stretches.lengths - demand.span + 1)
-        counts = random.multinomial(demand.fragments, places[places > 0] / places.sum())
+        places = np.maximum(0, stretches.lengths - order.span + 1)
+        counts = random.multinomial(order.fragments, places[places > 0] / places.sum())
         for chosen in _runs(stretches, counts):
             starts, lengths = stretches.starts[chosen], stretches.lengths[chosen]
             bases, _ = ragged.spans(reference.genome.bases, starts, starts + lengths)
             genome = Reference.from_arrays([f"s{number}" for number in chosen], bases, lengths)
-            owed = done + int(counts[chosen].sum()) * (1 + demand.paired)
+            owed = done + int(counts[chosen].sum()) * (1 + order.paired)
             with TemporaryDirectory(dir=scratch) as name:
                 run = Run(Path(name), genome, counts[chosen[0]], int(random.integers(1, 2**31)))
                 with (run.folder / GENOME_FILE).open("wb") as file:
@@ -125,7 +125,7 @@ class Driver(Simulator[Params]):
                 for _, reads, truth in self.simulate(run, params):
                     assert truth is not None
                     _move_back(truth.rows, starts, reference)
-                    yield Labelled(numbered_names(done, reads.size, demand.paired), reads, truth)
+                    yield Labelled(numbered_names(done, reads.size, order.paired), reads, truth)
                     done += reads.size
             if done != owed:
                 raise InputError(f"{self.program} gave {done:,} reads where {owed:,} were due")

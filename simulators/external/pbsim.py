@@ -19,7 +19,7 @@ from alignbench_core.sequences.read_kinds import Technology, by_errors
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.storage.hashes import file_digest
 from simulators.base import Attained, Shape
-from simulators.external.driver import GENOME_FILE, Demand, Driver, Run
+from simulators.external.driver import GENOME_FILE, Driver, Order, Run
 from simulators.fields import inherited
 from simulators.fragments.lengths import LogNormal
 from simulators.fragments.origins import template_of
@@ -84,7 +84,7 @@ class Pbsim(Driver[PbsimParameters]):
 
     def shape(self, reference: Reference, params: PbsimParameters) -> Shape:
         self._model(params)
-        check_room(template_of(reference), self.demand(params).span, "reads")
+        check_room(template_of(reference), self.order(params).span, "reads")
         return Shape(params.reads, params.lengths().mean, params.lengths().longest)
 
     def technology(self, reference: Reference, params: PbsimParameters, seed: int) -> Technology:
@@ -108,8 +108,8 @@ class Pbsim(Driver[PbsimParameters]):
         model = self._installed_model()
         return [*super().identity(), file_digest(model) if model.is_file() else None]
 
-    def demand(self, params: PbsimParameters) -> Demand:
-        return Demand(params.reads, max(_SHORTEST_CONTIG, params.lengths().nominal), False)
+    def order(self, params: PbsimParameters) -> Order:
+        return Order(params.reads, max(_SHORTEST_CONTIG, params.lengths().nominal), False)
 
     def simulate(self, run: Run, params: PbsimParameters) -> Iterator[Labelled]:
         stems = [run.folder / f"sd_{number + 1:04}" for number in range(len(run.genome.names))]

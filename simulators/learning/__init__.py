@@ -24,7 +24,7 @@ from simulators.error_model.model import bands_of
 from simulators.fragments.lengths import LengthCounts
 from simulators.learning.alignments import AlignedReads, in_words, unclip
 from simulators.learning.calibration import TRIAL_BASES, calibrated
-from simulators.learning.counts import Counts
+from simulators.learning.counts import ErrorCounts
 from simulators.learning.coverage import Coverage
 from simulators.learning.fit import fit
 from simulators.profiles.profile import Profile, QualityCounts
@@ -67,7 +67,7 @@ def learn_errors(
         profile, trusted = survey.qualities.profile(path), survey.trusted(known, notes)
         edges, by_errors = survey.levels()
         bounds, mates = _bounds(profile.cycles), 1 + (0 < survey.seconds < survey.kept_reads)
-        counts = Counts.none(mates * (len(edges) + 1), len(bounds) - 1)
+        counts = ErrorCounts.none(mates * (len(edges) + 1), len(bounds) - 1)
         bands, reads = bands_of(bounds, profile.cycles), np.zeros(len(counts.by_state), np.int64)
         for batch in survey.kept():
             levels = np.searchsorted(edges, _ratings(batch)[int(by_errors)])

@@ -18,7 +18,7 @@ from simulators.error_model.model import ErrorModel, bands_of
 from simulators.error_model.states import DELETION
 from simulators.fragments.lengths import Histogram
 from simulators.genomes.haplotype import Haplotype
-from simulators.learning.counts import Counts
+from simulators.learning.counts import ErrorCounts
 from simulators.sequencing.molecules import Molecules, Places
 
 TRIAL_BASES = 10_000_000
@@ -26,7 +26,7 @@ _SHORTEST_RUN, _ROUNDS, _FEWEST_DELETED = 5, 2, 1000
 _STARTS_RUN = (RUNS_AHEAD >= _SHORTEST_RUN) & ~IS_INSIDE
 
 
-def calibrated(model: ErrorModel, real: Counts, genome: Genome, rows: Array) -> ErrorModel:
+def calibrated(model: ErrorModel, real: ErrorCounts, genome: Genome, rows: Array) -> ErrorModel:
     """Reads are simulated on trial where these rows lie, and counted like the real ones."""
     if real.deleted_in_runs[_SHORTEST_RUN:].sum() < _FEWEST_DELETED:
         return model
@@ -39,7 +39,7 @@ def calibrated(model: ErrorModel, real: Counts, genome: Genome, rows: Array) -> 
         instrument = LearnedInstrument(model, Histogram.fixed(model.cycles), ErrorScaling(), False)
         made = instrument.sequence(molecules.bases, draws(0, np.arange(len(rows))), places.spans)
         reads, truth = molecules.located(genome.starts, *made)
-        trial = Counts.none(1, len(model.bounds) - 1)
+        trial = ErrorCounts.none(1, len(model.bounds) - 1)
         bands = bands_of(model.bounds, reads.longest)
         trial.add(genome, whole, reads, truth, np.zeros(reads.size, np.int64), bands)
         if trial.deleted_in_runs[_SHORTEST_RUN:].sum() < _FEWEST_DELETED:
@@ -50,7 +50,7 @@ def calibrated(model: ErrorModel, real: Counts, genome: Genome, rows: Array) -> 
     return model
 
 
-def _excess(counts: Counts) -> float:
+def _excess(counts: ErrorCounts) -> float:
     """The bases that a long run loses, against those that any step does."""
     steps: Floats = counts.by_context.sum(axis=(0, 2))
     in_runs = counts.deleted_in_runs[_SHORTEST_RUN:].sum() / steps[_STARTS_RUN].sum()

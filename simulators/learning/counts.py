@@ -40,7 +40,7 @@ from simulators.error_model.states import (
 )
 
 
-class Counts(NamedTuple):
+class ErrorCounts(NamedTuple):
     """The first two have a last axis for the outcomes. Most others are as in `ErrorModel`."""
 
     by_state: Ints
@@ -56,7 +56,7 @@ class Counts(NamedTuple):
     """Bases, by the length of their homopolymer."""
 
     @classmethod
-    def none(cls, levels: int, bands: int) -> "Counts":
+    def none(cls, levels: int, bands: int) -> "ErrorCounts":
         """Nothing counted yet."""
         shapes = [
             (levels, bands, len(CROWDS), HISTORIES, OUTCOMES),
@@ -101,7 +101,7 @@ def _count(
     levels: Ints,
     bands: Bytes,
     scratch: _Scratch,
-    counts: Counts,
+    counts: ErrorCounts,
 ) -> None:
     usable, contexts = scratch.usable, scratch.contexts.found
     for number in range(len(found.rows)):
@@ -151,7 +151,9 @@ def _count(
 
 
 @inline
-def _step(counts: Counts, past: Past, level: int, band: int, context: int, outcome: int) -> None:
+def _step(
+    counts: ErrorCounts, past: Past, level: int, band: int, context: int, outcome: int
+) -> None:
     counts.by_state[level, band, crowd_of(past), history_of(past), outcome] += 1
     counts.by_context[history_of(past), context, outcome] += 1
 
@@ -167,7 +169,7 @@ def _run_around(bases: Bytes, at: int) -> int:
 
 
 @helper
-def _count_insertion(counts: Counts, context: int, inserted: Bytes) -> None:
+def _count_insertion(counts: ErrorCounts, context: int, inserted: Bytes) -> None:
     counts.indel_lengths[0, GAP_CLASSES[context], len(inserted)] += 1
     counts.first_inserted[TRIPLETS[context], inserted[0] & 3] += 1
     for i in range(1, len(inserted)):

@@ -19,12 +19,12 @@ from simulators.error_model.states import (
     KINDS,
     LONGEST_INDEL,
 )
-from simulators.learning.counts import Counts
+from simulators.learning.counts import ErrorCounts
 
 _ROUNDS = 25
 
 
-def fit(counts: Counts, bounds: Ints, reads: Ints) -> ErrorModel:
+def fit(counts: ErrorCounts, bounds: Ints, reads: Ints) -> ErrorModel:
     """The sequence is fitted first, and then what is independent of it: level, crowd and cycle.
 
     `reads` counts those of each mate and level.

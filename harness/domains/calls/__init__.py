@@ -25,7 +25,7 @@ _KEY, _LEAST_DEPTH = "calling", 5
 """The depth is that of each haplotype."""
 
 
-class Calls(Domain):
+class CallsDomain(Domain):
     """Small variants."""
 
     evaluator, program = Judging, (_KEY, Caller)

@@ -14,7 +14,7 @@ from aligners.external.options import Options
 from aligners.external.program import ANYWHERE, Commands, ProgramDefinition, Reads, ToolParams
 from aligners.external.startup import Cost, cost_of
 from harness.domains.calls.judging import Called, Judging
-from harness.steps.base import Purpose, Task
+from harness.steps.base import Task, Use
 from harness.steps.installed import Installed
 from harness.store.parts import Facts, Location, Piece
 
@@ -86,8 +86,8 @@ class Caller(Installed):
     evaluator: Judging
     _technology: Technology
 
-    def fitted(self, purpose: Purpose) -> Self | None:
-        return self.for_reads(purpose.kind) if purpose.covers_sample else None
+    def fitted(self, use: Use) -> Self | None:
+        return self.for_reads(use.kind) if use.covers_sample else None
 
     def for_reads(self, kind: ReadKind) -> Self:
         """With its preset and its cut for such reads, where the experiment gives none."""

@@ -23,7 +23,7 @@ _WORDS = {"fn": "missed", "fp": "false", "tp": "found"}
 _EXAMPLES, _NEAR = 3, 20
 
 
-class Calls(Explainer):
+class CallsExplainer(Explainer):
     """Variants against the sample's true ones."""
 
     subject, column = "false and missed calls", "call_tp"
@@ -46,7 +46,7 @@ class Calls(Explainer):
 
 def one_call(sweep: ExplainedSweep, chosen: Chosen, place: str) -> Iterator[str]:
     """The truth and the calls at a place, the likely cause, and the reads."""
-    if not Calls().applies(chosen):
+    if not CallsExplainer().applies(chosen):
         raise InputError(f"{chosen.name}: no variants were called; add calling to the experiment")
     name, position = _parsed(place, chosen)
     rows = _judged(sweep, chosen)

@@ -117,6 +117,16 @@ def test_a_caller_that_others_left_no_memory_is_tried_alone(stand_in):
     assert (company[0], company[-1], "tried again, alone" in run.err) == (1, 0, True)
 
 
+def test_a_cell_that_takes_a_caller_too_much_memory_costs_no_other_cell(stand_in):
+    is_first = "len(pathlib.Path(folder, 'runs').read_text().split()) == 1"
+    (stand_in.parent / "fault").write_text(
+        f"if {is_first}: held = b'x' * 15 * 10**8; time.sleep(60)"
+    )
+    more = "--set", "aligners=[{aligner: blasr, min_anchor: [12, 13]}]", "--memory", "1G"
+    assert list(sweep(stand_in, None, *more, code=1)[0]["status"]) == ["failed", "ok"]
+    assert list(sweep(stand_in, None, *more)[0]["status"]) == ["ok", "ok"]
+
+
 def test_calling_on_dask(stand_in):
     distributed = pytest.importorskip("distributed")
     local = {"host": "127.0.0.1", "dashboard_address": None, "processes": False}

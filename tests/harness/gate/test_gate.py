@@ -9,6 +9,7 @@ import pytest
 import harness
 from aligners.base import Aligner
 from aligners.bowtie import Bowtie
+from simulators.illumina import Illumina
 from tests.harness.lab import cli, experiment, illumina, refused
 from tests.support import ROOT, need
 
@@ -181,3 +182,16 @@ def test_a_change_behind_a_wrapper_script_fails_the_gate(tmp_path):
     assert "-o DIR keeps its log" in cli("check", path, "-j", 1, code=1).out
     out = cli("check", path, "-j", 1, "-o", tmp_path / "kept", code=1).out
     assert str(next((tmp_path / "kept/logs").iterdir())) in out
+
+
+@pytest.mark.parametrize("is_released", [False, True])
+def test_a_correction_to_a_simulator_does_not_pass_for_a_change_in_an_aligner(
+    is_released, gated, tmp_path, monkeypatch
+):
+    path = (
+        shutil.copytree(ROOT / "tests/stored/v3", tmp_path / "v3") / "e.yaml"
+        if is_released
+        else gated
+    )
+    monkeypatch.setattr(Illumina, "version", Illumina.version + 1)
+    assert "another version of the simulator 'illumina'" in refused("check", path)

@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from alignbench_core.measures import measurements
+from aligners.bowtie import Bowtie
 from harness.domains.calls.caller import Caller
 from harness.domains.calls.judging import Judging
 from harness.plan.planner import make_plan
@@ -149,3 +150,15 @@ def test_no_key_depends_on_our_source(tmp_path, monkeypatch):
         if is_ours and hasattr(module, "source_digest"):
             monkeypatch.setattr(module, "source_digest", lambda *_, **__: "edited")
     assert keys() == before
+
+
+def test_a_plug_in_follows_the_version_of_the_built_in_that_it_derives_from(monkeypatch):
+    class Derived(Bowtie):
+        pass
+
+    def key():
+        return InProcess(Derived()).with_params(Derived.parameters()).key
+
+    before = key()
+    monkeypatch.setattr(Bowtie, "version", Bowtie.version + 1)
+    assert key() != before
