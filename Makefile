@@ -9,7 +9,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: sweep test test-quick test-peers test-install test-lowest lint check bench figures
 
 sweep: .venv/installed  ## Run the Illumina sweep and say where its report is.
-	$(BIN)/python -m harness sweep experiments/illumina.yaml
+	$(BIN)/python -m harness sweep experiments/illumina.yaml $(SWEEP_FLAGS)
 
 # By default the files with few tests run last, and those are the slowest: one core would finish alone.
 test: .venv/dev  ## Run the tests, with every array access in compiled code checked.

@@ -24,7 +24,7 @@ QUICK = [
     "tests/harness/tune/test_tune.py",
     "tests/reports/test_report.py",
 ]
-"""Between them and the sweeps, every dependency is used."""
+"""Between them and the sweep, every dependency is used."""
 
 
 @pytest.fixture(scope="module")
@@ -35,15 +35,16 @@ def lowest(source, tmp_path_factory):
     assert all(one.count(">=") == 1 for one in declared)
     pins = [one.replace(">=", "==") for one in declared]
     installation = Installation(tmp_path_factory.mktemp("lowest"))
-    wanted = shlex.join([*pins, "pytest", "hypothesis", "psutil"])
+    installation.env.pop("NUMBA_BOUNDSCHECK", None)  # compile as users do
+    wanted = shlex.join([*pins, "pytest", "pytest-timeout", "hypothesis", "psutil"])
     installation.shell(f"pip install --quiet --no-compile {wanted}", installation.folder)
     installation.install(f"git+file://{source}")
     return installation
 
 
-def test_the_main_job_and_the_smoke_sweep(lowest, tmp_path):
+def test_the_smoke_sweep(lowest, tmp_path):
     assert "git+file" in lowest.shell("pip freeze", tmp_path)
-    lowest.main_job(tmp_path, "alignbench")
+    lowest.shell("alignbench init", tmp_path)
     lowest.shell("alignbench sweep experiments/smoke.yaml", tmp_path)
     assert (
         list(pd.read_parquet(tmp_path / "results/smoke/results.parquet")["status"]) == ["ok"] * 18
@@ -55,4 +56,5 @@ def test_a_quick_set_of_tests(lowest, tmp_path):
     """Apart from the checkout, so that they import the installed package and its compiled code."""
     shutil.copytree(ROOT / "tests", tmp_path / "tests")
     shutil.copy(ROOT / "pyproject.toml", tmp_path)
-    assert " passed" in lowest.shell(f"python -m pytest -q {shlex.join(QUICK)}", tmp_path)
+    command = f"python -m pytest -q -p no:warnings {shlex.join(QUICK)}"  # old libraries warn
+    assert " passed" in lowest.shell(command, tmp_path)

@@ -219,8 +219,8 @@ def test_inventing_junctions_wins_nothing_where_the_reads_have_none(smut, tmp_pa
     cells = sweep(experiment(tmp_path, data, ["hisat2", "bwa-mem"], reference=str(smut.genome)))[0]
     assert cells["checked_junctions"][0] > cells["checked_junctions"][1] == 0
     (findings,) = analyse(Results(tmp_path / "out"))
-    assert not any(measure.of_junctions for measure in findings.contest.deciding)
-    assert not findings.contest.baselines
+    assert not any(measure.special_needs for measure in findings.ranking.deciding)
+    assert not findings.ranking.baselines
 
 
 def planned(folder, data, aligners, overrides=None, **header):

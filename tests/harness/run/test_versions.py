@@ -21,23 +21,25 @@ from tests.harness.lab import cli, experiment, illumina, sweep
 from tests.variants import save_fasta
 
 OUTPUTS = {
-    ("InProcess", 1): "",
-    ("Tool", 1): "",
-    ("ComparedFile", 1): "",
-    ("Caller", 1): "",
-    ("measurements", 1): "",
-    ("Judging", 1): "",
+    ("InProcess", 1): "0cb69878fdcb7f62",
+    ("Tool", 1): "007ec31041cf6a15",
+    ("ComparedFile", 1): "9fc1cacca25fa69b",
+    ("Caller", 1): "a54e932124d3baa3",
+    ("measurements", 1): "8a327164ec290037",
+    ("Judging", 1): "6ca5eaa1411e64bd",
 }
 """After a change to a simulator's or an aligner's version, record these anew as they are."""
 
 TOOL = """
 import sys
-print("@SQ\\tSN:contig1\\tLN:4000\\n@SQ\\tSN:contig2\\tLN:4000")
-for name, bases, _, qualities in zip(*[map(str.strip, open(sys.argv[1]))] * 4):
-    at = int(name[2:6], 16) % 3000 + 1
-    cigar = f"2S9M90N3I{len(bases) - 14}M"
-    print(name[1:], at & 16, "contig1", at, at % 60, cigar, "*", 0, 0, "*", "*",
-          "SA:Z:contig2,1,+,9M,0,0;", sep="\\t")
+text = open(sys.argv[2]).read().split(">")[1:]
+contigs = {name: "".join(lines) for name, *lines in map(str.split, text)}
+for name, bases, _, _ in zip(*[map(str.strip, open(sys.argv[1]))] * 4):
+    fields = 4, "*", 0, 0, "*"
+    for contig, letters in contigs.items():
+        if at := letters.find(bases[2:40]) + 1:
+            fields = 0, contig, at, int(name[2:4], 16) % 60, f"2S38M{len(bases) - 40}S"
+    print(name[1:], *fields, "*", 0, 0, "*", "*", "SA:Z:contig2,1,+,9M,0,0;", sep="\\t")
 """
 CALLER = """
 import pysam, sys
@@ -76,7 +78,9 @@ def write(folder):
         data,
         ["bwa", "own"],
         reference={"synthetic": {"length": 8000, "contigs": 2, "genes": 1, "intron_length": 90}},
-        tools={"own": python | {"align": ["{program}", "{folder}/tool.py", "{reads}"]}},
+        tools={
+            "own": python | {"align": ["{program}", "{folder}/tool.py", "{reads}", "{reference}"]}
+        },
         callers={
             "own": python
             | {"call": ["{program}", "{folder}/caller.py", "{reference}", "{alignments}"]}
