@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -8,6 +9,8 @@ from hypothesis import HealthCheck, settings
 # Before any kernel is imported: tests keep out of the user's cache, but reuse compiled code.
 os.environ.setdefault("ALIGNBENCH_CACHE", str(Path(__file__).parent.parent / ".test_cache"))
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # starting threads takes longer than a tiny index
+gc.set_threshold(100_000)  # a full collection walks all that Numba has ever made
+_RENDER = pytest.StashKey()
 
 settings.register_profile(
     "seeded",
@@ -43,3 +46,13 @@ def all_kinds():
         patch.setattr(canvas, "KINDS", tuple(kind for kind in kinds if kind != "pdf"))
         patch.setattr(canvas, "_DPI", 50)
         yield kinds
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    """Most of a report's time goes on its images, so they are empty unless the test is `drawn`."""
+    from reports.figures import canvas
+
+    render = item.config.stash.setdefault(_RENDER, canvas.render)
+    is_drawn = item.get_closest_marker("drawn") or item.get_closest_marker("peer")
+    canvas.render = render if is_drawn else lambda figure, kind: b""

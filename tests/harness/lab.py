@@ -16,6 +16,12 @@ from tests.support import ROOT
 
 GENOME = {"synthetic": {"length": 60_000, "contigs": 2, "repeat_families": 2, "repeat_copies": 3}}
 COMMAND = [sys.executable, "-m", "harness"]
+_WITHOUT_IMAGES = """
+from harness.cli.main import main
+from reports.figures import canvas
+canvas.KINDS = ()
+main()
+"""
 
 
 class Run(NamedTuple):
@@ -52,10 +58,11 @@ def environment(**more):
     return os.environ | {"PYTHONPATH": str(ROOT)} | {key: str(v) for key, v in more.items()}
 
 
-def process(*arguments, code=0, env=None, **options):
-    """Run a command in a process of its own."""
+def process(*arguments, code=0, env=None, images=True, **options):
+    """Run a command in a process of its own. Without `images`, a figure is only its numbers."""
+    command = COMMAND if images else [sys.executable, "-c", _WITHOUT_IMAGES]
     done = subprocess.run(
-        [*COMMAND, *map(str, arguments)], capture_output=True, env=env or environment(), **options
+        [*command, *map(str, arguments)], capture_output=True, env=env or environment(), **options
     )
     run = Run(done.returncode, done.stdout.decode(), done.stderr.decode())
     assert run.code == code, run

@@ -24,6 +24,7 @@ RIVALS = [
     Setting("quick 1.0", 0.002, seconds=1e-3),
     Setting("sloppy (built-in)", 0.2, seconds=1e-4),
 ]
+pytestmark = pytest.mark.drawn
 
 
 def text_of(page):

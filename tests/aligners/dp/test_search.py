@@ -81,7 +81,7 @@ def test_one_pair_with_a_long_target():
     assert best_score(query, target, scoring_of(costs)) == expected
 
 
-@pytest.mark.slow
+@pytest.mark.peer
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="names x86 processors")
 @pytest.mark.parametrize(("cpu", "features", "size"), [("x86-64", "", 16), ("x86-64", "+avx2", 32)])
 def test_other_processors_with_the_same_cache(cpu, features, size):

@@ -210,7 +210,7 @@ def test_help_loads_nothing_heavy():
 def test_accents_under_an_ascii_locale(tmp_path):
     path = experiment(tmp_path, illumina(reads=4, name="Zoë"), name="café")
     env = environment(LC_ALL="C", PYTHONUTF8="0", PYTHONCOERCECLOCALE="0")
-    process("sweep", path, "-o", tmp_path / "out", "-j", 1, env=env)
+    process("sweep", path, "-o", tmp_path / "out", "-j", 1, env=env, images=False)
     assert "Zoë" in (tmp_path / "out/results.csv").read_text("utf-8")
     assert "café" in (tmp_path / "out/report.html").read_text("utf-8")
     assert "use a UTF-8 locale" in process("sweep", path, code=2, env=env, cwd=tmp_path).err

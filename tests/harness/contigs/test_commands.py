@@ -25,6 +25,7 @@ def files(tmp_path_factory, ecoli):
     return folder / "c.fastq", folder / "1.fa", folder / "2.fa"
 
 
+@pytest.mark.drawn
 def test_a_whole_run_is_right_and_resumes(files, tmp_path):
     command = "contigs", "run", *files, "-o", tmp_path, "-p", "significance.max_cells=1e8"
     first = cli(*command)

@@ -76,6 +76,7 @@ def test_only_the_cells_of_a_changed_genome_are_computed_or_refused(genomes, tmp
 
 
 @pytest.mark.slow
+@pytest.mark.drawn
 def test_a_synthetic_genomes_parameters_are_axes(tmp_path):
     genome = {
         "synthetic": {"length": [20_000, "40kb"], "repeat_families": 1, "repeat_copies": [1, 9]}

@@ -64,6 +64,7 @@ def test_an_exhaustive_search_misses_no_read_without_a_cause(results):
 
 
 @pytest.mark.slow
+@pytest.mark.drawn
 def test_one_read_shows_both_alignments_and_the_search(results, tmp_path):
     folder, _, reads = results
     read = reads.query("cell == 2 and outcome == 'correct' and true_mismatches == 1").iloc[0]

@@ -29,7 +29,7 @@ def test_a_step_evaluator_and_measure_from_one_file_reach_everything(tmp_path):
     )
     path = experiment(tmp_path, data, aligners, objective="breadth", reference=genome)
 
-    run = process("sweep", path, "-o", folder, "-j", 2, env=env)
+    run = process("sweep", path, "-o", folder, "-j", 2, env=env, images=False)
     assert "8 to compute, 8 to pile up" in run.err
     cells, reads = (pd.read_parquet(folder / name) for name in ("results.parquet", "reads"))
     for cell, own in reads.groupby("cell"):

@@ -47,18 +47,18 @@ def test_plug_ins_join_a_sweep_and_their_source_is_part_of_the_key(tmp_path):
     data = [illumina(), {"simulator": "tiles"}]
     path = experiment(tmp_path, data, [{"aligner": "prefix", "prefix": [12, 40]}])
 
-    def hit_rates():
-        process("sweep", path, "-o", tmp_path / "out", "--no-report", env=env)
+    def hit_rates(jobs):
+        process("sweep", path, "-o", tmp_path / "out", "-j", jobs, "--no-report", env=env)
         cells = pd.read_parquet(tmp_path / "out/results.parquet")
         assert cells["setting"][0] == "prefix (plug-in) prefix=12"
         return list(cells["fair_hit_rate"])
 
-    short, long, *perfect = hit_rates()
+    short, long, *perfect = hit_rates(2)
     assert 1 > short > long > 0
     assert perfect == [1, 1]
     assert "Must match exactly" in process("list", "prefix", env=env).out
     source.write_text(source.read_text().replace("<= params.mismatches", "< 0"))
-    assert hit_rates() == [0, 0, 0, 0]
+    assert hit_rates(1) == [0, 0, 0, 0]
 
 
 REFERENCE = Reference.from_strings({"a": "ACGTACGTAA", "b": "GGGTTTCCCA"})
