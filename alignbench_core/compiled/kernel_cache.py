@@ -20,7 +20,7 @@ class _Locator:
 
     def __init__(self, function: Callable[..., Any], file: str) -> None:
         self._line, self._py_file = function.__code__.co_firstlineno, file
-        libraries = numba.__version__, np.__version__, numba.config.BOUNDSCHECK
+        libraries = numba.__version__, np.__version__, numba.config.BOUNDSCHECK, numba.config.OPT
         version = digest(source_digest(function.__module__), *libraries)
         self._folder = cache_folder() / "compiled" / f"{function.__module__}-{version}"
         self.ensure_cache_path()

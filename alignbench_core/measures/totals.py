@@ -62,9 +62,7 @@ def score(
 class Totals:
     """The sums of every count for so many cells."""
 
-    def __init__(self, cells: int, joins_mates: bool = True) -> None:
-        """Unless it `joins_mates`, an interval takes the two reads of a pair to be independent."""
-        self._joins_mates = joins_mates
+    def __init__(self, cells: int) -> None:
         self._counts = table.counts()
         self._sums = {count.name: np.zeros(cells, np.int64) for count in self._counts}
         # Over a cell's fragments, each with numerator a and denominator d: a², ad and d².
@@ -100,8 +98,7 @@ class Totals:
 
         @cache
         def by_fragment(name: str) -> Floats:
-            own = values[name].astype(float)
-            return _at_first_mates(own, reads) if self._joins_mates else own
+            return _at_first_mates(values[name].astype(float), reads)
 
         for measure, moments in self._moments.items():
             if all(count.name in values for count in measure.counts):
@@ -123,10 +120,8 @@ class Totals:
     def has(self, cell: int) -> set[str]:
         """The needs that a cell meets."""
         mapped = self._mapped[cell]
-        met = {
-            Need.MAPQ: 2 * self._rated[cell] >= mapped,
-            Need.CIGARS: not mapped,
-        }  # none lacks one
+        # Where no read is mapped, none lacks a CIGAR.
+        met = {Need.MAPQ: 2 * self._rated[cell] >= mapped, Need.CIGARS: not mapped}
         return self._has[cell] | {need for need, is_met in met.items() if is_met}
 
     def results(self) -> dict[str, Result]:

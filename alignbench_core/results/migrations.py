@@ -38,6 +38,11 @@ _EARLIER_READS = (
     "its reads were made by an earlier rule of the simulator, so they are not those that the same "
     "parameters give now, and cannot be made again"
 )
+_WITHOUT_ALIGNMENTS = {
+    "has_alignments": False,
+    "lacking": "These results are of format 1, which keeps placements but no whole alignments, so "
+    "they cannot give {}, nor be exported. Run the sweep again to have those.",
+}
 _STAND_INS = {
     "alignment_columns": "mapped",
     "reads_with_known_errors": "reads",
@@ -145,7 +150,6 @@ def manifest(old: Json) -> Json:
         "settings": [{"has_annotation": None, **one} for one in old["settings"]],
         "cells": [cell_of(*cell) for cell in old["cells"]],
         "remarks": old.get("remarks", []),
-        "joins_mates": "min_mapq" in old["about"]["scoring"],
     }
 
 
@@ -201,7 +205,7 @@ def _about(old: Json) -> Json:
         "objective": None,
         "remarks": [],
         "references": [old["reference"]],
-        "has_alignments": old["format_version"] > 1,
+        **(_WITHOUT_ALIGNMENTS if old["format_version"] == 1 else {}),
         **old,
         "scoring": Scoring().model_dump() | old["scoring"],
     }
@@ -216,6 +220,6 @@ def _dataset(old: Json, points: Mapping[str, int]) -> Json:
         "references": [0] * points[old["name"]],
         **old,
         "parameters": parameters,
-        "is_repeatable": not is_earlier,
+        "why_unrepeatable": _EARLIER_READS if is_earlier else None,
         "remarks": [*old.get("remarks", []), *[_EARLIER_READS] * is_earlier],
     }

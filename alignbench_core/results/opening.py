@@ -19,6 +19,12 @@ _REQUIRED = (
     *("cell", "point", "dataset", "aligner", "builtin", "method", "setting", "params", "varied"),
     *("command", "status", "reason", "reads", "correct", "hit_rate", "cpu_seconds_per_read"),
 )
+_USUAL: dict[str, Any] = {
+    "has_alignments": True,
+    "weights": {},
+    "lacking": "These results were measured without {}. Run the sweep again to add them.",
+}
+"""What holds of any results, unless a migration says otherwise."""
 
 
 def is_older(path: Path, version: int) -> bool:
@@ -54,7 +60,8 @@ def read_results(folder: Path, cells: pa.Table | None = None) -> tuple[dict[str,
         is_old = is_older(path, about["format_version"])
         require_columns(path, cells.column_names, _REQUIRED)
         about, cells = migrations.results(about, cells) if is_old else (about, cells)
-        return {"weights": {}, **about, "lacking": _lacking(about, cells.column_names)}, cells
+        about, missing = _USUAL | about, ", ".join(missing_from(cells.column_names))
+        return about | {"lacking": about["lacking"].format(missing) if missing else None}, cells
 
 
 def read_counts(folder: Path, about: dict[str, Any]) -> pa.Table:
@@ -104,14 +111,3 @@ def require_columns(path: Path, present: list[str], wanted: Iterable[str]) -> No
     """Raise InputError if one is missing."""
     if missing := [column for column in wanted if column not in present]:
         raise damaged(path, f"no column '{missing[0]}'")
-
-
-def _lacking(about: dict[str, Any], columns: list[str]) -> str | None:
-    if not (missing := ", ".join(missing_from(columns))):
-        return None
-    if about["has_alignments"]:
-        return f"These results were measured without {missing}. Run the sweep again to add them."
-    return (
-        "These results are of format 1, which keeps placements but no whole alignments, so they "
-        f"cannot give {missing}, nor be exported. Run the sweep again to have those."
-    )

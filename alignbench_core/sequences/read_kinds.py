@@ -27,7 +27,7 @@ class ReadKind(NamedTuple):
     """What a grid point's reads are."""
 
     technology: Technology
-    is_rna: bool
+    is_annotated: bool
     """Whether they come with an annotation."""
     is_tiny: bool
     is_spliced: bool | None
@@ -35,10 +35,14 @@ class ReadKind(NamedTuple):
 
     @classmethod
     def of(
-        cls, technology: Technology, longest: int, is_rna: bool, is_spliced: bool | None = False
+        cls,
+        technology: Technology,
+        longest: int,
+        is_annotated: bool,
+        is_spliced: bool | None = False,
     ) -> "ReadKind":
         """For reads of which none is over the `longest`."""
-        return cls(technology, is_rna, longest < 50, is_rna or is_spliced)
+        return cls(technology, is_annotated, longest < 50, is_annotated or is_spliced)
 
     def fits(self, words: str) -> bool:
         """Whether each of some `WORDS` holds."""

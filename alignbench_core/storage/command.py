@@ -14,7 +14,7 @@ from alignbench_core.errors import InputError
 
 
 @dataclass
-class Command:
+class CommandState:
     """One that is running."""
 
     kept: dict[tuple[int, int], tuple[Path, str]] = field(default_factory=dict)
@@ -23,13 +23,13 @@ class Command:
     scratch: Path | None = None
 
 
-RUNNING = ContextVar[Command | None]("command", default=None)
+RUNNING = ContextVar[CommandState | None]("command", default=None)
 
 
 @contextmanager
 def command() -> Iterator[None]:
     """The block, or the function that this decorates, is one command unless it is part of one."""
-    own = Command()
+    own = CommandState()
     token = RUNNING.set(RUNNING.get() or own)
     try:
         with own.cleanup:

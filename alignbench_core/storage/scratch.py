@@ -8,13 +8,13 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from alignbench_core.storage.command import RUNNING, Command
+from alignbench_core.storage.command import RUNNING, CommandState
 from alignbench_core.storage.files import cache_folder
 
 _PREFIX, _LOCK = "alignbench-", "in-use.lock"
 _WORK = "alignbench-scratch"
 """It is made once the lock is held, and tells a folder of ours from a user's of a similar name."""
-_PROCESS = Command()
+_PROCESS = CommandState()
 
 
 @contextmanager

@@ -7,7 +7,7 @@ import numpy as np
 from alignbench_core.compiled.jit import Array, Bytes, Ints
 from alignbench_core.sequences.alphabet import N
 from aligners.bwtsw.graph import ReadGraph
-from aligners.dp.scalar import Table
+from aligners.dp.scalar import DpTable
 from aligners.dp.scoring import ScoreScheme
 from aligners.fm_search.aligner import LONGEST_READ
 from aligners.fm_search.hits import HIT, HitList
@@ -74,7 +74,7 @@ class Scratch(NamedTuple):
     attained: Ints
     """The same for the quick first alignment, so the least."""
     oriented: Bytes
-    table: Table
+    table: DpTable
 
     @classmethod
     def with_room(cls, longest: int, settings: Settings, room: int) -> "Scratch":
@@ -95,5 +95,5 @@ class Scratch(NamedTuple):
             np.empty(longest + 1, np.int64),
             np.empty(longest + 1, np.int64),
             np.empty(longest, np.uint8),
-            Table.sized(longest, span, min((longest + 1) * (span + 1), room << 22)),
+            DpTable.sized(longest, span, min((longest + 1) * (span + 1), room << 22)),
         )

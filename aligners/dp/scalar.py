@@ -54,7 +54,7 @@ class Path(NamedTuple):
     elements: int
 
 
-class Table(NamedTuple):
+class DpTable(NamedTuple):
     """Scratch. Cell (i, j) has its move at `moves[origins[i] + j]`."""
 
     best: Ints
@@ -64,7 +64,7 @@ class Table(NamedTuple):
     cigar: Cigar
 
     @classmethod
-    def sized(cls, query: int, target: int, cells: int | None = None) -> "Table":
+    def sized(cls, query: int, target: int, cells: int | None = None) -> "DpTable":
         """For sequences up to these lengths, and `cells` cells if not the whole rectangle."""
         best, insertion = np.empty((2, target + 2), np.int64)
         moves = np.empty((query + 1) * (target + 1) if cells is None else cells, np.uint8)
@@ -79,7 +79,7 @@ def cells_needed(query: int, target: int, band: Band) -> int:
 
 
 @inline
-def fits(table: Table, query: int, target: int, band: Band) -> bool:
+def fits(table: DpTable, query: int, target: int, band: Band) -> bool:
     """Whether the scratch is large enough for sequences of these lengths."""
     rows_fit = query < len(table.origins) and target + 2 <= len(table.best)
     return rows_fit and cells_needed(query, target, band) <= len(table.moves)
@@ -87,7 +87,7 @@ def fits(table: Table, query: int, target: int, band: Band) -> bool:
 
 @helper
 def gotoh(
-    query: Bytes, target: Bytes, scoring: ScoreScheme, mode: int, band: Band, table: Table
+    query: Bytes, target: Bytes, scoring: ScoreScheme, mode: int, band: Band, table: DpTable
 ) -> Path:
     """The best alignment within the band. The caller makes sure that the table `fits`."""
     score, query_end, target_end = fill(query, target, scoring, mode, band, False, table)
@@ -121,7 +121,7 @@ def fill(
     mode: int,
     band: Band,
     in_insertion: bool,
-    table: Table,
+    table: DpTable,
 ) -> tuple[int, int, int]:
     """Fill in the moves. Returns the best score and the cell where that alignment ends.
 
@@ -162,7 +162,7 @@ def fill(
 
 
 @helper
-def trace(table: Table, i: int, j: int, state: int) -> tuple[int, int, int]:
+def trace(table: DpTable, i: int, j: int, state: int) -> tuple[int, int, int]:
     """Follow the moves back from a cell, writing the CIGAR last element first.
 
     `state` is MATCH to leave from the cell's best score, or the gap that the path ends in.

@@ -29,7 +29,7 @@ from aligners.dp.rows import (
     sweep,
     without_goal,
 )
-from aligners.dp.scalar import GLOBAL, IMPOSSIBLE, LOCAL, Band, Table
+from aligners.dp.scalar import GLOBAL, IMPOSSIBLE, LOCAL, Band, DpTable
 from aligners.dp.scoring import ScoreScheme
 
 UNKNOWN_SCORE = -(1 << 50)
@@ -57,7 +57,7 @@ class Traceback(NamedTuple):
 
     scoring: ScoreScheme
     rows: Rows
-    table: Table
+    table: DpTable
     middle: Ints
     """The best and the insertion scores of the middle row, as seen from the top."""
     parts: Array
@@ -69,7 +69,7 @@ class Traceback(NamedTuple):
         return cls(
             scoring,
             Rows.sized(query, target, scoring, GLOBAL),
-            Table.sized(query, target, max(_SMALL, 2 * (target + 1))),
+            DpTable.sized(query, target, max(_SMALL, 2 * (target + 1))),
             np.empty((2, target + 1), np.int64),
             np.empty(_STACK, _PART),
             np.empty(query + target + 1, np.uint32),

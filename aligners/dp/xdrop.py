@@ -20,7 +20,7 @@ from alignbench_core.compiled.simd import Vector
 from alignbench_core.sequences.alphabet import N, same_base
 from alignbench_core.sequences.cigar import DELETION, INSERTION, MATCH
 from aligners.dp.runs import nth
-from aligners.dp.scalar import DELETION_GOES_ON, INSERTION_GOES_ON, Table
+from aligners.dp.scalar import DELETION_GOES_ON, INSERTION_GOES_ON, DpTable
 from aligners.dp.scoring import ScoreScheme, gap_cost
 
 _BLOCK = 16
@@ -36,7 +36,7 @@ class Strip(NamedTuple):
     """Scratch for `extend_gapped`. `scalar.trace` reads the table afterwards."""
 
     scoring: ScoreScheme
-    table: Table
+    table: DpTable
     bases: Array
     """By column, the target's base."""
     dead: int
@@ -48,7 +48,7 @@ class Strip(NamedTuple):
         best, insertion, bases = simd.aligned(3, _most_columns(query) + 2 * _AHEAD, dtype)
         moves = np.empty(room * _USUAL_WIDTH * (query + _USUAL_WIDTH), np.uint8)
         cigar = np.empty(2 * query + 2, np.uint32)
-        table = Table(best, insertion, np.empty(query + 1, np.int64), moves, cigar)
+        table = DpTable(best, insertion, np.empty(query + 1, np.int64), moves, cigar)
         return cls(scoring, table, bases, int(np.iinfo(dtype).min) // 2)
 
 

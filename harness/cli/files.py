@@ -129,13 +129,13 @@ def index(
     assignments: options.ParamFlags = None,
 ) -> None:
     """Build and cache an index, and print its folder."""
-    from harness.cli.tables import size
+    from alignbench_core.system.machine import in_words
     from harness.experiment.references import open_reference
     from harness.steps.indexes import build_index
 
     chosen, params = _setting(aligner, assignments)
     built = build_index(chosen.index(params), params, open_reference(reference).reference)
-    print(f"{size(built.size)}, built in {built.build_seconds:.2f} s", file=sys.stderr)
+    print(f"{in_words(built.size)}, built in {built.build_seconds:.2f} s", file=sys.stderr)
     print(built.folder)
 
 

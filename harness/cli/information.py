@@ -88,18 +88,21 @@ def cache(
     """Show or clear the cache of indexes, references and compiled code."""
     from alignbench_core.cache import contents as cache_contents
     from alignbench_core.storage.files import cache_folder
-    from harness.cli.tables import show_table, size
+    from alignbench_core.system.machine import in_words
+    from harness.cli.tables import show_table
 
     words = kinds or []
     chosen = [word for word in words if word != "clear"]
     if clear or "clear" in words:
-        print(f"Freed {size(cache_contents.clear(chosen))} in {cache_folder()}", file=sys.stderr)
+        print(
+            f"Freed {in_words(cache_contents.clear(chosen))} in {cache_folder()}", file=sys.stderr
+        )
         return
     entries = [entry for entry in cache_contents.entries(chosen) if entry.path.is_dir()]
-    rows = [[e.kind, e.path.name, size(e.size)] for e in entries if e.kind != "compiled"]
+    rows = [[e.kind, e.path.name, in_words(e.size)] for e in entries if e.kind != "compiled"]
     if compiled := [entry.size for entry in entries if entry.kind == "compiled"]:
-        rows.append(["compiled", f"{len(compiled)} modules", size(sum(compiled))])
-    total = size(sum(entry.size for entry in entries))
+        rows.append(["compiled", f"{len(compiled)} modules", in_words(sum(compiled))])
+    total = in_words(sum(entry.size for entry in entries))
     show_table(f"{cache_folder()}: {total}", ["kind", "entry"], ["size"], rows)
 
 

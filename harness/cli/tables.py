@@ -27,11 +27,3 @@ def show_table(
     if title:
         console.print(Text(title, style="bold"))
     console.print(table, "")
-
-
-def size(count: float) -> str:
-    """Bytes in a fitting unit."""
-    scale, unit = next(
-        pair for pair in ((1e9, "GB"), (1e6, "MB"), (1e3, "kB"), (0, "B")) if count >= pair[0]
-    )
-    return f"{count / (scale or 1):.3g} {unit}"

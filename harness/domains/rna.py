@@ -15,7 +15,9 @@ class RnaDomain(Domain):
     """It needs no step of its own, because junctions are measured in the alignments."""
 
     def why_lacking(self, measure: Measure, plan: Plan, cells: Sequence[Cell]) -> str | None:
-        if Need.ANNOTATION in measure.needs and not any(cell.reads.kind.is_rna for cell in cells):
+        if Need.ANNOTATION in measure.needs and not any(
+            cell.reads.kind.is_annotated for cell in cells
+        ):
             return "the reads have no annotation"
         if Need.INTRONS in measure.needs and all(cell.setting.step.builtin for cell in cells):
             return "the built-in aligners do not splice; add a tool such as star or hisat2"

@@ -10,7 +10,7 @@ from alignbench_core.compiled.jit import Bytes
 from alignbench_core.sequences.reference import Reference
 from aligners.tracing import Reach
 from harness.explain.cells import Chosen, ExplainedSweep
-from harness.explain.domain import EXPLAINERS, Explainer, Tally
+from harness.explain.domain import EXPLAINERS, CauseCounts, Explainer
 from harness.explain.layout import lay_out
 from harness.plan.settings import Setting
 from simulators.base import Batch
@@ -103,9 +103,9 @@ def _has_seed(columns: str, reach: Reach) -> bool:
     return not seeds or any(seed in columns for seed in seeds)
 
 
-def count_misses(sweep: ExplainedSweep, cells: Sequence[Chosen]) -> dict[int, Tally]:
+def count_misses(sweep: ExplainedSweep, cells: Sequence[Chosen]) -> dict[int, CauseCounts]:
     """By cell number: the cause of every read that is not correct."""
-    misses = {one.number: Tally() for one in cells}
+    misses = {one.number: CauseCounts() for one in cells}
     settings = {one.number: one.cell.setting for one in cells}
     for _, group in groupby(cells, key=lambda one: one.cell.point):
         on_point = list(group)

@@ -27,7 +27,6 @@ from harness.tables.finished import FinishedSweep
 from simulators.base import Batch, ReadSource
 
 _BATCH_BASES = 5_000_000
-_LOST = "its reads were made by an earlier rule of the simulator, and cannot be made again"
 
 
 class Chosen(NamedTuple):
@@ -84,11 +83,13 @@ class ExplainedSweep(FinishedSweep):
             raise InputError(f"{first.name}: {first.row['status']}: {first.row['reason']}")
         if not (judged := [one for one in finished if one.is_judged]):
             raise InputError(f"{finished[0].name}: the reads have no truth, so none is a miss")
-        lost = [one["name"] for one in self.about["datasets"] if not one["is_repeatable"]]
+        why = {one["name"]: one["why_unrepeatable"] for one in self.about["datasets"]}
+        lost = {name: why[name] for one in judged if why[name := one.row["dataset"]]}
         if not (kept := [one for one in judged if one.row["dataset"] not in lost]):
-            raise InputError(f"{judged[0].name}: {_LOST}; run the sweep again")
-        if len(kept) < len(judged):
-            print(f"{', '.join(lost)} is left out: {_LOST}", file=sys.stderr)
+            first = judged[0]
+            raise InputError(f"{first.name}: {lost[first.row['dataset']]}; run the sweep again")
+        for name, cause in lost.items():
+            print(f"{name} is left out: {cause}", file=sys.stderr)
         return kept
 
     def source(self, chosen: Chosen) -> ReadSource:

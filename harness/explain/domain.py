@@ -43,7 +43,7 @@ EXPLAINERS: Registry[Explainer] = Registry(
 )
 
 
-class Tally:
+class CauseCounts:
     """How often each cause occurs, and the first few reads with it."""
 
     EXAMPLES = 5

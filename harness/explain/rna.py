@@ -9,7 +9,7 @@ from alignbench_core.measures.declarations import Aligned
 from alignbench_core.measures.rna.junctions import Junctions, junctions_of
 from alignbench_core.sequences.transcripts import MOTIFS, motifs_of
 from harness.explain.cells import Chosen, ExplainedSweep
-from harness.explain.domain import Explainer, Tally
+from harness.explain.domain import CauseCounts, Explainer
 from harness.plan.settings import Setting
 
 MISSED = {
@@ -89,7 +89,7 @@ class RnaExplainer(Explainer):
         return None
 
     def summary(self, sweep: ExplainedSweep, chosen: Chosen) -> Iterator[str]:
-        missed, false = Tally(MISSED), Tally(FALSE)
+        missed, false = CauseCounts(MISSED), CauseCounts(FALSE)
         for first, batch in sweep.aligned(chosen):
             for fate in (fate for fate in fates(batch) if fate.cause):
                 (missed if fate.is_true else false).add(fate.cause, first + fate.read)

@@ -62,7 +62,7 @@ class Mapper(NamedTuple):
         def align(reads: ReadBatch, paired: bool) -> Alignments:
             nonlocal step, is_first
             if is_first:
-                kind = ReadKind.of(technology_of(reads, paired), reads.longest, is_rna=False)
+                kind = ReadKind.of(technology_of(reads, paired), reads.longest, is_annotated=False)
                 step = step.fitted(Use(reference, kind))
             if refusal := step.refusal(reads.longest, len(reference.genome.bases)):
                 raise InputError(f"{self.label}: {refusal}")

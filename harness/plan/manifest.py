@@ -27,7 +27,6 @@ def manifest_of(plan: Plan, remarks: Sequence[Remark] = ()) -> Manifest:
     settings = {one: i for i, one in enumerate(dict.fromkeys(c.setting for c in plan.cells))}
     about = {
         "format_version": FORMAT_VERSION,
-        "has_alignments": True,
         "name": plan.experiment.name,
         "seed": header.seed,
         "scoring": header.scoring.model_dump(),
@@ -93,7 +92,7 @@ def _dataset(described: Mapping[Point, Mapping[str, Any]]) -> dict[str, Any]:
             {"column": key, "label": titles[key] + " (no effect)" * (key in idle)} for key in axes
         ],
         "references": [one["reference"] for one in described.values()],
-        "is_repeatable": True,
+        "why_unrepeatable": None,
         "idle": list(idle),
         "unset": [key for key, value in defaults.items() if values[0].get(key) == value],
         "parameters": {

@@ -20,7 +20,7 @@ def resemblances(experiment: Experiment, every: Sequence[ReadSet]) -> dict[str, 
     for reads in every:
         firsts.setdefault(reads.point.dataset, reads)
         is_long = reads.shape.mean_length >= LONG_READ_BASES
-        kind = reads.point.reference.source, reads.kind.is_rna, is_long
+        kind = reads.point.reference.source, reads.kind.is_annotated, is_long
         kinds.setdefault(reads.point.dataset, set()).add(kind)
     real = [
         name

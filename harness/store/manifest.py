@@ -38,8 +38,6 @@ class Manifest(NamedTuple):
     cells: list[ListedCell]
     remarks: Sequence[tuple[str, Sequence[int]]] = ()
     """What was said before work began, each with the cells that it affects."""
-    joins_mates: bool = True
-    """Whether an interval takes the two reads of a pair for one unit."""
 
     def reference_of(self, cell: int) -> dict[str, Any]:
         """The name, digest and contigs of a cell's reference."""

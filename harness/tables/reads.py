@@ -29,7 +29,7 @@ def score_reads(
     manifest: Manifest, store: Store, finished: Sequence[int], folder: Path | None
 ) -> Totals:
     """The totals of the finished cells' reads, which are written into `folder` if it is given."""
-    totals = Totals(len(manifest.cells), manifest.joins_mates)
+    totals = Totals(len(manifest.cells))
     contigs = _Contigs(manifest)
     files = _Files(folder) if folder else None
     try:

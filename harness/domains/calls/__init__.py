@@ -130,7 +130,7 @@ def _min_quality(caller: Caller, plan: Plan) -> float | dict[str, float]:
 def _on_dataset(name: str, cells: Mapping[int, Cell]) -> Iterator[tuple[str, list[int]]]:
     samplings = {number: cell.reads.sampling for number, cell in cells.items()}
     if spliced := [
-        n for n, c in cells.items() if c.reads.kind.is_rna and Caller.gives in c.pipeline
+        n for n, c in cells.items() if c.reads.kind.is_annotated and Caller.gives in c.pipeline
     ]:
         text = (
             f"the data set '{name}' is of RNA, whose depth follows expression, and the caller "

@@ -34,7 +34,7 @@ def run_gotoh(query, target, scoring, mode, band, table):
 
 def scalar_align(query, target, scoring, mode, band=scalar.NO_BAND):
     band, sizes = scalar.Band(*band), (len(query), len(target))
-    table = scalar.Table.sized(*sizes, scalar.cells_needed(*sizes, band))
+    table = scalar.DpTable.sized(*sizes, scalar.cells_needed(*sizes, band))
     assert scalar.fits(table, *sizes, band)
     codes = alphabet.encode(query), alphabet.encode(target)
     path = run_gotoh(*codes, scoring, scalar.MODES[mode], band, table)

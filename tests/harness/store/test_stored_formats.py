@@ -17,6 +17,7 @@ from tests.harness.lab import cli, refused, sweep
 from tests.support import ROOT, need
 
 VERSIONS = sorted((ROOT / "tests/stored").iterdir())
+ENDS = {"low": -1, "high": 1}
 
 
 @pytest.fixture(params=VERSIONS, ids=lambda folder: folder.name)
@@ -32,6 +33,7 @@ def first(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.drawn
 def test_a_result_folder_gives_its_report(stored):
     cells = pd.read_parquet(stored / "sweep/results.parquet")
     page = harness.report(stored / "sweep").read_text()
@@ -48,8 +50,15 @@ def test_its_store_gives_the_same_tables_again(stored):
     (stored / "sweep/results.parquet").unlink()
     shutil.rmtree(stored / "sweep/reads")
     harness.report(stored / "sweep")
-    for name, table in zip(names, before):
-        pd.testing.assert_frame_equal(pd.read_parquet(stored / "sweep" / name)[list(table)], table)
+    after = [pd.read_parquet(stored / "sweep" / name) for name in names]
+    if "base_accuracy" not in before[0]:  # its intervals took mates to be independent
+        is_paired = before[0]["pairs"].notna()
+        for ends, sign in ((before[0].filter(regex=f"_{e}$"), s) for e, s in ENDS.items()):
+            own = after[0][list(ends)]
+            assert not (sign * (own - ends) < -1e-12).any(axis=None)
+            before[0].loc[is_paired, list(ends)] = own
+    for old, new in zip(before, after):
+        pd.testing.assert_frame_equal(new[list(old)], old)
 
 
 @pytest.mark.slow
