@@ -12,9 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from alignbench_core.measures import table
 from alignbench_core.measures.calls import counting
@@ -72,6 +70,8 @@ def run(old: Json) -> Json:
 
 def results(old: Json, cells: pa.Table) -> tuple[Json, pa.Table]:
     """What `results.parquet` says of itself, and its rows."""
+    import pandas as pd  # here, because whatever opens a store imports this module
+
     rows = cells.to_pandas(integer_object_nulls=True)
     points = Counter(rows.drop_duplicates("point")["dataset"])
     about = _about(old) | {"datasets": [_dataset(one, points) for one in old["datasets"]]}
@@ -95,10 +95,11 @@ def results(old: Json, cells: pa.Table) -> tuple[Json, pa.Table]:
     }
     for name in (name for name in added if name not in rows):
         cells = cells.append_column(name, added[name])
-    has_index = pa.array(numbers("index_bytes") > 0)  # format 1 says 0 where there is none
+    # Format 1 says 0 where there is no index.
+    with_index = pa.array(np.arange(len(rows)), mask=~(numbers("index_bytes") > 0).to_numpy())
     for at, name in enumerate(cells.column_names):
         if name in ("index_bytes", "index_seconds", "index_load_seconds"):
-            cells = cells.set_column(at, name, pc.if_else(has_index, cells[name], None))
+            cells = cells.set_column(at, name, cells[name].take(with_index))
     return about, cells
 
 
@@ -107,8 +108,8 @@ def counts(folder: Path, read: Callable[[Path], pa.Table]) -> pa.Table:
     tables = [SCHEMA.empty_table()]
     if (path := folder / counting.JUDGED_FILE).exists():
         judged = read(path)
-        for cell in pc.unique(judged["cell"]).to_pylist():
-            own = judged.filter(pc.field("cell") == cell)
+        for cell in judged["cell"].unique().to_pylist():
+            own = judged.filter(judged["cell"].to_numpy() == cell)
             tables.append(rows_of(cell, counting.counts_of(own)))
     for one in (one for one in table.breakdowns() if (folder / one.file).exists()):
         rows = read(folder / one.file).to_pandas()

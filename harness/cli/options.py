@@ -5,8 +5,6 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from alignbench_core.system.machine import parse_size
-
 FAILED = 1
 
 
@@ -29,6 +27,8 @@ Jobs = Annotated[
 
 def _size(given: str | None) -> str | None:
     if given is not None:
+        from alignbench_core.system.machine import parse_size
+
         parse_size(given, "--memory")
     return given
 

@@ -5,6 +5,7 @@ names the objective, settings that find no intron come after all that do.
 """
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,8 +19,10 @@ from alignbench_core.measures.declarations import (
     Need,
     Shown,
 )
-from alignbench_core.measures.ranking import Ranking
 from alignbench_core.measures.rna.junctions import CLASSES, by_class, is_spliced, junctions_of
+
+if TYPE_CHECKING:
+    from alignbench_core.measures.ranking import Ranking
 
 _OF_TRUTH = (Need.TRUTH, Need.INTRONS)
 _OF_BOTH = (*_OF_TRUTH, Need.CIGARS)
@@ -59,13 +62,13 @@ _COUNTS = {
 }
 
 
-def _finds_none(ranking: Ranking, setting: int) -> bool:
+def _finds_none(ranking: "Ranking", setting: int) -> bool:
     """In reads where another setting finds many."""
     is_behind = (ranking.is_worse(JUNCTION_RECALL, setting, other) for other in ranking.settings)
     return ranking.value(JUNCTION_RECALL, setting) == 0 and any(is_behind)
 
 
-def _reports_none(ranking: Ranking, setting: int) -> bool:
+def _reports_none(ranking: "Ranking", setting: int) -> bool:
     """The same without a truth."""
     rate = ANNOTATED_JUNCTION_RATE
     if JUNCTION_RECALL in ranking.deciding or ranking.has(rate, setting):

@@ -6,7 +6,6 @@ import json
 import lzma
 import re
 import subprocess
-import sys
 
 import numpy as np
 import pysam
@@ -201,9 +200,19 @@ def test_cache_shows_and_clears_only_its_own(files, tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-def test_help_loads_nothing_heavy():
-    check = "import sys, harness.cli.main; print({'numpy', 'numba', 'pandas'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", check], env=environment()) == b"set()\n"
+@pytest.mark.parametrize(
+    ("command", "heavy"),
+    [
+        ("--help", {"numpy", "pydantic"}),
+        ("simulate illumina ecoli -p reads=2 -o r", {"pandas", "scipy.special"}),
+    ],
+)
+def test_a_command_loads_no_library_that_it_has_no_use_for(command, heavy, tmp_path):
+    env = environment(PYTHONPROFILEIMPORTTIME=1)
+    process(*command.split(), cwd=tmp_path)  # compiling loads more
+    said = process(*command.split(), cwd=tmp_path, env=env).err
+    loaded = {line.rpartition("|")[2].strip() for line in said.splitlines()}
+    assert ("typer" in loaded, heavy & loaded) == (True, set())
 
 
 @pytest.mark.slow
