@@ -104,6 +104,7 @@ def perform(
             failures |= run.unevaluated
         else:
             run.discard()
+        del run.task  # they refer to each other, so its tables would wait for the garbage collector
     return Outcome(_parts(done), failures, [run.seen if run in done else None for run in runs])
 
 

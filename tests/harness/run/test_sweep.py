@@ -1,3 +1,4 @@
+import gc
 import json
 
 import pandas as pd
@@ -7,6 +8,7 @@ from scipy.stats import binomtest
 import harness
 from experiments import FOLDER
 from harness.plan import planner as plan
+from harness.store.parts import Entry
 from tests.harness.lab import cli, experiment, illumina, process, reads_of, refused, sweep
 from tests.support import random_dna
 
@@ -45,6 +47,16 @@ def test_placements_depend_on_neither_workers_nor_chunks(tmp_path, monkeypatch):
     pd.testing.assert_frame_equal(alone, reads_of(tmp_path / "two"))
     monkeypatch.setattr(plan, "CHUNK_BASES", 1500)
     pd.testing.assert_frame_equal(alone, sweep(path, tmp_path / "chunks")[1])
+
+
+@pytest.mark.slow
+def test_a_stored_piece_is_freed_without_the_garbage_collector(tmp_path, request):
+    """It counts objects and not bytes, so it would let hundreds of megabytes lie."""
+    gc.collect()
+    gc.disable()
+    request.addfinalizer(gc.enable)
+    assert sweep(experiment(tmp_path, GRID, BOWTIES))[2] == 12
+    assert sum(type(one) is Entry for one in gc.get_objects()) == 0
 
 
 @pytest.mark.slow
