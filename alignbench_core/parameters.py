@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
@@ -87,12 +88,7 @@ class Parameters(BaseModel):
 
     def idle(self) -> dict[str, str]:
         """The fields that can have no effect beside the others' values, each with the reason."""
-        return {
-            name: rule.reason
-            for name, field in type(self).model_fields.items()
-            for rule in field.metadata
-            if isinstance(rule, OnlyIf) and not rule.holds(self)
-        }
+        return {name: rule.reason for name, rule in _rules(type(self)) if not rule.holds(self)}
 
     def all_idle(self) -> dict[str, str]:
         """Those, and the idle fields of the models within, under dotted names."""
@@ -107,6 +103,12 @@ class Parameters(BaseModel):
     def identity(self) -> dict[str, Any]:
         """The values as JSON, with each file's content standing in for its path."""
         return _by_content(self.model_dump())
+
+
+@cache
+def _rules(model: type[Parameters]) -> list[tuple[str, OnlyIf]]:
+    fields = model.model_fields.items()
+    return [(name, one) for name, field in fields for one in field.metadata if type(one) is OnlyIf]
 
 
 def _by_content(value: Any) -> Any:

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple, Self
+from typing import Annotated, Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -19,7 +19,7 @@ from alignbench_core.sequences.reads import MAX_READ_LENGTH, ReadBatch, bases_of
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.regions import Regions
 from alignbench_core.sequences.variants import TrueVariants
-from simulators.base import Batch, Params, ReadSource, Sampling, Shape, Simulator
+from simulators.base import Batch, ReadSource, Sampling, Shape, Simulator
 from simulators.caching import by_content
 from simulators.distributions import Purpose, draws, substream, uniforms
 from simulators.fields import ReadCount, Share
@@ -166,6 +166,9 @@ def load(
     return Loading(regions, lengths, reads, mean, sampling, shallow)
 
 
+Params = TypeVar("Params", bound=Library)
+
+
 class LibrarySimulator(Simulator[Params]):
     """One of ours that reads a `Library`."""
 
@@ -179,7 +182,7 @@ class LibrarySimulator(Simulator[Params]):
         return self.load(reference, params).shape
 
     def sampling(self, reference: Reference, params: Params) -> Sampling | None:
-        return self.load(reference, params).sampling
+        return self.load(reference, params).sampling if params.sample else None
 
 
 class SimulatedReads(ReadSource):
