@@ -137,4 +137,5 @@ def test_memory_is_level_in_coverage(bench, ecoli, tmp_path):
     _, low, high = peaks
     value = f"{size(low)} at 75×, {size(high)} at 300×"
     bench.figure("peak memory of a sweep that calls 1 Mb", value, "level", high < 1.25 * low)
-    assert pd.read_parquet(tmp_path / "out/results.parquet")["reads"][0] == 2_000_000
+    starts = 10**6 - 500 + 1  # of a fragment of the usual length
+    assert pd.read_parquet(tmp_path / "out/results.parquet")["reads"][0] == starts * 300 // 150
