@@ -84,6 +84,8 @@ class Aligner(ABC, Generic[Params]):
     builtin: ClassVar[bool] = False
     seeds: ClassVar[bool] = False
     """Whether it notes which reads were `SEEDED`."""
+    is_slow: ClassVar[bool] = False
+    """Whether `reads: auto` would take it hours, so that it grows only if a limit is given."""
 
     @abstractmethod
     def index(self, params: Params) -> IndexSpec[Any]:

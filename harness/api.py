@@ -59,6 +59,8 @@ def compare(
     regions: StrPath | None = None,
     caller: str | None = None,
     objective: str | None = None,
+    against: str | None = None,
+    margins: Mapping[str, float] | None = None,
     rule: str = "overlap",
     tolerance: int = 20,
     min_mapq: int = 20,
@@ -76,7 +78,12 @@ def compare(
     files = files._replace(mates=_path(mates), annotation=_path(annotation), vcf=_path(vcf))
     files = files._replace(sample=sample, regions=_text(regions), caller=caller)
     scoring = {"rule": rule, "tolerance": tolerance, "min_mapq": min_mapq}
-    keys = {"objective": objective, "scoring": scoring}
+    keys = {
+        "objective": objective,
+        "scoring": scoring,
+        "against": against,
+        "margins": margins or {},
+    }
     results, _ = compare_files(files, keys, Path(output), Options(jobs, memory=memory), report)
     return results.to_pandas()
 
@@ -126,9 +133,8 @@ def check(
     from harness.gate.check import check_plan
     from harness.sweeping import Options
 
-    return check_plan(
-        plan_of(experiment, overrides), _path(baseline), update, None, Options(jobs, memory=memory)
-    )
+    plan = plan_of(experiment, overrides, grows=False)
+    return check_plan(plan, _path(baseline), update, None, Options(jobs, memory=memory))
 
 
 @command()
@@ -142,7 +148,7 @@ def tune(
     scheduler: str | None = None,
     report: bool = True,
 ) -> "Tuning":
-    """Search one aligner's parameters. The result has `met`, `parameters`, `command`, `trials`."""
+    """Search one aligner's parameters. See `met`, `verdict`, `parameters`, `command`, `trials`."""
     from harness.plan.reading import read_experiment
     from harness.sweeping import Options
     from harness.tune import tuner
@@ -206,12 +212,12 @@ def profile(
     return write_profile(Sources(*given, aligner, _path(vcf), sample), Path(output))
 
 
-def plan_of(experiment: StrPath, overrides: Mapping[str, Any] | None) -> "Plan":
+def plan_of(experiment: StrPath, overrides: Mapping[str, Any] | None, grows: bool = True) -> "Plan":
     """Not public: the plan of an experiment file."""
     from harness.plan.planner import make_plan
     from harness.plan.reading import read_experiment
 
-    return make_plan(read_experiment(Path(experiment), overrides or {}))
+    return make_plan(read_experiment(Path(experiment), overrides or {}), grows)
 
 
 def _path(path: StrPath | None) -> Path | None:

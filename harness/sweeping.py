@@ -2,8 +2,10 @@
 
 import json
 import os
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
 from datetime import UTC, datetime
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,13 +24,14 @@ from harness.plan.manifest import manifest_of
 from harness.plan.remarks import for_terminal, remarks_on
 from harness.run.progress import Progress
 from harness.run.runner import Runner
-from harness.store.contents import Store
+from harness.store.contents import Stage, Store
 from harness.store.folder import claim
 from harness.store.manifest import Manifest
 from harness.tables.outputs import require_replaceable
 from harness.tables.publishing import publish
 from harness.workers.cluster import ClusterPool
 from harness.workers.pools import LocalPool, Pool
+from reports.text import merged
 
 QUIET = Progress(quiet=True)
 
@@ -61,30 +64,56 @@ def run_plan(plan: Plan, folder: Path, options: Options, announce: bool = True) 
     """Run or resume a plan in a folder that the caller has claimed. Returns `results.parquet`."""
     require_replaceable(folder)
     progress, remarks = options.progress, remarks_on(plan)
-    manifest, store = manifest_of(plan, remarks), Store(folder)
+    store = Store(folder)
     for remark in for_terminal(plan, remarks):
         progress.say(remark)
-    for part in store.tidy([stage for cell in manifest.cells for stage in cell.stages]):
+    for part in store.tidy(_stages(plan)):
         progress.say(f"{part} is damaged, so what it held is computed again")
     runner = Runner(plan, store, progress)
     if announce:
         cells = f"{len(plan.cells):,} cells"
         progress.say(f"{plan.experiment.name}: {cells}, {runner.summary()}")
-    manifest.save(folder)
+    (manifest := manifest_of(plan, remarks)).save(folder)
     try:
-        if runner.has_work:
-            with options.pool() as pool:
-                runner.run(pool)
+        for last in _rounds(plan, runner, store, options):
+            if last is not plan:
+                (manifest := manifest_of(last, remarks)).save(folder)
     except KeyboardInterrupt:
         progress.say("Stopping. What is finished is kept: run the same command to go on.")
         with suppress(KeyboardInterrupt):
             _finish(plan, folder, manifest, Store(folder), runner)
         raise
     results = _finish(plan, folder, manifest, store, runner)
-    for dataset in json.loads(results.schema.metadata[METADATA_KEY])["datasets"]:
-        for remark in dataset["remarks"]:
-            progress.say(f"{dataset['name']}: {remark}")
+    labels = [setting["setting"] for setting in manifest.settings]
+    datasets = json.loads(results.schema.metadata[METADATA_KEY])["datasets"]
+    for remark in merged((one["name"], labels, one["remarks"]) for one in datasets):
+        progress.say(remark)
     return results
+
+
+def _rounds(plan: Plan, runner: Runner, store: Store, options: Options) -> Iterator[Plan]:
+    """Each plan once it is done. A sweep resumes by going through the stored rounds again."""
+    with ExitStack() as stack:
+        pool = cache(lambda: stack.enter_context(options.pool()))
+        if runner.has_work:
+            runner.run(pool())
+        yield plan
+        if not (growing := {cell.point.dataset: "" for cell in plan.cells if cell.point.amount}):
+            return
+        from harness.tables.next_round import Round, next_round
+
+        last: Round | None = Round(plan, growing)
+        while last and (last := next_round(last, store, runner.failures)):
+            store.tidy(_stages(last.plan))
+            runner.take(last.plan)
+            if runner.has_work:
+                options.progress.say("\n".join(last.news.values()))
+                runner.run(pool())
+            yield last.plan
+
+
+def _stages(plan: Plan) -> list[Stage]:
+    return [stage for cell in plan.cells for _, stage in cell.pipeline.values()]
 
 
 def conclude(folder: Path, report: bool) -> Path | None:

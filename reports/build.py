@@ -4,14 +4,15 @@ from pathlib import Path
 
 from alignbench_core.errors import InputError
 from alignbench_core.results import written
-from alignbench_core.results.layout import ANSWER, COUNTS, DOT_PLOTS, RESULTS, TRIALS
+from alignbench_core.results.layout import ANSWER, COUNTS, DOT_PLOTS, RESULTS, TERMINAL, TRIALS
 from alignbench_core.results.written import read_files
 from alignbench_core.storage.files import write_bytes
 from reports.analysis.findings import analyse
 from reports.analysis.results import Results
-from reports.answer import answer_json
+from reports.answer import answer_json, answers_of
 from reports.domain import DOMAINS
 from reports.output import Output, fingerprint
+from reports.terminal import terminal_json
 
 REPORT = "report.html"
 COMPARISON = "comparison.html"
@@ -41,10 +42,11 @@ def build_report(
     if not (output := Output(folder, written.REPORT)).is_made_from(inputs):
         results = Results(folder)
         found = analyse(results)
-        output.write(ANSWER, answer_json(results, found))
+        output.write(TERMINAL, terminal_json(found, answers := answers_of(results, found)))
+        output.write(ANSWER, answer_json(results, answers))
         from reports.sweep import sweep_page
 
-        output.write(REPORT, sweep_page(results, found, output, titles))
+        output.write(REPORT, sweep_page(results, found, answers, output, titles))
         output.finish(inputs)
     return folder / REPORT
 
@@ -67,6 +69,7 @@ def _build_comparison(folder: Path, beside: Path | None, between: tuple[str, str
 
 def write_answer(folder: Path) -> None:
     """Write answer.json alone, unless it is there: new results take the old one away."""
-    if not (folder / ANSWER).exists():
-        results = Results(folder)
-        write_bytes(folder / ANSWER, answer_json(results, analyse(results)))
+    if not all((folder / name).exists() for name in (ANSWER, TERMINAL)):
+        found = analyse(results := Results(folder))
+        write_bytes(folder / TERMINAL, terminal_json(found, answers := answers_of(results, found)))
+        write_bytes(folder / ANSWER, answer_json(results, answers))

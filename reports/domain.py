@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from alignbench_core.measures.declarations import Measure
 from alignbench_core.registry import Registry
-from reports.analysis.findings import Findings, Gap
+from reports.analysis.findings import Findings
 from reports.analysis.results import Results
 from reports.output import Drawing
 from reports.page.blocks import Section
@@ -27,10 +27,6 @@ class DomainReport:
     def explains_lack(self, findings: Findings, setting: int, measure: Measure) -> bool:
         """Whether its caveats already tell why a setting lacks a deciding measure."""
         return False
-
-    def on_tie(self, findings: Findings, gaps: list[Gap]) -> Iterable[str]:
-        """Sentences on what would settle a tie, if the objective is counted by its own unit."""
-        return ()
 
     def figures(self, findings: Findings) -> Iterable[Drawing]:
         """Those of one data set, whose name is put before theirs."""

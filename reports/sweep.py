@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from reports.analysis.findings import Findings
 from reports.analysis.results import Results
+from reports.answer import Answer
 from reports.domain import DOMAINS
 from reports.figures import canvas
 from reports.output import Drawing, Output, csv_bytes, slug
@@ -45,7 +46,9 @@ def _with_files(section: Section, files: dict[str, bytes], output: Output) -> Se
     return section
 
 
-def sweep_page(results: Results, found: list[Findings], output: Output, titles: bool) -> bytes:
+def sweep_page(
+    results: Results, found: list[Findings], answers: list[Answer], output: Output, titles: bool
+) -> bytes:
     """Write the files that go beside the page, and return the page."""
     dot_plots = []
     with canvas.paper_style():
@@ -55,10 +58,12 @@ def sweep_page(results: Results, found: list[Findings], output: Output, titles: 
             png = (output.folder / f"{saved[-1].stem}.png").read_bytes()
             dot_plots.append(blocks.Image(png, saved[-1].title))
 
+    remarks = answer.remarks(results)
     beds = long_reads.bed_files(found, results.genomes)
     sections = [
+        answer.answer(found, answers, len(remarks.blocks)),
+        remarks,
         trials.trials(results),
-        answer.answer(results, found),
         ranking.ranking(found),
         *(section for domain in DOMAINS.loaded for section in domain.sections(found)),
         two_settings.two_settings(found),

@@ -2,14 +2,14 @@
 
 import json
 import math
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 MISSING = "–"
 ROUGH = "too short to time"
-REMARK = "Remark: "
+_NARROWEST = 1e-5
 
 
 def percent(share: float, digits: int = 2) -> str:
@@ -26,6 +26,8 @@ def points(difference: float, signed: bool = True) -> str:
     if not math.isfinite(difference):
         return MISSING
     size = percent(abs(difference)).removesuffix("%")
+    if 0 < abs(difference) < 0.001:  # as small as a margin, so it needs two digits of its own
+        size = rough_number(100 * abs(difference))
     return size if not (signed and difference) else ("+" if difference > 0 else "−") + size
 
 
@@ -55,7 +57,21 @@ def _with_unit(value: float, units: tuple[tuple[float, str], ...]) -> str:
 
 def as_sentence(remark: str) -> str:
     """A remark for the page. Its first word may be a name, so it keeps its case."""
-    return f"{REMARK}{remark}."
+    return f"Remark: {remark}."
+
+
+def merged(datasets: Iterable[tuple[str, Sequence[str], Sequence[str]]]) -> list[str]:
+    """Data sets' names, settings and remarks as lines. What is said of several is said once."""
+    told: dict[str, dict[str, dict[str, None]]] = {}
+    for name, settings, remarks in datasets:
+        for remark in remarks:
+            label = next((one for one in settings if remark.startswith(f"{one}: ")), "")
+            own = told.setdefault(remark.removeprefix(f"{label}: "), {"data": {}, "settings": {}})
+            own["data"][name] = own["settings"][label] = None
+    return [
+        ": ".join(filter(None, [*(listed(list(names), 9) for names in own.values()), text]))
+        for text, own in told.items()
+    ]
 
 
 def counted(count: float, noun: str) -> str:
@@ -72,7 +88,7 @@ def value_text(value: Any) -> str:
     """A parameter's value as an experiment file would spell it."""
     if isinstance(value, dict | list):
         return json.dumps(value, ensure_ascii=False)
-    if pd.isna(value):
+    if value is None or (isinstance(value, float) and math.isnan(value)):
         return "null"
     if isinstance(value, bool | np.bool_):
         return "true" if value else "false"
@@ -94,9 +110,10 @@ def ratio_text(ratio: float) -> str:
 
 
 def interval_ends(interval: tuple[float, float]) -> list[str]:
-    """Both in percent, with the fewest digits that one of them needs."""
-    needed = [len(percent(end).partition(".")[2]) - 1 for end in interval if 0 < end < 1]
-    return [f"{100 * end:.{min(needed, default=2)}f}" for end in interval]
+    """Both in percent, with enough digits to show how far apart they are."""
+    width = max(_NARROWEST, 100 * (interval[1] - interval[0]))
+    digits = max(2, -math.floor(math.log10(width / 3)))
+    return [f"{100 * end:.{digits}f}" for end in interval]
 
 
 def interval_text(interval: tuple[float, float] | None) -> str:

@@ -142,6 +142,8 @@ class Simulator(ABC, Generic[Params]):
     """Whether each read is made from its truth, which then needs no checking."""
     lists: ClassVar[tuple[str, ...]] = ()
     """The parameters whose value is a list, which is therefore no axis."""
+    is_endless: ClassVar[bool] = False
+    """Whether a larger `reads` only adds reads after the same first ones, at no cost."""
     is_real: ClassVar[bool] = False
     """Whether its reads exist already, so that another seed gives no others."""
     anchors: Sequence[Anchor] = ()

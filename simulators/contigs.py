@@ -77,7 +77,7 @@ class ContigSimulator(Simulator[ContigParameters]):
     name = "contigs"
     summary = "Error-free pieces of a genome that has diverged from the reference"
     parameters = ContigParameters
-    exact_truth = True
+    exact_truth = is_endless = True
 
     def shape(self, reference: Reference, params: ContigParameters) -> Shape:
         return load(reference, params.library(), params.lengths(), is_assessed=False).shape

@@ -172,7 +172,7 @@ Params = TypeVar("Params", bound=Library)
 class LibrarySimulator(Simulator[Params]):
     """One of ours that reads a `Library`."""
 
-    exact_truth = True
+    exact_truth = is_endless = True
 
     @abstractmethod
     def load(self, reference: Reference, params: Params) -> Loading:

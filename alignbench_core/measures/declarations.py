@@ -4,14 +4,17 @@ Sums of such numbers pool exactly, over pieces, cells or units. `table.py` lists
 declare measures.
 """
 
+import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Flag, StrEnum, auto
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from alignbench_core.compiled.jit import Array
-from alignbench_core.measures.placement.outcomes import CORRECT, UNMAPPED
+from alignbench_core.measures.placement.outcomes import CORRECT, EQUIVALENT, UNMAPPED
 from alignbench_core.measures.placement.records import NONE
 from alignbench_core.sequences.alignments import UNKNOWN_MAPQ, Alignments
 from alignbench_core.sequences.reads import ReadBatch
@@ -46,6 +49,8 @@ class Need(StrEnum):
     ANNOTATION = auto()
     COUNTERPART = auto()
     """Simulated reads are held against real ones."""
+    WHOLE_TRUTH = auto()
+    """A read lacks an origin only if the reference has none for it. That is not so if anchored."""
 
 
 _SPECIAL = {Need.DIPLOID, Need.INTRONS, Need.ANNOTATION}
@@ -59,12 +64,24 @@ class Unit(NamedTuple):
     """That of the step whose evaluator counts by it. A cell without that step lacks the counts."""
     most: int = 0
     """Every cell has so many, all of them assessed. 0 for origins, which are a sample."""
-    more: str = "More reads"
-    """What gives more of them, to begin a sentence."""
+    more: str = "reads"
+    """What gives more of them, besides replicates."""
+    most_lost: float = math.inf
+    """The most that one chance event takes from a count, if that may be less than a whole unit."""
+
+    @property
+    def is_sampled(self) -> bool:
+        """Whether more reads say more of it."""
+        return not self.most
 
 
 ORIGIN = Unit("origin")
-"""Read number i has one origin at every point of a grid, and two mates share theirs."""
+"""Read number i has one origin at every point of a grid, and two mates share theirs.
+
+Reads of RNA share their gene's abundance and its junctions, so there the gene takes its place.
+"""
+GENE, SHOWN_AMBIGUOUS = "gene", "ambiguous"
+"""Columns of scored reads that earlier results lack."""
 
 
 class Shown(Flag):
@@ -126,6 +143,23 @@ class ScoredReads:
             for values in (self.outcome, self.has_truth, self.paired, self.optimum)
         )
         return ScoredReads(columns, outcome, has_truth, paired, optimum, self.min_mapq)
+
+    def optional(self, column: str, absent: int) -> Array:
+        """A column that these reads may have been measured without."""
+        try:
+            return self.columns[column]
+        except KeyError:
+            return np.full(len(self.outcome), absent)
+
+    @cached_property
+    def gene(self) -> Array:
+        """The number of the gene that the read is from, or `NONE`."""
+        return self.optional(GENE, NONE)
+
+    @cached_property
+    def fitting(self) -> Array:
+        """Whether it is at its origin, or in an equally good copy."""
+        return self.correct | (self.outcome == EQUIVALENT)
 
     @cached_property
     def mapped(self) -> Array:
@@ -194,7 +228,14 @@ class AlignmentCount:
     with_contaminants: bool = False
     shows: Need | None = None
     """What a cell has if this count is above 0 for any of its reads."""
+    plain: "AlignmentCount | None" = None
+    """If it is the `fair` form of another."""
     by = ORIGIN
+
+    @cached_property
+    def fair(self) -> "AlignmentCount":
+        """The same, with a read in an equally good copy counted as if it lay at its origin."""
+        return replace(self, name=f"fair_{self.name}", plain=self)
 
     @property
     def column(self) -> str:
@@ -238,15 +279,19 @@ class Headline(NamedTuple):
     """A measure's part in the answer and the gate."""
 
     rank: int
-    """Headline measures settle ties in this order."""
+    """The first is the default objective, and the others settle ties in this order."""
     without_truth: bool = False
     """Whether it decides only where there is no other kind of headline measure."""
     beside: str | None = None
     """It decides only where there is this measure too…"""
     unless: str | None = None
     """…and only where there is not this one."""
-    disqualifies: Callable[[Any, int], bool] | None = None
-    """Of a `Ranking` and a setting: whether that comes last, unless the user names an objective."""
+    if_seen: bool = False
+    """It decides only where it is above 0 for some setting."""
+    if_alike: str | None = None
+    """It decides only if this column of the results is known, and alike for all that have it."""
+    is_essential: bool = False
+    """Whether a setting that has nothing to count is unfit, where others have the measure."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -267,10 +312,30 @@ class Measure:
     interval: bool = False
     """Whether the results have `NAME_low` and `NAME_high`. It must be a share."""
     margin: float = 0.001
-    """A smaller difference makes no setting worse than another, however significant it is."""
+    """A difference that is too small to matter, unless the experiment has its own `margins`."""
     logarithmic: bool = False
     """Whether it is drawn on a log scale, as a rate of rare errors is."""
     headline: Headline | None = None
+    fair_form_of: "Measure | None" = None
+    """The measure whose place it takes in every verdict, because luck among repeats moves that."""
+
+    @property
+    def plain(self) -> "Measure":
+        """Itself, or the one that it is the fair form of."""
+        return self.fair_form_of or self
+
+    def made_fair(self, numerator: "AnyCount") -> "Measure":
+        """Its fair form, which has another numerator."""
+        return replace(
+            self,
+            name=f"fair_{self.name}",
+            label=f"Fair {self.words}",
+            meaning=f"The {self.words}, with no luck among equally good copies of a repeat.",
+            numerator=numerator,
+            shown=Shown.NOWHERE,
+            headline=None,
+            fair_form_of=self,
+        )
 
     @property
     def is_tested(self) -> bool:

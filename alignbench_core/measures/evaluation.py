@@ -10,11 +10,11 @@ from alignbench_core.formats.join.alignments import Join
 from alignbench_core.formats.join.streams import SettledTooSoon
 from alignbench_core.measures import table
 from alignbench_core.measures.counts import shown_rows, summed
-from alignbench_core.measures.declarations import Aligned, Known, Need
+from alignbench_core.measures.declarations import SHOWN_AMBIGUOUS, Aligned, Known, Need
 from alignbench_core.measures.definitions.bases import AGAINST_TRUTH
 from alignbench_core.measures.definitions.origins import UNLIKE_ORIGIN, remark_on_origins
 from alignbench_core.measures.definitions.read_errors import ERRORS
-from alignbench_core.measures.measurements import measure_batch
+from alignbench_core.measures.measurements import IDENTICAL, measure_batch
 from alignbench_core.measures.placement.outcomes import Scoring
 from alignbench_core.measures.totals import Stretch, Totals, score
 from alignbench_core.sequences.reference import Reference
@@ -53,11 +53,12 @@ def _scored(
     has |= {Need.ANNOTATION, Need.INTRONS} if annotation else set()
     totals, classes = Totals(1), defaultdict[str, list[Any]](list)
     for own in joined:
-        has |= {Need.TRUTH, Need.OUTSIDE_TRUTH} if own.truth else set()
+        has |= {Need.TRUTH, Need.OUTSIDE_TRUTH, Need.WHOLE_TRUTH} if own.truth else set()
         batch = Aligned(reference.genome, *own, known=Known(has, annotation))
         measured = measure_batch(batch, has_bases=joined.has_bases)
         stretches = [Stretch(0, batch.reads.size, has)]
-        totals.add(score(measured.columns, stretches, rule), stretches)
+        columns = measured.columns | {SHOWN_AMBIGUOUS: measured.columns[IDENTICAL]}
+        totals.add(score(columns, stretches, rule), stretches)
         for name, rows in measured.classes.items():
             classes[name] += rows
     possible = set(Need) - _ONLY_IN_SWEEPS
@@ -69,7 +70,7 @@ def _scored(
     if joined.differing:
         unknown = [*ERRORS, *AGAINST_TRUTH]
         names = {one.name for measure in unknown for one in (measure, measure.denominator)}
-        result |= {key: None for key in result if re.sub("_(low|high)$", "", key) in names}
+        result |= {key: None for key in result if re.sub("^fair_|_(low|high)$", "", key) in names}
     remarks = [*joined.remarks, remark_on_origins(result[UNLIKE_ORIGIN.name], result["reads"])]
     remarks += annotation.remarks if annotation else ()
     if Need.TRUTH not in has:

@@ -10,20 +10,24 @@ import numpy as np
 
 from alignbench_core.compiled.jit import Array
 from alignbench_core.measures import table
-from alignbench_core.measures.declarations import Aligned, AlignmentCount, Need
+from alignbench_core.measures.declarations import GENE, Aligned, AlignmentCount, Need
+from alignbench_core.measures.placement.luck import moved_home, without_placed_mates
 from alignbench_core.measures.placement.records import PLACEMENT, place
-from alignbench_core.sequences.ragged import Ragged
+from alignbench_core.measures.rna.genes import genes_of
+from alignbench_core.sequences.ragged import Ragged, take_reads
 from alignbench_core.storage.hashes import digest, source_digest
 
-VERSION = 1
+VERSION = 2
 """Raise it when the same alignments give other measurements."""
+IDENTICAL = "in_identical_copy"
+"""Whether a read lies in a copy that no aligner could tell from its origin."""
 
 
 class Measurements(NamedTuple):
     """The numbers of a batch's reads."""
 
     columns: dict[str, Array]
-    """The fields of `PLACEMENT`, and the column of each `AlignmentCount`."""
+    """The fields of `PLACEMENT`, `GENE`, `IDENTICAL`, and the column of each `AlignmentCount`."""
     breaks: Ragged
     classes: dict[str, list[Sequence[Any]]]
     """The rows of each `Breakdown` that has any."""
@@ -32,10 +36,25 @@ class Measurements(NamedTuple):
 def measure_batch(batch: Aligned, first: int = 0, has_bases: bool = True) -> Measurements:
     """Measure a batch whose reads are numbered from `first`."""
     placed = place(batch.genome, batch.reads, batch.truth, batch.found, first, has_bases)
+    if is_paired := Need.PAIRS in batch.known.has:
+        without_placed_mates(placed.records)
     columns = {name: placed.records[name] for name in PLACEMENT.names or ()}
-    computed: dict[object, Array] = {}
+    columns |= {GENE: genes_of(batch), IDENTICAL: np.zeros(batch.reads.size, bool)}
+    unlucky, at_home = columns["in_repeat_copy"], None
+    if batch.truth is not None and unlucky.any():
+        truth = batch.truth.of_reads(unlucky)
+        found, columns[IDENTICAL][unlucky] = moved_home(
+            batch.genome, truth, batch.found.of_reads(unlucky)
+        )
+        reads = take_reads(batch.reads, np.flatnonzero(unlucky))
+        at_home = batch._replace(reads=reads, truth=truth, found=found)
+    if is_paired:
+        columns[IDENTICAL] &= columns[IDENTICAL][np.arange(batch.reads.size) ^ 1]
+    as_placed, as_moved = dict[object, Array](), dict[object, Array]()
     for count in table.alignment_counts():
-        columns[count.column] = _counted(count, batch, computed)
+        columns[count.column] = values = _counted(count.plain or count, batch, as_placed)
+        if count.plain and at_home:
+            values[unlucky] = np.maximum(values[unlucky], _counted(count.plain, at_home, as_moved))
     classes = {one.name: rows for one in table.breakdowns() if (rows := list(one.of(batch)))}
     return Measurements(columns, (placed.breaks, placed.break_offsets), classes)
 

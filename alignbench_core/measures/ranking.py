@@ -1,41 +1,30 @@
-"""The rule for the answer: which setting is best, and which others are no worse.
+"""The rule for the answer: which setting is best, and the verdict on each of the others.
 
-One setting is *worse* than another on a measure if the difference is significant and larger than
-the measure's margin. The deciding measures are taken in turn, and each sets aside the settings that
-are worse than the leader among those still left.
+The objective's leader gives way only to a setting that is shown to be as good on the objective.
+Among those, each further deciding measure in turn sets aside the ones that are shown to be worse.
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
 
 from alignbench_core.compiled.jit import Array
 from alignbench_core.measures.declarations import Measure
-from alignbench_core.measures.statistics.paired import Comparison, pairs_among
-from alignbench_core.measures.sums import UnitSums
-
-
-def survivors(
-    settings: Sequence[int],
-    merit: Callable[[int], float],
-    reach: Array,
-    is_worse: Callable[[int, int], bool],
-) -> list[int]:
-    """The settings that one measure leaves. Those with a `merit` of NaN lack it, and go first.
-
-    A lucky setting with few reads can show no other to be worse, so each number of reads has a
-    leader of its own.
-    """
-    known = [setting for setting in settings if not math.isnan(merit(setting))]
-    if not known:
-        return list(settings)
-    leaders = {reach[one]: one for one in sorted(known, key=lambda one: (merit(one), -one))}
-    left = [one for one in known if not any(is_worse(one, other) for other in leaders.values())]
-    return left or [leaders[max(leaders)]]
+from alignbench_core.measures.sums import Estimate, UnitSums
+from alignbench_core.measures.verdicts import (
+    AS_GOOD,
+    UNDECIDED,
+    WORSE,
+    Comparison,
+    Terms,
+    pairs_among,
+)
 
 
 class Ranking:
-    """Some settings on one data set. `has` says, for each measure, which settings have it."""
+    """Some settings on one data set."""
 
     def __init__(
         self,
@@ -43,92 +32,144 @@ class Ranking:
         settings: Sequence[int],
         deciding: Sequence[Measure],
         has: Mapping[Measure, Array],
-        has_objective: bool = False,
+        terms: Terms,
+        unfit: Collection[int] = (),
+        rankings: int = 1,
     ) -> None:
-        self.sums, self.settings, self.deciding, self._has = sums, settings, deciding, has
-        self._values: dict[tuple[str, int], float] = {}
-        self._tests: dict[tuple[str, int, int], Comparison] = {}
-        rules = [
-            one.headline.disqualifies for one in deciding if one.headline and not has_objective
-        ]
-        self.baselines = [
-            one for one in settings if any(rule and rule(self, one) for rule in rules)
-        ]
-        """Those that a headline measure disqualifies. They come after all the others."""
+        """`has` says, for each measure, which settings have it. The `unfit` count as worse.
+
+        It is one of so many `rankings` that are read together, as the points of a map are.
+        """
+        self.sums, self.settings, self.deciding, self.terms = sums, settings, deciding, terms
+        self._has, self.unfit, self._pairs = has, unfit, rankings * pairs_among(len(settings))
+        self._values: dict[Measure, Array] = {}
+        self._tests: dict[Measure, Comparison] = {}
 
     def value(self, measure: Measure, setting: int) -> float:
-        """Over all of a setting's reads, or NaN if it lacks the measure."""
-        if (key := (measure.name, setting)) not in self._values:
-            has = self._has[measure][setting]
-            self._values[key] = self.sums.ratio(measure, [setting]).value if has else math.nan
-        return self._values[key]
+        """Over all of a setting's own reads, or NaN if it lacks the measure."""
+        if measure not in self._values:
+            own = self.sums.totals(measure)[0]
+            self._values[measure] = np.where(self._has[measure], own, np.nan)
+        return float(self._values[measure][setting])
 
     def has(self, measure: Measure, setting: int) -> bool:
         """Whether it has a value."""
         return not math.isnan(self.value(measure, setting))
 
-    def compare(self, measure: Measure, first: int, second: int) -> Comparison | None:
-        """The test allows for all pairs of settings and all deciding measures.
+    def standard(self, measure: Measure) -> int | None:
+        """The setting beside which those with fewer reads are shown: the first that has all."""
+        having = (one for one in [self.best, *self.settings] if self.has(measure, one))
+        return max(having, key=lambda one: self.sums.reach[one], default=None)
 
-        The other measures decide nothing, and are a family of their own.
-        """
-        if not (self.has(measure, first) and self.has(measure, second)):
-            return None
-        if (key := (measure.name, first, second)) not in self._tests:
+    def estimate(self, measure: Measure, setting: int) -> Estimate:
+        """A value that can stand beside those of the other settings."""
+        if not self.has(measure, setting):
+            return math.nan, None
+        is_short = self.sums.reach[setting] < len(self.sums.tiers) - 1
+        return self.sums.estimate(measure, setting, self.standard(measure) if is_short else None)
+
+    def tests(self, measure: Measure) -> Comparison:
+        """Each setting against each other. The measures that decide nothing are a family apart."""
+        if measure not in self._tests:
             others = len(self._has) - len(self.deciding)
-            family = len(self.deciding) if measure in self.deciding else others
-            comparisons = pairs_among(len(self.settings)) * family
-            self._tests[key] = self.sums.compare(measure, [first], [second], comparisons)
-        return self._tests[key]
+            family = self._pairs * (len(self.deciding) if measure in self.deciding else others)
+            seen, has = self.sums.differences(measure), self._has[measure]
+            seen = seen._replace(estimate=np.where(np.outer(has, has), seen.estimate, np.nan))
+            self._tests[measure] = self.terms.compare(measure, seen, family)
+        return self._tests[measure]
 
-    def is_worse(self, measure: Measure, setting: int, other: int) -> bool:
-        """Whether `setting` is behind significantly, and by more than the margin."""
-        gap = self._merit(measure, other) - self._merit(measure, setting)
-        same_reads = self.sums.reach[setting] == self.sums.reach[other]
-        if same_reads and not gap > measure.margin:
-            return False
-        return is_worse(measure, self.compare(measure, setting, other))
+    def compare(self, measure: Measure, first: int, second: int) -> Comparison | None:
+        """None unless both have the measure on the reads that they share."""
+        test = self.tests(measure).at(first, second)
+        return None if math.isnan(test.difference) else test
 
-    def shortcomings(self, setting: int, other: int) -> list[Measure]:
-        """The deciding measures on which `setting` is the worse, or which it alone lacks."""
-        return [
-            measure
-            for measure in self.deciding
-            if self.is_worse(measure, setting, other)
-            or self.has(measure, setting) < self.has(measure, other)
-        ]
+    @cached_property
+    def _as_good(self) -> Array:
+        """By deciding measure and two settings."""
+        return np.array([self.tests(one).as_good for one in self.deciding])
 
-    def order(self, seconds: Array) -> list[int]:
-        """Best first. Of settings that no measure parts, one with more reads goes first, then the
-        one with the better values, then the faster.
+    @cached_property
+    def _worse(self) -> Array:
+        return np.array([self.tests(one).worse for one in self.deciding])
+
+    def worse_on(self, setting: int, other: int) -> list[Measure]:
+        """The deciding measures on which `setting` is shown to be the worse."""
+        return [one for one, shown in zip(self.deciding, self._worse[:, setting, other]) if shown]
+
+    def open_on(self, setting: int, other: int) -> list[Measure]:
+        """Those on which it is undecided, as it is on any that either lacks."""
+        decided = self._worse[:, setting, other] | self._as_good[:, setting, other]
+        return [one for one, is_decided in zip(self.deciding, decided) if not is_decided]
+
+    def verdict(self, setting: int, other: int) -> str:
+        """Worse on any deciding measure is worse. As good on all of them is as good."""
+        is_unfit = setting in self.unfit and other not in self.unfit
+        if is_unfit or self._worse[:, setting, other].any():
+            return WORSE
+        return AS_GOOD if self._as_good[:, setting, other].all() else UNDECIDED
+
+    @cached_property
+    def best(self) -> int:
+        """Of the settings that the rule leaves, the first that no other is a safer choice than.
+
+        One is safer if it is shown to be as good, and the reverse is not shown.
         """
+        left = [one for one in self.settings if one not in self.unfit] or list(self.settings)
+        for number, measure in enumerate(self.deciding):
+            if known := [one for one in left if self.has(measure, one)]:
+                leader = self.leader(measure, known)
+                kept = ~self._worse[number] if number else self._as_good[number]
+                left = [one for one in known if one == leader or kept[one, leader]]
+        first, as_good = self.leader(self.deciding[0], left), np.minimum.reduce(self._as_good)
+        safer = [one for one in left if as_good[one, first] > as_good[first, one]]
+        return self.leader(self.deciding[0], safer or [first])
 
-        def as_measured(setting: int) -> list[float]:
-            losses = [-self._merit(measure, setting) for measure in self.deciding]
-            keys = [-self.sums.reach[setting], *losses, seconds[setting]]
-            return [math.inf if math.isnan(key) else key for key in keys]
+    def leader(self, measure: Measure, settings: Sequence[int]) -> int:
+        """The one with the best value. A setting with fewer reads leads only if that is shown."""
 
-        settings = sorted(self.settings, key=as_measured)
-        groups = ([s for s in settings if (s in self.baselines) == last] for last in (False, True))
-        return [setting for group in groups for setting in self._ordered(group, self.deciding)]
+        def losses(setting: int) -> list[float]:
+            own = (-one.direction * self.value(one, setting) for one in (measure, *self.deciding))
+            return [-self.sums.reach[setting], *(math.inf if math.isnan(x) else x for x in own)]
 
-    def _ordered(self, settings: list[int], measures: Sequence[Measure]) -> list[int]:
-        if not measures:
-            return settings
-        merit, is_worse = partial(self._merit, measures[0]), partial(self.is_worse, measures[0])
-        ordered: list[int] = []
-        while settings:
-            tier = survivors(settings, merit, self.sums.reach, is_worse)
-            ordered += self._ordered(tier, measures[1:])
-            settings = [setting for setting in settings if setting not in tier]
-        return ordered
+        (leader, *others), worse = sorted(settings, key=losses), self.tests(measure).worse
+        for other in others:
+            leader = other if worse[leader, other] else leader
+        return leader
 
-    def _merit(self, measure: Measure, setting: int) -> float:
-        return measure.direction * self.value(measure, setting)
+    @cached_property
+    def order(self) -> list[int]:
+        """The best, then those that are as good, undecided and worse, each by the objective."""
+        best, leads = self.best, np.nan_to_num(self.tests(self.deciding[0]).lead, nan=-np.inf)
 
+        def place(setting: int) -> tuple[bool, bool, int, float]:
+            verdict = (AS_GOOD, UNDECIDED, WORSE).index(self.verdict(setting, best))
+            return setting != best, setting in self.unfit, verdict, -leads[setting, best]
 
-def is_worse(measure: Measure, test: Comparison | None) -> bool:
-    """Whether the first side of a test is behind significantly, and by more than the margin."""
-    if test is None:
-        return False
-    return test.significant and -measure.direction * test.difference > measure.margin
+        return sorted(self.settings, key=place)
+
+    def next_round(self, room: Array, against: int | None = None) -> list[int]:
+        """The settings that should get more reads, or none if those could change no verdict.
+
+        `room` has a row for each setting: the reads of its cells, and the most that they may get.
+        Unless all are set `against` one, a setting must also be unable to displace the best. So
+        one that is worse on a later measure stays until no earlier one may put it ahead.
+        """
+        if against is not None and against not in self.settings:
+            return []
+        reference, kept, is_open = self.best if against is None else against, [], False
+        for setting in (one for one in self.settings if one != reference):
+            worse = self.worse_on(setting, reference)
+            if setting in self.unfit and reference not in self.unfit:
+                continue
+            doubts = [] if worse else self.open_on(setting, reference)
+            if against is None:
+                earlier = self.deciding[: self.deciding.index(worse[0])] if worse else self.deciding
+                doubts += [one for one in self.open_on(reference, setting) if one in earlier]
+            pair = setting, reference
+            now, most = room[list(pair)].min(axis=0)
+            may_change = bool(now < most) and any(
+                one.by.is_sampled and all(self.has(one, side) for side in pair) for one in doubts
+            )
+            kept += [setting] * (may_change or not worse)
+            is_open |= may_change
+        return [reference, *kept] * is_open

@@ -67,19 +67,27 @@ def headline(without_truth: bool = False) -> list[Measure]:
     return sorted(chosen, key=lambda one: parts[one].rank)
 
 
-def deciding(objective: str | None, has: Callable[[Measure], bool]) -> list[Measure]:
-    """Of the measures that a data set `has`: the one to rank by, then those that settle ties."""
+def fair_forms() -> dict[Measure, Measure]:
+    """By the plain measure."""
+    return {one.plain: one for one in measures() if one.fair_form_of}
+
+
+def deciding(
+    objective: str | None, has: Callable[[Measure], bool], is_seen: Callable[[Measure], bool]
+) -> list[Measure]:
+    """Of the plain measures that a data set `has`: the one to rank by, and then the others."""
     by_name = shares()
 
     def is_there(name: str | None) -> bool:
-        return name in by_name and has(by_name[name])
+        return name in by_name and has(by_name[name].plain)
 
     def decides(measure: Measure) -> bool:
         part = measure.headline or Headline(0)
-        return has(measure) and is_there(part.beside or measure.name) and not is_there(part.unless)
+        fits = is_there(part.beside or measure.name) and not is_there(part.unless)
+        return has(measure) and fits and (not part.if_seen or is_seen(measure))
 
     chosen = [*filter(decides, headline())] or [*filter(decides, headline(without_truth=True))]
-    first = [by_name[objective]] if objective and is_there(objective) else []
+    first = [by_name[objective].plain] if objective and is_there(objective) else []
     return list(dict.fromkeys([*first, *chosen]))
 
 
@@ -101,8 +109,12 @@ def alignment_counts() -> list[AlignmentCount]:
 
 def missing_from(present: Collection[str]) -> list[str]:
     """The measures that any experiment may have, and that results with these columns lack."""
-    counted = (one.name for one in measures() if one.numerator and not one.special_needs)
-    return [name for name in counted if name not in present]
+    counted = (one for one in measures() if one.numerator and not one.special_needs)
+    lacking = [one for one in counted if one.name not in present]
+    plain = [one.name for one in lacking if not one.fair_form_of]
+    return plain + ["the fair measures, which leave out luck among repeats"] * (
+        lacking[len(plain) :] != []
+    )
 
 
 def _declared(name: str) -> list[Any]:

@@ -65,8 +65,11 @@ class Totals:
     def __init__(self, cells: int) -> None:
         self._counts = table.counts()
         self._sums = {count.name: np.zeros(cells, np.int64) for count in self._counts}
-        # Over a cell's fragments, each with numerator a and denominator d: a², ad and d².
-        self._moments = {one: np.zeros((3, cells)) for one in table.measures() if one.interval}
+        # Over a cell's units, each with numerator a and denominator d: a², ad, d², and its genes.
+        self._moments = {one: np.zeros((4, cells)) for one in table.measures() if one.interval}
+        self._by_gene: dict[str, Floats] = {}
+        self._cell_by_gene = NONE
+        """The cell whose reads are being summed by gene. Each cell's reads come together."""
         self._mapped, self._rated = np.zeros((2, cells), np.int64)
         self._has: list[set[str]] = [set() for _ in range(cells)]
 
@@ -81,30 +84,56 @@ class Totals:
 
         add_to(self._mapped, reads.mapped)
         add_to(self._rated, reads.rated)
-        values, signs = {}, {Need.CONTAMINANTS: reads.contaminant, Need.CIGARS: reads["has_cigar"]}
+        values: dict[str, Array] = {}
+        signs = {Need.CONTAMINANTS: reads.contaminant, Need.CIGARS: reads["has_cigar"]}
         for count in (count for count in self._counts if count.by is ORIGIN):
-            if isinstance(count, AlignmentCount) and count.column not in reads.columns:
-                self._sums.pop(count.name, None)  # these reads were measured before it existed
-            elif count.name in self._sums:
-                values[count.name] = reads.count(count).astype(np.int64, casting="safe", copy=False)
-                add_to(self._sums[count.name], values[count.name])
-                if isinstance(count, AlignmentCount) and count.shows:
-                    signs[count.shows] = reads[count.column]
+            try:
+                own = reads.count(count).astype(np.int64, casting="safe", copy=False)
+                add_to(self._sums[count.name], values.setdefault(count.name, own))
+            except KeyError:  # these reads, or earlier ones, were measured before it existed
+                self._sums.pop(count.name, None)
+                continue
+            if isinstance(count, AlignmentCount) and count.shows:
+                signs[count.shows] = reads[count.column]
+        values = {name: own for name, own in values.items() if name in self._sums}
         for stretch in filled:
             self._has[stretch.cell].update(stretch.has, [_READS])
         for need, sign in signs.items():
             for cell in cells[np.logical_or.reduceat(sign, starts)]:
                 self._has[cell].add(need)
 
+        has_gene = reads.gene >= 0
+        for cell, start, size in zip(cells, starts, sizes) if has_gene.any() else ():
+            rows = start + np.flatnonzero(has_gene[start : start + size])
+            self._add_genes(
+                cell, reads.gene[rows], {name: own[rows] for name, own in values.items()}
+            )
+
         @cache
         def by_fragment(name: str) -> Floats:
-            return _at_first_mates(values[name].astype(float), reads)
+            return _at_first_mates(np.where(has_gene, 0.0, values[name]), reads)
 
         for measure, moments in self._moments.items():
             if all(count.name in values for count in measure.counts):
                 a, d = (by_fragment(count.name) for count in measure.counts)
                 for totals, product in zip(moments, (a * a, a * d, d * d)):
                     add_to(totals, product)
+
+    def _add_genes(self, cell: int, genes: Array, values: Mapping[str, Array]) -> None:
+        if cell != self._cell_by_gene:
+            self._close_genes()
+        self._cell_by_gene = cell
+        for name, own in values.items():
+            before = self._by_gene.get(name, np.zeros(0))
+            self._by_gene[name] = sums = np.bincount(genes, own, len(before)).astype(float)
+            sums[: len(before)] += before
+
+    def _close_genes(self) -> None:
+        for measure, moments in self._moments.items():
+            if all(count.name in self._by_gene for count in measure.counts):
+                a, d = (self._by_gene[count.name] for count in measure.counts)
+                moments[:, self._cell_by_gene] += a @ a, a @ d, d @ d, np.count_nonzero(d)
+        self._by_gene = {}
 
     def add_units(self, cell: int, counts: Counts) -> None:
         """Take in what the evaluator of a later step has counted in the whole of a cell."""
@@ -115,7 +144,7 @@ class Totals:
         for measure, moments in self._moments.items():
             if measure.denominator in values:
                 a, d = (values[count].astype(float) for count in measure.counts)
-                moments[:, cell] = a @ a, a @ d, d @ d
+                moments[:3, cell] = a @ a, a @ d, d @ d
 
     def has(self, cell: int) -> set[str]:
         """The needs that a cell meets."""
@@ -126,6 +155,7 @@ class Totals:
 
     def results(self) -> dict[str, Result]:
         """Every column that the counts can give. A cell without reads has NaN in all of them."""
+        self._close_genes()
         meets: dict[str, Array] = defaultdict(lambda: np.zeros(len(self._has), bool))
         for cell in range(len(self._has)):
             for need in self.has(cell):
@@ -151,9 +181,10 @@ class Totals:
         ratio = numerator / denominator
         if not measure.interval:
             return {"": ratio}
-        aa, ad, dd = self._moments[measure]
-        interval = census_interval if measure.by.most else share_interval
-        low, high = interval(ratio, denominator, dd, aa - 2 * ratio * ad + ratio**2 * dd)
+        aa, ad, dd, genes = self._moments[measure]
+        sums = ratio, denominator, dd, aa - 2 * ratio * ad + ratio**2 * dd
+        is_census = (genes > 0) | (not measure.by.is_sampled)
+        low, high = np.where(is_census, census_interval(*sums, genes), share_interval(*sums))
         return {"": ratio, "_low": low, "_high": high}
 
 

@@ -10,9 +10,14 @@ METADATA_KEY = b"alignbench"
 RESULTS, COUNTS, READS = "results.parquet", "counts.parquet", "reads"
 STORE, RUN, LOGS = "store", "run.json", "logs"
 ANSWER, TRIALS, DOT_PLOTS = "answer.json", "trials.parquet", "dot_plots.parquet"
+TERMINAL = f"{STORE}/terminal.json"
+"""It is written just before the answer, so it is current whenever that exists."""
 
 ALIGNMENTS = "alignments"
 """The product that every cell has. Its parts lie in the store itself, and others in folders."""
+
+ANCHORED = "it anchored these reads"
+"""Why a setting is not ranked on them."""
 
 LONG_READ_BASES = 500
 """From this mean length on, reads are long."""

@@ -20,7 +20,7 @@ from alignbench_core.measures.counts import SCHEMA, rows_of
 from alignbench_core.measures.declarations import Need
 from alignbench_core.measures.placement.outcomes import Scoring
 from alignbench_core.measures.placement.records import NONE
-from alignbench_core.results.layout import ALIGNMENTS, FORMAT_VERSION, LONG_READ_BASES
+from alignbench_core.results.layout import ALIGNMENTS, ANCHORED, FORMAT_VERSION, LONG_READ_BASES
 
 Json = dict[str, Any]
 
@@ -41,6 +41,8 @@ _WITHOUT_ALIGNMENTS = {
     "lacking": "These results are of format 1, which keeps placements but no whole alignments, so "
     "they cannot give {}, nor be exported. Run the sweep again to have those.",
 }
+_FORMER_DEFAULTS = {"reads": 1000, "hidden_junctions": 0}
+"""Those of a data set's parameters that have changed."""
 _STAND_INS = {
     "alignment_columns": "mapped",
     "reads_with_known_errors": "reads",
@@ -65,6 +67,11 @@ def has_earlier_reads(edition: int | None, simulator: str, values: Mapping[str, 
 def run(old: Json) -> Json:
     """`run.json`."""
     experiment = {key: one for key, one in old.get("experiment", {}).items() if key != "edition"}
+    for entry in experiment.get("datasets", []):
+        is_ours = entry.get("simulator") in ("illumina", "pacbio", "rna", "contigs")
+        keys = ["reads"] * (is_ours and entry.get("coverage") is None)
+        keys += ["hidden_junctions"] * (entry.get("simulator") == "rna")
+        entry |= {key: _FORMER_DEFAULTS[key] for key in keys if key not in entry}
     return {"experiment_folder": ".", "experiment_file": None, **old, "experiment": experiment}
 
 
@@ -75,6 +82,15 @@ def results(old: Json, cells: pa.Table) -> tuple[Json, pa.Table]:
     rows = cells.to_pandas(integer_object_nulls=True)
     points = Counter(rows.drop_duplicates("point")["dataset"])
     about = _about(old) | {"datasets": [_dataset(one, points) for one in old["datasets"]]}
+    for dataset in about["datasets"]:
+        own, anchors = (
+            rows[rows["dataset"] == dataset["name"]],
+            dataset["parameters"].get("anchors"),
+        )
+        labels = [a for a, b in zip(own["setting"], own["method"]) if anchors and b in anchors]
+        dataset["barred"] = dict.fromkeys(labels, ANCHORED)
+    if "calling" in old and not about["objective"] and all(d["has_truth"] for d in old["datasets"]):
+        about["objective"] = "hit_rate"
     about["weights"] = {name: other for name, other in _STAND_INS.items() if name not in rows}
 
     def numbers(column: str) -> pd.Series:
@@ -82,6 +98,8 @@ def results(old: Json, cells: pa.Table) -> tuple[Json, pa.Table]:
 
     reads = sum(numbers(f"{kind}reads").fillna(0) for kind in ("", "contaminant_"))
     is_long = numbers("mean_length") >= LONG_READ_BASES
+    junctions = numbers("true_junctions") + numbers("checked_junctions")
+    found = (numbers("junction_recall") * numbers("true_junctions")).round()
     added = {
         "total_reads": pa.array(reads, pa.int64()),
         "wall_seconds_per_read": pa.array(numbers("wall_seconds") / np.maximum(reads, 1)),
@@ -90,6 +108,10 @@ def results(old: Json, cells: pa.Table) -> tuple[Json, pa.Table]:
         "pairs_half_correct": pa.array(
             numbers("correct") - 2 * numbers("pairs_correct"), pa.int64()
         ),
+        "replicate": pa.repeat(1, len(rows)),
+        "fair_miss_rate": pa.array(1 - numbers("fair_hit_rate")),
+        "true_and_checked_junctions": pa.array(junctions, pa.int64()),
+        "junction_f1": pa.array(2 * found / junctions.where(junctions > 0)),
         "remarks": pa.nulls(len(rows), pa.string()),
         "startup_watched": pa.nulls(len(rows), pa.bool_()),
     }
@@ -132,7 +154,8 @@ def manifest(old: Json) -> Json:
             Need.DIPLOID: own.get("ploidy") == 2,
         }
         has = [Need.COUNTERPART, *(need for need in met if met[need])]
-        return {"reference": 0, "nominal": None, "technology": None, **own, "has": has}
+        blank = {"reference": 0, "nominal": None, "technology": None, "replicate": 1}
+        return {**blank, **own, "has": has}
 
     def cell_of(
         point: int, setting: int, key: str, reads: int, chunk: int, refusal: str | None, *calls: Any
@@ -192,7 +215,7 @@ def baseline(old: Json) -> Json:
     """A baseline. Its conditions keep their `edition`, for `has_earlier_reads`."""
     simulators = "illumina", "pacbio", "rna", "contigs", "anchored", "file", "art", "pbsim"
     versions = {f"version of the simulator '{name}'": 1 for name in simulators}
-    conditions = {"edition": 1, **versions, **old["conditions"]}
+    conditions = {"edition": 1, "defaults": _FORMER_DEFAULTS, **versions, **old["conditions"]}
     for kind, words in ("references", "reference"), ("anchors", "pair of anchors for"):
         conditions |= {f"{words} '{name}'": one for name, one in conditions.pop(kind, {}).items()}
     cells = [{**cell, "counts": cell.get("by_read", "")} for cell in old["cells"]]
@@ -204,6 +227,7 @@ def baseline(old: Json) -> Json:
 def _about(old: Json) -> Json:
     return {
         "objective": None,
+        "margins": {},
         "remarks": [],
         "references": [old["reference"]],
         **(_WITHOUT_ALIGNMENTS if old["format_version"] == 1 else {}),
@@ -219,6 +243,12 @@ def _dataset(old: Json, points: Mapping[str, int]) -> Json:
     return {
         **{key: [] for key in ("resembles", "unset", "idle")},
         "references": [0] * points[old["name"]],
+        "against": None,
+        "most_reads": None,
+        "looks": 1,
+        "lacks_reads": False,
+        "barred": {},
+        "is_real": old["simulator"] in ("file", "anchored"),
         **old,
         "parameters": parameters,
         "why_unrepeatable": _EARLIER_READS if is_earlier else None,

@@ -61,6 +61,12 @@ class Regions(NamedTuple):
         ranks = offsets_of(self.lengths)[interval] + positions - self.starts[interval]
         return np.where(inside, ranks, -1)
 
+    def before(self, positions: Array) -> Ints:
+        """How many of these bases lie before each position."""
+        passed = np.searchsorted(self.ends, positions, "right")
+        starts = np.append(self.starts, np.iinfo(np.int64).max)[passed]
+        return offsets_of(self.lengths)[passed] + np.maximum(positions - starts, 0)
+
     def first(self, bases: int) -> "Regions":
         """The first so many bases."""
         room = bases - offsets_of(self.lengths)[:-1]

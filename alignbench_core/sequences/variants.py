@@ -105,6 +105,8 @@ class TrueVariants(NamedTuple):
     """Where they are known to be complete, and reads come from."""
     known: Regions | None = None
     """If the reads' lengths have narrowed that: what it was. Reads of any length share it."""
+    without_copy: Regions = Regions.whole(0)
+    """Where the sample has no single copy of the reference, so that any call is a stray one."""
 
 
 def trimmed(genome: Genome, variants: Variants, keeps_all: bool = False) -> Variants:

@@ -55,6 +55,7 @@ class Bwtsw(FmAligner[BwtswParams]):
     name = "bwtsw"
     summary = "Exact local alignment over the reference's prefix trie (Lam et al. 2008)"
     parameters = BwtswParams
+    is_slow = True
     long_read_trouble = "its work grows with up to the cube of a read's length"
 
     def align(self, index: FmIndex, reads: ReadBatch, params: BwtswParams) -> Alignments:

@@ -68,7 +68,7 @@ class SmithWaterman(Aligner[SmithWatermanParams]):
     name = "sw"
     summary = "Exhaustive Smith-Waterman on vector instructions: the optimum, for small jobs"
     parameters = SmithWatermanParams
-    builtin = True
+    builtin = is_slow = True
 
     def index(self, params: SmithWatermanParams) -> NoIndex:
         return NoIndex()

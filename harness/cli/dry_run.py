@@ -39,6 +39,10 @@ def show_plan(plan: Plan, folder: Path, options: Options) -> None:
         *(f"to {verb}: {cells:,} cells" for verb, cells in runner.later_cells().items()),
         sep="; ",
     )
+    for point, cells in plan.datasets():
+        if point.amount:
+            most = max(cell.most for cell in cells.values())
+            print(f"That is the first round: {point.dataset} may grow to {most:,} reads a cell.")
     if missing:
         pool = Pool(options.memory_bytes, options.jobs or machine.cores())
         expected = forecast(plan, missing, list(chain(*later)), pool)

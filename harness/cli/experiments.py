@@ -43,7 +43,7 @@ def sweep(
         return
     with claim(folder):
         results = run_plan(plan, folder, how)
-        failed = summaries.show_results(results, how.progress)
+        failed = summaries.show_failures(results, how.progress)
         if report:
             how.progress.say("Drawing the report")
         summaries.show_answer(folder, conclude(folder, report))
@@ -86,6 +86,13 @@ def compare(
     objective: Annotated[
         str | None, Option(metavar="MEASURE", help="The measure to rank by; see list measures.")
     ] = None,
+    against: Annotated[
+        str | None, Option(metavar="NAME", help="The file of today's pipeline: may you switch?")
+    ] = None,
+    margins: Annotated[
+        list[str] | None,
+        Option("--margin", metavar="MEASURE=SHARE", help="What is too small to matter."),
+    ] = None,
     rule: options.Rule = "overlap",
     tolerance: options.PositionTolerance = 20,
     min_mapq: options.MinMapq = 20,
@@ -103,9 +110,10 @@ def compare(
     )
     how = _how(jobs, None, memory)
     scoring = {"rule": rule, "tolerance": tolerance, "min_mapq": min_mapq}
-    keys = {"objective": objective, "scoring": scoring}
+    keys = {"objective": objective, "scoring": scoring, "against": against}
+    keys |= {"margins": _assigned(margins, "--margin")}
     results, page = compare_files(files, keys, output, how, report)
-    failed = summaries.show_results(results, how.progress)
+    failed = summaries.show_failures(results, how.progress)
     summaries.show_answer(output, page)
     raise Exit(options.FAILED if failed else 0)
 
@@ -171,7 +179,7 @@ def check(
     from harness.gate import summary
     from harness.gate.check import check_plan
 
-    plan = api.plan_of(experiment, _assigned(overrides))
+    plan = api.plan_of(experiment, _assigned(overrides), grows=False)
     require_writable(markdown, junit)  # now, since the gate takes long
     verdict = check_plan(plan, baseline, update, output, _how(jobs, None, memory))
     if not (update and verdict.passed):
@@ -224,10 +232,10 @@ def init(
     print(f"Next: alignbench sweep {folder / 'smoke.yaml'}", file=sys.stderr)
 
 
-def _assigned(overrides: list[str] | None) -> dict[str, Any]:
+def _assigned(overrides: list[str] | None, flag: str = "--set") -> dict[str, Any]:
     from harness.experiment.document import parse_assignment
 
-    return dict(parse_assignment(one, "--set") for one in overrides or [])
+    return dict(parse_assignment(one, flag) for one in overrides or [])
 
 
 def _how(jobs: int | None, scheduler: str | None, memory: str | None) -> "Options":

@@ -31,13 +31,17 @@ def list_all(
     from aligners.registry import ALIGNERS
     from contigs.parameters import RunParams
     from harness.cli.tables import show_table
+    from harness.experiment.amounts import Amount
     from harness.plan.domain import DOMAINS
     from harness.steps.tool import Tool
     from simulators.genomes.synthetic import SyntheticGenome
     from simulators.registry import SIMULATORS
 
-    def show_model(title: str, model: Any) -> None:
-        show_table(title, ["parameter", "default", "values", "meaning"], [], _parameters(model))
+    def show_model(title: str, *models: Any) -> None:
+        rows: dict[str, list[str]] = {}
+        for row in (row for model in models for row in _parameters(model)):
+            rows.setdefault(row[0], row)
+        show_table(title, ["parameter", "default", "values", "meaning"], [], rows.values())
 
     def wanted(names: Any) -> list[str]:
         return [one for one in names if name in (None, one)]
@@ -59,7 +63,8 @@ def list_all(
     for aligner in map(ALIGNERS.get, wanted(ALIGNERS.names())):
         show_model(f"aligner: {aligner.label()}. {aligner.summary}", aligner.parameters)
     for simulator in map(SIMULATORS.get, wanted(SIMULATORS.names())):
-        show_model(f"simulator: {simulator.name}. {simulator.summary}", simulator.parameters)
+        models = [Amount] * simulator.is_endless + [simulator.parameters]
+        show_model(f"simulator: {simulator.name}. {simulator.summary}", *models)
     if wanted(["synthetic"]):
         show_model("reference: synthetic. A random genome with repeats and genes", SyntheticGenome)
     if wanted(["contigs-run"]):

@@ -23,6 +23,15 @@ from harness.store.folder import claim, require_usable
 from harness.store.parts import Entry, encode_parts
 from harness.sweeping import Options, conclude, run_plan
 
+_POSSIBLE = (
+    ". All files have these reads, so they are taken to be all that there were. If unmapped ones "
+    "were left out, every rate is too high: give the file of reads with --reads"
+)
+_KNOWN = (
+    ", and unmapped reads are left out of these files. So every rate of reads or bases is too "
+    "high, and nothing is ranked by one: give the file of reads with --reads"
+)
+
 
 def compare_files(
     files: ComparedFiles, keys: Mapping[str, Any], folder: Path, options: Options, report: bool
@@ -55,7 +64,7 @@ def _parts(
         return
     point, reference = cells[0].point, cells[0].reads.reference.reference
     spans = cells[0].aligning.pieces()
-    source = point.simulator.open(reference, point.params, plan.experiment.header.seed)
+    source = point.open(reference)
 
     def read(number: int) -> Records:
         _, first, count = spans[number]
@@ -63,6 +72,8 @@ def _parts(
 
     reads, contigs = ReadPieces(origin.path, len(spans), read, source.paired), Contigs(reference)
     is_whole = not any(remark.endswith("are left out") for remark in source.remarks)
+    lacks_reads = bool(origin.remark) and (origin.others_differ or not is_whole)
+    remark = origin.remark and origin.remark + (_KNOWN if lacks_reads else _POSSIBLE)
     with progress.bar("Reading alignments", len(cells) * source.size) as advance:
         for cell in cells:
             path = Path(plan.experiment.header.aligners[int(cell.setting.keys[1])]["compared"])
@@ -70,11 +81,16 @@ def _parts(
             for piece, recorded in zip(cell.aligning.pieces(), file, strict=True):
                 batch = source.batch(piece.first, piece.reads)
                 facts = facts_of(recorded, source, batch)
-                facts |= {"run": piece.key, "made_from": [], "cpu_seconds": []}
+                facts |= {
+                    "run": piece.key,
+                    "made_from": [],
+                    "cpu_seconds": [],
+                    "lacks_reads": lacks_reads,
+                }
                 entries.append(Entry(piece, alignments.to_table(recorded), facts))
                 if len(entries) > 1:
                     yield from encode_parts([entries.pop()])
                 advance(piece.reads)
             # A cell's remarks are those of its first piece, which therefore comes last.
-            entries[0].facts["remarks"].extend([*filter(None, [origin.remark]), *file.remarks])
+            entries[0].facts["remarks"].extend([*filter(None, [remark]), *file.remarks])
             yield from encode_parts(entries)

@@ -50,6 +50,9 @@ class ReadOrigin(NamedTuple):
     in_order: bool = True
     """Whether the reads are in the order in which they were aligned."""
     remark: str | None = None
+    """The start of one, if the file may lack the reads that were not mapped."""
+    others_differ: bool = False
+    """Whether some file has fewer reads."""
 
 
 class _Survey(NamedTuple):
@@ -62,6 +65,7 @@ class _Survey(NamedTuple):
 def experiment_of(files: ComparedFiles, keys: Mapping[str, Any]) -> tuple[Experiment, ReadOrigin]:
     """`keys` are further ones for its top level. Every file's header is checked here."""
     places: dict[Keys, str] = {("objective",): "--objective", ("scoring",): "scoring"}
+    places |= {("against",): "--against", ("margins",): "--margin"}
     places |= {("calling",): "--caller" if files.caller else "--vcf"}
     calling = {"calling": files.caller or "bcftools"} if files.vcf else {}
     document = Document(
@@ -84,9 +88,12 @@ def experiment_of(files: ComparedFiles, keys: Mapping[str, Any]) -> tuple[Experi
                 commands.append(_aligners_command(own.commands if own else []))
     origin = _read_origin(files, contigs)
     document.data["datasets"] = [{"name": "reads", "simulator": "file", **origin.keys, **known}]
+    labels = _labels(files.alignments)
+    if keys.get("against") in (typed := list(map(str, files.alignments))):
+        document.data["against"] = labels[typed.index(keys["against"])]
     document.data["aligners"] = [
         {COMPARED: str(path), "label": label, "command": command}
-        for path, label, command in zip(files.alignments, _labels(files.alignments), commands)
+        for path, label, command in zip(files.alignments, labels, commands)
     ]
     return Experiment(Path("compare"), document, validate(Header, document.data, document)), origin
 
@@ -157,14 +164,11 @@ def _read_origin(files: ComparedFiles, contigs: Contigs) -> ReadOrigin:
         raise InputError(f"{path}: no file holds all bases of the reads; {advice}")
     if truth and (more := _survey(_open(truth, contigs, True)).fragments - own.fragments) > 0:
         raise InputError(f"{path}: lacks {more:,} reads of {truth}, which has no bases; {advice}")
-    remark = (
-        f"the reads are those of {path.name}, which lists no unmapped one. That is right if it "
-        f"mapped them all. If it left some out, every rate is too high: {advice}"
-    )
-    is_sure = own.lists_unmapped or truth
-    return ReadOrigin(
-        path, keys | {"path": str(path)}, not own.is_sorted, None if is_sure else remark
-    )
+    whole = (one for one in surveys.values() if one.fragments == own.fragments)
+    is_sure = truth or any(one.lists_unmapped for one in whole)
+    remark = None if is_sure else f"the reads are those of {path.name}, which lists no unmapped one"
+    differ = any(one.fragments < own.fragments for one in surveys.values())
+    return ReadOrigin(path, keys | {"path": str(path)}, not own.is_sorted, remark, differ)
 
 
 def _survey(source: sources.Source) -> _Survey:

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field, ValidationInfo, field_validator, mod
 from alignbench_core.errors import unknown
 from alignbench_core.measures import table
 from alignbench_core.measures.placement.outcomes import Scoring
+from alignbench_core.measures.verdicts import Terms
 from alignbench_core.parameters import MAX_SEED, Parameters, Real, Text, Whole
 
 
@@ -18,7 +19,9 @@ def _share(name: str) -> str:
             "it is not a share of reads, bases, indels or calls, so it has no paired test. The "
             "answer names the fastest setting in any case"
         )
-    raise ValueError(unknown("measure", name, table.shares()))
+    hint = unknown("measure", name, table.shares())
+    plain = ", ".join(one.name for one in table.shares().values() if one is one.plain)
+    raise ValueError(f"{hint} The choices are {plain}" if hint.endswith("?") else hint)
 
 
 def _objective(name: str) -> str:
@@ -29,7 +32,6 @@ def _objective(name: str) -> str:
 
 MeasureName = Annotated[str, AfterValidator(_share)]
 Tolerance = Annotated[Real, Field(ge=0, lt=1)]
-_TOLERANCE = 0.005
 SHORT_FORMS = {"scoring": "rule", "calling": "caller"}
 """The keys that may be one word, each with the key within it that the word stands for."""
 
@@ -38,9 +40,9 @@ class Gate(Parameters):
     """When `check` fails."""
 
     tolerance: Tolerance | dict[MeasureName, Tolerance] = Field(
-        _TOLERANCE,
+        {},
         description="The largest change for the worse that passes: one number, or one for each "
-        "measure.",
+        "measure. Default: each measure's margin.",
     )
     measures: list[MeasureName] | None = Field(
         None, min_length=1, description="The measures to gate. Default: all headline measures."
@@ -54,11 +56,11 @@ class Gate(Parameters):
     def _one_name_alone(cls, value: Any) -> Any:
         return [value] if isinstance(value, str) else value
 
-    def tolerance_of(self, measure: str) -> float:
-        """A measure that a mapping leaves out has the default."""
+    def tolerances(self, margins: dict[str, float]) -> Terms:
+        """A measure that a mapping leaves out has its margin."""
         if isinstance(self.tolerance, dict):
-            return self.tolerance.get(measure, _TOLERANCE)
-        return self.tolerance
+            return Terms(margins | self.tolerance)
+        return Terms(dict.fromkeys(table.shares(), self.tolerance))
 
 
 class Goal(Parameters):
@@ -91,7 +93,17 @@ class Header(Parameters):
     seed: Whole = Field(1, ge=0, le=MAX_SEED, description="Decides the reads and breaks ties.")
     scoring: Scoring = Scoring()
     objective: Annotated[MeasureName, AfterValidator(_objective)] | None = Field(
-        None, description="The measure to rank by. Default: hit_rate, or else aligned_base_rate."
+        None,
+        description="The measure to rank by. Default: the first headline measure that applies.",
+    )
+    margins: dict[MeasureName, Tolerance] = Field(
+        {}, description="By measure: a difference that is too small to matter, as a share."
+    )
+    against: Text | None = Field(
+        None, description="The setting in use today. Each other gets its verdict against that."
+    )
+    replicates: Whole = Field(
+        1, ge=1, le=1000, description="Draw reads, random samples and abundances this often."
     )
     repeats: Whole = Field(
         1, ge=1, le=100, description="Time every cell this often, the settings taking turns."

@@ -37,6 +37,11 @@ class Chosen(NamedTuple):
     row: dict[str, Any]
 
     @property
+    def size(self) -> int:
+        """How many reads it aligned. The cells of one point may differ in that."""
+        return int(self.row["total_reads"])
+
+    @property
     def has_truth(self) -> bool:
         """Whether its reads' origins are known."""
         return self.row["correct"] is not None
@@ -56,6 +61,7 @@ class Chosen(NamedTuple):
     def name(self) -> str:
         """The cell in words."""
         reads = f"{self.cell.point.dataset} {describe(self.cell.point.given)}".strip()
+        reads += f" replicate={self.cell.point.replicate + 1}" * bool(self.cell.point.replicate)
         return f"cell {self.number}: {self.row['setting']} on {reads}"
 
 
@@ -64,7 +70,7 @@ class ExplainedSweep(FinishedSweep):
 
     def __init__(self, folder: Path) -> None:
         super().__init__(folder)
-        cells, self._seed = make_plan(self.experiment).cells, self.experiment.header.seed
+        cells = make_plan(self.experiment).cells
         if len(self.rows) != len(cells):
             raise InputError(f"{folder}: {RESULTS} and {RUN} disagree; run the sweep again")
         self._cells = [Chosen(n, *pair) for n, pair in enumerate(zip(cells, self.rows))]
@@ -94,12 +100,11 @@ class ExplainedSweep(FinishedSweep):
 
     def source(self, chosen: Chosen) -> ReadSource:
         """The reads of a cell."""
-        point = chosen.cell.point
-        return point.simulator.open(chosen.reference, point.params, self._seed)
+        return chosen.cell.point.open(chosen.reference)
 
     def known(self, chosen: Chosen) -> Known:
         """What measures may use of a cell's data set."""
-        return chosen.cell.point.known(chosen.reference, self._seed)
+        return chosen.cell.point.known(chosen.reference)
 
     def aligned(self, chosen: Chosen) -> Iterator[tuple[int, Aligned]]:
         """Each piece of a cell with its stored alignments, and the number of its first read."""
@@ -114,10 +119,10 @@ class ExplainedSweep(FinishedSweep):
         """For cells on one point: each batch's first read, the batch, and its stored rows."""
         source, shape = self.source(cells[0]), cells[0].cell.reads.shape
         step = 2 * max(1, round(_BATCH_BASES / max(1, shape.mean_length) / len(cells)))
-        ends = {one.cell.size for one in cells}  # they differ under `max_reads`
+        ends = {one.size for one in cells}
         for first, end in pairwise(sorted({*range(0, max(ends), step), *ends})):
             batch = source.batch(first, end - first)
-            own = [one for one in cells if one.cell.size >= end]
+            own = [one for one in cells if one.size >= end]
             yield first, batch, self.stored_reads(own, batch, first)
 
     def stored_reads(self, cells: Sequence[Chosen], batch: Batch, first: int) -> pd.DataFrame:

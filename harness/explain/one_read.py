@@ -32,7 +32,7 @@ class OneRead:
     """The read made anew, beside its stored alignments."""
 
     def __init__(self, sweep: ExplainedSweep, chosen: Chosen, read: int) -> None:
-        source, size = sweep.source(chosen), chosen.cell.size
+        source, size = sweep.source(chosen), chosen.size
         if not 0 <= read < size:
             raise InputError(f"--read {read}: the reads of this cell are 0 to {size - 1}")
         self._sweep, self._chosen, self._read = sweep, chosen, read

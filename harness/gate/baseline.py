@@ -7,6 +7,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from itertools import combinations
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -22,7 +23,7 @@ from alignbench_core.measures.statistics.paired import Ratio
 from alignbench_core.results import migrations
 from alignbench_core.results.layout import FORMAT_VERSION
 from alignbench_core.storage.files import read_text, write_text
-from harness.gate.cells import Scored
+from harness.gate.cells import Scored, reads_name
 from harness.plan.cells import Plan
 from harness.plan.domain import DOMAINS
 
@@ -106,7 +107,31 @@ def open_baseline(path: Path, plan: Plan) -> list[Scored]:
                 f"{path}: made with another {name} than {plan.experiment.path} has; "
                 "restore that, or start a new baseline with --update"
             )
-    return cells
+    names = _names_with_defaults(path, plan, saved.get("defaults", {}), cells)
+    return [cell._replace(reads_name=names.get(cell.reads_name, cell.reads_name)) for cell in cells]
+
+
+def _names_with_defaults(
+    path: Path, plan: Plan, defaults: Mapping[str, Any], cells: Sequence[Scored]
+) -> dict[str, str]:
+    """Today's names for points that write out what was a default when the baseline was made."""
+    names, saved = {}, {cell.reads_name for cell in cells}
+    for cell in plan.cells:
+        point, values = cell.point, dict(cell.point.params)
+        kept = [key for key in defaults if point.given.get(key) == defaults[key]]
+        for left_out in (own for size in range(len(kept)) for own in combinations(kept, size + 1)):
+            given = {key: one for key, one in point.given.items() if key not in left_out}
+            names[reads_name(point, given)] = reads_name(point, point.given)
+        moved = [
+            k for k in defaults if k not in point.given and values.get(k) not in (None, defaults[k])
+        ]
+        if moved and cell.setting.step.has_annotation() and reads_name(point, point.given) in saved:
+            raise InputError(
+                f"{path}: made when {moved[0]} had another default. Add '{moved[0]}: "
+                f"{defaults[moved[0]]}' to the data set '{point.dataset}', or use --update"
+            )
+    current = {reads_name(cell.point, cell.point.given) for cell in plan.cells}
+    return {old: new for old, new in names.items() if old not in current and new not in saved}
 
 
 def require_replaceable(path: Path) -> None:

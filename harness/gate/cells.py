@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -16,6 +16,7 @@ from alignbench_core.measures.placement.outcomes import CORRECT, OUTCOMES
 from alignbench_core.measures.statistics.paired import Ratio
 from alignbench_core.results.opening import read_results
 from harness.experiment.entries import describe
+from harness.experiment.points import Point
 from harness.plan.cells import Cell, Plan
 from harness.plan.manifest import manifest_of
 from harness.store.contents import Store
@@ -74,7 +75,9 @@ def scored_cells(plan: Plan, results: pa.Table, folder: Path) -> list[Scored]:
     for point, of_dataset in plan.datasets():
         if not datasets[point.dataset]["has_truth"]:
             _require_measure_without_truth(plan, of_dataset.values(), point.dataset, gated)
-    held = [one for one in dict.fromkeys([*table.headline(), *gated]) if one is not HIT_RATE]
+    held = [*table.headline(), *gated]
+    held += filter(None, map(fair_form, held))
+    held = [one for one in dict.fromkeys(held) if one is not HIT_RATE]
     rows, cells = results.to_pylist(), []
     finished = [number for number, row in enumerate(rows) if row["status"] == "ok"]
     counted = _counted(manifest_of(plan), Store(folder), finished, table.counts_of(held))
@@ -88,9 +91,20 @@ def scored_cells(plan: Plan, results: pa.Table, folder: Path) -> list[Scored]:
         }
         about = row["status"], row["reason"] or "", datasets[cell.point.dataset]["paired"]
         for asked in cell.point.asked or [cell.point.given]:
-            name = f"{cell.point.dataset} {describe(dict(sorted(asked.items())))}".strip()
+            name = reads_name(cell.point, asked)
             cells.append(Scored(name, cell.setting.lasting_name, outcomes, ratios, *about))
     return cells
+
+
+def reads_name(point: Point, given: Mapping[str, Any]) -> str:
+    """That of a point in a baseline."""
+    replicate = {"replicate": point.replicate + 1} if point.replicate else {}
+    return f"{point.dataset} {describe(dict(sorted(given.items())) | replicate)}".strip()
+
+
+def fair_form(measure: Measure) -> Measure | None:
+    """What the gate judges in its place. A measure of MAPQ has none that is one cell's alone."""
+    return None if Need.MAPQ in measure.needs else table.fair_forms().get(measure)
 
 
 def _require_measure_without_truth(

@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from alignbench_core.errors import InputError
+from alignbench_core.measures.declarations import Measure, Need
 from alignbench_core.measures.table import shares
 from alignbench_core.storage.command import keep
 from alignbench_core.storage.scratch import scratch_folder
@@ -37,14 +38,14 @@ def check_plan(
         stack.enter_context(claim(folder))
         current = scored_cells(plan, run_plan(plan, folder, options), folder)
     current = [cell._replace(reason=_with_log_in(output, cell.reason)) for cell in current]
-    gate, gated = experiment.header.check, gated_measures(plan)
+    header, gated = experiment.header, gated_measures(plan)
     if not update:
-        return judge(experiment.name, saved, current, gate, gated)
+        return judge(experiment.name, saved, current, header, gated)
 
     if broken := [cell for cell in current if cell.status not in ("ok", "skipped")]:
         options.progress.say(f"{baseline} is left as it was, because cells failed")
         return Verdict(experiment.name, tuple(map(failed, broken)))
-    if lacking := _lacking(gate.measures or [], current):
+    if lacking := _lacking(header.check.measures or [], current):
         message = (
             f"no cell has {lacking[0]}, so it cannot be gated; `list measures` says what it needs"
         )
@@ -52,7 +53,7 @@ def check_plan(
     write_baseline(baseline, plan, current)
     keep(baseline, role="the baseline")
     options.progress.say(f"Wrote {baseline}")
-    return judge(experiment.name, current, current, gate, gated)
+    return judge(experiment.name, current, current, header, gated)
 
 
 def _with_log_in(output: Path | None, reason: str) -> str:
@@ -67,6 +68,11 @@ def _lacking(measures: Sequence[str], cells: Sequence[Scored]) -> list[str]:
     return [name for name in measures if name not in held]
 
 
+def _is_expected(measure: Measure, has: set[str]) -> bool:
+    is_usual = not (measure.headline and measure.headline.if_seen)
+    return is_usual and measure.special_needs | ({Need.CONTAMINANTS} & {*measure.needs}) <= has
+
+
 def _require_measures(path: Path, saved: Sequence[Scored], plan: Plan, options: Options) -> None:
     """A measure that was asked for by name must be gated. Any other that is not is named."""
     if lacking := _lacking(plan.experiment.header.check.measures or [], saved):
@@ -74,7 +80,8 @@ def _require_measures(path: Path, saved: Sequence[Scored], plan: Plan, options: 
             f"{path}: holds no {lacking[0]}, which check.measures names; add it with --update"
         )
     has = {need for cell in plan.cells for need in cell.reads.has} | plan.later.keys()
-    expected = [name for name in gated_measures(plan) if shares()[name].special_needs <= has]
+    has |= {Need.CONTAMINANTS for c in plan.cells if dict(c.point.params).get("contaminants")}
+    expected = [name for name in gated_measures(plan) if _is_expected(shares()[name], has)]
     lacking = [] if plan.experiment.header.check.measures else _lacking(expected, saved)
     if "indel_recall" in lacking and "base_accuracy" not in lacking:
         lacking.remove("indel_recall")

@@ -1,6 +1,6 @@
 """Setting each cell against its baseline, read by read."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,9 +10,10 @@ from alignbench_core.measures.declarations import ORIGIN, Measure
 from alignbench_core.measures.definitions.placement import HIT_RATE
 from alignbench_core.measures.placement.outcomes import OUTCOMES
 from alignbench_core.measures.statistics.intervals import LEVEL
-from alignbench_core.measures.statistics.paired import Ratio, compare_ratios
-from harness.experiment.schema import Gate
-from harness.gate.cells import CONTAMINANT, Scored
+from alignbench_core.measures.statistics.paired import Ratio
+from alignbench_core.measures.statistics.sign_flip import p_value_of
+from harness.experiment.schema import Header
+from harness.gate.cells import CONTAMINANT, Scored, fair_form
 from reports.text import p_text, percent, points
 
 _NAMES = (*OUTCOMES, "contaminant")
@@ -29,7 +30,7 @@ class MeasureChange:
     after: float | None
     """None if the cell no longer has it, as when an aligner stops giving a MAPQ."""
     gain: float
-    """The change, with the sign that makes it negative if it is for the worse."""
+    """The change without luck among repeats. It is negative if it is for the worse."""
     passed: bool
     detail: str
 
@@ -68,13 +69,13 @@ def judge(
     name: str,
     baseline: Sequence[Scored],
     current: Sequence[Scored],
-    gate: Gate,
+    header: Header,
     gated: Sequence[str],
 ) -> Verdict:
     """Compare every cell of the baseline, then list the cells that it lacks."""
     now = {cell.name: cell for cell in current}
     tests = max(1, sum(len(old.measures().keys() & gated) for old in baseline))
-    changes = [_compare(old, now.pop(old.name, None), gate, gated, tests) for old in baseline]
+    changes = [_compare(old, now.pop(old.name, None), header, gated, tests) for old in baseline]
     return Verdict(name, (*changes, *map(_new, now.values())))
 
 
@@ -91,7 +92,7 @@ def _new(cell: Scored) -> CellChange:
 
 
 def _compare(
-    old: Scored, new: Scored | None, gate: Gate, gated: Sequence[str], comparisons: int
+    old: Scored, new: Scored | None, header: Header, gated: Sequence[str], comparisons: int
 ) -> CellChange:
     if new is None:
         return CellChange(old.name, "missing", False, "in the baseline, but not in the experiment")
@@ -111,14 +112,16 @@ def _compare(
         return CellChange(old.name, "missing", False, "the baseline's reads are other reads")
 
     measures = tuple(
-        _change(table.shares()[name], were[name], are.get(name), gate, new.paired, comparisons)
+        _change(table.shares()[name], were, are, header, new.paired, comparisons)
         for name in gated
         if name in were
     )
     before, after = (
         own[HIT_RATE.name].value if HIT_RATE.name in own else None for own in (were, are)
     )
-    moved = sorted((one for one in measures if one.after != one.before), key=lambda m: m.passed)
+    moved = sorted(
+        (one for one in measures if one.gain or one.after != one.before), key=lambda m: m.passed
+    )
     faults = [one for one in measures if not one.passed]
     telling, passed = faults or moved or measures, not faults
     reads = _changed_reads(old, new, [one.name for one in telling if one.name in are])
@@ -136,29 +139,39 @@ def _kind(gain: float, passed: bool) -> str:
 
 
 def _change(
-    measure: Measure, old: Ratio, new: Ratio | None, gate: Gate, paired: bool, comparisons: int
+    measure: Measure,
+    were: Mapping[str, Ratio],
+    are: Mapping[str, Ratio],
+    header: Header,
+    paired: bool,
+    comparisons: int,
 ) -> MeasureChange:
-    name, before = measure.name, old.value
-    if new is None:
+    name, before, gate = measure.name, were[measure.name].value, header.check
+    if name not in are:
         return MeasureChange(
             name, before, None, -before, False, f"{name} can no longer be measured"
         )
-    if (after := new.value) == before:
+    fair, after = fair_form(measure), are[name].value
+    judged = fair.name if fair and fair.name in were and fair.name in are else name
+    old, new = were[judged], are[judged]
+    if not (change := new.value - old.value) and after == before:
         return MeasureChange(name, before, after, 0, True, f"{name} {percent(after)}")
     units = np.arange(0, len(old.numerator), 1 + (paired and measure.by is ORIGIN))
     sides = (
         Ratio(*(np.add.reduceat(one, units, dtype=np.int64) for one in side)) for side in (new, old)
     )
-    test = compare_ratios(*sides, comparisons=comparisons, level=gate.significance or LEVEL)
+    p_value = min(1.0, comparisons * p_value_of(*sides))
+    is_significant = p_value <= (gate.significance or LEVEL)
     # Where neither direction is better, any change counts against the build.
-    gain = measure.direction * test.difference if measure.direction else -abs(test.difference)
-    too_large = round(-gain, _DIGITS) > gate.tolerance_of(name)
+    gain = measure.direction * change if measure.direction else -abs(change)
+    too_large = round(-gain, _DIGITS) > gate.tolerances(header.margins).margin(measure)
+    luck = " without luck among repeats" * bool(round(change - (after - before), _DIGITS))
     detail = (
         f"{name} {'rose' if after > before else 'fell'} from {percent(before)} to {percent(after)} "
-        f"({points(test.difference)} points, {'not ' * (not test.significant)}significant, "
-        f"{p_text(test.p_value)})"
+        f"({points(change)} points{luck}, {'not ' * (not is_significant)}significant, "
+        f"{p_text(p_value)})"
     )
-    passed = not too_large or (gate.significance is not None and not test.significant)
+    passed = not too_large or (gate.significance is not None and not is_significant)
     return MeasureChange(name, before, after, gain, passed, detail)
 
 

@@ -119,5 +119,8 @@ def anchored_point(
     recipe = point.reference
     if changed is not genome:
         recipe = recipe._replace(name=changed.name, keys=("plant",))
-    implied = {"anchors": " and ".join(anchor.label for anchor in simulator.anchors)}
+    implied = {
+        **point.implied,
+        "anchors": " and ".join(anchor.label for anchor in simulator.anchors),
+    }
     return replace(point, simulator=simulator, reference=recipe, implied=implied), changed

@@ -23,6 +23,7 @@ class ReadSet(NamedTuple):
     point: Point
     reference: CachedReference
     shape: Shape
+    """If they grow, it has the most that a cell may get."""
     kind: ReadKind
     sampling: Sampling | None
     """If they are of a sample with known variants."""
@@ -38,6 +39,8 @@ class Cell(NamedTuple):
     pipeline: Mapping[str, tuple[Step, Stage]]
     """By the product that each step gives, in order. The first aligns."""
     refusal: str | None
+    most: int
+    """The reads that it may get in the last round."""
 
     @property
     def point(self) -> Point:
@@ -50,8 +53,13 @@ class Cell(NamedTuple):
         return next(iter(self.pipeline.values()))[1]
 
     @property
+    def keys(self) -> list[str]:
+        """Those of all its stages."""
+        return [stage.key for _, stage in self.pipeline.values()]
+
+    @property
     def size(self) -> int:
-        """How many reads it aligns, which `max_reads` may make fewer than the point has."""
+        """How many reads it aligns, which may be only the first of its point's."""
         return self.aligning.reads
 
 
@@ -73,6 +81,8 @@ class Plan:
     """The steps after aligning, by their products, before they are fitted to any reads."""
     resembles: Mapping[str, Sequence[str]]
     """The real data sets that each simulated one is held against."""
+    against: Mapping[str, str]
+    """For each data set that it runs on, the label of the setting that `against` names."""
 
     @cached_property
     def references(self) -> list[CachedReference]:
@@ -84,7 +94,7 @@ class Plan:
         """Whether each point's reads are pairs."""
         references = {cell.point: cell.reads.reference.reference for cell in self.cells}
         return {
-            point: point.simulator.gives_pairs(reference, point.params, self.experiment.header.seed)
+            point: point.simulator.gives_pairs(reference, point.params, point.seed)
             for point, reference in references.items()
         }
 

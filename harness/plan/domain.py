@@ -39,6 +39,10 @@ class Domain:
         """What is said before any work starts."""
         return ()
 
+    def barred(self, cells: Sequence[Cell]) -> dict[str, str]:
+        """The settings that one data set must not rank, by their labels, each with the reason."""
+        return {}
+
     def about(self, plan: Plan) -> dict[str, Any]:
         """What the results say of themselves, for the report."""
         return {}

@@ -7,10 +7,8 @@ from alignbench_core.measures import table
 from alignbench_core.measures.declarations import Aligned, Measure, Need
 from alignbench_core.measures.measurements import measure_batch
 from alignbench_core.measures.totals import Stretch, score
-from alignbench_core.sequences.reference import Reference
-from harness.experiment.points import Point
 from harness.experiment.schema import Header
-from harness.plan.cells import Cell, Plan
+from harness.plan.cells import Cell, Plan, ReadSet
 from harness.plan.domain import DOMAINS
 
 _BATCH_BASES = 1_000_000
@@ -43,9 +41,16 @@ def without_objective(plan: Plan) -> dict[str, str]:
     return {dataset: cause for dataset, cause in causes.items() if cause}
 
 
+def default_objective(plan: Plan) -> Measure:
+    """The first headline measure that a plan may give."""
+    has = {need for cell in plan.cells for need in cell.reads.has} | plan.later.keys()
+    possible = (one for one in table.headline() if one.special_needs <= has)
+    return next(one for one in possible if not _why_lacking(one, plan, plan.cells))
+
+
 def _why_lacking(measure: Measure, plan: Plan, cells: Sequence[Cell]) -> str | None:
     """Why no cell of one data set could have a value of a measure, if so."""
-    header, points = plan.experiment.header, {c.point: c.reads.reference.reference for c in cells}
+    points = {cell.point: cell.reads for cell in cells}
     if Need.SEEDS in measure.needs and not any(cell.setting.step.seeds for cell in cells):
         return "no aligner says which reads had a seed"
     if Need.OPTIMUM in measure.needs and not any(cell.setting.step.is_optimum for cell in cells):
@@ -58,24 +63,22 @@ def _why_lacking(measure: Measure, plan: Plan, cells: Sequence[Cell]) -> str | N
     if any(point.simulator.stores_reads for point in points):
         return None  # only running the outside simulator would tell
     causes = []
-    for point, reference in points.items():
-        for cause in _causes(measure, header, point, reference):
+    for reads in points.values():
+        for cause in _causes(measure, plan.experiment.header, reads):
             if cause is None:
                 return None
             causes.append(cause)
     return causes[0]
 
 
-def _causes(
-    measure: Measure, header: Header, point: Point, reference: Reference
-) -> Iterator[str | None]:
+def _causes(measure: Measure, header: Header, whole: ReadSet) -> Iterator[str | None]:
     """For each batch of a point: why even a perfect aligner's denominator is 0, if it is."""
-    source = point.simulator.open(reference, point.params, header.seed)
-    length = point.simulator.shape(reference, point.params).mean_length
+    point, reference, (size, length, _) = whole.point, whole.reference.reference, whole.shape
+    source = point.open(reference)
     step = 2 * max(1, round(_BATCH_BASES / max(1, length) / 2))
-    has, known = [Need.TRUTH, *[Need.PAIRS] * source.paired], point.known(reference, header.seed)
-    for first in range(0, source.size, step):
-        reads, truth = source.batch(first, min(step, source.size - first))
+    has, known = [Need.TRUTH, *[Need.PAIRS] * source.paired], point.known(reference)
+    for first in range(0, size, step):
+        reads, truth = source.batch(first, min(step, size - first))
         if truth is None:
             yield "the reads have no truth. Without one, aligned_base_rate can rank the settings"
             return

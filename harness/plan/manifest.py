@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from itertools import groupby
 from typing import Any
 
 from alignbench_core.parameters import Parameters
@@ -13,9 +12,10 @@ from harness.experiment.points import RESEMBLES, Point
 from harness.experiment.recipes import Synthetic
 from harness.experiment.references import CachedReference
 from harness.experiment.validation import nested_models
-from harness.plan.cells import Plan, ReadSet, Remark
+from harness.plan.cells import Cell, Plan, ReadSet, Remark
 from harness.plan.domain import DOMAINS
 from harness.plan.remarks import idle_parameters
+from harness.plan.rounds import sizes_up_to
 from harness.plan.settings import Setting
 from harness.store.manifest import ListedCell, Manifest
 
@@ -31,6 +31,7 @@ def manifest_of(plan: Plan, remarks: Sequence[Remark] = ()) -> Manifest:
         "seed": header.seed,
         "scoring": header.scoring.model_dump(),
         "objective": header.objective,
+        "margins": header.margins,
         "references": list(map(_reference, plan.references)),
         "versions": machine.versions(),
     }
@@ -38,9 +39,9 @@ def manifest_of(plan: Plan, remarks: Sequence[Remark] = ()) -> Manifest:
         about |= domain.about(plan)
     described = {point: _point(reads, plan) for point, reads in every.items()}
     datasets = [
-        _dataset({point: described[point] for point in group})
-        | {RESEMBLES: plan.resembles.get(name, [])}
-        for name, group in groupby(points, key=lambda point: point.dataset)
+        _dataset({cell.point: described[cell.point] for cell in own.values()})
+        | _for_answer(plan, list(own.values()))
+        for _, own in plan.datasets()
     ]
     cells = [
         ListedCell(
@@ -50,6 +51,19 @@ def manifest_of(plan: Plan, remarks: Sequence[Remark] = ()) -> Manifest:
     ]
     said = [(remark.text, list(remark.cells)) for remark in remarks]
     return Manifest(about, datasets, [*described.values()], _settings([*settings]), cells, said)
+
+
+def _for_answer(plan: Plan, cells: Sequence[Cell]) -> dict[str, Any]:
+    """What a data set's answer goes by."""
+    point, most = cells[0].point, cells[0].reads.shape.reads
+    return {
+        RESEMBLES: plan.resembles.get(point.dataset, []),
+        "against": plan.against.get(point.dataset),
+        "most_reads": most if point.amount else None,
+        "looks": len(sizes_up_to(most)) if point.amount else 1,
+        "is_real": point.simulator.is_real,
+        "barred": {k: why for domain in DOMAINS.loaded for k, why in domain.barred(cells).items()},
+    }
 
 
 def _reference(cached: CachedReference) -> dict[str, Any]:
@@ -70,6 +84,7 @@ def _point(reads: ReadSet, plan: Plan) -> dict[str, Any]:
         "dataset": point.dataset,
         "values": {"reference": reads.reference.name} | values,
         "reference": plan.references.index(reads.reference),
+        "replicate": point.replicate + 1,
         "nominal": point.simulator.nominal(point.params),
         "technology": reads.kind.technology,
         "has": reads.has,

@@ -10,6 +10,7 @@ from alignbench_core.errors import InputError, unknown
 from aligners.external.definition import ToolSetting
 from aligners.external.options import as_mapping
 from aligners.registry import ALIGNERS
+from harness.experiment.amounts import MOST_READS
 from harness.experiment.document import Document, Keys
 from harness.experiment.hints import unknown_key
 from harness.experiment.schema import SHORT_FORMS, Header
@@ -101,7 +102,8 @@ def _entries(document: Document, kind: str) -> list[dict[str, Any]]:
 
 def _parameter_names(entry: dict[str, Any]) -> list[str]:
     if entry.get("simulator") in SIMULATORS.names():
-        return list(SIMULATORS.get(entry["simulator"]).parameters.model_fields)
+        simulator = SIMULATORS.get(entry["simulator"])
+        return [*simulator.parameters.model_fields, *[MOST_READS] * simulator.is_endless]
     if entry.get("aligner") in ALIGNERS.names():
         return [*ALIGNERS.get(entry["aligner"]).parameters.model_fields, MAX_READS]
     return [*ToolSetting.model_fields, MAX_READS] if "tool" in entry else []
@@ -113,5 +115,9 @@ def _from_working_folder(value: Any, keys: Keys) -> Any:
         return [_from_working_folder(one, keys) for one in value]
     if isinstance(value, Path):
         return str(value.absolute())
-    is_path = isinstance(value, str) and keys[-1] != "name" and ("." in value or "/" in value)
+    is_path = (
+        isinstance(value, str)
+        and keys[-1] not in ("name", "against")
+        and ("." in value or "/" in value)
+    )
     return str(Path(value).absolute()) if is_path and Path(value).is_file() else value

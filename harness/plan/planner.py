@@ -14,12 +14,13 @@ from harness.experiment.points import Point, points_of
 from harness.experiment.recipes import Recipe, default_recipe
 from harness.experiment.references import CachedReference
 from harness.experiment.source import Experiment
+from harness.plan import rounds
 from harness.plan.anchors import anchored_point
 from harness.plan.cells import Cell, Plan, ReadSet
 from harness.plan.domain import later_steps
 from harness.plan.feasibility import require_feasible
 from harness.plan.resemblance import resemblances
-from harness.plan.settings import Setting, settings_of
+from harness.plan.settings import BASELINE, Setting, setting_named, settings_of
 from harness.steps.base import Step, Use
 from harness.steps.measuring import Measuring
 from harness.store.contents import Stage
@@ -32,10 +33,16 @@ MAX_CHUNKS = 10_000_000
 _MIN_COUNTED_LENGTH = 50
 
 
-def make_plan(experiment: Experiment) -> Plan:
-    """Expand and check a whole experiment. All its errors are raised at once, before any work."""
+def make_plan(experiment: Experiment, grows: bool = True) -> Plan:
+    """Expand and check a whole experiment. All its errors are raised at once, before any work.
+
+    If it `grows`, the plan is that of the first round.
+    """
     with Problems() as problems:
         references, points, settings = check_entries(experiment, problems)
+        if (name := experiment.header.against) is not None and not problems:
+            against = setting_named(name, settings, experiment.document).label
+    points = list(with_counts(experiment, references, points, grows))
     datasets = dict.fromkeys(point.dataset for point in points)
     by_dataset = {name: _settings_for(name, settings) for name in datasets}
     with Problems() as problems:
@@ -45,8 +52,33 @@ def make_plan(experiment: Experiment) -> Plan:
     if (size := sum(len(by_dataset[point.dataset]) for point in points)) > MAX_CELLS:
         raise experiment.document.error((), f"{size:,} cells; the limit is {MAX_CELLS:,}")
     plan = plan_cells(experiment, references, points, by_dataset)
+    if name is not None:
+        cells = (c for c in plan.cells if c.setting.label in (against, f"{against} {BASELINE}"))
+        plan = replace(plan, against={cell.point.dataset: cell.setting.label for cell in cells})
     require_feasible(plan)
     return plan
+
+
+def with_counts(
+    experiment: Experiment,
+    references: Mapping[Recipe, CachedReference],
+    points: Sequence[Point],
+    grows: bool,
+) -> Sequence[Point]:
+    """The points, of which only those still grow that may."""
+    opened = {point: references[point.reference].reference for point in points}
+    return rounds.fixed(opened, grows, bool(later_steps(experiment)))
+
+
+def resized(plan: Plan, sizes: Mapping[tuple[str, str], int]) -> Plan:
+    """The plan of another round. `sizes` has a cell's reads by its data set and setting."""
+
+    def of_round(cell: Cell) -> Cell:
+        size = min(cell.most, sizes.get((cell.point.dataset, cell.setting.label), cell.size))
+        steps = [step for step, _ in cell.pipeline.values()]
+        return cell._replace(pipeline=_pipeline(plan.experiment, cell.reads, steps, size))
+
+    return replace(plan, cells=[of_round(c) if c.point.amount else c for c in plan.cells])
 
 
 def check_entries(
@@ -108,7 +140,8 @@ def plan_cells(
     settings: Mapping[str, Sequence[Setting]],
 ) -> Plan:
     """The plan that runs each point through its data set's settings."""
-    every = [_read_set(point, references, experiment) for point in points]
+    most = rounds.most_reads({point: references[point.reference].reference for point in points})
+    every = [_read_set(point, references, experiment, most.get(point)) for point in points]
     resembles, later = resemblances(experiment, every), later_steps(experiment)
     has = [Need.COUNTERPART] * bool(resembles)
     every = [reads._replace(has=[*reads.has, *has]) for reads in every]
@@ -116,9 +149,9 @@ def plan_cells(
     measuring = {False: Measuring(has_tools, has), True: Measuring(False, has)}
     cells = list(_cells(experiment, every, settings, later, measuring))
     if sum(cell.size // cell.aligning.chunk for cell in cells) > MAX_CHUNKS:
-        reads = sum(cell.size for cell in cells)
+        reads = sum(cell.most for cell in cells)
         raise experiment.document.error((), f"{reads:,} alignments are too many for one sweep")
-    return Plan(experiment, cells, later, resembles)
+    return Plan(experiment, cells, later, resembles, {})
 
 
 def _settings_for(dataset: str, settings: Sequence[Setting]) -> list[Setting]:
@@ -127,11 +160,15 @@ def _settings_for(dataset: str, settings: Sequence[Setting]) -> list[Setting]:
 
 
 def _read_set(
-    point: Point, references: Mapping[Recipe, CachedReference], experiment: Experiment
+    point: Point,
+    references: Mapping[Recipe, CachedReference],
+    experiment: Experiment,
+    most: int | None,
 ) -> ReadSet:
-    cached, seed = references[point.reference], experiment.header.seed
+    cached, seed = references[point.reference], point.seed
     simulator, given = point.simulator, (cached.reference, point.params)
-    shape, has = _shape(point, references, experiment), point.known(cached.reference, seed).has
+    shape, has = _shape(point, references, experiment), point.known(cached.reference).has
+    shape = shape._replace(reads=most or shape.reads)
     technology, is_spliced = simulator.technology(*given, seed), simulator.is_spliced(*given)
     kind = ReadKind.of(technology, shape.longest, Need.ANNOTATION in has, is_spliced)
     return ReadSet(point, cached, shape, kind, simulator.sampling(*given), has)
@@ -145,7 +182,7 @@ def _cells(
     measuring: Mapping[bool, Measuring],
 ) -> Iterator[Cell]:
     """`measuring` has the evaluator for an aligner that is `external`, and for any other."""
-    header, fitted = experiment.header, dict[Any, Any]()
+    fitted: dict[Any, Any] = {}
 
     def fit(planned: Any, use: Use) -> Any:
         reference, kind, annotation, covers_sample = use
@@ -161,23 +198,35 @@ def _cells(
     }
     for reads in every:
         point, (_, reference, _), whole = reads[:3]
-        common = digest(reference.digest, header.seed, header.repeats, point.key)
-        use = Use(reference, reads.kind, point.annotation(reference, header.seed))
+        use = Use(reference, reads.kind, point.annotation(reference))
         for planned in settings[point.dataset]:
-            setting, size = fit(measured[planned], use), whole.reads
-            if (most := setting.max_reads) and most < size:
-                paired = point.simulator.gives_pairs(reference, point.params, header.seed)
-                size = most + (most % 2 and paired)
+            setting, most = fit(measured[planned], use), whole.reads
+            if (limit := setting.max_reads) and limit < most:
+                paired = point.simulator.gives_pairs(reference, point.params, point.seed)
+                most = limit + (limit % 2 and paired)
+            elif point.amount and setting.step.is_slow and not (limit or point.amount.most_reads):
+                most = rounds.FIRST_READS
             refusal = setting.step.refusal(whole.longest, len(reference.genome.bases))
-            # Settings can take turns under the clock only if they share their chunks.
-            large = setting.step.external or header.repeats > 1
-            chunk = _chunk(TOOL_CHUNK_BASES if large else CHUNK_BASES, whole._replace(reads=size))
-            pipeline = {ALIGNMENTS: _staged(setting.step, f"{common}{size}", size, chunk)}
-            covering = use._replace(covers_sample=bool(reads.sampling) and size == whole.reads)
-            for step in () if refusal else (fit(one, covering) for one in later.values()):
-                if step and step.takes in pipeline:
-                    pipeline[step.gives] = _staged(step, pipeline[step.takes][1].key, size, size)
-            yield Cell(reads, setting, pipeline, refusal)
+            covering = use._replace(covers_sample=bool(reads.sampling) and most == whole.reads)
+            steps = [setting.step, *(() if refusal else (fit(s, covering) for s in later.values()))]
+            size = min(most, rounds.FIRST_READS) if point.amount else most
+            pipeline = _pipeline(experiment, reads, list(filter(None, steps)), size)
+            yield Cell(reads, setting, pipeline, refusal, most)
+
+
+def _pipeline(
+    experiment: Experiment, reads: ReadSet, steps: Sequence[Step], size: int
+) -> dict[str, tuple[Step, Stage]]:
+    (aligning, *later), repeats = steps, experiment.header.repeats
+    # Settings can take turns under the clock only if they share their chunks.
+    bases = TOOL_CHUNK_BASES if aligning.external or repeats > 1 else CHUNK_BASES
+    key = f"{reads.reference.reference.digest} {repeats} {reads.point.key} {size}"
+    chunk = _chunk(bases, reads.shape._replace(reads=size))
+    pipeline = {ALIGNMENTS: _staged(aligning, key, size, chunk)}
+    for step in later:
+        if step.takes in pipeline:
+            pipeline[step.gives] = _staged(step, pipeline[step.takes][1].key, size, size)
+    return pipeline
 
 
 def _staged(step: Step, input_key: str, reads: int, chunk: int) -> tuple[Step, Stage]:

@@ -5,6 +5,7 @@ from functools import reduce
 from typing import Any
 
 from alignbench_core.measures.declarations import Need
+from harness.experiment.amounts import MOST_READS
 from harness.experiment.document import Keys
 from harness.experiment.points import Point
 from harness.experiment.recipes import Synthetic, default_recipe
@@ -13,6 +14,8 @@ from harness.plan.cells import Cell, Plan, Remark
 from harness.plan.domain import DOMAINS
 from harness.plan.feasibility import without_objective
 from reports.text import listed
+
+_WIDE_MARGIN = 0.1
 
 
 def remarks_on(plan: Plan) -> list[Remark]:
@@ -51,6 +54,10 @@ def _on_header(plan: Plan) -> Iterator[Remark]:
             yield Remark(text, default.keys, every)
         elif isinstance(default.source, Synthetic):
             typed["reference", "synthetic"] = default.source.synthetic
+    for name, margin in header.margins.items():
+        if margin >= _WIDE_MARGIN:
+            text = f"a margin is a share, so that of {name} is {100 * margin:g} percentage points"
+            yield Remark(text, ("margins", name), every)
     for keys, params in typed.items():
         for key, reason in params.idle().items():
             if getattr(params, key) != type(params).model_fields[key].default:
@@ -65,12 +72,36 @@ def _on_datasets(plan: Plan) -> Iterator[Remark]:
         if cause := without_objective(plan).get(name):
             text = f"the data set '{name}' is not ranked by {plan.experiment.header.objective}"
             yield Remark(f"{text}: {cause}", ("objective",), cells)
+        yield from _on_amount(plan, first, cells)
         for key, reason in idle_parameters(points).items():
             if any(point.given.get(key) is not None for point in points):
                 text = f"{key} has no effect in the data set '{name}': {reason}"
                 yield Remark(text, (*keys, *key.split(".")), cells)
         for key in dict.fromkeys(key for point in points if point.asked for key in point.given):
             yield from _on_values(key, points, cells)
+
+
+def _on_amount(plan: Plan, first: Point, cells: Mapping[int, Cell]) -> Iterator[Remark]:
+    header, name = plan.experiment.header, f"the data set '{first.dataset}'"
+    entry = header.datasets[int(first.keys[1])]
+    is_given = "reads" in first.given or first.given.get("coverage") is not None
+    if is_given and entry.get(MOST_READS) is not None:
+        text = f"{MOST_READS} has no effect in {name}: it needs reads: auto"
+        yield Remark(text, (*first.keys, MOST_READS), cells)
+    is_called = any(len(cell.pipeline) > 1 and cell.reads.sampling for cell in cells.values())
+    if first.simulator.is_endless and not is_given and is_called:
+        depth = max(cell.reads.sampling.depth for cell in cells.values() if cell.reads.sampling)
+        text = (
+            f"the reads of {name} do not grow, since the depth decides the calls. They give "
+            f"{depth:.2g}×; coverage sets another depth, and replicates gives more evidence"
+        )
+        yield Remark(text, first.keys, cells)
+    if header.replicates > 1 and first.simulator.is_real:
+        text = f"replicates has no effect on {name}: its reads exist already"
+        yield Remark(text, ("replicates",), cells)
+    if plan.against and first.dataset not in plan.against:
+        text = f"{name} is not set against {header.against}, which does not run on it"
+        yield Remark(text, ("against",), cells)
 
 
 def _on_values(key: str, points: Sequence[Point], cells: Mapping[int, Cell]) -> Iterator[Remark]:

@@ -28,6 +28,7 @@ from harness.steps.aligning import Aligning, InProcess
 from harness.steps.base import Use
 from harness.steps.compared import COMPARED, ComparedFile
 from harness.steps.tool import Tool
+from reports.text import listed
 
 _ALIGNER_KEYS = ("aligner", "tool", "name", "datasets")
 MAX_READS = "max_reads"
@@ -95,9 +96,9 @@ def settings_of(
         shown(entry.get("simulator") if entry.get("name") in (None, "") else entry["name"])
         for entry in header.datasets
     ]
-    for number, listed in enumerate(header.aligners):
+    for number, typed in enumerate(header.aligners):
         keys: Keys = ("aligners", number)
-        for entry in spelled_out([listed], header.tools):
+        for entry in spelled_out([typed], header.tools):
             with problems.noted():
                 aligner = aligner_of(entry, header, document, keys, folder)
                 name, only, settings = name_of(entry, document, keys), None, []
@@ -124,6 +125,30 @@ def settings_of(
                         raise document.error(keys, f"two different settings are labelled '{label}'")
                     found.append(replace(setting, label=label, datasets=only, max_reads=most))
     return found
+
+
+def setting_named(name: str, settings: Sequence[Setting], document: Document) -> Setting:
+    """The one with this label, or else of this aligner, or else with this in its label.
+
+    A label serves without the tool's version too.
+    """
+    wanted = " ".join(name.lower().split())
+    own = {one.label: one for one in settings}
+    names = {
+        label: [label.lower(), (one.step.name + label.removeprefix(one.step.label())).lower()]
+        for label, one in own.items()
+    }
+    found = (
+        [label for label in own if wanted in names[label]]
+        or [label for label, one in own.items() if wanted == one.step.name.lower()]
+        or [label for label in own if f" {wanted} " in f" {' | '.join(names[label])} "]
+        or [label for label in own if wanted and any(wanted in text for text in names[label])]
+    )
+    if len(found) != 1:
+        cause = f"'{name}' fits several settings" if found else f"no setting is '{name}'"
+        choices = listed([f"'{label}'" for label in found or own], 30, "or")
+        raise document.error(("against",), f"against: {cause}; choose {choices}")
+    return own[found[0]]
 
 
 def parameters_of(entry: Mapping[str, Any]) -> dict[str, Any]:
@@ -171,9 +196,9 @@ def aligner_of(
 def _datasets_of(
     entry: Mapping[str, Any], datasets: Sequence[str], document: Document, keys: Keys
 ) -> frozenset[str] | None:
-    if (listed := entry.get("datasets")) is None:
+    if (given := entry.get("datasets")) is None:
         return None
-    names = [shown(name) for name in (listed if isinstance(listed, list) and listed else [listed])]
+    names = [shown(name) for name in (given if isinstance(given, list) and given else [given])]
     for name in names:
         if datasets and name not in datasets:
             raise document.error((*keys, "datasets"), unknown("data set", name, datasets))

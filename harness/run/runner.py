@@ -1,6 +1,8 @@
 """Computing the pieces of a plan that the store lacks, product by product."""
 
 import uuid
+from collections.abc import Hashable
+from dataclasses import replace
 from functools import partial
 
 from alignbench_core.errors import InputError
@@ -22,14 +24,23 @@ from harness.workers.scheduler import WorkerDied, run_tasks
 
 
 class Runner:
-    """One run of a plan. `failures` grows as it goes, so it is of use after an interruption too."""
+    """One run of a plan, in one round or several.
+
+    `failures` grows as it goes, so it is of use after an interruption too.
+    """
 
     def __init__(self, plan: Plan, store: Store, progress: Progress, run: str = "") -> None:
-        header = plan.experiment.header
-        self._job = Job(run or new_run(), header.seed, header.repeats)
-        self._plan, self._store, self._progress = plan, store, progress
-        self.missing = {one: missing_work(plan, store, one) for one in (ALIGNMENTS, *plan.later)}
+        self._job = Job(run or new_run(), plan.experiment.header.repeats)
+        self._store, self._progress, self._prepared = store, progress, set[Hashable]()
         self.failures: dict[str, Failure] = {}
+        self.take(plan)
+
+    def take(self, plan: Plan) -> None:
+        """Turn to the plan of the next round. What has failed is not tried again."""
+        cells = [c for c in plan.cells if self.failures.keys().isdisjoint(c.keys)]
+        self._plan, left = plan, replace(plan, cells=cells)
+        products = ALIGNMENTS, *plan.later
+        self.missing = {one: missing_work(left, self._store, one) for one in products}
 
     @property
     def has_work(self) -> bool:
@@ -50,6 +61,8 @@ class Runner:
     def run(self, pool: Pool) -> None:
         """Compute and store all that is missing."""
         demands, firsts = Demands(self._plan, pool), self.missing[ALIGNMENTS].firsts()
+        firsts = [work for work in firsts if work.kind not in self._prepared]
+        self._prepared.update(work.kind for work in firsts)
         _refuse_what_cannot_fit(firsts, pool, demands)
         self._fetch_reads(pool, demands)
         with open_channel(self._store.folder if pool.local else cache_folder()) as channel:

@@ -36,7 +36,7 @@ class Aligning(Step):
     evaluator = Measuring()
     parameters: type[Parameters]
     tracer = Tracer()
-    builtin = seeds = is_optimum = False
+    builtin = seeds = is_slow = is_optimum = False
     """The last says whether it is the exhaustive local search under the yardstick's scoring."""
     has_dna_preset = False
     """Whether it is run otherwise on DNA than on RNA."""
@@ -124,6 +124,7 @@ class InProcess(Aligning):
     def __init__(self, aligner: Aligner[Any]) -> None:
         self._aligner, self.name, self.parameters = aligner, aligner.name, aligner.parameters
         self.builtin, self.seeds, self.tracer = aligner.builtin, aligner.seeds, aligner.tracer
+        self.is_slow = aligner.is_slow
 
     def with_params(self, params: Any) -> Self:
         exact = {**YARDSTICK, "mode": "local", "matrix": None}

@@ -25,7 +25,6 @@ class Job(NamedTuple):
 
     run: str
     """Unique to the sweep, so that a long-lived worker keeps nothing from an earlier one."""
-    seed: int
     repeats: int
 
 
@@ -40,13 +39,13 @@ class OpenIndex(NamedTuple):
 class Context:
     """The few things used last on one reference."""
 
-    def __init__(self, job: Job, reference: Path) -> None:
+    def __init__(self, reference: Path) -> None:
         if not reference.is_dir():
             raise InputError(
                 f"{platform.node()} cannot see {reference}: all workers need the same "
                 "ALIGNBENCH_CACHE, on a shared file system"
             )
-        self.reference, self.seed = Reference.from_cache(reference), job.seed
+        self.reference = Reference.from_cache(reference)
         self._sources: dict[str, ReadSource] = {}
         self._known: dict[str, Known] = {}
         self._indexes: dict[Path, OpenIndex] = {}
@@ -71,16 +70,14 @@ class Context:
             if point.simulator.memory_estimate(self.reference, point.params) >= LARGE_BYTES:
                 for kept in (self._sources, self._known, self._batches):
                     kept.clear()  # the scheduler has kept room for one
-            return point.simulator.open(self.reference, point.params, self.seed)
+            return point.open(self.reference)
 
         return _recent(self._sources, point.key, open_source, keep=4)
 
     def known(self, point: Point) -> Known:
         """What is known of those besides their origins."""
         source = self.source(point)
-        return _recent(
-            self._known, point.key, lambda: point.known(self.reference, self.seed, source), 4
-        )
+        return _recent(self._known, point.key, lambda: point.known(self.reference, source), 4)
 
     def batch(self, source: ReadSource, first: int, count: int) -> Batch:
         """A stretch of those reads."""
@@ -113,7 +110,7 @@ class Context:
 @lru_cache(maxsize=1)
 def context_of(job: Job, reference: Path) -> Context:
     """This process's context. It holds one reference at a time, so work comes sorted by that."""
-    return Context(job, reference)
+    return Context(reference)
 
 
 def _recent(kept: dict[Any, Kept], key: Any, make: Callable[[], Kept], keep: int) -> Kept:

@@ -58,6 +58,7 @@ def cell_table(
         "command": pa.array(commands),
         "cell": np.arange(len(point)),
         "point": point,
+        "replicate": pa.array([one["replicate"] for one in manifest.points]).take(point),
         "reference_digest": pa.array(
             [manifest.reference_of(n)["digest"] for n in range(len(point))]
         ),
@@ -92,6 +93,7 @@ def _datasets(
         | {
             "paired": False,
             "has_truth": True,
+            "lacks_reads": False,
             "remarks": [*one.get("remarks", ()), *remarks.by_dataset[one["name"]]],
         }
         for one in manifest.datasets
@@ -100,6 +102,7 @@ def _datasets(
         dataset = datasets[manifest.points[manifest.cells[number].point]["dataset"]]
         dataset["paired"] |= first["paired"]
         dataset["has_truth"] &= first["has_truth"]
+        dataset["lacks_reads"] |= first.get("lacks_reads", False)
     return datasets
 
 

@@ -105,7 +105,7 @@ def _source(point: Point, digest: str, experiment: Experiment) -> ReadSource:
     reference = Reference.from_cache(cached) if (cached := Reference.cached(digest)) else opened()
     if reference.digest != digest:
         raise InputError(f"{point.reference.name} has changed since the sweep")
-    return point.simulator.open(reference, point.params, experiment.header.seed)
+    return point.open(reference)
 
 
 def _names_alone(sweep: FinishedSweep, cell: int) -> Reads:

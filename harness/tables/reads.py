@@ -11,7 +11,13 @@ import pyarrow.parquet as pq
 
 from alignbench_core.compiled.jit import Array
 from alignbench_core.measures import table
-from alignbench_core.measures.declarations import AlignmentCount, Need, ScoredReads
+from alignbench_core.measures.declarations import (
+    GENE,
+    SHOWN_AMBIGUOUS,
+    AlignmentCount,
+    Need,
+    ScoredReads,
+)
 from alignbench_core.measures.placement.outcomes import OUTCOMES
 from alignbench_core.measures.placement.records import NONE
 from alignbench_core.measures.totals import Stretch, Totals
@@ -93,6 +99,8 @@ def _public(raw: pa.Table, reads: ScoredReads, cell: Array, contigs: _Contigs) -
         **{name: raw[name] for name in ("gave_up", "seeded", "steps")},
         **masked(["yardstick_score"], reads["yardstick_score"] == NONE),
         "optimum": pa.array(reads.optimum.astype(np.int32), mask=reads.optimum == NONE),
+        GENE: pa.array(reads.gene.astype(np.int32), mask=reads.gene == NONE),
+        SHOWN_AMBIGUOUS: reads.optional(SHOWN_AMBIGUOUS, False),
     }
 
 

@@ -76,9 +76,9 @@ class Remarks:
     def _where(self, number: int) -> str:
         point = self._manifest.points[number]
         (dataset,) = (one for one in self._manifest.datasets if one["name"] == point["dataset"])
-        return describe(
-            {axis["column"]: point["values"].get(axis["column"]) for axis in dataset["axes"]}
-        )
+        values = {axis["column"]: point["values"].get(axis["column"]) for axis in dataset["axes"]}
+        is_replicated = any(one["replicate"] > 1 for one in self._manifest.points)
+        return describe(values | ({"replicate": point["replicate"]} if is_replicated else {}))
 
     def _of_reads(self, number: int) -> Iterator[str]:
         def value(name: str) -> float:

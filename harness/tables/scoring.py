@@ -1,6 +1,7 @@
 """What a store gives the table of counts: scored reads, in batches, and later steps' counts."""
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,12 +9,14 @@ import pyarrow as pa
 
 from alignbench_core.compiled.jit import Array
 from alignbench_core.measures.counts import Counts
-from alignbench_core.measures.declarations import Need, ScoredReads
+from alignbench_core.measures.declarations import SHOWN_AMBIGUOUS, Need, ScoredReads
+from alignbench_core.measures.measurements import IDENTICAL
 from alignbench_core.measures.placement.outcomes import Scoring
 from alignbench_core.measures.placement.records import NONE
+from alignbench_core.measures.sums import UnitSums
 from alignbench_core.measures.totals import Stretch, score
 from harness.plan.domain import DOMAINS
-from harness.store.contents import Store
+from harness.store.contents import Stage, Store
 from harness.store.manifest import Manifest
 from harness.store.measurements import numbers_of
 from harness.store.parts import Facts, Piece
@@ -32,6 +35,7 @@ class ScoredBatch(NamedTuple):
 def scored_batches(manifest: Manifest, store: Store, cells: Sequence[int]) -> Iterator[ScoredBatch]:
     """Every read of these finished cells, in order."""
     rule, optima = Scoring(**manifest.about["scoring"]), _Optima(manifest, store, cells)
+    ambiguous = _Ambiguous(manifest, store, cells)
     for numbers, pieces in _batches(manifest, cells):
         stages = [manifest.cells[number].aligning for number in numbers]
         evaluations = [stage.evaluation(piece) for stage, piece in zip(stages, pieces, strict=True)]
@@ -40,7 +44,9 @@ def scored_batches(manifest: Manifest, store: Store, cells: Sequence[int]) -> It
             Stretch(n, piece.reads, _has(manifest, n, store.facts(stage, piece), optima))
             for n, stage, piece in zip(numbers, stages, pieces, strict=True)
         ]
-        reads = score(numbers_of(stored), stretches, rule, optima.scores(numbers, pieces))
+        if IDENTICAL in (columns := numbers_of(stored)):
+            columns[SHOWN_AMBIGUOUS] = np.concatenate(list(map(ambiguous.of, numbers, pieces)))
+        reads = score(columns, stretches, rule, optima.scores(numbers, pieces))
         yield ScoredBatch(stretches, stored, reads)
 
 
@@ -64,6 +70,18 @@ def later_counts(
         for stage in manifest.cells[number].stages[1:]:
             for rows in store.evaluations(stage):
                 yield from ((number, one) for one in evaluators[stage.evaluator].counts(rows))
+
+
+def unit_sums(
+    sums: UnitSums, manifest: Manifest, store: Store, settings: Mapping[int, int]
+) -> UnitSums:
+    """Add some finished cells to the sums. `settings` has each one's row, by its number."""
+    replicates = [manifest.points[cell.point]["replicate"] - 1 for cell in manifest.cells]
+    for cell, scored in scored_pieces(manifest, store, list(settings)):
+        sums.add(settings[cell], scored, replicates[cell])
+    for cell, counts in later_counts(manifest, store, list(settings)):
+        sums.add_units(settings[cell], counts, replicates[cell])
+    return sums
 
 
 def _has(manifest: Manifest, number: int, facts: Facts, optima: "_Optima") -> set[str]:
@@ -95,6 +113,25 @@ def _batches(
             rows += piece.reads
     if pieces:
         yield numbers, pieces
+
+
+class _Ambiguous:
+    """A point's reads that any of its cells has placed in an identical copy of their origin."""
+
+    def __init__(self, manifest: Manifest, store: Store, finished: Sequence[int]) -> None:
+        self._cells, self._store, self._point = manifest.cells, store, NONE
+        self._stages: dict[int, list[Stage]] = defaultdict(list)
+        for cell in (manifest.cells[number] for number in finished):
+            self._stages[cell.point].append(cell.aligning)
+
+    def of(self, number: int, piece: Piece) -> Array:
+        if (point := self._cells[number].point) != self._point:
+            stages, self._point = self._stages[point], point
+            self._flags = np.zeros(max(stage.reads for stage in stages), bool)
+            for stage in stages:
+                own = [rows[IDENTICAL].to_numpy() for rows in self._store.evaluations(stage)]
+                self._flags[: stage.reads] |= np.concatenate(own)
+        return self._flags[piece.first : piece.first + piece.reads]
 
 
 class _Optima:

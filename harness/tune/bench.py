@@ -16,6 +16,7 @@ from alignbench_core.measures.declarations import Measure
 from alignbench_core.measures.ranking import Ranking
 from alignbench_core.measures.statistics.timing import doubtful_seconds, is_reliable
 from alignbench_core.measures.sums import UnitSums
+from alignbench_core.measures.verdicts import Terms
 from alignbench_core.parameters import Parameters
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.storage.files import cache_folder, write_bytes
@@ -25,13 +26,13 @@ from harness.experiment.source import Experiment
 from harness.plan.cells import Plan
 from harness.plan.domain import later_steps
 from harness.plan.manifest import manifest_of
-from harness.plan.planner import check_entries, plan_cells
+from harness.plan.planner import check_entries, plan_cells, with_counts
 from harness.plan.settings import Setting
 from harness.run.progress import Progress
 from harness.run.runner import Runner, new_run
 from harness.store.contents import Store
 from harness.tables.publishing import tabulate
-from harness.tables.scoring import later_counts, scored_pieces
+from harness.tables.scoring import unit_sums
 from harness.workers.pools import Pool
 from simulators.fragments.targets import target_regions
 
@@ -93,25 +94,27 @@ def _pooled(rows: Sequence[dict]) -> Performance:
     )
 
 
-def ranking_of(plan: Plan, store: Store, results: Sequence[Performance]) -> Ranking:
-    """The answer's ranking among a plan's settings, all finished, over all its points."""
+def ranking_of(
+    plan: Plan, store: Store, results: Sequence[Performance], order: Sequence[int]
+) -> Ranking:
+    """The answer's ranking among a plan's settings, all finished. Equals keep their `order`."""
     settings = len(results)
+    header, fair = plan.experiment.header, table.fair_forms()
     has = {
         measure: np.array([name in one.values for one in results])
         for name, measure in table.shares().items()
     }
-    objective = plan.experiment.header.objective
-    deciding = table.deciding(objective, lambda one: bool(has[one].any()))
-    reads = np.array([cell.size for cell in plan.cells]).reshape(-1, settings).T
-    sums = UnitSums(deciding, reads, any(plan.paired.values()))
-    manifest, cells = manifest_of(plan), range(len(plan.cells))
-    for cell, scored in scored_pieces(manifest, store, cells):
-        sums.add(cell % settings, scored)
-    for cell, counts in later_counts(manifest, store, cells):
-        sums.add_units(cell % settings, counts)
-    return Ranking(
-        sums, range(settings), deciding, {one: has[one] for one in deciding}, bool(objective)
+    plain = table.deciding(
+        header.objective,
+        lambda one: bool(has[one].any()),
+        lambda one: any(result.values.get(one.name) for result in results),
     )
+    deciding = [fair.get(one, one) for one in plain]
+    reads = np.array([cell.size for cell in plan.cells]).reshape(-1, settings).T
+    sums = UnitSums(deciding, reads, any(plan.paired.values()), header.replicates)
+    unit_sums(sums, manifest_of(plan), store, {n: n % settings for n in range(len(plan.cells))})
+    own = {one: has[one] for one in deciding}
+    return Ranking(sums, order, deciding, own, Terms(header.margins))
 
 
 class Bench:
@@ -127,6 +130,8 @@ class Bench:
                     message = "tune needs simulated reads, to confirm its winner on fresh ones"
                     raise experiment.document.error(point.keys, message)
         self._run, self._keeps_depth = new_run(), bool(later_steps(experiment))
+        for grows in (True, False):  # a sample that is called gets its depth first
+            self._points = list(with_counts(experiment, self._references, self._points, grows))
 
     def measure(
         self, settings: Sequence[Setting], share: float, store: Store, pool: Pool
@@ -142,8 +147,8 @@ class Bench:
         self, settings: Sequence[Setting], results: Sequence[Performance], store: Store
     ) -> int:
         """Which of these settings, all measured on all reads, the answer's rule puts first."""
-        ranking = ranking_of(self.plan(settings), store, results)
-        return ranking.order(np.array([one.us_at_most for one in results]))[0]
+        fastest_first = sorted(range(len(settings)), key=lambda one: results[one].us_at_most)
+        return ranking_of(self.plan(settings), store, results, fastest_first).best
 
     def plan(self, settings: Sequence[Setting], share: float = 1) -> Plan:
         """The cells of these settings on this share of each point's reads."""

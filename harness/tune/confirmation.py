@@ -3,28 +3,35 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from alignbench_core.measures.declarations import Measure
-from alignbench_core.measures.statistics.paired import Comparison
+from alignbench_core.measures.ranking import Ranking
+from alignbench_core.measures.verdicts import AS_GOOD, UNDECIDED, WORSE
 from alignbench_core.parameters import MAX_SEED
 from harness.experiment.recipes import with_seed
 from harness.experiment.source import Experiment
 from harness.plan.planner import make_plan
-from harness.store.contents import Store
 from harness.sweeping import Options, run_plan
-from harness.tune.bench import Performance, performances, ranking_of
+from harness.tune.bench import Performance, performances
 from harness.tune.space import Position, Space
+from reports.analysis.findings import analyse
+from reports.analysis.results import Results
 
 
 class Confirmation(NamedTuple):
-    """Both performances, and the paired tests between them."""
+    """Both performances, and the verdicts between them."""
 
     winner: Performance
     defaults: Performance
-    tests: dict[Measure, Comparison]
-    """For each deciding measure that both have. There are none if either failed."""
+    rankings: dict[str, Ranking]
+    """By data set. The winner is setting 0 and the defaults setting 1, unless either failed."""
     command: str
     keys: list[str]
     """Those of its cells."""
+
+    @property
+    def verdict(self) -> str:
+        """The winner's against the defaults, on all data sets."""
+        each = {one.verdict(0, 1) for one in self.rankings.values()}
+        return WORSE if WORSE in each else AS_GOOD if each == {AS_GOOD} else UNDECIDED
 
 
 def confirm(
@@ -44,12 +51,12 @@ def confirm(
         ],
         "aligners": [space.entry(winner), space.entry(None) | {"name": "defaults"}],
         "tune": None,
+        "against": None,
     }
     plan = make_plan(experiment._replace(header=header.model_copy(update=changes)))
     results = run_plan(plan, folder, options)
-    both, tests = performances(results, 2), {}
-    if not any(one.failure for one in both):
-        ranking = ranking_of(plan, Store(folder), both)
-        tests = {one: test for one in ranking.deciding if (test := ranking.compare(one, 0, 1))}
-    keys = [cell.aligning.key for cell in plan.cells]
-    return Confirmation(both[0], both[1], tests, results["command"][0].as_py(), keys)
+    winning, defaults = performances(results, 2)
+    found = [] if winning.failure or defaults.failure else analyse(Results(folder, results))
+    rankings = {one.dataset.name: one.ranking for one in found if one.standings}
+    keys = results["alignment_key"].to_pylist()
+    return Confirmation(winning, defaults, rankings, results["command"][0].as_py(), keys)

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from alignbench_core.errors import InputError
+from alignbench_core.measures import table
 from alignbench_core.measures.declarations import Measure
 from alignbench_core.measures.definitions.placement import HIT_RATE
 from harness.experiment.schema import Goal
@@ -54,8 +55,14 @@ class Aim(NamedTuple):
 
     @property
     def measure(self) -> Measure:
-        """The one that the search goes by."""
+        """The one that the search is for."""
         return self.objective if self.goal.min_hit_rate is None else HIT_RATE
+
+    @property
+    def guide(self) -> Measure:
+        """The one that it goes by. Luck among repeats may keep a limit, but wins no search."""
+        fair = table.fair_forms().get(self.objective, self.objective)
+        return fair if self.goal.min_hit_rate is None else HIT_RATE
 
     def merit(self, result: Performance, correction: float = 0.0, share: float = 1) -> float:
         """Higher is better. A setting that misses the limit is negative by how far it misses.
@@ -64,7 +71,7 @@ class Aim(NamedTuple):
         reads is held to the limit by what would remain of that once all reads divide its start-up.
         """
         goal, time = self.goal, result.us_at_most
-        value = (result.goodness(self.measure) or 0) + correction
+        value = (result.goodness(self.guide) or 0) + correction
         if goal.min_hit_rate is not None:
             return value - goal.min_hit_rate if value < goal.min_hit_rate else 1 / (1 + time)
         time = max(result.us_per_read or 0, share * time)
@@ -128,7 +135,7 @@ class TrialSearch:
 
     def _survivors(self, alive: list[Trial], rung: int) -> list[Trial]:
         # A few reads are by chance easier or harder than all, and the defaults show by how much.
-        whole, part = (self.defaults[at].goodness(self.aim.measure) for at in (-1, rung))
+        whole, part = (self.defaults[at].goodness(self.aim.guide) for at in (-1, rung))
         correction = 0.0 if whole is None or part is None else whole - part
 
         def merit(trial: Trial) -> float:

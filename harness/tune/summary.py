@@ -5,13 +5,13 @@ from collections import Counter
 from collections.abc import Iterator
 
 from alignbench_core.measures import table
-from alignbench_core.measures.definitions.placement import HIT_RATE
 from harness.experiment.entries import describe
 from harness.experiment.validation import shown
 from harness.tune.bench import Performance
 from harness.tune.confirmation import Confirmation
 from harness.tune.search import Aim, Trial, TrialSearch
 from reports.text import percent, points
+from reports.verdicts import change_text, margin_text, verdict_word
 
 _MOST_REASONS = 3
 
@@ -39,14 +39,15 @@ def summary(search: TrialSearch, best: Trial | None, fresh: Confirmation | None)
     yield f"  in the search:            {_measured(aim, best.measures[-1])}"
     yield f"  on fresh reads:           {_measured(aim, fresh.winner)}"
     yield f"  defaults, on those reads: {_measured(aim, fresh.defaults)}"
-    for measure, test in fresh.tests.items():
-        side = "higher" if test.difference > 0 else "lower"
-        verdict = f"{side} than" if test.significant else "not shown to differ from"
-        yield (
-            f"  Its {measure.words} is {verdict} the defaults': {points(test.difference)} "
-            f"points (95% interval {points(test.low)} to {points(test.high)}, "
-            f"p = {test.p_value:.2g})"
-        )
+    for name, ranking in fresh.rankings.items():
+        where = f", on {name}" * (len(fresh.rankings) > 1)
+        yield f"Against the defaults{where}: {ranking.verdict(0, 1)}"
+        for measure in ranking.deciding:
+            if test := ranking.compare(measure, 0, 1):
+                yield (
+                    f"  {measure.words}: {verdict_word(test)}, {points(test.difference)} points "
+                    f"({change_text(test)}; margin {margin_text(test.margin)})"
+                )
     yield from warnings(search, best, fresh)
     yield f"Command: {fresh.command}"
 
@@ -67,16 +68,9 @@ def warnings(search: TrialSearch, best: Trial, fresh: Confirmation) -> Iterator[
     aim, values = search.aim, search.space.values(best.position)
     if aim.measure.name not in best.measures[-1].values:
         yield f"The aligner gives no {aim.measure.name}, so the search had nothing to go by."
-    for measure in table.headline():
-        is_essential = measure.headline and measure.headline.disqualifies
-        value = best.measures[-1].values.get(measure.name) if is_essential else None
-        if value == 0:
-            yield f"The winner's {measure.words} is 0, and these reads need it."
-        elif value and aim.measure is HIT_RATE:
-            yield (
-                f"The search went by hit rate, which says little of {measure.words}. To search for "
-                f"that, make {measure.name} or base_accuracy the objective."
-            )
+    purposes = (one for one in table.headline() if one.special_needs and one.direction > 0)
+    if lost := [one for one in purposes if best.measures[-1].values.get(one.name) == 0]:
+        yield f"The winner's {lost[0].words} is 0, and these reads need it."
     if aim.within_limit(best.measures[-1]) and not aim.within_limit(fresh.winner):
         yield "On fresh reads the winner missed the limit: tighten the limit, or use more reads."
     for axis, end in search.space.edges(best.position):

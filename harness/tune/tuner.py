@@ -20,7 +20,7 @@ from harness.experiment.entries import describe
 from harness.experiment.schema import Goal
 from harness.experiment.source import Experiment
 from harness.experiment.validation import shown
-from harness.plan.feasibility import require_feasible
+from harness.plan.feasibility import default_objective, require_feasible
 from harness.plan.remarks import for_terminal, remarks_on
 from harness.store.contents import Store
 from harness.store.folder import claim
@@ -47,6 +47,8 @@ class Tuning:
     """What the command prints."""
     folder: Path
     report: Path | None = None
+    verdict: str | None = None
+    """The winner's against the defaults, on fresh reads: as good, worse or undecided."""
 
 
 def tune(experiment: Experiment, folder: Path | None, options: Options, report: bool) -> Tuning:
@@ -54,16 +56,20 @@ def tune(experiment: Experiment, folder: Path | None, options: Options, report: 
     # Not the sweep's folder: the same file can be swept as a full grid.
     folder = folder or Path(f"{experiment.default_output()}-tuned")
     header, progress = experiment.header, options.progress
-    aim = Aim(header.tune or Goal(), table.shares()[header.objective or HIT_RATE.name])
     with Problems() as problems:
         with problems.noted():
             space = Space(experiment)
         bench = Bench(experiment)
     plan = bench.plan(space.corners() or [space.defaults])
     require_feasible(plan)
+    objective = table.shares()[header.objective] if header.objective else default_objective(plan)
+    aim = Aim(header.tune or Goal(), objective)
     for remark in for_terminal(plan, remarks_on(plan)):
         progress.say(remark)
-    if aim.measure is not aim.objective:
+    if header.against is not None:
+        place = experiment.document.place(("against",))
+        progress.say(f"{place}: against has no effect on tune: the winner meets the defaults")
+    if header.objective and aim.measure is not aim.objective:
         place = experiment.document.place(("objective",))
         progress.say(f"{place}: objective has no effect on the search: min_hit_rate decides it")
     search = TrialSearch(space, aim, header.seed)
@@ -82,7 +88,8 @@ def tune(experiment: Experiment, folder: Path | None, options: Options, report: 
         page = conclude(folder, report)
     met = all(map(aim.within_limit, (best.measures[-1], fresh.winner)))
     text = "\n".join(summary(search, best, fresh))
-    return Tuning(met, space.values(best.position), fresh.command, trials, text, folder, page)
+    values = space.values(best.position)
+    return Tuning(met, values, fresh.command, trials, text, folder, page, fresh.verdict)
 
 
 def _trial_table(search: TrialSearch) -> pd.DataFrame:
@@ -112,7 +119,7 @@ def _description(search: TrialSearch, best: Trial, fresh: Confirmation) -> dict[
     """`cells` ties the trials to the results that confirm their winner, and to no later ones."""
     return {
         "sought": sought(search.aim),
-        "measure": search.aim.measure.name,
+        "measure": search.aim.guide.name,
         "goal": search.aim.goal.model_dump(),
         "labels": [describe(search.space.values(position)) for position in search.trials],
         "winner": list(search.trials).index(best.position),

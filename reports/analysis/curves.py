@@ -9,7 +9,7 @@ from alignbench_core.measures.declarations import Measure
 from alignbench_core.measures.statistics.intervals import wilson
 from alignbench_core.measures.sums import UnitSums
 from reports.analysis import pooling
-from reports.analysis.findings import Findings
+from reports.analysis.findings import Findings, SameReads
 from reports.analysis.results import DataAxis
 from reports.analysis.tallies import LENGTH_EDGES
 from reports.style import Look, emphasis
@@ -26,6 +26,8 @@ class Curves(NamedTuple):
     low: np.ndarray
     high: np.ndarray
     rough: np.ndarray
+    reads: SameReads | None = None
+    """None if each setting is on its own reads, which its label then tells."""
 
     @property
     def drawn(self) -> np.ndarray:
@@ -50,43 +52,49 @@ class Curves(NamedTuple):
         return pd.DataFrame(where | {name: own[settings, columns] for name, own in numbers.items()})
 
 
-def along(findings: Findings, measure: Measure, axis: DataAxis) -> Curves:
+def along(findings: Findings, measure: Measure, axis: DataAxis, reads: SameReads) -> Curves:
     """Pooled over the other axes. Only some measures have intervals."""
     dataset, tally = findings.dataset, findings.tally
-    values = pooling.along(dataset, measure, axis)
+    values = pooling.along(reads.dataset, measure, axis)
     sums = [tally.along[axis.column, code] for code in range(len(axis.values))]
-    ends = _intervals(measure, values, sums if measure in tally.with_intervals else [])
-    rough = pooling.rough_along(dataset, axis) & (measure.unit == "time")
-    return Curves(axis, measure, values, *ends, rough)
+    ends = _intervals(measure, values, sums if measure in tally.with_intervals else [], reads)
+    rough = pooling.rough_along(dataset, axis) & (measure.unit == "time") & np.isfinite(values)
+    return Curves(axis, measure, values, *ends, rough, reads)
 
 
-def by_length(findings: Findings) -> list[Curves]:
+def by_length(findings: Findings, shown: SameReads) -> list[Curves]:
     """Long reads in bins of length, each at its reads' mean. Bins with few reads are left out."""
     tally, settings = findings.tally, range(len(findings.dataset.settings))
-    reads = tally.reads_by_length * np.isin(settings, findings.order)[:, None]
+    reads = (
+        tally.reads_by_length[int(shown.is_first)]
+        * np.isin(settings, shown.among(findings.order))[:, None]
+    )
     bins = np.flatnonzero(reads.max(axis=0) >= _FEWEST_READS)
     if len(bins) < 2:
         return []
-    means = tally.bases_by_length.sum(axis=0)[bins] / tally.reads_by_length.sum(axis=0)[bins]
+    means = tally.bases_by_length.sum(axis=0)[bins] / tally.reads_by_length[0].sum(axis=0)[bins]
     ends = [*(f" to {edge - 1:,}" for edge in LENGTH_EDGES[1:]), " or more"]
     names = [f"{LENGTH_EDGES[number]:,}{ends[number]}" for number in bins]
     axis = DataAxis("read_length", "Read length (bases)", names, means, bins, is_binned=True)
     sums, found = [tally.by_length[number] for number in bins.tolist()], []
     for measure in tally.by_length_measures:
-        values = np.column_stack([own.values(measure) for own in sums])
+        values = np.column_stack([own.totals(measure, shown.tier)[0] for own in sums])
         values[reads[:, bins] < _FEWEST_READS] = np.nan
         values[~pooling.settings_with(findings.dataset, measure)] = np.nan
         rough = np.zeros(values.shape, bool)
-        found.append(Curves(axis, measure, values, *_intervals(measure, values, sums), rough))
+        found.append(
+            Curves(axis, measure, values, *_intervals(measure, values, sums, shown), rough, shown)
+        )
     return found
 
 
 def _intervals(
-    measure: Measure, values: np.ndarray, sums: list[UnitSums]
+    measure: Measure, values: np.ndarray, sums: list[UnitSums], reads: SameReads
 ) -> tuple[np.ndarray, np.ndarray]:
     low, high = np.full((2, *values.shape), np.nan)
     for setting, column in np.argwhere(np.isfinite(values)) if sums else ():
-        low[setting, column], high[setting, column] = sums[column].interval(measure, setting)
+        _, ends = sums[column].estimate(measure, setting, tier=reads.tier)
+        low[setting, column], high[setting, column] = ends or (np.nan, np.nan)
     return low, high
 
 
@@ -96,8 +104,9 @@ def shares(
     """The arrays of `Curves` from two counts, of things that are taken to be independent."""
     is_ranked = np.isin(np.arange(len(whole)), findings.order)[:, None]
     trials = np.where(is_ranked & (whole > 0), whole, np.nan)
-    # The points of a data set may all have the same variants or origins, so they count as one.
-    ends = wilson(part / trials, trials / findings.dataset.common_points.sum())
+    # The places of a grid may all have the same variants or origins, so they count as one.
+    places = len(np.unique(findings.dataset.spot_of[findings.dataset.common_points]))
+    ends = wilson(part / trials, trials / places)
     return part / trials, *ends, np.zeros(trials.shape, bool)
 
 
@@ -126,7 +135,8 @@ class Scatter(NamedTuple):
 def against(findings: Findings, up: Measure, across: Measure, settings: list[int]) -> Scatter:
     """A mark for each of these ranked settings."""
     dataset, is_time = findings.dataset, across.unit == "time"
-    x, rough = pooling.pooled(dataset, across)[settings], pooling.rough_timing(dataset) & is_time
+    x = np.array([findings.estimate(across, setting)[0] for setting in settings])
+    rough = pooling.rough_timing(dataset) & is_time
     estimates = [findings.estimate(up, setting) for setting in settings]
     places = zip(np.log(x) if is_time else x, estimates)
     weights = emphasis([(np.array([at]), np.array([y])) for at, (y, _) in places])

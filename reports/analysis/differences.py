@@ -20,9 +20,10 @@ from reports.text import listed
 OUTCOME_BITS = 3
 _CONFIDENT, _DETAIL = 4, 8
 _KIND_MASKS = (OUTCOME_BITS, _CONFIDENT, -_DETAIL)
+_MERIT_SHIFT, _AMOUNT_BITS = 32, 26
 _MULTIPLIER = np.uint32(0x9E3779B1)
 _SHOWN = (
-    *("name", "true_contig", "true_start", "true_end", "true_reverse"),
+    *("name", "contaminant", "true_contig", "true_start", "true_end", "true_reverse"),
     *("outcome", "contig", "start", "end", "reverse", "mapq", "read_length", "aligned_bases"),
 )
 
@@ -57,49 +58,69 @@ def detail_columns(dataset: Dataset, stored: set[str]) -> list[str]:
     """The columns that tell the last of those kinds."""
     if dataset.has_truth:
         names = [f"correct_{part}" for part in parts(dataset)]
+        names = [f"fair_{name}" if f"fair_{name}" in stored else name for name in names]
     else:
         names = ["contig", "start", "reverse", "aligned_bases", *["skipped"] * dataset.skips_bases]
     return [name for name in names if name in stored]
 
 
 def signatures(piece: CellReads, reads: ScoredReads, details: Sequence[str]) -> np.ndarray:
-    """A number for each read, which another setting shares unless the read differs."""
-    hashed = np.zeros(len(reads.outcome), np.uint32)
+    """A number for each read, which another setting shares unless the read differs.
+
+    Its upper half is the read's merit: first whether it was rightly placed or left unmapped, then
+    whether it is rightly confident, and then how much of it is right.
+    """
+    hashed, amount = np.zeros(len(reads.outcome), np.uint32), 0
     for column in details:
         hashed = (hashed + piece[column].astype(np.uint32)) * _MULTIPLIER
-    low = reads.outcome + _CONFIDENT * (reads.confident & (reads.min_mapq > 0))
-    own = hashed.view(np.int32) & -_DETAIL | low.astype(np.int32)
-    return np.where(reads.apart & ~reads.contaminant, UNMAPPED, own)  # nothing can be said of those
+        amount += piece[column].clip(0) if "correct" in column or "bases" in column else 0
+    is_confident = reads.confident & (reads.min_mapq > 0)
+    outcome = np.where(is_lost := reads.apart & ~reads.contaminant, UNMAPPED, reads.outcome)
+    is_confident &= ~is_lost | piece.dataset.has("stray_read_rate")
+    grade = np.zeros(len(outcome), np.int64)
+    if piece.dataset.has_truth:
+        is_right = np.where(reads.apart, outcome == UNMAPPED, reads.fitting)
+        grade += 4 * is_right + 1 + is_confident * np.where(reads.correct, 1, -1)
+    own = hashed.astype(np.int64) & -_DETAIL | outcome + _CONFIDENT * is_confident
+    return ((grade << _AMOUNT_BITS) + amount) << _MERIT_SHIFT | own
 
 
 class Differing:
-    """How many reads of two settings differ in each way, and the first few of each kind."""
+    """How many reads of two settings differ in each way, who wins them, and a fair sample."""
 
-    def __init__(self, most: int, once: bool = False) -> None:
-        """With `once`, an origin is kept at its first point alone."""
-        self._once = once
-        self.reads, self.counts = 0, [0] * len(_KIND_MASKS)
-        self._most = most
-        self._kept: list[list[tuple[int, int]]] = [[] for _ in _KIND_MASKS]
+    def __init__(self, most: int) -> None:
+        self.reads, self.counts, self._most = 0, [0] * len(_KIND_MASKS), most
+        self.wins = [0, 0, 0]
+        """The differing reads on which the first does better, the second, and neither."""
+        self._kept = [np.zeros((0, 3), np.int64) for _ in self.wins]
 
     def add(self, point: int, first: np.ndarray, second: np.ndarray) -> None:
         """Take in one point's signatures, of the reads that both have."""
         self.reads += len(first)
-        reads = np.flatnonzero(changed := first ^ second)
+        reads = np.flatnonzero(first != second)
+        first, second = first[reads], second[reads]
+        changed = first ^ second
         for kind, mask in enumerate(_KIND_MASKS):
-            is_of_kind = changed[reads] & mask != 0
-            self.counts[kind] += int(is_of_kind.sum())
-            room = self._most - len(self._kept[kind])
-            new = reads[is_of_kind]
-            if self._once and room:
-                new = np.setdiff1d(new, [read for _, read in self._kept[kind]], assume_unique=True)
-            self._kept[kind] += [(point, read) for read in new[:room].tolist()]
-            reads = reads[~is_of_kind]
+            self.counts[kind] += int(np.count_nonzero(changed & mask))
+            changed = changed[changed & mask == 0]
+        lead = np.sign((first >> _MERIT_SHIFT) - (second >> _MERIT_SHIFT))
+        lots = np.random.default_rng(point).integers(1 << 62, size=len(reads))
+        rows = np.column_stack([lots, np.full(len(reads), point), reads])
+        for side, sign in enumerate((1, -1, 0)):
+            self.wins[side] += len(own := rows[lead == sign])
+            if len(own := np.concatenate([self._kept[side], own])) > self._most:
+                own = own[np.argpartition(own[:, 0], self._most)[: self._most]]
+            self._kept[side] = own
 
     @property
     def examples(self) -> list[tuple[int, int]]:
-        """Points and reads, the gravest first."""
-        return [one for kept in self._kept for one in kept][: self._most]
+        """Points and reads, drawn by lot. However few are taken, each side has its share."""
+        turns = [
+            (turn / wins, side, point, read)
+            for side, (wins, kept) in enumerate(zip(self.wins, self._kept))
+            for turn, (_, point, read) in enumerate(sorted(kept.tolist()))
+        ]
+        return [(point, read) for *_, point, read in sorted(turns)[: self._most]]
 
 
 class ReadId(NamedTuple):

@@ -1,6 +1,7 @@
 """The settings of a data set in order, by the rule of `measures.ranking`."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,12 +9,13 @@ import numpy as np
 from alignbench_core.measures.declarations import Measure
 from alignbench_core.measures.definitions.search import TIME
 from alignbench_core.measures.ranking import Ranking
-from alignbench_core.measures.statistics.paired import Comparison
+from alignbench_core.measures.sums import Estimate
 from reports.analysis import pooling
 from reports.analysis.results import ContigMap, Dataset, Results
 from reports.analysis.tallies import Tally, count_reads
 from reports.style import Look, looks
-from reports.text import points
+
+_ROUNDING = 1e-12
 
 
 class Standing(NamedTuple):
@@ -25,24 +27,32 @@ class Standing(NamedTuple):
     interval: tuple[float, float] | None
     seconds: float
     rough_time: bool
-    against_best: Comparison | None  # None for the best itself, and without a rate
-    shortcomings: tuple[Measure, ...]  # the deciding measures on which it is worse than the best
+
+
+class SameReads(NamedTuple):
+    """Some settings on the very same reads, which alone may be drawn side by side."""
+
+    dataset: Dataset
+    is_first: bool = False
+    """Whether these are the first reads, which all settings have."""
 
     @property
-    def tied(self) -> bool:
-        return not self.shortcomings
-
-
-class Gap(NamedTuple):
-    """Between the best and a setting that ties with it."""
-
-    needed: int  # the reads, or other units, that would show it to be real
-    label: str
-    difference: float
+    def tier(self) -> int | None:
+        return 0 if self.is_first else None
 
     @property
     def words(self) -> str:
-        return f"{self.label} ({points(self.difference, signed=False)} points apart)"
+        """To follow a title."""
+        return f", on the first {self.dataset.rows.max():,} reads a cell" * self.is_first
+
+    @property
+    def suffix(self) -> str:
+        """To follow the name of a file."""
+        return "-first-reads" * self.is_first
+
+    def among(self, settings: list[int]) -> list[int]:
+        """Those that have these reads."""
+        return [one for one in settings if self.dataset.ok[one].any()]
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,9 +85,24 @@ class Findings:
         return [standing.label for standing in self.standings]
 
     @property
+    def reference(self) -> int:
+        """The ranked setting that verdicts are against: the one in use today, or else the best."""
+        against = self.dataset.against
+        return against if against is not None and against in self.order else self.order[0]
+
+    @property
     def timed(self) -> list[Standing]:
         """The ranked settings that have both a time and the objective."""
         return [one for one in self.standings if one.seconds > 0 and np.isfinite(one.rate)]
+
+    @cached_property
+    def views(self) -> list[SameReads]:
+        """The settings that have all reads. If any has fewer, then also all on the first reads."""
+        dataset, tiers = self.dataset, self.tally.sums.tiers
+        whole = dataset.narrowed(dataset.may_compete & (dataset.limits == 0), tiers[-1], {})
+        first = dataset.narrowed(dataset.may_compete, tiers[0], self.tally.on_first_reads)
+        views = [SameReads(whole), SameReads(first, is_first=True)][: len(tiers)]
+        return [view for view in views if view.dataset.ok.any()]
 
     def look(self, setting: int) -> Look:
         return self.looks[self.dataset.settings[setting]]
@@ -86,18 +111,11 @@ class Findings:
         """Words that name the reference, where the data set has several."""
         return f" on {genome.name}" * (len(self.dataset.genomes) > 1)
 
-    def differs(self, standing: Standing) -> bool:
-        """Whether it differs significantly from the best on any deciding measure."""
-        ranking, best = self.ranking, self.order[0]
-        tests = (ranking.compare(one, standing.setting, best) for one in ranking.deciding)
-        return any(test and test.significant for test in tests)
-
-    def estimate(self, measure: Measure, setting: int) -> tuple[float, tuple[float, float] | None]:
-        """A ranked setting's value, and its interval if it has one."""
-        if measure not in self.tally.measures:
+    def estimate(self, measure: Measure, setting: int) -> Estimate:
+        """A ranked setting's value beside the others', and its interval if it has one."""
+        if measure not in self.tally.summed or not self.ranking.deciding:
             return float(pooling.pooled(self.dataset, measure)[setting]), None
-        value = self.ranking.value(measure, setting)
-        return value, self.tally.sums.interval(measure, setting) if np.isfinite(value) else None
+        return self.ranking.estimate(measure, setting)
 
 
 def analyse(results: Results) -> list[Findings]:
@@ -106,9 +124,7 @@ def analyse(results: Results) -> list[Findings]:
     found: list[Findings] = []
     for tally in count_reads(results):
         dataset = tally.dataset
-        has = {measure: pooling.settings_with(dataset, measure) for measure in tally.measures}
-        ranked, has_objective = dataset.ranked.tolist(), dataset.objective is not None
-        ranking = Ranking(tally.sums, ranked, tally.deciding, has, has_objective)
+        ranking = pooling.ranking_of(dataset, tally.sums, tally.deciding, tally.summed)
         standings = _rank(dataset, ranking)
         found.append(Findings(results, dataset, tally, ranking, standings, chosen, found))
     return found
@@ -118,20 +134,11 @@ def _rank(dataset: Dataset, ranking: Ranking) -> list[Standing]:
     """The settings that finished every common point, best first."""
     if not ranking.deciding:
         return []
-    seconds, rough = pooling.pooled(dataset, TIME), pooling.rough_timing(dataset)
-    order, objective = ranking.order(seconds), ranking.deciding[0]
+    seconds, rough = pooling.pooled(dataset, TIME).tolist(), pooling.rough_timing(dataset).tolist()
+    estimates = ((one, ranking.estimate(ranking.deciding[0], one)) for one in ranking.order)
     return [
-        Standing(
-            setting,
-            dataset.settings[setting],
-            rate := ranking.value(objective, setting),
-            ranking.sums.interval(objective, setting) if np.isfinite(rate) else None,
-            float(seconds[setting]),
-            bool(rough[setting]),
-            None if setting == order[0] else ranking.compare(objective, setting, order[0]),
-            tuple(ranking.shortcomings(setting, order[0])),
-        )
-        for setting in order
+        Standing(one, dataset.settings[one], *own, seconds[one], rough[one])
+        for one, own in estimates
     ]
 
 
@@ -142,20 +149,9 @@ def by_speed(standings: list[Standing]) -> list[Standing]:
 
 
 def pareto_front(findings: Findings) -> list[Standing]:
-    """Those that no other beats in both speed and the objective, fastest first.
-
-    Two settings with unequal numbers of reads are compared on those that they share.
-    """
-    ranking, objective, reach = findings.ranking, findings.objective, findings.ranking.sums.reach
-
-    def is_ahead(one: Standing, other: Standing) -> bool:
-        is_unequal = reach[one.setting] != reach[other.setting]
-        shared = ranking.compare(objective, one.setting, other.setting) if is_unequal else None
-        return objective.direction * (shared.difference if shared else one.rate - other.rate) > 0
-
-    best_first = sorted(findings.timed, key=lambda one: -objective.direction * one.rate)
-    front: list[Standing] = []
-    for standing in by_speed(best_first):
-        if all(is_ahead(standing, faster) for faster in front):
+    """Those that no other beats in both speed and the objective, fastest first."""
+    direction, front = findings.objective.direction, list[Standing]()
+    for standing in by_speed(sorted(findings.timed, key=lambda one: -direction * one.rate)):
+        if all(direction * (standing.rate - faster.rate) > _ROUNDING for faster in front):
             front.append(standing)
     return front

@@ -123,6 +123,10 @@ class CellReads:
     def genome(self) -> ContigMap:
         return self.dataset.genome_of[self.point]
 
+    @property
+    def replicate(self) -> int:
+        return int(self.dataset.replicate_of[self.point])
+
     def __getitem__(self, column: str) -> np.ndarray:
         """A column as numbers: an outcome or a contig as its index."""
         if column == "outcome":

@@ -1,16 +1,22 @@
 """Which measures a data set has, and how they are pooled over its points."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from alignbench_core.measures import table
-from alignbench_core.measures.declarations import Measure, Shown
+from alignbench_core.measures.declarations import ORIGIN, Measure, Shown
 from alignbench_core.measures.definitions.bases import ALIGNED_BASE_RATE, CLIPPED_RATE, SPLIT_RATE
 from alignbench_core.measures.definitions.placement import HIT_RATE, MAPPED_RATE
 from alignbench_core.measures.definitions.search import TIME
+from alignbench_core.measures.ranking import Ranking
 from alignbench_core.measures.statistics.timing import doubtful_seconds, is_reliable
+from alignbench_core.measures.sums import UnitSums
 from reports.analysis.results import DataAxis, Dataset
+
+_ROUNDING = 1e-12
 
 
 def settings_with(dataset: Dataset, measure: Measure) -> np.ndarray:
@@ -21,11 +27,53 @@ def settings_with(dataset: Dataset, measure: Measure) -> np.ndarray:
     return known.any(axis=1) & ~lacking.any(axis=1)
 
 
+def fair(dataset: Dataset, measure: Measure) -> Measure:
+    """A measure's fair form if luck among repeats has moved it in any cell, or else itself."""
+    form = table.fair_forms().get(measure, measure)
+    gaps = np.abs(dataset.matrix(form.name) - dataset.matrix(measure.name))
+    return form if (gaps > _ROUNDING).any() else measure
+
+
+def may_decide(dataset: Dataset, measure: Measure) -> bool:
+    """Whether settings could be told apart by it fairly."""
+    having = dataset.ranked[settings_with(dataset, measure)[dataset.ranked]]
+    if (column := measure.headline and measure.headline.if_alike) and len(having) > 1:
+        own = dataset.matrix(column)[having][:, dataset.common_points]
+        return bool((own == own[0]).all())
+    return len(having) > 0 and not (dataset.lacks_reads and measure.by is ORIGIN)
+
+
+def is_seen(dataset: Dataset, measure: Measure) -> bool:
+    """Whether any cell has it above 0."""
+    return bool((dataset.matrix(measure.name) > 0).any())
+
+
 def deciding(dataset: Dataset) -> list[Measure]:
     """The measure to rank by, then those that settle ties."""
-    return table.deciding(
-        dataset.objective, lambda measure: settings_with(dataset, measure)[dataset.ranked].any()
+    plain = table.deciding(
+        dataset.objective, partial(may_decide, dataset), partial(is_seen, dataset)
     )
+    return [fair(dataset, one) for one in plain]
+
+
+def ranking_of(
+    dataset: Dataset, sums: UnitSums, decisive: Sequence[Measure], measures: Sequence[Measure]
+) -> Ranking:
+    """That of the settings that finished every common point. The sums have the `measures`."""
+    has = {measure: settings_with(dataset, measure) for measure in measures}
+    return Ranking(sums, dataset.ranked.tolist(), decisive, has, dataset.terms, unfit(dataset))
+
+
+def unfit(dataset: Dataset) -> list[int]:
+    """The settings that lack something essential, unless the user has named the objective."""
+    rules = table.headline(without_truth=not dataset.has_truth)
+    essential = (one for one in rules if one.headline and one.headline.is_essential)
+    return [
+        int(setting)
+        for measure in essential
+        if is_seen(dataset, measure) and not dataset.objective
+        for setting in np.flatnonzero(total(dataset, measure.denominator.name) == 0)
+    ]
 
 
 def headline(dataset: Dataset) -> Measure:
@@ -35,25 +83,24 @@ def headline(dataset: Dataset) -> Measure:
 
 def summing_up(dataset: Dataset) -> list[Measure]:
     """The deciding measures. Without truth they are few, so those that explain them follow."""
-    others = () if dataset.has_truth else (ALIGNED_BASE_RATE, MAPPED_RATE, CLIPPED_RATE, SPLIT_RATE)
-    return list(
-        dict.fromkeys([*deciding(dataset), *(one for one in others if dataset.has(one.name))])
+    explaining = (
+        () if dataset.has_truth else (ALIGNED_BASE_RATE, MAPPED_RATE, CLIPPED_RATE, SPLIT_RATE)
     )
+    others = (one for one in explaining if may_decide(dataset, one))
+    return list(dict.fromkeys([*deciding(dataset), *others]))
 
 
 def available(dataset: Dataset, where: Shown) -> list[Measure]:
     """The measures that this data set has, and that belong in this part of the report."""
-    return [
-        clock(dataset, measure) if measure.unit == "time" else measure
-        for measure in table.measures()
-        if (where & measure.shown or measure.name == dataset.objective)
-        and dataset.has(measure.name)
-        and (
-            dataset.long_reads
-            or Shown.FOR_LONG_READS not in measure.shown
-            or measure.name == dataset.objective
-        )
-    ]
+    named = table.shares()[dataset.objective].plain if dataset.objective in table.shares() else None
+
+    def belongs(measure: Measure) -> bool:
+        is_apt = dataset.long_reads or Shown.FOR_LONG_READS not in measure.shown
+        is_void = measure.headline and measure.headline.if_seen and not is_seen(dataset, measure)
+        return measure is named or bool(where & measure.shown and is_apt and not is_void)
+
+    own = (one for one in table.measures() if belongs(one) and dataset.has(one.name))
+    return [clock(dataset, one) if one.unit == "time" else fair(dataset, one) for one in own]
 
 
 def clock(dataset: Dataset, time: Measure = TIME) -> Measure:
@@ -73,9 +120,12 @@ def pooled(dataset: Dataset, measure: Measure, chosen: np.ndarray | None = None)
     return np.where(dataset.ok[:, chosen].all(axis=1), _mean(dataset, measure, chosen), np.nan)
 
 
-def over_own_cells(dataset: Dataset, measure: Measure) -> np.ndarray:
-    """Each setting's measure over whichever points it finished."""
-    return _mean(dataset, measure, np.ones(dataset.points, bool))
+def by_spot(dataset: Dataset, measure: Measure) -> np.ndarray:
+    """Settings × the places on the grid, with their replicates pooled."""
+    if dataset.replicates == 1:
+        return dataset.matrix(measure.name)
+    own = [pooled(dataset, measure, dataset.spot_of == spot) for spot in range(dataset.spots)]
+    return np.stack(own, axis=1)
 
 
 def _mean(dataset: Dataset, measure: Measure, chosen: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """A result folder as the report sees it: data sets, each a grid of points × settings."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path, PurePath
@@ -13,10 +14,12 @@ import pyarrow.compute as pc
 
 from alignbench_core.measures import table
 from alignbench_core.measures.counts import ALL, Counts
-from alignbench_core.measures.declarations import Need
+from alignbench_core.measures.declarations import Measure, Need
+from alignbench_core.measures.sums import UnitSums
+from alignbench_core.measures.verdicts import Terms
 from alignbench_core.results.layout import COUNTS, LONG_READ_BASES, RESULTS
 from alignbench_core.results.opening import describing, read_counts, read_results
-from reports.text import counted, value_text
+from reports.text import counted, merged, value_text
 
 _MOST_CONTIGS = 30
 
@@ -103,11 +106,27 @@ class Dataset:
         self.unset = set(description["unset"])
         """The parameters that are at their defaults."""
         self.idle = set(description["idle"])
+        self.lacks_measures = bool(results.remark)
+        self.is_real, self.lacks_reads = description["is_real"], description["lacks_reads"]
+        self.most_reads: int | None = description["most_reads"]
+        """With `reads: auto`."""
+        self.barred: dict[str, str] = dict(description["barred"])
+        """The settings that must not be ranked on it, each with the reason."""
+        self.terms = Terms(results.about["margins"], description["looks"])
         self.cells = cells.reset_index(drop=True)
         self.point_of_cell, points = pd.factorize(self.cells["point"], sort=True)
         self.setting_of_cell, settings = pd.factorize(self.cells["setting"])
         self.settings: list[str] = list(settings)
+        against = description["against"]
+        self.against = None if against is None else self.settings.index(against)
         self.points = len(points)
+        self.replicate_of = (
+            self.cells["replicate"].groupby(self.point_of_cell).first().to_numpy(int) - 1
+        )
+        self.replicates = int(self.replicate_of.max()) + 1
+        self.spot_of = np.arange(self.points) // self.replicates
+        """For each point, its place on the grid, which its replicates share."""
+        self.spots = self.points // self.replicates
         self.about = self.cells.drop_duplicates("setting").reset_index(drop=True)
         self.genome_of = [results.genomes[number] for number in description["references"]]
         self.genomes = list(dict.fromkeys(self.genome_of))
@@ -132,6 +151,20 @@ class Dataset:
                 values[self.setting_of_cell, self.point_of_cell] = numbers
             self._matrices[column] = np.where(self.ok, values, np.nan)
         return self._matrices[column]
+
+    def new_sums(self, measures: Sequence[Measure], coarse: bool = False) -> UnitSums:
+        """Empty ones for its settings."""
+        return UnitSums(measures, self.rows, self.paired, self.replicates, coarse)
+
+    def narrowed(
+        self, settings: np.ndarray, most: int, matrices: dict[str, np.ndarray]
+    ) -> "Dataset":
+        """Some of its settings on their first so many reads, which give these `matrices`."""
+        own = copy(self)
+        own.ok, own.common_points = self.ok & settings[:, None], self.common_points
+        own._matrices = {name: np.where(own.ok, one, np.nan) for name, one in matrices.items()}
+        own.rows, own.limits = self.rows.clip(max=most), np.zeros_like(self.limits)
+        return own
 
     def has(self, column: str) -> bool:
         return bool(np.isfinite(self.matrix(column)).any())
@@ -181,7 +214,7 @@ class Dataset:
 
     @cached_property
     def limits(self) -> np.ndarray:
-        """For each setting, the reads to which `max_reads` cuts its cells, or 0."""
+        """For each setting, the reads of its cells if others have more, or 0."""
         return np.where(self.rows < self.rows.max(axis=0), self.rows, 0).max(axis=1)
 
     def limit_text(self, setting: int | np.integer) -> str:
@@ -226,7 +259,13 @@ class Dataset:
     @cached_property
     def ranked(self) -> np.ndarray:
         """The indices of the settings that finished every common point."""
-        return np.flatnonzero(self.ok[:, self.common_points].all(axis=1) & self.ok.any(axis=1))
+        is_whole = self.ok[:, self.common_points].all(axis=1) & self.ok.any(axis=1)
+        return np.flatnonzero(is_whole & self.may_compete)
+
+    @cached_property
+    def may_compete(self) -> np.ndarray:
+        """For each setting, whether it is not `barred`."""
+        return ~np.isin(self.settings, list(self.barred))
 
     @cached_property
     def long_reads(self) -> bool:
@@ -258,7 +297,9 @@ class Dataset:
         return [value_text(self.parameters.get(column.removeprefix("dataset.")))] * self.points
 
     def point_label(self, point: int) -> str:
-        return ", ".join(f"{axis.column}={axis.values[axis.codes[point]]}" for axis in self.axes)
+        words = [f"{axis.column}={axis.values[axis.codes[point]]}" for axis in self.axes]
+        words += [f"replicate={self.replicate_of[point] + 1}"] * (self.replicates > 1)
+        return ", ".join(words)
 
 
 def processors(cells: pd.DataFrame) -> list[str]:
@@ -302,7 +343,7 @@ class Results:
     @property
     def remarks(self) -> list[str]:
         """Those on the experiment, on each data set, and on the measures that are missing."""
-        later = [f"{one.name}: {remark}" for one in self.datasets for remark in one.remarks]
+        later = merged([(one.name, one.settings, one.remarks) for one in self.datasets])
         return [*self.early_remarks, *later, *filter(None, [self.remark])]
 
     @property

@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 
 from alignbench_core.measures.counts import Counts
-from alignbench_core.measures.declarations import ORIGIN, Measure, ScoredReads, Shown
+from alignbench_core.measures.declarations import GENE, ORIGIN, Measure, ScoredReads, Shown
 from alignbench_core.measures.definitions.bases import (
     ALIGNED_BASE_RATE,
     BASE_ACCURACY,
     CLIPPED_RATE,
 )
-from alignbench_core.measures.placement.outcomes import OUTCOMES, UNMAPPED
+from alignbench_core.measures.definitions.contaminants import STRAY_READ_RATE
+from alignbench_core.measures.definitions.coverage import COVERED
+from alignbench_core.measures.placement.outcomes import OUTCOMES
 from alignbench_core.measures.sums import UnitSums
 from reports.analysis import agreement, pooling
 from reports.analysis.differences import Differing, detail_columns, signatures
@@ -51,10 +53,8 @@ class _Point:
         dataset = tally.dataset
         settings, reads = len(dataset.settings), int(dataset.rows[:, point].max())
         self.awaited = int(dataset.rows[:, point].sum())
-        self.sums = (
-            UnitSums(tally.measures, dataset.rows, dataset.paired) if dataset.axes else tally.sums
-        )
-        self.signatures = np.zeros((settings, reads if tally.differing else 0), np.int32)
+        self.sums = dataset.new_sums(tally.summed)
+        self.signatures = np.zeros((settings, reads if tally.differing else 0), np.int64)
         self.longest = np.zeros((settings, reads if dataset.long_reads else 0), np.int32)
         self.placements = agreement.PlacedReads(settings, 0 if dataset.has_truth else reads)
         self.breaks: dict[int, list[tuple[np.ndarray, np.ndarray]]] = defaultdict(list)
@@ -71,20 +71,34 @@ class Tally:
         drawn = (one for one in pooling.available(dataset, Shown.FIGURES) if one.by is not ORIGIN)
         self.with_intervals = countable([*self.deciding, *drawn], stored)
         """The measures that have them along an axis."""
-        self.measures = countable([*self.deciding, *pooling.available(dataset, Shown.PAGE)], stored)
-        self.sums = UnitSums(self.measures, dataset.rows, dataset.paired)
+        shown = [*self.deciding, *pooling.available(dataset, Shown.PAGE)]
+        shown += COVERED.values() if dataset.long_reads and dataset.has_truth else ()
+        self.measures = countable(shown, stored)
+        self.summed = list(dict.fromkeys([*self.measures, *(one.plain for one in self.deciding)]))
+        """A figure's numbers also have the plain form of a fair measure."""
+        self.sums = dataset.new_sums(self.summed)
         self.point_tests = (
             PointTests(dataset, self.deciding, self.measures) if dataset.axes else None
         )
+        self._spots: dict[int, UnitSums] = {}
+        self.on_first_reads: dict[str, np.ndarray] = defaultdict(
+            lambda: np.full(dataset.ok.shape, np.nan)
+        )
+        """If some settings have fewer reads: measures and denominators on those that all have."""
 
         def coarse_sums(measures: list[Measure]) -> UnitSums:
-            return UnitSums(measures, dataset.rows, dataset.paired, coarse=True)
+            return dataset.new_sums(measures, coarse=True)
 
         self.along: dict[tuple[str, int], UnitSums] = defaultdict(
             lambda: coarse_sums(self.with_intervals)
         )
         """By an axis's column and the index of a value."""
-        wanted = [*self.deciding[:1], BASE_ACCURACY, ALIGNED_BASE_RATE, CLIPPED_RATE]
+        wanted = [
+            *self.deciding[:1],
+            pooling.fair(dataset, BASE_ACCURACY),
+            ALIGNED_BASE_RATE,
+            CLIPPED_RATE,
+        ]
         is_wanted = dataset.long_reads and "read_length" in stored
         self.by_length_measures = [
             one for one in self.measures if is_wanted and one in wanted and one.by is ORIGIN
@@ -92,14 +106,19 @@ class Tally:
         self.by_length: dict[int, UnitSums] = defaultdict(
             lambda: coarse_sums(self.by_length_measures)
         )
-        self.reads_by_length = np.zeros((settings, len(LENGTH_EDGES)), np.int64)
+        self.reads_by_length = np.zeros((2, settings, len(LENGTH_EDGES)), np.int64)
         self.bases_by_length = np.zeros((settings, len(LENGTH_EDGES)))
 
         ranked = dataset.ranked.tolist() if len(dataset.ranked) <= MOST_SETTINGS_PAIRED else []
-        self.differing = {pair: Differing(_EXAMPLES, once=True) for pair in combinations(ranked, 2)}
+        self.differing = {pair: Differing(_EXAMPLES) for pair in combinations(ranked, 2)}
         self._details = detail_columns(dataset, stored)
 
-        self.by_mapq = np.zeros((settings, MAPQ_VALUES, len(OUTCOMES)), np.int64)
+        self._counts_strays = dataset.has(STRAY_READ_RATE.name)
+        self._optional = [GENE] * (GENE in stored and dataset.skips_bases)
+        self.by_mapq = np.zeros((2, settings, MAPQ_VALUES + 1, len(OUTCOMES)), np.int64)
+        """Of all reads, and of the first tier. The last row has the reads without a MAPQ."""
+        self.strays = np.zeros((2, settings, MAPQ_VALUES + 1), np.int64)
+        """The same for reads that truly have no origin."""
         bins = int(np.clip(most_reads // _READS_A_BIN, _FEWEST_BINS, _MOST_BINS))
         self.bin_bases = {genome: -(-genome.length // bins) for genome in dataset.genomes}
         self.by_bin = {
@@ -123,27 +142,34 @@ class Tally:
     def columns(self) -> list[str]:
         """Those of the per-read tables that `add` needs."""
         dataset = self.dataset
-        columns = ["mapq", *self._details, *(c for one in self.measures for c in columns_for(one))]
+        columns = [
+            "mapq",
+            *self._optional,
+            *self._details,
+            *(c for one in self.summed for c in columns_for(one)),
+        ]
         columns += ["true_start"] if dataset.has_truth else agreement.columns_for(dataset)
         columns += ["read_length"] if self.by_length_measures else []
         return columns + (["longest", "breaks"] if dataset.long_reads else [])
 
     def add_units(self, setting: int, point: int, counts: Counts) -> None:
         """All those of later steps come before the first read."""
-        self._later[point][setting] = counts
+        self._later[point][setting], replicate = counts, self.dataset.replicate_of[point]
         for axis in self.dataset.axes:
-            self.along[axis.column, axis.codes[point]].add_units(setting, counts)
+            self.along[axis.column, axis.codes[point]].add_units(setting, counts, replicate)
 
     def add(self, piece: CellReads) -> None:
         if piece.point not in self._open:
             self._open[piece.point] = _Point(self, piece.point)
         held, reads, scored = self._open[piece.point], piece["read"], piece.scored(self._min_mapq)
-        held.sums.add(piece.setting, scored)
+        held.sums.add(piece.setting, scored, piece.replicate)
         for axis in self.dataset.axes:
-            self.along[axis.column, axis.codes[piece.point]].add(piece.setting, scored)
+            self.along[axis.column, axis.codes[piece.point]].add(
+                piece.setting, scored, piece.replicate
+            )
         if self.dataset.common_points[piece.point]:
             if self.dataset.has_truth:
-                self._add_outcomes(piece, ~scored.apart & (scored.outcome != NULL))
+                self._add_outcomes(piece, scored)
             if self.by_length_measures:
                 self._add_lengths(piece, scored)
             if self.differing:
@@ -160,15 +186,23 @@ class Tally:
     def _add_lengths(self, piece: CellReads, scored: ScoredReads) -> None:
         lengths, own = piece["read_length"], ~scored.apart
         bins = np.searchsorted(LENGTH_EDGES, lengths, "right") - 1
-        self.reads_by_length[piece.setting] += np.bincount(bins[own], minlength=len(LENGTH_EDGES))
+        for view, most in enumerate(self.sums.tiers[[-1, 0]]):
+            counted = bins[own & (piece["read"] < most)]
+            self.reads_by_length[view, piece.setting] += np.bincount(
+                counted, minlength=len(LENGTH_EDGES)
+            )
         self.bases_by_length[piece.setting] += np.bincount(bins, lengths * own, len(LENGTH_EDGES))
         for number in np.unique(bins).tolist():
-            self.by_length[number].add(piece.setting, scored, bins == number)
+            self.by_length[number].add(piece.setting, scored, piece.replicate, bins == number)
 
-    def _add_outcomes(self, piece: CellReads, has_origin: np.ndarray) -> None:
-        outcome, mapq = piece["outcome"], piece["mapq"]
-        rated = has_origin & (outcome != UNMAPPED) & (mapq >= 0) & (mapq < MAPQ_VALUES)
-        _count(self.by_mapq[piece.setting], mapq[rated], outcome[rated])
+    def _add_outcomes(self, piece: CellReads, scored: ScoredReads) -> None:
+        outcome, mapq = piece["outcome"], np.where(scored.rated, scored["mapq"], MAPQ_VALUES)
+        has_origin = ~scored.apart & (outcome != NULL)
+        is_stray = scored.apart & ~scored.contaminant & self._counts_strays
+        for view, most in enumerate(self.sums.tiers[[-1, 0]][: len(self.sums.tiers)]):
+            own, strays = (flags & (piece["read"] < most) for flags in (has_origin, is_stray))
+            _count(self.by_mapq[view, piece.setting], mapq[own], outcome[own])
+            self.strays[view, piece.setting] += np.bincount(mapq[strays], minlength=MAPQ_VALUES + 1)
         located = has_origin & (piece["true_contig"] != NULL)
         positions = (piece.genome.offsets[piece["true_contig"]] + piece["true_start"])[located]
         by_bin = self.by_bin[piece.genome][piece.setting]
@@ -180,14 +214,19 @@ class Tally:
         sizes = self.dataset.rows[:, point]
         self.shared_reads += np.minimum.outer(sizes, sizes)
         for setting, counts in self._later.pop(point, {}).items():
-            held.sums.add_units(setting, counts)
-        if self.point_tests:
-            self.point_tests.add(point, held.sums)
+            held.sums.add_units(setting, counts, self.dataset.replicate_of[point])
+        for measure in self.measures if len(self.sums.tiers) > 1 else ():
+            for name, own in zip(
+                (measure.name, measure.denominator.name), held.sums.totals(measure, 0)
+            ):
+                is_known = np.isfinite(self.dataset.matrix(name)[:, point])
+                self.on_first_reads[name][is_known, point] = own[is_known]
         if self.dataset.common_points[point]:
-            if held.sums is not self.sums:
-                self.sums.include(held.sums)
+            self.sums.include(held.sums)
             for pair, differing in self.differing.items():
                 differing.add(point, *held.signatures[list(pair), : sizes[list(pair)].min()])
+        if self.point_tests:
+            self._add_to_spot(self.point_tests, point, held.sums)
         if not self.dataset.has_truth:
             self._add_agreement(point, held.placements, finished)
         if self.dataset.long_reads:
@@ -197,6 +236,14 @@ class Tally:
                 reads, positions = (np.concatenate(column) for column in zip(*parts))
                 if regions := find_regions(reads, positions, self.dataset.genome_of[point]):
                     self.regions[setting, point] = regions
+
+    def _add_to_spot(self, tests: PointTests, point: int, sums: UnitSums) -> None:
+        """A place's replicates come one after the other."""
+        dataset, spot = self.dataset, self.dataset.spot_of[point]
+        if self._spots.setdefault(spot, sums) is not sums:
+            self._spots[spot].include(sums)
+        if point == np.flatnonzero((dataset.spot_of == spot) & dataset.ok.any(axis=0))[-1]:
+            tests.add(spot, self._spots.pop(spot))
 
     def regions_on(self, genome: ContigMap) -> dict[tuple[int, int], list[Region]]:
         """Those of `regions` that lie on one reference."""

@@ -8,11 +8,11 @@ import numpy as np
 
 from alignbench_core.errors import InputError
 from alignbench_core.measures import table
-from alignbench_core.measures.declarations import Measure, Shown
+from alignbench_core.measures.declarations import GENE, Measure, Shown
 from alignbench_core.measures.definitions.search import TIME
-from alignbench_core.measures.placement.outcomes import CORRECT
-from alignbench_core.measures.statistics.paired import Comparison
+from alignbench_core.measures.placement.outcomes import EQUIVALENT
 from alignbench_core.measures.sums import UnitSums
+from alignbench_core.measures.verdicts import AS_GOOD, UNDECIDED, WORSE, Comparison
 from reports.analysis import pooling
 from reports.analysis.differences import (
     OUTCOME_BITS,
@@ -74,8 +74,17 @@ class Change(NamedTuple):
     values: dict[Measure, tuple[float, float]]  # old, then new
     tests: dict[Measure, Comparison]
     differing: Differing  # its points are indices into each side's
-    gained: int  # reads that are correct on the new side alone
+    gained: int  # reads that only the new side has at their origin or in an equally good copy
     lost: int
+    lacking: list[Measure]  # the deciding measures that only one side has
+    by_gene: bool
+
+    @property
+    def verdict(self) -> str:
+        """Of the new side, on all deciding measures."""
+        each = {self.tests[one].verdict for one in self.deciding}
+        is_as_good = each == {AS_GOOD} and not self.lacking
+        return WORSE if WORSE in each else AS_GOOD if is_as_good else UNDECIDED
 
     def times(self) -> tuple[float, float]:
         """CPU time per read, old then new. Of two built-ins, both or neither include I/O."""
@@ -106,6 +115,7 @@ def match(
         pairs = _match_settings(first, second) if labels is None else []
         if labels and labels[0] in first.settings and labels[1] in second.settings:
             pairs = [(first.settings.index(labels[0]), second.settings.index(labels[1]))]
+            pairs *= labels[0] not in first.barred and labels[1] not in second.barred
         for one, other in pairs:
             both = first.ok[one, ours] & second.ok[other, theirs]
             if both.any():
@@ -119,7 +129,7 @@ def _point_keys(dataset: Dataset, other: Dataset) -> list[object]:
     """Each point's value of every parameter that is an axis on either side."""
     columns = sorted({axis.column for axis in dataset.axes + other.axes})
     values = [dataset.values_of(column) for column in columns]
-    return [tuple(column[point] for column in values) for point in range(dataset.points)]
+    return list(zip(dataset.replicate_of, *values))
 
 
 def _unique_matches(first: list[object], second: list[object]) -> tuple[np.ndarray, np.ndarray]:
@@ -176,17 +186,32 @@ class _Counter:
         def shared(measure: Measure) -> bool:
             return all(side.has(measure) for side in sides) and bool(countable([measure], stored))
 
-        self.deciding = table.deciding(dataset.objective, shared)
-        others = pooling.available(dataset, Shown.RANKING) if in_full else []
-        self.measures = list(dict.fromkeys([*self.deciding, *filter(shared, others)]))
+        def fair(measure: Measure) -> Measure:
+            forms = (pooling.fair(side.dataset, measure.plain) for side in sides)
+            return next((one for one in forms if one.fair_form_of and shared(one)), measure.plain)
+
+        plain = table.deciding(
+            dataset.objective,
+            lambda one: any(s.has(one) and pooling.may_decide(s.dataset, one) for s in sides),
+            lambda one: any(pooling.is_seen(side.dataset, one) for side in sides),
+        )
+        self.deciding = [fair(one) for one in plain if shared(one)]
+        is_old = bool(sides[0].dataset.lacks_measures or dataset.lacks_measures)
+        self.lacking = [one for one in plain if not (shared(one) or is_old)]
+        shown = map(fair, pooling.available(dataset, Shown.RANKING) if in_full else [])
+        others = (one for one in shown if shared(one) and pooling.may_decide(dataset, one.plain))
+        self.measures = list(dict.fromkeys([*self.deciding, *others]))
+        self.terms = dataset.terms._replace(looks=max(side.dataset.terms.looks for side in sides))
         self.sizes = np.minimum(*(side.dataset.rows[side.setting, side.points] for side in sides))
-        self.sums = UnitSums(self.measures, np.stack([self.sizes] * 2), dataset.paired)
+        self.sums = UnitSums(
+            self.measures, np.stack([self.sizes] * 2), dataset.paired, dataset.replicates
+        )
         self.details = detail_columns(dataset, stored)
-        self.signatures = [np.zeros((2, size), np.int32) for size in self.sizes]
+        self.signatures = [np.zeros((2, size), np.int64) for size in self.sizes]
 
     def add(self, side: int, point: int, piece: CellReads, min_mapq: int) -> None:
         if len((piece := piece.before(self.sizes[point]))["read"]):
-            self.sums.add(side, scored := piece.scored(min_mapq))
+            self.sums.add(side, scored := piece.scored(min_mapq), piece.replicate)
             self.signatures[point][side, piece["read"]] = signatures(piece, scored, self.details)
 
 
@@ -199,7 +224,7 @@ def changes(
     columns = {
         name for one in counters for measure in one.measures for name in columns_for(measure)
     }
-    columns |= {"mapq", *(name for one in counters for name in one.details)}
+    columns |= {GENE} & stored | {"mapq", *(name for one in counters for name in one.details)}
     for side, results in enumerate((old, new)):
         owners = {
             (own.sides[side].dataset, own.sides[side].setting, point): (own, number)
@@ -209,7 +234,7 @@ def changes(
         for dataset in results.datasets:
             for setting, point, counts in dataset.unit_counts():
                 if owner := owners.get((dataset, setting, point)):
-                    owner[0].sums.add_units(side, counts)
+                    owner[0].sums.add_units(side, counts, dataset.replicate_of[point])
         for piece in pieces(results, columns):
             if owner := owners.get((piece.dataset, piece.setting, piece.point)):
                 owner[0].add(side, owner[1], piece, results.min_mapq)
@@ -223,17 +248,18 @@ def _change(counter: _Counter, deciding: int, others: int, examples: int) -> Cha
     sums, differing, gained, lost = counter.sums, Differing(examples), 0, 0
     for point, both in enumerate(counter.signatures):
         differing.add(point, *both)
-        was, now = both & OUTCOME_BITS == CORRECT
+        was, now = both & OUTCOME_BITS <= EQUIVALENT
         gained, lost = gained + int((now & ~was).sum()), lost + int((was & ~now).sum())
-    values = {m: (sums.ratio(m, [0]).value, sums.ratio(m, [1]).value) for m in counter.measures}
+    values = {measure: sums.shared(measure, 0, 1) for measure in counter.measures}
     tests = {
-        measure: sums.compare(
-            measure, [1], [0], deciding if measure in counter.deciding else others
+        one: counter.terms.compare(
+            one, sums.between(one, [1], [0]), deciding if one in counter.deciding else others
         )
-        for measure in counter.measures
+        for one in counter.measures
     }
     old, new = counter.sides
-    return Change(new, old, counter.deciding, values, tests, differing, gained, lost)
+    found = counter.deciding, values, tests, differing, gained, lost
+    return Change(new, old, *found, counter.lacking, sums.by_gene)
 
 
 def differing_reads(old: Results, new: Results, found: list[Change]) -> list[list[ReadOnBoth]]:

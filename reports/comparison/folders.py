@@ -3,11 +3,12 @@
 import numpy as np
 
 from alignbench_core.measures.declarations import Measure
-from alignbench_core.measures.definitions.placement import HIT_RATE
+from alignbench_core.measures.verdicts import AS_GOOD, UNDECIDED, WORSE, Comparison
 from reports.analysis.differences import ReadOnBoth
 from reports.analysis.findings import analyse
 from reports.analysis.results import Dataset, Results, processors
-from reports.answer import UNEVEN_CLOCKS
+from reports.answer import answer_of
+from reports.caveats import UNEVEN_CLOCKS
 from reports.comparison.changes import (
     MOST_IN_FULL,
     Change,
@@ -32,11 +33,8 @@ from reports.page.blocks import (
 from reports.page.common import (
     by_setting,
     change_cell,
-    change_text,
     count,
-    difference,
     style_of,
-    verdict_on,
 )
 from reports.sections import record, two_settings
 from reports.sections.answer import card
@@ -47,14 +45,14 @@ from reports.text import (
     counted,
     duration,
     listed,
-    p_text,
     percent,
     points,
     ratio_text,
     value_text,
 )
+from reports.verdicts import change_text, hardest_test, in_words, remedy, verdict_word
 
-_EXAMPLES = 20
+_EXAMPLES, _MOST_TOLD = 20, 6
 
 
 def comparison_page(old: Results, new: Results) -> bytes:
@@ -66,7 +64,7 @@ def comparison_page(old: Results, new: Results) -> bytes:
             "Setting by setting",
             _by_setting(old, new, found, names),
             f"Each setting over the cells that both runs finished. Changes are {names[1]} minus "
-            f"{names[0]}, and their intervals and p-values allow for every row on this page.",
+            f"{names[0]}, and their intervals allow for every row on this page.",
         ),
         Section("Each run's answer", _answers(old, new, names)),
         Section("The two runs", [_facts(old, new, names)]),
@@ -140,9 +138,8 @@ def _summary(
     shared = sum(len(change.new.points) for change in found)
     sides = [change.old for change in found], [change.new for change in found]
     left_out = "".join(map(_left_out, names, (old, new), sides))
-    scope = ", in the cells that they share" * bool(left_out)
     places = [f"{one.new.label} on {one.new.dataset.name}" for one in found]
-    found_to_differ = verdicts(found, names, places, "in both runs", scope)
+    found_to_differ = verdicts(found, names, places, "in both runs")
     return [*found_to_differ, Text(f"{counted(shared, 'cell')} finished in both runs.{left_out}")]
 
 
@@ -175,7 +172,7 @@ def _by_setting(
         blocks += [Heading(dataset.name), Table.of(_row(change, names) for change in own)]
         if others := list(dict.fromkeys(one for change in own for one in change.deciding[1:])):
             columns = {
-                f"{one.label} (points)": [change_cell(one, change.tests.get(one)) for change in own]
+                f"{one.label} (points)": [change_cell(change.tests.get(one)) for change in own]
                 for one in others
             }
             blocks.append(by_setting(map(_label, own), columns))
@@ -189,12 +186,12 @@ def _by_setting(
 def _row(change: Change, names: tuple[str, str]) -> dict[str, str | Value]:
     measure = change.deciding[0]
     test, seconds = change.tests[measure], change.times()
-    verdict, ratio = verdict_on(measure, test), seconds[1] / seconds[0]
+    ratio = seconds[1] / seconds[0]
     row: dict[str, str | Value] = {"Setting": _label(change)}
     for name, value in zip(names, change.values[measure]):
         row[f"{measure.label}, {name}"] = Value(percent(value), value)
-    row["Change (points)"] = difference(test.difference, change_text(test))
-    row["Verdict"] = Value(verdict, test.p_value, p_text(test.p_value), style_of(verdict))
+    row["Change (points)"] = change_cell(test)
+    row["On all headline measures"] = Value(change.verdict, test.lead, "", style_of(change.verdict))
     if change.new.dataset.has_truth:
         row |= {"Reads gained": count(change.gained), "Reads lost": count(change.lost)}
     for name, own, side in zip(names, seconds, (change.old, change.new)):
@@ -209,9 +206,7 @@ def _intervals(found: list[Change], measure: Measure) -> View:
     found = [change for change in found if measure in change.tests]
     tests = [change.tests[measure] for change in found]
     change, low, high = 100 * np.array([(t.difference, t.low, t.high) for t in tests]).T
-    colours = [
-        COLOURS[int(measure.direction * t.difference < 0)] if t.significant else GREY for t in tests
-    ]
+    colours = [COLOURS[1] if t.worse else COLOURS[0] if t.as_good else GREY for t in tests]
     trace = {
         "type": "scatter",
         "mode": "markers",
@@ -220,7 +215,10 @@ def _intervals(found: list[Change], measure: Measure) -> View:
         "y": list(range(len(tests))),
         "error_x": {"array": high - change, "arrayminus": change - low, "color": GREY, "width": 0},
         "marker": {"size": 10, "color": colours},
-        "hovertext": [f"{points(t.difference)} points, {p_text(t.p_value)}" for t in tests],
+        "hovertext": [
+            f"{_label(one)}\n{points(t.difference)} points ({change_text(t)}): {verdict_word(t)}"
+            for one, t in zip(found, tests)
+        ],
     }
     title = f"Change in {measure.words} (points)"
     across = {"title": title, "zeroline": True, "rangemode": "tozero"}
@@ -233,7 +231,9 @@ def _answers(old: Results, new: Results, names: tuple[str, str]) -> list[Block]:
     for name, results in zip(names, (old, new)):
         for findings in analyse(results):
             title = f"{findings.dataset.name}, in {name}"
-            cards.setdefault(findings.dataset.name, []).append(card(findings, title))
+            cards.setdefault(findings.dataset.name, []).append(
+                card(findings, answer_of(findings), title, [])
+            )
     return [one for pair in cards.values() for one in pair]
 
 
@@ -265,33 +265,44 @@ def in_detail(change: Change, names: tuple[str, str], reads: list[ReadOnBoth]) -
         text = f"The CPU time per read goes from {duration(times[0])} to {duration(times[1])}"
         uneven = f" {UNEVEN_CLOCKS}" * change.uneven_clocks
         blocks.append(Text(f"{text} ({ratio_text(times[1] / times[0])}).{rough}{uneven}"))
-    blocks.append(Text(two_settings.differing_text(dataset, change.differing)))
+    blocks.append(Text(two_settings.differing_text(dataset, change.differing, names)))
     return blocks + [two_settings.reads_table(dataset, names, reads[:_EXAMPLES])] * bool(reads)
 
 
 def verdicts(
-    found: list[Change], names: tuple[str, str], where: list[str], both: str, scope: str = ""
+    found: list[Change], names: tuple[str, str], where: list[str], both: str
 ) -> list[Block]:
-    """A sentence for each deciding measure and direction in which anything moved significantly."""
+    """The verdict on each change. The undecided come first, with what would settle them."""
     blocks: list[Block] = []
-    for measure in dict.fromkeys(measure for change in found for measure in change.deciding):
-        tested = [
-            (at, one.tests[measure]) for at, one in zip(where, found) if measure in one.deciding
+    for verdict in UNDECIDED, WORSE, AS_GOOD:
+        own = [
+            (at, one) for at, one in zip(where, found) if one.deciding and one.verdict == verdict
         ]
-        for sign in (1, -1):
-            moved = [
-                f"{at} ({points(test.difference)} points)"
-                for at, test in tested
-                if test.significant and sign * measure.direction * test.difference > 0
-            ]
-            claim = f"{'better' if sign > 0 else 'worse'} on {measure.words}"
-            claim = f"{'more' if sign > 0 else 'less'} accurate" if measure is HIT_RATE else claim
-            places = "for " * bool(where[0]) + listed(moved).strip()
-            template = "<strong>{}</strong> is significantly {} than {} {}."
-            text = sentence(template, names[1], claim, names[0], places)
-            blocks += [Text(text, "lead")] * bool(moved)
-    if any(change.new.dataset.has_truth for change in found) and not any(
-        change.gained or change.lost for change in found
-    ):
-        blocks.append(Text(f"The same reads are correct {both}{scope}.", "lead"))
-    return blocks or [Text(f"No headline measure differs significantly{scope}.", "lead")]
+        for at, change in own[:_MOST_TOLD]:
+            place = f", for {at}" * bool(at)
+            template = "<strong>{}</strong>: against {}{}, {} {}."
+            text = sentence(
+                template, verdict.capitalize(), names[0], place, names[1], _reason(change)
+            )
+            blocks.append(Text(text, "lead"))
+            if verdict == UNDECIDED and (tests := _open(change)):
+                reads = min(int(side.dataset.rows[side.setting].max()) for side in change[:2])
+                blocks.append(
+                    Text(remedy(change.new.dataset, [hardest_test(tests)], reads, change.by_gene))
+                )
+        if (more := len(own) - _MOST_TOLD) > 0:
+            blocks.append(Text(f"{verdict.capitalize()} too: {more:,} more, in the tables below."))
+    if all(sum(change.differing.counts) == 0 for change in found):
+        blocks.append(
+            Text(f"These reads are aligned alike {both}; other reads may not be.", "lead")
+        )
+    return blocks or [Text("There is no measure to set them against each other by.", "lead")]
+
+
+def _open(change: Change) -> list[Comparison]:
+    tests = (change.tests[one] for one in change.deciding)
+    return [test for test in tests if test.verdict == UNDECIDED and np.isfinite(test.difference)]
+
+
+def _reason(change: Change) -> str:
+    return in_words(change.verdict, [change.tests[one] for one in change.deciding], change.lacking)

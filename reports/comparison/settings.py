@@ -26,7 +26,8 @@ def between_page(old: Results, new: Results, between: tuple[str, str]) -> tuple[
         raise InputError(f"--between: both names mean '{labels[0]}'")
     if not (matches := match(new, old, labels[::-1])):
         raise InputError(
-            f"--between: '{labels[0]}' and '{labels[1]}' have no finished point in common"
+            f"--between: '{labels[0]}' and '{labels[1]}' have no finished point in common on which "
+            "both may be ranked"
         )
     folders, names = folder_names(old, new), labels
     if new is not old:
@@ -45,10 +46,10 @@ def between_page(old: Results, new: Results, between: tuple[str, str]) -> tuple[
         Section("What differs", verdicts(found, names, where, "with both settings")),
         Section("Measure by measure", [*details, Download(f"Download {CSV}", CSV, content)]),
     ]
-    notes = record.warnings(old) if new is old else warnings(old, new, folders)
-    notes += [f"{own.name}: {text}" for own in old.datasets for text in own.remarks if new is old]
+    notes = old.remarks if new is old else warnings(old, new, folders)
+    sections.insert(1, Section("Remarks", [Text(note, "warning") for note in notes]))
     subtitle = "Two settings, compared read by read. A change is the second minus the first."
-    page = blocks.render(f"From {names[0]} to {names[1]}", subtitle, sections, notes)
+    page = blocks.render(f"From {names[0]} to {names[1]}", subtitle, sections, record.warnings(new))
     return page, content
 
 
@@ -57,7 +58,7 @@ def _reads_csv(found: list[Change], reads: list[list[ReadOnBoth]]) -> pd.DataFra
     for change, own in zip(found, reads):
         dataset = change.new.dataset
         listed = [*_LISTED, *(f"correct_{part}" for part in parts(dataset))]
-        for point, *sides in own:
+        for point, *sides in sorted(own, key=lambda one: (one[0], one[1]["read"])):
             row: dict[str, Any] = {"dataset": dataset.name, "point": dataset.point_label(point)}
             row |= {"read": sides[0]["read"], "name": sides[0].get("name")}
             row |= {"origin": place(sides[0], "true_")}

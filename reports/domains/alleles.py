@@ -11,7 +11,6 @@ from alignbench_core.measures.alleles.definitions import (
     NAMES,
     TRUE_ALT_FRACTION,
 )
-from reports.analysis import pooling
 from reports.analysis.curves import Curves, shares
 from reports.analysis.findings import Findings
 from reports.domain import DomainReport
@@ -19,7 +18,7 @@ from reports.domains.variant_lengths import counts_by_length
 from reports.output import Drawing
 from reports.page.blocks import Block, Section, chart
 from reports.page.charts import curves_view, grey_line
-from reports.page.common import by_dataset, by_setting, difference, measured
+from reports.page.common import by_dataset, by_setting, difference, measured, names
 from reports.style import GREY
 
 _BIAS = replace(ALT_FRACTION, name="alt_fraction_less_true", label="Aligned less true fraction")
@@ -70,18 +69,19 @@ def _reference_bias(findings: Findings) -> list[Block]:
     shown, simulated = _bias(findings)
     if not shown:
         return []
-    dataset, order = findings.dataset, findings.order
+    order = findings.order
     views = [curves_view(findings, curves) for curves in shown]
     if np.isfinite(simulated).any():
         line = grey_line(np.arange(len(simulated)), 100 * simulated, width=1.2)
         key = {"name": "as simulated", "meta": {"glyph": "—", "colour": GREY}}
         views[0].traces.insert(0, line | key)
     aligned, true = (
-        pooling.pooled(dataset, one)[order] for one in (ALT_FRACTION, TRUE_ALT_FRACTION)
+        np.array([findings.estimate(one, setting)[0] for setting in order])
+        for one in (ALT_FRACTION, TRUE_ALT_FRACTION)
     )
     columns = {
         "As aligned": [measured(ALT_FRACTION, share) for share in aligned],
         "As simulated": [measured(TRUE_ALT_FRACTION, share) for share in true],
         "Bias (points)": map(difference, aligned - true),
     }
-    return [chart(views), by_setting(dataset.labels(order, in_full=True), columns)]
+    return [chart(views), by_setting(names(findings, order), columns)]

@@ -4,53 +4,63 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+import pyarrow.parquet as pq
 
 from alignbench_core.measures.calls.counting import (
     BY_LENGTH,
     BY_REPEAT,
     GENOTYPE_ERRORS,
+    JUDGED_FILE,
     OUTCOMES,
     REPEAT_CLASSES,
-    WINDOW,
+    STRAY_CALLS,
     count_name,
 )
-from alignbench_core.measures.calls.definitions import CALL_F1, F1_SCORES, MEASURES
+from alignbench_core.measures.calls.definitions import CALL_F1, F1_SCORES, MEASURES, STRAY_CALL_RATE
 from alignbench_core.measures.calls.repeats import LONGEST_UNIT, SHORTEST_TANDEM, TILE
 from alignbench_core.measures.declarations import Measure
 from alignbench_core.measures.definitions.placement import HIT_RATE
+from alignbench_core.results.opening import reading
 from reports import units
 from reports.analysis import pooling
 from reports.analysis.curves import Curves, Scatter, against, along, shares
-from reports.analysis.findings import Findings, Gap
+from reports.analysis.findings import Findings
 from reports.analysis.results import Dataset, Results
 from reports.domain import DomainReport
 from reports.domains.variant_lengths import counts_by_length
 from reports.output import Drawing
-from reports.page.blocks import Block, Command, Group, Section, Table, Text, Value, View, chart
+from reports.page.blocks import (
+    Block,
+    Command,
+    Group,
+    Heading,
+    Section,
+    Table,
+    Text,
+    Value,
+    View,
+    Widget,
+    chart,
+)
 from reports.page.charts import axis_of, curves_charts, mark_series
-from reports.page.common import by_dataset, by_setting, count, estimates
-from reports.text import interval_text, listed, percent, rough_number
+from reports.page.common import (
+    by_dataset,
+    by_setting,
+    count,
+    estimates,
+    names,
+    number_column,
+    table_note,
+    text_column,
+)
+from reports.text import interval_text, listed, percent
 
 _COUNTS = [count_name(None, outcome) for outcome in OUTCOMES]
 _NOUNS = ("SNVs", "Indels")
+_MOST_LISTED, _FEWEST_LISTED = 30_000, 100
 
 
 class CallsReport(DomainReport):
-    def on_tie(self, findings: Findings, gaps: list[Gap]) -> Iterator[str]:
-        if findings.objective.by is not WINDOW:
-            return
-        yield (
-            "Calls are compared by windows of the genome, and these are too few to settle the tie."
-        )
-        if not gaps:
-            yield "The tied settings are equal here, so only more of the genome can part them."
-        else:
-            yield (
-                "If the difference seen is real, it would take about "
-                f"{rough_number(min(gaps).needed / WINDOW.most)} times as much genome to tell "
-                f"{min(gaps).words} from {findings.labels[0]}."
-            )
-
     def figures(self, findings: Findings) -> Iterator[Drawing]:
         from reports.figures.trends import side_by_side, trends
 
@@ -70,7 +80,8 @@ class CallsReport(DomainReport):
             f"Each cell's alignments went through {calling['caller']}, and the calls with a QUAL "
             f"of {_quality_cut(calling)} were scored against the sample's SNVs and "
             "indels of under 50 bases. A wrong genotype counts as a false call and as a missed "
-            "one. The folder calls/ has each cell's VCF with its false and missed calls, and "
+            "one. A stray call lies where the sample has no single copy of the reference. The "
+            "folder calls/ has each cell's VCF with its false and missed calls, and "
             "“alignbench explain DIR --cell N --call CONTIG:POSITION” shows the reads over one."
         )
         commands = map(Command, calling["commands"])
@@ -117,7 +128,11 @@ def _rates(counts: np.ndarray) -> dict[str, tuple[np.ndarray, np.ndarray]]:
 def _scatters(findings: Findings, settings: list[int]) -> list[Scatter]:
     """F1 against the hit rate and against time, if there are settings to compare."""
     dataset = findings.dataset
-    others = [one for one in (HIT_RATE, pooling.clock(dataset)) if dataset.has(one.name)]
+    others = [
+        one
+        for one in (pooling.fair(dataset, HIT_RATE), pooling.clock(dataset))
+        if dataset.has(one.name)
+    ]
     return [against(findings, CALL_F1, one, settings) for one in others if len(settings) > 1]
 
 
@@ -129,7 +144,9 @@ def _curves(findings: Findings) -> dict[str, list[Curves]]:
     found = {}
     axes = [axis for axis in findings.dataset.axes if axis.column in ("coverage", "dataset.reads")]
     if axes and (scores := _f1_scores(findings)):
-        found["coverage"] = [along(findings, one, axis) for axis in axes for one in scores]
+        found["coverage"] = [
+            along(findings, one, axis, findings.views[0]) for axis in axes for one in scores
+        ]
     lengths, counts = counts_by_length(findings, BY_LENGTH, _COUNTS)
     if len(lengths.values) > 1:
         found["variant length"] = [
@@ -144,8 +161,8 @@ def _variant_calls(findings: Findings) -> list[Block]:
     if not (settings := _called(findings)):
         return []
     blocks: list[Block] = [_totals(findings, settings)]
-    if findings.dataset.axes:
-        blocks.append(Text("Counts are sums over all points of the data set.", "note"))
+    summed = " Counts are sums over all points and replicates." * (findings.dataset.points > 1)
+    blocks.append(Text(table_note(findings).text + summed, "note"))
     if scatters := _scatters(findings, settings):
         blocks.append(Group([chart([_view(one)]) for one in scatters], "columns"))
     for shown in _curves(findings).values():
@@ -154,17 +171,49 @@ def _variant_calls(findings: Findings) -> list[Block]:
         f"A variant is in a repeat if the {TILE} bases around it occur again in the reference, or "
         f"if it lies in {SHORTEST_TANDEM} or more bases that repeat a unit of up to {LONGEST_UNIT}."
     )
-    return [*blocks, _repeats(findings.dataset, settings), Text(note, "note")]
+    return [*blocks, _repeats(findings.dataset, settings), Text(note, "note"), *_errors(findings)]
+
+
+def _errors(findings: Findings) -> list[Block]:
+    """The false and missed calls of each cell. Where they are too many, they are thinned evenly."""
+    dataset, path = findings.dataset, findings.results.folder / JUDGED_FILE
+    cells = dataset.cells.assign(where=list(map(dataset.point_label, dataset.point_of_cell)))
+    with reading(path):
+        wanted = [("outcome", "!=", "tp"), ("cell", "in", cells["cell"].tolist())]
+        rows = pq.read_table(path, filters=wanted).to_pandas()
+    if not len(rows):
+        return []
+    most, by_cell = max(_FEWEST_LISTED, _MOST_LISTED // len(cells)), rows.groupby("cell")["cell"]
+    steps = -(-by_cell.transform("size") // most)
+    rows = rows[by_cell.cumcount() % steps == 0].merge(cells[["cell", "setting", "where"]])
+    kind = rows["outcome"].map({"fp": "false", "fn": "missed"})
+    kind += rows["genotype_error"].map({True: " genotype", False: ""})
+    fixed = [
+        text_column("Setting", rows["setting"], has_menu=True),
+        number_column("Cell", rows["cell"]),
+    ]
+    fixed += [text_column("Grid point", rows["where"], has_menu=True)] * (dataset.points > 1)
+    own = [
+        text_column("Call", kind, has_menu=True),
+        text_column("Place", rows["contig"].astype(str) + ":" + rows["position"].astype(str)),
+        text_column("Change", rows["ref"] + ">" + rows["alt"] + " " + rows["genotype"]),
+        number_column("QUAL", rows["quality"], "count"),
+        text_column("In a repeat", rows["in_repeat"].map({True: "yes", False: "no"})),
+    ]
+    note = f"A cell with over {most:,} has an even sample of them here. The folder calls/ has all."
+    table = Widget("pages", {"fixed": fixed, "groups": [own], "name": "false-and-missed-calls.csv"})
+    return [Heading("False and missed calls"), table, *[Text(note, "note")] * bool(steps.max() > 1)]
 
 
 def _totals(findings: Findings, settings: list[int]) -> Table:
-    dataset, headers = findings.dataset, ("Found", "False", "Missed", "Wrong genotypes")
-    totals = (
-        pooling.total(dataset, one) for one in ("call_tp", "call_fp", "call_fn", GENOTYPE_ERRORS)
+    dataset, headers = findings.dataset, ("Found", "False", "Missed", "Wrong genotypes", "Stray")
+    columns = [*_COUNTS, GENOTYPE_ERRORS] + [STRAY_CALLS] * pooling.is_seen(
+        dataset, STRAY_CALL_RATE
     )
+    totals = (pooling.total(dataset, one) for one in columns)
     return by_setting(
-        dataset.labels(settings),
-        estimates(findings, _f1_scores(findings), settings, True),
+        names(findings, settings),
+        estimates(findings, _f1_scores(findings), settings),
         {header: map(count, own[settings]) for header, own in zip(headers, totals)},
     )
 

@@ -23,7 +23,7 @@ from reports.domain import DomainReport
 from reports.output import Drawing, slug
 from reports.page.blocks import Block, Section, Table, Text
 from reports.page.charts import curves_charts
-from reports.page.common import by_dataset, by_setting, count, estimates
+from reports.page.common import by_dataset, by_setting, count, estimates, names
 from reports.text import MISSING, counted, listed
 
 
@@ -36,26 +36,24 @@ class RnaReport(DomainReport):
         without = [one for one in findings.order if introns[one] == 0]
         if len(without) == len(findings.order):
             yield "No setting reports an intron, so none can be recommended for spliced reads."
-        elif without := [one for one in findings.order if one in {*without, *ranking.baselines}]:
-            labels = listed(dataset.labels(without), 3)
-            ending = "" if without[1:] else "s"
+        elif without:
+            labels, ending = listed(dataset.labels(without), 3), "" if without[1:] else "s"
+            yield f"{labels} find{ending} no intron in these spliced reads."
+        if dataset.has_truth and not ranking.sums.by_gene:
             yield (
-                f"{labels} find{ending} no intron, and so rank{ending} last. To rank by "
-                f"{findings.objective.words} regardless, make that the objective."
-                if ranking.baselines
-                else f"{labels} find{ending} no intron in these spliced reads."
-            )
-        if dataset.has_truth:
-            yield (
-                "Many reads cross the same junctions, so the intervals hold only for these "
-                "transcripts at these abundances. Confirm a small lead on reads that are "
-                "simulated anew."
+                "Many reads cross the same junctions, and their genes are not known here. So the "
+                "intervals hold only for these abundances. Measure the reads again with their "
+                "annotation, to make the gene the unit."
             )
         if ANNOTATED_JUNCTION_RATE in ranking.deciding:
             yield (
                 "An annotated junction need not be right for its read, nor a new one wrong. That "
-                "share favours a setting that was given the annotation, and one that reports few "
-                "junctions."
+                "share favours a setting that reports few junctions."
+            )
+        elif dataset.has(ANNOTATED_JUNCTION_RATE.name) and not dataset.has_truth:
+            yield (
+                "The share of annotated junctions decides nothing here. It favours a setting that "
+                "was given the annotation, and these are not known to be alike in that."
             )
 
     def explains_lack(self, findings: Findings, setting: int, measure: Measure) -> bool:
@@ -101,10 +99,10 @@ def _by_class(findings: Findings) -> list[Curves]:
     measures = [one for one in measures if (one is ANNOTATED_JUNCTION_RATE) != dataset.has_truth]
     if not (measures and findings.standings):
         return []
-    names, found = list(JUNCTIONS.counts), []
+    counted_as, found = list(JUNCTIONS.counts), []
     for way, label in WAYS.items():
-        counts = dataset.by_class(way, names, len(CLASSES[way]), CLASSES[way].index)
-        own = dict(zip(names, np.moveaxis(counts, -1, 0)))
+        counts = dataset.by_class(way, counted_as, len(CLASSES[way]), CLASSES[way].index)
+        own = dict(zip(counted_as, np.moveaxis(counts, -1, 0)))
         wholes = [
             own[RATES[one][1]] * pooling.settings_with(dataset, one)[:, None] for one in measures
         ]
@@ -123,7 +121,8 @@ def _by_class(findings: Findings) -> list[Curves]:
     "A junction is an intron in one read's primary alignment, and is correct if both of its "
     "ends are exact. Its overhang is the read's bases in the shorter of the two exons beside "
     "it. It is new if the annotation lacks it, whether or not the setting was given that. "
-    "“alignbench explain DIR --cell N” says why junctions were missed.",
+    "The charts by class count reads as they were placed, and their intervals hold for these "
+    "abundances alone. “alignbench explain DIR --cell N” says why junctions were missed.",
 )
 def _junctions(findings: Findings) -> list[Block]:
     dataset = findings.dataset
@@ -146,10 +145,11 @@ def _junctions(findings: Findings) -> list[Block]:
 def _totals(findings: Findings) -> Table:
     dataset, order = findings.dataset, findings.order
     given = np.fmax.reduce(dataset.matrix("given_annotation"), axis=1)
+    plain = [one for one in COLUMNS if dataset.has(one.name) and one is one.plain]
     told = [{0: "no", 1: "yes"}.get(one, MISSING) for one in given[order]]
     return by_setting(
-        dataset.labels(order, in_full=True),
+        names(findings, order),
         {"Given the annotation": told} if np.isfinite(given).any() else {},
         {"Reported": map(count, _reported(dataset)[order])},
-        estimates(findings, [one for one in COLUMNS if dataset.has(one.name)], order, False),
+        estimates(findings, [pooling.fair(dataset, one) for one in plain], order),
     )

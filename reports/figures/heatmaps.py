@@ -17,6 +17,7 @@ from alignbench_core.measures.declarations import Measure
 from alignbench_core.measures.definitions.read_errors import ERRORS
 from reports import units
 from reports.analysis import pooling
+from reports.analysis.findings import SameReads
 from reports.analysis.results import DataAxis, Dataset
 from reports.figures import canvas
 from reports.output import Drawing, slug
@@ -69,10 +70,12 @@ def _table(dataset: Dataset, name: str, values: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame({name: values.ravel()}, cells).reset_index(allow_duplicates=True)
 
 
-def setting_heatmaps(dataset: Dataset, measure: Measure, part: Slice) -> Iterator[Drawing]:
+def setting_heatmaps(reads: SameReads, measure: Measure, part: Slice) -> Iterator[Drawing]:
     """A panel a setting. One colour scale serves the whole data set."""
-    values = grid(dataset, measure, part.points)
-    shown = [setting for setting, panel in enumerate(values) if np.isfinite(panel).any()]
+    dataset = reads.dataset
+    values, plain = (grid(dataset, one, part.points) for one in (measure, measure.plain))
+    if not (shown := [setting for setting, panel in enumerate(values) if np.isfinite(panel).any()]):
+        return
     norm = _norm(dataset, measure)
     colours = colormaps["viridis_r" if measure.direction < 0 else "viridis"].with_extremes(
         under=_NONE
@@ -81,7 +84,7 @@ def setting_heatmaps(dataset: Dataset, measure: Measure, part: Slice) -> Iterato
         page = shown[first : first + _MOST_PANELS]
         columns = len(page) if len(page) <= 3 else 2 if len(page) == 4 else 3 + (len(page) > 12)
         rows = math.ceil(len(page) / columns)
-        title = f"{dataset.name}: {measure.words}{part.caption}"
+        title = f"{dataset.name}: {measure.words}{part.caption}{reads.words}"
         width = canvas.PAGE_INCHES if columns > 1 else 4.6
         figure = canvas.new_figure(title, 0.9 + rows * (2.3, 2.1, 1.65, 1.4)[columns - 1], width)
         panels = canvas.panels(figure, len(page), columns)
@@ -100,7 +103,9 @@ def setting_heatmaps(dataset: Dataset, measure: Measure, part: Slice) -> Iterato
         _label_axes(figure, dataset)
         tables = {dataset.settings[one]: _table(dataset, measure.name, values[one]) for one in page}
         numbers = pd.concat(tables, names=["setting"]).reset_index("setting")
-        yield Drawing(slug(measure.name) + part.name, figure, numbers)
+        if not reads.is_first:
+            numbers[measure.plain.name] = plain[page].ravel()
+        yield Drawing(slug(measure.plain.name) + part.name + reads.suffix, figure, numbers)
 
 
 def _norm(dataset: Dataset, measure: Measure) -> Normalize:

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from reports import units
 from reports.analysis.curves import Scatter
-from reports.analysis.findings import Findings
+from reports.analysis.findings import Findings, SameReads
 from reports.figures import canvas
 from reports.style import GREY, Look
 from reports.text import ROUGH
@@ -36,9 +36,12 @@ def key(look: Look, line: bool = True) -> Line2D:
     return Line2D([], [], color=look.colour, marker=look.marker.matplotlib, linestyle=dash)
 
 
-def keys(findings: Findings, settings: Iterable[int], line: bool = True) -> dict[str, Line2D]:
+def keys(
+    findings: Findings, settings: Iterable[int], line: bool = True, reads: SameReads | None = None
+) -> dict[str, Line2D]:
     """Those of some settings, under their full labels."""
-    return {findings.dataset.full_label(one): key(findings.look(one), line) for one in settings}
+    dataset = (reads or findings).dataset
+    return {dataset.full_label(one): key(findings.look(one), line) for one in settings}
 
 
 def grey_key(dash: Any = "-") -> Line2D:

@@ -32,7 +32,9 @@ def trends(
     """A panel for each measure, with 95% intervals as bands or bars. The legend may have `more`."""
     dataset = findings.dataset
     drawn = np.unique(np.concatenate([curves.drawn for curves in shown]))
-    entries = marks.keys(findings, drawn)
+    reads = shown[0].reads
+    name, title = (name + reads.suffix, title + reads.words) if reads else (name, title)
+    entries = marks.keys(findings, drawn, reads=reads)
     entries |= {**marks.hollow_key(any(curves.rough.any() for curves in shown)), **more}
     columns = 3 if len(shown) == 3 or len(shown) > 4 else min(2, len(shown))
     rows = math.ceil(len(shown) / columns)
@@ -68,7 +70,8 @@ def _panel(panel: Axes, findings: Findings, curves: Curves, drawn: np.ndarray) -
         canvas.plain_log_ticks(panel.yaxis, most=10)
     else:
         panel.ticklabel_format(axis="y", useOffset=False)
-        if findings.dataset.limits.any():  # the wide intervals of few reads must not set the scale
+        # The wide intervals of few reads must not set the scale.
+        if findings.dataset.limits.any() and not curves.reads:
             whole = findings.dataset.limits == 0
             shown = np.concatenate([values, low[whole], high[whole]])
             bottom, top = np.fmin.reduce(shown, None), np.fmax.reduce(shown, None)

@@ -34,7 +34,7 @@ class Block:
 @dataclass
 class Text(Block):
     text: str
-    style: Literal["plain", "lead", "note", "warning"] = "plain"
+    style: Literal["plain", "choice", "lead", "note", "warning"] = "plain"
 
 
 @dataclass
@@ -63,7 +63,20 @@ class Value:
     text: str
     order: float = math.nan
     remark: str = ""
-    style: Literal["", "worse", "better"] = ""
+    style: Literal["", "worse", "better", "undecided"] = ""
+
+
+class Name(str):
+    """A row's name, with a remark in small print. A `chosen` one marks its whole row."""
+
+    __slots__ = ("chosen", "remark")
+    remark: str
+    chosen: bool
+
+    def __new__(cls, text: str, remark: str = "", chosen: bool = False) -> "Name":
+        name = super().__new__(cls, text)
+        name.remark, name.chosen = remark, chosen
+        return name
 
 
 @dataclass
@@ -195,7 +208,10 @@ def render(
     environment.filters["script_json"] = _script_json
     environment.filters["kind"] = lambda block: type(block).__name__
     plotly = resources.files("plotly") / "package_data" / "plotly.min.js"
-    sources = [plotly, *(_ASSETS / name for name in ("page.js", *scripts))]
+    sources = [
+        plotly,
+        *(_ASSETS / name for name in ("page.js", "charts.js", "tables.js", *scripts)),
+    ]
     page = environment.get_template("page.html").render(
         title=title,
         subtitle=subtitle,

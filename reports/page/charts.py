@@ -135,7 +135,7 @@ def curves_charts(findings: Findings, shown: Iterable[Curves]) -> list[Block]:
 
 def curves_view(findings: Findings, curves: Curves) -> View:
     """A line for each setting, with bars for its intervals."""
-    dataset, axis, measure = findings.dataset, curves.axis, curves.measure
+    dataset, axis, measure = (curves.reads or findings).dataset, curves.axis, curves.measure
     x, drawn, traces = axis.positions, curves.drawn, []
     for number, (setting, weight) in enumerate(zip(drawn, emphasis(curves.lines(drawn)))):
         label, look = dataset.full_label(setting), findings.look(setting)
@@ -164,6 +164,5 @@ def curves_view(findings: Findings, curves: Curves) -> View:
     if axis.numbers is None or (axis.logarithmic and len(x) <= 8 and not axis.is_binned):
         across |= {"tickvals": x, "ticktext": [fill(one, _TICK_LETTERS) for one in axis.values]}
     name = "read length" if axis.is_binned else axis.column
-    return View(
-        traces, {"xaxis": across, "yaxis": axis_of(measure)}, f"{measure.label} against {name}"
-    )
+    label = f"{measure.label} against {name}{curves.reads.words if curves.reads else ''}"
+    return View(traces, {"xaxis": across, "yaxis": axis_of(measure)}, label)

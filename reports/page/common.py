@@ -2,21 +2,24 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
 from alignbench_core.measures.declarations import Measure
-from alignbench_core.measures.statistics.paired import Comparison
+from alignbench_core.measures.verdicts import UNDECIDED, Comparison
 from reports import units
 from reports.analysis import pooling
 from reports.analysis.findings import Findings
-from reports.page.blocks import Block, Heading, Section, Table, Value
-from reports.text import MISSING, ROUGH, interval_ends, p_text, points
+from reports.page.blocks import Block, Heading, Name, Section, Table, Text, Value
+from reports.text import MISSING, ROUGH, interval_ends, points, value_text
+from reports.verdicts import change_text, verdict_word
 
 Part = Callable[[Findings], list[Block]]
 TableColumns = Mapping[str, Iterable[str | Value]]
 """Cells, under their header."""
+_STYLES: dict[str, Any] = {word: word for word in ("worse", "better", "undecided")}
 
 
 def by_dataset(
@@ -42,14 +45,41 @@ def by_setting(labels: Iterable[str], *groups: TableColumns) -> Table:
     return Table(list(columns), list(zip(*columns.values())))
 
 
-def estimates(
-    findings: Findings, measures: Iterable[Measure], settings: list[int], in_full: bool
-) -> TableColumns:
+def names(findings: Findings, settings: Iterable[int]) -> list[Name]:
+    """Those of ranked settings, each with its verdict. The best is marked."""
+    dataset, ranking, best = findings.dataset, findings.ranking, findings.order[0]
+    is_clear = all(ranking.verdict(one, best) != UNDECIDED for one in findings.order[1:])
+    is_clear &= len(findings.order) == len(dataset.settings)
+
+    def name(setting: int) -> Name:
+        words = ["★ best" if is_clear else "★ leads"] * (setting == best)
+        if setting != findings.reference:
+            words.append(ranking.verdict(setting, findings.reference))
+        words += ["in use"] * (setting == dataset.against)
+        remark = ", ".join(filter(None, [*words, dataset.limit_text(setting)]))
+        return Name(dataset.settings[setting], remark, setting == best)
+
+    return list(map(name, settings))
+
+
+def estimates(findings: Findings, measures: Iterable[Measure], settings: list[int]) -> TableColumns:
     """A column for each measure, with intervals and verdicts."""
-    return {
-        measure.label: [_estimate(findings, measure, one, in_full) for one in settings]
-        for measure in measures
-    }
+    return {one.label: [_estimate(findings, one, row) for row in settings] for one in measures}
+
+
+def table_note(findings: Findings) -> Text:
+    """How to read such columns."""
+    dataset, reference = findings.dataset, findings.dataset.settings[findings.reference]
+    note = "Below each value is its 95% interval"
+    note += f", and its verdict against {reference}." if len(findings.order) > 1 else "."
+    if any(one.fair_form_of for one in findings.ranking.deciding):
+        note += " A fair measure leaves out luck among equally good copies of a repeat."
+    if dataset.limits[findings.order].any():
+        note += (
+            " A setting with fewer reads has ≈: the value of one with all reads, such as the best, "
+            "plus their difference on the reads that both have."
+        )
+    return Text(note, "note")
 
 
 def times(findings: Findings, clock: Measure, settings: list[int]) -> TableColumns:
@@ -71,60 +101,44 @@ def difference(value: float, remark: str = "") -> Value:
     return Value(points(value), value, remark)
 
 
+def text_column(label: str, values: pd.Series, has_menu: bool = False) -> dict[str, Any]:
+    """For a table that is shown a page at a time."""
+    codes, texts = pd.factorize(values)
+    names = list(map(value_text, texts))
+    return {"label": label, "kind": "text", "values": codes, "names": names, "menu": has_menu}
+
+
+def number_column(label: str, values: pd.Series, kind: str = "text") -> dict[str, Any]:
+    """The same. Its `kind` is a measure's unit, or else the numbers are written as they are."""
+    return {"label": label, "kind": kind, "values": values.astype(float).to_numpy()}
+
+
 def span_text(interval: tuple[float, float] | None) -> str:
     """An interval in the little room that a table has."""
     return "–".join(interval_ends(interval)) if interval else ""
 
 
-def change_text(test: Comparison) -> str:
-    """The interval of a difference, in points."""
-    return f"{points(test.low)} to {points(test.high)}"
+def style_of(verdict: str) -> Literal["", "worse", "better", "undecided"]:
+    return _STYLES.get(verdict, "")
 
 
-def verdict_on(measure: Measure, test: Comparison) -> str:
-    """Of the first side. A difference within the margin is slight, however significant."""
-    if not test.significant:
-        return "tied"
-    if not measure.direction:
-        return "higher" if test.difference > 0 else "lower"
-    word = "better" if measure.direction * test.difference > 0 else "worse"
-    return word if abs(test.difference) > measure.margin else f"slightly {word}"
-
-
-def verdict_text(verdict: str, test: Comparison) -> str:
-    """With its p-value, where it is one that counts."""
-    return (
-        f"{verdict}, {p_text(test.p_value)}" if test.significant and " " not in verdict else verdict
-    )
-
-
-def style_of(verdict: str) -> Literal["", "worse", "better"]:
-    return "worse" if verdict == "worse" else "better" if verdict == "better" else ""
-
-
-def _estimate(findings: Findings, measure: Measure, setting: int, in_full: bool) -> Value:
-    """A ranked setting's value and interval, and its verdict against the best.
-
-    Unless it is given `in_full`, only a verdict of worse or better on a deciding measure is.
-    """
+def _estimate(findings: Findings, measure: Measure, setting: int) -> Value:
+    """A ranked setting's value and interval, and its verdict on that measure."""
     value, ends = findings.estimate(measure, setting)
-    cell = measured(measure, value, span_text(ends))
-    ranking, best = findings.ranking, findings.order[0]
-    if not (ends and setting != best and (test := ranking.compare(measure, setting, best))):
-        return cell
-    verdict = verdict_on(measure, test)
-    if in_full or (style_of(verdict) and measure in ranking.deciding):
-        cell.remark += f"\n{verdict_text(verdict, test) if in_full else verdict}"
-        cell.style = style_of(verdict)
-    if ranking.sums.reach[setting] < ranking.sums.reach[best]:
-        cell.remark += f"\n(first row: {units.written(measure, value - test.difference)})"
+    cell, reference = measured(measure, value, span_text(ends)), findings.reference
+    cell.text = "≈" * bool(ends and findings.dataset.limits[setting]) + cell.text
+    is_judged = (
+        ends and setting != reference and pooling.may_decide(findings.dataset, measure.plain)
+    )
+    if is_judged and (test := findings.ranking.compare(measure, setting, reference)):
+        cell.remark += f"\n{verdict_word(test)}"
+        cell.style = style_of(verdict_word(test)) if measure in findings.ranking.deciding else ""
     return cell
 
 
-def change_cell(measure: Measure, test: Comparison | None) -> Value:
+def change_cell(test: Comparison | None) -> Value:
     """A difference with its interval and verdict."""
     if test is None or np.isnan(test.difference):
         return Value(MISSING)
-    verdict = verdict_on(measure, test)
-    remark = f"{change_text(test)}\n{verdict_text(verdict, test)}"
-    return Value(points(test.difference), test.difference, remark, style_of(verdict))
+    remark = f"{change_text(test)}\n{verdict_word(test)}"
+    return Value(points(test.difference), test.difference, remark, style_of(verdict_word(test)))

@@ -1,55 +1,135 @@
-"""The answer: the leading settings in a table, and what to choose in a few sentences."""
+"""The first screen: the choice, how sure it is, and its command. Then the evidence."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 from markupsafe import Markup
 
-from alignbench_core.measures.declarations import ORIGIN
-from alignbench_core.measures.definitions.placement import HIT_RATE
-from reports import units
+from alignbench_core.measures.verdicts import AS_GOOD, UNDECIDED, VERDICTS, WORSE
 from reports.analysis import pooling
-from reports.analysis.findings import Findings, Gap, Standing, by_speed
-from reports.analysis.results import Dataset, Results
-from reports.answer import NO_RESULT, TIMING_NOISE, answer_of, objective_leader
+from reports.analysis.findings import Findings, Standing, by_speed
+from reports.analysis.results import Dataset, Results, processors
+from reports.answer import SAFE, Answer, commands_of
+from reports.caveats import TIMING_NOISE
 from reports.domain import DOMAINS
 from reports.page.blocks import Block, Command, Group, Section, Text, sentence
-from reports.page.common import by_setting, estimates, times
-from reports.text import counted, duration, interval_text, listed, percent, points, rough_number
-from reports.units import named
+from reports.page.common import by_setting, estimates, names, table_note, times
+from reports.sections import record
+from reports.text import as_sentence, counted, duration, listed, merged, rough_number
+from reports.verdicts import margin_text, open_tests, shortfall_text
 
-_LEADING = 5
-_NOUNS = ("rate", "accuracy", "recall", "precision", "identity", "F1")
+_LEADING, _MOST_NAMED = 6, 4
 
 
-def answer(results: Results, found: list[Findings]) -> Section:
+def answer(found: list[Findings], answers: list[Answer], remarks: int) -> Section:
     by_name = {findings.dataset.name: findings for findings in found}
+    beside = [_others(answers[1:])] * bool(answers[1:])
+    link = '<a href="#remarks">{}</a> on these results.'
+    beside += [Text(sentence(link, counted(remarks, "remark")), "note")] * bool(remarks)
     cards = [
-        card(by_name[dataset.name])
-        if dataset.name in by_name
-        else Group([Text(NO_RESULT, "warning")], "card", dataset.name)
-        for dataset in results.datasets
+        card(by_name.get(one.dataset.name), one, one.dataset.name, beside * (one is answers[0]))
+        for one in answers
     ]
     return Section("The answer", cards)
 
 
-def card(findings: Findings, title: str | None = None) -> Group:
-    dataset, (best, fastest, caveats) = findings.dataset, answer_of(findings)
-    blocks: list[Block] = [Text(_scope(dataset), "note")]
-    if best:
-        blocks += _headline_table(findings, fastest)
-        blocks += [Text(_first(findings) + _rivals(findings), "lead"), *_command(dataset, best)]
-        if fastest and fastest is not best:
-            blocks += [Text(_faster(findings, fastest), "lead"), *_command(dataset, fastest)]
-        elif fastest and len(findings.standings) > 1:
-            blocks.append(Text(_nothing_faster(findings), "lead"))
-    notes = (note for domain in DOMAINS.loaded for note in domain.notes(findings))
-    blocks += [Text(note) for note in notes if note not in caveats]
-    blocks += [Text(caveat, "warning") for caveat in caveats]
-    if ties := " ".join(_on_ties(findings)):
-        blocks.append(Text(ties, "note"))
-    return Group(blocks, "card", title or dataset.name)
+def remarks(results: Results) -> Section:
+    """Each is said once, however many data sets and settings it concerns."""
+    named = len(results.datasets) > 1
+    later = merged((one.name * named, one.settings, one.remarks) for one in results.datasets)
+    told = [*map(as_sentence, [*results.early_remarks, *later]), *filter(None, [results.remark])]
+    if len(models := processors(results.cells)) > 1:
+        told.append(record.hardware_warning(models))
+    return Section("Remarks", [Text(text, "warning") for text in told])
+
+
+def card(findings: Findings | None, own: Answer, title: str, beside: list[Text]) -> Group:
+    """What stands `beside` the choice comes before the table, so that it is on the first screen."""
+    warnings = [Text(caveat, "warning") for caveat in own.caveats]
+    if not (findings and own.best):
+        return Group([*warnings, *beside], "card", title)
+    settings = [*findings.order[:_LEADING], findings.reference, (own.fastest or own.best).setting]
+    settings = [one for one in findings.order if one in settings]
+    dataset, more = findings.dataset, len(findings.order) > len(settings)
+    table = by_setting(
+        names(findings, settings),
+        estimates(findings, pooling.summing_up(dataset), settings),
+        times(findings, pooling.clock(dataset), settings) if dataset.is_timed else {},
+    )
+    note = table_note(findings)
+    note.text += f" “Ranking” has all {len(findings.order):,} settings." * more
+    notes = (text for domain in DOMAINS.loaded for text in domain.notes(findings))
+    blocks: list[Block] = [
+        Text(_choice(findings, own), "choice"),
+        Text(_certainty(findings, own)),
+        *map(Command, own.commands[:1]),
+        *beside,
+        table,
+        note,
+        *map(Text, [*own.lines(UNDECIDED), *own.doubts, *own.lines(AS_GOOD, WORSE)]),
+        *_speed(findings, own),
+        *(Text(text) for text in notes if text not in own.caveats),
+        *warnings,
+        Text(_scope(dataset), "note"),
+    ]
+    if further := own.commands[1:]:
+        blocks += [Text("On other reads of this data set, its command is:"), *map(Command, further)]
+    return Group(blocks, "card", title)
+
+
+def _others(answers: list[Answer]) -> Text:
+    def choice(own: Answer) -> Markup:
+        state = "" if own.is_clear or not own.best else " (undecided)"
+        label = own.best.label if own.best else "no answer"
+        return sentence("{}: <strong>{}</strong>{}", own.dataset.name, label, state)
+
+    told = Markup("; ").join(map(choice, answers))
+    return Text(sentence("On the other data set{}, {}.", "s" * bool(answers[1:]), told))
+
+
+def _choice(findings: Findings, own: Answer) -> Markup:
+    best, objective = findings.labels[0], findings.objective.words
+    if own.against:
+        groups = ((SAFE[one], own.having(one)) for one in (UNDECIDED, AS_GOOD, WORSE))
+        told = Markup(" ").join(
+            sentence("<strong>{}</strong> for {}.", word.capitalize(), listed(labels, _MOST_NAMED))
+            for word, labels in groups
+            if labels
+        )
+        return sentence("Is it safe to switch from {}? {}", own.against, told or "It has no rival.")
+    if not own.rivals:
+        return sentence("<strong>{}</strong> is the only setting.", best)
+    if own.is_clear:
+        return sentence("<strong>{}</strong> is the best, ranked by {}.", best, objective)
+    return sentence("Undecided: <strong>{}</strong> leads, ranked by {}.", best, objective)
+
+
+def _certainty(findings: Findings, own: Answer) -> str:
+    """In a few words. The lines below the table have the rest."""
+    ranking, reference, objective = findings.ranking, findings.reference, findings.objective
+    if own.against:
+        margin = margin_text(ranking.terms.margin(objective))
+        return (
+            f"Yes means shown to be within {margin} points on {objective.words}, and within the "
+            f"margin on every other headline measure. {findings.labels[0]} ranks first:"
+        )
+    if own.is_clear:
+        groups = ((verdict, own.having(verdict)) for verdict in VERDICTS)
+        told = [f"{_subject(labels)} shown to be {verdict}" for verdict, labels in groups if labels]
+        return f"This is settled: {', and '.join(told)}." if told else "Its command is:"
+    text = f"{_subject(own.having(UNDECIDED))} not shown to be as good, nor to be worse."
+    rivals = [one for one in findings.order[1:] if ranking.verdict(one, reference) == UNDECIDED]
+    if rivals and (tests := open_tests(ranking, rivals[0], reference)):
+        who = "It" if len(own.having(UNDECIDED)) == 1 else findings.dataset.settings[rivals[0]]
+        gap = shortfall_text(tests[0])
+        text += f" {who} could be up to {gap} points worse on {tests[0].measure.words}."
+    return text
+
+
+def _subject(labels: list[str]) -> str:
+    if len(labels) > 2:
+        return f"{len(labels):,} settings are"
+    return f"{listed(labels)} {'are' if labels[1:] else 'is'}"
 
 
 def _scope(dataset: Dataset) -> str:
@@ -64,7 +144,8 @@ def _scope(dataset: Dataset) -> str:
     elif np.nansum(pairs):
         text += " in pairs" if (pairs > 0).all() else ", some paired,"
     text += f" and {np.nansum(lost):,.0f} without an origin" * bool(np.nansum(lost))
-    text += " for each setting" + " without a limit" * bool(dataset.limits.any())
+    text += " for each setting" + " that got all" * bool(dataset.limits.any())
+    text += f", in {dataset.replicates:,} replicates" * (dataset.replicates > 1)
     if not dataset.axes:
         return text + "."
     spans = [
@@ -73,17 +154,11 @@ def _scope(dataset: Dataset) -> str:
         else f"{axis.column} ({listed(axis.values, 4)})"
         for axis in dataset.axes
     ]
-    share = "" if common.all() else f"{common.sum():,} of the "
+    share = "" if common.all() else f"{len(np.unique(dataset.spot_of[common])):,} of the "
     return (
-        f"{text}, pooled over {share}{counted(dataset.points, 'point')} of {listed(spans)}. "
+        f"{text}, pooled over {share}{counted(dataset.spots, 'point')} of {listed(spans)}. "
         "The best setting for one part of that range may differ."
     )
-
-
-def _command(dataset: Dataset, standing: Standing) -> list[Block]:
-    """There are several where a tool's preset follows an axis."""
-    own = dataset.cells["setting"] == dataset.settings[standing.setting]
-    return [Command(line) for line in dataset.cells["command"][own].dropna().unique() if line]
 
 
 def _pace(standing: Standing) -> str:
@@ -92,128 +167,19 @@ def _pace(standing: Standing) -> str:
     return f", at {'roughly ' * standing.rough_time}{duration(standing.seconds)} a read"
 
 
-def _headline_table(findings: Findings, fastest: Standing | None) -> list[Block]:
-    dataset = findings.dataset
-    leading = [*findings.standings[:_LEADING], objective_leader(findings), fastest]
-    settings = list(dict.fromkeys(one.setting for one in leading if one))
-    table = by_setting(
-        dataset.labels(settings, in_full=True),
-        estimates(findings, pooling.summing_up(dataset), settings, False),
-        times(findings, pooling.clock(dataset), settings) if dataset.is_timed else {},
-    )
-    note = "Below each value is its 95% interval."
-    if len(settings) > 1:
-        note += " Worse and better are against the first row: significant, and beyond the margin."
-    if dataset.limits[settings].any():
-        note += " A setting with fewer reads is set against the first row's value on those reads."
-    if len(settings) < len(findings.standings):
-        note += f" “Ranking” has all {len(findings.standings):,} settings."
-    return [table, Text(note, "note")]
-
-
-def _first(findings: Findings) -> Markup:
-    objective, (best, *others) = findings.objective, findings.standings
-    name, merits = objective.words, [objective.direction * one.rate for one in others]
-    top = "highest" if objective.direction > 0 else "lowest"
-    noun = name if name.endswith(_NOUNS) else f"share of {name}"
-    if not others:
-        claim = "is the only setting ranked"
-    elif any(merit > objective.direction * best.rate for merit in merits):
-        claim = "ranks first"
-    elif objective is HIT_RATE and not any(
-        one.tied or findings.ranking.shortcomings(best.setting, one.setting) for one in others
-    ):
-        claim = "is the most accurate"
-    else:
-        verb = "shares" if objective.direction * best.rate in merits else "has"
-        claim = f"{verb} the {top} {noun}"
-    value = f"its {noun} is {units.written(objective, best.rate)}"
-    if objective is HIT_RATE:
-        value = f"it places {percent(best.rate)} of reads correctly"
-    template = "<strong>{}</strong> {}: {} (95% interval {}){}."
-    return sentence(template, best.label, claim, value, interval_text(best.interval), _pace(best))
-
-
-def _rivals(findings: Findings) -> str:
-    """A sentence on the settings that the objective does not set aside."""
-    objective, others = findings.objective, findings.standings[1:]
-    equals = [other.label for other in others if other.tied and not findings.differs(other)]
-    close = [other.label for other in others if other.tied and findings.differs(other)]
-    beaten = [one for one in others if one.shortcomings and objective not in one.shortcomings]
-    best, clauses = findings.standings[0].label, []
-    if equals:
-        clauses.append(f"These reads cannot tell it from {listed(equals, 4)}")
-    if close:
-        verb = "differ" if close[1:] else "differs"
-        clauses.append(f"{listed(close, 3)} {verb} from {best}, but not enough to be worse")
-    if beaten:
-        firsts = {other.shortcomings[0] for other in beaten}
-        reasons = [one.words for one in findings.ranking.deciding if one in firsts]
-        clauses.append(
-            f"{listed([other.label for other in beaten], 3)} {'are' if beaten[1:] else 'is'} no "
-            f"worse on {objective.words}, but worse on {' or '.join(reasons)}"
-        )
-    if not clauses:
-        return " It is significantly ahead of every other setting." * bool(others)
-    return "".join(f" {clause}." for clause in clauses)
-
-
-def _faster(findings: Findings, fastest: Standing) -> Markup:
-    best, objective = findings.standings[0], findings.objective
-    factor = best.seconds / fastest.seconds if fastest.seconds else math.nan
-    gain = f", {rough_number(factor)} times as fast" if factor >= TIMING_NOISE else ""
-    if findings.dataset.uneven_clocks:
-        gain += " (a built-in's time here leaves out reading and writing)"
-    doubt = ""
-    if test := fastest.against_best:
-        behind = -test.low if objective.direction > 0 else test.high
-        doubt = f" It could still be up to {points(behind, signed=False)} points behind on "
-        doubt = f"{doubt}{objective.words}." * (behind > 0)
-    template = (
-        "<strong>{}</strong> is the fastest setting that is no worse on any headline measure{}{}.{}"
-    )
-    return sentence(template, fastest.label, _pace(fastest), gain, doubt)
-
-
-def _nothing_faster(findings: Findings) -> str:
-    best, quickest = findings.standings[0], by_speed(findings.standings)[0]
-    uneven = " A built-in's time here leaves out reading and writing."
-    uneven *= findings.dataset.uneven_clocks
-    if quickest is best:
-        rough = any(s.rough_time or math.isnan(s.seconds) for s in findings.standings)
-        return f"It is also the fastest{', though some times are rough' * rough}.{uneven}"
-    return (
-        f"Every faster setting falls short of it: the fastest, {quickest.label}{_pace(quickest)}, "
-        f"does so on {named(quickest.shortcomings)}.{uneven}"
-    )
-
-
-def _rounded_up(reads: int) -> int:
-    unit = 10 ** max(0, len(str(reads)) - 2)
-    return -(-reads // unit) * unit
-
-
-def _on_ties(findings: Findings) -> Iterator[str]:
-    """How many reads would settle them."""
-    tests = [(one, one.against_best) for one in findings.standings if one.tied and one.against_best]
-    if not (tied := [(one.label, test) for one, test in tests if not test.significant]):
-        return
-    gaps = [Gap(test.reads_needed, one, test.difference) for one, test in tied if test.reads_needed]
-    now = counted(findings.dataset.rows.max(), "read")
-    if findings.objective.by is not ORIGIN:
-        yield from (text for domain in DOMAINS.loaded for text in domain.on_tie(findings, gaps))
-    elif not gaps:
-        yield (
-            f"With {now} a cell, the tied settings are equal on {findings.objective.words}. There "
-            "is no difference from which to estimate how many reads would part them."
-        )
-    else:
-        best = findings.labels[0]
-        needs = [
-            f"about {_rounded_up(gap.needed):,} reads a cell to tell {gap.words} from {best}"
-            for gap in sorted({min(gaps), max(gaps)})
+def _speed(findings: Findings, own: Answer) -> list[Block]:
+    best, fastest = findings.standings[0], own.fastest
+    if not fastest or len(findings.standings) < 2:
+        return []
+    if fastest is not best:
+        factor = best.seconds / fastest.seconds if fastest.seconds else math.nan
+        gain = f", {rough_number(factor)} times as fast" if factor >= TIMING_NOISE else ""
+        template = "<strong>{}</strong> is the fastest setting shown to be as good as {}{}{}."
+        text = sentence(template, fastest.label, best.label, _pace(fastest), gain)
+        return [Text(text, "lead"), *map(Command, commands_of(findings.dataset, fastest))]
+    if (quickest := by_speed(findings.standings)[0]) is best:
+        rough = any(one.rough_time or math.isnan(one.seconds) for one in findings.standings)
+        return [
+            Text(f"{best.label} takes the least time{', though some times are rough' * rough}.")
         ]
-        yield (
-            f"With {now} a cell, there are too few to settle the tie. If the differences seen are "
-            f"real, it would take {', and '.join(needs)}."
-        )
+    return [Text(f"{quickest.label} is faster{_pace(quickest)}, but is not shown to be as good.")]

@@ -31,7 +31,7 @@ _SIZES = {"peak_bytes": "Peak memory (MB), measured for tools", "index_bytes": "
 @by_dataset(
     "Accuracy and speed",
     "The grey line joins the Pareto front: the settings that no "
-    "other beats on both counts, as measured on the reads that they share. Settings are "
+    "other beats on both counts. It shows the objective alone, and no verdict. Settings are "
     f"numbered by rank, bars are 95% intervals, and hollow marks were {ROUGH}.",
 )
 def speed(findings: Findings) -> list[Block]:

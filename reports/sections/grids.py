@@ -2,13 +2,16 @@
 
 import base64
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from alignbench_core.measures.declarations import Measure, Shown
+from alignbench_core.measures.definitions.placement import MISS_RATE
 from alignbench_core.measures.definitions.read_errors import ERRORS
 from alignbench_core.measures.definitions.search import OPTIMAL_RATE, SEEDED_RATE, TIME
+from alignbench_core.measures.verdicts import UNDECIDED, VERDICTS
 from reports import units
 from reports.analysis import curves, pooling
 from reports.analysis.findings import Findings
@@ -26,7 +29,7 @@ def _axes(dataset: Dataset) -> list[dict[str, Any]]:
         {
             "label": axis.label,
             "values": axis.values,
-            "codes": axis.codes,
+            "codes": axis.codes[:: dataset.replicates],
             "numeric": axis.numbers is not None,
         }
         for axis in dataset.map_axes
@@ -35,32 +38,28 @@ def _axes(dataset: Dataset) -> list[dict[str, Any]]:
 
 @by_dataset(
     "Winner map",
-    "The answer at each point. A point has a winner only if every other setting is worse on a "
-    "headline measure there, allowing for every comparison on the map. "
-    "Otherwise it is a tie, and shows how many settings share it. Point at it or tap it to "
-    "see which.",
+    "The answer at each point, allowing for every comparison on the map. A point has a colour only "
+    "if every other setting is shown to be worse there, or as good; a number counts those that are "
+    "as good. Otherwise it is undecided. Point at it, tap it or use the arrow keys to see more.",
 )
 def winner_map(findings: Findings) -> list[Block]:
     dataset, tests = findings.dataset, findings.tally.point_tests
-    if not (tests and findings.standings and dataset.ok.sum(axis=0).max() > 1):
+    if not (tests and findings.standings and (tests.verdicts >= 0).any()):
         return []
-    tied = tests.winners
     data = {
         "axes": _axes(dataset),
         "settings": dataset.settings,
         "colours": [findings.looks[label].colour for label in dataset.settings],
-        "tied": tied,
-        "rates": dataset.matrix(findings.objective.name),
-        "seconds": dataset.matrix(TIME.name),
+        "objective": findings.objective.words,
+        "words": VERDICTS,
+        "best": tests.best,
+        "verdicts": tests.verdicts,
+        "leads": tests.leads,
+        "seconds": pooling.by_spot(dataset, TIME),
     }
-    ties = sum(len(settings) > 1 for settings in tied)
-    note = f"Ties: {ties:,} of {counted(sum(map(bool, tied)), 'point')}."
-    if ties:
-        note += f" More reads than {dataset.rows.max():,} a cell would settle any that are close."
-    if (dataset.matrix("timing_reliable") == 0).any():
-        note += f" Some cells were {ROUGH}, so the fastest of a tie is only a guide."
-    if dataset.uneven_clocks:
-        note += " A built-in's time here leaves out reading and writing, and a tool's does not."
+    undecided = int((tests.verdicts == VERDICTS.index(UNDECIDED)).any(axis=1).sum())
+    note = f"Undecided: {undecided:,} of {counted((tests.best >= 0).sum(), 'point')}."
+    note += " One point has far fewer reads than the whole data set." * bool(undecided)
     return [Widget("winners", data), Text(note, "note")]
 
 
@@ -70,21 +69,27 @@ def winner_map(findings: Findings) -> list[Block]:
     f"without a value, and a * one that was {ROUGH}.",
 )
 def heatmap_menus(findings: Findings) -> list[Block]:
-    dataset = findings.dataset
-    if not dataset.axes:
+    dataset, views = findings.dataset, findings.views
+    if not (dataset.axes and views):
         return []
     shown = dict.fromkeys([findings.objective, *pooling.available(dataset, Shown.HEATMAPS)])
-    first, second, *_ = dict.fromkeys([*findings.order, *range(len(dataset.settings)), -1])
+    order = views[0].among([*findings.order, *range(len(dataset.settings))])
+    first, second, *_ = dict.fromkeys([*order, *findings.order, -1])
+    shape = len(dataset.settings), dataset.spots, dataset.replicates
+    states = np.where(dataset.ok, "", dataset.status).reshape(shape).max(axis=2)
+    for setting, label in enumerate(dataset.settings):
+        states[setting, states[setting] == ""] = dataset.barred.get(label, "")
     data = {
         "axes": _axes(dataset),
-        "settings": [dataset.full_label(setting) for setting in range(len(dataset.settings))],
-        "measures": [_drawn(findings, one) for one in shown if dataset.has(one.name)],
+        "settings": dataset.settings,
+        "views": [view.words.removeprefix(", on ") or "all" for view in views],
         "limits": dataset.limits,
-        "least": 1 / dataset.rows.max(),
+        "measures": [_drawn(findings, one) for one in shown if dataset.has(one.name)],
+        "least": [1 / (view.dataset.rows.max() * dataset.replicates) for view in views],
         "first": first,
         "second": max(second, 0),
-        "rough": (dataset.matrix("timing_reliable") == 0).astype(int),
-        "states": np.where(dataset.ok, "", dataset.status),
+        "rough": (dataset.matrix("timing_reliable") == 0).reshape(shape).all(axis=2).astype(int),
+        "states": states,
     }
     return [Widget("heatmaps", data)] * bool(data["measures"])
 
@@ -92,20 +97,19 @@ def heatmap_menus(findings: Findings) -> list[Block]:
 def _drawn(findings: Findings, measure: Measure) -> dict[str, Any]:
     dataset, tests = findings.dataset, findings.tally.point_tests
     drawn: dict[str, Any] = {
-        "column": measure.name,
         "label": measure.label,
         "kind": measure.unit,
         "direction": measure.direction,
         "scale": units.scale(measure),
         "axis_label": units.axis_label(measure),
         "logarithmic": measure.logarithmic,
-        "values": dataset.matrix(measure.name),
+        "values": [pooling.by_spot(view.dataset, measure) for view in findings.views],
     }
-    if dataset.has(f"{measure.name}_low"):
+    if dataset.has(f"{measure.name}_low") and dataset.replicates == 1:
         drawn |= {end: dataset.matrix(f"{measure.name}_{end}").round(6) for end in ("low", "high")}
-    if tests and measure in tests.differs:
-        drawn["differs"] = base64.b64encode(np.packbits(tests.differs[measure]).tobytes()).decode()
-    drawn["on_first_reads"] = tests.on_first_reads.get(measure, {}) if tests else {}
+    if tests and measure in tests.worse:
+        for name, bits in ("worse", tests.worse[measure]), ("as_good", tests.as_good[measure]):
+            drawn[name] = base64.b64encode(np.packbits(bits).tobytes()).decode()
     return drawn
 
 
@@ -117,26 +121,34 @@ def _drawn(findings: Findings, measure: Measure) -> dict[str, Any]:
 def trend_charts(findings: Findings) -> list[Block]:
     dataset = findings.dataset
     chosen = [*findings.ranking.deciding, pooling.clock(dataset), SEEDED_RATE, OPTIMAL_RATE]
-    measures = [one for one in dict.fromkeys(chosen) if dataset.has(one.name)]
-    shown = (curves.along(findings, one, axis) for one in measures for axis in dataset.axes)
+    shown = (
+        curves.along(findings, measure, axis, view)
+        for view in findings.views
+        for measure in dict.fromkeys(chosen)
+        if view.dataset.has(measure.name)
+        for axis in dataset.axes
+    )
     return curves_charts(findings, shown)
 
 
 def figures(findings: Findings) -> Iterator[Drawing]:
+    """Settings with fewer reads have figures of their own, with all settings on those reads."""
     dataset, deciding = findings.dataset, list(findings.ranking.deciding)
     has_errors = all(dataset.has(measure.name) for measure in ERRORS)
     for part in heatmaps.slices(dataset) if len(dataset.axes) > 1 else ():
         for measure in dict.fromkeys([*deciding, *pooling.available(dataset, Shown.FIGURES)]):
-            yield from heatmaps.setting_heatmaps(dataset, measure, part)
+            is_main = measure is findings.objective or measure.plain is MISS_RATE
+            for view in findings.views[: None if is_main else 1]:
+                yield from heatmaps.setting_heatmaps(view, measure, part)
         if has_errors:
             yield heatmaps.error_heatmaps(dataset, part)
     if len(dataset.axes) == 1 and has_errors:
         yield trends.errors_along(dataset, dataset.axes[0])
     shown = [one for one in (*deciding, pooling.clock(dataset)) if dataset.has(one.name)]
-    for axis in dataset.axes if shown else ():
+    for axis, view in product(dataset.axes if shown else (), findings.views):
         others = listed([other.column for other in dataset.axes if other is not axis])
         title = f"results against {axis.column}, with 95% intervals"
         title += f", pooled over {others}" * bool(others)
-        along = [curves.along(findings, measure, axis) for measure in shown]
+        along = [curves.along(findings, measure, axis, view) for measure in shown]
         if np.isfinite([one.values for one in along]).any():
             yield trends.trends(findings, f"by-{slug(axis.column)}", title, along)

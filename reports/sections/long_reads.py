@@ -11,7 +11,7 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 from alignbench_core.measures.definitions.coverage import COVERED
 from alignbench_core.results.layout import DOT_PLOT_COLUMNS, DOT_PLOT_STAGES, DOT_PLOTS
 from alignbench_core.results.opening import read_table
-from reports.analysis import curves, pooling, regions
+from reports.analysis import curves, regions
 from reports.analysis.agreement import TIE_BASES
 from reports.analysis.findings import Findings
 from reports.analysis.results import ContigMap, Results
@@ -19,7 +19,7 @@ from reports.figures import canvas, dot_plot, marks, trends
 from reports.output import Drawing, slug
 from reports.page.blocks import Block, Image, Section, Text, View, chart
 from reports.page.charts import along_genome, curves_charts, matrix_view, series, shares_of
-from reports.page.common import by_dataset, by_setting, measured
+from reports.page.common import by_dataset, by_setting, measured, names
 from reports.style import GREY
 from reports.text import counted
 
@@ -34,7 +34,8 @@ _MOST_DOT_PLOTS = 6
     "a bin with fewer than ten reads is left out.",
 )
 def by_length(findings: Findings) -> list[Block]:
-    return curves_charts(findings, curves.by_length(findings))
+    shown = (one for view in findings.views for one in curves.by_length(findings, view))
+    return curves_charts(findings, shown)
 
 
 @by_dataset(
@@ -46,10 +47,10 @@ def coverage(findings: Findings) -> list[Block]:
     if not (dataset.long_reads and dataset.has(COVERED[95].name) and findings.standings):
         return []
     columns = {
-        f"{step}%": [measured(one, share) for share in pooling.pooled(dataset, one)[findings.order]]
+        f"{step}%": [measured(one, findings.estimate(one, row)[0]) for row in findings.order]
         for step, one in COVERED.items()
     }
-    return [by_setting(findings.labels, columns)]
+    return [by_setting(names(findings, findings.order), columns)]
 
 
 @by_dataset(
@@ -155,7 +156,7 @@ def _regions_on(findings: Findings, genome: ContigMap) -> tuple[View, int]:
 
 
 def figures(findings: Findings) -> Iterator[Drawing]:
-    if binned := curves.by_length(findings):
+    for binned in filter(None, (curves.by_length(findings, view) for view in findings.views)):
         title = "results by read length, with 95% intervals"
         yield trends.trends(findings, "by-read-length", title, binned)
     for genome in findings.dataset.genomes:

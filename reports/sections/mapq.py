@@ -1,19 +1,20 @@
 """Mapping quality: what a threshold on it buys, and whether it means what it claims.
 
 Both take a setting's counts by MAPQ and outcome. An equivalent placement counts as an error,
-since MAPQ is the chance that a read came from somewhere else.
+since MAPQ is the chance that a read came from somewhere else. So does a read that has no origin.
 """
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from alignbench_core.measures.placement.outcomes import CORRECT
-from reports.analysis import pooling
-from reports.analysis.findings import Findings, Standing
+from alignbench_core.measures.placement.outcomes import CORRECT, WRONG
+from reports.analysis.findings import Findings, SameReads, Standing
+from reports.analysis.tallies import MAPQ_VALUES
 from reports.figures import marks
 from reports.output import Drawing
 from reports.page.blocks import Block, Group, View, chart
@@ -50,10 +51,10 @@ class _Thresholds(NamedTuple):
 class _ThresholdChart:
     """A line for each setting. A threshold without an error stands apart, left of the log scale."""
 
-    def __init__(self, findings: Findings, rated: dict[Standing, np.ndarray]) -> None:
-        self.wholes = [_Thresholds.of(counts) for counts in rated.values()]
+    def __init__(self, rated: dict[Standing, np.ndarray]) -> None:
+        self.wholes = [_Thresholds.of(counts[:MAPQ_VALUES]) for counts in rated.values()]
         self.corners = [whole.corners() for whole in self.wholes]
-        self.reads = pooling.total(findings.dataset, "reads")[[one.setting for one in rated]]
+        self.reads = [counts.sum() for counts in rated.values()]
         self.decades = self._decades()
         none = self.decades[0] / 10
         self.ticks = [none, *self.decades], ["none", *map(number, self.decades)]
@@ -81,10 +82,17 @@ class _Bands(NamedTuple):
     claimed: np.ndarray
 
 
-def _rated(findings: Findings) -> dict[Standing, np.ndarray]:
-    """Those of the ranked settings that give a MAPQ."""
-    by_mapq = findings.tally.by_mapq
-    return {one: by_mapq[one.setting] for one in findings.standings if by_mapq[one.setting].any()}
+def _rated(findings: Findings) -> Iterator[tuple[SameReads, dict[Standing, np.ndarray]]]:
+    """For each view of the reads, those of its ranked settings that give a MAPQ."""
+    counts = findings.tally.by_mapq.copy()
+    counts[..., WRONG] += findings.tally.strays
+    for view in findings.views:
+        own, shown = counts[int(view.is_first)], view.among(findings.order)
+        rated = (one for one in findings.standings if one.setting in shown)
+        if found := {
+            one: own[one.setting] for one in rated if own[one.setting, :MAPQ_VALUES].any()
+        }:
+            yield view, found
 
 
 def _bands(counts: np.ndarray) -> _Bands:
@@ -108,19 +116,22 @@ def _phred(rate: np.ndarray) -> np.ndarray:
     "Mapping quality",
     "The first chart lowers a threshold on MAPQ step by step: up and to the left is better. "
     "The second sets the MAPQ claimed against the one observed: below the diagonal, an aligner "
-    "is overconfident. An equivalent placement counts as an error here. Reads among which no "
+    "is overconfident. An equivalent placement counts as an error here, and so does a read "
+    "that has no origin. Reads among which no "
     "error was seen have no place on these scales, so their hollow marks stand apart, at the "
     "best end.",
 )
 def mapping_quality(findings: Findings) -> list[Block]:
-    if not (rated := _rated(findings)):
-        return []
-    views = _curves(findings, rated), _calibrations(findings, rated)
-    return [Group([chart([view]) for view in views], "columns")]
+    every = [(view.words.removeprefix(", on ") or "all", own) for view, own in _rated(findings)]
+    charts = [
+        chart([replace(draw(findings, rated), label=label) for label, rated in every], "Reads")
+        for draw in (_curves, _calibrations)
+    ]
+    return [Group(charts, "columns")] * bool(every)
 
 
 def _curves(findings: Findings, rated: dict[Standing, np.ndarray]) -> View:
-    shown, traces = _ThresholdChart(findings, rated), []
+    shown, traces = _ThresholdChart(rated), []
     for standing, curve, (x, kept), weight in zip(rated, shown.corners, shown.lines, shown.weights):
         label, look = standing.label, findings.looks[standing.label]
         hover = [
@@ -138,7 +149,7 @@ def _curves(findings: Findings, rated: dict[Standing, np.ndarray]) -> View:
 
 
 def _calibrations(findings: Findings, rated: dict[Standing, np.ndarray]) -> View:
-    bands = {standing.label: _bands(counts) for standing, counts in rated.items()}
+    bands = {standing.label: _bands(counts[:MAPQ_VALUES]) for standing, counts in rated.items()}
     claimed = max(_phred(own.claimed).max() for own in bands.values())
     most_shown = _phred(1 / max(own.mapped.max() for own in bands.values()))
     highest = _TICK * math.ceil(max(claimed, most_shown, _TICK) / _TICK - 0.01)
@@ -168,12 +179,14 @@ def _calibrations(findings: Findings, rated: dict[Standing, np.ndarray]) -> View
 
 
 def figures(findings: Findings) -> Iterator[Drawing]:
-    if not (rated := _rated(findings)):
-        return
-    shown = _ThresholdChart(findings, rated)
-    entries = marks.keys(findings, (one.setting for one in rated))
+    return (_figure(findings, view, rated) for view, rated in _rated(findings))
+
+
+def _figure(findings: Findings, view: SameReads, rated: dict[Standing, np.ndarray]) -> Drawing:
+    shown = _ThresholdChart(rated)
+    entries = marks.keys(findings, (one.setting for one in rated), reads=view)
     entries |= marks.hollow_key(any(one.errors[0] == 0 for one in shown.corners), "no error seen")
-    title = f"{findings.dataset.name}: reads kept as the MAPQ threshold falls"
+    title = f"{findings.dataset.name}: reads kept as the MAPQ threshold falls{view.words}"
     figure = marks.with_legend(title, 3.4, entries)
     panel = figure.subplots()
     for standing, curve, (x, kept), weight in zip(rated, shown.corners, shown.lines, shown.weights):
@@ -190,4 +203,4 @@ def figures(findings: Findings) -> Iterator[Drawing]:
     for standing, whole, reads in zip(rated, shown.wholes, shown.reads):
         numbers = {"min_mapq": whole.thresholds, "kept": whole.mapped, "misplaced": whole.errors}
         tables.append(pd.DataFrame({"setting": standing.label, **numbers, "reads": int(reads)}))
-    yield Drawing("mapq", figure, pd.concat(tables))
+    return Drawing(f"mapq{view.suffix}", figure, pd.concat(tables))

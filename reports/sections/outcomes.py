@@ -4,18 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from alignbench_core.measures.definitions.contaminants import FALSE_MAPPING_RATE
+from alignbench_core.measures.definitions.contaminants import FALSE_MAPPING_RATE, STRAY_READ_RATE
 from alignbench_core.measures.definitions.pairs import PAIR_HIT_RATE
 from alignbench_core.measures.definitions.placement import HIT_RATE
-from alignbench_core.measures.placement.outcomes import OUTCOMES
+from alignbench_core.measures.placement.outcomes import OUTCOMES, WRONG
 from reports.analysis import pooling
-from reports.analysis.findings import Findings
+from reports.analysis.findings import Findings, SameReads
 from reports.analysis.results import ContigMap, Dataset
-from reports.page.blocks import Block, Table, Text, Value, View, chart
+from reports.page.blocks import Block, Text, Value, View, chart
 from reports.page.charts import along_genome, bars, rule
-from reports.page.common import by_dataset, by_setting, count, measured
+from reports.page.common import by_dataset, by_setting, count, estimates, names
 from reports.style import OUTCOME_COLOURS
-from reports.text import counted, interval_text, listed, percent
+from reports.text import MISSING, counted, listed, percent
 
 
 @by_dataset(
@@ -27,30 +27,38 @@ def outcomes(findings: Findings) -> list[Block]:
     dataset, order = findings.dataset, findings.order
     if not (dataset.has(HIT_RATE.name) and order):
         return []
-    reads = pooling.total(dataset, "reads")[order]
-    gave_up = np.nan_to_num(pooling.total(dataset, "gave_up")[order])
-    traces = []
-    for outcome in OUTCOMES:
-        counts = pooling.total(dataset, outcome)[order]
-        hover = [
-            f"{label}\n{outcome}: {percent(n / total)} ({n:,.0f} of {total:,.0f})"
-            + (f"\n{limit:,.0f} reached the work limit" if limit and outcome == "unmapped" else "")
-            for label, n, total, limit in zip(findings.labels, counts, reads, gave_up)
-        ]
-        traces.append(bars(outcome, OUTCOME_COLOURS[outcome], 100 * counts / reads, hover))
-    layout: dict[str, Any] = {"barmode": "stack", "xaxis": {"title": "Reads (%)"}}
-    misses = View(traces[1:], dict(layout), "misses only", findings.labels)
-    layout["xaxis"] = {"title": "Reads (%)", "range": [0, 100]}
+    ceiling = _repeat_ceiling(dataset)
     note = "No sign of repeats: the setting that fits most reads put none at an equivalent place."
-    if (ceiling := _repeat_ceiling(dataset)) < 1:
-        layout["shapes"] = [rule(100 * ceiling, "dash", "#111")]
+    if ceiling < 1:
         note = (
             f"Repeats cap the hit rate at about {percent(ceiling, 1)} (dashed line): a read that "
             "fits several places equally well reaches its origin only by luck. The estimate comes "
             "from the setting with the highest fair hit rate."
         )
-    views = [View(traces, layout, "all reads", findings.labels), misses]
-    return [chart(views), *[Text(note, "note")] * bool(np.isfinite(ceiling))]
+    views = [one for reads in findings.views for one in _outcome_views(findings, reads, ceiling)]
+    return [chart(views), *[Text(note, "note")] * bool(np.isfinite(ceiling))] if views else []
+
+
+def _outcome_views(findings: Findings, reads: SameReads, ceiling: float) -> list[View]:
+    if not (order := reads.among(findings.order)):
+        return []
+    counts = findings.tally.by_mapq[int(reads.is_first), order].sum(axis=1)
+    labels, totals, traces = findings.dataset.labels(order), counts.sum(axis=1).clip(1), []
+    gave_up = np.nan_to_num(pooling.total(findings.dataset, "gave_up")[order]) * (
+        not reads.is_first
+    )
+    for outcome, own in zip(OUTCOMES, counts.T):
+        hover = [
+            f"{label}\n{outcome}: {percent(n / total)} ({n:,} of {total:,})"
+            + (f"\n{limit:,.0f} reached the work limit" if limit and outcome == "unmapped" else "")
+            for label, n, total, limit in zip(labels, own, totals, gave_up)
+        ]
+        traces.append(bars(outcome, OUTCOME_COLOURS[outcome], 100 * own / totals, hover))
+    layout: dict[str, Any] = {"barmode": "stack", "xaxis": {"title": "Reads (%)"}}
+    misses = View(traces[WRONG:], dict(layout), f"misses only{reads.words}", labels)
+    layout["xaxis"] = {"title": "Reads (%)", "range": [0, 100]}
+    layout["shapes"] = [rule(100 * ceiling, "dash", "#111111")] * (ceiling < 1)
+    return [View(traces, layout, f"every outcome{reads.words}", labels), misses]
 
 
 def _repeat_ceiling(dataset: Dataset) -> float:
@@ -67,13 +75,13 @@ def _repeat_ceiling(dataset: Dataset) -> float:
 
 @by_dataset(
     "Where misses fall",
-    "The share of reads from each stretch of the reference that were not placed correctly. "
-    "Peaks that all settings share point to repeats; an even floor, to errors in the reads.",
+    "The share of reads from each stretch of the reference that were misplaced or unmapped. One "
+    "in an equally good copy of a repeat is no miss. An even floor comes from errors in the reads.",
 )
 def misses(findings: Findings) -> list[Block]:
     tally = findings.tally
     missed = [
-        genome for genome, counts in tally.by_bin.items() if counts[findings.order, :, 1:].any()
+        genome for genome, counts in tally.by_bin.items() if counts[findings.order, :, WRONG:].any()
     ]
     if not missed:
         return []
@@ -96,51 +104,52 @@ def _miss_views(findings: Findings, genome: ContigMap) -> list[View]:
     views = []
     for standing in findings.standings:
         counts, traces = by_bin[standing.setting][filled], []
-        for column, outcome in list(enumerate(OUTCOMES))[1:]:
+        for column, outcome in list(enumerate(OUTCOMES))[WRONG:]:
             seen = np.flatnonzero(counts[:, column])
             part, whole = counts[seen, column], counts[seen].sum(axis=1)
             hover = [f"{places[i]}\n{n:,} of {m:,} {outcome}" for i, n, m in zip(seen, part, whole)]
             upright = {"orientation": "v", "x": starts[seen] + width // 2, "y": 100 * part / whole}
             trace = bars(outcome, OUTCOME_COLOURS[outcome], part, hover)
             traces.append(trace | upright | {"width": 0.9 * width})
-        views.append(View(traces, layout, standing.label + findings.on(genome)))
+        views.append(
+            View(
+                traces, layout, findings.dataset.full_label(standing.setting) + findings.on(genome)
+            )
+        )
     return views
 
 
 @by_dataset("Pairs", "A pair is correct when both of its mates are.")
 def pairs(findings: Findings) -> list[Block]:
-    dataset = findings.dataset
-    if not (dataset.has(PAIR_HIT_RATE.name) and findings.standings):
+    dataset, order = findings.dataset, findings.order
+    if not (dataset.has(PAIR_HIT_RATE.name) and order):
         return []
-    names, order = ("pairs", "pairs_correct", "pairs_half_correct"), findings.order
-    total, both, one = (pooling.total(dataset, name)[order] for name in names)
-    counts = {"Pair hit rate": both, "One mate only": one, "Neither": total - both - one}
-    with np.errstate(invalid="ignore", divide="ignore"):
-        shares = {header: own / total for header, own in counts.items()}
-    shares["Hit rate of mates"] = [findings.estimate(HIT_RATE, setting)[0] for setting in order]
-    columns = {header: [measured(HIT_RATE, share) for share in shares[header]] for header in shares}
-    return [by_setting(findings.labels, columns, {"Pairs": map(count, total)})]
+    counted_as = {"Both mates correct": "pairs_correct", "One mate only": "pairs_half_correct"}
+    counts = {
+        header: map(count, pooling.total(dataset, column)[order])
+        for header, column in (counted_as | {"Pairs": "pairs"}).items()
+    }
+    rates = estimates(findings, [pooling.fair(dataset, PAIR_HIT_RATE)], order)
+    return [by_setting(names(findings, order), rates, counts)]
 
 
 @by_dataset(
-    "Contaminants",
-    "These reads do not come from the reference and should stay unmapped. They have no part "
-    "in any hit rate. The false-mapping rate is given with its 95% interval.",
+    "Reads that belong nowhere",
+    "Contaminants do not come from the reference, and should stay unmapped. A read without an "
+    "origin is of the sample, from a stretch that the reference has no single copy of. It is a "
+    "stray read if it is placed with confidence. Neither kind has a part in any hit rate.",
 )
 def contaminants(findings: Findings) -> list[Block]:
-    dataset, tally = findings.dataset, findings.tally
-    if FALSE_MAPPING_RATE not in tally.measures:
-        return []
-    rates = pooling.pooled(dataset, HIT_RATE)
-
-    def row(setting: int) -> dict[str, str | Value]:
-        mapped, total = (int(own.sum()) for own in tally.sums.ratio(FALSE_MAPPING_RATE, [setting]))
-        rate, interval = findings.estimate(FALSE_MAPPING_RATE, setting)
-        return {
-            "Setting": dataset.settings[setting],
-            "False-mapping rate": measured(FALSE_MAPPING_RATE, rate, interval_text(interval)),
-            "Mapped": Value(f"{mapped:,} of {total:,}", mapped),
-            "Hit rate of other reads": measured(HIT_RATE, rates[setting]),
-        }
-
-    return [Table.of(map(row, findings.order or dataset.ranked))]
+    dataset, order, columns = findings.dataset, findings.order, dict[str, Any]()
+    for measure, header in (
+        (FALSE_MAPPING_RATE, "Contaminants mapped"),
+        (STRAY_READ_RATE, "Stray reads"),
+    ):
+        if order and measure in findings.tally.measures:
+            part, whole = (pooling.total(dataset, one.name)[order] for one in measure.counts)
+            columns |= estimates(findings, [measure], order)
+            columns[header] = [
+                Value(f"{n:,.0f} of {m:,.0f}" if n >= 0 else MISSING, n)
+                for n, m in zip(part, whole)
+            ]
+    return [by_setting(names(findings, order), columns)] if columns else []

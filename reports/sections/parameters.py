@@ -48,8 +48,9 @@ def _effect(
     for measure in ranking.deciding:
         test = None
         if all(ranking.has(measure, setting) for setting in olds + news):
-            test = ranking.sums.compare(measure, news, olds, steps * len(ranking.deciding))
-        cells[f"{measure.label} (points)"] = change_cell(measure, test)
+            seen = ranking.sums.between(measure, news, olds)
+            test = ranking.terms.compare(measure, seen, steps * len(ranking.deciding))
+        cells[f"{measure.label} (points)"] = change_cell(test)
     ratios = [b.seconds / a.seconds for a, b in matches if a.seconds > 0 and b.seconds > 0]
     ratio = float(np.exp(np.log(ratios).mean())) if ratios else np.nan
     rough = any(standing.rough_time for match in matches for standing in match)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -14,7 +15,7 @@ from alignbench_core.measures.declarations import Measure, Shown
 from alignbench_core.measures.definitions.search import TIME, WALL_TIME
 from reports import units
 from reports.analysis import pooling
-from reports.analysis.findings import Findings, Standing
+from reports.analysis.findings import Findings
 from reports.figures import canvas, marks
 from reports.output import Drawing
 from reports.page.blocks import Block, Group, Table, Value
@@ -22,16 +23,16 @@ from reports.page.common import (
     TableColumns,
     by_dataset,
     by_setting,
-    change_text,
-    difference,
+    change_cell,
     estimates,
-    measured,
-    span_text,
+    names,
+    table_note,
     times,
 )
 from reports.sections.costs import pareto_figure
-from reports.text import MISSING, ROUGH, counted, p_text
+from reports.text import MISSING, ROUGH, counted
 from reports.units import named
+from reports.verdicts import reason
 
 _MOST_COLUMNS = 5
 """A table with so many measures still fits a laptop."""
@@ -40,9 +41,9 @@ _PANELS_A_ROW = 3
 
 @by_dataset(
     "Ranking",
-    "Each setting over a whole data set, best first. Below a value are its 95% interval and "
-    "its paired test against the first row. A setting is worse only if the difference is both "
-    "significant and larger than the measure's margin. “Methods” defines each measure. Click a "
+    "Each setting over a whole data set, best first. A setting is as good if it is shown not to be "
+    "behind by more than the margin, and worse if it is shown to be behind and seems so by more "
+    "than that. Otherwise it is undecided. “Methods” has each measure and its margin. Click a "
     "heading to sort by it.",
 )
 def ranking(findings: Findings) -> list[Block]:
@@ -52,6 +53,7 @@ def ranking(findings: Findings) -> list[Block]:
     shown = pooling.available(findings.dataset, Shown.RANKING)
     others = [one for one in shown if one not in deciding and one.unit != "time"]
     blocks: list[Block] = [_first_table(findings), *_tables_of(findings, list(deciding[1:]))]
+    blocks.append(table_note(findings))
     if len(deciding) == 1:
         return [*blocks, *_tables_of(findings, others)]
     title = f"More measures: {named(others)}"
@@ -61,41 +63,36 @@ def ranking(findings: Findings) -> list[Block]:
 def _tables_of(findings: Findings, measures: list[Measure]) -> list[Block]:
     tables = -(-len(measures) // _MOST_COLUMNS)
     edges = [len(measures) * number // max(1, tables) for number in range(tables + 1)]
-    labels = findings.dataset.labels(findings.order, in_full=True)
     return [
-        by_setting(labels, estimates(findings, measures[first:end], findings.order, True))
+        by_setting(
+            names(findings, findings.order),
+            estimates(findings, measures[first:end], findings.order),
+        )
         for first, end in pairwise(edges)
     ]
 
 
 def _first_table(findings: Findings) -> Table:
-    dataset, objective, standings = findings.dataset, findings.objective, findings.standings
+    dataset, objective, order = findings.dataset, findings.objective, findings.order
     clocks = (pooling.clock(dataset, one) for one in (TIME, WALL_TIME) if dataset.has(one.name))
-    rates = [measured(objective, one.rate, span_text(one.interval)) for one in standings]
+    rule, reference = findings.ranking, findings.reference
     tests: TableColumns = {
-        "Against the best (points)": [Value(MISSING, 0), *map(_against_best, standings[1:])],
-        "Verdict": ["best", *(_verdict(findings, one) for one in standings[1:])],
+        f"Against {dataset.settings[reference]} (points)": [
+            Value(MISSING, 0)
+            if one == reference
+            else change_cell(rule.compare(objective, one, reference))
+            for one in order
+        ],
+        "On all headline measures": [
+            "" if one == reference else f"It {reason(rule, one, reference)}." for one in order
+        ],
     }
     return by_setting(
-        dataset.labels(findings.order, in_full=True),
-        {objective.label: rates},
-        *(times(findings, clock, findings.order) for clock in clocks),
-        tests if len(standings) > 1 else {},
+        names(findings, order),
+        estimates(findings, [objective], order),
+        *(times(findings, clock, order) for clock in clocks),
+        tests if len(order) > 1 else {},
     )
-
-
-def _against_best(standing: Standing) -> Value:
-    if (test := standing.against_best) is None:
-        return Value(MISSING)
-    return difference(test.difference, f"{change_text(test)}\n{p_text(test.p_value)}")
-
-
-def _verdict(findings: Findings, standing: Standing) -> str:
-    worse = [one for one in standing.shortcomings if findings.ranking.has(one, standing.setting)]
-    lacked = [one for one in standing.shortcomings if one not in worse]
-    verdicts = [f"worse on {named(worse)}"] * bool(worse)
-    verdicts += [f"{named(lacked)} not measured"] * bool(lacked)
-    return "; ".join(verdicts) or ("no worse" if findings.differs(standing) else "tied")
 
 
 def figures(findings: Findings) -> Iterator[Drawing]:
@@ -111,13 +108,13 @@ def figures(findings: Findings) -> Iterator[Drawing]:
 
 def _numbers(findings: Findings) -> pd.DataFrame:
     """A row for each ranked setting, with all that these figures show."""
-    rows = []
-    for standing in findings.standings:
-        row: dict[str, Any] = {"setting": standing.label}
-        for measure in pooling.summing_up(findings.dataset):
+    rows, measures = [], pooling.summing_up(findings.dataset)
+    for standing, name in zip(findings.standings, names(findings, findings.order)):
+        row: dict[str, Any] = {"setting": standing.label, "verdict": name.remark.lstrip("★ ")}
+        for measure in dict.fromkeys([*measures, *(one.plain for one in measures)]):
             value, ends = findings.estimate(measure, standing.setting)
-            names = (measure.name + suffix for suffix in ("", "_low", "_high"))
-            row |= dict(zip(names, (value, *(ends or (math.nan, math.nan)))))
+            columns = (measure.name + suffix for suffix in ("", "_low", "_high"))
+            row |= dict(zip(columns, (value, *(ends or (math.nan, math.nan)))))
         time = {"cpu_seconds_per_read": standing.seconds, "too_short_to_time": standing.rough_time}
         rows.append(row | time if findings.dataset.is_timed else row)
     return pd.DataFrame(rows)
@@ -128,11 +125,11 @@ def _ranking(findings: Findings) -> Figure:
     dataset, standings, lead = findings.dataset, findings.standings, findings.objective
     timed = [(row, standing) for row, standing in enumerate(standings) if standing.seconds > 0]
     title = f"{dataset.name}: {lead.words}{' and time' * bool(timed)} of each setting"
-    figure = canvas.new_figure(title + _over(findings), 1.2 + marks.rows_height(findings.labels))
+    figure = canvas.new_figure(title + _over(findings), 1.3 + marks.rows_height(_labels(findings)))
     first, *others = figure.subplots(1, 1 + bool(timed), sharey=True, squeeze=False)[0]
     _estimates(first, findings, lead)
     first.set_xlabel(f"{units.axis_label(lead)}, with 95% interval")
-    marks.label_rows(first, findings.dataset.labels(findings.order, in_full=True))
+    marks.label_rows(first, _labels(findings))
     for panel in others:
         clock = pooling.clock(dataset)
         for row, standing in timed:
@@ -152,20 +149,28 @@ def _headline(findings: Findings) -> Figure:
     columns = 2 if len(measures) == 4 else min(_PANELS_A_ROW, len(measures))
     rows = math.ceil(len(measures) / columns)
     title = f"{findings.dataset.name}: headline measures with 95% intervals{_over(findings)}"
-    figure = canvas.new_figure(title, 0.5 + rows * (0.7 + marks.rows_height(findings.labels)))
+    figure = canvas.new_figure(title, 0.5 + rows * (0.7 + marks.rows_height(_labels(findings))))
     panels = canvas.panels(figure, len(measures), columns, sharey=True)
     for panel, measure in zip(panels, measures):
         _estimates(panel, findings, measure)
         panel.set_xlabel(units.axis_label(measure))
         panel.xaxis.set_major_locator(MaxNLocator(3, min_n_ticks=3))
         panel.tick_params(axis="y", length=0)
-    marks.label_rows(panels[0], findings.dataset.labels(findings.order, in_full=True))
+    marks.label_rows(panels[0], _labels(findings))
     return figure
+
+
+def _labels(findings: Findings) -> list[str]:
+    return [f"{name}: {name.remark}" for name in names(findings, findings.order)]
 
 
 def _over(findings: Findings) -> str:
     dataset = findings.dataset
-    return f", over {counted(dataset.common_points.sum(), 'point')}" * bool(dataset.axes)
+    places = len(np.unique(dataset.spot_of[dataset.common_points]))
+    beside = ". A setting with fewer reads is drawn at its distance from the best on those"
+    return f", over {counted(places, 'point')}" * bool(dataset.axes) + beside * bool(
+        dataset.limits[findings.order].any()
+    )
 
 
 def _estimates(panel: Axes, findings: Findings, measure: Measure) -> None:

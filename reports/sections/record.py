@@ -9,16 +9,18 @@ import pandas as pd
 from alignbench_core.measures.declarations import Measure, Shown
 from alignbench_core.measures.definitions.read_errors import ERRORS
 from alignbench_core.measures.statistics.intervals import LEVEL
+from alignbench_core.measures.verdicts import Terms
 from reports.analysis import pooling
 from reports.analysis.results import Dataset, Results, processors
 from reports.domain import DOMAINS
 from reports.figures import canvas
 from reports.figures.canvas import SavedFigure
 from reports.page.blocks import Group, Links, Section, Table, Text, Value, Widget
-from reports.page.common import count
-from reports.text import as_sentence, counted, listed, value_text
+from reports.page.common import count, number_column, text_column
+from reports.text import counted, listed, value_text
+from reports.verdicts import margin_text
 
-_MOST_COLUMNS = 9
+_MOST_COLUMNS = 10
 _STARTUP_WAYS = {
     True: "by watching when the tool began to read its input",
     False: "by a separate run on one read or pair",
@@ -45,16 +47,14 @@ def warnings(results: Results) -> list[str]:
     if results.pending:
         found.append(
             f"Partial results: {results.pending:,} of {counted(len(cells), 'cell')} have not run. "
-            "Run the sweep again to finish it."
+            "Run the sweep again."
         )
     if failed := int(cells["status"].isin(["failed", "timeout"]).sum()):
         found.append(
-            f"{failed:,} of {counted(len(cells), 'cell')} failed or timed out. They have no part "
-            "in any rate; “Unfinished cells” gives the reasons."
+            f"{failed:,} of {counted(len(cells), 'cell')} failed or timed out: see “Unfinished "
+            "cells”."
         )
-    if len(models := processors(results.cells)) > 1:
-        found.append(hardware_warning(models))
-    return [*found, *map(as_sentence, results.early_remarks), *filter(None, [results.remark])]
+    return found
 
 
 def hardware_warning(models: list[str]) -> str:
@@ -64,16 +64,11 @@ def hardware_warning(models: list[str]) -> str:
     )
 
 
-def _text_column(label: str, values: pd.Series) -> dict[str, Any]:
-    codes, names = pd.factorize(values)
-    return {"label": label, "kind": "text", "values": codes, "names": list(map(value_text, names))}
-
-
 def _axis_column(label: str, values: pd.Series) -> dict[str, Any]:
     present = values.dropna()
     if all(isinstance(value, int | float) and not isinstance(value, bool) for value in present):
-        return {"label": label, "kind": "text", "values": values.astype(float).to_numpy()}
-    return _text_column(label, values)
+        return number_column(label, values)
+    return text_column(label, values)
 
 
 def _measures(results: Results) -> list[Measure]:
@@ -85,24 +80,27 @@ def _measures(results: Results) -> list[Measure]:
 def all_cells(results: Results) -> Section:
     short_names = {one.typed_name: one.name for one in results.genomes}
     cells = results.cells.replace({"reference": short_names})
-    columns = [_text_column("Data set", cells["dataset"])] * (len(results.datasets) > 1)
-    columns.append(_text_column("Setting", cells["setting"]))
+    columns = [text_column("Setting", cells["setting"]), number_column("Cell", cells["cell"])]
+    columns += [text_column("Data set", cells["dataset"])] * (len(results.datasets) > 1)
+    columns += [number_column("Replicate", cells["replicate"])] * bool(cells["replicate"].max() > 1)
     axes = dict.fromkeys(axis.column for dataset in results.datasets for axis in dataset.axes)
     columns += [_axis_column(name, cells[name]) for name in axes if name != "reads"]
     if (cells["status"] != "ok").any():
-        columns.append(_text_column("Status", cells["status"]))
-    numbers = [
-        {"label": "Reads", "kind": "count", "values": cells["reads"].astype(float).to_numpy()}
+        columns.append(text_column("Status", cells["status"]))
+    measures = dict.fromkeys(form for one in _measures(results) for form in (one, one.plain))
+    numbers = [number_column("Reads", cells["reads"], "count")]
+    numbers += [
+        number_column(one.label, cells[one.name], one.unit) for one in measures if one not in ERRORS
     ]
-    for one in (one for one in _measures(results) if one not in ERRORS):
-        values = cells[one.name].astype(float).to_numpy()
-        numbers.append({"label": one.label, "kind": one.unit, "values": values})
     if (short := cells["timing_reliable"].eq(False)).any():
-        numbers.append(_text_column("Timing", short.map({True: "too short", False: None})))
+        numbers.append(text_column("Timing", short.map({True: "too short", False: None})))
     step = max(2, _MOST_COLUMNS - len(columns))
     groups = [numbers[first : first + step] for first in range(0, len(numbers), step)]
-    table = Widget("pages", {"fixed": columns, "groups": groups})
-    introduction = "A cell is one setting at one point of a data set. The CSV has every column."
+    table = Widget("pages", {"fixed": columns, "groups": groups, "name": "cells.csv"})
+    introduction = (
+        "A cell is one setting at one point of a data set. Its values are as measured on its own "
+        "reads, so compare only cells that have as many. results.csv has every column."
+    )
     return Section("All cells", [table], introduction)
 
 
@@ -132,6 +130,7 @@ def _dataset_sentence(dataset: Dataset, name_reference: bool) -> str:
         f"{name} {value_text(value)}"
         for name, value in dataset.parameters.items()
         if value is not None and name not in dataset.idle
+        if not (name == "reads" and dataset.most_reads)
     ]
     varied = [
         f"{axis.column} ({len(axis.values)} values from {axis.values[0]} to {axis.values[-1]})"
@@ -144,6 +143,12 @@ def _dataset_sentence(dataset: Dataset, name_reference: bool) -> str:
     text += f" ({', '.join(fixed)})" * bool(fixed)
     text += f" on {dataset.genomes[0].name}" * (name_reference and len(dataset.genomes) == 1)
     text += f", varying {listed(varied, 99)}" * bool(varied)
+    text += f", in {dataset.replicates:,} replicates" * (dataset.replicates > 1)
+    if dataset.most_reads:
+        text += (
+            f". Its reads grew to {dataset.rows.max():,} a cell, with the error shared evenly "
+            f"among the {dataset.terms.looks} rounds that doubling to {dataset.most_reads:,} takes"
+        )
     return text + ("." if dataset.has_truth else "; its reads have no known origin.")
 
 
@@ -186,10 +191,13 @@ def _paragraph(results: Results) -> str:
             "Indels were left-aligned before bases and indels were compared with the truth."
         )
     text.append(
-        "Shares have 95% Wilson intervals, widened where reads or bases share an origin. Settings "
-        "were compared by a two-sided paired sign-flip test on counts summed by origin (McNemar's "
-        f"exact test when each origin has one read), at the {LEVEL:.0%} level with Bonferroni's "
-        "correction for all pairs of settings and all headline measures of a data set."
+        "Shares have 95% Wilson intervals, widened where reads or bases share an origin or a gene. "
+        "Settings were compared by score bounds for their paired difference (after Tango 1998), on "
+        "counts summed by those units. A setting was as good if it was not behind by more than the "
+        f"margin on any headline measure, at a one-sided {LEVEL / 2:.1%} level. It was worse if it "
+        f"was behind at a two-sided {LEVEL:.0%} level, with Bonferroni's correction for all pairs "
+        "and headline measures, and by more than the margin. For these verdicts, a read in an "
+        "equally good copy of a repeat was scored as if it lay at its origin."
     )
     text += [own for domain in DOMAINS.loaded for own in domain.methods(results)]
     return " ".join([*text, *_clocks(results)])
@@ -230,8 +238,9 @@ def methods(results: Results) -> Section:
     settings = results.cells.drop_duplicates(["setting", "command"])
     settings = settings[["setting", "command", "params"]]
     table = Table(["Setting", "Command", "Parameters"], settings.fillna("").to_numpy().tolist())
+    margin = Terms(results.about["margins"]).margin
     meanings = [
-        [one.label, one.meaning, f"{100 * one.margin:g}" if one.is_tested and one.direction else ""]
+        [one.label, one.meaning, margin_text(margin(one)) * (one.is_tested and one.direction != 0)]
         for one in _measures(results)
     ]
     glossary = Table(["Measure", "Meaning", "Margin (points)"], meanings)

@@ -32,12 +32,13 @@ def trials(results: Results) -> Section:
 
 def _blocks(results: Results, rows: pd.DataFrame, about: dict[str, Any]) -> list[Block]:
     measure = table.shares()[about["measure"]]
-    shown = [one for one in dict.fromkeys([measure, *table.headline()]) if one.name in rows]
+    others = (one for one in table.headline() if one.name in rows and rows[one.name].any())
+    shown = [measure] * (measure.name in rows) + [one for one in others if one is not measure.plain]
     rows = rows.astype(dict.fromkeys([*(one.name for one in shown), "us_per_read"], float))
     rows = rows.assign(label=about["labels"], won=np.arange(len(rows)) == about["winner"])
     kept_limit = rows["within_limit"][about["winner"]]
     lead = sentence(
-        "Of {} in search of {}, {} <strong>{}</strong>. The rest of this page sets it against the "
+        "Of {} in search of {}, {} <strong>{}</strong>. This page sets it against the "
         "defaults, on reads that the search never saw.",
         *(counted(len(rows), "trial"), about["sought"]),
         "the winner is" if kept_limit else "none kept the limit; nearest is",

@@ -45,7 +45,7 @@ class Rna(Simulator[RnaParameters]):
     name = "rna"
     summary = "RNA-seq reads from an annotation's transcripts: short, paired, or long cDNA"
     parameters = RnaParameters
-    exact_truth = True
+    exact_truth = is_endless = True
 
     def with_genes(self, params: RnaParameters, genes: Callable[[], Path | None]) -> RnaParameters:
         return params if params.annotation else params.model_copy(update={"annotation": genes()})

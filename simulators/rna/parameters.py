@@ -76,7 +76,7 @@ class _Transcriptome(Parameters):
         0, ge=0, le=10**4, title="Poly-A tail (bases)", description="The As after each transcript."
     )
     hidden_junctions: Share = Field(
-        0.0,
+        0.1,
         title="Hidden junctions (share)",
         description="The share of junctions that are taken out of the annotation that tools get.",
     )

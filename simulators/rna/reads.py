@@ -136,7 +136,7 @@ class RnaReads(SimulatedReads):
         if leading < _FEW_TRANSCRIPTS:
             yield (
                 f"half of the reads come from {leading} of the {total:,} transcripts, so the "
-                "results hold for those few, however narrow their intervals are"
+                "results are mostly of those few"
             )
 
     def _on_length(self, shares: Floats) -> Iterator[str]:

@@ -53,7 +53,8 @@ def truth_of(
         np.append(rows["end"][gone], (sources + variants.sizes)[copies]),
     )
     assessed = regions.readable.without(changed)
-    return TrueVariants(variants, ploidy, assessed.without(copied) if copied else assessed)
+    assessed = assessed.without(copied) if copied else assessed
+    return TrueVariants(variants, ploidy, assessed, None, regions.readable.without(assessed))
 
 
 def within(regions: TargetRegions, variants: Variants) -> Variants:

@@ -49,12 +49,13 @@ def strain_sample(regions: TargetRegions, path: Path) -> Sample:
         inside = np.zeros(len(variants.rows), bool)
         for own in (variants, left_aligned(reference.genome, variants)):  # a call may be at either
             inside |= once.rank(np.maximum(own.rows["start"] - (own.growth != 0), 0)) >= 0
-        return TrueVariants(variants.take(inside), 1, once.within(regions.readable))
+        assessed, lacking = regions.readable.within(once), regions.readable.without(once)
+        return TrueVariants(variants.take(inside), 1, assessed, None, lacking)
 
     lacking = 1 - (blocks.ends - blocks.starts).sum() / template.stretches.offsets[-1]
     remark = (
         f"{lacking:.1%} of the bases read from {path.name} have no single counterpart in the "
-        "reference; reads from there have no origin, and are in no rate"
+        "reference. Reads from there have no origin, and count only if they are stray"
     )
     return Sample(reference, template, blocks, find_truth, True, (remark,) * bool(lacking))
 

@@ -8,10 +8,9 @@ from pathlib import Path
 
 import pytest
 
-from alignbench_core.measures.calls.counting import WINDOW
 from reports import output, sweep
 from reports.analysis.differences import parts
-from reports.analysis.findings import Gap, analyse
+from reports.analysis.findings import analyse
 from reports.analysis.results import Results
 from reports.build import build_report
 from reports.domain import DOMAINS, DomainReport
@@ -59,15 +58,11 @@ def test_only_spliced_reads_are_compared_by_their_junctions():
 
 
 @pytest.mark.slow
-def test_a_tie_on_calls_asks_for_more_of_the_genome():
-    results = Results(EVERY_DOMAIN)
-    for dataset in results.datasets:
-        dataset.objective = "call_f1"
-    found = {findings.dataset.name: findings for findings in analyse(results)}
-    calls, gaps = DOMAINS.get("calls"), [Gap(3 * WINDOW.most, "other", -0.01)]
-    text = " ".join(calls.on_tie(found["dna"], gaps))
-    assert "about 3.0 times as much genome to tell other (1.00 points apart) from" in text
-    assert list(calls.on_tie(found["rna"], gaps)) == []
+def test_an_earlier_folder_keeps_the_objective_that_it_was_ranked_by():
+    found = analyse(Results(EVERY_DOMAIN))
+    assert {findings.objective.plain.name for findings in found if findings.dataset.has_truth} == {
+        "hit_rate"
+    }
 
 
 @pytest.mark.slow

@@ -17,6 +17,7 @@ from reports.analysis.results import Results
 from reports.build import build_report
 from reports.figures import canvas
 from reports.sections import mapq
+from reports.text import merged
 from tests.reports.synthetic import Data, Setting, write_folder
 
 RIVALS = [
@@ -49,22 +50,47 @@ def report(folder, datasets, settings=RIVALS, **options):
     return text_of(build_report(folder)), cells
 
 
-def test_the_answer_names_the_most_accurate_and_the_fastest_of_its_equals(tmp_path):
-    text, cells = report(tmp_path, [Data("one", reads=1000, repeats=0)])
-    assert f"slow 1.0 has the highest hit rate: it places {cells['hit_rate'][0]:.2%}" in text
-    assert "quick 1.0 is the fastest setting that is no worse on any headline measure" in text
-    assert "too few to settle the tie" in text
-    (answer,) = json.loads((tmp_path / "answer.json").read_text())
-    assert answer["caveats"][0].startswith("It is a tie with quick 1.0")
-    for absent in ("Winner map", "Contaminants", "Head to head", "Unfinished cells"):
+def answer_in(folder):
+    (answer,) = json.loads((folder / "answer.json").read_text())
+    return answer
+
+
+def test_what_is_not_shown_is_undecided_and_is_said_first(tmp_path):
+    text, _ = report(tmp_path, [Data("one", reads=1000, repeats=0)])
+    answer = answer_in(tmp_path)
+    assert (answer["best"], answer["fastest"], answer["settled"]) == ("slow 1.0", "slow 1.0", False)
+    assert (answer["as_good"], answer["undecided"]) == ([], ["quick 1.0"])
+    assert (answer["worse"], answer["command"]) == (["sloppy (built-in)"], ["run slow 1.0"])
+    assert re.match(
+        r"Undecided: quick 1.0 could be up to [\d.]+ points worse", answer["caveats"][0]
+    )
+    assert any("reads a cell (set reads) would settle it" in one for one in answer["caveats"])
+    assert "Undecided: slow 1.0 leads" in text
+    assert not re.search(r"\b(tie|tied|no worse)\b", text)
+    for absent in ("Winner map", "belong nowhere", "Head to head", "Unfinished cells"):
         assert absent not in text
 
 
 @pytest.mark.slow
-def test_enough_reads_settle_the_tie(tmp_path):
+def test_enough_reads_settle_it(tmp_path):
     text, _ = report(tmp_path, [Data("one", reads=40_000)])
-    assert "slow 1.0 is the most accurate" in text
-    assert "Every faster setting falls short of it" in text
+    assert answer_in(tmp_path)["worse"] == ["quick 1.0", "sloppy (built-in)"]
+    assert "slow 1.0 is the best, ranked by fair hit rate. This is settled" in text
+
+
+def test_a_wide_margin_makes_a_faster_setting_as_good(tmp_path):
+    margins = {"hit_rate": 0.05, "confident_hit_rate": 0.1, "confident_error_rate": 0.05}
+    text, _ = report(tmp_path, [Data("one", reads=1000, repeats=0)], margins=margins)
+    answer = answer_in(tmp_path)
+    assert (answer["fastest"], answer["settled"]) == ("quick 1.0", True)
+    assert "quick 1.0 is the fastest setting shown to be as good as slow 1.0" in text
+
+
+def test_a_remark_on_several_settings_and_data_sets_is_said_once():
+    slow = "it waited for a core"
+    remarks = [f"{label}: {slow}" for label in "ab"]
+    found = merged([("x", "ab", [*remarks, "x is odd"]), ("y", "ab", remarks[:1])])
+    assert found == [f"x and y: a and b: {slow}", "x: x is odd"]
 
 
 @pytest.mark.slow
@@ -117,7 +143,7 @@ def test_a_built_in_timed_without_reading_and_writing_is_said_to_be(tmp_path, sa
         [Data("d", repeats=0)],
         [RIVALS[0], Setting("b (built-in)", 0.01, seconds=1.37e-3)],
     )
-    assert "7.3 times as fast (a built-in's time here leaves out reading and writing)" in text
+    assert text.count("and a built-in's here does not") == 1
     for name in ("ranking", "pareto"):
         assert "built-ins" in (tmp_path / f"figures/d-{name}.svg").read_text()
     assert "writing SAM" in (tmp_path / "answer.json").read_text()
@@ -157,7 +183,10 @@ def test_tick_labels_do_not_touch(end, inches):
 def test_unfinished_cells_are_told_and_rank_nowhere(tmp_path):
     broken = Setting("broken 1.0", 0, statuses={0: "failed", 1: "pending"})
     text, _ = report(tmp_path, [Data("d", {"x": [1, 2, 3]})], [broken, *RIVALS[1:]])
-    assert all(words in text for words in ["(partial)", "Unfinished cells", "Not ranked: broken"])
+    assert all(
+        words in text for words in ["(partial)", "Unfinished cells", "broken 1.0 is not ranked"]
+    )
+    assert "broken 1.0" in answer_in(tmp_path)["undecided"]
 
 
 def test_times_from_different_machines_bring_a_warning(tmp_path):
@@ -181,14 +210,16 @@ def test_a_change_is_new_minus_old(tmp_path):
         write_folder(tmp_path / name, [Data("d", reads=500)], [Setting("tool 1.0", *own)])
         for name, own in (("old", (0.01, 1e-4)), ("new", (0.2, 3e-4)))
     )
-    was, now = (reads["outcome"] == "correct" for reads in (before, after))
+    was, now = (reads["outcome"].isin(["correct", "equivalent"]) for reads in (before, after))
     text = text_of(build_report(tmp_path / "old", tmp_path / "new"))
-    drop = f"−{100 * (was.mean() - now.mean()):.2f}"
+    drop = f"{100 * (was.mean() - now.mean()):.2f}"
     assert "From old to new" in text
-    assert f"new is significantly less accurate than old for tool 1.0 on d ({drop} points)" in text
-    rates = f"{old['hit_rate'][0]:.2%} {new['hit_rate'][0]:.2%}"
-    assert re.search(f"Hit rate, old ?Hit rate, new.* {rates} {drop}", text)
-    assert re.search(f"worse ?p < 0.001 {(now & ~was).sum()} {(was & ~now).sum()} 100 µs 300", text)
+    assert f"Worse: against old, for tool 1.0 on d, new is worse on fair hit rate by {drop}" in text
+    rates = f"{old['fair_hit_rate'][0]:.2%} {new['fair_hit_rate'][0]:.2%}"
+    assert re.search(f"Fair hit rate, old ?Fair hit rate, new.* {rates} −{drop}", text)
+    assert f"worse {(now & ~was).sum()} {(was & ~now).sum()} 100 µs 300" in text.replace(
+        "\xa0", " "
+    )
 
 
 def test_a_setting_that_only_one_run_has_is_named(tmp_path):

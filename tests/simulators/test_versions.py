@@ -139,7 +139,7 @@ def made_by(simulator, reference, params):
     if truth:
         arrays += [truth.rows[TRUTH], truth.notes, *map(truth.cigar, truth.rows)]
     if simulator.sampling(reference, params):
-        variants, ploidy, assessed, known = source.variants()
+        variants, ploidy, assessed, known, _ = source.variants()
         arrays += [ploidy, assessed, known, variants.rows[["start", "end", "haplotypes"]]]
         arrays += map(variants.allele, range(len(variants.rows)))
     if annotation := simulator.annotation(reference, params, 1):

@@ -12,9 +12,12 @@ from alignbench_core.measures.counts import Counts
 from alignbench_core.measures.declarations import Unit
 
 JUDGED_FILE = "calls.parquet"
-WINDOW = Unit("window", "calls", most=2048, more="More of the genome")
-"""A small genome fills only the first."""
+WINDOW = Unit("window", "calls", most=2048, more="genome", most_lost=20)
+"""A small genome fills only the first. Chance spoils no more than about ten calls at a time."""
 KINDS, OUTCOMES = ("snv", "indel"), ("tp", "fp", "fn")
+STRAY, UNASSESSED = "stray", "unassessed"
+"""The outcomes of calls where the sample has no single copy, and of others that have no truth."""
+STRAY_CALLS, ALL_CALLS = "stray_calls", "all_calls"
 WEIGHTS = {
     "tp": (1, 0, 0),
     "fp": (0, 1, 0),
@@ -41,8 +44,14 @@ def window_bases(assessed: int) -> int:
     return max(min(max(assessed // _FEWEST, _SHORTEST), _LONGEST), -(-assessed // WINDOW.most))
 
 
-def counts_of(judged: pa.Table) -> Iterator[Counts]:
+def assessed(judged: pa.Table) -> pa.Table:
+    """The rows that have one of the `OUTCOMES`."""
+    return judged.filter(pc.field("outcome").isin(OUTCOMES))
+
+
+def counts_of(every: pa.Table) -> Iterator[Counts]:
     """One cell's: by window, by the bases gained, and in and out of repeats."""
+    judged, outcomes = assessed(every), every["outcome"].to_numpy()
     kind = pc.index_in(judged["kind"], pa.array(KINDS)).to_numpy()
     outcome = pc.index_in(judged["outcome"], pa.array(OUTCOMES)).to_numpy()
     window = judged["window"].to_numpy()
@@ -55,6 +64,8 @@ def counts_of(judged: pa.Table) -> Iterator[Counts]:
 
     mistyped = judged["genotype_error"].to_numpy() & (outcome == OUTCOMES.index("fn"))
     by_window = {GENOTYPE_ERRORS: np.bincount(window[mistyped], minlength=WINDOW.most)}
+    for name, rows in (STRAY_CALLS, outcomes == STRAY), (ALL_CALLS, outcomes != "fn"):
+        by_window[name] = np.bincount(every["window"].to_numpy()[rows], minlength=WINDOW.most)
     for of_kind in (None, *KINDS):
         by_window |= counted(of_kind, window, WINDOW.most)
     yield Counts(by_window)

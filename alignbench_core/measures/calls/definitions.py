@@ -1,6 +1,13 @@
 """How right the variants are that a caller finds in the alignments."""
 
-from alignbench_core.measures.calls.counting import GENOTYPE_ERRORS, OUTCOMES, WINDOW, count_name
+from alignbench_core.measures.calls.counting import (
+    ALL_CALLS,
+    GENOTYPE_ERRORS,
+    OUTCOMES,
+    STRAY_CALLS,
+    WINDOW,
+    count_name,
+)
 from alignbench_core.measures.declarations import Column, Headline, Measure, Shown, UnitCount
 
 _NOUNS = {None: "variants", "snv": "SNVs", "indel": "indels"}
@@ -24,7 +31,7 @@ def _columns(kind: str | None) -> list[Column]:
             shown=Shown.EVERYWHERE if name == "F1" else Shown.PAGE,
             interval=True,
             margin=_MARGINS[kind],
-            headline=Headline(20) if (kind, name) == (None, "F1") else None,
+            headline=Headline(4) if (kind, name) == (None, "F1") else None,
         )
 
     noun, (found, *errors) = _NOUNS[kind], map(count, OUTCOMES)
@@ -53,6 +60,17 @@ def _columns(kind: str | None) -> list[Column]:
 
 
 COLUMNS = [column for kind in _NOUNS for column in _columns(kind)]
-COLUMNS.append(UnitCount(GENOTYPE_ERRORS, WINDOW))
+STRAY_CALL_RATE = Measure(
+    "stray_call_rate",
+    "Stray call rate",
+    "The share of all calls that lie where the sample has no single copy of the reference.",
+    unit="share",
+    direction=-1,
+    numerator=UnitCount(STRAY_CALLS, WINDOW),
+    denominator=UnitCount(ALL_CALLS, WINDOW),
+    interval=True,
+    headline=Headline(6, if_seen=True),
+)
+COLUMNS += [UnitCount(GENOTYPE_ERRORS, WINDOW), STRAY_CALL_RATE.counts[0], STRAY_CALL_RATE]
 MEASURES = {column.name: column for column in COLUMNS if isinstance(column, Measure)}
 F1_SCORES = CALL_F1, SNV_F1, INDEL_F1 = [MEASURES[name] for name in MEASURES if name.endswith("f1")]

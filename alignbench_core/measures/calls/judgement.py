@@ -1,4 +1,4 @@
-"""A table with a row for each true variant and for each false call."""
+"""A table with a row for each true variant and for each call that matches none."""
 
 from typing import NamedTuple
 
@@ -6,17 +6,18 @@ import numpy as np
 import pyarrow as pa
 
 from alignbench_core.formats.vcf.writer import positions_of, spelled
-from alignbench_core.measures.calls.counting import KINDS, OUTCOMES, window_bases
+from alignbench_core.measures.calls.counting import KINDS, OUTCOMES, STRAY, UNASSESSED, window_bases
 from alignbench_core.measures.calls.matching import BY_HAPLOTYPE, BY_RECORD, OTHER_GENOTYPE, match
 from alignbench_core.measures.calls.repeats import in_repeats
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.variants import BOTH, TrueVariants, Variants, distinct
 
-_TP, _FP, _FN = map(OUTCOMES.index, ("tp", "fp", "fn"))
+_NAMES = (*OUTCOMES, STRAY, UNASSESSED)
+_TP, _FP, _FN, _STRAY, _UNASSESSED = range(len(_NAMES))
 
 
 class Judgement(NamedTuple):
-    """The table, and the calls that have no part in it."""
+    """The table, and how many calls were not assessed."""
 
     table: pa.Table
     unassessed: int
@@ -38,20 +39,23 @@ def judge(
     called = ~is_call & (partner >= 0)
     variants.rows["quality"][~is_call] = np.nan
     variants.rows["quality"][called] = variants.rows["quality"][partner[called]]
-    kept = np.flatnonzero(inside & ~(is_call & right))
+    kept = np.flatnonzero(np.where(inside, ~(is_call & right), is_call))
+    is_stray = ~inside & (truth.without_copy.rank(positions) >= 0)
+    cases = [is_stray, ~inside, is_call, right], [_STRAY, _UNASSESSED, _FP, _TP]
     kept = kept[np.argsort(positions[kept], kind="stable")]
-    own, outcomes = variants.take(kept), np.select([is_call, right], [_FP, _TP], _FN)[kept]
-    ploidy = 2 if (own.rows["haplotypes"] != BOTH).any() else truth.ploidy
+    own, outcomes = variants.take(kept), np.select(*cases, _FN)[kept]
+    ploidy = 2 if (own.rows["haplotypes"] != BOTH)[inside[kept]].any() else truth.ploidy
     table = spelled(reference, own, ploidy, phased=False)
     known = truth.known or truth.assessed
+    before = known.before(positions[kept]).clip(max=max(0, known.bases - 1))
     for name, values in {
-        "outcome": pa.array(OUTCOMES).take(outcomes),
+        "outcome": pa.array(_NAMES).take(outcomes),
         "kind": pa.array(KINDS).take((own.growth != 0).astype(np.int8)),
         "length": own.growth.astype(np.int8),
         "in_repeat": in_repeats(reference, truth.assessed, own),
         "genotype_error": status[kept] == OTHER_GENOTYPE,
         "by_haplotype": status[kept] == BY_HAPLOTYPE,
-        "window": (known.rank(positions[kept]) // window_bases(known.bases)).astype(np.int16),
+        "window": (before // window_bases(known.bases)).astype(np.int16),
     }.items():
         table = table.append_column(name, pa.array(values))
     outside = np.count_nonzero(is_call & ~inside)

@@ -1,6 +1,14 @@
 """What a filter on MAPQ lets through: the reads that a variant caller would use."""
 
-from alignbench_core.measures.declarations import Count, Headline, Measure, Need
+from alignbench_core.compiled.jit import Array
+from alignbench_core.measures.declarations import (
+    SHOWN_AMBIGUOUS,
+    Count,
+    Headline,
+    Measure,
+    Need,
+    ScoredReads,
+)
 from alignbench_core.measures.definitions.placement import READS
 
 _NEEDS = (Need.TRUTH, Need.MAPQ)
@@ -33,4 +41,14 @@ CONFIDENT_HIT_RATE = Measure(
     headline=Headline(40),
 )
 
+
+def _earned(reads: ScoredReads) -> Array:
+    """To be sure of a read that has an identical copy is an error, even if the guess is right."""
+    return reads.correct & (reads[SHOWN_AMBIGUOUS] == 0)
+
+
+_UNEARNED = Count("unearned_confidence", lambda reads: reads.confident & ~_earned(reads), _NEEDS)
+_EARNED = Count("earned_confidence", lambda reads: reads.confident & _earned(reads), _NEEDS)
+
 COLUMNS = [CONFIDENT_ERRORS, CONFIDENT_HITS, CONFIDENT_ERROR_RATE, CONFIDENT_HIT_RATE]
+COLUMNS += [CONFIDENT_ERROR_RATE.made_fair(_UNEARNED), CONFIDENT_HIT_RATE.made_fair(_EARNED)]

@@ -29,5 +29,11 @@ PAIR_HIT_RATE = Measure(
     denominator=PAIRS,
     shown=Shown.HEATMAPS,
 )
+_PAIRS_FITTING = Count(
+    "pairs_fitting",
+    lambda reads: PAIRS.of(reads) & reads.fitting & np.roll(reads.fitting, 1),
+    (Need.PAIRS, Need.TRUTH, Need.BASES),
+)
 
 COLUMNS = [PAIRS, PAIRS_CORRECT, PAIRS_HALF_CORRECT, PAIR_HIT_RATE]
+COLUMNS.append(PAIR_HIT_RATE.made_fair(_PAIRS_FITTING))

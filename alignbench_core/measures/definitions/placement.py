@@ -1,5 +1,7 @@
 """How many reads were placed, and how many at their origin."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from alignbench_core.measures.declarations import Count, Headline, Measure, Need, Shown
@@ -15,7 +17,7 @@ EQUIVALENT = Count(
     "equivalent", lambda reads: reads.outcome == outcomes.EQUIVALENT, (Need.TRUTH, Need.BASES)
 )
 WRONG = Count("wrong", lambda reads: reads.outcome == outcomes.WRONG, (Need.TRUTH,))
-_FITTING = Count("fitting", lambda reads: reads.correct | EQUIVALENT.of(reads), EQUIVALENT.needs)
+_FITTING = Count("fitting", lambda reads: reads.fitting, EQUIVALENT.needs)
 
 HIT_RATE = Measure(
     "hit_rate",
@@ -39,15 +41,9 @@ MISS_RATE = Measure(
     shown=Shown.HEATMAPS | Shown.FIGURES,
     logarithmic=True,
 )
-FAIR_HIT_RATE = Measure(
-    "fair_hit_rate",
-    "Fair hit rate",
-    "The share of reads placed at their origin or in an equally good copy of a repeat.",
-    unit="share",
-    direction=1,
-    numerator=_FITTING,
-    denominator=READS,
-    shown=Shown.PAGE,
+FAIR_HIT_RATE = replace(
+    HIT_RATE.made_fair(_FITTING),
+    meaning="The share of reads placed at their origin or in an equally good copy of a repeat.",
 )
 PRECISION = Measure(
     "precision",
@@ -74,4 +70,6 @@ MAPPED_RATE = Measure(
 COLUMNS = [
     *(READS, TOTAL_READS, MAPPED, UNMAPPED, GAVE_UP, CORRECT, EQUIVALENT, WRONG),
     *(HIT_RATE, MISS_RATE, FAIR_HIT_RATE, PRECISION, MAPPED_RATE),
+    MISS_RATE.made_fair(Count("unfitting", lambda reads: ~reads.fitting, EQUIVALENT.needs)),
+    PRECISION.made_fair(_FITTING),
 ]

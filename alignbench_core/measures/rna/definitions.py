@@ -1,11 +1,6 @@
-"""Junctions: whether spliced reads cross their introns exactly.
-
-An aligner that cannot splice places spliced reads very well, by clipping them. So unless the user
-names the objective, settings that find no intron come after all that do.
-"""
+"""Junctions: whether spliced reads cross their introns exactly."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,15 +9,13 @@ from alignbench_core.measures.declarations import (
     Aligned,
     AlignmentCount,
     Breakdown,
+    Count,
     Headline,
     Measure,
     Need,
     Shown,
 )
 from alignbench_core.measures.rna.junctions import CLASSES, by_class, is_spliced, junctions_of
-
-if TYPE_CHECKING:
-    from alignbench_core.measures.ranking import Ranking
 
 _OF_TRUTH = (Need.TRUTH, Need.INTRONS)
 _OF_BOTH = (*_OF_TRUTH, Need.CIGARS)
@@ -62,25 +55,14 @@ _COUNTS = {
 }
 
 
-def _finds_none(ranking: "Ranking", setting: int) -> bool:
-    """In reads where another setting finds many."""
-    is_behind = (ranking.is_worse(JUNCTION_RECALL, setting, other) for other in ranking.settings)
-    return ranking.value(JUNCTION_RECALL, setting) == 0 and any(is_behind)
-
-
-def _reports_none(ranking: "Ranking", setting: int) -> bool:
-    """The same without a truth."""
-    rate = ANNOTATED_JUNCTION_RATE
-    if JUNCTION_RECALL in ranking.deciding or ranking.has(rate, setting):
-        return False
-    return any(ranking.value(rate, other) > 0 for other in ranking.settings)
-
-
 _HEADLINE = {
-    "junction_recall": Headline(50, disqualifies=_finds_none),
+    "junction_recall": Headline(50),
     # Where the truth has no junction, any is false, so to have none is no lack.
     "junction_precision": Headline(60, beside="junction_recall"),
-    "annotated_junction_rate": Headline(30, without_truth=True, disqualifies=_reports_none),
+    # The annotation pulls reads to its junctions, and to splice nothing avoids every new one.
+    "annotated_junction_rate": Headline(
+        30, without_truth=True, if_alike="given_annotation", is_essential=True
+    ),
 }
 
 
@@ -90,6 +72,27 @@ def _share(name: str, label: str, meaning: str, part: str, whole: str, shown: Sh
     return replace(share, margin=_MARGIN, headline=_HEADLINE.get(name))
 
 
+def _twice(count: AlignmentCount) -> Count:
+    return Count(f"twice_{count.name}", lambda reads: 2 * reads[count.column], count.needs)
+
+
+_CORRECT, _CHECKED = _COUNTS["correct_junctions"], _COUNTS["checked_junctions"]
+JUNCTION_F1 = Measure(
+    "junction_f1",
+    "Junction F1",
+    "The harmonic mean of junction recall and junction precision.",
+    unit="share",
+    direction=1,
+    numerator=_twice(_CORRECT),
+    denominator=Count(
+        "true_and_checked_junctions",
+        lambda reads: reads[_COUNTS[_TRUE].column] + reads[_CHECKED.column],
+        _OF_BOTH,
+    ),
+    interval=True,
+    margin=_MARGIN,
+    headline=Headline(8, beside="junction_recall"),
+)
 JUNCTION_RECALL = _share(
     "junction_recall",
     "Junction recall",
@@ -132,11 +135,18 @@ ANNOTATED_JUNCTION_RATE = _share(
 )
 
 COLUMNS = [
+    JUNCTION_F1,
     JUNCTION_RECALL,
     JUNCTION_PRECISION,
     NEW_JUNCTION_RECALL,
     NEW_JUNCTION_PRECISION,
     ANNOTATED_JUNCTION_RATE,
+    JUNCTION_F1.made_fair(_twice(_CORRECT.fair)),
+    *(one.made_fair(_CORRECT.fair) for one in (JUNCTION_RECALL, JUNCTION_PRECISION)),
+    *(
+        one.made_fair(_COUNTS["correct_new_junctions"].fair)
+        for one in (NEW_JUNCTION_RECALL, NEW_JUNCTION_PRECISION)
+    ),
 ]
 
 JUNCTIONS = Breakdown(

@@ -37,25 +37,23 @@ def share_interval(
 
 
 def census_interval(
-    share: Any, total: Any, squared_totals: Any, squared_residuals: Any
+    share: Any, total: Any, squared_totals: Any, squared_residuals: Any, genes: Any = 0
 ) -> tuple[Any, Any]:
-    """The same where all clusters are assessed, as the windows of a genome are.
+    """The same where all clusters are assessed, as the windows of a genome are, or so many `genes`.
 
-    None can be missing then, and one more error is all that is imagined.
+    None can be missing then, and one more error is all that is imagined. But a gene that fails may
+    have had few reads by chance, so for genes it is one of the usual size that fails.
     """
-    variance = np.maximum(share * (1 - share), _ONE_ERROR / total)
-    trials = variance * total**2 / (np.maximum(squared_residuals, 0) + _ONE_ERROR**2)
+    unseen = np.where(genes, np.sqrt(squared_totals / np.maximum(genes, 1)), _ONE_ERROR)
+    variance = np.maximum(share * (1 - share), unseen / total)
+    trials = variance * total**2 / (np.maximum(squared_residuals, 0) + unseen**2)
     return wilson(share, np.clip(trials, total**2 / squared_totals, total))
 
 
-def rate_interval(
-    hits: np.ndarray, reads: np.ndarray, clusters: int = 1, is_census: bool = False
-) -> tuple[float, float]:
-    """Either one, from the successes and trials of units that each hold so many `clusters`."""
+def rate_interval(hits: np.ndarray, reads: np.ndarray, clusters: float = 1) -> tuple[float, float]:
+    """`share_interval`, from the successes and trials of units that each hold so many clusters."""
     hits, reads = hits.astype(float), reads.astype(float)
-    if not (total := reads.sum()):
-        return 0.0, 1.0
-    rate = hits.sum() / total
-    residuals, interval = hits - rate * reads, census_interval if is_census else share_interval
-    low, high = interval(rate, total, reads @ reads / clusters, residuals @ residuals)
+    rate = hits.sum() / reads.sum()
+    residuals = hits - rate * reads
+    low, high = share_interval(rate, reads.sum(), reads @ reads / clusters, residuals @ residuals)
     return float(low), float(high)

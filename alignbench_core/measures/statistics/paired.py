@@ -1,28 +1,23 @@
-"""Paired comparison of two settings on one measure, for reads that are not all independent.
+"""The difference between two settings on one share, with score bounds for clustered counts.
 
 Within a data set, read number i has one origin at every point of the grid, two mates share a
-fragment, and a read's bases are right or wrong together. So the independent unit is the *origin*,
-and a measure's numerator and denominator are summed by origin.
+fragment, and a read's bases are right or wrong together. So both counts of a share are summed by
+independent unit, and the variance of a difference is that of the units' paired residuals.
 
-Two equally good settings are exchangeable: each origin's difference is as likely to be negative as
-positive. The p-value is the chance that random signs give a total at least as far from zero as the
-one seen. For a rate of reads with one read an origin, that is McNemar's exact test.
-
-Where the denominators differ too, as for a precision, an origin's difference is that of the
-numerators less that of the denominators times the share that both settings have together. Swapping
-an origin's two sides leaves that share as it is, so the test stays exact.
+That variance alone is 0 where two settings never disagree, however few the units are. A score bound
+(Tango 1998) takes the variance that there would be if the bound were the truth. The gap between the
+estimate and the bound is then made up of whole units that one side wins or loses, whether or not
+any was seen. With one read a unit, this is Tango's bound in the limit of rare disagreements.
 """
 
 import math
-from typing import NamedTuple
+from statistics import NormalDist
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
-from alignbench_core.measures.statistics.intervals import LEVEL
-from alignbench_core.measures.statistics.sign_flip import hoeffding, sign_flip_p_value
-
-POWER = 0.8
+_STEPS = 7
+"""Each at least halves a bound's distance from its exact value, which starts out small."""
 
 
 class Ratio(NamedTuple):
@@ -38,103 +33,53 @@ class Ratio(NamedTuple):
         return int(self.numerator.sum(dtype=np.int64)) / total if total else math.nan
 
 
-class Comparison(NamedTuple):
-    """The first setting against the second. All of it allows for the number of comparisons."""
+class Difference(NamedTuple):
+    """One share less another. The fields are numbers, or else matrices with one for each pair."""
 
-    difference: float  # first minus second
-    low: float
-    high: float
-    p_value: float
-    significant: bool
-    reads_needed: int | None  # reads a cell to detect a difference of this size; None if it is 0
+    estimate: Any
+    variance: Any
+    mean_unit: Any
+    """By how much the loss of a whole unit would move it, on average…"""
+    large_unit: Any
+    """…and as a root mean square, which is more where a few units hold most of the counts."""
 
+    @classmethod
+    def among(cls, rows: Ratio, pooled: float = 1, most_lost: float = math.inf) -> "Difference":
+        """Each row's share less each other's. A column holds so many `pooled` units.
 
-def compare_ratios(
-    first: Ratio,
-    second: Ratio,
-    *,
-    reads_a_unit: float = 1,
-    comparisons: int = 1,
-    level: float = LEVEL,
-) -> Comparison:
-    """Compare two shares over the same units.
+        No one chance event takes more than `most_lost` from a count.
+        """
+        a, d = (counts.astype(float) for counts in rows)
+        totals, filled = d.sum(axis=1), np.count_nonzero(d, axis=1)
+        totals[totals == 0], filled = np.nan, np.maximum(filled, 1)
+        shares = a.sum(axis=1) / totals
+        residuals = (a - shares[:, None] * d) / totals[:, None]
+        products = residuals @ residuals.T
+        own = products.diagonal()
+        variance = np.maximum(np.add.outer(own, own) - 2 * products, 0)
+        # The share of empty columns tells how many of a filled one's units have anything to count.
+        share = filled / d.shape[1]
+        within = pooled * (1 - (1 - share) ** (1 / pooled)) / share
+        sizes = np.array([totals / filled, np.sqrt((d * d).sum(axis=1) / filled)]) / within
+        units = np.minimum(sizes, most_lost) / totals
+        differences = np.subtract.outer(shares, shares)
+        return cls(differences, variance, *(np.maximum.outer(one, one) for one in units))
 
-    `comparisons` is the size of the family that this one belongs to. If either side was picked
-    from k settings by its result, that is at least `pairs_among(k)`.
-    """
-    if len(first.numerator) != len(second.numerator):
-        raise ValueError("both sides must hold the same reads")
-    difference = first.value - second.value
-    if math.isnan(difference):
-        return Comparison(math.nan, -1.0, 1.0, 1.0, False, None)
-    a, d, b, e = (counts.astype(float) for counts in (*first, *second))
-    shared = (a.sum() + b.sum()) / (d.sum() + e.sum())
-    differences = (a - b) - shared * (d - e)
-    p_value = min(1.0, sign_flip_p_value(differences) * comparisons)
+    def at(self, *index: Any) -> "Difference":
+        """Some pairs of those in matrices."""
+        return Difference(*(field[index] for field in self))
 
-    # The differences sum to the difference of the shares times this.
-    scale = 2 * d.sum() * e.sum() / (d.sum() + e.sum())
-    residuals = scale * ((a - first.value * d) / d.sum() - (b - second.value * e) / e.sum())
-    squares, differing = float(differences @ differences), np.count_nonzero(differences)
-    # One imagined disagreement each way keeps the interval honest when few or none were seen.
-    typical = math.sqrt(squares / differing) if differing else _imagined(a, d, scale)
-    typical = max(typical, 1)  # where only denominators differ, those seen are mere fractions
-    z = -special.ndtri(level / comparisons / 2)
-    margin = z * math.sqrt(residuals @ residuals + 2 * typical**2) / scale
+    def scaled(self, times: Any) -> "Difference":
+        """The same difference, seen in so many times the units."""
+        return Difference(self.estimate, *(field / times for field in self[1:]))
 
-    needed = None
-    if difference:
-        mean, mean_square = abs(difference) * scale / len(a), squares / len(a)
-        spread = math.sqrt(max(mean_square - mean**2, 0))
-        normal = ((z * math.sqrt(mean_square) + special.ndtri(POWER) * spread) / mean) ** 2
-        needed = math.ceil(math.ceil(normal + 2 * typical / mean) * reads_a_unit)
-    low, high = max(-1.0, difference - margin), min(1.0, difference + margin)
-    if significant := p_value <= level:  # the test is exact, and the interval an approximation
-        low, high = (max(0.0, low), high) if difference > 0 else (low, min(0.0, high))
-    return Comparison(difference, float(low), float(high), p_value, significant, needed)
-
-
-def _imagined(numerators: np.ndarray, denominators: np.ndarray, scale: float) -> float:
-    """Where two sides never disagree: as much as a unit that falls short does, or a whole unit."""
-    whole, shortfalls = scale / np.count_nonzero(denominators), denominators - numerators
-    short = np.count_nonzero(shortfalls)
-    return float(min(math.sqrt(shortfalls @ shortfalls / short), whole) if short else whole)
-
-
-def pairs_among(settings: int) -> int:
-    """The number of comparisons to allow for when the best of so many settings meets the rest.
-
-    Any of them might have come first, so every pair counts, not only the pairs with the winner.
-    """
-    return max(1, math.comb(settings, 2))
-
-
-def clear_leads(ratios: Ratio, comparisons: int, level: float = LEVEL) -> np.ndarray:
-    """From a row of counts a setting: by how much setting i exceeds j, or 0 if not significantly.
-
-    To be quick on a large grid, it passes over a lead of so few standard deviations that only very
-    uneven differences could make it significant.
-    """
-    a, d = (counts.astype(float) for counts in ratios)
-    numerators, denominators = a.sum(axis=1), d.sum(axis=1)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        leads = np.subtract.outer(*[numerators / denominators] * 2)
-        shared = np.add.outer(numerators, numerators) / np.add.outer(denominators, denominators)
-        totals = np.subtract.outer(*[numerators] * 2) - shared * np.subtract.outer(
-            *[denominators] * 2
-        )
-        squares = _products(a, a)
-        if (d != d[0]).any():
-            squares += shared**2 * _products(d, d) - 2 * shared * _products(a, d)
-        needed = level / comparisons
-        candidates = (leads > 0) & (totals**2 >= -0.75 * math.log(needed) * squares)
-        clear = candidates & (squares > 0) & (hoeffding(totals, squares) <= needed)
-    for i, j in np.argwhere(candidates & ~clear):
-        clear[i, j] = sign_flip_p_value((a[i] - a[j]) - shared[i, j] * (d[i] - d[j])) <= needed
-    return np.where(clear, leads, 0)
-
-
-def _products(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """For each two rows i and j, the sum of (x[i] - x[j]) * (y[i] - y[j])."""
-    gram = x @ y.T
-    return np.add.outer(gram.diagonal(), gram.diagonal()) - gram - gram.T
+    def bound(self, side: Any, chance: float, unit: Any) -> Any:
+        """The lower (-1) or upper (1) bound that the truth lies beyond with this chance."""
+        z, spread = -NormalDist().inv_cdf(chance), self.variance / unit**2
+        # What whole units cannot account for comes from many small differences, and stays as it is.
+        seen = np.clip(self.estimate / unit, -spread, spread)
+        gap = z * (z / 2 + np.sqrt(z**2 / 4 + spread))
+        for _ in range(_STEPS):
+            shifted = spread**2 + 4 * (seen + side * gap) * side * gap
+            gap = z * np.sqrt((spread + np.sqrt(np.maximum(shifted, 0))) / 2)
+        return np.clip(self.estimate + side * gap * unit, -1, 1)

@@ -1,15 +1,31 @@
-"""The chance that some numbers, given random signs, sum as far from zero as they do."""
+"""The gate's test of whether anything has changed: the paired sign-flip test.
+
+If nothing has, each unit's difference is as likely to be negative as positive. The p-value is the
+chance that random signs give a total at least as far from zero as the one seen. For a rate of reads
+with one read a unit, that is McNemar's exact test.
+"""
 
 import math
 
 import numpy as np
 from scipy import special
 
+from alignbench_core.measures.statistics.paired import Ratio
+
 # Below this, rounding error swamps the exact calculation, and Hoeffding's bound stands in.
 _SMALLEST_EXACT_P = 1e-12
 _MOST_ENUMERATED = 16
 _MOST_FOURIER_TERMS = 200_000
 _NEWTON_STEPS = 50
+
+
+def p_value_of(first: Ratio, second: Ratio) -> float:
+    """A unit's difference is that of its numerators, less that of its denominators times the share
+    of both sides together. Swapping a unit's sides leaves that share alone, so the test is exact.
+    """
+    a, d, b, e = (counts.astype(float) for counts in (*first, *second))
+    shared = (a.sum() + b.sum()) / max(1, d.sum() + e.sum())
+    return sign_flip_p_value((a - b) - shared * (d - e))
 
 
 def sign_flip_p_value(differences: np.ndarray) -> float:
@@ -20,8 +36,8 @@ def sign_flip_p_value(differences: np.ndarray) -> float:
         return 1.0
     sizes, counts = np.unique(np.abs(differences), return_counts=True)
     if len(sizes) == 1 or (differences > 0).all() or (differences < 0).all():
-        return float(sign_test((differences > 0).sum(), (differences < 0).sum()))
-    if (bound := hoeffding(total, variance)) < _SMALLEST_EXACT_P:
+        return float(_sign_test((differences > 0).sum(), (differences < 0).sum()))
+    if (bound := _hoeffding(total, variance)) < _SMALLEST_EXACT_P:
         return float(bound)
     if len(differences) <= _MOST_ENUMERATED:
         return _by_enumeration(np.abs(differences), total)
@@ -31,12 +47,12 @@ def sign_flip_p_value(differences: np.ndarray) -> float:
     return _by_saddlepoint(sizes, counts, total)
 
 
-def sign_test(ahead: np.ndarray, behind: np.ndarray) -> np.ndarray:
+def _sign_test(ahead: np.ndarray, behind: np.ndarray) -> np.ndarray:
     """The exact p-value for numbers of one size."""
     return np.minimum(1, 2 * special.bdtr(np.minimum(ahead, behind), ahead + behind, 0.5))
 
 
-def hoeffding(total: np.ndarray, squares: np.ndarray) -> np.ndarray:
+def _hoeffding(total: np.ndarray, squares: np.ndarray) -> np.ndarray:
     """An upper bound on the p-value, from the numbers' sum and the sum of their squares."""
     return 2 * np.exp(-(total**2) / squares / 2)
 

@@ -37,9 +37,9 @@ class Called(NamedTuple):
 
 
 class Judging(Evaluator):
-    """It keeps a row for each true variant and each false call, unless the caller did not run."""
+    """It keeps a row for each true variant and each other call, unless the caller did not run."""
 
-    name, title = "judged", "Judging"
+    name, title, version = "judged", "Judging", 2
 
     def __init__(self, min_quality: float) -> None:
         self.min_quality = min_quality
@@ -57,7 +57,7 @@ class Judging(Evaluator):
             task.context.reference, task.source.variants(), calls, self.min_quality
         )
         remarks = [f"{count:,} of the caller's records {what}" for what, count in doubtful.items()]
-        true_indels = (pc.field("kind") == "indel") & (pc.field("outcome") != "fp")
+        true_indels = (pc.field("kind") == "indel") & pc.field("outcome").isin(["tp", "fn"])
         if not calls.growth.any() and (missed := len(judged.filter(true_indels))):
             remarks.append(
                 f"the caller called no indel at all, and the sample has {missed:,}. An option such "

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from alignbench_core.formats.vcf.writer import vcf_text
-from alignbench_core.measures.calls.counting import JUDGED_FILE
+from alignbench_core.measures.calls.counting import JUDGED_FILE, STRAY, assessed
 from harness.store.contents import Stage, Store
 from harness.store.manifest import Manifest
 
@@ -31,7 +31,8 @@ def write_calls(
             (judged,) = store.evaluations(stage)
             if "outcome" not in judged.column_names:
                 continue
-            rows = judged.add_column(0, "cell", pa.array(np.full(len(judged), cell, np.int32)))
+            rows = assessed(judged)
+            rows = rows.add_column(0, "cell", pa.array(np.full(len(rows), cell, np.int32)))
             writer = writer or stack.enter_context(
                 pq.ParquetWriter(folder / JUDGED_FILE, rows.schema, compression="zstd")
             )
@@ -39,8 +40,9 @@ def write_calls(
             (folder / FOLDER).mkdir(exist_ok=True)
             vcf = store[stage.product].location(*stage.pieces()).rows()["vcf"][0].as_py()
             (folder / FOLDER / f"cell-{cell}.vcf.gz").write_bytes(vcf)
-            for name, outcome in (("false", "fp"), ("missed", "fn")):
-                own = judged.filter(pc.field("outcome") == outcome)
+            for name, outcome in (("false", "fp"), ("missed", "fn"), (STRAY, STRAY)):
+                if not len(own := judged.filter(pc.field("outcome") == outcome)) and name == STRAY:
+                    continue
                 lines = vcf_text(manifest.reference_of(cell)["contigs"], own, "sample", _FLAGS)
                 with (folder / FOLDER / f"cell-{cell}.{name}.vcf").open("wb") as file:
                     file.writelines(lines)

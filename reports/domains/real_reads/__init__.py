@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from alignbench_core.measures.real_reads import IDENTITY_STEPS, LONGEST_RUN
 from reports.analysis.findings import Findings
 from reports.domain import DomainReport
-from reports.domains.real_reads.rank_checks import RankCheck, checks_by_real, checks_of
+from reports.domains.real_reads.rank_checks import RankCheck, checks_by_real, checks_of, form_on
 from reports.domains.real_reads.read_traits import (
     LONG_RUN,
     Likeness,
@@ -136,7 +136,10 @@ def _values(check: RankCheck) -> Table:
     for label in check.labels:
         for name, side in sides.items():
             setting = side.dataset.settings.index(label)
-            estimates = ((own.measure, *side.estimate(own.measure, setting)) for own in check.pairs)
+            estimates = (
+                (own.measure, *side.estimate(form_on(side, own.measure), setting))
+                for own in check.pairs
+            )
             cells = [
                 measured(measure, value, span_text(ends)) for measure, value, ends in estimates
             ]

@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from reports import units
 from reports.analysis.findings import Findings
-from reports.domains.real_reads.rank_checks import RankCheck, checks_by_real
+from reports.domains.real_reads.rank_checks import RankCheck, checks_by_real, form_on
 from reports.domains.real_reads.read_traits import Likeness, likeness, panels
 from reports.figures import canvas, marks
 from reports.output import Drawing, slug
@@ -64,7 +64,8 @@ def _settings(check: RankCheck) -> tuple[Figure, pd.DataFrame]:
         for label in check.labels:
             look = check.real.looks[label]
             (x, across), (y, up) = (
-                side.estimate(measure, side.dataset.settings.index(label)) for side in sides
+                side.estimate(form_on(side, measure), side.dataset.settings.index(label))
+                for side in sides
             )
             if across and up:
                 axes.hlines(

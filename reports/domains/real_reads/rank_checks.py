@@ -10,7 +10,8 @@ import numpy as np
 
 from alignbench_core.measures.declarations import Measure
 from alignbench_core.measures.definitions.bases import ALIGNED_BASE_RATE
-from alignbench_core.measures.statistics.paired import pairs_among
+from alignbench_core.measures.verdicts import pairs_among
+from reports.analysis import pooling
 from reports.analysis.findings import Findings
 from reports.text import counted, listed, points
 
@@ -24,11 +25,12 @@ class Swap(NamedTuple):
     first: str
     second: str
     leads: tuple[float, float]
+    margin: float
 
     @property
     def is_slight(self) -> bool:
         """Whether either lead is within the measure's margin."""
-        return min(self.leads) <= self.measure.margin
+        return min(self.leads) <= self.margin
 
     @property
     def words(self) -> str:
@@ -63,7 +65,7 @@ class RankCheck(NamedTuple):
     def swaps(self) -> list[Swap]:
         """The largest first."""
         every = (swap for own in self.pairs for swap in own.swaps)
-        return sorted(every, key=lambda swap: -min(swap.leads) / swap.measure.margin)
+        return sorted(every, key=lambda swap: -min(swap.leads) / (swap.margin or 1))
 
     @property
     def verdict(self) -> str:
@@ -71,8 +73,8 @@ class RankCheck(NamedTuple):
         where = f"on the real reads of “{self.real.dataset.name}”"
         if not self.pairs:
             return f"The ranking cannot be checked {where}: it takes two settings."
-        checked = [own.measure for own in self.pairs]
-        others = [one.words for one in self.simulated.ranking.deciding if one not in checked]
+        checked = [own.measure.plain for own in self.pairs]
+        others = [one.words for one in self.simulated.ranking.deciding if one.plain not in checked]
         rest = f" The real reads cannot check {listed(others, len(others), 'or')}." * bool(others)
         return (self._changes(where) if self.swaps else self._agreement(where)) + rest
 
@@ -112,9 +114,7 @@ class RankCheck(NamedTuple):
         if not self.pairs:
             return None
         best, rival = self.labels[0], next(one for one in self.real.labels if one in self.labels)
-        worse = self.real.ranking.shortcomings(
-            *map(self.real.dataset.settings.index, (best, rival))
-        )
+        worse = self.real.ranking.worse_on(*map(self.real.dataset.settings.index, (best, rival)))
         if not worse:
             return None
         return (
@@ -122,6 +122,11 @@ class RankCheck(NamedTuple):
             f"“{self.real.dataset.name}” it is worse than {rival} on "
             f"{listed([measure.words for measure in worse])}."
         )
+
+
+def form_on(side: Findings, measure: Measure) -> Measure:
+    """Where luck moved nothing, a data set has counted only a measure's plain form."""
+    return pooling.fair(side.dataset, measure.plain)
 
 
 def checks_of(simulated: Findings) -> list[RankCheck]:
@@ -141,32 +146,46 @@ def checks_by_real(found: list[Findings]) -> list[list[RankCheck]]:
 def _rank_check(simulated: Findings, real: Findings) -> RankCheck:
     """On the measures that decide the real reads' answer, and on aligned bases."""
     labels, sides = [one for one in simulated.labels if one in real.labels], (simulated, real)
-    numbers = [np.array([side.dataset.settings.index(one) for one in labels]) for side in sides]
+    numbers = [
+        np.array([side.dataset.settings.index(one) for one in labels], int) for side in sides
+    ]
 
     def having(measure: Measure) -> np.ndarray:
-        if not all(measure in side.tally.measures for side in sides):
+        forms = [form_on(side, measure) for side in sides]
+        if not all(form in side.tally.measures for side, form in zip(sides, forms)):
             return np.zeros(0, int)
-        has = [[side.ranking.has(measure, one) for one in own] for side, own in zip(sides, numbers)]
+        has = [
+            [side.ranking.has(form, one) for one in own]
+            for side, form, own in zip(sides, forms, numbers)
+        ]
         return np.flatnonzero(np.all(has, axis=0))
 
-    wanted = dict.fromkeys([*real.ranking.deciding, ALIGNED_BASE_RATE])
+    fair = (pooling.fair(simulated.dataset, one.plain) for one in real.ranking.deciding)
+    either = (
+        ours if ours.fair_form_of else theirs for ours, theirs in zip(fair, real.ranking.deciding)
+    )
+    wanted = dict.fromkeys([*either, ALIGNED_BASE_RATE])
     shared = {measure: own for measure in wanted if len(own := having(measure)) > 1}
     found = []
     for measure, chosen in shared.items():
         family, leads = pairs_among(len(labels)) * len(shared), []
         for side, own in zip(sides, numbers):
-            higher = side.tally.sums.clear_leads(measure, own[chosen], family)
-            leads.append(
-                (higher if measure.direction > 0 else higher.T)[np.ix_(*[own[chosen]] * 2)]
+            seen = side.tally.sums.differences(form_on(side, measure)).at(
+                *np.ix_(*[own[chosen]] * 2)
             )
-        found.append(_pairs(measure, [labels[one] for one in chosen], *leads))
+            tests = side.dataset.terms.compare(measure, seen, family)
+            leads.append(np.where(tests.is_clear, tests.lead, 0))
+        margin = simulated.dataset.terms.margin(measure)
+        found.append(_pairs(measure, margin, [labels[one] for one in chosen], *leads))
     return RankCheck(simulated, real, labels, found)
 
 
-def _pairs(measure: Measure, labels: list[str], simulated: np.ndarray, real: np.ndarray) -> Pairs:
+def _pairs(
+    measure: Measure, margin: float, labels: list[str], simulated: np.ndarray, real: np.ndarray
+) -> Pairs:
     ours, theirs = simulated > 0, real > 0
     swaps = [
-        Swap(measure, labels[i], labels[j], (float(simulated[i, j]), float(real[j, i])))
+        Swap(measure, labels[i], labels[j], (float(simulated[i, j]), float(real[j, i])), margin)
         for i, j in np.argwhere(ours & theirs.T)
     ]
     alike = int((ours & theirs).sum())

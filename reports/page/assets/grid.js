@@ -1,7 +1,6 @@
 // Maps over a sweep's grid of points: the winner map, heatmaps and difference maps.
 "use strict";
 
-const TIE_COLOUR = "#d9dde2";
 const DIVERGING = [[0, "#b35806"], [0.25, "#f1b366"], [0.5, "#f7f7f7"], [0.75, "#7db8da"], [1, "#08519c"]];
 
 // The first two axes span a map. Menus choose a value of each further one.
@@ -56,37 +55,41 @@ class Grid {
   }
 }
 
-widgets.winners = (parent, { axes, settings, colours, tied, rates, seconds }) => {
+widgets.winners = (parent, { axes, settings, colours, objective, words, best, verdicts, leads, seconds }) => {
   const controls = parent.appendChild(element("div", { className: "controls" }));
-  const mode = menu(controls, "Colour by", ["best, with ties in grey", "fastest of those tied"], show);
+  const modes = ["best, where that is settled", "leader, settled or not", "fastest of those as good"];
+  const mode = menu(controls, "Colour by", modes, show);
   const grid = new Grid(axes, controls, show);
-  const plot = new Plot(parent);
+  const plot = new Plot(parent, show);
+  const having = (point, word) => settings.map((_, s) => s).filter((s) => words[verdicts[point][s]] === word);
+  const isOpen = (point) => having(point, "undecided").length > 0;
 
   function chosen(point) {
-    if (tied[point].length === 1) return tied[point][0];
-    if (mode.selectedIndex === 0) return -1;
-    const timed = tied[point].filter((setting) => seconds[setting][point] !== null);
-    return timed.sort((a, b) => seconds[a][point] - seconds[b][point])[0] ?? -1;
+    if (mode.selectedIndex === 0 && isOpen(point)) return -1;
+    if (mode.selectedIndex < 2) return best[point];
+    const timed = [best[point], ...having(point, "as good")].filter((setting) => seconds[setting][point] !== null);
+    return timed.sort((a, b) => seconds[a][point] - seconds[b][point])[0] ?? best[point];
   }
 
   function hover(point) {
-    const line = (s) => `${settings[s]}: ${percent(rates[s][point])}, ${written("time", seconds[s][point])}`;
-    const count = tied[point].length;
-    const lines = tied[point].slice(0, 8).map(line);
-    if (count > 8) lines.push(`and ${count - 8} more`);
-    const rivals = rates.filter((row) => row[point] !== null).length - 1;
-    const verdict = count > 1 ? `A tie of ${count}:` : rivals ? "Clear winner:" : "The only one that finished:";
-    return [grid.describe(point), verdict, ...lines].join("\n");
+    const gap = (s) => (leads[point][s] === null ? "" : ` (${signed(100 * leads[point][s])})`);
+    const lines = ["undecided", "as good", "worse"].flatMap((word) => {
+      const own = having(point, word);
+      const named = own.slice(0, 4).map((s) => `${word}: ${settings[s]}${gap(s)}`);
+      return own.length > 4 ? [...named, `${word}: ${own.length - 4} more`] : named;
+    });
+    const lead = isOpen(point) ? `Undecided: ${settings[best[point]]} leads` : `Best: ${settings[best[point]]}`;
+    return [grid.describe(point), lead, ...lines, `In brackets: points of ${objective}`].join("\n");
   }
 
   function show() {
     const points = grid.points();
-    const present = points.flat().filter((point) => point !== null && tied[point].length);
+    const present = points.flat().filter((point) => point !== null && best[point] >= 0);
     const shown = [...new Set(present.map(chosen))].sort((a, b) => a - b);
-    const colour = (setting) => (setting < 0 ? TIE_COLOUR : colours[setting]);
+    const colour = (setting) => (setting < 0 ? themed("open") : visible(colours[setting]));
     const cell = (point) => {
-      const count = tied[point].length;
-      return count ? { z: shown.indexOf(chosen(point)), text: count > 1 ? `${count}` : "", hover: hover(point) } : null;
+      const text = isOpen(point) ? "?" : `${having(point, "as good").length || ""}`;
+      return best[point] < 0 ? null : { z: shown.indexOf(chosen(point)), text, hover: hover(point) };
     };
     const bands = shown.flatMap((setting, i) => [i, i + 1].map((edge) => [edge / shown.length, colour(setting)]));
     const scale = { colorscale: bands, zmin: -0.5, zmax: shown.length - 0.5, showscale: false };
@@ -95,11 +98,15 @@ widgets.winners = (parent, { axes, settings, colours, tied, rates, seconds }) =>
     plot.show({
       traces: [{ ...grid.trace(points, cell, parent.clientWidth), ...scale }],
       layout,
-      legend: shown.map((s) => ({ glyph: "■", colour: colour(s), name: s < 0 ? "tie" : settings[s] })),
+      legend: shown.map((s) => ({ glyph: "■", colour: colour(s), name: s < 0 ? "undecided (?)" : settings[s] })),
     });
   }
   show();
 };
+
+function signed(value) {
+  return (value > 0 ? "+" : value < 0 ? "−" : "") + Math.abs(value).toFixed(Math.abs(value) < 0.1 && value ? 2 : 1);
+}
 
 // What is coloured by its logarithm needs ticks of its own on the colour bar.
 function logTicks(low, high, write) {
@@ -107,30 +114,37 @@ function logTicks(low, high, write) {
   return { tickvals: values.map(Math.log10), ticktext: values.map(write) };
 }
 
-widgets.heatmaps = (parent, { axes, settings, measures, first, second, limits, least, rough, states }) => {
+widgets.heatmaps = (parent, { axes, settings, views, measures, first, second, limits, least: leastOf, rough, states }) => {
   const controls = parent.appendChild(element("div", { className: "controls" }));
   const oneAxis = axes.length === 1; // then every setting is a row of one map
   const measureMenu = menu(controls, "Measure", measures.map((measure) => measure.label), show);
   const settingMenu = oneAxis ? null : menu(controls, "Setting", settings, show, first);
   const grid = new Grid(axes, controls, show);
-  const plot = new Plot(parent);
+  const readsMenu = menu(controls, "Reads", views, show);
+  const plot = new Plot(parent, show);
+  const valuesOf = (measure) => measure.values[readsMenu.selectedIndex];
   const versus = parent.appendChild(element("div", {}, element("h4", {}, "Difference")));
   const versusControls = versus.appendChild(element("div", { className: "controls" }));
   const rivalMenu = menu(versusControls, "Compared with", settings, show, oneAxis ? first : second);
   const caption = versus.appendChild(element("p", { className: "note" }));
-  const differencePlot = new Plot(versus);
+  const differencePlot = new Plot(versus, show);
 
-  function exceeds(measure, point, a, b) {
-    measure.bits ??= bytesOf(measure.differs);
-    const bit = (point * settings.length + a) * settings.length + b;
-    return Boolean(measure.bits[bit >> 3] & (128 >> (bit & 7)));
+  function verdictOn(measure, point, setting, rival) {
+    measure.bits ??= { worse: bytesOf(measure.worse), as_good: bytesOf(measure.as_good) };
+    const holds = (name, a, b) => {
+      const bit = (point * settings.length + a) * settings.length + b;
+      return measure.bits[name][bit >> 3] & (128 >> (bit & 7));
+    };
+    if (holds("worse", rival, setting)) return "better";
+    return holds("worse", setting, rival) ? "worse" : holds("as_good", setting, rival) ? "as good" : "undecided";
   }
 
   function reading(measure, setting, point) {
-    const value = measure.values[setting][point];
-    if (value === null) return states[setting][point] || "not measured";
+    const value = valuesOf(measure)[setting][point];
+    const isShort = limits[setting] && !readsMenu.selectedIndex;
+    if (value === null) return states[setting][point] || (isShort ? "it has only the first reads" : "not measured");
     let text = written(measure.kind, value);
-    if (measure.low) {
+    if (measure.low && !readsMenu.selectedIndex) {
       text += ` (95% interval ${percent(measure.low[setting][point])} to ${percent(measure.high[setting][point])})`;
     }
     return measure.kind === "time" && rough[setting][point] ? `${text} (too short to time)` : text;
@@ -148,16 +162,17 @@ widgets.heatmaps = (parent, { axes, settings, measures, first, second, limits, l
 
   function showValues(measure) {
     const timed = measure.kind === "time";
+    const least = leastOf[readsMenu.selectedIndex];
     const none = least / 3; // where 0 stands on a log scale
     const colour = (value) => {
       if (value === null || (timed && value <= 0)) return null;
       return timed || measure.logarithmic ? Math.log10(value || none) : value * measure.scale;
     };
-    let [zmin, zmax] = extent(measure.values.flat().map(colour)); // one scale for every setting
+    let [zmin, zmax] = extent(valuesOf(measure).flat().map(colour)); // one scale for every setting
     if (measure.logarithmic) [zmin, zmax] = [Math.log10(none), Math.max(zmax, Math.log10(Math.min(1, 10 * least)))];
     if (zmin === zmax) [zmin, zmax] = zmin > 0 || timed ? [zmin - 1, zmax] : [0, 1];
     const cell = (setting, point) => {
-      const value = measure.values[setting][point];
+      const value = valuesOf(measure)[setting][point];
       const mark = timed && rough[setting][point] ? "*" : "";
       const digits = () => {
         if (measure.logarithmic) return number(Number((100 * value).toPrecision(2)));
@@ -187,24 +202,19 @@ widgets.heatmaps = (parent, { axes, settings, measures, first, second, limits, l
     const rival = rivalMenu.selectedIndex;
     const timed = measure.kind === "time";
     const inPoints = measure.kind === "share";
-    const tested = Boolean(measure.differs);
+    const tested = Boolean(measure.worse);
     const cell = (setting, point) => {
-      const limit = Math.min(limits[setting] || Infinity, limits[rival] || Infinity);
-      const shared = measure.on_first_reads[limit];
-      const value = (side) => (shared && measure.values[side][point] !== null ? shared : measure.values)[side][point];
-      const [a, b] = [setting, rival].map(value);
-      const text = (side) => (shared ? `${written(measure.kind, value(side))} on the reads shared` : reading(measure, side, point));
-      const lines = [setting, rival].map((side) => `${settings[side]}: ${text(side)}`);
+      const [a, b] = [setting, rival].map((side) => valuesOf(measure)[side][point]);
+      const lines = [setting, rival].map((side) => `${settings[side]}: ${reading(measure, side, point)}`);
       if (a === null || b === null || (timed && !(a > 0 && b > 0))) {
         return { text: "×", hover: [grid.describe(point), ...lines].join("\n") };
       }
       const z = timed ? Math.log10(a / b) : (a - b) * measure.scale;
-      const clear = tested && (exceeds(measure, point, setting, rival) || exceeds(measure, point, rival, setting));
-      const signed = (z > 0 ? "+" : z < 0 ? "−" : "") + Math.abs(z).toFixed(Math.abs(z) < 0.1 && z ? 2 : 1);
-      const size = timed ? `${number(Number((a / b).toPrecision(2)))}×` : signed;
-      const verdict = tested ? (clear ? ", significant" : ", not significant") : "";
-      const summary = timed ? `Ratio: ${size}` : `Difference: ${size}${inPoints ? " points" : ""}${verdict}`;
-      return { z, text: (roomy() ? size : "") + (clear ? "•" : ""), hover: [grid.describe(point), ...lines, summary].join("\n") };
+      const verdict = tested && setting !== rival ? verdictOn(measure, point, setting, rival) : "";
+      const size = timed ? `${number(Number((a / b).toPrecision(2)))}×` : signed(z);
+      const summary = timed ? `Ratio: ${size}` : `Difference: ${size}${inPoints ? " points" : ""}${verdict && `, ${verdict}`}`;
+      const mark = { worse: "•", better: "•", undecided: "?" }[verdict] ?? "";
+      return { z, text: (roomy() ? size : "") + mark, hover: [grid.describe(point), ...lines, summary].join("\n") };
     };
     draw(differencePlot, cell, (values) => {
       const reach = Math.max(extent(values.map(Math.abs))[1], timed || measure.logarithmic ? 0.1 : 1);
@@ -212,13 +222,15 @@ widgets.heatmaps = (parent, { axes, settings, measures, first, second, limits, l
       const colorbar = { title: timed ? "Ratio of times" : `Difference${inPoints ? " (points)" : ""}`, ...ticks };
       return { colorscale: DIVERGING, reversescale: measure.direction < 0, zmin: -reach, zmax: reach, colorbar };
     });
-    const subject = oneAxis ? "the row's setting" : settings[settingMenu.selectedIndex];
+    const subject = oneAxis ? "a setting" : settings[settingMenu.selectedIndex];
     caption.textContent =
       `Blue where ${subject} does better than ${settings[rival]}, orange where it does worse. ` +
-      (tested ? "A dot marks a significant difference." : "These differences are not tested.");
+      (tested ? "A dot marks worse or better, a question mark undecided, and no mark as good, on all the reads that the two share." : "These differences are not tested.");
   }
 
-  function show() {
+  function show(event) {
+    const isShort = [settingMenu, rivalMenu].some((one) => one && event?.target === one && limits[one.selectedIndex]);
+    if (isShort) readsMenu.selectedIndex = views.length - 1;
     const measure = measures[measureMenu.selectedIndex];
     showValues(measure);
     versus.hidden = settings.length < 2 || measure.direction === 0;

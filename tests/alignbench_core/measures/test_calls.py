@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from alignbench_core.measures.alleles.definitions import ALLELES
+from alignbench_core.measures.calls.counting import assessed as assessed_rows
 from alignbench_core.measures.calls.definitions import CALL_F1
 from alignbench_core.measures.calls.haplotypes import Edit, agreeing
 from alignbench_core.measures.calls.judgement import judge
@@ -13,6 +14,7 @@ from alignbench_core.measures.calls.repeats import TILE, in_repeats
 from alignbench_core.measures.counts import Counts
 from alignbench_core.measures.declarations import Aligned, Known, Need
 from alignbench_core.measures.sums import UnitSums
+from alignbench_core.measures.verdicts import Terms
 from alignbench_core.sequences.hits import Hit, from_hits
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Reference
@@ -41,7 +43,7 @@ def truth_of(folder, records, assessed=None):
 def judged(folder, true, called, assessed=None):
     calls = variants_of(folder / "c", REFERENCE, *(f"c {one}" for one in called))
     table, unassessed = judge(REFERENCE, truth_of(folder, true, assessed), calls, 20)
-    rows = table.to_pylist()
+    rows = assessed_rows(table).to_pylist()
     marks = (r["outcome"] + "h" * r["by_haplotype"] + "g" * r["genotype_error"] for r in rows)
     return " ".join([*sorted(marks), *["?"] * unassessed])
 
@@ -159,9 +161,9 @@ def test_errors_that_cluster_neither_part_equal_settings_nor_narrow_the_interval
         sums = UnitSums([CALL_F1], np.full((2, 1), 10), False)
         for setting in (0, 1):
             sums.add_units(setting, clustered(rng, true, hard))
-        parted += sums.compare(CALL_F1, [0], [1]).significant
-        values.append(sums.ratio(CALL_F1, [0]).value)
-        intervals.append(sums.interval(CALL_F1, 0))
+        parted += Terms().compare(CALL_F1, sums.between(CALL_F1, [0], [1]), 1).is_clear
+        values.append(sums.ratio(CALL_F1, 0).value)
+        intervals.append(sums.estimate(CALL_F1, 0)[1])
     low, high = np.transpose(intervals)
     assert parted <= 0.07 * 300
     assert ((low < np.mean(values)) & (np.mean(values) < high)).mean() >= 0.92
@@ -200,9 +202,9 @@ def test_a_call_that_equals_a_true_record_is_never_false_at_an_edge(regions, tmp
     for edge in range(1, 60):
         truth = known_truth(target_regions(reference, regions.format(edge), 0), sample)
         table, unassessed = judge(reference, truth, calls, 0)
-        assert set(table["outcome"].to_pylist()) <= {"tp"}
-        assert len(table) + unassessed == len(records)
-        scored.add(len(table))
+        found = len(records) - unassessed
+        assert sorted(table["outcome"].to_pylist()) == ["tp"] * found + ["unassessed"] * unassessed
+        scored.add(found)
     assert scored >= {1, 2, 3, 4}
 
 

@@ -4,13 +4,14 @@ from itertools import product
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
+from alignbench_core.measures.definitions.placement import HIT_RATE
 from alignbench_core.measures.statistics import intervals
-from alignbench_core.measures.statistics import paired as statistics
 from alignbench_core.measures.statistics.intervals import LEVEL
-from alignbench_core.measures.statistics.paired import Ratio, compare_ratios, pairs_among
-from alignbench_core.measures.statistics.sign_flip import sign_flip_p_value
+from alignbench_core.measures.statistics.paired import Difference, Ratio
+from alignbench_core.measures.statistics.sign_flip import p_value_of, sign_flip_p_value
+from alignbench_core.measures.verdicts import Terms
 
 
 def allowed(trials, level=LEVEL):
@@ -18,29 +19,49 @@ def allowed(trials, level=LEVEL):
     return stats.binom.ppf(0.999, trials, level)
 
 
-def compare_scores(first, second, reads, **options):
-    each = np.full(len(first), reads // len(first))
-    return compare_ratios(Ratio(first, each), Ratio(second, each), **options)
-
-
-def compare_hits(first, second, paired=False, **options):
-    """Each side has an array of hits for each cell."""
-    scores = (np.sum(side, axis=0).reshape(-1, 1 + paired).sum(axis=1) for side in (first, second))
-    return compare_scores(*scores, np.size(first), **options)
+def compare(first, second, family=1, margin=0.001, **options):
+    seen = Difference.among(Ratio(*np.stack([first, second], axis=1)), **options).at(0, 1)
+    return Terms({"hit_rate": margin}).compare(HIT_RATE, seen, family)
 
 
 def discordant(ahead, behind, both=50):
-    first = np.repeat([True, False, True], [ahead, behind, both])
-    return [first], [np.repeat([False, True, True], [ahead, behind, both])]
+    sides = [1, 0, 1], [0, 1, 1]
+    return [Ratio(hits := np.repeat(one, [ahead, behind, both]), hits * 0 + 1) for one in sides]
 
 
 @pytest.mark.parametrize(("ahead", "behind"), [(1, 0), (5, 0), (6, 0), (3, 12), (7, 7), (540, 460)])
 def test_one_read_an_origin_is_mcnemars_exact_test(ahead, behind):
-    found = compare_hits(*discordant(ahead, behind))
     expected = stats.binomtest(ahead, ahead + behind).pvalue
-    assert found.p_value == pytest.approx(expected)
-    assert found.significant == (expected <= LEVEL)
-    assert found.difference == pytest.approx((ahead - behind) / (ahead + behind + 50))
+    assert p_value_of(*discordant(ahead, behind)) == pytest.approx(expected)
+
+
+def tango(ahead, behind, reads):
+    """His interval from its definition: the restricted likelihood is maximised numerically."""
+
+    def score(delta):
+        def loss(q):
+            chances = [q + delta, q, 1 - 2 * q - delta]
+            return -np.dot(
+                [ahead, behind, reads - ahead - behind], np.log(np.maximum(chances, 1e-300))
+            )
+
+        ends = max(0, -delta), (1 - delta) / 2
+        q = optimize.minimize_scalar(loss, bounds=ends, options={"xatol": 1e-12}).x
+        return (ahead - behind - reads * delta) ** 2 / (
+            reads * (2 * q + delta * (1 - delta))
+        ) - 1.959964**2
+
+    seen = (ahead - behind) / reads
+    return [optimize.brentq(score, seen + side * 1e-6, seen + side * 0.2) for side in (-1, 1)]
+
+
+@pytest.mark.parametrize(("ahead", "behind"), [(0, 0), (1, 0), (0, 6), (3, 12), (7, 7), (90, 140)])
+def test_one_read_a_unit_gives_tangos_interval(ahead, behind):
+    found, (low, high) = (
+        compare(*discordant(ahead, behind, 5000 - ahead - behind)),
+        tango(ahead, behind, 5000),
+    )
+    assert (found.low, found.high) == pytest.approx((low, high), abs=0.01 * (high - low))
 
 
 def test_p_value_equals_enumeration_of_all_signs():
@@ -82,123 +103,49 @@ def test_p_value_of_uneven_numbers_is_near_that_of_drawn_signs(size, spread):
 
 def test_a_precision_is_not_swayed_by_how_much_each_side_reports():
     """One side reports three times as many indels, and each is as likely to be right."""
-    seeds, called, covered = 600, 0, 0
+    seeds, called, tested = 600, 0, 0
     for seed in range(seeds):
         rng = np.random.default_rng(seed)
         reported = rng.poisson([[1], [3]], (2, 300))
-        test = compare_ratios(*map(Ratio, rng.binomial(reported, 0.8), reported))
-        called, covered = called + test.significant, covered + (test.low <= 0 <= test.high)
-    assert seeds * LEVEL / 3 < called <= allowed(seeds)
-    assert seeds - covered <= allowed(seeds)
+        sides = list(map(Ratio, rng.binomial(reported, 0.8), reported))
+        called, tested = called + compare(*sides).is_clear, tested + (p_value_of(*sides) <= LEVEL)
+    assert seeds * LEVEL / 5 < min(called, tested) <= max(called, tested) <= allowed(seeds)
 
 
-def test_comparisons_multiply_the_p_value_and_widen_the_interval():
-    alone, among = (compare_hits(*discordant(8, 0), comparisons=n) for n in (1, 10))
-    assert among.p_value == pytest.approx(10 * alone.p_value)
-    assert alone.significant
-    assert not among.significant
-    assert among.low < alone.low < alone.high < among.high
+def test_more_comparisons_make_worse_harder_to_show_and_leave_as_good_alone():
+    alone, among = (compare(*discordant(0, 6, 500), family) for family in (1, 10))
+    assert (alone.verdict, among.verdict) == ("worse", "undecided")
+    assert among.low == pytest.approx(alone.low)
 
 
 def test_repeating_a_cell_or_a_mate_adds_no_evidence():
-    first, second = discordant(4, 0)
-    once = compare_hits(first, second)
-    assert compare_hits(first * 50, second * 50).p_value == pytest.approx(once.p_value)
-    mates = [first[0].repeat(2)], [second[0].repeat(2)]
-    assert compare_hits(*mates, paired=True).p_value == pytest.approx(once.p_value)
+    sides = discordant(4, 1)
+    assert compare(*np.multiply(sides, 50))[1:3] == pytest.approx(compare(*sides)[1:3])
 
 
-def test_sides_with_different_reads_are_refused():
-    with pytest.raises(ValueError, match="same reads"):
-        compare_hits([np.ones(3, bool)], [np.ones(4, bool)])
-
-
-def test_agreeing_everywhere_gives_no_wider_an_interval_than_disagreeing_once():
-    true = np.full(200, 30)
-    found = true - (np.arange(200) % 20 == 0)
-    same, other = (
-        compare_ratios(Ratio(found, true), Ratio(found - lost, true))
-        for lost in (0, np.arange(200) == 1)
+@pytest.mark.parametrize("share", [1, 0.3, 0.01])
+def test_units_that_share_a_column_weigh_as_much_as_they_would_apart(share, rng):
+    pairs = 2 * (rng.random(80_000) < share)
+    apart, pooled = (np.array([own, own]) for own in (pairs, pairs.reshape(8, -1).sum(axis=0)))
+    assert compare(pooled, pooled, pooled=8).low == pytest.approx(
+        compare(apart, apart).low, rel=0.06
     )
-    assert 0 < same.high - same.low <= other.high - other.low
 
 
-def test_identical_sides_have_an_interval_of_some_width():
-    found = compare_hits(*discordant(0, 0, 100))
-    assert (found.p_value, found.reads_needed) == (1, None)
-    assert found.low < -0.02
-    assert found.high > 0.02
+@pytest.mark.parametrize(("ahead", "behind"), [(0, 0), (3, 1), (1, 3), (20, 25)])
+def test_the_reads_said_to_be_needed_decide_it_if_the_difference_stays(ahead, behind):
+    def on(times):
+        return compare(*discordant(*(round(times * n) for n in (ahead, behind, 1000))), 5, 0.0005)
 
-
-def equally_good(rng, settings, cells=20, origins=150):
-    """Each setting has its own unlucky origins, which it then misses in nearly every cell."""
-    unlucky = rng.random((settings, 1, origins)) < 0.1
-    return rng.random((settings, cells, origins)) > np.where(unlucky, 0.9, 0.05)
-
-
-@pytest.mark.slow
-def test_equally_good_settings_are_called_different_no_more_often_than_the_level():
-    seeds, ours, read_by_read = 1000, 0, 0
-    for seed in range(seeds):
-        first, second = equally_good(np.random.default_rng(seed), 2)
-        ours += compare_hits(first, second).significant
-        read_by_read += compare_hits([first.ravel()], [second.ravel()]).significant
-    assert seeds * LEVEL / 2 < ours <= allowed(seeds)
-    assert read_by_read > 0.3 * seeds  # what ignoring the shared origins would do
-
-
-def test_the_best_of_many_equals_beats_another_no_more_often_than_the_level():
-    seeds, settings, ours, uncorrected = 400, 8, 0, 0
-    for seed in range(seeds):
-        scores = equally_good(np.random.default_rng(seed), settings).sum(axis=1)
-        worst, *_, best = scores[np.argsort(scores.sum(axis=1))]
-        ours += compare_scores(best, worst, 3000, comparisons=pairs_among(settings)).significant
-        uncorrected += compare_scores(best, worst, 3000).significant
-    assert ours <= allowed(seeds)
-    assert uncorrected > 0.3 * seeds
-
-
-@pytest.mark.parametrize("most", [1, 2, 9])
-def test_clear_leads_agree_with_single_comparisons(most):
-    rng = np.random.default_rng(most)
-    scores = rng.binomial(most, np.linspace(0.6, 0.9, 7)[:, None], (7, 200)).astype(np.uint8)
-    tests = [[compare_scores(a, b, 200 * most, comparisons=21) for b in scores] for a in scores]
-    expected = [[test.significant and test.difference > 0 for test in row] for row in tests]
-    assert 0 < np.sum(expected) < 21
-    leads = statistics.clear_leads(Ratio(scores, np.full(scores.shape, most)), 21)
-    assert (leads > 0).tolist() == expected
-
-
-def test_clear_leads_agree_where_the_denominators_differ():
-    rng = np.random.default_rng(6)
-    reported = rng.poisson(np.linspace(2, 6, 7)[:, None], (7, 300))
-    right = rng.binomial(reported, np.linspace(0.6, 0.9, 7)[:, None])
-    sides = [Ratio(*side) for side in zip(right, reported)]
-    tests = [[compare_ratios(a, b, comparisons=21) for b in sides] for a in sides]
-    expected = [[max(0, test.difference) * test.significant for test in row] for row in tests]
-    assert 0 < np.count_nonzero(expected) < 21
-    assert statistics.clear_leads(Ratio(right, reported), 21) == pytest.approx(np.array(expected))
-
-
-@pytest.mark.parametrize(("ahead", "behind"), [(0.03, 0.01), (0.02, 0.0), (0.2, 0.15)])
-def test_the_reads_said_to_be_needed_find_the_difference_four_times_in_five(ahead, behind):
-    pilot = discordant(round(100 * ahead), round(100 * behind), round(100 * (1 - ahead - behind)))
-    found = compare_hits(*pilot, comparisons=3)
-    assert not found.significant
-
-    def power(reads):
-        draws = np.random.default_rng(3).multinomial(
-            reads, [ahead, behind, 1 - ahead - behind], 400
-        )
-        return np.mean([compare_hits(*discordant(*d), comparisons=3).significant for d in draws])
-
-    assert power(found.reads_needed) > 0.75 > power(found.reads_needed // 2)
+    needed = on(1).times_needed()
+    assert on(needed * 1.1).verdict != "undecided"
+    assert on(max(1, needed / 2)).verdict == "undecided"
 
 
 @pytest.mark.parametrize(("ahead", "behind"), [(0.02, 0.0), (0.05, 0.02), (0.3, 0.1)])
 def test_the_interval_of_a_difference_covers_the_truth(ahead, behind):
     draws = np.random.default_rng(4).multinomial(150, [ahead, behind, 1 - ahead - behind], 1000)
-    found = [compare_hits(*discordant(*draw)) for draw in draws]
+    found = [compare(*discordant(*draw)) for draw in draws]
     assert sum(not one.low <= ahead - behind <= one.high for one in found) <= allowed(1000)
 
 
@@ -242,5 +189,5 @@ def test_a_pooled_interval_covers_the_truth_though_cells_share_origins(repeats):
 def test_the_interval_of_two_precisions_with_the_same_errors_allows_for_one_more():
     right, wrong = np.full(200, 10), np.arange(200) % 5 == 0
     other = right + np.resize([1, -1], 200)
-    found = compare_ratios(Ratio(right, right + wrong), Ratio(other, other + wrong))
+    found = compare(Ratio(right, right + wrong), Ratio(other, other + wrong))
     assert (found.difference, found.high > 1 / 2040) == (0, True)

@@ -1,21 +1,23 @@
 """The answer of real sweeps: its rule, `objective`, `max_reads` and the clocks."""
 
 import json
+import re
 import tarfile
-from dataclasses import replace
 from itertools import islice
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import harness
+from alignbench_core.measures import table
 from alignbench_core.sequences import alphabet
 from aligners.base import Aligner
-from reports.analysis.findings import analyse, pareto_front
-from reports.analysis.results import Results
 from tests.harness.lab import cli, experiment, illumina, refused, sweep
 from tests.reports.test_report import text_of
-from tests.support import PACBIO_READS, need, random_dna
+from tests.support import PACBIO_READS, need
+
+KEYS = "dataset", "objective", "best", "fastest", "caveats", "settled", "command"
 
 
 def answers(folder):
@@ -35,7 +37,7 @@ def test_an_aligner_that_breaks_up_indels_is_not_offered(ecoli, tmp_path):
     assert cells["hit_rate"].max() - cells["hit_rate"].min() < 0.001
     assert cells["indel_recall"][:2].max() < cells["indel_recall"][2:].min() - 0.1
     (answer,) = answers(tmp_path)
-    assert list(answer) == ["dataset", "objective", "best", "fastest", "caveats"]
+    assert list(answer) == [*KEYS, "as_good", "worse", "undecided"]
     assert {answer["best"], answer["fastest"]} <= set(cells["setting"][2:])
     assert list(cells["io_seconds"].notna()) == [True, True, False, False]
     assert not any("reading FASTQ" in caveat for caveat in answer["caveats"])
@@ -75,41 +77,79 @@ def test_the_objective_decides_and_a_winner_that_is_behind_elsewhere_is_told(tmp
     sweep(path, None, "--set", "objective=identity", "--set", "scoring.min_mapq=1")
     (answer,) = answers(tmp_path)
     assert (answer["objective"], answer["best"], answer["fastest"]) == ("identity", bowtie, bowtie)
-    assert f"{bowtie} is clearly behind on hit rate" in answer["caveats"][0]
-
-
-@pytest.mark.peer
-@pytest.mark.parametrize(("copies", "indel_rate", "is_told"), [(2, 0, True), (1, 0.01, False)])
-def test_a_lead_that_comes_from_taking_the_first_copy_is_told(
-    copies, indel_rate, is_told, rng, tmp_path
-):
-    need("blastn")
-    repeat = random_dna(rng, 3000)
-    (tmp_path / "g.fa").write_text(f">c\n{(repeat + random_dna(rng, 500)) * copies}\n")
-    reads = illumina(reads=300, length=100, regions="c:1-3000", mismatch_shift=30)
-    path = experiment(
-        tmp_path, reads | {"indel_rate": indel_rate}, ["blastn", "bowtie"], reference="g.fa"
-    )
-    cells = sweep(path)[0]
-    (blastn, bowtie), (answer,) = cells["setting"], answers(tmp_path)
-    assert answer["best"] == blastn
-    assert cells["hit_rate"][0] > cells["hit_rate"][1] + 0.3
-    told = f"{blastn} beats {bowtie} on hit rate only in its choice among equally good copies"
-    assert any(told in caveat for caveat in answer["caveats"]) == is_told
-    assert (told in text_of(harness.report(tmp_path / "out"))) == is_told
+    assert f"{bowtie} is clearly behind on fair hit rate" in " ".join(answer["caveats"])
 
 
 @pytest.mark.slow
-def test_a_lead_on_the_objective_that_is_too_uncertain_to_win_is_told(tmp_path):
+def test_a_leader_gives_way_to_no_setting_that_is_not_shown_to_be_as_good(tmp_path):
     reads = illumina(reads=30, length=100, indel_rate=0.01)
     cells = sweep(experiment(tmp_path, reads, ["bowtie", "blasr"], objective="identity"))[0]
     (bowtie, blasr), (higher, lower) = cells["setting"], cells["identity"]
     (answer,) = answers(tmp_path)
-    assert (answer["best"], higher > lower) == (blasr, True)
-    told = (
-        f"{bowtie} is ahead of {blasr} on the objective, identity: {higher:.2%} against {lower:.2%}"
+    assert (answer["best"], answer["undecided"], higher > lower) == (bowtie, [blasr], True)
+
+
+@pytest.mark.slow
+def test_no_disagreement_in_300_reads_is_undecided(tmp_path):
+    twins = [{"aligner": "blasr", "name": name} for name in ("one", "other")]
+    cells = sweep(experiment(tmp_path, illumina(reads=300), twins))[0]
+    (answer,) = answers(tmp_path)
+    assert (answer["settled"], answer["as_good"], answer["worse"]) == (False, [], [])
+    assert {answer["best"], *answer["undecided"]} == set(cells["setting"])
+    assert answer["fastest"] == answer["best"]
+    assert "up to 1.3 points worse" in answer["caveats"][0]  # 1.96² of 300
+
+
+@pytest.mark.slow
+def test_each_rival_of_the_setting_in_use_gets_yes_no_or_undecided(tmp_path):
+    aligners = ["blasr", {"aligner": "blasr", "name": "twin"}, "bowtie"]
+    aligners.append({"aligner": "blasr", "name": "few", "max_reads": 20})
+    margins = {one.name: 0.02 for one in table.headline()}
+    reads = illumina(reads=1000, length=100, indel_rate=0.005)
+    path = experiment(tmp_path, reads, aligners, against="blasr", margins=margins)
+    printed = cli("sweep", path, "-o", tmp_path / "out", "-j", 1).out
+    blasr, twin, bowtie, few = pd.read_parquet(tmp_path / "out/results.parquet")["setting"]
+    (answer,) = answers(tmp_path)
+    assert (answer["against"], answer["settled"]) == (blasr, False)
+    assert (answer["as_good"], answer["worse"], answer["undecided"]) == ([twin], [bowtie], [few])
+    told = f"safe to switch from {blasr}?", f"Undecided: {few}", f"Yes: {twin}", f"No: {bowtie}"
+    assert sorted(told, key=printed.index) == list(told)
+    assert f"Undecided for {few}. Yes for {twin}. No for {bowtie}." in text_of(
+        tmp_path / "out/report.html"
     )
-    assert told in answer["caveats"][0]
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"against": "bwa"}, "fits several settings; choose 'bwa (built-in) gaps=false' or"),
+        ({"against": "minimap2"}, "no setting is 'minimap2'; choose 'bwa (built-in) gaps=false', "),
+        ({"margins": {"hit_rat": 0.01}}, "did you mean 'hit_rate'? The choices are hit_rate, "),
+        ({"margins": {"speed": 0.01}}, "base_accuracy"),
+        ({"margins": {"hit_rate": 5}}, "less than 1"),
+        ({"replicates": 0}, "replicates is 0"),
+    ],
+)
+def test_a_bad_key_of_the_answer_is_refused_with_the_choices(keys, words, tmp_path):
+    path = experiment(tmp_path, None, [{"aligner": "bwa", "gaps": [False, True]}, "blasr"], **keys)
+    message = refused("sweep", path, "-o", tmp_path / "out")
+    assert (f"{path}, line " in message, (tmp_path / "out").exists()) == (True, False)
+    assert words in message
+
+
+@pytest.mark.slow
+def test_contaminants_decide(tmp_path):
+    reads = illumina(reads=2000, length=100, mismatch_shift=30, contaminants=0.3)
+    eager = {"aligner": "sw", "min_score": 1}
+    cells = sweep(experiment(tmp_path, reads, [eager, "blasr"]))[0]
+    assert list(cells["fair_hit_rate"]) == [1, 1]
+    assert cells["false_mapping_rate"][0] > 0.5
+    margins = "margins={hit_rate: 0.01}"
+    printed = cli(
+        "sweep", tmp_path / "e.yaml", "-o", tmp_path / "out", "--no-report", "--set", margins
+    ).out
+    assert answers(tmp_path)[0]["worse"] == [cells["setting"][0]]
+    assert "is worse on false-mapping rate" in printed
 
 
 @pytest.mark.parametrize(
@@ -167,14 +207,30 @@ def test_max_reads_aligns_the_first_reads_and_is_compared_on_those(tmp_path):
 
 
 @pytest.mark.slow
-def test_lucky_first_reads_do_not_put_a_slower_twin_on_the_pareto_front(tmp_path):
-    twin = {"aligner": "blasr", "name": "few", "max_reads": 3}
-    sweep(experiment(tmp_path, illumina(reads=400, mismatch_shift=-5), ["blasr", twin]))
-    (findings,) = analyse(Results(tmp_path / "out"))
-    whole, few = findings.standings
-    assert whole.rate < 1
-    timed = [whole._replace(seconds=1.0), few._replace(seconds=2.0, rate=1.0)]
-    assert pareto_front(replace(findings, standings=timed)) == timed[:1]
+def test_easy_first_reads_flatter_no_setting_in_any_table_or_figure(tmp_path):
+    twin = {"aligner": "bowtie", "name": "few", "max_reads": 4}
+    reads = illumina(reads=400, mismatch_shift=[-1, 0], indel_rate=[0, 0.001])
+    printed = cli(
+        "sweep", experiment(tmp_path, reads, ["bowtie", twin]), "-o", tmp_path / "out"
+    ).out
+    cells, figures = pd.read_parquet(tmp_path / "out/results.parquet"), tmp_path / "out/figures"
+    whole, few = cells.groupby("setting")["fair_hit_rate"].mean()
+    assert few > whole + 0.02
+    assert f"≈{whole:.2%}" in printed
+    assert f"≈{whole:.2%}" in text_of(tmp_path / "out/report.html")
+    assert list(pd.read_csv(figures / "illumina-ranking.csv")["fair_hit_rate"]) == pytest.approx(
+        [whole] * 2
+    )
+    for name in ("miss-rate", "by-indel-rate", "mapq"):
+        assert list(pd.read_csv(figures / f"illumina-{name}.csv")["setting"].unique()) == [
+            cells["setting"][0]
+        ]
+        both = pd.read_csv(figures / f"illumina-{name}-first-reads.csv")
+        both = both[both["measure"] != "cpu_seconds_per_read"] if "measure" in both else both
+        first, second = (
+            own.drop(columns="setting").reset_index(drop=True) for _, own in both.groupby("setting")
+        )
+        pd.testing.assert_frame_equal(first, second)
 
 
 @pytest.mark.slow
@@ -189,7 +245,15 @@ def test_two_settings_come_with_the_reads_that_differ(tmp_path):
     assert list(listed["read"]) == list((first != second).nonzero()[0])
     text = text_of(out / "comparison.html")
     assert f"{len(listed)} in outcome" in text
-    assert "mismatches=2 is significantly more accurate" in text
+    fits = [np.isin(side, ["correct", "equivalent"]) for side in (first, second)]
+    wins = re.search(r"=0 does better on (\d+), and .*?=2 on (\d+)", text).groups()
+    assert (
+        0 < (fits[1] & ~fits[0]).sum() <= int(wins[1]) <= len(pd.read_csv(out / "comparison.csv"))
+    )
+    assert "is better on" in text
+    turned = text_of(harness.report(out, between=("=2", "=0")))
+    assert f"=2 does better on {wins[1]}, and bowtie (built-in) mismatches=0 on {wins[0]}" in turned
+    assert "Worse: against" in turned
 
 
 @pytest.mark.peer

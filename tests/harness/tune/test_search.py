@@ -23,9 +23,13 @@ def searched(folder, entry, performance, objective="hit_rate", **goal):
     return space.values(best.position), " ".join(warnings(search, best, fresh))
 
 
+def hits(rate, luck=0):
+    return {"hit_rate": rate + luck, "fair_hit_rate": rate}
+
+
 def slower_and_better(params):
     time = 1 + params.differences
-    return Performance({"hit_rate": params.differences / 10}, time, us_at_most=time)
+    return Performance(hits(params.differences / 10), time, us_at_most=time)
 
 
 @pytest.mark.parametrize(
@@ -40,23 +44,23 @@ def test_the_goal_decides_the_winner(goal, winner, tmp_path):
 
 def test_a_winner_at_a_limit_of_the_aligner_is_not_at_an_edge(tmp_path):
     entry = {"aligner": "bowtie", "mismatches": [0, 3]}
-    found = searched(tmp_path, entry, lambda own: Performance({"hit_rate": own.mismatches / 4}))
+    found = searched(tmp_path, entry, lambda own: Performance(hits(own.mismatches / 4)))
     assert found == ({"mismatches": 3}, "")
 
 
-@pytest.mark.parametrize(
-    ("objective", "recall", "words"),
-    [
-        ("hit_rate", 0, "The winner's junction recall is 0"),
-        ("hit_rate", 0.5, "make junction_recall or base_accuracy the objective"),
-        ("junction_recall", 0.5, None),
-    ],
-)
-def test_a_measure_that_can_disqualify_is_not_overlooked(objective, recall, words, tmp_path):
-    result = Performance({"hit_rate": 0.9, "junction_recall": recall, "junction_precision": 0})
+def test_luck_among_repeats_wins_no_search(tmp_path):
+    def lucky_or_better(params):
+        return Performance(hits(0.8) if params.gaps else hits(0.7, luck=0.2))
+
     entry = {"aligner": "bwa", "gaps": [False, True]}
-    said = searched(tmp_path, entry, lambda _: result, objective)[1]
-    assert words in said if words else not said
+    assert searched(tmp_path, entry, lucky_or_better)[0] == {"gaps": True}
+
+
+@pytest.mark.parametrize("f1", [0, 0.5])
+def test_a_winner_that_finds_no_junction_is_told_of(f1, tmp_path):
+    result = Performance(hits(0.9) | {"junction_f1": f1})
+    said = searched(tmp_path, {"aligner": "bwa", "gaps": [False, True]}, lambda _: result)[1]
+    assert said == "The winner's junction F1 is 0, and these reads need it." * (f1 == 0)
 
 
 @pytest.mark.parametrize("amount", [{"reads": 4000}, {"reads": None, "coverage": 4}])
