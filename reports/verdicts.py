@@ -95,6 +95,10 @@ def remedy(
     """What would settle some pairs, whose cells have so many reads."""
     times, test = max(needs, key=lambda need: need[0])
     unit, wider = test.measure.by, f"margins: {{{test.measure.plain.name}: …}}"
+    premise = "the differences stay as they are"
+    if math.isinf(times) and not test.is_clear:
+        times = test._replace(seen=test.seen._replace(estimate=0.0)).times_needed()
+        premise = "the settings are in truth equal"
     if math.isinf(times):
         return f"A difference lies too near its margin for more data to settle it. See {wider}."
     has_depth = dataset.values_of("coverage")[0] != "null" or not unit.is_sampled
@@ -107,7 +111,7 @@ def remedy(
     else:
         amount = f"{_rounded_up(times * dataset.replicates):,} replicates"
     return (
-        f"If the differences stay as they are, about {amount} would settle it. The hardest is "
+        f"If {premise}, about {amount} would settle it. The hardest is "
         f"{test.measure.words}: if {margin_text(test.margin)} points is too strict, set {wider}."
     )
 

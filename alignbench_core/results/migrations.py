@@ -89,8 +89,8 @@ def results(old: Json, cells: pa.Table) -> tuple[Json, pa.Table]:
         )
         labels = [a for a, b in zip(own["setting"], own["method"]) if anchors and b in anchors]
         dataset["barred"] = dict.fromkeys(labels, ANCHORED)
-    if "calling" in old and not about["objective"] and all(d["has_truth"] for d in old["datasets"]):
-        about["objective"] = "hit_rate"
+        has_purpose = dataset["has_truth"] and ("calling" in old or dataset["simulator"] == "rna")
+        dataset["objective"] = old.get("objective") or ("hit_rate" if has_purpose else None)
     about["weights"] = {name: other for name, other in _STAND_INS.items() if name not in rows}
 
     def numbers(column: str) -> pd.Series:
@@ -226,7 +226,6 @@ def baseline(old: Json) -> Json:
 
 def _about(old: Json) -> Json:
     return {
-        "objective": None,
         "margins": {},
         "remarks": [],
         "references": [old["reference"]],

@@ -75,8 +75,9 @@ def judge(
     """Compare every cell of the baseline, then list the cells that it lacks."""
     now = {cell.name: cell for cell in current}
     tests = max(1, sum(len(old.measures().keys() & gated) for old in baseline))
-    changes = [_compare(old, now.pop(old.name, None), header, gated, tests) for old in baseline]
-    return Verdict(name, (*changes, *map(_new, now.values())))
+    changes = [_compare(old, now.get(old.name), header, gated, tests) for old in baseline]
+    known = {old.name for old in baseline}
+    return Verdict(name, (*changes, *(_new(now[one]) for one in now if one not in known)))
 
 
 def failed(cell: Scored) -> CellChange:

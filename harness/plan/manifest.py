@@ -30,7 +30,6 @@ def manifest_of(plan: Plan, remarks: Sequence[Remark] = ()) -> Manifest:
         "name": plan.experiment.name,
         "seed": header.seed,
         "scoring": header.scoring.model_dump(),
-        "objective": header.objective,
         "margins": header.margins,
         "references": list(map(_reference, plan.references)),
         "versions": machine.versions(),
@@ -58,6 +57,7 @@ def _for_answer(plan: Plan, cells: Sequence[Cell]) -> dict[str, Any]:
     point, most = cells[0].point, cells[0].reads.shape.reads
     return {
         RESEMBLES: plan.resembles.get(point.dataset, []),
+        "objective": plan.experiment.header.objective,
         "against": plan.against.get(point.dataset),
         "most_reads": most if point.amount else None,
         "looks": len(sizes_up_to(most)) if point.amount else 1,

@@ -95,7 +95,7 @@ class Dataset:
     def __init__(
         self, description: dict[str, Any], cells: pd.DataFrame, results: "Results"
     ) -> None:
-        self.objective, self._results = results.about["objective"], results
+        self.objective, self._results = description["objective"], results
         self.name = str(description["name"])
         self.simulator = str(description["simulator"])
         self.paired = bool(description["paired"])

@@ -100,7 +100,8 @@ def _miss_views(findings: Findings, genome: ContigMap) -> list[View]:
     starts, filled = starts[reads > 0], reads > 0
     places = [f"from {genome.place(start)}" for start in starts.tolist()]
     layout = along_genome(findings, genome)
-    layout |= {"barmode": "stack", "height": 300, "yaxis": {"title": "Reads missed (%)"}}
+    upward = {"title": "Reads missed (%)", "rangemode": "nonnegative"}
+    layout |= {"barmode": "stack", "height": 300, "yaxis": upward}
     views = []
     for standing in findings.standings:
         counts, traces = by_bin[standing.setting][filled], []

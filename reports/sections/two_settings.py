@@ -45,7 +45,7 @@ def measure_table(
                 Value(verdict, test.lead, style=style_of(verdict)),
             ]
         )
-    ends = "Change (points)", "Interval", "Margin", f"{names[1]} is"
+    ends = "Change (points)", "Interval", "Margin", "Verdict"
     return Table(["Measure", *names, *ends], body)
 
 

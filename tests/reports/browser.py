@@ -10,6 +10,13 @@ from selenium.webdriver.support.wait import WebDriverWait
 from tests.support import need
 
 LAPTOP, PHONE = 1280, 390
+EVERY_CHOICE = """
+for (const menu of document.querySelectorAll("select"))
+  for (const choice of [menu.length - 1, 0]) {
+    menu.selectedIndex = choice;
+    menu.dispatchEvent(new Event("change"));
+  }
+"""
 
 
 @contextmanager
@@ -32,10 +39,14 @@ def chromium(downloads):
         yield driver
 
 
-def visit(driver, path, width=LAPTOP):
-    """Open a page on a screen so wide, and wait until all its charts are drawn."""
-    screen = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": False}
+def resize(driver, width, height=800):
+    screen = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
     driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+
+
+def visit(driver, path, width=LAPTOP, height=800):
+    """Open a page on a screen so wide, and wait until all its charts are drawn."""
+    resize(driver, width, height)
     driver.get("about:blank")
     driver.get_log("performance")
     driver.get(path.as_uri())

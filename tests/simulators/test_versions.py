@@ -74,7 +74,7 @@ def inputs_in(folder):
     named = simulate_files(illumina, params, reference, 2, folder / "n", "rnf", True)[0][0]
     long, fastq = {"reads": 60, "length": 600}, folder / "long.fq"
     write_fastq(fastq, "pacbio", reference, **long)
-    genes = {"reads": 60, "annotation": annotation_file(GENOME, 1)}
+    genes = {"reads": 60, "annotation": annotation_file(GENOME, 1), "hidden_junctions": 0}
     foreign = {"contaminants": 0.2, "contaminant_genome": strain}
     settings = {
         "illumina": [

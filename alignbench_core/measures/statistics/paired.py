@@ -59,8 +59,10 @@ class Difference(NamedTuple):
         variance = np.maximum(np.add.outer(own, own) - 2 * products, 0)
         # The share of empty columns tells how many of a filled one's units have anything to count.
         share = filled / d.shape[1]
-        within = pooled * (1 - (1 - share) ** (1 / pooled)) / share
-        sizes = np.array([totals / filled, np.sqrt((d * d).sum(axis=1) / filled)]) / within
+        chance = 1 - (1 - share) ** (1 / pooled)
+        within = pooled * chance / share
+        squared = within * (1 + (pooled - 1) * chance)
+        sizes = np.array([totals / filled / within, np.sqrt((d * d).sum(1) / filled / squared)])
         units = np.minimum(sizes, most_lost) / totals
         differences = np.subtract.outer(shares, shares)
         return cls(differences, variance, *(np.maximum.outer(one, one) for one in units))

@@ -109,7 +109,7 @@ class Plot {
 
   step(down, right) {
     const lines = this.lines();
-    if (!lines.length) return;
+    if (!lines.length) return this.readout.replaceChildren("The chart has no values.");
     const within = (index, list) => Math.max(0, Math.min(index, list.length - 1));
     const row = within(this.cursor[0] + down + (lines[within(this.cursor[0], lines)].length > 1 ? 0 : right), lines);
     this.cursor = [row, within(this.cursor[1] + right, lines[row])];

@@ -71,7 +71,9 @@ def test_a_new_measure_reaches_everything_with_nothing_aligned_again(swept):
     assert "Gaps in a read" in ranking
     assert f">{pooled:.3g}<" in ranking
     heatmaps = re.search(r'(?s)id="heatmaps".*?</section>', page)[0]
-    drawn = json.loads(re.search(r'"column":"gaps_per_read".*?"values":(\[\[.*?\]\])', heatmaps)[1])
+    drawn = json.loads(
+        re.search(r'"label":"Gaps in a read".*?"values":\[(\[\[.*?\]\])', heatmaps)[1]
+    )
     assert drawn[1] == pytest.approx(list(blasr["gaps_per_read"]), abs=1e-6)
     assert (folder / "figures/illumina-gaps-per-read.png").is_file()
     assert "gaps_per_read" in cli("list", "measures").out

@@ -176,7 +176,9 @@ def test_list_explains_every_parameter():
         for name in registry.own:
             listing = re.search(rf"^{registry.what}: {name}\b.*?\n\n", overview, re.M | re.S)[0]
             assert all(field in listing for field in registry.get(name).parameters.model_fields)
-    assert re.search(r"\nreads +auto +auto, a number.*\nmost_reads ", cli("list", "illumina").out)
+    assert re.search(
+        r"\nreads +auto +auto, a number.*\n.*\nmost_reads ", cli("list", "illumina").out
+    )
 
 
 def test_init_overwrites_nothing(tmp_path):

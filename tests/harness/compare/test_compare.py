@@ -10,6 +10,7 @@ import pytest
 
 import harness
 from alignbench_core.formats.join import pieces
+from alignbench_core.measures import table
 from harness.plan import planner as plan
 from tests.harness.lab import cli, refused
 from tests.reports.test_report import text_of
@@ -121,6 +122,25 @@ def test_files_of_one_name_are_told_apart_and_a_lone_filtered_one_is_doubted(tmp
     cells = harness.compare(paths, "g.fa", tmp_path / "out", jobs=1, report=False)
     assert list(cells["setting"]) == ["old/out", "new/out"]
     assert "every rate is too high" in (tmp_path / "out/answer.json").read_text()
+
+
+def test_files_that_are_known_to_lack_their_unmapped_reads_are_not_ranked(tmp_path):
+    (tmp_path / "bwa.sam").write_bytes(pysam.view("-h", "-F", "4", "bwa.sam").encode())
+    paths = [tmp_path / "bwa.sam", "bowtie2.sam"]
+    harness.compare(paths, "g.fa", tmp_path / "out", jobs=1, report=False)
+    (answer,) = json.loads((tmp_path / "out/answer.json").read_text())
+    assert (answer["best"], answer["settled"], answer["worse"]) == (None, False, [])
+    assert "every rate is too high" in answer["caveats"][0]
+    assert "No setting is ranked" in text_of(harness.report(tmp_path / "out"))
+
+
+def test_a_file_in_use_gets_an_answer_for_each_rival(tmp_path):
+    given = "bwa.bam", "bwa.sam", "bowtie2.sam", "--reference", "g.fa", "--truth", "r.truth.sam"
+    flags = ["-o", tmp_path, "-j", 1, "--no-report", "--against"]
+    margins = [word for one in table.headline() for word in ("--margin", f"{one.name}=0.2")]
+    assert "\n  Undecided: bwa.sam could be" in cli("compare", *given, *flags, "bwa.bam").out
+    assert "\n  Yes: bwa.sam is" in cli("compare", *given, *flags, "bwa.bam", *margins).out
+    assert "choose 'bwa.bam', " in refused("compare", *given, *flags, "star")
 
 
 @pytest.mark.parametrize(

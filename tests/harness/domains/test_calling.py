@@ -28,7 +28,7 @@ def swept(tmp_path_factory):
     need("bwa", "samtools")
     folder = tmp_path_factory.mktemp("calling")
     broken = {"aligner": "wave", "realign": False, "left_align": False}  # it breaks up indels
-    path = calling(folder, ["bwa-mem", broken], {"coverage": [12, 30]}, objective="call_f1")
+    path = calling(folder, ["bwa-mem", broken], {"coverage": [12, 30]})
     cli("simulate", "illumina", folder / "g.fa", "-o", folder / "s", *SIMULATE)
     return folder, harness.sweep(path, folder / "out", jobs=1)
 

@@ -92,10 +92,12 @@ def test_anchored_reads_give_hit_rates_and_calls_but_no_measure_of_bases(folder)
     (lost,) = set(cells["reads_without_origin"])
     assert 500 < lost < 800
     assert set(cells["reads"]) == {4000 - lost}
-    caveats = "\n".join(json.loads((output / "answer.json").read_text())[0]["caveats"])
+    (answer,) = json.loads((output / "answer.json").read_text())
+    caveats = "\n".join(answer["caveats"])
     assert f"{lost} of 4,000 reads ({lost / 4000:.1%}) could not be anchored" in caveats
     assert "-x sr and wave (built-in) place a read alike" in caveats
-    assert "favours wave (built-in):" in caveats
+    assert "wave (built-in) is not ranked: it anchored these reads" in caveats
+    assert (answer["best"], answer["undecided"]) == ("blasr (built-in)", ["wave (built-in)"])
     assert "own sample" not in caveats
 
     assert sweep(path, output)[2] == 0

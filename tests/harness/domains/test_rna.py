@@ -3,6 +3,7 @@
 import json
 import re
 import subprocess
+from statistics import harmonic_mean
 from typing import NamedTuple
 
 import pandas as pd
@@ -77,6 +78,8 @@ def test_counts_equal_those_of_a_separate_scorer(smut, cell):
     expected = rna.expected_results(rna.scored(smut.folder / "r.truth.sam", exported, smut.known))
     assert smut.cells.loc[cell, list(expected)].to_dict() == expected
     assert expected["junction_recall"] > 0.7
+    shares = expected["junction_recall"], expected["junction_precision"]
+    assert smut.cells["junction_f1"][cell] == pytest.approx(harmonic_mean(shares))
     assert smut.cells["confident_hit_rate"][cell] > 0.9
     rows = pd.read_parquet(smut.folder / "out/junctions.parquet").query(f"cell == {cell}")
     sums = rows.groupby("by")[["true", "found", "checked", "correct"]].sum()
@@ -131,13 +134,11 @@ def test_the_answer_is_not_an_aligner_that_only_clips(smut):
     (answer,) = json.loads((smut.folder / "out/answer.json").read_text())
     assert smut.cells["hit_rate"][5] > smut.cells["hit_rate"][2] + 0.002
     assert analyse(Results(smut.folder / "out"))[0].order[-2:] == [5, 6]
-    assert (answer["objective"], answer["best"][:4]) == ("hit_rate", "star")
+    assert (answer["objective"], answer["best"][:4]) == ("junction_f1", "star")
     assert smut.cells["setting"][6] == "bowtie (built-in) [unspliced baseline]"
     assert smut.cells["junction_recall"][5:].tolist() == [0, 0]
-    tie, unspliced, annotated = answer["caveats"][:3]
-    assert "a tie with star" in tie
-    assert "find no intron, and so rank last" in unspliced
-    assert "only for these transcripts" in annotated
+    assert set(smut.cells["setting"][5:]) <= set(answer["worse"])
+    assert any("find no intron" in caveat for caveat in answer["caveats"])
     assert not any(
         "CIGARs" in caveat and "junction" in caveat.lower() for caveat in answer["caveats"]
     )
@@ -182,6 +183,32 @@ def test_real_spike_in_reads_favour_no_splice_flank(tmp_path):
     assert (tmp_path / "out/figures/reads-junctions-by-overhang.png").exists()
 
 
+def test_the_annotation_gives_no_setting_a_lead_on_real_reads(tmp_path):
+    need("minimap2")
+    genome, genes = rna.spike_ins(tmp_path)
+    with pysam.AlignmentFile(SPIKE_INS / "sirv_e0_sorted.sam.gz") as file:
+        records = [record for record in file if not record.flag & 0x900][::100]
+    text = "".join(f">{one.query_name}\n{one.get_forward_sequence()}\n" for one in records)
+    (tmp_path / "reads.fa").write_text(text)
+    data = {"simulator": "file", "path": "reads.fa", "annotation": str(genes)}
+    entry = {"tool": "minimap2", "options": "-x splice", "annotation": [False, True]}
+    cells = sweep(experiment(tmp_path, data, [entry], reference=str(genome)))[0]
+    assert cells["annotated_junction_rate"][1] > cells["annotated_junction_rate"][0] + 0.02
+    (findings,) = analyse(Results(tmp_path / "out"))
+    assert "annotated_junction_rate" not in [one.name for one in findings.ranking.deciding]
+
+
+def test_the_intervals_of_one_draw_of_abundances_hold_for_others(tmp_path):
+    need("hisat2")
+    data = READS | {"reads": 6000, "expression_skew": 1, "hidden_junctions": 0.5}
+    cells = sweep(experiment(tmp_path, data, ["hisat2"], reference=GENOME, replicates=6))[0]
+    values, low, high = (cells[f"junction_recall{end}"] for end in ("", "_low", "_high"))
+    by_read = 2 * (values * (1 - values) / cells["true_junctions"]) ** 0.5
+    assert values.nunique() == 6
+    assert ((low < values.mean()) & (values.mean() < high)).sum() >= 5
+    assert (high - low > 3 * by_read).all()
+
+
 def test_an_own_tool_gets_the_annotation_where_there_is_one(tmp_path):
     need("minimap2")
     script = 'cat "${3:-/dev/null}" > "$0/seen-$#.gtf"; exec minimap2 -ax splice "$1" reads.fastq'
@@ -201,17 +228,20 @@ def test_the_gate_and_tune_go_by_junctions(tmp_path):
     need("hisat2")
     tools = {"mine": {"like": "hisat2"}}
     path = experiment(tmp_path, READS, ["mine"], reference=GENOME, tools=tools)
-    assert "holds every true junction" in cli("check", path, "--update", "-j", 1).err
+    assert "holds every true junction" not in cli("check", path, "--update", "-j", 1).err
+    told = cli("sweep", path, "--dry-run", "--set", "hidden_junctions=0")
+    assert "holds every true junction" in told.out + told.err
     tools["mine"]["options"] = "--max-intronlen 200"
     path = experiment(tmp_path, READS, ["mine"], reference=GENOME, tools=tools)
     assert "junction_recall in 1 cell" in cli("check", path, "-j", 1, code=1).out
 
     entry = {"tool": "hisat2", "annotation": False, "options": {"--max-intronlen": [100, 5000]}}
-    header = {"reference": GENOME, "objective": "junction_recall", "tune": {"trials": 2}}
+    header = {"reference": GENOME, "tune": {"trials": 2}}
     tuned = harness.tune(
         experiment(tmp_path, READS, [entry], **header), tmp_path / "t", jobs=1, report=False
     )
     assert "--max-intronlen 5000" in tuned.command
+    assert "junction_f1" in (tmp_path / "t/answer.json").read_text()
 
 
 def test_inventing_junctions_wins_nothing_where_the_reads_have_none(smut, tmp_path):
@@ -220,7 +250,7 @@ def test_inventing_junctions_wins_nothing_where_the_reads_have_none(smut, tmp_pa
     assert cells["checked_junctions"][0] > cells["checked_junctions"][1] == 0
     (findings,) = analyse(Results(tmp_path / "out"))
     assert not any(measure.special_needs for measure in findings.ranking.deciding)
-    assert not findings.ranking.baselines
+    assert not findings.ranking.unfit
 
 
 def planned(folder, data, aligners, overrides=None, **header):

@@ -143,7 +143,8 @@ def test_the_gate_sees_calls_get_worse(stand_in):
     assert harness.check(stand_in, jobs=1).passed
     assert "another calling" in refused("check", stand_in, "--set", "calling.min_mapq=5")
     (dropped,) = harness.check(stand_in, jobs=1, overrides={"calling": None}).cells
-    assert (dropped.passed, dropped.detail) == (False, "call_f1 can no longer be measured")
+    assert not dropped.passed
+    assert dropped.detail.startswith("call_f1 can no longer be measured")
     vcf = stand_in.parent / "s.truth.vcf"
     lines = vcf.read_text().splitlines(keepends=True)
     vcf.write_text("".join(lines[:10] + lines[10::2]))

@@ -145,6 +145,22 @@ def test_a_released_baseline_gates_the_hit_rate_and_says_what_it_leaves_out(tmp_
     assert "hit_rate fell" in cli("check", path, "-j", 1, code=1).out
 
 
+@pytest.mark.peer
+def test_a_released_baseline_gates_once_a_moved_default_is_written_out(tmp_path):
+    data = {"simulator": "rna", "hidden_junctions": 0, "reads": 1000}
+    genome = {"synthetic": {"length": 20_000, "genes": 3, "intron_length": 300}}
+    need("hisat2")
+    path = experiment(tmp_path, data, ["hisat2"], reference=genome)
+    cli("check", path, "--update", "-j", 1)
+    saved = path.with_suffix(".baseline.json")
+    old = json.loads(saved.read_text().replace("rna hidden_junctions=0 reads=1000", "rna"))
+    old["conditions"]["defaults"] = {"reads": 1000, "hidden_junctions": 0}
+    saved.write_text(json.dumps(old))
+    assert "passed (1 same)" in cli("check", path, "-j", 1).out
+    experiment(tmp_path, {"simulator": "rna"}, ["hisat2"], reference=genome)
+    assert "Add 'hidden_junctions: 0' to the data set 'rna'" in refused("check", path, "-j", 1)
+
+
 def test_a_named_measure_is_gated_and_damage_to_its_reads_is_noticed(tmp_path, monkeypatch):
     path = experiment(tmp_path, check={"measures": ["clipped_rate"]})
     assert "no cell has indel_recall" in refused(

@@ -21,12 +21,12 @@ from tests.harness.lab import cli, experiment, illumina, sweep
 from tests.variants import save_fasta
 
 OUTPUTS = {
-    ("InProcess", 1): "0cb69878fdcb7f62",
-    ("Tool", 1): "007ec31041cf6a15",
-    ("ComparedFile", 1): "9fc1cacca25fa69b",
+    ("InProcess", 1): "148a9b2f26bcdc77",
+    ("Tool", 1): "e78fd2c0f0b066fc",
+    ("ComparedFile", 1): "a6286289d80f966a",
     ("Caller", 1): "a54e932124d3baa3",
-    ("measurements", 1): "8a327164ec290037",
-    ("Judging", 1): "6ca5eaa1411e64bd",
+    ("measurements", 2): "b94d52798575ad37",
+    ("Judging", 2): "f6b3ff4919c556e6",
 }
 """After a change to a simulator's or an aligner's version, record these anew as they are."""
 
