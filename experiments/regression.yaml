@@ -45,5 +45,3 @@ aligners:
   - aligner: wave
     minimizer_window: 5
     datasets: long
-check:
-  tolerance: 0.005

@@ -1,5 +1,4 @@
 # STAR or HISAT2, and with which settings? It needs both, and minimap2. docs/rna.md explains it.
-objective: junction_recall
 reference:
   synthetic:
     length: 4000000

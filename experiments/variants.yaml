@@ -3,7 +3,6 @@
 name: variants
 reference: ecoli
 seed: 1
-objective: call_f1
 calling: bcftools
 datasets:
   - name: diploid

@@ -279,7 +279,7 @@ class Headline(NamedTuple):
     """A measure's part in the answer and the gate."""
 
     rank: int
-    """The first is the default objective, and the others settle ties in this order."""
+    """The first is the default objective, and the others decide in this order."""
     without_truth: bool = False
     """Whether it decides only where there is no other kind of headline measure."""
     beside: str | None = None

@@ -61,7 +61,7 @@ def shares() -> dict[str, Measure]:
 
 
 def headline(without_truth: bool = False) -> list[Measure]:
-    """The measures that decide the answer and the gate, in the order in which they settle ties."""
+    """The measures that decide the answer and the gate, in the order in which they do."""
     parts = {one: one.headline for one in measures() if one.headline}
     chosen = (one for one, part in parts.items() if part.without_truth == without_truth)
     return sorted(chosen, key=lambda one: parts[one].rank)

@@ -49,7 +49,7 @@ def is_seen(dataset: Dataset, measure: Measure) -> bool:
 
 
 def deciding(dataset: Dataset) -> list[Measure]:
-    """The measure to rank by, then those that settle ties."""
+    """The measure to rank by, then the others that decide."""
     plain = table.deciding(
         dataset.objective, partial(may_decide, dataset), partial(is_seen, dataset)
     )
