@@ -16,7 +16,7 @@ from reports.verdicts import hardest_test, how_much_worse, open_tests, reason, r
 NO_RESULT = "No cell of this data set finished."
 SAFE = {AS_GOOD: "yes", WORSE: "no", UNDECIDED: "undecided"}
 """Whether it is safe to switch to a setting with this verdict."""
-_MOST_TOLD = 8
+_MOST_TOLD, _WORSE_TOLD = 8, 3
 
 
 class Rival(NamedTuple):
@@ -60,12 +60,15 @@ class Answer(NamedTuple):
 
     def lines(self, *verdicts: str) -> list[str]:
         """A sentence for each of the leading rivals that have one of these verdicts."""
-        own = [one for one in self.rivals if one.verdict in verdicts]
-        told = own if self.against else own[:_MOST_TOLD]
-        heads = {key: f"{word.capitalize()}: " for key, word in SAFE.items()}
-        heads |= {} if self.against else {AS_GOOD: "", WORSE: ""}
-        lines = [f"{heads[one.verdict]}{one.label} {one.reason}." for one in told]
-        return lines + [f"The report has the other {len(own) - len(told):,}."] * (told != own)
+        lines = []
+        for verdict in verdicts:
+            own = [one for one in self.rivals if one.verdict == verdict]
+            most = _WORSE_TOLD if verdict == WORSE else _MOST_TOLD
+            told = own if self.against or len(own) == most + 1 else own[:most]
+            head = f"{SAFE[verdict].capitalize()}: " * bool(self.against or verdict == UNDECIDED)
+            lines += [f"{head}{one.label} {one.reason}." for one in told]
+            lines += [f"{len(own) - len(told):,} more settings are {verdict}."] * (told != own)
+        return lines
 
 
 def commands_of(dataset: Dataset, standing: Standing) -> list[str]:

@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from alignbench_core.measures.ranking import Ranking
 from alignbench_core.measures.verdicts import AS_GOOD, UNDECIDED, WORSE
 from alignbench_core.parameters import MAX_SEED
 from harness.experiment.recipes import with_seed
@@ -12,7 +11,7 @@ from harness.plan.planner import make_plan
 from harness.sweeping import Options, run_plan
 from harness.tune.bench import Performance, performances
 from harness.tune.space import Position, Space
-from reports.analysis.findings import analyse
+from reports.analysis.findings import Findings, analyse
 from reports.analysis.results import Results
 
 
@@ -21,7 +20,7 @@ class Confirmation(NamedTuple):
 
     winner: Performance
     defaults: Performance
-    rankings: dict[str, Ranking]
+    found: list[Findings]
     """By data set. The winner is setting 0 and the defaults setting 1, unless either failed."""
     command: str
     keys: list[str]
@@ -30,7 +29,7 @@ class Confirmation(NamedTuple):
     @property
     def verdict(self) -> str:
         """The winner's against the defaults, on all data sets."""
-        each = {one.verdict(0, 1) for one in self.rankings.values()}
+        each = {one.ranking.verdict(0, 1) for one in self.found}
         return WORSE if WORSE in each else AS_GOOD if each == {AS_GOOD} else UNDECIDED
 
 
@@ -57,6 +56,6 @@ def confirm(
     results = run_plan(plan, folder, options)
     winning, defaults = performances(results, 2)
     found = [] if winning.failure or defaults.failure else analyse(Results(folder, results))
-    rankings = {one.dataset.name: one.ranking for one in found if one.standings}
+    found = [one for one in found if one.standings]
     keys = results["alignment_key"].to_pylist()
-    return Confirmation(winning, defaults, rankings, results["command"][0].as_py(), keys)
+    return Confirmation(winning, defaults, found, results["command"][0].as_py(), keys)

@@ -5,13 +5,23 @@ from collections import Counter
 from collections.abc import Iterator
 
 from alignbench_core.measures import table
+from alignbench_core.measures.verdicts import UNDECIDED
 from harness.experiment.entries import describe
 from harness.experiment.validation import shown
 from harness.tune.bench import Performance
 from harness.tune.confirmation import Confirmation
 from harness.tune.search import Aim, Trial, TrialSearch
+from reports.analysis.findings import Findings
 from reports.text import percent, points
-from reports.verdicts import change_text, margin_text, verdict_word
+from reports.verdicts import (
+    change_text,
+    hardest_test,
+    how_much_worse,
+    margin_text,
+    open_tests,
+    remedy,
+    verdict_word,
+)
 
 _MOST_REASONS = 3
 
@@ -39,17 +49,27 @@ def summary(search: TrialSearch, best: Trial | None, fresh: Confirmation | None)
     yield f"  in the search:            {_measured(aim, best.measures[-1])}"
     yield f"  on fresh reads:           {_measured(aim, fresh.winner)}"
     yield f"  defaults, on those reads: {_measured(aim, fresh.defaults)}"
-    for name, ranking in fresh.rankings.items():
-        where = f", on {name}" * (len(fresh.rankings) > 1)
-        yield f"Against the defaults{where}: {ranking.verdict(0, 1)}"
-        for measure in ranking.deciding:
-            if test := ranking.compare(measure, 0, 1):
-                yield (
-                    f"  {measure.words}: {verdict_word(test)}, {points(test.difference)} points "
-                    f"({change_text(test)}; margin {margin_text(test.margin)})"
-                )
+    for findings in fresh.found:
+        yield from _verdicts(findings, f", on {findings.dataset.name}" * (len(fresh.found) > 1))
     yield from warnings(search, best, fresh)
     yield f"Command: {fresh.command}"
+
+
+def _verdicts(findings: Findings, where: str) -> Iterator[str]:
+    """Both ways: the defaults may be shown to be worse before the winner is shown to be as good."""
+    ranking = findings.ranking
+    own, theirs = ranking.verdict(0, 1), ranking.verdict(1, 0)
+    yield f"Against the winner{where}, the defaults are {theirs}. Against them, it is {own}:"
+    for measure in ranking.deciding:
+        if test := ranking.compare(measure, 0, 1):
+            yield (
+                f"  {measure.words}: {verdict_word(test)}, {points(test.difference)} points "
+                f"({change_text(test)}; margin {margin_text(test.margin)})"
+            )
+    if own == UNDECIDED and (tests := open_tests(ranking, 0, 1)):
+        reads, by_gene = int(ranking.sums.tiers[-1]), ranking.sums.by_gene
+        yield f"  It could be {how_much_worse(tests)}."
+        yield f"  {remedy(findings.dataset, [hardest_test(tests)], reads, by_gene)}"
 
 
 def sought(aim: Aim) -> str:

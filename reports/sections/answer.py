@@ -182,4 +182,5 @@ def _speed(findings: Findings, own: Answer) -> list[Block]:
         return [
             Text(f"{best.label} takes the least time{', though some times are rough' * rough}.")
         ]
-    return [Text(f"{quickest.label} is faster{_pace(quickest)}, but is not shown to be as good.")]
+    text = f"{quickest.label} is faster{_pace(quickest)}, but is not shown to be as good as"
+    return [Text(f"{text} {best.label}.")]

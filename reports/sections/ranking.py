@@ -153,7 +153,7 @@ def _headline(findings: Findings) -> Figure:
     panels = canvas.panels(figure, len(measures), columns, sharey=True)
     for panel, measure in zip(panels, measures):
         _estimates(panel, findings, measure)
-        panel.set_xlabel(units.axis_label(measure))
+        panel.set_xlabel(canvas.wrapped(units.axis_label(measure), 22))
         panel.xaxis.set_major_locator(MaxNLocator(3, min_n_ticks=3))
         panel.tick_params(axis="y", length=0)
     marks.label_rows(panels[0], _labels(findings))

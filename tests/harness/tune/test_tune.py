@@ -28,7 +28,7 @@ def test_it_finds_the_grids_best_confirms_it_on_fresh_reads_and_resumes(tmp_path
     assert found.met
     assert found.command == best
     assert "hit rate: better, +" in found.summary
-    assert f"Against the defaults: {found.verdict}" in found.summary
+    assert f"Against them, it is {found.verdict}" in found.summary
     fresh = reads_of(tmp_path / "tuned")
     assert len(set(fresh["true_start"]) & set(reads["true_start"])) < 64
     monkeypatch.setattr(InProcess, "run", None)
