@@ -12,6 +12,7 @@ from harness.api import plan_of
 from harness.run.runner import Runner
 from tests.harness.lab import cli, experiment, illumina, reads_of, refused, sweep
 from tests.reports.test_report import text_of
+from tests.support import PLASMODIUM, need
 
 AUTO = {"simulator": "illumina", "length": 100, "indel_rate": 0.005}
 RIVALS = ["blasr", {"aligner": "blasr", "name": "twin"}, "bowtie"]
@@ -93,6 +94,20 @@ def test_what_more_reads_cannot_settle_gets_none(tmp_path):
     cells = sweep(experiment(tmp_path, AUTO, aligners, tools={"broken": broken}), code=1)[0]
     assert list(cells["reads"]) == [2000, 1000, 1500]
     assert sorted(answer_in(tmp_path / "out")["undecided"]) == sorted(cells["setting"][1:])
+
+
+@pytest.mark.peer
+def test_no_two_seeds_give_settled_answers_that_contradict_each_other(tmp_path):
+    need("bwa", "bowtie2", "minimap2", PLASMODIUM)
+    tools, found = ["bwa-mem", "bowtie2", "minimap2"], []
+    path = experiment(tmp_path, {"simulator": "illumina"}, tools, reference=str(PLASMODIUM))
+    for seed in range(1, 21):
+        harness.sweep(path, tmp_path / "out", jobs=1, overrides={"seed": seed}, report=False)
+        found.append(answer_in(tmp_path / "out"))
+    settled = [one for one in found if one["settled"]]
+    good = {setting for one in settled for setting in (one["best"], *one["as_good"])}
+    assert len(settled) >= 18
+    assert not good & {setting for one in settled for setting in one["worse"]}
 
 
 @pytest.mark.parametrize(
