@@ -27,7 +27,7 @@ class Curves(NamedTuple):
     high: np.ndarray
     rough: np.ndarray
     reads: SameReads | None = None
-    """None if each setting is on its own reads, which its label then tells."""
+    """None for counts by class, which only the settings with the most reads have."""
 
     @property
     def drawn(self) -> np.ndarray:
@@ -101,9 +101,12 @@ def _intervals(
 def shares(
     findings: Findings, part: np.ndarray, whole: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """The arrays of `Curves` from two counts, of things that are taken to be independent."""
-    is_ranked = np.isin(np.arange(len(whole)), findings.order)[:, None]
-    trials = np.where(is_ranked & (whole > 0), whole, np.nan)
+    """The arrays of `Curves` from two counts, of things that are taken to be independent.
+
+    The counts are of whole cells, so a setting with fewer reads cannot stand beside the others.
+    """
+    is_shown = np.isin(np.arange(len(whole)), findings.with_most_reads)[:, None]
+    trials = np.where(is_shown & (whole > 0), whole, np.nan)
     # The places of a grid may all have the same variants or origins, so they count as one.
     places = len(np.unique(findings.dataset.spot_of[findings.dataset.common_points]))
     ends = wilson(part / trials, trials / places)

@@ -104,6 +104,12 @@ class Findings:
         views = [SameReads(whole), SameReads(first, is_first=True)][: len(tiers)]
         return [view for view in views if view.dataset.ok.any()]
 
+    @property
+    def with_most_reads(self) -> list[int]:
+        """Those of the ranked settings that no other outdoes in that."""
+        reach = self.tally.sums.reach
+        return [one for one in self.order if reach[one] == reach[self.order].max()]
+
     def look(self, setting: int) -> Look:
         return self.looks[self.dataset.settings[setting]]
 

@@ -18,7 +18,7 @@ from reports.domains.variant_lengths import counts_by_length
 from reports.output import Drawing
 from reports.page.blocks import Block, Section, chart
 from reports.page.charts import curves_view, grey_line
-from reports.page.common import by_dataset, by_setting, difference, measured, names
+from reports.page.common import by_dataset, by_setting, difference, left_out_note, measured, names
 from reports.style import GREY
 
 _BIAS = replace(ALT_FRACTION, name="alt_fraction_less_true", label="Aligned less true fraction")
@@ -84,4 +84,4 @@ def _reference_bias(findings: Findings) -> list[Block]:
         "As simulated": [measured(TRUE_ALT_FRACTION, share) for share in true],
         "Bias (points)": map(difference, aligned - true),
     }
-    return [chart(views), by_setting(names(findings, order), columns)]
+    return [chart(views), *left_out_note(findings), by_setting(names(findings, order), columns)]

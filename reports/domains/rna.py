@@ -23,7 +23,7 @@ from reports.domain import DomainReport
 from reports.output import Drawing, slug
 from reports.page.blocks import Block, Section, Table, Text
 from reports.page.charts import curves_charts
-from reports.page.common import by_dataset, by_setting, count, estimates, names
+from reports.page.common import by_dataset, by_setting, count, estimates, left_out_note, names
 from reports.text import MISSING, counted, listed
 
 
@@ -139,7 +139,7 @@ def _junctions(findings: Findings) -> list[Block]:
     shown = sorted(_by_class(findings), key=lambda curves: COLUMNS.index(curves.measure))
     for _, own in groupby(shown, key=lambda curves: curves.measure):
         blocks += curves_charts(findings, own)
-    return blocks
+    return blocks + left_out_note(findings) * bool(shown)
 
 
 def _totals(findings: Findings) -> Table:
@@ -147,9 +147,10 @@ def _totals(findings: Findings) -> Table:
     given = np.fmax.reduce(dataset.matrix("given_annotation"), axis=1)
     plain = [one for one in COLUMNS if dataset.has(one.name) and one is one.plain]
     told = [{0: "no", 1: "yes"}.get(one, MISSING) for one in given[order]]
+    reported = np.where(np.isin(order, findings.with_most_reads), _reported(dataset)[order], np.nan)
     return by_setting(
         names(findings, order),
         {"Given the annotation": told} if np.isfinite(given).any() else {},
-        {"Reported": map(count, _reported(dataset)[order])},
+        {"Reported": map(count, reported)},
         estimates(findings, [pooling.fair(dataset, one) for one in plain], order),
     )

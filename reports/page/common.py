@@ -13,7 +13,7 @@ from reports import units
 from reports.analysis import pooling
 from reports.analysis.findings import Findings
 from reports.page.blocks import Block, Heading, Name, Section, Table, Text, Value
-from reports.text import MISSING, ROUGH, interval_ends, points, value_text
+from reports.text import MISSING, ROUGH, interval_ends, listed, points, value_text
 from reports.verdicts import change_text, verdict_word
 
 Part = Callable[[Findings], list[Block]]
@@ -91,6 +91,15 @@ def times(findings: Findings, clock: Measure, settings: list[int]) -> TableColum
 
 def measured(measure: Measure, value: float, remark: str = "") -> Value:
     return Value(units.written(measure, value), value, remark)
+
+
+def left_out_note(findings: Findings) -> list[Block]:
+    """For charts by class."""
+    short = [one for one in findings.order if one not in findings.with_most_reads]
+    text = (
+        f"For having fewer reads, these are left out: {listed(findings.dataset.labels(short), 4)}."
+    )
+    return [Text(text, "note")] * bool(short)
 
 
 def count(value: float) -> Value:

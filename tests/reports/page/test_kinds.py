@@ -27,7 +27,8 @@ def rna(folder):
     need("hisat2")
     genome = {"synthetic": {"length": 100_000, "genes": 20, "intron_length": 300}}
     entry = {"tool": "hisat2", "annotation": [False, True]}
-    return experiment(folder, {"simulator": "rna", "reads": 600}, [entry], reference=genome)
+    few = {"tool": "hisat2", "name": "few", "max_reads": 100}
+    return experiment(folder, {"simulator": "rna", "reads": 600}, [entry, few], reference=genome)
 
 
 def long_reads(folder):
@@ -77,6 +78,13 @@ def test_it_draws_and_its_first_screen_has_the_answer(kind, screen, made, driver
     driver.execute_script(EVERY_CHOICE)
     assert driver.execute_script("return document.documentElement.scrollWidth") <= screen[0]
     assert console_errors(driver) == []
+
+
+def test_charts_by_class_have_only_settings_with_the_same_reads(made, driver):
+    visit(driver, made["rna"] / "report.html")
+    assert "left out: hisat2" in driver.find_element(By.ID, "junctions").text
+    drawn = pd.read_csv(made["rna"] / "figures/rna-junctions-by-overhang.csv")
+    assert set(drawn["setting"]) == set(pd.read_csv(made["rna"] / "results.csv")["setting"][:2])
 
 
 def test_false_and_missed_calls_are_listed_for_each_point(made, driver):
