@@ -11,7 +11,7 @@ from reports.analysis import pooling
 from reports.analysis.findings import Findings, Standing, by_speed
 from reports.analysis.results import Dataset, Results
 from reports.text import as_sentence, listed, merged
-from reports.verdicts import hardest_test, how_much_worse, open_tests, reason, remedy
+from reports.verdicts import hardest_test, open_tests, reason, remedy
 
 NO_RESULT = "No cell of this data set finished."
 SAFE = {AS_GOOD: "yes", WORSE: "no", UNDECIDED: "undecided"}
@@ -41,6 +41,8 @@ class Answer(NamedTuple):
     doubts: list[str] = []  # noqa: RUF012
     """How much worse the best could itself be, and what would settle the answer."""
     caveats: list[str] = []  # noqa: RUF012
+    price: str = ""
+    """A sentence on the headline measures on which the best is itself shown to be worse."""
 
     @property
     def against(self) -> str | None:
@@ -113,7 +115,9 @@ def answer_of(findings: Findings) -> Answer:
     rivals = sorted(rivals + unranked, key=lambda one: order.index(one.verdict))
     is_clear = UNDECIDED not in verdicts.values() and not unranked
     told = caveats.of_ranking(findings, equals)
-    return Answer(dataset, best, fastest, is_clear, rivals, _doubts(findings), told)
+    return Answer(
+        dataset, best, fastest, is_clear, rivals, _doubts(findings), told, caveats.price(findings)
+    )
 
 
 def _unranked(dataset: Dataset, ranked: list[int]) -> list[Rival]:
@@ -126,21 +130,27 @@ def _unranked(dataset: Dataset, ranked: list[int]) -> list[Rival]:
 
 def _doubts(findings: Findings) -> list[str]:
     dataset, ranking, reference = findings.dataset, findings.ranking, findings.reference
+    if dataset.against not in (None, reference):
+        return []
     others = [one for one in findings.order if one != reference]
     undecided = [one for one in others if ranking.verdict(one, reference) == UNDECIDED]
     doubts = []
-    if (
-        undecided
-        and dataset.against is None
-        and (tests := open_tests(ranking, reference, undecided[0]))
-    ):
+    if undecided and dataset.against is None and open_tests(ranking, reference, undecided[0]):
         best, rival = dataset.labels([reference, undecided[0]])
-        doubts.append(f"Against {rival}, {best} could itself be {how_much_worse(tests)}.")
-    open_pairs = {one: tests for one in undecided if (tests := open_tests(ranking, one, reference))}
+        doubts.append(f"Against {rival}, {best} itself {reason(ranking, reference, undecided[0])}.")
+    # No number of reads shows a setting to be as good on a measure that it lacks.
+    open_pairs = {
+        one: open_tests(ranking, one, reference)
+        for one in undecided
+        if all(ranking.compare(measure, one, reference) for measure in ranking.deciding)
+    }
     reach, most = ranking.sums.reach, len(ranking.sums.tiers) - 1
     if whole := [own for one, own in open_pairs.items() if min(reach[[one, reference]]) == most]:
         needs = [hardest_test(tests) for tests in whole[:_MOST_TOLD]]
-        doubts.append(remedy(dataset, needs, int(ranking.sums.tiers[-1]), ranking.sums.by_gene))
+        is_all = len(whole) == len(undecided) and len(findings.order) == len(dataset.settings)
+        what = "it" if is_all else "those that more data can settle"
+        reads, by_gene = int(ranking.sums.tiers[-1]), ranking.sums.by_gene
+        doubts.append(remedy(dataset, needs, reads, by_gene, what))
     if short := [one for one in (reference, *open_pairs) if open_pairs and reach[one] < most]:
         doubts.append(
             f"{listed(dataset.labels(short), 3)} aligned only the first reads of each cell; a "

@@ -151,19 +151,32 @@ def _displaced_leader(findings: Findings) -> Iterator[str]:
     yield f"{leader.label} is {lead} points ahead on {objective.words}, but {cause}."
 
 
-def _where_behind(findings: Findings) -> Iterator[str]:
-    """For each deciding measure, the first setting that the best is worse than."""
+def _behind(findings: Findings) -> Iterator[tuple[Measure, Standing, str]]:
+    """For each deciding measure, the first setting that the best is worse than, and by what."""
     ranking, (best, *others) = findings.ranking, findings.standings
     for measure in ranking.deciding:
         ahead = (one for one in others if ranking.tests(measure).worse[best.setting, one.setting])
         if rival := next(ahead, None):
-            ours, theirs = ranking.sums.shared(measure, best.setting, rival.setting)
-            worse = ranking.worse_on(rival.setting, best.setting)
-            price = f", though that is worse on {named(worse)}" * bool(worse)
-            yield (
-                f"{best.label} is clearly behind on {measure.words}: {written(measure, ours)} "
-                f"against {written(measure, theirs)} for {rival.label}{price}."
-            )
+            shared = ranking.sums.shared(measure, best.setting, rival.setting)
+            ours, theirs = (written(measure, value) for value in shared)
+            yield measure, rival, f"{ours} against {theirs} for {rival.label}"
+
+
+def price(findings: Findings) -> str:
+    """What must stand beside the choice itself."""
+    if not (behind := list(_behind(findings))):
+        return ""
+    (first, _, values), *others = behind
+    also = f", and on {listed([one.words for one, *_ in others], 3)}" * bool(others)
+    return f"But {findings.labels[0]} is itself worse on {first.words} ({values}){also}."
+
+
+def _where_behind(findings: Findings) -> Iterator[str]:
+    best = findings.standings[0]
+    for measure, rival, values in _behind(findings):
+        worse = findings.ranking.worse_on(rival.setting, best.setting)
+        though = f", though that is worse on {named(worse)}" * bool(worse)
+        yield f"{best.label} is clearly behind on {measure.words}: {values}{though}."
 
 
 def _on_speed(dataset: Dataset, equals: list[Standing]) -> Iterator[str]:

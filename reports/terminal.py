@@ -29,10 +29,13 @@ def _lines(answer: Answer, objective: str | None) -> list[str]:
     choice = f"the best is {best.label}" if answer.is_clear else f"undecided; {best.label} leads"
     choice += f"; faster and as good: {fastest.label}" if fastest and fastest is not best else ""
     lines = [*answer.lines(UNDECIDED), *answer.doubts, *answer.lines(AS_GOOD, WORSE)]
+    price = [answer.price] * bool(answer.price)
     head = f"{name}, ranked by {objective}: {choice}"
     if answer.against:
-        lines = [*lines, f"Ranked by {objective}: {choice}."]
+        lines = [*lines, f"Ranked by {objective}: {choice}.", *price]
         head = f"{name}: is it safe to switch from {answer.against}?"
+    else:
+        lines = [*price, *lines]
     lines += [f"Command: {line}".replace("\n", "\n    ") for line in answer.commands]
     return [head, *(f"  {line}" for line in (*lines, *answer.caveats))]
 

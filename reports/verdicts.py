@@ -90,7 +90,11 @@ def hardest_test(tests: Sequence[Comparison]) -> tuple[float, Comparison]:
 
 
 def remedy(
-    dataset: Dataset, needs: Sequence[tuple[float, Comparison]], reads: int, by_gene: bool
+    dataset: Dataset,
+    needs: Sequence[tuple[float, Comparison]],
+    reads: int,
+    by_gene: bool,
+    what: str = "it",
 ) -> str:
     """What would settle some pairs, whose cells have so many reads."""
     times, test = max(needs, key=lambda need: need[0])
@@ -111,7 +115,7 @@ def remedy(
     else:
         amount = f"{_rounded_up(times * dataset.replicates):,} replicates"
     return (
-        f"If {premise}, about {amount} would settle it. The hardest is "
+        f"If {premise}, about {amount} would settle {what}. The hardest is "
         f"{test.measure.words}: if {margin_text(test.margin)} points is too strict, set {wider}."
     )
 

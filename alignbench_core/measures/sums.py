@@ -148,7 +148,9 @@ class UnitSums:
             if ends and math.isfinite(difference.estimate):
                 test = Terms().compare(measure, difference, 1)
                 gaps = np.hypot(np.subtract(ends, other), np.subtract(test[1:3], test.difference))
-                value = other + test.difference
+                ours, theirs = self.shared(measure, setting, beside)
+                # One that is far behind shares little of the other's luck, and 0 stays 0.
+                value = ours + (other - theirs) * (2 * ours / theirs if 2 * ours < theirs else 1)
                 value, low, high = np.clip([value, value - gaps[0], value + gaps[1]], 0, 1).tolist()
                 return value, (low, high)
         tier = int(self.reach[setting]) if tier is None else tier

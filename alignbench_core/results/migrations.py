@@ -81,7 +81,7 @@ def results(old: Json, cells: pa.Table) -> tuple[Json, pa.Table]:
 
     rows = cells.to_pandas(integer_object_nulls=True)
     points = Counter(rows.drop_duplicates("point")["dataset"])
-    about = _about(old) | {"datasets": [_dataset(one, points) for one in old["datasets"]]}
+    about = _about(old) | {"datasets": [_dataset(one, points, old) for one in old["datasets"]]}
     for dataset in about["datasets"]:
         own, anchors = (
             rows[rows["dataset"] == dataset["name"]],
@@ -89,8 +89,6 @@ def results(old: Json, cells: pa.Table) -> tuple[Json, pa.Table]:
         )
         labels = [a for a, b in zip(own["setting"], own["method"]) if anchors and b in anchors]
         dataset["barred"] = dict.fromkeys(labels, ANCHORED)
-        has_purpose = dataset["has_truth"] and ("calling" in old or dataset["simulator"] == "rna")
-        dataset["objective"] = old.get("objective") or ("hit_rate" if has_purpose else None)
     about["weights"] = {name: other for name, other in _STAND_INS.items() if name not in rows}
 
     def numbers(column: str) -> pd.Series:
@@ -235,13 +233,16 @@ def _about(old: Json) -> Json:
     }
 
 
-def _dataset(old: Json, points: Mapping[str, int]) -> Json:
+def _dataset(old: Json, points: Mapping[str, int], about: Json) -> Json:
+    has_purpose = "calling" in about or old["simulator"] == "rna"
+    has_purpose &= old.get("has_truth", old["simulator"] != "file")
     parameters = dict(old.get("parameters") or {})
     values = parameters | {axis["column"]: "several" for axis in old["axes"]}
     is_earlier = has_earlier_reads(parameters.pop("edition", 1), old["simulator"], values)
     return {
         **{key: [] for key in ("resembles", "unset", "idle")},
         "references": [0] * points[old["name"]],
+        "objective": about.get("objective") or ("hit_rate" if has_purpose else None),
         "against": None,
         "most_reads": None,
         "looks": 1,

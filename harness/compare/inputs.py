@@ -132,7 +132,10 @@ def _labels(paths: Sequence[Path]) -> list[str]:
 
 
 def _aligners_command(commands: Sequence[str]) -> str:
-    return next((one for one in commands if not re.match(r"(\S*/)?samtools ", one)), "")
+    """With a line for each filter that followed it."""
+    own = next((one for one in commands if not re.match(r"(\S*/)?samtools ", one)), None)
+    filters = (one for one in commands if re.match(r"(\S*/)?samtools view.* -[bh]*[qfFeL]", one))
+    return "\n".join([own, *filters]) if own else ""
 
 
 def _open(path: Path, contigs: Contigs, is_truth: bool) -> sources.Source:

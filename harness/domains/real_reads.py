@@ -25,7 +25,7 @@ class RealReadsDomain(Domain):
 
     def barred(self, cells: Sequence[Cell]) -> dict[str, str]:
         anchors = {one.method for one in cells[0].point.simulator.anchors}
-        return {c.setting.label: ANCHORED for c in cells if c.setting.step.label() in anchors}
+        return {c.setting.label: ANCHORED for c in cells if c.setting.step.method() in anchors}
 
     def remarks(self, plan: Plan) -> Iterator[Remark]:
         for point, cells in plan.datasets():

@@ -49,6 +49,8 @@ class Point:
     """Counted from 0. The first has the experiment's seed."""
     amount: Amount | None = None
     """If its reads grow."""
+    is_unsized: bool = False
+    """Whether the file says nothing of how many reads it should have."""
     asked: Sequence[Mapping[str, Any]] = ()
     """If its simulator cannot deliver what the file asks for: each `given` that it stands for."""
     implied: Mapping[str, str] = field(default_factory=dict)
@@ -126,7 +128,8 @@ def points_of(header: Header, document: Document, folder: Path, problems: Proble
                         given = reference[1] | as_understood(values, params)
                         about = name, simulator, params, reference[0], given, keys, header.seed
                         implied = {"reads": AUTO} if amount else {}
-                        point = Point(*about, amount=amount, implied=implied)
+                        is_unsized = bool(amount and not amount.most_reads)
+                        point = Point(*about, amount=amount, is_unsized=is_unsized, implied=implied)
                         _add(_with_genes(point, document), distinct)
             copies = range(1 if simulator.is_real else header.replicates)
             points += [_replicate(one, copy) for one in distinct.values() for copy in copies]

@@ -18,7 +18,7 @@ from harness.explain.causes import cause_of, causes_with, errors_of
 from harness.explain.cells import Chosen, ExplainedSweep
 from harness.explain.domain import EXPLAINERS
 from harness.explain.layout import lay_out
-from harness.steps.aligning import taught
+from harness.steps.aligning import InProcess, taught
 from harness.steps.dot_plots import stages_of
 from harness.store.alignments import recorded_at
 from simulators.base import ReadSource
@@ -77,7 +77,8 @@ class OneRead:
         """Draw the read's seeds and alignments, if the aligner can show them. Returns where."""
         from reports.figures.dot_plot import dot_plot
 
-        index = None if self._step.external else self._index  # a tool's may take hours to build
+        # A tool's index may take hours to build, and a compared file has none.
+        index = self._index if isinstance(self._step, InProcess) else None
         if not (stages := stages_of(self._step.tracer, index, self._alone, self._step.params)):
             if path:
                 raise InputError(f"--plot: {self._step.label()} has no seeds to show")

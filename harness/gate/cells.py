@@ -11,8 +11,9 @@ import pyarrow as pa
 from alignbench_core.compiled.jit import Array
 from alignbench_core.measures import table
 from alignbench_core.measures.declarations import ORIGIN, AnyCount, Measure, Need
+from alignbench_core.measures.definitions.mapq import CONFIDENT_ERROR_RATE, CONFIDENT_HIT_RATE
 from alignbench_core.measures.definitions.placement import HIT_RATE
-from alignbench_core.measures.placement.outcomes import CORRECT, OUTCOMES
+from alignbench_core.measures.placement.outcomes import CORRECT, EQUIVALENT, OUTCOMES
 from alignbench_core.measures.statistics.paired import Ratio
 from alignbench_core.results.opening import read_results
 from harness.experiment.entries import describe
@@ -56,6 +57,17 @@ class Scored(NamedTuple):
         hits = Ratio(self.outcomes == CORRECT, self.outcomes != CONTAMINANT)
         return {HIT_RATE.name: hits, **self.ratios} if hits.denominator.any() else dict(self.ratios)
 
+    def measures_beside(self, other: "Scored") -> dict[str, Ratio]:
+        """With the fair measures of MAPQ: a read that either put in another copy is a guess."""
+        own, pair = self.measures(), (CONFIDENT_HIT_RATE, CONFIDENT_ERROR_RATE)
+        if all(one.name in own for one in pair) and len(self.outcomes) == len(other.outcomes):
+            lucky = own[CONFIDENT_HIT_RATE.name].numerator * (other.outcomes == EQUIVALENT)
+            for measure in pair:
+                part, whole = own[measure.name]
+                fair = Ratio(part.astype(int) - measure.direction * lucky.astype(int), whole)
+                own[table.fair_forms()[measure].name] = fair
+        return own
+
 
 def gated_measures(plan: Plan) -> list[str]:
     """Those of `check.measures`, or else the objective and the headline measures."""
@@ -76,7 +88,8 @@ def scored_cells(plan: Plan, results: pa.Table, folder: Path) -> list[Scored]:
         if not datasets[point.dataset]["has_truth"]:
             _require_measure_without_truth(plan, of_dataset.values(), point.dataset, gated)
     held = [*table.headline(), *gated]
-    held += filter(None, map(fair_form, held))
+    fair = table.fair_forms()  # those of MAPQ are not one cell's alone
+    held += [fair[one] for one in held if one in fair and Need.MAPQ not in one.needs]
     held = [one for one in dict.fromkeys(held) if one is not HIT_RATE]
     rows, cells = results.to_pylist(), []
     finished = [number for number, row in enumerate(rows) if row["status"] == "ok"]
@@ -100,11 +113,6 @@ def reads_name(point: Point, given: Mapping[str, Any]) -> str:
     """That of a point in a baseline."""
     replicate = {"replicate": point.replicate + 1} if point.replicate else {}
     return f"{point.dataset} {describe(dict(sorted(given.items())) | replicate)}".strip()
-
-
-def fair_form(measure: Measure) -> Measure | None:
-    """What the gate judges in its place. A measure of MAPQ has none that is one cell's alone."""
-    return None if Need.MAPQ in measure.needs else table.fair_forms().get(measure)
 
 
 def _require_measure_without_truth(

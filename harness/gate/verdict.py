@@ -13,7 +13,7 @@ from alignbench_core.measures.statistics.intervals import LEVEL
 from alignbench_core.measures.statistics.paired import Ratio
 from alignbench_core.measures.statistics.sign_flip import p_value_of
 from harness.experiment.schema import Header
-from harness.gate.cells import CONTAMINANT, Scored, fair_form
+from harness.gate.cells import CONTAMINANT, Scored
 from reports.text import p_text, percent, points
 
 _NAMES = (*OUTCOMES, "contaminant")
@@ -103,7 +103,7 @@ def _compare(
         return failed(new)
     if old.status != "ok":
         return _new(new)
-    were, are = old.measures(), new.measures()
+    were, are = old.measures_beside(new), new.measures_beside(old)
     sizes = (
         (were[name].numerator.size, one.numerator.size) for name, one in are.items() if name in were
     )
@@ -152,7 +152,7 @@ def _change(
         return MeasureChange(
             name, before, None, -before, False, f"{name} can no longer be measured"
         )
-    fair, after = fair_form(measure), are[name].value
+    fair, after = table.fair_forms().get(measure), are[name].value
     judged = fair.name if fair and fair.name in were and fair.name in are else name
     old, new = were[judged], are[judged]
     if not (change := new.value - old.value) and after == before:

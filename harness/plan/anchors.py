@@ -49,7 +49,7 @@ class Mapper(NamedTuple):
 
     @property
     def method(self) -> str:
-        return self.setting.step.label()
+        return self.setting.step.method()
 
     @property
     def key(self) -> str:

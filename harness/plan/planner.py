@@ -204,8 +204,8 @@ def _cells(
             if (limit := setting.max_reads) and limit < most:
                 paired = point.simulator.gives_pairs(reference, point.params, point.seed)
                 most = limit + (limit % 2 and paired)
-            elif point.amount and setting.step.is_slow and not (limit or point.amount.most_reads):
-                most = rounds.FIRST_READS
+            elif setting.step.is_slow and not limit and point.is_unsized:
+                most = min(most, rounds.FIRST_READS)
             refusal = setting.step.refusal(whole.longest, len(reference.genome.bases))
             covering = use._replace(covers_sample=bool(reads.sampling) and most == whole.reads)
             steps = [setting.step, *(() if refusal else (fit(s, covering) for s in later.values()))]

@@ -13,6 +13,7 @@ from harness.experiment.validation import shown
 from harness.plan.cells import Cell, Plan, Remark
 from harness.plan.domain import DOMAINS
 from harness.plan.feasibility import without_objective
+from harness.plan.rounds import FIRST_READS
 from reports.text import listed
 
 _WIDE_MARGIN = 0.1
@@ -88,12 +89,19 @@ def _on_amount(plan: Plan, first: Point, cells: Mapping[int, Cell]) -> Iterator[
     if is_given and entry.get(MOST_READS) is not None:
         text = f"{MOST_READS} has no effect in {name}: it needs reads: auto"
         yield Remark(text, (*first.keys, MOST_READS), cells)
+    reads = max(cell.size for cell in cells.values())
     is_called = any(len(cell.pipeline) > 1 and cell.reads.sampling for cell in cells.values())
     if first.simulator.is_endless and not is_given and is_called:
         depth = max(cell.reads.sampling.depth for cell in cells.values() if cell.reads.sampling)
         text = (
             f"the reads of {name} do not grow, since the depth decides the calls. They give "
             f"{depth:.2g}×; coverage sets another depth, and replicates gives more evidence"
+        )
+        yield Remark(text, first.keys, cells)
+    elif first.simulator.is_endless and not (is_given or first.amount) and reads > FIRST_READS:
+        text = (
+            f"the reads of {name} do not grow, since tools learn junctions from them. A cell has "
+            f"{reads:,}; reads sets another number, and replicates gives more evidence"
         )
         yield Remark(text, first.keys, cells)
     if header.replicates > 1 and first.simulator.is_real:

@@ -34,8 +34,10 @@ def most_reads(references: Mapping[Point, Reference]) -> dict[Point, int]:
 def fixed(references: Mapping[Point, Reference], grows: bool, calls: bool) -> Sequence[Point]:
     """The points, with a fixed count for those that must not grow.
 
-    More reads would change the depth that variants are called at, and so the question itself.
+    More reads would change the question itself: the depth that variants are called at, or that
+    from which tools learn junctions. Spliced reads therefore start at their limit.
     """
+    limits = most_reads(references)
 
     def with_count(point: Point) -> Point:
         if not point.amount:
@@ -46,6 +48,8 @@ def fixed(references: Mapping[Point, Reference], grows: bool, calls: bool) -> Se
             length = point.simulator.shape(*given).mean_length
             most = point.amount.most_reads or 5 * _USUAL_BASES / length
             return point.with_reads(2 * max(1, int(min(reads, most) / 2)))
+        if grows and point.annotation(references[point]):
+            return point.with_reads(limits[point])
         return point if grows else point.with_reads(int(min(FIRST_READS, most)) // 2 * 2)
 
     return list(map(with_count, references))

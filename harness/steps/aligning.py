@@ -45,6 +45,10 @@ class Aligning(Step):
     def label(self) -> str:
         """The method's name in results and figures."""
 
+    def method(self) -> str:
+        """Its name, or that of the bundled tool that it is only another build of."""
+        return self.label()
+
     @abstractmethod
     def command(self, given: Mapping[str, Any], paired: bool) -> str:
         """What to type to run it on one's own reads, with the parameters that were `given`."""

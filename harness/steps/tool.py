@@ -47,9 +47,14 @@ class Tool(Installed, Aligning):
     def __init__(self, name: str, definition: ToolDefinition, folder: Path) -> None:
         super().__init__(name, definition.with_annotation_for(None), folder)
         self._as_defined = definition
+        alike = (key for key, one in definition.bundled().items() if one.align == definition.align)
+        self._method = next(alike, name)
         self._annotation: Path | None = None
         """The folder of the one that it gets."""
         self.has_dna_preset = any("dna" in words.split() for words in definition.read_presets)
+
+    def method(self) -> str:
+        return self._method
 
     def fitted(self, use: Use) -> Self:
         (reference, kind, annotation, _), params, named = use, self.params, self._named_index

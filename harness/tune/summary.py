@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from alignbench_core.measures import table
-from alignbench_core.measures.verdicts import UNDECIDED
+from alignbench_core.measures.verdicts import UNDECIDED, WORSE
 from harness.experiment.entries import describe
 from harness.experiment.validation import shown
 from harness.tune.bench import Performance
@@ -69,7 +69,8 @@ def _verdicts(findings: Findings, where: str) -> Iterator[str]:
     if own == UNDECIDED and (tests := open_tests(ranking, 0, 1)):
         reads, by_gene = int(ranking.sums.tiers[-1]), ranking.sums.by_gene
         yield f"  It could be {how_much_worse(tests)}."
-        yield f"  {remedy(findings.dataset, [hardest_test(tests)], reads, by_gene)}"
+        if theirs != WORSE:
+            yield f"  {remedy(findings.dataset, [hardest_test(tests)], reads, by_gene)}"
 
 
 def sought(aim: Aim) -> str:

@@ -274,6 +274,9 @@ def verdicts(
 ) -> list[Block]:
     """The verdict on each change. The undecided come first, with what would settle them."""
     blocks: list[Block] = []
+    if all(sum(change.differing.counts) == 0 for change in found):
+        alike = f"These reads are aligned alike {both}; other reads may not be."
+        blocks.append(Text(alike, "lead"))
     for verdict in UNDECIDED, WORSE, AS_GOOD:
         own = [
             (at, one) for at, one in zip(where, found) if one.deciding and one.verdict == verdict
@@ -285,18 +288,21 @@ def verdicts(
                 template, verdict.capitalize(), names[0], place, names[1], _reason(change)
             )
             blocks.append(Text(text, "lead"))
-            if verdict == UNDECIDED and (tests := _open(change)):
-                reads = min(int(side.dataset.rows[side.setting].max()) for side in change[:2])
-                blocks.append(
-                    Text(remedy(change.new.dataset, [hardest_test(tests)], reads, change.by_gene))
-                )
         if (more := len(own) - _MOST_TOLD) > 0:
             blocks.append(Text(f"{verdict.capitalize()} too: {more:,} more, in the tables below."))
-    if all(sum(change.differing.counts) == 0 for change in found):
-        blocks.append(
-            Text(f"These reads are aligned alike {both}; other reads may not be.", "lead")
-        )
+        if verdict == UNDECIDED:
+            blocks += map(
+                Text, dict.fromkeys(filter(None, (_remedy(one) for _, one in own[:_MOST_TOLD])))
+            )
     return blocks or [Text("There is no measure to set them against each other by.", "lead")]
+
+
+def _remedy(change: Change) -> str | None:
+    if change.lacking or not (tests := _open(change)):
+        return None
+    reads = min(int(side.dataset.rows[side.setting].max()) for side in change[:2])
+    what = f"it for {change.new.dataset.name}"
+    return remedy(change.new.dataset, [hardest_test(tests)], reads, change.by_gene, what)
 
 
 def _open(change: Change) -> list[Comparison]:

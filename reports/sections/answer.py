@@ -62,6 +62,7 @@ def card(findings: Findings | None, own: Answer, title: str, beside: list[Text])
     blocks: list[Block] = [
         Text(_choice(findings, own), "choice"),
         Text(_certainty(findings, own)),
+        *[Text(own.price, "warning")] * bool(own.price),
         *map(Command, own.commands[:1]),
         *beside,
         table,
@@ -182,5 +183,5 @@ def _speed(findings: Findings, own: Answer) -> list[Block]:
         return [
             Text(f"{best.label} takes the least time{', though some times are rough' * rough}.")
         ]
-    text = f"{quickest.label} is faster{_pace(quickest)}, but is not shown to be as good as"
-    return [Text(f"{text} {best.label}.")]
+    faster = f"{quickest.label} is faster{_pace(quickest)}"
+    return [Text(f"{faster}, but is not shown to be as good as {best.label}.")]

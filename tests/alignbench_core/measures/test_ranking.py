@@ -105,6 +105,11 @@ def test_luck_on_few_reads_wins_nothing_and_shows_as_no_lead():
     assert found.estimate(HITS, 2)[0] == pytest.approx(found.value(HITS, 1))
 
 
+def test_a_setting_with_few_reads_that_finds_nothing_is_shown_with_nothing():
+    for few in range(20, 200, 20):
+        assert ranking_of([{}, {"recall": 0}], limits=[20_000, few]).estimate(INDELS, 1)[0] == 0
+
+
 def test_a_setting_that_lacks_a_measure_is_never_as_good():
     found = ranking_of([{"wrong": 0, "clipped": 0}] * 2, 100_000, lacks=[(0, BASES)])
     assert (found.best, found.verdict(0, 1), BASES in found.open_on(0, 1)) == (1, "undecided", True)

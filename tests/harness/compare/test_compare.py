@@ -79,6 +79,7 @@ def test_three_files_give_what_evaluate_gives_and_a_whole_result_folder(tmp_path
     assert f"{cells['pairs'][0]} pairs ({cells['reads'][0]:,} reads)" in text
     assert not any(words in text for words in ("too short to time", "CPU time", "fastest"))
     assert "missed" in cli("explain", tmp_path, "--cell", 1).out
+    assert "Reported" in cli("explain", tmp_path, "--cell", 1, "--read", 4).out
     with (
         pysam.AlignmentFile(harness.export(tmp_path, 0, tmp_path / "x.bam")) as ours,
         pysam.AlignmentFile("bwa.bam") as theirs,
@@ -131,6 +132,11 @@ def test_files_that_are_known_to_lack_their_unmapped_reads_are_not_ranked(tmp_pa
     (answer,) = json.loads((tmp_path / "out/answer.json").read_text())
     assert (answer["best"], answer["settled"], answer["worse"]) == (None, False, [])
     assert "every rate is too high" in answer["caveats"][0]
+    commands = pd.read_parquet(tmp_path / "out/results.parquet")["command"]
+    assert [line.split()[:2] for line in commands[0].splitlines()] == [
+        ["bwa", "mem"],
+        ["samtools", "view"],
+    ]
     assert "No setting is ranked" in text_of(harness.report(tmp_path / "out"))
 
 

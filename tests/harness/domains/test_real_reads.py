@@ -1,6 +1,7 @@
 """Anchored reads, and the check of a ranking against them. Reads of known origin stand in."""
 
 import json
+import re
 from html import unescape
 
 import numpy as np
@@ -104,6 +105,14 @@ def test_anchored_reads_give_hit_rates_and_calls_but_no_measure_of_bases(folder)
     assert "bowtie" in cli("explain", output, "--cell", 1).out
     cli("export", output, "--cell", 0, "-o", folder / "cell.sam")
     assert len([*pysam.AlignmentFile(str(folder / "cell.sam"))]) == 4000
+
+
+@pytest.mark.peer
+def test_an_anchor_under_another_name_is_not_ranked_either(folder):
+    need("minimap2", "bwa")
+    data, tools = real(anchors=["bwa-mem", "minimap2"]), {"mine": {"like": "minimap2"}}
+    path = made(folder, "renamed", data, ["mine", "bwa-aln", "blasr"], tools=tools)
+    assert re.search(r"does not rank mine \S+: ", cli("sweep", path, "--dry-run").err)
 
 
 def test_the_gate_works_on_them(folder):

@@ -72,6 +72,21 @@ def test_other_luck_among_repeats_fails_no_gate():
     assert "fell from 100.00% to 95.00% (0.00 points without luck" in change.detail
 
 
+@pytest.mark.parametrize(("was_sure", "passed"), [(True, True), (False, False)])
+def test_another_confident_guess_is_no_drop_but_new_confidence_in_a_guess_is(was_sure, passed):
+    def guessing(is_lucky, is_sure):
+        outcomes, every = np.where(is_lucky, CORRECT, EQUIVALENT), np.ones(READS, int)
+        hits, errors = (Ratio(is_sure * own * every, every) for own in (is_lucky, ~is_lucky))
+        return Scored("reads", "a", outcomes, dict(zip(gated, (hits, errors))))
+
+    gated, number = ["confident_hit_rate", "confident_error_rate"], np.arange(READS)
+    old, new = (
+        guessing(number % 2 == 0, was_sure),
+        guessing(number < 0 if was_sure else number >= 0, True),
+    )
+    assert judge("e", [old], [new], header(), gated).passed == passed
+
+
 def test_the_summary_counts_only_the_cells_that_failed():
     now = [cell("a", wrong_bases=10), cell("b", wrong_bases=30)]
     gate = header(tolerance={"base_accuracy": 0.02})

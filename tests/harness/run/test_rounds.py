@@ -129,6 +129,15 @@ def test_the_limit_follows_the_bases_and_spares_slow_methods(data, aligner, most
     assert {cell.most for cell in plan_of(path, {}, grows=False).cells} == {min(1000, most)}
 
 
+def test_spliced_reads_start_at_their_limit(tmp_path):
+    genome = {"synthetic": {"length": 20_000, "genes": 3, "intron_length": 300}}
+    path = experiment(tmp_path, {"simulator": "rna"}, ["blasr", "sw"], reference=genome)
+    assert [cell.size for cell in plan_of(path, {}).cells] == [512_000, 1000]
+    assert [cell.size for cell in plan_of(path, {"most_reads": 5000}).cells] == [5000, 5000]
+    assert [cell.size for cell in plan_of(path, {}, grows=False).cells] == [1000, 1000]
+    assert "since tools learn junctions" in cli("sweep", path, "--dry-run").err
+
+
 @pytest.mark.parametrize(
     ("data", "words"),
     [
