@@ -148,7 +148,7 @@ def _doubts(findings: Findings) -> list[str]:
     if whole := [own for one, own in open_pairs.items() if min(reach[[one, reference]]) == most]:
         needs = [hardest_test(tests) for tests in whole[:_MOST_TOLD]]
         is_all = len(whole) == len(undecided) and len(findings.order) == len(dataset.settings)
-        what = "it" if is_all else "those that more data can settle"
+        what = "it" if is_all else "what more data can"
         reads, by_gene = int(ranking.sums.tiers[-1]), ranking.sums.by_gene
         doubts.append(remedy(dataset, needs, reads, by_gene, what))
     if short := [one for one in (reference, *open_pairs) if open_pairs and reach[one] < most]:

@@ -12,7 +12,7 @@ from reports.analysis.results import Results
 from reports.answer import answer_json, answers_of
 from reports.domain import DOMAINS
 from reports.output import Output, fingerprint
-from reports.terminal import terminal_json
+from reports.terminal import is_current, terminal_json
 
 REPORT = "report.html"
 COMPARISON = "comparison.html"
@@ -68,8 +68,9 @@ def _build_comparison(folder: Path, beside: Path | None, between: tuple[str, str
 
 
 def write_answer(folder: Path) -> None:
-    """Write answer.json alone, unless it is there: new results take the old one away."""
-    if not all((folder / name).exists() for name in (ANSWER, TERMINAL)):
+    """Write answer.json alone, unless it is up to date: new results take the old one away."""
+    is_there = all((folder / name).exists() for name in (ANSWER, TERMINAL))
+    if not (is_there and is_current((folder / TERMINAL).read_bytes())):
         found = analyse(results := Results(folder))
         write_bytes(folder / TERMINAL, terminal_json(found, answers := answers_of(results, found)))
         write_bytes(folder / ANSWER, answer_json(results, answers))

@@ -4,6 +4,7 @@ import json
 from typing import Any
 
 from alignbench_core.measures.verdicts import AS_GOOD, UNDECIDED, WORSE
+from alignbench_core.storage.hashes import source_digest
 from reports.analysis import pooling
 from reports.analysis.findings import Findings
 from reports.answer import Answer
@@ -19,7 +20,12 @@ def terminal_json(found: list[Findings], answers: list[Answer]) -> bytes:
     tables = [_table(one, by_name[one.dataset.name]) for one in found if one.standings]
     objectives = {one.dataset.name: one.objective.words for one in found}
     lines = [line for one in answers for line in _lines(one, objectives.get(one.dataset.name))]
-    return json.dumps({"tables": tables, "lines": lines}).encode()
+    return json.dumps({"tables": tables, "lines": lines, "code": source_digest(__name__)}).encode()
+
+
+def is_current(kept: bytes) -> bool:
+    """Whether this code worked it out. An upgrade may change the rule and no table."""
+    return source_digest(__name__).encode() in kept
 
 
 def _lines(answer: Answer, objective: str | None) -> list[str]:

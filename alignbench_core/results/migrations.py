@@ -167,7 +167,7 @@ def manifest(old: Json) -> Json:
 
     return {
         "about": _about(old["about"]) | {"format_version": FORMAT_VERSION},
-        "datasets": [_dataset(one, points) for one in old["datasets"]],
+        "datasets": [_dataset(one, points, old["about"]) for one in old["datasets"]],
         "points": list(map(point_of, old["points"])),
         "settings": [{"has_annotation": None, **one} for one in old["settings"]],
         "cells": [cell_of(*cell) for cell in old["cells"]],

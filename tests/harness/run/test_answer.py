@@ -138,6 +138,14 @@ def test_a_bad_key_of_the_answer_is_refused_with_the_choices(keys, words, tmp_pa
 
 
 @pytest.mark.slow
+def test_an_upgrade_works_out_the_answer_again(tmp_path, monkeypatch):
+    sweep(path := experiment(tmp_path))
+    (tmp_path / "out/answer.json").write_text("[]")
+    monkeypatch.setattr("reports.terminal.source_digest", lambda _: "a later version")
+    assert (sweep(path)[2], len(answers(tmp_path))) == (0, 1)
+
+
+@pytest.mark.slow
 def test_contaminants_decide(tmp_path):
     reads = illumina(reads=2000, length=100, mismatch_shift=30, contaminants=0.3)
     eager = {"aligner": "sw", "min_score": 1}
