@@ -18,7 +18,8 @@ def test_scoring(genomes, bench):
     run(f"minimap2 -ax sr -o scored.sam genome.fa {stem}.fastq", genome.folder)
     scored = genome.score("scored.sam", stem)
     lacking = [one.name for one in headline() if scored.get(one.name, 0) is None]
-    assert (scored["reads"], lacking) == (count, ["junction_recall", "junction_precision"])
+    expected = ["junction_f1", "false_mapping_rate", "junction_recall", "junction_precision"]
+    assert (scored["reads"], lacking) == (count, expected)
     (seconds,) = bench.medians(lambda: cpu_in_process(lambda: genome.score("scored.sam", stem)))
     bench.figure(
         "evaluate: minimap2's SAM",
