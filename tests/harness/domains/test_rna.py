@@ -156,13 +156,18 @@ def test_explain_accounts_for_every_junction(smut):
         assert "intron: the read crosses" in cli("explain", smut.folder / "out", "--cell", 6).out
 
 
+def write_spike_in_reads(path, step):
+    with pysam.AlignmentFile(SPIKE_INS / "sirv_e0_sorted.sam.gz") as file:
+        records = [record for record in file if not record.flag & 0x900][::step]
+    path.write_text(
+        "".join(f">{one.query_name}\n{one.get_forward_sequence()}\n" for one in records)
+    )
+
+
 def test_real_spike_in_reads_favour_no_splice_flank(tmp_path):
     need("minimap2")
     genome, genes = rna.spike_ins(tmp_path)
-    with pysam.AlignmentFile(SPIKE_INS / "sirv_e0_sorted.sam.gz") as file:
-        records = [record for record in file if not record.flag & 0x900][::56]
-    text = "".join(f">{one.query_name}\n{one.get_forward_sequence()}\n" for one in records)
-    (tmp_path / "reads.fa").write_text(text)
+    write_spike_in_reads(tmp_path / "reads.fa", 56)
     options = {"plain": [], "no-flank": ["--splice-flank=no"]}
     for name, own in options.items():
         aligned = run("minimap2", "-ax", "splice", *own, genome, "reads.fa", folder=tmp_path)
@@ -186,10 +191,7 @@ def test_real_spike_in_reads_favour_no_splice_flank(tmp_path):
 def test_the_annotation_gives_no_setting_a_lead_on_real_reads(tmp_path):
     need("minimap2")
     genome, genes = rna.spike_ins(tmp_path)
-    with pysam.AlignmentFile(SPIKE_INS / "sirv_e0_sorted.sam.gz") as file:
-        records = [record for record in file if not record.flag & 0x900][::100]
-    text = "".join(f">{one.query_name}\n{one.get_forward_sequence()}\n" for one in records)
-    (tmp_path / "reads.fa").write_text(text)
+    write_spike_in_reads(tmp_path / "reads.fa", 100)
     data = {"simulator": "file", "path": "reads.fa", "annotation": str(genes)}
     entry = {"tool": "minimap2", "options": "-x splice", "annotation": [False, True]}
     cells = sweep(experiment(tmp_path, data, [entry], reference=str(genome)))[0]
