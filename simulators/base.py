@@ -5,6 +5,9 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
+import numpy as np
+
+from alignbench_core.compiled.jit import Ints
 from alignbench_core.formats.text.ascii import numbered_names
 from alignbench_core.parameters import Parameters
 from alignbench_core.sequences.alignments import Alignments
@@ -53,6 +56,10 @@ class ReadSource(ABC):
     def names(self, first: int, count: int) -> Names:
         """The names of those reads, which no aligner is shown. Mates share a name."""
         return numbered_names(first, count, self.paired)
+
+    def copies(self, first: int, count: int) -> Ints:
+        """For each of those reads, how many fragments just before its own are the same molecule."""
+        return np.zeros(count, np.int64)
 
     def variants(self) -> TrueVariants:
         """Those of the sample. It is asked for only where the simulator has a `sampling`."""

@@ -36,6 +36,8 @@ class Purpose(IntEnum):
     JUNK = 18
     GC_BIAS = 19
     PLANTING = 20
+    DUPLICATE = 21
+    POLYMERASE = 22
 
 
 def draws(streams: int | Ints, numbers: int | Ints) -> Ints:

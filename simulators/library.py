@@ -33,10 +33,13 @@ from simulators.sequencing.adapters import TRIMMED
 from simulators.sequencing.artefacts import ChimeraParts, junk_molecules
 from simulators.sequencing.instrument import Instrument
 from simulators.sequencing.molecules import Preparation
+from simulators.sequencing.pcr import copy_numbers
 
 _NEEDS_CONTAMINANTS = OnlyIf(lambda own: own.contaminants, "it needs a share of contaminants")
 _PLAIN = Preparation()
 _FEW_SHALLOW = 0.05
+_NO_READ = 1 << 62
+"""The number of a stream that is no read's."""
 
 
 class Library(Parameters):
@@ -203,13 +206,32 @@ class SimulatedReads(ReadSource):
     def _reads_like_own(self, streams: Ints, foreign: Template | None) -> ReadBatch:
         """Reads of the same lengths and qualities: from another genome, or else with any bases."""
 
-    def batch(self, first: int, count: int) -> Batch:
-        self._check_batch(first, count)
-        streams = draws(self._stream, np.arange(first, first + count))
-        if not self._foreign:
-            return Batch(*self._own_reads(streams))
+    def copies(self, first: int, count: int) -> Ints:
+        mates, share = 1 + self.paired, self._instrument.preparation.duplicates
+        if not share:
+            return super().copies(first, count)
+        stream = substream(self._stream, _NO_READ)
+        return np.repeat(copy_numbers(stream, first // mates, count // mates, share), mates)
 
+    def batch(self, first: int, count: int) -> Batch:
+        """A batch that begins among the copies of a fragment is made from its original on."""
+        self._check_batch(first, count)
         mates = 1 + self.paired
+        early = mates * int(self.copies(first, mates)[0])
+        numbers = np.arange(first - early, first + count)
+        numbers -= mates * self.copies(first - early, early + count)
+        reads, truth = self._reads_of(draws(self._stream, numbers))
+        if early:
+            reads, truth = (
+                reads.part(early, reads.size),
+                truth.of_reads(np.arange(reads.size) >= early),
+            )
+        return Batch(reads, truth)
+
+    def _reads_of(self, streams: Ints) -> tuple[ReadBatch, Alignments]:
+        if not self._foreign:
+            return self._own_reads(streams)
+        mates, count = 1 + self.paired, len(streams)
         luck = np.repeat(uniforms(streams[::mates], Purpose.CONTAMINANT), mates)
         foreign = luck < self._foreign
         own, truth = self._own_reads(streams[~foreign])
@@ -220,7 +242,7 @@ class SimulatedReads(ReadSource):
         others = self._contaminant_reads(streams[luck < self._contaminants])
         if (is_junk := luck[foreign] >= self._contaminants).any():
             others = _interleaved(others, self._junk_reads(streams[foreign][is_junk]), is_junk)
-        return Batch(_interleaved(own, others, foreign), truth)
+        return _interleaved(own, others, foreign), truth
 
     def _lengths_of(self, streams: Ints) -> Ints:
         return self._lengths.quantiles(uniforms(streams, Purpose.LENGTH))

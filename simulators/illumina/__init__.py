@@ -75,7 +75,7 @@ def short_read_instrument(params: IlluminaParameters) -> Instrument:
 
 def short_read_errors(params: IlluminaParameters) -> Nominal:
     """Those of the instrument and the sample together."""
-    instrument = _nominal(params)._replace(at_least=params.damage > 0)
+    instrument = _nominal(params)._replace(at_least=bool(params.damage or params.pcr_duplicates))
     return with_sample(instrument, params.sample, params.regions is None)
 
 
@@ -118,7 +118,8 @@ def _preparation(params: IlluminaParameters) -> Preparation:
             params.fragment_for(shortest or length, _ADAPTER_ADVICE)
         fragments = fragments._replace(shortest=shortest)
     weights = profile.gc_weights(params.gc_bias)
-    return Preparation(1 + params.paired, fragments, params.adapter, params.damage, weights)
+    pcr = params.pcr_duplicates, params.polymerase_errors * bool(params.pcr_duplicates)
+    return Preparation(1 + params.paired, fragments, params.adapter, params.damage, weights, *pcr)
 
 
 def _nominal(params: IlluminaParameters) -> Nominal:

@@ -35,6 +35,7 @@ _PAIRED = OnlyIf(
 )
 _PAIRED_OR_ADAPTER = OnlyIf(lambda own: own.has_fragments, "it needs paired: true or an adapter")
 _ADAPTER = OnlyIf(lambda own: own.adapter, "it needs an adapter")
+_PCR = OnlyIf(lambda own: own.pcr_duplicates, "it needs pcr_duplicates")
 _LENGTH_GIVEN = OnlyIf(
     lambda own: own.fragment_length, "the profile decides unless fragment_length is given"
 )
@@ -144,6 +145,20 @@ class IlluminaParameters(Library, ShortReads):
         "at a fragment's 5′ end are read as T.",
     )
     gc_bias: GcBias = 1.0
+    pcr_duplicates: Real = Field(
+        0.0,
+        ge=0,
+        le=0.99,
+        title="PCR duplicates (share of fragments)",
+        description="The share of fragments that copy another. They count in reads and coverage.",
+    )
+    polymerase_errors: Annotated[Real, _PCR] = Field(
+        0.0001,
+        ge=0,
+        le=0.1,
+        title="Polymerase errors (per base)",
+        description="With pcr_duplicates: the substitutions that all copies of a fragment share.",
+    )
 
     @model_validator(mode="before")
     @classmethod

@@ -12,6 +12,7 @@ from alignbench_core.sequences.reads import ReadBatch
 from simulators.fragments.lengths import Lengths
 from simulators.fragments.origins import Template
 from simulators.sequencing.molecules import Preparation
+from simulators.sequencing.pcr import own_streams
 
 _SPARE_BASES, _SPARE_SHARE = 24, 0.1
 Trial = Callable[[Ints], Alignments]
@@ -55,4 +56,6 @@ class Instrument(ABC):
         """Reads of up to `template.longest` bases from anywhere, and a row for each."""
         spans = np.maximum(1, np.rint(lengths * self.span_a_base)).astype(np.int64)
         molecules = self.preparation.molecules(template, streams, spans, self.room_to_read(lengths))
+        if self.preparation.duplicates:
+            streams = own_streams(streams, self.preparation.mates)
         return molecules.located(template.starts, *self.sequence(molecules.bases, streams, lengths))

@@ -23,6 +23,7 @@ from simulators.fragments.origins import Template
 from simulators.genomes.haplotype import Haplotype, prefetch_tile, spell
 from simulators.sequencing.adapters import adapter_bases
 from simulators.sequencing.damage import deaminate
+from simulators.sequencing.pcr import miscopy
 
 _NO_ADAPTERS = adapter_bases(None, 0)
 
@@ -85,11 +86,13 @@ class Preparation(NamedTuple):
     adapter: str | None = None
     damage: float = 0
     gc_bias: Floats | None = None
+    duplicates: float = 0
+    polymerase_errors: float = 0
 
     @property
     def is_plain(self) -> bool:
         """Whether reads are simply stretches from anywhere."""
-        return not (self.adapter or self.damage) and self.gc_bias is None
+        return not (self.adapter or self.damage or self.duplicates) and self.gc_bias is None
 
     def molecules(self, template: Template, streams: Ints, spans: Ints, room: Ints) -> Molecules:
         """For reads that take about so many `spans` of the genome, and `room` at the most."""
@@ -104,10 +107,13 @@ class Preparation(NamedTuple):
             places = places.with_room(room, template.starts)
         adapters = adapter_bases(self.adapter, int(room.max(initial=0)))[: self.mates]
         molecules = Molecules.at(template.bases, places, adapters)
-        if not self.damage:
+        if not (self.damage or self.polymerase_errors):
             return molecules
         damaged = molecules.bases[0].copy(), molecules.bases[1]
-        deaminate(damaged, self.mates, sizes, draws(own, Purpose.DAMAGE), self.damage)
+        if self.damage:
+            deaminate(damaged, self.mates, sizes, draws(own, Purpose.DAMAGE), self.damage)
+        if rate := self.polymerase_errors:
+            miscopy(damaged, self.mates, sizes, draws(own, Purpose.POLYMERASE), rate)
         return molecules._replace(bases=damaged)
 
 
