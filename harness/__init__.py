@@ -7,7 +7,18 @@ _import_module("harness.compare")
 _import_module("harness.tune")
 
 from alignbench_core.errors import InputError  # noqa: E402
-from harness.api import check, compare, evaluate, export, init, profile, report, sweep, tune  # noqa: E402
+from harness.api import (  # noqa: E402
+    check,
+    compare,
+    evaluate,
+    export,
+    init,
+    profile,
+    report,
+    strata,
+    sweep,
+    tune,
+)
 
 __all__ = [
     "InputError",
@@ -18,6 +29,7 @@ __all__ = [
     "init",
     "profile",
     "report",
+    "strata",
     "sweep",
     "tune",
 ]

@@ -57,7 +57,9 @@ def compare(
     vcf: StrPath | None = None,
     sample: str | None = None,
     regions: StrPath | None = None,
-    caller: str | None = None,
+    caller: str | Mapping[str, Any] | Sequence[Any] | None = None,
+    steps: Sequence[Any] | None = None,
+    strata: StrPath | Sequence[Any] | None = None,
     objective: str | None = None,
     against: str | None = None,
     margins: Mapping[str, float] | None = None,
@@ -68,7 +70,10 @@ def compare(
     memory: str | int | None = None,
     report: bool = True,
 ) -> "pd.DataFrame":
-    """Make a result folder from files of alignments, and return `results.parquet`: a row a file."""
+    """Make a result folder from files of alignments, and return `results.parquet`: a row a file.
+
+    `caller`, `steps` and `strata` are written as an experiment's `calling`, `steps` and `strata`.
+    """
     from harness.compare.comparer import compare_files
     from harness.compare.inputs import ComparedFiles
     from harness.sweeping import Options
@@ -76,13 +81,15 @@ def compare(
     paths = [alignments] if isinstance(alignments, str | PathLike) else alignments
     files = ComparedFiles([*map(Path, paths)], str(reference), _path(truth), _path(reads))
     files = files._replace(mates=_path(mates), annotation=_path(annotation), vcf=_path(vcf))
-    files = files._replace(sample=sample, regions=_text(regions), caller=caller)
+    files = files._replace(sample=sample, regions=_text(regions), caller=_plain(caller))
     scoring = {"rule": rule, "tolerance": tolerance, "min_mapq": min_mapq}
     keys = {
         "objective": objective,
         "scoring": scoring,
         "against": against,
         "margins": margins or {},
+        "steps": _plain(steps),
+        "strata": _plain(strata),
     }
     results, _ = compare_files(files, keys, Path(output), Options(jobs, memory=memory), report)
     return results.to_pandas()
@@ -213,6 +220,15 @@ def profile(
 
 
 @command()
+def strata(reference: StrPath, output: StrPath) -> Path:
+    """Write the built-in strata as BED files into a folder. Returns the table that lists them."""
+    from alignbench_core.measures.strata.definition import write_built_in
+    from harness.experiment.references import open_reference
+
+    return write_built_in(open_reference(str(reference)).reference, Path(output))
+
+
+@command()
 def init(
     target: StrPath = ".",
     *,
@@ -237,6 +253,15 @@ def plan_of(experiment: StrPath, overrides: Mapping[str, Any] | None, grows: boo
 
 def _path(path: StrPath | None) -> Path | None:
     return None if path is None else Path(path)
+
+
+def _plain(value: Any) -> Any:
+    """As YAML would give it."""
+    if isinstance(value, Mapping):
+        return {key: _plain(one) for key, one in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_plain, value))
+    return str(value) if isinstance(value, PathLike) else value
 
 
 def _text(path: StrPath | None) -> str | None:

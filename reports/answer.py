@@ -12,6 +12,7 @@ from reports.analysis.findings import Findings, Standing, by_speed
 from reports.analysis.results import Dataset, Results
 from reports.text import as_sentence, listed, merged
 from reports.verdicts import hardest_test, open_tests, reason, remedy
+from reports.weak_spots import WeakSpot, in_words, weak_spots
 
 NO_RESULT = "No cell of this data set finished."
 SAFE = {AS_GOOD: "yes", WORSE: "no", UNDECIDED: "undecided"}
@@ -43,6 +44,12 @@ class Answer(NamedTuple):
     caveats: list[str] = []  # noqa: RUF012
     price: str = ""
     """A sentence on the headline measures on which the best is itself shown to be worse."""
+    weak_spots: list[WeakSpot] = []  # noqa: RUF012
+
+    @property
+    def where_worse(self) -> list[str]:
+        """Those in words."""
+        return list(in_words(self.weak_spots))
 
     @property
     def against(self) -> str | None:
@@ -115,9 +122,8 @@ def answer_of(findings: Findings) -> Answer:
     rivals = sorted(rivals + unranked, key=lambda one: order.index(one.verdict))
     is_clear = UNDECIDED not in verdicts.values() and not unranked
     told = caveats.of_ranking(findings, equals)
-    return Answer(
-        dataset, best, fastest, is_clear, rivals, _doubts(findings), told, caveats.price(findings)
-    )
+    beside = _doubts(findings), told, caveats.price(findings), weak_spots(findings)
+    return Answer(dataset, best, fastest, is_clear, rivals, *beside)
 
 
 def _unranked(dataset: Dataset, ranked: list[int]) -> list[Rival]:
@@ -171,7 +177,10 @@ def _entry(results: Results, answer: Answer) -> dict[str, Any]:
     remarks = merged([("", dataset.settings, dataset.remarks)])
     remarks += [remark for remark in results.early_remarks if remark in said]
     undecided = [*answer.lines(UNDECIDED), *answer.doubts] if answer.best else []
-    objective, asked = pooling.headline(dataset).plain, table.shares().get(dataset.objective)
+    objective, asked = (
+        pooling.headline(dataset).plain,
+        table.shares(dataset.objective).get(dataset.objective),
+    )
     is_as_asked = asked and (asked.plain is objective or not answer.best)
     return {
         "dataset": dataset.name,
@@ -180,12 +189,14 @@ def _entry(results: Results, answer: Answer) -> dict[str, Any]:
         "fastest": answer.fastest and answer.fastest.label,
         "caveats": [
             *undecided,
+            *answer.where_worse,
             *answer.caveats,
             *map(as_sentence, remarks),
             *filter(None, [results.remark]),
         ],
         "settled": answer.settled,
         "command": answer.commands,
+        "worse_in": [one.as_json() for one in answer.weak_spots],
         **({"against": answer.against} if answer.against else {}),
         **{verdict.replace(" ", "_"): answer.having(verdict) for verdict in VERDICTS},
     }

@@ -4,11 +4,20 @@ from pathlib import Path
 
 from alignbench_core.errors import InputError
 from alignbench_core.results import written
-from alignbench_core.results.layout import ANSWER, COUNTS, DOT_PLOTS, RESULTS, TERMINAL, TRIALS
+from alignbench_core.results.layout import (
+    ANSWER,
+    COUNTS,
+    DOT_PLOTS,
+    RESULTS,
+    STRATA,
+    TERMINAL,
+    TRIALS,
+)
 from alignbench_core.results.written import read_files
 from alignbench_core.storage.files import write_bytes
-from reports.analysis.findings import analyse
+from reports.analysis.findings import Findings, analyse
 from reports.analysis.results import Results
+from reports.analysis.strata import stratified
 from reports.answer import answer_json, answers_of
 from reports.domain import DOMAINS
 from reports.output import Output, fingerprint
@@ -42,6 +51,7 @@ def build_report(
     if not (output := Output(folder, written.REPORT)).is_made_from(inputs):
         results = Results(folder)
         found = analyse(results)
+        _write_strata(output, found)
         output.write(TERMINAL, terminal_json(found, answers := answers_of(results, found)))
         output.write(ANSWER, answer_json(results, answers))
         from reports.sweep import sweep_page
@@ -67,10 +77,16 @@ def _build_comparison(folder: Path, beside: Path | None, between: tuple[str, str
     return folder / COMPARISON
 
 
+def _write_strata(output: Output, found: list[Findings]) -> None:
+    if content := stratified(found).parquet:
+        output.write(STRATA, content)
+
+
 def write_answer(folder: Path) -> None:
     """Write answer.json alone, unless it is up to date: new results take the old one away."""
     is_there = all((folder / name).exists() for name in (ANSWER, TERMINAL))
     if not (is_there and is_current((folder / TERMINAL).read_bytes())):
         found = analyse(results := Results(folder))
+        _write_strata(Output(folder, written.BY_STRATUM), found)
         write_bytes(folder / TERMINAL, terminal_json(found, answers := answers_of(results, found)))
         write_bytes(folder / ANSWER, answer_json(results, answers))

@@ -30,6 +30,7 @@ def of_ranking(findings: Findings, equals: list[Standing]) -> list[str]:
     return [
         *(caveat for domain in DOMAINS.loaded for caveat in domain.caveats(findings)),
         *_on_measures(findings),
+        *_on_dropping(findings),
         *_on_lacking(findings),
         *_displaced_leader(findings),
         *_where_behind(findings),
@@ -77,7 +78,9 @@ def _unfinished(dataset: Dataset) -> Iterator[str]:
 def _on_measures(findings: Findings) -> Iterator[str]:
     """What the answer could not go by."""
     dataset, ranking, objective = findings.dataset, findings.ranking, findings.objective
-    if (asked := table.shares().get(dataset.objective)) and asked.plain is not objective.plain:
+    if (
+        asked := table.shares(dataset.objective).get(dataset.objective)
+    ) and asked.plain is not objective.plain:
         cause = "cannot decide between these settings" if dataset.has(asked.name) else None
         lack = f"The objective, {asked.name}, {cause}" if cause else None
         lack = lack or f"No setting has the objective, {asked.name}, on these reads"
@@ -96,6 +99,11 @@ def _on_measures(findings: Findings) -> Iterator[str]:
                 "Aligned bases were not measured, which takes CIGARs. The share of reads mapped "
                 "flatters a setting that aligns only a part of each."
             )
+    elif not pooling.keep_same_reads(dataset) and objective.by is not ORIGIN:
+        yield (
+            "The pipelines drop or trim different reads, so the measures of reads decide nothing: "
+            f"{objective.words} says whether that was good."
+        )
     elif dataset.has_truth and not (findings.results.remark or dataset.lacks_reads):
         lacked = [one for one in table.headline() if one.name not in used and is_usual(one)]
         lacked = [measure for measure in lacked if measure.special_needs <= dataset.special_needs]
@@ -106,6 +114,16 @@ def _on_measures(findings: Findings) -> Iterator[str]:
                 f"The answer leaves out {named(lacked)}: the truth or the alignments lack the "
                 "CIGARs or MAPQs for that."
             )
+
+
+def _on_dropping(findings: Findings) -> Iterator[str]:
+    dataset, objective = findings.dataset, findings.objective
+    if objective.by is ORIGIN and not pooling.keep_same_reads(dataset):
+        yield (
+            f"The pipelines drop or trim different reads. Ranked by {objective.words}, a dropped "
+            "read counts as not placed, and a base cut from the genome as not aligned. With "
+            "calling, the calls would decide."
+        )
 
 
 def is_usual(measure: Measure) -> bool:
@@ -197,7 +215,7 @@ def _on_speed(dataset: Dataset, equals: list[Standing]) -> Iterator[str]:
         doubts.append("The times come from different processors.")
     reads = dataset.rows[:, dataset.common_points].sum(axis=1).clip(1)
     slowest, quickest = (pooling.total(dataset, f"cpu_seconds_{e}") / reads for e in ("max", "min"))
-    overlap = slowest[first.setting] >= quickest[second.setting]
+    overlap = not dataset.has_pipelines and slowest[first.setting] >= quickest[second.setting]
     if overlap or second.seconds < TIMING_NOISE * first.seconds:
         doubts.append(f"{second.label} is about as fast, at {duration(second.seconds)} a read.")
     if doubts:

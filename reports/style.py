@@ -18,6 +18,7 @@ OUTCOME_COLOURS = {
     "equivalent": "#8ecbee",
     "wrong": "#d55e00",
     "unmapped": "#c4c8cc",
+    "dropped": "#7b8088",
 }
 GREY = "#6b7280"
 _NEAR, _MOST_LINES, _MOST_WIDENING = 0.006, 40, 4

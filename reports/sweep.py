@@ -19,8 +19,11 @@ from reports.sections import (
     mapq,
     outcomes,
     parameters,
+    people,
+    pipelines,
     ranking,
     record,
+    strata,
     trials,
     two_settings,
 )
@@ -28,7 +31,8 @@ from reports.sections import (
 
 def _figures(found: list[Findings]) -> Iterator[Drawing]:
     """All but the dot plots. They follow from whatever axes and measures each data set has."""
-    makers = [ranking.figures, mapq.figures, parameters.figures, long_reads.figures]
+    makers = [ranking.figures, pipelines.figures, strata.figures, mapq.figures]
+    makers += [parameters.figures, long_reads.figures]
     for findings in found:
         for figures in (*makers, *(domain.figures for domain in DOMAINS.loaded), grids.figures):
             for drawing in figures(findings):
@@ -65,6 +69,9 @@ def sweep_page(
         remarks,
         trials.trials(results),
         ranking.ranking(found),
+        pipelines.pipelines(found),
+        strata.strata(found),
+        people.people(found),
         *(section for domain in DOMAINS.loaded for section in domain.sections(found)),
         two_settings.two_settings(found),
         grids.winner_map(found),

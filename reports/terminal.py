@@ -42,6 +42,7 @@ def _lines(answer: Answer, objective: str | None) -> list[str]:
         head = f"{name}: is it safe to switch from {answer.against}?"
     else:
         lines = [*price, *lines]
+    lines += answer.where_worse
     lines += [f"Command: {line}".replace("\n", "\n    ") for line in answer.commands]
     return [head, *(f"  {line}" for line in (*lines, *answer.caveats))]
 
@@ -62,5 +63,7 @@ def _table(findings: Findings, answer: Answer) -> list[Any]:
         row += [about * (value != MISSING) + value for value in values]
         time = "too short" if one.rough_time else f"{1e6 * one.seconds:,.1f}"
         rows.append(row + [time] * dataset.is_timed)
-    numbers = [measure.words for measure in measures] + ["CPU µs/read"] * dataset.is_timed
+    numbers = [measure.words for measure in measures] + [
+        "CPU µs/read" + ", all steps" * dataset.has_pipelines
+    ] * dataset.is_timed
     return [title, ["setting", "verdict"], numbers, rows]

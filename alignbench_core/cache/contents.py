@@ -11,7 +11,7 @@ from alignbench_core.storage.files import cache_folder
 
 KINDS = (
     *("annotations", "checksums", "compiled", "indexes", "peaks", "profiles"),
-    *("reads", "references", "samples", "statistics"),
+    *("reads", "references", "samples", "statistics", "strata"),
 )
 """The folders that are ours. `ALIGNBENCH_CACHE` may name one that holds other things too."""
 

@@ -2,16 +2,22 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
 
+from alignbench_core.compiled.jit import Array
 from alignbench_core.errors import InputError
 from alignbench_core.formats.genome.contig_names import Contigs
 from alignbench_core.formats.text import tables
 from alignbench_core.formats.text.messages import ANOTHER_REFERENCE, shown
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.regions import Regions
+from alignbench_core.storage.files import text_blocks
 
 _TYPED = re.compile(r"(.+):(\d[\d,_]{0,23})-(\d[\d,_]{0,23})?")
 _NO_INTERVAL = re.compile(r"(track|browser)(\s|$)")
@@ -19,14 +25,49 @@ _START = re.compile(r"(chrom_?|tx)?(start|begin)(\W?(pos|position|bp))?|from", r
 _VALUE = re.compile(r"[-+.]?\d|NA$")
 _SCIENTIFIC = re.compile(r"(\d)(?:[.,](\d+))?[eE]\+?(\d\d?)")
 _MOST_DIGITS = 18
+_COMMENTS = re.compile(rb"(#.*\n)*")
+_PLAIN = (
+    csv.ReadOptions(use_threads=False, autogenerate_column_names=True),
+    csv.ParseOptions(delimiter="\t", quote_char=False),
+    csv.ConvertOptions(
+        column_types={"f0": pa.binary(), "f1": pa.int64(), "f2": pa.int64()},
+        include_columns=["f0", "f1", "f2"],
+        null_values=[],
+    ),
+)
 
 _Interval = tuple[str, bytes, int, int | None]
 """Where it was given, its contig, its start, and its end unless that is the contig's."""
 
 
+class NoRegion(InputError):
+    """Nothing that was given lies on the reference."""
+
+    def __init__(self, given: Path | str, misfit: str = "") -> None:
+        """`misfit` tells of the first region, if there is one."""
+        super().__init__(misfit or f"{given}: there is no region in it")
+        self.misfit = misfit
+
+
 def read_regions(given: Path | str, reference: Reference) -> tuple[Regions, list[str]]:
     """A BED file, or regions such as `chr20:1-5000` with spaces between. Also returns remarks."""
-    contigs, bounds, absent, misfit, cut = Contigs(reference), [], 0, "", 0
+    contigs = Contigs(reference)
+    plain = _plain_bounds(given, contigs) if isinstance(given, Path) else None
+    (numbers, starts, ends), absent, misfit = plain or _bounds(given, contigs)
+    first, lengths = reference.genome.starts[numbers], contigs.lengths[numbers]
+    regions = Regions.covered(first + starts, first + np.minimum(ends, lengths))
+    if not regions.bases:
+        raise NoRegion(given, misfit)
+    counts = {
+        "lie on contigs that the reference lacks, and are left out": absent,
+        "run past the end of their contig, and are cut there": np.count_nonzero(ends > lengths),
+    }
+    return regions, [f"{n:,} of the regions {what}" for what, n in counts.items() if n]
+
+
+def _bounds(given: Path | str, contigs: Contigs) -> tuple[Array, int, str]:
+    """Rows of contigs, starts and ends; how many regions are on other contigs; the first such."""
+    bounds, absent, misfit = [], 0, ""
     intervals = _lines(given) if isinstance(given, Path) else _typed(given, contigs)
     for place, name, start, end in intervals:
         if (number := contigs.numbers.get(name)) is None:
@@ -34,7 +75,7 @@ def read_regions(given: Path | str, reference: Reference) -> tuple[Regions, list
                 raise InputError(f"{place}: {contigs.absent(name)}")
             absent, misfit = absent + 1, misfit or f"{place}: {contigs.absent(name)}"
             continue
-        first, length = reference.genome.starts[number], int(contigs.lengths[number])
+        length = int(contigs.lengths[number])
         if end is not None and end < start:
             raise InputError(f"{place}: the region ends before it starts")
         if start >= length:
@@ -42,16 +83,31 @@ def read_regions(given: Path | str, reference: Reference) -> tuple[Regions, list
                 f"{place}: the region starts beyond the {length:,} bases of contig "
                 f"{shown(name)}; {ANOTHER_REFERENCE}"
             )
-        cut += end is not None and end > length
-        bounds.append((first + start, first + (length if end is None else min(end, length))))
-    regions = Regions.covered(*np.array(bounds, np.int64).reshape(-1, 2).T)
-    if not regions.bases:
-        raise InputError(misfit or f"{given}: there is no region in it")
-    counts = {
-        "lie on contigs that the reference lacks, and are left out": absent,
-        "run past the end of their contig, and are cut there": cut,
-    }
-    return regions, [f"{n:,} of the regions {what}" for what, n in counts.items() if n]
+        bounds.append((number, start, length if end is None else min(end, length + 1)))
+    return np.array(bounds, np.int64).reshape(-1, 3).T, absent, misfit
+
+
+def _plain_bounds(path: Path, contigs: Contigs) -> tuple[Array, int, str] | None:
+    """The same, thirty times as fast, if the file is as programs write it and has no fault.
+
+    Published strata have millions of lines.
+    """
+    parts, others, absent = [np.zeros((3, 0), np.int64)], set(), 0
+    known = pa.array(list(contigs.numbers), pa.binary())
+    with suppress(pa.ArrowException):
+        for block in text_blocks(path):
+            rows = csv.read_csv(pa.BufferReader(_COMMENTS.sub(b"", block, count=1)), *_PLAIN)
+            numbers = pc.index_in(rows["f0"], known)
+            others |= set(rows["f0"].filter(numbers.is_null()).unique().to_pylist())
+            own = rows.set_column(0, "f0", numbers).drop_null()
+            parts.append(np.array([column.to_numpy() for column in own.columns], np.int64))
+            absent += numbers.null_count
+        numbers, starts, ends = bounds = np.concatenate(parts, axis=1)
+        is_sound = ((starts >= 0) & (starts <= ends) & (starts < contigs.lengths[numbers])).all()
+        is_odd = any(contigs.other_spelling(one) or re.search(rb'[\s"#]', one) for one in others)
+        if is_sound and len(numbers) and not is_odd:
+            return bounds, absent, ""
+    return None
 
 
 def bed_text(reference: Reference, regions: Regions) -> bytes:

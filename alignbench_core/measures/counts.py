@@ -14,7 +14,9 @@ import pyarrow as pa
 from alignbench_core.compiled.jit import Array
 from alignbench_core.measures.declarations import AnyCount, Breakdown
 
-ALL = "all"
+ALL, BY_REGION = "all", "region"
+STRATUM_COLUMNS = 256
+"""By region, the units are folded into so many, since there may be hundreds of strata."""
 SCHEMA = pa.schema(
     [
         ("cell", pa.int32()),

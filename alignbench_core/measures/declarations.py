@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Flag, StrEnum, auto
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -51,9 +51,11 @@ class Need(StrEnum):
     """Simulated reads are held against real ones."""
     WHOLE_TRUTH = auto()
     """A read lacks an origin only if the reference has none for it. That is not so if anchored."""
+    PROCESSING = auto()
+    """The experiment has steps before or after aligning."""
 
 
-_SPECIAL = {Need.DIPLOID, Need.INTRONS, Need.ANNOTATION}
+_SPECIAL = {Need.DIPLOID, Need.INTRONS, Need.ANNOTATION, Need.PROCESSING}
 
 
 class Unit(NamedTuple):
@@ -76,12 +78,15 @@ class Unit(NamedTuple):
 
 
 ORIGIN = Unit("origin")
-"""Read number i has one origin at every point of a grid, and two mates share theirs.
+"""Read number i has one origin at every point of a grid, and two mates share theirs, as do
+the PCR copies of a fragment.
 
 Reads of RNA share their gene's abundance and its junctions, so there the gene takes its place.
 """
-GENE, SHOWN_AMBIGUOUS = "gene", "ambiguous"
+GENE, SHOWN_AMBIGUOUS, COPY, TRIMMED = "gene", "ambiguous", "pcr_copy", "trimmed"
 """Columns of scored reads that earlier results lack."""
+WITHIN = "@"
+"""It stands between the names of a measure and a stratum, and before the stratum's own column."""
 
 
 class Shown(Flag):
@@ -156,6 +161,10 @@ class ScoredReads:
         """The number of the gene that the read is from, or `NONE`."""
         return self.optional(GENE, NONE)
 
+    def units(self, mates: int) -> Array:
+        """The number of each read's gene if it has one, and else that of its origin."""
+        return np.where(self.gene >= 0, self.gene, self["read"] // mates - self.optional(COPY, 0))
+
     @cached_property
     def fitting(self) -> Array:
         """Whether it is at its origin, or in an equally good copy."""
@@ -164,7 +173,7 @@ class ScoredReads:
     @cached_property
     def mapped(self) -> Array:
         """Whether the read has an alignment."""
-        return self.outcome != UNMAPPED
+        return self.outcome < UNMAPPED
 
     @cached_property
     def correct(self) -> Array:
@@ -249,6 +258,7 @@ class UnitCount:
 
     name: str
     by: Unit
+    with_contaminants = False
 
     @property
     def needs(self) -> tuple[str, ...]:
@@ -318,6 +328,32 @@ class Measure:
     headline: Headline | None = None
     fair_form_of: "Measure | None" = None
     """The measure whose place it takes in every verdict, because luck among repeats moves that."""
+    stratum: str | None = None
+    """The one that it is confined to."""
+
+    @cache  # noqa: B019 - measures are told apart by identity, and live as long as the process
+    def within(self, stratum: str) -> "Measure":
+        """The same in one stratum. It must have a place."""
+        numerator, denominator = (_within(count, stratum) for count in self.counts)
+        return replace(
+            self,
+            name=self.name + WITHIN + stratum,
+            label=f"{self.label} in {stratum}",
+            meaning=f"The {self.words}, in the stratum {stratum}.",
+            numerator=numerator,
+            denominator=denominator,
+            interval=True,
+            headline=None,
+            fair_form_of=self.fair_form_of and self.fair_form_of.within(stratum),
+            stratum=stratum,
+        )
+
+    @property
+    def has_place(self) -> bool:
+        """Whether all that it counts lies somewhere in the reference."""
+        if not self.is_tested or self.stratum:
+            return False
+        return self.by is not ORIGIN or not any(one.with_contaminants for one in self.counts)
 
     @property
     def plain(self) -> "Measure":
@@ -368,6 +404,15 @@ class Measure:
     def special_needs(self) -> set[str]:
         """Those that only some experiments are meant to meet, so that others miss nothing."""
         return {need for need in self.needs if need in _SPECIAL or need == self.by.product}
+
+
+@cache
+def _within(count: AnyCount, stratum: str) -> AnyCount:
+    name, column = count.name + WITHIN + stratum, WITHIN + stratum
+    if isinstance(count, UnitCount):
+        return UnitCount(name, count.by)
+    needs = tuple(dict.fromkeys([*count.needs, Need.TRUTH]))
+    return Count(name, lambda reads: reads.count(count) * reads[column], needs)
 
 
 Column = AnyCount | Measure

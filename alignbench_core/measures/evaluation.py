@@ -21,6 +21,7 @@ from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.transcripts import Annotation
 
 _ONLY_IN_SWEEPS = {Need.SEEDS, Need.STEPS, Need.OPTIMUM, Need.DIPLOID, Need.COUNTERPART}
+_ONLY_IN_SWEEPS |= {Need.PROCESSING}
 
 
 def evaluate_files(

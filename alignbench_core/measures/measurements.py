@@ -17,7 +17,7 @@ from alignbench_core.measures.rna.genes import genes_of
 from alignbench_core.sequences.ragged import Ragged, take_reads
 from alignbench_core.storage.hashes import digest, source_digest
 
-VERSION = 2
+VERSION = 3
 """Raise it when the same alignments give other measurements."""
 IDENTICAL = "in_identical_copy"
 """Whether a read lies in a copy that no aligner could tell from its origin."""

@@ -1,6 +1,7 @@
 """Counts summed over the independent units of a data set, from which every verdict works."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,9 +10,9 @@ import numpy as np
 from alignbench_core.compiled.jit import Array, Ints
 from alignbench_core.measures import table
 from alignbench_core.measures.counts import Counts
-from alignbench_core.measures.declarations import ORIGIN, Measure, ScoredReads
+from alignbench_core.measures.declarations import COPY, ORIGIN, WITHIN, Measure, ScoredReads
 from alignbench_core.measures.statistics.intervals import census_interval, rate_interval
-from alignbench_core.measures.statistics.paired import Difference, Ratio
+from alignbench_core.measures.statistics.paired import Difference, Ratio, Spread
 from alignbench_core.measures.verdicts import Terms
 
 _MOST_SUMS, _FEWEST_COLUMNS, _MOST_COLUMNS = 1 << 19, 1 << 11, 1 << 16
@@ -62,16 +63,22 @@ class UnitSums:
             for one in self._counts
         }
         self.by_gene = False
+        self._reads = Counter[str | None]()
+        """How many were added: with None, all. By stratum or "", those that are no PCR copy."""
+        self._strata = {one.stratum for one in measures if one.stratum and one.by is ORIGIN}
 
     def add(
         self, setting: int, reads: ScoredReads, replicate: int = 0, only: Array | None = None
     ) -> None:
         """Count some reads of one cell, or `only` some of those."""
-        numbers, has_gene = reads["read"], reads.gene >= 0
-        units = np.where(has_gene, reads.gene, numbers // self._mates)
-        columns = (units * self._replicates + replicate) % self._columns
+        numbers, is_original = reads["read"], reads.optional(COPY, 0) == 0
+        columns = (reads.units(self._mates) * self._replicates + replicate) % self._columns
         columns += self._columns * np.searchsorted(self.tiers[:-1], numbers, "right")
-        self.by_gene |= bool(has_gene.any())
+        self.by_gene |= bool((reads.gene >= 0).any())
+        self._reads.update({None: len(numbers), "": int(is_original.sum())})
+        self._reads.update(
+            {one: int(is_original @ (1 * reads[WITHIN + one])) for one in self._strata}
+        )
         for count in (count for count in self._counts if count.by is ORIGIN):
             values = reads.count(count).astype(np.int64)
             own = self._sums[count.name][setting].reshape(-1)
@@ -85,6 +92,7 @@ class UnitSums:
     def include(self, other: "UnitSums") -> None:
         """Add the counts of another, which has the same measures, settings and units."""
         self.by_gene |= other.by_gene
+        self._reads += other._reads
         for name, sums in self._sums.items():
             sums += other._sums[name]
 
@@ -97,8 +105,15 @@ class UnitSums:
         is_origin = measure.by is ORIGIN and not self.by_gene
         return max(1, self._origins[tier] / self._columns) if is_origin else 1
 
+    def _counting(self, measure: Measure) -> float:
+        """The share of those that can have anything to count."""
+        return self._reads[measure.stratum or ""] / self._reads[None] if self._reads[None] else 1
+
     def _among(self, measure: Measure, rows: Ratio, tier: int) -> Difference:
-        return Difference.among(rows, self._pooled(measure, tier), measure.by.most_lost)
+        counting = self._counting(measure) if measure.by is ORIGIN else 1
+        return Difference.among(
+            Spread.of(rows, self._pooled(measure, tier), measure.by.most_lost, counting)
+        )
 
     def ratio(self, measure: Measure, setting: int, tier: int | None = None) -> Ratio:
         """A setting's counts by unit, over all its reads or up to a tier."""
@@ -158,7 +173,8 @@ class UnitSums:
         if math.isnan(own.value):
             return own.value, None
         if measure.by is ORIGIN and not self.by_gene:
-            return own.value, rate_interval(*own, self._pooled(measure, tier))
+            clusters = 1 + (self._pooled(measure, tier) - 1) * self._counting(measure)
+            return own.value, rate_interval(*own, clusters)
         a, d = (counts.astype(float) for counts in own)
         residuals = a - own.value * d
         genes = np.count_nonzero(d) * (measure.by is ORIGIN)

@@ -4,6 +4,8 @@ from collections.abc import Callable, Collection, Iterable
 from typing import Any, TypeVar
 
 from alignbench_core.measures.declarations import (
+    ORIGIN,
+    WITHIN,
     AlignmentCount,
     AnyCount,
     Breakdown,
@@ -27,6 +29,7 @@ MODULES: Registry[Any] = Registry(
         "coverage": "alignbench_core.measures.definitions.coverage",
         "identity": "alignbench_core.measures.definitions.identity",
         "search": "alignbench_core.measures.definitions.search",
+        "processing": "alignbench_core.measures.definitions.processing",
         "read_errors": "alignbench_core.measures.definitions.read_errors",
         "origins": "alignbench_core.measures.definitions.origins",
         "real_reads": "alignbench_core.measures.real_reads",
@@ -37,10 +40,13 @@ MODULES: Registry[Any] = Registry(
 Named = TypeVar("Named", bound=Column)
 
 
-def columns() -> list[Column]:
-    """The columns of the results. A measure's denominator is one, so that cells can be pooled."""
+def columns(asked: Iterable[str] = ()) -> list[Column]:
+    """The columns of the results. A measure's denominator is one, so that cells can be pooled.
+
+    `asked` names measures in a stratum, which have columns only then.
+    """
     found: list[Column] = []
-    for column in _declared("COLUMNS"):
+    for column in [*_declared("COLUMNS"), *in_strata(asked)]:
         found += [column.denominator, column] if isinstance(column, Measure) else [column]
     return _distinct(found)
 
@@ -50,14 +56,31 @@ def breakdowns() -> list[Breakdown]:
     return _declared("BREAKDOWNS")
 
 
-def measures() -> list[Measure]:
+def measures(asked: Iterable[str] = ()) -> list[Measure]:
     """Every measure."""
-    return [column for column in columns() if isinstance(column, Measure)]
+    return [column for column in columns(asked) if isinstance(column, Measure)]
 
 
-def shares() -> dict[str, Measure]:
+def shares(*asked: str | None) -> dict[str, Measure]:
     """The measures that have a paired test, by name."""
-    return {measure.name: measure for measure in measures() if measure.is_tested}
+    return {one.name: one for one in measures(filter(None, asked)) if one.is_tested}
+
+
+def share(name: str) -> Measure:
+    """One of those, which may be `MEASURE@STRATUM`."""
+    return shares(name)[name]
+
+
+def in_strata(names: Iterable[str]) -> list[Measure]:
+    """Those of these that name a stratum, each in its plain and its fair form."""
+    parts = [name.partition(WITHIN) for name in names if WITHIN in name]
+    known = shares() if parts else {}
+    return [
+        one.within(stratum)
+        for name, _, stratum in parts
+        for one in known.values()
+        if name in known and one.plain is known[name].plain
+    ]
 
 
 def headline(without_truth: bool = False) -> list[Measure]:
@@ -67,16 +90,23 @@ def headline(without_truth: bool = False) -> list[Measure]:
     return sorted(chosen, key=lambda one: parts[one].rank)
 
 
-def fair_forms() -> dict[Measure, Measure]:
-    """By the plain measure."""
-    return {one.plain: one for one in measures() if one.fair_form_of}
+def fair_form(measure: Measure) -> Measure:
+    """That of a plain measure, or else the measure itself."""
+    return next((one for one in measures([measure.name]) if one.fair_form_of is measure), measure)
 
 
 def deciding(
-    objective: str | None, has: Callable[[Measure], bool], is_seen: Callable[[Measure], bool]
+    objective: str | None,
+    has: Callable[[Measure], bool],
+    is_seen: Callable[[Measure], bool],
+    same_reads: bool = True,
 ) -> list[Measure]:
-    """Of the plain measures that a data set `has`: the one to rank by, and then the others."""
-    by_name = shares()
+    """Of the plain measures that a data set `has`: the one to rank by, and then the others.
+
+    A step drops or trims reads for the sake of a later one. So if that one's measure ranks, and the
+    settings have not kept the `same_reads`, no measure of reads has a say.
+    """
+    by_name = shares(objective)
 
     def is_there(name: str | None) -> bool:
         return name in by_name and has(by_name[name].plain)
@@ -88,7 +118,8 @@ def deciding(
 
     chosen = [*filter(decides, headline())] or [*filter(decides, headline(without_truth=True))]
     first = [by_name[objective].plain] if objective and is_there(objective) else []
-    return list(dict.fromkeys([*first, *chosen]))
+    every = list(dict.fromkeys([*first, *chosen]))
+    return [one for one in every if same_reads or one.by is not ORIGIN or every[0].by is ORIGIN]
 
 
 def counts_of(chosen: Iterable[Measure]) -> list[AnyCount]:
@@ -96,9 +127,9 @@ def counts_of(chosen: Iterable[Measure]) -> list[AnyCount]:
     return _distinct(count for measure in chosen for count in measure.counts)
 
 
-def counts() -> list[AnyCount]:
+def counts(asked: Iterable[str] = ()) -> list[AnyCount]:
     """Every count that is a column or a numerator."""
-    every = (one.numerator if isinstance(one, Measure) else one for one in columns())
+    every = (one.numerator if isinstance(one, Measure) else one for one in columns(asked))
     return _distinct(filter(None, every))
 
 

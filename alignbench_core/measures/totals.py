@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.compiled.jit import Array, Floats
+from alignbench_core.compiled.jit import Array, Floats, Ints
 from alignbench_core.measures import table
 from alignbench_core.measures.counts import Counts
 from alignbench_core.measures.declarations import (
+    COPY,
     ORIGIN,
     AlignmentCount,
     AnyCount,
@@ -62,11 +63,12 @@ def score(
 class Totals:
     """The sums of every count for so many cells."""
 
-    def __init__(self, cells: int) -> None:
-        self._counts = table.counts()
+    def __init__(self, cells: int, asked: Sequence[str] = ()) -> None:
+        """`asked` names the measures that are wanted in a stratum."""
+        self._columns, self._counts = table.columns(asked), table.counts(asked)
         self._sums = {count.name: np.zeros(cells, np.int64) for count in self._counts}
         # Over a cell's units, each with numerator a and denominator d: a², ad, d², and its genes.
-        self._moments = {one: np.zeros((4, cells)) for one in table.measures() if one.interval}
+        self._moments = {one: np.zeros((4, cells)) for one in table.measures(asked) if one.interval}
         self._by_gene: dict[str, Floats] = {}
         self._cell_by_gene = NONE
         """The cell whose reads are being summed by gene. Each cell's reads come together."""
@@ -109,13 +111,17 @@ class Totals:
                 cell, reads.gene[rows], {name: own[rows] for name, own in values.items()}
             )
 
+        firsts = firsts_of_origins(reads)
+
         @cache
-        def by_fragment(name: str) -> Floats:
-            return _at_first_mates(np.where(has_gene, 0.0, values[name]), reads)
+        def by_origin(name: str) -> Array:
+            """Each origin's sum, at its first read."""
+            own = np.where(has_gene, 0.0, values[name])
+            return own if firsts is None else np.bincount(firsts, own, len(own))
 
         for measure, moments in self._moments.items():
             if all(count.name in values for count in measure.counts):
-                a, d = (by_fragment(count.name) for count in measure.counts)
+                a, d = (by_origin(count.name) for count in measure.counts)
                 for totals, product in zip(moments, (a * a, a * d, d * d)):
                     add_to(totals, product)
 
@@ -166,7 +172,7 @@ class Totals:
             return np.where(applies, self._sums[count.name], np.nan)
 
         results = {}
-        for column in table.columns():
+        for column in self._columns:
             if not isinstance(column, Measure):
                 if column.name in self._sums:
                     results[column.name] = Result(total(column), True, column.needs)
@@ -188,10 +194,7 @@ class Totals:
         return {"": ratio, "_low": low, "_high": high}
 
 
-def _at_first_mates(values: Floats, reads: ScoredReads) -> Floats:
-    """Move each second mate's value to the first, since the two are not independent."""
-    if reads.paired.any():
-        seconds = values * (reads.paired & (reads["read"] & 1 == 1))
-        values -= seconds
-        values[:-1] += seconds[1:]
-    return values
+def firsts_of_origins(reads: ScoredReads) -> Ints | None:
+    """For each read, the first of these that has its origin. None if each has its own."""
+    follows = reads.paired & (reads["read"] & 1 == 1) | (reads.optional(COPY, 0) > 0)
+    return np.maximum.accumulate(np.arange(len(follows)) * ~follows) if follows.any() else None

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from alignbench_core.measures.declarations import Measure
+from alignbench_core.measures.declarations import WITHIN, Measure
 from alignbench_core.measures.statistics.intervals import LEVEL
 from alignbench_core.measures.statistics.paired import Difference
 
@@ -33,8 +33,10 @@ class Terms(NamedTuple):
     """How often the verdicts may be looked at while reads are added. They share the error."""
 
     def margin(self, measure: Measure) -> float:
-        """A difference that is too small to matter. A fair measure has that of its plain one."""
-        return self.margins.get(measure.name, self.margins.get(measure.plain.name, measure.margin))
+        """A difference that is too small to matter. A measure's forms share the plain one's."""
+        names = [measure.name, measure.plain.name]
+        names += [name.partition(WITHIN)[0] for name in names]
+        return next((self.margins[name] for name in names if name in self.margins), measure.margin)
 
     def compare(self, measure: Measure, difference: Difference, family: int) -> "Comparison":
         """`family` counts the comparisons of which any might have been called worse."""

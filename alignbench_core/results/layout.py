@@ -10,6 +10,7 @@ METADATA_KEY = b"alignbench"
 RESULTS, COUNTS, READS = "results.parquet", "counts.parquet", "reads"
 STORE, RUN, LOGS = "store", "run.json", "logs"
 ANSWER, TRIALS, DOT_PLOTS = "answer.json", "trials.parquet", "dot_plots.parquet"
+STRATA = "strata.parquet"
 TERMINAL = f"{STORE}/terminal.json"
 """It is written just before the answer, so it is current whenever that exists."""
 

@@ -5,6 +5,7 @@ of format 1 or 2, and gives what format 3 would have held. Format 1 kept where e
 but no whole alignment. Format 2 gained keys as it went, so any of those may be missing.
 """
 
+import json
 import re
 from collections import Counter
 from collections.abc import Callable, Mapping
@@ -17,9 +18,10 @@ import pyarrow as pa
 from alignbench_core.measures import table
 from alignbench_core.measures.calls import counting
 from alignbench_core.measures.counts import SCHEMA, rows_of
-from alignbench_core.measures.declarations import Need
+from alignbench_core.measures.declarations import COPY, TRIMMED, Need
 from alignbench_core.measures.placement.outcomes import Scoring
 from alignbench_core.measures.placement.records import NONE
+from alignbench_core.measures.strata import membership
 from alignbench_core.results.layout import ALIGNMENTS, ANCHORED, FORMAT_VERSION, LONG_READ_BASES
 
 Json = dict[str, Any]
@@ -45,6 +47,7 @@ _PLAIN_PROFILES = "noisy", "uniform"
 """Either gives the reads that were the default, short or long."""
 _SAMPLES = {"illumina": "sample", "pacbio": "sample", "rna": "sample", "anchored": "plant"}
 _SMALL_VARIANTS = {"snp_rate", "indel_rate", "diverged_stretches"}
+_REPEATS = "repeats"
 _STAND_INS = {
     "alignment_columns": "mapped",
     "reads_with_known_errors": "reads",
@@ -151,6 +154,9 @@ def results(old: Json, cells: pa.Table) -> tuple[Json, pa.Table]:
         "junction_f1": pa.array(2 * found / junctions.where(junctions > 0)),
         "remarks": pa.nulls(len(rows), pa.string()),
         "startup_watched": pa.nulls(len(rows), pa.bool_()),
+        "parts": pa.array([json.dumps({"aligner": label}) for label in rows["setting"]]),
+        "pipeline": cells["method"],
+        "caller_min_mapq": pa.repeat(old.get("calling", {}).get("min_mapq", 0), len(rows)),
     }
     for name in (name for name in added if name not in rows):
         cells = cells.append_column(name, added[name])
@@ -162,11 +168,17 @@ def results(old: Json, cells: pa.Table) -> tuple[Json, pa.Table]:
     return about, cells
 
 
+def calls(rows: pa.Table) -> pa.Table:
+    """Judged variants. Whether one lay in a repeat becomes its one stratum."""
+    lists = pa.array([[], [_REPEATS]]).take(rows["in_repeat"].cast(pa.int8()))
+    return rows.append_column(membership.COLUMN, lists)
+
+
 def counts(folder: Path, read: Callable[[Path], pa.Table]) -> pa.Table:
     """The table of counts, from the tables that each kind of count had to itself."""
     tables = [SCHEMA.empty_table()]
     if (path := folder / counting.JUDGED_FILE).exists():
-        judged = read(path)
+        judged = calls(read(path))
         for cell in judged["cell"].unique().to_pylist():
             own = judged.filter(judged["cell"].to_numpy() == cell)
             tables.append(rows_of(cell, counting.counts_of(own)))
@@ -194,6 +206,14 @@ def manifest(old: Json) -> Json:
         blank = {"reference": 0, "nominal": None, "technology": None, "replicate": 1}
         return {**blank, **own, "has": has}
 
+    def setting_of(own: Json) -> Json:
+        callers = [one["caller"] for one in _about(old["about"]).get("calling", [])]
+        added = {
+            "parts": json.dumps({"aligner": own["setting"]}),
+            "steps": [own["method"], *callers],
+        }
+        return {"has_annotation": None, **added, **own}
+
     def cell_of(
         point: int, setting: int, key: str, reads: int, chunk: int, refusal: str | None, *calls: Any
     ) -> list[Any]:
@@ -208,7 +228,7 @@ def manifest(old: Json) -> Json:
         "about": _about(old["about"]) | {"format_version": FORMAT_VERSION},
         "datasets": [_dataset(one, points, old["about"]) for one in old["datasets"]],
         "points": list(map(point_of, old["points"])),
-        "settings": [{"has_annotation": None, **one} for one in old["settings"]],
+        "settings": list(map(setting_of, old["settings"])),
         "cells": [cell_of(*cell) for cell in old["cells"]],
         "remarks": old.get("remarks", []),
     }
@@ -232,12 +252,15 @@ def piece(fields: list[Any], old: Json) -> tuple[list[Any], Json]:
 
 
 def part(rows: pa.Table) -> pa.Table:
-    """The rows of a part. Only measurements have changed."""
+    """The rows of a part. Only measurements and judged variants have changed."""
+    if "in_repeat" in rows.column_names:
+        return calls(rows)
     if "true_start" not in rows.column_names:
         return rows
     is_mapped = rows["contig"].to_numpy() != NONE
     introns = "skipped", "skipped_intersection", "skipped_union", "splice_shift"
-    added = dict.fromkeys(introns, np.zeros(len(rows), np.int32))
+    added = dict.fromkeys([*introns, TRIMMED, COPY], np.zeros(len(rows), np.int32))
+    added |= dict.fromkeys(["dropped", "duplicate"], np.zeros(len(rows), bool))
     added["has_cigar"] = is_mapped & (rows["mismatches"].to_numpy() >= 0)
     if "start" in rows.column_names:
         start, end, true_start, true_end = (
@@ -268,8 +291,11 @@ def _about(old: Json) -> Json:
         "margins": {},
         "remarks": [],
         "references": [old["reference"]],
+        "strata": [_REPEATS] * ("calling" in old),
+        "in_strata": [],
         **(_WITHOUT_ALIGNMENTS if old["format_version"] == 1 else {}),
         **old,
+        **({"calling": [old["calling"]]} if "calling" in old else {}),
         "scoring": Scoring().model_dump() | old["scoring"],
     }
 

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from alignbench_core.errors import InputError
+from alignbench_core.measures.calls.counting import JUDGED_FILE
 from alignbench_core.measures.counts import SCHEMA
 from alignbench_core.measures.table import missing_from
 from alignbench_core.results import migrations
@@ -70,6 +71,13 @@ def read_counts(folder: Path, about: dict[str, Any]) -> pa.Table:
         with describing(folder):
             return migrations.counts(folder, read_table)
     return read_table(folder / COUNTS, SCHEMA.names)
+
+
+def read_calls(folder: Path, about: dict[str, Any], filters: list[Any]) -> pa.Table:
+    """Some rows of `calls.parquet`."""
+    with reading(path := folder / JUDGED_FILE):
+        rows = pq.read_table(path, filters=filters)
+    return migrations.calls(rows) if is_older(path, about["format_version"]) else rows
 
 
 def read_table(path: Path, columns: Iterable[str] = ()) -> pa.Table:

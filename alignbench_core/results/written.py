@@ -11,7 +11,7 @@ from alignbench_core.results.migrations import EARLIER_RECORDS
 from alignbench_core.storage.command import require_writable
 from alignbench_core.storage.files import write_bytes, write_text
 
-TABLES, REPORT, COMPARISON = "tables", "report", "comparison"
+TABLES, REPORT, COMPARISON, BY_STRATUM = "tables", "report", "comparison", "strata"
 """The jobs that write files."""
 
 Files = Mapping[str, str | None]

@@ -6,6 +6,7 @@ from collections import Counter
 from itertools import chain, groupby
 from pathlib import Path
 
+from alignbench_core.results.layout import ALIGNMENTS
 from alignbench_core.storage.disk import existing_parent, free_bytes
 from alignbench_core.storage.files import cache_folder
 from alignbench_core.system import machine
@@ -26,7 +27,8 @@ _MOST_SETTINGS = 12
 def show_plan(plan: Plan, folder: Path, options: Options) -> None:
     """The cells and reads of each data set, how many the folder lacks, and what those take."""
     runner = Runner(plan, Store(folder), options.progress)
-    missing, *later = (one.to_run for one in runner.missing.values())
+    to_run = {product: own.to_run for product, own in runner.missing.items()}
+    missing, later = to_run.pop(ALIGNMENTS), to_run.values()
     new = {work.stage.key for work in missing}
     _show_cells(plan, new)
     for remark in for_terminal(plan, remarks_on(plan)):
@@ -36,7 +38,7 @@ def show_plan(plan: Plan, folder: Path, options: Options) -> None:
     print(
         f"{len(plan.cells):,} cells, {reads:,} reads; "
         f"to compute: {len(new):,} cells, {new_reads:,} reads",
-        *(f"to {verb}: {cells:,} cells" for verb, cells in runner.later_cells().items()),
+        *(f"to {verb}: {cells:,} cells" for verb, cells in runner.other_steps().items()),
         sep="; ",
     )
     for point, cells in plan.datasets():

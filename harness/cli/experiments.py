@@ -83,7 +83,16 @@ def compare(
         Option(metavar="BED", help="Assess calls only here: a file, or as in chr20:1-2000000."),
     ] = None,
     caller: Annotated[
-        str | None, Option(metavar="bcftools|freebayes", help="With --vcf.  [default: bcftools]")
+        list[str] | None,
+        Option(metavar="NAME", help="With --vcf: as in calling. Repeat it.  [default: bcftools]"),
+    ] = None,
+    steps: Annotated[
+        list[str] | None,
+        Option("--step", metavar="STEP", help="An entry of steps, such as markdup. Repeat it."),
+    ] = None,
+    strata: Annotated[
+        list[str] | None,
+        Option(metavar="KIND|FILE", help="An entry of strata. Repeat it.  [default: the built-in]"),
     ] = None,
     objective: Annotated[
         str | None, Option(metavar="MEASURE", help="The measure to rank by; see list measures.")
@@ -107,13 +116,15 @@ def compare(
     from harness.compare.comparer import compare_files
     from harness.compare.inputs import ComparedFiles
 
+    callers = _entries(caller, "--caller")
     files = ComparedFiles(
-        alignments, reference, truth, reads, mates, vcf, sample, regions, caller, annotation
+        alignments, reference, truth, reads, mates, vcf, sample, regions, callers, annotation
     )
     how = _how(jobs, None, memory)
     scoring = {"rule": rule, "tolerance": tolerance, "min_mapq": min_mapq}
-    keys = {"objective": objective, "scoring": scoring, "against": against}
+    keys: dict[str, Any] = {"objective": objective, "scoring": scoring, "against": against}
     keys |= {"margins": _assigned(margins, "--margin")}
+    keys |= {"steps": _entries(steps, "--step"), "strata": _entries(strata, "--strata")}
     results, page = compare_files(files, keys, output, how, report)
     failed = summaries.show_failures(results, how.progress)
     summaries.show_answer(output, page)
@@ -271,6 +282,13 @@ def _assigned(overrides: list[str] | None, flag: str = "--set") -> dict[str, Any
     from harness.experiment.document import parse_assignment
 
     return dict(parse_assignment(one, flag) for one in overrides or [])
+
+
+def _entries(texts: list[str] | None, flag: str) -> list[Any] | None:
+    """Each is a word, or else YAML."""
+    from harness.experiment.document import parse_value
+
+    return [parse_value(text.strip(), f"{flag} {text}") for text in texts] if texts else None
 
 
 def _how(jobs: int | None, scheduler: str | None, memory: str | None) -> "Options":

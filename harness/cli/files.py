@@ -123,6 +123,15 @@ def _in_words(learned: dict[str, Any]) -> Iterator[str]:
 
 
 @app.command()
+def strata(
+    reference: options.ReferenceName,
+    output: Annotated[Path, options.output("DIR", "Where to write them.")] = Path("strata"),
+) -> None:
+    """Write the built-in strata of a reference as BED files, and print their table's path."""
+    print(api.strata(reference, output))
+
+
+@app.command()
 def index(
     aligner: options.AlignerName,
     reference: options.ReferenceName,

@@ -28,12 +28,15 @@ _BOUNDS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
 def list_all(
     name: Annotated[str | None, Argument(metavar="[NAME]", help="Show only this one.")] = None,
 ) -> None:
-    """Show aligners, simulators, installed programs, their parameters, and the measures."""
+    """Show aligners, simulators, installed programs, their parameters, measures and strata."""
+    from alignbench_core.measures.strata.kinds import KINDS, MEANINGS
     from aligners.registry import ALIGNERS
     from contigs.parameters import RunParams
     from harness.cli.tables import show_table
     from harness.experiment.amounts import Amount
     from harness.plan.domain import DOMAINS
+    from harness.steps.processing.filtering import Filter
+    from harness.steps.processing.on_reads import OnReads
     from harness.steps.tool import Tool
     from simulators.genomes.synthetic import SyntheticGenome
     from simulators.registry import SIMULATORS
@@ -49,7 +52,8 @@ def list_all(
 
     programs: list[tuple[str, Any]] = [
         ("", Tool),
-        *(domain.program for domain in DOMAINS.loaded if domain.program),
+        ("steps", OnReads),
+        *((domain.key, domain.program) for domain in DOMAINS.loaded if domain.program),
     ]
     every = [
         *ALIGNERS.names(),
@@ -57,6 +61,8 @@ def list_all(
         "synthetic",
         "contigs-run",
         "measures",
+        "strata",
+        Filter.name,
         *(one for key, kind in programs for one in [key, *kind.defined_by.bundled()] if one),
     ]
     if not wanted(every):
@@ -72,6 +78,11 @@ def list_all(
         show_model("contigs-run. A step that is run alone drops the first word", RunParams)
     if wanted(["measures"]):
         show_table("Measures", ["measure", "better", "margin", "needs", "meaning"], [], _measures())
+    if wanted(["strata"]):
+        rows = ([", ".join(KINDS[kind]), meaning] for kind, meaning in MEANINGS.items())
+        show_table("Built-in strata", ["strata", "meaning"], [], rows)
+    if name in (None, "steps", Filter.name):
+        show_model("step: filter. Each record is judged by itself", Filter.parameters)
     for key, kind in programs:
         what, bundled = kind.defined_by.what, kind.defined_by.bundled()
         chosen = bundled if key and name == key else wanted(bundled)

@@ -50,7 +50,7 @@ def show_evaluation(result: Mapping[str, Any]) -> None:
     """The outcomes in a sentence, then the measures that the files allow, in words."""
     reads = counted(result["reads"], "read")
     reads += f" in {counted(result['pairs'], 'pair')}" if result["pairs"] else ""
-    outcomes = [f"{result[name]:,} {name}" for name in OUTCOMES if result[name] is not None]
+    outcomes = [f"{result[name]:,} {name}" for name in OUTCOMES if result.get(name) is not None]
     contaminants, lost = result["contaminant_reads"], result["reads_without_origin"]
     apart = [counted(contaminants, "contaminant")] if contaminants else []
     apart += [f"{lost:,} without an origin"] if lost else []

@@ -41,9 +41,8 @@ def compare_files(
     experiment, origin = experiment_of(files, keys)
     plan = make_plan(experiment)
     stored = Store(folder)[ALIGNMENTS]
-    new = [
-        cell for cell in plan.cells if not all(piece in stored for piece in cell.aligning.pieces())
-    ]
+    of_files = {cell.aligning.key: cell for cell in plan.cells}.values()
+    new = [cell for cell in of_files if not all(one in stored for one in cell.aligning.pieces())]
     with scratch_folder(cache_folder()) as scratch:
         parts = []
         for number, content in enumerate(_parts(plan, new, origin, options.progress)):

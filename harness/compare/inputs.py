@@ -19,7 +19,8 @@ from harness.experiment.references import open_reference
 from harness.experiment.schema import Header
 from harness.experiment.source import Experiment
 from harness.experiment.validation import validate
-from harness.plan.domain import later_steps
+from harness.plan.pipelines import require_none_on_reads, slots_of
+from harness.plan.strata import listed_strata
 from harness.steps.compared import COMPARED
 
 _ENDINGS = re.compile(r"(?<=.)(\.(sam|bam|cram|paf|maf|m5))?(\.(gz|bz2|xz|zst))?$", re.IGNORECASE)
@@ -37,7 +38,7 @@ class ComparedFiles(NamedTuple):
     vcf: Path | None = None
     sample: str | None = None
     regions: str | None = None
-    caller: str | None = None
+    caller: Any = None
     annotation: Path | None = None
 
 
@@ -66,6 +67,7 @@ def experiment_of(files: ComparedFiles, keys: Mapping[str, Any]) -> tuple[Experi
     """`keys` are further ones for its top level. Every file's header is checked here."""
     places: dict[Keys, str] = {("objective",): "--objective", ("scoring",): "scoring"}
     places |= {("against",): "--against", ("margins",): "--margin"}
+    places |= {("steps",): "--step", ("strata",): "--strata"}
     places |= {("calling",): "--caller" if files.caller else "--vcf"}
     calling = {"calling": files.caller or "bcftools"} if files.vcf else {}
     document = Document(
@@ -73,7 +75,9 @@ def experiment_of(files: ComparedFiles, keys: Mapping[str, Any]) -> tuple[Experi
     )
     header = validate(Header, document.data | {"datasets": [{}], "aligners": [{}]}, document)
     _require_files(files)
-    later_steps(Experiment(Path("compare"), document, header))
+    early = Experiment(Path("compare"), document, header)
+    require_none_on_reads(early, slots_of(early))
+    listed_strata(early)
     contigs = Contigs(open_reference(files.reference).reference)
     sample = {"sample": {"vcf": str(files.vcf), "name": files.sample}} if files.vcf else {}
     known = {**sample, **({"regions": files.regions} if files.regions else {})}

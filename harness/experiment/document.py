@@ -106,12 +106,17 @@ def parse_assignment(text: str, flag: str) -> tuple[str, Any]:
     key, equals, value = (part.strip() for part in text.partition("="))
     if not (key and equals):
         raise InputError(f"{flag} {text}: expected KEY=VALUE")
-    if value.startswith(("[", "{", "'", '"')):
-        document = parse_document(value, f"{flag} {text}", numbered=False)
-        if document.repeated:
-            raise document.repeated[0]
-        return key, document.data
-    return key, scalar(value)
+    return key, parse_value(value, f"{flag} {text}")
+
+
+def parse_value(text: str, place: str) -> Any:
+    """A value on a command line."""
+    if not text.startswith(("[", "{", "'", '"')):
+        return scalar(text)
+    document = parse_document(text, place, numbered=False)
+    if document.repeated:
+        raise document.repeated[0]
+    return document.data
 
 
 @dataclass

@@ -1,19 +1,24 @@
 """The top level of an experiment file. Data sets and aligners have models of their own."""
 
+from collections.abc import Iterator
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from alignbench_core.errors import unknown
 from alignbench_core.measures import table
+from alignbench_core.measures.declarations import WITHIN
 from alignbench_core.measures.placement.outcomes import Scoring
 from alignbench_core.measures.verdicts import Terms
 from alignbench_core.parameters import MAX_SEED, Parameters, Real, Text, Whole
 
 
-def _share(name: str) -> str:
+def _share(typed: str) -> str:
+    name, within, stratum = (part.strip() for part in typed.partition(WITHIN))
     if name in table.shares():
-        return name
+        if within and not table.shares()[name].has_place:
+            raise ValueError(f"{name} counts reads that have no place, so no stratum has it")
+        return name + within + stratum
     if any(name == measure.name for measure in table.measures()):
         raise ValueError(
             "it is not a share of reads, bases, indels or calls, so it has no paired test. The "
@@ -25,7 +30,7 @@ def _share(name: str) -> str:
 
 
 def _objective(name: str) -> str:
-    if not table.shares()[name].direction:
+    if not table.share(name).direction:
         raise ValueError("neither more nor less of it is better, so it cannot rank settings")
     return name
 
@@ -111,18 +116,32 @@ class Header(Parameters):
     datasets: list[dict[str, Any]] = Field(min_length=1, description="The reads.")
     aligners: list[Any] = Field(min_length=1, description="The aligners and tools, or `all`.")
     tools: dict[str, dict[str, Any]] = Field({}, description="Your own tools, by name.")
-    calling: dict[str, Any] | None = Field(
-        None, description="The variant caller that each cell's alignments go through."
+    steps: Any = Field(None, description="What is done to the reads, and to their alignments.")
+    calling: dict[str, Any] | list[Any] | None = Field(
+        None, description="The variant caller that each cell's alignments go through, or a list."
     )
+    strata: Any = Field(None, description="The kinds of region. Default: the built-in ones.")
     callers: dict[str, dict[str, Any]] = Field({}, description="Your own callers, by name.")
     check: Gate = Gate()
     tune: Goal | None = None
 
+    def named_measures(self) -> Iterator[tuple[tuple[str, ...], str]]:
+        """Each with its place in the file."""
+        tolerances = self.check.tolerance if isinstance(self.check.tolerance, dict) else {}
+        yield from [(("objective",), self.objective)] if self.objective else ()
+        yield from ((("check", "measures"), name) for name in self.check.measures or ())
+        yield from ((("margins", name), name) for name in self.margins)
+        yield from ((("check", "tolerance", name), name) for name in tolerances)
+
+    @property
+    def in_strata(self) -> list[str]:
+        """The measures in a stratum that rank or are gated."""
+        names = filter(None, [self.objective, *(self.check.measures or ())])
+        return [name for name in dict.fromkeys(names) if WITHIN in name]
+
     @field_validator(*SHORT_FORMS, mode="before")
     @classmethod
     def _word_alone(cls, value: Any, info: ValidationInfo) -> Any:
-        if info.field_name == "calling" and isinstance(value, list):
-            raise ValueError("an experiment has one caller; sweep again with --set for another")
         return {SHORT_FORMS[str(info.field_name)]: value} if isinstance(value, str) else value
 
     @field_validator("aligners", mode="before")

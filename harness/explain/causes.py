@@ -21,6 +21,7 @@ CAUSES = {
     "quality": "the qualities at the mismatches add up to more than the limit",
     "no seed": "no stretch at the origin is free of errors for long enough to be a seed",
     "repeat": "placed in another copy, where the read fits at least as well",
+    "dropped": "a step of the pipeline left the read out",
     "work limit": "the search gave up",
     "other": "no known limit: a low score, a heuristic, or an installed tool's choice",
 }
@@ -57,6 +58,8 @@ def causes_with(explainers: Iterable[Explainer]) -> dict[str, str]:
 
 def cause_of(outcome: str, gave_up: bool, errors: Errors, setting: Setting) -> str:
     """For a read that is not correct. The first that applies is given."""
+    if outcome == "dropped":
+        return outcome
     if gave_up:
         return "work limit"
     if outcome == "equivalent":

@@ -112,7 +112,7 @@ class ExplainedSweep(FinishedSweep):
         for piece, location in self.alignments(chosen.number).items():
             reads, truth = source.batch(piece.first, piece.reads)
             require_same_reads(chosen.cell.point, reads, location.facts)
-            found = recorded_at(location).alignments
+            found = recorded_at(location).whole
             yield piece.first, Aligned(chosen.reference.genome, reads, truth, found, known)
 
     def batches(self, cells: Sequence[Chosen]) -> Iterator[tuple[int, Batch, pd.DataFrame]]:

@@ -54,7 +54,7 @@ class OneRead:
             return _only(step.align(self._index, self._batch.reads, source.paired), self._number)
         stored = self._sweep.alignments(self._chosen.number)
         piece = next(one for one in stored if self._read < one.first + one.reads)
-        return _only(recorded_at(stored[piece]).alignments, self._read - piece.first)
+        return _only(recorded_at(stored[piece]).whole, self._read - piece.first)
 
     def lines(self, steps: int) -> Iterator[str]:
         """The outcome and its cause, both alignments, and up to `steps` steps of the search."""
@@ -106,16 +106,23 @@ class OneRead:
     def _outcome(self) -> str:
         outcome = self._stored["outcome"]
         if self._stored["contaminant"]:
-            return f"a contaminant, {'rightly unmapped' if outcome == 'unmapped' else 'mapped'}"
+            return f"a contaminant, {'mapped' if outcome == 'wrong' else f'rightly {outcome}'}"
         if pd.isna(outcome):
             return "from a part of the sample that has no single counterpart, so it has no origin"
         if outcome == "correct":
-            return outcome
+            return outcome + self._steps_words()
         errors = errors_of(self._reference, self._batch, self._number)
         cause = cause_of(outcome, self._stored["gave_up"], errors, self._chosen.cell.setting)
         at = ", ".join(f"{at} (Q{q})" for at, q in zip(errors.mismatches, errors.qualities))
         detail = f"\nmismatches as sequenced: {at}" if cause in ("mismatches", "quality") else ""
-        return f"{outcome}\ncause: {causes_with(EXPLAINERS.loaded)[cause]}{detail}"
+        meaning = causes_with(EXPLAINERS.loaded)[cause]
+        return f"{outcome}{self._steps_words()}\ncause: {meaning}{detail}"
+
+    def _steps_words(self) -> str:
+        trimmed = self._stored.get("trimmed", 0)
+        words = [f"steps cut off {trimmed:,} bases"] * bool(trimmed)
+        words += ["marked as a duplicate"] * bool(self._stored.get("duplicate"))
+        return "".join(f"; {one}" for one in words)
 
     def _reported(self) -> Iterator[str]:
         """The sweep's placement. If no alignments are stored, its CIGAR is from aligning again."""

@@ -17,18 +17,19 @@ from pydantic import BaseModel, Field, ValidationError
 from alignbench_core.compiled.jit import Array
 from alignbench_core.errors import InputError
 from alignbench_core.measures import table
-from alignbench_core.measures.declarations import ORIGIN
+from alignbench_core.measures.declarations import ORIGIN, WITHIN
 from alignbench_core.measures.placement.outcomes import OUTCOMES
 from alignbench_core.measures.statistics.paired import Ratio
 from alignbench_core.results import migrations
 from alignbench_core.results.layout import FORMAT_VERSION
 from alignbench_core.storage.files import read_text, write_text
+from alignbench_core.storage.hashes import digest
 from harness.experiment.axes import flatten
 from harness.gate.cells import Scored, reads_name
 from harness.plan.cells import Plan
 from harness.plan.domain import DOMAINS
 
-_LETTERS = "cewux"
+_LETTERS = "cewudx"
 _RUN = re.compile(f"([0-9]{{0,10}})([{_LETTERS}])")
 _MOST_READS = 10**9
 _COUNT_TYPE = np.dtype("<i4")
@@ -51,6 +52,7 @@ class _Cell(_Packed):
     equivalent: _Count = 0
     wrong: _Count = 0
     unmapped: _Count = 0
+    dropped: _Count = 0
     outcomes: str = Field("", pattern=f"^(?:[0-9]{{0,10}}[{_LETTERS}])*$")
     units: dict[str, _Packed] = {}
 
@@ -66,6 +68,10 @@ def _conditions_of(plan: Plan) -> dict[str, Any]:
     conditions = {"seed": header.seed, "scoring": header.scoring.model_dump()}
     for domain in DOMAINS.loaded:
         conditions |= domain.conditions(plan)
+    gated = {name.partition(WITHIN)[2] for name in header.in_strata}
+    conditions |= {
+        f"stratum '{s.name}'": digest(s.identity()) for s in plan.strata.every if s.name in gated
+    }
     for cell in plan.cells:
         simulator, (name, reference, _) = cell.point.simulator, cell.reads.reference
         conditions[f"version of the simulator '{simulator.name}'"] = simulator.version
@@ -197,11 +203,12 @@ def _encode(cell: Scored) -> dict[str, Any]:
     line: dict[str, Any] = {"data": cell.reads_name, "setting": cell.setting_name}
     if cell.status != "ok":
         return line | {"status": cell.status}
-    shares, by_unit = table.shares(), defaultdict[str, dict[str, Ratio]](dict)
+    shares, by_unit = table.shares(*cell.ratios), defaultdict[str, dict[str, Ratio]](dict)
     for name, ratio in cell.ratios.items():
         by_unit[shares[name].by.name][name] = ratio
     by_read = by_unit.pop(ORIGIN.name, {})
-    line |= cell.counts() | {"measures": _totals(by_read), "outcomes": _runs(cell.outcomes)}
+    counts = {name: count for name, count in cell.counts().items() if count or name != "dropped"}
+    line |= counts | {"measures": _totals(by_read), "outcomes": _runs(cell.outcomes)}
     line |= _pack(by_read)
     for unit, ratios in by_unit.items():
         line.setdefault("units", {})[unit] = {"measures": _totals(ratios), **_pack(ratios)}

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from alignbench_core.compiled.jit import Array
 from alignbench_core.measures import table
-from alignbench_core.measures.declarations import ORIGIN, AnyCount, Measure, Need
+from alignbench_core.measures.declarations import COPY, ORIGIN, AnyCount, Measure, Need
 from alignbench_core.measures.definitions.mapq import CONFIDENT_ERROR_RATE, CONFIDENT_HIT_RATE
 from alignbench_core.measures.definitions.placement import HIT_RATE
 from alignbench_core.measures.placement.outcomes import CORRECT, EQUIVALENT, OUTCOMES
@@ -26,7 +26,7 @@ from harness.tables.scoring import later_counts, scored_pieces
 
 CONTAMINANT = len(OUTCOMES)
 """Also for a read that has no origin."""
-_OUTCOMES = "outcomes"
+_OUTCOMES, _ORIGINS = "outcomes", "origins"
 
 
 class Scored(NamedTuple):
@@ -40,7 +40,8 @@ class Scored(NamedTuple):
     """For each measure that the cell has besides the hit rate: per read, or by its own units."""
     status: str = "ok"
     reason: str = ""
-    paired: bool = False
+    origins: Array | None = None
+    """Per read: the number of its origin, if any reads share one."""
 
     @property
     def name(self) -> str:
@@ -65,7 +66,7 @@ class Scored(NamedTuple):
             for measure in pair:
                 part, whole = own[measure.name]
                 fair = Ratio(part.astype(int) - measure.direction * lucky.astype(int), whole)
-                own[table.fair_forms()[measure].name] = fair
+                own[table.fair_form(measure).name] = fair
         return own
 
 
@@ -82,14 +83,14 @@ def scored_cells(plan: Plan, results: pa.Table, folder: Path) -> list[Scored]:
     A cell is named as the file asks for it, even if its simulator gives another value. One that
     stands for several such values comes once for each.
     """
-    gated = [table.shares()[name] for name in gated_measures(plan)]
+    gated = [table.share(name) for name in gated_measures(plan)]
     datasets = {one["name"]: one for one in read_results(folder, results)[0]["datasets"]}
     for point, of_dataset in plan.datasets():
         if not datasets[point.dataset]["has_truth"]:
             _require_measure_without_truth(plan, of_dataset.values(), point.dataset, gated)
     held = [*table.headline(), *gated]
-    fair = table.fair_forms()  # those of MAPQ are not one cell's alone
-    held += [fair[one] for one in held if one in fair and Need.MAPQ not in one.needs]
+    # The fair forms of those of MAPQ are not one cell's alone.
+    held += [table.fair_form(one) for one in held if Need.MAPQ not in one.needs]
     held = [one for one in dict.fromkeys(held) if one is not HIT_RATE]
     rows, cells = results.to_pylist(), []
     finished = [number for number, row in enumerate(rows) if row["status"] == "ok"]
@@ -102,7 +103,7 @@ def scored_cells(plan: Plan, results: pa.Table, folder: Path) -> list[Scored]:
             for measure in held
             if own and row[measure.name] is not None
         }
-        about = row["status"], row["reason"] or "", datasets[cell.point.dataset]["paired"]
+        about = row["status"], row["reason"] or "", own.get(_ORIGINS)
         for asked in cell.point.asked or [cell.point.given]:
             name = reads_name(cell.point, asked)
             cells.append(Scored(name, cell.setting.lasting_name, outcomes, ratios, *about))
@@ -135,6 +136,7 @@ def _counted(
     for cell, reads in scored_pieces(manifest, store, cells):
         outcomes = np.where(reads.apart, CONTAMINANT, reads.outcome)[reads.has_truth]
         found[cell][_OUTCOMES].append(outcomes.astype(np.int8))
+        found[cell][_ORIGINS].append(reads["read"] // (1 + reads.paired) - reads[COPY])
         for count in (count for count in counts if count.by is ORIGIN):
             found[cell][count.name].append(reads.count(count).astype(np.int32))
     for cell, later in later_counts(manifest, store, cells):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from alignbench_core.errors import InputError
 from alignbench_core.measures.declarations import Measure, Need
-from alignbench_core.measures.table import shares
+from alignbench_core.measures.table import share
 from alignbench_core.storage.command import keep
 from alignbench_core.storage.scratch import scratch_folder
 from harness.gate.baseline import open_baseline, require_replaceable, write_baseline
@@ -79,9 +79,9 @@ def _require_measures(path: Path, saved: Sequence[Scored], plan: Plan, options: 
         raise InputError(
             f"{path}: holds no {lacking[0]}, which check.measures names; add it with --update"
         )
-    has = {need for cell in plan.cells for need in cell.reads.has} | plan.later.keys()
+    has = {need for cell in plan.cells for need in cell.reads.has} | plan.products
     has |= {Need.CONTAMINANTS for c in plan.cells if dict(c.point.params).get("contaminants")}
-    expected = [name for name in gated_measures(plan) if _is_expected(shares()[name], has)]
+    expected = [name for name in gated_measures(plan) if _is_expected(share(name), has)]
     lacking = [] if plan.experiment.header.check.measures else _lacking(expected, saved)
     if "indel_recall" in lacking and "base_accuracy" not in lacking:
         lacking.remove("indel_recall")

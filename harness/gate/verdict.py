@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from alignbench_core.compiled.jit import Array
 from alignbench_core.measures import table
 from alignbench_core.measures.declarations import ORIGIN, Measure
 from alignbench_core.measures.definitions.placement import HIT_RATE
@@ -113,7 +114,7 @@ def _compare(
         return CellChange(old.name, "missing", False, "the baseline's reads are other reads")
 
     measures = tuple(
-        _change(table.shares()[name], were, are, header, new.paired, comparisons)
+        _change(table.share(name), were, are, header, new.origins, comparisons)
         for name in gated
         if name in were
     )
@@ -144,7 +145,7 @@ def _change(
     were: Mapping[str, Ratio],
     are: Mapping[str, Ratio],
     header: Header,
-    paired: bool,
+    origins: Array | None,
     comparisons: int,
 ) -> MeasureChange:
     name, before, gate = measure.name, were[measure.name].value, header.check
@@ -152,12 +153,14 @@ def _change(
         return MeasureChange(
             name, before, None, -before, False, f"{name} can no longer be measured"
         )
-    fair, after = table.fair_forms().get(measure), are[name].value
-    judged = fair.name if fair and fair.name in were and fair.name in are else name
+    fair, after = table.fair_form(measure), are[name].value
+    judged = fair.name if fair.name in were and fair.name in are else name
     old, new = were[judged], are[judged]
     if not (change := new.value - old.value) and after == before:
         return MeasureChange(name, before, after, 0, True, f"{name} {percent(after)}")
-    units = np.arange(0, len(old.numerator), 1 + (paired and measure.by is ORIGIN))
+    units = np.arange(len(old.numerator))
+    if origins is not None and measure.by is ORIGIN:
+        units = np.flatnonzero(np.diff(origins, prepend=-1))
     sides = (
         Ratio(*(np.add.reduceat(one, units, dtype=np.int64) for one in side)) for side in (new, old)
     )
@@ -184,7 +187,7 @@ def _changed_reads(
         read: (_NAMES[old.outcomes[read]], _NAMES[new.outcomes[read]])
         for read in np.flatnonzero(old.outcomes != new.outcomes).tolist()
     }
-    shares = table.shares()
+    shares = table.shares(*names)
     for name in (name for name in names if name in old.ratios and shares[name].by is ORIGIN):
         words = shares[name].counts[0].name.replace("_", " ")
         was, now = old.ratios[name].numerator, new.ratios[name].numerator

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+from alignbench_core.results.layout import ALIGNMENTS
 from alignbench_core.sequences.read_kinds import ReadKind
 from harness.experiment.document import Keys
 from harness.experiment.points import Point
 from harness.experiment.references import CachedReference
 from harness.experiment.source import Experiment
-from harness.plan.settings import Setting
+from harness.plan.settings import Choice, Setting
+from harness.plan.strata import Strata
 from harness.steps.base import Step
 from harness.store.contents import Stage
 from simulators.base import Sampling, Shape
@@ -37,7 +39,7 @@ class Cell(NamedTuple):
     reads: ReadSet
     setting: Setting
     pipeline: Mapping[str, tuple[Step, Stage]]
-    """By the product that each step gives, in order. The first aligns."""
+    """By each stage's product, in order."""
     refusal: str | None
     most: int
     """The reads that it may get in the last round."""
@@ -50,7 +52,18 @@ class Cell(NamedTuple):
     @property
     def aligning(self) -> Stage:
         """Its key hashes all that decides the alignments. No measure has a part in it."""
-        return next(iter(self.pipeline.values()))[1]
+        return self.pipeline[ALIGNMENTS][1]
+
+    @property
+    def steps(self) -> list[Step]:
+        """In order."""
+        return [step for step, _ in self.pipeline.values()]
+
+    def source_of(self, product: str) -> Stage | None:
+        """The stage whose product a step takes: the last before it to give that kind."""
+        earlier = list(self.pipeline.values())[: list(self.pipeline).index(product)]
+        takes = self.pipeline[product][0].takes
+        return next((stage for step, stage in reversed(earlier) if step.gives == takes), None)
 
     @property
     def keys(self) -> list[str]:
@@ -77,12 +90,24 @@ class Plan:
 
     experiment: Experiment
     cells: Sequence[Cell]
-    later: Mapping[str, Step]
-    """The steps after aligning, by their products, before they are fitted to any reads."""
+    strata: Strata
     resembles: Mapping[str, Sequence[str]]
     """The real data sets that each simulated one is held against."""
     against: Mapping[str, str]
     """For each data set that it runs on, the label of the setting that `against` names."""
+
+    @cached_property
+    def choices(self) -> list[Choice]:
+        """Each step besides the aligners once, before it is fitted to any reads."""
+        settings = dict.fromkeys(cell.setting for cell in self.cells)
+        return list(
+            {id(one.step): one for own in settings for one in own.choices if one.step}.values()
+        )
+
+    @cached_property
+    def products(self) -> set[str]:
+        """What those give."""
+        return {one.step.gives for one in self.choices if one.step}
 
     @cached_property
     def references(self) -> list[CachedReference]:

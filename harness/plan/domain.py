@@ -8,9 +8,11 @@ import pyarrow as pa
 
 from alignbench_core.measures.declarations import Measure
 from alignbench_core.registry import Registry
+from harness.experiment.document import Keys
 from harness.experiment.source import Experiment
 from harness.plan.cells import Cell, Plan, Remark
-from harness.steps.base import Evaluator, Step
+from harness.plan.settings import Choice
+from harness.steps.base import Evaluator
 from harness.steps.installed import Installed
 from harness.store.contents import Stage, Store
 from harness.store.manifest import Manifest
@@ -21,12 +23,14 @@ class Domain:
 
     evaluator: ClassVar[type[Evaluator] | None] = None
     """That of its step."""
-    program: ClassVar[tuple[str, type[Installed]] | None] = None
-    """For `list`: the experiment's key for its step, and the installed programs that can be it."""
+    key: ClassVar[str] = ""
+    """The experiment's key for that step."""
+    program: ClassVar[type[Installed] | None] = None
+    """For `list`: the installed programs that can be it."""
 
-    def step(self, experiment: Experiment) -> Step | None:
-        """The one that an experiment asks to follow aligning. Raises InputError."""
-        return None
+    def choices(self, experiment: Experiment, given: Any, keys: Keys) -> Sequence[Choice]:
+        """The steps that are `given` to take the last alignments. Raises InputError."""
+        return ()
 
     def check(self, plan: Plan) -> None:
         """Raise InputError if the plan asks for what cannot be done."""
@@ -71,9 +75,3 @@ DOMAINS: Registry[Domain] = Registry(
         "calls": "harness.domains.calls:CallsDomain",
     },
 )
-
-
-def later_steps(experiment: Experiment) -> dict[str, Step]:
-    """Those that follow aligning, by their products."""
-    steps = (domain.step(experiment) for domain in DOMAINS.loaded)
-    return {step.gives: step for step in steps if step}

@@ -4,12 +4,13 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 from alignbench_core.measures import table
-from alignbench_core.measures.declarations import Aligned, Measure, Need
+from alignbench_core.measures.declarations import WITHIN, Aligned, Measure, Need
 from alignbench_core.measures.measurements import measure_batch
 from alignbench_core.measures.totals import Stretch, score
 from harness.experiment.schema import Header
 from harness.plan.cells import Cell, Plan, ReadSet
 from harness.plan.domain import DOMAINS
+from harness.plan.settings import Choice
 
 _BATCH_BASES = 1_000_000
 _EMPTY_DENOMINATORS = {
@@ -22,11 +23,22 @@ def require_feasible(plan: Plan) -> None:
     """Refuse an objective that no data set can give, and whatever a domain refuses."""
     for domain in DOMAINS.loaded:
         domain.check(plan)
+    for choice in plan.choices:
+        _require_use(plan, choice)
     causes = without_objective(plan)
     if all(cell.point.dataset in causes for cell in plan.cells):
         said = "; ".join(f"in the data set '{name}', {cause}" for name, cause in causes.items())
         message = f"the objective {plan.experiment.header.objective} cannot be measured: {said}"
         raise plan.experiment.document.error(("objective",), message)
+
+
+def _require_use(plan: Plan, choice: Choice) -> None:
+    """A step that suits only some of the reads has its other cells skipped."""
+    assert choice.step is not None
+    if any(map(choice.step.why_unfit, (False, True))):
+        whys = {choice.step.why_unfit(paired) for paired in plan.paired.values()}
+        if None not in whys:
+            raise plan.experiment.document.error(choice.keys, f"{choice.name}: {whys.pop()}")
 
 
 @lru_cache(maxsize=1)
@@ -35,7 +47,7 @@ def without_objective(plan: Plan) -> dict[str, str]:
     if not (name := plan.experiment.header.objective):
         return {}
     causes = {
-        point.dataset: _why_lacking(table.shares()[name], plan, list(cells.values()))
+        point.dataset: _why_lacking(table.share(name), plan, list(cells.values()))
         for point, cells in plan.datasets()
     }
     return {dataset: cause for dataset, cause in causes.items() if cause}
@@ -43,7 +55,7 @@ def without_objective(plan: Plan) -> dict[str, str]:
 
 def default_objective(plan: Plan) -> Measure:
     """The first headline measure that a plan may give."""
-    has = {need for cell in plan.cells for need in cell.reads.has} | plan.later.keys()
+    has = {need for cell in plan.cells for need in cell.reads.has} | plan.products
     possible = (one for one in table.headline() if one.special_needs <= has)
     return next(one for one in possible if not _why_lacking(one, plan, plan.cells))
 
@@ -51,6 +63,13 @@ def default_objective(plan: Plan) -> Measure:
 def _why_lacking(measure: Measure, plan: Plan, cells: Sequence[Cell]) -> str | None:
     """Why no cell of one data set could have a value of a measure, if so."""
     points = {cell.point: cell.reads for cell in cells}
+    if measure.stratum:
+        stratum = plan.strata.every[plan.strata.names.index(measure.stratum)]
+        if stratum.bed and not any(
+            c.reads.reference.reference.digest in stratum.references for c in cells
+        ):
+            return f"the stratum '{stratum.name}' is empty"
+        measure = table.share(measure.name.partition(WITHIN)[0])
     if Need.SEEDS in measure.needs and not any(cell.setting.step.seeds for cell in cells):
         return "no aligner says which reads had a seed"
     if Need.OPTIMUM in measure.needs and not any(cell.setting.step.is_optimum for cell in cells):

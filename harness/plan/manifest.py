@@ -17,6 +17,8 @@ from harness.plan.domain import DOMAINS
 from harness.plan.remarks import idle_parameters
 from harness.plan.rounds import sizes_up_to
 from harness.plan.settings import Setting
+from harness.steps.base import Step
+from harness.steps.script import Script
 from harness.store.manifest import ListedCell, Manifest
 
 
@@ -24,13 +26,16 @@ def manifest_of(plan: Plan, remarks: Sequence[Remark] = ()) -> Manifest:
     """Describe a plan."""
     header, every = plan.experiment.header, {cell.point: cell.reads for cell in plan.cells}
     points = {point: number for number, point in enumerate(every)}
-    settings = {one: i for i, one in enumerate(dict.fromkeys(c.setting for c in plan.cells))}
+    pipelines = [(cell.setting, *cell.steps) for cell in plan.cells]
+    settings = {one: number for number, one in enumerate(dict.fromkeys(pipelines))}
     about = {
         "format_version": FORMAT_VERSION,
         "name": plan.experiment.name,
         "seed": header.seed,
         "scoring": header.scoring.model_dump(),
         "margins": header.margins,
+        "strata": plan.strata.names,
+        "in_strata": header.in_strata,
         "references": list(map(_reference, plan.references)),
         "versions": machine.versions(),
     }
@@ -43,10 +48,8 @@ def manifest_of(plan: Plan, remarks: Sequence[Remark] = ()) -> Manifest:
         for _, own in plan.datasets()
     ]
     cells = [
-        ListedCell(
-            points[c.point], settings[c.setting], c.refusal, [s for _, s in c.pipeline.values()]
-        )
-        for c in plan.cells
+        ListedCell(points[c.point], settings[own], c.refusal, [s for _, s in c.pipeline.values()])
+        for c, own in zip(plan.cells, pipelines, strict=True)
     ]
     said = [(remark.text, list(remark.cells)) for remark in remarks]
     return Manifest(about, datasets, [*described.values()], _settings([*settings]), cells, said)
@@ -128,7 +131,16 @@ def _title(model: Any, dotted: str) -> str:
     return title or dotted.replace(".", " ").replace("_", " ").capitalize()
 
 
-def _settings(settings: Sequence[Setting]) -> list[dict[str, Any]]:
+def _command(steps: Sequence[Step], paired: bool) -> str:
+    script = Script(paired, goes_on=not steps[-1].aligns)
+    for step in steps:
+        step.type_into(script)
+    return script.text()
+
+
+def _settings(pipelines: Sequence[tuple[Any, ...]]) -> list[dict[str, Any]]:
+    """Each is a setting, followed by its steps as they are fitted to some reads."""
+    settings: list[Setting] = [setting for setting, *_ in pipelines]
     values = {setting: _values(setting.step.params, setting.given) for setting in settings}
     methods: dict[str, list[Setting]] = {}
     for setting in settings:
@@ -146,10 +158,12 @@ def _settings(settings: Sequence[Setting]) -> list[dict[str, Any]]:
             "setting": setting.label,
             "params": setting.step.params.model_dump_json(),
             "varied": json.dumps(varied[setting]),
-            "commands": [setting.step.command(setting.given, paired) for paired in (False, True)],
+            "parts": json.dumps(setting.parts, ensure_ascii=False),
+            "steps": [step.label() for step in steps],
+            "commands": [_command(steps, paired) for paired in (False, True)],
             "has_annotation": setting.step.has_annotation(),
             "seeds": setting.step.seeds,
             "optimum": setting.step.is_optimum,
         }
-        for setting in settings
+        for setting, *steps in pipelines
     ]

@@ -14,7 +14,7 @@ from harness.experiment.amounts import MOST_READS
 from harness.experiment.document import Document, Keys
 from harness.experiment.hints import unknown_key
 from harness.experiment.schema import SHORT_FORMS, Header
-from harness.plan.settings import MAX_READS, spelled_out
+from harness.plan.settings import MAX_READS, STEPS, spelled_out
 from simulators.registry import SIMULATORS
 
 _LISTS = ("datasets", "aligners")
@@ -24,7 +24,7 @@ def apply_override(document: Document, key: str, value: Any) -> None:
     """Apply one override.
 
     A key is a path from the top of the file, such as `seed` or `datasets.errors.reads`. Entries of
-    the two lists go by name or by number from 0. A parameter alone, such as `reads`, is set in
+    the lists go by name or by number from 0. A parameter alone, such as `reads`, is set in
     every entry that has such a parameter.
     """
     place = f"--set {key}"
@@ -56,6 +56,8 @@ def _targets(document: Document, path: list[str], place: str) -> Iterator[Keys]:
     head, *rest = path
     if head in _LISTS and rest:
         yield from _named_entries(document, head, rest, place)
+    elif head == STEPS and rest:
+        yield from _named_steps(document, rest, place)
     elif head in Header.model_fields:
         yield tuple(path)
     else:
@@ -85,6 +87,30 @@ def _named_entries(document: Document, kind: str, path: list[str], place: str) -
         raise InputError(f"{place}: say which parameter, as in {kind}.{wanted}.KEY=VALUE")
     for number in numbers:
         yield (kind, number, *rest)
+
+
+def _named_steps(document: Document, path: list[str], place: str) -> Iterator[Keys]:
+    """A step goes by its name, wherever in an axis it stands."""
+    (wanted, *rest), names = path, list[str]()
+    if not isinstance(steps := document.data.get(STEPS), list):
+        document.data[STEPS] = [steps] * (steps is not None)
+
+    def within(entries: list[Any], keys: Keys) -> Iterator[Keys]:
+        for number, entry in enumerate(entries):
+            if isinstance(entry, list):
+                yield from within(entry, (*keys, number))
+                continue
+            own = entry if isinstance(entry, dict) else {"step": entry}
+            names.append(str(own.get("step")))
+            if names[-1] == wanted:
+                entries[number] = own
+                yield (*keys, number, *rest)
+
+    if not (found := list(within(document.data[STEPS], (STEPS,)))):
+        raise InputError(f"{place}: {unknown('entry of steps', wanted, dict.fromkeys(names))}")
+    if not rest:
+        raise InputError(f"{place}: say which option, as in steps.{wanted}.KEY=VALUE")
+    yield from found
 
 
 def _entries(document: Document, kind: str) -> list[dict[str, Any]]:

@@ -1,12 +1,15 @@
 """From an experiment to its plan. Each stage's key hashes all that decides its product."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cache, partial
+from itertools import chain
 from typing import Any
 
 from alignbench_core.errors import InputError, Problems
 from alignbench_core.measures.declarations import Need
-from alignbench_core.results.layout import ALIGNMENTS
+from alignbench_core.results.layout import ALIGNMENTS, READS
 from alignbench_core.sequences.read_kinds import ReadKind
 from alignbench_core.storage.hashes import digest
 from harness.experiment.axes import MAX_CELLS
@@ -17,10 +20,11 @@ from harness.experiment.source import Experiment
 from harness.plan import rounds
 from harness.plan.anchors import anchored_point
 from harness.plan.cells import Cell, Plan, ReadSet
-from harness.plan.domain import later_steps
 from harness.plan.feasibility import require_feasible
+from harness.plan.pipelines import has_later_steps, pipelines_of
 from harness.plan.resemblance import resemblances
 from harness.plan.settings import BASELINE, Setting, setting_named, settings_of
+from harness.plan.strata import listed_strata, strata_on
 from harness.steps.base import Step, Use
 from harness.steps.measuring import Measuring
 from harness.store.contents import Stage
@@ -67,7 +71,7 @@ def with_counts(
 ) -> Sequence[Point]:
     """The points, of which only those still grow that may."""
     opened = {point: references[point.reference].reference for point in points}
-    return rounds.fixed(opened, grows, bool(later_steps(experiment)))
+    return rounds.fixed(opened, grows, has_later_steps(experiment))
 
 
 def resized(plan: Plan, sizes: Mapping[tuple[str, str], int]) -> Plan:
@@ -75,8 +79,7 @@ def resized(plan: Plan, sizes: Mapping[tuple[str, str], int]) -> Plan:
 
     def of_round(cell: Cell) -> Cell:
         size = min(cell.most, sizes.get((cell.point.dataset, cell.setting.label), cell.size))
-        steps = [step for step, _ in cell.pipeline.values()]
-        return cell._replace(pipeline=_pipeline(plan.experiment, cell.reads, steps, size))
+        return cell._replace(pipeline=_pipeline(plan.experiment, cell.reads, cell.steps, size))
 
     return replace(plan, cells=[of_round(c) if c.point.amount else c for c in plan.cells])
 
@@ -91,8 +94,9 @@ def check_entries(
     _, document, header = experiment
     points = points_of(header, document, experiment.folder, problems)
     settings = settings_of(header, document, experiment.folder, problems)
+    settings = pipelines_of(experiment, settings, problems)
     with problems.noted():
-        later_steps(experiment)
+        listed_strata(experiment)
     recipes = dict.fromkeys(point.reference for point in points)
     if problems and isinstance(header.reference, str) and not recipes:
         recipes = dict.fromkeys(filter(None, [default_recipe(header, document)]))
@@ -142,16 +146,28 @@ def plan_cells(
     """The plan that runs each point through its data set's settings."""
     most = rounds.most_reads({point: references[point.reference].reference for point in points})
     every = [_read_set(point, references, experiment, most.get(point)) for point in points]
-    resembles, later = resemblances(experiment, every), later_steps(experiment)
-    has = [Need.COUNTERPART] * bool(resembles)
-    every = [reads._replace(has=[*reads.has, *has]) for reads in every]
-    has_tools = any(one.step.external for own in settings.values() for one in own)
-    measuring = {False: Measuring(has_tools, has), True: Measuring(False, has)}
-    cells = list(_cells(experiment, every, settings, later, measuring))
+    resembles = resemblances(experiment, every)
+    strata = strata_on(experiment, _unchanged_references(every))
+    has, pipelines = [Need.COUNTERPART] * bool(resembles), list(chain(*settings.values()))
+    steps = (one.step for setting in pipelines for one in setting.choices)
+    processing = [Need.PROCESSING] * any(step and step.gives == step.takes for step in steps)
+    every = [reads._replace(has=[*reads.has, *has, *processing]) for reads in every]
+    has_tools = any(one.step.external for one in pipelines)
+    measuring = {
+        is_tool: Measuring(has_tools and not is_tool, has, strata.every)
+        for is_tool in (False, True)
+    }
+    cells = list(_cells(experiment, every, settings, measuring))
     if sum(cell.size // cell.aligning.chunk for cell in cells) > MAX_CHUNKS:
         reads = sum(cell.most for cell in cells)
         raise experiment.document.error((), f"{reads:,} alignments are too many for one sweep")
-    return Plan(experiment, cells, later, resembles, {})
+    return Plan(experiment, cells, strata, resembles, {})
+
+
+def _unchanged_references(every: Sequence[ReadSet]) -> list[CachedReference]:
+    """A user's positions do not hold on a reference into which variants have been planted."""
+    own = (one for one in every if not one.point.simulator.changes_reference(one.point.params))
+    return list(dict.fromkeys(one.reference for one in own))
 
 
 def _settings_for(dataset: str, settings: Sequence[Setting]) -> list[Setting]:
@@ -178,60 +194,71 @@ def _cells(
     experiment: Experiment,
     every: Sequence[ReadSet],
     settings: Mapping[str, Sequence[Setting]],
-    later: Mapping[str, Step],
     measuring: Mapping[bool, Measuring],
 ) -> Iterator[Cell]:
     """`measuring` has the evaluator for an aligner that is `external`, and for any other."""
     fitted: dict[Any, Any] = {}
 
     def fit(planned: Any, use: Use) -> Any:
-        reference, kind, annotation, covers_sample = use
-        key = planned, reference.digest, kind, annotation and annotation.digest, covers_sample
+        reference, kind, annotation, ploidy = use
+        key = planned, reference.digest, kind, annotation and annotation.digest, ploidy
         if key not in fitted:
             fitted[key] = planned.fitted(use)
         return fitted[key]
 
-    measured = {
-        one: replace(one, step=one.step.but(evaluator=measuring[one.step.external]))
-        for own in settings.values()
-        for one in own
-    }
+    @cache
+    def evaluated(steps: tuple[Step, ...], is_tool: bool) -> list[Step]:
+        """The last alignments are measured, and every evaluator has the strata."""
+        last, own = [step for step in steps if step.gives == ALIGNMENTS][-1], measuring[is_tool]
+        evaluators = [
+            own if step is last else step.evaluator and step.evaluator.but(strata=own.strata)
+            for step in steps
+        ]
+        return [step.but(evaluator=one) if one else step for step, one in zip(steps, evaluators)]
+
     for reads in every:
         point, (_, reference, _), whole = reads[:3]
         use = Use(reference, reads.kind, point.annotation(reference))
+        is_paired = cache(partial(point.simulator.gives_pairs, reference, point.params, point.seed))
         for planned in settings[point.dataset]:
-            setting, most = fit(measured[planned], use), whole.reads
+            setting, most = fit(planned, use), whole.reads
             if (limit := setting.max_reads) and limit < most:
-                paired = point.simulator.gives_pairs(reference, point.params, point.seed)
-                most = limit + (limit % 2 and paired)
+                most = limit + (limit % 2 and is_paired())
             elif setting.step.is_slow and not limit and point.is_unsized:
                 most = min(most, rounds.FIRST_READS)
+            ploidy = reads.sampling.ploidy if reads.sampling and most == whole.reads else 0
+            chosen = [one.step for one in setting.choices if one.step]
+            unfit = (f"{s.name}: {why}" for s in chosen if (why := s.why_unfit(is_paired())))
             refusal = setting.step.refusal(whole.longest, len(reference.genome.bases))
-            covering = use._replace(covers_sample=bool(reads.sampling) and most == whole.reads)
-            steps = [setting.step, *(() if refusal else (fit(s, covering) for s in later.values()))]
+            refusal = refusal or next(unfit, None)
+            others = [] if refusal else [fit(one, use._replace(ploidy=ploidy)) for one in chosen]
+            steps = sorted([setting.step, *filter(None, others)], key=lambda s: s.gives != READS)
             size = min(most, rounds.FIRST_READS) if point.amount else most
-            pipeline = _pipeline(experiment, reads, list(filter(None, steps)), size)
-            yield Cell(reads, setting, pipeline, refusal, most)
+            steps = evaluated(tuple(steps), setting.step.external)
+            yield Cell(reads, setting, _pipeline(experiment, reads, steps, size), refusal, most)
 
 
 def _pipeline(
     experiment: Experiment, reads: ReadSet, steps: Sequence[Step], size: int
 ) -> dict[str, tuple[Step, Stage]]:
-    (aligning, *later), repeats = steps, experiment.header.repeats
+    repeats, shape = experiment.header.repeats, reads.shape._replace(reads=size)
     # Settings can take turns under the clock only if they share their chunks.
-    bases = TOOL_CHUNK_BASES if aligning.external or repeats > 1 else CHUNK_BASES
-    key = f"{reads.reference.reference.digest} {repeats} {reads.point.key} {size}"
-    chunk = _chunk(bases, reads.shape._replace(reads=size))
-    pipeline = {ALIGNMENTS: _staged(aligning, key, size, chunk)}
-    for step in later:
-        if step.takes in pipeline:
-            pipeline[step.gives] = _staged(step, pipeline[step.takes][1].key, size, size)
+    is_whole = repeats > 1 or any(step.aligns and step.external for step in steps)
+    chunks = {READS: _chunk(TOOL_CHUNK_BASES, shape)}
+    chunks[ALIGNMENTS] = chunks[READS] if is_whole else _chunk(CHUNK_BASES, shape)
+    keys = {READS: f"{reads.reference.reference.digest} {repeats} {reads.point.key} {size}"}
+    pipeline, depths = {}, Counter[str]()
+    for step in steps:
+        keys[step.gives] = key = digest(keys[step.takes], step.key)
+        depths[step.gives] += step.gives == step.takes
+        product = f"{step.gives}-{depths[step.gives]}" if depths[step.gives] else step.gives
+        own = step.evaluator
+        name, evaluation = (own.name, f"{key}.{own.key}") if own else ("", "")
+        pipeline[product] = (
+            step,
+            Stage(product, key, name, evaluation, size, chunks.get(step.gives, size)),
+        )
     return pipeline
-
-
-def _staged(step: Step, input_key: str, reads: int, chunk: int) -> tuple[Step, Stage]:
-    key, evaluator = digest(input_key, step.key), step.evaluator
-    return step, Stage(step.gives, key, evaluator.name, f"{key}.{evaluator.key}", reads, chunk)
 
 
 def _chunk(bases: int, shape: Shape) -> int:

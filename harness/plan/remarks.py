@@ -5,6 +5,7 @@ from functools import reduce
 from typing import Any
 
 from alignbench_core.measures.declarations import Need
+from alignbench_core.results.layout import ALIGNMENTS
 from harness.experiment.amounts import MOST_READS
 from harness.experiment.document import Keys
 from harness.experiment.points import Point
@@ -25,7 +26,8 @@ def remarks_on(plan: Plan) -> list[Remark]:
         *_on_header(plan),
         *_on_datasets(plan),
         *_on_aligners(plan),
-        *_on_wrappers(plan),
+        *_on_steps(plan),
+        *(Remark(text, keys, []) for text, keys in plan.strata.remarks),
         *(remark for domain in DOMAINS.loaded for remark in domain.remarks(plan)),
     ]
 
@@ -90,7 +92,7 @@ def _on_amount(plan: Plan, first: Point, cells: Mapping[int, Cell]) -> Iterator[
         text = f"{MOST_READS} has no effect in {name}: it needs reads: auto"
         yield Remark(text, (*first.keys, MOST_READS), cells)
     reads = max(cell.size for cell in cells.values())
-    is_called = any(len(cell.pipeline) > 1 and cell.reads.sampling for cell in cells.values())
+    is_called = any(cell.steps[-1].gives != ALIGNMENTS for cell in cells.values())
     if first.simulator.is_endless and not is_given and is_called:
         depth = max(cell.reads.sampling.depth for cell in cells.values() if cell.reads.sampling)
         text = (
@@ -154,12 +156,17 @@ def _on_aligners(plan: Plan) -> Iterator[Remark]:
             yield Remark(f"mates are aligned as single reads by {labels}: {why}", keys, affected)
 
 
-def _on_wrappers(plan: Plan) -> Iterator[Remark]:
-    steps: list[Any] = [*(cell.setting.step for cell in plan.cells), *plan.later.values()]
-    for keys, wrapper in {one.place: one.wrapper for one in steps if one.wrapper}.items():
+def _on_steps(plan: Plan) -> Iterator[Remark]:
+    others: list[Any] = [one.step for one in plan.choices]
+    for choice, step in {one.keys: (one, step) for one, step in zip(plan.choices, others)}.values():
+        if step.external and step.params.threads > max(map(step.threads, (False, True))):
+            text = f"threads has no effect on {step.name}: no command has {{threads}}"
+            yield Remark(text, (*choice.keys, "threads"), range(len(plan.cells)))
+    steps: list[Any] = [*(cell.setting.step for cell in plan.cells), *others]
+    for keys, step in {one.place: one for one in steps if one.wrapper}.items():
         text = (
-            f"{keys[1]} runs {wrapper.name}, which may start other programs, so nothing that "
-            "it made before is used again. To allow that, name those programs in binaries, or "
+            f"{step.name} runs {step.wrapper.name}, which may start other programs, so nothing "
+            "that it made before is used again. To allow that, name those programs in binaries, or "
             "write binaries: [] if there are none"
         )
         yield Remark(text, keys, [])

@@ -3,12 +3,13 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import Field
 
 from alignbench_core.errors import Problems, unknown
 from alignbench_core.parameters import Parameters, Whole
+from alignbench_core.results.layout import READS
 from aligners.external.definition import ToolDefinition
 from aligners.registry import ALIGNERS
 from harness.experiment.axes import varying
@@ -25,12 +26,13 @@ from harness.experiment.hints import unknown_aligner
 from harness.experiment.schema import Header
 from harness.experiment.validation import shown, validate
 from harness.steps.aligning import Aligning, InProcess
-from harness.steps.base import Use
+from harness.steps.base import Step, Use
 from harness.steps.compared import COMPARED, ComparedFile
 from harness.steps.tool import Tool
 from reports.text import listed
 
-_ALIGNER_KEYS = ("aligner", "tool", "name", "datasets")
+STEPS, NO_STEP, ALIGNER = "steps", "none", "aligner"
+_ALIGNER_KEYS = ("aligner", "tool", "name", "datasets", STEPS, "calling")
 MAX_READS = "max_reads"
 BASELINE = "[unspliced baseline]"
 """It ends the label of a built-in on reads with an annotation, because none of them splices."""
@@ -40,9 +42,28 @@ class _Limit(Parameters):
     max_reads: Whole | None = Field(None, ge=1)
 
 
+class Choice(NamedTuple):
+    """What one pipeline has at one place besides the aligner."""
+
+    slot: str
+    name: str
+    given: Mapping[str, Any]
+    step: Step | None
+    entry: Any
+    """As an experiment file would give it alone."""
+    keys: Keys
+    words: str = ""
+    """Its name, with the options that tell it from the others."""
+
+    @property
+    def is_on_reads(self) -> bool:
+        """Whether it comes before the aligner."""
+        return self.step is not None and self.step.takes == READS
+
+
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """One aligner with each of its parameters at one value."""
+    """A pipeline: one aligner and the steps around it, with each parameter at one value."""
 
     step: Aligning
     given: Mapping[str, Any]
@@ -52,6 +73,25 @@ class Setting:
     """The data sets it runs on; None for all."""
     max_reads: int | None = None
     """It aligns only so many of each cell's first reads."""
+    choices: Sequence[Choice] = ()
+    frame: tuple[str, str] = "", ""
+    """What its label has before and after that of the aligner."""
+
+    def with_choices(self, choices: Sequence[Choice], unnamed: Collection[str]) -> "Setting":
+        """Its label gains the words of those that are not to be `unnamed`."""
+        named = [one for one in choices if one.step and one.words not in unnamed]
+        before = "".join(f"{one.words} + " for one in named if one.is_on_reads)
+        after = "".join(f" + {one.words}" for one in named if not one.is_on_reads)
+        return replace(
+            self, label=before + self.label + after, choices=choices, frame=(before, after)
+        )
+
+    @property
+    def parts(self) -> dict[str, str]:
+        """What it has at each place."""
+        label = self.label.removesuffix(f" {BASELINE}")
+        own = label.removeprefix(self.frame[0]).removesuffix(self.frame[1])
+        return {ALIGNER: own} | {one.slot: one.words for one in self.choices}
 
     def fitted(self, use: Use) -> "Setting":
         """The setting for one genome, and for such reads."""
@@ -64,7 +104,8 @@ class Setting:
     def lasting_name(self) -> str:
         """Like `label`, but the same for another version of a tool or another order of keys."""
         method = f"{self.step.name} (tool)" if self.step.external else self.step.label()
-        return f"{method} {describe(dict(sorted(self.given.items())))}".strip()
+        own = f"{method} {describe(dict(sorted(self.given.items())))}".strip()
+        return own.join(self.frame)
 
 
 def spelled_out(entries: Sequence[Any], own_tools: Collection[str]) -> list[Any]:
@@ -135,7 +176,7 @@ def setting_named(name: str, settings: Sequence[Setting], document: Document) ->
     wanted = " ".join(name.lower().split())
     own = {one.label: one for one in settings}
     names = {
-        label: [label.lower(), (one.step.name + label.removeprefix(one.step.label())).lower()]
+        label: [label.lower(), label.replace(one.step.label(), one.step.name, 1).lower()]
         for label, one in own.items()
     }
     found = (
@@ -171,7 +212,7 @@ def setting_of(
     params = validate(aligner.parameters, implied | values, document, keys, folder, others)
     given = {} if COMPARED in values else as_understood(values, params)
     label = f"{aligner.label()} {describe(given)}".strip()
-    return Setting(aligner.with_params(params), given, label, keys)
+    return Setting(aligner.with_params(params).but(given=given), given, label, keys)
 
 
 def aligner_of(
@@ -186,7 +227,7 @@ def aligner_of(
     name, keys = str(entry[key]), (*keys, key)
     if key == "aligner" and name in ALIGNERS.names():
         aligner = registered(ALIGNERS, name, document, keys)
-        require_free_names(aligner, [MAX_READS], document, keys)
+        require_free_names(aligner, [MAX_READS, STEPS], document, keys)
         return InProcess(aligner)
     if name not in (tools := [*ToolDefinition.bundled(), *header.tools]):
         raise document.error(keys, unknown_aligner(name, ALIGNERS.names(), tools))

@@ -10,6 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from alignbench_core.measures.strata.definition import BYTES_A_BASE
 from alignbench_core.storage.files import cache_folder, write_text
 from alignbench_core.storage.hashes import LARGE_BYTES, digest
 from alignbench_core.system.machine import in_words
@@ -80,6 +81,18 @@ class Demands:
         """To store its reads. Nothing tells what the aligners that anchor them will take."""
         return self.of_reads(work)._replace(alone=bool(work.point.simulator.anchors))
 
+    def lacks_strata(self, work: Work) -> bool:
+        """Whether the cache lacks any of those that its evaluator has."""
+        reference = self._references[work.reference]
+        return not all(
+            one.bed or one.folder(reference).exists() for one in work.step.evaluator.strata
+        )
+
+    def of_strata(self, work: Work) -> Demand:
+        """To find those."""
+        demand, bases = self.of_reads(work), len(self._references[work.reference].genome.bases)
+        return demand._replace(own=demand.own + round(BYTES_A_BASE * bases))
+
     def of_indexing(self, work: Work, alone: bool = False) -> Demand:
         """To build its index, or else to open that."""
         if alone:
@@ -120,7 +133,9 @@ class Demands:
 
     def why_too_large(self, work: Work, memory: int) -> str | None:
         """If an aligner has been seen to need more memory than there is."""
-        peak = work.step.external and not (work.only_evaluates or work.source) and self.peak(work)
+        peak = (
+            work.step.external and work.step.aligns and not work.only_evaluates and self.peak(work)
+        )
         if not peak or (needed := min(peak.held, peak.on(work.bases))) <= memory:
             return None
         return (

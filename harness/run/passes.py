@@ -8,6 +8,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from itertools import compress
 from typing import Any, NamedTuple
 
 from harness.plan.cells import Plan
@@ -125,7 +126,7 @@ class Pass:
 
     def _take_turns(self, one: Work, other: Work) -> bool:
         same_reads = one.point is other.point and one.pieces[0].first == other.pieces[0].first
-        return self._job.repeats > 1 and same_reads and not one.source
+        return self._job.repeats > 1 and same_reads and one.step.aligns
 
     def _go_together(self, one: Work, other: Work) -> bool:
         return one.reference == other.reference and all(map(self._demands.is_light, (one, other)))
@@ -156,7 +157,14 @@ class Pass:
         stage = work.stage if work.only_evaluates else work.source
         if not stage:
             return {}
-        pieces = work.pieces if work.only_evaluates else stage.pieces()
+        pieces, first = work.pieces, work.pieces[0].first
+        if not work.only_evaluates:  # an aligner learns from the first reads
+            reads = sum(piece.reads for piece in pieces)
+            is_wanted = (
+                one.overlaps(first, reads) or (work.step.aligns and not one.first)
+                for one in stage.pieces()
+            )
+            pieces = tuple(compress(stage.pieces(), is_wanted))
         inputs = {piece: self._store[stage.product].location(piece) for piece in pieces}
         for piece, location in {}.items() if self._pool.local else inputs.items():
             if not (copy := self._channel.folder / location.part.name).exists():
@@ -195,7 +203,7 @@ class Pass:
             return
         self._fail(work, failure)
         is_hopeless = failure.starved_at > _HOPELESS_SHARE * self._pool.largest_memory()
-        if is_hopeless and not work.source:  # a later step's memory follows its own cell's input
+        if is_hopeless and work.step.aligns:  # another step's memory follows its own cell's input
             self._starved[work.kind] = work.bases, failure
             self._demands.saw_peak(work, failure.starved_at)
 

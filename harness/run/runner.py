@@ -1,9 +1,11 @@
 """Computing the pieces of a plan that the store lacks, product by product."""
 
 import uuid
-from collections.abc import Hashable
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 from alignbench_core.errors import InputError
 from alignbench_core.results.layout import ALIGNMENTS
@@ -13,7 +15,7 @@ from harness.run import worker
 from harness.run.demands import Demands
 from harness.run.passes import Pass, Setup, may_fit_alone
 from harness.run.progress import Progress
-from harness.run.work import Work, missing_work
+from harness.run.work import Missing, Work, missing_work, products_of
 from harness.run.worker import Failure
 from harness.steps.context import Job
 from harness.steps.indexes import advice_for, require_disk, why_too_large
@@ -37,26 +39,30 @@ class Runner:
 
     def take(self, plan: Plan) -> None:
         """Turn to the plan of the next round. What has failed is not tried again."""
-        cells = [c for c in plan.cells if self.failures.keys().isdisjoint(c.keys)]
-        self._plan, left = plan, replace(plan, cells=cells)
-        products = ALIGNMENTS, *plan.later
-        self.missing = {one: missing_work(left, self._store, one) for one in products}
+        self._plan = plan
+        self.missing = {one: self._missing(one) for one in products_of(plan)}
+
+    def _missing(self, product: str) -> Missing:
+        cells = [c for c in self._plan.cells if self.failures.keys().isdisjoint(c.keys)]
+        return missing_work(replace(self._plan, cells=cells), self._store, product)
 
     @property
     def has_work(self) -> bool:
         """Whether anything is missing."""
         return any(map(any, self.missing.values()))
 
-    def later_cells(self) -> dict[str, int]:
-        """By the verb of each step after aligning that has any to do, how many cells."""
-        cells = {one.verb: self.missing[one.gives].cells() for one in self._plan.later.values()}
-        return {verb: len(new | old) for verb, (new, old) in cells.items() if new or old}
+    def other_steps(self) -> dict[str, int]:
+        """By the verb of the steps besides aligning that have any to do, how many cells."""
+        keys = defaultdict[str, set[str]](set)
+        for work in chain(*(chain(*own) for one, own in self.missing.items() if one != ALIGNMENTS)):
+            keys[work.step.verb].add(work.stage.key)
+        return {verb: len(own) for verb, own in keys.items()}
 
     def summary(self) -> str:
         """How many cells each step has to do."""
         new, old = self.missing[ALIGNMENTS].cells()
         cells = {"compute": len(new)} | ({"measure again": len(old)} if old else {})
-        return ", ".join(f"{n:,} to {verb}" for verb, n in (cells | self.later_cells()).items())
+        return ", ".join(f"{n:,} to {verb}" for verb, n in (cells | self.other_steps()).items())
 
     def run(self, pool: Pool) -> None:
         """Compute and store all that is missing."""
@@ -65,22 +71,44 @@ class Runner:
         self._prepared.update(work.kind for work in firsts)
         _refuse_what_cannot_fit(firsts, pool, demands)
         self._fetch_reads(pool, demands)
+        self._find_strata(pool, demands)
         with open_channel(self._store.folder if pool.local else cache_folder()) as channel:
             given = self._job, self._plan, self._store, pool, demands, self._progress
             setup = Setup(*given, channel, self.failures)
             for product, (to_run, to_evaluate) in self.missing.items():
-                if to_evaluate:
-                    Pass(setup).run(to_evaluate[0].step.evaluator.title, to_evaluate)
                 if product == ALIGNMENTS:
                     self._prepare(firsts, pool, demands, channel)
                 if ready := list(filter(self._has_input, to_run)):
                     Pass(setup).run(ready[0].step.title, ready)
+                    to_evaluate = self._missing(product).to_evaluate  # cells may share a product
+                if to_evaluate:
+                    Pass(setup).run(to_evaluate[0].step.evaluator.title, to_evaluate)
 
     def _has_input(self, work: Work) -> bool:
-        return not work.source or self._store.is_evaluated(work.source)
+        return not work.source or self._store.is_done(work.source)
+
+    def _every_work(self) -> Iterator[Work]:
+        return (work for missing in self.missing.values() for works in missing for work in works)
+
+    def _find_strata(self, pool: Pool, demands: Demands) -> None:
+        """Once for each reference, which every worker would otherwise wait for."""
+        evaluated = (work for work in self._every_work() if work.step.evaluator)
+        examples = list({(work.reference, work.point.dataset): work for work in evaluated}.values())
+        needed = {work.reference: work for work in examples if demands.lacks_strata(work)}
+
+        def task(first: Work, _: object) -> Callable[[], None]:
+            own = [work for work in examples if work.reference == first.reference]
+            return partial(worker.find_strata, self._job, own)
+
+        with self._progress.bar("Finding strata", len(needed)) as advance:
+            for work, result, _ in run_tasks(pool, needed.values(), task, demands.of_strata):
+                if isinstance(result, WorkerDied):
+                    cause = f"{result.reason}; 'strata: []' does without them"
+                    raise InputError(f"finding the strata of {work.point.reference.name}: {cause}")
+                advance(1)
 
     def _fetch_reads(self, pool: Pool, demands: Demands) -> None:
-        every = (work for missing in self.missing.values() for works in missing for work in works)
+        every = self._every_work()
         needed = {(w.reference, w.point.key): w for w in every if w.point.simulator.stores_reads}
         with self._progress.bar("Reading and simulating", len(needed)) as advance:
             for work, result, _ in run_tasks(

@@ -5,6 +5,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
+from alignbench_core.results.layout import ALIGNMENTS, READS
 from harness.experiment.points import Point
 from harness.plan.cells import Cell, Plan
 from harness.steps.base import Step
@@ -59,8 +60,17 @@ class Missing(NamedTuple):
         return new, old - new
 
 
+def products_of(plan: Plan) -> list[str]:
+    """Those of all its stages, each after those that it may be made from."""
+    kinds = {product: step.gives for c in plan.cells for product, (step, _) in c.pipeline.items()}
+    kinds[ALIGNMENTS] = ALIGNMENTS
+    return sorted(
+        kinds, key=lambda one: (kinds[one] != READS, kinds[one] != ALIGNMENTS, len(one), one)
+    )
+
+
 def missing_work(plan: Plan, store: Store, product: str) -> Missing:
-    """Each piece once, however many cells share it.
+    """Each piece once, however many cells share it, with one of the evaluations that it lacks.
 
     Those on the same reads are adjacent, and a point's largest come first.
     """
@@ -69,17 +79,21 @@ def missing_work(plan: Plan, store: Store, product: str) -> Missing:
     cells = (cell for cell in plan.cells if product in cell.pipeline and not cell.refusal)
     by_reference = sorted(cells, key=lambda cell: order[cell.reads.reference])
     for _, own in groupby(by_reference, key=lambda cell: cell.point):
-        lacking = [work for cell in own for work in _lacking(cell, product, store)]
-        for work in sorted(lacking, key=lambda work: (-work.stage.chunk, work.pieces[0].first)):
-            if work.pieces not in seen:
-                seen.add(work.pieces)
+        distinct = {cell.pipeline[product][1]: cell for cell in reversed(list(own))}.values()
+        lacking = [work for cell in reversed(distinct) for work in _lacking(cell, product, store)]
+        lacking.sort(key=lambda w: (-w.stage.chunk, w.pieces[0].first, not w.stage.evaluator))
+        for work in lacking:
+            if (
+                key := (work.pieces, work.only_evaluates and work.stage.evaluation_key)
+            ) not in seen:
+                seen.add(key)
                 (missing.to_evaluate if work.only_evaluates else missing.to_run).append(work)
     return missing
 
 
 def _lacking(cell: Cell, product: str, store: Store) -> Iterator[Work]:
     step, stage = cell.pipeline[product]
-    source = cell.pipeline[step.takes][1] if step.takes else None
+    source = cell.source_of(product)
     about = cell.reads.reference.folder, cell.point, cell.setting.label, step, stage, source
 
     def work_for(*pieces: Piece) -> Work:
@@ -91,6 +105,4 @@ def _lacking(cell: Cell, product: str, store: Store) -> Iterator[Work]:
     if step.external and not (whole := work_for(*pieces)).only_evaluates:
         yield whole
         pieces = [piece for piece in pieces if piece in whole.stored]
-    yield from (
-        work_for(one) for one in pieces if stage.evaluation(one) not in store[stage.evaluator]
-    )
+    yield from (work_for(one) for one in pieces if not store.has(stage, one))

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from alignbench_core.compiled.jit import compile_seconds
 from alignbench_core.errors import InputError
+from alignbench_core.results.layout import READS
 from alignbench_core.storage.disk import OUT_OF_SPACE, with_place
 from alignbench_core.system import machine
 from alignbench_core.system.processes import Allowance, ProgramFailure, granted
@@ -69,6 +70,17 @@ def fetch_reads(job: Job, work: Work) -> None:
     context_of(job, work.reference).source(work.point)
 
 
+def find_strata(job: Job, works: Sequence[Work]) -> None:
+    """Have the cache keep those of one reference, if any of these reads have a place in it."""
+    context = context_of(job, works[0].reference)
+    for point, strata in ((work.point, work.step.evaluator.strata) for work in works):
+        source, sampling = context.source(point), point.simulator.sampling
+        if sampling(context.reference, point.params) or source.batch(0, 1 + source.paired).truth:
+            for stratum in strata:
+                stratum.regions(context.reference)
+            return
+
+
 def prepare(job: Job, work: Work, grant: Grant, channel: Channel) -> int | Failure:
     """Build a step's index, and compile its kernels. Returns the peak of a program's commands."""
     failures, run = dict[str, Failure](), _Run(job, Assignment(work, {}, None), grant, channel)
@@ -92,7 +104,7 @@ def perform(
         for run, (work, _, habit_key) in zip(runs, assignments, strict=True):
             if work.stage.key in failures or repeat >= run.repeats:
                 continue
-            if not work.source:
+            if work.step.takes == READS:
                 run.task.batch(work.pieces[0])  # a simulator's error is no cell's failure
             with run.failing(work.step.evaluator if work.only_evaluates else work.step, failures):
                 run.task.habits = habits.get(habit_key, Habits())
@@ -126,8 +138,8 @@ class _Run:
         self.work, self._job, self._grant, self._channel = work, job, grant, channel
         about = context, work.point, work.label, work.pieces, work.bases, inputs
         self.task = Task(*about, self._keep, self._start_over, Habits())
-        self.repeats = 1 if work.source or work.only_evaluates else job.repeats
-        kinds = work.stage.product, work.stage.evaluator
+        self.repeats = job.repeats if work.step.aligns and not work.only_evaluates else 1
+        kinds = list(filter(None, [work.stage.product, work.stage.evaluator]))
         self.entries: dict[str, list[Entry]] = {kind: [] for kind in kinds}
         self.posted: dict[str, list[Path]] = {kind: [] for kind in kinds}
         self.unevaluated: dict[str, Failure] = {}
@@ -144,7 +156,7 @@ class _Run:
         """One repeat."""
         step, paired = self.work.step, self.task.source.paired
         self.task.context.require_same(step.name, step.key, step.identity)
-        if not self.work.source:
+        if step.aligns:
             self.task.context.index(step.key, step.index)  # which the pace must not count
         self._started, self._loading, allowance = _elapsed(), 0.0, self.allowance(paired)
         allowance.on_steady = self._on_steady
@@ -184,8 +196,8 @@ class _Run:
     @contextmanager
     def failing(self, doer: Keyed, failures: dict[str, Failure]) -> Iterator[None]:
         """Whatever a step or an evaluator does wrong fails its own cell and no other."""
-        is_aligner = doer is self.work.step and not self.work.source
-        what, key = "" if is_aligner else f"{doer.title.lower()} failed: ", self.work.stage.key
+        is_aligner = doer is self.work.step and self.work.step.aligns
+        what, key = "" if is_aligner else f"{doer.doing} failed: ", self.work.stage.key
         try:
             yield
         except ProgramFailure as error:
@@ -212,6 +224,7 @@ class _Run:
             self._first_facts = facts if piece == work.pieces[0] else self._first_facts
             if piece not in work.stored:
                 self._add(work.stage.product, Entry(piece, table, facts))
+            if piece not in work.stored and work.step.evaluator:
                 with self.failing(work.step.evaluator, self.unevaluated):
                     self._evaluate(product, piece, self._job.run)
         if piece != work.pieces[-1]:

@@ -12,8 +12,9 @@ from alignbench_core.compiled.jit import compile_seconds
 from alignbench_core.formats.sam.records import Recorded
 from alignbench_core.measures.placement.records import YARDSTICK
 from alignbench_core.parameters import Parameters
-from alignbench_core.results.layout import ALIGNMENTS
+from alignbench_core.results.layout import ALIGNMENTS, READS
 from alignbench_core.sequences.alignments import Alignments, check_alignments
+from alignbench_core.sequences.edits import Edits
 from alignbench_core.sequences.reads import ReadBatch
 from aligners.base import Aligner
 from aligners.external.startup import Cost
@@ -23,17 +24,31 @@ from aligners.tracing import Tracer
 from harness.experiment.validation import shown
 from harness.steps.base import Step, Task, Use
 from harness.steps.dot_plots import example_dot_plot
-from harness.steps.measuring import Measuring
+from harness.steps.script import Script
 from harness.store import alignments
 from harness.store.parts import Facts, Location, Piece
 from simulators.base import Batch, ReadSource
 
 
-class Aligning(Step):
-    """Its product is a piece's `Recorded`. It gets its `params` when an entry is expanded."""
+class GivesAlignments(Step):
+    """Its product is a piece's `Recorded`."""
 
-    takes, gives, title, verb = None, ALIGNMENTS, "Aligning", "compute"
-    evaluator = Measuring()
+    gives = ALIGNMENTS
+
+    def stored(self, product: Recorded, piece: Piece, task: Task) -> tuple[pa.Table, Facts]:
+        return alignments.to_table(product), facts_of(product, task.source, task.batch(piece))
+
+    def restored(self, location: Location, piece: Piece, task: Task) -> Recorded:
+        task.batch(piece, location.facts)
+        return alignments.recorded_at(location)
+
+
+class Aligning(GivesAlignments):
+    """It gets its `params` when an entry is expanded."""
+
+    takes, title, verb = READS, "Aligning", "compute"
+    given: Mapping[str, Any] = {}
+    """Those of its parameters that the experiment names."""
     parameters: type[Parameters]
     tracer = Tracer()
     builtin = seeds = is_slow = is_optimum = False
@@ -48,10 +63,6 @@ class Aligning(Step):
     def method(self) -> str:
         """Its name, or that of the bundled tool that it is only another build of."""
         return self.label()
-
-    @abstractmethod
-    def command(self, given: Mapping[str, Any], paired: bool) -> str:
-        """What to type to run it on one's own reads, with the parameters that were `given`."""
 
     @abstractmethod
     def align(self, index: Any, reads: ReadBatch, paired: bool) -> Alignments:
@@ -99,14 +110,22 @@ class Aligning(Step):
 
     def stored(self, product: Recorded, piece: Piece, task: Task) -> tuple[pa.Table, Facts]:
         _, index, load_seconds = task.context.index(self.key, self.index)
-        facts = facts_of(product, task.source, task.batch(piece))
+        table, facts = super().stored(product, piece, task)
         facts |= {"index_seconds": index.build_seconds, "index_bytes": index.size}
         facts["index_load_seconds"] = None if self.external else load_seconds
-        return alignments.to_table(product), facts
+        return table, facts
 
-    def restored(self, location: Location, piece: Piece, task: Task) -> Recorded:
-        task.batch(piece, location.facts)
-        return alignments.recorded_at(location)
+
+def reads_to_align(task: Task, piece: Piece) -> ReadBatch:
+    """Those that the steps before have left."""
+    edits, reads = task.edits(piece.first, piece.reads), task.batch(piece).reads
+    return edits.kept(reads) if edits else reads
+
+
+def keep_aligned(task: Task, piece: Piece, recorded: Recorded) -> None:
+    """Hand on the alignments of those."""
+    edits = task.edits(piece.first, piece.reads)
+    task.keep(piece, recorded.among(edits) if edits else recorded)
 
 
 def facts_of(recorded: Recorded, source: ReadSource, batch: Batch) -> Facts:
@@ -143,10 +162,10 @@ class InProcess(Aligning):
     def label(self) -> str:
         return self._aligner.label()
 
-    def command(self, given: Mapping[str, Any], paired: bool) -> str:
-        reads = ["reads_1.fastq", "reads_2.fastq"] if paired else ["reads.fastq"]
-        flags = [word for key, value in given.items() for word in ("-p", f"{key}={shown(value)}")]
-        return shlex.join(["alignbench", "align", self.name, "reference.fa", *reads, *flags])
+    def type_into(self, script: Script) -> None:
+        words = ["alignbench", "align", self.name, "reference.fa", *script.reads]
+        words += [word for key, one in self.given.items() for word in ("-p", f"{key}={shown(one)}")]
+        script.lines.append(shlex.join(words + ["-o", script.alignments] * script.goes_on))
 
     def refusal(self, read_length: int, reference_length: int) -> str | None:
         return self._aligner.refusal(self.params, read_length, reference_length)
@@ -192,25 +211,33 @@ class InProcess(Aligning):
 
     def run(self, task: Task) -> Cost:
         context, source, (piece,) = task.context, task.source, task.pieces
-        index, reads = context.index(self.key, self.index).index, task.batch(piece).reads
-        step = context.learned(
-            (self.key, task.point.key), lambda: taught(self, lambda: index, source)
-        )
+        index, reads = context.index(self.key, self.index).index, reads_to_align(task, piece)
+        library = self.key, task.point.key, next(iter(task.inputs), None)
+        step = context.learned(library, lambda: taught(self, lambda: index, source, task.edits))
         found, cost = step.timed(index, reads, source.paired)
         check_alignments(context.reference.genome, reads, found)
-        task.keep(piece, Recorded.of(found, source.paired, self.params.max_fragment))
+        keep_aligned(task, piece, Recorded.of(found, source.paired, self.params.max_fragment))
         return cost
 
     def stored(self, product: Recorded, piece: Piece, task: Task) -> tuple[pa.Table, Facts]:
         table, facts = super().stored(product, piece, task)
-        if piece.first == 0:
+        if piece.first == 0 and not product.edits:
             index, reads = task.context.index(self.key, self.index).index, task.batch(piece).reads
             facts["dot_plot"] = example_dot_plot(self.tracer, index, reads, self.params)
         return table, facts
 
 
-def taught(step: Any, index: Callable[[], Any], source: ReadSource) -> Any:
+def taught(
+    step: Any,
+    index: Callable[[], Any],
+    source: ReadSource,
+    edits_of: Callable[[int, int], Edits | None] = lambda *_: None,
+) -> Any:
     """The step with which every piece of a cell is aligned."""
-    if not source.paired:
-        return step
-    return step.for_library(index, lambda most: source.batch(0, min(source.size, most)).reads)
+
+    def first_reads(most: int) -> ReadBatch:
+        if edits := edits_of(0, most):
+            return edits.kept(source.batch(0, len(edits.dropped)).reads)
+        return source.batch(0, min(source.size, most)).reads
+
+    return step.for_library(index, first_reads) if source.paired else step

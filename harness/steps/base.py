@@ -15,18 +15,24 @@ from typing import Any, ClassVar, NamedTuple, Self
 import pyarrow as pa
 
 from alignbench_core.errors import InputError
+from alignbench_core.formats.sam.records import Recorded
 from alignbench_core.measures.counts import Counts
-from alignbench_core.results.layout import ALIGNMENTS
+from alignbench_core.measures.strata.definition import Stratum
+from alignbench_core.results.layout import ALIGNMENTS, READS
+from alignbench_core.sequences.edits import Edits
 from alignbench_core.sequences.read_kinds import ReadKind
 from alignbench_core.sequences.reads import ReadBatch
 from alignbench_core.sequences.reference import Reference
+from alignbench_core.sequences.regions import Regions
 from alignbench_core.sequences.transcripts import Annotation
 from alignbench_core.storage.hashes import code_version, digest
 from aligners.external.startup import Cost
 from aligners.indexes.base import IndexSpec, NoIndex
 from harness.experiment.points import Point
 from harness.steps.context import Context
-from harness.store.alignments import checksum
+from harness.steps.script import Script
+from harness.store import edits as stored_edits
+from harness.store.alignments import checksum, recorded_at
 from harness.store.parts import Facts, Location, Piece
 from simulators.base import Batch, ReadSource
 
@@ -37,8 +43,8 @@ class Use(NamedTuple):
     reference: Reference
     kind: ReadKind
     annotation: Annotation | None = None
-    covers_sample: bool = False
-    """Whether the reads are of a sample with known variants, and `max_reads` does not cut them."""
+    ploidy: int = 0
+    """0 unless the reads are of a sample with known variants, uncut by `max_reads`."""
 
 
 class Habits(NamedTuple):
@@ -81,6 +87,14 @@ class Task:
             require_same_reads(self.point, batch.reads, facts)
         return batch
 
+    def recorded(self, piece: Piece) -> Recorded:
+        """The alignments that a step on alignments takes. Their pieces have the same reads."""
+        return recorded_at(next(at for one, at in self.inputs.items() if one.first == piece.first))
+
+    def edits(self, first: int, reads: int) -> Edits | None:
+        """What earlier steps have done to some reads, if there were any such steps."""
+        return stored_edits.edits_at(self.inputs, first, reads)
+
 
 def require_same_reads(point: Point, reads: ReadBatch, facts: Facts) -> None:
     """Stored alignments must never be set beside other reads than their own."""
@@ -100,6 +114,11 @@ class Keyed:
     version: ClassVar[int] = 1
     """Raise it when the same input gives another output."""
 
+    @property
+    def doing(self) -> str:
+        """What has failed, if it fails."""
+        return self.title.lower()
+
     def identity(self) -> Any:
         """All that decides its output besides its input, as JSON values."""
         return [self.name, code_version(self)]
@@ -109,9 +128,29 @@ class Keyed:
         """A hash of the identity that it had when the sweep was planned."""
         return digest(self.identity())
 
+    def but(self, **changes: Any) -> Self:
+        """A copy with some attributes changed."""
+        own = copy(self)
+        vars(own).update(changes)
+        vars(own).pop("key", None)
+        return own
+
 
 class Evaluator(Keyed, ABC):
     """Its `name` is that of its folder in the store."""
+
+    strata: Sequence[Stratum] = ()
+    """Its rows say which of these each lies in."""
+
+    def identity(self) -> Any:
+        return super().identity(), [one.identity() for one in self.strata]
+
+    def regions(self, task: Task) -> dict[str, Regions]:
+        """Those of its strata."""
+        context, strata = task.context, tuple(self.strata)
+        return context.learned(
+            strata, lambda: {one.name: one.regions(context.reference) for one in strata}
+        )
 
     @abstractmethod
     def evaluate(self, product: Any, piece: Piece, task: Task) -> tuple[pa.Table, Facts]:
@@ -126,12 +165,13 @@ class Evaluator(Keyed, ABC):
 class Step(Keyed, ABC):
     """A program or a method, with each of its parameters at one value."""
 
-    takes: ClassVar[str | None] = ALIGNMENTS
-    """None for the reads, which are made again whenever they are needed."""
+    takes: ClassVar[str] = ALIGNMENTS
+    """Reads are made again whenever they are needed, and only steps' edits of them are stored."""
     gives: ClassVar[str]
     verb: ClassVar[str] = "run"
     """As in "12 cells, 3 to call"."""
-    evaluator: Evaluator
+    evaluator: Any = None
+    """Of a pipeline's alignments, only the last have one."""
     params: Any = None
     external: ClassVar[bool] = False
     """Whether it is an installed program, which is started once for a whole cell."""
@@ -139,6 +179,22 @@ class Step(Keyed, ABC):
     """The memory that it needs on any reference."""
     wrapper: Path | None = None
     """A program of its own that may start others unseen."""
+
+    @property
+    def aligns(self) -> bool:
+        """Whether it is the aligner, which alone is timed repeatedly and has an index."""
+        return (self.takes, self.gives) == (READS, ALIGNMENTS)
+
+    def label(self) -> str:
+        """Its name, with the version of a program."""
+        return self.name
+
+    def type_into(self, script: Script) -> None:
+        """Add the lines that do its work by hand."""
+
+    def why_unfit(self, paired: bool) -> str | None:
+        """Why it cannot be run on such reads, if so."""
+        return None
 
     @abstractmethod
     def run(self, task: Task) -> Cost:
@@ -174,10 +230,3 @@ class Step(Keyed, ABC):
     def scratch_bytes(self, pieces: Sequence[Piece], bases: int, reference_bases: int) -> int:
         """The disk space that it takes while it runs on a cell of so many bases."""
         return 0
-
-    def but(self, **changes: Any) -> Self:
-        """A copy with some attributes changed."""
-        own = copy(self)
-        vars(own).update(changes)
-        vars(own).pop("key", None)
-        return own

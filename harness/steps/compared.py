@@ -1,11 +1,11 @@
 """The setting that stands for a file given to `compare`, in the experiment that `compare` makes."""
 
-from collections.abc import Mapping
 from typing import Any, NoReturn
 
 from alignbench_core.errors import InputError
 from alignbench_core.parameters import InputFile, Parameters
 from harness.steps.aligning import Aligning
+from harness.steps.script import Script
 
 COMPARED = "compared"
 
@@ -32,8 +32,10 @@ class ComparedFile(Aligning):
     def identity(self) -> Any:
         return super().identity(), self.params.identity()
 
-    def command(self, given: Mapping[str, Any], paired: bool) -> str:
-        return self.params.command
+    def type_into(self, script: Script) -> None:
+        """Later steps start from the file."""
+        script.lines += [self.params.command] * (not script.goes_on)
+        script.alignments, script.order = str(self.params.compared), None
 
     def run(self, *_: Any, **__: Any) -> NoReturn:
         raise InputError(f"{self.params.compared}: a sweep cannot run a file; give it to compare")

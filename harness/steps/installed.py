@@ -26,6 +26,8 @@ class Installed(Step):
 
     def __init__(self, name: str, definition: Any, folder: Path) -> None:
         self.name, self.definition, self._folder = name, definition, folder.absolute()
+        self.place: Keys = f"{self.defined_by.what}s", name
+        """Where an experiment would define it."""
         self._scratch: Path | None = None
         """With a `wrapper`, the folder of the running command, to which its work is kept."""
 
@@ -48,24 +50,28 @@ class Installed(Step):
         if name not in known:
             advice = f" (another can be defined under '{section}')"
             raise document.error(keys, unknown(model.what, name, known) + advice)
-        step = cls(name, known[name], folder)
+        return cls(name, known[name], folder).found(document, keys)
+
+    def found(self, document: Document, keys: Keys) -> Self:
+        """Itself, if its programs are installed. It is asked for at this place."""
         try:
-            step.check()
-            step.wrapper = step.installation.wrapper()
+            self.check()
+            self.wrapper = self.installation.wrapper()
         except InputError as error:
             raise document.error(keys, str(error)) from None
-        step._scratch = step.wrapper and scratch_of_command()
-        return step
+        self._scratch = self.wrapper and scratch_of_command()
+        return self
+
+    @property
+    def is_bundled(self) -> bool:
+        """Whether it has the commands of a definition that comes with alignbench."""
+        words = list(self.definition.words())
+        return any(words == list(one.words()) for one in self.defined_by.bundled().values())
 
     @property
     def installation(self) -> Installation:
         """Looked up anew each time, because a worker may be another machine."""
         return Installation(self.definition, self._folder, self._scratch)
-
-    @property
-    def place(self) -> Keys:
-        """Where an experiment would define it."""
-        return f"{self.defined_by.what}s", self.name
 
     def check(self) -> None:
         """Raise InputError, saying how to install it, if one of its programs is missing."""
@@ -84,6 +90,13 @@ class Installed(Step):
         installation, working = self.installation, set(self.definition.steps) - {"version"}
         programs = installation.version(), installation.digests(*sorted(working))
         return self.version, self.definition.deciding(), programs
+
+    def require_options(self, commands: str, document: Document, keys: Keys) -> None:
+        """Raise InputError if one set of its commands has no place for one of its options."""
+        if not self.definition.uses(commands, "options"):
+            for name in self.definition.free_options(commands, self.params.options):
+                message = f"{self.name}: '{commands}' has no {{options}}, so {name} is not used"
+                raise document.error(keys, message)
 
     def threads_in(self, commands: str) -> int:
         """How many cores one set of its commands keeps busy."""

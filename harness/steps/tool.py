@@ -29,9 +29,10 @@ from aligners.external.options import as_mapping, is_left_out
 from aligners.external.session import Pieces, Session
 from aligners.external.startup import SLOW_SECONDS, Cost
 from aligners.indexes.base import IndexSpec
-from harness.steps.aligning import Aligning
+from harness.steps.aligning import Aligning, keep_aligned, reads_to_align
 from harness.steps.base import Task, Use
 from harness.steps.installed import Installed
+from harness.steps.script import Script
 from harness.store.parts import Piece
 
 _INDEX_FILES = {"reference": REFERENCE_FILE, "index": INDEX_PREFIX}
@@ -226,13 +227,20 @@ class Tool(Installed, Aligning):
         commands = installation.commands("index", params, _INDEX_FILES)
         return ToolIndexSpec(commands, key, self.definition.footprint, annotations, self._scratch)
 
-    def command(self, given: Mapping[str, Any], paired: bool) -> str:
-        """It builds the index and aligns, as a sweep does."""
-        step = self._step(paired)
-        if not (prefix := self._named_index):
-            return self.shell_line(["index", step], self._files(step))
-        links = {f"{prefix}{one}": str(path) for one, path in self._users(prefix).links().items()}
-        return self.shell_line([step], self._files(step) | {"index": str(prefix)}, links)
+    def type_into(self, script: Script) -> None:
+        """It builds the index and aligns, as a sweep does. Mates may have to go in as one file."""
+        step = self._step(paired := len(script.reads) > 1)
+        files = self._files(step)
+        if paired and step == "align" and (script.goes_on or script.lines):
+            script.lines.append(f"cat {' '.join(script.reads)} > {files['reads']}")
+        elif script.lines:
+            files |= dict(zip(("reads", "mates"), script.reads))
+        script.alignments, steps, links = files["output"], ["index", step], {}
+        if prefix := self._named_index:
+            own, steps = self._users(prefix).links(), [step]
+            links = {f"{prefix}{ending}": str(path) for ending, path in own.items()}
+            files["index"] = str(prefix)
+        script.lines.append(self.shell_line(steps, files, links))
 
     def align(self, index: ToolIndex, reads: ReadBatch, paired: bool) -> Alignments:
         found: list[Recorded] = []
@@ -253,8 +261,8 @@ class Tool(Installed, Aligning):
     def _on_cell(self, index: ToolIndex, task: Task) -> Cost:
         pieces = Pieces(
             len(task.pieces),
-            lambda number: task.batch(task.pieces[number]).reads,
-            lambda number, recorded: task.keep(task.pieces[number], recorded),
+            lambda number: reads_to_align(task, task.pieces[number]),
+            lambda number, recorded: keep_aligned(task, task.pieces[number], recorded),
         )
         reference_bases = len(task.context.reference.genome.bases)
         if self._streams(task.pieces, task.bases, reference_bases) and not task.habits.needs_files:

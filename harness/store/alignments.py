@@ -23,7 +23,8 @@ from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alignments import ROW, Alignments
 from alignbench_core.sequences.cigar import Cigar, aligned_part
 from alignbench_core.sequences.reads import ReadBatch
-from harness.store.parts import Location
+from harness.store import edits
+from harness.store.parts import Location, binary_column, ragged_column
 
 _ROW_FIELDS = (
     "score",
@@ -60,14 +61,15 @@ def to_table(recorded: Recorded) -> pa.Table:
     return pa.table(
         {
             **columns,
-            "cigar": _binary(records.cigars),
-            "tags": _binary(records.tags),
+            "cigar": binary_column(records.cigars),
+            "tags": binary_column(records.tags),
             "placing": placing,
             "has_cigar": spread(rows["cigar_start"] < rows["cigar_end"]),
             "span": spread(rows["end"] - rows["start"]),
             **{name: spread(rows[name]) for name in _ROW_FIELDS},
             "notes": found.notes[own["read"]].astype(np.uint8),
             "work": found.work[own["read"]].astype(np.int64),
+            **(edits.columns_of(recorded.edits, own["read"]) if recorded.edits else {}),
         }
     )
 
@@ -83,7 +85,9 @@ def from_table(table: pa.Table, header: Sequence[str]) -> Recorded:
     for name in RECORD.names or ():
         own[name] = table[name].to_numpy()
     own["next_position"] += _mate_origin(own)
-    records = SamRecords(own, _ragged(table["cigar"], np.uint32), _ragged(table["tags"], np.uint8))
+    records = SamRecords(
+        own, ragged_column(table["cigar"], np.uint32), ragged_column(table["tags"], np.uint8)
+    )
     placing = table["placing"].to_numpy()
     rows = np.zeros(np.count_nonzero(placing), ROW)
     for name in _ROW_FIELDS:
@@ -93,7 +97,10 @@ def from_table(table: pa.Table, header: Sequence[str]) -> Recorded:
     _fill_rows(records, np.flatnonzero(placing), table["has_cigar"].to_numpy(), rows, cigars)
     firsts = np.flatnonzero(np.diff(own["read"], prepend=-1))
     notes, work = (table[name].to_numpy()[firsts] for name in ("notes", "work"))
-    return Recorded(records, Alignments(rows, cigars, notes, work), placing, header)
+    own_edits = (
+        edits.from_table(table.select(edits.COLUMNS).take(firsts)) if edits.are_in(table) else None
+    )
+    return Recorded(records, Alignments(rows, cigars, notes, work), placing, header, {}, own_edits)
 
 
 @kernel
@@ -120,17 +127,3 @@ def _fill_rows(
 def _mate_origin(records: Array) -> Array:
     """A mate's position is stored as its distance from here, which is a far smaller number."""
     return np.where(records["next_contig"] == NONE, 0, records["position"])
-
-
-def _binary(items: ragged.Ragged) -> pa.Array:
-    values, offsets = items
-    buffers = [None, pa.py_buffer(offsets * values.itemsize), pa.py_buffer(values)]
-    return pa.Array.from_buffers(pa.large_binary(), len(offsets) - 1, buffers)
-
-
-def _ragged(column: pa.ChunkedArray, dtype: type[np.generic]) -> ragged.Ragged:
-    array = column.combine_chunks()
-    _, offset_bytes, content = array.buffers()
-    offsets = np.frombuffer(offset_bytes, np.int64)[array.offset : array.offset + len(array) + 1]
-    values = np.frombuffer(content or b"", np.uint8)[offsets[0] : offsets[-1]].copy().view(dtype)
-    return values, (offsets - offsets[0]) // values.itemsize

@@ -12,15 +12,17 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from alignbench_core.results.layout import ALIGNMENTS, STORE
-from harness.store.parts import Facts, Parts, Piece
+from harness.store.parts import Facts, Location, Parts, Piece
 
 
 class Stage(NamedTuple):
     """One step of one cell, by where the store has its product and its evaluation."""
 
     product: str
+    """A step that gives what it takes adds its number among such steps, as in `reads-1`."""
     key: str
     evaluator: str
+    """Empty if its product is only passed on."""
     evaluation_key: str
     reads: int
     chunk: int
@@ -57,28 +59,34 @@ class Store:
         inputs = ((self[kind], Piece(*fields), run) for kind, fields, run in facts["made_from"])
         return all(one in parts and parts.facts(one)["run"] == run for parts, one, run in inputs)
 
-    def is_evaluated(self, stage: Stage) -> bool:
-        """Whether all of it is."""
-        return all(stage.evaluation(piece) in self[stage.evaluator] for piece in stage.pieces())
+    def has(self, stage: Stage, piece: Piece) -> bool:
+        """Whether a piece is evaluated, or made if the stage has no evaluator."""
+        if stage.evaluator:
+            return stage.evaluation(piece) in self[stage.evaluator]
+        return piece in self[stage.product]
+
+    def is_done(self, stage: Stage) -> bool:
+        """Whether it has all the pieces."""
+        return all(self.has(stage, piece) for piece in stage.pieces())
 
     def facts(self, stage: Stage, piece: Piece) -> Facts:
         """What the step and its evaluator say of a piece, together."""
         made = self[stage.product].facts(piece) if piece in self[stage.product] else {"remarks": []}
-        found = self[stage.evaluator].facts(stage.evaluation(piece))
+        found = self[stage.evaluator].facts(stage.evaluation(piece)) if stage.evaluator else made
         return made | found | {"remarks": [*dict.fromkeys([*made["remarks"], *found["remarks"]])]}
 
     def evaluations(self, stage: Stage) -> Iterator[pa.Table]:
         """The rows that its evaluator gave, in order."""
         return self[stage.evaluator].tables(list(map(stage.evaluation, stage.pieces())))
 
-    def aligned_pieces(self, key: str, reads: int) -> list[Piece]:
-        """Those of a cell, or none unless they are all there."""
-        for first in self[ALIGNMENTS]:
-            if (first.key, first.first) == (key, 0):
+    def alignments(self, key: str, reads: int) -> dict[Piece, Location]:
+        """Those of a cell, from its aligner or a step, or none unless they are all there."""
+        for kind in (ALIGNMENTS, *(path.name for path in self.folder.glob(f"{ALIGNMENTS}-*"))):
+            for first in (one for one in self[kind] if (one.key, one.first) == (key, 0)):
                 pieces = split(key, reads, first.reads)
-                if all(piece in self[ALIGNMENTS] for piece in pieces):
-                    return pieces
-        return []
+                if all(piece in self[kind] for piece in pieces):
+                    return {piece: self[kind].location(piece) for piece in pieces}
+        return {}
 
     def tidy(self, planned: Collection[Stage]) -> list[Path]:
         """Delete what is damaged, has lost its inputs or is evaluated anew. Returns the first."""
@@ -89,6 +97,7 @@ class Store:
             return not is_evaluation or product not in keys or piece.key in evaluations
 
         kinds = dict.fromkeys(kind for one in planned for kind in (one.product, one.evaluator))
+        kinds.pop("", None)
         damaged = [part for kind in kinds for part in self[kind].damaged]
         for part in [*damaged, *(part for kind in kinds for part in self[kind].unused(is_used))]:
             part.unlink(missing_ok=True)

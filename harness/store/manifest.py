@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from alignbench_core.errors import InputError
 from alignbench_core.results import migrations
-from alignbench_core.results.layout import STORE
+from alignbench_core.results.layout import ALIGNMENTS, STORE
 from alignbench_core.results.opening import is_older
 from harness.store.contents import Stage
 from harness.store.folder import PLAN, write_json
@@ -23,8 +23,18 @@ class ListedCell(NamedTuple):
 
     @property
     def aligning(self) -> Stage:
-        """The first of those."""
-        return self.stages[0]
+        """That of its aligner."""
+        return next(one for one in self.stages if one.product == ALIGNMENTS)
+
+    @property
+    def measured(self) -> Stage:
+        """The last that gives alignments, which is the first to have an evaluator."""
+        return next(one for one in self.stages if one.evaluator)
+
+    @property
+    def later(self) -> Sequence[Stage]:
+        """Those after that."""
+        return self.stages[self.stages.index(self.measured) + 1 :]
 
 
 class Manifest(NamedTuple):

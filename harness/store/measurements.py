@@ -6,9 +6,10 @@ import pyarrow as pa
 from alignbench_core.compiled.jit import Array
 from alignbench_core.measures.measurements import Measurements
 from alignbench_core.measures.placement.records import NONE
+from alignbench_core.measures.strata import membership
 from alignbench_core.sequences.reads import Names
 
-_NOT_NUMBERS = ("breaks", "name")
+_NOT_NUMBERS = ("breaks", "name", membership.COLUMN)
 
 
 def to_table(measured: Measurements, names: Names | None) -> pa.Table:

@@ -12,11 +12,13 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from alignbench_core.results import migrations
 from alignbench_core.results.layout import FORMAT_VERSION, METADATA_KEY
+from alignbench_core.sequences.ragged import Ragged
 from alignbench_core.storage.files import write_bytes
 
 PART_ROWS = 50_000
@@ -32,6 +34,10 @@ class Piece(NamedTuple):
     key: str
     first: int
     reads: int
+
+    def overlaps(self, first: int, reads: int) -> bool:
+        """Whether it has any of these reads."""
+        return self.first < first + reads and first < self.first + self.reads
 
 
 class Entry(NamedTuple):
@@ -66,6 +72,22 @@ def encode_parts(entries: Sequence[Entry]) -> list[bytes]:
         groups[-1].append(entry)
         rows += len(entry.table)
     return [_encode(group) for group in groups]
+
+
+def binary_column(items: Ragged) -> pa.Array:
+    """The bytes of each item."""
+    values, offsets = items
+    buffers = [None, pa.py_buffer(offsets * values.itemsize), pa.py_buffer(values)]
+    return pa.Array.from_buffers(pa.large_binary(), len(offsets) - 1, buffers)
+
+
+def ragged_column(column: pa.ChunkedArray, dtype: type[np.generic] = np.uint8) -> Ragged:
+    """The inverse."""
+    array = column.combine_chunks()
+    _, offset_bytes, content = array.buffers()
+    offsets = np.frombuffer(offset_bytes, np.int64)[array.offset : array.offset + len(array) + 1]
+    values = np.frombuffer(content or b"", np.uint8)[offsets[0] : offsets[-1]].copy().view(dtype)
+    return values, (offsets - offsets[0]) // values.itemsize
 
 
 def compact_encodings(schema: pa.Schema) -> dict[str, str]:
@@ -104,7 +126,7 @@ def _read(part: Path) -> pa.Table:
         return file.read(use_threads=False)
 
 
-_last_table = lru_cache(maxsize=1)(_read)
+_last_table = lru_cache(maxsize=2)(_read)
 
 
 class Parts:

@@ -14,10 +14,10 @@ from harness.experiment.validation import shown
 from harness.store.contents import Store
 from harness.store.manifest import Manifest
 from harness.store.parts import Facts
-from harness.tables.costs import COST_COLUMNS, cost_of
+from harness.tables.costs import COST_COLUMNS, cost_of, pipeline_costs
 from harness.tables.remarks import Remarks
 
-_SETTING_COLUMNS = ("aligner", "builtin", "method", "setting", "params", "varied")
+_SETTING_COLUMNS = ("aligner", "builtin", "method", "setting", "params", "varied", "parts")
 
 
 def cell_table(
@@ -54,6 +54,7 @@ def cell_table(
         ),
         **_measures(manifest, measured),
         **{c: pa.array([cost.get(c) for cost in costs], kind) for c, kind in COST_COLUMNS.items()},
+        **pipeline_costs(manifest, store, costs),
         **of_domains,
         "command": pa.array(commands),
         "cell": np.arange(len(point)),
@@ -62,7 +63,7 @@ def cell_table(
         "reference_digest": pa.array(
             [manifest.reference_of(n)["digest"] for n in range(len(point))]
         ),
-        "alignment_key": pa.array([cell.aligning.key for cell in manifest.cells]),
+        "alignment_key": pa.array([cell.measured.key for cell in manifest.cells]),
     }
     columns = {
         "dataset": pa.array([one["name"] for one in of_point]).take(point),

@@ -1,12 +1,15 @@
 """A cell's times and sizes, from those of its pieces."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from statistics import median
 from typing import Any
 
 import pyarrow as pa
 
+from alignbench_core.measures.definitions.processing import PIPELINE_TIME
 from alignbench_core.measures.statistics.timing import doubtful_seconds, is_reliable
+from harness.store.contents import Store
+from harness.store.manifest import Manifest
 from harness.store.parts import Facts
 
 COST_COLUMNS = {
@@ -64,3 +67,19 @@ def cost_of(pieces: Sequence[Facts], reads: int) -> dict[str, Any]:
         "host": ", ".join(sorted({piece["host"] for piece in pieces})),
         "hardware": " and ".join(sorted({piece["hardware"] for piece in pieces})),
     }
+
+
+def pipeline_costs(
+    manifest: Manifest, store: Store, aligning: Sequence[Mapping[str, Any]]
+) -> dict[str, pa.Array]:
+    """The programs of each cell's pipeline, and the time of all of them together."""
+    is_pipeline = any(cell.stages[1:] for cell in manifest.cells)
+    labels, seconds = [], list[float | None]()
+    for cell, cost in zip(manifest.cells, aligning, strict=True):
+        steps = manifest.settings[cell.setting]["steps"]
+        others = [one for one in cell.stages if one != cell.aligning and cost]
+        own = (sum(store.facts(one, at)["cpu_seconds"][0] for at in one.pieces()) for one in others)
+        total = sum(max(0, seconds) for seconds in own) + (cost.get("cpu_seconds") or 0)
+        labels.append(" + ".join(steps))
+        seconds.append(total / cell.aligning.reads if is_pipeline and cost else None)
+    return {"pipeline": pa.array(labels), PIPELINE_TIME.name: pa.array(seconds, pa.float64())}

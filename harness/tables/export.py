@@ -45,9 +45,8 @@ def export_cell(folder: Path, cell: int, output: Path, bases: bool) -> None:
 
     def batches() -> Iterator[RecordedReads]:
         for piece, at in stored.items():
-            yield RecordedReads(
-                *reads_of(piece, at.facts), recorded_at(at).records, at.facts["paired"]
-            )
+            (names, reads), least = reads_of(piece, at.facts), row["caller_min_mapq"] or 0
+            yield RecordedReads.of(names, reads, recorded_at(at), at.facts["paired"], least)
 
     write_cell(output, contigs, description, groups, batches(), is_bam)
 

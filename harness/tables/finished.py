@@ -12,7 +12,6 @@ import pyarrow.parquet as pq
 
 from alignbench_core.errors import InputError
 from alignbench_core.results.layout import (
-    ALIGNMENTS,
     READS,
     RESULTS,
     RUN,
@@ -64,12 +63,12 @@ class FinishedSweep:
     def alignments(self, cell: int) -> dict[Piece, Location]:
         """Where the store has those of a finished cell."""
         row = self.rows[cell]
-        if not (pieces := self.store.aligned_pieces(row["alignment_key"], row["total_reads"])):
+        if not (stored := self.store.alignments(row["alignment_key"], row["total_reads"])):
             raise InputError(
                 f"{self.folder / STORE}: the alignments of cell {cell} are missing or damaged; "
                 "run the sweep again"
             )
-        return {piece: self.store[ALIGNMENTS].location(piece) for piece in pieces}
+        return stored
 
     def reads(
         self, cells: list[int], first: int, count: int, columns: list[str] | None = None

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 from alignbench_core.errors import InputError
 from alignbench_core.results.layout import ANSWER, METADATA_KEY, READS, RESULTS, RUN, TRIALS
 from alignbench_core.results.migrations import UNRECORDED_TABLES
-from alignbench_core.results.written import COMPARISON, REPORT, TABLES, Written
+from alignbench_core.results.written import BY_STRATUM, COMPARISON, REPORT, TABLES, Written
 from alignbench_core.storage.command import keep, require_writable
 
 
@@ -63,7 +63,7 @@ def _tables(folder: Path) -> Written:
 
 
 def _remove_conclusions(folder: Path) -> None:
-    for job in (REPORT, COMPARISON):
+    for job in (REPORT, COMPARISON, BY_STRATUM):
         Written(folder, job).finish()
     (folder / ANSWER).unlink(missing_ok=True)
 

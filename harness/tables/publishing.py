@@ -59,9 +59,9 @@ def tabulate(
 ) -> pa.Table:
     """The row of each cell. The other tables go into `folder`, if one is given."""
     facts = {
-        number: [store.facts(cell.aligning, piece) for piece in cell.aligning.pieces()]
+        number: _facts_of(cell, store)
         for number, cell in enumerate(manifest.cells)
-        if not cell.refusal and all(map(store.is_evaluated, cell.stages))
+        if not cell.refusal and all(map(store.is_done, cell.stages))
     }
     totals = score_reads(manifest, store, list(facts), folder and folder / READS)
     counts: dict[int, list[Counts]] = defaultdict(list)
@@ -88,6 +88,15 @@ def tabulate(
         for number, cell in enumerate(manifest.cells)
     ]
     return cell_table(manifest, store, statuses, facts, totals.results(), columns)
+
+
+def _facts_of(cell: ListedCell, store: Store) -> list[Facts]:
+    """For each piece: what the aligner says of it, and what was measured in the end."""
+    aligning, measured = cell.aligning, cell.measured
+    if aligning == measured:
+        return [store.facts(aligning, piece) for piece in aligning.pieces()]
+    pieces = zip(aligning.pieces(), measured.pieces(), strict=True)
+    return [store.facts(measured, last) | store.facts(aligning, first) for first, last in pieces]
 
 
 def _stages_of(domain: Domain, manifest: Manifest, finished: Mapping[int, Any]) -> dict[int, Stage]:

@@ -12,14 +12,18 @@ import pyarrow.parquet as pq
 from alignbench_core.compiled.jit import Array
 from alignbench_core.measures import table
 from alignbench_core.measures.declarations import (
+    COPY,
     GENE,
     SHOWN_AMBIGUOUS,
+    TRIMMED,
+    WITHIN,
     AlignmentCount,
     Need,
     ScoredReads,
 )
 from alignbench_core.measures.placement.outcomes import OUTCOMES
 from alignbench_core.measures.placement.records import NONE
+from alignbench_core.measures.strata import membership
 from alignbench_core.measures.totals import Stretch, Totals
 from alignbench_core.sequences.alignments import UNKNOWN_MAPQ
 from alignbench_core.sequences.reads import offsets_of
@@ -35,7 +39,7 @@ def score_reads(
     manifest: Manifest, store: Store, finished: Sequence[int], folder: Path | None
 ) -> Totals:
     """The totals of the finished cells' reads, which are written into `folder` if it is given."""
-    totals = Totals(len(manifest.cells))
+    totals = Totals(len(manifest.cells), manifest.about["in_strata"])
     contigs = _Contigs(manifest)
     files = _Files(folder) if folder else None
     try:
@@ -101,6 +105,9 @@ def _public(raw: pa.Table, reads: ScoredReads, cell: Array, contigs: _Contigs) -
         "optimum": pa.array(reads.optimum.astype(np.int32), mask=reads.optimum == NONE),
         GENE: pa.array(reads.gene.astype(np.int32), mask=reads.gene == NONE),
         SHOWN_AMBIGUOUS: reads.optional(SHOWN_AMBIGUOUS, False),
+        **{name: raw[name] for name in ("dropped", TRIMMED, "duplicate", COPY)},
+        **{name: raw[name] for name in raw.column_names if name == membership.COLUMN},
+        **{name: own for name, own in reads.columns.items() if name.startswith(WITHIN)},
     }
 
 

@@ -114,14 +114,14 @@ class Remarks:
     def _of_steps(self, cells: Sequence[int], store: Store) -> Iterator[str]:
         for number in cells:
             cell = self._manifest.cells[number]
-            later = (store.facts(stage, *stage.pieces())["remarks"] for stage in cell.stages[1:])
+            later = (store.facts(stage, *stage.pieces())["remarks"] for stage in cell.later)
             for text in filter(None, chain([_on_cores(self._facts[number])], *later)):
                 self.by_cell[number].append(text)
                 yield f"{self._manifest.settings[cell.setting]['setting']}: {text}"
 
 
 def _on_cores(pieces: Sequence[Facts]) -> str | None:
-    if not pieces[0].get("threads"):
+    if not (pieces[0].get("threads") and pieces[0]["cpu_seconds"]):
         return None
     threads, cores = pieces[0]["threads"], pieces[0]["cores"]
     if cores < threads:

@@ -6,16 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from alignbench_core.compiled.jit import Array
-from alignbench_core.measures.counts import Counts
-from alignbench_core.measures.declarations import SHOWN_AMBIGUOUS, Need, ScoredReads
+from alignbench_core.measures.counts import ALL, Counts
+from alignbench_core.measures.declarations import SHOWN_AMBIGUOUS, WITHIN, Need, ScoredReads
 from alignbench_core.measures.measurements import IDENTICAL
 from alignbench_core.measures.placement.outcomes import Scoring
 from alignbench_core.measures.placement.records import NONE
+from alignbench_core.measures.strata import membership
 from alignbench_core.measures.sums import UnitSums
 from alignbench_core.measures.totals import Stretch, score
 from harness.plan.domain import DOMAINS
+from harness.steps.base import Evaluator
 from harness.store.contents import Stage, Store
 from harness.store.manifest import Manifest
 from harness.store.measurements import numbers_of
@@ -37,7 +40,7 @@ def scored_batches(manifest: Manifest, store: Store, cells: Sequence[int]) -> It
     rule, optima = Scoring(**manifest.about["scoring"]), _Optima(manifest, store, cells)
     ambiguous = _Ambiguous(manifest, store, cells)
     for numbers, pieces in _batches(manifest, cells):
-        stages = [manifest.cells[number].aligning for number in numbers]
+        stages = [manifest.cells[number].measured for number in numbers]
         evaluations = [stage.evaluation(piece) for stage, piece in zip(stages, pieces, strict=True)]
         stored = pa.concat_tables(store[stages[0].evaluator].tables(evaluations)).combine_chunks()
         stretches = [
@@ -46,6 +49,11 @@ def scored_batches(manifest: Manifest, store: Store, cells: Sequence[int]) -> It
         ]
         if IDENTICAL in (columns := numbers_of(stored)):
             columns[SHOWN_AMBIGUOUS] = np.concatenate(list(map(ambiguous.of, numbers, pieces)))
+        for stratum in _asked_strata(manifest):
+            words = membership.from_arrow(stored[membership.COLUMN].chunk(0))
+            columns[WITHIN + stratum] = membership.holds(
+                words, manifest.about["strata"].index(stratum)
+            )
         reads = score(columns, stretches, rule, optima.scores(numbers, pieces))
         yield ScoredBatch(stretches, stored, reads)
 
@@ -67,9 +75,25 @@ def later_counts(
     """Those of the steps after aligning, each with the number of its finished cell."""
     evaluators = {one.evaluator.name: one.evaluator for one in DOMAINS.loaded if one.evaluator}
     for number in cells:
-        for stage in manifest.cells[number].stages[1:]:
+        for stage in manifest.cells[number].later:
             for rows in store.evaluations(stage):
-                yield from ((number, one) for one in evaluators[stage.evaluator].counts(rows))
+                own = _counts_of(evaluators[stage.evaluator], rows, _asked_strata(manifest))
+                yield from ((number, counts) for counts in own)
+
+
+def _asked_strata(manifest: Manifest) -> list[str]:
+    return list(dict.fromkeys(name.partition(WITHIN)[2] for name in manifest.about["in_strata"]))
+
+
+def _counts_of(evaluator: type[Evaluator], rows: pa.Table, strata: list[str]) -> Iterator[Counts]:
+    """A stratum that ranks or is gated has counts of its own, which keep all their units."""
+    yield from evaluator.counts(rows)
+    for stratum in strata if membership.COLUMN in rows.column_names else ():
+        lists = rows[membership.COLUMN].combine_chunks()
+        inside = pc.list_parent_indices(lists).filter(pc.equal(lists.flatten(), stratum))
+        for values, by, _ in evaluator.counts(rows.take(inside)):
+            if by == ALL:
+                yield Counts({name + WITHIN + stratum: own for name, own in values.items()})
 
 
 def unit_sums(
@@ -104,7 +128,7 @@ def _batches(
     pieces: list[Piece] = []
     rows = 0
     for number in finished:
-        for piece in manifest.cells[number].aligning.pieces():
+        for piece in manifest.cells[number].measured.pieces():
             if pieces and rows + piece.reads > _BATCH_ROWS:
                 yield numbers, pieces
                 numbers, pieces, rows = [], [], 0
@@ -122,7 +146,7 @@ class _Ambiguous:
         self._cells, self._store, self._point = manifest.cells, store, NONE
         self._stages: dict[int, list[Stage]] = defaultdict(list)
         for cell in (manifest.cells[number] for number in finished):
-            self._stages[cell.point].append(cell.aligning)
+            self._stages[cell.point].append(cell.measured)
 
     def of(self, number: int, piece: Piece) -> Array:
         if (point := self._cells[number].point) != self._point:
@@ -141,7 +165,7 @@ class _Optima:
         self._cells = manifest.cells
         self.by_point = {
             cell.point: np.concatenate(
-                [t["yardstick_score"] for t in store.evaluations(cell.aligning)]
+                [t["yardstick_score"] for t in store.evaluations(cell.measured)]
             )
             for cell in (manifest.cells[number] for number in finished)
             if manifest.settings[cell.setting]["optimum"]

@@ -13,6 +13,7 @@ from alignbench_core.errors import InputError, Problems
 from alignbench_core.formats.bed import bed_text
 from alignbench_core.measures import table
 from alignbench_core.measures.declarations import Measure
+from alignbench_core.measures.definitions.processing import REMOVAL_RATES
 from alignbench_core.measures.ranking import Ranking
 from alignbench_core.measures.statistics.timing import doubtful_seconds, is_reliable
 from alignbench_core.measures.sums import UnitSums
@@ -24,8 +25,8 @@ from alignbench_core.storage.hashes import digest
 from harness.experiment.points import Point
 from harness.experiment.source import Experiment
 from harness.plan.cells import Plan
-from harness.plan.domain import later_steps
 from harness.plan.manifest import manifest_of
+from harness.plan.pipelines import has_later_steps
 from harness.plan.planner import check_entries, plan_cells, with_counts
 from harness.plan.settings import Setting
 from harness.run.progress import Progress
@@ -71,7 +72,7 @@ def _pooled(rows: Sequence[dict]) -> Performance:
         if row["status"] != "ok":
             return Performance(failure=f"{row['status']}: {row['reason']}")
     values = {}
-    for name, measure in table.shares().items():
+    for name, measure in table.shares(*rows[0]).items():
         known = [
             (row[name], row[measure.denominator.name]) for row in rows if row[name] is not None
         ]
@@ -99,17 +100,18 @@ def ranking_of(
 ) -> Ranking:
     """The answer's ranking among a plan's settings, all finished. Equals keep their `order`."""
     settings = len(results)
-    header, fair = plan.experiment.header, table.fair_forms()
+    header = plan.experiment.header
     has = {
         measure: np.array([name in one.values for one in results])
-        for name, measure in table.shares().items()
+        for name, measure in table.shares(header.objective).items()
     }
     plain = table.deciding(
         header.objective,
         lambda one: bool(has[one].any()),
         lambda one: any(result.values.get(one.name) for result in results),
+        all(len({result.values.get(one.name) for result in results}) == 1 for one in REMOVAL_RATES),
     )
-    deciding = [fair.get(one, one) for one in plain]
+    deciding = list(map(table.fair_form, plain))
     reads = np.array([cell.size for cell in plan.cells]).reshape(-1, settings).T
     sums = UnitSums(deciding, reads, any(plan.paired.values()), header.replicates)
     unit_sums(sums, manifest_of(plan), store, {n: n % settings for n in range(len(plan.cells))})
@@ -129,7 +131,7 @@ class Bench:
                 if point.simulator.is_real or "reads" not in type(point.params).model_fields:
                     message = "tune needs simulated reads, to confirm its winner on fresh ones"
                     raise experiment.document.error(point.keys, message)
-        self._run, self._keeps_depth = new_run(), bool(later_steps(experiment))
+        self._run, self._keeps_depth = new_run(), has_later_steps(experiment)
         for grows in (True, False):  # a sample that is called gets its depth first
             self._points = list(with_counts(experiment, self._references, self._points, grows))
 

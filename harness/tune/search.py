@@ -61,7 +61,7 @@ class Aim(NamedTuple):
     @property
     def guide(self) -> Measure:
         """The one that it goes by. Luck among repeats may keep a limit, but wins no search."""
-        fair = table.fair_forms().get(self.objective, self.objective)
+        fair = table.fair_form(self.objective)
         return fair if self.goal.min_hit_rate is None else HIT_RATE
 
     def merit(self, result: Performance, correction: float = 0.0, share: float = 1) -> float:

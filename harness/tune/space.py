@@ -10,8 +10,12 @@ from typing import Any, NamedTuple
 from alignbench_core.errors import InputError
 from harness.experiment.axes import expand, is_range
 from harness.experiment.source import Experiment
+from harness.plan.domain import DOMAINS
+from harness.plan.pipelines import slots_of, words_for
 from harness.plan.settings import (
     MAX_READS,
+    STEPS,
+    Choice,
     Setting,
     aligner_of,
     parameters_of,
@@ -60,10 +64,17 @@ class Space:
             raise document.error((*_ENTRY, MAX_READS), message)
         self.axes: list[SearchAxis] = []
         self._fixed = self._split(parameters_of(entries[0]), ())
+        self._slots = {slot[0].slot: slot for slot in slots_of(experiment, _ENTRY[1])}
+        self.axes += [
+            SearchAxis((name,), words_for(slot)) for name, slot in self._slots.items() if slot[1:]
+        ]
         if not self.axes:
             raise document.error(_ENTRY, "nothing to tune: give a parameter as a list or a range")
         self.defaults = self._setting(self._fixed)
-        """The entry with every axis left out, and so at the aligner's own default."""
+        """The entry with every axis left out, and so at the aligner's own default.
+
+        Of an axis of steps, it has the first.
+        """
         self._check_values()
 
     @property
@@ -90,7 +101,11 @@ class Space:
 
     def entry(self, position: Position | None) -> dict[str, Any]:
         """A setting, or with None the defaults, as an experiment file would give it."""
-        return self._which | self._parameters(dict(enumerate(position or ())))
+        parameters, choices = self._parted(self._parameters(dict(enumerate(position or ()))))
+        keys = {domain.key for domain in DOMAINS.loaded}
+        later = {key: one.entry for one in choices for key in keys.intersection(one.keys)}
+        steps = [one.entry for one in choices if one.step and STEPS in one.keys]
+        return self._which | parameters | ({STEPS: steps, **later} if choices else {})
 
     def neighbours(self, position: Position) -> Iterator[Position]:
         """The positions that differ on one axis, and by one step if it is ordered."""
@@ -136,7 +151,20 @@ class Space:
     def _setting(self, parameters: dict[str, Any]) -> Setting:
         _, document, header = self._experiment
         folder = self._experiment.folder
-        return setting_of(self._aligner, parameters, header.seed, document, _ENTRY, folder)
+        parameters, choices = self._parted(parameters)
+        setting = setting_of(self._aligner, parameters, header.seed, document, _ENTRY, folder)
+        return setting.with_choices(
+            choices, [slot[0].name for slot in self._slots.values() if not slot[1:]]
+        )
+
+    def _parted(self, parameters: dict[str, Any]) -> tuple[dict[str, Any], list[Choice]]:
+        """The aligner's own, and the steps that the others choose."""
+        choices = []
+        for name, slot in self._slots.items():
+            words = words_for(slot)
+            at = words.index(parameters.get(name, words[0]))
+            choices.append(slot[at]._replace(words=words[at]))
+        return {key: one for key, one in parameters.items() if key not in self._slots}, choices
 
     def _check_values(self) -> None:
         """A value may be valid only beside others, so it gets three chances."""

@@ -62,7 +62,7 @@ def tune(experiment: Experiment, folder: Path | None, options: Options, report: 
         bench = Bench(experiment)
     plan = bench.plan(space.corners() or [space.defaults])
     require_feasible(plan)
-    objective = table.shares()[header.objective] if header.objective else default_objective(plan)
+    objective = table.share(header.objective) if header.objective else default_objective(plan)
     aim = Aim(header.tune or Goal(), objective)
     for remark in for_terminal(plan, remarks_on(plan)):
         progress.say(remark)
@@ -102,7 +102,7 @@ def _trial_table(search: TrialSearch) -> pd.DataFrame:
         rows.append(
             {"trial": number, **space.values(trial.position), "status": trial.status}
             | {"reason": last.failure, "reads": last.reads}
-            | {name: last.values.get(name) for name in table.shares() if name in had - taken}
+            | {name: last.values.get(name) for name in table.shares(*had) if name in had - taken}
             | {"us_per_read": last.us_per_read, "timing_reliable": last.timing_reliable}
             | {"within_limit": search.aim.within_limit(last)}
             | {"reads_spent": sum(one.reads for one in trial.measures)}

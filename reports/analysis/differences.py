@@ -76,6 +76,7 @@ def signatures(piece: CellReads, reads: ScoredReads, details: Sequence[str]) -> 
         amount += piece[column].clip(0) if "correct" in column or "bases" in column else 0
     is_confident = reads.confident & (reads.min_mapq > 0)
     outcome = np.where(is_lost := reads.apart & ~reads.contaminant, UNMAPPED, reads.outcome)
+    outcome = outcome.clip(max=UNMAPPED)  # a dropped read differs from no other that is unplaced
     is_confident &= ~is_lost | piece.dataset.has("stray_read_rate")
     grade = np.zeros(len(outcome), np.int64)
     if piece.dataset.has_truth:
@@ -162,7 +163,7 @@ def place(row: ReadRow, prefix: str = "") -> str:
 def fate(row: ReadRow, counted_parts: list[str]) -> str:
     """What became of a read and of its `parts`, in a few words."""
     if row["contig"] is None:
-        return "unmapped"
+        return row["outcome"] or "unmapped"
     words = [" at ".join(filter(None, [row["outcome"], place(row)]))]
     words += [f"MAPQ {row['mapq']}"] * (row["mapq"] is not None)
     if row.get("true_bases") and row["correct_bases"] is not None:

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from alignbench_core.measures.declarations import Measure
-from alignbench_core.measures.definitions.search import TIME
 from alignbench_core.measures.ranking import Ranking
 from alignbench_core.measures.sums import Estimate
 from reports.analysis import pooling
@@ -140,7 +139,8 @@ def _rank(dataset: Dataset, ranking: Ranking) -> list[Standing]:
     """The settings that finished every common point, best first."""
     if not ranking.deciding:
         return []
-    seconds, rough = pooling.pooled(dataset, TIME).tolist(), pooling.rough_timing(dataset).tolist()
+    seconds = pooling.pooled(dataset, pooling.clock(dataset)).tolist()
+    rough = pooling.rough_timing(dataset).tolist()
     estimates = ((one, ranking.estimate(ranking.deciding[0], one)) for one in ranking.order)
     return [
         Standing(one, dataset.settings[one], *own, seconds[one], rough[one])

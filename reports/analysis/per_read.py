@@ -11,15 +11,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from alignbench_core.measures.declarations import ORIGIN, Measure, Need, ScoredReads
+from alignbench_core.measures.declarations import COPY, ORIGIN, TRIMMED, Measure, Need, ScoredReads
 from alignbench_core.measures.placement.outcomes import CORRECT, OUTCOMES, UNMAPPED, WRONG
 from alignbench_core.measures.placement.records import UNPLACEABLE
+from alignbench_core.measures.strata import membership
 from alignbench_core.results.layout import READS, RESULTS
 from alignbench_core.results.opening import damaged, reading, require_columns
 from alignbench_core.results.written import read_files
 from reports.analysis.results import ContigMap, Dataset, Results
 
 NULL = -1
+OPTIONAL = COPY, TRIMMED
+"""Counts use these columns where the tables have them."""
 _BATCH_ROWS = 1 << 17
 _COUNT = "count."
 _BLANKS = {"mapq": 255, "coverage": 0, "read_start": 0, "read_end": 0}
@@ -93,7 +96,7 @@ def columns_for(measure: Measure) -> set[str]:
     for count in measure.counts:
         ScoredReads(columns, none, flags, flags, none, 0).count(count)
     optimum = {"optimum"} if Need.OPTIMUM in measure.needs else set()
-    return {*map(_stored_name, columns), *optimum} - {"true_contig"}
+    return {*map(_stored_name, columns), *optimum} - {"true_contig", *OPTIONAL}
 
 
 def stored_columns(results: Results) -> set[str]:
@@ -153,8 +156,15 @@ class CellReads:
 
     def before(self, read: int) -> "CellReads":
         """Those of its reads that have a lower number."""
-        start, size = self._rows.start, int(np.searchsorted(self["read"], read))
-        return replace(self, _rows=slice(start, start + size))
+        return self.part(0, int(np.searchsorted(self["read"], read)))
+
+    def part(self, first: int, end: int) -> "CellReads":
+        """Some of its reads."""
+        return replace(self, _rows=slice(self._rows.start + first, self._rows.start + end))
+
+    def strata(self) -> np.ndarray:
+        """Those that each lies in, as words of bits."""
+        return membership.from_arrow(self._batch.rows[membership.COLUMN][self._rows])
 
     def names(self) -> pa.Array:
         return self._batch.rows["name"][self._rows].cast(pa.large_string())

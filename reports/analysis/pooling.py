@@ -7,9 +7,10 @@ from functools import partial
 import numpy as np
 
 from alignbench_core.measures import table
-from alignbench_core.measures.declarations import ORIGIN, Measure, Shown
+from alignbench_core.measures.declarations import ORIGIN, Measure, Need, Shown
 from alignbench_core.measures.definitions.bases import ALIGNED_BASE_RATE, CLIPPED_RATE, SPLIT_RATE
 from alignbench_core.measures.definitions.placement import HIT_RATE, MAPPED_RATE
+from alignbench_core.measures.definitions.processing import PIPELINE_TIME, REMOVAL_RATES
 from alignbench_core.measures.definitions.search import TIME
 from alignbench_core.measures.ranking import Ranking
 from alignbench_core.measures.statistics.timing import doubtful_seconds, is_reliable
@@ -29,7 +30,7 @@ def settings_with(dataset: Dataset, measure: Measure) -> np.ndarray:
 
 def fair(dataset: Dataset, measure: Measure) -> Measure:
     """A measure's fair form if luck among repeats has moved it in any cell, or else itself."""
-    form = table.fair_forms().get(measure, measure)
+    form = table.fair_form(measure)
     gaps = np.abs(dataset.matrix(form.name) - dataset.matrix(measure.name))
     return form if (gaps > _ROUNDING).any() else measure
 
@@ -48,11 +49,18 @@ def is_seen(dataset: Dataset, measure: Measure) -> bool:
     return bool((dataset.matrix(measure.name) > 0).any())
 
 
+def keep_same_reads(dataset: Dataset) -> bool:
+    """Whether no ranked setting's steps have dropped or trimmed more than another's."""
+    rates = (
+        dataset.matrix(one.name)[dataset.ranked][:, dataset.common_points] for one in REMOVAL_RATES
+    )
+    return all((np.nan_to_num(own) == np.nan_to_num(own[:1])).all() for own in rates)
+
+
 def deciding(dataset: Dataset) -> list[Measure]:
     """The measure to rank by, then the others that decide."""
-    plain = table.deciding(
-        dataset.objective, partial(may_decide, dataset), partial(is_seen, dataset)
-    )
+    tests = partial(may_decide, dataset), partial(is_seen, dataset)
+    plain = table.deciding(dataset.objective, *tests, keep_same_reads(dataset))
     return [fair(dataset, one) for one in plain]
 
 
@@ -92,19 +100,26 @@ def summing_up(dataset: Dataset) -> list[Measure]:
 
 def available(dataset: Dataset, where: Shown) -> list[Measure]:
     """The measures that this data set has, and that belong in this part of the report."""
-    named = table.shares()[dataset.objective].plain if dataset.objective in table.shares() else None
+    asked = table.shares(dataset.objective).get(dataset.objective)
+    named = asked and asked.plain
 
     def belongs(measure: Measure) -> bool:
         is_apt = dataset.long_reads or Shown.FOR_LONG_READS not in measure.shown
         is_void = measure.headline and measure.headline.if_seen and not is_seen(dataset, measure)
+        is_void = is_void or (Need.PROCESSING in measure.needs and not is_seen(dataset, measure))
         return measure is named or bool(where & measure.shown and is_apt and not is_void)
 
-    own = (one for one in table.measures() if belongs(one) and dataset.has(one.name))
+    every = table.measures(filter(None, [dataset.objective]))
+    own = (one for one in every if belongs(one) and dataset.has(one.name))
     return [clock(dataset, one) if one.unit == "time" else fair(dataset, one) for one in own]
 
 
-def clock(dataset: Dataset, time: Measure = TIME) -> Measure:
-    """A time, under a label that says so if the settings were not timed alike."""
+def clock(dataset: Dataset, time: Measure | None = None) -> Measure:
+    """A time, under a label that says so if the settings were not timed alike.
+
+    By default it is that of all in which the settings differ: aligning, or the whole pipeline.
+    """
+    time = time or (PIPELINE_TIME if dataset.has_pipelines else TIME)
     if dataset.uneven_clocks:
         return replace(time, label=f"{time.label}, built-ins without reading and writing")
     return time

@@ -1,5 +1,6 @@
 """A result folder as the report sees it: data sets, each a grid of points × settings."""
 
+import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass
@@ -233,6 +234,16 @@ class Dataset:
     def is_timed(self) -> bool:
         """False for files given to `compare`."""
         return self.has("timing_reliable") or self.has("cpu_seconds_per_read")
+
+    @cached_property
+    def parts(self) -> pd.DataFrame:
+        """What each setting has at each place of its pipeline. The first is the aligner."""
+        return pd.DataFrame(list(map(json.loads, self.about["parts"]))).fillna("none")
+
+    @cached_property
+    def has_pipelines(self) -> bool:
+        """Whether its settings differ in more than their aligners."""
+        return bool((self.parts.nunique().iloc[1:] > 1).any())
 
     @cached_property
     def is_tool(self) -> np.ndarray:

@@ -21,6 +21,7 @@ from reports.analysis import agreement, pooling
 from reports.analysis.differences import Differing, detail_columns, signatures
 from reports.analysis.per_read import (
     NULL,
+    OPTIONAL,
     CellReads,
     columns_for,
     countable,
@@ -114,7 +115,7 @@ class Tally:
         self._details = detail_columns(dataset, stored)
 
         self._counts_strays = dataset.has(STRAY_READ_RATE.name)
-        self._optional = [GENE] * (GENE in stored and dataset.skips_bases)
+        self.optional = [one for one in (*OPTIONAL, *[GENE] * dataset.skips_bases) if one in stored]
         self.by_mapq = np.zeros((2, settings, MAPQ_VALUES + 1, len(OUTCOMES)), np.int64)
         """Of all reads, and of the first tier. The last row has the reads without a MAPQ."""
         self.strays = np.zeros((2, settings, MAPQ_VALUES + 1), np.int64)
@@ -144,7 +145,7 @@ class Tally:
         dataset = self.dataset
         columns = [
             "mapq",
-            *self._optional,
+            *self.optional,
             *self._details,
             *(c for one in self.summed for c in columns_for(one)),
         ]

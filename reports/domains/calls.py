@@ -4,28 +4,23 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
-import pyarrow.parquet as pq
 
 from alignbench_core.measures.calls.counting import (
     BY_LENGTH,
-    BY_REPEAT,
     GENOTYPE_ERRORS,
-    JUDGED_FILE,
     OUTCOMES,
-    REPEAT_CLASSES,
     STRAY_CALLS,
     count_name,
 )
 from alignbench_core.measures.calls.definitions import CALL_F1, F1_SCORES, MEASURES, STRAY_CALL_RATE
-from alignbench_core.measures.calls.repeats import LONGEST_UNIT, SHORTEST_TANDEM, TILE
 from alignbench_core.measures.declarations import Measure
 from alignbench_core.measures.definitions.placement import HIT_RATE
-from alignbench_core.results.opening import reading
+from alignbench_core.results.opening import read_calls
 from reports import units
 from reports.analysis import pooling
 from reports.analysis.curves import Curves, Scatter, against, along, shares
 from reports.analysis.findings import Findings
-from reports.analysis.results import Dataset, Results
+from reports.analysis.results import Results
 from reports.domain import DomainReport
 from reports.domains.variant_lengths import counts_by_length
 from reports.output import Drawing
@@ -37,7 +32,6 @@ from reports.page.blocks import (
     Section,
     Table,
     Text,
-    Value,
     View,
     Widget,
     chart,
@@ -75,30 +69,36 @@ class CallsReport(DomainReport):
     def sections(self, found: list[Findings]) -> Iterator[Section]:
         if not (section := _variant_calls(found)).blocks:
             return
-        calling = found[0].results.about["calling"]
+        callers = found[0].results.about["calling"]
+        either = listed(list(dict.fromkeys(map(_with_cut, callers))), 6, "or")
         introduction = (
-            f"Each cell's alignments went through {calling['caller']}, and the calls with a QUAL "
-            f"of {_quality_cut(calling)} were scored against the sample's SNVs and "
-            "indels of under 50 bases. A wrong genotype counts as a false call and as a missed "
-            "one. A stray call lies where the sample has no single copy of the reference. The "
-            "folder calls/ has each cell's VCF with its false and missed calls, and "
+            f"The alignments went through {either}. The calls were scored against the sample's "
+            "SNVs and indels of under 50 bases. A wrong genotype counts as a false call and as a "
+            "missed one. A stray call lies where the sample has no single copy of the reference. "
+            "The folder calls/ has each cell's VCF with its false and missed calls, and "
             "“alignbench explain DIR --cell N --call CONTIG:POSITION” shows the reads over one."
         )
-        commands = map(Command, calling["commands"])
-        yield Section(section.title, [*commands, *section.blocks], introduction)
+        commands = dict.fromkeys(line for one in callers for line in one["commands"])
+        yield Section(section.title, [*map(Command, commands), *section.blocks], introduction)
 
     def methods(self, results: Results) -> Iterator[str]:
-        if not (calling := results.about.get("calling")):
-            return
-        least = calling["min_mapq"]
-        yield (
-            f"Variants were called with {calling['caller']} ({'; '.join(calling['commands'])})"
-            + f" from alignments with a MAPQ of {least} or more" * bool(least)
-            + f", and calls with a QUAL of {_quality_cut(calling)} were kept. Calls and "
-            "true variants of under 50 bases were normalised and matched with their genotypes, by "
-            "record or else by the haplotypes that they spell. Their intervals and tests took "
-            "windows of the genome as the units."
-        )
+        for calling in (callers := results.about.get("calling", ())):
+            least = calling["min_mapq"]
+            yield (
+                f"Variants were called with {calling['caller']} ({'; '.join(calling['commands'])})"
+                + f" from alignments with a MAPQ of {least} or more" * bool(least)
+                + f", and calls with a QUAL of {_quality_cut(calling)} were kept."
+            )
+        if callers:
+            yield (
+                "Calls and true variants of under 50 bases were normalised and matched with their "
+                "genotypes, by record or else by the haplotypes that they spell. Their intervals "
+                "and tests took windows of the genome as the units."
+            )
+
+
+def _with_cut(calling: Mapping[str, Any]) -> str:
+    return f"{calling['caller']} (with a QUAL of {_quality_cut(calling)})"
 
 
 def _quality_cut(calling: Mapping[str, Any]) -> str:
@@ -167,20 +167,15 @@ def _variant_calls(findings: Findings) -> list[Block]:
         blocks.append(Group([chart([_view(one)]) for one in scatters], "columns"))
     for shown in _curves(findings).values():
         blocks += curves_charts(findings, shown)
-    note = (
-        f"A variant is in a repeat if the {TILE} bases around it occur again in the reference, or "
-        f"if it lies in {SHORTEST_TANDEM} or more bases that repeat a unit of up to {LONGEST_UNIT}."
-    )
-    return [*blocks, _repeats(findings.dataset, settings), Text(note, "note"), *_errors(findings)]
+    return [*blocks, *_errors(findings)]
 
 
 def _errors(findings: Findings) -> list[Block]:
     """The false and missed calls of each cell. Where they are too many, they are thinned evenly."""
-    dataset, path = findings.dataset, findings.results.folder / JUDGED_FILE
+    dataset, results = findings.dataset, findings.results
     cells = dataset.cells.assign(where=list(map(dataset.point_label, dataset.point_of_cell)))
-    with reading(path):
-        wanted = [("outcome", "!=", "tp"), ("cell", "in", cells["cell"].tolist())]
-        rows = pq.read_table(path, filters=wanted).to_pandas()
+    wanted = [("outcome", "!=", "tp"), ("cell", "in", cells["cell"].tolist())]
+    rows = read_calls(results.folder, results.about, wanted).to_pandas()
     if not len(rows):
         return []
     most, by_cell = max(_FEWEST_LISTED, _MOST_LISTED // len(cells)), rows.groupby("cell")["cell"]
@@ -198,7 +193,7 @@ def _errors(findings: Findings) -> list[Block]:
         text_column("Place", rows["contig"].astype(str) + ":" + rows["position"].astype(str)),
         text_column("Change", rows["ref"] + ">" + rows["alt"] + " " + rows["genotype"]),
         number_column("QUAL", rows["quality"], "count"),
-        text_column("In a repeat", rows["in_repeat"].map({True: "yes", False: "no"})),
+        text_column("Strata", rows["strata"].map(lambda own: listed(list(own), 4))),
     ]
     note = f"A cell with over {most:,} has an even sample of them here. The folder calls/ has all."
     table = Widget("pages", {"fixed": fixed, "groups": [own], "name": "false-and-missed-calls.csv"})
@@ -227,19 +222,3 @@ def _view(shown: Scatter) -> View:
         )
         traces.append(mark_series(shown, mark, hover, mode="markers"))
     return View(traces, {"xaxis": axis_of(other), "yaxis": {"title": units.axis_label(CALL_F1)}})
-
-
-def _repeats(dataset: Dataset, settings: list[int]) -> Table:
-    def cell(counts: np.ndarray) -> Value:
-        rates = _rates(counts)
-        f1, recall, precision = (
-            part / whole if whole else np.nan for part, whole in rates.values()
-        )
-        true = rates["recall"][1]
-        remark = f"recall {percent(recall, 1)} of {true:,}\nprecision {percent(precision, 1)}"
-        return Value(percent(f1), f1, remark if counts.any() else "")
-
-    counts = dataset.by_class(BY_REPEAT, _COUNTS, len(REPEAT_CLASSES), REPEAT_CLASSES.index)
-    headers = [f"{noun} {side} repeats: F1" for noun in _NOUNS for side in ("outside", "in")]
-    columns = {header: map(cell, counts[settings, at]) for at, header in enumerate(headers)}
-    return by_setting(dataset.labels(settings), columns)

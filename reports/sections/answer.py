@@ -63,6 +63,7 @@ def card(findings: Findings | None, own: Answer, title: str, beside: list[Text])
         Text(_choice(findings, own), "choice"),
         Text(_certainty(findings, own)),
         *[Text(own.price, "warning")] * bool(own.price),
+        *(Text(text, "warning") for text in own.where_worse),
         *map(Command, own.commands[:1]),
         *beside,
         table,

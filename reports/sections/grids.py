@@ -10,7 +10,7 @@ import numpy as np
 from alignbench_core.measures.declarations import Measure, Shown
 from alignbench_core.measures.definitions.placement import MISS_RATE
 from alignbench_core.measures.definitions.read_errors import ERRORS
-from alignbench_core.measures.definitions.search import OPTIMAL_RATE, SEEDED_RATE, TIME
+from alignbench_core.measures.definitions.search import OPTIMAL_RATE, SEEDED_RATE
 from alignbench_core.measures.verdicts import UNDECIDED, VERDICTS
 from reports import units
 from reports.analysis import curves, pooling
@@ -55,7 +55,7 @@ def winner_map(findings: Findings) -> list[Block]:
         "best": tests.best,
         "verdicts": tests.verdicts,
         "leads": tests.leads,
-        "seconds": pooling.by_spot(dataset, TIME),
+        "seconds": pooling.by_spot(dataset, pooling.clock(dataset)),
     }
     undecided = int((tests.verdicts == VERDICTS.index(UNDECIDED)).any(axis=1).sum())
     note = f"Undecided: {undecided:,} of {counted((tests.best >= 0).sum(), 'point')}."

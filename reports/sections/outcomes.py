@@ -7,7 +7,7 @@ import numpy as np
 from alignbench_core.measures.definitions.contaminants import FALSE_MAPPING_RATE, STRAY_READ_RATE
 from alignbench_core.measures.definitions.pairs import PAIR_HIT_RATE
 from alignbench_core.measures.definitions.placement import HIT_RATE
-from alignbench_core.measures.placement.outcomes import OUTCOMES, WRONG
+from alignbench_core.measures.placement.outcomes import DROPPED, OUTCOMES, WRONG
 from reports.analysis import pooling
 from reports.analysis.findings import Findings, SameReads
 from reports.analysis.results import ContigMap, Dataset
@@ -39,6 +39,10 @@ def outcomes(findings: Findings) -> list[Block]:
     return [chart(views), *[Text(note, "note")] * bool(np.isfinite(ceiling))] if views else []
 
 
+def _outcomes_of(dataset: Dataset) -> tuple[str, ...]:
+    return OUTCOMES if dataset.has(OUTCOMES[DROPPED]) else OUTCOMES[:DROPPED]
+
+
 def _outcome_views(findings: Findings, reads: SameReads, ceiling: float) -> list[View]:
     if not (order := reads.among(findings.order)):
         return []
@@ -47,7 +51,7 @@ def _outcome_views(findings: Findings, reads: SameReads, ceiling: float) -> list
     gave_up = np.nan_to_num(pooling.total(findings.dataset, "gave_up")[order]) * (
         not reads.is_first
     )
-    for outcome, own in zip(OUTCOMES, counts.T):
+    for outcome, own in zip(_outcomes_of(findings.dataset), counts.T):
         hover = [
             f"{label}\n{outcome}: {percent(n / total)} ({n:,} of {total:,})"
             + (f"\n{limit:,.0f} reached the work limit" if limit and outcome == "unmapped" else "")
@@ -75,7 +79,7 @@ def _repeat_ceiling(dataset: Dataset) -> float:
 
 @by_dataset(
     "Where misses fall",
-    "The share of reads from each stretch of the reference that were misplaced or unmapped. One "
+    "The share of reads from each stretch of the reference that were misplaced or not placed. One "
     "in an equally good copy of a repeat is no miss. An even floor comes from errors in the reads.",
 )
 def misses(findings: Findings) -> list[Block]:
@@ -105,7 +109,7 @@ def _miss_views(findings: Findings, genome: ContigMap) -> list[View]:
     views = []
     for standing in findings.standings:
         counts, traces = by_bin[standing.setting][filled], []
-        for column, outcome in list(enumerate(OUTCOMES))[WRONG:]:
+        for column, outcome in list(enumerate(_outcomes_of(findings.dataset)))[WRONG:]:
             seen = np.flatnonzero(counts[:, column])
             part, whole = counts[seen, column], counts[seen].sum(axis=1)
             hover = [f"{places[i]}\n{n:,} of {m:,} {outcome}" for i, n, m in zip(seen, part, whole)]

@@ -54,7 +54,10 @@ def _effect(
     ratios = [b.seconds / a.seconds for a, b in matches if a.seconds > 0 and b.seconds > 0]
     ratio = float(np.exp(np.log(ratios).mean())) if ratios else np.nan
     rough = any(standing.rough_time for match in matches for standing in match)
-    return {**cells, TIME.label: Value(ratio_text(ratio), ratio, ROUGH * rough)}
+    return {
+        **cells,
+        pooling.clock(findings.dataset).label: Value(ratio_text(ratio), ratio, ROUGH * rough),
+    }
 
 
 def _series(findings: Findings) -> dict[tuple[str, str, str], Series]:
@@ -63,8 +66,9 @@ def _series(findings: Findings) -> dict[tuple[str, str, str], Series]:
     for standing in sorted(findings.standings, key=lambda standing: standing.setting):
         about = findings.dataset.about.iloc[standing.setting]
         varied = json.loads(about["varied"]) if isinstance(about["varied"], str) else {}
+        steps = findings.dataset.parts.iloc[standing.setting, 1:].tolist()
         for parameter, value in varied.items():
-            others = json.dumps({**varied, parameter: None}, sort_keys=True)
+            others = json.dumps([{**varied, parameter: None}, steps], sort_keys=True)
             series[about["method"], parameter, others].append((value, standing))
     for members in series.values():
         if all(isinstance(value, int | float) for value, _ in members):

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from alignbench_core.measures.declarations import Measure, Shown
+from alignbench_core.measures.definitions.processing import PIPELINE_TIME
 from alignbench_core.measures.definitions.search import TIME, WALL_TIME
 from reports import units
 from reports.analysis import pooling
@@ -74,7 +75,8 @@ def _tables_of(findings: Findings, measures: list[Measure]) -> list[Block]:
 
 def _first_table(findings: Findings) -> Table:
     dataset, objective, order = findings.dataset, findings.objective, findings.order
-    clocks = (pooling.clock(dataset, one) for one in (TIME, WALL_TIME) if dataset.has(one.name))
+    every = TIME, (PIPELINE_TIME if dataset.has_pipelines else WALL_TIME)
+    clocks = (pooling.clock(dataset, one) for one in every if dataset.has(one.name))
     rule, reference = findings.ranking, findings.reference
     tests: TableColumns = {
         f"Against {dataset.settings[reference]} (points)": [
@@ -115,7 +117,8 @@ def _numbers(findings: Findings) -> pd.DataFrame:
             value, ends = findings.estimate(measure, standing.setting)
             columns = (measure.name + suffix for suffix in ("", "_low", "_high"))
             row |= dict(zip(columns, (value, *(ends or (math.nan, math.nan)))))
-        time = {"cpu_seconds_per_read": standing.seconds, "too_short_to_time": standing.rough_time}
+        clock = pooling.clock(findings.dataset)
+        time = {clock.name: standing.seconds, "too_short_to_time": standing.rough_time}
         rows.append(row | time if findings.dataset.is_timed else row)
     return pd.DataFrame(rows)
 

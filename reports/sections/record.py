@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from alignbench_core.measures.declarations import Measure, Shown
+from alignbench_core.measures.definitions.processing import DROPPED
 from alignbench_core.measures.definitions.read_errors import ERRORS
 from alignbench_core.measures.statistics.intervals import LEVEL
+from alignbench_core.measures.strata.kinds import MEANINGS
 from alignbench_core.measures.verdicts import Terms
 from reports.analysis import pooling
 from reports.analysis.results import Dataset, Results, processors
@@ -179,6 +181,11 @@ def _paragraph(results: Results) -> str:
             "An aligner marked built-in is alignbench's own implementation of the method, not the "
             "original program."
         )
+    if any(dataset.has(DROPPED.name) for dataset in results.datasets):
+        text.append(
+            f"The pipelines were {listed(list(ran['pipeline'].unique()), 99)}. Reads were scored "
+            "after their last step, and those that a step had dropped counted as not placed."
+        )
     text += _limits(results)
     if any(dataset.has_truth for dataset in results.datasets):
         text.append(
@@ -199,6 +206,11 @@ def _paragraph(results: Results) -> str:
         "and headline measures, and by more than the margin. For these verdicts, a read in an "
         "equally good copy of a repeat was scored as if it lay at its origin."
     )
+    if kinds := [f"{one} ({MEANINGS[one]})" for one in MEANINGS if one in results.about["strata"]]:
+        text.append(
+            f"The strata {listed(kinds)} follow Genome in a Bottle (Dwarshuis et al. 2024). "
+            "Verdicts in a stratum were also corrected for the number of strata."
+        )
     text += [own for domain in DOMAINS.loaded for own in domain.methods(results)]
     return " ".join([*text, *_clocks(results)])
 
@@ -220,6 +232,11 @@ def _clocks(results: Results) -> Iterator[str]:
         f"Times are of aligning alone{on}; they exclude compilation, start-up, and building and "
         "loading indexes."
     )
+    if any(dataset.has_pipelines for dataset in results.datasets):
+        yield (
+            "The time of all steps adds that of each other program, run once. A step on reads is "
+            "timed on one read too, and that start-up is taken off."
+        )
     if any(dataset.has("io_seconds") for dataset in results.datasets):
         yield "For built-ins as for installed tools, they include reading FASTQ and writing SAM."
     elif any(dataset.uneven_clocks for dataset in results.datasets):

@@ -31,7 +31,7 @@ def trials(results: Results) -> Section:
 
 
 def _blocks(results: Results, rows: pd.DataFrame, about: dict[str, Any]) -> list[Block]:
-    measure = table.shares()[about["measure"]]
+    measure = table.share(about["measure"])
     others = (one for one in table.headline() if one.name in rows and rows[one.name].any())
     shown = [measure] * (measure.name in rows) + [one for one in others if one is not measure.plain]
     rows = rows.astype(dict.fromkeys([*(one.name for one in shown), "us_per_read"], float))

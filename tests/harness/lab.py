@@ -13,6 +13,7 @@ import pandas as pd
 import yaml
 
 from harness.cli.main import main
+from harness.steps.script import Script
 from tests.support import ROOT
 
 GENOME = {"synthetic": {"length": 60_000, "contigs": 2, "repeat_families": 2, "repeat_copies": 3}}
@@ -98,6 +99,12 @@ def sweep(path, output=None, *more, code=0):
     run = cli("sweep", path, "-o", output, "-j", 1, "--no-report", *more, code=code)
     computed = int(run.err.split(" to compute")[0].rpartition(" ")[2].replace(",", ""))
     return pd.read_parquet(output / "results.parquet"), reads_of(output), computed
+
+
+def typed(step, paired=False):
+    """The commands of one step."""
+    step.type_into(script := Script(paired, False))
+    return script.text()
 
 
 def reads_of(output):

@@ -19,6 +19,11 @@ def said_unmapped(rows: Array) -> Array:
     return (rows["contig"] == NOWHERE) & (rows["notes"] & NO_PLACE == 0)
 
 
+def is_no_chance(run: int, absent: int, present: int) -> bool:
+    """Whether so many in a row would not be absent, if as many of the others are as here."""
+    return run * math.log((absent + 1) / (absent + present + 2)) < math.log(_LEAST_CHANCE)
+
+
 class Absences:
     """Tells reads that an aligner left out because they are unmapped from those of a lost end."""
 
@@ -59,8 +64,6 @@ class Absences:
             )
         numbers = np.concatenate(self._absent_fragments)
         tail = int((numbers > self._last_present).sum())
-        earlier = len(numbers) - tail
-        share = (earlier + 1) / (earlier + self._present_fragments + 2)
-        if tail * math.log(share) < math.log(_LEAST_CHANCE):
+        if is_no_chance(tail, len(numbers) - tail, self._present_fragments):
             raise InputError(f"{lacks}, among them the last {tail * self._mates:,}; is it cut off?")
         return [] if self._format != "SAM" else [f"{lacks}; they count as unmapped"]

@@ -78,7 +78,11 @@ class PiecewiseFile:
         done = differing = trimmed = 0
         with ExitStack() as cleanup:
             shelves = Shelves(cleanup)
-            self._deal(shelves)
+            deal(file, reads, shelves, self._on_stray)
+            if not shelves.places.keys() - {_NO_PIECE}:
+                raise InputError(
+                    f"{file.path}: holds no record of these reads; is it empty or cut off?"
+                )
             for number in range(reads.count):
                 parsed = Parsed.concatenate(shelves.parts([number]))
                 leaders = reads.entries(number)
@@ -104,33 +108,36 @@ class PiecewiseFile:
                 f"{reads.path.name}; those of the latter were used"
             )
 
-    def _deal(self, shelves: Shelves) -> None:
-        """Put each record on the shelf of its piece."""
-        for parsed in self._gathered():
-            pieces = self._reads.piece_of(parsed.entries.rows)
-            if self._is_whole and (strays := pieces == _NO_PIECE).any():
-                raise InputError(
-                    f"{self._file.path}: read '{parsed.entries.first_name(strays)}' is "
-                    f"not in {self._reads.path}, whose first read is '{self._reads.example}'. The "
-                    "files are of different reads, or that one leaves some out: give all of them "
-                    "with --reads"
-                )
-            shelves.put(parsed, pieces)
-        if not shelves.places.keys() - {_NO_PIECE}:
+    def _on_stray(self, name: str) -> None:
+        if self._is_whole:
             raise InputError(
-                f"{self._file.path}: holds no record of these reads; is it empty or cut off?"
+                f"{self._file.path}: read '{name}' is not in {self._reads.path}, whose first read "
+                f"is '{self._reads.example}'. The files are of different reads, or that one leaves "
+                "some out: give all of them with --reads"
             )
 
-    def _gathered(self) -> Iterator[Parsed]:
-        """The keyed records, many blocks at a time, so that a sorted file gives few parts."""
-        held, size, keying = list[Parsed](), 0, Keying()
-        for parsed in self._file.blocks(with_bases=True):
-            if (entries := parsed.entries).size:
-                if parsed.records:  # the other formats come keyed
-                    keying.keyed(entries)
-                held, size = [*held, parsed], size + entries.nbytes
-            if size > MEMORY_BYTES:
-                yield Parsed.concatenate(held)
-                held, size = [], 0
-        if held:
+
+def deal(
+    file: AlignmentFile, reads: ReadPieces, shelves: Shelves, on_stray: Callable[[str], None]
+) -> None:
+    """Put each record on the shelf of its piece. `on_stray` is given a name that none has."""
+    for parsed in _gathered(file):
+        pieces = reads.piece_of(parsed.entries.rows)
+        if (strays := pieces == _NO_PIECE).any():
+            on_stray(parsed.entries.first_name(strays))
+        shelves.put(parsed, pieces)
+
+
+def _gathered(file: AlignmentFile) -> Iterator[Parsed]:
+    """The keyed records, many blocks at a time, so that a sorted file gives few parts."""
+    held, size, keying = list[Parsed](), 0, Keying()
+    for parsed in file.blocks(with_bases=True):
+        if (entries := parsed.entries).size:
+            if parsed.records:  # the other formats come keyed
+                keying.keyed(entries)
+            held, size = [*held, parsed], size + entries.nbytes
+        if size > MEMORY_BYTES:
             yield Parsed.concatenate(held)
+            held, size = [], 0
+    if held:
+        yield Parsed.concatenate(held)

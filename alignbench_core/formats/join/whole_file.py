@@ -84,7 +84,7 @@ class AlignmentFile:
         parsed = parsed or Parsed.concatenate(list(self.blocks(with_bases=False)))
         leaders = Keying().keyed(Entries.from_reads(reads, paired))
         found = group(leaders, Keying().keyed(parsed.entries))
-        found.check_followers(self.path, whose, reads.names.at(0))
+        found.check_followers(self.path, whose, reads.names.at(0) if leaders.size else "")
         return self.recorded(parsed, found.followers, reads.reads, paired, marks_primary)
 
     def blocks(self, with_bases: bool) -> Iterator[Parsed]:

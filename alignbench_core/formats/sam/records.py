@@ -29,10 +29,12 @@ from alignbench_core.sequences.cigar import (
     append,
     unpack,
 )
+from alignbench_core.sequences.edits import Edits
 
 PAIRED_FLAG, PROPER_FLAG, UNMAPPED_FLAG, MATE_UNMAPPED_FLAG = 0x1, 0x2, 0x4, 0x8
 REVERSE_FLAG, MATE_REVERSE_FLAG, FIRST_FLAG, LAST_FLAG = 0x10, 0x20, 0x40, 0x80
-SECONDARY_FLAG, SUPPLEMENTARY_FLAG = 0x100, 0x800
+SECONDARY_FLAG, DUPLICATE_FLAG, SUPPLEMENTARY_FLAG = 0x100, 0x400, 0x800
+NOT_PRIMARY_FLAGS = SECONDARY_FLAG | SUPPLEMENTARY_FLAG
 KIND_FLAGS = np.array([0, SECONDARY_FLAG, SUPPLEMENTARY_FLAG], np.uint16)
 
 MAX_FRAGMENT = 1000
@@ -109,6 +111,8 @@ class Recorded(NamedTuple):
     """The lines of the aligner's header that its records need, such as read groups."""
     record_warnings: Mapping[str, int] = {}
     """What had to be made good in the aligner's output, as `count_warnings` counts it."""
+    edits: Edits | None = None
+    """After steps: how the reads that these are of differ from those that were sequenced."""
 
     @classmethod
     def of(
@@ -117,6 +121,52 @@ class Recorded(NamedTuple):
         """For an aligner that writes no SAM of its own."""
         records = records_of(alignments, paired, max_fragment)
         return cls(records, alignments, records.rows["flag"] & UNMAPPED_FLAG == 0)
+
+    @property
+    def is_primary(self) -> Array:
+        """For each record."""
+        return self.records.rows["flag"] & NOT_PRIMARY_FLAGS == 0
+
+    @property
+    def whole(self) -> Alignments:
+        """The alignments, as those of the reads that were sequenced."""
+        return self.edits.on_whole_reads(self.alignments) if self.edits else self.alignments
+
+    def among(self, edits: Edits) -> "Recorded":
+        """Those of the reads that these edits keep, as those of the whole batch."""
+        numbers, found, size = np.flatnonzero(~edits.dropped), self.alignments, len(edits.dropped)
+        records, rows = self.records._replace(rows=self.records.rows.copy()), found.rows.copy()
+        records.rows["read"], rows["read"] = numbers[records.rows["read"]], numbers[rows["read"]]
+        notes, work = np.zeros(size, np.uint8), np.zeros(size, np.int64)
+        notes[numbers], work[numbers] = found.notes, found.work
+        own = self._replace(records=records, alignments=Alignments(rows, found.cigars, notes, work))
+        return own._replace(edits=edits).keeping(np.ones(len(records.rows), bool))
+
+    def keeping(self, kept: Array, others: SamRecords | None = None) -> "Recorded":
+        """Some of the records, and `others` that place nothing.
+
+        A read without its primary is dropped, and an unmapped record stands in for that.
+        """
+        found, reads = self.alignments, self.records.rows["read"]
+        dropped = np.ones(len(found.notes), bool)
+        dropped[reads[kept & self.is_primary]] = False
+        edits = self.edits or Edits.none(len(dropped))
+        stand_ins = SamRecords.room(int(dropped.sum()), 0, 0)
+        stand_ins.rows["read"], stand_ins.rows["flag"] = np.flatnonzero(dropped), UNMAPPED_FLAG
+        for field in ("contig", "next_contig", "position", "next_position"):
+            stand_ins.rows[field] = NONE
+        placing = self.placing & kept & ~dropped[reads]
+        records = SamRecords.concatenate([stand_ins, self.records, *filter(None, [others])])
+        is_kept, is_placing = (np.full(len(records.rows), value) for value in (True, False))
+        own = slice(len(stand_ins.rows), len(stand_ins.rows) + len(kept))
+        is_kept[own], is_placing[own] = kept, placing
+        order = records.rows["read"].argsort(kind="stable")
+        return self._replace(
+            records=records.take(order := order[is_kept[order]]),
+            alignments=found._replace(rows=found.rows[placing[self.placing]]),
+            placing=is_placing[order],
+            edits=edits._replace(dropped=edits.dropped | dropped),
+        )
 
 
 @kernel

@@ -1,15 +1,16 @@
 """Judged variants as counts. Errors in calls cluster, so the units are windows of the genome."""
 
+import math
 from collections.abc import Iterator
-from itertools import product
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from alignbench_core.compiled.jit import Array
-from alignbench_core.measures.counts import Counts
+from alignbench_core.measures.counts import BY_REGION, STRATUM_COLUMNS, Counts
 from alignbench_core.measures.declarations import Unit
+from alignbench_core.measures.strata import membership
 
 JUDGED_FILE = "calls.parquet"
 WINDOW = Unit("window", "calls", most=2048, more="genome", most_lost=20)
@@ -29,8 +30,7 @@ WEIGHTS = {
 }
 """What each of the `OUTCOMES` adds to a count."""
 GENOTYPE_ERRORS = "call_genotype_errors"
-BY_LENGTH, BY_REPEAT = "variant_length", "variant_in_repeat"
-REPEAT_CLASSES = [f"{kind} {side}" for kind, side in product(KINDS, ("outside", "in"))]
+BY_LENGTH = "variant_length"
 _FEWEST, _SHORTEST, _LONGEST = 200, 1000, 10_000
 
 
@@ -49,30 +49,37 @@ def assessed(judged: pa.Table) -> pa.Table:
     return judged.filter(pc.field("outcome").isin(OUTCOMES))
 
 
-def counts_of(every: pa.Table) -> Iterator[Counts]:
-    """One cell's: by window, by the bases gained, and in and out of repeats."""
-    judged, outcomes = assessed(every), every["outcome"].to_numpy()
-    kind = pc.index_in(judged["kind"], pa.array(KINDS)).to_numpy()
-    outcome = pc.index_in(judged["outcome"], pa.array(OUTCOMES)).to_numpy()
-    window = judged["window"].to_numpy()
+def counts_of(judged: pa.Table) -> Iterator[Counts]:
+    """One cell's: by window, by the bases gained, and by window in each stratum."""
+    outcomes = pc.index_in(judged["outcome"], pa.array([*OUTCOMES, STRAY, UNASSESSED])).to_numpy()
+    kinds, windows = pc.index_in(judged["kind"], pa.array(KINDS)).to_numpy(), judged["window"]
+    is_mistyped = judged["genotype_error"].to_numpy() & (outcomes == OUTCOMES.index("fn"))
 
-    def counted(of_kind: str | None, classes: Array, size: int) -> dict[str, Array]:
-        own = kind == KINDS.index(of_kind) if of_kind else slice(None)
-        by_outcome = np.zeros((len(OUTCOMES), size), np.int64)
-        np.add.at(by_outcome, (outcome[own], classes[own]), 1)
-        return {count_name(of_kind, name): one @ by_outcome for name, one in WEIGHTS.items()}
+    def counted(rows: Array | slice, classes: Array, *shape: int) -> dict[str, Array]:
+        size, cases = math.prod(shape), (kinds * (len(OUTCOMES) + 2) + outcomes)[rows]
+        seen = np.bincount(
+            cases * size + classes, minlength=len(KINDS) * (len(OUTCOMES) + 2) * size
+        )
+        by_kind = seen.reshape(len(KINDS), len(OUTCOMES) + 2, *shape)
+        both, values = by_kind.sum(axis=0), {}
+        for kind, own in zip((None, *KINDS), (both, *by_kind)):
+            for name, weights in WEIGHTS.items():
+                values[count_name(kind, name)] = np.tensordot(weights, own[: len(OUTCOMES)], 1)
+        return values | {
+            GENOTYPE_ERRORS: np.bincount(classes[is_mistyped[rows]], minlength=size).reshape(shape),
+            STRAY_CALLS: both[len(OUTCOMES)],
+            ALL_CALLS: both.sum(axis=0) - both[OUTCOMES.index("fn")],
+        }
 
-    mistyped = judged["genotype_error"].to_numpy() & (outcome == OUTCOMES.index("fn"))
-    by_window = {GENOTYPE_ERRORS: np.bincount(window[mistyped], minlength=WINDOW.most)}
-    for name, rows in (STRAY_CALLS, outcomes == STRAY), (ALL_CALLS, outcomes != "fn"):
-        by_window[name] = np.bincount(every["window"].to_numpy()[rows], minlength=WINDOW.most)
-    for of_kind in (None, *KINDS):
-        by_window |= counted(of_kind, window, WINDOW.most)
-    yield Counts(by_window)
-    lengths, by_length = np.unique(judged["length"].to_numpy(), return_inverse=True)
-    for by, strata, classes in (
-        (BY_LENGTH, lengths.tolist(), by_length),
-        (BY_REPEAT, REPEAT_CLASSES, 2 * kind + judged["in_repeat"].to_numpy()),
-    ):
-        values = counted(None, classes, len(strata))
-        yield Counts({name: own[:, None] for name, own in values.items()}, by, strata)
+    yield Counts(counted(slice(None), windows.to_numpy(), WINDOW.most))
+    rows = np.flatnonzero(outcomes < len(OUTCOMES))
+    lengths, classes = np.unique(judged["length"].to_numpy()[rows], return_inverse=True)
+    values, names = counted(rows, classes, len(lengths), 1), (count_name(None, n) for n in WEIGHTS)
+    yield Counts({name: values[name] for name in names}, BY_LENGTH, lengths.tolist())
+    lists = judged[membership.COLUMN].combine_chunks()
+    rows, strata = pc.list_parent_indices(lists).to_numpy(), lists.flatten().dictionary_encode()
+    classes = (
+        strata.indices.to_numpy() * STRATUM_COLUMNS + windows.to_numpy()[rows] % STRATUM_COLUMNS
+    )
+    values = counted(rows, classes, len(strata.dictionary), STRATUM_COLUMNS)
+    yield Counts(values, BY_REGION, strata.dictionary.to_pylist())

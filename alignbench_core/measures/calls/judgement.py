@@ -1,5 +1,6 @@
 """A table with a row for each true variant and for each call that matches none."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -8,12 +9,14 @@ import pyarrow as pa
 from alignbench_core.formats.vcf.writer import positions_of, spelled
 from alignbench_core.measures.calls.counting import KINDS, OUTCOMES, STRAY, UNASSESSED, window_bases
 from alignbench_core.measures.calls.matching import BY_HAPLOTYPE, BY_RECORD, OTHER_GENOTYPE, match
-from alignbench_core.measures.calls.repeats import in_repeats
+from alignbench_core.measures.strata import membership
 from alignbench_core.sequences.reference import Reference
+from alignbench_core.sequences.regions import Regions
 from alignbench_core.sequences.variants import BOTH, TrueVariants, Variants, distinct
 
 _NAMES = (*OUTCOMES, STRAY, UNASSESSED)
 _TP, _FP, _FN, _STRAY, _UNASSESSED = range(len(_NAMES))
+_REPEATS = "homopolymers_over_11", "tandem_repeats", "low_mappability"
 
 
 class Judgement(NamedTuple):
@@ -25,7 +28,11 @@ class Judgement(NamedTuple):
 
 
 def judge(
-    reference: Reference, truth: TrueVariants, calls: Variants, min_quality: float
+    reference: Reference,
+    truth: TrueVariants,
+    calls: Variants,
+    min_quality: float,
+    strata: Mapping[str, Regions] = {},
 ) -> Judgement:
     """A call without a quality is kept. A wrong genotype gives two rows: missed, and false."""
     calls = calls.take(~(calls.rows["quality"] < np.float32(min_quality)))
@@ -48,11 +55,16 @@ def judge(
     table = spelled(reference, own, ploidy, phased=False)
     known = truth.known or truth.assessed
     before = known.before(positions[kept]).clip(max=max(0, known.bases - 1))
+    spans = (np.ascontiguousarray(own.rows[edge]) for edge in ("start", "end"))
+    words, names = membership.of_spans(list(strata.values()), *spans), list(strata)
+    repeats = [membership.holds(words, names.index(one)) for one in _REPEATS if one in names]
+    is_known = len(repeats) == len(_REPEATS)
     for name, values in {
         "outcome": pa.array(_NAMES).take(outcomes),
         "kind": pa.array(KINDS).take((own.growth != 0).astype(np.int8)),
         "length": own.growth.astype(np.int8),
-        "in_repeat": in_repeats(reference, truth.assessed, own),
+        "in_repeat": np.any(repeats, axis=0) if is_known else pa.nulls(len(kept), pa.bool_()),
+        membership.COLUMN: membership.as_lists(words, names),
         "genotype_error": status[kept] == OTHER_GENOTYPE,
         "by_haplotype": status[kept] == BY_HAPLOTYPE,
         "window": (before // window_bases(known.bases)).astype(np.int16),

@@ -4,12 +4,14 @@ import numpy as np
 
 from alignbench_core.compiled.jit import Array
 from alignbench_core.measures.declarations import (
+    TRIMMED,
     Aligned,
     AlignmentCount,
     Count,
     Headline,
     Measure,
     Need,
+    ScoredReads,
     Shown,
 )
 from alignbench_core.measures.definitions.base_counts import count_bases
@@ -81,6 +83,13 @@ ALIGNED_BASE_RATE = Measure(
     margin=0.005,
     headline=Headline(10, without_truth=True),
 )
+
+
+def _left(reads: ScoredReads) -> Array:
+    """The bases that the aligner was given."""
+    return reads["read_length"] - reads.optional(TRIMMED, 0)
+
+
 CLIPPED_RATE = Measure(
     "clipped_rate",
     "Clipped bases",
@@ -89,11 +98,9 @@ CLIPPED_RATE = Measure(
     direction=-1,
     numerator=Count(
         "clipped_bases",
-        lambda reads: (
-            reads.mapped * (reads["read_length"] - reads["read_end"] + reads["read_start"])
-        ),
+        lambda reads: reads.mapped * (_left(reads) - reads["read_end"] + reads["read_start"]),
     ),
-    denominator=Count("mapped_read_bases", lambda reads: reads.mapped * reads["read_length"]),
+    denominator=Count("mapped_read_bases", lambda reads: reads.mapped * _left(reads)),
     shown=Shown.PAGE,
     interval=True,
     margin=0.005,

@@ -10,7 +10,7 @@ from alignbench_core.measures.placement import outcomes
 READS = Count("reads", lambda reads: ~reads.apart)
 TOTAL_READS = Count("total_reads", lambda reads: np.ones_like(reads.mapped), with_contaminants=True)
 MAPPED = Count("mapped", lambda reads: reads.mapped)
-UNMAPPED = Count("unmapped", lambda reads: ~reads.mapped)
+UNMAPPED = Count("unmapped", lambda reads: reads.outcome == outcomes.UNMAPPED)
 GAVE_UP = Count("gave_up", lambda reads: reads["gave_up"])
 CORRECT = Count("correct", lambda reads: reads.correct, (Need.TRUTH,))
 EQUIVALENT = Count(

@@ -13,8 +13,8 @@ from alignbench_core.parameters import Parameters, Whole, needs
 Columns = Mapping[str, Array] | Array
 """The fields of `PLACEMENT`, by name."""
 
-OUTCOMES = ("correct", "equivalent", "wrong", "unmapped")
-CORRECT, EQUIVALENT, WRONG, UNMAPPED = range(4)
+OUTCOMES = ("correct", "equivalent", "wrong", "unmapped", "dropped")
+CORRECT, EQUIVALENT, WRONG, UNMAPPED, DROPPED = range(5)
 _UNION_PER_INTERSECTION = 10
 
 
@@ -53,5 +53,5 @@ def outcomes(reads: Columns, scoring: Scoring) -> Array:
     else:
         shift = (start - reads["read_start"]) - (true_start - reads["true_read_start"])
         at_origin = np.abs(shift + reads["splice_shift"]) <= scoring.tolerance
-    cases = [~mapped, same_strand & at_origin, reads["in_repeat_copy"]]
-    return np.select(cases, [UNMAPPED, CORRECT, EQUIVALENT], WRONG).astype(np.int8)
+    cases = [reads["dropped"], ~mapped, same_strand & at_origin, reads["in_repeat_copy"]]
+    return np.select(cases, [DROPPED, UNMAPPED, CORRECT, EQUIVALENT], WRONG).astype(np.int8)

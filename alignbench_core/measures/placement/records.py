@@ -83,6 +83,8 @@ PLACEMENT = np.dtype(
         ("skipped_intersection", np.int32),
         ("skipped_union", np.int32),
         ("splice_shift", np.int32),
+        ("trimmed", np.int32),  # the bases that steps cut from the read
+        ("pcr_copy", np.int32),  # how many fragments before this one have its origin
         ("mapq", np.uint8),
         ("true_reverse", np.bool_),
         ("reverse", np.bool_),
@@ -90,6 +92,8 @@ PLACEMENT = np.dtype(
         ("gave_up", np.bool_),
         ("seeded", np.bool_),
         ("has_cigar", np.bool_),
+        ("dropped", np.bool_),
+        ("duplicate", np.bool_),  # as flagged
     ],
     align=True,
 )

@@ -33,6 +33,49 @@ class Ratio(NamedTuple):
         return int(self.numerator.sum(dtype=np.int64)) / total if total else math.nan
 
 
+class Spread(NamedTuple):
+    """Shares, and how their units vary. The fields are shaped as a `Ratio` without its units."""
+
+    share: Any
+    total: Any
+    residuals: Any
+    """Each unit's, over the total."""
+    squares: Any
+    """The sum of those of the units' denominators."""
+    filled: Any
+    """How many columns have anything to count."""
+    units: Any
+    """A `Difference`'s `mean_unit` and `large_unit`, along a first axis."""
+
+    @classmethod
+    def of(
+        cls, rows: Ratio, pooled: Any = 1, most_lost: Any = math.inf, counting: Any = 1
+    ) -> "Spread":
+        """A column holds so many `pooled` units, of which at most the share `counting` counts.
+
+        No one chance event takes more than `most_lost` from a count.
+        """
+        a, d = (np.asarray(counts, float) for counts in rows)
+        totals, filled = d.sum(axis=-1), np.count_nonzero(d, axis=-1)
+        totals, used = np.where(totals == 0, np.nan, totals), np.maximum(filled, 1)
+        shares = a.sum(axis=-1) / totals
+        residuals = (a - shares[..., None] * d) / totals[..., None]
+        # The share of empty columns tells how many of a filled one's units have anything to count.
+        share = used / d.shape[-1]
+        chance = np.minimum(1 - (1 - share) ** (1 / pooled), counting)
+        within = np.maximum(1, pooled * chance / share)
+        squares = np.einsum("...u,...u", d, d) / (1 + (pooled - 1) * chance)
+        sizes = np.array([totals / used / within, np.sqrt(squares / used / within)])
+        return cls(
+            shares, totals, residuals, squares, filled, np.clip(sizes, 1, most_lost) / totals
+        )
+
+    @property
+    def squared_residuals(self) -> Any:
+        """Their sum, in counts."""
+        return np.einsum("...u,...u", self.residuals, self.residuals) * self.total**2
+
+
 class Difference(NamedTuple):
     """One share less another. The fields are numbers, or else matrices with one for each pair."""
 
@@ -44,28 +87,20 @@ class Difference(NamedTuple):
     """…and as a root mean square, which is more where a few units hold most of the counts."""
 
     @classmethod
-    def among(cls, rows: Ratio, pooled: float = 1, most_lost: float = math.inf) -> "Difference":
-        """Each row's share less each other's. A column holds so many `pooled` units.
-
-        No one chance event takes more than `most_lost` from a count.
-        """
-        a, d = (counts.astype(float) for counts in rows)
-        totals, filled = d.sum(axis=1), np.count_nonzero(d, axis=1)
-        totals[totals == 0], filled = np.nan, np.maximum(filled, 1)
-        shares = a.sum(axis=1) / totals
-        residuals = (a - shares[:, None] * d) / totals[:, None]
-        products = residuals @ residuals.T
+    def among(cls, rows: Spread) -> "Difference":
+        """Each row's share less each other's."""
+        products = rows.residuals @ rows.residuals.T
         own = products.diagonal()
         variance = np.maximum(np.add.outer(own, own) - 2 * products, 0)
-        # The share of empty columns tells how many of a filled one's units have anything to count.
-        share = filled / d.shape[1]
-        chance = 1 - (1 - share) ** (1 / pooled)
-        within = pooled * chance / share
-        squared = within * (1 + (pooled - 1) * chance)
-        sizes = np.array([totals / filled / within, np.sqrt((d * d).sum(1) / filled / squared)])
-        units = np.minimum(sizes, most_lost) / totals
-        differences = np.subtract.outer(shares, shares)
-        return cls(differences, variance, *(np.maximum.outer(one, one) for one in units))
+        differences = np.subtract.outer(rows.share, rows.share)
+        return cls(differences, variance, *(np.maximum.outer(one, one) for one in rows.units))
+
+    @classmethod
+    def between(cls, first: Spread, second: Spread) -> "Difference":
+        """Each share of one less the same share of the other."""
+        gaps = first.residuals - second.residuals
+        variance = np.einsum("...u,...u", gaps, gaps)
+        return cls(first.share - second.share, variance, *np.maximum(first.units, second.units))
 
     def at(self, *index: Any) -> "Difference":
         """Some pairs of those in matrices."""

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +14,14 @@ from alignbench_core.measures.declarations import Measure, Need
 from harness.domains.calls.caller import Caller, Calling
 from harness.domains.calls.judging import Judging
 from harness.domains.calls.tables import write_calls
+from harness.experiment.axes import expand
+from harness.experiment.document import Keys
+from harness.experiment.entries import as_understood
 from harness.experiment.source import Experiment
 from harness.experiment.validation import validate
 from harness.plan.cells import Cell, Plan, Remark
 from harness.plan.domain import Domain
+from harness.plan.settings import Choice
 from harness.store.contents import Stage, Store
 from harness.store.manifest import Manifest
 from reports.text import listed
@@ -30,38 +35,31 @@ _NOT_FOR_VCF = re.compile("^#|[,<>]")
 class CallsDomain(Domain):
     """Small variants."""
 
-    evaluator, program = Judging, (_KEY, Caller)
+    evaluator, key, program = Judging, _KEY, Caller
 
-    def step(self, experiment: Experiment) -> Caller | None:
-        (_, document, header), folder = experiment, experiment.folder.absolute()
-        if header.calling is None:
-            return None
-        params, keys = (
-            validate(Calling, header.calling, document, (_KEY,), folder),
-            (_KEY, "caller"),
-        )
-        caller = Caller.named(params.caller, header.callers, document, keys, folder)
-        if not caller.definition.uses("call", "options"):
-            for name in caller.definition.free_options("call", params.options):
-                message = f"{caller.name}: 'call' has no {{options}}, so {name} is not used"
-                raise document.error(keys, message)
-        return caller.but(params=params)
+    def choices(self, experiment: Experiment, given: Any, keys: Keys) -> list[Choice]:
+        if not isinstance(given, list):
+            return [] if given is None else list(_choices(experiment, given, keys))
+        if not given:
+            raise experiment.document.error(keys, f"'{_KEY}' is an empty list")
+        each = (_choices(experiment, one, (*keys, number)) for number, one in enumerate(given))
+        return list(chain(*each))
 
     def check(self, plan: Plan) -> None:
-        if Caller.gives in plan.later and not any(cell.reads.sampling for cell in plan.cells):
+        if Caller.gives in plan.products and not any(cell.reads.sampling for cell in plan.cells):
             message = (
                 "calls are scored against a sample's variants, and no data set has any; give one "
                 "a sample, as in sample: {snp_rate: 0.001}, or plant some for anchored reads"
             )
             raise plan.experiment.document.error((_KEY,), message)
         called = (cell.reads.reference for cell in plan.cells if cell.reads.sampling)
-        for name, reference, _ in dict.fromkeys(called) if Caller.gives in plan.later else ():
+        for name, reference, _ in dict.fromkeys(called) if Caller.gives in plan.products else ():
             for contig in filter(_NOT_FOR_VCF.search, reference.names):
                 message = f"{name}: VCF cannot hold the name of contig {contig!r}; rename it"
                 raise plan.experiment.document.error((_KEY,), message)
 
     def why_lacking(self, measure: Measure, plan: Plan, cells: Sequence[Cell]) -> str | None:
-        if measure.by is WINDOW and Caller.gives not in plan.later:
+        if measure.by is WINDOW and Caller.gives not in plan.products:
             return "no variants are called; add calling: bcftools"
         needs_sample = measure.by is WINDOW or Need.DIPLOID in measure.needs
         if needs_sample and not any(cell.reads.sampling for cell in cells):
@@ -69,11 +67,8 @@ class CallsDomain(Domain):
         return None
 
     def remarks(self, plan: Plan) -> Iterator[Remark]:
-        if not (caller := _caller(plan)):
+        if Caller.gives not in plan.products:
             return
-        if caller.params.threads > caller.threads(False):
-            text = f"threads has no effect on {caller.name}: no command has {{threads}}"
-            yield Remark(text, (_KEY, "threads"), range(len(plan.cells)))
         for point, cells in plan.datasets():
             for text, affected in _on_dataset(point.dataset, cells):
                 yield Remark(text, point.keys, affected)
@@ -86,33 +81,45 @@ class CallsDomain(Domain):
                 yield Remark(text, setting.keys, cut)
 
     def about(self, plan: Plan) -> dict[str, Any]:
-        if not (caller := _caller(plan)):
-            return {}
         uses = {
             (c.reads.kind, c.reads.sampling.ploidy): None for c in plan.cells if c.reads.sampling
         }
-        commands = dict.fromkeys(caller.for_reads(kind).command(ploidy) for kind, ploidy in uses)
-        about = {"caller": caller.label(), "min_quality": _min_quality(caller, plan)}
-        return {_KEY: about | {"min_mapq": caller.params.min_mapq, "commands": list(commands)}}
+        callers = [
+            {
+                "caller": caller.label(),
+                "min_quality": _min_quality(caller, plan),
+                "min_mapq": caller.params.min_mapq,
+                "commands": list({caller.for_reads(*use).command(): None for use in uses}),
+            }
+            for caller in _callers(plan)
+        ]
+        return {_KEY: callers} if callers else {}
 
     def conditions(self, plan: Plan) -> dict[str, Any]:
-        if not (caller := _caller(plan)):
-            return {}
-        cut = {"timeout": None, "min_quality": _min_quality(caller, plan)}
-        return {_KEY: caller.params.identity() | cut}
+        """Several callers are told apart by the names of their cells."""
+        cuts = (
+            (one, {"timeout": None, "min_quality": _min_quality(one, plan)})
+            for one in _callers(plan)
+        )
+        every = list({repr(own := one.params.identity() | cut): own for one, cut in cuts}.values())
+        return {_KEY: every[0]} if len(every) == 1 else {}
 
     def columns(
         self, manifest: Manifest, store: Store, stages: Mapping[int, Stage]
     ) -> dict[str, pa.Array]:
         facts = {number: store.facts(stage, *stage.pieces()) for number, stage in stages.items()}
         called = {number: own for number, own in facts.items() if own["unassessed"] is not None}
+        for number, own in called.items():
+            own["caller"] = manifest.settings[manifest.cells[number].setting]["steps"][-1]
 
         def column(value: Any, kind: pa.DataType) -> pa.Array:
             cells = range(len(manifest.cells))
             return pa.array([value(called[n]) if n in called else None for n in cells], kind)
 
         return {
-            "caller": column(lambda _: manifest.about[_KEY]["caller"], pa.string()),
+            "caller": column(lambda own: own["caller"], pa.string()),
+            "caller_min_mapq": column(lambda own: own.get("min_mapq"), pa.int64()),
+            "caller_min_quality": column(lambda own: own.get("min_quality"), pa.float64()),
             "caller_seconds": column(lambda own: own["cpu_seconds"][0], pa.float64()),
             "calls_unassessed": column(lambda own: own["unassessed"], pa.int64()),
         }
@@ -123,14 +130,27 @@ class CallsDomain(Domain):
         write_calls(folder, manifest, store, stages)
 
 
-def _caller(plan: Plan) -> Any:
-    return plan.later.get(Caller.gives)
+def _choices(experiment: Experiment, given: Any, keys: Keys) -> Iterator[Choice]:
+    (_, document, header), folder = experiment, experiment.folder.absolute()
+    entry = given if isinstance(given, dict) else {"caller": given}
+    for values in expand(entry, document, keys):
+        params, place = validate(Calling, values, document, keys, folder), (*keys, "caller")
+        caller = Caller.named(params.caller, header.callers, document, place, folder)
+        (caller := caller.but(params=params)).require_options("call", document, place)
+        options = {k: v for k, v in as_understood(values, params).items() if k != "caller"}
+        yield Choice("caller", caller.name, options, caller, values, keys)
+
+
+def _callers(plan: Plan) -> list[Caller]:
+    """Each once, though several aligners have it."""
+    own = ((repr(one.entry), one.step) for one in plan.choices)
+    return list({words: step for words, step in own if isinstance(step, Caller)}.values())
 
 
 def _min_quality(caller: Caller, plan: Plan) -> float | dict[str, float]:
     """The caller's cut, or that for each technology if they differ."""
     kinds = dict.fromkeys(cell.reads.kind for cell in plan.cells if cell.reads.sampling)
-    cuts = {str(kind.technology): caller.for_reads(kind).evaluator.min_quality for kind in kinds}
+    cuts = {str(kind.technology): caller.for_reads(kind, 0).evaluator.min_quality for kind in kinds}
     return cuts if len(set(cuts.values())) != 1 else next(iter(cuts.values()))
 
 

@@ -10,16 +10,18 @@ from pydantic import Field, model_validator
 from alignbench_core.parameters import Real, Text, Whole
 from alignbench_core.sequences.read_kinds import ReadKind, Technology
 from alignbench_core.storage.scratch import scratch_folder
-from aligners.external.options import Options
+from aligners.external.options import Options, as_word
 from aligners.external.program import ANYWHERE, Commands, ProgramDefinition, Reads, ToolParams
 from aligners.external.startup import Cost, cost_of
 from harness.domains.calls.judging import Called, Judging
 from harness.steps.base import Task, Use
+from harness.steps.handover import REFERENCE
 from harness.steps.installed import Installed
+from harness.steps.script import Script
 from harness.store.parts import Facts, Location, Piece
 
 FILES = {
-    "reference": "reference.fa",
+    "reference": REFERENCE,
     "alignments": "alignments.bam",
     "regions": "regions.bed",
     "output": "calls.vcf",
@@ -78,24 +80,26 @@ class CallerDefinition(ProgramDefinition):
 class Caller(Installed):
     """The store keeps its file, compressed with bgzip, as the one value of a table."""
 
-    gives, title, verb = "calls", "Calling", "call"
+    gives, title, verb, version = "calls", "Calling", "call", 2
     defined_by, parameters = CallerDefinition, Calling
     least_bytes = 800_000_000  # for sorting a BAM file, and for holding a human chromosome
     definition: CallerDefinition
     params: Calling
     evaluator: Judging
     _technology: Technology
+    _ploidy: int
 
     def fitted(self, use: Use) -> Self | None:
-        return self.for_reads(use.kind) if use.covers_sample else None
+        return self.for_reads(use.kind, use.ploidy) if use.ploidy else None
 
-    def for_reads(self, kind: ReadKind) -> Self:
+    def for_reads(self, kind: ReadKind, ploidy: int) -> Self:
         """With its preset and its cut for such reads, where the experiment gives none."""
         definition, least = self.definition, self.params.min_quality
         cuts = (cut for words, cut in definition.quality_cuts.items() if kind.fits(words))
         judging = Judging(next(cuts, _USUAL_CUT) if least is None else least)
         definition = definition.with_defaults(next(definition.presets_for(kind), {}), self.params)
-        return self.but(definition=definition, evaluator=judging, _technology=kind.technology)
+        own = self.but(definition=definition, evaluator=judging)
+        return own.but(_technology=kind.technology, _ploidy=ploidy)
 
     def identity(self) -> Any:
         others = dict.fromkeys(["caller", "min_quality", "timeout"])
@@ -107,9 +111,16 @@ class Caller(Installed):
     def scratch_bytes(self, pieces: Sequence[Piece], bases: int, reference_bases: int) -> int:
         return round(_BAM_BYTES_A_BASE * bases)
 
-    def command(self, ploidy: int) -> str:
+    def command(self, **files: str) -> str:
         """What to type to call variants from one's own sorted BAM file."""
-        return self.shell_line(["call"], FILES | {"ploidy": str(ploidy)})
+        return self.shell_line(["call"], FILES | files | {"ploidy": str(self._ploidy)})
+
+    def type_into(self, script: Script) -> None:
+        group = None if self.is_bundled else self._technology
+        script.order_by("position", group, self.params.min_mapq)
+        unfiltered, least = f"{script.stem(self.name)}.vcf", as_word(self.evaluator.min_quality)
+        script.lines.append(self.command(alignments=script.alignments, output=unfiltered))
+        script.lines.append(f"bcftools view -e 'QUAL<{least}' -o {FILES['output']} {unfiltered}")
 
     def run(self, task: Task) -> Cost:
         from harness.domains.calls.inputs import compressed, write_inputs
@@ -133,7 +144,7 @@ class Caller(Installed):
 
     def stored(self, product: Called, piece: Piece, task: Task) -> tuple[pa.Table, Facts]:
         table = pa.table({"vcf": pa.array(product.vcf, pa.large_binary())})
-        return table, {"remarks": product.remarks}
+        return table, {"remarks": product.remarks, "min_mapq": self.params.min_mapq}
 
     def restored(self, location: Location, piece: Piece, task: Task) -> Called:
         called = Called(None, {}, [], [])

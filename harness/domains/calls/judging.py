@@ -39,7 +39,7 @@ class Called(NamedTuple):
 class Judging(Evaluator):
     """It keeps a row for each true variant and each other call, unless the caller did not run."""
 
-    name, title, version = "judged", "Judging", 2
+    name, title, version = "judged", "Judging", 3
 
     def __init__(self, min_quality: float) -> None:
         self.min_quality = min_quality
@@ -53,9 +53,8 @@ class Judging(Evaluator):
         calls, doubtful = product[:2]
         if calls is None:
             return pa.table({"contig": pa.array([], pa.string())}), {"unassessed": None}
-        judged, unassessed = judge(
-            task.context.reference, task.source.variants(), calls, self.min_quality
-        )
+        truth, strata = task.source.variants(), self.regions(task)
+        judged, unassessed = judge(task.context.reference, truth, calls, self.min_quality, strata)
         remarks = [f"{count:,} of the caller's records {what}" for what, count in doubtful.items()]
         true_indels = (pc.field("kind") == "indel") & pc.field("outcome").isin(["tp", "fn"])
         if not calls.growth.any() and (missed := len(judged.filter(true_indels))):
@@ -64,7 +63,11 @@ class Judging(Evaluator):
                 "as bcftools's -I or -X ont turns that off, and reads with many errors or "
                 "alignments without gaps may hide them all"
             )
-        return judged, {"remarks": remarks, "unassessed": unassessed}
+        return judged, {
+            "remarks": remarks,
+            "unassessed": unassessed,
+            "min_quality": self.min_quality,
+        }
 
     @staticmethod
     def counts(rows: pa.Table) -> Iterable[Counts]:

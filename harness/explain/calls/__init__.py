@@ -6,18 +6,16 @@ from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
-import pyarrow.parquet as pq
 
 from alignbench_core.errors import InputError
 from alignbench_core.formats.genome.contig_names import Contigs
 from alignbench_core.formats.vcf.records import open_records
-from alignbench_core.measures.calls.counting import JUDGED_FILE
-from alignbench_core.results.opening import reading
+from alignbench_core.results.opening import read_calls
 from harness.domains.calls.tables import FOLDER
 from harness.explain.calls.pileup import CallPileup
 from harness.explain.cells import Chosen, ExplainedSweep
 from harness.explain.domain import Explainer
-from reports.text import counted
+from reports.text import counted, listed
 
 _WORDS = {"fn": "missed", "fp": "false", "tp": "found"}
 _EXAMPLES, _NEAR = 3, 20
@@ -55,6 +53,7 @@ def one_call(sweep: ExplainedSweep, chosen: Chosen, place: str) -> Iterator[str]
     for row in rows.itertuples():
         quality = "" if pd.isna(row.quality) else f", QUAL {row.quality:g}"
         yield f"{name}:{row.position} {row.ref} → {row.alt}, {row.genotype}{quality}: {_kind(row)}"
+        yield from [f"  in {listed(list(row.strata), 12)}"] * bool(len(row.strata))
     if rows.empty:
         yield f"No true variant and no false call is assessed within {_NEAR} bases of {place}."
     records = list(_records(sweep, chosen, name, position))
@@ -71,13 +70,12 @@ def _kind(row: Any) -> str:
     noun = "SNV" if row.kind == "snv" else "indel"
     if row.genotype_error:
         return f"{noun} called with {'a' if row.outcome == 'fn' else 'this'} wrong genotype"
-    where = " in a repeat" * row.in_repeat + ", spelled otherwise" * row.by_haplotype
+    where = " in a repeat" * (row.in_repeat is True) + ", spelled otherwise" * row.by_haplotype
     return f"{_WORDS[row.outcome]} {noun}{where}"
 
 
 def _judged(sweep: ExplainedSweep, chosen: Chosen) -> pd.DataFrame:
-    with reading(path := sweep.folder / JUDGED_FILE):
-        return pq.read_table(path, filters=[("cell", "==", chosen.number)]).to_pandas()
+    return read_calls(sweep.folder, sweep.about, [("cell", "==", chosen.number)]).to_pandas()
 
 
 def _parsed(place: str, chosen: Chosen) -> tuple[str, int]:

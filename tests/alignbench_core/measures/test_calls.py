@@ -10,7 +10,6 @@ from alignbench_core.measures.calls.counting import assessed as assessed_rows
 from alignbench_core.measures.calls.definitions import CALL_F1
 from alignbench_core.measures.calls.haplotypes import Edit, agreeing
 from alignbench_core.measures.calls.judgement import judge
-from alignbench_core.measures.calls.repeats import TILE, in_repeats
 from alignbench_core.measures.counts import Counts
 from alignbench_core.measures.declarations import Aligned, Known, Need
 from alignbench_core.measures.sums import UnitSums
@@ -23,7 +22,7 @@ from alignbench_core.sequences.variants import TrueVariants
 from simulators.fragments.targets import target_regions
 from simulators.samples.parameters import KnownSample
 from simulators.samples.person import known_truth, person_of
-from tests.support import random_dna, reverse_complement
+from tests.support import reverse_complement
 from tests.variants import applied, variants_of, write_vcf
 
 #          1234567890123456789012345678901234567890
@@ -120,31 +119,6 @@ def test_haplotype_matching_finds_what_brute_force_finds(seed):
         found = [edits[number] for number in agreeing(letters.encode(), edits, 2)]
         assert agree(letters, found)
         assert len(found) == max(len(own) for own in subsets if agree(letters, own))
-
-
-def test_repeats_are_those_that_a_plain_search_finds(tmp_path, rng):
-    copy = random_dna(rng, 200)
-    parts = [copy, "CAG" * 4, reverse_complement(copy), "T" * 12, "CAGT" * 2]
-    letters = "".join(random_dna(rng, 150) + part for part in parts)
-    reference, both = (
-        Reference.from_strings({"c": letters}),
-        letters + " " + reverse_complement(letters),
-    )
-    records = [f"c {at + 1} {own} {'CA'[own == 'C']} 1" for at, own in enumerate(letters)]
-    found = in_repeats(
-        reference, everywhere(reference), variants_of(tmp_path / "v", reference, *records)
-    )
-
-    def is_repeat(at):
-        tile = letters[at - at % TILE :][:TILE]
-        return (len(tile) == TILE and both.count(tile) > 1) or any(
-            len(own := letters[start : start + size]) == size and own[unit:] == own[:-unit]
-            for unit, size in [(1, 12), (2, 12), (3, 12), (4, 12), (5, 15), (6, 18)]
-            for start in range(max(0, at - size + 1), at + 1)
-        )
-
-    assert found.tolist() == list(map(is_repeat, range(len(letters))))
-    assert 330 < found.sum() < 450
 
 
 def clustered(rng, true, hard):

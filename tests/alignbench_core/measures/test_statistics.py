@@ -9,7 +9,7 @@ from scipy import optimize, stats
 from alignbench_core.measures.definitions.placement import HIT_RATE
 from alignbench_core.measures.statistics import intervals
 from alignbench_core.measures.statistics.intervals import LEVEL
-from alignbench_core.measures.statistics.paired import Difference, Ratio
+from alignbench_core.measures.statistics.paired import Difference, Ratio, Spread
 from alignbench_core.measures.statistics.sign_flip import p_value_of, sign_flip_p_value
 from alignbench_core.measures.verdicts import Terms
 
@@ -20,7 +20,9 @@ def allowed(trials, level=LEVEL):
 
 
 def compare(first, second, family=1, margin=0.001, **options):
-    seen = Difference.among(Ratio(*np.stack([first, second], axis=1)), **options).at(0, 1)
+    seen = Difference.among(Spread.of(Ratio(*np.stack([first, second], axis=1)), **options)).at(
+        0, 1
+    )
     return Terms({"hit_rate": margin}).compare(HIT_RATE, seen, family)
 
 

@@ -12,7 +12,7 @@ from alignbench_core.sequences.read_kinds import technology_of
 from alignbench_core.sequences.reads import ReadBatch
 from harness.plan.planner import make_plan
 from harness.plan.reading import read_experiment
-from tests.harness.lab import cli, experiment, illumina, reads_of, refused, sweep
+from tests.harness.lab import cli, experiment, illumina, reads_of, refused, sweep, typed
 from tests.simulators.helpers import random_reference, write_fastq
 from tests.support import need
 from tests.variants import save_fasta, shell
@@ -27,7 +27,7 @@ def long(preset, simulator="pacbio"):
 
 def commands(folder, data, *aligners, **header):
     plan = make_plan(read_experiment(experiment(folder, data, aligners, **header), {}))
-    return [cell.setting.step.command({}, plan.paired[cell.point]) for cell in plan.cells]
+    return [typed(cell.setting.step, plan.paired[cell.point]) for cell in plan.cells]
 
 
 @pytest.mark.parametrize(

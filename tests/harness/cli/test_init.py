@@ -88,7 +88,7 @@ def test_every_case_fits_a_virus(reads, purpose, install):
     kinds = {(cell.reads.kind.technology, cell.reads.kind.is_annotated) for cell in plan.cells}
     assert kinds == {(technology, purpose == "rna")}
     assert set(plan.paired.values()) == {reads == "paired"}
-    assert bool(plan.later) == (purpose == "variants")
+    assert ("calls" in plan.products) == (purpose == "variants")
     assert not any(cell.refusal for cell in plan.cells)
     assert not re.search("profile|model|accuracy", path.read_text())
 

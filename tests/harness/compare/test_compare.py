@@ -110,7 +110,7 @@ def test_without_truth_any_order_gives_the_same_aligned_bases(names, options, tm
 def test_a_second_run_reads_no_file_again(tmp_path, monkeypatch):
     given = NAMES[:2], "g.fa", tmp_path
     first = harness.compare(*given, truth="r.truth.sam", jobs=1, report=False)
-    monkeypatch.setattr(pieces.PiecewiseFile, "_deal", None)
+    monkeypatch.setattr(pieces, "deal", None)
     again = harness.compare(*given, truth="r.truth.sam", min_mapq=50, jobs=1, report=False)
     assert again["confident_hit_rate"][1] == 0 < first["confident_hit_rate"][1]
 

@@ -265,7 +265,7 @@ def test_what_cannot_be_called_is_said(tmp_path):
     ("header", "cause"),
     [
         ({"calling": "bcftool"}, "unknown caller 'bcftool'; did you mean 'bcftools'"),
-        ({"calling": ["bcftools", "freebayes"]}, "an experiment has one caller"),
+        ({"calling": []}, "'calling' is an empty list"),
         ({"calling": {"min_qual": 3}}, "did you mean 'min_quality'"),
         ({"calling": None, "objective": "call_f1"}, "no variants are called; add calling"),
         (

@@ -18,7 +18,7 @@ from reports.analysis.findings import analyse
 from reports.analysis.results import Results
 from simulators.genomes.synthetic import SyntheticGenome, gene_layout
 from tests import rna
-from tests.harness.lab import cli, experiment, illumina, refused, sweep
+from tests.harness.lab import cli, experiment, illumina, refused, sweep, typed
 from tests.support import SPIKE_INS, need
 
 pytestmark = pytest.mark.peer
@@ -264,14 +264,12 @@ def test_minimap2_gets_the_annotation_only_where_it_splices(tmp_path):
     need("minimap2")
     entry = {"tool": "minimap2", "options": ["-x sr", "-x splice:hq", "-x splice:sr"]}
     cells = planned(tmp_path, READS, [entry])
-    taken = [
-        re.findall(r"(\S+) annotation.bed", cell.setting.step.command({}, False)) for cell in cells
-    ]
+    taken = [re.findall(r"(\S+) annotation.bed", typed(cell.setting.step)) for cell in cells]
     assert taken == [[], ["--junc-bed"], ["-j"]]
     is_old = cells[0].setting.step.label() < "minimap2 2.29"
     assert [bool(cell.refusal) for cell in cells] == [False, False, is_old]
     without = planned(tmp_path, READS, [entry], {"annotation": False})
-    assert not any("annotation" in cell.setting.step.command({}, False) for cell in without)
+    assert not any("annotation" in typed(cell.setting.step) for cell in without)
 
 
 def test_intron_length_is_an_axis_and_each_genome_has_its_own_index(tmp_path):

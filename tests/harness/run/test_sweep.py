@@ -28,6 +28,7 @@ def test_cells_add_up_from_their_reads(tmp_path):
     assert sorted(set(cells["indel_rate"])) == [0, 0.01, 0.02]
     assert cells["setting"].str.contains("(built-in)", regex=False).all()
     counts = pd.crosstab(reads["cell"], reads["outcome"], dropna=False)
+    assert not counts.pop("dropped").any()
     for cell in cells.itertuples():
         assert counts.loc[cell.cell].to_dict() == {k: getattr(cell, k) for k in counts}
         interval = binomtest(cell.correct, 100).proportion_ci(method="wilson")

@@ -4,9 +4,11 @@ import gzip
 import hashlib
 import sys
 
+import numpy as np
 import pytest
 
 from alignbench_core.measures import measurements
+from alignbench_core.measures.strata import kinds
 from aligners.bowtie import Bowtie
 from harness.domains.calls.caller import Caller
 from harness.domains.calls.judging import Judging
@@ -14,19 +16,27 @@ from harness.plan.planner import make_plan
 from harness.plan.reading import read_experiment
 from harness.steps.aligning import InProcess
 from harness.steps.compared import ComparedFile
+from harness.steps.processing.filtering import Filter
+from harness.steps.processing.on_alignments import OnAlignments
+from harness.steps.processing.on_reads import OnReads
 from harness.steps.tool import Tool
 from harness.store.contents import Store
 from harness.store.manifest import Manifest
 from tests.harness.lab import cli, experiment, illumina, sweep
+from tests.harness.run.test_steps import own as own_step
 from tests.variants import save_fasta
 
 OUTPUTS = {
     ("InProcess", 1): "148a9b2f26bcdc77",
     ("Tool", 1): "e78fd2c0f0b066fc",
     ("ComparedFile", 1): "a6286289d80f966a",
-    ("Caller", 1): "a54e932124d3baa3",
-    ("measurements", 2): "b94d52798575ad37",
-    ("Judging", 2): "f6b3ff4919c556e6",
+    ("Caller", 2): "8f0fa9f114569356",
+    ("measurements", 3): "0c1fa5bc85a01aaf",
+    ("Judging", 3): "a9a63090eebffb7a",
+    ("OnReads", 1): "caff7b6b57ebfbbc",
+    ("Filter", 1): "66e8f626413e0ef3",
+    ("OnAlignments", 1): "e33459f22aea7acc",
+    ("strata", 1): "72c7b51f082b269a",
 }
 """After a change to a simulator's or an aligner's version, record these anew as they are."""
 
@@ -109,7 +119,7 @@ def stored(folder, cells, stage, is_evaluation):
 
 
 @pytest.mark.slow
-def test_each_step_and_evaluator_gives_the_output_of_its_version(tmp_path):
+def test_each_step_and_evaluator_gives_the_output_of_its_version(ecoli, tmp_path, monkeypatch):
     out, compared = tmp_path / "out", tmp_path / "compared"
     cells = sweep(write(tmp_path))[0]
     assert cells["call_tp"][0] > 10
@@ -129,7 +139,16 @@ def test_each_step_and_evaluator_gives_the_output_of_its_version(tmp_path):
         1,
         "--no-report",
     )
+    steps = [own_step("umi"), {"step": "filter", "min_identity": 0.97}]
+    path = experiment(tmp_path, steps=[*steps, own_step("mark", "alignments")], file="steps.yaml")
+    monkeypatch.setenv("STAND_IN_FOLDER", str(tmp_path))
+    sweep(path, piped := tmp_path / "piped")
+    regions = [one for k in kinds.KINDS for one in kinds.regions_of_kind(k, ecoli.genome).values()]
     found = {
+        ("OnReads", OnReads.version): stored(piped, [0], 0, False),
+        ("Filter", Filter.version): stored(piped, [0], 2, False),
+        ("OnAlignments", OnAlignments.version): stored(piped, [0], 3, False),
+        ("strata", kinds.VERSION): hashlib.sha256(np.hstack(regions).tobytes()).hexdigest()[:16],
         ("InProcess", InProcess.version): stored(out, [0, 2], 0, False),
         ("Tool", Tool.version): stored(out, [1, 3], 0, False),
         ("ComparedFile", ComparedFile.version): stored(compared, [0], 0, False),

@@ -10,6 +10,7 @@ import pyarrow as pa
 from alignbench_core.measures.declarations import Headline, Measure, Unit, UnitCount
 from aligners.external.startup import Cost
 from harness.plan.domain import Domain
+from harness.plan.settings import Choice
 from harness.steps.base import Evaluator, Step
 from harness.store.alignments import recorded_at
 
@@ -54,5 +55,5 @@ class Depths(Step):
 class Toy(Domain):
     evaluator = Breadth
 
-    def step(self, experiment):
-        return Depths()
+    def choices(self, experiment, given, keys):
+        return [Choice("depths", "depths", {}, Depths(), "depths", keys)]

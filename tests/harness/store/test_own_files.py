@@ -142,6 +142,7 @@ def test_new_tables_take_away_all_that_was_made_from_the_old(is_released, tmp_pa
     tables = {
         "results.parquet",
         "counts.parquet",
+        "strata.parquet",
         "reads/reads-00000.parquet",
         "run.json",
         "answer.json",

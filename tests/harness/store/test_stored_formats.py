@@ -32,6 +32,11 @@ def first(tmp_path):
     return shutil.copytree(VERSIONS[0], tmp_path / "stored")
 
 
+def as_in(old, new):
+    """The columns of an earlier table, in which `dropped` was not among the outcomes."""
+    return new[list(old)].astype(old.filter(["outcome"]).dtypes.to_dict())
+
+
 @pytest.mark.slow
 @pytest.mark.drawn
 def test_a_result_folder_gives_its_report(stored):
@@ -58,7 +63,7 @@ def test_its_store_gives_the_same_tables_again(stored):
             assert not (sign * (own - ends) < -1e-12).any(axis=None)
             before[0].loc[is_paired, list(ends)] = own
     for old, new in zip(before, after):
-        pd.testing.assert_frame_equal(new[list(old)], old)
+        pd.testing.assert_frame_equal(as_in(old, new), old)
 
 
 @pytest.mark.slow
@@ -96,7 +101,7 @@ def test_format_1_cannot_be_exported_until_it_is_swept_again(first):
     assert "5 to compute" in cli(*again).err
     after, same = pd.read_parquet(old / "reads"), [c for c in before if c != "steps"]
     is_bwa = before["cell"].isin([0, 2])  # which has since learned to take fewer steps
-    pd.testing.assert_frame_equal(after.loc[is_bwa, same], before.loc[is_bwa, same])
+    pd.testing.assert_frame_equal(as_in(before, after).loc[is_bwa, same], before.loc[is_bwa, same])
     assert all(part.exists() for part in parts)
     assert "@SQ" in cli("export", old, "--cell", 0).out
 
@@ -176,6 +181,7 @@ def test_the_counts_of_an_earlier_folder_are_those_that_its_store_gives(tmp_path
     def tables():
         counts = read_counts(folder, read_results(folder)[0]).to_pandas()
         own = [counts, *(pd.read_parquet(folder / f"{name}.parquet") for name in names)]
+        own = [one.drop(columns="strata", errors="ignore") for one in own]
         return [one.sort_values(list(one), ignore_index=True) for one in own]
 
     before = tables()
