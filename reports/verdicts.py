@@ -62,9 +62,9 @@ def in_words(verdict: str, tests: Sequence[Comparison], lacking: Sequence[Measur
     """The same from the comparisons on the deciding measures, and those that have none."""
     ahead = [test.measure for test in tests if test.better]
     if verdict == AS_GOOD:
-        return "is as good on every headline measure" + f", and better on {named(ahead)}" * bool(
-            ahead
-        )
+        # So few decide only where most are lacking, or have been set aside.
+        those = "every headline measure" if tests[2:] else named([one.measure for one in tests])
+        return f"is as good on {those}" + f", and better on {named(ahead)}" * bool(ahead)
     but = f", though it is better on {listed([one.words for one in ahead], 3)}" * bool(ahead)
     if verdict == WORSE:
         if not (worse := [test for test in tests if test.worse]):

@@ -109,11 +109,11 @@ class UnitSums:
         """The share of those that can have anything to count."""
         return self._reads[measure.stratum or ""] / self._reads[None] if self._reads[None] else 1
 
-    def _among(self, measure: Measure, rows: Ratio, tier: int) -> Difference:
+    def _among(self, measure: Measure, rows: Ratio, tier: int, settings: int = 1) -> Difference:
+        """A row is the sum of so many `settings`, all of which one chance event can hit."""
         counting = self._counting(measure) if measure.by is ORIGIN else 1
-        return Difference.among(
-            Spread.of(rows, self._pooled(measure, tier), measure.by.most_lost, counting)
-        )
+        most_lost = settings * measure.by.most_lost
+        return Difference.among(Spread.of(rows, self._pooled(measure, tier), most_lost, counting))
 
     def ratio(self, measure: Measure, setting: int, tier: int | None = None) -> Ratio:
         """A setting's counts by unit, over all its reads or up to a tier."""
@@ -142,7 +142,7 @@ class UnitSums:
         """Some settings together less some others, on the reads that all of them have."""
         tier = int(self.reach[[*first, *second]].min())
         sides = [np.sum(self._rows(measure, side, tier), axis=1) for side in (first, second)]
-        return self._among(measure, Ratio(*np.stack(sides, axis=1)), tier).at(0, 1)
+        return self._among(measure, Ratio(*np.stack(sides, axis=1)), tier, len(first)).at(0, 1)
 
     def shared(self, measure: Measure, first: int, second: int) -> tuple[float, float]:
         """Two settings' values, on the reads that they share."""

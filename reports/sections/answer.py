@@ -111,9 +111,10 @@ def _certainty(findings: Findings, own: Answer) -> str:
     ranking, reference, objective = findings.ranking, findings.reference, findings.objective
     if own.against:
         margin = margin_text(ranking.terms.margin(objective))
+        more = ", and within the margin on every other headline measure"
         return (
-            f"Yes means shown to be within {margin} points on {objective.words}, and within the "
-            f"margin on every other headline measure. {findings.labels[0]} ranks first:"
+            f"Yes means shown to be within {margin} points on {objective.words}"
+            f"{more * bool(ranking.deciding[1:])}. {findings.labels[0]} ranks first:"
         )
     if own.is_clear:
         groups = ((verdict, own.having(verdict)) for verdict in VERDICTS)

@@ -18,7 +18,7 @@ from reports.style import GREY
 from reports.text import points
 from reports.verdicts import verdict_word
 
-_TOGETHER, _MOST_DRAWN = "how they combine", 40
+_TOGETHER, _CHANCE, _MOST_DRAWN = "how they combine", "may be chance", 40
 
 
 class _Change(NamedTuple):
@@ -108,7 +108,7 @@ def _share_blocks(findings: Findings, changes: list[_Change]) -> list[Block]:
         {
             "Part": part,
             "Share of the variation": Value(
-                f"{share:.0%}", share, "may be chance" * (part not in (*clear, _TOGETHER))
+                f"{share:.0%}", share, _CHANCE * (part not in (*clear, _TOGETHER))
             ),
             "Best choice less worst (points)": Value(points(spread, signed=False), spread),
         }
@@ -128,8 +128,12 @@ def figures(findings: Findings) -> Iterator[Drawing]:
     if not (changes := _changes(findings)[:_MOST_DRAWN]):
         return
     shares, objective = _shares(findings), findings.objective
-    own = {part: f" ({share:.0%} of the variation)" for part, (share, _) in shares.items()}
-    labels = [f"{c.part}{own.get(c.part, '')}: {c.choice} in place of {c.first}" for c in changes]
+    labels = [f"{one.choice} in place of {one.first}" for one in changes]
+    clear, parts = {one.part for one in changes if one.test.is_clear}, list[str]()
+    for number, part in enumerate(one.part for one in changes):
+        words = part + (f": {shares[part][0]:.0%} of the variation" if shares else "")
+        words += f"\n({_CHANCE})" * bool(shares and part not in clear)
+        parts.append("" if number and changes[number - 1].part == part else words)
     title = f"{findings.dataset.name}: what each part of the pipeline does to {objective.words}"
     figure = canvas.new_figure(title, 1.3 + marks.rows_height(labels))
     panel = figure.subplots()
@@ -138,6 +142,10 @@ def figures(findings: Findings) -> Iterator[Drawing]:
         panel.hlines(row, 100 * test.low, 100 * test.high, color="#0072b2")
         panel.plot(100 * test.difference, row, "o", color="#0072b2")
     marks.label_rows(panel, labels)
+    beside = panel.secondary_yaxis("right")
+    beside.set_yticks(range(len(parts)), parts)
+    beside.tick_params(length=0)
+    beside.spines[:].set_visible(False)
     panel.set_xlabel("Change (percentage points), with its interval")
     panel.grid(True)
     rows = [

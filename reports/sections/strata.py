@@ -20,7 +20,7 @@ from reports.page.common import by_dataset, span_text, style_of
 from reports.text import MISSING, counted, listed
 from reports.verdicts import verdict_word
 
-_MOST_SETTINGS, _SETTINGS_A_TABLE, _STRATA_A_FIGURE, _MOST_FIGURES = 24, 6, 10, 4
+_MOST_SETTINGS, _SETTINGS_A_TABLE, _STRATA_A_FIGURE, _MOST_FIGURES = 24, 4, 10, 4
 _MARKS = {"worse": "▼", "better": "▲", "undecided": "?"}
 _MOST_ROWS = 30
 """With more strata, the page has only the objective."""

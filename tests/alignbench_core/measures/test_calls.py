@@ -144,6 +144,16 @@ def test_errors_that_cluster_neither_part_equal_settings_nor_narrow_the_interval
     assert np.mean(high - low) < 5 * np.std(values)
 
 
+def test_pooling_settings_that_have_the_same_calls_narrows_no_interval(rng):
+    sums = UnitSums([CALL_F1], np.full((8, 1), 10), False)
+    counts = clustered(rng, rng.poisson(30, 200), rng.random(200) < 0.1)
+    for setting in range(8):
+        sums.add_units(setting, counts)
+    assert sums.between(CALL_F1, range(4), range(4, 8)) == pytest.approx(
+        sums.between(CALL_F1, [0], [4])
+    )
+
+
 @pytest.mark.parametrize(
     ("read", "cigar", "seen"),
     [
