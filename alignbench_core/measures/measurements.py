@@ -10,10 +10,11 @@ import numpy as np
 
 from alignbench_core.compiled.jit import Array
 from alignbench_core.measures import table
-from alignbench_core.measures.declarations import GENE, Aligned, AlignmentCount, Need
+from alignbench_core.measures.declarations import COPY, GENE, Aligned, AlignmentCount, Need
 from alignbench_core.measures.placement.luck import moved_home, without_placed_mates
 from alignbench_core.measures.placement.records import PLACEMENT, place
 from alignbench_core.measures.rna.genes import genes_of
+from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.ragged import Ragged, take_reads
 from alignbench_core.storage.hashes import digest, source_digest
 
@@ -40,6 +41,8 @@ def measure_batch(batch: Aligned, first: int = 0, has_bases: bool = True) -> Mea
         without_placed_mates(placed.records)
     columns = {name: placed.records[name] for name in PLACEMENT.names or ()}
     columns |= {GENE: genes_of(batch), IDENTICAL: np.zeros(batch.reads.size, bool)}
+    if batch.truth is not None and Need.OUTSIDE_TRUTH in batch.known.has:
+        columns[COPY] = _copy_numbers(batch.truth, 1 + is_paired).astype(PLACEMENT[COPY])
     unlucky, at_home = columns["in_repeat_copy"], None
     if batch.truth is not None and unlucky.any():
         truth = batch.truth.of_reads(unlucky)
@@ -57,6 +60,17 @@ def measure_batch(batch: Aligned, first: int = 0, has_bases: bool = True) -> Mea
             values[unlucky] = np.maximum(values[unlucky], _counted(count.plain, at_home, as_moved))
     classes = {one.name: rows for one in table.breakdowns() if (rows := list(one.of(batch)))}
     return Measurements(columns, (placed.breaks, placed.break_offsets), classes)
+
+
+def _copy_numbers(truth: Alignments, mates: int) -> Array:
+    """Fragments in a row whose reads begin at the same places are copies, with one origin."""
+    rows, size = truth.primary, len(truth.notes)
+    places = np.stack([-1 - np.arange(size)] * 2, axis=1)
+    places[rows["read"], 0] = rows["contig"]
+    places[rows["read"], 1] = np.where(rows["reverse"], -rows["end"], rows["start"])
+    is_first = np.diff(places.reshape(-1, 2 * mates), axis=0, prepend=-1).any(axis=1)
+    numbers = np.arange(len(is_first))
+    return np.repeat(numbers - np.maximum.accumulate(numbers * is_first), mates)
 
 
 def measure_key() -> str:

@@ -47,7 +47,7 @@ class Measuring(Evaluator):
         known = replace(known, has=[*known.has, *self._has])
         measured = measure_batch(Aligned(reference.genome, reads, truth, found, known), piece.first)
         _note_steps(measured.columns, product, truth)
-        measured.columns[COPY][:] = source.copies(piece.first, piece.reads)
+        measured.columns[COPY] += source.copies(piece.first, piece.reads)
         names = source.names(piece.first, piece.reads) if source.has_names else None
         facts: Facts = dict(measured.classes)
         if self._times_io:

@@ -126,6 +126,19 @@ def test_the_written_strata_give_the_same_results_as_the_built_in_ones(tmp_path)
     assert "is not overwritten" in refused("strata", "ecoli", "-o", tmp_path / "beds")
 
 
+def test_pcr_copies_in_files_have_the_intervals_that_they_have_in_a_sweep(tmp_path):
+    cells = sweep(losers(tmp_path, "0-5000", reads=1500), None, "--set", "pcr_duplicates=0.9")[0]
+    params = illumina(reads=1500, pcr_duplicates=0.9, **FLAWLESS)
+    flags = [f"-p{key}={value}" for key, value in params.items() if key != "simulator"]
+    cli("simulate", "illumina", genome := tmp_path / "g.fa", "-o", tmp_path / "s", *flags)
+    found, truth = harness.export(tmp_path / "out", 0, tmp_path / "x.bam"), tmp_path / "s.truth.sam"
+    compared = harness.compare([found], genome, tmp_path / "c", truth=truth, jobs=1, report=False)
+    for other in harness.evaluate(found, truth, genome), compared.loc[0]:
+        for end in "hit_rate_low", "hit_rate_high":
+            assert other[end] == pytest.approx(cells[end][0], abs=0.001)
+    assert cells["hit_rate_high"][0] - cells["hit_rate_low"][0] > 0.12
+
+
 def test_intervals_cover_the_truth_though_most_reads_are_pcr_copies(tmp_path):
     """Each replicate is a trial. Reads taken for independent would be covered in under half."""
     path = losers(tmp_path, "0-5000", reads=1500, replicates=40)
