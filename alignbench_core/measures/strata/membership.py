@@ -14,7 +14,7 @@ from alignbench_core.sequences.reference import Genome, count_below
 from alignbench_core.sequences.regions import Regions
 
 COLUMN = "strata"
-_WORD = 64
+_WORD, _STRIDE = 64, 8
 
 
 def words_for(strata: int) -> int:
@@ -27,8 +27,10 @@ def of_spans(strata: Sequence[Regions], starts: Ints, ends: Ints) -> Array:
     order = starts.argsort()
     own = np.zeros((words_for(len(strata)), len(order)), np.int64)
     starts, ends = starts[order], ends[order]
+    longest = int((ends - starts).max(initial=0))
     for number, regions in enumerate(strata):
-        _mark(regions, starts, ends, number % _WORD, own[number // _WORD])
+        if len(regions.ends):
+            _mark(regions, starts, ends, longest, number % _WORD, own[number // _WORD])
     words = np.empty(own.shape[::-1], np.int64)
     words[order] = own.T
     return words
@@ -89,17 +91,22 @@ def as_lists(words: Array, names: Sequence[str]) -> pa.Array:
 
 
 @kernel
-def _mark(regions: Regions, starts: Ints, ends: Ints, bit: int, out: Ints) -> None:
+def _mark(regions: Regions, starts: Ints, ends: Ints, longest: int, bit: int, out: Ints) -> None:
     """The spans come by rising start, so the search for an interval gallops on from the last."""
     at = span = wide(0)
     while span < len(starts):
-        step = wide(1)
-        while at + step < len(regions.ends) and regions.ends[at + step] <= starts[span]:
-            at, step = at + step, 2 * step
-        at += count_below(regions.ends[at : at + step + 1], starts[span] + 1)
-        if at == len(regions.ends):
-            return
+        if regions.ends[at] <= starts[span]:
+            step = wide(1)
+            while at + step < len(regions.ends) and regions.ends[at + step] <= starts[span]:
+                at, step = at + step, 2 * step
+            at += count_below(regions.ends[at : at + step + 1], starts[span] + 1)
+            if at == len(regions.ends):
+                return
         first, end = regions.starts[at], regions.ends[at]
+        while span + _STRIDE < len(starts) and starts[span + _STRIDE] + longest < first:
+            span += _STRIDE
         while span < len(starts) and starts[span] < end:
             out[span] |= wide(first < ends[span]) << bit
             span += 1
+        if (at := at + 1) == len(regions.ends):
+            return
