@@ -24,6 +24,7 @@ from harness.plan.manifest import manifest_of
 from harness.plan.remarks import for_terminal, remarks_on
 from harness.run.progress import Progress
 from harness.run.runner import Runner
+from harness.steps.context import context_of
 from harness.store.contents import Stage, Store
 from harness.store.folder import claim
 from harness.store.manifest import Manifest
@@ -83,6 +84,8 @@ def run_plan(plan: Plan, folder: Path, options: Options, announce: bool = True) 
         with suppress(KeyboardInterrupt):
             _finish(plan, folder, manifest, Store(folder), runner)
         raise
+    finally:
+        context_of.cache_clear()  # it may hold a large temporary file
     results = _finish(plan, folder, manifest, store, runner)
     labels = [setting["setting"] for setting in manifest.settings]
     datasets = json.loads(results.schema.metadata[METADATA_KEY])["datasets"]

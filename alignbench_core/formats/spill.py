@@ -1,5 +1,6 @@
 """Records that are too many for memory, kept on disk and read back by ranges of their keys."""
 
+import os
 import pickle
 import tempfile
 from collections import defaultdict
@@ -39,11 +40,15 @@ class Shelves:
         order = shelves.argsort(kind="stable")
         numbers, firsts = np.unique(shelves[order], return_index=True)
         for number, chosen in zip(numbers.tolist(), np.split(order, firsts[1:])):
-            self.places[number].append(self._file.tell())
-            pickle.dump(records.take(chosen), self._file, pickle.HIGHEST_PROTOCOL)
+            self.put_on(number, records.take(chosen))
+
+    def put_on(self, shelf: int, part: Any) -> None:
+        """Put anything on one shelf."""
+        self.places[shelf].append(self._file.seek(0, os.SEEK_END))
+        pickle.dump(part, self._file, pickle.HIGHEST_PROTOCOL)
 
     def parts(self, shelves: Iterable[int]) -> list[Any]:
-        """What was put on these. Nothing may be put anywhere afterwards."""
+        """What was put on these."""
         parts = []
         for shelf in shelves:
             for place in self.places.get(shelf, ()):

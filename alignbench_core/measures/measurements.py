@@ -69,7 +69,7 @@ def _copy_numbers(truth: Alignments, mates: int) -> Array:
     places[rows["read"], 0] = rows["contig"]
     places[rows["read"], 1] = np.where(rows["reverse"], -rows["end"], rows["start"])
     is_first = np.diff(places.reshape(-1, 2 * mates), axis=0, prepend=-1).any(axis=1)
-    numbers = np.arange(len(is_first))
+    numbers = np.arange(size // mates)
     return np.repeat(numbers - np.maximum.accumulate(numbers * is_first), mates)
 
 

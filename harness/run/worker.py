@@ -124,8 +124,8 @@ def _parts(runs: Sequence["_Run"]) -> list[tuple[str, bytes | Path]]:
     """A stage's first piece holds its time, so it comes last: a store that has it has them all."""
     parts: list[tuple[str, bytes | Path]] = []
     for kind in dict.fromkeys(kind for run in runs for kind in run.entries):
-        parts += [(kind, path) for run in runs for path in run.posted[kind]]
-        entries = [entry for run in runs for entry in run.entries[kind]]
+        parts += [(kind, path) for run in runs for path in run.posted.get(kind, ())]
+        entries = [entry for run in runs for entry in run.entries.get(kind, ())]
         parts += [(kind, content) for content in encode_parts(entries)]
     return parts
 

@@ -2,14 +2,17 @@
 
 import platform
 import time
+import weakref
 from collections.abc import Callable, Hashable
-from functools import lru_cache
+from contextlib import ExitStack
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from alignbench_core.cache import Stored
 from alignbench_core.cache.mapped import touch
 from alignbench_core.errors import InputError
+from alignbench_core.formats.spill import Shelves
 from alignbench_core.measures.declarations import Known
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.storage.hashes import LARGE_BYTES, digest
@@ -52,6 +55,9 @@ class Context:
         self._learned: dict[Hashable, Any] = {}
         self._batches: dict[tuple[ReadSource, int, int], Batch] = {}
         self._checked: set[str] = set()
+        self._shelved: tuple[ReadSource, int, Shelves] | None = None
+        weakref.finalize(self, (cleanup := ExitStack()).close)
+        self._cleanup = cleanup
 
     def require_same(self, name: str, key: str, identity: Callable[[], Any]) -> None:
         """A result must never be stored under the key of other code or other input."""
@@ -81,7 +87,23 @@ class Context:
 
     def batch(self, source: ReadSource, first: int, count: int) -> Batch:
         """A stretch of those reads."""
-        return _recent(self._batches, (source, first, count), lambda: source.batch(first, count), 1)
+        make = partial(self._made, source, first, count)
+        return _recent(self._batches, (source, first, count), make, 1)
+
+    def shelve(self, source: ReadSource, chunk: int) -> None:
+        """Keep these reads on disk from now on, and no others. A pipeline needs them many times."""
+        if not self._shelved or self._shelved[:2] != (source, chunk):
+            self._cleanup.close()
+            self._shelved = source, chunk, Shelves(self._cleanup)
+
+    def _made(self, source: ReadSource, first: int, count: int) -> Batch:
+        own, chunk, shelves = self._shelved or (None, 1, None)
+        if not shelves or own is not source or count != min(chunk, source.size - first):
+            return source.batch(first, count)
+        if kept := shelves.parts([first]):
+            return kept[0]
+        shelves.put_on(first, batch := source.batch(first, count))
+        return batch
 
     def learned(self, key: Hashable, learn: Callable[[], Kept]) -> Kept:
         """Something small that a step need not work out for every piece."""

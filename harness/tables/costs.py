@@ -74,12 +74,18 @@ def pipeline_costs(
 ) -> dict[str, pa.Array]:
     """The programs of each cell's pipeline, and the time of all of them together."""
     is_pipeline = any(cell.stages[1:] for cell in manifest.cells)
-    labels, seconds = [], list[float | None]()
+    labels, seconds, startups = [], list[float | None](), []
     for cell, cost in zip(manifest.cells, aligning, strict=True):
         steps = manifest.settings[cell.setting]["steps"]
         others = [one for one in cell.stages if one != cell.aligning and cost]
         own = (sum(store.facts(one, at)["cpu_seconds"][0] for at in one.pieces()) for one in others)
         total = sum(max(0, seconds) for seconds in own) + (cost.get("cpu_seconds") or 0)
+        firsts = (store.facts(one, one.pieces()[0]) for one in others)
+        startups.append(sum(first.get("startup_seconds") or 0 for first in firsts) or None)
         labels.append(" + ".join(steps))
         seconds.append(total / cell.aligning.reads if is_pipeline and cost else None)
-    return {"pipeline": pa.array(labels), PIPELINE_TIME.name: pa.array(seconds, pa.float64())}
+    return {
+        "pipeline": pa.array(labels),
+        PIPELINE_TIME.name: pa.array(seconds, pa.float64()),
+        "steps_startup_seconds": pa.array(startups, pa.float64()),
+    }

@@ -71,8 +71,8 @@ def _pooled(rows: Sequence[dict]) -> Performance:
     for row in rows:
         if row["status"] != "ok":
             return Performance(failure=f"{row['status']}: {row['reason']}")
-    values = {}
-    for name, measure in table.shares(*rows[0]).items():
+    values, ends = {}, {f"{name}_{end}" for name in rows[0] for end in ("low", "high")}
+    for name, measure in table.shares(*(one for one in rows[0] if one not in ends)).items():
         known = [
             (row[name], row[measure.denominator.name]) for row in rows if row[name] is not None
         ]

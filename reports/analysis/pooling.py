@@ -169,15 +169,16 @@ def rough_timing(dataset: Dataset, chosen: np.ndarray | None = None) -> np.ndarr
     chosen = dataset.common_points if chosen is None else chosen
     starts = np.nan_to_num(dataset.matrix("starts"), nan=1)
     is_watched = dataset.matrix("startup_watched") == 1
-    seconds, doubtful = (
+    seconds, doubtful, of_steps = (
         np.nansum(amount[:, chosen], axis=1)
         for amount in (
-            dataset.matrix(TIME.name) * dataset.rows,
+            dataset.matrix(clock(dataset).name) * dataset.rows,
             doubtful_seconds(dataset.matrix("startup_seconds"), starts, is_watched),
+            dataset.matrix("steps_startup_seconds") * dataset.has_pipelines,
         )
     )
     has_short_cells = (dataset.matrix("timing_reliable")[:, chosen] == 0).any(axis=1)
-    return has_short_cells & ~is_reliable(seconds, doubtful)
+    return (has_short_cells | (of_steps > 0)) & ~is_reliable(seconds, doubtful + of_steps)
 
 
 def rough_along(dataset: Dataset, axis: DataAxis) -> np.ndarray:

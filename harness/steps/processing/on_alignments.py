@@ -33,7 +33,7 @@ from harness.steps.script import Script
 from harness.store.parts import Piece
 
 _FILES = {"input": "input.bam", "output": "output.bam", "reference": REFERENCE}
-_BYTES_A_BASE = 9
+_BYTES_A_BASE = 12
 
 
 class OnAlignments(Program, GivesAlignments):
@@ -55,6 +55,7 @@ class OnAlignments(Program, GivesAlignments):
         script.alignments, script.order = files["output"], None
 
     def run(self, task: Task) -> Cost:
+        task.context.shelve(task.source, task.pieces[0].reads)
         groups = ReadGroups.of(self._technology, header_of(task))
         with scratch_folder() as folder, ExitStack() as cleanup:
             sorts = self.definition.order == "position"

@@ -34,8 +34,8 @@ from harness.store.parts import Facts, Piece
 
 _SEPARATORS, _SLASH = ascii_array(":_|#/.;-+=,"), ord("/")
 _UNKNOWN = -1
-_BYTES_A_BASE = 7
-"""Its input, its output, and that again while it waits for its piece."""
+_BYTES_A_BASE = 10
+"""The reads, its input, its output, and that again while it waits for its piece."""
 
 
 class OnReads(Program):
@@ -69,6 +69,7 @@ class OnReads(Program):
 
     def run(self, task: Task) -> Cost:
         paired = task.source.paired
+        task.context.shelve(task.source, task.pieces[0].reads)
         inputs, outputs = (Script.fastq_names(stem, paired) for stem in ("reads", "output"))
         with scratch_folder() as folder, ExitStack() as cleanup:
             given = _write(task, [folder / name for name in inputs])

@@ -92,6 +92,16 @@ def test_ten_cut_offs_trim_once_and_align_once(tmp_path, starts, monkeypatch):
     assert (starts(), runs.count(400)) == (["trim"], 1)
 
 
+def test_entries_with_steps_of_their_own_take_turns_in_being_timed(tmp_path):
+    entries = ["blasr", {"aligner": "bwa", "steps": [], "max_reads": 100}]
+    header = {"reference": UNIQUE, "steps": [own("forward", "alignments")], "repeats": 2}
+    cells = sweep(experiment(tmp_path, PAIRS, entries, **header))[0]
+    assert cells[["correct", "reads", "repeats"]].to_numpy().tolist() == [
+        [200, 400, 2],
+        [100, 100, 2],
+    ]
+
+
 @pytest.mark.parametrize(
     ("habit", "takes", "cause"),
     [
@@ -153,6 +163,14 @@ def test_a_kill_in_each_step_loses_nothing(tmp_path, starts):
     assert starts() == [habit for habit in habits for _ in ("killed", "finished")]
 
 
+def test_a_time_that_is_mostly_a_steps_start_up_is_called_too_short(tmp_path):
+    path = experiment(tmp_path, PAIRS, ["blasr"], steps=[["none", own("trim")]])
+    said = cli("sweep", path, "-o", tmp_path / "out", "-j", 1, "--no-report").out
+    assert next(one for one in said.splitlines() if one.startswith("trim ")).endswith("too short")
+    cell = pd.read_parquet(tmp_path / "out/results.parquet").loc[1]
+    assert cell["steps_startup_seconds"] > 400 * cell["pipeline_seconds_per_read"]
+
+
 def test_the_gate_sees_a_step_that_drops_more(tmp_path):
     script = tmp_path / "step.sh"
     step = {"step": "mine", "takes": "reads", "command": ["sh", "{folder}/step.sh", "{input}"]}
@@ -168,6 +186,7 @@ def test_tune_searches_the_options_of_steps(tmp_path):
     genome = {"synthetic": {"length": 30_000, "repeat_families": 3, "repeat_copies": 4}}
     steps = [{"step": "filter", "min_mapq": [60, 30, 0]}]
     header = {"reference": genome, "steps": steps, "tune": {"trials": 3}}
+    header["objective"] = "hit_rate@low_mappability"
     path = experiment(tmp_path, illumina(reads=1000), ["blasr"], **header)
     found = harness.tune(path, tmp_path / "out", jobs=1, report=False)
     assert len(found.trials) == 3
