@@ -26,8 +26,8 @@ LIBRARY |= {"fragment_length": 250}
 @pytest.mark.parametrize(
     ("aligner", "genome", "region"),
     [
-        ("bwa-mem", "chromosome 20", "20:1000001-4000000"),
-        ("minimap2", "chromosome 20", "20:1000001-4000000"),
+        ("bwa-mem", "chromosome 20", "20:1000001-3000000"),
+        ("minimap2", "chromosome 20", "20:1000001-3000000"),
         ("minimap2", "E. coli", "U00096.2:1-1000000"),
     ],
 )

@@ -8,6 +8,7 @@ import pytest
 
 import harness
 from alignbench_core.measures.strata.kinds import KINDS
+from experiments import FOLDER
 from tests.harness.domains.lab import SIMULATE, calling
 from tests.harness.lab import cli, experiment, refused, sweep
 from tests.reports.test_report import text_of
@@ -107,6 +108,15 @@ def test_people_are_pooled_and_shown_one_by_one(people):
     for value in pooled, *cells["call_f1"]:
         assert f"{value:.2%}" in page
     assert all(re.search(rf"{one}\s+\d+\.\d+%", page) for one in PEOPLE)
+
+
+def test_the_ready_experiment_asks_whether_to_switch(tmp_path):
+    need("fastp", "bwa", "minimap2", "samtools", "bcftools")
+    fewer = "--set", "replicates=1", "--set", "coverage=10"
+    cells = sweep(FOLDER / "panel.yaml", tmp_path, *fewer)[0]
+    (answer,) = json.loads((tmp_path / "answer.json").read_text())
+    assert (answer["against"], answer["undecided"]) == (cells["setting"][0], [cells["setting"][1]])
+    assert re.fullmatch(r"fastp .+ \+ minimap2 .+ markdup .+ bcftools .+", cells["pipeline"][1])
 
 
 def test_trimming_costs_no_adapter_base_and_loses_no_pipeline_at_equal_calls(tmp_path):

@@ -20,6 +20,7 @@ def on_reads(source, target):
         "umi": lambda: [(f"{name}:{b[:6]}", b[6:], q[6:]) for name, b, q in reads],
         "mask": lambda: [(name, f"NN{b[2:-4]}", q[:-4]) for name, b, q in reads],
         "halve": lambda: reads[1::2],
+        "gap": lambda: [(name, b[2:], q[2:]) for name, b, q in reads[:30] + reads[130:]],
         "uneven": lambda: [one for one in reads if one[1][0] != "A"],
         "rename": lambda: [(f"@other{n}", b, q) for n, (_, b, q) in enumerate(reads)],
         "invent": lambda: [(name, b[::-1], q) for name, b, q in reads],

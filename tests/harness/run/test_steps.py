@@ -9,10 +9,12 @@ import pysam
 import pytest
 
 import harness
+from aligners.registry import ALIGNERS
 from harness.plan import planner
 from tests.harness.lab import cli, experiment, illumina, reads_of, refused, sweep
 from tests.harness.run.test_faults import sweeping, wait_for
 from tests.simulators.helpers import FLAWLESS
+from tests.support import need
 
 PAIRS = illumina(paired=True, reads=400, length=100, **FLAWLESS)
 UNIQUE = {"synthetic": {"length": 30_000, "repeat_families": 0}}
@@ -74,9 +76,21 @@ def test_reads_that_a_step_drops_are_counted_apart(tmp_path):
     assert any("dropped read" in caveat for caveat in answer["caveats"])
 
 
-def test_ten_cut_offs_trim_once_and_align_once(tmp_path, starts, monkeypatch):
-    from aligners.registry import ALIGNERS
+@pytest.mark.parametrize("aligner", ["blasr", pytest.param("minimap2", marks=pytest.mark.peer)])
+def test_no_result_depends_on_the_pieces_though_some_lose_all_their_reads(
+    aligner, tmp_path, monkeypatch
+):
+    need(*[aligner] * (aligner != "blasr"))
+    steps = [own("gap"), own("forward", "alignments"), {"step": "filter", "min_mapq": 1}]
+    path = experiment(tmp_path, PAIRS, [aligner], reference=UNIQUE, steps=steps)
+    cells, whole, _ = sweep(path)
+    assert cells[["correct", "dropped"]].to_numpy().tolist() == [[100, 300]]
+    monkeypatch.setattr(planner, "CHUNK_BASES", 2000)
+    monkeypatch.setattr(planner, "TOOL_CHUNK_BASES", 6000)
+    pd.testing.assert_frame_equal(sweep(path, tmp_path / "small")[1], whole)
 
+
+def test_ten_cut_offs_trim_once_and_align_once(tmp_path, starts, monkeypatch):
     runs, blasr = [], type(ALIGNERS.get("blasr"))
     run = blasr.run
     monkeypatch.setattr(blasr, "run", lambda *a, **k: runs.append(a[2].size) or run(*a, **k))
