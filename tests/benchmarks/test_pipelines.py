@@ -10,6 +10,7 @@ import pytest
 
 import harness
 from alignbench_core.formats.bed import bed_text
+from alignbench_core.measures.strata.kinds import KINDS
 from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.regions import Regions
 from reports.text import duration, size
@@ -104,9 +105,10 @@ def test_scoring_in_many_strata(share, bench, ecoli, tmp_path, rng):
 
     other = {"strata": ["extreme_gc"]}
     harness.sweep(path, tmp_path / "aligned", jobs=1, report=False, overrides=other)
-    contenders = partial(scored, "t.tsv"), partial(scored, [])
+    contenders = [partial(scored, one) for one in ([*KINDS, "t.tsv"], [*KINDS], "t.tsv", [])]
     for compile_and_parse in contenders:
         compile_and_parse()
-    many, none = bench.medians(*contenders)
+    both, built_in, alone, none = bench.medians(*contenders)
     job = f"scoring a million stored reads in {files} BED files, each of {share:.0%} of the genome"
-    bench.ratio(job, many, "without strata", none, 1 / 1.2)
+    bench.ratio(job, alone, "in no stratum", none, 1 / 1.2)
+    bench.ratio("the same with the built-in strata", both, "in those alone", built_in, 1 / 1.2)
