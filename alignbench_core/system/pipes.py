@@ -49,7 +49,7 @@ class _Reading:
 
     def refill(self) -> None:
         """Make the next block, or end the input."""
-        self.block = next(self._blocks, self.block)
+        self.block = next(filter(None, self._blocks), self.block)
         if not self.block:
             self.is_whole = True
             self.close()
