@@ -118,7 +118,7 @@ def test_the_answer_and_the_report_go_by_calls(swept):
     assert abs(cells["hit_rate"][2] - cells["hit_rate"][3]) < 0.002
     assert cells["call_indel_f1"][3] + 0.2 < cells["call_indel_f1"][2]
     page = text_of(folder / "out/report.html")
-    for words in ("Variant calls", "Indels in repeats", "Reference bias", "worse on call F1"):
+    for words in ("Variant calls", "homopolymers_7_to_11", "Reference bias", "worse on call F1"):
         assert words in page
     figures = folder / "out/figures"
     against = pd.read_csv(figures / "illumina-calls.csv")

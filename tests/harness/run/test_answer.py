@@ -37,7 +37,7 @@ def test_an_aligner_that_breaks_up_indels_is_not_offered(ecoli, tmp_path):
     assert cells["hit_rate"].max() - cells["hit_rate"].min() < 0.001
     assert cells["indel_recall"][:2].max() < cells["indel_recall"][2:].min() - 0.1
     (answer,) = answers(tmp_path)
-    assert list(answer) == [*KEYS, "as_good", "worse", "undecided"]
+    assert list(answer) == [*KEYS, "worse_in", "as_good", "worse", "undecided"]
     assert {answer["best"], answer["fastest"]} <= set(cells["setting"][2:])
     assert list(cells["io_seconds"].notna()) == [True, True, False, False]
     assert not any("reading FASTQ" in caveat for caveat in answer["caveats"])
