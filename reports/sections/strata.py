@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.colors import Normalize
 
-from alignbench_core.measures.declarations import Measure
+from alignbench_core.measures.declarations import ORIGIN, Measure
 from reports import units
 from reports.analysis.findings import Findings
 from reports.analysis.strata import StrataTally, tally_of
@@ -137,6 +137,11 @@ def _heatmap(tally: StrataTally, shown: _Shown, strata: np.ndarray) -> Any:
     dataset, scale = findings.dataset, units.scale(measure)
     labels = dataset.labels(shown.settings, in_full=True)
     values, gaps, words = (shown.grid(one)[:, strata] for one in ("value", "difference", "verdict"))
+    # A setting's first reads are by chance easier or harder than all.
+    reach = findings.tally.sums.reach
+    has_fewer = (reach[shown.settings] < reach[findings.reference]) & (measure.by is ORIGIN)
+    standard = values[shown.settings.index(findings.reference)]
+    values = np.where(has_fewer[:, None], (standard + gaps).clip(0, 1), values)
     title = f"{dataset.name}: {measure.words} (%) by stratum"
     figure = canvas.new_figure(title, 2.5 + 1.15 * marks.rows_height(labels))
     panel = figure.subplots()
@@ -153,6 +158,7 @@ def _heatmap(tally: StrataTally, shown: _Shown, strata: np.ndarray) -> Any:
     )
     for row, column in product(*map(range, values.shape)):
         text = units.written(measure, values[row, column]).removesuffix("%")
+        text = "≈" * bool(has_fewer[row] and text != MISSING) + text
         mark = _MARKS.get(words[row, column], "")
         panel.text(column, row, f"{text}{mark}", ha="center", va="center", size=6)
     marks.label_rows(panel, labels)
