@@ -217,11 +217,14 @@ def test_a_position_that_is_doubtful_is_refused(text, cause, tmp_path):
         read_regions(tmp_path / "r", LARGE)
 
 
-def test_absent_contigs_are_searched_for_once(tmp_path):
-    (tmp_path / "r").write_text("".join(f"other{n}\t0\t9\n" for n in range(99)) + "1\t0\t9\n")
+@pytest.mark.parametrize(("header", "searches"), [("", 0), ("track name=mine\n", 1)])
+def test_absent_contigs_are_searched_for_once(header, searches, tmp_path):
+    """A plain file is read at one go, and any other line by line."""
+    lines = [header, *(f"other{n}\t0\t9\n" for n in range(99)), "1\t0\t9\n"]
+    (tmp_path / "r").write_text("".join(lines))
     with mock.patch.object(Contigs, "absent", return_value="absent") as search:
         assert read_regions(tmp_path / "r", LARGE)[1][0].startswith("99 of the regions")
-    assert search.call_count <= 1
+    assert search.call_count == searches
 
 
 def test_regions_typed_and_in_bed_are_the_same(tmp_path):
