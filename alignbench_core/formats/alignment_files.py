@@ -39,7 +39,7 @@ class AlignmentWriter:
         max_fragment: int = MAX_FRAGMENT,
         technology: Technology | None = None,
     ) -> None:
-        self._path, self._pairing = path, (paired, max_fragment)
+        self._path, self._contigs, self._pairing = path, reference.names, (paired, max_fragment)
         self._groups = ReadGroups.of(technology)
         self._header = header_text(reference, description, version, self._groups.header)
         self._writer: SamWriter | BamWriter | PafWriter
@@ -64,7 +64,7 @@ class AlignmentWriter:
         names, reads, has_qualities = records
         if isinstance(self._writer, PafWriter):
             return self._writer.records(names, alignments)
-        lines = self._groups.tagged(records_of(alignments, *self._pairing))
+        lines = self._groups.tagged(records_of(alignments, self._contigs, *self._pairing))
         return self._writer.records(names, reads, lines, has_qualities)
 
     def write(self, rendered: memoryview | bytes) -> None:

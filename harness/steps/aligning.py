@@ -144,6 +144,8 @@ def facts_of(recorded: Recorded, source: ReadSource, batch: Batch) -> Facts:
 class InProcess(Aligning):
     """A built-in or a plug-in. It aligns a piece at a time."""
 
+    version = 2
+
     def __init__(self, aligner: Aligner[Any]) -> None:
         self._aligner, self.name, self.parameters = aligner, aligner.name, aligner.parameters
         self.builtin, self.seeds, self.tracer = aligner.builtin, aligner.seeds, aligner.tracer
@@ -155,7 +157,7 @@ class InProcess(Aligning):
         return self.but(params=params, is_optimum=is_sw and exact.items() <= dict(params).items())
 
     def identity(self) -> Any:
-        """Its own `version` is that of pairing. A plug-in may inherit a built-in's."""
+        """Its own `version` is that of pairing and records. A plug-in may inherit a built-in's."""
         versions = self.version, self._aligner.version
         return versions, self._aligner.identity(), self.params.identity()
 
@@ -216,7 +218,8 @@ class InProcess(Aligning):
         step = context.learned(library, lambda: taught(self, lambda: index, source, task.edits))
         found, cost = step.timed(index, reads, source.paired)
         check_alignments(context.reference.genome, reads, found)
-        keep_aligned(task, piece, Recorded.of(found, source.paired, self.params.max_fragment))
+        contigs, limit = context.reference.names, self.params.max_fragment
+        keep_aligned(task, piece, Recorded.of(found, contigs, source.paired, limit))
         return cost
 
     def stored(self, product: Recorded, piece: Piece, task: Task) -> tuple[pa.Table, Facts]:

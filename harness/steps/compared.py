@@ -21,7 +21,7 @@ class ComparedParams(Parameters):
 class ComparedFile(Aligning):
     """Alignments that exist already. `compare` puts them into the store, so nothing aligns."""
 
-    parameters = ComparedParams
+    parameters, version = ComparedParams, 2
 
     def __init__(self, name: str) -> None:
         self.name = name

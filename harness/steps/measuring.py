@@ -85,7 +85,8 @@ def _io_seconds(reference: Reference, reads: ReadBatch, found: Alignments, paire
             fastq.seek(0)
             compiled, started = compile_seconds(), time.thread_time()
             list(parse_records(Path("reads.fastq"), iter([fastq.read()])))
-            sam.write(writer.records(names, reads, records_of(found, paired, MAX_FRAGMENT), True))
+            records = records_of(found, reference.names, paired, MAX_FRAGMENT)
+            sam.write(writer.records(names, reads, records, True))
             sam.flush()
             if compile_seconds() == compiled:
                 return time.thread_time() - started

@@ -43,7 +43,7 @@ _TEXT_BYTES_A_READ, _TEXT_BYTES_A_BASE = 200, 4.5
 class Tool(Installed, Aligning):
     """It is given a whole cell, so that no placement depends on how the reads are shared out."""
 
-    defined_by, parameters = ToolDefinition, ToolSetting
+    defined_by, parameters, version = ToolDefinition, ToolSetting, 2
     definition: ToolDefinition
     params: ToolSetting
 

@@ -74,7 +74,7 @@ class AlignedReads(NamedTuple):
     ) -> "AlignedReads":
         """From an aligner that writes no SAM."""
         found = found._replace(rows=found.primary)
-        return cls.of(reads, found, records_of(found, paired, max_fragment).rows)
+        return cls.of(reads, found, records_of(found, (), paired, max_fragment).rows)
 
     def take(self, chosen: Array) -> "AlignedReads":
         """The reads of some rows."""

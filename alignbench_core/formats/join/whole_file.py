@@ -110,7 +110,8 @@ class AlignmentFile:
         listed, record_warnings = side.led(reads.size), assembler.record_warnings
         record_warnings["malformed_tags"] = int(parsed.malformed.sum())
         record_warnings["another_primary"] *= marks_primary
-        derived = Recorded.of(alignments, paired)._replace(record_warnings=dict(+record_warnings))
+        derived = Recorded.of(alignments, self._contigs.reference.names, paired)
+        derived = derived._replace(record_warnings=dict(+record_warnings))
         if records is None:
             return derived, listed
         records.rows["read"] = side.reads

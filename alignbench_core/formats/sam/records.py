@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from alignbench_core.compiled.jit import Array, Bytes, Ints, Record, helper, inline, kernel, wide
-from alignbench_core.formats.sam import tags
+from alignbench_core.formats.sam import sa_tags, tags
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alignments import (
     GAVE_UP,
@@ -116,10 +116,14 @@ class Recorded(NamedTuple):
 
     @classmethod
     def of(
-        cls, alignments: Alignments, paired: bool, max_fragment: int = MAX_FRAGMENT
+        cls,
+        alignments: Alignments,
+        contigs: Sequence[str],
+        paired: bool,
+        max_fragment: int = MAX_FRAGMENT,
     ) -> "Recorded":
         """For an aligner that writes no SAM of its own."""
-        records = records_of(alignments, paired, max_fragment)
+        records = records_of(alignments, contigs, paired, max_fragment)
         return cls(records, alignments, records.rows["flag"] & UNMAPPED_FLAG == 0)
 
     @property
@@ -189,11 +193,13 @@ def kind_of(flag: int) -> int:
     return SUPPLEMENTARY if flag & SUPPLEMENTARY_FLAG else PRIMARY
 
 
-def records_of(alignments: Alignments, paired: bool, max_fragment: int) -> SamRecords:
+def records_of(
+    alignments: Alignments, contigs: Sequence[str], paired: bool, max_fragment: int
+) -> SamRecords:
     """A record for each alignment and for each unmapped read, in read order.
 
     If `paired`, read `2 * i + 1` is the mate of read `2 * i`. A pair is proper when its mates face
-    each other on one contig within `max_fragment`.
+    each other on one contig within `max_fragment`. SA tags take their names from `contigs`.
     """
     rows, reads = alignments.rows, len(alignments.notes)
     if paired and reads % 2:
@@ -201,9 +207,10 @@ def records_of(alignments: Alignments, paired: bool, max_fragment: int) -> SamRe
     firsts = np.searchsorted(rows["read"], np.arange(reads + 1))
     size = int(np.maximum(1, np.diff(firsts)).sum())
     elements = (rows["cigar_end"] - rows["cigar_start"]).sum() + _ADDED_ELEMENTS * size
-    out = SamRecords.room(size, elements, _TAG_BYTES * size)
+    entries, sa_bytes = sa_tags.entries_of(rows, firsts, contigs)
+    out = SamRecords.room(size, elements, _TAG_BYTES * size + sa_bytes)
     limit = min(max_fragment, np.iinfo(np.int64).max)
-    _fill(rows, alignments.cigars, alignments.notes, firsts, paired, limit, out)
+    _fill(rows, alignments.cigars, alignments.notes, firsts, entries, paired, limit, out)
     return out.part(0, size)
 
 
@@ -213,6 +220,7 @@ def _fill(
     cigars: Cigar,
     notes: Bytes,
     firsts: Ints,
+    entries: ragged.Ragged,
     paired: bool,
     max_fragment: int,
     out: SamRecords,
@@ -234,6 +242,10 @@ def _fill(
                 at = put_row_tags(all_tags, at, row)
                 if row.cigar_start == row.cigar_end:
                     at = tags.put_text_tag(all_tags, at, tags.NOTE_KEY, tags.NO_CIGAR_NOTE)
+                if len(ragged.item(entries, own)):
+                    at = sa_tags.put_other_parts(
+                        all_tags, at, entries, primary, own, firsts[read + 1]
+                    )
             elif notes[read] & GAVE_UP:
                 at = tags.put_text_tag(all_tags, at, tags.NOTE_KEY, tags.GAVE_UP_NOTE)
             elif notes[read] & NO_ORIGIN:

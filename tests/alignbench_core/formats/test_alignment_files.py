@@ -1,5 +1,7 @@
 import gzip
+import re
 import subprocess
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -8,11 +10,21 @@ import pytest
 
 from alignbench_core.errors import InputError
 from alignbench_core.formats.alignment_files import AlignmentWriter
+from alignbench_core.formats.fastx import Records, format_fastq
+from alignbench_core.formats.genome.contig_names import Contigs
+from alignbench_core.formats.join.whole_file import AlignmentFile
 from alignbench_core.formats.names.writer import truth_names
-from alignbench_core.sequences.reads import Names
+from alignbench_core.formats.sam.writer import SamWriter
+from alignbench_core.sequences.reads import Names, ReadBatch
 from aligners.pairing.fragments import concordant
-from tests.alignbench_core.formats.samples import REFERENCE, letters_of, sample, write_reference
-from tests.support import need
+from tests.alignbench_core.formats.samples import (
+    CONTIGS,
+    REFERENCE,
+    letters_of,
+    sample,
+    write_reference,
+)
+from tests.support import need, reverse_complement
 
 
 def samtools(*arguments):
@@ -120,3 +132,56 @@ def test_truth_names(style, paired, expected):
     truth.rows[["contig", "start", "end", "reverse"]] = [(1, 0, 70, False), (1, 200, 280, True)]
     names = truth_names(style, 26, REFERENCE, truth, 4, paired)
     assert [names.at(read) for read in range(4)] == expected
+
+
+def parts_by_read(path):
+    with pysam.AlignmentFile(path) as file:
+        reads = [list(own) for _, own in groupby(file, lambda one: (one.qname, one.is_read2))]
+    assert not any(one.has_tag("SA") for own in reads for one in own if one.is_secondary)
+    return [[one for one in own if not one.is_secondary] for own in reads]
+
+
+def sa_entry(record):
+    """As minimap2 abridges it."""
+    before = record.query_alignment_start
+    on_read, span = record.query_alignment_length, record.reference_length
+    lengths = before, min(on_read, span), on_read - span, span - on_read
+    lengths += (record.query_length - before - on_read,)
+    cigar = "".join(f"{length}{letter}" for length, letter in zip(lengths, "SMIDS") if length > 0)
+    place = f"{record.reference_name},{record.reference_start + 1},{'+-'[record.is_reverse]}"
+    return f"{place},{cigar},{record.mapq},{record.get_tag('NM')};"
+
+
+def assert_parts_list_each_other(path):
+    reads = parts_by_read(path)
+    for parts in reads:
+        for one in parts:
+            others = "".join(sa_entry(other) for other in parts if other is not one)
+            assert dict(one.tags).get("SA") == (others or None)
+    return max(map(len, reads))
+
+
+@pytest.mark.parametrize("suffix", ["sam", "bam"])
+@pytest.mark.parametrize("paired", [False, True])
+def test_the_parts_of_a_split_read_list_each_other(tmp_path, suffix, paired):
+    assert assert_parts_list_each_other(sample(200, paired).write(tmp_path / f"o.{suffix}")) == 2
+
+
+def test_sa_tags_are_minimap2s_and_its_paf_gets_them_too(tmp_path):
+    need("minimap2")
+    one, two = CONTIGS.values()
+    read = one[:900] + one[910:2000] + reverse_complement(two[:600] + "ACGTT" + two[600:1500])
+    read += reverse_complement(one[6000:7000])
+    names = Names.from_strings(["forward", "reverse"])
+    reads = Records(names, ReadBatch.from_strings([read, reverse_complement(read)]), True)
+    (fastq := tmp_path / "r.fq").write_bytes(format_fastq(names, reads.reads))
+    for option, name in (("-aY", "theirs.sam"), ("-c", "theirs.paf")):
+        command = ["minimap2", option, "-o", tmp_path / name, write_reference(tmp_path), fastq]
+        subprocess.run(command, capture_output=True, check=True)
+    assert assert_parts_list_each_other(tmp_path / "theirs.sam") == 3
+    recorded, _ = AlignmentFile(tmp_path / "theirs.paf", Contigs(REFERENCE)).load(reads, "reads")
+    lines = bytes(SamWriter(REFERENCE).records(names, reads.reads, recorded.records, True))
+    ours, theirs = (
+        re.findall(rb"SA:Z:\S+", text) for text in (lines, (tmp_path / "theirs.sam").read_bytes())
+    )
+    assert ours == theirs
