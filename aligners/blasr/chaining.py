@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alignbench_core.compiled.jit import Array, Ints, Record, inline, wide
+from alignbench_core.compiled.jit import Array, Ints, Record, helper, inline, wide
 from alignbench_core.compiled.random_streams import draw
 from alignbench_core.compiled.sort import DIGITS, item_of, key_of, rank_key, score_of, sort_keys
 from aligners.blasr.anchors import ANCHOR, NONE
@@ -182,6 +182,36 @@ def gaps_between(earlier: Record, anchor: Record) -> tuple[int, int]:
         wide(anchor.start) - earlier.start - earlier.length,
         anchor.position - earlier.position - earlier.length,
     )
+
+
+@helper
+def inverted_between(
+    scratch: Chaining, chains: int, earlier: Record, anchor: Record, length: int, least: int
+) -> bool:
+    """Whether a chain of the other strand covers `least` bases between two anchors, on both axes."""
+    anchors = scratch.anchors
+    for key in scratch.ranking[:chains]:
+        if score_of(key) < least:
+            break
+        chain, covered = scratch.chains[item_of(key)], 0
+        number, last = wide(chain.first), anchors[chain.last]
+        if last.reverse == anchor.reverse or last.position < earlier.position:
+            continue
+        while number != NONE and anchors[number].position < anchor.position:
+            other = anchors[number]
+            start = length - other.start - other.length
+            on_read = _within(start, other.length, earlier.start + earlier.length, anchor.start)
+            after = earlier.position + earlier.length
+            covered += min(on_read, _within(other.position, other.length, after, anchor.position))
+            number = wide(other.following)
+        if covered >= least:
+            return True
+    return False
+
+
+@inline
+def _within(start: int, bases: int, low: int, high: int) -> int:
+    return max(min(start + bases, high) - max(start, low), 0)
 
 
 @inline

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from alignbench_core.compiled.jit import Array, Bytes, Record, flag, helper, inline, wide
+from alignbench_core.compiled.jit import Bytes, Record, flag, helper, inline, wide
 from alignbench_core.sequences import cigar as cigars
 from alignbench_core.sequences.alphabet import N
 from alignbench_core.sequences.cigar import MATCH, Cigar
 from alignbench_core.sequences.reference import Genome, contig_of
 from aligners.blasr.anchors import NONE
-from aligners.blasr.chaining import MAX_SHIFT, gaps_between
+from aligners.blasr.chaining import MAX_SHIFT, Chaining, gaps_between, inverted_between
 from aligners.blasr.parameters import Settings
 from aligners.dp.banded import BandTable, align_between, extend
 from aligners.dp.gaps import Realigning, left_align, may_have_slipped, realign_slips
@@ -55,8 +55,10 @@ def _margin(bases: int, settings: Settings) -> int:
 
 @inline
 def refine(
-    anchors: Array,
+    chaining: Chaining,
+    chains: int,
     first: int,
+    floor: int,
     read: Bytes,
     genome: Genome,
     settings: Settings,
@@ -64,19 +66,22 @@ def refine(
     realigning: Realigning,
     cigar: Cigar,
     out: Record,
-) -> int:
+) -> tuple[int, int]:
     """Align `read`, as it lies on the forward strand, along the chain from anchor `first` on.
 
     `cigar` needs room for two elements a base. Where the chain crosses a stretch that does not
-    align, the alignment ends. Returns the first anchor that it left out, or NONE.
+    align, or that another of the `chains` shows to be inverted, the alignment ends. It begins no
+    earlier in the read than `floor`. Returns the first anchor that it left out, or NONE, and the
+    floor for that.
     """
-    anchor = anchors[first]
+    anchors = chaining.anchors
+    anchor, ceiling = anchors[first], len(read)
     bases, scoring = genome.bases, settings.scoring
     contig_start, contig_end = genome.starts[anchor.contig], genome.starts[anchor.contig + 1]
 
-    before, upstream = read[: anchor.start], bases[contig_start : anchor.position]
+    before, upstream = read[floor : anchor.start], bases[contig_start : anchor.position]
     score, used, spanned, count = _extend_far(
-        before, upstream, flag(True), settings, table, cigar, wide(0)
+        before, upstream, flag(True), floor == 0, settings, table, cigar, wide(0)
     )
     cigars.flip(cigar[:count])
     out.read_start, out.position = anchor.start - used, anchor.position - spanned
@@ -95,6 +100,12 @@ def refine(
         margin = _margin(len(query), settings)
         link, count = align_between(query, target, margin, table, cigar, count)
         unexplained = -link - gap_cost(scoring, abs(on_read - on_reference))
+        least = max(settings.min_score, -unexplained) // scoring.match
+        if min(on_read, on_reference) >= least and inverted_between(
+            chaining, chains, anchor, following, len(read), least
+        ):
+            ceiling, last = wide(following.start), NONE
+            break
         if unexplained > settings.max_drop or score + link + opening_bonus < 0:
             last = NONE
             break
@@ -111,9 +122,9 @@ def refine(
             cigar[count - 1] = peak_element
         anchor = anchors[last]
         read_end, end = wide(anchor.start) + anchor.length, anchor.position + anchor.length
-        after, downstream = read[read_end:], bases[end:contig_end]
+        after, downstream = read[read_end:ceiling], bases[end:contig_end]
         gain, used, spanned, count = _extend_far(
-            after, downstream, flag(False), settings, table, cigar, count
+            after, downstream, flag(False), ceiling == len(read), settings, table, cigar, count
         )
         closing_bonus = settings.end_bonus * (read_end + used == len(read))
         if last == peak or score + gain + closing_bonus >= peak_score:
@@ -131,7 +142,7 @@ def refine(
         joined, count = scoring.gap_open * ((count - kept) // 2), kept
         out.score, out.merit = out.score + joined, out.merit + joined
     out.cigar_end = out.cigar_start + count
-    return wide(anchor.following)
+    return wide(anchor.following), floor if ceiling == len(read) else read_end
 
 
 @helper
@@ -166,6 +177,7 @@ def _extend_far(
     query: Bytes,
     target: Bytes,
     backwards: bool,
+    ends_read: bool,
     settings: Settings,
     table: BandTable,
     cigar: Cigar,
@@ -181,7 +193,7 @@ def _extend_far(
             ahead = target[: len(target) - spanned]
         else:
             piece, ahead = query[used : used + rows], target[spanned:]
-        margin, bonus = _margin(rows, settings), settings.end_bonus * final
+        margin, bonus = _margin(rows, settings), settings.end_bonus * (final and ends_read)
         gain, advance, span, count = extend(
             piece, ahead, backwards, margin, bonus, settings.end_gap_cost, table, cigar, count
         )

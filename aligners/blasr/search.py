@@ -111,7 +111,7 @@ def _align_chains(
     count = used = passed_over = wide(0)
     for key in chaining.ranking[:chains]:
         chain = chaining.chains[item_of(key)]
-        first, last = wide(chain.first), anchors[chain.last]
+        first, last, floor = wide(chain.first), anchors[chain.last], wide(0)
         span = as_sequenced(
             wide(anchors[first].start), wide(last.start) + last.length, last.reverse, length
         )
@@ -130,8 +130,18 @@ def _align_chains(
             placement.cigar_start, placement.chain_score = used, chain.score
             placement.voted = chain.voted
             read, cigar = strands[last.reverse * length :][:length], elements[used:]
-            first = refine(
-                anchors, first, read, genome, settings, table, realigning, cigar, placement
+            first, floor = refine(
+                chaining,
+                chains,
+                first,
+                floor,
+                read,
+                genome,
+                settings,
+                table,
+                realigning,
+                cigar,
+                placement,
             )
             if placement.score >= settings.min_score:
                 used = placement.cigar_end

@@ -3,6 +3,9 @@
 The best piece goes first. At each of its ends, waves with a higher tolerance are sent towards the
 nearest piece that follows on a near diagonal, and the two become one if that scores more than
 either. Where none is left, the same waves try the loose end, as what lies beyond may hold no seed.
+
+No wave is sent across an inversion, which shows as a piece of the other strand that lies ahead on
+both the read and the reference.
 """
 
 from alignbench_core.compiled.jit import Array, Ints, Record, helper, inline
@@ -30,6 +33,8 @@ from aligners.wave.pieces import (
 
 _HOPELESS = 4
 """A piece is not worth the work beside one that scores this many times more."""
+_LOOSE_END_REACH = 500
+"""A loose end's waves cross no inversion whose middle is further ahead than this."""
 
 
 @helper
@@ -90,10 +95,13 @@ def _join_ahead(
     while points_left(space) > 0:
         tried, number = _nearest_ahead(piece, pieces, tried, settings)
         if number < 0:
-            room = room_ahead(genome, length, piece)
+            is_blocked, room = _inversion(piece, pieces, length, _LOOSE_END_REACH, _LOOSE_END_REACH)
+            room = room if is_blocked else room_ahead(genome, length, piece)
             grow(space, genome, length, piece, room, settings.loose_end_rules)
             return
         other, before = pieces[number], (piece.read_end, piece.end, piece.score, piece.script_end)
+        if _inversion(piece, pieces, length, *_distances(piece, other))[0]:
+            continue
         apart, unbridged = max(merit(piece), other.score), piece.score + other.score
         toll = _toll(piece, other)
         if _bridge(space, genome, length, piece, other, settings):
@@ -110,6 +118,26 @@ def _distances(piece: Record, other: Record) -> tuple[int, int]:
     if piece.step > 0:
         return other.read_start - piece.read_end, other.start - piece.end
     return piece.read_end - other.read_end, piece.end - other.end
+
+
+@helper
+def _inversion(
+    piece: Record, pieces: Array, length: int, on_read: int, on_reference: int
+) -> tuple[bool, tuple[int, int]]:
+    """Whether an inverted piece has its middle within so many bases ahead, and how far that is."""
+    for other in pieces:
+        if (
+            other.state != REMOVED
+            and other.reverse != piece.reverse
+            and other.contig == piece.contig
+        ):
+            along = piece.step * (
+                length - (other.read_start + other.read_end) // 2 - piece.read_end
+            )
+            across = piece.step * ((other.start + other.end) // 2 - piece.end)
+            if 0 < along < on_read and 0 < across < on_reference:
+                return True, (along, across)
+    return False, (on_read, on_reference)
 
 
 @inline

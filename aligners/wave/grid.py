@@ -4,6 +4,7 @@ A seed that lies on a piece would only find it again. A seed elsewhere in the sa
 another copy of a repeat, and is worth extending only if it is nearly as strong as the piece's own.
 Strength misleads in a tandem array, where all copies weigh on one band and a read's error makes a
 rare k-mer. So a piece rules out no seed elsewhere that is longer than all its runs of matches.
+Nor does it rule out one that lies close by on the other strand, which may be of a short inversion.
 """
 
 from typing import NamedTuple
@@ -25,6 +26,8 @@ _MARK = np.dtype(
 _NONE = -1
 _WEAK = 3
 """A band this many times lighter than another is no rival to it."""
+_SHORT_INVERSION = 4
+"""In cells. A longer one has cells that its flanks do not cross."""
 
 
 @inline
@@ -110,7 +113,10 @@ def is_covered(grid: Grid, genome: Genome, length: int, seed: Record, anchor: in
         near = genome.starts[mark.contig] <= position < genome.starts[mark.contig + 1]
         if near and mark.reverse == seed.reverse and mark.low <= seed.diagonal <= mark.high:
             return True
-        if near and mark.band == seed.band:  # a tandem repeat, where weight tells nothing
+        aside = abs(mark.low + length - anchor - position)
+        if near and mark.reverse != seed.reverse and aside < _SHORT_INVERSION * grid.cell:
+            is_weak = False
+        elif near and mark.band == seed.band:  # a tandem repeat, where weight tells nothing
             is_weak = strength(seed) < mark.strength
         else:
             is_weak = _WEAK * seed.weight < mark.weight
