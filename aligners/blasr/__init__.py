@@ -7,7 +7,8 @@ Each step is slower and more exact than the one before, and looks at less of the
 3. `refinement`: banded dynamic programming along a chain gives the alignment.
 4. `selection`: alignments are ranked, and each is as sure as its rivals are poor.
 
-`finding` runs the first two, and `search` all of them.
+`finding` runs the first two, and `search` all of them. Last, `aligners.long_indels` joins the
+alignments that lie on either side of a long indel.
 """
 
 from functools import partial
@@ -22,6 +23,7 @@ from aligners.blasr.parameters import BlasrParams
 from aligners.blasr.search import Scratch, align_reads
 from aligners.indexes.kmer_hash import KmerHash
 from aligners.indexes.kmers import KmerIndex
+from aligners.long_indels import across_indels
 from aligners.pairing import MateSearch
 from aligners.pairing.rescue import WINDOW
 from aligners.tracing import Reach, Tracer
@@ -41,7 +43,7 @@ class Blasr(Aligner[BlasrParams]):
     name = "blasr"
     summary = "Anchors, sparse chaining and banded alignment, for short and long reads"
     parameters = BlasrParams
-    version = 2
+    version = 3
     tracer = _Tracer()
     builtin = True
     seeds = True
@@ -50,7 +52,8 @@ class Blasr(Aligner[BlasrParams]):
         return KmerHash(params.min_anchor, params.minimizer_window)
 
     def align(self, index: KmerIndex, reads: ReadBatch, params: BlasrParams) -> Alignments:
-        return _search(index, params, reads, np.empty(0, WINDOW))
+        found = _search(index, params, reads, np.empty(0, WINDOW))
+        return across_indels(index.genome, reads, found, params.max_indel)
 
     def mate_search(self, index: KmerIndex, params: BlasrParams) -> MateSearch | None:
         if not params.rescue_mates:

@@ -11,6 +11,7 @@ from aligners.dp.gaps import EndGapCost, LeftAlign
 from aligners.dp.scoring import GapExtend, GapOpen, Match, Mismatch, ScoreScheme, ScoringParams
 from aligners.indexes.kmers import MAX_K, MinimizerWindow
 from aligners.kernels import settings_of
+from aligners.long_indels import MaxIndel
 from aligners.seeding.sieve import SiftHits
 
 _MAX_SCORE = 1_000_000
@@ -50,6 +51,7 @@ class BlasrParams(ScoringParams, AlignerParams):
         title="Longest link (bases)",
         description="The most bases between neighbouring anchors of a chain.",
     )
+    max_indel: MaxIndel = 50_000
     band: Whole = Field(
         16,
         ge=0,

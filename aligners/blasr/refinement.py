@@ -14,11 +14,14 @@ from aligners.blasr.chaining import MAX_SHIFT, Chaining, gaps_between, inverted_
 from aligners.blasr.parameters import Settings
 from aligners.dp.banded import BandTable, align_between, extend
 from aligners.dp.gaps import Realigning, left_align, may_have_slipped, realign_slips
+from aligners.dp.long_gaps import gather_gaps
 from aligners.dp.scoring import gap_cost
 
 _STRIDE = 256
 """Beyond the anchors, the band is centred anew after this many read bases."""
 _LEAST_ADVANCE = 32
+_LEAST_FOR_A_LONG_GAP = 12
+"""In differences."""
 
 PLACEMENT = np.dtype(
     [
@@ -135,8 +138,9 @@ def refine(
     out.score, out.merit = score + gain, score + gain + opening_bonus + closing_bonus
     span = out.read_end - out.read_start
     differences = (span * scoring.match - out.score) // (scoring.match - scoring.matrix[N, N])
-    if may_have_slipped(cigar[:count], differences):
-        count = _mend_slips(read, genome, anchor.contig, realigning, cigar, count, out)
+    slipped = may_have_slipped(cigar[:count], differences)
+    if slipped or differences >= _LEAST_FOR_A_LONG_GAP:
+        count = _mend(read, genome, anchor.contig, slipped, realigning, cigar, count, out)
     if settings.left_align and count > 1:
         kept = left_align(cigar[:count], read[out.read_start :], bases[out.position :])
         joined, count = scoring.gap_open * ((count - kept) // 2), kept
@@ -146,20 +150,25 @@ def refine(
 
 
 @helper
-def _mend_slips(
+def _mend(
     read: Bytes,
     genome: Genome,
     contig: int,
+    slipped: bool,
     work: Realigning,
     cigar: Cigar,
     count: int,
     out: Record,
 ) -> int:
-    """In a tandem array the right copy's words may be too frequent to give anchors."""
+    """Mend slips, gather long gaps, and score anew.
+
+    In a tandem array the right copy's words may be too frequent to give anchors.
+    """
     target, offset = contig_of(genome, contig), genome.starts[contig]
-    i, j, count = realign_slips(
-        cigar, count, read, out.read_start, target, out.position - offset, work
-    )
+    i, j = out.read_start, out.position - offset
+    if slipped:
+        i, j, count = realign_slips(cigar, count, read, i, target, j, work)
+    count = gather_gaps(cigar, count, read[i:], target[j:], work)
     used, spanned, mismatches, inserted, _ = cigars.measure(cigar[:count], read[i:], target[j:])
     out.read_start, out.read_end = i, i + used
     out.position, out.end = offset + j, offset + j + spanned

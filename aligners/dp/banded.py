@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from alignbench_core.compiled import simd
-from alignbench_core.compiled.jit import Bytes, helper, inline, wide
+from alignbench_core.compiled.jit import Array, Bytes, helper, inline, wide
 from alignbench_core.sequences import cigar as cigars
 from alignbench_core.sequences.alphabet import N, same_base
 from alignbench_core.sequences.cigar import DELETION, INSERTION, MATCH, Cigar
@@ -27,6 +27,8 @@ MAX_ROWS = 10_000
 _LANES = 16
 _IMPOSSIBLE = -(1 << 30)
 _NO_BASE = -1
+PEAK = np.dtype([("score", np.int64), ("column", np.int64)], align=True)
+"""A row's best cell: its score, and the bases of the target that it has used."""
 
 
 class BandTable(NamedTuple):
@@ -127,6 +129,20 @@ def extend(
         return plain, length, length, cigars.append(cigar, count, MATCH, length)
     count = _trace(row - last, cell, low, width, table, cigar, count)
     return score, row, row + low + cell, cigars.append(cigar, count, MATCH, last)
+
+
+@helper
+def row_peaks(
+    query: Bytes, target: Bytes, backwards: bool, margin: int, table: BandTable, peaks: Array
+) -> None:
+    """Write a `PEAK` for each row of the table from the starts, or `backwards` from the ends."""
+    low, width = _band(wide(0), margin)
+    _fill(query, target, backwards, low, width, table)
+    for row in range(len(query) + 1):
+        cells, best = table.cells[row * width :], -low
+        for cell in range(width):
+            best = cell if cells[cell] > cells[best] else best
+        peaks[row].score, peaks[row].column = cells[best], row + low + best
 
 
 @inline

@@ -14,7 +14,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from alignbench_core.compiled.jit import Bytes, flag, helper, inline, wide
+from alignbench_core.compiled.jit import Array, Bytes, flag, helper, inline, wide
 from alignbench_core.compiled.words import load_word
 from alignbench_core.parameters import Real
 from alignbench_core.sequences import cigar as cigars
@@ -28,7 +28,7 @@ from alignbench_core.sequences.cigar import (
     on_reference,
     unpack,
 )
-from aligners.dp.banded import MAX_ROWS, BandTable, align_between, extend
+from aligners.dp.banded import MAX_ROWS, PEAK, BandTable, align_between, extend
 from aligners.dp.runs import run_length
 from aligners.dp.scoring import MAX_COST, ScoreScheme
 
@@ -81,6 +81,8 @@ class Realigning(NamedTuple):
 
     table: BandTable
     script: Cigar
+    peaks: Array
+    """For `long_gaps`: those of a table from each end."""
     end_bonus: int
     gap_toll: int
 
@@ -89,8 +91,9 @@ class Realigning(NamedTuple):
         cls, longest: int, scoring: ScoreScheme, end_bonus: int, gap_toll: int
     ) -> "Realigning":
         """For reads up to this long."""
-        table = BandTable.for_size(min(longest, MAX_ROWS), _DIAGONALS, scoring)
-        return cls(table, np.empty(2 * longest + 2, np.uint32), end_bonus, gap_toll)
+        rows = min(longest, MAX_ROWS)
+        table, peaks = BandTable.for_size(rows, _DIAGONALS, scoring), np.empty((2, rows + 1), PEAK)
+        return cls(table, np.empty(2 * longest + 2, np.uint32), peaks, end_bonus, gap_toll)
 
 
 class _Cluster(NamedTuple):

@@ -7,6 +7,7 @@
 4. `bridges`: bridge the gaps between pieces that follow each other, with more tolerance.
 5. `selection`: choose the primary, supplementary and secondary rows and their MAPQ, and realign
    their clusters of gaps and their slips in tandem arrays with affine costs.
+6. `aligners.long_indels`: join the rows that lie on either side of a long indel.
 """
 
 import numpy as np
@@ -18,6 +19,7 @@ from aligners.base import Aligner
 from aligners.dp.waves import UNLIMITED
 from aligners.indexes.kmers import KmerIndex, KmerIndexSpec
 from aligners.indexes.seed_indexes import SEED_INDEXES
+from aligners.long_indels import across_indels
 from aligners.tracing import Inspection, Reach, Tracer
 from aligners.wave.parameters import Settings, WaveParams
 from aligners.wave.search import SEEDS, Scratch, align_reads
@@ -60,7 +62,7 @@ class Wave(Aligner[WaveParams]):
     name = "wave"
     summary = "k-mer seeds extended by furthest-reaching waves, for noisy long reads"
     parameters = WaveParams
-    version = 2
+    version = 3
     tracer = _Tracer()
     builtin = True
     seeds = True
@@ -74,7 +76,8 @@ class Wave(Aligner[WaveParams]):
         return None
 
     def align(self, index: KmerIndex, reads: ReadBatch, params: WaveParams) -> Alignments:
-        return _search(index, reads, params)[0]
+        found = _search(index, reads, params)[0]
+        return across_indels(index.genome, reads, found, params.max_indel * params.join)
 
 
 def _search(index: KmerIndex, reads: ReadBatch, params: WaveParams) -> tuple[Alignments, Scratch]:

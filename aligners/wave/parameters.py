@@ -11,6 +11,7 @@ from aligners.dp.scoring import GapExtend, GapOpen, ScoreScheme
 from aligners.dp.waves import MAX_HISTORY, UNLIMITED, Rules
 from aligners.indexes.kmers import MAX_K, MinimizerWindow
 from aligners.kernels import settings_of
+from aligners.long_indels import MaxIndel
 from aligners.seeding.sieve import SiftHits
 
 END_BONUS = 10
@@ -124,6 +125,7 @@ class WaveParams(AlignerParams):
         title="Largest drift joined (diagonals)",
         description="Join alignments whose facing ends are no more diagonals apart than this.",
     )
+    max_indel: Annotated[MaxIndel, needs(join=True)] = 50_000
     realign: bool = Field(
         True,
         title="Gap clusters realigned",

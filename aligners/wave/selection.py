@@ -25,6 +25,7 @@ from aligners.dp.gaps import (
     realign_clusters,
     realign_slips,
 )
+from aligners.dp.long_gaps import gather_gaps
 from aligners.dp.scoring import ScoreScheme
 from aligners.dp.waves import DIFFERENCE_COST, score_of
 from aligners.grading import MAX_MAPQ
@@ -92,6 +93,7 @@ def _finish(
         i, j, count = realign_clusters(script, read, i, contig, j, wide(SOLID), realigning, cigar)
         if may_have_slipped(cigar[:count], _differences(piece)):
             i, j, count = realign_slips(cigar, count, read, i, contig, j, realigning)
+        count = gather_gaps(cigar, count, read[i:], contig[j:], realigning)
     else:
         count = aligned_part(script, cigar)
     if settings.left_align:
