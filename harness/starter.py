@@ -4,9 +4,9 @@ import math
 import os
 import re
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import yaml
@@ -19,7 +19,7 @@ from alignbench_core.sequences.reference import Reference
 from alignbench_core.sequences.regions import Regions
 from alignbench_core.storage.files import open_output
 from experiments import GENOMES
-from harness.domains.calls.caller import Caller
+from harness.domains.calls.caller import Caller, CallerDefinition
 from harness.experiment.document import parse_document, scalar
 from harness.experiment.references import open_reference
 from harness.experiment.schema import Header
@@ -50,7 +50,8 @@ class Purpose(NamedTuple):
     other_words: str
     question: str
     is_spliced: bool = False
-    is_called: bool = False
+    finds: str = ""
+    """The kind of variants that are called."""
 
 
 READS = {
@@ -63,7 +64,10 @@ READS = {
 PURPOSES = {
     "placement": Purpose("mapping alignment aligning", "places these reads best"),
     "variants": Purpose(
-        "variant calling calls variant-calling snps", "gives the best variant calls", is_called=True
+        "variant calling calls variant-calling snps", "gives the best variant calls", finds="small"
+    ),
+    "structural": Purpose(
+        "sv svs structural-variants", "finds structural variants best", finds="structural"
     ),
     "rna": Purpose(
         "rna-seq rnaseq splicing spliced", "finds splice junctions best", is_spliced=True
@@ -73,6 +77,7 @@ PURPOSES = {
 # Only its size hints at what a genome is: a virus, a microbe, or a plant or an animal.
 _LARGEST_VIRUS, _LARGEST_HAPLOID, _LARGEST_DENSE_INDEX = 300_000, 30_000_000, 500_000_000
 _LONGEST_REGION, _ENOUGH_VARIANTS, _MOST_REPLICATES = 250_000, 1000, 10
+_BASES_A_STRUCTURAL = 20_000
 _SHORT_READ, _LEAST_ROOM, _READS_A_CONTIG = 150, 100, 5
 _BUILTINS = {"blasr": "min_anchor", "wave": "k"}
 """Those that take any read and any genome, each with its parameter for a seed's length."""
@@ -122,11 +127,23 @@ def _lines(
     bases = int(template_of(reference).stretches.offsets[-1])
     kind = ReadKind.of(reads.technology, _SHORT_READ, purpose.is_spliced)
     snp_rate = 0.01 if bases <= _LARGEST_VIRUS else 0.001
-    if purpose.is_called:
-        callers, _ = _programs(Caller, kind, reference, "variant caller")
+    called_bases = min(bases, reads.called_bases * (1 + 3 * (purpose.finds == "structural")))
+    structural = math.ceil(called_bases / _BASES_A_STRUCTURAL) * (purpose.finds == "structural")
+
+    def is_wanted(caller: CallerDefinition) -> bool:
+        return caller.finds == purpose.finds and reads.paired >= caller.needs_pairs
+
+    if purpose.finds:
+        callers, _ = _programs(
+            Caller, kind, reference, f"caller of {purpose.finds} variants", is_wanted
+        )
         yield f"calling: {callers[0]}"
-        wanted = math.ceil(_ENOUGH_VARIANTS / (snp_rate * bases))
-        if (replicates := min(wanted, reads.called_bases // bases, _MOST_REPLICATES)) > 1:
+        wanted = math.ceil(_ENOUGH_VARIANTS / (structural or snp_rate * bases))
+        if (
+            replicates := min(
+                wanted, 4 if structural else reads.called_bases // bases, _MOST_REPLICATES
+            )
+        ) > 1:
             yield f"replicates: {replicates}  # one sample has too few variants"
     yield "datasets:"
     is_short = reads.technology == "short"
@@ -142,12 +159,15 @@ def _lines(
         preset = ["simulator: pacbio", f"preset: {reads.technology}"]
         dataset = [*(["simulator: illumina"] if is_short else preset), *_lengths(reference, reads)]
     dataset += ["paired: true"] * reads.paired
-    if purpose.is_called:
-        dataset += ["coverage: 30", *_regions(reference, reads.called_bases)]
+    if purpose.finds:
+        depth = 15 if structural and not is_short else 30
+        dataset += [f"coverage: {depth}", *_regions(reference, called_bases)]
     ploidy = 1 if bases <= _LARGEST_HAPLOID else 2
     dataset += [
         "# Guessed from the genome's size: set ploidy (1 or 2) and the rates to your organism's.",
-        f"sample: {{snp_rate: {snp_rate}, indel_rate: {snp_rate / 8:g}, ploidy: {ploidy}}}",
+        f"sample: {{snp_rate: {snp_rate}, indel_rate: {snp_rate / 8:g}, ploidy: {ploidy}"
+        + f", structural_variants: {structural}" * bool(structural)
+        + "}",
     ]
     yield "  - " + "\n    ".join(dataset)
     yield "aligners:"
@@ -214,12 +234,16 @@ def _aligners(kind: ReadKind, reference: Reference) -> Iterator[str]:
 
 
 def _programs(
-    step: type[Installed], kind: ReadKind, reference: Reference, needed: str | None
+    step: type[Installed],
+    kind: ReadKind,
+    reference: Reference,
+    needed: str | None,
+    is_wanted: Callable[[Any], bool] = bool,
 ) -> tuple[list[str], dict[str, str]]:
     """Of those that suit the reads: the ones that can run here, and why the others cannot."""
     usable, lacking = [], {}
     for name, definition in step.defined_by.bundled().items():
-        if any(map(kind.fits, definition.suits)):
+        if any(map(kind.fits, definition.suits)) and is_wanted(definition):
             try:
                 step(name, definition, Path()).require_fit(kind, len(reference.genome.bases))
                 usable.append(name)

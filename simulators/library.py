@@ -301,7 +301,11 @@ class GenomicReads(SimulatedReads):
     def variants(self) -> TrueVariants:
         assert self._sample is not None
         truth = self._sample.truth
-        return truth._replace(assessed=truth.assessed.without(self._shallow), known=truth.assessed)
+        structural = truth.structural_regions and truth.structural_regions.without(self._shallow)
+        assessed = truth.assessed.without(self._shallow)
+        return truth._replace(
+            assessed=assessed, known=truth.assessed, structural_regions=structural
+        )
 
     def _own_reads(self, streams: Ints) -> tuple[ReadBatch, Alignments]:
         if not self._chimeras:

@@ -12,20 +12,22 @@ from alignbench_core.formats.bed import bed_text
 from alignbench_core.formats.fastx import Records, format_fastq, write_fasta
 from alignbench_core.formats.names.mates import with_mate_numbers
 from alignbench_core.formats.names.writer import truth_names
-from alignbench_core.formats.vcf.writer import SOURCE, positions_of, spelled, vcf_text
+from alignbench_core.formats.vcf.truth import truth_text, write_indexed
+from alignbench_core.formats.vcf.writer import SOURCE
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alignments import NO_ORIGIN, Alignments
 from alignbench_core.sequences.reads import Names, ReadBatch
 from alignbench_core.sequences.reference import Reference
-from alignbench_core.sequences.variants import TrueVariants, left_aligned
+from alignbench_core.sequences.variants import TrueVariants
 from alignbench_core.storage.command import require_writable
-from alignbench_core.storage.files import open_output
+from alignbench_core.storage.files import open_output, write_bytes
 from alignbench_core.system.machine import own_version
 from simulators.base import Simulator
 from simulators.sequencing.nominal import Measured, departures
 
 _BATCH_BASES = 500_000
 _ANY_FRAGMENT = 1 << 40
+_OF_SAMPLE = "vcf", "bed", "small.bed", "vcf.gz", "vcf.gz.csi"
 
 
 def simulate_files(
@@ -50,13 +52,12 @@ def simulate_files(
     two_files = source.paired and not interleaved
     suffixes = ["_1.fastq", "_2.fastq"] if two_files else [".fastq"]
     *fastqs, sam = paths = [Path(f"{prefix}{suffix}") for suffix in (*suffixes, ".truth.sam")]
-    vcf, bed, fasta = (
-        Path(f"{prefix}.{one}") for one in ("truth.vcf", "truth.bed", "reference.fasta")
-    )
+    of_sample = [Path(f"{prefix}.truth.{one}") for one in _OF_SAMPLE]
+    fasta = Path(f"{prefix}.reference.fasta")
     has_sample = bool(simulator.sampling(reference, params))
     is_changed = simulator.changes_reference(params)
-    earlier = [vcf, bed] * _is_ours(vcf)  # they would pass for the truth of these reads
-    require_writable(*paths, *earlier, *[vcf, bed] * has_sample, *[fasta] * is_changed)
+    earlier = of_sample * _is_ours(of_sample[0])  # they would pass for the truth of these reads
+    require_writable(*paths, *earlier, *of_sample * has_sample, *[fasta] * is_changed)
     technology = simulator.technology(reference, params, seed)
     description = f"truth of {simulator.name} with seed {seed} {params.model_dump_json()}"
     writer = AlignmentWriter(
@@ -84,7 +85,7 @@ def simulate_files(
                 own = _every_other(named, reads, mate) if two_files else (named, reads)
                 file.write(format_fastq(*own))
     if has_sample:
-        paths += _write_variants(source.variants(), reference, vcf, bed)
+        paths += _write_variants(source.variants(), reference, of_sample)
     for path in set(earlier) - set(paths):
         path.unlink(missing_ok=True)
     if is_changed:
@@ -114,18 +115,22 @@ def _is_ours(vcf: Path) -> bool:
         return SOURCE.encode() in file.read(100)
 
 
-def _write_variants(truth: TrueVariants, reference: Reference, vcf: Path, bed: Path) -> list[Path]:
-    """The VCF, and a BED file of where it holds unless that is everywhere."""
-    variants = left_aligned(reference.genome, truth.variants, past_others=False)
-    records = spelled(reference, variants, truth.ploidy, phased=True)
-    records = records.take(np.argsort(positions_of(reference, variants), kind="stable"))
+def _write_variants(truth: TrueVariants, reference: Reference, paths: list[Path]) -> list[Path]:
+    """The VCF, and a BED file of where it holds unless that is everywhere.
+
+    With structural variants there is always one, and another for the small variants, which do not
+    hold where those change the number of copies. Truvari also needs the VCF indexed.
+    """
+    vcf, bed, small, *indexed = paths
     with open_output(vcf) as file:
-        file.writelines(vcf_text(zip(reference.names, reference.lengths), records, "sample"))
-    if truth.assessed.bases == len(reference.genome.bases):
-        return [vcf]
-    with open_output(bed) as file:
-        file.write(bed_text(reference, truth.assessed))
-    return [vcf, bed]
+        file.writelines(truth_text(reference, truth))
+    beds = {bed: truth.assessed} if truth.assessed.bases < len(reference.genome.bases) else {}
+    if truth.structural_regions and truth.variants.structural.any():
+        beds = {bed: truth.structural_regions, small: truth.assessed}
+        write_indexed(vcf, *indexed)
+    for path, regions in beds.items():
+        write_bytes(path, bed_text(reference, regions))
+    return [vcf, *beds, *indexed * (small in beds)]
 
 
 def _errors_of(reads: ReadBatch, truth: Alignments) -> Measured:

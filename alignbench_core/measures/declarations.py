@@ -99,6 +99,8 @@ class Shown(Flag):
     """The heatmaps that are saved as files."""
     FOR_LONG_READS = auto()
     """Only for data sets of long reads."""
+    OWN_SECTION = auto()
+    """Only in that of its domain, with intervals and verdicts."""
     PAGE = RANKING | HEATMAPS
     EVERYWHERE = PAGE | FIGURES
 

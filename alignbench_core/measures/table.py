@@ -20,6 +20,7 @@ MODULES: Registry[Any] = Registry(
     {
         "placement": "alignbench_core.measures.definitions.placement",
         "calls": "alignbench_core.measures.calls.definitions",
+        "structural": "alignbench_core.measures.structural.definitions",
         "mapq": "alignbench_core.measures.definitions.mapq",
         "rna": "alignbench_core.measures.rna.definitions",
         "bases": "alignbench_core.measures.definitions.bases",

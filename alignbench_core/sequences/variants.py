@@ -6,6 +6,7 @@ empty allele. A record with several alternate alleles is several variants.
 """
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -94,6 +95,11 @@ class Variants(NamedTuple):
         """Which are structural."""
         return np.maximum(self.spans, self.sizes) >= STRUCTURAL_BASES
 
+    @property
+    def are_only_large(self) -> bool:
+        """Whether some are structural and none is an SNV, as in a truth set of the former."""
+        return bool(self.structural.any() and not ((self.spans == 1) & (self.sizes == 1)).any())
+
 
 class TrueVariants(NamedTuple):
     """All that is known of how a sample differs from the reference."""
@@ -107,6 +113,10 @@ class TrueVariants(NamedTuple):
     """If the reads' lengths have narrowed that: what it was. Reads of any length share it."""
     without_copy: Regions = Regions.whole(0)
     """Where the sample has no single copy of the reference, so that any call is a stray one."""
+    structural_regions: Regions | None = None
+    """Where its structural variants are known to be complete, if they are anywhere."""
+    file: tuple[Path, str | None] | None = None
+    """The VCF and the person in it, if the reads were not made from `variants`."""
 
 
 def trimmed(genome: Genome, variants: Variants, keeps_all: bool = False) -> Variants:

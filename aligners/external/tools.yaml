@@ -218,6 +218,20 @@ blasr:
   footprint: {disk: 4, indexing: 10, aligning: 5.3}
   pipes: false
 
+ngmlr:
+  program: ngmlr
+  suits: [clr dna, nanopore dna]
+  install: apt-get install ngmlr, or conda install -c bioconda ngmlr
+  version: ["{program}", --version]
+  # It has no command for indexing, and keeps beside the reference what it builds for any reads.
+  index_options: [-k, --kmer-length, --kmer-skip, --bin-size]
+  index: ["{program}", --no-progress, "{options}", -r, "{reference}", -q, /dev/null]
+  align:
+    ["{program}", --no-progress, --skip-write, -t, "{threads}", "{options}", -r, "{reference}",
+     -q, "{reads}"]
+  read_presets: {nanopore: -x ont, hifi: -x pacbio, clr: -x pacbio}
+  pipes: false
+
 blastn:
   program: blastn
   suits: [contigs]

@@ -24,7 +24,7 @@ class Domain:
     evaluator: ClassVar[type[Evaluator] | None] = None
     """That of its step."""
     key: ClassVar[str] = ""
-    """The experiment's key for that step."""
+    """The experiment's key for that step. Domains that share one each take their own from it."""
     program: ClassVar[type[Installed] | None] = None
     """For `list`: the installed programs that can be it."""
 
@@ -73,5 +73,6 @@ DOMAINS: Registry[Domain] = Registry(
         "rna": "harness.domains.rna:RnaDomain",
         "real_reads": "harness.domains.real_reads:RealReadsDomain",
         "calls": "harness.domains.calls:CallsDomain",
+        "structural": "harness.domains.structural:StructuralDomain",
     },
 )

@@ -21,10 +21,10 @@ _EMPTY_DENOMINATORS = {
 
 def require_feasible(plan: Plan) -> None:
     """Refuse an objective that no data set can give, and whatever a domain refuses."""
-    for domain in DOMAINS.loaded:
-        domain.check(plan)
     for choice in plan.choices:
         _require_use(plan, choice)
+    for domain in DOMAINS.loaded:
+        domain.check(plan)
     causes = without_objective(plan)
     if all(cell.point.dataset in causes for cell in plan.cells):
         said = "; ".join(f"in the data set '{name}', {cause}" for name, cause in causes.items())
@@ -35,10 +35,10 @@ def require_feasible(plan: Plan) -> None:
 def _require_use(plan: Plan, choice: Choice) -> None:
     """A step that suits only some of the reads has its other cells skipped."""
     assert choice.step is not None
-    if any(map(choice.step.why_unfit, (False, True))):
-        whys = {choice.step.why_unfit(paired) for paired in plan.paired.values()}
-        if None not in whys:
-            raise plan.experiment.document.error(choice.keys, f"{choice.name}: {whys.pop()}")
+    uses = {cell.point: cell.reads.kind for cell in plan.cells}
+    whys = [choice.step.why_unfit(kind, plan.paired[point]) for point, kind in uses.items()]
+    if all(whys):
+        raise plan.experiment.document.error(choice.keys, f"{choice.name}: {whys[0]}")
 
 
 @lru_cache(maxsize=1)

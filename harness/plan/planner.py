@@ -228,7 +228,8 @@ def _cells(
                 most = min(most, rounds.FIRST_READS)
             ploidy = reads.sampling.ploidy if reads.sampling and most == whole.reads else 0
             chosen = [one.step for one in setting.choices if one.step]
-            unfit = (f"{s.name}: {why}" for s in chosen if (why := s.why_unfit(is_paired())))
+            whys = ((one, one.why_unfit(reads.kind, is_paired())) for one in chosen)
+            unfit = (f"{one.name}: {why}" for one, why in whys if why)
             refusal = setting.step.refusal(whole.longest, len(reference.genome.bases))
             refusal = refusal or next(unfit, None)
             others = [] if refusal else [fit(one, use._replace(ploidy=ploidy)) for one in chosen]

@@ -192,7 +192,7 @@ class Step(Keyed, ABC):
     def type_into(self, script: Script) -> None:
         """Add the lines that do its work by hand."""
 
-    def why_unfit(self, paired: bool) -> str | None:
+    def why_unfit(self, kind: ReadKind, paired: bool) -> str | None:
         """Why it cannot be run on such reads, if so."""
         return None
 

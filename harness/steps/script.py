@@ -17,7 +17,7 @@ class Script:
         self.reads, self.alignments = self.fastq_names("reads", paired), "alignments.sam"
         self.order: str | None = "name"
         """That of the alignments: by name or by position, if that is known."""
-        self._files = 0
+        self._files, self._sorted = 0, ("", "")
 
     @staticmethod
     def fastq_names(stem: str, paired: bool) -> list[str]:
@@ -34,7 +34,8 @@ class Script:
 
         A program that we do not know may need a read group.
         """
-        if order == self.order == "name" and not (with_group or min_mapq):
+        is_ready = order == self.order == "name" or (order, self.alignments) == self._sorted
+        if is_ready and not (with_group or min_mapq):
             return
         commands = [["view", "-u", "-e", f"flag.unmap || mapq >= {min_mapq}"]] * bool(min_mapq)
         if with_group:
@@ -47,7 +48,7 @@ class Script:
             shlex.join(["samtools", *one, file]) for one, file in zip(commands, inputs)
         )
         self.lines += [line, *[f"samtools index {output}"] * (order == "position")]
-        self.alignments, self.order = output, order
+        self.order, self.alignments = self._sorted = order, output
 
     def text(self) -> str:
         """It stops at the first line that fails."""

@@ -103,7 +103,8 @@ class Space:
         """A setting, or with None the defaults, as an experiment file would give it."""
         parameters, choices = self._parted(self._parameters(dict(enumerate(position or ()))))
         keys = {domain.key for domain in DOMAINS.loaded}
-        later = {key: one.entry for one in choices for key in keys.intersection(one.keys)}
+        given = {key: [one.entry for one in choices if key in one.keys] for key in keys}
+        later = {key: own if own[1:] else own[0] for key, own in given.items() if own}
         steps = [one.entry for one in choices if one.step and STEPS in one.keys]
         return self._which | parameters | ({STEPS: steps, **later} if choices else {})
 

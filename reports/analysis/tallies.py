@@ -72,7 +72,7 @@ class Tally:
         drawn = (one for one in pooling.available(dataset, Shown.FIGURES) if one.by is not ORIGIN)
         self.with_intervals = countable([*self.deciding, *drawn], stored)
         """The measures that have them along an axis."""
-        shown = [*self.deciding, *pooling.available(dataset, Shown.PAGE)]
+        shown = [*self.deciding, *pooling.available(dataset, Shown.PAGE | Shown.OWN_SECTION)]
         shown += COVERED.values() if dataset.long_reads and dataset.has_truth else ()
         self.measures = countable(shown, stored)
         self.summed = list(dict.fromkeys([*self.measures, *(one.plain for one in self.deciding)]))

@@ -154,7 +154,8 @@ class RnaReads(SimulatedReads):
     def variants(self) -> TrueVariants:
         """Only those in exons are assessed."""
         truth = self._sample.truth
-        return truth._replace(assessed=truth.assessed.within(self._expressed.exons))
+        assessed = truth.assessed.within(self._expressed.exons)
+        return truth._replace(assessed=assessed, structural_regions=None)
 
     def _own_reads(self, streams: Ints) -> tuple[ReadBatch, Alignments]:
         reads, truth = self._from_molecules(streams)

@@ -54,7 +54,8 @@ def truth_of(
     )
     assessed = regions.readable.without(changed)
     assessed = assessed.without(copied) if copied else assessed
-    return TrueVariants(variants, ploidy, assessed, None, regions.readable.without(assessed))
+    lacking = regions.readable.without(assessed)
+    return TrueVariants(variants, ploidy, assessed, None, lacking, regions.readable)
 
 
 def within(regions: TargetRegions, variants: Variants) -> Variants:

@@ -58,7 +58,9 @@ def known_truth(regions: TargetRegions, params: KnownSample) -> TrueVariants:
     So do those outside the regions, since a call inside may be another way to write them.
     """
     variants, ploidy, _ = person_of(regions.reference, params)
-    return truth_of(regions, variants, ploidy)
+    file = params.vcf and (params.vcf, params.name)
+    truth = truth_of(regions, variants, ploidy)
+    return truth._replace(structural_regions=regions.targets, file=file)
 
 
 def person_sample(regions: TargetRegions, params: KnownSample) -> Sample:

@@ -29,7 +29,7 @@ from alignbench_core.sequences.variants import (
 )
 
 _PASSED = frozenset(["PASS", ".", "", "pass", None])
-_NO_ALLELE = frozenset([".", "*", "<*>", "<NON_REF>", "<X>", ""])
+NO_ALLELE = frozenset([".", "*", "<*>", "<NON_REF>", "<X>", ""])
 _PEOPLE_NAMED = 5
 _GOLDEN_RATIO = 0x9E3779B1
 """It hashes a record's position, to put the alleles of one that is not phased in either order."""
@@ -62,7 +62,7 @@ def read_vcf(
 ) -> Genotyped:
     """A file with several people needs a `name`."""
     with open_records(path, is_by_program) as records:
-        person = _chosen(path, list(records.file.header.samples), name)
+        person = chosen_person(path, list(records.file.header.samples), name)
         if person and re.fullmatch(r"\w[^,]*", person):  # htslib takes any other for a list
             records.file.subset_samples([person])
         reader = _Reader(records, reference, person)
@@ -95,7 +95,8 @@ def _genotype(alleles: tuple[int | None, ...], is_phased: bool) -> _Genotype:
     return _Genotype(tuple(carried.items()), ploidy, phased, _MISSING if None in alleles else None)
 
 
-def _chosen(path: Path, people: list[str], name: str | None) -> str | None:
+def chosen_person(path: Path, people: list[str], name: str | None) -> str | None:
+    """The one of a file's samples that is meant, if it has any."""
     if name is None and len(people) < 2:
         return next(iter(people), None)
     if name in people:
@@ -187,7 +188,7 @@ class _Reader:
         for which, haplotypes in genotype.carried:
             text, start, end = (alternates or ["."])[which], position, position + len(stated)
             if not (allele := text.encode()).isalpha():
-                if text in _NO_ALLELE:
+                if text in NO_ALLELE:
                     continue
                 bases = self._reference.contig(contig)
                 if not (found := written_out(record, which, bases, self._prefers_svlen)):

@@ -14,6 +14,11 @@ from alignbench_core.sequences.variants import BOTH, FIRST, SECOND, Variants
 SOURCE = "##source=alignbench"
 _GENOTYPES = {FIRST: "1{}0", SECOND: "0{}1", BOTH: "1{}1"}
 _RECORDS_A_BLOCK = 50_000
+_FIELDS = {
+    "svtype": ("String", "The kind of structural variant"),
+    "svlen": ("Integer", "Its length, which is negative for a deletion"),
+    "end": ("Integer", "The last base of its stretch"),
+}
 
 
 def positions_of(reference: Reference, variants: Variants) -> Ints:
@@ -58,7 +63,9 @@ def vcf_text(
     """A whole file, from the columns of `spelled`.
 
     `flags` names further columns of true and false, each with its meaning, which go into INFO.
+    So do the columns `svtype`, `svlen` and `end`, if there are such.
     """
+    fields = {name: own for name, own in _FIELDS.items() if name in records.column_names}
     header = [
         "##fileformat=VCFv4.2",
         SOURCE,
@@ -67,19 +74,24 @@ def vcf_text(
             f'##INFO=<ID={name.upper()},Number=0,Type=Flag,Description="{meaning}">'
             for name, meaning in flags.items()
         ),
+        *(
+            f'##INFO=<ID={name.upper()},Number=1,Type={kind},Description="{meaning}">'
+            for name, (kind, meaning) in fields.items()
+        ),
         '##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">',
         "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\t" + "_".join(person.split()),
     ]
     yield "\n".join([*header, ""]).encode()
-    names, keys = ["contig", "position", "ref", "alt", "quality", "genotype"], list(flags)
+    names, keys = ["contig", "position", "ref", "alt", "quality", "genotype"], [*fields, *flags]
     for block in records.select([*names, *keys]).to_batches(_RECORDS_A_BLOCK):
         rows = zip(*(column.to_pylist() for column in block.columns))
         yield "".join(_line(row, keys) for row in rows).encode()
 
 
-def _line(row: Sequence[Any], flags: Sequence[str]) -> str:
-    contig, position, ref, alt, quality, genotype, *raised = row
-    info = ";".join(name.upper() for name, is_set in zip(flags, raised) if is_set) or "."
+def _line(row: Sequence[Any], keys: Sequence[str]) -> str:
+    contig, position, ref, alt, quality, genotype, *values = row
+    given = ((key.upper(), value) for key, value in zip(keys, values) if value)
+    info = ";".join(key if value is True else f"{key}={value}" for key, value in given) or "."
     quality = "." if quality is None else f"{quality:g}"
     return f"{contig}\t{position}\t.\t{ref}\t{alt}\t{quality}\tPASS\t{info}\tGT\t{genotype}\n"
 

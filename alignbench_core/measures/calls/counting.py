@@ -8,9 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from alignbench_core.compiled.jit import Array
-from alignbench_core.measures.counts import BY_REGION, STRATUM_COLUMNS, Counts
+from alignbench_core.measures.counts import Counts, in_each_stratum
 from alignbench_core.measures.declarations import Unit
-from alignbench_core.measures.strata import membership
 
 JUDGED_FILE = "calls.parquet"
 WINDOW = Unit("window", "calls", most=2048, more="genome", most_lost=20)
@@ -76,10 +75,4 @@ def counts_of(judged: pa.Table) -> Iterator[Counts]:
     lengths, classes = np.unique(judged["length"].to_numpy()[rows], return_inverse=True)
     values, names = counted(rows, classes, len(lengths), 1), (count_name(None, n) for n in WEIGHTS)
     yield Counts({name: values[name] for name in names}, BY_LENGTH, lengths.tolist())
-    lists = judged[membership.COLUMN].combine_chunks()
-    rows, strata = pc.list_parent_indices(lists).to_numpy(), lists.flatten().dictionary_encode()
-    classes = (
-        strata.indices.to_numpy() * STRATUM_COLUMNS + windows.to_numpy()[rows] % STRATUM_COLUMNS
-    )
-    values = counted(rows, classes, len(strata.dictionary), STRATUM_COLUMNS)
-    yield Counts(values, BY_REGION, strata.dictionary.to_pylist())
+    yield in_each_stratum(judged, counted)

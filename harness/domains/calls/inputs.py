@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 
 from alignbench_core.formats.bam import bgzf
-from alignbench_core.formats.bed import bed_text
 from alignbench_core.formats.sam.read_groups import ReadGroups, samples_in
 from alignbench_core.formats.sam.records import (
     PAIRED_FLAG,
@@ -39,7 +38,6 @@ def write_inputs(
         remarks.append(f"its read groups name {len(samples)} samples, which are called as one")
     write_alignments(task, paths["alignments"], ReadGroups.of(technology), min_mapq, watch=watch)
     link_reference(task, paths["reference"].parent)
-    paths["regions"].write_bytes(bed_text(task.context.reference, task.source.variants().assessed))
     if mates[1] > _USUAL_IMPROPER_SHARE * mates[0]:
         remarks.append(
             f"{mates[1] / mates[0]:.0%} of the mapped mates are not flagged as proper pairs, and "

@@ -1,6 +1,6 @@
 """What a folder shows of a sample's variants: `calls/` and `calls.parquet`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -24,7 +24,25 @@ _FLAGS = {
 def write_calls(
     folder: Path, manifest: Manifest, store: Store, stages: Mapping[int, Stage]
 ) -> None:
-    """Those of each cell whose caller ran, a cell at a time."""
+    """Those of small variants."""
+    write_judged(folder / JUDGED_FILE, folder / FOLDER, manifest, store, stages, _wrong)
+
+
+def _wrong(judged: pa.Table) -> Iterator[tuple[str, pa.Table]]:
+    for name, outcome in (("false", "fp"), ("missed", "fn"), (STRAY, STRAY)):
+        if len(own := judged.filter(pc.field("outcome") == outcome)) or name != STRAY:
+            yield name, own
+
+
+def write_judged(
+    table: Path,
+    folder: Path,
+    manifest: Manifest,
+    store: Store,
+    stages: Mapping[int, Stage],
+    wrong: Callable[[pa.Table], Iterable[tuple[str, pa.Table]]],
+) -> None:
+    """For each cell whose caller ran: its rows, its VCF, and a VCF of each kind of `wrong` rows."""
     with ExitStack() as stack:
         writer = None
         for cell, stage in stages.items():
@@ -34,15 +52,14 @@ def write_calls(
             rows = assessed(judged)
             rows = rows.add_column(0, "cell", pa.array(np.full(len(rows), cell, np.int32)))
             writer = writer or stack.enter_context(
-                pq.ParquetWriter(folder / JUDGED_FILE, rows.schema, compression="zstd")
+                pq.ParquetWriter(table, rows.schema, compression="zstd")
             )
             writer.write_table(rows)
-            (folder / FOLDER).mkdir(exist_ok=True)
+            folder.mkdir(exist_ok=True)
             vcf = store[stage.product].location(*stage.pieces()).rows()["vcf"][0].as_py()
-            (folder / FOLDER / f"cell-{cell}.vcf.gz").write_bytes(vcf)
-            for name, outcome in (("false", "fp"), ("missed", "fn"), (STRAY, STRAY)):
-                if not len(own := judged.filter(pc.field("outcome") == outcome)) and name == STRAY:
-                    continue
-                lines = vcf_text(manifest.reference_of(cell)["contigs"], own, "sample", _FLAGS)
-                with (folder / FOLDER / f"cell-{cell}.{name}.vcf").open("wb") as file:
+            (folder / f"cell-{cell}.vcf.gz").write_bytes(vcf)
+            for name, own in wrong(judged):
+                flags = {key: one for key, one in _FLAGS.items() if key in own.column_names}
+                lines = vcf_text(manifest.reference_of(cell)["contigs"], own, "sample", flags)
+                with (folder / f"cell-{cell}.{name}.vcf").open("wb") as file:
                     file.writelines(lines)

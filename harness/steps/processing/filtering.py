@@ -14,6 +14,7 @@ from alignbench_core.formats.sam.records import PROPER_FLAG, UNMAPPED_FLAG, SamR
 from alignbench_core.parameters import Parameters, Real, Whole
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.cigar import SOFT_CLIP, on_read, unpack
+from alignbench_core.sequences.read_kinds import ReadKind
 from aligners.external.options import as_word
 from aligners.external.startup import Cost
 from harness.steps.aligning import GivesAlignments
@@ -52,7 +53,7 @@ class Filter(GivesAlignments):
     def fitted(self, use: Use) -> Self | None:
         return self if self._conditions() else None
 
-    def why_unfit(self, paired: bool) -> str | None:
+    def why_unfit(self, kind: ReadKind, paired: bool) -> str | None:
         is_unfit = self.params.proper_pairs and not paired
         return "proper_pairs would drop every read, as they are not pairs" if is_unfit else None
 

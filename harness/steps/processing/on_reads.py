@@ -18,6 +18,7 @@ from alignbench_core.formats.text.ascii import ascii_array, find
 from alignbench_core.results.layout import READS
 from alignbench_core.sequences import ragged
 from alignbench_core.sequences.edits import Edits
+from alignbench_core.sequences.read_kinds import ReadKind
 from alignbench_core.sequences.reads import Names, ReadBatch, name_of
 from alignbench_core.sequences.reference import count_below
 from alignbench_core.storage.scratch import scratch_folder
@@ -47,7 +48,7 @@ class OnReads(Program):
     takes = gives = READS
     title, verb = "Preparing reads", "trim"
 
-    def why_unfit(self, paired: bool) -> str | None:
+    def why_unfit(self, kind: ReadKind, paired: bool) -> str | None:
         if not paired and self.definition.uses("command", "mates"):
             return "its command has {mates}, and the reads are not pairs"
         return None

@@ -1,0 +1,1 @@
+"""Scoring structural variant calls, to the same counts as Truvari's bench."""
