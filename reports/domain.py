@@ -50,6 +50,7 @@ DOMAINS: Registry[DomainReport] = Registry(
     {
         "real_reads": "reports.domains.real_reads:RealReadsReport",
         "rna": "reports.domains.rna:RnaReport",
+        "structural": "reports.domains.structural:StructuralReport",
         "calls": "reports.domains.calls:CallsReport",
         "alleles": "reports.domains.alleles:AllelesReport",
     },

@@ -5,16 +5,14 @@ depend on the scoring rule and would be many, so they are worked out from `reads
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from alignbench_core.compiled.jit import Array
 from alignbench_core.measures.declarations import AnyCount, Breakdown
-from alignbench_core.measures.strata import membership
 
 ALL, BY_REGION = "all", "region"
 STRATUM_COLUMNS = 256
@@ -44,19 +42,6 @@ class Counts(NamedTuple):
         own = {one: self.values.get(one.name) for one in counts if self.by == ALL}
         flat = {count: np.ravel(values) for count, values in own.items() if values is not None}
         return {count: np.pad(one, (0, count.by.most - len(one))) for count, one in flat.items()}
-
-
-def in_each_stratum(judged: pa.Table, counted: Callable[..., Mapping[str, Array]]) -> Counts:
-    """The counts of rows that have a `window` and a list of strata.
-
-    `counted` is given the numbers of some rows, the place of each in a matrix, and its shape.
-    """
-    lists = judged[membership.COLUMN].combine_chunks()
-    rows, strata = pc.list_parent_indices(lists).to_numpy(), lists.flatten().dictionary_encode()
-    columns = judged["window"].to_numpy()[rows] % STRATUM_COLUMNS
-    places = strata.indices.to_numpy() * STRATUM_COLUMNS + columns
-    values = counted(rows, places, len(strata.dictionary), STRATUM_COLUMNS)
-    return Counts(values, BY_REGION, strata.dictionary.to_pylist())
 
 
 def rows_of(cell: int, every: Iterable[Counts]) -> pa.Table:

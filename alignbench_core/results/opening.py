@@ -75,9 +75,14 @@ def read_counts(folder: Path, about: dict[str, Any]) -> pa.Table:
 
 def read_calls(folder: Path, about: dict[str, Any], filters: list[Any]) -> pa.Table:
     """Some rows of `calls.parquet`."""
-    with reading(path := folder / JUDGED_FILE):
-        rows = pq.read_table(path, filters=filters)
+    rows = read_rows(path := folder / JUDGED_FILE, filters)
     return migrations.calls(rows) if is_older(path, about["format_version"]) else rows
+
+
+def read_rows(path: Path, filters: list[Any]) -> pa.Table:
+    """Some of a parquet file's."""
+    with reading(path):
+        return pq.read_table(path, filters=filters)
 
 
 def read_table(path: Path, columns: Iterable[str] = ()) -> pa.Table:

@@ -84,7 +84,11 @@ def compare(
     ] = None,
     caller: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help="With --vcf: as in calling. Repeat it.  [default: bcftools]"),
+        Option(
+            metavar="NAME",
+            help="With --vcf: as in calling. Repeat it.  [default: bcftools, or for a truth of "
+            "structural variants alone, sniffles or delly]",
+        ),
     ] = None,
     steps: Annotated[
         list[str] | None,

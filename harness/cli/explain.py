@@ -71,9 +71,7 @@ def explain(
         flag = "--call" if call else "--read"
         raise InputError(f"{flag} needs one cell of these {len(cells):,}; use --cell:{listed}")
     elif read is None:
-        from harness.explain.calls import one_call
-
-        print(*one_call(sweep, cells[0], str(call)), sep="\n")
+        _show_place(sweep, cells[0], str(call))
     elif not cells[0].has_truth:
         raise InputError(f"{cells[0].name}: the reads have no truth, so none is a miss")
     else:
@@ -96,6 +94,17 @@ def _trace(text: str, word: str, assignments: Sequence[str], steps: int) -> None
 
     params = from_command_line(TraceParams, assignments)
     print(*Trace(text, word, **params.model_dump()).lines(steps), sep="\n")
+
+
+def _show_place(sweep: "ExplainedSweep", chosen: "Chosen", typed: str) -> None:
+    from harness.explain.domain import EXPLAINERS, Place
+
+    if chosen.row.get("caller") is None:
+        raise InputError(f"{chosen.name}: no variants were called; add calling to the experiment")
+    place = Place.of(typed, chosen.reference)
+    print(chosen.name)
+    parts = (one.at_place(sweep, chosen, place) for one in EXPLAINERS.loaded if one.applies(chosen))
+    print(*filter(None, map("\n".join, parts)), sep="\n\n")
 
 
 def _summarize(sweep: "ExplainedSweep", cells: Sequence["Chosen"]) -> None:

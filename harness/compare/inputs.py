@@ -22,6 +22,8 @@ from harness.experiment.validation import validate
 from harness.plan.pipelines import require_none_on_reads, slots_of
 from harness.plan.strata import listed_strata
 from harness.steps.compared import COMPARED
+from simulators.samples.parameters import KnownSample
+from simulators.samples.person import person_of
 
 _ENDINGS = re.compile(r"(?<=.)(\.(sam|bam|cram|paf|maf|m5))?(\.(gz|bz2|xz|zst))?$", re.IGNORECASE)
 _SORTED_SHARE = 0.9
@@ -69,7 +71,7 @@ def experiment_of(files: ComparedFiles, keys: Mapping[str, Any]) -> tuple[Experi
     places |= {("against",): "--against", ("margins",): "--margin"}
     places |= {("steps",): "--step", ("strata",): "--strata"}
     places |= {("calling",): "--caller" if files.caller else "--vcf"}
-    calling = {"calling": files.caller or "bcftools"} if files.vcf else {}
+    calling = {"calling": files.caller} if files.vcf and files.caller else {}
     document = Document(
         "compare", {"name": "compare", "reference": files.reference, **calling, **keys}, places
     )
@@ -91,6 +93,8 @@ def experiment_of(files: ComparedFiles, keys: Mapping[str, Any]) -> tuple[Experi
                 own = _open(path, contigs, is_truth=False).header
                 commands.append(_aligners_command(own.commands if own else []))
     origin = _read_origin(files, contigs)
+    if files.vcf and not files.caller:
+        document.data["calling"] = _usual_caller(files, contigs)
     document.data["datasets"] = [{"name": "reads", "simulator": "file", **origin.keys, **known}]
     labels = _labels(files.alignments)
     if keys.get("against") in (typed := list(map(str, files.alignments))):
@@ -100,6 +104,14 @@ def experiment_of(files: ComparedFiles, keys: Mapping[str, Any]) -> tuple[Experi
         for path, label, command in zip(files.alignments, labels, commands)
     ]
     return Experiment(Path("compare"), document, validate(Header, document.data, document)), origin
+
+
+def _usual_caller(files: ComparedFiles, contigs: Contigs) -> str:
+    """A truth of structural variants alone says nothing of small calls."""
+    sample = KnownSample.model_construct(vcf=files.vcf, name=files.sample, ploidy=None)
+    if not person_of(contigs.reference, sample).variants.are_only_large:
+        return "bcftools"
+    return "delly" if _open(files.alignments[0], contigs, is_truth=False).paired else "sniffles"
 
 
 def _require_files(files: ComparedFiles) -> None:

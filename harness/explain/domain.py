@@ -2,12 +2,40 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from typing import ClassVar
+from typing import ClassVar, NamedTuple, Self
 
+from alignbench_core.errors import InputError
+from alignbench_core.formats.genome.contig_names import Contigs
 from alignbench_core.measures.declarations import Aligned
 from alignbench_core.registry import Registry
+from alignbench_core.sequences.reference import Reference
 from harness.explain.cells import Chosen, ExplainedSweep
 from harness.plan.settings import Setting
+
+
+class Place(NamedTuple):
+    """The position counts from 1."""
+
+    contig: str
+    position: int
+
+    def __str__(self) -> str:
+        return f"{self.contig}:{self.position}"
+
+    @classmethod
+    def of(cls, typed: str, reference: Reference) -> Self:
+        """A reference with one contig needs no name."""
+        name, _, number = typed.rpartition(":")
+        name = name or (reference.names[0] if len(reference.names) == 1 else "")
+        if not (name and (number := number.replace(",", "")).isdecimal() and len(number) < 19):
+            raise InputError(f"--call {typed}: write a place as in {reference.names[0]}:12345")
+        try:
+            contig = Contigs(reference).find(name.encode())
+        except ValueError as error:
+            raise InputError(f"--call {typed}: {str(error).partition('; ')[0]}") from None
+        if not 1 <= int(number) <= reference.lengths[contig]:
+            raise InputError(f"--call {typed}: the contig has {reference.lengths[contig]:,} bases")
+        return cls(name, int(number))
 
 
 class Explainer:
@@ -32,6 +60,10 @@ class Explainer:
         """A cell's mistakes by their causes, with examples."""
         return ()
 
+    def at_place(self, sweep: ExplainedSweep, chosen: Chosen, place: Place) -> Iterable[str]:
+        """For `--call`: the truth and the calls there, and the reads."""
+        return ()
+
     def of_one_read(self, chosen: Chosen, batch: Aligned) -> Iterable[str]:
         """Further lines on a batch of one read."""
         return ()
@@ -39,7 +71,11 @@ class Explainer:
 
 EXPLAINERS: Registry[Explainer] = Registry(
     "explainer",
-    {"rna": "harness.explain.rna:RnaExplainer", "calls": "harness.explain.calls:CallsExplainer"},
+    {
+        "rna": "harness.explain.rna:RnaExplainer",
+        "calls": "harness.explain.calls:CallsExplainer",
+        "structural": "harness.explain.structural:StructuralExplainer",
+    },
 )
 
 

@@ -109,7 +109,7 @@ def _tables(tally: StrataTally, shown: _Shown) -> list[Block]:
 def _sizes(tally: StrataTally) -> Iterator[str]:
     """What each stratum holds."""
     wholes = tally.values[tally.findings.order[0]].denominator
-    nouns = {"call_recall": "variant", "hit_rate": "read"}
+    nouns = {"sv_recall": "structural variant", "call_recall": "variant", "hit_rate": "read"}
     rows = {nouns[one.name]: row for row, one in enumerate(tally.measures) if one.name in nouns}
     for own in wholes.T:
         yield listed([counted(own[row], noun) for noun, row in rows.items() if own[row] >= 0])

@@ -58,9 +58,9 @@ def known_truth(regions: TargetRegions, params: KnownSample) -> TrueVariants:
     So do those outside the regions, since a call inside may be another way to write them.
     """
     variants, ploidy, _ = person_of(regions.reference, params)
-    file = params.vcf and (params.vcf, params.name)
+    assert params.vcf is not None
     truth = truth_of(regions, variants, ploidy)
-    return truth._replace(structural_regions=regions.targets, file=file)
+    return truth._replace(structural_regions=regions.targets, file=(params.vcf, params.name))
 
 
 def person_sample(regions: TargetRegions, params: KnownSample) -> Sample:

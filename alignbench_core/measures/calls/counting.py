@@ -1,15 +1,16 @@
 """Judged variants as counts. Errors in calls cluster, so the units are windows of the genome."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from alignbench_core.compiled.jit import Array
-from alignbench_core.measures.counts import Counts, in_each_stratum
+from alignbench_core.measures.counts import BY_REGION, STRATUM_COLUMNS, Counts
 from alignbench_core.measures.declarations import Unit
+from alignbench_core.measures.strata import membership
 
 JUDGED_FILE = "calls.parquet"
 WINDOW = Unit("window", "calls", most=2048, more="genome", most_lost=20)
@@ -76,3 +77,13 @@ def counts_of(judged: pa.Table) -> Iterator[Counts]:
     values, names = counted(rows, classes, len(lengths), 1), (count_name(None, n) for n in WEIGHTS)
     yield Counts({name: values[name] for name in names}, BY_LENGTH, lengths.tolist())
     yield in_each_stratum(judged, counted)
+
+
+def in_each_stratum(judged: pa.Table, counted: Callable[..., Mapping[str, Array]]) -> Counts:
+    """`counted` is given the numbers of some rows, the place of each in a matrix, and its shape."""
+    lists = judged[membership.COLUMN].combine_chunks()
+    rows, strata = pc.list_parent_indices(lists).to_numpy(), lists.flatten().dictionary_encode()
+    columns = judged["window"].to_numpy()[rows] % STRATUM_COLUMNS
+    places = strata.indices.to_numpy() * STRATUM_COLUMNS + columns
+    values = counted(rows, places, len(strata.dictionary), STRATUM_COLUMNS)
+    return Counts(values, BY_REGION, strata.dictionary.to_pylist())

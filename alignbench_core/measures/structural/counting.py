@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from alignbench_core.compiled.jit import Array
-from alignbench_core.measures.calls.counting import OUTCOMES, WEIGHTS
-from alignbench_core.measures.counts import Counts, in_each_stratum
+from alignbench_core.measures.calls.counting import OUTCOMES, WEIGHTS, in_each_stratum
+from alignbench_core.measures.counts import Counts
 from alignbench_core.measures.declarations import Unit
 
 JUDGED_FILE = "structural.parquet"

@@ -13,8 +13,6 @@ from alignbench_core.measures.calls.counting import OUTCOMES
 from alignbench_core.measures.strata import membership
 from alignbench_core.measures.structural.counting import KINDS, SITE, WINDOW_BASES
 from alignbench_core.measures.structural.matching import (
-    LEAST_SIZE_RATIO,
-    REACH,
     Pairs,
     near_pairs,
     one_to_one,
@@ -26,14 +24,20 @@ from alignbench_core.sequences.variants import STRUCTURAL_BASES
 
 LARGEST = 50_000
 CAUSES = {
-    "nothing near": f"the other side has nothing within {REACH} bases",
-    "other kind": "what the other side has there is of another kind",
-    "other size": f"what the other side has there is under {LEAST_SIZE_RATIO:.0%} as long, or the "
-    "reverse",
-    "taken": "what fits it there matches another one, as when a variant is called twice",
-    "filtered": "a call fits it, but failed its FILTER or the cut on QUAL",
+    cause: {"fn": missed, "fp": false}
+    for cause, missed, false in [
+        ("nothing near", "nothing is called near it", "no true variant is near it"),
+        ("other kind", "another kind is called there", "the true variant there is of another kind"),
+        ("other size", "it is called at another size", "the true variant there has another size"),
+        (
+            "taken",
+            "the call that fits it finds another",
+            "another call finds the variant that it fits",
+        ),
+        ("filtered", "its call failed the FILTER or the cut on QUAL", ""),
+    ]
 }
-"""Why a variant is missed or a call is false."""
+"""Why a variant is missed or a call is false, in words for each of those outcomes."""
 _NOTHING, _OTHER_KIND, _OTHER_SIZE, _TAKEN, _FILTERED = range(len(CAUSES))
 _GENOTYPES = None, "0/1", "1/1"
 
@@ -51,8 +55,7 @@ class Judgement(NamedTuple):
 
 def scored(reference: Reference, rows: Array, regions: Regions) -> Array:
     """Those of a truth's variants that count."""
-    is_sized = (rows["size"] >= STRUCTURAL_BASES) & (rows["size"] <= LARGEST)
-    is_sized |= rows["kind"] == BREAKEND
+    is_sized = _is_large(rows) & (rows["size"] <= LARGEST)
     return rows[rows["passed"] & is_sized & _lie_within(reference, rows, regions)]
 
 
@@ -72,7 +75,7 @@ def judge(
     near = near_pairs(truth, calls)
     counting = near.take(counts[near.called])
     matches = one_to_one(counting)
-    is_false = counts & ((calls["size"] >= STRUCTURAL_BASES) | (calls["kind"] == BREAKEND))
+    is_false = counts & _is_large(calls)
     is_false[matches.called] = False
 
     rows, size = np.append(truth, calls[is_false]), len(truth)
@@ -96,13 +99,16 @@ def judge(
         "distance": pa.array(distances, mask=distances < 0),
     }.items():
         table = table.append_column(name, values)
-    is_large = is_kept & (called["size"] >= STRUCTURAL_BASES) | is_kept & (called["size"] == 0)
     return Judgement(
         table.take(np.lexsort((rows["start"], rows["contig"]))),
-        int(np.count_nonzero(is_large & ~is_assessed)),
+        int(np.count_nonzero(is_kept & _is_large(called) & ~is_assessed)),
         _unusual(stated[stated["passed"] & _lie_within(reference, stated, regions)]),
         _unusual(called[is_kept & is_inside]),
     )
+
+
+def _is_large(rows: Array) -> Array:
+    return (rows["size"] >= STRUCTURAL_BASES) | (rows["kind"] == BREAKEND)
 
 
 def _lie_within(reference: Reference, rows: Array, regions: Regions) -> Array:

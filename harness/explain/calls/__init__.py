@@ -7,14 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from alignbench_core.errors import InputError
-from alignbench_core.formats.genome.contig_names import Contigs
 from alignbench_core.formats.vcf.records import open_records
 from alignbench_core.results.opening import read_calls
 from harness.domains.calls.tables import FOLDER
 from harness.explain.calls.pileup import CallPileup
 from harness.explain.cells import Chosen, ExplainedSweep
-from harness.explain.domain import Explainer
+from harness.explain.domain import Explainer, Place
 from reports.text import counted, listed
 
 _WORDS = {"fn": "missed", "fp": "false", "tp": "found"}
@@ -41,29 +39,25 @@ class CallsExplainer(Explainer):
             places = (shlex.quote(f"{row.contig}:{row.position}") for row in examples)
             yield f"{len(own):>10,}  {kind}\n{'':12}such as --call {', '.join(places)}"
 
-
-def one_call(sweep: ExplainedSweep, chosen: Chosen, place: str) -> Iterator[str]:
-    """The truth and the calls at a place, the likely cause, and the reads."""
-    if not CallsExplainer().applies(chosen):
-        raise InputError(f"{chosen.name}: no variants were called; add calling to the experiment")
-    name, position = _parsed(place, chosen)
-    rows = _judged(sweep, chosen)
-    rows = rows[(rows["contig"] == name) & ((rows["position"] - position).abs() <= _NEAR)]
-    yield chosen.name
-    for row in rows.itertuples():
-        quality = "" if pd.isna(row.quality) else f", QUAL {row.quality:g}"
-        yield f"{name}:{row.position} {row.ref} → {row.alt}, {row.genotype}{quality}: {_kind(row)}"
-        yield from [f"  in {listed(list(row.strata), 12)}"] * bool(len(row.strata))
-    if rows.empty:
-        yield f"No true variant and no false call is assessed within {_NEAR} bases of {place}."
-    records = list(_records(sweep, chosen, name, position))
-    yield "\nThe caller wrote" + (":" if records else " nothing here.")
-    yield from (f"  {record}" for record in records)
-    distance = (rows["position"] - position).abs() + 0.5 * (rows["outcome"] == "tp")
-    meant = rows.loc[distance.idxmin()] if len(rows) else None
-    alleles = ("", "") if meant is None else (meant["ref"], meant["alt"])
-    start = (position if meant is None else int(meant["position"])) - 1
-    yield from CallPileup(sweep, chosen, name, start, *alleles).lines()
+    def at_place(self, sweep: ExplainedSweep, chosen: Chosen, place: Place) -> Iterator[str]:
+        name, position = place
+        rows = _judged(sweep, chosen)
+        rows = rows[(rows["contig"] == name) & ((rows["position"] - position).abs() <= _NEAR)]
+        for row in rows.itertuples():
+            quality = "" if pd.isna(row.quality) else f", QUAL {row.quality:g}"
+            change = f"{row.ref} → {row.alt}, {row.genotype}{quality}"
+            yield f"{name}:{row.position} {change}: {_kind(row)}"
+            yield from [f"  in {listed(list(row.strata), 12)}"] * bool(len(row.strata))
+        if rows.empty:
+            yield f"No true variant and no false call is assessed within {_NEAR} bases of {place}."
+        records = list(_records(sweep, chosen, name, position))
+        yield "\nThe caller wrote" + (":" if records else " nothing here.")
+        yield from (f"  {record}" for record in records)
+        distance = (rows["position"] - position).abs() + 0.5 * (rows["outcome"] == "tp")
+        meant = rows.loc[distance.idxmin()] if len(rows) else None
+        alleles = ("", "") if meant is None else (meant["ref"], meant["alt"])
+        start = (position if meant is None else int(meant["position"])) - 1
+        yield from CallPileup(sweep, chosen, name, start, *alleles).lines()
 
 
 def _kind(row: Any) -> str:
@@ -76,21 +70,6 @@ def _kind(row: Any) -> str:
 
 def _judged(sweep: ExplainedSweep, chosen: Chosen) -> pd.DataFrame:
     return read_calls(sweep.folder, sweep.about, [("cell", "==", chosen.number)]).to_pandas()
-
-
-def _parsed(place: str, chosen: Chosen) -> tuple[str, int]:
-    """A reference with one contig needs no name."""
-    reference, (name, _, number) = chosen.reference, place.rpartition(":")
-    name = name or (reference.names[0] if len(reference.names) == 1 else "")
-    if not (name and (number := number.replace(",", "")).isdecimal() and len(number) < 19):
-        raise InputError(f"--call {place}: write a place as in {reference.names[0]}:12345")
-    try:
-        contig = Contigs(reference).find(name.encode())
-    except ValueError as error:
-        raise InputError(f"--call {place}: {str(error).partition('; ')[0]}") from None
-    if not 1 <= int(number) <= reference.lengths[contig]:
-        raise InputError(f"--call {place}: the contig has {reference.lengths[contig]:,} bases")
-    return name, int(number)
 
 
 def _records(sweep: ExplainedSweep, chosen: Chosen, name: str, position: int) -> Iterator[str]:
