@@ -70,7 +70,10 @@ def _parts(
         return Records(source.names(first, count), source.batch(first, count).reads, True)
 
     reads, contigs = ReadPieces(origin.path, len(spans), read, source.paired), Contigs(reference)
-    is_whole = not any(remark.endswith("are left out") for remark in source.remarks)
+    # What a VCF, a BED file or an annotation has left out is no read.
+    alone = point.params.model_copy(update=dict.fromkeys(("sample", "regions", "annotation")))
+    of_reads = point.simulator.open(reference, alone, point.seed).remarks
+    is_whole = not any(remark.endswith("are left out") for remark in of_reads)
     lacks_reads = bool(origin.remark) and (origin.others_differ or not is_whole)
     remark = origin.remark and origin.remark + (_KNOWN if lacks_reads else _POSSIBLE)
     with progress.bar("Reading alignments", len(cells) * source.size) as advance:
