@@ -46,7 +46,10 @@ _WITHOUT_ALIGNMENTS = {
 _PLAIN_PROFILES = "noisy", "uniform"
 """Either gives the reads that were the default, short or long."""
 _SAMPLES = {"illumina": "sample", "pacbio": "sample", "rna": "sample", "anchored": "plant"}
-_SMALL_VARIANTS = {"snp_rate", "indel_rate", "diverged_stretches"}
+_RANDOM_VARIANTS = {"snp_rate", "indel_rate", "structural_variants", "diverged_stretches"}
+_VERSIONS = dict.fromkeys(["contigs", "anchored", "file", "art", "pbsim"], 1)
+_VERSIONS |= dict.fromkeys(["illumina", "pacbio", "rna"], 2)
+"""The last version of each simulator that gives an edition's reads, but for `has_earlier_reads`."""
 _REPEATS = "repeats"
 _STAND_INS = {
     "alignment_columns": "mapped",
@@ -60,11 +63,14 @@ def has_earlier_reads(edition: int | None, simulator: str, values: Mapping[str, 
     """Whether a file of this `edition`, if it names any, has other reads than today's simulator.
 
     In edition 1 a base of a long read had one error at most. Up to edition 2, depth fell off at the
-    edges of regions and contigs.
+    edges of regions and contigs. In all of them, a haploid sample with structural variants drew its
+    small ones otherwise. Nested keys are dotted.
     """
     has_edges = simulator in ("illumina", "pacbio") and any(
         map(values.get, ["regions", "coverage"])
     )
+    if edition and values.get("sample.structural_variants") and values.get("sample.ploidy") != 2:
+        return True
     return (edition == 1 and _is_long(simulator, values)) or (edition in (1, 2) and has_edges)
 
 
@@ -79,7 +85,7 @@ def former_defaults(simulator: str, given: Mapping[str, Any]) -> Json:
         former["preset"] = "clr"
     if simulator == "rna":
         former["hidden_junctions"] = 0
-    if any(f"{_SAMPLES.get(simulator)}.{key}" in given for key in _SMALL_VARIANTS):
+    if any(f"{_SAMPLES.get(simulator)}.{key}" in given for key in _RANDOM_VARIANTS):
         former[f"{_SAMPLES[simulator]}.model"] = "uniform"
     return former
 
@@ -100,7 +106,7 @@ def _written_out(simulator: str, given: Json) -> Json:
         if isinstance(own, list):
             return [filled(one, default) for one in own]
         if isinstance(default, dict):
-            return own | default if own and own.keys() & _SMALL_VARIANTS else own
+            return own | default if own and own.keys() & _RANDOM_VARIANTS else own
         return default if own is None else own
 
     defaults = former_defaults(simulator, given)
@@ -273,8 +279,7 @@ def part(rows: pa.Table) -> pa.Table:
 
 def baseline(old: Json) -> Json:
     """A baseline. Its conditions keep their `edition`, which tells of `former_defaults` too."""
-    simulators = "illumina", "pacbio", "rna", "contigs", "anchored", "file", "art", "pbsim"
-    versions = {f"version of the simulator '{name}'": 1 for name in simulators}
+    versions = {f"version of the simulator '{name}'": one for name, one in _VERSIONS.items()}
     conditions = {"edition": 1, **versions, **old["conditions"]}
     for kind, words in ("references", "reference"), ("anchors", "pair of anchors for"):
         conditions |= {f"{words} '{name}'": one for name, one in conditions.pop(kind, {}).items()}

@@ -98,7 +98,7 @@ def open_baseline(path: Path, plan: Plan) -> list[Scored]:
     saved, cells = read_baseline(path)
     for point in dict.fromkeys(cell.point for cell in plan.cells):
         are_its = (f"{cell.reads_name} ".startswith(f"{point.dataset} ") for cell in cells)
-        made_by = saved.get("edition"), point.simulator.name, dict(point.params)
+        made_by = saved.get("edition"), point.simulator.name, flatten(point.params.model_dump())
         # A correction to a simulator must not pass for a change in an aligner.
         if migrations.has_earlier_reads(*made_by) and any(are_its):
             raise InputError(

@@ -66,7 +66,7 @@ class Plant(Parameters):
 
 def _copy(genome: Reference, plant: Plant, seed: int) -> AlignedHaplotype:
     changes = SampleGenome(**plant.model_dump())
-    return mutated_copy(genome, [], changes, substream(seed, Purpose.PLANTING))[0]
+    return mutated_copy(genome, np.zeros(0, np.int64), changes, substream(seed, Purpose.PLANTING))
 
 
 def planted_reference(genome: Reference, plant: Plant, seed: int) -> Path:

@@ -31,6 +31,7 @@ class Illumina(LibrarySimulator[IlluminaParameters]):
     name = "illumina"
     summary = "Short reads, single or paired: as from a NovaSeq, or by another profile"
     parameters = IlluminaParameters
+    version = 2
 
     def load(self, reference: Reference, params: IlluminaParameters) -> Loading:
         return load(reference, params, lengths_of(params), _preparation(params))

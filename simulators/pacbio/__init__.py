@@ -27,6 +27,7 @@ class PacBio(LibrarySimulator[PacBioParameters]):
     name = "pacbio"
     summary = "Long reads: PacBio HiFi and CLR, and Nanopore, of any accuracy"
     parameters = PacBioParameters
+    version = 2
 
     def load(self, reference: Reference, params: PacBioParameters) -> Loading:
         return load(reference, params, lengths_of(params), span_a_base=_rates(params).span_a_base)

@@ -46,6 +46,7 @@ class Rna(Simulator[RnaParameters]):
     name = "rna"
     summary = "RNA-seq reads from an annotation's transcripts: short, paired, or long cDNA"
     parameters = RnaParameters
+    version = 2
     exact_truth = is_endless = True
 
     def with_genes(self, params: RnaParameters, genes: Callable[[], Path | None]) -> RnaParameters:

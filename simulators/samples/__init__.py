@@ -5,11 +5,12 @@ import numpy as np
 from simulators.base import Sampling
 from simulators.caching import by_content
 from simulators.fragments.targets import TargetRegions
-from simulators.samples.mutations import check_sample, random_sample
+from simulators.samples.mutations import random_sample
 from simulators.samples.natural import length_shares
 from simulators.samples.parameters import SampleGenome
 from simulators.samples.person import person_of, person_sample
 from simulators.samples.sample import Sample
+from simulators.samples.sites import check_sample
 from simulators.samples.strain import strain_sample
 from simulators.sequencing.nominal import Nominal
 

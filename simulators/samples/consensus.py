@@ -250,8 +250,11 @@ def _spell(
             if breaks[number]:
                 count = _put_block(blocks, count, opened, before, origin, piece)
                 marks[number, 0], marks[number, 1], marks[number, 2] = before, tiles - 1, count
-                if sources[number] >= 0:
-                    count = _put_block(blocks, count, before, size, sources[number], piece + 1)
+                source = sources[number]
+                if source >= 0:
+                    # A tandem copy runs on from the bases before it, or into those after it.
+                    own = piece + 1 - (source == at) + (source + size - before == at)
+                    count = _put_block(blocks, count, before, size, source, own)
                 opened, origin, piece = size, at, piece + 2
             elif len(allele) != row.end - row.start:
                 shared = min(len(allele), row.end - row.start)

@@ -1,15 +1,14 @@
-"""Copying a rearranged reference with random SNPs and small indels."""
+"""Copying a reference with random SNPs and small indels."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from alignbench_core.compiled.jit import Array, Ints, Record, inline, kernel, wide
 from alignbench_core.compiled.random_streams import draw, uniform
-from alignbench_core.sequences.alphabet import N, complement
+from alignbench_core.sequences.alphabet import N
 from alignbench_core.sequences.reference import Reference
 from simulators.distributions import failures_before, other_base, substream
 from simulators.genomes.haplotype import OWN, Haplotype, put_tile
@@ -19,86 +18,38 @@ from simulators.samples.parameters import SampleGenome
 from simulators.samples.sample import AlignedHaplotype
 
 _INDEL_SHARE_OF_DIVERGENCE = 0.1
-_NEW = 0
-"""In place of a step: the bases come from nowhere on the reference."""
-
-
-class Site(NamedTuple):
-    """A large difference, in global positions on the reference."""
-
-    kind: str
-    """A `Rearrangement`, `diverged`, or `arrival`: where a transposed stretch went."""
-    start: int
-    end: int
-    """The same as `start` for an insertion and an arrival."""
-
-
-class Segment(NamedTuple):
-    """A stretch of the reference that goes into a contig of the sample."""
-
-    contig: int
-    start: int
-    end: int
-    step: int
-    moved: bool = False
+_PART = np.dtype(
+    [(name, np.int64) for name in ("contig", "origin", "length")]
+    + [("snp_rate", np.float64), ("indel_rate", np.float64)]
+)
+"""A part of a contig that changes at one rate."""
 
 
 def mutated_copy(
-    reference: Reference, sites: list[Site], params: SampleGenome, stream: int
-) -> tuple[AlignedHaplotype, list[Segment]]:
-    """A haploid genome, and its segments. The blocks of each segment make one piece."""
-    bounds = np.array([site[1:] for site in sites if site.kind == "diverged"], np.int64).ravel()
-    structural = [site for site in sites if site.kind != "diverged"]
-    segments = list(_rearranged(reference.genome.starts, structural, params.structural_length))
-    parts = np.array(list(_parts(segments, bounds, params)), _PART)
+    reference: Reference, diverged: Ints, params: SampleGenome, stream: int
+) -> AlignedHaplotype:
+    """A haploid genome, with a piece for each contig. `diverged` has the stretches' starts."""
+    bounds = np.column_stack([diverged, diverged + params.diverged_length]).ravel()
+    parts = np.array(list(_parts(reference.genome.starts, bounds, params)), _PART)
     if not params.is_natural:
         copy = partial(_copy_parts, parts, params.indel_length, stream)
     else:
         placing = substream(stream, len(parts))  # the lower numbers are the parts' own
         changes = natural_changes(reference.genome.bases, parts, params.indel_length, placing)
         copy = partial(_copy_changed, parts, *changes, stream)
-    return _assemble(reference, copy), segments
-
-
-def _rearranged(contig_starts: Ints, sites: list[Site], size: int) -> Iterator[Segment]:
-    """The segments of the reference that make the sample, in its order."""
-    pending = sorted(range(len(sites)), key=lambda number: -sites[number].start)
-    for contig, (at, contig_end) in enumerate(pairwise(contig_starts.tolist())):
-        while pending and sites[pending[-1]].start < contig_end:
-            number = pending.pop()
-            kind, start, end = sites[number]
-            yield Segment(contig, at, end if kind == "duplication" else start, 1)
-            if kind == "insertion":
-                yield Segment(contig, 0, size, _NEW)
-            elif kind == "inversion":
-                yield Segment(contig, start, end, -1)
-            elif kind == "arrival":
-                yield Segment(contig, *sites[number - 1][1:], 1, moved=True)
-            at = start if kind == "duplication" else end
-        yield Segment(contig, at, contig_end, 1)
-
-
-_PART = np.dtype(
-    [(name, np.int64) for name in ("contig", "segment", "origin", "length", "step")]
-    + [("snp_rate", np.float64), ("indel_rate", np.float64)]
-)
-"""A part of a segment that changes at one rate."""
+    return _assemble(reference, copy)
 
 
 def _parts(
-    segments: list[Segment], diverged_bounds: Ints, params: SampleGenome
+    contig_starts: Ints, diverged_bounds: Ints, params: SampleGenome
 ) -> Iterator[tuple[float, ...]]:
     indels = params.divergence * _INDEL_SHARE_OF_DIVERGENCE
     rates = [(params.snp_rate, params.indel_rate), (params.divergence - indels, indels)]
-    for number, (contig, start, end, step, _) in enumerate(segments):
-        if step == _NEW:
-            yield contig, number, 0, end - start, step, 0, 0
-            continue
+    for contig, (start, end) in enumerate(pairwise(contig_starts.tolist())):
         first, last = np.searchsorted(diverged_bounds, [start, end], side="right").tolist()
-        cuts = enumerate(pairwise([start, *diverged_bounds[first:last].tolist(), end]), first)
-        for passed, (left, right) in list(cuts)[::step]:
-            origin = left if step > 0 else right - 1
-            yield contig, number, origin, right - left, step, *rates[passed % 2]
+        cuts = pairwise([start, *diverged_bounds[first:last].tolist(), end])
+        for passed, (left, right) in enumerate(cuts, first):
+            yield contig, left, right - left, *rates[passed % 2]
 
 
 def _assemble(
@@ -121,10 +72,6 @@ def _copy_parts(
     size = tiles = own = count = wide(0)
     for number in range(len(parts)):
         part, choices = parts[number], draw(stream, number)
-        if part.step == _NEW:
-            size += part.length
-            tiles, own = _put_random(sample, tiles, size, own, part.length, choices)
-            continue
         rate, done, turn = part.snp_rate + part.indel_rate, wide(0), wide(0)
         block_start, block_origin = size, part.origin
         while done < part.length:
@@ -132,16 +79,15 @@ def _copy_parts(
             event, turn = draw(choices, turn), turn + 1
             quiet = failures_before(draw(event, 0), rate)
             length = min(quiet + 1, part.length - done)
-            origin = part.origin + done * part.step
+            origin = part.origin + done
             size, done = size + length, done + length
-            base = sample.reference[origin + (length - 1) * part.step]
+            base = sample.reference[origin + length - 1]
             changes = quiet < length and base != N
             snp = changes and uniform(draw(event, 1)) * rate < part.snp_rate
-            tiles = put_tile(sample, tiles, size - snp, origin, part.step)
+            tiles = put_tile(sample, tiles, size - snp, origin, 1)
             if snp:
                 if len(sample.own):
-                    as_copied = base if part.step > 0 else complement(base)
-                    sample.own[own] = other_base(draw(event, 2), as_copied)
+                    sample.own[own] = other_base(draw(event, 2), base)
                 tiles, own = put_tile(sample, tiles, size, own, OWN), own + 1
             indel = changes and not snp
             if indel or done == part.length:
@@ -153,7 +99,7 @@ def _copy_parts(
                     tiles, own = _put_random(sample, tiles, size, own, length, draw(event, 4))
                 else:
                     done += length
-                block_start, block_origin = size, part.origin + done * part.step
+                block_start, block_origin = size, part.origin + done
         starts[part.contig + 1] = size
     return tiles, own, count
 
@@ -172,18 +118,11 @@ def _copy_changed(
     size = tiles = own = count = wide(0)
     for number in range(len(parts)):
         part, choices = parts[number], draw(stream, number)
-        if part.step == _NEW:
-            size += part.length
-            tiles, own = _put_random(sample, tiles, size, own, part.length, choices)
-            continue
         block_start, block_origin, origin = size, part.origin, part.origin
-        first, end, is_forward = offsets[number], offsets[number + 1], part.step > 0
-        for turn in range(end - first):
-            change = changes[first + turn if is_forward else end - 1 - turn]
-            reached = change.start if is_forward else change.start + change.removed - 1
-            size += (reached - origin) * part.step
-            tiles = put_tile(sample, tiles, size, origin, part.step)
-            origin = reached + change.removed * part.step
+        for turn, change in enumerate(changes[offsets[number] : offsets[number + 1]]):
+            size += change.start - origin
+            tiles = put_tile(sample, tiles, size, origin, 1)
+            origin = change.start + change.removed
             if change.removed != change.added:
                 count = _put_block(blocks, count, block_start, size, block_origin, part)
                 block_start, block_origin = size + change.added, origin
@@ -192,13 +131,12 @@ def _copy_changed(
                 tiles = put_tile(sample, tiles, size, own, OWN)
             for i in range(change.added if len(sample.own) else 0):
                 base = sample.reference[change.start + i] ^ change.flip
-                base = draw(draw(choices, turn), i) & 3 if change.flip == RANDOM else base
-                at = own + i if is_forward else own + change.added - 1 - i
-                sample.own[at] = base if is_forward else complement(base)
+                is_random = change.flip == RANDOM
+                sample.own[own + i] = draw(draw(choices, turn), i) & 3 if is_random else base
             own += change.added
         if part.length:
-            size += part.length - (origin - part.origin) * part.step
-            tiles = put_tile(sample, tiles, size, origin, part.step)
+            size += part.length - (origin - part.origin)
+            tiles = put_tile(sample, tiles, size, origin, 1)
             count = _put_block(blocks, count, block_start, size, block_origin, part)
         starts[part.contig + 1] = size
     return tiles, own, count
@@ -219,5 +157,5 @@ def _put_random(
 def _put_block(blocks: Blocks, count: int, start: int, end: int, origin: int, part: Record) -> int:
     if count < len(blocks.starts):
         blocks.starts[count], blocks.ends[count], blocks.origins[count] = start, end, origin
-        blocks.steps[count], blocks.pieces[count] = part.step, part.segment
+        blocks.steps[count], blocks.pieces[count] = 1, part.contig
     return count + 1

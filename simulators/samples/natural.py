@@ -133,7 +133,7 @@ def _windows(parts: Array, stream: int) -> tuple[Array, Ints]:
     numbers, windows = np.arange(len(own)), np.zeros(len(own), _WINDOW_ROW)
     turns, among = numbers - np.repeat(firsts[:-1], counts), np.repeat(counts, counts)
     passed = own["length"] * turns // among
-    windows["start"] = own["origin"] - (own["length"] - 1) * (own["step"] < 0) + passed
+    windows["start"] = own["origin"] + passed
     windows["length"] = own["length"] * (turns + 1) // among - passed
     windows["rate"] = own["snp_rate"] + own["indel_rate"]
     for number, kind in enumerate(["indel", "snp"]):

@@ -20,9 +20,9 @@ IndelLength = Annotated[
 VariantModel = Annotated[
     Literal["natural", "uniform"],
     Field(
-        title="Model of small variants",
-        description="natural has transitions, CpG sites, slips in repeats and clusters, as people "
-        "do. uniform changes every base alike.",
+        title="Model of variants",
+        description="natural has variants of the kinds, sizes and places that people's have. "
+        "uniform changes every base alike.",
     ),
 ]
 INDEL_LENGTHS = {"natural": 2.74, "uniform": 2.0}
@@ -41,7 +41,10 @@ _INDELS = OnlyIf(
     lambda own: own.indel_rate or (own.diverged_stretches and own.divergence),
     "it needs the sample's indel_rate",
 )
-_SMALL = OnlyIf(lambda own: own.has_small_variants, "it needs the sample's snp_rate or indel_rate")
+_VARIES = OnlyIf(
+    lambda own: own.has_small_variants or own.structural_variants,
+    "it needs the sample's snp_rate, indel_rate or structural_variants",
+)
 _STRUCTURAL = OnlyIf(lambda own: own.structural_variants, "it needs structural_variants")
 _STRETCHES = OnlyIf(
     lambda own: own.diverged_stretches, "it applies inside diverged_stretches, and there are none"
@@ -92,7 +95,7 @@ class SampleGenome(KnownSample):
         description="Small indels per base: half insertions, half deletions.",
     )
     indel_length: Annotated[IndelLength, _INDELS, _RANDOM] = INDEL_LENGTHS["natural"]
-    model: Annotated[VariantModel, _SMALL, _RANDOM] = "natural"
+    model: Annotated[VariantModel, _VARIES, _RANDOM] = "natural"
     structural_variants: Annotated[Whole, _RANDOM] = Field(
         0,
         ge=0,
@@ -103,14 +106,16 @@ class SampleGenome(KnownSample):
     structural_kind: Annotated[Literal["mixed", Rearrangement], _STRUCTURAL, _RANDOM] = Field(
         "mixed",
         title="Kind of structural variant",
-        description="What the rearrangements are; mixed takes each kind in turn.",
+        description="What the rearrangements are; mixed is a person's mix, or each in turn if "
+        "uniform.",
     )
-    structural_length: Annotated[Whole, _STRUCTURAL, _RANDOM] = Field(
-        2000,
+    structural_length: Annotated[Whole | None, _STRUCTURAL, _RANDOM] = Field(
+        None,
         ge=1,
         le=10**9,
         title="Structural variant length (bases)",
-        description="The length of each rearrangement.",
+        description="The length of each rearrangement. Without it, as varied as in people, or "
+        "2,000 if uniform.",
     )
     diverged_stretches: Annotated[Whole, _RANDOM] = Field(
         0,

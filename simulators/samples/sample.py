@@ -32,7 +32,7 @@ class Sample:
     blocks: Blocks
     find_truth: Callable[[], TrueVariants]
     is_real: bool = False
-    """A random sample's new sequence is random too, and its reads belong nowhere at all."""
+    """Whether its new sequence may resemble the reference. Reads of random bases belong nowhere."""
     remarks: tuple[str, ...] = ()
 
     @cached_property

@@ -113,7 +113,9 @@ def test_mates_share_their_damage_and_run_into_their_adapters(adapter, starts):
         ("pacbio", {"length": 400, "homopolymer_errors": 0.9, "accuracy": 0.6}),
     ],
 )
-@pytest.mark.parametrize("sample", [None, {"indel_rate": 0.02, "structural_variants": 10}])
+@pytest.mark.parametrize(
+    "sample", [None, {"model": "uniform", "indel_rate": 0.02, "structural_variants": 10}]
+)
 def test_the_truth_is_exact_and_any_stretch_can_be_made_alone(name, given, sample):
     source = open_source(name, REFERENCE, reads=300, sample=sample, **given)
     whole = source.batch(0, 300)

@@ -258,17 +258,12 @@ def test_long_indels_in_a_small_genome_raise_no_false_alarm():
     assert mean(seen) / 10_000 == pytest.approx(nominal.indels, rel=0.15)
 
 
-def test_the_model_is_idle_without_small_variants():
-    large = {"structural_variants": 5, "structural_length": 100}
-    assert "model" in SampleGenome(**large).idle()
+def test_the_model_is_idle_without_variants():
+    assert "model" in SampleGenome().idle()
+    assert "model" not in SampleGenome(structural_variants=5).idle()
     assert "random sample" in SampleGenome(vcf=__file__).idle()["model"]
     assert "model" not in SampleGenome(diverged_stretches=1).idle()
     assert "model" in Plant().idle()
-    natural, uniform = (
-        letters_of(sample(REFERENCES["plain"], model=one, **large))
-        for one in ("natural", "uniform")
-    )
-    assert natural == uniform
 
 
 @pytest.mark.parametrize(("model", "expected"), [({}, 0.7), ({"model": "uniform"}, 1 / 3)])

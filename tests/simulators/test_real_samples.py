@@ -73,7 +73,7 @@ def test_a_person_of_1000_genomes_equals_bcftools_consensus(tmp_path):
 def test_bcftools_makes_the_sample_again_from_the_true_vcf(ploidy, tmp_path):
     need("bcftools")
     params = {"snp_rate": 0.01, "indel_rate": 0.01, "structural_variants": 2, "ploidy": ploidy}
-    params |= {"structural_length": 300}
+    params |= {"structural_length": 300, "model": "uniform"}
     flags = [word for key, value in params.items() for word in ("-p", f"sample.{key}={value}")]
     cli(
         "simulate",

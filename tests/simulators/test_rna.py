@@ -60,7 +60,11 @@ def test_a_true_cigar_spells_the_error_free_read(params, genes):
         {"indel_rate": 0.05, "poly_a": 60, "paired": True, "contaminants": 0.1},
         {"instrument": "clr", "poly_a": 20, "unspliced": 0.3, "reads": 100},
         {"sample": {"snp_rate": 0.01, "indel_rate": 0.01, "ploidy": 2}, "indel_rate": 0.01},
-        {"sample": {"structural_variants": 12}, "instrument": "nanopore", "reads": 100},
+        {
+            "sample": {"model": "uniform", "structural_variants": 12},
+            "instrument": "nanopore",
+            "reads": 100,
+        },
     ],
 )
 def test_the_truth_holds_with_errors_and_samples_in_any_batch(params, genes):

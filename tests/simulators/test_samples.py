@@ -34,11 +34,13 @@ MODELS = ["natural", "uniform"]
 def sample_letters(reference=REFERENCE, **params):
     params = SampleGenome(**params)
     sample = sample_of(target_regions(reference, None, 0), params, 1)
-    return letters_of(sample), sites_of(target_regions(reference, None, 0), params, 1)
+    sites, diverged = sites_of(target_regions(reference, None, 0), params, 1)
+    return letters_of(sample), [site[:3] for site in sites] + diverged.tolist()
 
 
 def one_variant(kind):
-    return {"structural_variants": 1, "structural_kind": kind, "structural_length": 300}
+    one = {"structural_variants": 1, "structural_kind": kind, "structural_length": 300}
+    return one | {"model": "uniform"}
 
 
 @pytest.mark.parametrize(
@@ -78,9 +80,9 @@ def test_small_variants_come_at_their_rates(model):
 
 
 def test_only_the_diverged_stretch_diverges():
-    letters, [(_, start, end)] = sample_letters(diverged_stretches=1, diverged_length=1500)
+    letters, [start] = sample_letters(diverged_stretches=1, diverged_length=1500)
     assert letters.startswith(GENOME[:start])
-    assert letters.endswith(GENOME[end:])
+    assert letters.endswith(GENOME[start + 1500 :])
     assert edlib.align(letters, GENOME)["editDistance"] / 1500 == pytest.approx(0.3, abs=0.04)
 
 
@@ -169,7 +171,7 @@ def test_runs_of_n_survive(model):
 @pytest.mark.parametrize("sample", [{"structural_variants": 2}, {"diverged_stretches": 2}])
 def test_more_variants_than_fit_are_refused(sample):
     with pytest.raises(InputError, match="need 2 separate places, and the reference has 1"):
-        shape("illumina", REFERENCE, sample=sample)
+        shape("illumina", REFERENCE, sample=sample | {"model": "uniform"})
 
 
 @given(
@@ -241,7 +243,8 @@ def test_parameters_that_contradict_each_other(params, cause):
 @pytest.mark.slow
 @pytest.mark.parametrize("ploidy", [1, 2])
 def test_a_sample_takes_memory_by_its_variants(ploidy):
-    params = SampleGenome(snp_rate=1e-4, indel_rate=1e-5, structural_variants=6, ploidy=ploidy)
+    large = {"structural_variants": 6, "structural_kind": "deletion"}
+    params = SampleGenome(snp_rate=1e-4, indel_rate=1e-5, ploidy=ploidy, **large)
     _ = sample_of(target_regions(random_reference(90_000), None, 0), params, 1).truth  # compiles
     regions = target_regions(random_reference(40_000_000), None, 0)
     tracemalloc.start()

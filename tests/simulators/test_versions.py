@@ -30,6 +30,12 @@ DIGESTS = {
     ("pacbio on instruments", 1): "f7a9253f3c0973da8c28a4ba",
     ("rna on instruments", 1): "bd8bfe804e443c37ffe9ff54",
     ("anchored with natural variants", 1): "c814f602c7a8a4e52177def9",
+    ("illumina", 2): "7285d6b58b55aae4977af151",
+    ("pacbio", 2): "fbda8540b036085aa57c60c5",
+    ("rna", 2): "e56b7e2ec8b9a506b0d6a08a",
+    ("illumina on a NovaSeq", 2): "37cc114516ff4cf29d1d5ef0",
+    ("pacbio on instruments", 2): "1bd4803116ed59fe011c9c31",
+    ("rna on instruments", 2): "bd8bfe804e443c37ffe9ff54",
 }
 """Add a line for a new version, and never change one. A name's first word is the simulator. `file`
 and `anchored` are given reads of the first two. `art` and `pbsim` hold for ART 2.5.8 and

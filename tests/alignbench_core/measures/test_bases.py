@@ -17,7 +17,7 @@ REPEAT = "CA" * 6  # from position 240
 SHORT = (
     "illumina -p reads=1500 -p length=120 -p paired=true -p indel_rate=0.01 -p contaminants=0.05"
 )
-LONG = "pacbio -p reads=80 -p length=2500 -p sample.structural_variants=14"
+LONG = "pacbio -p reads=80 -p length=2500 -p sample.structural_variants=14 -p sample.model=uniform"
 
 
 @pytest.fixture(scope="module")

@@ -103,7 +103,7 @@ def test_paf_without_unmapped_reads_and_with_split_ones_scores_as_sam_does(tmp_p
     paf = {"like": "minimap2", "output": "paf"}
     paf["align"] = ["{program}", "-c", "--secondary=no", "{options}", "{index}.mmi", "{reads}"]
     data = {"simulator": "pacbio", "reads": 100, "accuracy": 0.9, "contaminants": 0.2}
-    data["sample"] = {"structural_variants": 8, "structural_kind": "inversion"}
+    data["sample"] = {"model": "uniform", "structural_variants": 8, "structural_kind": "inversion"}
     path = experiment(tmp_path, data, [tool("minimap2"), {"tool": "paf"}], tools={"paf": paf})
     cells, reads, _ = sweep(path)
     for column in ("reads", "correct", "unmapped", "false_mapped", "covered_95"):

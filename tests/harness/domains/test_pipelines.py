@@ -141,7 +141,8 @@ def test_trimming_costs_no_adapter_base_and_loses_no_pipeline_at_equal_calls(tmp
 def test_the_filter_keeps_what_its_samtools_command_does(rule, tmp_path):
     need("bwa", "samtools")
     data = {"simulator": "illumina", "profile": "noisy", "paired": True, "reads": 2000}
-    data |= {"contaminants": 0.05, "sample": {"structural_variants": 10, "structural_length": 800}}
+    sample = {"model": "uniform", "structural_variants": 10, "structural_length": 800}
+    data |= {"contaminants": 0.05, "sample": sample}
     steps = [["none", {"step": "filter"} | rule], ["none", "markdup"]]
     cells = sweep(experiment(tmp_path, data, ["bwa-mem"], steps=steps))[0]
     for cell, name in {0: "alignments.sam", 2: "ours.sam"}.items():

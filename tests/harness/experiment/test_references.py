@@ -96,7 +96,7 @@ def test_regions_of_two_genomes_go_to_two_files(tmp_path):
         "simulator": "pacbio",
         "reads": 150,
         "length": 3000,
-        "sample": {"structural_variants": 2},
+        "sample": {"model": "uniform", "structural_variants": 2},
     }
     data["reference"] = {"synthetic": {"length": [30_000, 40_000]}}
     harness.sweep(experiment(tmp_path, data, ["wave"], reference=None), tmp_path / "out", jobs=1)

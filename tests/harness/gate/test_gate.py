@@ -175,7 +175,12 @@ def test_a_released_baseline_gates_once_a_moved_default_is_written_out(tmp_path)
             {"profile": "uniform"},
             "'profile: uniform'",
         ),
-        ({"accuracy": 0.9, "sample": {"structural_variants": 1}}, {}, None),
+        ({"accuracy": 0.9}, {}, None),
+        (
+            {"accuracy": 0.9, "sample": {"structural_variants": 1, "ploidy": 2}},
+            {"sample": {"structural_variants": 1, "ploidy": 2, "model": "uniform"}},
+            "'model: uniform' under 'sample'",
+        ),
         (
             {"preset": "clr", "sample": {"snp_rate": 0.01}},
             {"sample": {"snp_rate": 0.01, "model": "uniform"}},

@@ -166,6 +166,9 @@ def test_a_baseline_still_gates_unless_it_needs_the_earlier_rule(stored):
         (None, "pacbio", {"coverage": 2}, False),
         (1, "rna", {"instrument": "nanopore"}, True),
         (2, "rna", {"instrument": "illumina", "coverage": 2}, False),
+        (3, "illumina", {"sample.structural_variants": 2, "sample.ploidy": None}, True),
+        (3, "illumina", {"sample.structural_variants": 2, "sample.ploidy": 2}, False),
+        (None, "illumina", {"sample.structural_variants": 2}, False),
     ],
 )
 def test_which_reads_the_earlier_rules_changed(edition, simulator, values, is_earlier):
