@@ -10,6 +10,7 @@ from alignbench_core.sequences import ragged
 from alignbench_core.sequences.alphabet import reverse_complement
 from alignbench_core.sequences.reference import Genome
 from alignbench_core.sequences.regions import Regions
+from alignbench_core.sequences.structural import INVERTED, sources_of
 from alignbench_core.sequences.variants import (
     BOTH,
     FIRST,
@@ -25,9 +26,6 @@ from simulators.genomes.haplotype import OWN, Haplotype, put_tile
 from simulators.genomes.liftover import Blocks
 from simulators.samples.sample import AlignedHaplotype, Sample
 
-_NEW, _INVERTED = -1, -2
-"""In place of the position that an allele is a copy of."""
-
 
 def compatible(genome: Genome, variants: Variants) -> tuple[Variants, int]:
     """Variants in order, each on the haplotypes where no earlier one is in its way.
@@ -37,7 +35,7 @@ def compatible(genome: Genome, variants: Variants) -> tuple[Variants, int]:
     """
     rows = variants.rows.copy()
     lost = _clear_overlaps(
-        rows, _sources(genome, variants) == _INVERTED, np.zeros((3, 2), np.int64)
+        rows, sources_of(genome, variants) == INVERTED, np.zeros((3, 2), np.int64)
     )
     return Variants(rows, variants.bases).take(rows["haplotypes"] > 0), lost
 
@@ -46,8 +44,8 @@ def truth_of(
     regions: TargetRegions, variants: Variants, ploidy: int, copied: Regions | None = None
 ) -> TrueVariants:
     """What structural variants delete or have `copied` has another ploidy, and is left out."""
-    rows, sources = variants.rows, _sources(regions.reference.genome, variants)
-    gone, copies = variants.structural & (sources != _INVERTED), sources >= 0
+    rows, sources = variants.rows, sources_of(regions.reference.genome, variants)
+    gone, copies = variants.structural & (sources != INVERTED), sources >= 0
     changed = Regions.covered(
         np.append(rows["start"][gone], sources[copies]),
         np.append(rows["end"][gone], (sources + variants.sizes)[copies]),
@@ -103,23 +101,6 @@ def _end_to_end(first: AlignedHaplotype, second: AlignedHaplotype) -> AlignedHap
     )
 
 
-def _sources(genome: Genome, variants: Variants) -> Ints:
-    """Of the structural variants, tell inversions and tandem duplications by their bases."""
-    sources = np.full(len(variants.rows), _NEW)
-    for number in np.flatnonzero(variants.sizes >= STRUCTURAL_BASES).tolist():
-        allele, row = variants.allele(number), variants.rows[number]
-        start, end, contig = row["start"], row["end"], row["contig"]
-        if end - start == len(allele):
-            if np.array_equal(reverse_complement(allele), genome.bases[start:end]):
-                sources[number] = _INVERTED
-        elif start == end:
-            for source in (start - len(allele), start):
-                fits = genome.starts[contig] <= source <= genome.starts[contig + 1] - len(allele)
-                if fits and np.array_equal(allele, genome.bases[source : source + len(allele)]):
-                    sources[number] = source
-    return sources
-
-
 def _interval_of(regions: TargetRegions, variants: Variants) -> Ints:
     """The number of the source that holds each variant whole, or -1."""
     rows, (starts, ends) = variants.rows, regions.sources
@@ -146,16 +127,16 @@ def _haplotype(
 ) -> AlignedHaplotype:
     """An inversion is copied forwards between two cuts, and turned round afterwards."""
     reference = regions.reference.genome
-    sources, breaks = _sources(reference, variants), variants.structural
+    sources, breaks = sources_of(reference, variants), variants.structural
     for number in np.flatnonzero(breaks & (variants.spans == 0)):
         sources[number] = moved.get(int(variants.rows["start"][number]), sources[number])
-    intervals, inverted = _interval_of(regions, variants), np.flatnonzero(sources == _INVERTED)
+    intervals, inverted = _interval_of(regions, variants), np.flatnonzero(sources == INVERTED)
     numbers = np.append(np.arange(len(sources)), inverted)
     rows = variants.rows.take(numbers)
     opening, closing = inverted, np.arange(len(sources), len(numbers))
     rows["end"][opening], rows["start"][closing] = rows["start"][opening], rows["end"][closing]
-    rows["allele_end"][sources[numbers] == _INVERTED] = 0
-    rows["allele_start"][sources[numbers] == _INVERTED] = 0
+    rows["allele_end"][sources[numbers] == INVERTED] = 0
+    rows["allele_start"][sources[numbers] == INVERTED] = 0
     # At one position an inversion closes first, and any insertion goes before the rest.
     turn = np.append(variants.spans > 0, np.full(len(inverted), -1))
     order = np.lexsort((turn, rows["start"], intervals[numbers]))

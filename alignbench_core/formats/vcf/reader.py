@@ -38,8 +38,8 @@ _ELSEWHERE = "lie on contigs that the reference lacks, and are left out"
 _BEYOND = "lie beyond the end of their contig, and are left out"
 FILTERED = "did not pass their FILTER or FT, and are left out"
 _UNSUPPORTED = (
-    "are unsupported, and are left out: a breakend, a copy number, a symbolic allele without a "
-    "usable END or SVLEN, or over two alleles in a genotype"
+    "are unsupported, and are left out of the sample's sequence: a breakend, a copy number, a "
+    "symbolic allele without a usable END or SVLEN, or over two alleles in a genotype"
 )
 _MISSING = "have a missing allele in their genotype, which is taken to be the reference's"
 _NO_GENOTYPE = "have no genotype, so their first alternate allele is taken to be homozygous"
