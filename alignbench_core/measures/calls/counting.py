@@ -1,7 +1,7 @@
 """Judged variants as counts. Errors in calls cluster, so the units are windows of the genome."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 import pyarrow as pa
@@ -76,10 +76,14 @@ def counts_of(judged: pa.Table) -> Iterator[Counts]:
     lengths, classes = np.unique(judged["length"].to_numpy()[rows], return_inverse=True)
     values, names = counted(rows, classes, len(lengths), 1), (count_name(None, n) for n in WEIGHTS)
     yield Counts({name: values[name] for name in names}, BY_LENGTH, lengths.tolist())
+    yield in_each_stratum(judged, counted)
+
+
+def in_each_stratum(judged: pa.Table, counted: Callable[..., Mapping[str, Array]]) -> Counts:
+    """`counted` is given the numbers of some rows, the place of each in a matrix, and its shape."""
     lists = judged[membership.COLUMN].combine_chunks()
     rows, strata = pc.list_parent_indices(lists).to_numpy(), lists.flatten().dictionary_encode()
-    classes = (
-        strata.indices.to_numpy() * STRATUM_COLUMNS + windows.to_numpy()[rows] % STRATUM_COLUMNS
-    )
-    values = counted(rows, classes, len(strata.dictionary), STRATUM_COLUMNS)
-    yield Counts(values, BY_REGION, strata.dictionary.to_pylist())
+    columns = judged["window"].to_numpy()[rows] % STRATUM_COLUMNS
+    places = strata.indices.to_numpy() * STRATUM_COLUMNS + columns
+    values = counted(rows, places, len(strata.dictionary), STRATUM_COLUMNS)
+    return Counts(values, BY_REGION, strata.dictionary.to_pylist())
