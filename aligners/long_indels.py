@@ -3,7 +3,7 @@
 Bridges and chains cross a limited number of diagonals, so a longer indel splits the read. Callers
 find it more surely as a gap, and take an inserted copy of a repeat for two breakpoints otherwise.
 The parts are joined last, when each has beaten its rivals, so the gap needs no cost. A part that
-places the inserted bases elsewhere stays, as it says where they came from.
+placed the inserted bases elsewhere is dropped, because callers misread parts that overlap.
 """
 
 from typing import Annotated
@@ -27,13 +27,14 @@ from alignbench_core.sequences.cigar import (
 )
 from alignbench_core.sequences.reads import ReadBatch, bases_of
 from alignbench_core.sequences.reference import Genome, contig_of
+from alignbench_core.sequences.split_reads import competes, span_of
 from aligners.dp.gaps import left_align
 
 _LEAST_BASES, _LEAST_MAPQ = 250, 20
 """Of each part. So short reads stay split, and no gap leads to just any copy of a repeat."""
 _SHORTEST = 500
 _MOST_BETWEEN = 100
-"""Parts with more bases between them on both the read and the reference flank more than an indel."""
+"""More bases between two parts, on both the read and the reference, are more than an indel."""
 _MOST_OVERLAP = 1000
 """Parts that overlap by more show a duplication, which callers can tell from them."""
 _GONE = 255
@@ -45,8 +46,8 @@ MaxIndel = Annotated[
         ge=0,
         le=10**7,
         title="Longest indel between parts (bases)",
-        description="Make one alignment of a split read's parts if an indel of 500 bases up to this "
-        "length is all that lies between them.",
+        description="Make one alignment of a split read's parts if an indel of 500 bases up to "
+        "this length is all that lies between them.",
     ),
 ]
 
@@ -82,12 +83,12 @@ def _join_all(
 ) -> int:
     """Each row takes in its partners, the best first. Returns the elements now in use."""
     for read in range(len(firsts) - 1):
-        rows, primary = all_rows[firsts[read] : firsts[read + 1]], 0
+        rows, bases = all_rows[firsts[read] : firsts[read + 1]], bases_of(reads, read)
         for number in range(len(rows)):
             row, partner = rows[number], _partner(rows, number, longest)
             if partner < 0:
                 continue
-            orient(bases_of(reads, read), row.reverse, oriented)
+            orient(bases, row.reverse, oriented)
             while partner >= 0:
                 count = _join(row, rows[partner], elements, joined)
                 query, target = (
@@ -100,19 +101,15 @@ def _join_all(
                 row.cigar_start, row.cigar_end = used, used + count
                 for at in range(count):
                     elements[used + at] = joined[at]
-                for other in rows[number + 1 :]:
-                    if _lies_within(other, row):
-                        other.kind = _GONE
+                _take_over(rows, number, len(bases))
                 partner = _partner(rows, number, longest)
             used = row.cigar_end
-            if row.score > rows[primary].score:
-                rows[primary].kind, row.kind, primary = SUPPLEMENTARY, PRIMARY, number
     return used
 
 
 @inline
 def _is_sure(row: Record) -> bool:
-    is_part = row.kind != SECONDARY and row.kind != _GONE
+    is_part = row.kind not in (SECONDARY, _GONE)
     return is_part and row.mapq >= _LEAST_MAPQ and row.read_end - row.read_start >= _LEAST_BASES
 
 
@@ -165,13 +162,15 @@ def _join(row: Record, other: Record, elements: Cigar, out: Cigar) -> int:
 
 
 @inline
-def _lies_within(other: Record, row: Record) -> bool:
-    """As a part that was taken in does, and the further copies of an expanded tandem array."""
-    return (
-        other.contig == row.contig
-        and other.reverse == row.reverse
-        and row.start <= other.start
-        and other.end <= row.end
-        and row.read_start <= other.read_start
-        and other.read_end <= row.read_end
-    )
+def _take_over(rows: Array, number: int, length: int) -> None:
+    """Drop the parts whose bases a joined row now holds. It is primary if it outscores that row."""
+    row = rows[number]
+    for at in range(len(rows)):
+        other = rows[at]
+        if at == number or other.kind in (SECONDARY, _GONE):
+            continue
+        is_held = competes(span_of(other, length), span_of(row, length), False)
+        if other.kind == PRIMARY and (is_held or other.score < row.score):
+            row.kind, other.kind = PRIMARY, SUPPLEMENTARY
+        if is_held:
+            other.kind = _GONE

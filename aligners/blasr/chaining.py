@@ -188,7 +188,7 @@ def gaps_between(earlier: Record, anchor: Record) -> tuple[int, int]:
 def inverted_between(
     scratch: Chaining, chains: int, earlier: Record, anchor: Record, length: int, least: int
 ) -> bool:
-    """Whether a chain of the other strand covers `least` bases between two anchors, on both axes."""
+    """Whether a chain of the other strand has `least` bases between two anchors, on both axes."""
     anchors = scratch.anchors
     for key in scratch.ranking[:chains]:
         if score_of(key) < least:

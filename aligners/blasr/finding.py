@@ -101,7 +101,7 @@ def find_chains(
             best = score_of(scratch.chaining.ranking[0]) if chains.made else 0
             if thorough or best >= _CONVINCING_SHARE * length:
                 least = max(least_weight(weight, k), 2 * k) if placed and settings.sift_hits else k
-                hidden = Hidden(least, k + (k - 1) * thorough, _share_above(words, limit))
+                hidden = Hidden(least, k + (k - 1) * thorough, _share_above(words, limit), k)
                 return Chains(chains.made, chains.anchors, chains.passed_over, hidden)
         thorough, budget = True, _hit_budget(length, settings)
 
@@ -140,4 +140,4 @@ def _chain(
     anchors = find_anchors(index.genome, hits, sifted, k, strands, scratch.latest_anchors, found)
     max_gap, clusters = min(settings.max_gap, length), chain_budget(length, settings)
     count, passed_over = chain_anchors(scratch.chaining, anchors, max_gap, clusters, draw(tie, -3))
-    return Chains(count, anchors, passed_over, Hidden(0, k, 0.0))
+    return Chains(count, anchors, passed_over, Hidden(0, k, 0.0, k))

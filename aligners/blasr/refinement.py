@@ -78,7 +78,8 @@ def refine(
     floor for that.
     """
     anchors = chaining.anchors
-    anchor, ceiling = anchors[first], len(read)
+    anchor = anchors[first]
+    floor, ceiling = min(floor, wide(anchor.start)), len(read)
     bases, scoring = genome.bases, settings.scoring
     contig_start, contig_end = genome.starts[anchor.contig], genome.starts[anchor.contig + 1]
 
@@ -140,7 +141,9 @@ def refine(
     differences = (span * scoring.match - out.score) // (scoring.match - scoring.matrix[N, N])
     slipped = may_have_slipped(cigar[:count], differences)
     if slipped or differences >= _LEAST_FOR_A_LONG_GAP:
-        count = _mend(read, genome, anchor.contig, slipped, realigning, cigar, count, out)
+        count = _mend(
+            read[:ceiling], floor, genome, anchor.contig, slipped, realigning, cigar, count, out
+        )
     if settings.left_align and count > 1:
         kept = left_align(cigar[:count], read[out.read_start :], bases[out.position :])
         joined, count = scoring.gap_open * ((count - kept) // 2), kept
@@ -152,6 +155,7 @@ def refine(
 @helper
 def _mend(
     read: Bytes,
+    floor: int,
     genome: Genome,
     contig: int,
     slipped: bool,
@@ -167,7 +171,8 @@ def _mend(
     target, offset = contig_of(genome, contig), genome.starts[contig]
     i, j = out.read_start, out.position - offset
     if slipped:
-        i, j, count = realign_slips(cigar, count, read, i, target, j, work)
+        i, j, count = realign_slips(cigar, count, read[floor:], i - floor, target, j, work)
+        i += floor
     count = gather_gaps(cigar, count, read[i:], target[j:], work)
     used, spanned, mismatches, inserted, _ = cigars.measure(cigar[:count], read[i:], target[j:])
     out.read_start, out.read_end = i, i + used

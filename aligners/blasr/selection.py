@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 from alignbench_core.compiled.jit import Array, Bytes, Ints, Record, helper, inline, wide
 from alignbench_core.compiled.sort import item_of, rank_key, sort_keys
-from alignbench_core.sequences.alignments import Sink, emit
+from alignbench_core.sequences.alignments import SUPPLEMENTARY, Sink, emit
 from alignbench_core.sequences.alphabet import N
 from alignbench_core.sequences.cigar import MATCH, Cigar, on_read, on_reference, unpack
 from alignbench_core.sequences.reference import Genome
 from aligners.blasr.parameters import Settings
 from aligners.dp.scoring import ScoreScheme
 from aligners.grading import MAX_MAPQ, UNREPORTED
+from aligners.seeding.sieve import least_weight
 
 
 class Hidden(NamedTuple):
@@ -23,6 +24,7 @@ class Hidden(NamedTuple):
     """How many such bases one difference can take."""
     frequent: float
     """Of the read's words that occur, the share that was too frequent to vote."""
+    k: int
 
 
 @helper
@@ -61,13 +63,16 @@ def rank(placements: Array, tie: int, ranking: Ints, spare: Ints) -> None:
 
 
 @inline
-def _lead_over_hidden(voted: int, hidden: Hidden) -> float:
+def _lead_over_hidden(placement: Record, hidden: Hidden) -> float:
     """By how many differences a placement is taken to lead a rival that the sieve dropped.
 
     In unique sequence there is most likely no such rival. A frequent repeat has so many copies that
     a read's error can make it look like the wrong one.
     """
-    to_drop_out = (voted - hidden.least_voted) / hidden.lost_per_difference + 1
+    voted, least = placement.voted, hidden.least_voted
+    if placement.kind == SUPPLEMENTARY:  # its words were sifted by its own band, not the heaviest
+        least = min(least, max(least_weight(voted, hidden.k), 3 * hidden.k))
+    to_drop_out = (voted - least) / hidden.lost_per_difference + 1
     return max(to_drop_out + 1 - 3 * hidden.frequent, 0.0)
 
 
@@ -93,7 +98,7 @@ def _mapq(
     error_rate = min(0.5, (differences + 1) / span)
     slope = math.log(3 * (1 - error_rate) / error_rate) / per_difference
     odds = math.exp(-slope * max(0, best.score - chance))
-    odds += math.exp(-slope * per_difference * _lead_over_hidden(best.voted, hidden))
+    odds += math.exp(-slope * per_difference * _lead_over_hidden(best, hidden))
     for number in range(len(placements)):
         if number != leader and placements[number].leader == leader:
             lead = best.merit - placements[number].merit

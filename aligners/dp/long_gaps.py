@@ -1,7 +1,7 @@
 """Gathering the fragments of a long indel into one gap.
 
-Affine costs that suit a read's errors make a further gap cheap. So a long indel falls apart wherever
-that spares a mismatch, above all in a tandem array, and a caller then sees several short ones.
+Affine costs that suit a read's errors make a further gap cheap. So a long indel falls apart
+wherever that spares a mismatch, above all in a tandem array, and a caller sees several short ones.
 
 Here no gap costs more than one of `_LONG` bases, which makes each further fragment dear. Gaps that
 lie close together for their lengths are held against the best alignment with one long gap. That is
@@ -77,7 +77,7 @@ def _last_of_group(cigar: Cigar, first: int) -> int:
 
 @helper
 def _with_one_gap(group: Cigar, query: Bytes, target: Bytes, work: Realigning) -> int:
-    """Write a group with one long gap to `work.script`, and return its elements, or 0 if it is worse.
+    """Write a group with one long gap to `work.script`. Returns its elements, or 0 if no better.
 
     The first and the last pair of bases stay, so that it still begins and ends with M.
     """

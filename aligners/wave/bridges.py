@@ -4,8 +4,8 @@ The best piece goes first. At each of its ends, waves with a higher tolerance ar
 nearest piece that follows on a near diagonal, and the two become one if that scores more than
 either. Where none is left, the same waves try the loose end, as what lies beyond may hold no seed.
 
-No wave is sent across an inversion, which shows as a piece of the other strand that lies ahead on
-both the read and the reference.
+No wave is sent across an *obstacle*: a piece that lies in the way on both the read and the
+reference, and that cannot be joined. It is an inversion, or the stretch between two long indels.
 """
 
 from alignbench_core.compiled.jit import Array, Ints, Record, helper, inline
@@ -33,8 +33,8 @@ from aligners.wave.pieces import (
 
 _HOPELESS = 4
 """A piece is not worth the work beside one that scores this many times more."""
-_LOOSE_END_REACH = 500
-"""A loose end's waves cross no inversion whose middle is further ahead than this."""
+_LOOSE_END_REACH = 500, 500
+"""A loose end's waves cross no obstacle whose middle is further ahead than this."""
 
 
 @helper
@@ -95,12 +95,15 @@ def _join_ahead(
     while points_left(space) > 0:
         tried, number = _nearest_ahead(piece, pieces, tried, settings)
         if number < 0:
-            is_blocked, room = _inversion(piece, pieces, length, _LOOSE_END_REACH, _LOOSE_END_REACH)
-            room = room if is_blocked else room_ahead(genome, length, piece)
+            room = _up_to_obstacle(piece, pieces, length, _LOOSE_END_REACH, settings.max_drift)
+            if room == _LOOSE_END_REACH:
+                room = room_ahead(genome, length, piece)
+            piece.end_limit = piece.read_end + piece.step * room[0]
             grow(space, genome, length, piece, room, settings.loose_end_rules)
             return
         other, before = pieces[number], (piece.read_end, piece.end, piece.score, piece.script_end)
-        if _inversion(piece, pieces, length, *_distances(piece, other))[0]:
+        gap = _distances(piece, other)
+        if _up_to_obstacle(piece, pieces, length, gap, settings.max_drift) != gap:
             continue
         apart, unbridged = max(merit(piece), other.score), piece.score + other.score
         toll = _toll(piece, other)
@@ -121,23 +124,24 @@ def _distances(piece: Record, other: Record) -> tuple[int, int]:
 
 
 @helper
-def _inversion(
-    piece: Record, pieces: Array, length: int, on_read: int, on_reference: int
-) -> tuple[bool, tuple[int, int]]:
-    """Whether an inverted piece has its middle within so many bases ahead, and how far that is."""
+def _up_to_obstacle(
+    piece: Record, pieces: Array, length: int, room: tuple[int, int], max_drift: int
+) -> tuple[int, int]:
+    """So many bases ahead on the read and the reference, or fewer: to the middle of an obstacle."""
     for other in pieces:
-        if (
-            other.state != REMOVED
-            and other.reverse != piece.reverse
-            and other.contig == piece.contig
-        ):
-            along = piece.step * (
-                length - (other.read_start + other.read_end) // 2 - piece.read_end
-            )
-            across = piece.step * ((other.start + other.end) // 2 - piece.end)
-            if 0 < along < on_read and 0 < across < on_reference:
-                return True, (along, across)
-    return False, (on_read, on_reference)
+        if other.state == REMOVED or other.contig != piece.contig:
+            continue
+        is_inverted, middle = (
+            other.reverse != piece.reverse,
+            (other.read_start + other.read_end) // 2,
+        )
+        along = piece.step * ((length - middle if is_inverted else middle) - piece.read_end)
+        across = piece.step * ((other.start + other.end) // 2 - piece.end)
+        if 0 < along < room[0] and 0 < across < room[1]:
+            fills = 2 * (other.end - other.start) > min(room)
+            if is_inverted or (fills and abs(along - across) > max_drift):
+                return along, across
+    return room
 
 
 @inline

@@ -104,7 +104,15 @@ def keep_uncovered(grid: Grid, words: Array) -> int:
 
 @inline
 def is_covered(grid: Grid, genome: Genome, length: int, seed: Record, anchor: int) -> bool:
-    """Whether a seed can be skipped."""
+    """Whether a seed can be skipped. A long one may begin in a cell that a piece ends in."""
+    return _is_covered_at(grid, genome, length, seed, anchor) and (
+        seed.length <= grid.cell
+        or _is_covered_at(grid, genome, length, seed, seed.start + seed.length // 2)
+    )
+
+
+@inline
+def _is_covered_at(grid: Grid, genome: Genome, length: int, seed: Record, anchor: int) -> bool:
     number = grid.heads[_cell_of(grid, length, seed.reverse, anchor)]
     position = seed.diagonal + anchor
     while number != _NONE:

@@ -24,6 +24,7 @@ PIECE = np.dtype(
         for name in (
             *("start", "end", "read_start", "read_end", "step", "contig", "score"),
             *("script_start", "script_end", "state", "waived", "lead", "rivals"),
+            *("start_limit", "end_limit"),  # on the read: how far realigning may move the ends
         )
     ]
     + [("reverse", np.bool_)],
@@ -94,9 +95,12 @@ def script_of(scripts: Cigar, piece: Record) -> Cigar:
 
 
 @inline
-def begin(space: PieceSet, genome: Genome, piece: Record, seed: Record, anchor: int) -> None:
+def begin(
+    space: PieceSet, genome: Genome, length: int, piece: Record, seed: Record, anchor: int
+) -> None:
     """Make an empty piece at a place on the read, on a seed's diagonal, facing left."""
     piece.read_start = piece.read_end = anchor
+    piece.start_limit, piece.end_limit = length, 0
     piece.start = piece.end = anchor + seed.diagonal
     piece.script_start = piece.script_end = space.counts[ELEMENTS]
     piece.contig, piece.reverse = contig_at(genome, piece.start), seed.reverse
@@ -107,6 +111,7 @@ def begin(space: PieceSet, genome: Genome, piece: Record, seed: Record, anchor: 
 def turn(scripts: Cigar, piece: Record) -> None:
     """Let a piece grow at its other end."""
     piece.read_start, piece.read_end = piece.read_end, piece.read_start
+    piece.start_limit, piece.end_limit = piece.end_limit, piece.start_limit
     piece.start, piece.end, piece.step = piece.end, piece.start, -piece.step
     cigars.flip(script_of(scripts, piece))
 

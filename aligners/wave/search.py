@@ -157,7 +157,7 @@ def _extend_seeds(
         ):
             return False
         piece = space.pieces[space.counts[PIECES]]
-        begin(space, genome, piece, seed, anchor)
+        begin(space, genome, length, piece, seed, anchor)
         grow(space, genome, length, piece, room_ahead(genome, length, piece), settings.seed_rules)
         turn(space.scripts, piece)
         grow(space, genome, length, piece, room_ahead(genome, length, piece), settings.seed_rules)

@@ -88,7 +88,11 @@ def _finish(
     """
     realigning, cigar = work
     contig, offset = contig_of(genome, piece.contig), genome.starts[piece.contig]
-    i, j = piece.read_start, piece.start - offset
+    read, i, j = (
+        read[piece.start_limit : piece.end_limit],
+        piece.read_start - piece.start_limit,
+        piece.start - offset,
+    )
     if settings.realign:
         i, j, count = realign_clusters(script, read, i, contig, j, wide(SOLID), realigning, cigar)
         if may_have_slipped(cigar[:count], _differences(piece)):
@@ -99,7 +103,8 @@ def _finish(
     if settings.left_align:
         count = left_align(cigar[:count], read[i:], contig[j:])
     bases, span, mismatches, insertions, deletions = measure(cigar[:count], read[i:], contig[j:])
-    return offset + j, i, count, float(score_of(bases, span, mismatches + insertions + deletions))
+    score = score_of(bases, span, mismatches + insertions + deletions)
+    return offset + j, piece.start_limit + i, count, float(score)
 
 
 @inline
