@@ -114,9 +114,10 @@ def remedy(
         amount = f"{_rounded_up(times):,} times the {'genes' if unit.is_sampled else unit.more}"
     else:
         amount = f"{_rounded_up(times * dataset.replicates):,} replicates"
+    margin = margin_text(test.margin)
     return (
         f"If {premise}, about {amount} would settle {what}. The hardest is "
-        f"{test.measure.words}: if {margin_text(test.margin)} points is too strict, set {wider}."
+        f"{test.measure.words}: if {margin} point{'s' * (margin != '1')} is too strict, set {wider}."
     )
 
 

@@ -9,6 +9,8 @@ from tests.support import need
 from tests.variants import shell
 
 BENCH = "truvari bench --passonly --dup-to-ins --pctseq 0"
+NARROW = "-r 50,50 -g 200 -z 50"
+"""With these, minimap2 splits a read where it would have written a long gap."""
 HEADER = """##fileformat=VCFv4.2
 ##FILTER=<ID=LowQual,Description="">
 ##INFO=<ID=SVTYPE,Number=1,Type=String,Description="">

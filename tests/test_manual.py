@@ -10,6 +10,7 @@ import pytest
 
 import harness
 from alignbench_core.measures import table
+from alignbench_core.measures.structural.counting import EVERY_CLASS
 from aligners.external.definition import ToolDefinition
 from experiments import FOLDER
 from harness.domains.calls.caller import CallerDefinition, Calling
@@ -65,7 +66,10 @@ def test_every_result_column_is_explained(tmp_path):
     )
     reads = pd.read_parquet(tmp_path / "out/reads")
     names = [re.sub(r"^.+_(low|high)$", r"NAME_\1", name) for name in cells.loc[:, "aligner":]]
+    classes = [one.name for one in EVERY_CLASS]
+    names = [re.sub(f"^sv_({'|'.join(classes)})_", "sv_", name) for name in names]
     assert undocumented([*names, *reads], "results.md") == []
+    assert undocumented(classes, "structural.md") == []
 
 
 def test_every_key_tool_experiment_and_function_is_explained():

@@ -12,7 +12,7 @@ from alignbench_core.sequences.reference import Reference
 from tests.harness.lab import cli, experiment, refused, sweep
 from tests.reports.test_report import text_of
 from tests.simulators.helpers import random_reference
-from tests.structural import indexed, truvari
+from tests.structural import NARROW, indexed, truvari
 from tests.support import need
 from tests.variants import chromosome_20, records_in, save_fasta, shell
 
@@ -251,3 +251,23 @@ def test_compare_takes_a_truth_of_structural_variants_as_giab_writes_one(tmp_pat
         "compare", *given, "--caller", "bcftools"
     )
     assert "it is made for short dna reads" in refused("compare", *given, "--caller", "delly")
+
+
+@pytest.mark.peer
+@pytest.mark.parametrize("preset", ["hifi", "nanopore"])
+def test_wave_is_near_minimap2_and_a_setting_that_splits_reads_is_not_recommended(preset, tmp_path):
+    need("minimap2", "sniffles", "cuteSV")
+    bases = chromosome_20().genome.bases[6_000_000:8_500_000]
+    save_fasta(tmp_path / "g.fa", Reference.from_contigs({"20": bases}))
+    data = {"simulator": "pacbio", "preset": preset, "coverage": 15}
+    narrow = {"tool": "minimap2", "options": NARROW, "calling": "sniffles"}
+    aligners = ["wave", "minimap2", *[narrow] * (preset == "hifi")]
+    data["sample"] = SAMPLE | {"structural_variants": 125}
+    header = {"reference": "g.fa", "calling": ["sniffles", "cutesv"]}
+    path = experiment(tmp_path, data, aligners, **header)
+    cells = harness.sweep(path, tmp_path / "out", report=False)
+    wave, minimap2 = cells["sv_f1"][:4].to_numpy().reshape(2, 2)
+    assert (wave >= minimap2 - 0.02).all()
+    assert minimap2.min() > 0.85
+    (answer,) = json.loads((tmp_path / "out/answer.json").read_text())
+    assert set(cells["setting"][4:]) <= set(answer["worse"])
