@@ -1,6 +1,7 @@
 """Natural structural variants, judged from their letters alone."""
 
 from collections import Counter
+from itertools import pairwise
 
 import edlib
 import numpy as np
@@ -90,7 +91,7 @@ def test_exactly_those_that_were_asked_for_are_there(seed, count, kind, length, 
     variants = sample(regions="c:5001-7000 c:9001-11000", seed=seed, **params).truth.variants
     edits = edits_of(variants.take(variants.structural))
     assert len(edits) == count
-    assert all(one[1] < other[0] for one, other in zip(edits, edits[1:]))
+    assert all(one[1] < other[0] for one, other in pairwise(edits))
     assert all(5000 < start <= end < 7000 or 9000 < start <= end < 11000 for start, end, _ in edits)
     for edit in edits:
         assert kind in ("mixed", (own := kind_of(GENOME, *edit)))
