@@ -18,7 +18,7 @@ from alignbench_core.sequences.alignments import Alignments
 from alignbench_core.sequences.ragged import Ragged, take_reads
 from alignbench_core.storage.hashes import digest, source_digest
 
-VERSION = 3
+VERSION = 4
 """Raise it when the same alignments give other measurements."""
 IDENTICAL = "in_identical_copy"
 """Whether a read lies in a copy that no aligner could tell from its origin."""

@@ -22,7 +22,7 @@ from alignbench_core.sequences.cigar import (
 )
 
 _BLOCK = np.dtype([("read_start", np.int64), ("start", np.int64), ("length", np.int64)])
-_INDEL = np.dtype([("position", np.int64), ("operation", np.int64), ("length", np.int64)])
+_INDEL = np.dtype([(name, np.int64) for name in ("position", "read_start", "operation", "length")])
 
 
 class Outline(NamedTuple):
@@ -30,7 +30,8 @@ class Outline(NamedTuple):
 
     blocks: Array
     indels: Array
-    """An insertion's `position` is that of the contig's base after it."""
+    """An insertion's `position` is that of the contig's base after it, and likewise a deletion's
+    `read_start` is that of the read's."""
 
     @classmethod
     def room_for(cls, rows: Array) -> "Outline":
@@ -62,7 +63,7 @@ def left_align(
             if operation in (INSERTION, DELETION):
                 indel = out.indels[indels]
                 indel.position, indel.operation, indel.length = j - shift, operation, length
-                indels += 1
+                indel.read_start, indels = i - shift, indels + 1
             blocks = _add_block(out.blocks, blocks, i - run, j - run, run - shift)
             run = shift
         i, j = i + length * on_read(operation), j + length * on_reference(operation)

@@ -2,20 +2,35 @@
 
 Bases are counted over the primary and the supplementary alignments, each base of the read once.
 Indels are those of the primary alignment, against those of the piece of the truth that it is at.
+A read across a structural variant is then counted again, as `breakpoints.py` tells.
 """
 
 import numpy as np
 
-from alignbench_core.compiled.jit import Array, Bytes, Record, helper, inline, kernel, wide
+from alignbench_core.compiled.jit import Array, Bytes, Ints, Record, inline, kernel, wide
 from alignbench_core.measures.declarations import Aligned
+from alignbench_core.measures.definitions.base_marks import (
+    ALIGNED,
+    HAS_TRUE_POSITION,
+    Read,
+    Side,
+    add_up,
+    mark_blocks,
+    mark_shared,
+    outline,
+    shared_indels,
+)
+from alignbench_core.measures.definitions.breakpoints import (
+    Places,
+    count_indels,
+    credit_windows,
+    with_breakpoints,
+)
 from alignbench_core.measures.placement.records import end_of_read, piece_meant
-from alignbench_core.sequences.alignments import SECONDARY, Alignments
-from alignbench_core.sequences.alphabet import orient
-from alignbench_core.sequences.cigar import Cigar
-from alignbench_core.sequences.left_alignment import Outline, left_align
+from alignbench_core.sequences.alignments import SECONDARY
+from alignbench_core.sequences.left_alignment import Outline
 from alignbench_core.sequences.reads import ReadBatch, bases_of
-from alignbench_core.sequences.reference import Genome, contig_of
-from alignbench_core.sequences.split_reads import as_sequenced
+from alignbench_core.sequences.reference import Genome
 
 _COUNTS = np.dtype(
     [
@@ -28,20 +43,20 @@ _COUNTS = np.dtype(
         ("correct_indels", np.int32),
     ]
 )
-_ALIGNED, _HAS_TRUE_POSITION, _CORRECT = range(3)
-"""The bits of a base's mark."""
 
 
 def count_bases(batch: Aligned) -> Array:
     """A record of `_COUNTS` for each read."""
     genome, reads, truth, found = batch[:4]
     truth = found._replace(rows=found.rows[:0]) if truth is None else truth
-    counts, (oriented, marks) = (
-        np.zeros(reads.size, _COUNTS),
-        np.empty((2, reads.longest), np.uint8),
-    )
-    outlines = Outline.room_for(truth.rows), Outline.room_for(found.rows)
-    _count(genome, reads, truth, found, counts, oriented, marks, *outlines)
+    counts, scratch = np.zeros(reads.size, _COUNTS), np.empty((2, reads.longest), np.uint8)
+    true, own = (Side(one.rows, one.cigars, Outline.room_for(one.rows)) for one in (truth, found))
+    given = genome, reads, true, own, counts, scratch[0], scratch[1]
+    _count(*given)
+    if len(again := np.flatnonzero(with_breakpoints(truth))):
+        true_starts, starts = (np.searchsorted(one.rows["read"], again) for one in (truth, found))
+        places = Places(*np.empty((2, reads.longest), np.int64))
+        _count_again(*given, again, true_starts, starts, places)
     return counts
 
 
@@ -49,47 +64,49 @@ def count_bases(batch: Aligned) -> Array:
 def _count(
     genome: Genome,
     reads: ReadBatch,
-    truth: Alignments,
-    found: Alignments,
+    truth: Side,
+    found: Side,
     counts: Array,
+    marks: Bytes,
     oriented: Bytes,
-    all_marks: Bytes,
-    true: Outline,
-    own: Outline,
 ) -> None:
-    truth_end = found_end = blocks = indels = wide(0)
-    for read in range(len(counts)):
-        truth_start, truth_end = truth_end, end_of_read(truth.rows, truth_end, read)
-        found_start, found_end = found_end, end_of_read(found.rows, found_end, read)
-        pieces, rows = truth.rows[truth_start:truth_end], found.rows[found_start:found_end]
-        if not _all_have_cigars(pieces):
-            pieces = pieces[:0]
-        count, bases = counts[read], bases_of(reads, read)
-        marks, meant = all_marks[: len(bases)], piece_meant(pieces, rows)
-        marks[:] = 0
-        for number in range(len(pieces)):
-            piece = pieces[number]
-            blocks, indels = _outline(genome, bases, piece, truth.cigars, oriented, true)
-            _mark_blocks(marks, true.blocks[:blocks], piece.reverse, wide(_HAS_TRUE_POSITION))
-            count.true_indels += indels * (number == meant)
-        for at in range(len(rows)):
-            row = rows[at]
-            if row.kind == SECONDARY:
-                continue
-            own_blocks, own_indels = _outline(genome, bases, row, found.cigars, oriented, own)
-            _mark_blocks(marks, own.blocks[:own_blocks], row.reverse, wide(_ALIGNED))
-            count.checked_indels += own_indels * (at == 0 and len(pieces) > 0)
-            for number in range(len(pieces)):
-                piece = pieces[number]
-                if piece.contig != row.contig or piece.reverse != row.reverse:
-                    continue
-                if len(pieces) > 1 or at > 0:  # or else it is still there
-                    blocks, indels = _outline(genome, bases, piece, truth.cigars, oriented, true)
-                _mark_shared(marks, own.blocks[:own_blocks], true.blocks[:blocks], row.reverse)
-                if at == 0 and number == meant:
-                    count.correct_indels = _shared(own.indels[:own_indels], true.indels[:indels])
-        count.aligned_bases, count.true_bases, count.correct_bases = _totals(marks)
-        count.checked_bases = count.aligned_bases * (len(pieces) > 0)
+    truth_end = found_end = wide(0)
+    for number in range(len(counts)):
+        truth_start, truth_end = truth_end, end_of_read(truth.rows, truth_end, number)
+        found_start, found_end = found_end, end_of_read(found.rows, found_end, number)
+        pieces, bases = truth.rows[truth_start:truth_end], bases_of(reads, number)
+        true = Side(pieces if _all_have_cigars(pieces) else pieces[:0], truth.cigars, truth.outline)
+        own = Side(found.rows[found_start:found_end], found.cigars, found.outline)
+        _compare(genome, Read(bases, marks[: len(bases)], oriented), true, own, counts[number])
+
+
+@kernel
+def _count_again(
+    genome: Genome,
+    reads: ReadBatch,
+    truth: Side,
+    found: Side,
+    counts: Array,
+    marks: Bytes,
+    oriented: Bytes,
+    numbers: Ints,
+    truth_starts: Ints,
+    found_starts: Ints,
+    places: Places,
+) -> None:
+    """A kernel of its own, so that only data with breakpoints wait for it to compile."""
+    for number, truth_start, found_start in zip(numbers, truth_starts, found_starts):
+        pieces = truth.rows[truth_start : end_of_read(truth.rows, truth_start, number)]
+        rows = found.rows[found_start : end_of_read(found.rows, found_start, number)]
+        if len(rows) and _all_have_cigars(pieces):
+            bases, count = bases_of(reads, number), counts[number]
+            read = Read(bases, marks[: len(bases)], oriented)
+            true = Side(pieces, truth.cigars, truth.outline)
+            own = Side(rows, found.cigars, found.outline)
+            _compare(genome, read, true, own, count)
+            credit_windows(genome, read, true, own, places)
+            add_up(read.marks, count, len(pieces) > 0)
+            count_indels(genome, read, true, own, count)
 
 
 @inline
@@ -100,63 +117,30 @@ def _all_have_cigars(rows: Array) -> bool:
     return True
 
 
-@helper
-def _outline(
-    genome: Genome, bases: Bytes, row: Record, cigars: Cigar, oriented: Bytes, out: Outline
-) -> tuple[int, int]:
-    if row.cigar_end - row.cigar_start > 1:  # a single block needs no bases
-        orient(bases, row.reverse, oriented)
-    return left_align(row, cigars, oriented, contig_of(genome, row.contig), out)
-
-
 @inline
-def _mark(marks: Bytes, start: int, end: int, reverse: bool, bit: int) -> None:
-    first, last = as_sequenced(start, end, reverse, len(marks))
-    stretch, mask = marks[first:last], np.uint8(1 << bit)
-    for i in range(len(stretch)):
-        stretch[i] |= mask
-
-
-@helper
-def _mark_blocks(marks: Bytes, blocks: Array, reverse: bool, bit: int) -> None:
-    for block in blocks:
-        _mark(marks, block.read_start, block.read_start + block.length, reverse, bit)
-
-
-@helper
-def _mark_shared(marks: Bytes, ours: Array, theirs: Array, reverse: bool) -> None:
-    """Two blocks give a base the same position if both hold it and they lie on one diagonal."""
-    i = j = 0
-    while i < len(ours) and j < len(theirs):
-        one, other = ours[i], theirs[j]
-        end, other_end = one.read_start + one.length, other.read_start + other.length
-        first, last = max(one.read_start, other.read_start), min(end, other_end)
-        if first < last and one.start - one.read_start == other.start - other.read_start:
-            _mark(marks, first, last, reverse, wide(_CORRECT))
-        i, j = i + (end <= other_end), j + (other_end <= end)
-
-
-@helper
-def _shared(ours: Array, theirs: Array) -> int:
-    """How many indels both lists have. Each of `theirs` is struck out once it is matched."""
-    shared = first = 0
-    for indel in ours:
-        while first < len(theirs) and theirs[first].position < indel.position:
-            first += 1
-        for other in theirs[first:]:
-            if other.position > indel.position:
-                break
-            if other.operation == indel.operation and other.length == indel.length:
-                other.length, shared = 0, shared + 1
-                break
-    return shared
-
-
-@inline
-def _totals(marks: Bytes) -> tuple[int, int, int]:
-    aligned = true = correct = 0
-    for i in range(len(marks)):
-        aligned += marks[i] >> _ALIGNED & 1
-        true += marks[i] >> _HAS_TRUE_POSITION & 1
-        correct += marks[i] >> _CORRECT & 1
-    return aligned, true, correct
+def _compare(genome: Genome, read: Read, truth: Side, found: Side, count: Record) -> None:
+    """Mark a read's bases, and count them and its indels."""
+    marks, pieces, true, own = read.marks, truth.rows, truth.outline, found.outline
+    meant, blocks, indels = piece_meant(pieces, found.rows), wide(0), wide(0)
+    marks[:] = 0
+    for number in range(len(pieces)):
+        blocks, indels = outline(genome, read, truth, number)
+        mark_blocks(marks, true.blocks[:blocks], pieces[number].reverse, wide(HAS_TRUE_POSITION))
+        count.true_indels += indels * (number == meant)
+    for at in range(len(found.rows)):
+        row = found.rows[at]
+        if row.kind == SECONDARY:
+            continue
+        own_blocks, own_indels = outline(genome, read, found, at)
+        mark_blocks(marks, own.blocks[:own_blocks], row.reverse, wide(ALIGNED))
+        count.checked_indels += own_indels * (at == 0 and len(pieces) > 0)
+        for number in range(len(pieces)):
+            piece = pieces[number]
+            if piece.contig != row.contig or piece.reverse != row.reverse:
+                continue
+            if len(pieces) > 1 or at > 0:  # or else it is still there
+                blocks, indels = outline(genome, read, truth, number)
+            mark_shared(marks, own.blocks[:own_blocks], true.blocks[:blocks], row.reverse)
+            if at == 0 and number == meant:
+                count.correct_indels = shared_indels(own.indels[:own_indels], true.indels[:indels])
+    add_up(marks, count, len(pieces) > 0)

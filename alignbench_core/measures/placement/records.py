@@ -178,7 +178,7 @@ def _place(
                 query = scratch.fitting.oriented[: len(bases)]
                 record.yardstick_score = _yardstick_score(genome, query, rows[0], found.cigars)
         if len(origins):
-            origin = origins[piece_meant(origins, rows)]
+            origin = first_piece = origins[piece_meant(origins, rows)]
             _note_origin(record, origin, origins)
             if not len(rows):
                 continue
@@ -189,7 +189,9 @@ def _place(
                 count = find_exons(origin, truth.cigars, scratch.true_exons, True)
                 true_exons = scratch.true_exons[:count]
                 _note_introns(record, origin, rows[0], true_exons, exons)
-            if has_bases and is_away(origin, rows[0], record.splice_shift, wide(0)):
+            elif len(origins) > 1:
+                first_piece = origins[_note_pieces_spanned(record, origins, rows)]
+            if has_bases and is_away(first_piece, rows[0], record.splice_shift, wide(0)):
                 record.in_repeat_copy = in_repeat_copy(
                     genome,
                     bases,
@@ -233,6 +235,29 @@ def _note_origin(record: Record, origin: Record, pieces: Array) -> None:
         record.true_mismatches += piece.mismatches
         record.true_insertions += piece.insertions
         record.true_deletions += piece.deletions
+
+
+@helper
+def _note_pieces_spanned(record: Record, pieces: Array, rows: Array) -> int:
+    """An alignment with a long gap starts in one piece and ends in another. Returns the first."""
+    row = rows[0]
+    first = last = meant = piece_meant(pieces, rows)
+    for number in range(len(pieces)):
+        if _overlap(pieces[number], row):
+            if abs(outer_shift(pieces[number], row)) < abs(outer_shift(pieces[first], row)):
+                first = number
+            if abs(_end_shift(pieces[number], row)) < abs(_end_shift(pieces[last], row)):
+                last = number
+    if pieces[first].start >= pieces[last].end:
+        return meant
+    record.true_start, record.true_read_start = pieces[first].start, pieces[first].read_start
+    record.true_end = pieces[last].end
+    return first
+
+
+@inline
+def _end_shift(origin: Record, row: Record) -> int:
+    return (row.end - row.read_end) - (origin.end - origin.read_end)
 
 
 @inline

@@ -53,12 +53,21 @@ def test_each_measure_equals_a_scorer_built_on_pysam(reads, command, genome, tmp
     with found.open("w") as file:
         arguments = [*command.split(), genome, *sorted(tmp_path.glob("*.fastq"))]
         subprocess.run(arguments, stdout=file, stderr=subprocess.DEVNULL, check=True)
+    whole = pysam_scorer.measures(found, truth, genome)
+    assert reads == SHORT or whole["split_rate"] > 0.05
+    ours = harness.evaluate(found, truth, genome)
+    for name in "confident_hit_rate", "clipped_rate", "split_rate":
+        assert ours[name] == pytest.approx(whole[name], abs=1e-12)
+    # That scorer knows only the true spelling of a structural variant.
+    broken = {name for (name, _), own in pysam_scorer.by_read(truth).items() if len(own) > 1}
+    for path in found, truth:
+        lines = path.read_text().splitlines(keepends=True)
+        path.write_text("".join(line for line in lines if line.split("\t")[0] not in broken))
     for min_mapq in (0, 30):
         expected = pysam_scorer.measures(found, truth, genome, min_mapq)
         ours = harness.evaluate(found, truth, genome, min_mapq=min_mapq)
         assert {name: ours[name] for name in expected} == pytest.approx(expected, abs=1e-12)
     assert all(0 < expected[name] < 1 for name in ("base_accuracy", "indel_recall", "clipped_rate"))
-    assert reads == SHORT or expected["split_rate"] > 0.05
     assert all(ours[f"{name}_low"] <= ours[name] <= ours[f"{name}_high"] for name in expected)
     cells = harness.compare(
         found, genome, tmp_path / "out", truth=truth, min_mapq=30, jobs=1, report=False

@@ -31,7 +31,7 @@ OUTPUTS = {
     ("Tool", 1): "e78fd2c0f0b066fc",
     ("ComparedFile", 1): "a6286289d80f966a",
     ("Caller", 2): "8f0fa9f114569356",
-    ("measurements", 3): "0c1fa5bc85a01aaf",
+    ("measurements", 4): "0c1fa5bc85a01aaf",
     ("Judging", 3): "a9a63090eebffb7a",
     ("OnReads", 1): "caff7b6b57ebfbbc",
     ("Filter", 1): "66e8f626413e0ef3",
