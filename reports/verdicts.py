@@ -114,10 +114,10 @@ def remedy(
         amount = f"{_rounded_up(times):,} times the {'genes' if unit.is_sampled else unit.more}"
     else:
         amount = f"{_rounded_up(times * dataset.replicates):,} replicates"
-    margin = margin_text(test.margin)
+    margin = f"{margin_text(test.margin)} point" + "s" * (margin_text(test.margin) != "1")
     return (
         f"If {premise}, about {amount} would settle {what}. The hardest is "
-        f"{test.measure.words}: if {margin} point{'s' * (margin != '1')} is too strict, set {wider}."
+        f"{test.measure.words}: if {margin} is too strict, set {wider}."
     )
 
 

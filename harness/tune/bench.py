@@ -38,6 +38,8 @@ from harness.workers.pools import Pool
 from simulators.fragments.targets import target_regions
 
 _FEWEST_READS, _FEWEST_BASES = 50, 20_000
+_FEWEST_STRUCTURAL = 50
+"""With fewer variants, chance would decide which trials go on."""
 
 
 class Performance(NamedTuple):
@@ -173,6 +175,8 @@ def _on_part(point: Point, reference: Reference, share: float) -> Parameters:
     """The same sample at the same depth, on the first part of its regions."""
     params: Any = point.params
     readable = target_regions(reference, params.regions, 0).readable
+    if rearranged := params.sample.structural_variants:
+        share = max(share, _FEWEST_STRUCTURAL / rearranged)
     part = readable.first(max(_FEWEST_BASES, round(share * readable.bases)))
     if (share := part.bases / readable.bases) < 1:
         text, sample = bed_text(reference, part), params.sample

@@ -5,7 +5,6 @@ import sys
 
 import pandas as pd
 import pytest
-import yaml
 
 import harness
 from alignbench_core.sequences.reference import Reference
@@ -120,11 +119,14 @@ def test_check_and_tune_go_by_the_calls(stand_in, tmp_path):
     run = cli("check", path, code=1)
     assert "sv_inversion_recall" in run.out + run.err
 
+    (tmp_path / "caller.py").write_text(STAND_IN)
     choices = {"caller": "mine", "options": ["--lose DEL", "--lose no"]}
     path = stand_in(calling=["small", choices], tune={"trials": 2})
-    run = cli("tune", path, "-o", tmp_path / "tuned", "-j", 1, "--no-report")
-    best = yaml.safe_load(run.out[run.out.index("aligners:") :])["aligners"][0]
-    assert best["calling"] == [{"caller": "small"}, {"caller": "mine", "options": "--lose no"}]
+    tuned = harness.tune(path, tmp_path / "tuned", jobs=1, report=False)
+    assert tuned.parameters == {"structural caller": "mine options=--lose no"}
+    assert tuned.trials["sv_f1"].max() == 1
+    confirmed = pd.read_parquet(tmp_path / "tuned/results.parquet")
+    assert confirmed["caller"].str.fullmatch(r"small \S+ \+ mine \S+").all()
 
 
 @pytest.mark.parametrize(
