@@ -249,6 +249,8 @@ def _programs(
                 usable.append(name)
             except InputError as error:
                 lacking[name] = str(error)
+    if needed and not (usable or lacking):
+        raise InputError(f"no {needed} that comes defined suits these reads")
     if needed and not usable:
         reasons = "".join(f"\n  {name}: {why}" for name, why in lacking.items())
         raise InputError(f"no {needed} for these reads can run here, and one is needed:{reasons}")
