@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from alignbench_core.compiled.jit import Array, Ints
-from alignbench_core.formats.vcf.structural import BREAKEND, DUPLICATION, INSERTION
+from alignbench_core.formats.vcf.structural import BREAKEND, DUPLICATION, INSERTION, OTHER
 from alignbench_core.measures.calls.counting import OUTCOMES
 from alignbench_core.measures.strata import membership
 from alignbench_core.measures.structural.counting import KINDS, SITE, WINDOW_BASES
@@ -163,6 +163,10 @@ def _described(reference: Reference, rows: Array, strata: Mapping[str, Regions])
 def _unusual(rows: Array) -> Counter[str]:
     said = {
         "are breakends, which match only what makes the same join": rows["kind"] == BREAKEND,
+        "are of no kind among DEL, INS, DUP and INV, and match only others of none": (
+            rows["kind"] == OTHER
+        )
+        & _is_large(rows),
         f"are of over {LARGEST:,} bases, and are left out": rows["size"] > LARGEST,
     }
     return +Counter({words: int(np.count_nonzero(own)) for words, own in said.items()})

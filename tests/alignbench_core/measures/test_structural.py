@@ -133,10 +133,11 @@ def test_what_is_left_out_is_counted(tmp_path):
         (1, "lie on contigs that"),
     ]
     calls = [symbol("INV", 10, 60_000), "a 700 N N[b:5[ 0/1", symbol("DEL", 85_000, 99)]
-    judgement = judged(tmp_path, [], calls, Regions.whole(80_000))
-    assert (totals(judgement.table), judgement.unassessed) == ([0, 1, 0], 2)
+    judgement = judged(tmp_path, [], [*calls, symbol("CNV", 900, 99)], Regions.whole(80_000))
+    assert (totals(judgement.table), judgement.unassessed) == ([0, 2, 0], 2)
     assert sorted(words[:13] for words in judgement.of_calls.elements()) == [
         "are breakends",
+        "are of no kin",
         "are of over 5",
     ]
 
