@@ -14,13 +14,12 @@ import numpy as np
 
 from alignbench_core.compiled.jit import Array, Bytes, Ints
 from alignbench_core.sequences.alphabet import reverse_complement
-from alignbench_core.sequences.reference import Reference
+from alignbench_core.sequences.reference import Genome, Reference
 from alignbench_core.sequences.regions import Regions
 from alignbench_core.sequences.tandem_arrays import TandemArrays, tandem_arrays
 from alignbench_core.sequences.variants import STRUCTURAL_BASES
 from simulators.distributions import draws, normals, substream, uniforms, weighted_choice
 from simulators.fragments.targets import TargetRegions
-from simulators.genomes.liftover import overlaps
 from simulators.samples.dispersed import dispersed_repeats
 from simulators.samples.parameters import SampleGenome
 from simulators.samples.sites import FLANK, Site, least_length, places, plain_site, site_kinds
@@ -68,11 +67,11 @@ def natural_sites(regions: TargetRegions, params: SampleGenome, stream: int) -> 
     slack = plots.lengths[chosen] - sizes
     starts = plots.starts[chosen] + draws(draws(streams[others], _CHOICES), 0) % (slack + 1)
     sites = list(tandem.values())
-    for number, start, size in zip(others.tolist(), starts.tolist(), sizes.tolist()):
+    for number, plot, start, size in np.column_stack([others, chosen, starts, sizes]).tolist():
         kind = _INSTEAD.get(kinds[number], str(kinds[number]))
         site = plain_site(bases, kind, start, size, sites, substream(streams[number], _OWN))
         if number in copies:
-            allele = np.append(copies[number], bases[max(0, start - _TARGET_SITE) : start])
+            allele = np.append(copies[number], bases[plots.starts[plot] : start][-_TARGET_SITE:])
             site = site._replace(allele=np.append(site.allele, allele)[-(fixed or len(allele)) :])
         sites.append(site)
     return sites
@@ -127,12 +126,11 @@ def _tandem_sites(
     """By the variant's number, for those that find an array. Their plots are no longer free."""
     if not np.isin(kinds, ["contraction", "expansion"]).any():
         return {}
-    whole, bases = tandem_arrays(regions.part.genome), regions.part.genome.bases
-    array, plot, starts, ends = overlaps(*plots, whole.starts, whole.ends)
-    arrays = TandemArrays(starts, ends, whole.periods[array])
-    lengths, periods = ends - starts, arrays.periods
+    bases = regions.part.genome.bases
+    arrays, plot = _arrays_in(bases, plots)
+    lengths, periods = arrays.ends - arrays.starts, arrays.periods
     least = -(-(fixed or STRUCTURAL_BASES) // periods) * periods
-    suits = (lengths >= 2 * periods) & (least == (fixed or least))
+    suits = least == (fixed or least)
     # An array's chance to come next follows its length (Efraimidis and Spirakis 2006).
     chances = uniforms(substream(streams[0], _ARRAYS), np.arange(len(plot)))
     order = np.argsort(-np.log1p(-chances) / lengths, kind="stable")
@@ -146,6 +144,15 @@ def _tandem_sites(
             sites[number] = change(bases, start, end, period, size, int(streams[number]))
             is_free[plot[one]] = False
     return sites
+
+
+def _arrays_in(bases: Bytes, plots: Regions) -> tuple[TandemArrays, Ints]:
+    """With the plot of each. The flanks of regions have no say, since they follow the reads."""
+    edges = np.column_stack(plots).ravel()
+    edges.flags.writeable = False  # as a reference's are, so that the kernel compiles only once
+    arrays = tandem_arrays(Genome(bases, edges))
+    plot, is_between = np.divmod(np.searchsorted(edges, arrays.starts, "right") - 1, 2)
+    return TandemArrays(*(column[is_between == 0] for column in arrays)), plot[is_between == 0]
 
 
 def _contraction(bases: Bytes, start: int, end: int, period: int, size: int, stream: int) -> Site:

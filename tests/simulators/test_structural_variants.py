@@ -29,6 +29,7 @@ for _number, _unit in enumerate(UNITS):
     ARRAYS.append((len(GENOME), len(GENOME) + 12 * len(_unit), _unit))
     GENOME += 12 * _unit
 REFERENCE = Reference.from_strings({"c": GENOME})
+MANY = SampleGenome(structural_variants=150)
 
 
 def sample(reference=REFERENCE, regions=None, seed=1, **params):
@@ -119,6 +120,15 @@ def test_the_last_place_is_used_and_one_more_is_refused():
 def test_the_seed_alone_decides():
     one, same, other = (letters_of(sample(seed=seed, structural_variants=30)) for seed in (1, 1, 2))
     assert one == same != other
+
+
+def test_the_flanks_that_reads_need_change_nothing():
+    targets = " ".join(f"c:{start + 20}-{end + 60}" for start, end, _ in ARRAYS[20:100])
+    one, other = (
+        random_sample(target_regions(REFERENCE, targets, flank), MANY, 1).truth.variants
+        for flank in (1, 500)
+    )
+    assert edits_of(one) == edits_of(other)
 
 
 def test_a_read_from_an_inserted_copy_has_no_origin_and_is_no_contaminant():
