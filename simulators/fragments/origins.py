@@ -45,6 +45,8 @@ class Template(NamedTuple):
     stretches: Stretches
     longest: int
     """The length of the longest stretch."""
+    edges: Ints
+    """Where the stretches start and end, ascending."""
     targets: Regions | None = None
     """If there are such, every fragment overlaps one. Each lies within a stretch."""
 
@@ -79,7 +81,8 @@ def prepare(bases: Haplotype, starts: Ints) -> Template:
     found = Regions.covered(starts[:1], starts[-1:]).without(gaps).cut_at(starts)
     order = np.argsort(-found.lengths, kind="stable")
     stretches = Stretches(found.starts[order], offsets_of(found.lengths[order]))
-    return Template(bases, starts, stretches, int(found.lengths.max(initial=0)))
+    longest = int(found.lengths.max(initial=0))
+    return Template(bases, starts, stretches, longest, np.union1d(*found))
 
 
 def draw_origins(template: Template, streams: Ints, spans: Ints) -> tuple[Ints, Array]:

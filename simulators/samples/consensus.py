@@ -26,6 +26,9 @@ from simulators.genomes.haplotype import OWN, Haplotype, put_tile
 from simulators.genomes.liftover import Blocks
 from simulators.samples.sample import AlignedHaplotype, Sample
 
+_SURE_FLANK = 200
+"""A long read that reaches so far out of an insertion belongs there, and callers need it there."""
+
 
 def compatible(genome: Genome, variants: Variants) -> tuple[Variants, int]:
     """Variants in order, each on the haplotypes where no earlier one is in its way.
@@ -40,10 +43,8 @@ def compatible(genome: Genome, variants: Variants) -> tuple[Variants, int]:
     return Variants(rows, variants.bases).take(rows["haplotypes"] > 0), lost
 
 
-def truth_of(
-    regions: TargetRegions, variants: Variants, ploidy: int, copied: Regions | None = None
-) -> TrueVariants:
-    """What structural variants delete or have `copied` has another ploidy, and is left out."""
+def truth_of(regions: TargetRegions, variants: Variants, ploidy: int) -> TrueVariants:
+    """What structural variants delete or copy has another ploidy, and is left out."""
     rows, sources = variants.rows, sources_of(regions.reference.genome, variants)
     gone, copies = variants.structural & (sources != INVERTED), sources >= 0
     changed = Regions.covered(
@@ -51,7 +52,6 @@ def truth_of(
         np.append(rows["end"][gone], (sources + variants.sizes)[copies]),
     )
     assessed = regions.readable.without(changed)
-    assessed = assessed.without(copied) if copied else assessed
     lacking = regions.readable.without(assessed)
     return TrueVariants(variants, ploidy, assessed, None, lacking, regions.readable)
 
@@ -84,7 +84,7 @@ def sample_with(
     )
     bases, starts, blocks = reduce(_end_to_end, others, first)
     template = regions.aimed(prepare(bases, starts), blocks)
-    return Sample(regions.reference, template, blocks, lambda: truth, is_real, remarks)
+    return Sample(regions.reference, template, blocks, lambda: truth, is_real, remarks, _SURE_FLANK)
 
 
 def _end_to_end(first: AlignedHaplotype, second: AlignedHaplotype) -> AlignedHaplotype:

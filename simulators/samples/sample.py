@@ -1,9 +1,12 @@
 """A sample: the genome that is read, the way back to the reference, and its true variants."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
+
+import numpy as np
 
 from alignbench_core.compiled.jit import Ints
 from alignbench_core.sequences.alignments import Alignments
@@ -34,6 +37,8 @@ class Sample:
     is_real: bool = False
     """Whether its new sequence may resemble the reference. Reads of random bases belong nowhere."""
     remarks: tuple[str, ...] = ()
+    sure_bases: float = math.inf
+    """So many bases of the reference give a read an origin, however much else it holds."""
 
     @cached_property
     def truth(self) -> TrueVariants:
@@ -46,4 +51,4 @@ class Sample:
         if not self.is_real:
             return truth
         own = on_sample.rows["read_end"] - on_sample.rows["read_start"]
-        return without_doubtful_origins(own, truth)
+        return without_doubtful_origins(np.minimum(own, 2 * self.sure_bases), truth)

@@ -35,11 +35,11 @@ class Places(NamedTuple):
     spans: Ints
     reverse: Array
 
-    def with_room(self, spans: Ints, contig_starts: Ints) -> "Places":
-        """Each with its 3′ end moved out to such a span, as far as its contig goes."""
-        contigs = intervals_of(contig_starts, self.starts)
-        before = self.starts - contig_starts[contigs]
-        after = contig_starts[contigs + 1] - self.starts - self.spans
+    def with_room(self, spans: Ints, edges: Ints) -> "Places":
+        """Each with its 3′ end moved out to such a span, as far as the next of these edges."""
+        stretches = intervals_of(edges, self.starts)
+        before = self.starts - edges[stretches]
+        after = edges[stretches + 1] - self.starts - self.spans
         more = np.minimum(spans - self.spans, np.where(self.reverse, before, after))
         return Places(self.starts - more * self.reverse, self.spans + more, self.reverse)
 
@@ -104,7 +104,7 @@ class Preparation(NamedTuple):
         if self.fragments or self.damage:
             places = places.ends(room, self.mates)
         else:
-            places = places.with_room(room, template.starts)
+            places = places.with_room(room, template.edges)
         adapters = adapter_bases(self.adapter, int(room.max(initial=0)))[: self.mates]
         molecules = Molecules.at(template.bases, places, adapters)
         if not (self.damage or self.polymerase_errors):

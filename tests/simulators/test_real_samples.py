@@ -91,8 +91,11 @@ def test_bcftools_makes_the_sample_again_from_the_true_vcf(ploidy, tmp_path):
     ]
     assert theirs == haplotypes(REFERENCE, **params)[0]
     assert theirs == haplotypes(REFERENCE, vcf=tmp_path / "s.truth.vcf")[0]
-    assessed = read_regions(tmp_path / "s.truth.bed", REFERENCE)[0]
-    assert assessed.bases == pytest.approx(6000 - 300 - 2 * 98, abs=5)  # less a deletion, and ends
+    whole, small = (
+        read_regions(tmp_path / f"s.truth.{name}", REFERENCE)[0] for name in ("bed", "small.bed")
+    )
+    assert whole.bases == pytest.approx(6000 - 2 * 98, abs=5)  # less the ends
+    assert small.bases == pytest.approx(6000 - 300 - 2 * 98, abs=5)  # and a deletion
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.stats import chisquare
 
@@ -55,6 +55,7 @@ def test_any_stretch_gives_the_same_reads(name, params):
     noise=st.floats(0, 0.5),
     seed=st.integers(0, 2**63 - 1),
 )
+@example(name="illumina", contigs=["AAANN"], length=2, noise=0.5, seed=0)
 def test_truth_replays_on_cramped_references(name, contigs, length, noise, seed):
     contigs = [*contigs, random_dna(np.random.default_rng(seed), length)]
     reference = Reference.from_strings({f"c{i}": text for i, text in enumerate(contigs)})

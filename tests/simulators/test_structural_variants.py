@@ -146,3 +146,10 @@ def test_a_read_across_a_duplication_has_two_pieces(ploidy):
     given = {"reads": 100, "length": 600, "sample": copy | {"ploidy": ploidy}, **FLAWLESS}
     truth = simulate("illumina", random_reference(1500), **given).truth
     assert np.bincount(truth.rows["read"]).max() == 2
+
+
+def test_a_long_read_that_reaches_out_of_an_insertion_has_its_origin_there():
+    inserted = {"structural_variants": 1, "structural_kind": "insertion", "structural_length": 3000}
+    given = {"reads": 400, "length": 1000, "sample": inserted, **FLAWLESS}
+    rows = simulate("illumina", random_reference(6000), **given).truth.rows
+    assert 200 <= np.bincount(rows["read"], rows["end"] - rows["start"])[rows["read"]].min() < 250

@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
+from alignbench_core.formats.vcf.writer import spelled, vcf_text
 from alignbench_core.sequences.alphabet import decode
 from alignbench_core.sequences.reference import Reference
+from alignbench_core.sequences.variants import left_aligned
 from alignbench_core.storage.hashes import digest
 from simulators.genomes.synthetic import SyntheticGenome, annotation_file, synthesize
 from simulators.output import simulate_files
@@ -82,7 +84,12 @@ def inputs_in(folder):
 
     illumina = SIMULATORS.get("illumina")
     params = illumina.parameters(reads=60, paired=True, sample=DIPLOID, **PLAIN)
-    first, second, sam, vcf, _ = simulate_files(illumina, params, reference, 2, folder / "p")[0]
+    first, second, sam, vcf, *_ = simulate_files(illumina, params, reference, 2, folder / "p")[0]
+    # The digests must not follow how `simulate` spells structural variants.
+    known = illumina.open(reference, params, 2).variants().variants
+    records = spelled(reference, left_aligned(reference.genome, known, past_others=False), 2, True)
+    records = records.sort_by([("contig", "ascending"), ("position", "ascending")])
+    vcf.write_bytes(b"".join(vcf_text(zip(reference.names, reference.lengths), records, "sample")))
     named = simulate_files(illumina, params, reference, 2, folder / "n", "rnf", True)[0][0]
     long, fastq = {"reads": 60, "length": 600, "preset": "clr"}, folder / "long.fq"
     write_fastq(fastq, "pacbio", reference, **long)
@@ -168,7 +175,7 @@ def made_by(simulator, reference, params):
     if truth:
         arrays += [truth.rows[TRUTH], truth.notes, *map(truth.cigar, truth.rows)]
     if simulator.sampling(reference, params):
-        variants, ploidy, assessed, known, _ = source.variants()
+        variants, ploidy, assessed, known, *_ = source.variants()
         arrays += [ploidy, assessed, known, variants.rows[["start", "end", "haplotypes"]]]
         arrays += map(variants.allele, range(len(variants.rows)))
     if annotation := simulator.annotation(reference, params, 1):
