@@ -1,6 +1,7 @@
 """Natural structural variants, judged from their letters alone."""
 
 from collections import Counter
+from itertools import pairwise
 
 import edlib
 import numpy as np
@@ -28,6 +29,7 @@ for _number, _unit in enumerate(UNITS):
     ARRAYS.append((len(GENOME), len(GENOME) + 12 * len(_unit), _unit))
     GENOME += 12 * _unit
 REFERENCE = Reference.from_strings({"c": GENOME})
+MANY = SampleGenome(structural_variants=150)
 
 
 def sample(reference=REFERENCE, regions=None, seed=1, **params):
@@ -90,7 +92,7 @@ def test_exactly_those_that_were_asked_for_are_there(seed, count, kind, length, 
     variants = sample(regions="c:5001-7000 c:9001-11000", seed=seed, **params).truth.variants
     edits = edits_of(variants.take(variants.structural))
     assert len(edits) == count
-    assert all(one[1] < other[0] for one, other in zip(edits, edits[1:]))
+    assert all(one[1] < other[0] for one, other in pairwise(edits))
     assert all(5000 < start <= end < 7000 or 9000 < start <= end < 11000 for start, end, _ in edits)
     for edit in edits:
         assert kind in ("mixed", (own := kind_of(GENOME, *edit)))
@@ -120,6 +122,15 @@ def test_the_seed_alone_decides():
     assert one == same != other
 
 
+def test_the_flanks_that_reads_need_change_nothing():
+    targets = " ".join(f"c:{start + 20}-{end + 60}" for start, end, _ in ARRAYS[20:100])
+    one, other = (
+        random_sample(target_regions(REFERENCE, targets, flank), MANY, 1).truth.variants
+        for flank in (1, 500)
+    )
+    assert edits_of(one) == edits_of(other)
+
+
 def test_a_read_from_an_inserted_copy_has_no_origin_and_is_no_contaminant():
     inserted = {"structural_variants": 20, "structural_kind": "insertion"}
     given = {"reads": 500, "regions": "c:1-20000", "sample": inserted, **FLAWLESS}
@@ -135,3 +146,10 @@ def test_a_read_across_a_duplication_has_two_pieces(ploidy):
     given = {"reads": 100, "length": 600, "sample": copy | {"ploidy": ploidy}, **FLAWLESS}
     truth = simulate("illumina", random_reference(1500), **given).truth
     assert np.bincount(truth.rows["read"]).max() == 2
+
+
+def test_a_long_read_that_reaches_out_of_an_insertion_has_its_origin_there():
+    inserted = {"structural_variants": 1, "structural_kind": "insertion", "structural_length": 3000}
+    given = {"reads": 400, "length": 1000, "sample": inserted, **FLAWLESS}
+    rows = simulate("illumina", random_reference(6000), **given).truth.rows
+    assert 200 <= np.bincount(rows["read"], rows["end"] - rows["start"])[rows["read"]].min() < 250

@@ -5,14 +5,13 @@ import sys
 
 import pandas as pd
 import pytest
-import yaml
 
 import harness
 from alignbench_core.sequences.reference import Reference
 from tests.harness.lab import cli, experiment, refused, sweep
 from tests.reports.test_report import text_of
 from tests.simulators.helpers import random_reference
-from tests.structural import indexed, truvari
+from tests.structural import NARROW, indexed, truvari
 from tests.support import need
 from tests.variants import chromosome_20, records_in, save_fasta, shell
 
@@ -120,11 +119,14 @@ def test_check_and_tune_go_by_the_calls(stand_in, tmp_path):
     run = cli("check", path, code=1)
     assert "sv_inversion_recall" in run.out + run.err
 
+    (tmp_path / "caller.py").write_text(STAND_IN)
     choices = {"caller": "mine", "options": ["--lose DEL", "--lose no"]}
     path = stand_in(calling=["small", choices], tune={"trials": 2})
-    run = cli("tune", path, "-o", tmp_path / "tuned", "-j", 1, "--no-report")
-    best = yaml.safe_load(run.out[run.out.index("aligners:") :])["aligners"][0]
-    assert best["calling"] == [{"caller": "small"}, {"caller": "mine", "options": "--lose no"}]
+    tuned = harness.tune(path, tmp_path / "tuned", jobs=1, report=False)
+    assert tuned.parameters == {"structural caller": "mine options=--lose no"}
+    assert tuned.trials["sv_f1"].max() == 1
+    confirmed = pd.read_parquet(tmp_path / "tuned/results.parquet")
+    assert confirmed["caller"].str.fullmatch(r"small \S+ \+ mine \S+").all()
 
 
 @pytest.mark.parametrize(
@@ -251,3 +253,23 @@ def test_compare_takes_a_truth_of_structural_variants_as_giab_writes_one(tmp_pat
         "compare", *given, "--caller", "bcftools"
     )
     assert "it is made for short dna reads" in refused("compare", *given, "--caller", "delly")
+
+
+@pytest.mark.peer
+@pytest.mark.parametrize("preset", ["hifi", "nanopore"])
+def test_wave_is_near_minimap2_and_a_setting_that_splits_reads_is_not_recommended(preset, tmp_path):
+    need("minimap2", "sniffles", "cuteSV")
+    bases = chromosome_20().genome.bases[6_000_000:8_500_000]
+    save_fasta(tmp_path / "g.fa", Reference.from_contigs({"20": bases}))
+    data = {"simulator": "pacbio", "preset": preset, "coverage": 15}
+    narrow = {"tool": "minimap2", "options": NARROW, "calling": "sniffles"}
+    aligners = ["wave", "minimap2", *[narrow] * (preset == "hifi")]
+    data["sample"] = SAMPLE | {"structural_variants": 125}
+    header = {"reference": "g.fa", "calling": ["sniffles", "cutesv"]}
+    path = experiment(tmp_path, data, aligners, **header)
+    cells = harness.sweep(path, tmp_path / "out", report=False)
+    wave, minimap2 = cells["sv_f1"][:4].to_numpy().reshape(2, 2)
+    assert (wave >= minimap2 - 0.02).all()
+    assert minimap2.min() > 0.85
+    (answer,) = json.loads((tmp_path / "out/answer.json").read_text())
+    assert set(cells["setting"][4:]) <= set(answer["worse"])
