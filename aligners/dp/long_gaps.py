@@ -28,8 +28,10 @@ from aligners.dp.scoring import ScoreScheme, gap_cost
 _LONG = 20
 _LEAST_SHIFT = 30
 """Gaps that add up to fewer bases stay as they are."""
+_ERROR = 4
+"""Gaps of up to so many bases abound in noisy reads, and are no sign of a long indel."""
 _REACH, _FURTHEST = 32, 2000
-"""Each base of a gap after its first reaches across so many matches, but none further than this."""
+"""Each further base of a gap reaches across so many matches, but none further than this."""
 _MARGIN = 16
 
 
@@ -65,7 +67,7 @@ def _last_of_group(cigar: Cigar, first: int) -> int:
     for number in range(first + 1, len(cigar) if unpack(cigar[first])[0] == MATCH else 0):
         operation, length = unpack(cigar[number])
         if operation != MATCH:
-            weight += _REACH * (length - 1)
+            weight += _REACH * max(length - _ERROR, 0)
             continue
         if weight > heaviest:
             last, heaviest = number, weight
