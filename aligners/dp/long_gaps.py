@@ -22,7 +22,7 @@ from alignbench_core.sequences.cigar import (
     unpack,
 )
 from aligners.dp.banded import MAX_ROWS, align_between, row_peaks
-from aligners.dp.gaps import Realigning
+from aligners.dp.gaps import SOLID, Realigning
 from aligners.dp.scoring import ScoreScheme, gap_cost
 
 _LONG = 20
@@ -64,17 +64,24 @@ def _last_of_group(cigar: Cigar, first: int) -> int:
     A group ends where its gaps most outweigh the matches between them.
     """
     last, weight, heaviest = first, 0, 0
-    for number in range(first + 1, len(cigar) if unpack(cigar[first])[0] == MATCH else 0):
+    for number in range(first + 1, len(cigar) * _may_bound(cigar, first)):
         operation, length = unpack(cigar[number])
         if operation != MATCH:
             weight += _REACH * max(length - _ERROR, 0)
-            continue
-        if weight > heaviest:
-            last, heaviest = number, weight
-        weight -= length
-        if weight <= max(heaviest - _FURTHEST, 0):
-            break
+        elif _may_bound(cigar, number):
+            if weight > heaviest:
+                last, heaviest = number, weight
+            weight -= length
+            if weight <= max(heaviest - _FURTHEST, 0):
+                break
     return last
+
+
+@inline
+def _may_bound(cigar: Cigar, number: int) -> bool:
+    """A short run of M between two gaps may itself be out of place."""
+    operation, length = unpack(cigar[number])
+    return operation == MATCH and (length >= SOLID or number in (0, len(cigar) - 1))
 
 
 @helper

@@ -18,10 +18,10 @@ DIGESTS = {
     ("blast", 1): "9fceee0a32422c42",
     ("blasr", 1): "7f24ab04a20ace79",
     ("blasr", 2): "920d70b6dcecca43",
-    ("blasr", 3): "386221dab709edd0",
+    ("blasr", 3): "9c4e74bc850fe3fd",
     ("wave", 1): "727cca7326f7d601",
     ("wave", 2): "05e8e4849cd3ad01",
-    ("wave", 3): "61d0f5c908055d57",
+    ("wave", 3): "45ba1b28f0e56e2e",
     ("sw", 1): "70a4fc72a39ad0ec",
 }
 

@@ -27,9 +27,9 @@ from tests.harness.run.test_steps import own as own_step
 from tests.variants import save_fasta
 
 OUTPUTS = {
-    ("InProcess", 1): "148a9b2f26bcdc77",
-    ("Tool", 1): "e78fd2c0f0b066fc",
-    ("ComparedFile", 1): "a6286289d80f966a",
+    ("InProcess", 2): "148a9b2f26bcdc77",
+    ("Tool", 2): "e78fd2c0f0b066fc",
+    ("ComparedFile", 2): "a6286289d80f966a",
     ("Caller", 2): "8f0fa9f114569356",
     ("measurements", 4): "0c1fa5bc85a01aaf",
     ("Judging", 3): "a9a63090eebffb7a",
