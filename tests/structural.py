@@ -80,7 +80,7 @@ def _record(rng, contig, position, kind, size, genotypes):
         ]
         alt, info = rng.choice([*joins, "N."]), [one for one in info if one.startswith("CI")]
     elif chance < 0.6 and kind in ("DEL", "INS") and size < 3000:
-        ref, alt = ("N" + "A" * size, "N")[:: 1 if kind == "DEL" else -1]
+        ref, alt = ("N" * (1 + size), "N")[:: 1 if kind == "DEL" else -1]
     filters = rng.choice(["PASS", ".", "LowQual"], p=[0.8, 0.12, 0.08])
     return (
         contig,

@@ -134,12 +134,16 @@ class ExplainedSweep(FinishedSweep):
         rows = stored.drop_columns("breaks").to_pandas()
         assert batch.truth is not None
         truth, placed = batch.truth.rows, rows[rows["true_contig"].notna()]
-        origins = set(zip(truth["read"].tolist(), truth["start"].tolist(), truth["end"].tolist()))
-        placed_at = zip(placed["read"] - first, placed["true_start"], placed["true_end"])
+        has_origins = all(  # one origin may span several true pieces
+            set(zip(truth["read"].tolist(), truth[edge].tolist())).issuperset(
+                zip(placed["read"] - first, placed[f"true_{edge}"])
+            )
+            for edge in ("start", "end")
+        )
         errors = np.bincount(truth["read"], truth["mismatches"], minlength=batch.reads.size)
         known = placed[placed["true_mismatches"].notna()]
         if not (
-            origins.issuperset(placed_at)
+            has_origins
             and np.array_equal(batch.reads.lengths[rows["read"] - first], rows["read_length"])
             and np.array_equal(errors[known["read"] - first], known["true_mismatches"])
         ):

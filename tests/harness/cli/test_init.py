@@ -16,6 +16,7 @@ from tests.harness.lab import cli, refused, sweep
 from tests.support import need, random_dna
 
 ALL = "bwa bowtie bowtie2 minimap2 STAR hisat2 blasr sawriter blastn makeblastdb bcftools freebayes"
+ALL += " sniffles cuteSV delly mkdir rm"
 RNA = "--annotation", "genes.gtf"
 
 
@@ -82,6 +83,12 @@ def test_the_tools_suit_the_reads(flags, expected, install):
 @pytest.mark.parametrize("purpose", PURPOSES)
 @pytest.mark.parametrize("reads", READS)
 def test_every_case_fits_a_virus(reads, purpose, install):
+    if (reads, purpose) == ("single", "structural"):
+        flags = "--reference", "virus.fa", "--reads", reads, "--purpose", purpose
+        assert "no caller of structural variants that comes defined suits" in refused(
+            "init", *flags
+        )
+        return
     path, _ = init("--reads", reads, "--purpose", purpose, *RNA * (purpose == "rna"))
     plan = plan_of(path, None)
     technology = "short" if reads in ("paired", "single") else reads
@@ -89,6 +96,7 @@ def test_every_case_fits_a_virus(reads, purpose, install):
     assert kinds == {(technology, purpose == "rna")}
     assert set(plan.paired.values()) == {reads == "paired"}
     assert ("calls" in plan.products) == (purpose == "variants")
+    assert ("structural_calls" in plan.products) == (purpose == "structural")
     assert not any(cell.refusal for cell in plan.cells)
     assert not re.search("profile|model|accuracy", path.read_text())
 

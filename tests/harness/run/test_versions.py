@@ -9,9 +9,11 @@ import pytest
 
 from alignbench_core.measures import measurements
 from alignbench_core.measures.strata import kinds
+from alignbench_core.sequences import alphabet
 from aligners.bowtie import Bowtie
 from harness.domains.calls.caller import Caller
 from harness.domains.calls.judging import Judging
+from harness.domains.structural.judging import StructuralJudging
 from harness.plan.planner import make_plan
 from harness.plan.reading import read_experiment
 from harness.steps.aligning import InProcess
@@ -24,6 +26,8 @@ from harness.store.contents import Store
 from harness.store.manifest import Manifest
 from tests.harness.lab import cli, experiment, illumina, sweep
 from tests.harness.run.test_steps import own as own_step
+from tests.simulators.helpers import random_reference
+from tests.structural import write_truth_and_calls
 from tests.variants import save_fasta
 
 OUTPUTS = {
@@ -33,6 +37,7 @@ OUTPUTS = {
     ("Caller", 2): "8f0fa9f114569356",
     ("measurements", 4): "0c1fa5bc85a01aaf",
     ("Judging", 3): "a9a63090eebffb7a",
+    ("StructuralJudging", 1): "15cce2959cbfc14d",
     ("OnReads", 1): "caff7b6b57ebfbbc",
     ("Filter", 1): "66e8f626413e0ef3",
     ("OnAlignments", 1): "e33459f22aea7acc",
@@ -99,6 +104,20 @@ def write(folder):
     )
 
 
+def write_structural(folder):
+    """The truth and the calls are files that have nothing to do with the reads."""
+    reference = random_reference(200_000)
+    write_truth_and_calls(folder, reference, 60, seed=3)
+    save_fasta(folder / "large.fa", reference)
+    (folder / "reads.fa").write_text(f">one\n{alphabet.decode(reference.genome.bases[:900])}\n")
+    data = {"simulator": "file", "path": "reads.fa", "sample": {"vcf": "truth.vcf"}}
+    call = ["{program}", "-c", "import sys; print(open(sys.argv[1]).read(), end='')"]
+    own = {"program": sys.executable, "binaries": [], "finds": "structural"}
+    callers = {"own": own | {"call": [*call, "{folder}/calls.vcf", "{alignments}"]}}
+    header = {"reference": "large.fa", "callers": callers, "calling": "own"}
+    return experiment(folder, data, ["wave"], file="large.yaml", **header)
+
+
 def stored(folder, cells, stage, is_evaluation):
     """A hash of the rows and facts of one stage of some cells, without times and places."""
     store, manifest, found = Store(folder), Manifest.load(folder), []
@@ -143,6 +162,7 @@ def test_each_step_and_evaluator_gives_the_output_of_its_version(ecoli, tmp_path
     path = experiment(tmp_path, steps=[*steps, own_step("mark", "alignments")], file="steps.yaml")
     monkeypatch.setenv("STAND_IN_FOLDER", str(tmp_path))
     sweep(path, piped := tmp_path / "piped")
+    sweep(write_structural(tmp_path), large := tmp_path / "large")
     regions = [one for k in kinds.KINDS for one in kinds.regions_of_kind(k, ecoli.genome).values()]
     found = {
         ("OnReads", OnReads.version): stored(piped, [0], 0, False),
@@ -155,6 +175,7 @@ def test_each_step_and_evaluator_gives_the_output_of_its_version(ecoli, tmp_path
         ("Caller", Caller.version): stored(out, [0, 1], 1, False),
         ("measurements", measurements.VERSION): stored(out, range(4), 0, True),
         ("Judging", Judging.version): stored(out, [0, 1], 1, True),
+        ("StructuralJudging", StructuralJudging.version): stored(large, [0], 1, True),
     }
     assert found == OUTPUTS, "where an output has changed, raise its version and record it"
 
