@@ -165,6 +165,20 @@ def test_any_tools_records_are_measured_alike_from_the_store(entry, tmp_path):
     assert len(primaries) == len(set(primaries)) == 200
 
 
+@pytest.mark.parametrize("entry", ["wave", {"tool": "paf"}])
+def test_the_parts_of_a_chimera_name_each_others_places(entry, tmp_path):
+    need("minimap2")
+    paf = {"program": "minimap2", "output": "paf", "align": ["{program}", "{reference}", "{reads}"]}
+    data = {"simulator": "pacbio", "reads": 12, "length": 2000, "chimeras": 1}
+    sweep(experiment(tmp_path, data, [entry], tools={"paf": paf}))
+    with pysam.AlignmentFile(harness.export(tmp_path / "out", 0, tmp_path / "cell.bam")) as file:
+        parts = [one for one in file if one.has_tag("SA")]
+    places = {(one.qname, one.reference_name, str(one.reference_start + 1)) for one in parts}
+    named = [(one.qname, entry) for one in parts for entry in one.get_tag("SA").split(";")[:-1]]
+    assert {(name, *entry.split(",")[:2]) for name, entry in named} == places
+    assert len(places) > 12
+
+
 @pytest.fixture
 def from_file(tmp_path):
     write_genome(tmp_path / "g.fa")
