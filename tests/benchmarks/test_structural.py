@@ -72,7 +72,7 @@ def test_the_built_ins_beside_minimap2(preset, option, bench, tmp_path):
     flags += [f"-psample.{key}={value}" for key, value in SAMPLE.items()]
     run(f"alignbench simulate pacbio g.fa -o s {' '.join(flags)}", tmp_path)
     run(f"minimap2 -x {option} -d g.mmi g.fa", tmp_path)
-    commands = [f"alignbench align {name} g.fa s.fastq -t 1 -o a.sam" for name in aligners[:2]]
+    commands = [f"alignbench align {name} g.fa s.fastq -o a.sam" for name in aligners[:2]]
     for command in commands:  # to build the index
         fresh(command, tmp_path, "a.sam")
     commands.append(f"minimap2 -t 1 -ax {option} -o a.sam g.mmi s.fastq")

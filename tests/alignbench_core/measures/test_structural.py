@@ -127,11 +127,11 @@ def test_what_is_left_out_is_counted(tmp_path):
     odd += [symbol("DEL", 400, 99, contig="z"), "a 500 N <INS> 0/1 FILTER=LowQual", "a 600 A C 0/1"]
     rows, left_out = read_structural(write_vcf(tmp_path / "odd.vcf", *odd), REFERENCE)
     assert not len(rows)
-    assert [(count, words[:19]) for words, count in left_out.items()] == [
-        (2, "have no SVLEN or EN"),
-        (1, "are breakends that "),
-        (1, "lie on contigs that"),
-    ]
+    assert {words[:19]: count for words, count in left_out.items()} == {
+        "have no SVLEN or EN": 2,
+        "are breakends that ": 1,
+        "lie on contigs that": 1,
+    }
     calls = [symbol("INV", 10, 60_000), "a 700 N N[b:5[ 0/1", symbol("DEL", 85_000, 99)]
     judgement = judged(tmp_path, [], [*calls, symbol("CNV", 900, 99)], Regions.whole(80_000))
     assert (totals(judgement.table), judgement.unassessed) == ([0, 2, 0], 2)

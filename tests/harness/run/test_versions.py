@@ -37,7 +37,7 @@ OUTPUTS = {
     ("Caller", 2): "8f0fa9f114569356",
     ("measurements", 4): "0c1fa5bc85a01aaf",
     ("Judging", 3): "a9a63090eebffb7a",
-    ("StructuralJudging", 1): "15cce2959cbfc14d",
+    ("StructuralJudging", 1): "9b0faf447c05820e",
     ("OnReads", 1): "caff7b6b57ebfbbc",
     ("Filter", 1): "66e8f626413e0ef3",
     ("OnAlignments", 1): "e33459f22aea7acc",
