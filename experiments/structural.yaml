@@ -14,6 +14,6 @@ datasets:
 aligners:
   - wave
   - minimap2
-  # It splits reads where the default writes one gap, and has a higher base accuracy for that.
+  # It splits reads where the default writes one gap, which the measures of reads hardly notice.
   - {tool: minimap2, name: narrow, options: "-r 50,50 -g 200 -z 50"}
 calling: [sniffles, cutesv]

@@ -330,6 +330,8 @@ class Measure:
     headline: Headline | None = None
     fair_form_of: "Measure | None" = None
     """The measure whose place it takes in every verdict, because luck among repeats moves that."""
+    population: str | None = None
+    """The noun for what its denominator counts, if that says how much a stratum holds."""
     stratum: str | None = None
     """The one that it is confined to."""
 

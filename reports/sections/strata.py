@@ -109,8 +109,11 @@ def _tables(tally: StrataTally, shown: _Shown) -> list[Block]:
 def _sizes(tally: StrataTally) -> Iterator[str]:
     """What each stratum holds."""
     wholes = tally.values[tally.findings.order[0]].denominator
-    nouns = {"sv_recall": "structural variant", "call_recall": "variant", "hit_rate": "read"}
-    rows = {nouns[one.name]: row for row, one in enumerate(tally.measures) if one.name in nouns}
+    rows = {
+        one.population: row
+        for row, one in enumerate(tally.measures)
+        if one.population and one.plain is one
+    }
     for own in wholes.T:
         yield listed([counted(own[row], noun) for noun, row in rows.items() if own[row] >= 0])
 

@@ -32,6 +32,7 @@ def _columns(kind: str | None) -> list[Column]:
             interval=True,
             margin=_MARGINS[kind],
             headline=Headline(4) if (kind, name) == (None, "F1") else None,
+            population="variant" if (kind, name) == (None, "recall") else None,
         )
 
     noun, (found, *errors) = _NOUNS[kind], map(count, OUTCOMES)

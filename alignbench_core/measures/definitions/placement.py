@@ -29,6 +29,7 @@ HIT_RATE = Measure(
     denominator=READS,
     interval=True,
     headline=Headline(10),
+    population="read",
 )
 MISS_RATE = Measure(
     "miss_rate",

@@ -43,6 +43,7 @@ def _rate(among: Class | None, name: str) -> Measure:
         interval=True,
         margin=_MARGIN,
         headline=Headline(2) if is_main else None,
+        population="structural variant" if not among and name == "recall" else None,
     )
 
 
