@@ -47,7 +47,8 @@ class CallsDomain(CallingDomain):
 
     def why_lacking(self, measure: Measure, plan: Plan, cells: Sequence[Cell]) -> str | None:
         if measure.by is WINDOW and Caller.gives not in plan.products:
-            return "no small variants are called; add calling: bcftools"
+            kind = "small " * any(isinstance(one.step, Caller) for one in plan.choices)
+            return f"no {kind}variants are called; add calling: bcftools"
         needs_sample = measure.by is WINDOW or Need.DIPLOID in measure.needs
         if needs_sample and not any(cell.reads.sampling for cell in cells):
             return "the reads are of no sample with known variants"
