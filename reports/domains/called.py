@@ -82,7 +82,7 @@ def errors(
 ) -> list[Block]:
     """The false and missed calls of each cell. Where they are too many, they are thinned evenly.
 
-    `read` takes a filter on the judged rows, and `columns` gives what is shown before their QUAL.
+    `read` takes a filter on the judged rows, and `columns` gives what is shown after their place.
     """
     dataset = findings.dataset
     cells = dataset.cells.assign(where=list(map(dataset.point_label, dataset.point_of_cell)))
@@ -103,8 +103,6 @@ def errors(
         text_column("Call", kind, has_menu=True),
         text_column("Place", rows["contig"].astype(str) + ":" + rows["position"].astype(str)),
         *columns(rows),
-        number_column("QUAL", rows["quality"], "count"),
-        text_column("Strata", rows["strata"].map(lambda own: listed(list(own), 4))),
     ]
     note = f"A cell with over {most:,} has an even sample of them here. {folder}/ has all."
     table = Widget(

@@ -38,6 +38,7 @@ from reports.page.common import (
     count,
     estimates,
     names,
+    number_column,
     text_column,
 )
 from reports.text import listed
@@ -134,11 +135,15 @@ def _variant_calls(findings: Findings) -> list[Block]:
     for shown in _curves(findings).values():
         blocks += curves_charts(findings, shown)
     read = partial(read_calls, results.folder, results.about)
-    return [*blocks, *called.errors(findings, read, _change, "calls")]
+    return [*blocks, *called.errors(findings, read, _columns, "calls")]
 
 
-def _change(rows: pd.DataFrame) -> list[dict[str, Any]]:
-    return [text_column("Change", rows["ref"] + ">" + rows["alt"] + " " + rows["genotype"])]
+def _columns(rows: pd.DataFrame) -> list[dict[str, Any]]:
+    return [
+        text_column("Change", rows["ref"] + ">" + rows["alt"] + " " + rows["genotype"]),
+        number_column("QUAL", rows["quality"], "count"),
+        text_column("Strata", rows["strata"].map(lambda own: listed(list(own), 4))),
+    ]
 
 
 def _totals(findings: Findings, settings: list[int]) -> Table:
